@@ -1,0 +1,95 @@
+#pragma once
+
+#include <cstddef>
+#include <map>
+#include <memory>
+#include <span>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "basis/network.h"
+#include "basis/variable.h"
+
+namespace fedric {
+
+/// What a formula needs from outside, known before any file is opened.
+struct FormulaNeeds {
+  /// Columns that every site must have, each once.
+  std::vector<std::string> columns;
+  /// Those of `columns` that stand alone in a term, so that holding text makes them categorical.
+  std::vector<std::string> bare;
+  bool has_dot = false;
+  /// Columns that '.' must not stand for: the responses' own, and those taken out with `- name`.
+  std::vector<std::string> outside_dot;
+  /// Those of `outside_dot` that are named only to be taken out; a site need not have them.
+  std::vector<std::string> removed;
+  /// The files named in net(...).
+  std::vector<std::string> networks;
+};
+
+/// Parses `formula`. Throws InputError, with the place and the remedy, if it is not valid.
+FormulaNeeds formula_needs(std::string_view formula);
+
+/// All that defines a basis. The sites agree on it and the model stores it.
+struct BasisSpec {
+  std::string formula;
+  /// The columns that '.' stands for, in order.
+  std::vector<std::string> dot;
+  /// The columns that hold text, and so are categorical without C().
+  std::vector<std::string> text_columns;
+  /// By the file name that the formula gives.
+  std::map<std::string, Network> networks;
+  /// Whether levels that differ only in case stay apart.
+  bool case_sensitive = false;
+
+  bool operator==(const BasisSpec&) const = default;
+};
+
+/// One product in the expanded formula, such as `a`, `poly(x, 3)` or `g:x`.
+///
+/// Its numeric factors multiply out to `width` columns. With categorical factors those columns repeat for
+/// each combination of levels, and a row is nonzero in its own combination only.
+struct Block {
+  struct Categorical {
+    std::size_t variable;  ///< index into Basis::variables()
+    bool drops_reference;  ///< by R's rule: the terms leave out this factor's first level
+  };
+
+  /// Identifies the block within its basis, and the same product in another basis.
+  std::string label;
+  /// Empty for the intercept, which has width 1, and for a numeric block.
+  std::vector<Categorical> categoricals;
+  std::size_t width = 1;
+  bool is_intercept = false;
+};
+
+/// A formula, expanded. Immutable, cheap to copy, and the same at every site.
+class Basis {
+ public:
+  /// Throws InputError for an invalid formula or network, and for an expansion past the limits.
+  explicit Basis(BasisSpec spec);
+
+  const BasisSpec& spec() const;
+  /// The variables of the terms come first, then those that only the responses read.
+  const std::vector<Variable>& variables() const;
+  /// How many of variables() the terms read: all that a prediction needs.
+  std::size_t inputs() const;
+  const std::vector<std::string>& responses() const;
+  /// Whether some response is an expression and not a plain column.
+  bool computes_responses() const;
+  /// As written, after the intercept.
+  const std::vector<Block>& blocks() const;
+  bool has_intercept() const;
+
+  /// The name of a block's column `inner`, given a level for each of its categoricals.
+  std::string term_name(std::size_t block, std::size_t inner, std::span<const std::string> levels) const;
+
+  struct Expansion;
+  const Expansion& expansion() const { return *expansion_; }
+
+ private:
+  std::shared_ptr<const Expansion> expansion_;
+};
+
+}  // namespace fedric

@@ -1,0 +1,33 @@
+#pragma once
+
+#include <span>
+#include <string>
+#include <string_view>
+
+namespace fedric {
+
+/// `text` without the white space, Unicode's included, at its ends.
+std::string_view trim(std::string_view text);
+
+/// What two spellings of one name share: trimmed, in one Unicode form and, unless `keep_case`, in one case.
+std::string fold(std::string_view text, bool keep_case = false);
+
+/// `text` with control characters and invalid UTF-8 written as escapes, so that it is safe on a terminal.
+std::string printable(std::string_view text);
+
+/// The columns that printable `text` takes on a terminal.
+std::size_t display_width(std::string_view text);
+
+/// "; did you mean 'x'?" for the candidate that `name` most likely misspells, or "" if none is close.
+std::string suggestion(std::string_view name, std::span<const std::string> candidates);
+
+/// The shortest text that reads back as `value`.
+std::string number_text(double value);
+
+/// "1 row", "2 rows".
+std::string counted(std::size_t count, std::string_view noun);
+
+/// The items with `separator` between them.
+std::string join(std::span<const std::string> items, std::string_view separator = ", ");
+
+}  // namespace fedric

@@ -1,0 +1,51 @@
+#pragma once
+
+#include <hdf5.h>
+
+#include <mutex>
+#include <string>
+#include <string_view>
+#include <utility>
+
+/// Ownership and errors for HDF5's C interface.
+namespace fedric::h5 {
+
+/// HDF5 may be built without thread safety, so hold this lock around every call. It also silences HDF5's own
+/// printing of errors on the calling thread.
+[[nodiscard]] std::unique_lock<std::recursive_mutex> lock();
+
+/// Throws InputError with `action` and the innermost cause on HDF5's error stack.
+[[noreturn]] void throw_error(std::string_view action);
+
+/// Returns `status` unless it is negative.
+template <typename Status>
+Status check(Status status, std::string_view action) {
+  if (status < 0) throw_error(action);
+  return status;
+}
+
+/// Owns an identifier of any kind.
+class Handle {
+ public:
+  Handle() = default;
+  Handle(hid_t id, std::string_view action) : id_(check(id, action)) {}
+  Handle(Handle&& other) noexcept : id_(std::exchange(other.id_, H5I_INVALID_HID)) {}
+  Handle& operator=(Handle&& other) noexcept {
+    std::swap(id_, other.id_);
+    return *this;
+  }
+  ~Handle();
+
+  operator hid_t() const { return id_; }
+
+ private:
+  hid_t id_ = H5I_INVALID_HID;
+};
+
+/// Opens a file to read, without the file locks that fail on some cluster mounts and without filter plugins.
+Handle open_file(const std::string& path);
+
+/// True for a regular file with HDF5's signature, which may follow a user block as in MATLAB's files.
+bool is_hdf5(const std::string& path);
+
+}  // namespace fedric::h5
