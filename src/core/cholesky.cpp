@@ -60,7 +60,6 @@ void Cholesky::finish_row(std::size_t i, std::span<const double> tolerance) {
     return;
   }
   if (pivot.hi < -noise_margin * floor) indefinite_ = true;
-  // Later rows of this panel still need the row, so `lower` and the solves mask it by its zero inverse pivot.
   lower_.set(i, i, 0);
 }
 

@@ -11,7 +11,7 @@ namespace fedric {
 /// L Lᵀ = A + Γ in double-double, for a matrix that may be singular.
 ///
 /// Columns are taken in order, as R's lm takes them. One that the earlier columns explain, to within the
-/// rounding of the inputs and the noise in A, is aliased: its row and column of L are zero, and every
+/// rounding of the inputs and the noise in A, is aliased: its column of L is zero, and every
 /// result is that of the matrix without it, with zeros in its place.
 class Cholesky {
  public:

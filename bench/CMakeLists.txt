@@ -1,0 +1,5 @@
+find_package(benchmark REQUIRED)
+pkg_check_modules(blas REQUIRED IMPORTED_TARGET openblas lapacke)
+
+add_executable(kernel_benchmark kernel.cpp)
+target_link_libraries(kernel_benchmark PRIVATE fedric_core PkgConfig::hwy PkgConfig::blas benchmark::benchmark)
