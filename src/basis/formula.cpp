@@ -1,0 +1,125 @@
+#include "basis/formula.h"
+
+#include <algorithm>
+#include <optional>
+
+#include "core/size_limits.h"
+
+namespace fedric {
+namespace {
+
+using Kind = Syntax::Kind;
+using Names = std::set<std::string>;
+
+std::vector<const Syntax*> responses_of(const Syntax& left) {
+  const bool several = left.is_chain(Precedence::sum) || left.is_call("cbind");
+  const std::span<const Syntax> parts = several ? std::span(left.parts) : std::span(&left, 1);
+  if (parts.empty() || parts.size() >= limits::state_columns) {
+    refuse_at(left.at, "there must be from 1 to {} responses", limits::state_columns - 1);
+  }
+  std::vector<const Syntax*> responses;
+  Names names;
+  for (const Syntax& part : parts) {
+    const Syntax& response = ungrouped(part);
+    if (left.is_call("cbind")) {
+      if (!part.tag.empty()) refuse_at(part.at, "responses cannot be renamed; leave out '{}='", part.tag);
+    } else if (part.tag == "-" || response.is_chain(Precedence::sum)) {
+      refuse_at(part.at, "left of '~', '+' separates responses; for one sum or difference write I({})",
+                brief(left));
+    }
+    if (!names.insert(response_name(response)).second) {
+      refuse_at(part.at, "the response {} is given twice; keep one", brief(response));
+    }
+    responses.push_back(&response);
+  }
+  return responses;
+}
+
+/// Adds the names in `- a` or `- (a + b)`.
+void add_subtracted(const Syntax& syntax, Names& names) {
+  const std::vector<Summand> parts = summands(syntax);
+  if (std::ranges::any_of(parts, &Summand::subtracted)) return;
+  for (const Summand& part : parts) {
+    if (part.syntax->kind == Kind::name) names.insert(part.syntax->text);
+    if (part.syntax->kind == Kind::group) add_subtracted(part.syntax->parts[0], names);
+  }
+}
+
+/// Of the dots in part of a formula, the names subtracted from all of them; nothing where there is no dot.
+struct Dots {
+  /// Those that are terms of the sum in hand, from which more can be subtracted.
+  std::optional<Names> open;
+  /// Those inside products.
+  std::optional<Names> closed;
+};
+
+void intersect(std::optional<Names>& names, std::optional<Names> others) {
+  if (!names) {
+    names = std::move(others);
+  } else if (others) {
+    std::erase_if(*names, [&](const std::string& name) { return !others->contains(name); });
+  }
+}
+
+Dots dots_in(const Syntax& syntax) {
+  if (syntax.kind == Kind::dot) return {Names{}, std::nullopt};
+  Dots dots;
+  const auto close = [&](Dots inner) {
+    intersect(dots.closed, std::move(inner.open));
+    intersect(dots.closed, std::move(inner.closed));
+  };
+  if (syntax.kind == Kind::group) return dots_in(syntax.parts[0]);
+  if (syntax.is_chain(Precedence::sum)) {
+    for (const auto& [part, subtracted] : summands(syntax)) {
+      Dots inner = dots_in(*part);
+      if (!subtracted) intersect(dots.open, std::exchange(inner.open, std::nullopt));
+      if (subtracted && dots.open) add_subtracted(*part, *dots.open);
+      close(std::move(inner));
+    }
+  } else if (syntax.kind != Kind::call) {
+    for (const Syntax& part : syntax.parts) close(dots_in(part));
+  }
+  return dots;
+}
+
+}  // namespace
+
+Formula::Formula(std::string_view text) : syntax_(parse(text)) {
+  if (!syntax_.is_chain(Precedence::tilde) || syntax_.parts.size() != 2) {
+    refuse_at(0, "a formula has one '~', between the responses and the terms, as in y ~ a + b");
+  }
+  responses = responses_of(syntax_.parts[0]);
+  Dots dots = dots_in(right());
+  intersect(dots.closed, std::move(dots.open));
+  has_dot = dots.closed.has_value();
+  if (has_dot) taken_from_dot = std::move(*dots.closed);
+}
+
+std::vector<Summand> summands(const Syntax& syntax) {
+  const bool is_sum = syntax.is_chain(Precedence::sum);
+  std::vector<Summand> result;
+  for (const Syntax& part : is_sum ? std::span(syntax.parts) : std::span(&syntax, 1)) {
+    Summand summand{&part, is_sum && part.tag == "-"};
+    for (; summand.syntax->kind == Kind::prefix && summand.syntax->text != "!";
+         summand.syntax = summand.syntax->parts.data()) {
+      summand.subtracted = summand.subtracted != (summand.syntax->text == "-");
+    }
+    result.push_back(summand);
+  }
+  return result;
+}
+
+std::string response_name(const Syntax& response) {
+  return response.kind == Kind::name ? response.text : text_of(response);
+}
+
+Node response_node(const Syntax& response, const Compiler& compile) {
+  const Node node = response.kind == Kind::name ? compile.column(response.text) : compile(response);
+  if (compile.graph.constant_value(node)) {
+    refuse_at(response.at, "the response {} reads no column; a name that is a number needs backticks",
+              brief(response));
+  }
+  return node;
+}
+
+}  // namespace fedric
