@@ -1,7 +1,7 @@
 #pragma once
 
 #include <cstddef>
-#include <string>
+#include <span>
 #include <vector>
 
 #include "core/problem.h"
@@ -13,9 +13,22 @@ struct ConvexSolution {
   std::vector<double> theta;
   /// R(θ), without the strength; NaN for a custom map that gave no value function.
   double penalty = 0;
+  /// PDHG iterations and active-set steps.
   std::size_t iterations = 0;
   bool converged = false;
+  /// True if the linear term was shown to take the loss to −∞, so that no solution exists.
+  bool unbounded = false;
+  /// The optimality residual, relative to the gradient's scale.
+  double residual = 0;
+  /// One a term: true for one that nothing restrains and that others like it explain. It has no estimate.
+  std::vector<bool> aliased;
 };
+
+/// False for a penalty that is only a constraint. Throws InputError for an unknown name.
+bool has_strength(const ConvexPenalty& penalty);
+
+/// `penalty` with one value a term in each of its lists. Throws InputError if it is invalid.
+ConvexPenalty completed_penalty(ConvexPenalty penalty, std::size_t terms);
 
 /// Minimises the problem's loss + strength·R(θ) − ⟨x, θ⟩, for each response.
 ///
