@@ -1,0 +1,89 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <map>
+#include <memory>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "node/readers/input.h"
+
+namespace fedric::readers {
+
+/// How one value is stored.
+struct Element {
+  enum class Type {
+    real,
+    integer,
+    natural,
+    boolean,
+    instant,  ///< NumPy's datetime64: a count of ticks since 1970
+    text,     ///< bytes, padded with zeros
+    utf32,
+    pointer,  ///< a C string that HDF5 allocated
+  };
+
+  Type type = Type::real;
+  std::size_t size = sizeof(double);
+  /// True if the byte order is not this machine's.
+  bool swapped = false;
+  /// An instant is ticks * seconds_per_tick / ticks_per_second.
+  double seconds_per_tick = 1, ticks_per_second = 1;
+  /// The names of an enumeration's values.
+  std::shared_ptr<const std::map<double, std::string>> labels;
+
+  bool is_text() const { return type == Type::text || type == Type::utf32 || type == Type::pointer; }
+  bool is_native_double() const { return type == Type::real && size == sizeof(double) && !swapped; }
+};
+
+/// Converts `out.size()` values that lie `stride` bytes apart.
+void read_numbers(const Element& element, const char* bytes, std::size_t stride, std::span<double> out);
+std::string read_text(const Element& element, const char* bytes);
+/// The value nearest to `value` that a real element can hold, so that --na -999.9 matches in single
+/// precision.
+double as_stored(const Element& element, double value);
+
+/// The bytes of an array's rows. Any thread may read them.
+class Storage {
+ public:
+  virtual ~Storage() = default;
+
+  /// Copies `count` rows of one lane, from row `first`.
+  virtual void read(std::size_t lane, std::uint64_t first, std::size_t count, char* out) const = 0;
+  /// Frees what the pointers in the result of `read` point to.
+  virtual void release(std::size_t /*count*/, char* /*bytes*/) const {}
+  /// True if small reads cost no more than large ones.
+  virtual bool direct() const { return false; }
+};
+
+/// A column of an array: the element at `offset` in each row of one lane.
+struct Field {
+  std::string name;
+  Element element;
+  std::size_t lane = 0, offset = 0;
+};
+
+/// Columns that are stored together. An array in row order has one lane, whose rows hold all the columns. One
+/// in column order has a lane for each column.
+struct Array {
+  std::uint64_t rows = 0;
+  std::size_t row_bytes = 0;
+  std::vector<Field> fields;
+  /// Throws InputError if any of the data is absent. Called only for an array that is used.
+  std::function<std::unique_ptr<Storage>()> open;
+};
+
+/// Adds the columns of a matrix whose elements are adjacent: `name` if `width` is 1, or else name[0],
+/// name[1], ...
+void add_matrix(const std::string& file, Array& array, const Field& first, std::uint64_t width,
+                bool by_column);
+
+/// Storage for an array whose lanes follow one another in a file from `offset`. Checks that the file holds
+/// them.
+std::unique_ptr<Storage> file_storage(const std::shared_ptr<File>& file, std::uint64_t offset,
+                                      std::uint64_t rows, std::size_t row_bytes, std::size_t lanes);
+
+}  // namespace fedric::readers
