@@ -87,7 +87,6 @@ class Application {
       refuse_at(name.at, "the terms read '{}' as a date or time; to differentiate, store it as a number",
                 name.text);
     }
-    if (terms_read(name.text, Role::number)) return compile_.column(name.text);
     std::vector<std::string> numeric, alike;
     const std::string folded = fold(name.text);
     for (const Variable& variable : std::span(compile_.variables.all()).first(inputs_)) {
@@ -96,7 +95,14 @@ class Application {
       if (fold(variable.name) == folded) alike.push_back(variable.name);
     }
     compile_.graph.spend(16 * inputs_);
-    if (alike.size() == 1 && !terms_read(name.text, Role::level)) return compile_.column(alike[0]);
+    // Sites match names without regard to case, so two spellings may be one column.
+    if (alike.size() > 1) {
+      refuse_at(name.at,
+                "the terms read both '{}' and '{}', so the derivative is ambiguous; spell one column in one "
+                "way, and give two columns names that differ in more than case",
+                alike[0], alike[1]);
+    }
+    if (!alike.empty()) return compile_.column(alike[0]);
     const std::string hint = suggestion(name.text, numeric);
     refuse_at(name.at,
               "cannot differentiate with respect to '{}', which is not a numeric variable of the terms{}",

@@ -37,7 +37,6 @@ std::string fault_of(const NetworkLayer& layer, std::size_t inputs) {
 }
 
 void check(const Network& network, const Syntax& file, std::size_t inputs) {
-  if (network.empty()) refuse_at(file.at, "'{}' has no layers; they are the groups 0, 1, ...", file.text);
   std::size_t weights = 0;
   for (std::size_t k = 0; k < network.size(); ++k) {
     weights += network[k].weight.size();
@@ -53,6 +52,7 @@ void check(const Network& network, const Syntax& file, std::size_t inputs) {
 std::vector<Node> forward(const Network& network, Graph& graph, std::vector<Node> values) {
   for (const NetworkLayer& layer : network) {
     const Op activation = *activation_named(layer.activation);
+    graph.spend(layer.weight.size() / 4);
     const std::size_t inputs = values.size();
     const Node members = graph.list(values);
     values.clear();
@@ -76,9 +76,10 @@ Family network_outputs(const Syntax& call, const Networks* networks) {
   const auto found = networks->find(file.text);
   if (found == networks->end()) refuse_at(file.at, "the network '{}' was not loaded", file.text);
   const Network& network = found->second;
-  check(network, file, family.inputs.size());
+  if (network.empty()) refuse_at(file.at, "'{}' has no layers; they are the groups 0, 1, ...", file.text);
   family.width = network.back().bias.size();
-  family.columns = [&network](Graph& graph, const std::vector<Node>& inputs) {
+  family.columns = [&network, &file](Graph& graph, const std::vector<Node>& inputs) {
+    check(network, file, inputs.size());
     return forward(network, graph, inputs);
   };
   family.stem = call_without_options(call, family.inputs);
