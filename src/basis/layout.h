@@ -1,0 +1,67 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <map>
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "basis/basis.h"
+
+namespace fedric {
+
+struct Level {
+  /// As first seen.
+  std::string label;
+  /// The rows that have it. A change may hold a negative number.
+  std::int64_t rows = 0;
+};
+
+/// The levels of each categorical column, by the column's name and then by `level_key`.
+using LevelTable = std::map<std::string, std::map<std::string, Level>>;
+
+/// What all spellings of a level share.
+std::string level_key(const Basis& basis, std::string_view label);
+
+/// Takes on the levels of `other`, and adds `times` its rows.
+void merge_levels(LevelTable& table, const LevelTable& other, std::int64_t times);
+
+/// Keys that name the state's columns, whatever their order and whichever levels a site has.
+inline const std::string unit_key = "1";
+std::string block_key(const Block& block, std::size_t inner, std::span<const std::string> level_keys);
+std::string response_key(const std::string& response);
+
+/// The columns of the state, for a basis and a set of levels, and which of them are terms.
+///
+/// The state has a column of ones, for the means; then each block, with every level; then the responses.
+/// Contrasts are applied only here, by leaving the reference levels out of the terms. So a site may bring a
+/// new reference level, or take the old one away, and the result is still that of a fresh fit.
+class Layout {
+ public:
+  /// Throws InputError past the limit on columns.
+  Layout(Basis basis, const LevelTable& levels);
+
+  const Basis& basis() const { return basis_; }
+  const std::vector<std::string>& keys() const { return keys_; }
+  /// The state's column for each term, then for each response.
+  const std::vector<std::size_t>& model_columns() const { return model_columns_; }
+  const std::vector<std::string>& terms() const { return terms_; }
+  /// Whether term k is the intercept.
+  bool is_intercept(std::size_t k) const { return k == 0 && basis_.has_intercept(); }
+
+  /// The first column of a block. Its columns run through its width fastest, then its categoricals in turn.
+  std::size_t block_start(std::size_t block) const { return block_starts_[block]; }
+  std::size_t level_count(std::size_t variable) const { return ranks_[variable].size(); }
+  /// A level's place in sorted order: numbers by value, then text without regard to case.
+  std::optional<std::size_t> level_rank(std::size_t variable, const std::string& key) const;
+
+ private:
+  Basis basis_;
+  std::vector<std::string> keys_, terms_;
+  std::vector<std::size_t> model_columns_, block_starts_;
+  std::vector<std::map<std::string, std::size_t>> ranks_;
+};
+
+}  // namespace fedric

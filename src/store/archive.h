@@ -1,0 +1,65 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "store/hdf5.h"
+
+// HDF5 files that fedric writes and must be able to trust. HDF5 checksums the structure, in the 1.8 format
+// used here. The root attribute `checksum` covers the name, shape and contents of each dataset, in the order
+// written.
+namespace fedric {
+
+using Shape = std::vector<hsize_t>;
+
+class ArchiveWriter {
+ public:
+  ArchiveWriter(const std::string& format, std::int64_t version);
+
+  void put(const std::string& name, const Shape& shape, std::span<const double> values);
+  void put(const std::string& name, std::span<const std::string> texts);
+  /// The bytes of the file.
+  std::string finish();
+
+ private:
+  void put(const std::string& name, const Shape& shape, hid_t stored, hid_t in_memory,
+           std::string_view bytes);
+
+  std::unique_lock<std::recursive_mutex> lock_ = h5::lock();
+  h5::Handle file_;
+  std::uint64_t checksum_ = 0;
+};
+
+/// Reads only what is stored in the file itself, and allocates no more than the file's size at a time.
+/// Errors are InputError, and do not name the file.
+class ArchiveReader {
+ public:
+  explicit ArchiveReader(const std::string& path);
+
+  /// The root attribute `format`, or "" if there is none.
+  std::string format() const;
+  std::int64_t version() const;
+  bool has(const std::string& name) const;
+
+  /// Sets `shape` if it is empty, and otherwise demands it.
+  std::vector<double> numbers(const std::string& name, Shape& shape);
+  std::vector<double> numbers(const std::string& name, Shape&& shape) { return numbers(name, shape); }
+  std::vector<std::string> texts(const std::string& name);
+  /// An attribute of a group that holds one string.
+  std::string text_attribute(const std::string& group, const std::string& name) const;
+  /// Compares the checksum with all that has been read.
+  void verify() const;
+
+ private:
+  h5::Handle open_dataset(const std::string& name, H5T_class_t kind, Shape& shape) const;
+
+  std::unique_lock<std::recursive_mutex> lock_ = h5::lock();
+  h5::Handle file_;
+  std::uint64_t file_bytes_ = 0;
+  std::uint64_t checksum_ = 0;
+};
+
+}  // namespace fedric

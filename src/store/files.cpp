@@ -1,0 +1,153 @@
+#include "store/files.h"
+
+#include <fcntl.h>
+#include <sys/file.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <array>
+#include <cerrno>
+#include <chrono>
+#include <cstring>
+#include <filesystem>
+#include <random>
+#include <thread>
+
+#include "core/refuse.h"
+
+namespace fedric {
+namespace {
+
+namespace fs = std::filesystem;
+
+std::string folder_of(const std::string& path) {
+  const fs::path folder = fs::path(path).parent_path();
+  return folder.empty() ? "." : folder.string();
+}
+
+bool is_same_file(const Descriptor& file, const std::string& path) {
+  struct stat held{}, named{};
+  return fstat(file.get(), &held) == 0 && stat(path.c_str(), &named) == 0 && held.st_dev == named.st_dev &&
+         held.st_ino == named.st_ino;
+}
+
+}  // namespace
+
+Descriptor::~Descriptor() {
+  if (valid()) close(descriptor_);
+}
+
+AtomicFile::AtomicFile(const std::string& path, unsigned mode) : path_(path), target_(path) {
+  if (path.empty()) refuse("the output path is empty");
+  struct stat old{};
+  const bool exists = stat(path.c_str(), &old) == 0;
+  if (!exists && errno != ENOENT) refuse("cannot write {}: {}", path, std::strerror(errno));
+  if (exists && access(path.c_str(), W_OK) != 0) refuse("cannot write {}: {}", path, std::strerror(errno));
+  direct_ = exists && !S_ISREG(old.st_mode);
+  if (direct_) {
+    file_ = Descriptor(open(path.c_str(), O_WRONLY | O_CLOEXEC));
+  } else {
+    if (exists) target_ = fs::canonical(path);
+    const std::string folder = folder_of(target_);
+    temporary_ = fmt::format("{}/.fedric-{}-{:08x}.tmp", folder, getpid(), std::random_device()());
+    if (access("/proc/self/fd", F_OK) == 0)
+      file_ = Descriptor(open(folder.c_str(), O_TMPFILE | O_WRONLY | O_CLOEXEC, mode));
+    if (!file_.valid()) {
+      file_ = Descriptor(open(temporary_.c_str(), O_CREAT | O_EXCL | O_WRONLY | O_CLOEXEC, mode));
+      named_ = file_.valid();
+    }
+  }
+  if (!file_.valid()) refuse("cannot write {}: {}", path, std::strerror(errno));
+  if (exists && !direct_) fchmod(file_.get(), old.st_mode & 0777);
+}
+
+AtomicFile::~AtomicFile() {
+  if (named_) unlink(temporary_.c_str());
+}
+
+void AtomicFile::write(std::string_view bytes) {
+  while (!bytes.empty()) {
+    const ssize_t written = ::write(file_.get(), bytes.data(), bytes.size());
+    if (written < 0 && errno == EINTR) continue;
+    if (written < 0) fail("cannot write {}: {}", path_, std::strerror(errno));
+    bytes.remove_prefix(static_cast<std::size_t>(written));
+  }
+}
+
+void AtomicFile::commit() {
+  if (direct_) return;
+  const auto check = [&](int status) {
+    if (status != 0) fail("cannot write {}: {}", path_, std::strerror(errno));
+  };
+  check(fsync(file_.get()));
+  if (!named_) {
+    const std::string self = fmt::format("/proc/self/fd/{}", file_.get());
+    check(linkat(AT_FDCWD, self.c_str(), AT_FDCWD, temporary_.c_str(), AT_SYMLINK_FOLLOW));
+    named_ = true;
+  }
+  check(rename(temporary_.c_str(), target_.c_str()));
+  named_ = false;
+  const Descriptor folder(open(folder_of(target_).c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
+  if (folder.valid()) fsync(folder.get());
+}
+
+void write_file(const std::string& path, std::string_view bytes, unsigned mode) {
+  AtomicFile file(path, mode);
+  file.write(bytes);
+  file.commit();
+}
+
+void check_writable(const std::string& path) {
+  std::error_code ignored;
+  if (!fs::is_fifo(path, ignored)) AtomicFile(path).write("");
+}
+
+void make_folder(const std::string& path) {
+  std::error_code problem;
+  fs::create_directories(path, problem);
+  if (problem && !fs::is_directory(path, problem))
+    refuse("cannot make the folder {}: {}", path, std::strerror(errno));
+  if (access(path.c_str(), W_OK) != 0) refuse("cannot write in {}: {}", path, std::strerror(errno));
+}
+
+std::string read_file(const std::string& path) {
+  constexpr std::size_t most = std::size_t{64} << 20;
+  const Descriptor file(open(path.c_str(), O_RDONLY | O_CLOEXEC));
+  std::string bytes;
+  std::array<char, 65536> buffer{};
+  while (true) {
+    const ssize_t count = file.valid() ? read(file.get(), buffer.data(), buffer.size()) : -1;
+    if (count < 0) refuse("cannot read {}: {}", path, std::strerror(errno));
+    if (count == 0) return bytes;
+    bytes.append(buffer.data(), static_cast<std::size_t>(count));
+    if (bytes.size() > most) refuse("{} is larger than {} MiB", path, most >> 20);
+  }
+}
+
+Descriptor lock_file(const std::string& path, double timeout, const std::function<void()>& on_wait) {
+  using Clock = std::chrono::steady_clock;
+  const Clock::time_point start = Clock::now();
+  for (bool waited = false;;) {
+    std::error_code ignored;
+    if (!fs::is_regular_file(path, ignored)) return Descriptor();
+    // NFS grants an exclusive lock only on a file that is open for writing.
+    Descriptor file(open(path.c_str(), O_RDWR | O_CLOEXEC));
+    if (!file.valid()) refuse("cannot write {}: {}", path, std::strerror(errno));
+    if (flock(file.get(), LOCK_EX | LOCK_NB) == 0) {
+      // The last holder may have replaced the file between the open and the lock.
+      if (is_same_file(file, path)) return file;
+      continue;
+    }
+    if (errno != EWOULDBLOCK) {
+      fail("cannot lock {}: {}; keep the model on a file system that has locks, or write a new one with -o",
+           path, std::strerror(errno));
+    }
+    const double seconds = std::chrono::duration<double>(Clock::now() - start).count();
+    if (seconds > timeout)
+      fail("another command has been changing {} for {} s; try again, or raise --timeout", path, timeout);
+    if (seconds > 1 && !std::exchange(waited, true) && on_wait) on_wait();
+    std::this_thread::sleep_for(std::chrono::milliseconds(5));
+  }
+}
+
+}  // namespace fedric

@@ -1,0 +1,113 @@
+#include "store/model.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "core/refuse.h"
+
+namespace fedric {
+namespace {
+
+/// The relative error of one addition in double-double.
+constexpr double addition_rounding = 0x1p-104;
+
+/// Where each of `keys` stands in `source`.
+std::vector<std::size_t> places(const std::vector<std::string>& keys,
+                                const std::vector<std::string>& source) {
+  std::unordered_map<std::string_view, std::size_t> index;
+  for (std::size_t k = 0; k < source.size(); ++k) index.emplace(source[k], k);
+  std::vector<std::size_t> result;
+  for (const std::string& key : keys) {
+    const auto found = index.find(key);
+    result.push_back(found == index.end() ? Segment::absent : found->second);
+  }
+  return result;
+}
+
+/// Gives the model these levels, and moves its columns to suit.
+void rearrange(Model& model, LevelTable levels) {
+  const Layout before = model.layout(), after(model.basis, levels);
+  model.levels = std::move(levels);
+  if (before.keys() == after.keys()) return;
+  const std::vector<std::size_t> columns = places(after.keys(), before.keys());
+  model.state = model.state.gather(columns);
+  std::vector<double> noise(columns.size());
+  for (std::size_t k = 0; k < columns.size(); ++k) {
+    if (columns[k] != Segment::absent) noise[k] = model.noise[columns[k]];
+  }
+  model.noise = std::move(noise);
+}
+
+/// Whether some rows could give this state, once the columns outside `kept` are gone.
+bool possible(const Model& model, const Layout& kept) {
+  const std::vector<std::size_t> columns = places(model.layout().keys(), kept.keys());
+  for (std::size_t k = 0; k < columns.size(); ++k) {
+    if (columns[k] == Segment::absent && std::abs(model.state(k, k).hi) > 100 * model.noise[k]) return false;
+  }
+  const Cholesky factor(model.state, std::vector<double>(model.state.size()), model.noise);
+  return !factor.indefinite() && static_cast<std::int64_t>(factor.rank()) <= model.ledger.rows();
+}
+
+}  // namespace
+
+bool Estimates::has_ridge() const {
+  return std::ranges::any_of(ridge, [](double gamma) { return gamma > 0; });
+}
+
+Model::Model(Basis of) : basis(std::move(of)), state(layout().keys().size()), noise(state.size()) {}
+
+void Model::advance(Change change, bool verify) {
+  LevelTable merged = levels;
+  merge_levels(merged, change.levels, 1);
+  rearrange(*this, merged);
+  for (std::size_t k = 0; k < state.size(); ++k) {
+    noise[k] +=
+        change.rounding * std::abs(change.segment(k, k).hi) + addition_rounding * std::abs(state(k, k).hi);
+  }
+  state.advance(change.segment);
+  for (std::size_t k = 0; k < state.size(); ++k) {
+    if (!std::isfinite(state(k, k).hi))
+      refuse("the weighted sums of squares overflow; rescale the data or the weights");
+  }
+
+  for (auto& [column, of_column] : merged) {
+    for (const auto& [key, level] : of_column) {
+      if (level.rows < 0)
+        refuse("these rows are not all in the model: it has too few with their levels of {}", column);
+    }
+    std::erase_if(of_column, [](const auto& entry) { return entry.second.rows == 0; });
+  }
+  if (verify && ledger.rows() > 0 && !possible(*this, Layout(basis, merged))) {
+    refuse("these rows are not all in the model: without them its state is one that no data could give");
+  }
+  rearrange(*this, std::move(merged));
+  if (ledger.rows() == 0) {
+    state = Segment(state.size());
+    noise.assign(state.size(), 0);
+  }
+}
+
+void Model::advance(const NamedSegment& segment, DoubleDouble duration, const LevelTable& with_levels,
+                    int times, double rounding, bool verify) {
+  Change change{.rounding = rounding};
+  merge_levels(change.levels, levels, 0);
+  merge_levels(change.levels, with_levels, times);
+  const Layout united(basis, change.levels);
+  change.segment.grow(united.keys().size());
+  change.segment.advance(segment.arranged(united.keys()), duration);
+  advance(std::move(change), verify);
+}
+
+void Model::fade(double factor) {
+  Segment faded(state.size());
+  faded.advance(state, factor);
+  state = std::move(faded);
+  for (double& error : noise) error *= factor;
+  for (Site& site : ledger.sites) {
+    // A weight of 0 would mean that the site's levels had left the state.
+    if (site.weight > 0) site.weight = std::max(site.weight * factor, std::numeric_limits<double>::min());
+    site.effective_rows *= factor;
+  }
+}
+
+}  // namespace fedric
