@@ -67,11 +67,21 @@ void shift_squares(Column& column, double change, std::size_t rows) {
   column.squares = cancels ? inner(column.values, column.values, rows) : column.squares + change;
 }
 
+// The usual test, against the product of the norms, would leave a short column with errors in its large rows
+// that are far above their true entries. So the product must also be down to its own rounding.
+bool orthogonal(const Column& a, const Column& b, double product, std::size_t rows) {
+  const double rounding = std::numeric_limits<double>::epsilon() * (2 + std::sqrt(static_cast<double>(rows)));
+  if (std::abs(product) > rounding * std::sqrt(a.squares) * std::sqrt(b.squares)) return false;
+  if (std::abs(product) <= 4 * rounding * std::min(a.squares, b.squares)) return true;
+  double magnitudes = 0;
+  for (std::size_t i = 0; i < rows; ++i) magnitudes += std::abs(a.values[i] * b.values[i]);
+  return std::abs(product) <= 4 * rounding * magnitudes;
+}
+
 /// False if the two were orthogonal already.
 bool rotate(Column& a, Column& b, std::size_t rows, std::size_t passengers) {
   const double product = inner(a.values, b.values, rows);
-  const double rounding = std::numeric_limits<double>::epsilon() * (2 + std::sqrt(static_cast<double>(rows)));
-  if (std::abs(product) <= rounding * std::sqrt(a.squares) * std::sqrt(b.squares)) return false;
+  if (orthogonal(a, b, product, rows)) return false;
   const double cotangent = (b.squares - a.squares) / (2 * product);
   const double tangent = std::copysign(1.0, cotangent) / (std::abs(cotangent) + std::hypot(1.0, cotangent));
   const double secant = std::sqrt(1 + tangent * tangent);

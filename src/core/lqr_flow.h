@@ -1,0 +1,56 @@
+#pragma once
+
+#include "fedric/lqr.h"
+
+namespace fedric {
+
+/// The Riccati equation P' = Q + AᵀP + PA − PGP, in time to go. G and Q are symmetric, and G is semidefinite.
+struct Riccati {
+  /// The equation for the state [x; 1], whose P is [P q; qᵀ 2r]. That takes in the lower-order terms, and
+  /// completing the square in the control removes N. The segment must be complete.
+  static Riccati of(const LqrSegment& segment);
+
+  /// The equation that P − base satisfies. Its A is the dynamics under the feedback of `base`.
+  Riccati about(const LqrMatrix& base) const;
+
+  LqrMatrix A, G, Q;
+};
+
+/// The control that minimises the Hamiltonian at `state`, where the value function has `gradient`.
+LqrVector optimal_control(const LqrSegment& segment, const LqrVector& state, const LqrVector& gradient);
+
+/// The exact solution of a Riccati equation over one duration, as a map of its starting value:
+///
+///     P ↦ H + FᵀP(I + GP)⁻¹F
+///
+/// Two such maps compose to a third, so a duration costs the logarithm of its length in doublings from a
+/// short one. Unlike the Hamiltonian's exponential, the map does not grow with the fast stable modes.
+class RiccatiFlow {
+ public:
+  RiccatiFlow(const Riccati& equation, double duration);
+
+  /// The longest of duration/2ᵏ over which the flow is found directly. Zero if the equation is not finite.
+  static double first_step(const Riccati& equation, double duration);
+
+  /// The flow for twice as long. It means nothing unless `can_double`.
+  RiccatiFlow doubled() const;
+  /// False if the solution from P = 0 escapes within twice the duration.
+  bool can_double() const { return bounded_from(h_); }
+  /// False if the solution from `start` escapes to −∞ within the duration.
+  bool bounded_from(const LqrMatrix& start) const;
+  /// The size of F, whatever the units of the states. Rounding errors grow as its square.
+  double growth() const;
+
+  LqrMatrix operator()(const LqrMatrix& start) const;
+  /// Where the optimal control takes `state` in the duration, if the cost at the end is `start`.
+  LqrVector carry(const LqrVector& state, const LqrMatrix& start) const;
+
+ private:
+  RiccatiFlow() = default;
+
+  /// F − I: in F itself, the short first step would round away the slow modes of a stiff problem.
+  LqrMatrix e_;
+  LqrMatrix g_, h_;
+};
+
+}  // namespace fedric
