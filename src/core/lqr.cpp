@@ -30,8 +30,12 @@ struct Piece {
   bool rebased = false;
 };
 
-double largest_quadratic(const LqrMatrix& p) {
-  return p.topLeftCorner(p.rows() - 1, p.rows() - 1).cwiseAbs().maxCoeff();
+/// True if adding `change` cancels most of some state's own cost in `base`.
+bool cancels(const LqrMatrix& base, const LqrMatrix& change) {
+  for (Index i = 0; i + 1 < base.rows(); ++i) {
+    if (std::abs(base(i, i) + change(i, i)) * most_growth < std::abs(base(i, i))) return true;
+  }
+  return false;
 }
 
 /// The longest of limit/2ᵏ that one flow crosses accurately. `base` is null, or what `equation` is about.
@@ -42,10 +46,7 @@ double reach(const Riccati& equation, double limit, const LqrMatrix* base) {
   while (duration < limit && flow.can_double()) {
     flow = flow.doubled();
     if (flow.growth() > most_growth) break;
-    if (base != nullptr) {
-      const LqrMatrix reached = *base + flow(LqrMatrix::Zero(base->rows(), base->cols()));
-      if (largest_quadratic(reached) * most_growth < largest_quadratic(*base)) break;
-    }
+    if (base != nullptr && cancels(*base, flow.from_zero())) break;
     duration *= 2;
   }
   return std::min(duration, limit);
@@ -153,7 +154,7 @@ RiccatiFlow LqrSolution::Sweep::flow(const Piece& piece, double duration) const 
 LqrMatrix LqrSolution::Sweep::cost_to_go(const Piece& piece, double left) const {
   if (left == 0) return piece.end;
   if (!piece.rebased) return flow(piece, left)(piece.end);
-  return piece.end + flow(piece, left)(LqrMatrix::Zero(piece.end.rows(), piece.end.cols()));
+  return piece.end + flow(piece, left).from_zero();
 }
 
 LqrVector LqrSolution::Sweep::carry(const Piece& piece, const LqrVector& state, double duration,

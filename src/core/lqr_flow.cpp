@@ -15,19 +15,41 @@ constexpr int series_terms = 10;
 /// This close to an escape, the solution has no correct digits left.
 constexpr double escape_margin = 1e-13;
 
-// Every product and solve goes through these three, so that Eigen compiles each once.
+// Every product goes through these, so that Eigen compiles each once.
 LqrMatrix times(const LqrMatrix& a, const LqrMatrix& b) { return a * b; }
 LqrMatrix transposed(const LqrMatrix& a) { return a.transpose(); }
-/// a⁻¹b. The rows are equilibrated first, or pivoting would depend on the units of the states.
-LqrMatrix solve(LqrMatrix a, LqrMatrix b) {
-  if (a.size() == 0) return b;
-  for (Index i = 0; i < a.rows(); ++i) {
-    int exponent = 0;
-    std::frexp(a.row(i).cwiseAbs().maxCoeff(), &exponent);
-    a.row(i) *= std::ldexp(1.0, -exponent);
-    b.row(i) *= std::ldexp(1.0, -exponent);
+
+/// Overwrites a with D⁻¹aD, whose rows are about as long as its columns, and returns D's powers of two.
+LqrVector balance(LqrMatrix& a) {
+  constexpr int most_sweeps = 20;
+  LqrVector scales = LqrVector::Ones(a.rows());
+  bool changed = true;
+  for (int sweep = 0; changed && sweep < most_sweeps; ++sweep) {
+    changed = false;
+    for (Index i = 0; i < a.rows(); ++i) {
+      const double ratio = a.row(i).cwiseAbs().sum() / a.col(i).cwiseAbs().sum();
+      if (!std::isnormal(ratio) || std::ilogb(ratio) / 2 == 0) continue;
+      const double scale = std::ldexp(1.0, std::ilogb(ratio) / 2);
+      a.row(i) /= scale;
+      a.col(i) *= scale;
+      scales(i) *= scale;
+      changed = true;
+    }
   }
-  return a.partialPivLu().solve(b);
+  return scales;
+}
+
+/// a⁻¹b. Balancing keeps the pivots from depending on the units of the states, and one refinement makes the
+/// small entries of the result accurate too.
+LqrMatrix solve(LqrMatrix a, const LqrMatrix& b) {
+  if (a.size() == 0) return b;
+  const LqrVector scales = balance(a);
+  const Eigen::PartialPivLU<LqrMatrix> factor(a);
+  LqrMatrix side = scales.cwiseInverse().asDiagonal() * b;
+  const LqrMatrix first = factor.solve(side);
+  side -= times(a, first);
+  const LqrMatrix correction = factor.solve(side);
+  return scales.asDiagonal() * (first + correction);
 }
 
 LqrMatrix symmetric(const LqrMatrix& a) { return a / 2 + transposed(a) / 2; }

@@ -42,6 +42,8 @@ class RiccatiFlow {
   double growth() const;
 
   LqrMatrix operator()(const LqrMatrix& start) const;
+  /// The solution from P = 0.
+  const LqrMatrix& from_zero() const { return h_; }
   /// Where the optimal control takes `state` in the duration, if the cost at the end is `start`.
   LqrVector carry(const LqrVector& state, const LqrMatrix& start) const;
 

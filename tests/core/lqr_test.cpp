@@ -127,6 +127,29 @@ TEST_F(Lqr, KeepsASlowModeBesideAFastOne) {
   EXPECT_NEAR(point.state(0), 0, 1e-15);
 }
 
+TEST_F(Lqr, DoesNotDependOnTheUnitsOfTheStates) {
+  const LqrMatrix identity = LqrMatrix::Identity(4, 4);
+  for (int trial = 0; trial < 30; ++trial) {
+    const LqrMatrix a = draw(4, 4), b = draw(4, 2);
+    const LqrVector units = (20 * draw(4)).array().exp(), c = draw(4);
+    const LqrMatrix up = units.asDiagonal(), down = units.cwiseInverse().asDiagonal();
+    const LqrMatrix weight = product(down, down);
+    const double duration = 1 + trial, running = trial % 2;
+    const LqrValue plain =
+        LqrSolution({{{.duration = duration, .A = a, .B = b, .Q = running * identity, .c = c}}, {identity}})
+            .value();
+    const LqrSegment segment{.duration = duration,
+                             .A = product(up, product(a, down)),
+                             .B = product(up, b),
+                             .Q = running * weight,
+                             .c = product(down, c)};
+    const LqrValue scaled = LqrSolution({{segment}, {weight}}).value();
+    EXPECT_LE((product(up, product(scaled.P, up)) - plain.P).norm(), 1e-11 * plain.P.norm()) << trial;
+    EXPECT_LE((product(up, scaled.q) - plain.q).norm(), 1e-11 * plain.q.norm()) << trial;
+    EXPECT_NEAR(scaled.r, plain.r, 1e-11 * std::abs(plain.r)) << trial;
+  }
+}
+
 TEST_F(Lqr, StabilisesOverALongHorizonWithNoRunningCost) {
   const LqrSolution solution({{{1000, scalar(1), scalar(1)}}, {scalar(1)}});
   for (const LqrPoint& point : solution.trajectory(scalar(1), std::array{0.0, 0.3, 5.0, 999.0, 1000.0})) {
