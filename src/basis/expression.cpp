@@ -80,6 +80,7 @@ constexpr auto remedies = std::to_array<std::pair<std::string_view, std::string_
               call.text);
   }
   std::vector<std::string> known;
+  known.reserve(functions.size() + seconds_in.size() + whole_terms.size());
   for (const auto& function : functions) known.emplace_back(function.first);
   for (const auto& unit : seconds_in) known.emplace_back(unit.first);
   known.insert(known.end(), whole_terms.begin(), whole_terms.end());

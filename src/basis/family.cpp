@@ -17,6 +17,7 @@ using Monomial = std::vector<std::pair<std::size_t, std::size_t>>;
 /// By degree, then with the earlier inputs first: a, b, a², ab, b².
 std::vector<Monomial> monomials(std::size_t inputs, std::size_t count) {
   std::vector<Monomial> result;
+  result.reserve(count);
   for (std::size_t k = 0; k < inputs; ++k) result.push_back({{k, 1}});
   for (std::size_t parent = 0; result.size() < count; ++parent) {
     for (std::size_t k = result[parent].back().first; k < inputs; ++k) {

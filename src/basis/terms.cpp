@@ -110,7 +110,7 @@ class Algebra {
   Sum expand(const Syntax& syntax) {
     if (syntax.kind == Kind::name || syntax.kind == Kind::call) return {{factors_.of(syntax)}};
     if (syntax.kind == Kind::dot) return dot(syntax.at);
-    if (syntax.kind == Kind::group) return sum(syntax.parts[0], nullptr);
+    if (syntax.kind == Kind::group) return group(syntax);
     if (syntax.kind == Kind::string) {
       refuse_at(syntax.at, "{} is text; write a column's name in backticks", brief(syntax));
     }
@@ -123,6 +123,14 @@ class Algebra {
     if (syntax.is_chain(Precedence::power)) return power(syntax);
     if (syntax.kind == Kind::chain && syntax.precedence >= Precedence::product) return product_chain(syntax);
     refuse_at(syntax.at, "'{0}' is not a term; for its value write I({0})", brief(syntax));
+  }
+
+  Sum group(const Syntax& syntax) {
+    const std::size_t dots = dots_;
+    Sum result = sum(syntax.parts[0], nullptr);
+    if (result.empty() && dots_ == dots)
+      refuse_at(syntax.at, "{} has no terms left; leave it out", brief(syntax));
+    return result;
   }
 
   Sum dot(std::size_t at) {

@@ -140,6 +140,7 @@ TEST(Formula, RefusalsSayWhatToWrite) {
       {"y + y ~ x", "twice"},
       {"1 ~ x", "reads no column"},
       {"y ~ 0", "no terms"},
+      {"y ~ a + b:(c - c)", "no terms left"},
       {"~ x", "response is missing"},
       {"y = x", "y ~ x"},
       {"x + z", "one '~'"},
