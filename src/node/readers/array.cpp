@@ -73,7 +73,9 @@ void read_numbers(const Element& element, const char* bytes, std::size_t stride,
     if (element.size == 8) convert(eight);
   };
   using enum Element::Type;
-  if (element.type == integer) {
+  if (element.is_native_double() && stride == sizeof(double)) {
+    std::memcpy(out.data(), bytes, out.size_bytes());
+  } else if (element.type == integer) {
     convert_sized(std::int8_t{}, std::int16_t{}, std::int32_t{}, std::int64_t{});
   } else if (element.type == instant) {
     convert_with(std::int64_t{}, [&](std::int64_t ticks) {

@@ -127,6 +127,7 @@ void Chunks::finish(Chunk& chunk, std::size_t bytes, bool last) {
   const std::size_t whole = last && !text_.stream->stopped() ? all.size() : whole_records(all, delimiter_);
   chunk.text = all.substr(0, whole);
   chunk.offset = position_;
+  chunk.last = last;
   chunk.line = text_.direct ? 0 : line_;
   if (all.size() - whole > limits::line_bytes) refuse_long_line(file_->name(), line_of(chunk, whole));
   unfinished_ = all.substr(whole);

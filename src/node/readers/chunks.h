@@ -23,6 +23,7 @@ struct Chunk {
   std::string_view text;
   /// Where `text` starts in the stream, and on which line. The line is 0 if nobody has counted.
   std::uint64_t offset = 0, line = 0;
+  bool last = false;
   std::vector<char> storage;
 };
 

@@ -11,6 +11,7 @@
 #include "node/readers/array_table.h"
 #include "node/readers/column_index.h"
 #include "node/readers/hdf5_storage.h"
+#include "node/readers/lzf.h"
 #include "node/readers/numbers.h"
 
 namespace fedric::readers {
@@ -22,6 +23,13 @@ using h5::Handle;
 std::string member_name(hid_t type, unsigned index) {
   const std::unique_ptr<char, herr_t (*)(void*)> name(H5Tget_member_name(type, index), H5free_memory);
   return name ? name.get() : "";
+}
+
+/// As h5py and MATLAB write it.
+bool is_complex(hid_t type) {
+  if (H5Tget_class(type) != H5T_COMPOUND || H5Tget_nmembers(type) != 2) return false;
+  const std::string parts = member_name(type, 0) + "," + member_name(type, 1);
+  return parts == "r,i" || parts == "real,imag";
 }
 
 std::optional<Element> element_of(hid_t type, const std::string& where);
@@ -182,26 +190,23 @@ class Hdf5Contents {
            (lengths_.contains(length) || (one_row_lengths_[length] > 1 && !lengths_.contains(1)));
   }
 
+  /// A column that is an error only if it is selected.
+  Array faulty(const std::string& name, const std::string& cause) const {
+    const std::string message = fmt::format("{}: '{}' {}", name_, printable(name), cause);
+    return {.fields = {{name}},
+            .open = [message]() -> std::unique_ptr<Storage> { throw InputError(message); }};
+  }
+
   Array describe(const Entry& entry, const std::string& name) {
     Array array;
-    if (entry.dangling) {
-      array.fields.push_back({name});
-      array.open = [file = name_, name]() -> std::unique_ptr<Storage> {
-        refuse("{}: '{}' is damaged, or links to something that is missing; restore it", file,
-               printable(name));
-      };
-      return array;
-    }
+    if (entry.dangling) return faulty(name, "is damaged, or links to something that is missing; restore it");
     const bool transposed = is_transposed(entry);
     const hsize_t width = entry.extents.size() == 1 ? 1 : entry.extents[transposed ? 0 : 1];
     const hid_t type = *entry.type;
     if (width > limits::file_columns || H5Tget_size(type) * (transposed ? 1 : width) > limits::line_bytes) {
-      array.fields.push_back({name});
-      array.open = [file = name_, name]() -> std::unique_ptr<Storage> {
-        refuse("{}: '{}' is wider than the limit of {} columns or {} MB; each observation must be a row",
-               file, printable(name), limits::file_columns, limits::line_bytes >> 20);
-      };
-      return array;
+      return faulty(
+          name, fmt::format("is wider than the limit of {} columns or {} MB; each observation must be a row",
+                            limits::file_columns, limits::line_bytes >> 20));
     }
     array.rows = entry.extents[transposed ? 1 : 0];
     array.row_bytes = H5Tget_size(type) * (transposed ? 1 : width);
@@ -209,7 +214,7 @@ class Hdf5Contents {
       if (entry.matlab == "logical" && element->type == Element::Type::natural)
         element->type = Element::Type::boolean;
       add_matrix(name_, array, {name, *element}, width, transposed);
-    } else if (width == 1) {
+    } else if (width == 1 && !is_complex(type)) {
       // The fields of a file's only table need no prefix.
       add_member(array, type, is_only_table(entry) ? "" : name, 0);
     } else {
@@ -223,7 +228,7 @@ class Hdf5Contents {
 
   bool is_only_table(const Entry& entry) {
     const auto is_table = [](const Entry& other) {
-      return other.type && H5Tget_class(*other.type) == H5T_COMPOUND;
+      return other.type && H5Tget_class(*other.type) == H5T_COMPOUND && !is_complex(*other.type);
     };
     if (!tables_) tables_ = std::ranges::count_if(entries_, is_table);
     return is_table(entry) && tables_ == 1;
@@ -262,6 +267,7 @@ std::unique_ptr<Table> open_hdf5(const std::shared_ptr<File>& file, const ReadOp
                                  const ReadContext& context) {
   const auto held = h5::lock();
   Hdf5Contents contents(file);
+  register_lzf();
   std::vector<Array> arrays = contents.arrays(options.group, context.expected);
   return array_table(file->name(), std::move(arrays), contents.notes, options, context);
 }

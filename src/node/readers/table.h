@@ -34,7 +34,8 @@ struct Batch {
   bool may_have_missing = true;
 };
 
-/// One thread's way through a table. Cursors of one table share its rows out between them.
+/// One thread's way through a table. Cursors of one table share its rows out between them,
+/// and must not outlive it.
 class Cursor {
  public:
   virtual ~Cursor() = default;

@@ -1,6 +1,7 @@
 #include "node/readers/text_cursor.h"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <cstring>
 #include <exception>
@@ -86,16 +87,34 @@ class TextCursor final : public Cursor {
         general_row();
       }
     }
+    if (chunk_.last && at_ == chunk_.text.size() && batch_.rows > 0) note_totals(starts_[batch_.rows - 1]);
+  }
+
+  /// A spreadsheet's row of totals looks like data unless the column of its label is selected.
+  void note_totals(std::size_t last_row) {
+    constexpr std::array<std::string_view, 6> labels{"total", "totals", "grand total",
+                                                     "sum",   "mean",   "average"};
+    record_.split(chunk_.text.substr(last_row), delimiter_);
+    const std::string_view first = trim(record_.fields.front());
+    if (std::ranges::any_of(labels, [&](std::string_view label) { return spells(first, label); })) {
+      scan_.rules.notes.add(
+          "The last row looks like a summary, but was read as data; remove it if it is one.");
+    }
   }
 
   void plan() {
     for (std::size_t k = 0; k < decoders_.size(); ++k) {
-      Step& step = steps_[scan_.fields[k]];
-      step.target = batch_.values[k];
-      const char mark = scan_.columns[k].mark;
-      if (scan_.columns[k].variable.role == Role::number)
-        step.mark = mark == '\0' || mark == delimiter_ ? no_mark : mark;
+      steps_[scan_.fields[k]].target = batch_.values[k];
+      update_mark(k);
     }
+  }
+
+  /// Until its cells settle a column's decimal mark, the fast path reads only its whole numbers.
+  void update_mark(std::size_t selected) {
+    const SelectedColumn& column = scan_.columns[selected];
+    if (column.variable.role != Role::number) return;
+    const char mark = column.mark;
+    steps_[scan_.fields[selected]].mark = mark == '\0' || mark == delimiter_ ? no_mark : mark;
   }
 
   const char* skip_padding(const char* at) const {
@@ -134,7 +153,8 @@ class TextCursor final : public Cursor {
 
   /// Reads a field that is skipped, padded, quoted or a known word. Returns where it ends, or null to give
   /// up.
-  const char* other_field(const Step& step, const char* at, const char* end, bool& has_number) {
+  [[gnu::noinline]] const char* other_field(const Step& step, const char* at, const char* end,
+                                            bool& has_number) {
     const char delimiter = delimiter_;
     const char* first = at = skip_padding(at);
     const char* stop = nullptr;
@@ -204,12 +224,10 @@ class TextCursor final : public Cursor {
 
   void decode_field(std::size_t selected, std::size_t begin) {
     const std::string_view cell = record_.fields[scan_.fields[selected]];
-    Step& step = steps_[scan_.fields[selected]];
     const SelectedColumn& column = scan_.columns[selected];
     double& value = batch_.values[selected][batch_.rows];
     if (column.variable.role == Role::number) {
       const char mark = column.mark;
-      step.mark = mark == '\0' || mark == delimiter_ ? no_mark : mark;
       const char* const end = cell.data() + cell.size();
       const bool in_chunk =
           !std::less()(cell.data(), chunk_.text.data()) && !std::less()(&chunk_.text.back(), cell.data());
@@ -222,6 +240,7 @@ class TextCursor final : public Cursor {
       refuse("{}, {}, column '{}': {}{}", scan_.file, line_at(begin), printable(column.variable.name),
              bad.cause, record_.terminated ? "" : " (the line has no end, so the file may be truncated)");
     }
+    update_mark(selected);
     batch_.may_have_missing |= std::isnan(value);
   }
 

@@ -101,8 +101,8 @@ class TextTable final : public Table {
   }
 
   bool ends_in_comment() const {
-    const std::string_view lines = trim(std::string_view(start_).substr(0, whole_lines_));
-    return lines.substr(lines.find_last_of("\r\n") + 1).starts_with("# ");
+    const std::string_view lines = std::string_view(start_).substr(0, whole_lines_);
+    return lines.substr(lines.find_last_of("\r\n", lines.find_last_not_of("\r\n")) + 1).starts_with("# ");
   }
 
   void await_first_row() {
@@ -125,7 +125,9 @@ class TextTable final : public Table {
 
   void examine_start() {
     const std::string_view lines = std::string_view(start_).substr(0, whole_lines_);
-    if (lines.substr(0, 512).find('\0') != lines.npos) {
+    const std::string_view opening = lines.substr(0, 512);
+    const auto controls = std::ranges::count_if(opening, [](unsigned char c) { return c < '\t'; });
+    if (controls > 1 && 100 * static_cast<std::size_t>(controls) > opening.size()) {
       refuse("{} is not delimited text, HDF5 or NumPy data; if it is text, name its encoding with --encoding",
              file_->name());
     }

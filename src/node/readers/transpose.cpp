@@ -57,7 +57,7 @@ bool transpose_kernel(const double* matrix, std::size_t rows, std::span<double* 
   const hn::CappedTag<double, 4> d;
   const std::size_t side = hn::Lanes(d), width = targets.size();
   // A band of rows stays in the first-level cache until each of its lines has been used in full.
-  constexpr std::size_t band = 32;
+  constexpr std::size_t band = 32, ahead = 8;
   const std::size_t square_rows = width < side ? 0 : rows / side * side;
   auto probe = hn::Zero(d);
   for (std::size_t top = 0; top < square_rows; top += band) {
@@ -67,6 +67,10 @@ bool transpose_kernel(const double* matrix, std::size_t rows, std::span<double* 
       const std::size_t j = std::min(next, width - side);
       double* to[hn::MaxLanes(d)];
       std::copy_n(&targets[j], hn::MaxLanes(d), to);
+      // So many columns are too many streams for the processor to foresee.
+      for (std::size_t c = j + ahead; width > 32 && c < std::min(j + ahead + side, width); ++c) {
+        for (std::size_t i = top; i < bottom; i += 8) __builtin_prefetch(targets[c] + at + i, 1);
+      }
       for (std::size_t i = top; i < bottom; i += side) {
         probe = move_square(d, probe, matrix + i * width + j, width, to, at + i);
       }
