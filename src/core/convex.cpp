@@ -246,7 +246,7 @@ std::vector<std::vector<ConvexSolution>> convex_path(const Problem& problem, con
   // From the strongest down, because sparse solutions are the cheapest to find from nothing.
   std::vector<std::size_t> order(strengths.size());
   std::iota(order.begin(), order.end(), 0);
-  std::ranges::stable_sort(order, std::greater(), [&](std::size_t i) { return strengths[i]; });
+  std::ranges::sort(order, std::greater(), [&](std::size_t i) { return strengths[i]; });
   Solver solver(problem, penalty, scale);
   std::vector<std::vector<ConvexSolution>> path(strengths.size());
   std::span<const ConvexSolution> previous;

@@ -94,7 +94,7 @@ bool rotate(Column& a, Column& b, std::size_t rows, std::size_t passengers) {
 
 /// Visits every pair, longest columns first, which saves sweeps. False if none needed a rotation.
 bool sweep(std::vector<Column> columns, std::size_t rows, std::size_t passengers) {
-  std::ranges::stable_sort(columns, std::greater(), &Column::squares);
+  std::ranges::sort(columns, std::greater(), &Column::squares);
   bool rotated = false;
   for (std::size_t first = 0; first < columns.size(); first += panel) {
     for (std::size_t j = first + 1; j < columns.size(); ++j) {

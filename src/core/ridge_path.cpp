@@ -22,9 +22,11 @@ constexpr double span_margin = 1e3;
 std::vector<std::size_t> column_order(const Problem& problem, std::span<const double> shape) {
   std::vector<std::size_t> order, penalised;
   for (std::size_t k = 0; k < shape.size(); ++k) (shape[k] == 0 ? order : penalised).push_back(k);
-  // Only the exponent counts, so that rounding cannot reorder standardised terms.
-  std::ranges::stable_sort(penalised, std::greater(),
-                           [&](std::size_t k) { return std::ilogb(1.3 * problem.gram(k, k).hi / shape[k]); });
+  // Only the exponent counts, so that rounding cannot reorder standardised terms, whose sizes are equal. The
+  // odd factor keeps those sizes, which are whole numbers, off the powers of two.
+  std::ranges::sort(penalised, {}, [&](std::size_t k) {
+    return std::pair(-std::logb(1.3 * problem.gram(k, k).hi / shape[k]), k);
+  });
   order.insert(order.end(), penalised.begin(), penalised.end());
   for (std::size_t k = shape.size(); k < problem.gram.size(); ++k) order.push_back(k);
   return order;
