@@ -19,9 +19,7 @@ Value load(const char* bytes, bool swapped) {
   std::array<char, sizeof(Value)> copy{};
   std::memcpy(copy.data(), bytes, copy.size());
   if (swapped) std::ranges::reverse(copy);
-  Value value{};
-  std::memcpy(&value, copy.data(), sizeof value);
-  return value;
+  return std::bit_cast<Value>(copy);
 }
 
 double from_half(std::uint16_t bits) {

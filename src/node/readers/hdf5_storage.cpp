@@ -171,7 +171,8 @@ void size_chunk_cache(hid_t access, std::span<const hsize_t> extents, std::span<
   // HDF5 finds a chunk's slot from its coordinates packed into bit fields, and evicts on a collision.
   const std::size_t slots = 8 * across + 1;
   const std::size_t spread = transposed ? slots : std::bit_ceil(slots);
-  check(H5Pset_chunk_cache(access, spread, static_cast<std::size_t>(2 * band), 0), where);
+  const auto bytes = static_cast<std::size_t>(2 * band);
+  check(H5Pset_chunk_cache(access, spread, bytes, 0.0), where);
 }
 
 class LibraryStorage final : public Storage {

@@ -108,7 +108,7 @@ Reading::Merit Reading::merit() const {
   const bool whole_lines = delimiter == no_delimiter || delimiter == ' ';
   const bool reads = !whole_lines || matches > 0 || has_value(lines.back());
   return Merit(matches, is_table && reads && 2 * regular_ > below().size(), splits && !whole_lines, is_table,
-               splits && fields > 1);
+               splits && fields > 1 && (delimiter != ' ' || header == 0));
 }
 
 void Reading::add_line(const Record& record, std::size_t begin, std::size_t end) {
@@ -163,7 +163,10 @@ std::size_t Reading::count_matches(const Line& line) const {
   // A row of data may hold "y" or "1" by chance, so beside values a name must stand out from its column.
   if (!has_value(line) || &line == &lines.back()) return found.size();
   const Line& next = *(&line + 1);
-  for (const std::string& cell : next.cells) found.erase(fold(cell));
+  for (std::size_t j = 0; j < std::min(line.width, next.width); ++j) {
+    const std::string name = fold(line.cells[j]), under = fold(next.cells[j]);
+    if (name == under || (name.size() == 1 && under.size() == 1 && !is_value(under))) found.erase(name);
+  }
   return found.size();
 }
 

@@ -163,8 +163,8 @@ class NpyHeader {
       const std::string name = prefix + (label.items.empty() ? label.text : label.items.back().text);
       std::uint64_t width = 1;
       for (const Literal& extent : member.items.size() > 2 ? member.items[2].items : std::vector<Literal>()) {
-        if (count(extent) > limits::line_bytes || (width *= count(extent)) > limits::line_bytes)
-          refuse_header(file_);
+        width *= count(extent);
+        if (std::max(width, count(extent)) > limits::line_bytes) refuse_header(file_);
       }
       if (member.items[1].is_list) {
         if (width != 1)

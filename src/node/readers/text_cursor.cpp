@@ -228,11 +228,12 @@ class TextCursor final : public Cursor {
     double& value = batch_.values[selected][batch_.rows];
     if (column.variable.role == Role::number) {
       const char mark = column.mark;
-      const char* const end = cell.data() + cell.size();
+      const char* const first = std::to_address(cell.begin());
+      const char* const end = first + cell.size();
+      // Only the chunk has slack for the fast parser; a cell that was unescaped lies elsewhere.
       const bool in_chunk =
           !std::less()(cell.data(), chunk_.text.data()) && !std::less()(&chunk_.text.back(), cell.data());
-      if (in_chunk && read_plain_number(cell.data(), end, mark == '\0' ? no_mark : mark, value) == end)
-        return;
+      if (in_chunk && read_plain_number(first, end, mark == '\0' ? no_mark : mark, value) == end) return;
     }
     try {
       value = decoders_[selected].decode(cell);

@@ -161,7 +161,8 @@ TEST_F(Hdf5Table, StringsEnumerationsAndCompounds) {
   };
   const auto enumeration = [](const char* zero, const char* one) {
     Handle type(H5Tenum_create(H5T_NATIVE_INT8), "type");
-    for (const std::int8_t value : {0, 1}) H5Tenum_insert(type, value == 0 ? zero : one, &value);
+    for (const std::int8_t value : std::array<std::int8_t, 2>{0, 1})
+      H5Tenum_insert(type, value == 0 ? zero : one, &value);
     return type;
   };
   const Handle type(H5Tcreate(H5T_COMPOUND, sizeof(Row)), "type");

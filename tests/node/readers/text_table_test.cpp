@@ -116,6 +116,8 @@ TEST(TextLayout, ExpectedNamesTellTheHeaderFromWhatIsAbove) {
   EXPECT_EQ(read("0,1\n5,6\n", {{"0"}, {"1"}}), "5 6");
   EXPECT_EQ(read("my dose\n1\n2\n", {{"my dose"}}), "1|2");
   EXPECT_THAT(read("yy,x\nn,1\ny,2\nn,3\n", {{"y"}}), says("no column 'y'"));
+  EXPECT_THAT(read("1,y\n2,n\n", {{"y"}}), says("no header"));
+  EXPECT_EQ(outcome("x\nAnn Lee\nBo Ray\n", x_level).text, "Ann Lee|Bo Ray");
   EXPECT_EQ(outcome("name,2023,2024\na,1,2\nb,3,4\n", {{"2024"}}).text, "2|4");
 }
 
