@@ -24,8 +24,14 @@ fedric_layer(basis LINKS fedric_core)
 fedric_layer(store LINKS fedric_basis hdf5::hdf5 PRIVATE_LINKS nlohmann_json::nlohmann_json PkgConfig::xxhash)
 fedric_layer(report LINKS fedric_store PRIVATE_LINKS nlohmann_json::nlohmann_json Boost::headers)
 fedric_layer(node LINKS fedric_report
-             PRIVATE_LINKS PkgConfig::hwy ZLIB::ZLIB PkgConfig::xxhash tomlplusplus::tomlplusplus)
+             PRIVATE_LINKS nlohmann_json::nlohmann_json PkgConfig::hwy ZLIB::ZLIB PkgConfig::xxhash tomlplusplus::tomlplusplus)
 fedric_layer(coordinator LINKS fedric_node PRIVATE_LINKS MPI::MPI_CXX Boost::serialization PkgConfig::sodium)
+
+fedric_layer(cli LINKS fedric_coordinator
+             PRIVATE_LINKS CLI11::CLI11 Eigen3::Eigen nlohmann_json::nlohmann_json tomlplusplus::tomlplusplus)
+
+add_executable(fedric src/cli/main.cpp)
+target_link_libraries(fedric PRIVATE fedric_cli)
 
 if(FEDRIC_TESTS)
   enable_testing()

@@ -105,6 +105,14 @@ Layout::Layout(Basis basis, const LevelTable& levels) : basis_(std::move(basis))
   }
 }
 
+std::string Layout::describe_column(std::size_t column) const {
+  const std::size_t first_response = keys_.size() - basis_.responses().size();
+  if (column == 0) return "the sum of the weights";
+  if (column >= first_response) return basis_.responses()[column - first_response];
+  const auto block = std::ranges::upper_bound(block_starts_, column) - block_starts_.begin() - 1;
+  return basis_.blocks()[static_cast<std::size_t>(block)].label;
+}
+
 std::optional<std::size_t> Layout::level_rank(std::size_t variable, const std::string& key) const {
   const auto found = ranks_[variable].find(key);
   if (found == ranks_[variable].end()) return std::nullopt;

@@ -51,6 +51,8 @@ class Layout {
   /// Whether term k is the intercept.
   bool is_intercept(std::size_t k) const { return k == 0 && basis_.has_intercept(); }
 
+  /// A column of the state, in words.
+  std::string describe_column(std::size_t column) const;
   /// The first column of a block. Its columns run through its width fastest, then its categoricals in turn.
   std::size_t block_start(std::size_t block) const { return block_starts_[block]; }
   std::size_t level_count(std::size_t variable) const { return ranks_[variable].size(); }

@@ -24,6 +24,11 @@ double largest_eigenvalue(std::size_t n, const Apply& apply) {
 
 }  // namespace
 
+bool RiccatiState::has_shape(std::size_t terms, std::size_t responses) const {
+  return P.size() == terms * terms && q.size() == responses && r.size() == responses &&
+         std::ranges::all_of(q, [&](const std::vector<double>& entry) { return entry.size() == terms; });
+}
+
 Fit::Fit(const Problem& problem) : problem_(problem), factor_(problem.gram, problem.ridge, problem.noise) {}
 
 RiccatiState Fit::riccati_state() const {

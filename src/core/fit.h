@@ -15,6 +15,8 @@ struct RiccatiState {
   /// [response][term].
   std::vector<std::vector<double>> q;
   std::vector<double> r;
+
+  bool has_shape(std::size_t terms, std::size_t responses) const;
 };
 
 /// A problem, factored. Aliased terms have zeros in every result.

@@ -76,23 +76,12 @@ void RowIntegrator::change_ridge(RiccatiState& state, std::span<const double> fr
                                  std::span<const double> to) {
   const std::vector<double> zeros(state.r.size());
   std::vector<double> unit(from.size());
-  for (const bool rising : {true, false}) {
-    for (std::size_t k = 0; k < from.size(); ++k) {
-      if (to[k] == from[k] || (to[k] > from[k]) != rising) continue;
-      unit[k] = 1;
-      advance(state, unit, zeros, to[k] - from[k]);
-      unit[k] = 0;
-    }
+  for (std::size_t k = 0; k < from.size(); ++k) {
+    if (to[k] == from[k]) continue;
+    unit[k] = 1;
+    advance(state, unit, zeros, to[k] - from[k]);
+    unit[k] = 0;
   }
-}
-
-RiccatiState initial_state(std::span<const double> ridge, std::size_t responses) {
-  const std::size_t n = ridge.size();
-  RiccatiState state{.P = std::vector<double>(n * n),
-                     .q = std::vector(responses, std::vector<double>(n)),
-                     .r = std::vector<double>(responses)};
-  for (std::size_t k = 0; k < n; ++k) state.P[k * n + k] = 1 / ridge[k];
-  return state;
 }
 
 }  // namespace fedric

@@ -29,7 +29,7 @@ class RowIntegrator {
 
   /// Runs the row (φ, y) for `duration`, backward if negative. Throws InputError at a pole.
   void advance(RiccatiState& state, std::span<const double> phi, std::span<const double> y, double duration);
-  /// Changes Γ, as the rows (eₖ, 0): first the weights that rise, then those that fall.
+  /// Changes Γ, by running the row (eₖ, 0) for each γₖ's rise or fall.
   void change_ridge(RiccatiState& state, std::span<const double> from, std::span<const double> to);
 
  private:
@@ -39,8 +39,5 @@ class RowIntegrator {
   double step_;
   std::vector<double> gain_;
 };
-
-/// The state before any row: P = Γ⁻¹, q = 0, r = 0. Every γ must be positive.
-RiccatiState initial_state(std::span<const double> ridge, std::size_t responses);
 
 }  // namespace fedric

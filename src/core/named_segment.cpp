@@ -25,6 +25,11 @@ std::size_t NamedSegment::column(const std::string& key) {
 }
 
 void NamedSegment::advance(const NamedSegment& other, DoubleDouble duration) {
+  if (keys_.empty()) {
+    *this = other;
+    segment_.scale(duration);
+    return;
+  }
   for (const std::string& key : other.keys_) column(key);
   if (keys_ == other.keys_) {
     segment_.advance(other.segment_, duration);

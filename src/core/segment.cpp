@@ -14,6 +14,13 @@ void Segment::advance(const Segment& other, DoubleDouble duration) {
   add_scaled(packed_, 0, duration, other.packed_.view(), packed_.size());
 }
 
+void Segment::scale(DoubleDouble factor) {
+  if (factor == 1) return;
+  WideVector scaled(packed_.size());
+  add_scaled(scaled, 0, factor, packed_.view(), packed_.size());
+  packed_ = std::move(scaled);
+}
+
 Segment Segment::gather(std::span<const std::size_t> columns) const {
   Segment result(columns.size());
   for (std::size_t i = 0; i < columns.size(); ++i) {

@@ -48,6 +48,8 @@ class Segment {
 
   /// Runs `other`, which has the same columns, for `duration`; a negative one runs it backward.
   void advance(const Segment& other, DoubleDouble duration = 1);
+  /// Multiplies the weight of every row by `factor`.
+  void scale(DoubleDouble factor);
   /// The segment whose column k is column `columns[k]` of this one.
   Segment gather(std::span<const std::size_t> columns) const;
   /// vᵀ S v over the leading v.size() columns.

@@ -102,6 +102,13 @@ void check_writable(const std::string& path) {
   if (!fs::is_fifo(path, ignored)) AtomicFile(path).write("");
 }
 
+void check_distinct(const std::string& output, const std::string& input) {
+  std::error_code ignored;
+  if (fs::is_regular_file(output, ignored) && fs::equivalent(output, input, ignored)) {
+    refuse("writing {} would destroy it, and it is an input; choose another output", output);
+  }
+}
+
 void make_folder(const std::string& path) {
   std::error_code problem;
   fs::create_directories(path, problem);

@@ -52,6 +52,9 @@ void write_file(const std::string& path, std::string_view bytes, unsigned mode =
 /// Throws InputError now, if `path` could not be written later.
 void check_writable(const std::string& path);
 
+/// Throws InputError if writing `output` would destroy `input`.
+void check_distinct(const std::string& output, const std::string& input);
+
 /// Makes a folder and its parents; throws InputError if it cannot be made or written.
 void make_folder(const std::string& path);
 

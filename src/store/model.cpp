@@ -93,15 +93,13 @@ void Model::advance(const NamedSegment& segment, DoubleDouble duration, const Le
   merge_levels(change.levels, levels, 0);
   merge_levels(change.levels, with_levels, times);
   const Layout united(basis, change.levels);
-  change.segment.grow(united.keys().size());
-  change.segment.advance(segment.arranged(united.keys()), duration);
+  change.segment = segment.arranged(united.keys());
+  change.segment.scale(duration);
   advance(std::move(change), verify);
 }
 
 void Model::fade(double factor) {
-  Segment faded(state.size());
-  faded.advance(state, factor);
-  state = std::move(faded);
+  state.scale(factor);
   for (double& error : noise) error *= factor;
   for (Site& site : ledger.sites) {
     // A weight of 0 would mean that the site's levels had left the state.

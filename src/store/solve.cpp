@@ -63,11 +63,34 @@ void solve_convex(Model& model, const ModelProblem& posed, const ConvexPenalty& 
     estimate.loss += penalty.strength * solution.penalty;
     for (std::size_t j = 0; j < penalty.linear.size(); ++j)
       estimate.loss -= penalty.linear[j] * solution.theta[j];
+    if (solution.unbounded)
+      refuse("the loss of {} has no minimum under this --linear; add a --ridge or bounds", estimate.name);
+    for (std::size_t j = 0; j < solution.aliased.size(); ++j) {
+      if (solution.aliased[j]) estimate.coef[j] = no_value;
+    }
     estimate.iterations = solution.iterations;
     estimate.converged = solution.converged;
     model.estimates.responses.push_back(std::move(estimate));
   }
   model.estimates.df = no_value;
+}
+
+/// The largest relative ℓ₁ distance between the integrator's θ and the exact one.
+double flow_drift(const Model& model) {
+  if (!model.flow) return 0;
+  const Problem problem = model_problem(model).problem;
+  const Fit fit(problem);
+  double drift = 0;
+  for (std::size_t k = 0; k < problem.responses(); ++k) {
+    const WideVector exact = fit.theta(k), integrated = flow_theta(*model.flow, problem, k);
+    double distance = 0, size = 0;
+    for (std::size_t j = 0; j < exact.size(); ++j) {
+      distance += std::abs(exact.hi[j] - integrated.hi[j]);
+      size += std::abs(exact.hi[j]);
+    }
+    if (size > 0) drift = std::max(drift, distance / size);
+  }
+  return drift;
 }
 
 std::string first_few(const std::vector<std::string>& names) {
@@ -186,6 +209,12 @@ std::vector<std::string> model_warnings(const Model& model) {
     warnings.push_back(fmt::format(
         "cancellation left no digits of {}; unless the remaining rows are all zero there, train afresh",
         first_few(lost)));
+  }
+  if (const double drift = flow_drift(model); drift > 1e-6) {
+    warnings.push_back(
+        fmt::format("the integrator's estimates are off the exact ones by {:.1e} (relative); "
+                    "shorten --step, or run tune to go back to the exact ones",
+                    drift));
   }
   const auto listed = model.tuning.ridge.by_term.find("(Intercept)");
   if (listed != model.tuning.ridge.by_term.end() && listed->second > 0 && !model.tuning.penalize_intercept) {

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <limits>
 
+#include "core/convex.h"
 #include "core/refuse.h"
 #include "core/text.h"
 
@@ -87,9 +88,9 @@ void TuningRequest::validate() const {
   if (strength && !(*strength >= 0 && *strength < infinity)) {
     refuse("--strength must be finite and not negative, but is {}", *strength);
   }
-  if (!penalty) return;
-  const bool is_constraint = penalty == "none" || penalty == "nonnegative" || penalty == "bounds";
-  if (!is_constraint && !strength) refuse("--penalty {} needs --strength", *penalty);
+  if (penalty == "custom") refuse("a custom penalty is for the library only");
+  if (penalty && has_strength({.name = *penalty}) && !strength)
+    refuse("--penalty {} needs --strength", *penalty);
 }
 
 std::string TuningRequest::describe() const {

@@ -1,0 +1,91 @@
+#include "cli/command_line.h"
+
+#include <CLI/App.hpp>
+#include <CLI/Config.hpp>
+#include <CLI/Formatter.hpp>
+#include <algorithm>
+
+#include "cli/help.h"
+#include "core/refuse.h"
+#include "core/text.h"
+
+namespace fedric::cli {
+namespace {
+
+const CommandSpec& find_command(const std::string& name) {
+  std::vector<std::string> names;
+  for (const CommandSpec& command : commands()) {
+    if (command.name == name) return command;
+    names.emplace_back(command.name);
+  }
+  const std::string hint = suggestion(name, names);
+  refuse("there is no command '{}'{}", name, hint.empty() ? "; see fedric --help" : hint);
+}
+
+void check_arguments(const Call& call) {
+  const CommandSpec& command = *call.command;
+  const bool open_ended = command.arguments.back().ends_with("...");
+  // A job file may list the shards.
+  const std::size_t least = command.arguments.size() - (open_ended && call.options.has("job") ? 1 : 0);
+  if (call.arguments.size() < least) {
+    refuse("{} is missing; the call is {}", command.arguments[call.arguments.size()], usage(command));
+  }
+  if (!open_ended && call.arguments.size() > least) {
+    refuse("'{}' is one argument too many; the call is {}", call.arguments[least], usage(command));
+  }
+}
+
+std::variant<Call, std::string> parse_command(const CommandSpec& command,
+                                              std::span<const std::string> words) {
+  CLI::App app;
+  app.allow_extras();
+  std::vector<std::string> names;
+  for (const OptionGroup& group : command.groups) {
+    for (const OptionSpec& option : group.options) {
+      names.push_back("--" + std::string(option.name));
+      if (option.value.empty()) {
+        app.add_flag(names.back())->disable_flag_override();
+      } else {
+        app.add_option(option.name == "output" ? "-o,--output" : names.back())->expected(1)->take_all();
+      }
+    }
+  }
+  Call call{&command};
+  app.add_option("arguments", call.arguments)->allow_extra_args();
+  try {
+    app.parse(std::vector(words.rbegin(), words.rend()));
+  } catch (const CLI::CallForHelp&) {
+    return command_help(command);
+  } catch (const CLI::Error& error) {
+    refuse("{}; see fedric {} --help", error.what(), command.name);
+  }
+  for (const std::string& extra : app.remaining()) {
+    if (extra == "--") continue;
+    const std::string hint = suggestion(extra.substr(0, extra.find('=')), names);
+    refuse("{} has no option {}{}", command.name, extra,
+           hint.empty() ? fmt::format("; see fedric {} --help", command.name) : hint);
+  }
+  Options::Values values;
+  for (const std::string& name : names) {
+    const CLI::Option& option = *app.get_option(name);
+    if (option.count() > 0) values[name.substr(2)] = option.results();
+  }
+  call.options = Options(std::move(values));
+  check_arguments(call);
+  return call;
+}
+
+}  // namespace
+
+std::variant<Call, std::string> parse_command_line(std::span<const std::string> words) {
+  if (words.empty()) refuse("a command is missing; see fedric --help");
+  const std::string& first = words.front();
+  if (first == "--help" || first == "-h" || first == "help")
+    return words.size() > 1 ? command_help(find_command(words[1])) : program_help();
+  if (first == "--version") return "fedric " FEDRIC_VERSION "\n";
+  if (first == "--man-page") return man_page();
+  if (first == "--completion") return bash_completion();
+  return parse_command(find_command(first), words.subspan(1));
+}
+
+}  // namespace fedric::cli

@@ -1,0 +1,18 @@
+#include "cli/commands.h"
+#include "cli/requests.h"
+#include "store/flow.h"
+#include "store/model_file.h"
+
+namespace fedric::cli {
+
+void run_tune(Session& session) {
+  const TuningRequest request = tuning_request(session.options());
+  const std::string path = session.output_path();
+  const Descriptor lock = session.claim(path);
+  Model model = load_model(session.call().arguments.front());
+  tune(model, request, integrator_options(session.options()));
+  save_model(model, path);
+  session.announce(model, path);
+}
+
+}  // namespace fedric::cli

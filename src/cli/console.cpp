@@ -1,0 +1,76 @@
+#include "cli/console.h"
+
+#include <unistd.h>
+
+#include <cerrno>
+#include <cstdio>
+#include <cstdlib>
+#include <cstring>
+#include <filesystem>
+#include <mutex>
+
+#include "core/text.h"
+
+namespace fedric::cli {
+namespace {
+
+std::mutex console_mutex;
+bool progress_shown = false;
+
+void write_error_stream(const std::string& text, bool is_progress = false) {
+  const std::lock_guard lock(console_mutex);
+  const std::string whole = (progress_shown ? "\r\033[K" : "") + text;
+  std::fwrite(whole.data(), 1, whole.size(), stderr);
+  progress_shown = is_progress;
+}
+
+/// Lines that fedric's own messages break stay broken; every other control character is escaped.
+std::string printable_lines(std::string_view text) {
+  const std::size_t end = text.find("\n  ");
+  return end == std::string_view::npos
+             ? printable(text)
+             : printable(text.substr(0, end)) + '\n' + printable_lines(text.substr(end + 1));
+}
+
+std::string short_count(double count) {
+  return count >= 1e6   ? fmt::format("{:.1f}M", count / 1e6)
+         : count >= 1e4 ? fmt::format("{:.0f}k", count / 1e3)
+                        : fmt::format("{:.0f}", count);
+}
+
+}  // namespace
+
+void print(std::string_view text) {
+  clear_progress();
+  if (std::fwrite(text.data(), 1, text.size(), stdout) != text.size() || std::fflush(stdout) != 0) {
+    fail("cannot write to standard output: {}", std::strerror(errno));
+  }
+}
+
+void warn(const std::string& message) { write_error_stream("fedric: warning: " + printable(message) + '\n'); }
+
+void print_error(const std::string& message) {
+  write_error_stream("fedric: error: " + printable_lines(message) + '\n');
+}
+
+bool on_terminal() {
+  if (isatty(STDERR_FILENO) != 0) return true;
+  if (std::getenv("OMPI_COMM_WORLD_SIZE") == nullptr) return false;
+  // mpirun gives its ranks a pipe, so ask where its own standard error goes.
+  std::error_code ignored;
+  const std::string target = std::filesystem::read_symlink(fmt::format("/proc/{}/fd/2", getppid()), ignored);
+  return target.starts_with("/dev/pts/") || target.starts_with("/dev/tty");
+}
+
+void show_progress(const JobProgress& progress) {
+  static const bool redraw = on_terminal();
+  const auto rows = static_cast<double>(progress.rows);
+  std::string line =
+      fmt::format("fedric: {} rows, {} rows/s", short_count(rows), short_count(rows / progress.seconds));
+  if (!progress.slowest.empty()) line += ", slowest site " + printable(progress.slowest.substr(0, 30));
+  write_error_stream(redraw ? line : line + '\n', redraw);
+}
+
+void clear_progress() { write_error_stream(""); }
+
+}  // namespace fedric::cli

@@ -1,0 +1,24 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+
+#include "coordinator/watchdog.h"
+
+// Results go to standard output; everything else goes to standard error, a safe line at a time.
+namespace fedric::cli {
+
+/// Throws Error if the text cannot be written.
+void print(std::string_view text);
+
+void warn(const std::string& message);
+void print_error(const std::string& message);
+
+/// Whether a person is watching standard error, directly or through mpirun.
+bool on_terminal();
+
+/// On a terminal it redraws one line, which the next message or result wipes.
+void show_progress(const JobProgress& progress);
+void clear_progress();
+
+}  // namespace fedric::cli

@@ -1,0 +1,17 @@
+#pragma once
+
+#include <string>
+
+#include "cli/catalogue.h"
+
+namespace fedric::cli {
+
+/// "fedric add MODEL SHARD... [options]".
+std::string usage(const CommandSpec& command);
+
+std::string program_help();
+std::string command_help(const CommandSpec& command);
+std::string man_page();
+std::string bash_completion();
+
+}  // namespace fedric::cli

@@ -1,0 +1,114 @@
+#include "cli/job_file.h"
+
+#include <toml++/toml.h>
+
+#include <algorithm>
+
+#include "core/refuse.h"
+#include "core/text.h"
+
+namespace fedric::cli {
+namespace {
+
+class JobReader {
+ public:
+  explicit JobReader(std::string path) : path_(std::move(path)) {}
+
+  template <typename... Args>
+  [[noreturn]] void refuse_at(const toml::node& node, fmt::format_string<Args...> message,
+                              Args&&... args) const {
+    refuse("{}, line {}: {}", path_, node.source().begin.line,
+           fmt::format(message, std::forward<Args>(args)...));
+  }
+
+  /// The option's name, which the file may write with underscores.
+  std::string name(const toml::key& key, const toml::node& node,
+                   const std::vector<std::string>& known) const {
+    std::string dashed(key.str());
+    std::ranges::replace(dashed, '_', '-');
+    if (std::ranges::count(known, dashed) == 0)
+      refuse_at(node, "'{}' is not an option here{}", key.str(), suggestion(dashed, known));
+    return dashed;
+  }
+
+  /// As the command line would have them: a list is one value with commas, unless the option is repeatable.
+  std::vector<std::string> values(const std::string& option, const toml::node& node) const {
+    std::vector<std::string> items;
+    flatten(option, node, items);
+    const bool repeatable = option == "na" || option == "many-levels" || option == "shards";
+    return repeatable ? items : std::vector{join(items, ",")};
+  }
+
+  Options site(const toml::node& node) const {
+    if (!node.is_table()) refuse_at(node, "write each site as a [[site]] table");
+    Options::Values found;
+    for (const auto& [key, value] : *node.as_table()) {
+      const std::string option = name(key, value, site_keys());
+      found[option] = values(option, value);
+    }
+    if (!found.contains("path")) refuse_at(node, "this site has no path");
+    return Options(std::move(found));
+  }
+
+ private:
+  void flatten(const std::string& option, const toml::node& node, std::vector<std::string>& items) const {
+    if (const toml::array* array = node.as_array()) {
+      for (const toml::node& item : *array) flatten(option, item, items);
+    } else if (node.is_string()) {
+      items.push_back(node.as_string()->get());
+    } else if (node.is_integer()) {
+      items.push_back(std::to_string(node.as_integer()->get()));
+    } else if (node.is_floating_point()) {
+      items.push_back(number_text(node.as_floating_point()->get()));
+    } else {
+      refuse_at(node, "'{}' needs a text, a number or a list of them", option);
+    }
+  }
+
+  std::string path_;
+};
+
+std::vector<std::string> top_keys() {
+  std::vector<std::string> keys{"site", "shards"};
+  for (const CommandSpec& command : commands()) {
+    for (const OptionGroup& group : command.groups) {
+      for (const OptionSpec& option : group.options) {
+        if (option.name != "job") keys.emplace_back(option.name);
+      }
+    }
+  }
+  return keys;
+}
+
+}  // namespace
+
+void apply_job_file(Call& call, const std::string& path, const std::string& text) {
+  const JobReader reader(path);
+  toml::table table;
+  try {
+    table = toml::parse(text);
+  } catch (const toml::parse_error& error) {
+    refuse("{}, line {}: {}", path, error.source().begin.line, error.description());
+  }
+  const std::vector<std::string> known = top_keys();
+  Options::Values found;
+  for (const auto& [key, node] : table) {
+    const std::string name = reader.name(key, node, known);
+    const OptionSpec* const option = call.command->find(name);
+    if (name == "site" && !node.is_string()) {
+      if (!node.is_array()) reader.refuse_at(node, "write each site as a [[site]] table");
+      for (const toml::node& site : *node.as_array()) call.sites.push_back(reader.site(site));
+    } else if (name == "shards") {
+      for (const std::string& shard : reader.values(name, node))
+        call.sites.emplace_back(Options::Values{{"path", {shard}}});
+    } else if (option != nullptr && option->value.empty()) {
+      if (!node.is_boolean()) reader.refuse_at(node, "'{}' is true or false", key.str());
+      if (node.as_boolean()->get()) found[name] = {"true"};
+    } else if (option != nullptr) {
+      if (auto values = reader.values(name, node); !values.empty()) found[name] = std::move(values);
+    }
+  }
+  call.options.fill_from(Options(std::move(found)));
+}
+
+}  // namespace fedric::cli

@@ -1,0 +1,46 @@
+#include "node/design_row.h"
+
+#include <algorithm>
+
+namespace fedric {
+
+DesignRow::DesignRow(const Layout& layout, const RowReader& reader)
+    : layout_(layout),
+      reader_(reader),
+      ranks_(layout.basis().variables().size()),
+      columns_(layout.keys().size()),
+      model_(layout.model_columns().size()) {}
+
+std::optional<std::size_t> DesignRow::rank(std::size_t variable, std::size_t code) {
+  auto& known = ranks_[variable];
+  while (known.size() <= code)
+    known.push_back(layout_.level_rank(variable, reader_.levels(variable)[known.size()].key));
+  return known[code];
+}
+
+std::optional<std::size_t> DesignRow::load(const Rows& rows, std::size_t row) {
+  std::ranges::fill(columns_, 0.0);
+  columns_[0] = 1;
+  const std::vector<Block>& blocks = layout_.basis().blocks();
+  std::size_t output = 0;
+  for (std::size_t b = 0; b < blocks.size(); ++b) {
+    std::size_t column = layout_.block_start(b), stride = blocks[b].width;
+    for (const Block::Categorical& factor : blocks[b].categoricals) {
+      const auto place =
+          rank(factor.variable, static_cast<std::size_t>(rows.variables[factor.variable][row]));
+      if (!place) return factor.variable;
+      column += *place * stride;
+      stride *= layout_.level_count(factor.variable);
+    }
+    for (std::size_t inner = 0; inner < blocks[b].width; ++inner)
+      columns_[column + inner] = rows.values[output++][row];
+  }
+  for (std::size_t column = columns_.size() - (rows.values.size() - output); column < columns_.size();
+       ++column) {
+    columns_[column] = rows.values[output++][row];
+  }
+  for (std::size_t k = 0; k < model_.size(); ++k) model_[k] = columns_[layout_.model_columns()[k]];
+  return std::nullopt;
+}
+
+}  // namespace fedric

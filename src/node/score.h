@@ -1,0 +1,14 @@
+#pragma once
+
+#include <vector>
+
+#include "node/accumulator.h"
+#include "store/model.h"
+
+namespace fedric {
+
+/// The root mean squared error of `model` on some rows, for each response, weighted by the rows' own weights.
+/// It is no_value if the rows have a level that the model lacks. Aliased terms count as zero.
+std::vector<double> rmse(const Model& model, const Contribution& rows);
+
+}  // namespace fedric

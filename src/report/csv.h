@@ -1,0 +1,19 @@
+#pragma once
+
+#include <span>
+#include <string>
+#include <string_view>
+
+namespace fedric {
+
+/// A name or a level as a CSV cell: quoted if it needs to be, with control characters escaped, and with a
+/// leading apostrophe if a spreadsheet would take it for a formula.
+std::string csv_text(std::string_view text);
+
+std::string csv_header(std::span<const std::string> names);
+
+/// Appends a number that reads back exactly, or NA for one that does not exist.
+void append_csv_number(std::string& out, double value);
+void append_csv_line(std::string& out, std::span<const double> values);
+
+}  // namespace fedric

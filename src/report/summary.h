@@ -1,0 +1,24 @@
+#pragma once
+
+#include <string>
+
+#include "store/model.h"
+
+namespace fedric {
+
+struct SummaryOptions {
+  /// Add the literal (P, q, r).
+  bool state = false;
+  bool history = false;
+};
+
+/// The model for a person to read, laid out as R's summary(lm) is.
+std::string summary(const Model& model, const SummaryOptions& options = {});
+
+/// Each response as an equation in its nonzero terms.
+std::string equations(const Model& model);
+
+/// The penalties in words, or "" for ordinary least squares.
+std::string penalty_description(const Model& model);
+
+}  // namespace fedric

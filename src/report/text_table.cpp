@@ -1,0 +1,36 @@
+#include "report/text_table.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+
+#include "core/text.h"
+
+namespace fedric {
+
+std::string text_table(const std::vector<std::vector<std::string>>& rows, std::string_view alignment) {
+  std::vector<std::size_t> widths;
+  for (const std::vector<std::string>& row : rows) {
+    widths.resize(std::max(widths.size(), row.size()));
+    for (std::size_t j = 0; j < row.size(); ++j)
+      widths[j] = std::max(widths[j], display_width(printable(row[j])));
+  }
+  std::string text;
+  for (const std::vector<std::string>& row : rows) {
+    std::string line;
+    for (std::size_t j = 0; j < row.size(); ++j) {
+      const std::string cell = printable(row[j]), padding(widths[j] - display_width(cell), ' ');
+      if (j > 0) line += "  ";
+      line += alignment[std::min(j, alignment.size() - 1)] == 'l' ? cell + padding : padding + cell;
+    }
+    text += line.substr(0, line.find_last_not_of(' ') + 1) + '\n';
+  }
+  return text;
+}
+
+std::string rounded(double value, int digits) {
+  return std::isnan(value) ? "NA" : fmt::format("{:.{}g}", value + 0.0, digits);
+}
+
+}  // namespace fedric

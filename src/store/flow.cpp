@@ -1,0 +1,69 @@
+#include "store/flow.h"
+
+#include <algorithm>
+
+#include "core/refuse.h"
+#include "store/solve.h"
+
+namespace fedric {
+namespace {
+
+void check_exists(const Fit& fit, const Layout& layout) {
+  for (std::size_t k = 0; k < layout.terms().size(); ++k) {
+    if (!fit.factor().aliased(k)) continue;
+    refuse(
+        "rk4 and rls need P = (Γ + A)⁻¹, which does not exist while {} has neither a ridge nor rows that "
+        "determine "
+        "it. Set --ridge G with G > 0{}, or use --integrator exact",
+        layout.terms()[k], layout.basis().has_intercept() ? " and --penalize-intercept" : "");
+  }
+}
+
+}  // namespace
+
+void integrate_change(const Model& before, Model& after, const IntegratorOptions& options,
+                      const std::function<void(RiccatiState&)>& through_rows) {
+  if (after.tuning.convex()) refuse("a convex penalty is solved on the exact state; use --integrator exact");
+  for (const auto& [column, levels] : before.levels) {
+    const auto kept = [&, &name = column](const auto& level) {
+      return after.levels[name].contains(level.first);
+    };
+    if (!std::ranges::all_of(levels, kept)) {
+      refuse("this change takes a level of {} away, which P cannot follow; use --integrator exact", column);
+    }
+  }
+  choose_ridge(after);
+  const Layout layout = after.layout();
+  Problem problem = model_problem(after).problem;
+  const std::vector<double> ridge = problem.ridge;
+  check_exists(Fit(problem), layout);
+
+  // Where the terms are new, the flow starts from the earlier rows' exact state under the new Γ.
+  const bool same_terms = before.estimates.terms == layout.terms();
+  if (same_terms) problem.ridge = before.estimates.ridge;
+  problem.gram = before.named_state().arranged(layout.keys()).gather(layout.model_columns());
+  const Fit start(problem);
+  check_exists(start, layout);
+  RiccatiState state = same_terms && before.flow ? *before.flow : start.riccati_state();
+
+  std::vector<double> highest(ridge.size());
+  std::ranges::transform(problem.ridge, ridge, highest.begin(),
+                         [](double a, double b) { return std::max(a, b); });
+  RowIntegrator integrator(options.method, options.step);
+  integrator.change_ridge(state, problem.ridge, highest);
+  through_rows(state);
+  integrator.change_ridge(state, highest, ridge);
+  after.flow = std::move(state);
+}
+
+void tune(Model& model, const TuningRequest& request, const IntegratorOptions& options) {
+  const std::optional<Model> before =
+      options.method == Integrator::exact ? std::nullopt : std::optional(model);
+  request.apply(model.tuning, model.layout());
+  model.flow.reset();
+  if (before) integrate_change(*before, model, options, [](RiccatiState&) {});
+  model.ledger.record("tune", request.describe());
+  solve(model);
+}
+
+}  // namespace fedric
