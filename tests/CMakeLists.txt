@@ -16,3 +16,13 @@ foreach(layer core basis store report node coordinator)
   target_compile_options(${layer}_test PRIVATE -O1)
   gtest_discover_tests(${layer}_test DISCOVERY_MODE PRE_TEST PROPERTIES TIMEOUT 120)
 endforeach()
+
+# The program as a user meets it, with a CTest entry for each pytest file. Debian's modules belong to Debian's
+# Python, which need not be the first on PATH.
+find_program(FEDRIC_PYTHON python3 HINTS /usr/bin REQUIRED)
+file(GLOB_RECURSE scripts CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} test_*.py)
+foreach(script ${scripts})
+  add_test(NAME ${script} COMMAND ${FEDRIC_PYTHON} -B -m pytest -q ${script}
+           WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
+  set_tests_properties(${script} PROPERTIES TIMEOUT 900 ENVIRONMENT FEDRIC=$<TARGET_FILE:fedric>)
+endforeach()

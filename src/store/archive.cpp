@@ -61,6 +61,29 @@ Integer integer_attribute(hid_t file, const std::string& name, hid_t type) {
   return value;
 }
 
+/// Has HDF5 build an in-memory file in `image`, and leave it there when the file closes. Writing it ourselves
+/// makes a full disk an ordinary error, and H5Fget_file_image in 1.10 gives a bad superblock checksum.
+void keep_image_in(std::string& image, hid_t access) {
+  using Operation = H5FD_file_image_op_t;
+  static constexpr auto resize = [](void*, std::size_t size, Operation, void* text) -> void* {
+    try {
+      static_cast<std::string*>(text)->resize(size);
+    } catch (const std::bad_alloc&) {
+      return nullptr;
+    }
+    return static_cast<std::string*>(text)->data();
+  };
+  H5FD_file_image_callbacks_t callbacks{
+      .image_malloc = [](std::size_t size, Operation operation,
+                         void* text) { return resize(nullptr, size, operation, text); },
+      .image_realloc = resize,
+      .image_free = [](void*, Operation, void*) -> herr_t { return 0; },
+      .udata_copy = [](void* text) { return text; },
+      .udata_free = [](void*) -> herr_t { return 0; },
+      .udata = &image};
+  h5::check(H5Pset_file_image_callbacks(access, &callbacks), writing);
+}
+
 std::size_t count_of(const Shape& shape) {
   std::size_t count = 1;
   for (const hsize_t extent : shape) {
@@ -75,6 +98,7 @@ ArchiveWriter::ArchiveWriter(const std::string& format, std::int64_t version) {
   const h5::Handle access(H5Pcreate(H5P_FILE_ACCESS), writing);
   h5::check(H5Pset_fapl_core(access, std::size_t{1} << 20, false), writing);
   h5::check(H5Pset_libver_bounds(access, H5F_LIBVER_V18, H5F_LIBVER_V18), writing);
+  keep_image_in(image_, access);
   // The file lives in memory. Its name only has to differ from any other, on disk or open.
   static std::atomic<unsigned> serial;
   const std::string name = fmt::format("/dev/null/fedric-{}", serial++);
@@ -111,9 +135,10 @@ void ArchiveWriter::put(const std::string& name, std::span<const std::string> te
 std::string ArchiveWriter::finish() {
   put_attribute(file_, "checksum", H5T_NATIVE_UINT64, &checksum_);
   h5::check(H5Fflush(file_, H5F_SCOPE_GLOBAL), writing);
-  std::string image(static_cast<std::size_t>(h5::check(H5Fget_file_image(file_, nullptr, 0), writing)), '\0');
-  h5::check(H5Fget_file_image(file_, image.data(), image.size()), writing);
-  return image;
+  const auto size = static_cast<std::size_t>(h5::check(H5Fget_file_image(file_, nullptr, 0), writing));
+  file_ = {};
+  image_.resize(size);
+  return std::move(image_);
 }
 
 ArchiveReader::ArchiveReader(const std::string& path) : file_(h5::open_file(path)) {

@@ -18,6 +18,8 @@ using Shape = std::vector<hsize_t>;
 class ArchiveWriter {
  public:
   ArchiveWriter(const std::string& format, std::int64_t version);
+  ArchiveWriter(const ArchiveWriter&) = delete;
+  ArchiveWriter& operator=(const ArchiveWriter&) = delete;
 
   void put(const std::string& name, const Shape& shape, std::span<const double> values);
   void put(const std::string& name, std::span<const std::string> texts);
@@ -29,6 +31,8 @@ class ArchiveWriter {
            std::string_view bytes);
 
   std::unique_lock<std::recursive_mutex> lock_ = h5::lock();
+  /// HDF5 builds the file here, so it must outlive `file_`.
+  std::string image_;
   h5::Handle file_;
   std::uint64_t checksum_ = 0;
 };
