@@ -31,7 +31,7 @@ FIFTH_LAB = Lab(150, (120, 170), (20, 34), (25, 70))
 FIELD = Lab(300, (5, 170), (4, 38), (15, 90))
 PROBE_OFFSETS = {"alpha": 0.0, "beta": 1.8, "gamma": -1.1}
 NOISE = 0.6
-FAULTY_ROWS, FAULT = slice(70, 74), 25.0
+FAULTY_ROWS, FAULT = slice(70, 94, 3), 25.0
 DRIFT_ROWS, DRIFT = 1000, 8.0
 
 
