@@ -1,7 +1,7 @@
 cmake_minimum_required(VERSION 3.25)
 project(fedric VERSION 1.0.0 DESCRIPTION "Exact federated regression over MPI" LANGUAGES C CXX)
 
-option(FEDRIC_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
+set(FEDRIC_TESTS AUTO CACHE STRING "Build the tests: ON, OFF, or AUTO for wherever their packages are")
 option(FEDRIC_BENCHMARKS "Build the benchmarks" OFF)
 option(FEDRIC_FUZZ "Build the fuzzers, and everything under ASan and UBSan (needs Clang)" OFF)
 option(FEDRIC_WERROR "Treat warnings as errors" OFF)
@@ -33,9 +33,8 @@ fedric_layer(cli LINKS fedric_coordinator
 add_executable(fedric src/cli/main.cpp)
 target_link_libraries(fedric PRIVATE fedric_cli)
 
-if(FEDRIC_TESTS)
-  enable_testing()
-  add_subdirectory(tests)
+if(FEDRIC_TESTS AND PROJECT_IS_TOP_LEVEL)
+  include(cmake/Tests.cmake)
 endif()
 if(FEDRIC_BENCHMARKS)
   add_subdirectory(bench)

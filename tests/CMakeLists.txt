@@ -1,5 +1,3 @@
-find_package(GTest REQUIRED)
-find_package(rapidcheck REQUIRED)
 include(GoogleTest)
 
 # One GoogleTest program a layer, from the folder that mirrors it.
@@ -17,9 +15,7 @@ foreach(layer core basis store report node coordinator)
   gtest_discover_tests(${layer}_test DISCOVERY_MODE PRE_TEST PROPERTIES TIMEOUT 120)
 endforeach()
 
-# The program as a user meets it, with a CTest entry for each pytest file. Debian's modules belong to Debian's
-# Python, which need not be the first on PATH.
-find_program(FEDRIC_PYTHON python3 HINTS /usr/bin REQUIRED)
+# The program as a user meets it, with a CTest entry for each pytest file.
 file(GLOB_RECURSE scripts CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} test_*.py)
 foreach(script ${scripts})
   add_test(NAME ${script} COMMAND ${FEDRIC_PYTHON} -B -m pytest -q ${script}
