@@ -9,7 +9,7 @@ foreach(layer core basis store report node coordinator)
   add_executable(${layer}_test ${sources})
   target_include_directories(${layer}_test PRIVATE .)
   target_link_libraries(${layer}_test PRIVATE fedric_${layer} Eigen3::Eigen nlohmann_json::nlohmann_json
-                                              ZLIB::ZLIB rapidcheck GTest::gmock_main)
+                                              ZLIB::ZLIB PkgConfig::hwy rapidcheck GTest::gmock_main)
   target_compile_definitions(${layer}_test PRIVATE FEDRIC_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
   target_compile_options(${layer}_test PRIVATE -O1)
   gtest_discover_tests(${layer}_test DISCOVERY_MODE PRE_TEST PROPERTIES TIMEOUT 120)

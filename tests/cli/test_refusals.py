@@ -1,0 +1,85 @@
+"""Bad input gets one clear message, and the model stays as it was."""
+from pathlib import Path
+
+import pytest
+from reference import FORMULA, shards
+
+HEADER = "a,b,c,y,w\n"
+GOOD = "1,2,3,4,1\n2,1,5,3,1\n3,5,1,2,1\n"
+BAD_SHARDS = {
+    "missing file": (None, ["No such file"]),
+    "missing column": ("a,bb,c,y,w\n" + GOOD, ["no column 'b'"]),
+    "text": (HEADER + GOOD + "1,oops,3,4,1\n", ["line 5", "'b'", "oops"]),
+    "infinite": (HEADER + GOOD + "1,2,inf,4,1\n", ["line 5", "'c'", "infinite"]),
+    "overflow": (HEADER + GOOD + "1,2,1e200,4,1\n", ["line 5", "overflows"]),
+    "negative weight": (HEADER + "1,,3,4,1\n" + GOOD + "1,2,3,4,-1\n", ["line 6", "'w'", "negative"]),
+    "no usable rows": (HEADER + "1,NA,3,4,1\n1,2,3,4,0\n", ["no usable rows"]),
+    "no rows": (HEADER, ["no usable rows"]),
+    "text column": (HEADER + "1,u,3,4,1\n1,v,3,4,1\n", ["'b'", "numeric at site s0"]),
+}
+
+
+@pytest.mark.parametrize("ranks", [None, 3])
+@pytest.mark.parametrize("case", BAD_SHARDS)
+def test_bad_shard(fedric, case, ranks):
+    text, words = BAD_SHARDS[case]
+    paths, _ = shards(2)
+    fedric("train", *paths, "--formula", FORMULA, "-o", "m.h5")
+    before = Path("m.h5").read_bytes()
+    if text is not None:
+        Path("bad.csv").write_text(text)
+    message = fedric.refuses("train", paths[0], "bad.csv", paths[1], "--formula", FORMULA, "--weight-column", "w",
+                             "-o", "m.h5", ranks=ranks)
+    assert all(word in message for word in ["site bad", *words]), message
+    assert Path("m.h5").read_bytes() == before
+
+
+@pytest.mark.parametrize("call, words", [
+    ("trian", "did you mean 'train'"),
+    ("train s0.csv -o n.h5", "--formula is required"),
+    ("train s0.csv --formula y~a", "-o is required"),
+    ("train --formula y~a -o n.h5", "SHARD... is missing"),
+    ("train s0.csv --formula y~a -o n.h5 --rigde 1", "did you mean '--ridge'"),
+    ("train s0.csv --formula y~a -o n.h5 --ridge -1", "not negative"),
+    ("train s0.csv --formula y~a -o n.h5 --ridge 1,2,3", "2 terms"),
+    ("train s0.csv --formula y~a -o n.h5 --weight -1", "not negative"),
+    ("train s0.csv --formula y~a -o n.h5 --weight nan", "needs a number"),
+    ("train s0.csv --formula y~a -o n.h5 --weight 1 --weight 2", "2 times"),
+    ("train s0.csv --formula y~a -o n.h5 --threads 0", "whole number"),
+    ("train s0.csv --formula y~a -o n.h5 --penalty l1", "needs --strength"),
+    ("train s0.csv --formula y~a -o n.h5 --strength 1", "need a --penalty"),
+    ("train s0.csv --formula y~a^2 -o n.h5", "I(a^2)"),
+    ("train s0.csv --formula y~log(a) -o n.h5", "line 3: log(a)"),
+    ("train s0.csv --formula y~.-ww -o n.h5", "did you mean 'w'"),
+    ("train s0.csv ./s0.csv --formula y~a -o n.h5", "listed twice"),
+    ("train s0.csv --formula y~a -o s0.csv", "would destroy"),
+    ("train s0.csv --formula y~a -o nowhere/n.h5", "cannot write nowhere/n.h5"),
+    ("train s0.csv extra.csv --formula y~. -o n.h5", "site s0 has no column 'note', but site extra has"),
+    ("reweight m.h5 s0.csv", "--weight is required"),
+    ("predict m.h5 s0.csv --interval 95", "between 0 and 1"),
+    ("predict m.h5 s0.csv -o m.h5", "would destroy"),
+    ("path m.h5 --from 0 --to 1", "above 0"),
+    ("show s0.csv", "not a fedric model"),
+    ("show m.h5 s0.csv", "too many"),
+])
+def test_wrong_call(fedric, call, words):
+    shards(1)
+    Path("extra.csv").write_text("a,b,c,y,w,note\n1,2,3,4,5,6\n")
+    fedric("train", "s0.csv", "--formula", FORMULA, "-o", "m.h5")
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    assert words in fedric.refuses(*call.split())
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_a_wrong_call_under_mpirun_is_reported_once(fedric):
+    assert "no option --bogus" in fedric.refuses("train", "a.csv", "--bogus", ranks=3)
+
+
+def test_names_and_levels_stay_text(fedric):
+    Path("a\x1b[2J.csv").write_text('=cmd(),x,g\n1,1,"\x1b[31m"\n2,3,"@b,c"\n4,4,"@b,c"\n3,7,"\x1b[31m"\n')
+    trained = fedric("train", "a\x1b[2J.csv", "--formula", "`=cmd()` ~ x + g", "-o", "m.h5")
+    printed = [trained.stdout, trained.stderr, fedric("show", "m.h5", "--state", "--history").stdout,
+               fedric("show", "m.h5", "--json").stdout, fedric("path", "m.h5", "--from", 1, "--to", 2).stdout,
+               fedric.refuses("add", "m.h5", "a\x1b[2J.csv"), fedric("predict", "m.h5", "a\x1b[2J.csv").stdout]
+    assert not any("\x1b" in text for text in printed)
+    assert printed[-1].startswith("'=cmd()\n")

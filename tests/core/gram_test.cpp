@@ -1,0 +1,147 @@
+#include "core/gram.h"
+
+#include <gtest/gtest.h>
+#include <hwy/targets.h>
+
+#include <boost/multiprecision/cpp_bin_float.hpp>
+#include <random>
+
+#include "core/cholesky.h"
+
+namespace fedric {
+namespace {
+
+using Exact =
+    boost::multiprecision::number<boost::multiprecision::cpp_bin_float<60>, boost::multiprecision::et_off>;
+
+Exact exact(DoubleDouble value) { return Exact(value.hi) + value.lo; }
+
+/// Synthetic columns of very different sizes, with means far from zero and a few outliers.
+struct Sample {
+  Sample(std::size_t columns, std::size_t rows) : values(columns, std::vector<double>(rows)), weights(rows) {
+    std::mt19937_64 random(columns * 1000 + rows);
+    std::normal_distribution<double> normal;
+    for (std::size_t j = 0; j < columns; ++j) {
+      const double scale = std::pow(10.0, static_cast<double>(j * 7 % 25) - 12);
+      for (double& value : values[j]) value = scale * (normal(random) + static_cast<double>(j % 3 * 50));
+      values[j][j % rows] *= j % 4 == 0 ? 1e6 : 1;
+      pointers.push_back(values[j].data());
+    }
+    for (double& weight : weights) weight = std::exp(normal(random));
+  }
+
+  /// The largest error of an entry, relative to the norms of its columns.
+  double error(const Segment& gram, bool weighted) const {
+    const auto product = [&](std::size_t i, std::size_t j) {
+      Exact sum = 0;
+      for (std::size_t r = 0; r < weights.size(); ++r)
+        sum += Exact(values[i][r]) * values[j][r] * (weighted ? weights[r] : 1);
+      return sum;
+    };
+    double worst = 0;
+    for (std::size_t i = 0; i < values.size(); ++i) {
+      for (std::size_t j = 0; j <= i; ++j) {
+        const double gap = std::abs(static_cast<double>(exact(gram(i, j)) - product(i, j)));
+        const double relative = gap / std::sqrt(gram(i, i).hi * gram(j, j).hi);
+        if (!(relative <= worst)) worst = std::isnan(relative) ? HUGE_VAL : relative;
+      }
+    }
+    return worst;
+  }
+
+  std::vector<std::vector<double>> values;
+  std::vector<const double*> pointers;
+  std::vector<double> weights;
+};
+
+/// Runs once for each instruction set that the processor has.
+class EveryTarget : public testing::TestWithParam<std::int64_t> {
+ protected:
+  void SetUp() override { hwy::SetSupportedTargetsForTest(GetParam()); }
+  void TearDown() override { hwy::SetSupportedTargetsForTest(0); }
+};
+
+TEST_P(EveryTarget, GramEntriesKeepTheirDigits) {
+  for (const Precision precision : {Precision::extended, Precision::plain}) {
+    GramKernel kernel(precision);
+    // Shapes on both sides of a vector, a panel, a sweep and a block of rows.
+    for (const auto& [columns, rows] :
+         {std::pair(1, 1), {2, 7}, {3, 8}, {4, 17}, {7, 1025}, {5, 3001}, {61, 19}, {128, 9}}) {
+      const Sample sample(columns, rows);
+      for (const bool weighted : {false, true}) {
+        Segment gram(columns);
+        ASSERT_TRUE(
+            kernel.accumulate(sample.pointers, weighted ? sample.weights.data() : nullptr, rows, gram));
+        EXPECT_LT(sample.error(gram, weighted), precision == Precision::extended ? 1e-28 : 1e-14)
+            << columns << " × " << rows;
+      }
+    }
+  }
+}
+
+TEST_P(EveryTarget, GramRefusesWhatItCannotSquare) {
+  for (const double bad : {1e200, HUGE_VAL, std::nan("")}) {
+    Sample sample(4, 30);
+    sample.values[2][29] = bad;
+    Segment gram(4);
+    EXPECT_FALSE(GramKernel().accumulate(sample.pointers, nullptr, 30, gram));
+  }
+}
+
+TEST_P(EveryTarget, CholeskySolvesToDoubleDoubleAccuracy) {
+  constexpr std::size_t n = 37;
+  const Sample sample(n, 200);
+  Segment gram(n);
+  ASSERT_TRUE(GramKernel().accumulate(sample.pointers, nullptr, 200, gram));
+  const Cholesky factor(gram, std::vector<double>(n));
+  const std::vector<double> diagonal = factor.inverse_diagonal();
+  for (const std::size_t k : {0, 17, 36}) {
+    WideVector unit(n);
+    unit.hi[k] = 1;
+    const WideVector column = factor.solve(unit);
+    EXPECT_DOUBLE_EQ(column.hi[k], diagonal[k]);
+    for (std::size_t i = 0; i < n; ++i) {
+      Exact residual = -unit.hi[i], size = 0;
+      for (std::size_t j = 0; j < n; ++j) {
+        residual += exact(gram(i, j)) * exact(column[j]);
+        size += abs(exact(gram(i, j)) * exact(column[j]));
+      }
+      EXPECT_LT(static_cast<double>(abs(residual) / size), 1e-29);
+    }
+  }
+}
+
+INSTANTIATE_TEST_SUITE_P(Simd, EveryTarget, testing::ValuesIn(hwy::SupportedAndGeneratedTargets()),
+                         [](const auto& target) { return hwy::TargetName(target.param); });
+
+TEST(Cholesky, DecidesRankWithRoomForTheRoundingOfInputs) {
+  std::vector<double> a(100), b(100), sum(100), nearly(100), small(100);
+  for (std::size_t r = 0; r < a.size(); ++r) {
+    const auto t = static_cast<double>(r);
+    a[r] = 1e6 + std::sin(t);
+    b[r] = -1e6 + std::cos(3 * t);
+    small[r] = std::sin(t) + std::cos(3 * t);  // a + b, but for the rounding of each
+    sum[r] = a[r] + 0.1 * b[r];
+    nearly[r] = a[r] * (1 + 1e-11 * std::sin(7 * t));
+  }
+  const std::vector<const double*> columns{a.data(), b.data(), sum.data(), small.data(), nearly.data()};
+  Segment gram(5);
+  ASSERT_TRUE(GramKernel().accumulate(columns, nullptr, 100, gram));
+  const Cholesky factor(gram, std::vector<double>(5));
+  EXPECT_TRUE(factor.aliased(2) && factor.aliased(3));
+  EXPECT_EQ(factor.rank(), 3);
+  EXPECT_FALSE(factor.indefinite());
+}
+
+TEST(Cholesky, FindsMatricesThatNoRowsCouldGive) {
+  for (const double first : {1.0, 0.0}) {
+    Segment gram(2);
+    gram.set(0, 0, first);
+    gram.set(1, 0, 2);
+    gram.set(1, 1, 1);
+    EXPECT_TRUE(Cholesky(gram, std::vector<double>(2)).indefinite());
+  }
+}
+
+}  // namespace
+}  // namespace fedric
