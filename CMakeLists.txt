@@ -33,6 +33,12 @@ fedric_layer(cli LINKS fedric_coordinator
 add_executable(fedric src/cli/main.cpp)
 target_link_libraries(fedric PRIVATE fedric_cli)
 
+include(cmake/Library.cmake)
+
+if(PROJECT_IS_TOP_LEVEL)
+  include(cmake/Install.cmake)
+  include(cmake/Package.cmake)
+endif()
 if(FEDRIC_TESTS AND PROJECT_IS_TOP_LEVEL)
   include(cmake/Tests.cmake)
 endif()

@@ -15,6 +15,8 @@ foreach(layer core basis store report node coordinator)
   gtest_discover_tests(${layer}_test DISCOVERY_MODE PRE_TEST PROPERTIES TIMEOUT 120)
 endforeach()
 
+add_subdirectory(api)
+
 # The program as a user meets it, with a CTest entry for each pytest file.
 file(GLOB_RECURSE scripts CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} test_*.py)
 foreach(script ${scripts})

@@ -1,0 +1,124 @@
+#include <array>
+
+#include "api/sample.h"
+#include "fedric/mpi.h"
+
+namespace fedric::test {
+namespace {
+
+using Eigen::MatrixXd;
+
+/// The world is split into two federations that run at the same time, each with its ranks in reverse order.
+class Federate : public ::testing::Test {
+ protected:
+  static constexpr Eigen::Index rows = 12;
+
+  Federate() {
+    int world_rank = 0;
+    MPI_Comm_rank(MPI_COMM_WORLD, &world_rank);
+    const int group = world_rank % 3 == 2 ? 1 : 0;
+    MPI_Comm_split(MPI_COMM_WORLD, group, -world_rank, &communicator);
+    MPI_Comm_rank(communicator, &rank);
+    MPI_Comm_size(communicator, &size);
+    x = uniform(rows * size, 3, 10 + group);
+    y = uniform(rows * size, 2, 20 + group);
+  }
+  ~Federate() override { MPI_Comm_free(&communicator); }
+
+  Regression local(const std::string& site, double scale = 1) const {
+    Regression model(Schema::numbered(3, 2));
+    model.add(site, scale * x.middleRows(rows * rank, rows), y.middleRows(rows * rank, rows));
+    return model;
+  }
+  std::string own_name() const { return "site " + std::to_string(rank); }
+
+  void expect_pooled(const FederateOptions& options = {}) const {
+    const std::optional<Regression> pooled = federate(local(own_name()), communicator, options);
+    ASSERT_EQ(pooled.has_value(), rank == 0) << "on rank " << rank;
+    if (!pooled) return;
+    EXPECT_LT(distance(pooled->solve().coefficients(), NormalEquations(with_ones(x), y).theta), 1e-14);
+    EXPECT_EQ(pooled->sites().size(), size);
+  }
+
+  /// Every rank must hear of the fault, and the communicator must still work.
+  void expect_refused(const Regression& model, const std::string& words,
+                      const FederateOptions& options = {}) const {
+    EXPECT_REFUSED(federate(model, communicator, options), words) << "on rank " << rank;
+    expect_pooled();
+  }
+
+  MPI_Comm communicator = MPI_COMM_NULL;
+  int rank = 0, size = 1;
+  MatrixXd x, y;
+};
+
+TEST_F(Federate, GivesThePooledFitByEveryRoute) {
+  for (const bool mask : {true, false}) {
+    for (const bool tree : {false, true}) expect_pooled({mask, tree});
+  }
+}
+
+TEST_F(Federate, KeepsWeightsPenaltiesAndTheLedger) {
+  Regression model = local(own_name());
+  model.reweight(own_name(), x.middleRows(rows * rank, rows), y.middleRows(rows * rank, rows), 1 + rank);
+  model.tune({.ridge = {2.0 + rank}});
+  std::optional<Regression> pooled = federate(model, communicator);
+  if (!pooled) return;
+  Regression alone(Schema::numbered(3, 2));
+  alone.tune({.ridge = {2}});
+  for (int k = 0; k < size; ++k)
+    alone.add(std::to_string(k), x.middleRows(rows * k, rows), y.middleRows(rows * k, rows), {}, 1 + k);
+  EXPECT_LT(distance(pooled->solve().coefficients(), alone.solve().coefficients()), 1e-14);
+  pooled->forget("site " + std::to_string(size - 1), x.bottomRows(rows), y.bottomRows(rows));
+  EXPECT_EQ(pooled->sites().size(), size - 1);
+}
+
+TEST_F(Federate, RanksMayBeEmpty) {
+  const Regression model = rank == size - 1 ? local("only") : Regression(Schema::numbered(3, 2));
+  if (const std::optional<Regression> pooled = federate(model, communicator)) {
+    const NormalEquations reference(with_ones(x.bottomRows(rows)), y.bottomRows(rows));
+    EXPECT_LT(distance(pooled->solve().coefficients(), reference.theta), 1e-14);
+  }
+}
+
+TEST_F(Federate, LeavesTheCallersMessagesAlone) {
+  std::array<MPI_Request, 2> requests{};
+  int received = -1;
+  MPI_Irecv(&received, 1, MPI_INT, MPI_ANY_SOURCE, MPI_ANY_TAG, communicator, &requests[0]);
+  expect_pooled();
+  MPI_Isend(&rank, 1, MPI_INT, (rank + 1) % size, 1, communicator, &requests[1]);
+  MPI_Waitall(2, requests.data(), MPI_STATUSES_IGNORE);
+  EXPECT_EQ(received, (rank + size - 1) % size);
+}
+
+TEST_F(Federate, AFaultOnAnyRankIsThrownOnAll) {
+  EXPECT_REFUSED(federate(local("a"), MPI_COMM_NULL), "MPI_COMM_NULL");
+  if (size == 1) return;
+  expect_refused(local("twin"), "twin");
+  for (int odd = 0; odd < size; ++odd) {
+    const bool me = rank == odd;
+    expect_refused(me ? Regression(Schema::numbered(4, 2)) : local(own_name()), "does not give the terms");
+    expect_refused(local(own_name()), "disagree on mask", {.mask = !me});
+    expect_refused(local(own_name(), me ? 1e100 : 1), "range of the masks");
+  }
+}
+
+TEST_F(Federate, AFaultInTheMiddleOfALargeSumDoesNotHang) {
+  if (size == 1) return;
+  for (const int odd : {0, size / 2, size - 1}) {
+    Regression model(Schema::numbered(300));
+    model.add(own_name(), (rank == odd ? 1e100 : 1) * uniform(5, 300, rank), uniform(5, 1, rank));
+    for (const bool tree : {false, true}) expect_refused(model, "range of the masks", {.tree = tree});
+  }
+}
+
+}  // namespace
+}  // namespace fedric::test
+
+int main(int argc, char** argv) {
+  MPI_Init(&argc, &argv);
+  ::testing::InitGoogleMock(&argc, argv);
+  const int status = RUN_ALL_TESTS();
+  MPI_Finalize();
+  return status;
+}
