@@ -141,7 +141,7 @@ Family harmonics(const Syntax& call) {
     }
     return result;
   };
-  return {arguments.inputs, 2 * count, columns, names};
+  return {arguments.inputs, 2 * count, columns, names, {}, std::pair(0.0, period)};
 }
 
 Family random_features(const Syntax& call) {

@@ -4,6 +4,7 @@
 #include <map>
 #include <optional>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "basis/graph.h"
@@ -23,6 +24,8 @@ struct Family {
   std::function<std::vector<std::string>()> names;
   /// What goes before the numbers: the call without its options.
   std::string stem;
+  /// The interval of its input that it is made for, if it has one.
+  std::optional<std::pair<double, double>> domain;
 };
 
 using Networks = std::map<std::string, Network>;

@@ -127,7 +127,8 @@ Family splines(const Syntax& call) {
     return spline_columns(spline, graph, inputs[0]);
   };
   const std::size_t width = spline.inner_count + spline.degree + (spline.intercept ? 1 : 0);
-  return {arguments.inputs, width, columns, {}, call_without_options(call, arguments.inputs)};
+  const std::pair domain(spline.lower, spline.upper);
+  return {arguments.inputs, width, columns, {}, call_without_options(call, arguments.inputs), domain};
 }
 
 }  // namespace fedric

@@ -1,0 +1,276 @@
+#include <algorithm>
+#include <cmath>
+#include <set>
+
+#include "basis/evaluator.h"
+#include "core/refuse.h"
+#include "report/chart.h"
+#include "report/html_sections.h"
+#include "report/input_range.h"
+#include "store/solve.h"
+
+namespace fedric::html {
+namespace {
+
+constexpr std::size_t most_responses = 6;
+constexpr std::size_t surface_side = 160;
+
+/// A place to evaluate the fit for each variable of the terms: its values, or the rank of one level.
+struct Places {
+  std::vector<std::vector<double>> values;
+  std::vector<std::size_t> ranks;
+  std::size_t count = 0;
+};
+
+/// The fitted function u. Aliased terms count as zero.
+class FittedFunction {
+ public:
+  explicit FittedFunction(const Model& model)
+      : layout_(model.layout()), evaluator_(model.basis, identity_operator, Evaluator::Output::terms) {
+    for (const ResponseEstimate& response : model.estimates.responses) {
+      if (thetas_.size() == most_responses) break;
+      std::ranges::replace_if(
+          thetas_.emplace_back(response.coef).hi, [](double value) { return std::isnan(value); }, 0);
+    }
+  }
+
+  std::size_t responses() const { return thetas_.size(); }
+  double value(const WideVector& phi, std::size_t response) const {
+    return dot(phi.view(), thetas_[response].view(), phi.size()).hi;
+  }
+
+  /// Calls visit(Φ) at each place in turn.
+  void for_each(const Places& places, const auto& visit) {
+    std::vector<const double*> inputs(places.values.size());
+    std::ranges::transform(places.values, inputs.begin(), [](const auto& values) { return values.data(); });
+    const Columns outputs = evaluator_.evaluate(inputs, places.count);
+    const std::vector<const double*> columns = state_columns(outputs, places.ranks);
+    WideVector phi;
+    phi.resize(layout_.terms().size());
+    for (std::size_t row = 0; row < places.count; ++row) {
+      for (std::size_t k = 0; k < phi.size(); ++k) {
+        const double* column = columns[layout_.model_columns()[k]];
+        phi.hi[k] = column != nullptr ? column[row] : 0;
+      }
+      visit(phi);
+    }
+  }
+
+ private:
+  /// The output that fills each column of the state; null for the columns of other levels.
+  std::vector<const double*> state_columns(Columns outputs, const std::vector<std::size_t>& ranks) const {
+    std::vector<const double*> columns(layout_.keys().size());
+    const std::vector<Block>& blocks = layout_.basis().blocks();
+    for (std::size_t b = 0; b < blocks.size(); ++b) {
+      std::size_t cell = 0;
+      for (auto factor = blocks[b].categoricals.rbegin(); factor != blocks[b].categoricals.rend(); ++factor)
+        cell = cell * layout_.level_count(factor->variable) + ranks[factor->variable];
+      std::ranges::copy(outputs.first(blocks[b].width),
+                        &columns[layout_.block_start(b) + cell * blocks[b].width]);
+      outputs = outputs.subspan(blocks[b].width);
+    }
+    return columns;
+  }
+
+  Layout layout_;
+  Evaluator evaluator_;
+  std::vector<WideVector> thetas_;
+};
+
+struct NumericInput {
+  std::size_t variable;
+  Axis axis;
+  std::string_view reason;
+};
+
+struct CategoricalInput {
+  std::size_t variable;
+  std::string name;
+  /// By rank.
+  std::vector<std::string> labels;
+};
+
+CategoricalInput categorical_input(const Model& model, std::size_t variable) {
+  const Layout layout = model.layout();
+  CategoricalInput input{variable, model.basis.variables()[variable].name};
+  input.labels.resize(layout.level_count(variable));
+  if (input.labels.empty()) return input;
+  for (const auto& [key, level] : model.levels.at(input.name))
+    input.labels[*layout.level_rank(variable, key)] = level.label;
+  return input;
+}
+
+Places first_levels(const Model& model, std::size_t count) {
+  const std::size_t inputs = model.basis.inputs();
+  return {std::vector(inputs, std::vector<double>(count)), std::vector<std::size_t>(inputs), count};
+}
+
+/// The middles of equal cells along the axis, or with `ends` points that include both of its ends.
+std::vector<double> spread_over(const Axis& axis, std::size_t count, bool ends) {
+  std::vector<double> values(count);
+  const auto steps = static_cast<double>(ends ? count - 1 : count);
+  for (std::size_t k = 0; k < count; ++k)
+    values[k] = std::lerp(axis.from, axis.to, (static_cast<double>(k) + (ends ? 0 : 0.5)) / steps);
+  return values;
+}
+
+struct Curve {
+  std::vector<double> fit, lower, upper;
+};
+
+/// Holds the curves, and their bands as far as those do not flatten them.
+Axis height_axis(const std::string& title, const std::vector<Curve>& curves) {
+  std::vector<double> shown;
+  for (const Curve& curve : curves) shown.insert(shown.end(), curve.fit.begin(), curve.fit.end());
+  const Axis fits = Axis::around(title, shown);
+  const double reach = 2 * (fits.to - fits.from);
+  for (const Curve& curve : curves) {
+    for (const double lower : curve.lower) shown.push_back(std::max(lower, fits.from - reach));
+    for (const double upper : curve.upper) shown.push_back(std::min(upper, fits.to + reach));
+  }
+  return Axis::around(title, shown);
+}
+
+/// A curve for each of the first levels of `by`, if there is one, with bands if there are `intervals`.
+Html curve_figures(const Model& model, const NumericInput& input, const CategoricalInput* by,
+                   const std::optional<Intervals>& intervals) {
+  FittedFunction fitted(model);
+  std::optional<Cholesky> factor;
+  if (intervals) {
+    const Problem problem = model_problem(model).problem;
+    factor.emplace(problem.gram, problem.ridge, problem.noise);
+  }
+  // A basis with many terms can wiggle as often.
+  Places places =
+      first_levels(model, std::clamp<std::size_t>(4 * model.estimates.terms.size(), 200, 1000) + 1);
+  const std::vector<double>& x = places.values[input.variable] = spread_over(input.axis, places.count, true);
+  const std::size_t levels = by != nullptr ? std::min(by->labels.size(), series_colours) : 1;
+  std::vector curves(fitted.responses(), std::vector<Curve>(levels));
+  for (std::size_t level = 0; level < levels; ++level) {
+    if (by != nullptr) places.ranks[by->variable] = level;
+    fitted.for_each(places, [&](const WideVector& phi) {
+      const double reach = factor ? intervals->quantile * std::sqrt(factor->inverse_form(phi)) : no_value;
+      for (std::size_t k = 0; k < curves.size(); ++k) {
+        const double value = fitted.value(phi, k), half = reach * model.estimates.responses[k].residual_sd;
+        curves[k][level].fit.push_back(value);
+        curves[k][level].lower.push_back(value - half);
+        curves[k][level].upper.push_back(value + half);
+      }
+    });
+  }
+
+  Html figures;
+  for (std::size_t k = 0; k < curves.size(); ++k) {
+    const std::string& response = model.basis.responses()[k];
+    Chart chart(input.axis, height_axis(response, curves[k]));
+    for (std::size_t level = 0; level < levels; ++level) {
+      const Curve& curve = curves[k][level];
+      chart.band(x, curve.lower, curve.upper, series_style(level));
+      chart.line(x, curve.fit, series_style(level));
+      if (by != nullptr) chart.explain(series_style(level), by->name + " = " + by->labels[level]);
+    }
+    figures += chart.figure(fmt::format("{} against {}", response, input.axis.title));
+  }
+  return figures;
+}
+
+Html surface_figures(const Model& model, const NumericInput& across, const NumericInput& up) {
+  FittedFunction fitted(model);
+  Places places = first_levels(model, surface_side);
+  places.values[across.variable] = spread_over(across.axis, surface_side, false);
+  std::vector<std::vector<double>> surfaces(fitted.responses());
+  for (const double height : spread_over(up.axis, surface_side, false)) {
+    std::ranges::fill(places.values[up.variable], height);
+    fitted.for_each(places, [&](const WideVector& phi) {
+      for (std::size_t k = 0; k < surfaces.size(); ++k) surfaces[k].push_back(fitted.value(phi, k));
+    });
+  }
+  Html figures;
+  for (std::size_t k = 0; k < surfaces.size(); ++k) {
+    const std::string& response = model.basis.responses()[k];
+    Chart chart(across.axis, up.axis);
+    chart.shade(surfaces[k], surface_side, response);
+    figures += chart.figure(fmt::format("{} over {} and {}", response, across.axis.title, up.axis.title));
+  }
+  return figures;
+}
+
+Html about_ranges(const std::vector<NumericInput>& inputs) {
+  Html words;
+  for (const auto& [variable, axis, reason] : inputs) {
+    const double step = (axis.to - axis.from) / 100;
+    const auto end = [&, &axis = axis](double value) {
+      return axis.scale == Axis::Scale::time ? text(time_text(value, step))
+                                             : number(value, axis.digits(step));
+    };
+    words += markup("The range of {}, {} to {}, is {}. ", axis.title, end(axis.from), end(axis.to), reason);
+  }
+  return words + markup(
+                     "A model holds no minimum or maximum, so a range may pass the data; "
+                     "<code>--range {}=FROM:TO</code> sets it.",
+                     inputs.front().axis.title);
+}
+
+Html about_fit(const Model& model, std::span<const CategoricalInput> held) {
+  Html words;
+  for (const CategoricalInput& input : held)
+    words += markup("{} is held at {}. ", input.name, input.labels.front());
+  if (has_operator_rows(model)) words += text("This is the function u itself, with no operator applied. ");
+  if (std::ranges::any_of(model.estimates.responses.front().coef, [](double c) { return std::isnan(c); }))
+    words += text("Aliased terms count as zero, which misleads away from the data. ");
+  if (model.basis.responses().size() > most_responses)
+    words += markup("Only the first {} responses are drawn. ", most_responses);
+  return words;
+}
+
+Html curves(const Model& model, const NumericInput& input, std::span<const CategoricalInput> categorical) {
+  std::optional<Intervals> intervals = valid_intervals(model);
+  Html words;
+  if (intervals && model.estimates.terms.size() > most_terms_decomposed) {
+    intervals.reset();
+    words = markup("Past {} terms the band is left out. ", most_terms_decomposed);
+  } else if (intervals) {
+    words = markup("The band is the 95% {} interval of the mean at each point. ", intervals->kind);
+  }
+  const CategoricalInput* by = categorical.empty() ? nullptr : &categorical.front();
+  if (by != nullptr && by->labels.size() > series_colours)
+    words += markup("These are the first {} of the {} levels. ", series_colours, by->labels.size());
+  return note(words + about_fit(model, categorical.subspan(by != nullptr ? 1 : 0))) +
+         markup(R"(<div class="figures large">{}</div>)", curve_figures(model, input, by, intervals));
+}
+
+}  // namespace
+
+Html fit_section(const Model& model, std::span<const InputRange> ranges) {
+  check_ranges(model.basis, ranges);
+  const auto variables = std::span(model.basis.variables()).first(model.basis.inputs());
+  const auto numbers = variables.size() - std::ranges::count(variables, Role::level, &Variable::role);
+  std::set<std::string_view> names;
+  for (const Variable& variable : variables) names.insert(variable.name);
+  // A column that is read both as a number and as levels cannot vary as one alone.
+  if (numbers == 0 || numbers > 2 || names.size() < variables.size()) {
+    if (!ranges.empty())
+      refuse("only a model of one or two numeric inputs has its fit drawn; leave out --range");
+    return {};
+  }
+  if (model.ledger.rows() == 0) return {};
+
+  std::vector<NumericInput> numeric;
+  std::vector<CategoricalInput> categorical;
+  for (std::size_t k = 0; k < variables.size(); ++k) {
+    if (variables[k].role == Role::level) {
+      categorical.push_back(categorical_input(model, k));
+      if (categorical.back().labels.empty()) return {};
+    } else {
+      const auto [from, to, reason] = choose_range(model, k, ranges);
+      const auto scale = variables[k].role == Role::time ? Axis::Scale::time : Axis::Scale::linear;
+      numeric.push_back({k, {variables[k].name, from, to, scale}, reason});
+    }
+  }
+  if (numbers == 1) return note(about_ranges(numeric)) + curves(model, numeric.front(), categorical);
+  return note(about_ranges(numeric)) + note(about_fit(model, categorical)) +
+         markup(R"(<div class="figures large square">{}</div>)",
+                surface_figures(model, numeric[0], numeric[1]));
+}
+
+}  // namespace fedric::html
