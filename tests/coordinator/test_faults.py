@@ -82,7 +82,7 @@ def test_ctrl_c(fedric, stalled, ranks):
     job.send_signal(signal.SIGINT)
     errors = job.communicate(timeout=60)[1]
     assert job.returncode != 0 and (ranks or "interrupted" in errors)
-    wait_until(lambda: not any(Path(f"/proc/{pid}/fd/0").exists() for pid in workers))
+    wait_until(lambda: not any(os.path.exists(f"/proc/{pid}/fd/0") for pid in workers))
     assert fedric.json("show", "m.h5")["rows"] == 40
 
 

@@ -12,7 +12,7 @@ def ranks_of(launcher):
                 for entry in Path(f"/proc/{pid}/environ").read_bytes().split(b"\0"):
                     if entry.startswith(b"OMPI_COMM_WORLD_RANK="):
                         found[int(entry.split(b"=")[1])] = int(pid)
-    except (FileNotFoundError, ProcessLookupError):
+    except (FileNotFoundError, PermissionError, ProcessLookupError):  # only root may look at a dying process
         pass
     return found
 
