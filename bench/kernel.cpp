@@ -1,5 +1,5 @@
 // The Gram kernels beside OpenBLAS's dsyrk and LAPACK's streaming QR, on one core and the same synthetic
-// rows. bench/run.py turns the times into ratios.
+// rows. bench/run turns the times into ratios.
 #include <benchmark/benchmark.h>
 #include <cblas.h>
 #include <hwy/targets.h>

@@ -4,7 +4,7 @@
 #include "cli/command_line.h"
 #include "cli/console.h"
 #include "cli/session.h"
-#include "coordinator/mpi_transport.h"
+#include "coordinator/launcher.h"
 
 int main(int argc, char** argv) {
   using namespace fedric;

@@ -9,6 +9,7 @@
 #include "cli/console.h"
 #include "cli/job_file.h"
 #include "cli/requests.h"
+#include "coordinator/launcher.h"
 #include "coordinator/mpi_transport.h"
 #include "core/text.h"
 #include "report/json.h"
@@ -31,6 +32,7 @@ std::jthread deadline(double seconds, const std::string& message, int status) {
             lock, stop, std::chrono::duration<double>(std::min(seconds, 1e8)), stopped))
       return;
     if (!message.empty()) print_error(message);
+    release_mpirun();
     std::_Exit(status);
   });
 }
@@ -88,7 +90,8 @@ void Session::run() {
     const std::jthread guard = deadline(std::max(timeout(), least_start_seconds), "", 0);
     finish_mpi();
   } catch (const std::exception& error) {
-    end(failure_of(error));
+    // An exception that only relays the job's failure has lost its details.
+    end(link_->failure().value_or(failure_of(error)));
   }
 }
 
@@ -105,6 +108,7 @@ void Session::end(const Failure& failure) {
     heard = false;  // the link itself may be what failed
   }
   if (!heard && !coordinates()) print_error(failure.message);
+  if (failure.unreachable) release_mpirun();
   std::_Exit(failure.bad_input ? 2 : 1);
 }
 

@@ -125,6 +125,11 @@ std::optional<Failure> Link::poll() {
   return failure_;
 }
 
+std::optional<Failure> Link::failure() const {
+  const std::lock_guard lock(mutex_);
+  return failure_;
+}
+
 void Link::flush(double seconds) {
   wait([&] { return !transport_->busy(); }, after(seconds));
 }

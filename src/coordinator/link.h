@@ -45,6 +45,7 @@ class Link {
 
   /// Takes in what has arrived, and returns the job's failure if there is one.
   std::optional<Failure> poll();
+  std::optional<Failure> failure() const;
   /// Waits, for at most `seconds`, until all that was sent has left.
   void flush(double seconds);
   /// Ends the job on every rank. Rank 0 tells all the others; another rank tells rank 0, and waits for the

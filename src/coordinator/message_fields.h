@@ -45,6 +45,6 @@ void visit_fields(Is<Flow> auto& m, auto&& f) { visit_each(f, m.state); }
 void visit_fields(Is<Done> auto&, auto&&) {}
 void visit_fields(Is<Receipt> auto& m, auto&& f) { visit_each(f, m.bytes, m.messages); }
 void visit_fields(Is<Heartbeat> auto& m, auto&& f) { visit_each(f, m.site, m.rows); }
-void visit_fields(Is<Failure> auto& m, auto&& f) { visit_each(f, m.message, m.bad_input); }
+void visit_fields(Is<Failure> auto& m, auto&& f) { visit_each(f, m.message, m.bad_input, m.unreachable); }
 
 }  // namespace fedric

@@ -139,6 +139,8 @@ struct Heartbeat {
 struct Failure {
   std::string message;
   bool bad_input = false;
+  /// Some rank has fallen silent.
+  bool unreachable = false;
 };
 
 using Message = std::variant<Greeting, Hello, Plan, Surveys, Orders, Reports, SumOrder, Piece, FlowOrder,

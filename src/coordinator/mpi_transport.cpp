@@ -9,6 +9,7 @@
 #include <list>
 #include <set>
 
+#include "coordinator/launcher.h"
 #include "core/refuse.h"
 
 namespace fedric {
@@ -22,12 +23,6 @@ void check(int status, std::string_view action) {
   int length = 0;
   MPI_Error_string(status, text.data(), &length);
   fail("MPI cannot {}: {}", action, text.data());
-}
-
-std::optional<int> environment_number(const char* name) {
-  const char* const text = std::getenv(name);
-  if (text == nullptr) return std::nullopt;
-  return static_cast<int>(std::strtol(text, nullptr, 10));
 }
 
 class MpiTransport final : public Transport {
@@ -119,22 +114,10 @@ class MpiTransport final : public Transport {
 
 }  // namespace
 
-Launch detect_launch() {
-  if (const auto size = environment_number("OMPI_COMM_WORLD_SIZE")) {
-    return {environment_number("OMPI_COMM_WORLD_RANK").value_or(0), *size};
-  }
-  // A batch script has SLURM_NTASKS too; only the tasks of a step have this.
-  if (const auto size = environment_number("SLURM_STEP_NUM_TASKS"))
-    return {environment_number("SLURM_PROCID").value_or(0), *size};
-  if (const auto size = environment_number("PMI_SIZE"))
-    return {environment_number("PMI_RANK").value_or(0), *size};
-  return {};
-}
-
 std::unique_ptr<Transport> start_mpi() {
   const Launch launch = detect_launch();
   // On one host, probing for fabrics would take most of the start-up. A user's own choice stands.
-  if (environment_number("OMPI_COMM_WORLD_LOCAL_SIZE") == launch.size) setenv("OMPI_MCA_pml", "ob1", 0);
+  if (launch.one_host) setenv("OMPI_MCA_pml", "ob1", 0);
   int provided = 0;
   check(MPI_Init_thread(nullptr, nullptr, MPI_THREAD_SERIALIZED, &provided), "start");
   if (provided < MPI_THREAD_SERIALIZED) fail("this MPI does not allow calls from a second thread");

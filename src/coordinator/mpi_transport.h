@@ -7,13 +7,6 @@
 // The only code that calls MPI.
 namespace fedric {
 
-/// This process's place in a job that mpirun or srun started, from the environment alone.
-struct Launch {
-  int rank = 0;
-  int size = 1;
-};
-Launch detect_launch();
-
 /// Starts MPI, and returns a transport over all ranks. Any one thread at a time may use it.
 std::unique_ptr<Transport> start_mpi();
 

@@ -81,10 +81,12 @@ std::optional<Failure> Watchdog::silent_rank(Clock::time_point since) const {
     const double allowed = options_.timeout * (link_.rank() == 0 ? 1 : patience);
     if (seconds_since(std::max({peers[rank].last_heard, from, since})) <= allowed) return std::nullopt;
     const std::string& description = peers[rank].description;
-    return Failure{fmt::format(
-        "timed out: rank {} has heard nothing for {} s from rank {}{}; it has stopped, or the link is down "
-        "(see --timeout)",
-        link_.rank(), options_.timeout, rank, description.empty() ? "" : " (" + description + ")")};
+    return Failure{.message = fmt::format("timed out: rank {} has heard nothing for {} s from rank {}{}; it "
+                                          "has stopped, or the link is down "
+                                          "(see --timeout)",
+                                          link_.rank(), options_.timeout, rank,
+                                          description.empty() ? "" : " (" + description + ")"),
+                   .unreachable = true};
   };
   if (link_.rank() > 0) {
     const auto awaited = link_.awaited();

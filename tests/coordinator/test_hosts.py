@@ -15,7 +15,7 @@ TRAIN = ("train", "{host}.csv", "--formula", FORMULA, "-o", "m.h5", "--json")
 
 @pytest.fixture
 def cluster(fedric, tmp_path):
-    probe = "ip link add hub type bridge && ip link add a type veth peer name b && mount -t tmpfs none /run"
+    probe = "ip link add hub type bridge && ip link add one type veth peer name two && mount -t tmpfs none /run"
     if subprocess.run(["unshare", "--net", "--mount", "--pid", "--fork", "sh", "-c", probe], capture_output=True).returncode:
         pytest.skip("making network namespaces needs privilege")
     for k, part in enumerate(PARTS, 1):
@@ -59,7 +59,7 @@ def test_cutting_a_link_ends_the_job(fedric, cluster):
         os.write(shard, row.encode())
         if "slowest site h3" in line:
             break
-    Path("cut").write_text("now\n")
+    os.write(os.open("cut", os.O_WRONLY | os.O_NONBLOCK), b"now\n")
     cut = time.monotonic()
     while job.poll() is None and time.monotonic() - cut < 60:
         os.write(shard, row.encode())  # the site itself keeps making progress

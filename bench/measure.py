@@ -1,0 +1,32 @@
+"""Runs the benchmarks, and prints their tables in Markdown. bench/run sets up what it needs."""
+import argparse
+from pathlib import Path
+from typing import Callable
+
+import against_peers
+import scaling
+from harness import Bench
+
+SECTIONS: list[Callable[[Bench], None]] = [
+    against_peers.csv, against_peers.hdf5, against_peers.kernel, against_peers.lasso, against_peers.stream,
+    scaling.cores, scaling.memory, scaling.changes, scaling.terms, scaling.masks, scaling.traffic]
+
+
+def main() -> None:
+    by_name = {section.__name__: section for section in SECTIONS}
+    parser = argparse.ArgumentParser(prog="bench/run", description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(by_name)} (default: all)")
+    parser.add_argument("--build", type=Path, required=True, help=argparse.SUPPRESS)
+    parser.add_argument("--data", type=Path, help="where to keep 12 GB of synthetic data (default: build/bench-data)")
+    parser.add_argument("--repeats", type=int, default=5, help="timed runs of each command (default 5)")
+    options = parser.parse_args()
+    for name in set(options.sections) - set(by_name):
+        parser.error(f"there is no section {name}")
+    folder = (options.data or options.build / "bench-data").resolve()
+    folder.mkdir(parents=True, exist_ok=True)
+    for name in options.sections or by_name:
+        by_name[name](Bench(options.build.resolve(), folder, options.repeats))
+
+
+if __name__ == "__main__":
+    main()

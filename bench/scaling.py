@@ -1,0 +1,90 @@
+"""fedric beside itself: more cores, rows, terms, levels and ranks."""
+import csv
+import shutil
+
+import h5py
+import numpy as np
+from harness import Bench, Command, print_table, verdict
+
+TRAIN = ["--formula", "y ~ .", "-o", "m.h5"]
+
+
+def cores(bench: Bench) -> None:
+    lines = []
+    for rows, columns, suffix in ((4_000_000, 32, "csv"), (2_000_000, 100, "h5")):
+        large, tiny = bench.shards(rows, columns, suffix), bench.shards(400, columns, suffix)
+        ways: dict[str, tuple[int, int, int]] = {"1 rank": (2, 1, 1), "2 ranks": (2, 2, 1), "1 thread": (1, 0, 1), "2 threads": (1, 0, 2)}
+        results = bench.race({f"{way} {size}": bench.fedric("train", *files[:count], *TRAIN, "--threads", threads, ranks=ranks)
+                              for way, (count, ranks, threads) in ways.items() for size, files in (("large", large), ("tiny", tiny))})
+        work = {way: results[f"{way} large"].seconds - results[f"{way} tiny"].seconds for way in ways}
+        lines.append([f"{rows:,} × {columns}, {suffix}", verdict(work["1 rank"] / work["2 ranks"], 1.8),
+                      verdict(work["1 thread"] / work["2 threads"], 1.8)])
+    print_table(["Speed-up, less the time of a tiny job", "2 ranks", "2 threads on one file"], lines)
+
+
+def memory(bench: Bench) -> None:
+    lines = []
+    for rows, columns, suffix, count in ((2_500_000, 100, "h5", 1), (4_000_000, 32, "csv", 2)):
+        shards = [bench.shards(size, columns, suffix, count)[0] for size in (rows // 10, rows)]
+        results = bench.race({str(shard): bench.fedric("train", shard, *TRAIN, ranks=2) for shard in shards})
+        lines.append([f"{shards[1].stat().st_size / 1e9:.1f} GB, {columns} columns, {suffix}",
+                      *(round(result.megabytes) for result in results.values())])
+    print_table(["Shard", "Peak MB of a rank at a tenth of the rows", "At all the rows"], lines)
+
+
+def changes(bench: Bench) -> None:
+    (small,), lines = bench.shards(1000, 100, count=1), []
+    for rows in (20_000, 2_000_000):
+        bench.run(bench.fedric("train", *bench.shards(rows, 100), *TRAIN))
+        results = bench.race({"add": bench.fedric("add", "m.h5", small), "forget": bench.fedric("forget", "m.h5", small),
+                              "tune": bench.fedric("tune", "m.h5", "--ridge", 2)})
+        lines.append([f"{rows:,}", *(1000 * result.seconds for result in results.values())])
+    print_table(["Rows already learned, 100 terms", "add 1,000 rows (ms)", "forget them (ms)", "tune (ms)"], lines)
+
+
+def terms(bench: Bench) -> None:
+    lines = []
+    for columns in (1000, 4096):
+        train = bench.fedric("train", *bench.shards(2 * columns + 200, columns), *TRAIN, ranks=2)
+        results = bench.race({"train": train, "tune": bench.fedric("tune", "m.h5", "--ridge", 0), "show": bench.fedric("show", "m.h5")})
+        lines.append([columns, results["train"].seconds, round(results["train"].megabytes), results["tune"].seconds, results["show"].seconds])
+    print_table(["Terms", "train on twice as many rows (s)", "Peak MB", "Load, solve and save (s)", "show (s)"], lines)
+
+    random, rows = np.random.default_rng(1), 2_000_000
+    with h5py.File(bench.folder / "levels.h5", "w") as file:
+        file.update({"X": random.standard_normal((rows, 10)), "y": random.standard_normal(rows),
+                     "few": random.integers(5, size=rows), "many": random.integers(500, size=rows)})
+    results = bench.race({term: bench.fedric("train", "levels.h5", "--formula", f"y ~ . - few - many + {term}", "-o", "m.h5")
+                          for term in ("1", "C(few)", "C(many)")})
+    print_table(["2,000,000 × 10, and a column of", "no levels", "5 levels", "500 levels"],
+                [["Seconds", *(result.seconds for result in results.values())]])
+
+
+def masks(bench: Bench) -> None:
+    lines = []
+    for rows, ranks in ((2_000_000, 2), (64_000, 64)):
+        train = bench.fedric("train", *bench.shards(rows, 100, count=ranks), *TRAIN, ranks=ranks)
+        masked, clear = bench.race({"masked": train, "clear": [*train, "--no-mask"]}).values()
+        ratio = masked.seconds / clear.seconds
+        lines.append([f"{rows:,} × 100 on {ranks} ranks", masked.seconds, clear.seconds,
+                      verdict(ratio, 1.1, at_most=True) if ranks == 2 else f"{ratio:.2f}×"])
+    print_table(["Job", "Masked (s)", "--no-mask (s)", "Ratio"], lines)
+
+
+def traffic(bench: Bench) -> None:
+    """Sets the bytes in the audit beside the cost model of docs/clusters.md."""
+    lines = []
+    for ranks, sites, columns in ((4, 4, 100), (4, 1000, 10), (64, 64, 10), (64, 64, 100)):
+        for topology in ("chain", "tree"):
+            shutil.rmtree(bench.folder / "audit", ignore_errors=True)
+            names = [shard.name for shard in bench.shards(sites * 200, columns, count=sites)]
+            command: Command = bench.fedric("train", *names, *TRAIN, "--topology", topology, "--audit", "audit", ranks=ranks)
+            bench.run(command)
+            messages = [line for index in (bench.folder / "audit").glob("*/index.tsv")
+                        for line in csv.DictReader(index.read_text().splitlines(), delimiter="\t", quoting=csv.QUOTE_NONE)]
+            state = sum(int(message["bytes"]) for message in messages if message["kind"] == "state")
+            other = sum(int(message["bytes"]) for message in messages) - state
+            size, hops = columns + 3, ranks if topology == "chain" else ranks - 1
+            lines.append([ranks, sites, columns + 1, topology, f"{hops * 32 * size * (size + 1):,}", f"{state:,}",
+                          f"{ranks * (1200 + 12 * columns) + sites * (170 + 12 * columns):,}", f"{other:,}"])
+    print_table(["Ranks", "Sites", "Terms", "Topology", "State bytes, model", "Measured", "Other bytes, model", "Measured"], lines)
