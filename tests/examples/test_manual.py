@@ -1,0 +1,48 @@
+"""Runs the shell blocks of the README and the tutorial, as a reader would from the root of the checkout."""
+import re
+import subprocess
+
+import pytest
+
+BLOCK = re.compile(r"^```sh\n(.*?)^```\n(?:\n```text\n(.*?)^```$)?", re.MULTILINE | re.DOTALL)
+SET_UP = re.compile(r"^(launch/setup|tests/run)\s*?(#.*)?$", re.MULTILINE)
+
+
+def run_blocks(fedric, folder, page):
+    """Each block's commands, what they printed, and the text block after it, which is empty if there is none."""
+    (folder / "build").symlink_to(fedric.program.parent)
+    for name in ("launch", "datasets", "examples"):
+        (folder / name).symlink_to(fedric.root / name)
+    results = []
+    for commands, quoted in BLOCK.findall(page.read_text()):
+        result = subprocess.run(["bash", "-euo", "pipefail", "-c", SET_UP.sub("", commands)], env=fedric.env,
+                                stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True,
+                                timeout=120)
+        assert result.returncode == 0, commands + result.stdout
+        results.append((commands, result.stdout, quoted))
+    return results
+
+
+def words(text):
+    """Numbers become floats, since the last of 17 digits may depend on the processor."""
+    return [float(word) if re.fullmatch(r"-?\d+\.\d+(e[-+]\d+)?", word) else word
+            for word in re.findall(r"[^\s,]+", text)]
+
+
+def test_the_tutorial_prints_what_it_quotes(fedric, tmp_path):
+    page = fedric.root / "docs" / "tutorial.md"
+    results = run_blocks(fedric, tmp_path, page)
+    assert sum(bool(quoted) for _, _, quoted in results) == page.read_text().count("```text") > 0
+    for commands, printed, quoted in results:
+        if quoted:
+            shown = words(quoted.removesuffix("...\n"))
+            real = words(printed)[:len(shown) if quoted.endswith("...\n") else None]
+            assert real == pytest.approx(shown, rel=1e-10), commands + printed
+    assert "<svg" in (tmp_path / "sensor.html").read_text()
+
+
+def test_the_readme_commands_run(fedric, tmp_path):
+    page = fedric.root / "README.md"
+    if not page.exists():
+        pytest.skip("there is no README.md")
+    assert any(printed for _, printed, _ in run_blocks(fedric, tmp_path, page))
