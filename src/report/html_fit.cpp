@@ -197,13 +197,15 @@ Html surface_figures(const Model& model, const NumericInput& across, const Numer
 
 Html about_ranges(const std::vector<NumericInput>& inputs) {
   Html words;
-  for (const auto& [variable, axis, reason] : inputs) {
+  for (const NumericInput& input : inputs) {
+    const Axis& axis = input.axis;
     const double step = (axis.to - axis.from) / 100;
-    const auto end = [&, &axis = axis](double value) {
+    const auto end = [&](double value) {
       return axis.scale == Axis::Scale::time ? text(time_text(value, step))
                                              : number(value, axis.digits(step));
     };
-    words += markup("The range of {}, {} to {}, is {}. ", axis.title, end(axis.from), end(axis.to), reason);
+    words +=
+        markup("The range of {}, {} to {}, is {}. ", axis.title, end(axis.from), end(axis.to), input.reason);
   }
   return words + markup(
                      "A model holds no minimum or maximum, so a range may pass the data; "
