@@ -16,6 +16,7 @@ foreach(layer core basis store report node coordinator)
 endforeach()
 
 add_subdirectory(api)
+add_subdirectory(fuzz)
 
 # The program as a user meets it, with a CTest entry for each pytest file.
 file(GLOB_RECURSE scripts CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} test_*.py)

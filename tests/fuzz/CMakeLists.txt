@@ -1,0 +1,22 @@
+# Every build compiles these sources, so that they are linted and keep up with the code. Only FEDRIC_FUZZ links
+# them into programs; ./run does all that.
+function(fedric_fuzz_source name)
+  if(FEDRIC_FUZZ)
+    add_executable(${name} ${name}.cpp)
+  else()
+    add_library(${name} OBJECT ${name}.cpp)
+  endif()
+  target_include_directories(${name} PRIVATE ..)
+  target_compile_options(${name} PRIVATE -O1)
+  target_link_libraries(${name} PRIVATE ${ARGN})
+  if(FEDRIC_FUZZ AND name MATCHES "_fuzzer$")
+    target_link_options(${name} PRIVATE -fsanitize=fuzzer)
+  endif()
+endfunction()
+
+fedric_fuzz_source(text_fuzzer fedric_node)
+fedric_fuzz_source(formula_fuzzer fedric_basis)
+fedric_fuzz_source(message_fuzzer fedric_coordinator)
+fedric_fuzz_source(model_fuzzer fedric_report)
+fedric_fuzz_source(description_fuzzer fedric_report nlohmann_json::nlohmann_json)
+fedric_fuzz_source(fuzz_seeds fedric_coordinator)

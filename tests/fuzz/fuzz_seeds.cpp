@@ -1,0 +1,100 @@
+// Writes valid synthetic inputs for each fuzzer to start from, in a folder for each under the current one.
+#include <iostream>
+
+#include "coordinator/messages.h"
+#include "fuzz/models.h"
+#include "store/archive.h"
+#include "store/files.h"
+
+namespace fedric::fuzz {
+namespace {
+
+using namespace std::string_literals;
+
+std::string new_seed(const std::string& fuzzer) {
+  static int count = 0;
+  make_folder(fuzzer);
+  return fuzzer + "/seed-" + std::to_string(count++);
+}
+
+void write_texts() {
+  for (const std::string& shard :
+       {"x,y\n1,2.5\n-3e2,.7\nNA,+1\n"s,
+        "\xEF\xBB\xBFsep=;\r\nx;y\r\n1.234,5;\xE2\x88\x92"
+        "2,0\r\n;\r\n"s,
+        "A title\n\n# note\nx\ty\tg\n1\t2\t\"a\"\"\nb\"\nx\ty\tg\n3\t4\tc\n"s,
+        ",x,y,,\n0,true,2024-02-29T10:00:00+01:00,,\n1,no,2024-03-01,,\n"s,
+        "x|y|t\r13/01/2020|1.0D-03|12:30:01\r14/01/2020|760.|1:02\r"s, "  x   y\n 1   2\n 3   -200\n"s,
+        "x,y\n\"1,234.5\",caf\xE9\n\"2,000\",th\xE9\n"s, "\xFF\xFEx\0,\0y\0\n\0001\0,\0002\0\n\0"s}) {
+    for (const char options : {'\0', '\x10', '\x20', '\x40'}) write_file(new_seed("text"), options + shard);
+  }
+}
+
+void write_formulas() {
+  for (const char* formula :
+       {"y ~ a*g + I(x^2/3) - 1", "cbind(y, log(z)) ~ (. - a)^2 + a/x + x %in% C(`b c`)",
+        "y ~ poly(a, x, degree=2):g + fourier(x, 2, period=2*pi);0.01*d(u,x,x) - u",
+        "y ~ bs(x, df=5, lower=0, upper=1) + bs(a, knots=c(1, 2), degree=2, Boundary.knots=c(0, 3));d(u,x)",
+        "y + z ~ 0 + rff(a, x, n=3, scale=c(1, 2), seed=1) + net(\"n\", a, x);d(exp(x)*d(u,a), x)",
+        "y ~ ifelse(a > 0 & !(x == 1), sqrt(a), pmin(x, 2)) + days(t);ifelse(k, u, (1+x^2)*d(u,a,x))"}) {
+    write_file(new_seed("formula"), formula);
+  }
+}
+
+Model synthetic_model(const std::string& formula, const TuningRequest& tuning) {
+  Model model{Basis({.formula = formula, .networks = {{"n", {{{1, 2}, {0, 1}, "tanh"}}}}})};
+  if (formula.find("C(g)") != std::string::npos) model.levels["g"] = {{"p", {"p", 20}}, {"q", {"Q", 10}}};
+  model.state = synthetic_state(model.layout().keys().size());
+  model.noise.assign(model.state.size(), 1e-28);
+  model.ledger = {.sites = {{.name = "north", .rows = synthetic_rows, .effective_rows = synthetic_rows}},
+                  .skipped = {{"south", "no file"}},
+                  .history = {{"2000-01-01T00:00:00Z", "train", "north", synthetic_rows}}};
+  tuning.apply(model.tuning, model.layout());
+  solve(model);
+  return model;
+}
+
+void write_models() {
+  for (const Model& model :
+       {synthetic_model("y ~ x*C(g)", {}), synthetic_model("y + z ~ poly(x, 2)", {.auto_ridge = true}),
+        synthetic_model("y ~ net(\"n\", x)", {.ridge = {1, 2}, .prior = {0.5, 1}, .standardize = true}),
+        synthetic_model("y ~ a + b + x",
+                        {.penalty = "l1", .strength = 1, .weights = {1, 2, 3}, .lower = {-1}}),
+        synthetic_model("y ~ a + b + x",
+                        {.penalty = "group-lasso", .strength = 1, .groups = {1, 1, 2}, .linear = {0.1}}),
+        synthetic_model("y ~ 0 + log(a) + x",
+                        {.penalty = "quadratic-norm", .strength = 1, .matrix = {2, 1, 1, 2}})}) {
+    const std::string path = new_seed("model");
+    save_model(model, path);
+    write_file(new_seed("description"), ArchiveReader(path).texts("description").front());
+  }
+}
+
+void write_messages() {
+  const Model model = synthetic_model("y ~ x*C(g)", {.ridge = {1}});
+  const ModelImage image{model.levels, model.state.packed(), model.noise, model.tuning, model.estimates};
+  const Survey survey{.columns = {"x", "g"}, .kinds = {ColumnKind::number, ColumnKind::text}};
+  const Report report{.rows = 3, .notes = {"note"}, .rmse = {1}};
+  for (const Message& message : std::vector<Message>{
+           Greeting{"[sites]", true}, Hello{"host", "0-1", {{"formula", "y ~ x"}}, {{"n", "hash"}}, "key"},
+           Plan{.shards = {{"north", "north.csv"}}, .needed = {"x"}, .public_keys = {{1, "key"}}},
+           Surveys{{{survey, ""}, {{}, "no file"}}}, Orders{model.basis.spec(), {{.held_out = 7}}, image},
+           Reports{{{report, ""}}, model.levels}, SumOrder{model.levels}, Piece{4, {1, 2, 3}},
+           FlowOrder{model.levels}, Flow{riccati_state(model)}, Done{}, Receipt{100, 2},
+           Heartbeat{"north", 5}, Failure{"no file", true}}) {
+    write_file(new_seed("message"), encode(message));
+  }
+}
+
+}  // namespace
+}  // namespace fedric::fuzz
+
+int main() try {
+  fedric::fuzz::write_texts();
+  fedric::fuzz::write_formulas();
+  fedric::fuzz::write_models();
+  fedric::fuzz::write_messages();
+} catch (const std::exception& error) {
+  std::cerr << error.what() << '\n';
+  return 1;
+}
