@@ -58,8 +58,8 @@ constexpr auto whole_terms =
 /// Functions that users of R will try, and what to write.
 constexpr auto remedies = std::to_array<std::pair<std::string_view, std::string_view>>({
     {"scale",
-     "depends on the data, so sites would disagree; write I((x - 10)/2) with your own centre and "
-     "scale, or use --standardize"},
+     "depends on the data, so sites would disagree; write I((x - 10)/2) with your own centre and scale, or "
+     "use --standardize"},
     {"ns", "places its knots from the data, so sites would disagree; write bs(x, df=5, lower=0, upper=1)"},
     {"cut",
      "places its breaks from the data, so sites would disagree; write I(x > 1 & x <= 2) for each band"},

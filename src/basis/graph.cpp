@@ -34,8 +34,8 @@ void Graph::spend(std::size_t steps) {
   spent_ += steps;
   if (spent_ > step_limit) {
     refuse(
-        "the formula, with any operator, takes too many operations for each row; use fewer or simpler "
-        "terms, or derivatives of lower order");
+        "the formula, with any operator, takes too many operations for each row; use fewer or simpler terms, "
+        "or derivatives of lower order");
   }
 }
 

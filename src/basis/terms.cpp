@@ -101,8 +101,8 @@ class Algebra {
       std::string label;
       for (const FactorId id : product) label += (label.empty() ? "" : ":") + factors_[id].label;
       refuse_at(syntax.at,
-                "'-' removes a term, but {} is not among those before it; leave it out, or write "
-                "I(a - b) for a difference",
+                "'-' removes a term, but {} is not among those before it; leave it out, or write I(a - b) "
+                "for a difference",
                 label);
     }
   }
@@ -116,8 +116,8 @@ class Algebra {
     }
     if (syntax.kind == Kind::number) {
       refuse_at(syntax.at,
-                "the number {} is not a term; put arithmetic inside I(), as in I(2*x). Only 0 + and "
-                "- 1, which remove the intercept, and + 1 stand alone",
+                "the number {} is not a term; put arithmetic inside I(), as in I(2*x). Only 0 + and - 1, "
+                "which remove the intercept, and + 1 stand alone",
                 brief(syntax));
     }
     if (syntax.is_chain(Precedence::power)) return power(syntax);
@@ -265,10 +265,10 @@ void check_products(const Formula& formula, const Products& products, const Fact
     }
   }
   if (columns > limits::state_columns) {
-    refuse_at(at,
-              "the terms and responses come to more than the limit of {}; use smaller bases or fewer "
-              "interactions",
-              limits::state_columns);
+    refuse_at(
+        at,
+        "the terms and responses come to more than the limit of {}; use smaller bases or fewer interactions",
+        limits::state_columns);
   }
   if (products.all.empty() && !products.intercept && !formula.has_dot) {
     refuse_at(at, "there are no terms; add one, or write y ~ 1 for the mean");

@@ -13,6 +13,7 @@
 #include "coordinator/mpi_transport.h"
 #include "core/text.h"
 #include "report/json.h"
+#include "report/summary.h"
 #include "report/text_table.h"
 #include "store/solve.h"
 
@@ -148,10 +149,11 @@ void Session::announce(const Model& model, const std::string& path) const {
   if (options().has("json")) return print(model_json(model));
   std::vector<std::string> fits;
   for (const ResponseEstimate& response : model.estimates.responses) fits.push_back(rounded(response.r2));
-  print(printable(fmt::format("Saved {}: {}, {} from {}, R-squared {}", path,
-                              counted(model.estimates.terms.size(), "term"),
-                              counted(static_cast<std::size_t>(model.ledger.rows()), "row"),
-                              counted(model.ledger.sites.size(), "site"), join(fits))) +
+  const std::string penalty = penalty_description(model);
+  print(printable(fmt::format(
+            "Saved {}: {}, {} from {}, R-squared {}{}", path, counted(model.estimates.terms.size(), "term"),
+            counted(static_cast<std::size_t>(model.ledger.rows()), "row"),
+            counted(model.ledger.sites.size(), "site"), join(fits), penalty.empty() ? "" : "; " + penalty)) +
         '\n');
 }
 

@@ -44,8 +44,7 @@ class Catalogue {
                                const std::string& text) {
   refuse(
       "column '{0}' is numeric {1} but text {2}. If it is categorical, write C(`{0}`) in the formula; if the "
-      "text "
-      "marks missing values, pass it to --na",
+      "text marks missing values, pass it to --na",
       column, numeric, text);
 }
 
@@ -53,8 +52,7 @@ class Catalogue {
                                 const std::string& lacking) {
   refuse(
       "site {2} has no column '{0}', but site {1} has, so '.' would not mean the same at both. Name the "
-      "columns, or "
-      "leave this one out with '. - `{0}`'",
+      "columns, or leave this one out with '. - `{0}`'",
       column, having, lacking);
 }
 

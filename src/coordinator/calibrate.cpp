@@ -103,7 +103,9 @@ void run_change(Federation& federation, Model& model, Verb verb, const std::stri
   // Whole sites are vouched for by their fingerprints. Some of a site's rows are not.
   const bool partial = verb == Verb::forget && !request.site.empty();
   model.advance(std::move(sum), partial);
-  if (partial && options.node.policy) check_remainder(*options.node.policy, model, request.site);
+  for (const Member* member : federation.members()) {
+    if (partial && member->report.policy) check_remainder(*member->report.policy, model, request.site);
+  }
   request.tuning.apply(model.tuning, model.layout());
   model.flow.reset();
   if (before) {

@@ -14,7 +14,7 @@ std::vector<std::string> exposed_rows(const Basis& basis, const Change& change,
     rows += member->report.rows;
     // The sum and the outer products of two rows give both.
     if (member->report.rows > 2) continue;
-    causes.push_back(fmt::format("site {} has only {}", member->shard.name,
+    causes.push_back(fmt::format("the shard {} has only {}", member->shard.name,
                                  counted(static_cast<std::size_t>(member->report.rows), "row")));
   }
   for (const auto& [column, levels] : change.levels) {

@@ -13,6 +13,9 @@ void visit_each(auto&& f, Members&... members) {
 
 void visit_fields(Is<DoubleDouble> auto& m, auto&& f) { visit_each(f, m.hi, m.lo); }
 void visit_fields(Is<WideVector> auto& m, auto&& f) { visit_each(f, m.hi, m.lo); }
+void visit_fields(Is<Policy> auto& m, auto&& f) {
+  visit_each(f, m.min_rows_per_term, m.min_rows_per_level, m.max_levels, m.max_leverage);
+}
 void visit_fields(Is<Shard> auto& m, auto&& f) { visit_each(f, m.name, m.path, m.read); }
 void visit_fields(Is<StandIn> auto& m, auto&& f) { visit_each(f, m.basis, m.sites, m.rounding); }
 void visit_fields(Is<Survey> auto& m, auto&& f) { visit_each(f, m.columns, m.kinds, m.stand_in); }
@@ -25,7 +28,7 @@ void visit_fields(Is<ModelImage> auto& m, auto&& f) {
   visit_each(f, m.levels, m.state, m.noise, m.tuning, m.estimates);
 }
 void visit_fields(Is<Report> auto& m, auto&& f) {
-  visit_each(f, m.rows, m.dropped, m.fingerprint, m.checked, m.notes, m.rmse, m.held_out_rmse);
+  visit_each(f, m.rows, m.dropped, m.fingerprint, m.policy, m.notes, m.rmse, m.held_out_rmse);
 }
 
 void visit_fields(Is<Greeting> auto& m, auto&& f) { visit_each(f, m.job_text, m.watched); }

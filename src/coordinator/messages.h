@@ -91,7 +91,7 @@ struct Orders {
 struct Report {
   std::int64_t rows = 0, dropped = 0;
   std::uint64_t fingerprint = 0;
-  bool checked = false;
+  std::optional<Policy> policy;
   std::vector<std::string> notes;
   /// For validate.
   std::vector<double> rmse, held_out_rmse;

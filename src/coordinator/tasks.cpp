@@ -34,7 +34,7 @@ std::vector<Site> parts(const Member& member, Precision precision) {
            .weight_column = member.task.measure.weight_column,
            .precision = precision,
            .effective_rows = static_cast<double>(report.rows),
-           .checked = report.checked}};
+           .leverage_limit = report.policy ? std::min(report.policy->max_leverage, 1.0) : 1}};
 }
 
 bool knows_operator(const Member& member) { return member.survey.stand_in || member.request.linear_operator; }

@@ -82,8 +82,7 @@ std::optional<Failure> Watchdog::silent_rank(Clock::time_point since) const {
     if (seconds_since(std::max({peers[rank].last_heard, from, since})) <= allowed) return std::nullopt;
     const std::string& description = peers[rank].description;
     return Failure{.message = fmt::format("timed out: rank {} has heard nothing for {} s from rank {}{}; it "
-                                          "has stopped, or the link is down "
-                                          "(see --timeout)",
+                                          "has stopped, or the link is down (see --timeout)",
                                           link_.rank(), options_.timeout, rank,
                                           description.empty() ? "" : " (" + description + ")"),
                    .unreachable = true};

@@ -81,7 +81,7 @@ Surveys Worker::survey(const Plan& plan) {
 Report Worker::run_task(const Shard& shard, const Task& task, const std::optional<Model>& scored) {
   Condensed condensed = node_->condense(shard, *basis_, task.measure);
   const Contribution& rows = condensed.contribution;
-  Report report{rows.rows, rows.dropped, rows.fingerprint, condensed.checked, std::move(condensed.notes)};
+  Report report{rows.rows, rows.dropped, rows.fingerprint, condensed.policy, std::move(condensed.notes)};
   if (!scored) {
     segment_.advance(rows.segment, task.duration);
     merge_levels(levels_, rows.levels, task.count);
@@ -129,8 +129,7 @@ void Worker::check_ring_range(const Layout& layout, const Segment& segment) cons
     for (const Shard& shard : shards_) sites.push_back(shard.name);
     refuse(
         "site {}: {} is outside the range of the masks, which hold weighted sums of squares from {:.0e} to "
-        "{:.0e}; "
-        "rescale it in the formula, or pass --no-mask",
+        "{:.0e}; rescale it in the formula, or pass --no-mask",
         join(sites, " or "), layout.describe_column(i), ring::smallest, ring::largest);
   }
 }

@@ -53,17 +53,10 @@ Condensed condense_model(const Model& model, const Basis& basis, const std::opti
   if (own.case_sensitive != wanted.case_sensitive) {
     refuse("this model cannot stand in for its rows: it differs in --case-sensitive");
   }
-  if (policy) {
-    if (!std::ranges::all_of(model.ledger.sites, &Site::checked) ||
-        policy->max_leverage < Policy().max_leverage) {
-      refuse(
-          "refused by the rule max_leverage: a model's rows cannot be checked now; train it with --private");
-    }
-    check_counts(*policy, basis, model.levels, model.ledger.rows());
-  }
+  if (policy) check_stand_in(*policy, model);
   return {
       .contribution = {.segment = model.named_state(), .levels = model.levels, .rows = model.ledger.rows()},
-      .checked = policy.has_value()};
+      .policy = policy};
 }
 
 }  // namespace
@@ -101,8 +94,12 @@ std::unique_ptr<Table> Node::open(const Shard& shard, const Basis& basis) {
 
 Survey Node::survey(const Shard& shard, const std::vector<std::string>& needed, bool all_columns) {
   const Activity::Reading reading(activity_, shard.name);
-  const bool is_private = policy_for(shard).has_value();
-  if (const std::optional<Model> model = stand_in(shard)) return survey_model(*model);
+  const std::optional<Policy> policy = policy_for(shard);
+  if (const std::optional<Model> model = stand_in(shard)) {
+    // A model's survey already holds its ledger.
+    if (policy) check_stand_in(*policy, *model);
+    return survey_model(*model);
+  }
 
   std::unique_ptr<Table> table = open(shard, needed);
   const std::vector<std::string>& columns = table->columns();
@@ -118,7 +115,7 @@ Survey Node::survey(const Shard& shard, const std::vector<std::string>& needed, 
     const std::string hint = suggestion(name, columns);
     // A file with no header would have its first row in place of the names.
     refuse("{} has no column '{}'{}", shard.path, name,
-           !hint.empty() || is_private
+           !hint.empty() || policy
                ? hint
                : fmt::format("; it has {}{}", join(shown), shown.size() < columns.size() ? ", ..." : ""));
   }
@@ -179,7 +176,7 @@ Condensed Node::condense(const Shard& shard, const Basis& basis, const Measure& 
     RowReader::select(*table, basis, measure, RowReader::Purpose::learn);
     RowReader reader(*table, basis, measure, RowReader::Purpose::learn, shard.path);
     check_leverage(*policy, basis, contribution, reader, activity_);
-    result.checked = true;
+    result.policy = policy;
   }
   if (!options_.simulated) check_identifiers(contribution, options_.many_levels);
   if (pipes_.contains(shard.path)) pipe_results_[shard.path] = {measure, result};

@@ -42,8 +42,8 @@ struct Survey {
 struct Condensed {
   Contribution contribution;
   std::vector<std::string> notes;
-  /// It was under a policy, and passed.
-  bool checked = false;
+  /// The rules that it passed, if it was under any.
+  std::optional<Policy> policy;
 };
 
 /// Shards that are in memory and not in files. Each function returns null for a path that is not one of them.

@@ -124,6 +124,16 @@ void check_leverage(const Policy& policy, const Basis& basis, const Contribution
   }
 }
 
+void check_stand_in(const Policy& policy, const Model& model) {
+  for (const Site& site : model.ledger.sites) {
+    if (site.leverage_limit <= policy.max_leverage) continue;
+    refuse(
+        "refused by the rule max_leverage: a model's rows cannot be checked now; train it with --private, "
+        "under rules at least as strict");
+  }
+  check_counts(policy, model.basis, model.levels, model.ledger.rows());
+}
+
 void check_identifiers(const Contribution& contribution, const std::vector<std::string>& allowed) {
   for (const auto& [column, levels] : contribution.levels) {
     const auto is_text = [](const auto& level) {
@@ -135,9 +145,8 @@ void check_identifiers(const Contribution& contribution, const std::vector<std::
     if (!nearly_unique || std::ranges::none_of(levels, is_text) || find_column(allowed, column)) continue;
     refuse(
         "the text column '{0}' has {1} levels in {2} rows, so it looks like an identifier, and its values "
-        "are not "
-        "sent. Take it out of the formula (with '.', write - `{0}`), or pass --many-levels '{0}' if it is "
-        "not one",
+        "are not sent. Take it out of the formula (with '.', write - `{0}`), or pass --many-levels '{0}' if "
+        "it is not one",
         column, levels.size(), contribution.rows);
   }
 }

@@ -7,6 +7,7 @@
 
 #include "node/accumulator.h"
 #include "node/activity.h"
+#include "store/model.h"
 
 namespace fedric {
 
@@ -36,6 +37,9 @@ void check_counts(const Policy& policy, const Basis& basis, const LevelTable& le
 /// could use to isolate a row: all levels, and the responses too if they are expressions.
 void check_leverage(const Policy& policy, const Basis& basis, const Contribution& contribution,
                     RowReader& reader, Activity& activity);
+
+/// The rules for a model in place of a shard, whose rows had to pass when it was trained.
+void check_stand_in(const Policy& policy, const Model& model);
 
 /// Throws InputError for a text column whose levels nearly all have one row, unless it is in `allowed`.
 void check_identifiers(const Contribution& contribution, const std::vector<std::string>& allowed);

@@ -141,7 +141,7 @@ Model Stream::applied_to(Model model) {
   site.effective_rows += unsaved_effective_rows_;
   site.fingerprint += unsaved_.fingerprint;
   site.faded = site.faded || options_.decay < 1;
-  site.checked = false;
+  site.leverage_limit = 1;
   // However often it is saved, one run is one shard and one event.
   std::erase(site.added, saved_fingerprint_);
   site.added.push_back(saved_fingerprint_ + unsaved_.fingerprint);

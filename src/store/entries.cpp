@@ -32,8 +32,7 @@ void refuse_duplicate(const Ledger& ledger, const Site& rows) {
     if (counted_here(rows.fingerprint) || std::ranges::any_of(rows.added, brought_twice)) {
       refuse(
           "its rows are already in the model, as site '{}', and would count twice. If they really are other "
-          "rows "
-          "with the same values, pass --allow-duplicates",
+          "rows with the same values, pass --allow-duplicates",
           site.name);
     }
   }
@@ -70,7 +69,8 @@ void shift(Site& site, const Site& rows, int sign) {
   site.effective_rows = age * static_cast<double>(site.rows);
   site.dropped = std::max<std::int64_t>(0, site.dropped + sign * rows.dropped);
   site.fingerprint += sign > 0 ? rows.fingerprint : -rows.fingerprint;
-  site.checked = site.checked && rows.checked && sign > 0;
+  // More rows can only lower a leverage, but fewer can raise it.
+  site.leverage_limit = sign > 0 ? std::max(site.leverage_limit, rows.leverage_limit) : 1;
   if (rows.precision == Precision::plain) site.precision = Precision::plain;
 }
 
@@ -87,8 +87,7 @@ Move enter_site(Ledger& ledger, Site rows, bool allow_duplicates) {
     if (rows.folder.empty() || rows.folder == namesake->folder || ledger.find(longer) != nullptr) {
       refuse(
           "the model already has a site '{0}'. If the file has changed, forget the old one first; if these "
-          "are only "
-          "its new rows, pass --site '{0}'; if it is another site, name it with --site",
+          "are only its new rows, pass --site '{0}'; if it is another site, name it with --site",
           rows.name);
     }
     rows.name = longer;
@@ -157,9 +156,9 @@ Move reweigh_site(Ledger& ledger, const Site& rows, bool same_operator, std::opt
   }
   if (site == nullptr) {
     refuse(
-        "the shard has changed: its {} are not the {} that the model has under this name. Use the rows that "
-        "the "
-        "model has, read with the same options; to forget only some of them, pass --site '{}'",
+        "the shard has changed: its {} are not the {} that the model has under this name. Give exactly the "
+        "rows that the model has now, read with the same options. To forget only some of them, use forget "
+        "--site '{}'",
         counted(static_cast<std::size_t>(rows.rows), "row"), namesake->rows, rows.name);
   }
   check_removable(*site);

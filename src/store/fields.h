@@ -32,7 +32,7 @@ void visit_fields(Is<Site> auto& site, auto&& f) {
   f("precision", site.precision);
   f("effective_rows", site.effective_rows);
   f("faded", site.faded);
-  f("checked", site.checked);
+  f("leverage_limit", site.leverage_limit);
 }
 
 void visit_fields(Is<Event> auto& event, auto&& f) {

@@ -13,8 +13,7 @@ void check_exists(const Fit& fit, const Layout& layout) {
     if (!fit.factor().aliased(k)) continue;
     refuse(
         "rk4 and rls need P = (Γ + A)⁻¹, which does not exist while {} has neither a ridge nor rows that "
-        "determine "
-        "it. Set --ridge G with G > 0{}, or use --integrator exact",
+        "determine it. Set --ridge G with G > 0{}, or use --integrator exact",
         layout.terms()[k], layout.basis().has_intercept() ? " and --penalize-intercept" : "");
   }
 }

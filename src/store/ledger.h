@@ -29,8 +29,8 @@ struct Site {
   double effective_rows = 0;
   /// Forgetting has weighted its rows unequally, so that no shard can stand for them.
   bool faded = false;
-  /// It passed the disclosure rules.
-  bool checked = false;
+  /// The disclosure rules found no row of it with more leverage than this; 1 if they did not look.
+  double leverage_limit = 1;
 };
 
 /// One change to the model.

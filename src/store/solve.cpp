@@ -55,6 +55,23 @@ ResponseEstimate assess(const Model& model, const Problem& problem, const WideVe
   return estimate;
 }
 
+/// The digits of a convex solution. Terms that the penalty holds at zero take none.
+double digits_of_nonzero(const Problem& problem, const std::vector<ConvexSolution>& solutions) {
+  Problem kept;
+  std::vector<std::size_t> columns;
+  for (std::size_t k = 0; k < problem.gram.size(); ++k) {
+    const bool is_term = k < problem.terms();
+    if (is_term && std::ranges::all_of(
+                       solutions, [&](const ConvexSolution& solution) { return solution.theta[k] == 0; }))
+      continue;
+    columns.push_back(k);
+    kept.noise.push_back(problem.noise[k]);
+    if (is_term) kept.ridge.push_back(problem.ridge[k]);
+  }
+  kept.gram = problem.gram.gather(columns);
+  return Fit(kept).spread().digits;
+}
+
 void solve_convex(Model& model, const ModelProblem& posed, const ConvexPenalty& penalty) {
   const std::vector<ConvexSolution> solutions = minimize_convex(posed.problem, penalty, posed.scale);
   for (std::size_t k = 0; k < solutions.size(); ++k) {
@@ -73,6 +90,8 @@ void solve_convex(Model& model, const ModelProblem& posed, const ConvexPenalty& 
     model.estimates.responses.push_back(std::move(estimate));
   }
   model.estimates.df = no_value;
+  if (model.estimates.digits < few_digits)
+    model.estimates.digits = digits_of_nonzero(posed.problem, solutions);
 }
 
 /// The largest relative ℓ₁ distance between the integrator's θ and the exact one.
@@ -191,12 +210,12 @@ std::vector<std::string> model_warnings(const Model& model) {
         "--precision double leaves too few digits to tell an aliased term from an ill-conditioned one");
   }
   if (estimates.digits < (plain ? few_digits - 2 : few_digits)) {
-    warnings.push_back(fmt::format(
-        "only about {:.0f} digits of the estimates are reliable (condition {:.1e}): {}", estimates.digits,
-        estimates.condition,
-        plain ? "train again with --precision extended"
-              : "cancellation, from forgetting much larger rows or from nearly aliased terms, took the rest; "
-                "train afresh, or rescale"));
+    warnings.push_back(
+        fmt::format("only about {:.0f} digits of the estimates are reliable (condition {:.1e}): {}",
+                    estimates.digits, estimates.condition,
+                    plain ? "train again with --precision extended"
+                          : "cancellation, from forgetting much larger rows or from nearly aliased terms, "
+                            "took the rest; train afresh, or rescale"));
   }
   const Layout layout = model.layout();
   std::vector<std::string> lost;
@@ -212,8 +231,8 @@ std::vector<std::string> model_warnings(const Model& model) {
   }
   if (const double drift = flow_drift(model); drift > 1e-6) {
     warnings.push_back(
-        fmt::format("the integrator's estimates are off the exact ones by {:.1e} (relative); "
-                    "shorten --step, or run tune to go back to the exact ones",
+        fmt::format("the integrator's estimates are off the exact ones by {:.1e} (relative); shorten --step, "
+                    "or run tune to go back to the exact ones",
                     drift));
   }
   const auto listed = model.tuning.ridge.by_term.find("(Intercept)");

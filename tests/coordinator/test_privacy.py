@@ -39,7 +39,7 @@ def test_neighbours_recover_a_one_row_site_only_without_masks(fedric):
     write_csv(paths[2], take(parts[2], slice(1)))
     secret = [parts[2][name][0] for name in "abcy"]
     clear = fedric("train", *paths, *TRAIN, "--no-mask", "--audit", "clear", ranks=4)
-    assert "site s2 has only 1 row" in clear.stderr
+    assert "shard s2 has only 1 row" in clear.stderr
     assert first_column(segment_between(hop("clear", 1), hop("clear", 2), 16)) == pytest.approx(secret, rel=1e-12)
     fedric("train", *paths, *TRAIN, "--audit", "masked", ranks=4)
     for width in (16, 64):
@@ -141,6 +141,9 @@ def test_a_job_cannot_loosen_a_local_policy(fedric):
         assert "site own" in message and "min_rows_per_term" in message
     assert "refuses --no-mask" in fedric.refuses("train", "site/own.csv", *TRAIN, "--no-mask")
     assert "min_rows" in fedric.refuses("train", *paths, *TRAIN, env={"FEDRIC_POLICY": "site/fedric-policy.toml"})
+    fedric("train", "site/own.csv", "--formula", "y ~ a", "-o", "m.h5")
+    write_csv("site/most.csv", take(sample(1), slice(25)))
+    assert "without these rows" in fedric.refuses("forget", "m.h5", "site/most.csv", "--site", "own")
     Path("site/fedric-policy.toml").write_text("min_rows_per_tern = 1\n")
     assert "line 1" in fedric.refuses("train", "site/own.csv", *TRAIN)
 

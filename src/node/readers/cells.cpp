@@ -230,8 +230,7 @@ double CellDecoder::time(std::string_view cell) {
     if (order == '\0') {
       reject(
           "{} could have the day or the month first, and the column does not settle it; give --date-order "
-          "dmy "
-          "or --date-order mdy",
+          "dmy or --date-order mdy",
           rules_->show(cell));
     }
     order = adopt(column_->date_order, order);
