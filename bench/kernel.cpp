@@ -32,6 +32,8 @@ void kernel(benchmark::State& state, fedric::Precision precision, std::int64_t t
   for (int j = 0; j < n; ++j) columns[j] = &values[j * rows];
   fedric::GramKernel gram(precision);
   fedric::Segment total(n);
+  benchmark::DoNotOptimize(
+      gram.accumulate(columns, nullptr, rows, total));  // its buffers last, as OpenBLAS's do
   while (state.KeepRunning()) benchmark::DoNotOptimize(gram.accumulate(columns, nullptr, rows, total));
   hwy::SetSupportedTargetsForTest(0);
 }

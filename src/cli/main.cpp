@@ -1,10 +1,24 @@
 #include <csignal>
+#include <cstdlib>
+#include <new>
 #include <thread>
 
 #include "cli/command_line.h"
 #include "cli/console.h"
 #include "cli/session.h"
 #include "coordinator/launcher.h"
+#include "core/pages.h"
+
+// A wide state is copied a dozen times on its way to the file, and faulting in its pages would cost more than
+// solving it. Only the program replaces the allocator; the library leaves its user's alone.
+[[gnu::noinline]] void* operator new(std::size_t bytes) {
+  if (bytes >= fedric::huge_page_bytes) return fedric::allocate_huge_pages(bytes);
+  void* const memory = std::malloc(bytes + (bytes == 0 ? 1 : 0));
+  if (memory == nullptr) throw std::bad_alloc();
+  return memory;
+}
+[[gnu::noinline]] void operator delete(void* memory) noexcept { std::free(memory); }
+[[gnu::noinline]] void operator delete(void* memory, std::size_t) noexcept { std::free(memory); }
 
 int main(int argc, char** argv) {
   using namespace fedric;

@@ -1,7 +1,8 @@
 #pragma once
 
 #include <cstddef>
-#include <cstdint>
+#include <cstdlib>
+#include <memory>
 #include <span>
 #include <vector>
 
@@ -16,28 +17,21 @@ class ColumnBuffer {
  public:
   ColumnBuffer() = default;
   ColumnBuffer(std::size_t columns, std::size_t rows) { reserve(columns, rows); }
-  ColumnBuffer(ColumnBuffer&&) = default;
-  ColumnBuffer& operator=(ColumnBuffer&&) = default;
 
   /// Makes room. The contents are lost unless the shape already fits.
-  void reserve(std::size_t columns, std::size_t rows) {
-    if (columns == pointers_.size() && rows <= stride_) return;
-    stride_ = ((rows + line - 1) / line | 1) * line;
-    storage_.resize(columns * stride_ + line);
-    const std::size_t skew = reinterpret_cast<std::uintptr_t>(storage_.data()) / sizeof(double) % line;
-    pointers_.resize(columns);
-    for (std::size_t j = 0; j < columns; ++j) pointers_[j] = storage_.data() + (line - skew) + j * stride_;
-  }
+  void reserve(std::size_t columns, std::size_t rows);
 
   double* operator[](std::size_t column) { return pointers_[column]; }
   const double* operator[](std::size_t column) const { return pointers_[column]; }
   Columns columns() const { return {pointers_.data(), pointers_.size()}; }
 
  private:
-  static constexpr std::size_t line = 8;
+  struct Free {
+    void operator()(double* memory) const { std::free(memory); }
+  };
 
-  std::size_t stride_ = 0;
-  std::vector<double> storage_;
+  std::size_t stride_ = 0, capacity_ = 0;
+  std::unique_ptr<double, Free> storage_;
   std::vector<double*> pointers_;
 };
 

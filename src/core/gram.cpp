@@ -178,6 +178,12 @@ void add_strip_row(const Strip& strip, size_t row, size_t count, double* hi, dou
   });
 }
 
+/// Starts [first, first + count) on its way into the second-level cache.
+HWY_INLINE void prefetch(const double* first, size_t count) {
+  constexpr size_t line = 8;
+  for (size_t k = 0; k < count; k += line) __builtin_prefetch(first + k, 0, 2);
+}
+
 template <Mode mode>
 void multiply(const Block& block, size_t n, double* hi, double* lo) {
   constexpr size_t height = mode == Mode::plain && many_registers ? 2 * panel : panel;
@@ -187,6 +193,15 @@ void multiply(const Block& block, size_t n, double* hi, double* lo) {
     for (size_t i = first; i < n; i += height) {
       const size_t below = std::min(n, i + height);
       for (size_t j = first; j < std::min(last, below); j += panel) {
+        // Wide data outgrows the cache, so each tile fetches a share of what comes after this sweep: the rows
+        // of the total, and the next left panels.
+        const size_t turn = (j - first) / panel, share = height / panel * block.stride / sweep;
+        if (i + turn < below) {
+          for (const double* half : {hi, lo})
+            prefetch(half + Segment::row_start(i + turn) + first, std::min(last, i + turn + 1) - first);
+        }
+        if (below >= last && below + height <= n)
+          prefetch(block.left + block.start(below) + turn * share, share);
         if constexpr (height > panel) {
           if (j < i && i + panel < n) {
             tile<mode, height>(block, i, j, strip, 0, j - first);
