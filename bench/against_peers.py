@@ -96,7 +96,7 @@ def lasso(bench: Bench) -> None:
 
 
 def stream(bench: Bench) -> None:
-    rows = 400_000
+    rows = 100_000
     (shard,) = bench.shards(rows, 9, "csv", count=1)
     (start,) = bench.shards(20, 9, "csv", count=1)
     bench.run(bench.fedric("train", start, "--formula", "y ~ .", "--weight", 0, "-o", "start.h5"))
@@ -104,7 +104,7 @@ def stream(bench: Bench) -> None:
                           "peer": [sys.executable, PEERS / "with_statsmodels.py", "a.txt", shard]})
     check_agree("RecursiveLS", bench.coef("m.h5"), bench.coef("a.txt"))
     own, inside = results["fedric"].seconds, statistics.median(map(float, results["peer"].outputs))
-    print_table(["Streaming 400,000 rows of 10 terms", "Rows a second", "fedric is faster by"],
+    print_table(["Streaming 100,000 rows of 10 terms", "Rows a second", "fedric is faster by"],
                 [["fedric stream, whole process", f"{rows / own:,.0f}", ""],
                  ["RecursiveLS, whole process", f"{rows / results['peer'].seconds:,.0f}", verdict(results["peer"].seconds / own, 20)],
                  ["RecursiveLS, the fit alone", f"{rows / inside:,.0f}", verdict(inside / own, 20)]])

@@ -3,13 +3,15 @@ import argparse
 from pathlib import Path
 from typing import Callable
 
+import accuracy
 import against_peers
 import scaling
 from harness import Bench
 
 SECTIONS: list[Callable[[Bench], None]] = [
     against_peers.csv, against_peers.hdf5, against_peers.kernel, against_peers.lasso, against_peers.stream,
-    scaling.cores, scaling.memory, scaling.changes, scaling.terms, scaling.masks, scaling.traffic]
+    scaling.cores, scaling.memory, scaling.changes, scaling.terms, scaling.masks, scaling.traffic,
+    accuracy.nist]
 
 
 def main() -> None:

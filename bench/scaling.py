@@ -1,6 +1,7 @@
 """fedric beside itself: more cores, rows, terms, levels and ranks."""
 import csv
 import shutil
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -10,16 +11,24 @@ TRAIN = ["--formula", "y ~ .", "-o", "m.h5"]
 
 
 def cores(bench: Bench) -> None:
+    """The control is two unrelated processes, one on each core: all that this machine gives an even split."""
+    def ways(files: list[Path]) -> dict[str, Command]:
+        alone = 'taskset -c {0} "$0" train "${1}" --formula "y ~ ." -o m{0}.h5'
+        both = alone.format(0, 1) + " & " + alone.format(1, 2) + " && wait $!"
+        return {"1 rank": bench.fedric("train", *files, *TRAIN, "--threads", 1, ranks=1),
+                "2 ranks": bench.fedric("train", *files, *TRAIN, "--threads", 1, ranks=2),
+                "control": ["sh", "-c", both, *bench.fedric(*files)],
+                "1 thread": bench.fedric("train", files[0], *TRAIN, "--threads", 1),
+                "2 threads": bench.fedric("train", files[0], *TRAIN, "--threads", 2)}
+
     lines = []
     for rows, columns, suffix in ((4_000_000, 32, "csv"), (2_000_000, 100, "h5")):
-        large, tiny = bench.shards(rows, columns, suffix), bench.shards(400, columns, suffix)
-        ways: dict[str, tuple[int, int, int]] = {"1 rank": (2, 1, 1), "2 ranks": (2, 2, 1), "1 thread": (1, 0, 1), "2 threads": (1, 0, 2)}
-        results = bench.race({f"{way} {size}": bench.fedric("train", *files[:count], *TRAIN, "--threads", threads, ranks=ranks)
-                              for way, (count, ranks, threads) in ways.items() for size, files in (("large", large), ("tiny", tiny))})
-        work = {way: results[f"{way} large"].seconds - results[f"{way} tiny"].seconds for way in ways}
+        large, tiny = (bench.race(ways(bench.shards(size, columns, suffix))) for size in (rows, 400))
+        work = {way: large[way].seconds - tiny[way].seconds for way in large}
         lines.append([f"{rows:,} × {columns}, {suffix}", verdict(work["1 rank"] / work["2 ranks"], 1.8),
-                      verdict(work["1 thread"] / work["2 threads"], 1.8)])
-    print_table(["Speed-up, less the time of a tiny job", "2 ranks", "2 threads on one file"], lines)
+                      f"{work['1 rank'] / work['control']:.2f}×", verdict(work["1 thread"] / work["2 threads"], 1.8)])
+    print_table(["Speed-up, less the time of a tiny job", "2 ranks", "2 unrelated processes", "2 threads on one file"],
+                lines)
 
 
 def memory(bench: Bench) -> None:
@@ -86,5 +95,5 @@ def traffic(bench: Bench) -> None:
             other = sum(int(message["bytes"]) for message in messages) - state
             size, hops = columns + 3, ranks if topology == "chain" else ranks - 1
             lines.append([ranks, sites, columns + 1, topology, f"{hops * 32 * size * (size + 1):,}", f"{state:,}",
-                          f"{ranks * (1200 + 12 * columns) + sites * (170 + 12 * columns):,}", f"{other:,}"])
+                          f"{ranks * (1350 + 9 * columns) + sites * (115 + 9 * columns):,}", f"{other:,}"])
     print_table(["Ranks", "Sites", "Terms", "Topology", "State bytes, model", "Measured", "Other bytes, model", "Measured"], lines)

@@ -105,6 +105,15 @@ Layout::Layout(Basis basis, const LevelTable& levels) : basis_(std::move(basis))
   }
 }
 
+std::size_t Layout::cell_start(std::size_t block, std::span<const std::size_t> ranks) const {
+  std::size_t column = block_starts_[block], stride = basis_.blocks()[block].width;
+  for (const Block::Categorical& factor : basis_.blocks()[block].categoricals) {
+    column += ranks[factor.variable] * stride;
+    stride *= level_count(factor.variable);
+  }
+  return column;
+}
+
 std::string Layout::describe_column(std::size_t column) const {
   const std::size_t first_response = keys_.size() - basis_.responses().size();
   if (column == 0) return "the sum of the weights";

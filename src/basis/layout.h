@@ -53,8 +53,11 @@ class Layout {
 
   /// A column of the state, in words.
   std::string describe_column(std::size_t column) const;
-  /// The first column of a block. Its columns run through its width fastest, then its categoricals in turn.
+  /// A block's columns run through its width fastest, then through its categoricals in turn.
   std::size_t block_start(std::size_t block) const { return block_starts_[block]; }
+  /// The first of the `width` columns that a row fills in a block. `ranks` has the rank of its level for each
+  /// categorical variable.
+  std::size_t cell_start(std::size_t block, std::span<const std::size_t> ranks) const;
   std::size_t level_count(std::size_t variable) const { return ranks_[variable].size(); }
   /// A level's place in sorted order: numbers by value, then text without regard to case.
   std::optional<std::size_t> level_rank(std::size_t variable, const std::string& key) const;

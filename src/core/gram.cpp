@@ -23,7 +23,7 @@ constexpr size_t lanes = hn::MaxLanes(Full());
 constexpr size_t panel = 3;
 constexpr bool many_registers = HWY_TARGET <= HWY_AVX3 || HWY_ARCH_ARM_A64;
 /// Panels swept for each left panel: as many as stay in a second-level cache.
-constexpr size_t sweep = 20;
+constexpr size_t sweep = 24;
 constexpr double largest_square = 1e280;
 
 enum class Mode { plain, exact, exact_weighted };

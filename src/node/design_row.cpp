@@ -8,6 +8,7 @@ DesignRow::DesignRow(const Layout& layout, const RowReader& reader)
     : layout_(layout),
       reader_(reader),
       ranks_(layout.basis().variables().size()),
+      row_ranks_(ranks_.size()),
       columns_(layout.keys().size()),
       model_(layout.model_columns().size()) {}
 
@@ -24,14 +25,13 @@ std::optional<std::size_t> DesignRow::load(const Rows& rows, std::size_t row) {
   const std::vector<Block>& blocks = layout_.basis().blocks();
   std::size_t output = 0;
   for (std::size_t b = 0; b < blocks.size(); ++b) {
-    std::size_t column = layout_.block_start(b), stride = blocks[b].width;
     for (const Block::Categorical& factor : blocks[b].categoricals) {
       const auto place =
           rank(factor.variable, static_cast<std::size_t>(rows.variables[factor.variable][row]));
       if (!place) return factor.variable;
-      column += *place * stride;
-      stride *= layout_.level_count(factor.variable);
+      row_ranks_[factor.variable] = *place;
     }
+    const std::size_t column = layout_.cell_start(b, row_ranks_);
     for (std::size_t inner = 0; inner < blocks[b].width; ++inner)
       columns_[column + inner] = rows.values[output++][row];
   }

@@ -31,6 +31,7 @@ class DesignRow {
   const RowReader& reader_;
   /// By variable and code.
   std::vector<std::vector<std::optional<std::size_t>>> ranks_;
+  std::vector<std::size_t> row_ranks_;
   std::vector<double> columns_, model_;
 };
 

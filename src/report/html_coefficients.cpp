@@ -4,7 +4,7 @@
 #include "report/chart.h"
 #include "report/distributions.h"
 #include "report/html_sections.h"
-#include "report/moments.h"
+#include "store/moments.h"
 
 namespace fedric::html {
 namespace {

@@ -62,11 +62,7 @@ class FittedFunction {
     std::vector<const double*> columns(layout_.keys().size());
     const std::vector<Block>& blocks = layout_.basis().blocks();
     for (std::size_t b = 0; b < blocks.size(); ++b) {
-      std::size_t cell = 0;
-      for (auto factor = blocks[b].categoricals.rbegin(); factor != blocks[b].categoricals.rend(); ++factor)
-        cell = cell * layout_.level_count(factor->variable) + ranks[factor->variable];
-      std::ranges::copy(outputs.first(blocks[b].width),
-                        &columns[layout_.block_start(b) + cell * blocks[b].width]);
+      std::ranges::copy(outputs.first(blocks[b].width), &columns[layout_.cell_start(b, ranks)]);
       outputs = outputs.subspan(blocks[b].width);
     }
     return columns;

@@ -1,10 +1,10 @@
 #include <algorithm>
 #include <cmath>
 
-#include "basis/evaluator.h"
 #include "core/text.h"
 #include "report/chart.h"
 #include "report/html_sections.h"
+#include "report/summary.h"
 
 namespace fedric::html {
 namespace {
@@ -14,12 +14,8 @@ double weighted_rows(const Site& site) {
 }
 
 Html site_name(const Site& site) {
-  std::vector<std::string> notes;
-  if (site.linear_operator != identity_operator) notes.push_back("measures " + site.linear_operator);
-  if (!site.weight_column.empty()) notes.push_back("rows weighted by " + site.weight_column);
-  if (site.precision == Precision::plain) notes.emplace_back("double precision");
-  if (site.faded) notes.push_back(fmt::format("fading, worth {:.4g} rows", site.effective_rows));
-  return notes.empty() ? text(site.name) : markup("{} <small>{}</small>", site.name, join(notes, "; "));
+  const std::string notes = site_description(site);
+  return notes.empty() ? text(site.name) : markup("{} <small>{}</small>", site.name, notes);
 }
 
 Html site_table(const std::vector<Site>& sites) {

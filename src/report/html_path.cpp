@@ -4,8 +4,8 @@
 #include "core/ridge_path.h"
 #include "report/chart.h"
 #include "report/html_sections.h"
-#include "report/moments.h"
 #include "report/path.h"
+#include "store/moments.h"
 #include "store/solve.h"
 
 namespace fedric::html {

@@ -9,7 +9,7 @@
 #include "basis/expansion.h"
 #include "basis/terms.h"
 #include "core/text.h"
-#include "report/moments.h"
+#include "store/moments.h"
 
 namespace fedric {
 namespace {

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "basis/evaluator.h"
 #include "core/text.h"
 #include "report/distributions.h"
 #include "report/text_table.h"
@@ -77,17 +78,10 @@ std::string convex_part(const Model& model, const ResponseEstimate& response) {
 }
 
 std::string sites_part(const Ledger& ledger) {
-  const bool operators =
-      std::ranges::any_of(ledger.sites, [](const Site& site) { return site.linear_operator != "u"; });
-  std::vector<Cells> rows{{"Site", "Rows", "Dropped", "Weight", operators ? "Operator" : ""}};
+  std::vector<Cells> rows{{"Site", "Rows", "Dropped", "Weight"}};
   for (const Site& site : ledger.sites) {
-    Cells notes;
-    if (operators) notes.push_back(site.linear_operator);
-    if (!site.weight_column.empty()) notes.push_back("rows weighted by " + site.weight_column);
-    if (site.precision == Precision::plain) notes.emplace_back("double precision");
-    if (site.faded) notes.push_back(fmt::format("fading, worth {} rows", rounded(site.effective_rows, 4)));
     rows.push_back({site.name, std::to_string(site.rows), std::to_string(site.dropped), rounded(site.weight),
-                    join(notes, "; ")});
+                    site_description(site)});
   }
   std::string text = text_table(rows, "lrrrl");
   for (const SkippedSite& site : ledger.skipped)
@@ -121,6 +115,15 @@ std::string history_part(const Ledger& ledger) {
 }
 
 }  // namespace
+
+std::string site_description(const Site& site) {
+  Cells notes;
+  if (site.linear_operator != identity_operator) notes.push_back("measures " + site.linear_operator);
+  if (!site.weight_column.empty()) notes.push_back("rows weighted by " + site.weight_column);
+  if (site.precision == Precision::plain) notes.emplace_back("double precision");
+  if (site.faded) notes.push_back(fmt::format("fading, worth {} rows", rounded(site.effective_rows, 4)));
+  return join(notes, "; ");
+}
 
 std::string penalty_description(const Model& model) {
   const Tuning& tuning = model.tuning;

@@ -18,6 +18,9 @@ std::string summary(const Model& model, const SummaryOptions& options = {});
 /// Each response as an equation in its nonzero terms.
 std::string equations(const Model& model);
 
+/// What is unusual about a site, or "".
+std::string site_description(const Site& site);
+
 /// The penalties in words, or "" for ordinary least squares.
 std::string penalty_description(const Model& model);
 

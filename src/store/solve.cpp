@@ -7,6 +7,7 @@
 #include "core/refuse.h"
 #include "core/ridge_path.h"
 #include "core/text.h"
+#include "store/moments.h"
 
 namespace fedric {
 namespace {
@@ -15,16 +16,6 @@ namespace {
 constexpr double underflow_noise = 1e-300;
 /// Fewer correct digits than this get a warning.
 constexpr double few_digits = 10;
-
-/// Σλ(x − mean)² for a column of the state; 0 if that is within the noise.
-DoubleDouble centred_squares(const Model& model, std::size_t column) {
-  const Segment& state = model.state;
-  if (!(state(0, 0).hi > 0)) return {};
-  const DoubleDouble mean = state(column, 0) / state(0, 0);
-  const DoubleDouble squares = state(column, column) - mean * state(column, 0);
-  const double noise = model.noise[column] + mean.hi * mean.hi * model.noise[0];
-  return squares.hi > 16 * noise ? squares : DoubleDouble();
-}
 
 WideVector flow_theta(const RiccatiState& flow, const Problem& problem, std::size_t response) {
   const std::size_t n = problem.terms();
@@ -41,8 +32,9 @@ ResponseEstimate assess(const Model& model, const Problem& problem, const WideVe
                         std::size_t response, double df) {
   const std::size_t column = model.state.size() - problem.responses() + response;
   const DoubleDouble residual = problem.residual_squares(theta, response);
-  const DoubleDouble total =
-      model.basis.has_intercept() ? centred_squares(model, column) : model.state(column, column);
+  const DoubleDouble total = model.basis.has_intercept()
+                                 ? column_moments(model, std::span(&column, 1)).centred_squares
+                                 : model.state(column, column);
   ResponseEstimate estimate{.name = model.basis.responses()[response],
                             .coef = theta.hi,
                             .deviation = std::vector(theta.size(), no_value),
@@ -140,9 +132,9 @@ ModelProblem model_problem(const Model& model) {
   problem.prior.resize(n);
   for (const std::size_t column : layout.model_columns())
     problem.noise.push_back(model.noise[column] + underflow_noise);
-  for (std::size_t k = 0; k < n && tuning.standardize; ++k) {
-    const DoubleDouble squares = centred_squares(model, layout.model_columns()[k]);
-    if (squares.hi > 0) posed.scale[k] = sqrt(squares / model.state(0, 0)).hi;
+  if (tuning.standardize) {
+    posed.scale = term_deviations(model);
+    std::ranges::replace(posed.scale, 0.0, 1.0);
   }
   if (n > 0 && layout.is_intercept(0)) posed.scale[0] = tuning.penalize_intercept ? 1 : 0;
 

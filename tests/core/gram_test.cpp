@@ -66,7 +66,7 @@ TEST_P(EveryTarget, GramEntriesKeepTheirDigits) {
     GramKernel kernel(precision);
     // Shapes on both sides of a vector, a panel, a sweep and a block of rows.
     for (const auto& [columns, rows] :
-         {std::pair(1, 1), {2, 7}, {3, 8}, {4, 17}, {7, 1025}, {5, 3001}, {61, 19}, {128, 9}}) {
+         {std::pair(1, 1), {2, 7}, {3, 8}, {4, 17}, {7, 1025}, {5, 3001}, {73, 19}, {152, 9}}) {
       const Sample sample(columns, rows);
       for (const bool weighted : {false, true}) {
         Segment gram(columns);

@@ -43,6 +43,4 @@ def test_the_tutorial_prints_what_it_quotes(fedric, tmp_path):
 
 def test_the_readme_commands_run(fedric, tmp_path):
     page = fedric.root / "README.md"
-    if not page.exists():
-        pytest.skip("there is no README.md")
     assert any(printed for _, printed, _ in run_blocks(fedric, tmp_path, page))

@@ -1,6 +1,4 @@
-#include "report/moments.h"
-
-#include <cmath>
+#include "store/moments.h"
 
 namespace fedric {
 
@@ -10,14 +8,13 @@ Moments column_moments(const Model& model, std::span<const std::size_t> columns)
   DoubleDouble sum, squares;
   double noise = 0;
   for (const std::size_t column : columns) {
-    sum = sum + model.state(column, 0);
-    squares = squares + model.state(column, column);
+    sum += model.state(column, 0);
+    squares += model.state(column, column);
     noise += model.noise[column];
   }
-  const DoubleDouble mean = sum / weight;
-  const double centred = (squares - mean * sum).hi;
-  const bool varies = centred > 16 * (noise + mean.hi * mean.hi * model.noise[0]);
-  return {mean.hi, varies ? std::sqrt(centred / weight.hi) : 0};
+  const DoubleDouble mean = sum / weight, centred = squares - mean * sum;
+  if (centred.hi <= 16 * (noise + mean.hi * mean.hi * model.noise[0])) return {mean.hi};
+  return {mean.hi, sqrt(centred / weight).hi, centred};
 }
 
 std::vector<double> term_deviations(const Model& model) {

@@ -13,6 +13,8 @@ struct Moments {
   double mean = 0;
   /// 0 for a constant, and for a model with no rows.
   double deviation = 0;
+  /// Σλ(x − mean)², likewise.
+  DoubleDouble centred_squares;
 };
 
 /// Of the sum of some columns of the state, of which no row is nonzero in more than one.
