@@ -55,7 +55,7 @@ std::optional<ChosenRange> range_from_moments(const Model& model, std::size_t va
     for (std::size_t inner = 0; inner < block.width; ++inner, ++node) {
       std::vector<std::size_t> columns(cells);
       for (std::size_t k = 0; k < cells; ++k) columns[k] = layout.block_start(b) + k * block.width + inner;
-      const auto [mean, deviation] = column_moments(model, columns);
+      const auto [mean, deviation, squares] = column_moments(model, columns);
       const double reach = std::numbers::sqrt3 * deviation;
       const double one = input_for(expansion.graph, *node, variable, mean - reach);
       const double other = input_for(expansion.graph, *node, variable, mean + reach);
