@@ -10,9 +10,10 @@ from harness import BENCH, Bench, Command, check_agree, mpirun, print_table, ver
 PEERS = BENCH / "peers"
 TRAIN = ["--formula", "y ~ .", "--ridge", 1]
 # Columns: rows, then the targets against scikit-learn and mpi4py at each precision.
-HDF5_WORK = {16: (16_000_000, {"extended": (3, 1.2), "double": (0, 1.3)}),
-             100: (2_000_000, {"extended": (2, 1), "double": (0, 1.2)}),
-             1000: (100_000, {"extended": (1, 0), "double": (1.5, 1)})}
+HDF5_WORK: dict[int, tuple[int, dict[str, tuple[float, float]]]] = {
+    16: (16_000_000, {"extended": (3, 1.2), "double": (0, 1.3)}),
+    100: (2_000_000, {"extended": (2, 1), "double": (0, 1.2)}),
+    1000: (100_000, {"extended": (1, 0), "double": (1.5, 1)})}
 
 
 def ratio_text(ratio: float, target: float) -> str:
@@ -28,7 +29,10 @@ def csv(bench: Bench) -> None:
     for answer in ("a.txt", "b.txt"):
         check_agree(answer, bench.coef("m.h5"), bench.coef(answer))
     print_table(["CSV, 4,000,000 × 32", "Seconds", "Peak MB", "fedric is faster by"],
-                [[name, result.seconds, round(result.megabytes), ratio_text(result.seconds / results["fedric"].seconds, target)]
+                [[
+                    name, result.seconds,
+                    round(result.megabytes),
+                    ratio_text(result.seconds / results["fedric"].seconds, target)]
                  for (name, result), target in zip(results.items(), [0, 5, 0, 1])])
 
 
@@ -36,11 +40,14 @@ def hdf5(bench: Bench) -> None:
     lines = []
     for columns, (rows, targets) in HDF5_WORK.items():
         shards = bench.shards(rows, columns)
-        commands = {precision: bench.fedric("train", *shards, *TRAIN, "--precision", precision, "-o", f"{precision}.h5", ranks=2)
-                    for precision in targets}
+        commands = {
+            precision: bench.fedric("train", *shards, *TRAIN, "--precision", precision, "-o", f"{precision}.h5",
+                                    ranks=2)
+            for precision in targets}
         commands["sklearn"] = [sys.executable, PEERS / "with_sklearn.py", "a.txt", 1, *shards]
         # The peer gets the same quick start-up that fedric chooses for itself on one host.
-        commands["mpi4py"] = [*mpirun(2), "--mca", "pml", "ob1", sys.executable, PEERS / "with_mpi4py.py", "b.txt", 1, *shards]
+        commands["mpi4py"] = [
+            *mpirun(2), "--mca", "pml", "ob1", sys.executable, PEERS / "with_mpi4py.py", "b.txt", 1, *shards]
         results = bench.race(commands)
         for answer in ("double.h5", "a.txt", "b.txt"):
             check_agree(answer, bench.coef("extended.h5"), bench.coef(answer))
@@ -83,15 +90,21 @@ def lasso(bench: Bench) -> None:
         files = [h5py.File(shard) for shard in shards]
         np.vstack([np.column_stack([file["X"], file["y"]]) for file in files]).T.tofile(raw)
     results = bench.race({
-        "train": bench.fedric("train", *shards, "--formula", "y ~ .", "--penalty", "l1", "--strength", ends[0], "-o", "m.h5", ranks=2),
-        "path": bench.fedric("path", "m.h5", "--from", ends[0], "--to", ends[1], "--points", 100),
+        "train":
+        bench.fedric("train", *shards, "--formula", "y ~ .", "--penalty", "l1", "--strength", ends[0], "-o", "m.h5",
+                     ranks=2),
+        "path":
+        bench.fedric("path", "m.h5", "--from", ends[0], "--to", ends[1], "--points", 100),
         "glmnet": ["Rscript", PEERS / "with_glmnet.R", "a.txt", rows, columns, *ends, 100, raw]})
     path = np.loadtxt(results["path"].outputs[0].splitlines(), delimiter=",", skiprows=1)[:, 5:]
     gap = check_agree("glmnet", path.ravel(), bench.coef("a.txt"), 1e-5)
-    own, inside = results["train"].seconds + results["path"].seconds, statistics.median(map(float, results["glmnet"].outputs))
+    own, inside = results["train"].seconds + results["path"].seconds, statistics.median(
+        map(float, results["glmnet"].outputs))
     print_table(["100-point lasso path, 1,000,000 × 100", "Seconds", "fedric is faster by"],
                 [["fedric train, then path", own, ""],
-                 [f"glmnet, whole process (agrees to {gap:.0e})", results["glmnet"].seconds, verdict(results["glmnet"].seconds / own, 1)],
+                 [
+                     f"glmnet, whole process (agrees to {gap:.0e})", results["glmnet"].seconds,
+                     verdict(results["glmnet"].seconds / own, 1)],
                  ["glmnet, the call alone", inside, verdict(inside / own, 1)]])
 
 
@@ -100,11 +113,15 @@ def stream(bench: Bench) -> None:
     (shard,) = bench.shards(rows, 9, "csv", count=1)
     (start,) = bench.shards(20, 9, "csv", count=1)
     bench.run(bench.fedric("train", start, "--formula", "y ~ .", "--weight", 0, "-o", "start.h5"))
-    results = bench.race({"fedric": ["sh", "-c", '"$0" stream start.h5 -o m.h5 < "$1" > predictions.csv', *bench.fedric(shard)],
-                          "peer": [sys.executable, PEERS / "with_statsmodels.py", "a.txt", shard]})
+    results = bench.race({
+        "fedric": ["sh", "-c", '"$0" stream start.h5 -o m.h5 < "$1" > predictions.csv', *bench.fedric(shard)],
+        "peer": [sys.executable, PEERS / "with_statsmodels.py", "a.txt", shard]})
     check_agree("RecursiveLS", bench.coef("m.h5"), bench.coef("a.txt"))
     own, inside = results["fedric"].seconds, statistics.median(map(float, results["peer"].outputs))
     print_table(["Streaming 100,000 rows of 10 terms", "Rows a second", "fedric is faster by"],
                 [["fedric stream, whole process", f"{rows / own:,.0f}", ""],
-                 ["RecursiveLS, whole process", f"{rows / results['peer'].seconds:,.0f}", verdict(results["peer"].seconds / own, 20)],
-                 ["RecursiveLS, the fit alone", f"{rows / inside:,.0f}", verdict(inside / own, 20)]])
+                 [
+                     "RecursiveLS, whole process", f"{rows / results['peer'].seconds:,.0f}",
+                     verdict(results["peer"].seconds / own, 20)],
+                 ["RecursiveLS, the fit alone", f"{rows / inside:,.0f}",
+                  verdict(inside / own, 20)]])

@@ -45,8 +45,10 @@ def changes(bench: Bench) -> None:
     (small,), lines = bench.shards(1000, 100, count=1), []
     for rows in (20_000, 2_000_000):
         bench.run(bench.fedric("train", *bench.shards(rows, 100), *TRAIN))
-        results = bench.race({"add": bench.fedric("add", "m.h5", small), "forget": bench.fedric("forget", "m.h5", small),
-                              "tune": bench.fedric("tune", "m.h5", "--ridge", 2)})
+        results = bench.race({
+            "add": bench.fedric("add", "m.h5", small),
+            "forget": bench.fedric("forget", "m.h5", small),
+            "tune": bench.fedric("tune", "m.h5", "--ridge", 2)})
         lines.append([f"{rows:,}", *(1000 * result.seconds for result in results.values())])
     print_table(["Rows already learned, 100 terms", "add 1,000 rows (ms)", "forget them (ms)", "tune (ms)"], lines)
 
@@ -55,16 +57,22 @@ def terms(bench: Bench) -> None:
     lines = []
     for columns in (1000, 4096):
         train = bench.fedric("train", *bench.shards(2 * columns + 200, columns), *TRAIN, ranks=2)
-        results = bench.race({"train": train, "tune": bench.fedric("tune", "m.h5", "--ridge", 0), "show": bench.fedric("show", "m.h5")})
-        lines.append([columns, results["train"].seconds, round(results["train"].megabytes), results["tune"].seconds, results["show"].seconds])
+        results = bench.race({
+            "train": train,
+            "tune": bench.fedric("tune", "m.h5", "--ridge", 0),
+            "show": bench.fedric("show", "m.h5")})
+        lines.append([
+            columns, results["train"].seconds,
+            round(results["train"].megabytes), results["tune"].seconds, results["show"].seconds])
     print_table(["Terms", "train on twice as many rows (s)", "Peak MB", "Load, solve and save (s)", "show (s)"], lines)
 
     random, rows = np.random.default_rng(1), 2_000_000
     with h5py.File(bench.folder / "levels.h5", "w") as file:
         file.update({"X": random.standard_normal((rows, 10)), "y": random.standard_normal(rows),
                      "few": random.integers(5, size=rows), "many": random.integers(500, size=rows)})
-    results = bench.race({term: bench.fedric("train", "levels.h5", "--formula", f"y ~ . - few - many + {term}", "-o", "m.h5")
-                          for term in ("1", "C(few)", "C(many)")})
+    results = bench.race({
+        term: bench.fedric("train", "levels.h5", "--formula", f"y ~ . - few - many + {term}", "-o", "m.h5")
+        for term in ("1", "C(few)", "C(many)")})
     print_table(["2,000,000 × 10, and a column of", "no levels", "5 levels", "500 levels"],
                 [["Seconds", *(result.seconds for result in results.values())]])
 
@@ -87,13 +95,17 @@ def traffic(bench: Bench) -> None:
         for topology in ("chain", "tree"):
             shutil.rmtree(bench.folder / "audit", ignore_errors=True)
             names = [shard.name for shard in bench.shards(sites * 200, columns, count=sites)]
-            command: Command = bench.fedric("train", *names, *TRAIN, "--topology", topology, "--audit", "audit", ranks=ranks)
+            command: Command = bench.fedric("train", *names, *TRAIN, "--topology", topology, "--audit", "audit",
+                                            ranks=ranks)
             bench.run(command)
-            messages = [line for index in (bench.folder / "audit").glob("*/index.tsv")
-                        for line in csv.DictReader(index.read_text().splitlines(), delimiter="\t", quoting=csv.QUOTE_NONE)]
+            messages = [
+                line for index in (bench.folder / "audit").glob("*/index.tsv")
+                for line in csv.DictReader(index.read_text().splitlines(), delimiter="\t", quoting=csv.QUOTE_NONE)]
             state = sum(int(message["bytes"]) for message in messages if message["kind"] == "state")
             other = sum(int(message["bytes"]) for message in messages) - state
             size, hops = columns + 3, ranks if topology == "chain" else ranks - 1
             lines.append([ranks, sites, columns + 1, topology, f"{hops * 32 * size * (size + 1):,}", f"{state:,}",
                           f"{ranks * (1350 + 9 * columns) + sites * (115 + 9 * columns):,}", f"{other:,}"])
-    print_table(["Ranks", "Sites", "Terms", "Topology", "State bytes, model", "Measured", "Other bytes, model", "Measured"], lines)
+    print_table(
+        ["Ranks", "Sites", "Terms", "Topology", "State bytes, model", "Measured", "Other bytes, model", "Measured"],
+        lines)

@@ -42,7 +42,8 @@ def test_skew_is_seeded_and_real(fedric):
 
     def spread(*options):
         fedric(*CALL, "--sites", 5, *options, "--write-shards", "out")
-        return np.std([np.loadtxt(path, delimiter=",", skiprows=1, ndmin=2)[:, 3].mean() for path in Path("out").iterdir()])
+        return np.std([
+            np.loadtxt(path, delimiter=",", skiprows=1, ndmin=2)[:, 3].mean() for path in Path("out").iterdir()])
 
     skewed = spread("--alpha", 0.05, "--seed", 3)
     assert skewed == spread("--alpha", 0.05, "--seed", 3) != spread("--alpha", 0.05, "--seed", 4)

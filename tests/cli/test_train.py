@@ -114,7 +114,8 @@ def test_ridge_and_the_identities_of_the_state(fedric, flags):
     assert_matches(model, exact, keys=("coef", "residual_sd", "loss"))
     assert response["stderr"] == [None] * 4 and response["posterior_sd"] == pytest.approx(exact["stderr"], rel=1e-14)
     assert p @ x + model["q"][0] == pytest.approx(response["coef"], rel=1e-13)
-    assert prior @ x / 2 - (x @ p @ x / 2 + model["q"][0] @ x + model["r"][0]) == pytest.approx(exact["loss"], rel=1e-13)
+    assert prior @ x / 2 - (x @ p @ x / 2 + model["q"][0] @ x + model["r"][0]) == pytest.approx(
+        exact["loss"], rel=1e-13)
     assert "Pr(>|t|)" not in fedric("show", "m.h5").stdout
 
 

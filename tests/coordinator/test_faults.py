@@ -89,7 +89,8 @@ def test_ctrl_c(fedric, stalled, ranks):
 def test_a_write_that_fails_keeps_the_old_model(fedric):
     paths, _ = shards(2)
     fedric("train", paths[0], *TRAIN)
-    job = fedric.start("add", "m.h5", paths[1], preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (999, 999)))
+    job = fedric.start("add", "m.h5", paths[1],
+                       preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (999, 999)))
     ends_with(job, fedric, "cannot write m.h5")
 
 
@@ -137,6 +138,16 @@ def test_checkpoints_resume_partway_and_are_never_trusted_blindly(fedric):
     assert fedric(*call, "--na", "q").stderr.count("is damaged") == 2
 
 
+def finish_killed(job):
+    """Every rank must end. mpirun itself may not: PMIx 4.2 can deadlock if a rank dies while it connects."""
+    wait_until(lambda: not ranks_of(job))
+    try:
+        job.communicate(timeout=10)
+    except subprocess.TimeoutExpired:
+        job.kill()
+        job.communicate()
+
+
 def test_kill_9_at_100_random_moments(fedric):
     paths, _ = shards(4, 20000)
     # With this many terms, solving and saving are a good share of the run.
@@ -159,7 +170,7 @@ def test_kill_9_at_100_random_moments(fedric):
             except ProcessLookupError:
                 pass  # the rank had just finished
         os.close(handle)
-        job.communicate(timeout=60)
+        finish_killed(job)
         lifetime.setdefault(verb, time.monotonic() - start)
         outcomes.append(Path("m.h5").read_bytes() == old)
         if not outcomes[-1]:

@@ -16,7 +16,8 @@ TRAIN = ("train", "{host}.csv", "--formula", FORMULA, "-o", "m.h5", "--json")
 @pytest.fixture
 def cluster(fedric, tmp_path):
     probe = "ip link add hub type bridge && ip link add one type veth peer name two && mount -t tmpfs none /run"
-    if subprocess.run(["unshare", "--net", "--mount", "--pid", "--fork", "sh", "-c", probe], capture_output=True).returncode:
+    if subprocess.run(["unshare", "--net", "--mount", "--pid", "--fork", "sh", "-c", probe],
+                      capture_output=True).returncode:
         pytest.skip("making network namespaces needs privilege")
     for k, part in enumerate(PARTS, 1):
         os.mkdir(f"h{k}")
@@ -34,7 +35,8 @@ def cluster(fedric, tmp_path):
 
 
 def test_each_host_sees_one_shard(cluster, tmp_path):
-    listing = cluster("sh", "-c", f"echo $(hostname) $(find {tmp_path} -name '*.csv' -printf %f)").communicate(timeout=60)
+    listing = cluster("sh", "-c",
+                      f"echo $(hostname) $(find {tmp_path} -name '*.csv' -printf %f)").communicate(timeout=60)
     assert sorted(listing[0].splitlines()) == ["h1 h1.csv", "h2 h2.csv", "h3 h3.csv"], listing[1]
 
 

@@ -15,7 +15,9 @@ TRAIN = ("--formula", FORMULA, "-o", "m.h5")
 
 def apart(fedric, *calls):
     """One rank for each call, each in its own folder: 0, 1, ..."""
-    words = [word for rank, call in enumerate(calls) for word in (":", "-n", 1, "--wdir", Path(str(rank)).resolve(), fedric.program, *call)]
+    words = [
+        word for rank, call in enumerate(calls)
+        for word in (":", "-n", 1, "--wdir", Path(str(rank)).resolve(), fedric.program, *call)]
     return subprocess.run(["mpirun", "--oversubscribe", *map(str, words[1:])], capture_output=True, text=True,
                           env=fedric.env, timeout=120)
 
@@ -93,7 +95,8 @@ def test_many_ranks_and_many_sites(fedric, ranks, sites, topology):
 
 @pytest.mark.parametrize("options", [[], ["--topology", "tree"], ["--no-mask"]])
 def test_a_state_of_many_pieces(fedric, options):
-    parts = [sample(seed, 1500, levels=[f"k{level:03}" for level in range(seed * 50, seed * 50 + 400)]) for seed in range(3)]
+    parts = [
+        sample(seed, 1500, levels=[f"k{level:03}" for level in range(seed * 50, seed * 50 + 400)]) for seed in range(3)]
     paths = [write_csv(f"s{k}.csv", part) for k, part in enumerate(parts)]
     model = fedric.json("train", *paths, "--formula", "y ~ 0 + g", "-o", "m.h5", *options, ranks=3)
     columns = pooled(parts)

@@ -157,8 +157,11 @@ def test_private_messages_quote_no_cell(fedric, text):
 
 def test_identifiers_are_not_sent_and_exposed_rows_get_a_warning(fedric):
     for k in range(2):
-        write_csv(f"s{k}.csv", {**sample(k), "id": [f"Zebedee{k}{row}" for row in range(40)], "n": range(40 * k, 40 * k + 40),
-                                "g": ["p", "q"] * 19 + ["p", "rare" if k else "q"]})
+        write_csv(
+            f"s{k}.csv", {
+                **sample(k), "id": [f"Zebedee{k}{row}" for row in range(40)],
+                "n": range(40 * k, 40 * k + 40),
+                "g": ["p", "q"] * 19 + ["p", "rare" if k else "q"]})
     call = ("train", "s0.csv", "s1.csv", "-o", "m.h5", "--formula")
     for formula in ("y ~ .", "y ~ C(id)"):
         assert "identifier" in fedric.refuses(*call, formula, "--audit", "audit", ranks=2)
