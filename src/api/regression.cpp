@@ -171,7 +171,7 @@ void Regression::reweight(const std::string& site, const MatrixView& x, const Ma
     const Site* const owner = recognise(model.ledger, rows.entry, true);
     if (owner == nullptr || owner->name != site)
       refuse("the model has no site of this name with exactly these rows and row options");
-    rows.apply(model, reweigh_site(model.ledger, rows.entry, true, site_weight));
+    rows.apply(model, reweight_or_forget(model.ledger, rows.entry, true, site_weight));
     record(model.ledger, "reweight", fmt::format("{} at weight {}", site, number_text(site_weight)));
   });
 }

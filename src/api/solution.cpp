@@ -69,8 +69,7 @@ std::vector<std::string> Solution::warnings() const {
 Matrix Solution::predict(const MatrixView& x, const Labels& labels) const {
   const Model& model = state_->model;
   std::vector<WideVector> thetas;
-  for (const ResponseEstimate& response : model.estimates.responses)
-    std::ranges::replace_if(thetas.emplace_back(response.coef).hi, [](double c) { return std::isnan(c); }, 0);
+  for (const ResponseEstimate& response : model.estimates.responses) thetas.push_back(response.theta());
 
   Matrix predictions(x.rows(), std::ssize(thetas));
   const auto visit = [&](Eigen::Index row, const DesignRow& design) {

@@ -21,10 +21,8 @@ struct SortedLevel {
 std::vector<SortedLevel> sorted_levels(const std::map<std::string, Level>& levels) {
   std::vector<SortedLevel> sorted;
   for (const auto& [key, level] : levels) {
-    double value = 0;
-    const auto [end, problem] = std::from_chars(key.data(), key.data() + key.size(), value);
-    const bool is_text = problem != std::errc() || end != key.data() + key.size() || !std::isfinite(value);
-    sorted.push_back({is_text, is_text ? 0 : value, fold(key), key, level.label});
+    const std::optional<double> value = level_value(key);
+    sorted.push_back({!value, value.value_or(0), fold(key), key, level.label});
   }
   std::ranges::sort(sorted, {},
                     [](const SortedLevel& l) { return std::tie(l.is_text, l.value, l.folded, l.key); });
@@ -44,6 +42,13 @@ std::size_t cell_count(const Block& block, const std::vector<std::vector<SortedL
 
 std::string level_key(const Basis& basis, std::string_view label) {
   return fold(label, basis.spec().case_sensitive);
+}
+
+std::optional<double> level_value(std::string_view key) {
+  double value = 0;
+  const auto [end, problem] = std::from_chars(key.data(), key.data() + key.size(), value);
+  const bool is_number = problem == std::errc() && end == key.data() + key.size() && std::isfinite(value);
+  return is_number ? std::optional(value) : std::nullopt;
 }
 
 void merge_levels(LevelTable& table, const LevelTable& other, std::int64_t times) {

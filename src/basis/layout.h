@@ -25,6 +25,9 @@ using LevelTable = std::map<std::string, std::map<std::string, Level>>;
 /// What all spellings of a level share.
 std::string level_key(const Basis& basis, std::string_view label);
 
+/// The number that a level's key is, if it is one.
+std::optional<double> level_value(std::string_view key);
+
 /// Takes on the levels of `other`, and adds `times` its rows.
 void merge_levels(LevelTable& table, const LevelTable& other, std::int64_t times);
 

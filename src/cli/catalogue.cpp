@@ -242,6 +242,10 @@ const std::vector<CommandSpec>& commands() {
   return all;
 }
 
+bool is_penalty_option(std::string_view name) {
+  return std::ranges::count(penalties.options, name, &OptionSpec::name) > 0;
+}
+
 std::vector<std::string> site_keys() {
   std::vector<std::string> keys{"path", "name", "rank", "host", "weight", "weight-column", "operator"};
   for (const OptionSpec& option : reading.options) keys.emplace_back(option.name);

@@ -42,6 +42,8 @@ struct CommandSpec {
 
 const std::vector<CommandSpec>& commands();
 
+bool is_penalty_option(std::string_view name);
+
 /// The options that a [[site]] table may set.
 std::vector<std::string> site_keys();
 

@@ -80,6 +80,14 @@ std::vector<std::string> top_keys() {
   return keys;
 }
 
+/// A file with a formula describes how to train a model. Another command that borrows it for its sites must
+/// not overwrite that model, nor undo its later tuning.
+bool applies(const Call& call, const std::string& name, bool describes_training) {
+  if (call.options.has(name.starts_with("no-") ? name.substr(3) : "no-" + name)) return false;
+  if (!describes_training || call.command->find("formula") != nullptr) return true;
+  return name != "output" && (call.command->name == "tune" || !is_penalty_option(name));
+}
+
 }  // namespace
 
 void apply_job_file(Call& call, const std::string& path, const std::string& text) {
@@ -94,7 +102,8 @@ void apply_job_file(Call& call, const std::string& path, const std::string& text
   Options::Values found;
   for (const auto& [key, node] : table) {
     const std::string name = reader.name(key, node, known);
-    const OptionSpec* const option = call.command->find(name);
+    const OptionSpec* const option =
+        applies(call, name, table.contains("formula")) ? call.command->find(name) : nullptr;
     if (name == "site" && !node.is_string()) {
       if (!node.is_array()) reader.refuse_at(node, "write each site as a [[site]] table");
       for (const toml::node& site : *node.as_array()) call.sites.push_back(reader.site(site));

@@ -34,8 +34,8 @@ std::string abridged(const std::string& text) {
 }
 
 std::map<std::string, std::string> shared_settings(const Call& call) {
-  std::vector<std::string> sites;
-  for (const Options& site : call.sites) sites.push_back(options_text(site));
+  std::vector<std::string> sites(call.sites.size());
+  std::ranges::transform(call.sites, sites.begin(), options_text);
   std::map<std::string, std::string> settings{{"the command", std::string(call.command->name)},
                                               {"the shards", abridged(join(listed_shards(call), " "))},
                                               {"the job's sites", abridged(join(sites, "; "))}};
@@ -130,6 +130,9 @@ std::vector<SiteRequest> site_requests(const Call& call) {
   }
   for (Options site : call.sites) {
     const std::string path = site.required("path");
+    // Listing one shard to forget must not forget all that the job file has.
+    const bool chosen = listed_shards(call).empty() || std::ranges::count(listed_shards(call), path) > 0;
+    if (!chosen && call.command->name != "train") continue;
     site.fill_from(call.options);
     try {
       requests.push_back(site_request(site, path));
@@ -145,9 +148,9 @@ ChangeRequest change_request(const Call& call) {
           call.options.has("allow-duplicates"), tuning_request(call.options)};
 }
 
-void check_spares_shards(const std::string& output, const std::vector<SiteRequest>& shards) {
+void check_spares_shards(const std::string& output, const Federation& federation) {
   if (is_model_file(output)) return;
-  for (const SiteRequest& shard : shards) check_distinct(output, shard.path);
+  for (const std::string& path : federation.paths()) check_distinct(output, path);
 }
 
 RankOptions rank_options(const Call& call) {

@@ -21,12 +21,12 @@ Measure measure(const Options& options, const Measure& fallback = {});
 BasisSpec basis_spec(const Options& options);
 
 /// The shards among the arguments, and then those of the job file. A listed shard that also has a [[site]]
-/// table is one site, with that table's options.
+/// table is one site, with that table's options. Only train joins the file's other sites to listed ones.
 std::vector<SiteRequest> site_requests(const Call& call);
 ChangeRequest change_request(const Call& call);
 
 /// Throws InputError if writing a model at `output` would destroy one of the shards' rows.
-void check_spares_shards(const std::string& output, const std::vector<SiteRequest>& shards);
+void check_spares_shards(const std::string& output, const Federation& federation);
 
 RankOptions rank_options(const Call& call);
 

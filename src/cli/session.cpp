@@ -88,7 +88,9 @@ void Session::run() {
     release();
     if (link_->size() == 1) return;
     link_->flush(timeout());
-    const std::jthread guard = deadline(std::max(timeout(), least_start_seconds), "", 0);
+    // The others may wait long for rank 0 to finish its own work, and the launcher ends them when it leaves.
+    const std::jthread guard =
+        coordinates() ? deadline(std::max(timeout(), least_start_seconds), "", 0) : std::jthread();
     finish_mpi();
   } catch (const std::exception& error) {
     // An exception that only relays the job's failure has lost its details.
@@ -148,6 +150,7 @@ void Session::announce(const Model& model, const std::string& path) const {
   for (const std::string& warning : model_warnings(model)) warn(warning);
   if (options().has("json")) return print(model_json(model));
   std::vector<std::string> fits;
+  fits.reserve(model.estimates.responses.size());
   for (const ResponseEstimate& response : model.estimates.responses) fits.push_back(rounded(response.r2));
   const std::string penalty = penalty_description(model);
   print(printable(fmt::format(

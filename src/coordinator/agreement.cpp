@@ -12,9 +12,9 @@ namespace fedric {
 namespace {
 
 /// The sites' surveys, with their columns ready to be looked up by name.
-class Catalogue {
+class SurveyIndex {
  public:
-  explicit Catalogue(std::span<const SiteSurvey> sites) : sites_(sites) {
+  explicit SurveyIndex(std::span<const SiteSurvey> sites) : sites_(sites) {
     for (const SiteSurvey& site : sites) {
       if (site.survey.columns.size() != site.survey.kinds.size())
         fail("site {} sent a damaged survey", site.site);
@@ -58,15 +58,15 @@ class Catalogue {
 
 /// The columns of the first site, less those outside the dot, spelled as the formula spells them.
 std::vector<std::string> dot_columns(const FormulaNeeds& needs, std::span<const SiteSurvey> sites,
-                                     const Catalogue& catalogue) {
+                                     const SurveyIndex& index) {
   std::vector<std::vector<std::string>> names;
   for (std::size_t k = 0; k < sites.size(); ++k) {
     std::vector<std::string> columns = sites[k].survey.columns;
     for (const std::string& named : needs.columns) {
-      if (const auto at = catalogue.find(k, named)) columns[*at] = named;
+      if (const auto at = index.find(k, named)) columns[*at] = named;
     }
     for (const std::string& outside : needs.outside_dot) {
-      if (const auto at = catalogue.find(k, outside)) columns[*at].clear();
+      if (const auto at = index.find(k, outside)) columns[*at].clear();
     }
     std::erase(columns, "");
     names.push_back(std::move(columns));
@@ -75,7 +75,7 @@ std::vector<std::string> dot_columns(const FormulaNeeds& needs, std::span<const 
     for (const auto& [having, lacking] : {std::pair<std::size_t, std::size_t>(0, k), {k, 0}}) {
       std::set<std::size_t> matched;
       for (const std::string& column : names[having]) {
-        const auto at = catalogue.find(lacking, column);
+        const auto at = index.find(lacking, column);
         if (!at || !matched.insert(*at).second)
           refuse_uneven(column, sites[having].site, sites[lacking].site);
       }
@@ -125,16 +125,16 @@ void agree_on_columns(BasisSpec& spec, std::span<const SiteSurvey> sites,
   for (const std::string& column : std::set(auxiliary.begin(), auxiliary.end())) {
     if (!column.empty()) needs.outside_dot.push_back(column);
   }
-  const Catalogue catalogue(sites);
-  if (needs.has_dot) spec.dot = dot_columns(needs, sites, catalogue);
+  const SurveyIndex index(sites);
+  if (needs.has_dot) spec.dot = dot_columns(needs, sites, index);
   for (const std::string& column : needs.removed) {
     const auto stands_in = [](const SiteSurvey& site) { return site.survey.stand_in.has_value(); };
-    if (!catalogue.kinds(column).empty() || std::ranges::any_of(sites, stands_in)) continue;
+    if (!index.kinds(column).empty() || std::ranges::any_of(sites, stands_in)) continue;
     refuse("the formula takes out '{}', but no site has that column{}", column,
            suggestion(column, sites.front().survey.columns));
   }
   for (const std::string& column : bare_columns(spec)) {
-    std::map<ColumnKind, std::string> kinds = catalogue.kinds(column);
+    std::map<ColumnKind, std::string> kinds = index.kinds(column);
     if (kinds.contains(ColumnKind::time)) {
       refuse(
           "site {1}: column '{0}' holds dates or times. Write days(`{0}`), hours(`{0}`) or C(`{0}`) for it, "
@@ -153,9 +153,9 @@ void agree_on_columns(BasisSpec& spec, std::span<const SiteSurvey> sites,
 }
 
 void check_kinds(const BasisSpec& spec, std::span<const SiteSurvey> sites) {
-  const Catalogue catalogue(sites);
+  const SurveyIndex index(sites);
   for (const std::string& column : spec.text_columns) {
-    std::map<ColumnKind, std::string> kinds = catalogue.kinds(column);
+    std::map<ColumnKind, std::string> kinds = index.kinds(column);
     if (kinds.contains(ColumnKind::number))
       refuse_kinds(column, "at site " + kinds[ColumnKind::number], "in the model");
   }

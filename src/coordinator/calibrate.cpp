@@ -1,6 +1,7 @@
 #include "coordinator/calibrate.h"
 
 #include <algorithm>
+#include <set>
 
 #include "coordinator/exposure.h"
 #include "coordinator/tasks.h"
@@ -22,6 +23,37 @@ Model empty_model(const Basis& basis, const Measure& measure) {
 
 void survey_for(Federation& federation, const Model& model, const std::vector<SiteRequest>& shards) {
   check_kinds(model.basis.spec(), federation.survey(shards, column_names(model.basis), false));
+}
+
+/// As 0 or 1, a boolean gives R's model wherever R would drop its first level.
+void note_booleans(const Basis& basis, const std::vector<SiteSurvey>& surveys, const Notify& notify) {
+  if (basis.has_intercept() && basis.spec().formula.find_first_of(":/%") == std::string::npos) return;
+  std::set<std::string> booleans;
+  for (const auto& [site, survey] : surveys) {
+    for (std::size_t k = 0; k < survey.columns.size(); ++k) {
+      if (survey.kinds[k] == ColumnKind::boolean) booleans.insert(fold(survey.columns[k]));
+    }
+  }
+  for (const Variable& variable : std::span(basis.variables()).first(basis.inputs())) {
+    if (variable.role != Role::number || !booleans.contains(fold(variable.name))) continue;
+    notify(
+        fmt::format("the boolean '{0}' is the number 0 or 1; in an interaction or with no intercept, R's "
+                    "model is that of C(`{0}`)",
+                    variable.name));
+  }
+}
+
+/// A list is kept by term name, and a level's term is its difference from the reference level.
+void note_lists(const Model& model, const TuningRequest& request, const Notify& notify) {
+  const Tuning& tuning = model.tuning;
+  const bool kept_list = (request.prior.empty() && !tuning.prior.by_term.empty()) ||
+                         (request.linear.empty() && !tuning.linear.by_term.empty()) ||
+                         (request.lower.empty() && !tuning.lower.by_term.empty()) ||
+                         (request.upper.empty() && !tuning.upper.by_term.empty());
+  if (!kept_list || model.estimates.terms == model.layout().terms()) return;
+  notify(
+      "the levels have changed, and perhaps the reference level; check that the model's list of priors or "
+      "bounds still means what it did");
 }
 
 void pass_on_notes(Federation& federation, const Notify& notify) {
@@ -102,10 +134,12 @@ void run_change(Federation& federation, Model& model, Verb verb, const std::stri
 
   // Whole sites are vouched for by their fingerprints. Some of a site's rows are not.
   const bool partial = verb == Verb::forget && !request.site.empty();
-  model.advance(std::move(sum), partial);
+  model.advance(sum, partial);
+  sum = {};  // solving a wide model needs the room
   for (const Member* member : federation.members()) {
     if (partial && member->report.policy) check_remainder(*member->report.policy, model, request.site);
   }
+  note_lists(model, request.tuning, notify);
   request.tuning.apply(model.tuning, model.layout());
   model.flow.reset();
   if (before) {
@@ -136,6 +170,7 @@ Model train(Federation& federation, BasisSpec spec, const Measure& measure, cons
     auxiliary.push_back(member->request.weight_column.value_or(""));
   agree_on_columns(spec, surveys, auxiliary);
   Model model = empty_model(Basis(std::move(spec)), measure);
+  note_booleans(model.basis, surveys, notify);
   run_change(federation, model, Verb::add, "train", request, notify);
   return model;
 }

@@ -41,9 +41,9 @@ void check_remainder(const Policy& policy, const Model& model, const std::string
   const Site* const left = model.ledger.find(site);
   if (left == nullptr) return;
   try {
-    check_counts(policy, model.basis, {}, left->rows);
-    if (model.ledger.rows() > 0)
-      check_counts({0, policy.min_rows_per_level, HUGE_VAL}, model.basis, model.levels, 0);
+    // The ledger does not say which levels the site has, so all of the model's count.
+    check_counts({policy.min_rows_per_term, policy.min_rows_per_level, HUGE_VAL}, model.basis, model.levels,
+                 left->rows);
   } catch (const InputError& error) {
     refuse("site {}, without these rows, is {}", site, error.what());
   }

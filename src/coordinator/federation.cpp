@@ -46,6 +46,12 @@ std::vector<SkippedSite> Federation::skipped() const {
   return sites;
 }
 
+std::vector<std::string> Federation::paths() const {
+  std::vector<std::string> all(members_.size());
+  std::ranges::transform(members_, all.begin(), [](const Member& member) { return member.shard.path; });
+  return all;
+}
+
 template <typename Value>
 void Federation::record(int rank, std::vector<Outcome<Value>> outcomes, Value Member::* field) {
   if (outcomes.size() != dealt_[rank].size()) fail("rank {} answered for the wrong number of sites", rank);

@@ -33,6 +33,8 @@ class Federation {
   /// In the order listed, without those that have failed.
   std::vector<Member*> members();
   std::vector<SkippedSite> skipped() const;
+  /// Of every shard, as its own rank expands it.
+  std::vector<std::string> paths() const;
 
   /// Deals the shards and has their sites look at them. The arguments are those of Node::survey.
   std::vector<SiteSurvey> survey(std::span<const SiteRequest> requests,

@@ -39,9 +39,9 @@ class MpiTransport final : public Transport {
     if (owned_ && !busy() && std::uncaught_exceptions() == exceptions_at_start_)
       MPI_Comm_free(&communicator_);
     // MPI may still touch the buffers of unfinished transfers.
-    static auto* const abandoned = new std::list<Transfer>;
-    abandoned->splice(abandoned->end(), sends_);
-    abandoned->splice(abandoned->end(), receives_);
+    static std::list<Transfer> abandoned;
+    abandoned.splice(abandoned.end(), sends_);
+    abandoned.splice(abandoned.end(), receives_);
   }
 
   int rank() const override { return rank_; }

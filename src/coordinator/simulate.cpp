@@ -25,6 +25,7 @@ std::optional<Simulation> simulate(Link& link, RankOptions options, SimulationRe
                                    Activity& activity, const Notify& notify,
                                    const std::function<void()>& ranks_done) {
   const std::string& file = request.source.path;
+  options.node.policy = site_policy(options.node.policy, file);
   const std::unique_ptr<Table> table = open_table(
       file, request.source.read,
       {.quote_cells = !options.node.policy, .expected = formula_needs(request.spec.formula).columns});

@@ -41,9 +41,12 @@ bool knows_operator(const Member& member) { return member.survey.stand_in || mem
 
 Move enter_part(Ledger& ledger, const Member& member, Site part, Verb verb, const ChangeRequest& request) {
   const std::optional<double> weight = member.request.weight;
-  if (verb == Verb::reweight) return reweigh_site(ledger, part, knows_operator(member), weight);
+  if (member.request.linear_operator.value_or(part.linear_operator) != part.linear_operator) {
+    refuse("this model's rows measure {}, which --operator cannot change", part.linear_operator);
+  }
+  if (verb == Verb::reweight) return reweight_or_forget(ledger, part, knows_operator(member), weight);
   if (verb == Verb::forget) {
-    return request.site.empty() ? reweigh_site(ledger, part, knows_operator(member), {})
+    return request.site.empty() ? reweight_or_forget(ledger, part, knows_operator(member), {})
                                 : withdraw_rows(ledger, request.site, part, request.allow_duplicates);
   }
   if (const Site* const owner = ledger.find(request.site)) {

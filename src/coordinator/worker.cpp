@@ -1,5 +1,6 @@
 #include "coordinator/worker.h"
 
+#include <algorithm>
 #include <cmath>
 #include <utility>
 
@@ -34,7 +35,7 @@ Model model_from(const Basis& basis, const ModelImage& image) {
 std::vector<double> held_out_rmse(Model model, const Task& task, const Contribution& rows, double rounding) {
   model.ledger.sites = {{.rows = task.rest_rows, .effective_rows = task.rest_effective_rows}};
   model.advance(rows.segment, task.duration, rows.levels, task.count, rounding);
-  solve(model);
+  if (knows_levels(model, rows)) solve(model);
   return rmse(model, rows);
 }
 
@@ -125,8 +126,8 @@ void Worker::check_ring_range(const Layout& layout, const Segment& segment) cons
     bool fits = squares == 0 || squares >= ring::smallest;
     for (std::size_t j = 0; j <= i; ++j) fits = fits && std::abs(segment(i, j).hi) < ring::largest;
     if (fits) continue;
-    std::vector<std::string> sites;
-    for (const Shard& shard : shards_) sites.push_back(shard.name);
+    std::vector<std::string> sites(shards_.size());
+    std::ranges::transform(shards_, sites.begin(), &Shard::name);
     refuse(
         "site {}: {} is outside the range of the masks, which hold weighted sums of squares from {:.0e} to "
         "{:.0e}; rescale it in the formula, or pass --no-mask",

@@ -18,16 +18,20 @@ class Activity {
     std::uint64_t ticks = 0;
   };
 
-  /// Marks a site as being read for as long as it lives.
+  /// Marks a site as being read, or with "" none, for as long as it lives.
   class Reading {
    public:
-    Reading(Activity& activity, const std::string& site) : activity_(activity) { activity_.set_site(site); }
+    Reading(Activity& activity, const std::string& site)
+        : activity_(activity), before_(activity.snapshot().site) {
+      activity_.set_site(site);
+    }
     Reading(const Reading&) = delete;
     Reading& operator=(const Reading&) = delete;
-    ~Reading() { activity_.set_site({}); }
+    ~Reading() { activity_.set_site(std::move(before_)); }
 
    private:
     Activity& activity_;
+    std::string before_;
   };
 
   void tick(std::size_t rows = 0) {

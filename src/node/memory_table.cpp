@@ -14,7 +14,7 @@ constexpr std::size_t batch_rows = 1024;
 
 class MemoryTable final : public Table {
  public:
-  MemoryTable(std::string name, std::vector<MemoryColumn> columns, std::vector<std::size_t> rows)
+  MemoryTable(std::string name, const std::vector<MemoryColumn>& columns, std::vector<std::size_t> rows)
       : name_(std::move(name)), rows_(std::move(rows)) {
     for (const MemoryColumn& column : columns) {
       auto& roles = columns_[column.variable.name];
@@ -89,9 +89,9 @@ class MemoryTable final : public Table {
 
 }  // namespace
 
-std::unique_ptr<Table> memory_table(std::string name, std::vector<MemoryColumn> columns,
+std::unique_ptr<Table> memory_table(std::string name, const std::vector<MemoryColumn>& columns,
                                     std::vector<std::size_t> rows) {
-  return std::make_unique<MemoryTable>(std::move(name), std::move(columns), std::move(rows));
+  return std::make_unique<MemoryTable>(std::move(name), columns, std::move(rows));
 }
 
 }  // namespace fedric

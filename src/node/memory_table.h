@@ -19,7 +19,7 @@ struct MemoryColumn {
 };
 
 /// A table over the listed `rows` of `columns`, which must outlive it. `name` is for messages.
-std::unique_ptr<Table> memory_table(std::string name, std::vector<MemoryColumn> columns,
+std::unique_ptr<Table> memory_table(std::string name, const std::vector<MemoryColumn>& columns,
                                     std::vector<std::size_t> rows);
 
 }  // namespace fedric

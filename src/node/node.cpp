@@ -8,6 +8,7 @@
 #include "core/text.h"
 #include "node/condense.h"
 #include "node/design_row.h"
+#include "node/leverage.h"
 #include "node/readers/column_index.h"
 #include "store/model_file.h"
 
@@ -31,6 +32,34 @@ Survey survey_model(const Model& model) {
       survey.stand_in->rounding = std::max(survey.stand_in->rounding, model.noise[k] / squares);
   }
   return survey;
+}
+
+/// A column counts as text by the start of its file. The whole of it may tell another story.
+void check_text_columns(const Basis& basis, const Shard& shard, Condensed& condensed) {
+  const Contribution& rows = condensed.contribution;
+  for (const std::string& column : basis.spec().text_columns) {
+    const auto levels = rows.levels.find(column);
+    if (levels == rows.levels.end()) continue;
+    std::int64_t numbers = 0, amounts = 0;
+    for (const auto& [key, level] : levels->second) {
+      numbers += level_value(key) ? level.rows : 0;
+      const bool has_unit =
+          key.ends_with('%') || key.starts_with('$') || key.starts_with("£") || key.find("€") != key.npos;
+      amounts += has_unit && key.find_first_of("0123456789") != key.npos ? level.rows : 0;
+    }
+    if (2 * numbers > rows.rows) {
+      refuse(
+          "{1}: column '{0}' starts with text, but most of it is numbers. If the text marks missing values, "
+          "pass it to --na; if the column is categorical, write C(`{0}`)",
+          column, shard.path);
+    }
+    if (amounts == rows.rows) {
+      condensed.notes.push_back(
+          fmt::format("'{}' holds percentages or prices, which are text and so categorical; save it as plain "
+                      "numbers, or write C() to keep it so",
+                      column));
+    }
+  }
 }
 
 /// The state of a model whose terms must be those of `basis`, in any order.
@@ -62,7 +91,8 @@ Condensed condense_model(const Model& model, const Basis& basis, const std::opti
 }  // namespace
 
 std::optional<Policy> Node::policy_for(const Shard& shard) const {
-  std::optional<Policy> policy = site_policy(options_.policy, shard.path);
+  const bool in_memory = options_.residents.table || options_.residents.model;
+  std::optional<Policy> policy = in_memory ? options_.policy : site_policy(options_.policy, shard.path);
   if (policy && !options_.unmasked_by.empty()) {
     refuse("its policy refuses {}, which sends the state unmasked", options_.unmasked_by);
   }
@@ -175,10 +205,13 @@ Condensed Node::condense(const Shard& shard, const Basis& basis, const Measure& 
     const std::unique_ptr<Table> table = open(shard, basis);
     RowReader::select(*table, basis, measure, RowReader::Purpose::learn);
     RowReader reader(*table, basis, measure, RowReader::Purpose::learn, shard.path);
-    check_leverage(*policy, basis, contribution, reader, activity_);
+    check_leverage(policy->max_leverage, basis, contribution, reader, activity_);
     result.policy = policy;
   }
-  if (!options_.simulated) check_identifiers(contribution, options_.many_levels);
+  if (!options_.simulated) {
+    check_text_columns(basis, shard, result);
+    check_identifiers(contribution, options_.many_levels);
+  }
   if (pipes_.contains(shard.path)) pipe_results_[shard.path] = {measure, result};
   return result;
 }

@@ -8,10 +8,8 @@
 #include <cstdlib>
 #include <filesystem>
 
-#include "core/cholesky.h"
 #include "core/refuse.h"
 #include "core/text.h"
-#include "node/design_row.h"
 #include "store/files.h"
 
 namespace fedric {
@@ -95,35 +93,6 @@ void check_counts(const Policy& policy, const Basis& basis, const LevelTable& le
   }
 }
 
-void check_leverage(const Policy& policy, const Basis& basis, const Contribution& contribution,
-                    RowReader& reader, Activity& activity) {
-  const Layout layout(basis, contribution.levels);
-  const std::size_t n = layout.keys().size() - (basis.computes_responses() ? 0 : basis.responses().size());
-  const Segment gram = contribution.segment.arranged(layout.keys());
-  const Cholesky factor(gram, std::vector<double>(n));
-  std::vector<double> deviations = factor.inverse_diagonal();
-  for (double& entry : deviations) entry = std::sqrt(entry);
-
-  DesignRow design(layout, reader);
-  while (const Rows* rows = reader.next()) {
-    activity.tick();
-    for (std::size_t r = 0; r < rows->count; ++r) {
-      if (design.load(*rows, r)) refuse("the shard changed while it was being read");
-      const std::span<const double> row = design.columns().first(n);
-      const double weight = rows->weights != nullptr ? rows->weights[r] : 1;
-      // √(φᵀPφ) ≤ Σ|φₖ|√Pₖₖ clears nearly every row of a large shard in O(n).
-      double bound = 0;
-      for (std::size_t k = 0; k < n; ++k) bound += std::abs(row[k]) * deviations[k];
-      if (weight * bound * bound <= policy.max_leverage) continue;
-      if (weight * factor.inverse_form(WideVector(row)) <= policy.max_leverage * (1 + 1e-12)) continue;
-      refuse(
-          "refused by the rule max_leverage: this formula gives a row a leverage above {}, which would "
-          "expose it",
-          policy.max_leverage);
-    }
-  }
-}
-
 void check_stand_in(const Policy& policy, const Model& model) {
   for (const Site& site : model.ledger.sites) {
     if (site.leverage_limit <= policy.max_leverage) continue;
@@ -136,9 +105,7 @@ void check_stand_in(const Policy& policy, const Model& model) {
 
 void check_identifiers(const Contribution& contribution, const std::vector<std::string>& allowed) {
   for (const auto& [column, levels] : contribution.levels) {
-    const auto is_text = [](const auto& level) {
-      return level.first.find_first_not_of("0123456789+-.e") != std::string::npos;
-    };
+    const auto is_text = [](const auto& level) { return !level_value(level.first); };
     const bool nearly_unique =
         levels.size() >= identifier_levels &&
         static_cast<double>(levels.size()) > identifier_share * static_cast<double>(contribution.rows);

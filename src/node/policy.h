@@ -6,7 +6,6 @@
 #include <vector>
 
 #include "node/accumulator.h"
-#include "node/activity.h"
 #include "store/model.h"
 
 namespace fedric {
@@ -32,11 +31,6 @@ std::optional<Policy> site_policy(std::optional<Policy> job, const std::string& 
 
 /// The rules on counts. Throws InputError with the rule's name.
 void check_counts(const Policy& policy, const Basis& basis, const LevelTable& levels, std::int64_t rows);
-
-/// The rule on leverage, which reads the shard again. It counts every column of the state that a formula
-/// could use to isolate a row: all levels, and the responses too if they are expressions.
-void check_leverage(const Policy& policy, const Basis& basis, const Contribution& contribution,
-                    RowReader& reader, Activity& activity);
 
 /// The rules for a model in place of a shard, whose rows had to pass when it was trained.
 void check_stand_in(const Policy& policy, const Model& model);

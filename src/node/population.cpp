@@ -180,7 +180,10 @@ void Population::split_evenly(const Basis& basis, const SplitOptions& options,
   if (options.method == SplitOptions::Method::dirichlet) {
     const std::vector<double>& response =
         columns_[std::min(basis.inputs(), basis.variables().size() - 1)].values;
-    std::ranges::stable_sort(order, {}, [&](std::size_t row) { return response[row]; });
+    // Ties keep their shuffled order.
+    std::vector<std::size_t> place(rows_);
+    for (std::size_t k = 0; k < order.size(); ++k) place[order[k]] = k;
+    std::ranges::sort(order, {}, [&](std::size_t row) { return std::pair(response[row], place[row]); });
     owners = dirichlet_sites(order.size(), options, random);
   }
 
@@ -212,7 +215,7 @@ std::unique_ptr<Table> Population::table(Part part, std::size_t first, std::size
   std::vector<MemoryColumn> columns;
   for (const Column& column : std::span(columns_).first(used_))
     columns.push_back({column.variable, column.values.data(), &column.levels});
-  return memory_table(file_, std::move(columns), std::move(rows));
+  return memory_table(file_, columns, std::move(rows));
 }
 
 void Population::write_shards(const std::string& folder) const {
@@ -224,6 +227,7 @@ void Population::write_shards(const std::string& folder) const {
       written[column.place] = &column;
   }
   std::vector<std::string> header;
+  header.reserve(written.size());
   for (const auto& [place, column] : written) header.push_back(column->variable.name);
   std::set<std::string> taken;
   for (const SiteRows& site : sites_) {

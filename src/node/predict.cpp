@@ -19,8 +19,7 @@ class Predictor {
   Predictor(const Model& model, std::optional<double> interval) : estimates_(model.estimates) {
     for (const ResponseEstimate& response : estimates_.responses) {
       header_.push_back(response.name);
-      WideVector& theta = thetas_.emplace_back(response.coef);
-      std::ranges::replace_if(theta.hi, [](double value) { return std::isnan(value); }, 0);
+      thetas_.push_back(response.theta());
     }
     if (!interval) return;
     if (model.tuning.convex())

@@ -42,7 +42,7 @@ double Stream::site_weight(const Model& model) const {
     refuse("site '{}' has another operator or weight column; name a new site with --site", site->name);
   }
   // Forgetting has made a site's own weight meaningless for new rows.
-  if (options_.decay < 1 || site->faded) return options_.weight.value_or(1);
+  if (site->weight > 0 && (options_.decay < 1 || site->faded)) return options_.weight.value_or(1);
   if (options_.weight.value_or(site->weight) != site->weight || site->weight == 0) {
     refuse("site '{}' has weight {}; name a new site with --site", site->name, site->weight);
   }

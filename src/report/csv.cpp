@@ -1,5 +1,6 @@
 #include "report/csv.h"
 
+#include <algorithm>
 #include <array>
 #include <charconv>
 #include <cmath>
@@ -22,8 +23,8 @@ std::string csv_text(std::string_view text) {
 }
 
 std::string csv_header(std::span<const std::string> names) {
-  std::vector<std::string> cells;
-  for (const std::string& name : names) cells.push_back(csv_text(name));
+  std::vector<std::string> cells(names.size());
+  std::ranges::transform(names, cells.begin(), csv_text);
   return join(cells, ",") + '\n';
 }
 

@@ -29,8 +29,7 @@ class FittedFunction {
       : layout_(model.layout()), evaluator_(model.basis, identity_operator, Evaluator::Output::terms) {
     for (const ResponseEstimate& response : model.estimates.responses) {
       if (thetas_.size() == most_responses) break;
-      std::ranges::replace_if(
-          thetas_.emplace_back(response.coef).hi, [](double value) { return std::isnan(value); }, 0);
+      thetas_.push_back(response.theta());
     }
   }
 

@@ -17,7 +17,7 @@ std::string header(const Model& model, const std::string& first) {
   const std::vector<std::string>& responses = model.basis.responses();
   for (const std::string& response : responses) {
     for (const std::string& term : model.estimates.terms)
-      names.push_back(responses.size() > 1 ? response + "~" + term : term);
+      names.push_back(responses.size() > 1 ? fmt::format("{}~{}", response, term) : term);
   }
   return csv_header(names);
 }

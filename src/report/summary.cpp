@@ -28,7 +28,8 @@ std::string least_squares_part(const Model& model, const ResponseEstimate& respo
   const double df = residual_df(model);
   std::vector<Cells> rows{{"", "Estimate", "Std. Error", "t value", "Pr(>|t|)"}};
   for (std::size_t k = 0; k < response.coef.size(); ++k) {
-    const double t = response.coef[k] / response.deviation[k], p = student_p_value(t, df);
+    const double t = response.deviation[k] > 0 ? response.coef[k] / response.deviation[k] : no_value,
+                 p = student_p_value(t, df);
     rows.push_back({model.estimates.terms[k], rounded(response.coef[k]), rounded(response.deviation[k]),
                     std::abs(t) < 1e6 ? fmt::format("{:.3f}", t) : rounded(t, 4), p_text(p),
                     std::isnan(response.coef[k]) ? "aliased" : stars(p)});

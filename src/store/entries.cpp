@@ -12,14 +12,6 @@ bool has(const std::vector<std::uint64_t>& list, std::uint64_t fingerprint) {
   return std::ranges::count(list, fingerprint) > 0;
 }
 
-/// Removes one occurrence, and says whether there was one.
-bool take(std::vector<std::uint64_t>& list, std::uint64_t fingerprint) {
-  const auto found = std::ranges::find(list, fingerprint);
-  if (found == list.end()) return false;
-  list.erase(found);
-  return true;
-}
-
 void refuse_duplicate(const Ledger& ledger, const Site& rows) {
   for (const Site& site : ledger.sites) {
     const auto counted_here = [&](std::uint64_t print) {
@@ -47,8 +39,8 @@ void check_removable(const Site& site) {
 Site& owner(Ledger& ledger, const std::string& name, const Site& rows) {
   Site* const site = ledger.find(name);
   if (site == nullptr) {
-    std::vector<std::string> names;
-    for (const Site& other : ledger.sites) names.push_back(other.name);
+    std::vector<std::string> names(ledger.sites.size());
+    std::ranges::transform(ledger.sites, names.begin(), &Site::name);
     refuse("the model has no site '{}'{}", name, suggestion(name, names));
   }
   check_removable(*site);
@@ -99,10 +91,9 @@ Move enter_site(Ledger& ledger, Site rows, bool allow_duplicates) {
 
 Move enter_rows(Ledger& ledger, const std::string& name, const Site& rows, bool allow_duplicates) {
   Site& site = owner(ledger, name, rows);
-  if (!take(site.removed, rows.fingerprint)) {
-    if (!allow_duplicates) refuse_duplicate(ledger, rows);
-    site.added.push_back(rows.fingerprint);
-  }
+  if (!allow_duplicates) refuse_duplicate(ledger, rows);
+  std::erase(site.removed, rows.fingerprint);
+  if (!has(site.added, rows.fingerprint)) site.added.push_back(rows.fingerprint);
   shift(site, rows, 1);
   return {name, 0, site.weight};
 }
@@ -143,7 +134,7 @@ const Site* recognise(const Ledger& ledger, const Site& rows, bool same_operator
   return found;
 }
 
-Move reweigh_site(Ledger& ledger, const Site& rows, bool same_operator, std::optional<double> weight) {
+Move reweight_or_forget(Ledger& ledger, const Site& rows, bool same_operator, std::optional<double> weight) {
   const Site* const site = recognise(ledger, rows, same_operator);
   const Site* const namesake = ledger.find(rows.name);
   if (site == nullptr && namesake == nullptr) {
@@ -166,6 +157,7 @@ Move reweigh_site(Ledger& ledger, const Site& rows, bool same_operator, std::opt
   if (weight) {
     Site& changed = *ledger.find(move.site);
     changed.weight = *weight;
+    changed.effective_rows = static_cast<double>(changed.rows);  // the new weight undoes any decay
     if (rows.precision == Precision::plain) changed.precision = Precision::plain;
   } else {
     erase_site(ledger, *site);

@@ -31,6 +31,6 @@ Move withdraw_rows(Ledger& ledger, const std::string& name, const Site& rows, bo
 const Site* recognise(const Ledger& ledger, const Site& rows, bool same_operator);
 
 /// Sets the weight of the site that has exactly these rows; without a weight, takes the site out.
-Move reweigh_site(Ledger& ledger, const Site& rows, bool same_operator, std::optional<double> weight);
+Move reweight_or_forget(Ledger& ledger, const Site& rows, bool same_operator, std::optional<double> weight);
 
 }  // namespace fedric

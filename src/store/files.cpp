@@ -43,9 +43,12 @@ AtomicFile::AtomicFile(const std::string& path, unsigned mode) : path_(path), ta
   const bool exists = stat(path.c_str(), &old) == 0;
   if (!exists && errno != ENOENT) refuse("cannot write {}: {}", path, std::strerror(errno));
   if (exists && access(path.c_str(), W_OK) != 0) refuse("cannot write {}: {}", path, std::strerror(errno));
-  direct_ = exists && !S_ISREG(old.st_mode);
+  // These name a stream that is already open, even if it leads to a regular file.
+  const bool is_stream =
+      path.starts_with("/dev/std") || path.starts_with("/dev/fd/") || path.starts_with("/proc/");
+  direct_ = exists && (is_stream || !S_ISREG(old.st_mode));
   if (direct_) {
-    file_ = Descriptor(open(path.c_str(), O_WRONLY | O_CLOEXEC));
+    file_ = Descriptor(open(path.c_str(), O_WRONLY | O_APPEND | O_CLOEXEC));
   } else {
     if (exists) target_ = fs::canonical(path);
     const std::string folder = folder_of(target_);

@@ -11,6 +11,14 @@ namespace {
 /// The relative error of one addition in double-double.
 constexpr double addition_rounding = 0x1p-104;
 
+/// `value`, rounded to so many significant bits. An exact running sum of the noise would keep the sums of
+/// squares of rows that have been forgotten.
+double coarse(double value, int bits) {
+  int exponent = 0;
+  const double fraction = std::frexp(value, &exponent);
+  return std::ldexp(std::round(std::ldexp(fraction, bits)), exponent - bits);
+}
+
 /// Where each of `keys` stands in `source`.
 std::vector<std::size_t> places(const std::vector<std::string>& keys,
                                 const std::vector<std::string>& source) {
@@ -50,19 +58,26 @@ bool possible(const Model& model, const Layout& kept) {
 
 }  // namespace
 
+WideVector ResponseEstimate::theta() const {
+  WideVector values(coef);
+  std::ranges::replace_if(values.hi, [](double value) { return std::isnan(value); }, 0);
+  return values;
+}
+
 bool Estimates::has_ridge() const {
   return std::ranges::any_of(ridge, [](double gamma) { return gamma > 0; });
 }
 
 Model::Model(Basis of) : basis(std::move(of)), state(layout().keys().size()), noise(state.size()) {}
 
-void Model::advance(Change change, bool verify) {
+void Model::advance(const Change& change, bool verify) {
   LevelTable merged = levels;
   merge_levels(merged, change.levels, 1);
   rearrange(*this, merged);
   for (std::size_t k = 0; k < state.size(); ++k) {
-    noise[k] +=
+    const double added =
         change.rounding * std::abs(change.segment(k, k).hi) + addition_rounding * std::abs(state(k, k).hi);
+    noise[k] = coarse(noise[k] + coarse(added, 1), 4);
   }
   state.advance(change.segment);
   for (std::size_t k = 0; k < state.size(); ++k) {
@@ -95,7 +110,7 @@ void Model::advance(const NamedSegment& segment, DoubleDouble duration, const Le
   const Layout united(basis, change.levels);
   change.segment = segment.arranged(united.keys());
   change.segment.scale(duration);
-  advance(std::move(change), verify);
+  advance(change, verify);
 }
 
 void Model::fade(double factor) {

@@ -31,6 +31,9 @@ struct ResponseEstimate {
   /// Of the iteration for a convex penalty.
   std::size_t iterations = 0;
   bool converged = true;
+
+  /// The coefficients to predict with: an aliased term counts as zero.
+  WideVector theta() const;
 };
 
 /// The solution of a model.
@@ -81,7 +84,7 @@ struct Model {
 
   /// Moves the state, and drops the levels that have no rows left. Change the ledger first.
   /// With `verify`, throws InputError if no rows could give the result; the model is then spoilt.
-  void advance(Change change, bool verify = false);
+  void advance(const Change& change, bool verify = false);
   /// The same, for a segment that has any of the columns. Its `levels` count `times` each.
   void advance(const NamedSegment& segment, DoubleDouble duration, const LevelTable& with_levels, int times,
                double rounding, bool verify = false);

@@ -107,6 +107,16 @@ def test_rows_come_and_go_within_a_site(fedric):
     assert_matches(fedric.json("forget", "m.h5", write_csv("both.csv", pooled(parts[::2]))), fit(parts[1:2], [2]))
 
 
+def test_rows_that_came_back_are_not_counted_twice(fedric):
+    paths, parts = shards(1)
+    fedric("train", *paths, *TRAIN)
+    few = write_csv("few.csv", take(parts[0], slice(5)))
+    for home in (["--site", "s0"], []):
+        fedric("forget", "m.h5", few, "--site", "s0")
+        assert fedric.json("add", "m.h5", few, *home)["rows"] == 40
+        assert "count twice" in fedric.refuses("add", "m.h5", few, "--site", "s0")
+
+
 def test_a_weight_of_zero_mutes_a_site_and_its_levels(fedric):
     parts = [sample(0, levels="pq"), sample(1, levels="qr")]
     fedric("train", write_csv("a.csv", parts[0]), write_csv("b.csv", parts[1]), *WITH_LEVELS, "m.h5")

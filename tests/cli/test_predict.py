@@ -37,3 +37,12 @@ def test_a_full_standard_output_is_a_failure(fedric):
     with open("/dev/full", "w") as full:
         job = fedric.start("predict", "m.h5", "s0.csv", stdout=full)
     assert "No space left" in job.communicate()[1] and job.returncode == 1
+
+
+@pytest.mark.parametrize("output", ["-", "/dev/stdout"])
+def test_standard_output_by_name_is_not_replaced(fedric, output):
+    fedric("train", *shards(1)[0], "--formula", FORMULA, "-o", "m.h5")
+    Path("log").write_text("earlier\n")
+    with open("log", "a") as log:
+        assert fedric.start("predict", "m.h5", "s0.csv", "-o", output, stdout=log).wait(60) == 0
+    assert Path("log").read_text().startswith("earlier\ny\n")

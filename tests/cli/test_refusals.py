@@ -15,6 +15,7 @@ BAD_SHARDS = {
     "negative weight": (HEADER + "1,,3,4,1\n" + GOOD + "1,2,3,4,-1\n", ["line 6", "'w'", "negative"]),
     "no usable rows": (HEADER + "1,NA,3,4,1\n1,2,3,4,0\n", ["no usable rows"]),
     "no rows": (HEADER, ["no usable rows"]),
+    "decimal commas": (HEADER + "1,2,3,4,1,5\n2,1,5,3,1,5\n3,5,1,2,1,5\n", ["line 2"]),
     "text column": (HEADER + "1,u,3,4,1\n1,v,3,4,1\n", ["'b'", "numeric at site s0"]),
 }
 
@@ -55,6 +56,8 @@ def test_bad_shard(fedric, case, ranks):
     ("train s0.csv --formula y~a -o s0.csv", "would destroy"),
     ("train s0.csv --formula y~a -o nowhere/n.h5", "cannot write nowhere/n.h5"),
     ("train s0.csv extra.csv --formula y~. -o n.h5", "site s0 has no column 'note', but site extra has"),
+    ("train s0.csv --formula y~a+A -o n.h5", "'a' and 'A' need two"),
+    ("add m.h5 m.h5 --operator 2*u", "cannot change"),
     ("reweight m.h5 s0.csv", "--weight is required"),
     ("predict m.h5 s0.csv --interval 95", "between 0 and 1"),
     ("predict m.h5 s0.csv -o m.h5", "would destroy"),
@@ -69,6 +72,23 @@ def test_wrong_call(fedric, call, words):
     before = {path: path.read_bytes() for path in Path().iterdir()}
     assert words in fedric.refuses(*call.split())
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_numbers_behind_a_long_run_of_text_do_not_become_levels(fedric):
+    Path("a.csv").write_text("x,y\n" + "ERR,1\n" * 900 + "".join(f"{k % 20},{k % 7}\n" for k in range(5000)))
+    call = ("train", "a.csv", "--formula", "y ~ x", "-o", "m.h5")
+    assert "most of it is numbers" in fedric.refuses(*call)
+    assert fedric.json(*call, "--na", "ERR")["terms"] == ["(Intercept)", "x"]
+
+
+def test_doubtful_readings_get_a_warning(fedric):
+    Path("a.csv").write_text("y,x,s,h,g\n" + "1,1,yes,45%,q\n2,3,no,50%,r\n4,2,yes,50%,q\n,,,,\n" * 3)
+    Path("b.csv").write_text("y,g\n" + "1,p\n2,p\n3,p\n")
+    call = ("train", "a.csv", "-o", "m.h5", "--formula")
+    assert "C(`s`)" in fedric(*call, "y ~ x:s").stderr and "C(`s`)" not in fedric(*call, "y ~ x + s").stderr
+    assert "percentages" in fedric(*call, "y ~ h").stderr
+    assert "nothing but separators" in fedric(*call, "y ~ g", "--ridge", 1, "--prior", "0,5").stderr
+    assert "reference level" in fedric("add", "m.h5", "b.csv").stderr
 
 
 def test_a_wrong_call_under_mpirun_is_reported_once(fedric):

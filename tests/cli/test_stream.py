@@ -50,7 +50,8 @@ def test_it_starts_from_too_few_rows_and_meets_new_levels(fedric):
 def test_it_answers_row_by_row_and_saves_without_losing_other_changes(fedric, stop):
     paths, parts = shards(3, 10)
     fedric("train", paths[0], *TRAIN)
-    job = fedric.start("stream", "m.h5", "--save-every", 1000 if stop else 0.05, stdin=subprocess.PIPE)
+    job = fedric.start("stream", "m.h5", *(["-o", "m.h5"] if stop == signal.SIGINT else []), "--save-every",
+                       1000 if stop else 0.05, stdin=subprocess.PIPE)
     header, *lines = Path(paths[1]).read_text().splitlines(keepends=True)
     for k, line in enumerate(lines):
         job.stdin.write(line if k else header + line)
@@ -86,3 +87,14 @@ def test_an_aged_site_can_be_forgotten_but_a_faded_stream_cannot(fedric):
     assert "--decay" in fedric.refuses("forget", "m.h5", paths[1])
     assert_matches(fedric.json("forget", "m.h5", paths[0]), fit(parts[1:], weights=0.95 ** np.arange(20)[::-1]), 1e-12,
                    ("coef",))
+
+
+def test_degrees_of_freedom_follow_decay_and_reweighting(fedric):
+    paths, parts = shards(2, 20)
+    fedric("train", paths[0], *TRAIN)
+    fedric("stream", "m.h5", "--decay", 0.9, stdin=Path(paths[1]).read_text())
+    weights = np.concatenate([np.ones(20), 0.9 ** np.arange(20)[::-1]])
+    response = fedric.json("reweight", "m.h5", paths[0], "--weight", 1)["responses"][0]
+    assert response["residual_sd"] ** 2 == pytest.approx(fit(parts, weights=weights)["squares"] / (weights.sum() - 4))
+    fedric("reweight", "m.h5", paths[0], "--weight", 0)
+    assert "weight 0" in fedric.refuses("stream", "m.h5", "--site", "s0", "--decay", 0.9, stdin=text_of(parts[1]))

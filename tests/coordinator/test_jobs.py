@@ -59,6 +59,17 @@ path = "first.csv"
     assert os.listdir("1") == ["second.txt"]
 
 
+def test_borrowing_a_training_job_changes_only_what_is_asked(fedric):
+    paths, parts = shards(3)
+    Path("job.toml").write_text(
+        f'formula = "{FORMULA}"\noutput = "m.h5"\nridge = 5\nstandardize = true\nshards = {paths}')
+    assert fedric.json("train", "--job", "job.toml", "--no-standardize")["ridge"] == [0, 5, 5, 5]
+    fedric("tune", "m.h5", "--ridge", 0, "-o", "other.h5")
+    assert_matches(fedric.json("forget", "other.h5", paths[2], "--job", "job.toml"), fit(parts[:2]))
+    assert fedric.json("show", "m.h5")["rows"] == 120
+    assert "would destroy" in fedric.refuses("train", "s{rank}.csv", *TRAIN[:-1], "s1.csv", ranks=2)
+
+
 @pytest.mark.parametrize("text, words", [('rigde = 1', "line 1: 'rigde' is not an option here; did you mean 'ridge'"),
                                          ('\n[[site]]\nweight = 1', "line 2: this site has no path"),
                                          ('[[site]]\npath = "s0.csv"\nweight = -1', "the site at s0.csv: --weight"),

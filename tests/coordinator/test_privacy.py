@@ -4,6 +4,7 @@ import os
 import struct
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 from reference import FORMULA, assert_matches, fit, pooled, sample, shards, take, write_csv
@@ -103,6 +104,8 @@ def test_a_value_outside_the_ring_is_refused(fedric, scale):
     ("min_rows_per_level", "y ~ a + g", pooled([sample(1, levels="pq"), sample(2, 2, levels=["Zebedee"])])),
     ("max_levels", "y ~ g", sample(1, 410, levels=[f"Zebedee{k}" for k in range(41)])),
     ("max_leverage", "y ~ a + I(c == 77)", {**sample(1), "c": np.arange(40) + 70}),
+    ("max_leverage", "y ~ a + I(1 + 1e-14*y*(c == 77))", {**sample(1), "c": np.arange(40) + 70}),
+    ("max_leverage", "y ~ a + I(1e-170*y*(c == 77))", {**sample(1), "c": np.arange(40) + 70}),
     ("max_leverage", "I(b + y*(c == 77)) ~ b", {**sample(1), "c": np.arange(40) + 70}),
 ])
 def test_private_refuses_by_the_rule_before_any_state_is_sent(fedric, rule, formula, columns):
@@ -170,3 +173,22 @@ def test_identifiers_are_not_sent_and_exposed_rows_get_a_warning(fedric):
     assert "only one row has the level g[rare]" in fedric(*call, "y ~ g", ranks=2).stderr
     assert "nonzero in one row only" in fedric(*call, "y ~ a + I(n == 3)", ranks=2).stderr
     assert fedric(*call, FORMULA, ranks=2).stderr == ""
+    write_csv("dashed.csv", {**sample(0), "id": [f"175-40-72{row:02}" for row in range(40)]})
+    assert "identifier" in fedric.refuses("train", "dashed.csv", "--formula", "y ~ .", "-o", "m.h5")
+
+
+def test_private_passes_ordinary_aliased_terms(fedric):
+    paths, _ = shards(2, 60, levels="pqr")
+    model = fedric.json("train", *paths, "--formula", "y ~ a*g + b + I(a + b)", "-o", "m.h5", "--private", ranks=2)
+    assert model["responses"][0]["coef"][-1] is None
+
+
+def test_the_noise_estimate_does_not_keep_forgotten_rows(fedric):
+    kept, noises = sample(0), []
+    for value in (1.25, 1.251):
+        row = {**take(kept, slice(1)), "a": np.array([value])}
+        fedric("train", write_csv("site.csv", pooled([kept, row])), *TRAIN)
+        fedric("forget", "m.h5", write_csv("row.csv", row), "--site", "site")
+        with h5py.File("m.h5") as model:
+            noises.append(model["state/noise"][:].tolist())
+    assert noises[0] == noises[1]

@@ -12,13 +12,13 @@ void run_change(Session& session, Verb verb) {
   Descriptor lock;
   session.federate([&](Federation& federation) {
     const ChangeRequest request = change_request(session.call());
-    check_spares_shards(path, request.shards);
     for (const SiteRequest& shard : request.shards) {
       if (verb == Verb::reweight && !shard.weight) refuse("--weight is required; see --help");
     }
     lock = session.claim(path);
     model = load_model(session.call().arguments.front());
     change(federation, *model, verb, request, warn);
+    check_spares_shards(path, federation);
   });
   if (!model) return;
   save_model(*model, path);

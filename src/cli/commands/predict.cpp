@@ -20,7 +20,7 @@ void run_predict(Session& session) {
                      settings.linear_operator));
   }
   std::optional<AtomicFile> file;
-  if (const auto output = options.text("output")) {
+  if (const auto output = options.text("output"); output && output != "-") {
     for (const std::string& input : session.call().arguments) check_distinct(*output, input);
     file.emplace(*output);
   }

@@ -1,6 +1,7 @@
 #include "node/stream.h"
 
 #include <csignal>
+#include <filesystem>
 
 #include "cli/commands.h"
 #include "cli/console.h"
@@ -38,7 +39,8 @@ void run_stream(Session& session) {
   std::optional<Stream> stream;
   Clock::time_point last_save = Clock::now();
   // The file is locked only while saving, and read again then, so that no other command's change is lost.
-  bool file_is_current = !options.has("output");
+  std::error_code ignored;
+  bool file_is_current = std::filesystem::equivalent(source, path, ignored);
   const auto save = [&] {
     const Descriptor lock = session.claim(path);
     Model merged = stream->has_unsaved()

@@ -12,8 +12,8 @@ void run_train(Session& session) {
     const ChangeRequest request = change_request(session.call());
     BasisSpec spec = basis_spec(options);
     check_writable(options.required("output"));
-    check_spares_shards(options.required("output"), request.shards);
     model = train(federation, std::move(spec), measure(options), request, warn);
+    check_spares_shards(options.required("output"), federation);
   });
   if (!model) return;
   const std::string path = options.required("output");

@@ -49,6 +49,7 @@ std::vector<std::size_t> match_columns(const std::string& file, std::span<const 
                                        std::span<const Variable> variables, bool show_names) {
   ColumnIndex index(columns);
   std::vector<std::size_t> matches;
+  std::unordered_map<std::size_t, std::string> taken;
   for (const Variable& variable : variables) {
     std::optional<std::size_t> match;
     try {
@@ -60,6 +61,11 @@ std::vector<std::size_t> match_columns(const std::string& file, std::span<const 
       refuse("{} has no column '{}'{}", file, printable(variable.name),
              show_names ? hint(variable.name, columns)
                         : "; if it has no header, name its columns with --columns");
+    }
+    if (const std::string& other = taken.try_emplace(*match, variable.name).first->second;
+        other != variable.name) {
+      refuse("{} has one column where '{}' and '{}' need two; if they are the same, spell them alike", file,
+             printable(other), printable(variable.name));
     }
     matches.push_back(*match);
   }

@@ -94,7 +94,7 @@ bool Reading::has_row_names() const {
     counting &= name == std::to_string(seen.size()) || name == std::to_string(seen.size() - 1);
     last_filled |= row.width == fields;
   }
-  const bool may_be_decimals = delimiter == ',' && fields == 2;
+  const bool may_be_decimals = delimiter == ',';
   return last_filled && seen.size() >= std::min<std::size_t>(below().size(), 3) &&
          (quoted_or_words || (counting && seen.size() > 2 && !may_be_decimals));
 }

@@ -208,6 +208,8 @@ class TextCursor final : public Cursor {
                                                         : "it hides the rows below");
     }
     if (!scan_.layout.is_row(record_)) {
+      if (record_.blank() && record_.fields.size() > 1)
+        scan_.rules.notes.add("Rows of nothing but separators were skipped.");
       if (record_.blank()) return;
       scan_.rules.notes.add(scan_.layout.repeats_header(record_)
                                 ? "Rows that repeat the header were skipped."
