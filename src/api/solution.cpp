@@ -69,6 +69,7 @@ std::vector<std::string> Solution::warnings() const {
 Matrix Solution::predict(const MatrixView& x, const Labels& labels) const {
   const Model& model = state_->model;
   std::vector<WideVector> thetas;
+  thetas.reserve(model.estimates.responses.size());
   for (const ResponseEstimate& response : model.estimates.responses) thetas.push_back(response.theta());
 
   Matrix predictions(x.rows(), std::ssize(thetas));
