@@ -6,7 +6,7 @@ declare -A package_groups=(
            libcli11-dev libeigen3-dev libfast-float-dev libfmt-dev libhdf5-dev libhwy-dev libsodium-dev
            libtomlplusplus-dev libutf8proc-dev libxxhash-dev nlohmann-json3-dev zlib1g-dev"
   [test]="libgmock-dev libgtest-dev librapidcheck-dev python3 python3-h5py python3-matplotlib python3-mpmath
-          python3-numpy python3-pytest python3-scipy chromium dpkg-dev file iproute2 man-db procps"
+          python3-numpy python3-pytest python3-scipy chromium chromium-sandbox dpkg-dev file iproute2 man-db procps"
   [lint]="ccache clang-format-19 clang-tidy-19 flake8 git mypy shellcheck"
   [kernel_bench]="libbenchmark-dev liblapacke-dev libopenblas-dev"
   [fuzz]="clang-19 libclang-rt-19-dev"

@@ -223,12 +223,12 @@ def test_a_large_model_says_what_is_left_out(fedric):
 class Browser:
     """One tab of Chromium, driven through the DevTools protocol on a pair of pipes."""
 
-    def __init__(self, program, profile):
+    def __init__(self, program, profile, log):
         flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync",
                  "--disable-background-networking", "--disable-component-update", "--remote-debugging-pipe",
                  f"--user-data-dir={profile}"] + (["--no-sandbox"] if os.geteuid() == 0 else [])
         self.process = subprocess.Popen(["sh", "-c", 'exec "$@" 3<&0 4>&1 </dev/null >&2', "sh", program, *flags],
-                                        stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0)
+                                        stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log, bufsize=0)
         self.unread, self.events, self.session = b"", [], {}
 
     def receive(self):
@@ -273,7 +273,15 @@ class Browser:
 def browser(tmp_path_factory):
     if not shutil.which("chromium"):
         pytest.skip("chromium is not on PATH")
-    running = Browser(shutil.which("chromium"), tmp_path_factory.mktemp("profile"))
+    log = tmp_path_factory.mktemp("chromium") / "log"
+    with open(log, "w") as file:
+        running = Browser(shutil.which("chromium"), tmp_path_factory.mktemp("profile"), file)
+    try:
+        running.call("Browser.getVersion")
+    except (AssertionError, BrokenPipeError):
+        if os.geteuid() != 0 and re.search("No usable sandbox|Failed to move to new namespace", log.read_text()):
+            pytest.skip("Chromium's sandbox is not allowed here, as in some containers")
+        pytest.fail("Chromium does not start: " + log.read_text())
     yield running
     running.close()
 
