@@ -106,7 +106,10 @@ void Session::end(const Failure& failure) {
   if (coordinates()) print_error(failure.message);
   bool heard = false;
   try {
-    heard = link_->abort(failure, std::min(timeout() / 4, patience));
+    // A stopped rank 0 is woken by the launcher before it is killed, and would then repeat the message.
+    const std::chrono::duration<double> silence = Clock::now() - link_->peers().front().last_heard;
+    const bool listening = coordinates() || !failure.unreachable || silence.count() < timeout();
+    heard = listening && link_->abort(failure, std::min(timeout() / 4, patience));
   } catch (const std::exception&) {
     heard = false;  // the link itself may be what failed
   }

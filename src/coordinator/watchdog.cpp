@@ -47,7 +47,9 @@ void Watchdog::watch(const std::stop_token& stop) {
     if (now.site.empty() || now.ticks != ticks) last_move = Clock::now();
     ticks = now.ticks;
     std::optional<Failure> failure = link_.poll();
-    if (!failure && options_.interrupted) failure = options_.interrupted();
+    // A launcher that is ending the job wakes a stopped rank and signals it. That is not the user's doing.
+    const bool just_woken = awake_since != start && seconds_since(awake_since) < 3;
+    if (!failure && options_.interrupted && !just_woken) failure = options_.interrupted();
     if (!failure && seconds_since(last_move) > options_.timeout) {
       failure = {fmt::format("site {}: timed out: its shard has given nothing for {} s (see --timeout)",
                              now.site, options_.timeout)};
