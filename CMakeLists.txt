@@ -1,10 +1,13 @@
 cmake_minimum_required(VERSION 3.25)
-project(fedric VERSION 1.0.0 DESCRIPTION "Exact federated regression over MPI" LANGUAGES C CXX)
+project(fedric VERSION 1.1.0 DESCRIPTION "Exact federated regression over MPI" LANGUAGES C CXX)
 
 set(FEDRIC_TESTS AUTO CACHE STRING "Build the tests: ON, OFF, or AUTO for wherever their packages are")
 option(FEDRIC_BENCHMARKS "Build the benchmarks" OFF)
 option(FEDRIC_FUZZ "Build the fuzzers, and everything under ASan and UBSan (needs Clang)" OFF)
+option(FEDRIC_PYTHON_PACKAGE "Build the Python package too, with the nanobind in FEDRIC_VENV" OFF)
 option(FEDRIC_WERROR "Treat warnings as errors" OFF)
+
+set(FEDRIC_VENV ${PROJECT_BINARY_DIR}/venv CACHE PATH "A virtual environment that has pyarrow, and what the tests need")
 
 if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
@@ -15,25 +18,37 @@ set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 
+include(GNUInstallDirs)
 include(cmake/Dependencies.cmake)
 include(cmake/Layers.cmake)
 
-# Includes point down this list only.
-fedric_layer(core LINKS fmt::fmt Threads::Threads PRIVATE_LINKS PkgConfig::hwy Eigen3::Eigen PkgConfig::utf8proc)
+# Includes point down this list only; .ci/layers.py checks that.
+fedric_layer(support LINKS fmt::fmt Threads::Threads tomlplusplus::tomlplusplus
+             PRIVATE_LINKS Boost::serialization PkgConfig::utf8proc PkgConfig::xxhash)
+fedric_layer(core LINKS fedric_support PRIVATE_LINKS PkgConfig::hwy Eigen3::Eigen)
 fedric_layer(basis LINKS fedric_core)
-fedric_layer(store LINKS fedric_basis hdf5::hdf5 PRIVATE_LINKS nlohmann_json::nlohmann_json PkgConfig::xxhash)
-fedric_layer(report LINKS fedric_store PRIVATE_LINKS nlohmann_json::nlohmann_json Boost::headers)
-fedric_layer(node LINKS fedric_report
-             PRIVATE_LINKS nlohmann_json::nlohmann_json PkgConfig::hwy ZLIB::ZLIB PkgConfig::xxhash tomlplusplus::tomlplusplus)
-fedric_layer(coordinator LINKS fedric_node PRIVATE_LINKS MPI::MPI_CXX Boost::serialization PkgConfig::sodium)
+fedric_layer(model LINKS fedric_basis PRIVATE_LINKS Boost::headers)
+fedric_layer(store LINKS fedric_model hdf5::hdf5 PRIVATE_LINKS nlohmann_json::nlohmann_json PkgConfig::xxhash)
+fedric_layer(report LINKS fedric_store PRIVATE_LINKS nlohmann_json::nlohmann_json)
+fedric_layer(node LINKS fedric_store PRIVATE_LINKS Eigen3::Eigen PkgConfig::hwy PkgConfig::sodium fedric_format_libraries
+                                     nlohmann_json::nlohmann_json ${CMAKE_DL_LIBS})
+fedric_layer(coordinator LINKS fedric_node PRIVATE_LINKS $<TARGET_NAME_IF_EXISTS:MPI::MPI_CXX> PkgConfig::sodium)
+fedric_layer(jobs LINKS fedric_coordinator)
+fedric_layer(cli LINKS fedric_jobs fedric_report PRIVATE_LINKS CLI11::CLI11 Eigen3::Eigen nlohmann_json::nlohmann_json)
+fedric_layer(api_objects OBJECT LINKS fedric_jobs Eigen3::Eigen)
 
-fedric_layer(cli LINKS fedric_coordinator
-             PRIVATE_LINKS CLI11::CLI11 Eigen3::Eigen nlohmann_json::nlohmann_json tomlplusplus::tomlplusplus)
+if(SKBUILD OR FEDRIC_PYTHON_PACKAGE)
+  include(cmake/Python.cmake)
+endif()
+if(SKBUILD)
+  return()
+endif()
 
 add_executable(fedric src/cli/main.cpp)
 target_link_libraries(fedric PRIVATE fedric_cli)
 
 include(cmake/Library.cmake)
+include(cmake/Parquet.cmake)
 
 if(PROJECT_IS_TOP_LEVEL)
   include(cmake/Install.cmake)

@@ -2,21 +2,30 @@
 
 A pass is remembered outside the checkout, under a hash of the tool's version, its configuration, the compile
 command, and the contents of the file and of every header that it includes.
+
+Most of the tool's time goes on the standard headers, so the files of a folder are checked in batches, joined as one.
 """
 import functools
 import hashlib
 import json
+import math
 import os
+import re
 import shlex
 import subprocess
 import sys
+import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 BUILD = ROOT / "build"
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "fedric" / "clang-tidy"
-TIDY = ["clang-tidy-19", "--quiet", "--extra-arg=-Wno-unknown-warning-option"]
+# From release 22 it passes over the system's headers, which is much quicker. Two warnings are of other people's code:
+# deprecations within GCC 12's stable_sort, and Google Benchmark's macros. The build finds any in this code.
+TIDY = ["clang-tidy-22", "--quiet", "--extra-arg=-Wno-deprecated-declarations", "--extra-arg=-Wno-c2y-extensions",
+        "--extra-arg=-Wno-unknown-warning-option"]
+BATCH = 16
 
 
 def output_of(command: list[str]) -> str:
@@ -25,10 +34,12 @@ def output_of(command: list[str]) -> str:
 
 def compile_commands() -> dict[Path, list[str]]:
     """The compiler and its options for each file of the build, without the input and the output."""
-    commands = {}
+    commands: dict[Path, list[str]] = {}
     for entry in json.loads((BUILD / "compile_commands.json").read_text()):
         words = shlex.split(entry["command"])
-        commands[Path(entry["file"]).resolve()] = words[:words.index("-o")]
+        file = Path(entry["file"])
+        joined = re.findall(r'#include "(.+)"', file.read_text()) if file.parent.name == "Unity" else [file]
+        commands |= {Path(name).resolve(): words[:words.index("-o")] for name in joined}
     return commands
 
 
@@ -46,35 +57,67 @@ def content_hash(path: str) -> str:
     return hashlib.sha256((BUILD / path).read_bytes()).hexdigest()
 
 
+@functools.cache
+def tool() -> str:
+    return output_of([TIDY[0], "--version"]) + output_of([TIDY[0], "--dump-config", str(ROOT / "any.cpp"), "--"])
+
+
 def fingerprint(source: Path, command: list[str]) -> str:
     rule = output_of([*command, "-M", "-MT", "unit", str(source)])
     inputs = shlex.split(rule.replace("\\\n", " "))[1:]
-    parts = [*TIDY, output_of([TIDY[0], "--version"]), output_of([TIDY[0], "--dump-config", str(source), "--"]),
-             *command, *inputs, *map(content_hash, inputs)]
+    parts = [*TIDY, tool(), *command, *inputs, *map(content_hash, inputs)]
     return hashlib.sha256("\0".join(parts).replace(str(ROOT), "").encode()).hexdigest()
 
 
-def passes(source: Path, command: list[str]) -> bool:
-    record = CACHE / fingerprint(source, command)
-    if record.exists():
-        return True
+def passes_alone(source: Path, command: list[str]) -> bool:
     result = subprocess.run([*TIDY, str(source), "--", *command[1:]], cwd=BUILD, capture_output=True, text=True)
     if result.returncode != 0:
         print(result.stdout + result.stderr, flush=True)
-        return False
-    record.touch()
-    return True
+    return result.returncode == 0
+
+
+def pass_together(sources: list[Path], command: list[str]) -> bool:
+    # A macro between the files starts the search for repeated includes afresh.
+    text = "".join(f"#define NEXT_FILE\n#undef NEXT_FILE\n{source.read_text()}\n" for source in sources)
+    with tempfile.NamedTemporaryFile("w", dir=BUILD, suffix=".cpp") as joined:
+        joined.write(text)
+        joined.flush()
+        options = [*command[1:], "-iquote", str(sources[0].parent)]
+        return subprocess.run([*TIDY, f"--config-file={ROOT / '.clang-tidy'}", joined.name, "--", *options],
+                              cwd=BUILD, capture_output=True).returncode == 0
+
+
+def failures(records: dict[Path, Path], sources: list[Path], command: list[str]) -> int:
+    """A batch may fail only because two of its files use one private name, so it is halved until the cause is alone."""
+    if passes_alone(sources[0], command) if len(sources) == 1 else pass_together(sources, command):
+        for source in sources:
+            records[source].touch()
+        return 0
+    half = len(sources) // 2
+    return failures(records, sources[:half], command) + failures(records, sources[half:], command) if half else 1
+
+
+def batches(sources: list[Path], commands: dict[Path, list[str]]) -> list[list[Path]]:
+    groups: dict[tuple[object, ...], list[Path]] = {}
+    for source in sources:
+        stands_alone = re.search(r"foreach_target|LLVMFuzzer|\bmain\(", source.read_text())
+        groups.setdefault((source if stands_alone else source.parent, *commands[source]), []).append(source)
+    parts = [(group, math.ceil(len(group) / BATCH)) for group in groups.values()]
+    return [group[k::count] for group, count in parts for k in range(count)]
 
 
 def main() -> int:
     CACHE.mkdir(parents=True, exist_ok=True)
-    commands = compile_commands()
-    fallback = fallback_command(commands)
+    known = compile_commands()
+    fallback = fallback_command(known)
     sources = [Path(name).resolve() for name in sys.argv[1:]]
+    commands = {source: known.get(source, fallback) for source in sources}
     with ThreadPoolExecutor(2) as pool:
-        results = list(pool.map(lambda source: passes(source, commands.get(source, fallback)), sources))
-    print(f"clang-tidy: {sum(results)} of {len(results)} files pass")
-    return 0 if all(results) else 1
+        records = dict(zip(sources, pool.map(lambda source: CACHE / fingerprint(source, commands[source]), sources)))
+        new = batches([source for source in sources if not records[source].exists()], commands)
+        failed = sum(pool.map(lambda batch: failures(records, batch, commands[batch[0]]), new))
+    print(f"clang-tidy: {len(sources) - failed} of {len(sources)} files pass")
+    return 1 if failed else 0
 
 
 if __name__ == "__main__":

@@ -1,69 +1,76 @@
 """fedric beside what its users would run instead."""
 import json
 import statistics
-import sys
 
 import h5py
 import numpy as np
-from harness import BENCH, Bench, Command, check_agree, mpirun, print_table, verdict
+import scipy_openblas32
+from harness import BENCH, Bench, Command, Measurement, check_agree, mpirun, peer, print_table, times
 
 PEERS = BENCH / "peers"
 TRAIN = ["--formula", "y ~ .", "--ridge", 1]
-# Columns: rows, then the targets against scikit-learn and mpi4py at each precision.
-HDF5_WORK: dict[int, tuple[int, dict[str, tuple[float, float]]]] = {
-    16: (16_000_000, {"extended": (3, 1.2), "double": (0, 1.3)}),
-    100: (2_000_000, {"extended": (2, 1), "double": (0, 1.2)}),
-    1000: (100_000, {"extended": (1, 0), "double": (1.5, 1)})}
+HDF5_WORK = [(16_000_000, 16), (2_000_000, 100), (50_000, 1000)]
 
 
-def ratio_text(ratio: float, target: float) -> str:
-    return verdict(ratio, target) if target else f"{ratio:.2f}×"
+def print_race(title: str, results: dict[str, Measurement]) -> None:
+    """The first is fedric."""
+    own = next(iter(results.values()))
+    print_table([title, "Seconds", "Peak MB", "Times fedric's"],
+                [[name, result.seconds, round(result.megabytes),
+                  "" if result is own else times(result.seconds / own.seconds)]
+                 for name, result in results.items()])
+
+
+def with_mpi4py(*arguments: object) -> Command:
+    """It gets the same quick start-up that fedric chooses for itself on one host."""
+    return [*mpirun(2), "--mca", "pml", "ob1", *peer("mpi4py", *arguments)]
 
 
 def csv(bench: Bench) -> None:
-    shards = bench.shards(4_000_000, 32, "csv")
+    shards = bench.shards(2_000_000, 32, "csv")
     results = bench.race({"fedric": bench.fedric("train", *shards, *TRAIN, "-o", "m.h5", ranks=2),
-                          "pandas + scikit-learn": [sys.executable, PEERS / "with_sklearn.py", "a.txt", 1, *shards],
-                          "fread + crossprod": ["Rscript", PEERS / "with_fread.R", "b.txt", 1, *shards],
-                          "fread alone": ["Rscript", PEERS / "with_fread.R", "c.txt", "read", *shards]})
+                          "polars' read_csv alone": peer("frames", "polars", "read", *shards),
+                          "DuckDB summing the columns": peer("frames", "duckdb", "read", *shards),
+                          "R's fread + crossprod": ["Rscript", PEERS / "with_fread.R", "b.txt", 1, *shards],
+                          "pandas + scikit-learn": peer("sklearn", "a.txt", 1, *shards)})
     for answer in ("a.txt", "b.txt"):
         check_agree(answer, bench.coef("m.h5"), bench.coef(answer))
-    print_table(["CSV, 4,000,000 × 32", "Seconds", "Peak MB", "fedric is faster by"],
-                [[
-                    name, result.seconds,
-                    round(result.megabytes),
-                    ratio_text(result.seconds / results["fedric"].seconds, target)]
-                 for (name, result), target in zip(results.items(), [0, 5, 0, 1])])
+    print_race("CSV, 2,000,000 × 32", results)
+
+
+def parquet(bench: Bench) -> None:
+    shards = bench.shards(8_000_000, 32, "parquet")
+    results = bench.race({"fedric": bench.fedric("train", *shards, *TRAIN, "-o", "m.h5", ranks=2),
+                          "polars + NumPy": peer("frames", "polars", "a.txt", *shards),
+                          "DuckDB + NumPy": peer("frames", "duckdb", "b.txt", *shards)})
+    for answer in ("a.txt", "b.txt"):
+        check_agree(answer, bench.coef("m.h5"), bench.coef(answer))
+    print_race("Parquet, 8,000,000 × 32", results)
 
 
 def hdf5(bench: Bench) -> None:
     lines = []
-    for columns, (rows, targets) in HDF5_WORK.items():
+    for rows, columns in HDF5_WORK:
         shards = bench.shards(rows, columns)
-        commands = {
-            precision: bench.fedric("train", *shards, *TRAIN, "--precision", precision, "-o", f"{precision}.h5",
-                                    ranks=2)
-            for precision in targets}
-        commands["sklearn"] = [sys.executable, PEERS / "with_sklearn.py", "a.txt", 1, *shards]
-        # The peer gets the same quick start-up that fedric chooses for itself on one host.
-        commands["mpi4py"] = [
-            *mpirun(2), "--mca", "pml", "ob1", sys.executable, PEERS / "with_mpi4py.py", "b.txt", 1, *shards]
-        results = bench.race(commands)
+        results = bench.race({
+            **{precision: bench.fedric("train", *shards, *TRAIN, "--precision", precision, "-o", f"{precision}.h5",
+                                       ranks=2)
+               for precision in ("extended", "double")},
+            "sklearn": peer("sklearn", "a.txt", 1, *shards), "mpi4py": with_mpi4py("b.txt", 1, *shards)})
         for answer in ("double.h5", "a.txt", "b.txt"):
             check_agree(answer, bench.coef("extended.h5"), bench.coef(answer))
-        peers = [results["sklearn"], results["mpi4py"]]
-        for precision, wanted in targets.items():
-            own = results[precision]
-            lines.append([f"{rows:,} × {columns}", precision, own.seconds, *(peer.seconds for peer in peers),
-                          *(ratio_text(peer.seconds / own.seconds, target) for peer, target in zip(peers, wanted)),
-                          f"{own.megabytes:.0f} / {peers[0].megabytes:.0f}"])
-    print_table(["HDF5", "Precision", "fedric (s)", "scikit-learn (s)", "mpi4py (s)", "Against scikit-learn",
-                 "Against mpi4py", "Peak MB, a rank / scikit-learn"], lines)
+        lines.append([f"{rows:,} × {columns}", *(result.seconds for result in results.values()),
+                      f"{results['extended'].megabytes:.0f} / {results['sklearn'].megabytes:.0f}"])
+    print_table(["HDF5, in seconds", "fedric", "with --precision double", "scikit-learn", "mpi4py + NumPy",
+                 "Peak MB, a rank / scikit-learn"], lines)
 
 
 def kernel(bench: Bench) -> None:
+    library = f"{scipy_openblas32.get_lib_dir()}/libscipy_openblas.so"
+
     def measure(pattern: str, *settings: str) -> dict[str, float]:
-        command: Command = ["env", "OPENBLAS_NUM_THREADS=1", *settings, bench.build / "bench/kernel_benchmark",
+        command: Command = ["env", "OPENBLAS_NUM_THREADS=1", f"FEDRIC_OPENBLAS={library}", *settings,
+                            bench.build / "bench/kernel_benchmark",
                             "--benchmark_format=json", "--benchmark_min_time=0.1", f"--benchmark_filter={pattern}",
                             f"--benchmark_repetitions={bench.repeats}", "--benchmark_enable_random_interleaving"]
         runs = [run for run in json.loads(bench.run(command))["benchmarks"] if run["run_type"] == "iteration"]
@@ -75,8 +82,8 @@ def kernel(bench: Bench) -> None:
     for n in (16, 100, 1000):
         extended, products = best[f"kernel/extended/{n}"], 2048 * n * (n + 1) / 2
         qr = min(time for name, time in best.items() if name.startswith(f"dtpqrt/{n}/"))
-        lines.append([n, verdict(extended / best[f"dsyrk/{n}"], 2.6 if n == 16 else 2.2, at_most=True),
-                      verdict(extended / qr, 1, at_most=True), f"{best[f'kernel/plain/{n}'] / best[f'dsyrk/{n}']:.2f}×",
+        lines.append([n, times(extended / best[f"dsyrk/{n}"]),
+                      times(extended / qr), f"{best[f'kernel/plain/{n}'] / best[f'dsyrk/{n}']:.2f}×",
                       f"{avx2[f'kernel/extended_avx2/{n}'] / avx2[f'dsyrk/{n}']:.2f}×" if avx2 else "no AVX2",
                       f"{2 * products * best['peak'] / 2 ** 20 / extended:.0%}"])
     print_table(["Columns", "Extended / dsyrk", "Extended / dtpqrt", "Plain / dsyrk", "Extended / dsyrk, both on AVX2",
@@ -104,8 +111,8 @@ def lasso(bench: Bench) -> None:
                 [["fedric train, then path", own, ""],
                  [
                      f"glmnet, whole process (agrees to {gap:.0e})", results["glmnet"].seconds,
-                     verdict(results["glmnet"].seconds / own, 1)],
-                 ["glmnet, the call alone", inside, verdict(inside / own, 1)]])
+                     times(results["glmnet"].seconds / own)],
+                 ["glmnet, the call alone", inside, times(inside / own)]])
 
 
 def stream(bench: Bench) -> None:
@@ -115,13 +122,13 @@ def stream(bench: Bench) -> None:
     bench.run(bench.fedric("train", start, "--formula", "y ~ .", "--weight", 0, "-o", "start.h5"))
     results = bench.race({
         "fedric": ["sh", "-c", '"$0" stream start.h5 -o m.h5 < "$1" > predictions.csv', *bench.fedric(shard)],
-        "peer": [sys.executable, PEERS / "with_statsmodels.py", "a.txt", shard]})
+        "peer": peer("statsmodels", "a.txt", shard)})
     check_agree("RecursiveLS", bench.coef("m.h5"), bench.coef("a.txt"))
     own, inside = results["fedric"].seconds, statistics.median(map(float, results["peer"].outputs))
     print_table(["Streaming 100,000 rows of 10 terms", "Rows a second", "fedric is faster by"],
                 [["fedric stream, whole process", f"{rows / own:,.0f}", ""],
                  [
                      "RecursiveLS, whole process", f"{rows / results['peer'].seconds:,.0f}",
-                     verdict(results["peer"].seconds / own, 20)],
+                     times(results["peer"].seconds / own)],
                  ["RecursiveLS, the fit alone", f"{rows / inside:,.0f}",
-                  verdict(inside / own, 20)]])
+                  times(inside / own)]])

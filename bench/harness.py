@@ -6,25 +6,20 @@ import sys
 import time
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Iterator, Sequence
+from typing import Callable, Iterator, Sequence
 
 import h5py
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 BENCH = Path(__file__).resolve().parent
 Array = NDArray[np.float64]
 Command = list[object]
 
-
-def openblas_core() -> dict[str, str]:
-    """Debian's OpenBLAS does not know the newest processors, and would run the peers on slow kernels."""
-    flags = Path("/proc/cpuinfo").read_text()
-    return {"OPENBLAS_CORETYPE": "SkylakeX"} if " avx512f" in flags else {}
-
-
 ENVIRONMENT = {**{name: value for name, value in os.environ.items() if not name.startswith("OPENBLAS")},
-               **openblas_core(), "OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
+               "OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
 
 
 @dataclass
@@ -43,6 +38,7 @@ class Bench:
     build: Path
     folder: Path
     repeats: int
+    against: Path | None = None  # another build
 
     def fedric(self, *arguments: object, ranks: int = 0) -> Command:
         return [*(mpirun(ranks) if ranks else []), self.build / "fedric", *arguments]
@@ -74,16 +70,23 @@ class Bench:
         with h5py.File(self.folder / name) as model:
             return np.asarray(model["coef"][:, 0])
 
+    def made(self, name: str, write: Callable[[Path], object]) -> Path:
+        """Makes the file, unless an earlier run has."""
+        path = self.folder / name
+        if not path.exists():
+            write(partial := path.with_suffix(".partial"))
+            partial.rename(path)
+            os.sync()
+        return path
+
     def shards(self, rows: int, columns: int, suffix: str = "h5", count: int = 2) -> list[Path]:
-        """Makes the files, unless an earlier run has."""
-        paths = [self.folder / f"{rows}x{columns}-{k}of{count}.{suffix}" for k in range(count)]
-        for seed, path in enumerate(paths):
-            if not path.exists():
-                partial = path.with_suffix(".partial")
-                (write_csv if suffix == "csv" else write_hdf5)(partial, rows // count, columns, seed)
-                partial.rename(path)
-                os.sync()
-        return paths
+        write = {"csv": write_csv, "h5": write_hdf5, "parquet": write_parquet}[suffix]
+        return [self.made(f"{rows}x{columns}-{seed}of{count}.{suffix}",
+                          lambda path: write(path, rows // count, columns, seed)) for seed in range(count)]
+
+
+def peer(script: str, *arguments: object) -> Command:
+    return [sys.executable, BENCH / "peers" / f"with_{script}.py", *arguments]
 
 
 def mpirun(ranks: int) -> Command:
@@ -115,6 +118,12 @@ def write_csv(path: Path, rows: int, columns: int, seed: int) -> None:
             np.savetxt(file, np.column_stack([x, y]), "%.9g", ",")
 
 
+def write_parquet(path: Path, rows: int, columns: int, seed: int) -> None:
+    """With pyarrow's defaults."""
+    values = np.asfortranarray(np.vstack([np.column_stack(block) for block in blocks(rows, columns, seed)]))
+    pq.write_table(pa.table(list(values.T), [*(f"x{k}" for k in range(columns)), "y"]), path)
+
+
 def check_agree(name: str, ours: Array, theirs: Array, tolerance: float = 1e-8) -> float:
     gap = float(np.abs(ours - theirs).max() / np.abs(ours).max())
     if not gap <= tolerance:
@@ -129,6 +138,5 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None
     sys.stdout.flush()
 
 
-def verdict(ratio: float, target: float, at_most: bool = False) -> str:
-    met = ratio <= target if at_most else ratio >= target
-    return f"{ratio:.2f}× ({'meets' if met else '**misses**'} {target:g}×)"
+def times(ratio: float) -> str:
+    return f"{ratio:.2f}×"

@@ -2,17 +2,31 @@
 // rows. bench/run turns the times into ratios.
 #include <benchmark/benchmark.h>
 #include <cblas.h>
+#include <dlfcn.h>
 #include <hwy/targets.h>
 #include <lapacke.h>
 
+#include <cstdlib>
 #include <random>
+#include <stdexcept>
 #include <vector>
 
-#include "core/gram.h"
+#include "core/gram/gram.h"
 
 namespace {
 
 constexpr int rows = 2048;
+
+/// The function from the OpenBLAS of SciPy's that FEDRIC_OPENBLAS names, which is newer than Debian's.
+template <typename Function>
+Function* newest(Function* linked, const char* name) {
+  const char* const path = std::getenv("FEDRIC_OPENBLAS");
+  if (path == nullptr) return linked;
+  void* const library = dlopen(path, RTLD_NOW);
+  void* const found = library != nullptr ? dlsym(library, name) : nullptr;
+  if (found == nullptr) throw std::runtime_error(dlerror());
+  return reinterpret_cast<Function*>(found);
+}
 
 std::vector<double> random_rows(int columns) {
   std::mt19937_64 generator(1);
@@ -42,8 +56,9 @@ void dsyrk(benchmark::State& state) {
   const auto n = static_cast<int>(state.range(0));
   const std::vector<double> values = random_rows(n);
   std::vector<double> total(n * n);
+  auto* const update = newest(cblas_dsyrk, "scipy_cblas_dsyrk");
   while (state.KeepRunning()) {
-    cblas_dsyrk(CblasColMajor, CblasLower, CblasTrans, n, rows, 1, values.data(), rows, 1, total.data(), n);
+    update(CblasColMajor, CblasLower, CblasTrans, n, rows, 1, values.data(), rows, 1, total.data(), n);
   }
 }
 
@@ -52,10 +67,11 @@ void dtpqrt(benchmark::State& state) {
   const int block = std::min(n, static_cast<int>(state.range(1)));
   const std::vector<double> values = random_rows(n);
   std::vector<double> triangle(n * n), copy, reflectors(block * n), work(block * n);
+  auto* const update = newest(LAPACKE_dtpqrt_work, "scipy_LAPACKE_dtpqrt_work");
   while (state.KeepRunning()) {
     copy = values;  // dtpqrt overwrites its rows
-    LAPACKE_dtpqrt_work(LAPACK_COL_MAJOR, rows, n, 0, block, triangle.data(), n, copy.data(), rows,
-                        reflectors.data(), block, work.data());
+    update(LAPACK_COL_MAJOR, rows, n, 0, block, triangle.data(), n, copy.data(), rows, reflectors.data(),
+           block, work.data());
   }
 }
 

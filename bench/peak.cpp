@@ -5,7 +5,7 @@
 #define HWY_TARGET_INCLUDE "peak.cpp"
 #include <hwy/foreach_target.h>
 
-#include "core/simd_exact-inl.h"
+#include "core/arithmetic/simd_exact-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace fedric::HWY_NAMESPACE {

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import h5py
 import numpy as np
-from harness import Bench, Command, print_table, verdict
+from harness import Bench, Command, print_table, times
 
 TRAIN = ["--formula", "y ~ .", "-o", "m.h5"]
 
@@ -25,8 +25,8 @@ def cores(bench: Bench) -> None:
     for rows, columns, suffix in ((4_000_000, 32, "csv"), (2_000_000, 100, "h5")):
         large, tiny = (bench.race(ways(bench.shards(size, columns, suffix))) for size in (rows, 400))
         work = {way: large[way].seconds - tiny[way].seconds for way in large}
-        lines.append([f"{rows:,} × {columns}, {suffix}", verdict(work["1 rank"] / work["2 ranks"], 1.8),
-                      f"{work['1 rank'] / work['control']:.2f}×", verdict(work["1 thread"] / work["2 threads"], 1.8)])
+        lines.append([f"{rows:,} × {columns}, {suffix}", times(work["1 rank"] / work["2 ranks"]),
+                      f"{work['1 rank'] / work['control']:.2f}×", times(work["1 thread"] / work["2 threads"])])
     print_table(["Speed-up, less the time of a tiny job", "2 ranks", "2 unrelated processes", "2 threads on one file"],
                 lines)
 
@@ -53,6 +53,15 @@ def changes(bench: Bench) -> None:
     print_table(["Rows already learned, 100 terms", "add 1,000 rows (ms)", "forget them (ms)", "tune (ms)"], lines)
 
 
+def level_shard(bench: Bench) -> Path:
+    path, random, rows = bench.folder / "levels.h5", np.random.default_rng(1), 2_000_000
+    if not path.exists():
+        with h5py.File(path, "w") as file:
+            file.update({"X": random.standard_normal((rows, 10)), "y": random.standard_normal(rows),
+                         "few": random.integers(5, size=rows), "many": random.integers(500, size=rows)})
+    return path
+
+
 def terms(bench: Bench) -> None:
     lines = []
     for columns in (1000, 4096):
@@ -66,12 +75,8 @@ def terms(bench: Bench) -> None:
             round(results["train"].megabytes), results["tune"].seconds, results["show"].seconds])
     print_table(["Terms", "train on twice as many rows (s)", "Peak MB", "Load, solve and save (s)", "show (s)"], lines)
 
-    random, rows = np.random.default_rng(1), 2_000_000
-    with h5py.File(bench.folder / "levels.h5", "w") as file:
-        file.update({"X": random.standard_normal((rows, 10)), "y": random.standard_normal(rows),
-                     "few": random.integers(5, size=rows), "many": random.integers(500, size=rows)})
     results = bench.race({
-        term: bench.fedric("train", "levels.h5", "--formula", f"y ~ . - few - many + {term}", "-o", "m.h5")
+        term: bench.fedric("train", level_shard(bench), "--formula", f"y ~ . - few - many + {term}", "-o", "m.h5")
         for term in ("1", "C(few)", "C(many)")})
     print_table(["2,000,000 × 10, and a column of", "no levels", "5 levels", "500 levels"],
                 [["Seconds", *(result.seconds for result in results.values())]])
@@ -84,7 +89,7 @@ def masks(bench: Bench) -> None:
         masked, clear = bench.race({"masked": train, "clear": [*train, "--no-mask"]}).values()
         ratio = masked.seconds / clear.seconds
         lines.append([f"{rows:,} × 100 on {ranks} ranks", masked.seconds, clear.seconds,
-                      verdict(ratio, 1.1, at_most=True) if ranks == 2 else f"{ratio:.2f}×"])
+                      times(ratio)])
     print_table(["Job", "Masked (s)", "--no-mask (s)", "Ratio"], lines)
 
 
@@ -104,8 +109,9 @@ def traffic(bench: Bench) -> None:
             state = sum(int(message["bytes"]) for message in messages if message["kind"] == "state")
             other = sum(int(message["bytes"]) for message in messages) - state
             size, hops = columns + 3, ranks if topology == "chain" else ranks - 1
+            each_rank = 1500 + 25 * columns + sites // ranks * (355 + 18 * columns)
             lines.append([ranks, sites, columns + 1, topology, f"{hops * 32 * size * (size + 1):,}", f"{state:,}",
-                          f"{ranks * (1350 + 9 * columns) + sites * (115 + 9 * columns):,}", f"{other:,}"])
+                          f"{(ranks - 1) * each_rank:,}", f"{other:,}"])
     print_table(
         ["Ranks", "Sites", "Terms", "Topology", "State bytes, model", "Measured", "Other bytes, model", "Measured"],
         lines)

@@ -1,5 +1,4 @@
 include(CMakePackageConfigHelpers)
-include(GNUInstallDirs)
 
 # The manual page and the completion come from the program's own table of options.
 set(generated ${PROJECT_BINARY_DIR}/generated)
@@ -18,7 +17,7 @@ install(FILES ${generated}/completion.bash RENAME fedric
         DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions)
 install(DIRECTORY docs TYPE DOC)
 install(FILES README.md TYPE DOC OPTIONAL)
-install(FILES launch/fedric.sbatch launch/hostfile.example DESTINATION ${CMAKE_INSTALL_DOCDIR}/launch)
+install(FILES launch/fedric.def launch/fedric.sbatch launch/hostfile.example DESTINATION ${CMAKE_INSTALL_DOCDIR}/launch)
 
 set(package_folder ${CMAKE_INSTALL_LIBDIR}/cmake/fedric)
 install(DIRECTORY include/fedric TYPE INCLUDE)

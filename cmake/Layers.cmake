@@ -7,10 +7,15 @@ endif()
 add_compile_options(-Wall -Wextra -Wpedantic -Wshadow -Wno-missing-field-initializers -ffp-contract=off)
 # GCC 12 reports overlaps that cannot happen in std::string concatenation.
 add_compile_options($<$<CXX_COMPILER_ID:GNU>:-Wno-restrict>)
+# It also takes each file of a folder for a header, and objects to private types in it.
+add_compile_options($<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
 add_compile_definitions(FEDRIC_VERSION="${PROJECT_VERSION}")
 # SSE4 and SSSE3 have no fused multiply-add, so they gain nothing on the scalar code. SVE vectors cannot be held
 # in arrays, as the tiles are; those processors run NEON.
 add_compile_definitions("HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_SSE4|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128)")
+file(RELATIVE_PATH libraries_from_program ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR})
+set_source_files_properties(${PROJECT_SOURCE_DIR}/src/node/readers/arrow/parquet.cpp PROPERTIES
+                            COMPILE_DEFINITIONS FEDRIC_LIBRARIES_FROM_PROGRAM="${libraries_from_program}")
 if(FEDRIC_WERROR)
   add_compile_options(-Werror)
 endif()
@@ -19,12 +24,39 @@ if(FEDRIC_FUZZ)
   add_link_options(-fsanitize=address,undefined)
 endif()
 
-# fedric_layer(NAME ...) makes the static library fedric_NAME from the sources under src/NAME.
+# Most of the time of a build goes on the standard headers, so the files of each folder are compiled as one. A private
+# name must therefore be unique in its folder. Files that Highway includes again stand alone, as does the one that needs MPI.
+function(fedric_join_folders target)
+  get_target_property(sources ${target} SOURCES)
+  list(FILTER sources INCLUDE REGEX "\\.cpp$")
+  foreach(source ${sources})
+    file(STRINGS ${source} reasons REGEX "foreach_target\\.h|<mpi\\.h>")
+    cmake_path(GET source PARENT_PATH folder)
+    cmake_path(GET folder FILENAME group)
+    get_source_file_property(definitions ${source} COMPILE_DEFINITIONS)
+    if(NOT reasons AND NOT definitions)
+      set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${group})
+    endif()
+  endforeach()
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+endfunction()
+
+# fedric_layer(NAME ...) makes the static library fedric_NAME from the sources under src/NAME. With OBJECT,
+# fedric_NAME_objects goes whole into whatever links it.
 function(fedric_layer name)
-  cmake_parse_arguments(ARG "" "" "LINKS;PRIVATE_LINKS" ${ARGN})
-  file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/src/${name}/*.cpp)
-  list(FILTER sources EXCLUDE REGEX "/main\\.cpp$")
-  add_library(fedric_${name} STATIC ${sources})
+  cmake_parse_arguments(ARG "OBJECT" "" "LINKS;PRIVATE_LINKS" ${ARGN})
+  string(REGEX REPLACE _objects$ "" folder ${name})
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/src/${folder}/*.cpp)
+  list(FILTER sources EXCLUDE REGEX "/(main|mpi/federate)\\.cpp$")
+  if(SKBUILD)
+    list(FILTER sources EXCLUDE REGEX "/mpi_transport\\.cpp$")
+  endif()
+  if(ARG_OBJECT)
+    add_library(fedric_${name} OBJECT ${sources})
+  else()
+    add_library(fedric_${name} STATIC ${sources})
+  endif()
+  fedric_join_folders(fedric_${name})
   target_include_directories(fedric_${name} PUBLIC ${PROJECT_SOURCE_DIR}/src ${PROJECT_SOURCE_DIR}/include)
   target_link_libraries(fedric_${name} PUBLIC ${ARG_LINKS} PRIVATE ${ARG_PRIVATE_LINKS})
 endfunction()

@@ -11,7 +11,7 @@ function(fedric_library target exported_name file_name)
     VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR} INSTALL_RPATH $ORIGIN)
   target_compile_features(${target} PUBLIC cxx_std_20)
   target_include_directories(${target} PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>)
-  target_link_libraries(${target} PRIVATE fedric_coordinator)
+  target_link_libraries(${target} PRIVATE fedric_jobs)
   # --as-needed leaves out MPI, which only one object of the coordinator calls.
   target_link_options(${target} PRIVATE LINKER:--version-script=${exports} LINKER:--as-needed)
   if(NOT FEDRIC_FUZZ)
@@ -19,9 +19,9 @@ function(fedric_library target exported_name file_name)
   endif()
 endfunction()
 
-file(GLOB api_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/src/api/*.cpp)
 # Nothing in src/api calls the LQR solver, so the linker would not take it from the archive.
-fedric_library(fedric_api fedric fedric ${api_sources} "$<FILTER:$<TARGET_OBJECTS:fedric_core>,INCLUDE,/lqr[^/]*$>")
+fedric_library(fedric_api fedric fedric $<TARGET_OBJECTS:fedric_api_objects>
+               "$<FILTER:$<TARGET_OBJECTS:fedric_core>,INCLUDE,_lqr_>")
 target_link_libraries(fedric_api PUBLIC Eigen3::Eigen)
 
 fedric_library(fedric_mpi mpi fedric_mpi ${PROJECT_SOURCE_DIR}/src/api/mpi/federate.cpp)

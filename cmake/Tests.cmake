@@ -11,10 +11,10 @@ endif()
 if(NOT rapidcheck_FOUND)
   list(APPEND missing RapidCheck)
 endif()
-execute_process(COMMAND ${FEDRIC_PYTHON} -c "import h5py, numpy, pytest, scipy"
+execute_process(COMMAND ${FEDRIC_PYTHON} -c "import h5py, nacl, netCDF4, numpy, openpyxl, pandas, pytest, scipy, tables, xlsxwriter"
                 RESULT_VARIABLE python_status OUTPUT_QUIET ERROR_QUIET)
-if(NOT python_status EQUAL 0)
-  list(APPEND missing "Python with pytest, NumPy, SciPy and h5py")
+if(NOT python_status EQUAL 0 AND NOT CMAKE_CROSSCOMPILING)
+  list(APPEND missing "Python with pytest, NumPy, SciPy, h5py, netCDF4, pandas, PyTables, openpyxl, XlsxWriter and PyNaCl")
 endif()
 list(JOIN missing "; " missing)
 

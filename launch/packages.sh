@@ -1,18 +1,32 @@
 # shellcheck shell=bash
-# The Debian 12 packages that fedric needs, by purpose. Source this, then call install_packages GROUP...
+# The packages of Debian 12 and 13 that fedric needs, by purpose. Source this, then call install_packages GROUP...
 
 declare -A package_groups=(
-  [build]="cmake g++ make ninja-build pkgconf openmpi-bin libopenmpi-dev libboost-dev libboost-serialization-dev
-           libcli11-dev libeigen3-dev libfast-float-dev libfmt-dev libhdf5-dev libhwy-dev libsodium-dev
-           libtomlplusplus-dev libutf8proc-dev libxxhash-dev nlohmann-json3-dev zlib1g-dev"
+  [libraries]="libopenmpi-dev libboost-serialization-dev libexpat1-dev libfmt-dev libhdf5-dev libhwy-dev liblzf-dev
+               libsodium-dev libtomlplusplus-dev libutf8proc-dev libxxhash-dev libzip-dev zlib1g-dev"
+  [headers]="libcli11-dev libeigen3-dev libfast-float-dev nlohmann-json3-dev"
   [test]="libgmock-dev libgtest-dev librapidcheck-dev python3 python3-h5py python3-matplotlib python3-mpmath
-          python3-numpy python3-pytest python3-scipy chromium chromium-sandbox dpkg-dev file iproute2 man-db procps"
-  [lint]="ccache clang-format-19 clang-tidy-19 flake8 git mypy shellcheck"
+          python3-nacl python3-netcdf4 python3-numpy python3-openpyxl python3-pandas python3-pytest python3-scipy
+          python3-sklearn python3-tables python3-xlsxwriter r-cran-jsonlite r-cran-lme4 r-cran-mass r-cran-sandwich
+          chromium chromium-sandbox dpkg-dev file iproute2 man-db procps"
+  [python]="python3-dev python3-venv"
+  [lint]="ccache clang-format-19 clang-tidy-22 flake8 git mypy shellcheck"
   [kernel_bench]="libbenchmark-dev liblapacke-dev libopenblas-dev"
   [fuzz]="clang-19 libclang-rt-19-dev"
+  # For tests/platforms/run, outside its roots and inside them.
+  [platforms]="debian-archive-keyring debootstrap git"
+  [cache]="ccache"
+  [mpich]="libmpich-dev mpich"
+  [clang]="clang"
 )
-package_groups[bench]="${package_groups[kernel_bench]} python3-mpi4py python3-pandas python3-sklearn
-                       python3-statsmodels r-base-core r-cran-data.table r-cran-glmnet time"
+package_groups[build]="cmake g++ make ninja-build pkgconf openmpi-bin libboost-dev ${package_groups[libraries]}
+                       ${package_groups[headers]}"
+package_groups[arm]="cmake g++-aarch64-linux-gnu ninja-build pkgconf qemu-user ${package_groups[headers]}"
+for library in ${package_groups[libraries]} libgmock-dev libgtest-dev librapidcheck-dev; do
+  package_groups[arm]+=" $library:arm64"
+done
+unset library
+package_groups[bench]="${package_groups[kernel_bench]} r-base-core r-cran-data.table r-cran-glmnet time"
 
 # Installs the packages of these groups that are missing. If none is, it needs no privilege and no network.
 install_packages() {

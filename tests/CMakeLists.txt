@@ -1,12 +1,13 @@
 include(GoogleTest)
 
 # One GoogleTest program a layer, from the folder that mirrors it.
-foreach(layer core basis store report node coordinator)
+foreach(layer support core basis model store report node coordinator jobs)
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${layer}/*_test.cpp)
   if(NOT sources)
     continue()
   endif()
   add_executable(${layer}_test ${sources})
+  fedric_join_folders(${layer}_test)
   target_include_directories(${layer}_test PRIVATE .)
   target_link_libraries(${layer}_test PRIVATE fedric_${layer} Eigen3::Eigen nlohmann_json::nlohmann_json
                                               ZLIB::ZLIB PkgConfig::hwy rapidcheck GTest::gmock_main)
@@ -21,7 +22,15 @@ add_subdirectory(fuzz)
 # The program as a user meets it, with a CTest entry for each pytest file.
 file(GLOB_RECURSE scripts CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} test_*.py)
 foreach(script ${scripts})
-  add_test(NAME ${script} COMMAND ${FEDRIC_PYTHON} -B -m pytest -q ${script}
+  set(python ${FEDRIC_PYTHON})
+  if(script MATCHES ^python/)
+    if(NOT FEDRIC_PYTHON_PACKAGE)
+      continue()
+    endif()
+    set(python ${CMAKE_COMMAND} -E env PYTHONPATH=${PROJECT_BINARY_DIR}/python SCIPY_ARRAY_API=1
+               ${FEDRIC_VENV}/bin/python)
+  endif()
+  add_test(NAME ${script} COMMAND ${python} -B -m pytest -q ${script}
            WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
   set_tests_properties(${script} PROPERTIES TIMEOUT 900 ENVIRONMENT FEDRIC=$<TARGET_FILE:fedric>)
 endforeach()

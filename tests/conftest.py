@@ -36,6 +36,10 @@ class Fedric:
         assert result.returncode == 0, result.stderr
         return result
 
+    def site_log(self):
+        log = Path(self.env["XDG_STATE_HOME"], "fedric", "site.log")
+        return log.read_text() if log.exists() else ""
+
     def json(self, *args, **options):
         return json.loads(self(*args, "--json", **options).stdout)
 
@@ -48,8 +52,10 @@ class Fedric:
 
 
 @pytest.fixture
-def fedric(tmp_path, monkeypatch):
+def fedric(tmp_path, tmp_path_factory, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    # A site's log is its own, so it lies outside the folder in which tests look for what left.
+    monkeypatch.setitem(Fedric.env, "XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
     return Fedric()
 
 

@@ -19,4 +19,14 @@ using MatrixView = Eigen::Ref<const Matrix>;
 /// In a categorical column that is not listed, the numbers themselves are the levels.
 using Labels = std::map<std::string, std::vector<std::string>>;
 
+/// What the command line would print as a table.
+struct Frame {
+  /// The names of the columns of `values`, and of its rows if they have any.
+  std::vector<std::string> columns, rows;
+  /// NaN stands for a value that does not exist.
+  Matrix values;
+  /// What to know about it, a sentence each.
+  std::vector<std::string> warnings;
+};
+
 }  // namespace fedric

@@ -27,4 +27,21 @@ struct FederateOptions {
 std::optional<Regression> federate(const Regression& local, MPI_Comm communicator,
                                    const FederateOptions& options = {});
 
+// Regression::train and the like, over the ranks of `communicator`, each of which must make the same call
+// with the same formula and flags. Each rank brings its own shards, or none. Only rank 0 needs `model`, and
+// only it gets a result. Failures and MPI are as in `federate`; the flag `timeout` bounds the silence of any
+// rank or shard.
+
+std::optional<Regression> federate_train(MPI_Comm communicator, const std::vector<Regression::Shard>& shards,
+                                         const std::string& formula, const Flags& flags = {});
+
+/// `command` is "add", "forget" or "reweight".
+std::optional<Regression> federate_change(MPI_Comm communicator, const std::string& command,
+                                          const std::optional<Regression>& model,
+                                          const std::vector<Regression::Shard>& shards,
+                                          const Flags& flags = {});
+
+std::optional<Frame> federate_validate(MPI_Comm communicator, const std::optional<Regression>& model,
+                                       const std::vector<Regression::Shard>& shards, const Flags& flags = {});
+
 }  // namespace fedric

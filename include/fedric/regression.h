@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "fedric/error.h"
+#include "fedric/flags.h"
 #include "fedric/matrix.h"
 #include "fedric/penalty.h"
 #include "fedric/solution.h"
@@ -68,6 +69,24 @@ struct SiteSummary {
 /// time, except that load and save need an HDF5 built for threads, as Debian's is.
 class Regression {
  public:
+  /// One site's rows. `flags` are those of a [[site]] table in a job file: its `name`, `weight`, `operator`
+  /// and `weight-column`, and the options for reading its file. Copies are cheap.
+  class Shard {
+   public:
+    /// A file that the command line reads: a shard, or a model that stands in for its rows.
+    explicit Shard(const std::string& path, const Flags& flags = {});
+    /// Named columns, in which NaN is a missing value. Those with labels hold text.
+    Shard(const std::string& name, const std::vector<std::string>& columns, Matrix values,
+          const Labels& labels = {}, const Flags& flags = {});
+    /// A regression stands in for the rows that it has learned.
+    explicit Shard(const Regression& model, const Flags& flags = {});
+
+   private:
+    friend struct detail::RegressionState;
+    struct Parts;
+    std::shared_ptr<const Parts> parts_;
+  };
+
   explicit Regression(const Schema& schema);
   /// From a formula of the command line, such as "y ~ poly(x, 3) + C(g)". It must name its columns, without
   /// '.', and mark categorical ones with C().
@@ -99,6 +118,31 @@ class Regression {
   void tune(const TuneOptions& options);
 
   Solution solve() const;
+
+  // The commands of these names, with their flags. What they would warn of is in Solution::warnings or in the
+  // Frame.
+
+  static Regression train(const std::vector<Shard>& shards, const std::string& formula,
+                          const Flags& flags = {});
+  void add(const std::vector<Shard>& shards, const Flags& flags = {});
+  void forget(const std::vector<Shard>& shards, const Flags& flags = {});
+  void reweight(const std::vector<Shard>& shards, const Flags& flags = {});
+  /// A row for each site: its `rows`; `Y_rmse` and `Y_held_out_rmse` for each response Y; then `Y_bias`,
+  /// `Y_offset`, `Y_offset_stderr` and `Y_offset_p` for each, or a classifier's `accuracy` and
+  /// `held_out_accuracy`.
+  Frame validate(const std::vector<Shard>& shards, const Flags& flags = {}) const;
+  /// For a classifier, each row is named after its class, and the first column is the place of that among the
+  /// others.
+  Frame predict(const Shard& rows, const Flags& flags = {}) const;
+  Frame invert(const Shard& rows, const Flags& flags) const;
+  Frame path(const Flags& flags) const;
+  /// A row for each test: `df`, `sum_sq`, `statistic` and `p`.
+  Frame anova(const Flags& flags = {}) const;
+  /// The command export.
+  std::string function(const Flags& flags) const;
+  /// A row for each column and each level: `count`, `missing`, `mean` and `sd`, and the same as `G_count` and
+  /// so on for each group G.
+  static Frame describe(const std::vector<Shard>& shards, const Flags& flags = {});
 
   // There is no move, so that no object is ever left empty.
   Regression(const Regression&) = default;

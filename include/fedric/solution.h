@@ -33,6 +33,14 @@ class Solution {
   /// The least value of the objective, penalties included.
   Vector loss() const;
 
+  /// The lower and the upper ends of the coefficients' intervals, and for each response their covariance.
+  /// They go by standard_errors.
+  std::pair<Matrix, Matrix> intervals(double level = 0.95) const;
+  std::vector<Matrix> covariances() const;
+  /// One value a response, for least squares only.
+  Vector log_likelihood() const;
+  Vector aic() const;
+
   /// The Riccati state, which a convex penalty does not enter: P = (Γ + ΣλΦᵀΦ)⁻¹, a column of q and an entry
   /// of r for each response, and θ = PΓθ⁰ + q. Each call factors the state again.
   Matrix P() const;

@@ -4,16 +4,15 @@
 #include <functional>
 #include <set>
 
-#include "api/matrix_rows.h"
-#include "api/site_rows.h"
+#include "api/matrices.h"
 #include "api/state.h"
-#include "basis/syntax.h"
-#include "core/convex.h"
-#include "core/refuse.h"
-#include "core/size_limits.h"
-#include "core/text.h"
+#include "basis/syntax/syntax.h"
+#include "core/convex/convex.h"
+#include "model/solve.h"
 #include "store/model_file.h"
-#include "store/solve.h"
+#include "support/refuse.h"
+#include "support/size_limits.h"
+#include "support/text.h"
 
 namespace fedric {
 namespace {
@@ -37,36 +36,36 @@ std::string formula_of(const Schema& schema) {
   return fmt::format("{} ~ {}{}", left, schema.intercept ? "" : "0 + ", right.empty() ? "1" : right);
 }
 
-void check_weight(double weight) {
-  if (!std::isfinite(weight) || weight < 0)
-    refuse("the site's weight must be finite and not negative, but is {}", weight);
-}
-
-/// A run of like changes, as a filter makes, is one event.
-void record(Ledger& ledger, const std::string& command, const std::string& detail) {
-  std::vector<Event>& history = ledger.history;
-  if (!history.empty() && history.back().command == command && history.back().detail == detail)
-    history.pop_back();
-  ledger.record(command, detail);
-}
-
-/// Makes `change` to a copy of the state, and puts the name of the site to its errors.
-Regression changed(RegressionState state, const std::string& site,
-                   const std::function<void(Model&)>& change) {
+/// Makes a change of some of a site's rows to a copy of the state.
+Regression changed(RegressionState state, Verb verb, const std::string& site, const MatrixView& x,
+                   const MatrixView& y, const RowOptions& rows, std::optional<double> weight) {
+  RankOptions options{.node = {.holds_all_rows = true}};
   try {
-    change(state.model);
+    if (weight && !(std::isfinite(*weight) && *weight >= 0))
+      refuse("the site's weight must be finite and not negative, but is {}", *weight);
+    options.own = {api::site_of_matrices(state.model, site, x, y, rows)};
+    options.own.front().weight = weight;
   } catch (const InputError& error) {
-    refuse("site {}: {}", printable(site), error.what());
+    Fault::of(error).at_site(site).raise();
   }
+  state.notes.clear();
+  Link link(std::move(memory_transports(1).front()));
+  Activity activity;
+  run_job(link, options, activity, [&](Federation& federation) {
+    change(federation, state.model, verb,
+           {.site = site, .allow_duplicates = rows.allow_duplicates, .lazy = true},
+           [&](const std::string& note) { state.notes.push_back(note); });
+  });
   return std::move(state).wrap();
 }
 
-/// The request that stores a penalty's numbers. Those of a custom one are stored as l1's are.
+/// The request that stores a penalty's numbers.
 void request_penalty(TuningRequest& request, const ConvexPenalty& penalty) {
   const bool custom = penalty.name == "custom";
   if (custom != static_cast<bool>(penalty.proximal_map) || (penalty.value && !custom))
     refuse("a penalty has a proximal map if, and only if, its name is \"custom\"");
-  request.penalty = custom ? "l1" : penalty.name;
+  request.penalty = penalty.name;
+  request.has_custom_map = custom;
   if (has_strength(penalty)) request.strength = penalty.strength;
   request.tolerance = penalty.tolerance;
   request.max_iterations = penalty.max_iterations;
@@ -139,41 +138,17 @@ std::vector<SiteSummary> Regression::sites() const {
 
 void Regression::add(const std::string& site, const MatrixView& x, const MatrixView& y,
                      const RowOptions& options, std::optional<double> site_weight) {
-  *this = changed(*state_, site, [&](Model& model) {
-    check_weight(site_weight.value_or(1));
-    const Site* const known = model.ledger.find(site);
-    if (known != nullptr && site_weight.value_or(known->weight) != known->weight)
-      refuse("new rows take the site's weight, {}; change that with reweight", known->weight);
-    api::SiteRows rows = api::condense_rows(model, site, x, y, options);
-    rows.entry.weight = site_weight.value_or(1);
-    rows.apply(model, known != nullptr ? enter_rows(model.ledger, site, rows.entry, options.allow_duplicates)
-                                       : enter_site(model.ledger, rows.entry, options.allow_duplicates));
-    record(model.ledger, "add", site);
-  });
+  *this = changed(*state_, Verb::add, site, x, y, options, site_weight);
 }
 
 void Regression::forget(const std::string& site, const MatrixView& x, const MatrixView& y,
                         const RowOptions& options) {
-  *this = changed(*state_, site, [&](Model& model) {
-    const api::SiteRows rows = api::condense_rows(model, site, x, y, options);
-    const Move move = withdraw_rows(model.ledger, site, rows.entry, options.allow_duplicates);
-    const bool partial = model.ledger.find(site) != nullptr;
-    rows.apply(model, move, partial);
-    record(model.ledger, "forget", partial ? "rows of " + site : site);
-  });
+  *this = changed(*state_, Verb::forget, site, x, y, options, std::nullopt);
 }
 
 void Regression::reweight(const std::string& site, const MatrixView& x, const MatrixView& y,
                           double site_weight, const RowOptions& options) {
-  *this = changed(*state_, site, [&](Model& model) {
-    check_weight(site_weight);
-    const api::SiteRows rows = api::condense_rows(model, site, x, y, options);
-    const Site* const owner = recognise(model.ledger, rows.entry, true);
-    if (owner == nullptr || owner->name != site)
-      refuse("the model has no site of this name with exactly these rows and row options");
-    rows.apply(model, reweight_or_forget(model.ledger, rows.entry, true, site_weight));
-    record(model.ledger, "reweight", fmt::format("{} at weight {}", site, number_text(site_weight)));
-  });
+  *this = changed(*state_, Verb::reweight, site, x, y, options, site_weight);
 }
 
 void Regression::tune(const TuneOptions& options) {
@@ -185,17 +160,14 @@ void Regression::tune(const TuneOptions& options) {
                         .standardize = options.standardize};
   if (options.penalty) request_penalty(request, *options.penalty);
   RegressionState state = *state_;
-  const Layout layout = state.model.layout();
-  request.apply(state.model.tuning, layout);
+  state.notes = fedric::tune(state.model, request, {}, true);
   if (options.penalty) {
-    request.penalty = state.model.tuning.penalty = options.penalty->name;
     state.custom = options.penalty->proximal_map ? options.penalty : std::nullopt;
     ConvexPenalty given = whole_penalty(state);
     given.strength = options.penalty->strength;
-    completed_penalty(given, layout.terms().size());  // refuses now what solve would refuse later
+    completed_penalty(given,
+                      state.model.layout().terms().size());  // refuses now what solve would refuse later
   }
-  state.model.flow.reset();
-  record(state.model.ledger, "tune", request.describe());
   *this = std::move(state).wrap();
 }
 

@@ -3,9 +3,11 @@
 #include <algorithm>
 #include <cmath>
 
-#include "api/matrix_rows.h"
+#include "api/calls.h"
+#include "api/matrices.h"
 #include "api/state.h"
-#include "store/solve.h"
+#include "model/solve.h"
+#include "model/statistics/inference.h"
 
 namespace fedric {
 namespace {
@@ -28,12 +30,19 @@ Vector from_values(const std::vector<double>& values) {
   return Vector::Map(values.data(), std::ssize(values));
 }
 
+Vector each_likelihood(const Model& model, double Likelihood::* field) {
+  std::vector<double> values;
+  while (values.size() < model.estimates.responses.size())
+    values.push_back(likelihood(model, values.size()).*field);
+  return from_values(values);
+}
+
 }  // namespace
 
 Solution::Solution(std::shared_ptr<const detail::RegressionState> state) : state_(std::move(state)) {}
 
 std::vector<std::string> Solution::terms() const { return state_->model.estimates.terms; }
-std::vector<std::string> Solution::responses() const { return state_->model.basis.responses(); }
+std::vector<std::string> Solution::responses() const { return state_->model.responses(); }
 
 Matrix Solution::coefficients() const {
   return from_columns(each_response(state_->model, &ResponseEstimate::coef));
@@ -48,6 +57,24 @@ Vector Solution::r_squared() const {
   return from_values(each_response(state_->model, &ResponseEstimate::r2));
 }
 Vector Solution::loss() const { return from_values(each_response(state_->model, &ResponseEstimate::loss)); }
+
+std::pair<Matrix, Matrix> Solution::intervals(double level) const {
+  std::vector<std::vector<double>> lower, upper;
+  for (const ResponseEstimate& response : state_->model.estimates.responses)
+    std::tie(lower.emplace_back(), upper.emplace_back()) = interval_ends(state_->model, response, level);
+  return {from_columns(lower), from_columns(upper)};
+}
+
+std::vector<Matrix> Solution::covariances() const {
+  const Eigen::Index n = std::ssize(state_->model.estimates.terms);
+  std::vector<Matrix> matrices;
+  for (const std::vector<double>& entries : fedric::covariances(state_->model))
+    matrices.emplace_back(Matrix::Map(entries.data(), n, n));
+  return matrices;
+}
+
+Vector Solution::log_likelihood() const { return each_likelihood(state_->model, &Likelihood::log); }
+Vector Solution::aic() const { return each_likelihood(state_->model, &Likelihood::aic); }
 
 Matrix Solution::P() const {
   const Eigen::Index n = std::ssize(state_->model.estimates.terms);
@@ -68,18 +95,12 @@ std::vector<std::string> Solution::warnings() const {
 
 Matrix Solution::predict(const MatrixView& x, const Labels& labels) const {
   const Model& model = state_->model;
-  std::vector<WideVector> thetas;
-  thetas.reserve(model.estimates.responses.size());
-  for (const ResponseEstimate& response : model.estimates.responses) thetas.push_back(response.theta());
-
-  Matrix predictions(x.rows(), std::ssize(thetas));
-  const auto visit = [&](Eigen::Index row, const DesignRow& design) {
-    const WideVector phi(design.phi());
-    for (Eigen::Index k = 0; k < predictions.cols(); ++k)
-      predictions(row, k) = dot(phi.view(), thetas[k].view(), phi.size()).hi;
-  };
-  api::MatrixRows(model, x, labels).for_each(model.layout(), {}, RowReader::Purpose::predict, visit);
-  return predictions;
+  Activity activity;
+  api::FrameMaker frame;
+  fedric::predict(model,
+                  {.source = array_source(api::input_arrays(model, x, labels)), .linear_operator = "u"},
+                  activity, frame.sink());
+  return frame.finish({}).values.rightCols(std::ssize(model.estimates.responses));
 }
 
 }  // namespace fedric

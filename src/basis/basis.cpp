@@ -2,8 +2,9 @@
 
 #include <algorithm>
 
-#include "basis/expansion.h"
-#include "basis/terms.h"
+#include "basis/derivation.h"
+#include "basis/terms/expansion.h"
+#include "basis/terms/terms.h"
 
 namespace fedric {
 namespace {
@@ -26,22 +27,78 @@ class Expander {
     if (products.intercept) {
       result_.blocks.push_back({.label = "(Intercept)", .is_intercept = true});
       result_.names.add_block({}, 1, factors_);
-      result_.term_nodes.push_back(result_.graph.constant(1));
+      result_.term_vertices.push_back(result_.graph.constant(1));
     }
     columns_.resize(factors_.all().size());
-    const auto drops = dropped_references(products, factors_);
+    std::vector<bool> categorical(columns_.size());
+    for (FactorId id = 0; id < categorical.size(); ++id) categorical[id] = is_categorical(id);
+    const auto drops = dropped_references(products, categorical);
     for (std::size_t k = 0; k < products.all.size(); ++k) add_block(products.all[k], drops[k]);
     result_.names.settle_clashes();
+    const Vertex offset = formula_.offset ? add_offset() : 0;
     result_.inputs = result_.variables.all().size();
-    for (const Syntax* response : formula_.responses) {
+    add_group();
+    const Syntax& first = *formula_.responses.front();
+    const bool is_linear = result_.spec.family.empty();
+    const bool classifies =
+        formula_.classifies || (result_.spec.family == "binomial" && first.kind == Syntax::Kind::name &&
+                                is_categorical(factors_.of(first)));
+    check_responses(classifies);
+    if (classifies) {
+      const FactorId id = factors_.of(*formula_.responses.front());
+      if (result_.variables.find(factors_[id].column, Role::level))
+        refuse_at(0, "the response {} is also among the terms; leave it out there", factors_[id].column);
+      add_block({id}, {false});
+      result_.blocks.back().is_response = true;
+    }
+    result_.references = factors_.references;
+    result_.orders = factors_.orders;
+    for (const Syntax* response : std::span(formula_.responses).subspan(classifies ? 1 : 0)) {
       result_.responses.push_back(response_name(*response));
-      result_.response_nodes.push_back(response_node(*response, compile_));
+      const Vertex vertex = response_vertex(*response, compile_);
+      result_.response_vertices.push_back(
+          formula_.offset && is_linear ? result_.graph.make(Op::subtract, vertex, offset) : vertex);
       if (response->kind != Syntax::Kind::name) result_.computes_responses = true;
     }
+    result_.written_responses = result_.responses.size();
   }
 
  private:
   bool is_categorical(FactorId id) const { return factors_[id].kind == Factor::Kind::categorical; }
+
+  Vertex add_offset() {
+    result_.blocks.push_back({.label = "offset" + text_of(*formula_.offset).substr(1), .is_offset = true});
+    result_.names.add_block({}, 1, factors_);
+    return result_.term_vertices.emplace_back(compile_(*formula_.offset));
+  }
+
+  void add_group() {
+    const std::string& cluster = result_.spec.cluster;
+    result_.has_random_intercept = !formula_.group.empty();
+    if (result_.has_random_intercept && !cluster.empty())
+      refuse("a random intercept has errors of its own; leave out --cluster");
+    const std::string& name = cluster.empty() ? formula_.group : cluster;
+    if (name.empty()) return;
+    result_.group = result_.variables.find(name, Role::level);
+    if (!result_.group) result_.group = result_.variables.add_group(name);
+  }
+
+  void check_responses(bool classifies) const {
+    const std::string& family = result_.spec.family;
+    const std::size_t count = formula_.responses.size();
+    if (result_.has_random_intercept && (!family.empty() || classifies || count > 1))
+      refuse_at(0,
+                "a random intercept is for a linear model of one numeric response; --cluster allows for "
+                "groups in any other");
+    if (family.empty()) {
+      if (classifies && (formula_.offset || result_.group))
+        refuse_at(0, "a classifier has no offsets or clusters; use --family binomial");
+    } else if (family != "binomial" && (classifies || count > 1)) {
+      refuse_at(0, "--family {} needs one numeric response", family);
+    } else if (count > 1 && (count > 2 || !formula_.binds)) {
+      refuse_at(0, "--family binomial needs one response, or cbind(successes, failures)");
+    }
+  }
 
   /// The places of a product's factors, in the order that its label and its columns have them.
   ///
@@ -63,36 +120,43 @@ class Expander {
   void add_block(const Product& product, const std::vector<bool>& drops) {
     for (const FactorId id : product) {
       if (is_categorical(id)) {
-        result_.variables.add(factors_[id].column, Role::level);
+        result_.variables.add(factors_[id].column, Role::level, factors_[id].derived);
       } else if (columns_[id].empty()) {
         columns_[id] = factors_[id].columns(compile_);
       }
     }
     Block block;
+    for (const FactorId id : product) {
+      const Factor& factor = factors_[id];
+      block.written +=
+          (block.written.empty() ? "" : ":") + (factor.written.empty() ? factor.label : factor.written);
+      block.factors.push_back(factor.label);
+    }
+    std::ranges::sort(block.factors);
     std::vector<TermNames::Part> parts(product.size());
-    std::vector<Node> nodes{result_.graph.constant(1)};
+    std::vector<Vertex> vertices{result_.graph.constant(1)};
     for (const std::size_t k : layout(product)) {
       const FactorId id = product[k];
       block.label += (block.label.empty() ? "" : ":") + factors_[id].label;
       if (is_categorical(id)) {
         parts[k] = {id, block.categoricals.size()};
-        block.categoricals.push_back({result_.variables.add(factors_[id].column, Role::level), drops[k]});
+        block.categoricals.push_back({*result_.variables.find(factors_[id].column, Role::level), drops[k]});
       } else {
-        parts[k] = {id, nodes.size()};
-        nodes = crossed(nodes, columns_[id]);
+        parts[k] = {id, vertices.size()};
+        vertices = crossed(vertices, columns_[id]);
       }
     }
-    block.width = nodes.size();
-    result_.term_nodes.insert(result_.term_nodes.end(), nodes.begin(), nodes.end());
+    block.width = vertices.size();
+    result_.term_vertices.insert(result_.term_vertices.end(), vertices.begin(), vertices.end());
     result_.names.add_block(std::move(parts), block.width, factors_);
     result_.blocks.push_back(std::move(block));
   }
 
   /// Every product, with `fast` varying fastest as in R.
-  std::vector<Node> crossed(const std::vector<Node>& fast, const std::vector<Node>& slow) {
-    std::vector<Node> products;
-    for (const Node b : slow) {
-      for (const Node a : fast) products.push_back(result_.graph.make(Op::multiply, a, b));
+  std::vector<Vertex> crossed(const std::vector<Vertex>& fast, const std::vector<Vertex>& slow) {
+    std::vector<Vertex> products;
+    for (const Vertex b : slow) {
+      for (const Vertex a : fast) products.push_back(result_.graph.make(Op::multiply, a, b));
     }
     return products;
   }
@@ -102,7 +166,7 @@ class Expander {
   Factors factors_;
   Compiler compile_;
   /// Of each numeric factor, once a block has used it.
-  std::vector<std::vector<Node>> columns_;
+  std::vector<std::vector<Vertex>> columns_;
 };
 
 }  // namespace
@@ -114,10 +178,32 @@ Basis::Basis(BasisSpec spec) {
   expansion_ = std::move(expansion);
 }
 
+Basis Basis::of(std::shared_ptr<const Expansion> expansion) {
+  Basis basis;
+  basis.expansion_ = std::move(expansion);
+  return basis;
+}
+
 const BasisSpec& Basis::spec() const { return expansion_->spec; }
 const std::vector<Variable>& Basis::variables() const { return expansion_->variables.all(); }
 std::size_t Basis::inputs() const { return expansion_->inputs; }
 const std::vector<std::string>& Basis::responses() const { return expansion_->responses; }
+
+std::optional<std::size_t> Basis::classes() const {
+  return blocks().back().is_response ? std::optional(blocks().back().categoricals.front().variable)
+                                     : std::nullopt;
+}
+std::optional<std::size_t> Basis::group() const { return expansion_->group; }
+bool Basis::has_random_intercept() const { return expansion_->has_random_intercept; }
+bool Basis::has_offset() const { return std::ranges::any_of(blocks(), &Block::is_offset); }
+
+Basis Basis::reading_groups() const {
+  // The copy's graph points at the weights of the original, which must so live as long.
+  const auto owner = std::make_shared<std::pair<Basis, Expansion>>(*this, *expansion_);
+  owner->second.inputs = std::max(inputs(), group().value() + 1);
+  return of({owner, &owner->second});
+}
+
 bool Basis::computes_responses() const { return expansion_->computes_responses; }
 const std::vector<Block>& Basis::blocks() const { return expansion_->blocks; }
 bool Basis::has_intercept() const { return blocks().front().is_intercept; }
@@ -126,5 +212,7 @@ std::string Basis::term_name(std::size_t block, std::size_t inner,
                              std::span<const std::string> levels) const {
   return expansion_->names.name(block, inner, levels);
 }
+
+std::vector<std::string> column_names(const Basis& basis) { return underlying_names(basis.variables()); }
 
 }  // namespace fedric

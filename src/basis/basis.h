@@ -3,12 +3,14 @@
 #include <cstddef>
 #include <map>
 #include <memory>
+#include <optional>
 #include <span>
 #include <string>
 #include <string_view>
 #include <vector>
 
-#include "basis/network.h"
+#include "basis/public_bounds.h"
+#include "basis/terms/network.h"
 #include "basis/variable.h"
 
 namespace fedric {
@@ -26,6 +28,8 @@ struct FormulaNeeds {
   std::vector<std::string> removed;
   /// The files named in net(...).
   std::vector<std::string> networks;
+  /// The column of a random intercept, and the one response if it is a column. Either may be empty.
+  std::string group, response;
 };
 
 /// Parses `formula`. Throws InputError, with the place and the remedy, if it is not valid.
@@ -42,9 +46,18 @@ struct BasisSpec {
   std::map<std::string, Network> networks;
   /// Whether levels that differ only in case stay apart.
   bool case_sensitive = false;
+  /// As R names them. Both are empty for a linear model.
+  std::string family, link;
+  /// The column by which errors are clustered, if any.
+  std::string cluster;
+  /// For a model under differential privacy.
+  std::optional<PublicBounds> bounds;
 
   bool operator==(const BasisSpec&) const = default;
 };
+
+/// Those of the formula, and what the family and the clusters add to them.
+FormulaNeeds needs_of(const BasisSpec& spec);
 
 /// One product in the expanded formula, such as `a`, `poly(x, 3)` or `g:x`.
 ///
@@ -62,6 +75,13 @@ struct Block {
   std::vector<Categorical> categoricals;
   std::size_t width = 1;
   bool is_intercept = false;
+  /// The last block of a classifier: the indicators of its classes, which are its responses and no terms.
+  bool is_response = false;
+  /// The sum of the formula's offsets, which is no term since its coefficient is 1. It follows the terms.
+  bool is_offset = false;
+  /// For tests: the product as written, and its factors' labels, sorted.
+  std::string written;
+  std::vector<std::string> factors;
 };
 
 /// A formula, expanded. Immutable, cheap to copy, and the same at every site.
@@ -71,13 +91,24 @@ class Basis {
   explicit Basis(BasisSpec spec);
 
   const BasisSpec& spec() const;
-  /// The variables of the terms come first, then those that only the responses read.
+  /// The variables of the terms come first, then the groups, then those that only the responses read.
   const std::vector<Variable>& variables() const;
   /// How many of variables() the terms read: all that a prediction needs.
   std::size_t inputs() const;
+  /// None if there are classes: see Layout. In a linear model, each has the offset taken from it.
   const std::vector<std::string>& responses() const;
+  /// The variable of a categorical response.
+  std::optional<std::size_t> classes() const;
+
+  /// The variable of a random intercept, or of the clusters.
+  std::optional<std::size_t> group() const;
+  bool has_random_intercept() const;
+  bool has_offset() const;
+  /// The same, with the groups among its inputs.
+  Basis reading_groups() const;
   /// Whether some response is an expression and not a plain column.
   bool computes_responses() const;
+
   /// As written, after the intercept.
   const std::vector<Block>& blocks() const;
   bool has_intercept() const;
@@ -86,10 +117,17 @@ class Basis {
   std::string term_name(std::size_t block, std::size_t inner, std::span<const std::string> levels) const;
 
   struct Expansion;
+  /// For those who build on the expansion of another basis.
+  static Basis of(std::shared_ptr<const Expansion> expansion);
   const Expansion& expansion() const { return *expansion_; }
 
  private:
+  Basis() = default;
+
   std::shared_ptr<const Expansion> expansion_;
 };
+
+/// The names of the columns that a basis reads.
+std::vector<std::string> column_names(const Basis& basis);
 
 }  // namespace fedric

@@ -1,8 +1,9 @@
 #include "basis/evaluator.h"
 
-#include "basis/expansion.h"
-#include "basis/linear_operator.h"
-#include "basis/tape.h"
+#include "basis/evaluation.h"
+#include "basis/graph/linear_operator.h"
+#include "basis/graph/tape.h"
+#include "basis/terms/expansion.h"
 
 namespace fedric {
 
@@ -21,21 +22,28 @@ struct Evaluator::Program {
   Tape tape;
 };
 
-Evaluator::Evaluator(const Basis& basis, std::string_view linear_operator, Output output) {
-  const Basis::Expansion& expansion = basis.expansion();
-  const bool with_responses = output == Output::terms_and_responses;
-  Variables variables;
-  const std::size_t shared = with_responses ? basis.variables().size() : basis.inputs();
-  for (const Variable& variable : std::span(basis.variables()).first(shared)) {
-    variables.add(variable.name, variable.role);
-  }
-  Graph graph = expansion.graph;
-  std::vector<Node> outputs = expansion.term_nodes;
+Evaluation::Evaluation(const Basis& basis, std::string_view linear_operator, Evaluator::Output output)
+    : graph(basis.expansion().graph), outputs(basis.expansion().term_vertices) {
+  if (basis.classes() && linear_operator != identity_operator)
+    refuse("a categorical response cannot measure an operator");
+  if ((basis.has_offset() || !basis.spec().family.empty()) && linear_operator != identity_operator)
+    refuse("--operator goes with neither an offset nor --family");
+  const bool with_responses = output == Evaluator::Output::terms_and_responses;
+  Variables read;
+  for (const Variable& variable :
+       std::span(basis.variables()).first(with_responses ? basis.variables().size() : basis.inputs()))
+    read.add(variable.name, variable.role, variable.derived);
   reading("operator", linear_operator,
-          [&] { LinearOperator(linear_operator).apply(outputs, graph, variables, basis.inputs()); });
-  if (with_responses)
-    outputs.insert(outputs.end(), expansion.response_nodes.begin(), expansion.response_nodes.end());
-  program_ = std::make_unique<Program>(Program{basis, variables.all(), Tape(graph, outputs)});
+          [&] { LinearOperator(linear_operator).apply(outputs, graph, read, basis.inputs()); });
+  variables = read.all();
+  const std::vector<Vertex>& responses = basis.expansion().response_vertices;
+  if (with_responses) outputs.insert(outputs.end(), responses.begin(), responses.end());
+}
+
+Evaluator::Evaluator(const Basis& basis, std::string_view linear_operator, Output output) {
+  const Evaluation evaluation(basis, linear_operator, output);
+  program_ = std::make_unique<Program>(
+      Program{basis, evaluation.variables, Tape(evaluation.graph, evaluation.outputs)});
 }
 
 Evaluator::Evaluator(Evaluator&&) noexcept = default;

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "basis/basis.h"
-#include "core/columns.h"
+#include "core/gram/columns.h"
 
 namespace fedric {
 

@@ -5,9 +5,10 @@
 #include <cmath>
 #include <tuple>
 
-#include "core/refuse.h"
-#include "core/size_limits.h"
-#include "core/text.h"
+#include "basis/terms/expansion.h"
+#include "support/refuse.h"
+#include "support/size_limits.h"
+#include "support/text.h"
 
 namespace fedric {
 namespace {
@@ -18,7 +19,8 @@ struct SortedLevel {
   std::string folded, key, label;
 };
 
-std::vector<SortedLevel> sorted_levels(const std::map<std::string, Level>& levels) {
+std::vector<SortedLevel> sorted_levels(const Basis& basis, const std::string& column,
+                                       const std::map<std::string, Level>& levels) {
   std::vector<SortedLevel> sorted;
   for (const auto& [key, level] : levels) {
     const std::optional<double> value = level_value(key);
@@ -26,6 +28,15 @@ std::vector<SortedLevel> sorted_levels(const std::map<std::string, Level>& level
   }
   std::ranges::sort(sorted, {},
                     [](const SortedLevel& l) { return std::tie(l.is_text, l.value, l.folded, l.key); });
+  const Basis::Expansion& expansion = basis.expansion();
+  if (const auto order = expansion.orders.find(column); order != expansion.orders.end()) {
+    std::ranges::stable_sort(
+        sorted, {}, [&](const SortedLevel& level) { return std::ranges::find(order->second, level.label); });
+  }
+  if (const auto reference = expansion.references.find(column); reference != expansion.references.end()) {
+    std::ranges::stable_partition(sorted, [key = level_key(basis, reference->second)](
+                                              const SortedLevel& level) { return level.key == key; });
+  }
   return sorted;
 }
 
@@ -59,6 +70,18 @@ void merge_levels(LevelTable& table, const LevelTable& other, std::int64_t times
   }
 }
 
+std::string missing_reference(const Basis& basis, const LevelTable& levels) {
+  for (const auto& [column, reference] : basis.expansion().references) {
+    const auto known = levels.find(column);
+    if (known == levels.end() || known->second.contains(level_key(basis, reference))) continue;
+    std::vector<std::string> labels;
+    for (const auto& [key, level] : known->second) labels.push_back(level.label);
+    return fmt::format("no row has the level '{}', which the formula makes the reference of {}{}", reference,
+                       column, suggestion(reference, labels));
+  }
+  return "";
+}
+
 std::string block_key(const Block& block, std::size_t inner, std::span<const std::string> level_keys) {
   std::string key = fmt::format("t{}:{}#{}", block.label.size(), block.label, inner);
   for (const std::string& level : level_keys) key += fmt::format(" {}:{}", level.size(), level);
@@ -71,9 +94,14 @@ Layout::Layout(Basis basis, const LevelTable& levels) : basis_(std::move(basis))
   std::vector<std::vector<SortedLevel>> sorted;
   for (const Variable& variable : basis_.variables()) {
     const auto found = variable.role == Role::level ? levels.find(variable.name) : levels.end();
-    sorted.push_back(found == levels.end() ? std::vector<SortedLevel>() : sorted_levels(found->second));
+    sorted.push_back(found == levels.end() ? std::vector<SortedLevel>()
+                                           : sorted_levels(basis_, variable.name, found->second));
     auto& ranks = ranks_.emplace_back();
-    for (const SortedLevel& level : sorted.back()) ranks.emplace(level.key, ranks.size());
+    auto& named = levels_.emplace_back();
+    for (const SortedLevel& level : sorted.back()) {
+      ranks.emplace(level.key, ranks.size());
+      named.emplace_back(level.key, level.label);
+    }
   }
 
   for (std::size_t b = 0; b < basis_.blocks().size(); ++b) {
@@ -95,11 +123,17 @@ Layout::Layout(Basis basis, const LevelTable& levels) : basis_(std::move(basis))
         labels.push_back(sorted[factor.variable][rank].label);
         is_term = is_term && !(factor.drops_reference && rank == 0);
       }
+      if (block.is_offset) {
+        offset_column_ = keys_.size();
+        keys_.push_back(block_key(block, 0, {}));
+        continue;
+      }
       for (std::size_t inner = 0; inner < block.width; ++inner) {
-        if (is_term) {
-          model_columns_.push_back(keys_.size());
-          terms_.push_back(basis_.term_name(b, inner, labels));
-        }
+        if (is_term) model_columns_.push_back(keys_.size());
+        (block.is_response ? responses_
+         : is_term         ? terms_
+                           : left_out_)
+            .push_back(basis_.term_name(b, inner, labels));
         keys_.push_back(block_key(block, inner, level_keys));
       }
     }
@@ -107,7 +141,35 @@ Layout::Layout(Basis basis, const LevelTable& levels) : basis_(std::move(basis))
   for (const std::string& response : basis_.responses()) {
     model_columns_.push_back(keys_.size());
     keys_.push_back(response_key(response));
+    responses_.push_back(response);
   }
+  // A classifier with no rows has no classes, but every model has a response.
+  if (responses_.empty()) {
+    model_columns_.push_back(0);
+    responses_.push_back(basis_.variables()[basis_.classes().value()].name);
+  }
+}
+
+std::size_t Layout::design_width() const {
+  return basis_.classes() ? block_starts_.back() : keys_.size() - basis_.responses().size();
+}
+
+std::vector<std::size_t> Layout::working_columns() const {
+  std::vector<std::size_t> columns(model_columns_.begin(), model_columns_.begin() + std::ssize(terms_));
+  columns.push_back(keys_.size() - 1);
+  return columns;
+}
+
+Segment Layout::problem_gram(const Segment& state) const {
+  Segment gram = state.gather(model_columns_);
+  for (std::size_t i = terms_.size(); basis_.classes() && i < gram.size(); ++i) {
+    const DoubleDouble own = state(model_columns_[i], 0);
+    for (std::size_t j = 0; j <= i; ++j) {
+      const DoubleDouble twice = gram(i, j) * 2, other = state(model_columns_[j], 0);
+      gram.set(i, j, j < terms_.size() ? twice - other : (twice - own - other) * 2 + state(0, 0));
+    }
+  }
+  return gram;
 }
 
 std::size_t Layout::cell_start(std::size_t block, std::span<const std::size_t> ranks) const {
@@ -117,6 +179,10 @@ std::size_t Layout::cell_start(std::size_t block, std::span<const std::size_t> r
     stride *= level_count(factor.variable);
   }
   return column;
+}
+
+bool Layout::could_be_term(const std::string& name) const {
+  return std::ranges::count(terms_, name) + std::ranges::count(left_out_, name) > 0;
 }
 
 std::string Layout::describe_column(std::size_t column) const {

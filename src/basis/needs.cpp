@@ -2,7 +2,8 @@
 #include <unordered_set>
 
 #include "basis/basis.h"
-#include "basis/terms.h"
+#include "basis/derivation.h"
+#include "basis/terms/terms.h"
 
 namespace fedric {
 namespace {
@@ -31,40 +32,68 @@ void add_bare_names(const Syntax& syntax, const Formula& formula, bool subtracti
   }
 }
 
-FormulaNeeds needs_of(const Formula& formula) {
+FormulaNeeds needs_in(const Formula& formula) {
   Graph graph;
   Variables variables;
   const Compiler compile{graph, variables};
   NameList outside_dot, bare, columns, networks;
-  for (const Syntax* response : formula.responses) response_node(*response, compile);
-  for (const Variable& variable : variables.all()) outside_dot.add(variable.name);
-
   Factors factors(nullptr);
+  if (formula.classifies) {
+    const Factor& classes = factors[factors.of(*formula.responses.front())];
+    variables.add(classes.column, Role::level, classes.derived);
+  } else {
+    for (const Syntax* response : formula.responses) response_vertex(*response, compile);
+  }
+  for (const std::string& name : underlying_names(variables.all())) outside_dot.add(name);
+
   check_products(formula, multiply_out(formula, nullptr, factors), factors);
   add_bare_names(formula.right(), formula, false, bare);
   for (const Factor& factor : factors.all()) {
     if (factor.kind == Factor::Kind::categorical || bare.seen.contains(factor.column))
-      compile.column(factor.column);
+      variables.add(factor.column, factor.derived ? Role::level : Role::number, factor.derived);
     if (factor.kind == Factor::Kind::expression) compile(*factor.syntax);
-    if (factor.kind != Factor::Kind::family) continue;
-    for (const Syntax* input : factor.family.inputs) compile(*input);
-    if (factor.syntax->is_call("net")) networks.add(factor.syntax->parts[0].text);
+    if (factor.kind != Factor::Kind::functions) continue;
+    for (const Syntax* input : factor.functions.inputs) compile(*input);
+    if (factor.syntax->is_call("net") && !factor.syntax->parts.empty() &&
+        factor.syntax->parts[0].kind == Syntax::Kind::string)
+      networks.add(factor.syntax->parts[0].text);
   }
-  for (const Variable& variable : variables.all()) columns.add(variable.name);
+  if (formula.offset) compile(*formula.offset);
+  for (const std::string& name : underlying_names(variables.all())) columns.add(name);
+  if (!formula.group.empty()) {
+    columns.add(formula.group);
+    outside_dot.add(formula.group);
+  }
+  const Syntax& first = *formula.responses.front();
 
   std::vector<std::string> removed;
   for (const std::string& name : formula.taken_from_dot) {
     outside_dot.add(name);
     if (!columns.seen.contains(name)) removed.push_back(name);
   }
-  return {std::move(columns.names),     std::move(bare.names), formula.has_dot,
-          std::move(outside_dot.names), std::move(removed),    std::move(networks.names)};
+  return {std::move(columns.names),
+          std::move(bare.names),
+          formula.has_dot,
+          std::move(outside_dot.names),
+          std::move(removed),
+          std::move(networks.names),
+          formula.group,
+          formula.responses.size() == 1 && first.kind == Syntax::Kind::name ? first.text : ""};
 }
 
 }  // namespace
 
 FormulaNeeds formula_needs(std::string_view formula) {
-  return reading("formula", formula, [&] { return needs_of(Formula(formula)); });
+  return reading("formula", formula, [&] { return needs_in(Formula(formula)); });
+}
+
+FormulaNeeds needs_of(const BasisSpec& spec) {
+  FormulaNeeds needs = formula_needs(spec.formula);
+  if (spec.family == "binomial" && !needs.response.empty()) needs.bare.push_back(needs.response);
+  if (spec.cluster.empty()) return needs;
+  if (std::ranges::count(needs.columns, spec.cluster) == 0) needs.columns.push_back(spec.cluster);
+  needs.outside_dot.push_back(spec.cluster);
+  return needs;
 }
 
 }  // namespace fedric

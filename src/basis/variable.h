@@ -1,6 +1,7 @@
 #pragma once
 
 #include <string>
+#include <string_view>
 
 namespace fedric {
 
@@ -16,7 +17,20 @@ struct Variable {
   std::string name;
   Role role = Role::number;
 
-  bool operator==(const Variable&) const = default;
+  /// Whether the column must be numbers wherever it stands, as a response or a weight must. Only the advice
+  /// for a bad cell depends on it.
+  bool needs_numbers = false;
+
+  /// It is no column, but is worked out from columns before the terms are. Its name says how: see Derivation.
+  bool derived = false;
+  /// It only groups the rows, for a random intercept or for clustered errors. It may have any number of
+  /// levels, and they never leave the site.
+  bool only_groups = false;
+
+  bool operator==(const Variable& other) const { return name == other.name && role == other.role; }
 };
+
+/// A shard that lacks a column of this name has its site's name there.
+inline constexpr std::string_view site_column = "site";
 
 }  // namespace fedric

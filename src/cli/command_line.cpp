@@ -6,27 +6,18 @@
 #include <algorithm>
 
 #include "cli/help.h"
-#include "core/refuse.h"
-#include "core/text.h"
+#include "support/refuse.h"
+#include "support/text.h"
 
 namespace fedric::cli {
 namespace {
 
-const CommandSpec& find_command(const std::string& name) {
-  std::vector<std::string> names;
-  for (const CommandSpec& command : commands()) {
-    if (command.name == name) return command;
-    names.emplace_back(command.name);
-  }
-  const std::string hint = suggestion(name, names);
-  refuse("there is no command '{}'{}", name, hint.empty() ? "; see fedric --help" : hint);
-}
-
 void check_arguments(const Call& call) {
   const CommandSpec& command = *call.command;
-  const bool open_ended = command.arguments.back().ends_with("...");
-  // A job file may list the shards.
-  const std::size_t least = command.arguments.size() - (open_ended && call.options.has("job") ? 1 : 0);
+  const bool open_ended = !command.arguments.empty() && command.arguments.back().ends_with("...");
+  const bool needs_no_shard =
+      call.options.has("job") || call.options.has("exchange") || call.options.has("decline");
+  const std::size_t least = command.arguments.size() - (open_ended && needs_no_shard ? 1 : 0);
   if (call.arguments.size() < least) {
     refuse("{} is missing; the call is {}", command.arguments[call.arguments.size()], usage(command));
   }

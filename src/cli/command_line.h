@@ -4,7 +4,7 @@
 #include <string>
 #include <variant>
 
-#include "cli/options.h"
+#include "jobs/options/options.h"
 
 namespace fedric::cli {
 

@@ -9,7 +9,8 @@
 #include <filesystem>
 #include <mutex>
 
-#include "core/text.h"
+#include "model/solve.h"
+#include "support/text.h"
 
 namespace fedric::cli {
 namespace {
@@ -47,7 +48,13 @@ void print(std::string_view text) {
   }
 }
 
+void tell(const std::string& text) { write_error_stream(text); }
+
 void warn(const std::string& message) { write_error_stream("fedric: warning: " + printable(message) + '\n'); }
+
+void warn_about(const Model& model) {
+  for (const std::string& warning : model_warnings(model)) warn(warning);
+}
 
 void print_error(const std::string& message) {
   write_error_stream("fedric: error: " + printable_lines(message) + '\n');
@@ -62,13 +69,17 @@ bool on_terminal() {
   return target.starts_with("/dev/pts/") || target.starts_with("/dev/tty");
 }
 
-void show_progress(const JobProgress& progress) {
-  static const bool redraw = on_terminal();
+std::string progress_text(const JobProgress& progress) {
   const auto rows = static_cast<double>(progress.rows);
   std::string line =
       fmt::format("fedric: {} rows, {} rows/s", short_count(rows), short_count(rows / progress.seconds));
   if (!progress.slowest.empty()) line += ", slowest site " + printable(progress.slowest.substr(0, 30));
-  write_error_stream(redraw ? line : line + '\n', redraw);
+  return line;
+}
+
+void show_progress(const JobProgress& progress) {
+  static const bool redraw = on_terminal();
+  write_error_stream(progress_text(progress) + (redraw ? "" : "\n"), redraw);
 }
 
 void clear_progress() { write_error_stream(""); }

@@ -9,12 +9,11 @@ namespace fedric::cli {
 namespace {
 
 constexpr std::string_view about =
-    "Exact federated regression over MPI. Each site keeps its rows; only a Riccati state passes between "
-    "ranks.";
+    "Exact regression across sites. Each keeps its rows, and sends only masked sums.";
 constexpr std::string_view conventions =
     "Commands that take shards run alone or under mpirun, with the same result. Exit status is 0 for "
     "success,\n"
-    "2 for a wrong call or bad input, and 1 for a failure while running.";
+    "2 for a wrong call or bad input, 1 for a failure while running, and 3 while a study waits for others.";
 
 std::string spelling(const OptionSpec& option) {
   return fmt::format("{}--{}{}{}", option.name == "output" ? "-o, " : "", option.name,

@@ -2,7 +2,7 @@
 
 #include <string>
 
-#include "cli/catalogue.h"
+#include "jobs/options/catalogue.h"
 
 namespace fedric::cli {
 

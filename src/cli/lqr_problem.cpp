@@ -1,23 +1,18 @@
 #include "cli/lqr_problem.h"
 
-#include <toml++/toml.h>
-
 #include <algorithm>
-#include <array>
-#include <cerrno>
 #include <cmath>
-#include <fstream>
 #include <nlohmann/json.hpp>
-#include <system_error>
 
-#include "core/refuse.h"
-#include "core/text.h"
 #include "fedric/lqr.h"
+#include "support/files.h"
+#include "support/refuse.h"
+#include "support/text.h"
+#include "support/toml.h"
 
 namespace fedric {
 namespace {
 
-constexpr std::size_t most_bytes = std::size_t{64} << 20;
 constexpr Eigen::Index most_variables = 1000;
 constexpr std::int64_t default_points = 11, most_points = 100000;
 
@@ -25,19 +20,18 @@ using Cells = std::vector<std::vector<std::string>>;
 
 std::vector<double> listed(const LqrVector& vector) { return {vector.data(), vector.data() + vector.size()}; }
 
+/// Every fault in a problem file is told as "file:line: cause".
+[[noreturn]] void refuse_line(const Location& location, std::string_view cause) {
+  refuse_about(location, "{}:{}: {}", printable(location.file), location.line, cause);
+}
+
 toml::table parse_file(const std::string& path) {
-  std::ifstream file(path, std::ios::binary);
-  std::string text;
-  std::array<char, 1 << 16> block{};
-  while (file.read(block.data(), block.size()), file.gcount() > 0) {
-    text.append(block.data(), static_cast<std::size_t>(file.gcount()));
-    if (text.size() > most_bytes) refuse("{} is larger than {} MiB", printable(path), most_bytes >> 20);
-  }
-  if (!file.eof()) refuse("cannot read {}: {}", printable(path), std::generic_category().message(errno));
+  const std::string text = read_file(path);
   try {
-    return toml::parse(text);
-  } catch (const toml::parse_error& error) {
-    refuse("{}:{}: {}", printable(path), error.source().begin.line, printable(error.description()));
+    return parse_toml(path, text);
+  } catch (const InputError& error) {
+    const Fault fault = Fault::of(error);
+    refuse_line(fault.location, fault.message.substr((fault.location.text() + ": ").size()));
   }
 }
 
@@ -75,7 +69,7 @@ class ProblemFile {
 
  private:
   [[noreturn]] void reject(const toml::node& node, const std::string& fault) const {
-    refuse("{}:{}: {}", name_, node.source().begin.line, fault);
+    refuse_line({.file = name_, .line = node.source().begin.line}, fault);
   }
 
   void check_keys(const toml::table& table, const std::vector<std::string>& known) const {

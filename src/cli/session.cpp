@@ -6,16 +6,20 @@
 #include <cstdlib>
 #include <filesystem>
 
+#include "cli/commands.h"
 #include "cli/console.h"
-#include "cli/job_file.h"
-#include "cli/requests.h"
-#include "coordinator/launcher.h"
-#include "coordinator/mpi_transport.h"
-#include "core/text.h"
+#include "cli/study_text.h"
+#include "coordinator/transport/launcher.h"
+#include "coordinator/transport/mpi_transport.h"
+#include "jobs/model_files.h"
+#include "jobs/options/job_file.h"
+#include "jobs/options/study_requests.h"
 #include "report/json.h"
+#include "report/method_text.h"
 #include "report/summary.h"
 #include "report/text_table.h"
-#include "store/solve.h"
+#include "store/model_file.h"
+#include "support/text.h"
 
 namespace fedric::cli {
 namespace {
@@ -49,17 +53,16 @@ void catch_stop_signals() {
 
 bool stop_requested() { return stop_signal; }
 
-Session::Session(Call call) : call_(std::move(call)) {
-  if (!call_.command->federated || detect_launch().size == 1) {
+Session::Session(Call call, bool over_mpi) : call_(std::move(call)) {
+  if (!over_mpi) {
     link_.emplace(std::move(memory_transports(1).front()));
     return;
   }
   const std::jthread guard =
-      deadline(std::max(timeout(), least_start_seconds), "timed out: not every rank has started", 1);
+      deadline(std::max(timeout(), least_start_seconds),
+               "timed out: not every rank has started; if this task is a job of its own, pass --alone", 1);
   link_.emplace(start_mpi());
 }
-
-double Session::timeout() const { return options().positive("timeout").value_or(WatchOptions().timeout); }
 
 void Session::greet() {
   const std::jthread guard =
@@ -78,28 +81,28 @@ void Session::greet() {
   }
   if (job) apply_job_file(call_, *job, *greeting.job_text);
   watched_ = greeting.watched || options().has("progress");
-  if (options().has("audit")) link_->start_audit(*options().text("audit"));
+  if (options().has("audit") && !options().has("exchange")) link_->start_audit(*options().text("audit"));
 }
 
-void Session::run() {
+int Session::run() {
   try {
     greet();
-    call_.command->run(*this);
+    run_command(*this);
     release();
-    if (link_->size() == 1) return;
+    if (link_->size() == 1) return exit_status_;
     link_->flush(timeout());
     // The others may wait long for rank 0 to finish its own work, and the launcher ends them when it leaves.
     const std::jthread guard =
-        coordinates() ? deadline(std::max(timeout(), least_start_seconds), "", 0) : std::jthread();
+        coordinates() ? deadline(std::max(timeout(), least_start_seconds), "", exit_status_) : std::jthread();
     finish_mpi();
+    return exit_status_;
   } catch (const std::exception& error) {
     // An exception that only relays the job's failure has lost its details.
     end(link_->failure().value_or(failure_of(error)));
   }
 }
 
-// Rank 0 alone prints, unless it cannot be reached. No rank calls MPI_Finalize, which would wait for the
-// rest.
+// Rank 0 alone prints, unless it cannot be reached.
 void Session::end(const Failure& failure) {
   constexpr double patience = 3;
   ending_.lock();
@@ -115,7 +118,8 @@ void Session::end(const Failure& failure) {
   }
   if (!heard && !coordinates()) print_error(failure.message);
   if (failure.unreachable) release_mpirun();
-  std::_Exit(failure.bad_input ? 2 : 1);
+  const std::function<void()> retire = [this] { link_->retire(); };
+  abort_mpi(failure.bad_input ? 2 : 1, heard && !failure.unreachable ? retire : nullptr);
 }
 
 void Session::watch() {
@@ -123,43 +127,86 @@ void Session::watch() {
   const auto interrupted = []() -> std::optional<Failure> {
     return stop_requested() ? std::optional(Failure{"interrupted; nothing was changed"}) : std::nullopt;
   };
-  watchdog_.emplace(*link_, activity_,
-                    WatchOptions{.timeout = timeout(),
-                                 .on_failure = [this](const Failure& failure) { end(failure); },
-                                 .interrupted = interrupted,
-                                 .on_progress = watched_ ? show_progress : nullptr,
-                                 .frequent = watched_});
+  watchdog_ = watch_in_background(*link_, activity_,
+                                  {.timeout = timeout(),
+                                   .interrupted = interrupted,
+                                   .on_progress = watched_ ? show_progress : nullptr,
+                                   .frequent = watched_},
+                                  [this](const Failure& failure) { end(failure); });
 }
 
 void Session::release() {
-  watchdog_.reset();
+  watchdog_ = {};
   clear_progress();
 }
 
-void Session::federate(const std::function<void(Federation&)>& coordinate) {
-  const RankOptions own = rank_options(call_);
-  if (!own.node.checkpoint_folder.empty()) make_folder(own.node.checkpoint_folder);
+bool Session::federate(const std::function<void(Federation&)>& coordinate, const std::optional<Model>* made) {
+  RankOptions own = rank_options(call_);
+  if (options().has("exchange")) {
+    lead_.emplace(lead_request(call_, link_->size(), warn), warn);
+    watch();
+    const bool finished = lead_->run(own, activity_, coordinate, [&] { show_waiting(lead_->status()); });
+    release();
+    if (!finished) {
+      stop_waiting(lead_->status());
+      return false;
+    }
+    lead_->close(made != nullptr ? &made->value() : nullptr);
+    tell(fmt::format("The study {} is finished. {}", lead_->status().code, lead_->status().sending_text()));
+    return true;
+  }
+  if (call_.command->name == "join") run_as_owner(own, options().text("home").value_or(""), warn);
+  if (dry_run())
+    start_dry_run(own, link_->size(), [](const std::string& line) { print(printable(line) + '\n'); });
   watch();
   run_job(*link_, own, activity_, coordinate);
   release();
+  if (dry_run()) print("This was a dry run: nothing was sent or saved.\n");
+  return coordinates() && !dry_run();
 }
 
-Descriptor Session::claim(const std::string& path) const {
-  check_writable(path);
-  return lock_file(path, timeout(), [&] { warn("waiting for another command to finish changing " + path); });
+Model Session::open_model() {
+  Model model = load_model(call_.arguments.front());
+  if (lead_) lead_->pin(model);
+  return model;
 }
+
+Notify Session::notify() const { return lead_ ? lead_->notify() : warn; }
+
+void Session::say(const std::string& lines) const { options().has("json") ? tell(lines) : print(lines); }
+
+void Session::show_waiting(const StudyStatus& status) {
+  const std::string news = status.waiting_text() + status.sending_text();
+  if (std::exchange(waiting_shown_, news) == news) return;
+  say(status.sending_text());
+  tell("fedric: " + status.waiting_text() + (options().has("wait") ? "\n" : "; run this again later\n"));
+}
+
+void Session::stop_waiting(const StudyStatus& status) {
+  show_waiting(status);
+  if (options().has("json")) print(status_json(status));
+  exit_status_ = 3;
+}
+
+Descriptor Session::claim(const std::string& path) const { return claim_model(path, timeout(), warn); }
 
 void Session::announce(const Model& model, const std::string& path) const {
-  for (const std::string& warning : model_warnings(model)) warn(warning);
+  warn_about(model);
   if (options().has("json")) return print(model_json(model));
   std::vector<std::string> fits;
   fits.reserve(model.estimates.responses.size());
   for (const ResponseEstimate& response : model.estimates.responses) fits.push_back(rounded(response.r2));
   const std::string penalty = penalty_description(model);
   print(printable(fmt::format(
-            "Saved {}: {}, {} from {}, R-squared {}{}", path, counted(model.estimates.terms.size(), "term"),
-            counted(static_cast<std::size_t>(model.ledger.rows()), "row"),
-            counted(model.ledger.sites.size(), "site"), join(fits), penalty.empty() ? "" : "; " + penalty)) +
+            "Saved {}: {}, {} from {}, {}{}", path, counted(model.estimates.terms.size(), "term"),
+            rows_text(model), counted(model.ledger.sites.size(), "site"),
+            model.privacy        ? fmt::format("private at epsilon {} and delta {}", model.privacy->epsilon(),
+                                               model.privacy->delta())
+            : model.iteration    ? fmt::format("deviance {} after {}", rounded(model.iteration->deviance),
+                                               counted(1 + model.later_rounds, "round"))
+            : model.classifies() ? fmt::format("{} classes", fits.size())
+                                 : "R-squared " + join(fits),
+            penalty.empty() ? "" : "; " + penalty)) +
         '\n');
 }
 

@@ -1,9 +1,13 @@
 #pragma once
 
+#include <algorithm>
 #include <atomic>
 #include <cstdint>
+#include <limits>
 #include <mutex>
 #include <string>
+
+#include "support/refuse.h"
 
 namespace fedric {
 
@@ -34,14 +38,25 @@ class Activity {
     std::string before_;
   };
 
+  /// Throws Error once the job is cancelled.
   void tick(std::size_t rows = 0) {
+    if (cancelled_) fail("the job was stopped");
     rows_ += static_cast<std::int64_t>(rows);
     ++ticks_;
   }
 
+  /// Any thread may stop the work.
+  void cancel() { cancelled_ = true; }
+  bool cancelled() const { return cancelled_; }
+  /// From now on, counts the rows in steps that tell nothing of a small site or of where a bad row is.
+  void count_coarsely() { step_ = std::max<std::int64_t>(step_, 10000); }
+  /// From now on, counts none.
+  void hide_counts() { step_ = std::numeric_limits<std::int64_t>::max(); }
+
   Snapshot snapshot() const {
     const std::lock_guard lock(mutex_);
-    return {site_, rows_, ticks_};
+    const std::int64_t rows = rows_;
+    return {site_, rows - rows % step_, ticks_};
   }
 
  private:
@@ -53,7 +68,8 @@ class Activity {
 
   mutable std::mutex mutex_;
   std::string site_;
-  std::atomic<std::int64_t> rows_ = 0;
+  std::atomic<std::int64_t> rows_ = 0, step_ = 1;
+  std::atomic<bool> cancelled_ = false;
   std::atomic<std::uint64_t> ticks_ = 0;
 };
 

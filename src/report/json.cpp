@@ -2,9 +2,10 @@
 
 #include <nlohmann/json.hpp>
 
-#include "core/refuse.h"
-#include "store/files.h"
-#include "store/solve.h"
+#include "model/solve.h"
+#include "model/statistics/inference.h"
+#include "support/files.h"
+#include "support/refuse.h"
 
 namespace fedric {
 namespace {
@@ -14,7 +15,45 @@ using Json = nlohmann::ordered_json;
 /// Escaping all but ASCII keeps every control character off the terminal.
 std::string line(const Json& json) { return json.dump(-1, ' ', true, Json::error_handler_t::replace) + '\n'; }
 
-Json response_json(const Model& model, const ResponseEstimate& response) {
+constexpr auto score_lists = std::to_array<std::pair<const char*, std::vector<double> Score::*>>(
+    {{"rmse", &Score::rmse},
+     {"held_out_rmse", &Score::held_out_rmse},
+     {"bias", &Score::bias},
+     {"offset", &Score::offset},
+     {"offset_stderr", &Score::offset_error},
+     {"offset_p", &Score::offset_p}});
+
+double number_in(const Json& json) { return json.is_null() ? no_value : json.get<double>(); }
+
+Json square(const std::vector<double>& entries, std::ptrdiff_t side) {
+  Json rows = Json::array();
+  for (auto row = entries.begin(); row != entries.end(); row += side)
+    rows.push_back(std::vector(row, row + side));
+  return rows;
+}
+
+Json count_json(double count) { return std::isnan(count) ? Json() : Json(std::llround(count)); }
+
+Json columns_json(const Cohort::Group& group) {
+  Json columns = Json::array();
+  for (const Cohort::Column& column : group.columns) {
+    Json json{
+        {"name", column.name}, {"count", count_json(column.count)}, {"missing", count_json(column.missing)}};
+    if (column.is_categorical) {
+      json["levels"] = Json::object();
+      for (const auto& [label, rows] : column.levels) json["levels"][label] = count_json(rows);
+    } else {
+      json["mean"] = column.mean;
+      json["sd"] = column.deviation;
+    }
+    json["withheld"] = column.withheld;
+    columns.push_back(std::move(json));
+  }
+  return columns;
+}
+
+Json response_json(const Model& model, std::size_t index, double level) {
+  const ResponseEstimate& response = model.estimates.responses[index];
   const bool shrunk = model.estimates.has_ridge();
   Json json{{"name", response.name},
             {"coef", response.coef},
@@ -28,18 +67,71 @@ Json response_json(const Model& model, const ResponseEstimate& response) {
   } else if (shrunk) {
     json["posterior_sd"] = response.deviation;
   }
+  const auto [lower, upper] = interval_ends(model, response, level);
+  const Likelihood fit = likelihood(model, index);
+  json["conf_lower"] = shrunk ? std::vector(lower.size(), no_value) : lower;
+  json["conf_upper"] = shrunk ? std::vector(lower.size(), no_value) : upper;
+  json["loglik"] = fit.log;
+  json["aic"] = fit.aic;
+  json["deviance"] = fit.deviance;
+  if (model.is_generalised())
+    json.update({{"null_deviance", model.iteration.value().null_deviance},
+                 {"dispersion", response.residual_sd * response.residual_sd}});
   return json;
+}
+
+Json privacy_json(const Model& model) {
+  if (!model.privacy) return nullptr;
+  const Privacy& privacy = *model.privacy;
+  const PublicBounds& bounds = model.basis.spec().bounds.value();
+  Json json{{"epsilon", privacy.epsilon()},
+            {"delta", privacy.delta()},
+            {"rho", privacy.rho()},
+            {"rows_sd", privacy.rows_deviation()},
+            {"ranges", Json::object()},
+            {"levels", bounds.levels},
+            {"row_norm", bounds.row_norm > 0 ? bounds.row_norm : no_value}};
+  for (const auto& [column, range] : bounds.ranges) json["ranges"][column] = {range.from, range.to};
+  for (const auto& [noise, sites] : privacy.releases)
+    json["releases"].push_back({{"epsilon", noise.epsilon},
+                                {"delta", noise.delta},
+                                {"sites", sites},
+                                {"honest_sites", noise.honest_sites}});
+  return json;
+}
+
+void add_method(Json& json, const Model& model) {
+  json.update({{"family", model.family().name()},
+               {"link", model.family().link_name()},
+               {"rounds", 1 + model.later_rounds},
+               {"errors", model.privacy  ? "private"
+                          : model.robust ? model.robust->type
+                                         : "classical"},
+               {"privacy", privacy_json(model)},
+               {"cluster", nullptr},
+               {"random", nullptr}});
+  const std::optional<std::size_t> group = model.basis.group();
+  if (!group) return;
+  const std::string& name = model.basis.variables()[*group].name;
+  if (model.robust) json["cluster"] = {{"group", name}, {"groups", count_json(model.robust->clusters)}};
+  if (model.basis.has_random_intercept() && model.iteration) {
+    json["random"] = {{"group", name},
+                      {"sd", random_deviation(model)},
+                      {"groups", count_json(model.iteration->groups)},
+                      {"method", model.iteration->ml ? "ml" : "reml"}};
+  }
 }
 
 void add_ledger(Json& json, const Ledger& ledger) {
   json["sites"] = json["skipped"] = json["history"] = Json::array();
   for (const Site& site : ledger.sites) {
     json["sites"].push_back({{"name", site.name},
-                             {"rows", site.rows},
-                             {"dropped", site.dropped},
+                             {"rows", ledger.noisy_rows ? Json() : Json(site.rows)},
+                             {"dropped", site.dropped_withheld ? Json() : Json(site.dropped)},
                              {"weight", site.weight},
                              {"operator", site.linear_operator},
-                             {"precision", site.precision == Precision::plain ? "double" : "extended"}});
+                             {"precision", site.precision == Precision::plain ? "double" : "extended"},
+                             {"where", site.where.empty() ? Json() : Json(site.where)}});
   }
   for (const SkippedSite& site : ledger.skipped)
     json["skipped"].push_back({{"name", site.name}, {"reason", site.reason}});
@@ -49,33 +141,59 @@ void add_ledger(Json& json, const Ledger& ledger) {
   }
 }
 
+/// Adds the keys NAME_rmse and NAME_accuracy for each.
+Json with_errors(Json json, std::initializer_list<std::pair<std::string, const Errors&>> all) {
+  for (const auto& [prefix, errors] : all)
+    json.update({{prefix + "rmse", errors.rmse}, {prefix + "accuracy", errors.accuracy}});
+  return json;
+}
+
 Json comparison_json(const Comparison& comparison) {
-  Json sites = Json::array();
+  Json json = with_errors({{"train_rows", comparison.train_rows}, {"test_rows", comparison.test_rows}},
+                          {{"federated_", comparison.federated},
+                           {"pooled_", comparison.pooled},
+                           {"average_", comparison.average}});
+  for (const char* list : {"sites", "fedavg", "fedprox", "sweep", "privacy"}) json[list] = Json::array();
   for (const Comparison::SiteResult& site : comparison.sites) {
-    sites.push_back({{"name", site.name},
-                     {"train_rows", site.train_rows},
-                     {"test_rows", site.test_rows},
-                     {"alone_rmse", site.alone_rmse},
-                     {"alone_local_rmse", site.alone_local_rmse},
-                     {"federated_local_rmse", site.federated_local_rmse},
-                     {"singular", site.singular}});
+    json["sites"].push_back(with_errors({{"name", site.name},
+                                         {"train_rows", site.train_rows},
+                                         {"test_rows", site.test_rows},
+                                         {"singular", site.singular}},
+                                        {{"alone_", site.alone},
+                                         {"alone_local_", site.alone_local},
+                                         {"federated_local_", site.federated_local}}));
   }
-  return {{"train_rows", comparison.train_rows},
-          {"test_rows", comparison.test_rows},
-          {"federated_rmse", comparison.federated_rmse},
-          {"pooled_rmse", comparison.pooled_rmse},
-          {"average_rmse", comparison.average_rmse},
-          {"sites", sites},
-          {"pooled_difference", comparison.pooled_difference},
-          {"ranks", comparison.ranks},
-          {"bytes_sent", comparison.bytes_sent},
-          {"messages", comparison.messages},
-          {"data_bytes", comparison.data_bytes}};
+  for (const auto& [key, stages] :
+       {std::pair("fedavg", &comparison.fedavg), {"fedprox", &comparison.fedprox}}) {
+    for (const auto& [rounds, bytes, local_steps, rate, proximal, errors] : *stages)
+      json[key].push_back(with_errors({{"rounds", rounds},
+                                       {"bytes", bytes},
+                                       {"local_steps", local_steps},
+                                       {"rate", rate},
+                                       {"mu", proximal}},
+                                      {{"", errors}}));
+  }
+  for (const auto& [alpha, federated, average, alone, fedavg, fedprox] : comparison.skews) {
+    json["sweep"].push_back(with_errors({{"alpha", alpha}}, {{"federated_", federated},
+                                                             {"average_", average},
+                                                             {"alone_", alone},
+                                                             {"fedavg_", fedavg},
+                                                             {"fedprox_", fedprox}}));
+  }
+  for (const auto& [epsilon, low, median, high] : comparison.noisy)
+    json["privacy"].push_back(
+        with_errors({{"epsilon", epsilon}}, {{"", median}, {"low_", low}, {"high_", high}}));
+  json.update({{"pooled_difference", comparison.pooled_difference},
+               {"ranks", comparison.ranks},
+               {"bytes_sent", comparison.bytes_sent},
+               {"messages", comparison.messages},
+               {"data_bytes", comparison.data_bytes}});
+  return json;
 }
 
 }  // namespace
 
-std::string model_json(const Model& model, bool state, const Comparison* comparison) {
+std::string model_json(const Model& model, bool state, const Comparison* comparison, double level) {
   const Estimates& estimates = model.estimates;
   Json json{{"formula", model.basis.spec().formula},
             {"rows", model.ledger.rows()},
@@ -88,37 +206,73 @@ std::string model_json(const Model& model, bool state, const Comparison* compari
             {"df", estimates.df},
             {"condition", estimates.condition},
             {"responses", Json::array()}};
-  for (const ResponseEstimate& response : estimates.responses)
-    json["responses"].push_back(response_json(model, response));
+  for (std::size_t k = 0; k < estimates.responses.size(); ++k)
+    json["responses"].push_back(response_json(model, k, level));
+  add_method(json, model);
   add_ledger(json, model.ledger);
   if (comparison != nullptr) json["simulation"] = comparison_json(*comparison);
   if (state) {
     const RiccatiState literal = riccati_state(model);
     const auto n = std::ssize(estimates.terms);
-    json["P"] = Json::array();
-    for (auto row = literal.P.begin(); row != literal.P.end(); row += n)
-      json["P"].push_back(std::vector(row, row + n));
+    json["P"] = square(literal.P, n);
+    const std::vector<std::vector<double>> all = covariances(model);
+    for (std::size_t k = 0; k < all.size(); ++k) json["responses"][k]["vcov"] = square(all[k], n);
     json["q"] = literal.q;
     json["r"] = literal.r;
   }
   return line(json);
 }
 
-std::string scores_json(const std::vector<Score>& scores, const std::vector<std::string>& responses) {
-  Json sites = Json::array();
+std::string scores_json(const std::vector<Score>& scores, const Model& model) {
+  Json json{{"responses", model.responses()}, {"sites", Json::array()}, {"model", scored_model(model)}};
   for (const Score& score : scores) {
-    sites.push_back({{"name", score.name},
-                     {"rows", score.rows},
-                     {"rmse", score.rmse},
-                     {"held_out_rmse", score.held_out_rmse}});
+    Json site{{"name", score.name}, {"rows", score.rows}, {"bins", Json::array()}};
+    for (const auto& [key, list] : score_lists) site[key] = score.*list;
+    for (const std::vector<Score::Bin>& bins : score.bins) {
+      Json& own = site["bins"].emplace_back(Json::array());
+      for (const auto& [rows, fitted, residual] : bins)
+        own.push_back({{"rows", count_json(rows)}, {"fitted", fitted}, {"residual", residual}});
+    }
+    if (model.classifies())
+      site.update({{"accuracy", score.accuracy}, {"held_out_accuracy", score.held_out_accuracy}});
+    if (model.is_generalised()) site.update({{"deviance", score.deviance}, {"auc", score.auc}});
+    (score.is_total ? json["total"] : json["sites"].emplace_back()) = std::move(site);
   }
-  return line({{"responses", responses}, {"sites", sites}});
+  return line(json);
 }
 
-std::vector<Score> load_scores(const std::string& path, const std::vector<std::string>& responses) {
+std::string tests_json(const std::vector<NestedTest>& tests, const Model& model) {
+  Json list = Json::array();
+  for (const NestedTest& test : tests) {
+    list.push_back({{"response", test.response},
+                    {"term", test.term},
+                    {"df", count_json(test.df)},
+                    {"sum_sq", test.squares},
+                    {"statistic", test.statistic},
+                    {"p", test.p}});
+  }
+  return line({{"tests", list},
+               {"residual_df", residual_df(model)},
+               {"test", std::isinf(test_df(model)) ? "chisq" : "f"}});
+}
+
+std::string cohort_json(const Cohort& cohort) {
+  Json groups = Json::array();
+  for (const Cohort::Group& group : cohort.groups)
+    groups.push_back(
+        {{"name", group.name}, {"rows", count_json(group.rows)}, {"columns", columns_json(group)}});
+  return line({{"rows", count_json(cohort.all.rows)},
+               {"columns", columns_json(cohort.all)},
+               {"by", cohort.by.empty() ? Json() : Json(cohort.by)},
+               {"groups", groups}});
+}
+
+std::vector<Score> load_scores(const std::string& path, const Model& model,
+                               const std::function<void(const std::string&)>& warn) {
+  const std::vector<std::string> responses = model.responses();
   const auto errors = [&](const Json& list) {
     std::vector<double> values;
-    for (const Json& item : list) values.push_back(item.is_null() ? no_value : item.get<double>());
+    for (const Json& item : list) values.push_back(number_in(item));
     if (values.size() != responses.size())
       refuse("{} holds scores for other responses than the model's", path);
     return values;
@@ -128,10 +282,34 @@ std::vector<Score> load_scores(const std::string& path, const std::vector<std::s
     if (json.contains("responses") && json["responses"] != Json(responses)) {
       refuse("{} holds scores for other responses than the model's", path);
     }
+    if (!json.contains("model")) {
+      warn(path + " does not say which model it scores; run validate again to be sure that it is this one");
+    } else if (json["model"] != scored_model(model)) {
+      refuse("{} holds the scores of another model, or of this one before it was changed; run validate again",
+             path);
+    }
     std::vector<Score> scores;
-    for (const Json& site : json.at("sites")) {
-      scores.push_back(
-          {site.at("name"), site.at("rows"), errors(site.at("rmse")), errors(site.at("held_out_rmse"))});
+    Json sites = json.at("sites");
+    if (json.contains("total")) sites.push_back(json["total"]);
+    for (const Json& site : sites) {
+      Score& score = scores.emplace_back(Score{site.at("name"), site.at("rows")});
+      // Version 1.0 wrote only the errors.
+      const Json unknown(responses.size(), Json());
+      for (const auto& [key, list] : score_lists)
+        score.*list =
+            errors(std::string_view(key).ends_with("rmse") ? site.at(key) : site.value(key, unknown));
+      score.is_total = scores.size() > json["sites"].size();
+      score.deviance = number_in(site.value("deviance", Json()));
+      score.auc = number_in(site.value("auc", Json()));
+      score.accuracy = number_in(site.value("accuracy", Json()));
+      score.held_out_accuracy = number_in(site.value("held_out_accuracy", Json()));
+      for (const Json& bins : site.value("bins", Json::array())) {
+        std::vector<Score::Bin>& own = score.bins.emplace_back();
+        for (const Json& bin : bins)
+          own.push_back(
+              {number_in(bin.at("rows")), number_in(bin.at("fitted")), number_in(bin.at("residual"))});
+      }
+      score.bins.resize(responses.size());
     }
     return scores;
   } catch (const Json::exception& error) {

@@ -1,21 +1,30 @@
 #pragma once
 
+#include <functional>
 #include <string>
 #include <vector>
 
-#include "report/comparison.h"
-#include "report/scores.h"
-#include "store/model.h"
+#include "model/model.h"
+#include "model/statistics/anova.h"
+#include "model/statistics/cohort.h"
+#include "model/statistics/comparison.h"
+#include "model/statistics/scores.h"
 
 // One line of JSON each. Numbers read back exactly, and one that does not exist is null.
 namespace fedric {
 
-/// With `state`, adds P, q and r. With a `comparison`, adds it as "simulation".
-std::string model_json(const Model& model, bool state = false, const Comparison* comparison = nullptr);
+/// With `state`, adds P, q, r and the covariances. With a `comparison`, adds it as "simulation".
+std::string model_json(const Model& model, bool state = false, const Comparison* comparison = nullptr,
+                       double level = 0.95);
 
-std::string scores_json(const std::vector<Score>& scores, const std::vector<std::string>& responses);
+std::string tests_json(const std::vector<NestedTest>& tests, const Model& model);
+std::string cohort_json(const Cohort& cohort);
 
-/// Reads what `scores_json` wrote. Throws InputError, naming `path`, unless it is for these responses.
-std::vector<Score> load_scores(const std::string& path, const std::vector<std::string>& responses);
+std::string scores_json(const std::vector<Score>& scores, const Model& model);
+
+/// Reads what `scores_json` wrote. Throws InputError, naming `path`, if it is for another model, and warns if
+/// it does not say.
+std::vector<Score> load_scores(const std::string& path, const Model& model,
+                               const std::function<void(const std::string&)>& warn);
 
 }  // namespace fedric

@@ -1,8 +1,9 @@
 #pragma once
 
+#include <optional>
 #include <string>
 
-#include "store/model.h"
+#include "model/model.h"
 
 namespace fedric {
 
@@ -10,13 +11,18 @@ struct SummaryOptions {
   /// Add the literal (P, q, r).
   bool state = false;
   bool history = false;
+  /// Add intervals of this coverage.
+  std::optional<double> level;
 };
 
 /// The model for a person to read, laid out as R's summary(lm) is.
 std::string summary(const Model& model, const SummaryOptions& options = {});
 
-/// Each response as an equation in its nonzero terms.
+/// Each response as an equation in its nonzero terms, with the very coefficients that predict uses.
 std::string equations(const Model& model);
+
+/// Its dropped rows, or that their number is withheld.
+std::string dropped_text(const Site& site);
 
 /// What is unusual about a site, or "".
 std::string site_description(const Site& site);

@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "core/text.h"
+#include "support/text.h"
 
 namespace fedric {
 
@@ -31,6 +31,12 @@ std::string text_table(const std::vector<std::vector<std::string>>& rows, std::s
 
 std::string rounded(double value, int digits) {
   return std::isnan(value) ? "NA" : fmt::format("{:.{}g}", value + 0.0, digits);
+}
+
+std::string p_value_text(double p) { return p < 2e-16 ? "<2e-16" : rounded(p, 3); }
+
+std::string stars(double p) {
+  return p < 0.001 ? "***" : p < 0.01 ? "**" : p < 0.05 ? "*" : p < 0.1 ? "." : "";
 }
 
 }  // namespace fedric

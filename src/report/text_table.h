@@ -13,4 +13,8 @@ std::string text_table(const std::vector<std::vector<std::string>>& rows, std::s
 /// `digits` significant digits, or NA.
 std::string rounded(double value, int digits = 6);
 
+/// A p-value and its mark, as R prints them.
+std::string p_value_text(double p);
+std::string stars(double p);
+
 }  // namespace fedric

@@ -4,12 +4,11 @@
 #include <xxhash.h>
 
 #include <algorithm>
-#include <atomic>
 #include <bit>
 #include <cstring>
 #include <filesystem>
 
-#include "core/refuse.h"
+#include "support/refuse.h"
 
 namespace fedric {
 namespace {
@@ -99,10 +98,7 @@ ArchiveWriter::ArchiveWriter(const std::string& format, std::int64_t version) {
   h5::check(H5Pset_fapl_core(access, std::size_t{1} << 20, false), writing);
   h5::check(H5Pset_libver_bounds(access, H5F_LIBVER_V18, H5F_LIBVER_V18), writing);
   keep_image_in(image_, access);
-  // The file lives in memory. Its name only has to differ from any other, on disk or open.
-  static std::atomic<unsigned> serial;
-  const std::string name = fmt::format("/dev/null/fedric-{}", serial++);
-  file_ = h5::Handle(H5Fcreate(name.c_str(), H5F_ACC_TRUNC, H5P_DEFAULT, access), writing);
+  file_ = h5::Handle(H5Fcreate(h5::unused_name().c_str(), H5F_ACC_TRUNC, H5P_DEFAULT, access), writing);
   put_attribute(file_, "format", text_type(format.size()), format.data());
   put_attribute(file_, "format_version", H5T_NATIVE_INT64, &version);
 }
@@ -141,11 +137,8 @@ std::string ArchiveWriter::finish() {
   return std::move(image_);
 }
 
-ArchiveReader::ArchiveReader(const std::string& path) : file_(h5::open_file(path)) {
-  hsize_t bytes = 0;
-  h5::check(H5Fget_filesize(file_, &bytes), reading);
-  file_bytes_ = bytes;
-}
+ArchiveReader::ArchiveReader(const std::string& path, FileImage::Use use)
+    : image_(path, use), file_(h5::open_image(image_.bytes(), path)) {}
 
 std::string ArchiveReader::format() const {
   return h5::check(H5Aexists(file_, "format"), reading) > 0 ? text_attribute("/", "format") : "";
@@ -180,7 +173,7 @@ h5::Handle ArchiveReader::open_dataset(const std::string& name, H5T_class_t kind
   if (found.empty() || (!shape.empty() && found != shape)) refuse("'{}' has the wrong shape", name);
   if (H5Tget_class(type) != kind || H5Tis_variable_str(type) > 0) refuse("'{}' has the wrong type", name);
   const std::size_t count = count_of(found);
-  if (count > most_expansion * file_bytes_ / std::max<std::size_t>(H5Tget_size(type), 1) ||
+  if (count > most_expansion * image_.bytes().size() / std::max<std::size_t>(H5Tget_size(type), 1) ||
       (count > 0 && H5Dget_storage_size(dataset) == 0)) {
     refuse("'{}' declares more values than the file holds", name);
   }
@@ -221,7 +214,7 @@ std::string ArchiveReader::text_attribute(const std::string& group, const std::s
     H5free_memory(text);
     return result;
   }
-  if (H5Tget_size(type) > file_bytes_) refuse("its attribute '{}' is longer than the file", name);
+  if (H5Tget_size(type) > image_.bytes().size()) refuse("its attribute '{}' is longer than the file", name);
   std::string text(H5Tget_size(type), '\0');
   h5::check(H5Aread(attribute, type, text.data()), reading);
   return text.substr(0, text.find('\0'));

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "store/hdf5.h"
+#include "support/file_image.h"
 
 // HDF5 files that fedric writes and must be able to trust. HDF5 checksums the structure, in the 1.8 format
 // used here. The root attribute `checksum` covers the name, shape and contents of each dataset, in the order
@@ -30,7 +31,7 @@ class ArchiveWriter {
   void put(const std::string& name, const Shape& shape, hid_t stored, hid_t in_memory,
            std::string_view bytes);
 
-  std::unique_lock<std::recursive_mutex> lock_ = h5::lock();
+  h5::Lock lock_;
   /// HDF5 builds the file here, so it must outlive `file_`.
   std::string image_;
   h5::Handle file_;
@@ -38,10 +39,10 @@ class ArchiveWriter {
 };
 
 /// Reads only what is stored in the file itself, and allocates no more than the file's size at a time.
-/// Errors are InputError, and do not name the file.
+/// It takes no file lock and loads no plugin. Errors are InputError, and do not name the file.
 class ArchiveReader {
  public:
-  explicit ArchiveReader(const std::string& path);
+  explicit ArchiveReader(const std::string& path, FileImage::Use use = FileImage::Use::whole);
 
   /// The root attribute `format`, or "" if there is none.
   std::string format() const;
@@ -60,9 +61,10 @@ class ArchiveReader {
  private:
   h5::Handle open_dataset(const std::string& name, H5T_class_t kind, Shape& shape) const;
 
-  std::unique_lock<std::recursive_mutex> lock_ = h5::lock();
+  /// HDF5 reads the file from here, so it must outlive `file_`.
+  FileImage image_;
+  h5::Lock lock_;
   h5::Handle file_;
-  std::uint64_t file_bytes_ = 0;
   std::uint64_t checksum_ = 0;
 };
 

@@ -3,19 +3,25 @@
 #include <concepts>
 #include <type_traits>
 
-#include "store/model.h"
+#include "model/model.h"
+#include "support/fields.h"
 
-// `visit_fields(record, f)` calls f(name, member) for each member of a record. The model file and the wire
-// format are both derived from these lists. The names are part of the model format: never change one.
+// The members of the records in a model file. The names are part of its format: never change one.
 namespace fedric {
-
-/// Matches Record and const Record.
-template <typename T, typename Record>
-concept Is = std::same_as<std::remove_const_t<T>, Record>;
 
 void visit_fields(Is<Level> auto& level, auto&& f) {
   f("label", level.label);
   f("rows", level.rows);
+}
+
+constexpr Precision last_of(Precision) { return Precision::plain; }
+
+void visit_fields(Is<Rules> auto& rules, auto&& f) {
+  f("min_rows_per_term", rules.min_rows_per_term);
+  f("min_rows_per_level", rules.min_rows_per_level);
+  f("max_levels", rules.max_levels);
+  f("max_leverage", rules.max_leverage);
+  f("min_rows_per_cell", rules.min_rows_per_cell);
 }
 
 void visit_fields(Is<Site> auto& site, auto&& f) {
@@ -33,6 +39,10 @@ void visit_fields(Is<Site> auto& site, auto&& f) {
   f("effective_rows", site.effective_rows);
   f("faded", site.faded);
   f("leverage_limit", site.leverage_limit);
+  f(Field("dropped_withheld", 2), site.dropped_withheld);
+  f(Field("set_weight", 2), site.set_weight);
+  f(Field("rules", 2), site.rules);
+  f(Field("where", 2), site.where);
 }
 
 void visit_fields(Is<Event> auto& event, auto&& f) {
@@ -51,6 +61,7 @@ void visit_fields(Is<Ledger> auto& ledger, auto&& f) {
   f("sites", ledger.sites);
   f("skipped", ledger.skipped);
   f("history", ledger.history);
+  f(Field("noisy_rows", 2), ledger.noisy_rows);
 }
 
 void visit_fields(Is<TermValues> auto& values, auto&& f) {
@@ -105,12 +116,68 @@ void visit_fields(Is<NetworkLayer> auto& layer, auto&& f) {
   f("activation", layer.activation);
 }
 
+void visit_fields(Is<PublicBounds::Range> auto& range, auto&& f) {
+  f("from", range.from);
+  f("to", range.to);
+}
+
+void visit_fields(Is<PublicBounds> auto& bounds, auto&& f) {
+  f("ranges", bounds.ranges);
+  f("levels", bounds.levels);
+  f("row_norm", bounds.row_norm);
+}
+
+void visit_fields(Is<Noise> auto& noise, auto&& f) {
+  f("epsilon", noise.epsilon);
+  f("delta", noise.delta);
+  f("honest_sites", noise.honest_sites);
+}
+
+void visit_fields(Is<Grid> auto& grid, auto&& f) {
+  f("centres", grid.centres);
+  f("steps", grid.steps);
+  f("term_radius", grid.term_radius);
+  f("response_limit", grid.response_limit);
+}
+
+void visit_fields(Is<Privacy::Release> auto& release, auto&& f) {
+  f("noise", release.noise);
+  f("sites", release.sites);
+}
+
+/// Its sums are datasets.
+void visit_fields(Is<Privacy> auto& privacy, auto&& f) {
+  f("grid", privacy.grid);
+  f("releases", privacy.releases);
+  f("largest_variances", privacy.largest_variances);
+}
+
 void visit_fields(Is<BasisSpec> auto& spec, auto&& f) {
   f("formula", spec.formula);
   f("dot", spec.dot);
   f("text_columns", spec.text_columns);
   f("networks", spec.networks);
   f("case_sensitive", spec.case_sensitive);
+  f(Field("family", 2), spec.family);
+  f(Field("link", 2), spec.link);
+  f(Field("cluster", 2), spec.cluster);
+  f(Field("bounds", 2), spec.bounds);
+}
+
+void visit_fields(Is<Iteration> auto& iteration, auto&& f) {
+  f("deviance", iteration.deviance);
+  f("null_deviance", iteration.null_deviance);
+  f("log_likelihood", iteration.log_likelihood);
+  f("empty_rows", iteration.empty_rows);
+  f("groups", iteration.groups);
+  f("variance_ratio", iteration.variance_ratio);
+  f("ml", iteration.ml);
+}
+
+/// Its fillings are datasets.
+void visit_fields(Is<Robust> auto& robust, auto&& f) {
+  f("type", robust.type);
+  f("clusters", robust.clusters);
 }
 
 void visit_fields(Is<RiccatiState> auto& state, auto&& f) {
@@ -118,5 +185,14 @@ void visit_fields(Is<RiccatiState> auto& state, auto&& f) {
   f("q", state.q);
   f("r", state.r);
 }
+
+// These only travel: between ranks, in letters, or to a checkpoint.
+
+void visit_fields(Is<DoubleDouble> auto& m, auto&& f) { visit_each(f, m.hi, m.lo); }
+void visit_fields(Is<WideVector> auto& m, auto&& f) { visit_each(f, m.hi, m.lo); }
+void visit_fields(Is<Measure> auto& m, auto&& f) {
+  visit_each(f, m.linear_operator, m.weight_column, m.where, m.site);
+}
+void visit_fields(Is<Share> auto& m, auto&& f) { visit_each(f, m.duration, m.count); }
 
 }  // namespace fedric

@@ -1,18 +1,68 @@
 #include "store/hdf5.h"
 
 #include <array>
+#include <atomic>
 #include <filesystem>
 #include <fstream>
+#include <mutex>
 
-#include "core/refuse.h"
+#include "support/refuse.h"
 
 namespace fedric::h5 {
 
-std::unique_lock<std::recursive_mutex> lock() {
-  static std::recursive_mutex mutex;
-  std::unique_lock held(mutex);
-  H5Eset_auto2(H5E_DEFAULT, nullptr, nullptr);
-  return held;
+namespace {
+
+/// What a Lock changes, as the host program had it. Error printing belongs to a thread, and a host may have
+/// set it through either version of the interface.
+class HostSettings {
+ public:
+  void suspend() {
+    H5Eauto_is_v2(H5E_DEFAULT, &is_v2_);
+    if (is_v2_ != 0) H5Eget_auto2(H5E_DEFAULT, &printer_, &stream_);
+#ifndef H5_NO_DEPRECATED_SYMBOLS
+    if (is_v2_ == 0) H5Eget_auto1(&old_printer_, &stream_);
+#endif
+    H5Eset_auto2(H5E_DEFAULT, nullptr, nullptr);
+    H5PLget_loading_state(&plugins_);
+    H5PLset_loading_state(0);
+  }
+
+  void restore() const {
+    H5PLset_loading_state(plugins_);
+    if (is_v2_ != 0) H5Eset_auto2(H5E_DEFAULT, printer_, stream_);
+#ifndef H5_NO_DEPRECATED_SYMBOLS
+    if (is_v2_ == 0) H5Eset_auto1(old_printer_, stream_);
+#endif
+  }
+
+ private:
+  unsigned plugins_ = 0, is_v2_ = 1;
+  H5E_auto2_t printer_ = nullptr;
+#ifndef H5_NO_DEPRECATED_SYMBOLS
+  H5E_auto1_t old_printer_ = nullptr;
+#endif
+  void* stream_ = nullptr;
+};
+
+std::recursive_mutex mutex;
+/// Both guarded by `mutex`.
+int locks_held = 0;
+HostSettings host;
+
+Handle open_with(hid_t access, const std::string& name, const std::string& path) {
+  return {H5Fopen(name.c_str(), H5F_ACC_RDONLY, access), path + " is damaged, truncated or not HDF5"};
+}
+
+}  // namespace
+
+Lock::Lock() {
+  mutex.lock();
+  if (locks_held++ == 0) host.suspend();
+}
+
+Lock::~Lock() {
+  if (--locks_held == 0) host.restore();
+  mutex.unlock();
 }
 
 void throw_error(std::string_view action) {
@@ -35,10 +85,34 @@ Handle::~Handle() {
 
 Handle open_file(const std::string& path) {
   const auto held = lock();
-  H5PLset_loading_state(0);
   const Handle access(H5Pcreate(H5P_FILE_ACCESS), "cannot start HDF5");
   check(H5Pset_file_locking(access, false, true), "cannot start HDF5");
-  return {H5Fopen(path.c_str(), H5F_ACC_RDONLY, access), path + " is damaged, truncated or not HDF5"};
+  return open_with(access, path, path);
+}
+
+Handle open_image(std::span<char> image, const std::string& path) {
+  using Operation = H5FD_file_image_op_t;
+  const auto held = lock();
+  // Each copy that HDF5 asks for is the image itself.
+  H5FD_file_image_callbacks_t callbacks{
+      .image_malloc = [](std::size_t, Operation, void* bytes) { return bytes; },
+      .image_memcpy = [](void* to, const void*, std::size_t, Operation, void*) { return to; },
+      .image_realloc = [](void*, std::size_t, Operation, void*) -> void* { return nullptr; },
+      .image_free = [](void*, Operation, void*) -> herr_t { return 0; },
+      .udata_copy = [](void* bytes) { return bytes; },
+      .udata_free = [](void*) -> herr_t { return 0; },
+      .udata = image.data()};
+  if (image.empty()) refuse("{} is empty", path);
+  const Handle access(H5Pcreate(H5P_FILE_ACCESS), "cannot start HDF5");
+  check(H5Pset_fapl_core(access, image.size(), false), "cannot start HDF5");
+  check(H5Pset_file_image_callbacks(access, &callbacks), "cannot start HDF5");
+  check(H5Pset_file_image(access, image.data(), image.size()), "cannot start HDF5");
+  return open_with(access, unused_name(), path);
+}
+
+std::string unused_name() {
+  static std::atomic<unsigned> serial;
+  return fmt::format("/dev/null/fedric-{}", serial++);
 }
 
 bool is_hdf5(const std::string& path) {

@@ -2,7 +2,8 @@
 
 #include <hdf5.h>
 
-#include <mutex>
+#include <cstddef>
+#include <span>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -10,9 +11,17 @@
 /// Ownership and errors for HDF5's C interface.
 namespace fedric::h5 {
 
-/// HDF5 may be built without thread safety, so hold this lock around every call. It also silences HDF5's own
-/// printing of errors on the calling thread.
-[[nodiscard]] std::unique_lock<std::recursive_mutex> lock();
+/// HDF5 may be built without thread safety, so hold one of these around every call. While any is held, HDF5
+/// loads no plugin and prints no error. The last to go puts back the settings of the host program.
+class Lock {
+ public:
+  Lock();
+  Lock(const Lock&) = delete;
+  Lock& operator=(const Lock&) = delete;
+  ~Lock();
+};
+
+[[nodiscard]] inline Lock lock() { return {}; }
 
 /// Throws InputError with `action` and the innermost cause on HDF5's error stack.
 [[noreturn]] void throw_error(std::string_view action);
@@ -42,8 +51,16 @@ class Handle {
   hid_t id_ = H5I_INVALID_HID;
 };
 
-/// Opens a file to read, without the file locks that fail on some cluster mounts and without filter plugins.
+/// Opens a file to read, without the file locks that fail on some cluster mounts, unless the environment has
+/// HDF5_USE_FILE_LOCKING ask for them.
 Handle open_file(const std::string& path);
+
+/// Opens the bytes of the file at `path` to read, which takes no file lock whatever the environment says.
+/// They are not copied, so they must outlive the result.
+Handle open_image(std::span<char> image, const std::string& path);
+
+/// For a file in memory, whose name only has to differ from any other, on disk or open.
+std::string unused_name();
 
 /// True for a regular file with HDF5's signature, which may follow a user block as in MATLAB's files.
 bool is_hdf5(const std::string& path);

@@ -6,10 +6,11 @@
 #include <cerrno>
 #include <cstring>
 
-#include "core/size_limits.h"
+#include "basis/syntax/formula.h"
 #include "store/archive.h"
-#include "store/files.h"
 #include "store/record_json.h"
+#include "support/files.h"
+#include "support/size_limits.h"
 
 namespace fedric {
 namespace {
@@ -25,6 +26,16 @@ struct Description {
   Tuning tuning;
   Estimates estimates;
   bool has_flow = false;
+  std::string where;
+  std::optional<double> log_weights;
+  /// The formula has what version 1 had not, so that earlier releases say that they need an upgrade.
+  bool newer_formula = false;
+  std::optional<Iteration> iteration;
+  std::optional<Robust> robust;
+  std::size_t later_rounds = 0;
+  std::optional<Privacy> privacy;
+  /// Its segments that are nearly all zeros list only the other entries.
+  bool is_sparse = false;
 };
 
 void visit_fields(Is<Description> auto& description, auto&& f) {
@@ -36,6 +47,31 @@ void visit_fields(Is<Description> auto& description, auto&& f) {
   f("tuning", description.tuning);
   f("estimates", description.estimates);
   f("has_flow", description.has_flow);
+  f(Field("where", 2), description.where);
+  f(Field("log_weights", 2), description.log_weights);
+  f(Field("newer_formula", 2), description.newer_formula);
+  f(Field("iteration", 2), description.iteration);
+  f(Field("robust", 2), description.robust);
+  f(Field("later_rounds", 2), description.later_rounds);
+  f(Field("privacy", 2), description.privacy);
+  f(Field("sparse", 2), description.is_sparse);
+}
+
+bool has_newer_syntax(const Syntax& syntax, bool in_call) {
+  const bool plain = syntax.parts.size() == 1 && syntax.parts[0].kind == Syntax::Kind::name;
+  if ((is_categorical_call(syntax) && !plain) || takes_dot(syntax) ||
+      (in_call && syntax.is_chain(Precedence::in)) ||
+      (syntax.kind == Syntax::Kind::chain &&
+       std::ranges::count(syntax.parts, Syntax::Kind::string, &Syntax::kind) > 0))
+    return true;
+  return std::ranges::any_of(syntax.parts, [&](const Syntax& part) {
+    return has_newer_syntax(part, in_call || syntax.kind == Syntax::Kind::call);
+  });
+}
+
+bool has_newer_formula(const Model& model) {
+  return model.basis.classes() || model.basis.has_offset() || model.iterates() ||
+         has_newer_syntax(parse(model.basis.spec().formula), false);
 }
 
 void demand(bool holds, std::string_view what) {
@@ -48,13 +84,17 @@ void check_consistency(const Model& model) {
   const auto finite = [](const std::vector<double>& values) {
     return std::ranges::all_of(values, [](double value) { return std::isfinite(value); });
   };
-  demand(finite(model.state.packed().hi) && finite(model.state.packed().lo) && finite(model.noise), "sums");
+  demand(finite(model.state.packed().hi) && finite(model.state.packed().lo) && finite(model.roundoff),
+         "sums");
+  demand(model.family().is_linear() != model.is_generalised() && (!model.iteration || model.iterates()) &&
+             finite(model.working.packed().hi),
+         "family and rounds");
   const Estimates& estimates = model.estimates;
   const std::size_t n = estimates.terms.size();
   demand(
       estimates.terms == model.layout().terms() && estimates.ridge.size() == n && estimates.prior.size() == n,
       "terms");
-  demand(estimates.responses.size() == model.basis.responses().size(), "responses");
+  demand(estimates.responses.size() == model.responses().size(), "responses");
   for (const ResponseEstimate& response : estimates.responses) {
     demand(response.coef.size() == n && response.deviation.size() == n, "estimates");
   }
@@ -63,27 +103,87 @@ void check_consistency(const Model& model) {
     demand(site.rows >= 0 && site.rows <= most_rows - rows && site.dropped >= 0 && site.dropped <= most_rows,
            "row counts");
     demand(site.weight >= 0 && std::isfinite(site.weight) && site.effective_rows >= 0, "weights");
+    demand(site.weight_of_new_rows() >= 0 && std::isfinite(site.weight_of_new_rows()), "weights");
     rows += site.rows;
   }
   for (const auto& [column, levels] : model.levels) {
-    for (const auto& [key, level] : levels) demand(level.rows > 0 && level.rows <= rows, "levels");
+    for (const auto& [key, level] : levels)
+      demand((level.rows > 0 || model.privacy) && level.rows <= rows, "levels");
   }
+  demand(model.privacy.has_value() == model.ledger.noisy_rows.has_value(), "row counts");
+  if (!model.privacy) return;
+  const auto& [grid, releases, sums, variances] = *model.privacy;
+  demand(model.basis.spec().bounds && !releases.empty() && finite(sums.packed().hi) && finite(grid.centres) &&
+             finite(grid.steps) && sums.size() == released_columns(model.layout()).size() &&
+             grid.centres.size() == sums.size() &&
+             variances.size() == (model.robust ? estimates.responses.size() : 0) &&
+             *model.ledger.noisy_rows >= 1 && *model.ledger.noisy_rows <= most_rows,
+         "noisy sums");
+  for (const Privacy::Release& release : releases) release.noise.validate();
 }
 
-Model read_model(ArchiveReader& archive) {
+/// The places of the entries that are not zero, if the segment is large and they are few, as with many
+/// levels.
+std::optional<std::vector<double>> sparse_places(const Segment& segment) {
+  constexpr std::size_t least_size = 512;
+  const std::vector<double>& entries = segment.packed().hi;
+  if (segment.size() < least_size) return std::nullopt;
+  std::vector<double> places;
+  for (std::size_t k = 0; k < entries.size(); ++k) {
+    if (entries[k] == 0) continue;
+    if (4 * places.size() > entries.size()) return std::nullopt;
+    places.push_back(static_cast<double>(k));
+  }
+  return places;
+}
+
+void put_segment(ArchiveWriter& archive, const std::string& group, const Segment& segment,
+                 const std::optional<std::vector<double>>& places = std::nullopt) {
+  WideVector kept;
+  if (places) {
+    archive.put(group + "/places", {places->size()}, *places);
+    for (const double place : *places) kept.append(segment.packed()[static_cast<std::size_t>(place)]);
+  }
+  const WideVector& entries = places ? kept : segment.packed();
+  archive.put(group + "/hi", {entries.size()}, entries.hi);
+  archive.put(group + "/lo", {entries.size()}, entries.lo);
+}
+
+Segment read_sparse_segment(ArchiveReader& archive, const std::string& group, std::size_t size) {
+  Shape shape;
+  const std::vector<double> places = archive.numbers(group + "/places", shape);
+  const std::vector<double> hi = archive.numbers(group + "/hi", shape),
+                            lo = archive.numbers(group + "/lo", shape);
+  demand(size <= limits::state_columns && hi.size() == places.size() && lo.size() == places.size(),
+         "columns");
+  Segment segment(size);
+  for (std::size_t k = 0; k < places.size(); ++k) {
+    demand(places[k] >= 0 && places[k] < static_cast<double>(segment.packed().size()), "sums");
+    segment.packed().set(static_cast<std::size_t>(places[k]), {hi[k], lo[k]});
+  }
+  return segment;
+}
+
+Segment read_segment(ArchiveReader& archive, const std::string& group, std::size_t size) {
+  if (archive.has(group) && archive.has(group + "/places")) return read_sparse_segment(archive, group, size);
+  Segment segment;
+  segment.packed().hi = archive.numbers(group + "/hi", {Segment::row_start(size)});
+  segment.packed().lo = archive.numbers(group + "/lo", {Segment::row_start(size)});
+  segment.grow(size);
+  return segment;
+}
+
+Model read_model(ArchiveReader& archive, int version) {
   const std::vector<std::string> text = archive.texts("description");
   demand(text.size() == 1, "descriptions");
-  auto description = record_json::from_text<Description>(text.front());
+  auto description = record_json::from_text<Description>(text.front(), version);
   const hsize_t n = description.estimates.terms.size(), responses = description.estimates.responses.size();
   archive.texts("terms");
   archive.texts("responses");
   archive.numbers("coef", {n, responses});
   const std::vector<std::string> keys = archive.texts("state/columns");
-  const hsize_t entries = Segment::row_start(keys.size());
-  WideVector packed;
-  packed.hi = archive.numbers("state/hi", {entries});
-  packed.lo = archive.numbers("state/lo", {entries});
-  std::vector<double> noise = archive.numbers("state/noise", {keys.size()});
+  Segment state = read_segment(archive, "state", keys.size());
+  std::vector<double> roundoff = archive.numbers("state/noise", {keys.size()});
   std::optional<RiccatiState> flow;
   if (description.has_flow) {
     flow.emplace().P = archive.numbers("flow/P", {n, n});
@@ -91,21 +191,33 @@ Model read_model(ArchiveReader& archive) {
       flow->q.push_back(archive.numbers(fmt::format("flow/q{}", k), {n}));
     flow->r = archive.numbers("flow/r", {responses});
   }
+  Segment working = description.iteration ? read_segment(archive, "working", keys.size()) : Segment();
+  for (hsize_t k = 0; description.robust && k < responses; ++k)
+    description.robust->fillings.push_back(read_segment(archive, fmt::format("filling{}", k), n));
+  if (description.privacy)
+    description.privacy->sums = read_segment(archive, "noisy", description.privacy->grid.steps.size());
   archive.verify();
 
   Model model{Basis(std::move(description.basis))};
   model.linear_operator = std::move(description.linear_operator);
   model.weight_column = std::move(description.weight_column);
+  model.where = std::move(description.where);
+  model.log_weights = description.log_weights;
   model.levels = std::move(description.levels);
   model.ledger = std::move(description.ledger);
   model.tuning = std::move(description.tuning);
   model.estimates = std::move(description.estimates);
   demand(model.layout().keys().size() == keys.size(), "columns");
-  model.state.packed() = std::move(packed);
-  model.state.grow(keys.size());
-  model.noise = std::move(noise);
+  model.state = std::move(state);
+  model.iteration = description.iteration;
+  model.working = std::move(working);
+  model.robust = std::move(description.robust);
+  model.later_rounds = description.later_rounds;
+  model.privacy = std::move(description.privacy);
+  model.roundoff = std::move(roundoff);
   model.flow = std::move(flow);
   check_consistency(model);
+  if (version == 1) model.ledger.infer_set_weights();
   return model;
 }
 
@@ -115,34 +227,44 @@ void check_readable(const std::string& path) {
 
 }  // namespace
 
-void save_model(const Model& model, const std::string& path) {
+void save_model(const Model& model, const std::string& path) { write_file(path, model_image(model)); }
+
+std::string model_image(const Model& model) {
   const Estimates& estimates = model.estimates;
   const hsize_t n = estimates.terms.size(), responses = estimates.responses.size();
   std::vector<double> coef(n * responses);
   for (std::size_t k = 0; k < coef.size(); ++k)
     coef[k] = estimates.responses[k % responses].coef[k / responses];
+  const auto places = sparse_places(model.state);
+  int version = 1;
   const std::string description = record_json::to_text(
       Description{model.basis.spec(), model.linear_operator, model.weight_column, model.levels, model.ledger,
-                  model.tuning, estimates, model.flow.has_value()});
+                  model.tuning, estimates, model.flow.has_value(), model.where, model.log_weights,
+                  has_newer_formula(model), model.iteration, model.robust, model.later_rounds, model.privacy,
+                  places.has_value()},
+      &version);
   std::string image;
   {
-    ArchiveWriter archive(model_format, model_format_version);
+    ArchiveWriter archive(model_format, version);
     archive.put("description", std::span(&description, 1));
     archive.put("terms", estimates.terms);
-    archive.put("responses", model.basis.responses());
+    archive.put("responses", model.responses());
     archive.put("coef", {n, responses}, coef);
     archive.put("state/columns", model.layout().keys());
-    archive.put("state/hi", {model.state.packed().size()}, model.state.packed().hi);
-    archive.put("state/lo", {model.state.packed().size()}, model.state.packed().lo);
-    archive.put("state/noise", {model.noise.size()}, model.noise);
+    put_segment(archive, "state", model.state, places);
+    archive.put("state/noise", {model.roundoff.size()}, model.roundoff);
     if (model.flow) {
       archive.put("flow/P", {n, n}, model.flow->P);
       for (hsize_t k = 0; k < responses; ++k) archive.put(fmt::format("flow/q{}", k), {n}, model.flow->q[k]);
       archive.put("flow/r", {responses}, model.flow->r);
     }
+    if (model.iteration) put_segment(archive, "working", model.working, sparse_places(model.working));
+    for (hsize_t k = 0; model.robust && k < responses; ++k)
+      put_segment(archive, fmt::format("filling{}", k), model.robust->fillings[k]);
+    if (model.privacy) put_segment(archive, "noisy", model.privacy->sums);
     image = archive.finish();
   }
-  write_file(path, image);
+  return image;
 }
 
 Model load_model(const std::string& path) {
@@ -152,7 +274,8 @@ Model load_model(const std::string& path) {
   std::int64_t version = 0;
   try {
     if (archive.format() == model_format) version = archive.version();
-    if (version >= 1 && version <= model_format_version) return read_model(archive);
+    if (version >= 1 && version <= model_format_version)
+      return read_model(archive, static_cast<int>(version));
   } catch (const InputError& error) {
     refuse("the model {} is damaged: {}", path, error.what());
   }
@@ -164,7 +287,7 @@ Model load_model(const std::string& path) {
 
 bool is_model_file(const std::string& path) {
   try {
-    return h5::is_hdf5(path) && ArchiveReader(path).format() == model_format;
+    return h5::is_hdf5(path) && ArchiveReader(path, FileImage::Use::glance).format() == model_format;
   } catch (const InputError&) {
     return false;  // whoever opens it next says what is wrong
   }

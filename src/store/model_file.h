@@ -3,15 +3,19 @@
 #include <cstdint>
 #include <string>
 
-#include "store/model.h"
+#include "model/model.h"
 
 namespace fedric {
 
-/// Raise it with any change to what `save_model` writes, and keep `load_model` reading every earlier version.
-inline constexpr std::int64_t model_format_version = 1;
+/// The newest version. `load_model` reads every version up to it, and `save_model` writes the lowest that
+/// holds the model, so that earlier releases can read whatever uses nothing new. See Field.
+inline constexpr std::int64_t model_format_version = 2;
 
 /// Replaces the file at `path` atomically. The model must be solved.
 void save_model(const Model& model, const std::string& path);
+
+/// The bytes of that file.
+std::string model_image(const Model& model);
 
 /// Throws InputError for a file that is missing, damaged, newer or not a model.
 Model load_model(const std::string& path);

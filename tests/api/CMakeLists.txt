@@ -1,5 +1,5 @@
 # These tests link the shared libraries, and so see only what a user sees.
-add_executable(api_test regression_test.cpp)
+add_executable(api_test regression_test.cpp shards_test.cpp)
 target_link_libraries(api_test PRIVATE fedric::fedric GTest::gmock_main)
 gtest_discover_tests(api_test DISCOVERY_MODE PRE_TEST PROPERTIES TIMEOUT 120)
 

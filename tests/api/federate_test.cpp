@@ -1,3 +1,5 @@
+#include <unistd.h>
+
 #include <array>
 
 #include "api/sample.h"
@@ -73,6 +75,23 @@ TEST_F(Federate, KeepsWeightsPenaltiesAndTheLedger) {
   EXPECT_EQ(pooled->sites().size(), size - 1);
 }
 
+TEST_F(Federate, KeepsWhatACovarianceMixesAmongManyLevels) {
+  constexpr Eigen::Index levels = 260;
+
+  const MatrixXd groups = Eigen::VectorXd::LinSpaced(levels, 1, levels);
+  const auto add_site = [&](Regression& model, int k) {
+    const MatrixXd shared = uniform(levels, 1, 30 + k),
+                   covariance = shared * shared.transpose() + MatrixXd::Identity(levels, levels);
+    model.add(std::to_string(k), groups, uniform(levels, 1, 40 + k), {.covariance = covariance});
+  };
+  Regression own = Regression::from_formula("y ~ C(g)"), alone = own;
+  add_site(own, rank);
+  const std::optional<Regression> pooled = federate(own, communicator);
+  if (!pooled) return;
+  for (int k = 0; k < size; ++k) add_site(alone, k);
+  EXPECT_LT(distance(pooled->solve().coefficients(), alone.solve().coefficients()), 1e-12);
+}
+
 TEST_F(Federate, RanksMayBeEmpty) {
   const Regression model = rank == size - 1 ? local("only") : Regression(Schema::numbered(3, 2));
   if (const std::optional<Regression> pooled = federate(model, communicator)) {
@@ -110,6 +129,58 @@ TEST_F(Federate, AFaultInTheMiddleOfALargeSumDoesNotHang) {
     model.add(own_name(), (rank == odd ? 1e100 : 1) * uniform(5, 300, rank), uniform(5, 1, rank));
     for (const bool tree : {false, true}) expect_refused(model, "range of the masks", {.tree = tree});
   }
+}
+
+TEST_F(Federate, RanksBringTheirOwnShards) {
+  MatrixXd own(rows, 4);
+  own << x.middleRows(rows * rank, rows), y.block(rows * rank, 0, rows, 1);
+  const std::vector<Regression::Shard> shards{{own_name(), {"a", "b", "c", "y"}, own}};
+  const std::optional<Regression> model =
+      federate_train(communicator, shards, "y ~ .", {{"topology", "tree"}});
+  const std::optional<Frame> scores = federate_validate(communicator, model, shards);
+  const std::optional<Regression> heavier =
+      federate_change(communicator, "reweight", model, shards, {{"weight", 4}});
+  ASSERT_EQ(scores.has_value(), rank == 0);
+  if (rank > 0) return;
+  const NormalEquations reference(with_ones(x), y.col(0));
+  EXPECT_LT(distance(model->solve().coefficients(), reference.theta), 1e-14);
+  EXPECT_LT(distance(heavier->solve().P(), reference.P / 4), 1e-14);
+  EXPECT_NEAR(scores->values.col(1).squaredNorm() * rows,
+              (with_ones(x) * reference.theta - y.col(0)).squaredNorm(), 1e-12);
+}
+
+TEST_F(Federate, AWrongFlagOnOneRankIsThrownOnAll) {
+  const Flags flags = rank == size - 1 ? Flags{{"bogus"}} : Flags();
+  EXPECT_REFUSED(federate_train(communicator, {Regression::Shard(local(own_name()))}, "y1 + y2 ~ .", flags),
+                 "no flag 'bogus'");
+  expect_pooled();
+}
+
+TEST_F(Federate, AStalledShardTimesOutOnAllRanks) {
+  std::array<int, 2> ends{};
+  ASSERT_EQ(pipe(ends.data()), 0);
+  std::vector<Regression::Shard> shards;
+  if (rank == size - 1) shards.emplace_back("/dev/fd/" + std::to_string(ends[0]), Flags{{"name", "stalled"}});
+  MPI_Barrier(communicator);
+  EXPECT_REFUSED(federate_train(communicator, shards, "y ~ x", {{"timeout", 3}}), "site stalled: timed out");
+  for (const int end : ends) close(end);
+  expect_pooled();
+}
+
+TEST_F(Federate, KeepsToPoliciesAndSendsNoIdentifiers) {
+  Regression named = Regression::from_formula("y ~ C(id)");
+  Labels labels;
+  for (int k = 0; k < rows; ++k) labels["id"].push_back("person " + std::to_string(rank * rows + k));
+  named.add(own_name(), Eigen::VectorXd::LinSpaced(rows, 0, rows - 1), y.block(rows * rank, 0, rows, 1),
+            {.labels = labels});
+  EXPECT_REFUSED(federate(named, communicator), "identifier");
+
+  const Scratch scratch;
+  const Regression unchecked = local(own_name());
+  if (rank == size - 1) setenv("FEDRIC_POLICY", scratch.write("policy.toml", "").c_str(), 1);
+  EXPECT_REFUSED(federate(unchecked, communicator), "rows cannot be checked now");
+  EXPECT_REFUSED(federate(unchecked, communicator, {.mask = false}), "refuses --no-mask");
+  unsetenv("FEDRIC_POLICY");
 }
 
 }  // namespace

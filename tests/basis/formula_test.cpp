@@ -3,7 +3,7 @@
 #include <set>
 
 #include "basis/evaluation.h"
-#include "core/text.h"
+#include "support/text.h"
 
 namespace fedric::test {
 namespace {
@@ -150,14 +150,22 @@ TEST(Formula, RefusalsSayWhatToWrite) {
       {"y ~ 2x", "backticks"},
       {"y ~ scale(x)", "--standardize"},
       {"y ~ ns(x, 3)", "bs(x"},
-      {"y ~ offset(z)", "I(y - z)"},
+      {"y ~ cut(x, 3)", "breaks that depend on the data"},
+      {"y ~ cut(x, quantile(x))", "breaks that depend on the data"},
+      {"y ~ ns(x, knots=c(1, 2))", "ns() is not supported"},
+      {"y ~ scale(x, center=1, scale=2)", "scale() is not supported"},
+      {"C(y) + z ~ x", "a categorical response must be the only one"},
+      {"y ~ a:offset(z)", "by itself"},
+      {"y ~ a - offset(z)", "cannot be taken out"},
+      {"y ~ (a | g)", "one random intercept"},
+      {"y ~ (1 | g) + (1 | h)", "one random intercept"},
       {"y ~ poly(x, 2, raw=FALSE)", "raw powers"},
       {"y ~ poly(x, 2, degre=2)", "did you mean 'degree'"},
       {"y ~ poly(x, 2.5)", "whole number"},
       {"y ~ poly(a, b)", "number for degree="},
       {"y ~ sqtr(x)", "did you mean 'sqrt'"},
       {"y ~ log(poly(x, 2))", "stand by itself"},
-      {"y ~ I(g == 'a')", "C(column)"},
+
       {"y ~ I(0 < x < 1)", "a < x & x < b"},
       {"y ~ bs(x, df=5)", "no site sees all the data"},
       {"y ~ bs(x, knots=c(2), lower=0, upper=1)", "inside the range"},

@@ -2,13 +2,12 @@
 import csv
 import json
 import math
-from collections import defaultdict
 from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
 import pytest
-from reference import assert_matches
+from reference import assert_matches, split_by
 
 NIST = "Norris Pontius NoInt1 NoInt2 Filip Longley Wampler1 Wampler2 Wampler3 Wampler4 Wampler5".split()
 
@@ -16,16 +15,6 @@ NIST = "Norris Pontius NoInt1 NoInt2 Filip Longley Wampler1 Wampler2 Wampler3 Wa
 def digits(value, certified):
     error = abs(Decimal(value) - Decimal(certified)) / abs(Decimal(certified))
     return min(15, -math.log10(error)) if error else 15
-
-
-def split_by(path, column):
-    header, *lines = path.read_text().splitlines()
-    place, sites = header.split(",").index(column), defaultdict(list)
-    for line in lines:
-        sites[line.split(",")[place]].append(line)
-    for name, rows in sites.items():
-        Path(f"{name}.csv").write_text("\n".join([header, *rows, ""]))
-    return [f"{name}.csv" for name in sites]
 
 
 @pytest.mark.parametrize("mask", [[], ["--no-mask"]], ids=["masked", "clear"])

@@ -103,3 +103,19 @@ def test_names_and_levels_stay_text(fedric):
                fedric.refuses("add", "m.h5", "a\x1b[2J.csv"), fedric("predict", "m.h5", "a\x1b[2J.csv").stdout]
     assert not any("\x1b" in text for text in printed)
     assert printed[-1].startswith("'=cmd()\n")
+
+
+@pytest.mark.parametrize("cell", ["sick", "<0.5"])
+def test_text_gets_advice_that_suits_a_response_or_a_term(fedric, cell):
+    Path("a.csv").write_text("x,y\n" + "".join(f"{k},{k % 7}\n" for k in range(20)) + f"3,{cell}\n")
+    call = ("train", "a.csv", "-o", "m.h5", "--formula")
+    as_response = fedric.refuses(*call, "y ~ x")
+    assert "write C(y) ~, or give --family binomial" in as_response
+    assert "holds categories, write C(y)" in fedric.refuses(*call, "x ~ log(y + 1)")
+
+
+def test_a_formula_that_r_reads_otherwise_gets_a_warning(fedric):
+    Path("a.csv").write_text("x,y\n" + "".join(f"{k},{k % 7}\n" for k in range(20)))
+    call = ("train", "a.csv", "-o", "m.h5", "--formula")
+    assert fedric(*call, "y ~ x + I(x^2)").stderr == ""
+    assert "keep the intercept" in fedric(*call, "y ~ 0 + poly(x, 2)").stderr

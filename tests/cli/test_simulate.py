@@ -55,3 +55,49 @@ def test_sites_of_one_row_and_duplicates(fedric):
     write_csv("all.csv", columns)
     assert_matches(fedric.json(*CALL, "--sites", 90), fit([columns]))
     assert "too few" in fedric.refuses(*CALL, "--sites", 91)
+
+
+def two_sites_of_repeated_rows(fedric, *options):
+    """Each site is one row many times over, so its training rows do not depend on which are held out."""
+    write_csv("all.csv", {"x": [1] * 10 + [4] * 30, "y": [3] * 10 + [2] * 30, "site": ["a"] * 10 + ["b"] * 30})
+    return fedric.json("simulate", "all.csv", "--by", "site", "--formula", "y ~ 0 + x", "-o", "m.h5", *options)
+
+
+@pytest.mark.parametrize("method", ["fedavg", "fedprox"])
+def test_averaging_is_the_published_method(fedric, method):
+    result = two_sites_of_repeated_rows(fedric, "--rounds", 7)["simulation"]
+    x, y, shares = np.array([1, 4]), np.array([3, 2]), np.array([0.25, 0.75])
+    x = x / np.sqrt(shares @ x ** 2)
+    assert [stage["rounds"] for stage in result[method]] == [1, 2, 3, 5, 7]
+    for stage in result[method]:
+        theta = 0
+        for _ in range(stage["rounds"]):
+            own = np.full(2, theta, float)
+            for _ in range(stage["local_steps"]):
+                own -= stage["rate"] * (x * (x * own - y) + stage["mu"] * (own - theta))
+            theta = shares @ own
+        assert stage["rmse"][0] == pytest.approx(np.sqrt(shares @ (x * theta - y) ** 2), rel=1e-10)
+        assert stage["bytes"] == stage["rounds"] * 2 * 2 * 8 and (stage["mu"] > 0) == (method == "fedprox")
+    assert result[method][-1]["rmse"] == pytest.approx(result["federated_rmse"], rel=1e-3)
+
+
+def test_averaging_reaches_the_same_ridge_fit(fedric):
+    write_csv("all.csv", sample(0, 400))
+    result = fedric.json(*CALL, "--sites", 4, "--ridge", 300, "--prior", 1, "--rounds", 3000)["simulation"]
+    assert result["fedavg"][-1]["rmse"] == pytest.approx(result["federated_rmse"], rel=1e-6)
+
+
+def test_a_hundred_sites_with_label_skew_fit_one_screen_and_one_page(fedric):
+    random = np.random.default_rng(0)
+    labels = random.choice(3, 6000, p=[0.15, 0.25, 0.6])
+    write_csv("all.csv", {"a": labels + random.normal(size=6000) / 2, "b": (labels == 1) + random.normal(size=6000) / 2,
+                          "kind": ["xyz"[label] for label in labels]})
+    call = ("simulate", "all.csv", "--formula", "C(kind) ~ a + b", "--sites", 100, "--alpha", 0.01, "-o", "m.h5")
+    assert len(fedric(*call).stdout.splitlines()) <= 40
+    result = fedric.json(*call, "--sweep", "--plot", "m.html", "--write-shards", "out")["simulation"]
+    kinds = [{line[-1] for line in path.read_text().splitlines()[1:]} for path in Path("out").iterdir()]
+    assert sum(len(own) == 1 for own in kinds) >= 90
+    assert result["federated_accuracy"] == result["pooled_accuracy"] > 0.8
+    skewed, *_, even = result["sweep"]
+    assert skewed["alone_accuracy"] + 0.1 < even["alone_accuracy"] and skewed["federated_accuracy"] > 0.8
+    assert Path("m.html").read_text().count("<figure") == 4

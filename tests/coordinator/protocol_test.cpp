@@ -5,8 +5,9 @@
 #include <array>
 #include <set>
 
-#include "coordinator/federation.h"
-#include "coordinator/ring.h"
+#include "coordinator/privacy/ring.h"
+#include "coordinator/protocol/federation.h"
+#include "node/passes/score_pass.h"
 #include "support/support.h"
 
 namespace fedric {
@@ -53,21 +54,55 @@ TEST(Masks, TwoNeighboursIsolateARankOnlyBelowFourRanks) {
     for (int rank = 0; rank < size; ++rank) keys[rank] = masks[rank].public_key();
     Element seen{};
     masks[1].agree(1, size, keys);
-    masks[1].add_pairs(seen, 5);
+    masks[1].next_round().add_pairs(seen, 5);
     // Placed in a federation of two, a neighbour derives just the mask that it shares with rank 1.
     masks[0].agree(0, 2, {{1, keys[1]}});
     masks[2].agree(1, 2, {{0, keys[1]}});
-    for (const int neighbour : {0, 2}) masks[neighbour].add_pairs(seen, 5);
+    for (const int neighbour : {0, 2}) masks[neighbour].next_round().add_pairs(seen, 5);
     EXPECT_EQ(seen == Element{}, size == 3) << size << " ranks";
   }
 }
 
+TEST(Masks, NoTwoRoundsShareAStream) {
+  std::array<Masks, 2> masks;
+  masks[0].agree(0, 2, {{1, masks[1].public_key()}});
+  masks[1].agree(1, 2, {{0, masks[0].public_key()}});
+  std::set<Element> streams;
+  for (int round = 0; round < 3; ++round) {
+    const Masks::Round first = masks[0].next_round(), second = masks[1].next_round();
+    Element pair{}, pad{};
+    first.add_pairs(pair, 0);
+    first.add_pad(pad, 0);
+    streams.insert({pair, pad});
+    second.add_pairs(pair, 0);
+    EXPECT_EQ(pair, Element{});
+  }
+  EXPECT_EQ(streams.size(), 6);
+}
+
+// What a site's rank sends holds nothing of the site but what is Cleared. A new member breaks the binding.
+TEST(Messages, AnswersHoldOnlyWhatAGateCleared) {
+  const auto& [surveys, forecast] = Surveys();
+  // The first three only say which job the site expects.
+  const auto& [dot, text_columns, measure, forecasts] = Forecast();
+  EXPECT_TRUE((std::is_same_v<decltype(forecasts), const std::vector<Cleared<Outcome<Report>>>>));
+  const auto& [reports] = Reports();
+  EXPECT_TRUE((std::is_same_v<decltype(surveys), const std::vector<Cleared<Outcome<Survey>>>>));
+  EXPECT_TRUE((std::is_same_v<decltype(reports), const std::vector<Cleared<Outcome<Report>>>>));
+  EXPECT_TRUE(
+      (std::is_invocable_v<decltype(run_round), Link&, Topology, Masks*, Basis, RoundOrder, Cleared<Sums>>));
+  EXPECT_FALSE((std::is_invocable_v<decltype(run_round), Link&, Topology, Masks*, Basis, RoundOrder, Sums>));
+  // A new kind of message must be judged here too.
+  EXPECT_EQ(std::variant_size_v<Message>, 14);
+}
+
 Message sample_message() {
-  Orders orders{
-      .basis = {.formula = "y ~ x", .dot = {"a", "b"}, .networks = {{"n", {{{1, 2}, {3}, "tanh"}}}}},
-      .tasks = {{.duration = {2, 1e-20}, .count = -1, .held_out = 7}}};
-  orders.validate.emplace().levels["g"]["p"] = {"P", 3};
-  return orders;
+  ScorePass pass;
+  pass.levels["g"]["p"] = {"P", 3};
+  return Orders{
+      .basis = BasisSpec{.formula = "y ~ x", .dot = {"a", "b"}, .networks = {{"n", {{{1, 2}, {3}, "tanh"}}}}},
+      .pass = PassRequest::of(pass),
+      .tasks = {{.share = Share{{2, 1e-20}, -1}, .argument = "7"}}};
 }
 
 TEST(Messages, ReadBackAsWritten) {
@@ -75,7 +110,7 @@ TEST(Messages, ReadBackAsWritten) {
   const auto original = std::get<Orders>(sample_message());
   EXPECT_EQ(orders.basis, original.basis);
   EXPECT_EQ(orders.tasks, original.tasks);
-  EXPECT_EQ(orders.validate->levels.at("g").at("p").rows, 3);
+  EXPECT_EQ(from_bytes<ScorePass>(orders.pass.body).levels.at("g").at("p").rows, 3);
 }
 
 TEST(Messages, DamageIsAnErrorOrAnotherValidMessage) {

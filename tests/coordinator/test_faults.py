@@ -7,6 +7,7 @@ import shutil
 import signal
 import subprocess
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -160,16 +161,14 @@ def test_kill_9_at_100_random_moments(fedric):
         verb, victim = ["train", "add"][trial % 2], chance.randrange(3)
         shutil.copy("old.h5", "m.h5")
         job = fedric.start(*calls[verb], ranks=3)
-        wait_until(lambda: len(ranks_of(job)) == 3)
-        handle, start = os.pidfd_open(ranks_of(job)[victim]), time.monotonic()
+        # On a busy machine, the job may be over before this looks.
+        wait_until(lambda: len(ranks_of(job)) == 3 or job.poll() is not None)
+        start = time.monotonic()
         try:
             job.wait(chance.uniform(0.2, 1) * lifetime[verb] if verb in lifetime else 60)
         except subprocess.TimeoutExpired:
-            try:
-                signal.pidfd_send_signal(handle, signal.SIGKILL)
-            except ProcessLookupError:
-                pass  # the rank had just finished
-        os.close(handle)
+            with suppress(KeyError, ProcessLookupError):  # the rank has just finished
+                os.kill(ranks_of(job)[victim], signal.SIGKILL)
         finish_killed(job)
         lifetime.setdefault(verb, time.monotonic() - start)
         outcomes.append(Path("m.h5").read_bytes() == old)

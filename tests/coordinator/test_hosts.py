@@ -69,3 +69,11 @@ def test_cutting_a_link_ends_the_job(fedric, cluster):
     print(f"\nwith --timeout 3, the job ended {time.monotonic() - cut:.1f} s after the cut")
     assert job.poll() not in (None, 0)
     assert "from rank 2 (site h3 on host h3)" in job.stderr.read() and not Path("h1/m.h5").exists()
+
+
+def test_a_policy_reaches_hosts_that_the_variable_does_not(fedric, cluster, tmp_path):
+    Path("h1/policy.toml").write_text("min_rows_per_term = 10")
+    write_csv("h3/h3.csv", sample(2, 39))
+    script = 'if [ "$(hostname)" = h1 ]; then export FEDRIC_POLICY=policy.toml; fi; exec "$@"'
+    errors = cluster("sh", "-c", script, "-", fedric.program, *TRAIN).communicate(timeout=60)[1]
+    assert "site h3: refused by the rule min_rows_per_term" in errors

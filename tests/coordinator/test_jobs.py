@@ -1,6 +1,7 @@
 """Node-local paths, job files, disagreeing ranks, and many ranks or sites."""
 import json
 import os
+import shlex
 import socket
 import subprocess
 from pathlib import Path
@@ -8,17 +9,18 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+from processes import LAUNCHER
 from reference import FORMULA, assert_matches, fit, pooled, sample, shards, write_csv
 
 TRAIN = ("--formula", FORMULA, "-o", "m.h5")
 
 
 def apart(fedric, *calls):
-    """One rank for each call, each in its own folder: 0, 1, ..."""
-    words = [
-        word for rank, call in enumerate(calls)
-        for word in (":", "-n", 1, "--wdir", Path(str(rank)).resolve(), fedric.program, *call)]
-    return subprocess.run(["mpirun", "--oversubscribe", *map(str, words[1:])], capture_output=True, text=True,
+    """One rank for each call, each in its own folder: 0, 1, ... Open MPI 5.0.7 crashes on calls joined by ':'."""
+    for rank, call in enumerate(calls):
+        Path(f"rank-{rank}.sh").write_text(f"cd {rank} && exec {shlex.join(fedric.command(*call))}")
+    start = '. "./rank-${OMPI_COMM_WORLD_RANK-$PMI_RANK}.sh"'
+    return subprocess.run([*LAUNCHER, "-n", str(len(calls)), "sh", "-c", start], capture_output=True, text=True,
                           env=fedric.env, timeout=120)
 
 

@@ -1,4 +1,4 @@
-#include "core/convex.h"
+#include "core/convex/convex.h"
 
 #include <gmock/gmock.h>
 

@@ -1,12 +1,14 @@
-#include "core/gram.h"
+#include "core/gram/gram.h"
 
 #include <gtest/gtest.h>
 #include <hwy/targets.h>
 
 #include <boost/multiprecision/cpp_bin_float.hpp>
+#include <numeric>
 #include <random>
 
-#include "core/cholesky.h"
+#include "core/solve/cholesky.h"
+#include "core/solve/inverse_forms.h"
 
 namespace fedric {
 namespace {
@@ -74,8 +76,70 @@ TEST_P(EveryTarget, GramEntriesKeepTheirDigits) {
             kernel.accumulate(sample.pointers, weighted ? sample.weights.data() : nullptr, rows, gram));
         EXPECT_LT(sample.error(gram, weighted), precision == Precision::extended ? 1e-28 : 1e-14)
             << columns << " × " << rows;
+        EXPECT_LT(sample.error(gram, weighted), gram_rounding(precision) / 4) << columns << " × " << rows;
       }
     }
+  }
+}
+
+// Each row of a repeated value rounds the same way, so nothing cancels.
+TEST_P(EveryTarget, GramKeepsItsBoundOnRepeatedValues) {
+  constexpr std::size_t columns = 120;
+  std::mt19937_64 random(1);
+  std::uniform_real_distribution<double> uniform(1, 2);
+  for (const Precision precision : {Precision::extended, Precision::plain}) {
+    double worst = 0;
+    for (const std::size_t rows : {256, 1000, 1024, 5000}) {
+      Sample sample(columns, rows);
+      for (std::vector<double>& column : sample.values) std::ranges::fill(column, uniform(random));
+      for (const double weight : {1.0, uniform(random)}) {
+        std::ranges::fill(sample.weights, weight);
+        Segment gram(columns);
+        ASSERT_TRUE(GramKernel(precision).accumulate(
+            sample.pointers, weight == 1 ? nullptr : sample.weights.data(), rows, gram));
+        for (std::size_t i = 0; i < columns; ++i) {
+          for (std::size_t j = 0; j <= i; ++j) {
+            const Exact sum = Exact(sample.values[i][0]) * sample.values[j][0] * weight * rows;
+            worst = std::max(worst, std::abs(static_cast<double>((exact(gram(i, j)) - sum) / sum)));
+          }
+        }
+      }
+    }
+    EXPECT_LT(worst, gram_rounding(precision));
+    EXPECT_GT(worst, gram_rounding(precision) / 20) << "the bound is needlessly wide";
+  }
+}
+
+// Whole numbers take another path, which a fraction, a large value or a late change must leave.
+TEST_P(EveryTarget, GramOfWholeNumbersIsExact) {
+  std::mt19937_64 random(1);
+  for (const auto& [columns, rows] : {std::pair(25, 1), {26, 2100}, {80, 77}}) {
+    Sample sample(columns, rows);
+    for (int j = 1; j < columns - 1; ++j) {
+      const int reach = j == 7 ? 32768 : j == 13 ? 1 << 30 : j == 16 ? 1023 : 255;
+      for (double& value : sample.values[j])
+        value = std::uniform_int_distribution(j % 2 == 0 ? reach : -reach, reach)(random);
+    }
+    sample.values[10].back() += 0.1;
+    Segment gram(columns);
+    ASSERT_TRUE(GramKernel().accumulate(sample.pointers, nullptr, rows, gram));
+    EXPECT_LT(sample.error(gram, false), 1e-28) << columns << " × " << rows;
+  }
+}
+
+TEST_P(EveryTarget, LeveragesInBlocksAreThoseOfEachRow) {
+  constexpr std::size_t n = 71, rows = 205;
+  Sample sample(n, rows);
+  sample.pointers[40] = sample.pointers[3];
+  Segment gram(n);
+  ASSERT_TRUE(GramKernel().accumulate(sample.pointers, nullptr, rows, gram));
+  const Cholesky factor(gram, std::vector<double>(n));
+  const std::vector<double> forms = InverseForms(factor).at(sample.pointers, rows, 1);
+  EXPECT_NEAR(std::accumulate(forms.begin(), forms.end(), 0.0), n - 1, 1e-10);
+  for (std::size_t r = 0; r < rows; ++r) {
+    WideVector row;
+    for (const double* column : sample.pointers) row.append(column[r]);
+    EXPECT_NEAR(forms[r], factor.inverse_form(row), 1e-11);
   }
 }
 

@@ -1,4 +1,4 @@
-#include "core/integrator.h"
+#include "core/flow/integrator.h"
 
 #include <gmock/gmock.h>
 

@@ -4,8 +4,8 @@
 
 #include <array>
 
-#include "core/cholesky.h"
 #include "core/regression_sample.h"
+#include "core/solve/cholesky.h"
 
 namespace fedric::test {
 namespace {

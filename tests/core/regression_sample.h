@@ -8,7 +8,7 @@
 #include <string>
 #include <vector>
 
-#include "core/problem.h"
+#include "core/solve/problem.h"
 #include "support/support.h"
 
 namespace fedric::test {

@@ -1,9 +1,9 @@
-#include "core/ridge_path.h"
+#include "core/solve/ridge_path.h"
 
 #include <gmock/gmock.h>
 
-#include "core/cholesky.h"
 #include "core/regression_sample.h"
+#include "core/solve/cholesky.h"
 
 namespace fedric::test {
 namespace {

@@ -21,6 +21,11 @@ def test_the_generator_reproduces_the_calibration_files(fedric, tmp_path):
     assert contents(tmp_path) == contents(fedric.root / "datasets" / "calibration")
 
 
+def test_the_generator_reproduces_the_cohort(fedric, tmp_path):
+    subprocess.run([sys.executable, fedric.root / "datasets" / "make_cohort.py", tmp_path], check=True)
+    assert len(contents(tmp_path)) == 3 and contents(tmp_path) == contents(fedric.root / "datasets" / "cohort")
+
+
 def test_the_labs_pass_the_disclosure_rules(fedric):
     labs = sorted((fedric.root / "datasets" / "calibration").rglob("lab-?.csv"))
     assert fedric.json("train", *labs, "--formula", FORMULA, "--private", "-o", "m.h5")["rows"] == 750

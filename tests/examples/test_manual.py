@@ -29,8 +29,9 @@ def words(text):
             for word in re.findall(r"[^\s,]+", text)]
 
 
-def test_the_tutorial_prints_what_it_quotes(fedric, tmp_path):
-    page = fedric.root / "docs" / "tutorial.md"
+@pytest.mark.parametrize("name", ["tutorial", "consortium", "certificate", "models"])
+def test_a_tutorial_prints_what_it_quotes(fedric, tmp_path, name):
+    page = fedric.root / "docs" / f"{name}.md"
     results = run_blocks(fedric, tmp_path, page)
     assert sum(bool(quoted) for _, _, quoted in results) == page.read_text().count("```text") > 0
     for commands, printed, quoted in results:
@@ -38,9 +39,25 @@ def test_the_tutorial_prints_what_it_quotes(fedric, tmp_path):
             shown = words(quoted.removesuffix("...\n"))
             real = words(printed)[:len(shown) if quoted.endswith("...\n") else None]
             assert real == pytest.approx(shown, rel=1e-10), commands + printed
-    assert "<svg" in (tmp_path / "sensor.html").read_text()
+    assert all("<svg" in report.read_text() for report in tmp_path.glob("*.html"))
 
 
-def test_the_readme_commands_run(fedric, tmp_path):
-    page = fedric.root / "README.md"
+def test_three_laboratories_get_the_pooled_model(fedric, tmp_path):
+    printed = run_blocks(fedric, tmp_path, fedric.root / "docs" / "studies.md")[-1][1]
+    shards = [f"datasets/calibration/lab-{lab}.csv" for lab in "abc"]
+    fedric("train", *shards, "--formula", fedric.json("show", "ours.h5")["formula"], "-o", "pooled.h5")
+    assert words(printed.splitlines()[-1]) == pytest.approx(words(fedric("show", "pooled.h5", "--equations").stdout))
+
+
+@pytest.mark.parametrize("name", ["README.md", "docs/differential-privacy.md", "docs/simulation.md"])
+def test_the_commands_run(fedric, tmp_path, name):
+    page = fedric.root / name
     assert any(printed for _, printed, _ in run_blocks(fedric, tmp_path, page))
+
+
+def test_the_walk_through_is_the_tested_code(fedric):
+    blocks = re.findall(r"^```cpp\n(.*?)^```$", (fedric.root / "docs/architecture.md").read_text(),
+                        re.MULTILINE | re.DOTALL)
+    assert len(blocks) == 3
+    for block in blocks:
+        assert block in (fedric.root / "tests/jobs/new_statistic_test.cpp").read_text()

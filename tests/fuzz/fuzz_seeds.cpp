@@ -1,10 +1,13 @@
 // Writes valid synthetic inputs for each fuzzer to start from, in a folder for each under the current one.
 #include <iostream>
 
-#include "coordinator/messages.h"
+#include "coordinator/protocol/messages.h"
+#include "coordinator/study/letter.h"
 #include "fuzz/models.h"
+#include "node/passes/gram_pass.h"
+#include "node/passes/score_pass.h"
 #include "store/archive.h"
-#include "store/files.h"
+#include "support/files.h"
 
 namespace fedric::fuzz {
 namespace {
@@ -30,6 +33,13 @@ void write_texts() {
   }
 }
 
+void write_settings() {
+  write_file(
+      new_seed("toml"),
+      "formula = 'y ~ x'  # a job\nridge = 1e-3\nna = [\"?\", '''-9''']\n[[site]]\npath = \"a\\u00e9\"\n"
+      "read = { skip = 2, a.b = [[1], {c = true}] }\n[read.more]\nwhen = 2020-01-02T03:04:05Z\n");
+}
+
 void write_formulas() {
   for (const char* formula :
        {"y ~ a*g + I(x^2/3) - 1", "cbind(y, log(z)) ~ (. - a)^2 + a/x + x %in% C(`b c`)",
@@ -45,7 +55,7 @@ Model synthetic_model(const std::string& formula, const TuningRequest& tuning) {
   Model model{Basis({.formula = formula, .networks = {{"n", {{{1, 2}, {0, 1}, "tanh"}}}}})};
   if (formula.find("C(g)") != std::string::npos) model.levels["g"] = {{"p", {"p", 20}}, {"q", {"Q", 10}}};
   model.state = synthetic_state(model.layout().keys().size());
-  model.noise.assign(model.state.size(), 1e-28);
+  model.roundoff.assign(model.state.size(), 1e-28);
   model.ledger = {.sites = {{.name = "north", .rows = synthetic_rows, .effective_rows = synthetic_rows}},
                   .skipped = {{"south", "no file"}},
                   .history = {{"2000-01-01T00:00:00Z", "train", "north", synthetic_rows}}};
@@ -70,18 +80,44 @@ void write_models() {
   }
 }
 
+void write_letters() {
+  const Home home = Home::enroll("home", "lead");
+  const BasisSpec spec{.formula = "y ~ x + C(g)"};
+  const LevelTable levels{{"g", {{"p", {"p"}}, {"q", {"q"}}}}};
+  Letter letter{Invitation{.brief = {"train", spec, false, {"gram", "scale", "score"}}, .measures = {{}}}};
+  for (const Message& message :
+       std::vector<Message>{Plan(), Orders{spec, PassRequest::of(GramPass()), {{.share = Share{1, 1}}}},
+                            RoundOrder{{}, levels, {}, {1}}, Done()})
+    letter.messages.push_back(encode(message, Wire::letters));
+  const std::string key = home.card().signing_key;
+  write_file(new_seed("letter"), 'l' + to_bytes(letter));
+  write_file(new_seed("letter"),
+             'f' + seal_letter({key, key, key, 0, 1, 1}, letter, home, home.card().sealing_key));
+  write_file(new_seed("letter"), 'c' + home.card_text());
+}
+
 void write_messages() {
   const Model model = synthetic_model("y ~ x*C(g)", {.ridge = {1}});
-  const ModelImage image{model.levels, model.state.packed(), model.noise, model.tuning, model.estimates};
+  const ScorePass pass{model.levels, model.state.packed(), model.roundoff, model.tuning, model.estimates};
+  const Task task{.share = Share{2, 1}, .remainder = Remainder::of(model, model.ledger.sites.front())};
   const Survey survey{.columns = {"x", "g"}, .kinds = {ColumnKind::number, ColumnKind::text}};
-  const Report report{.rows = 3, .notes = {"note"}, .rmse = {1}};
-  for (const Message& message : std::vector<Message>{
-           Greeting{"[sites]", true}, Hello{"host", "0-1", {{"formula", "y ~ x"}}, {{"n", "hash"}}, "key"},
-           Plan{.shards = {{"north", "north.csv"}}, .needed = {"x"}, .public_keys = {{1, "key"}}},
-           Surveys{{{survey, ""}, {{}, "no file"}}}, Orders{model.basis.spec(), {{.held_out = 7}}, image},
-           Reports{{{report, ""}}, model.levels}, SumOrder{model.levels}, Piece{4, {1, 2, 3}},
-           FlowOrder{model.levels}, Flow{riccati_state(model)}, Done{}, Receipt{100, 2},
-           Heartbeat{"north", 5}, Failure{"no file", true}}) {
+  const Report report{.rows = 3, .levels = model.levels, .figures = {1}, .notes = {"note"}};
+  // Only a gate makes an answer, so these arrive as from another rank.
+  const auto surveys =
+      from_bytes<Answers<Survey>>(to_bytes(std::vector<Outcome<Survey>>{{survey}, {{}, Fault{"no file"}}}));
+  const auto reports = from_bytes<Answers<Report>>(to_bytes(std::vector<Outcome<Report>>{{report}}));
+  for (const Message& message :
+       std::vector<Message>{Greeting{"[sites]", true},
+                            Hello{"host", "0-1", {{"formula", "y ~ x"}}, {{"n", "hash"}}, "key", {{"a.csv"}}},
+                            Plan{.shards = {{"north", "north.csv"}},
+                                 .brief = {"train", model.basis.spec()},
+                                 .tasks = {task},
+                                 .public_keys = {{1, "key"}},
+                                 .policy = Policy()},
+                            Surveys{surveys}, Orders{model.basis.spec(), PassRequest::of(pass), {task}},
+                            Reports{reports}, RoundOrder{{}, model.levels, {1, 2}}, Piece{4, {1, 2, 3}},
+                            FlowOrder{model.levels}, Flow{riccati_state(model)}, Done{}, Receipt{100, 2},
+                            Heartbeat{"north", 5}, Failure{"no file", true}}) {
     write_file(new_seed("message"), encode(message));
   }
 }
@@ -91,9 +127,11 @@ void write_messages() {
 
 int main() try {
   fedric::fuzz::write_texts();
+  fedric::fuzz::write_settings();
   fedric::fuzz::write_formulas();
   fedric::fuzz::write_models();
   fedric::fuzz::write_messages();
+  fedric::fuzz::write_letters();
 } catch (const std::exception& error) {
   std::cerr << error.what() << '\n';
   return 1;

@@ -1,5 +1,5 @@
 // The input is a message as one rank sends it to another.
-#include "coordinator/messages.h"
+#include "coordinator/protocol/messages.h"
 #include "fedric/error.h"
 #include "fuzz/fuzzing.h"
 
@@ -9,6 +9,8 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
   Message message;
   try {
     message = decode(fuzz::as_text(data, size));
+    if (const auto* orders = std::get_if<Orders>(&message))
+      find_pass(orders->pass.kind).decode(orders->pass.body);
   } catch (const Error&) {
     return 0;
   }

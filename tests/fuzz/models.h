@@ -5,11 +5,11 @@
 
 #include "fedric/error.h"
 #include "fuzz/fuzzing.h"
-#include "report/html.h"
+#include "model/solve.h"
+#include "report/html/page.h"
 #include "report/json.h"
 #include "report/summary.h"
 #include "store/model_file.h"
-#include "store/solve.h"
 
 namespace fedric::fuzz {
 

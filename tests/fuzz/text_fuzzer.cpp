@@ -21,7 +21,10 @@ const std::array<ReadOptions, 16> settings{{{},
                                             {.encoding = "WINDOWS-1252"},
                                             {.date_order = "dmy"},
                                             {.date_order = "mdy"},
-                                            {.skip = "1"}}};
+                                            {.skip = "1"},
+                                            {.keep_level = {"NA"}, .exact_levels = "true"},
+                                            {.row_names = "no", .all_rows = "true"},
+                                            {.row_names = "yes"}}};
 constexpr unsigned live = 16, expects_columns = 32, all_levels = 64;
 
 Role role_of(ColumnKind kind) {
@@ -46,6 +49,7 @@ void read(const std::string& path, unsigned choice) {
     const Role role = (choice & all_levels) != 0 ? Role::level : role_of(table->kind(variables.size()));
     variables.push_back({name, role});
   }
+  if (!variables.empty()) table->whole_kind(variables.size() - 1);
   table->select(variables);
   const auto cursor = table->cursor();
   while (const Batch* batch = cursor->next()) {

@@ -194,7 +194,8 @@ def test_several_responses_aliased_terms_and_validation(fedric):
     assert [row[1] == "aliased" for row in rows(section(page, "coefficients"))] == [False, False, True] * 2
     assert len(section(page, "fit").findall(".//figure")) == 2
     np.testing.assert_allclose(
-        np.array([row[2:4] for row in rows(section(page, "validation"))], float),
+        np.array([row[2:4] for table in section(page, "validation").findall(".//table")[::2]
+                  for row in rows(table)], float),
         [[site["rmse"][k], site["held_out_rmse"][k]] for k in (0, 1) for site in scores["sites"]], rtol=5e-4)
 
 

@@ -1,19 +1,26 @@
 """The ranks of a job that a test started."""
+import subprocess
 import time
+from contextlib import suppress
 from pathlib import Path
+
+OPEN_MPI = "Open MPI" in subprocess.run(["mpirun", "--version"], capture_output=True, text=True).stdout
+LAUNCHER = ["mpirun", "--oversubscribe"] if OPEN_MPI else ["mpirun"]
 
 
 def ranks_of(launcher):
-    """The process ids of mpirun's children that already run fedric, by rank."""
-    found = {}
-    try:
-        for task in Path(f"/proc/{launcher.pid}/task").iterdir():
-            for pid in (task / "children").read_text().split():
-                for entry in Path(f"/proc/{pid}/environ").read_bytes().split(b"\0"):
-                    if entry.startswith(b"OMPI_COMM_WORLD_RANK="):
-                        found[int(entry.split(b"=")[1])] = int(pid)
-    except (FileNotFoundError, PermissionError, ProcessLookupError):  # only root may look at a dying process
-        pass
+    """The process ids of the launcher's descendants that are ranks, by rank. One that is in an exec is missed."""
+    found, parents = {}, [launcher.pid]
+    while parents:
+        pid = parents.pop()
+        with suppress(FileNotFoundError, PermissionError, ProcessLookupError):  # only root may look at a dying process
+            ranks = [entry for entry in Path(f"/proc/{pid}/environ").read_bytes().split(b"\0")
+                     if entry.startswith((b"OMPI_COMM_WORLD_RANK=", b"PMI_RANK="))]
+            if ranks:
+                found[int(ranks[0].split(b"=")[1])] = pid
+                continue
+            for task in Path(f"/proc/{pid}/task").iterdir():
+                parents += map(int, (task / "children").read_text().split())
     return found
 
 
@@ -23,7 +30,9 @@ def cpu_seconds(pid):
 
 
 def wait_until(condition, seconds=60):
+    """Returns the first true value of `condition`."""
     deadline = time.monotonic() + seconds
-    while not condition():
+    while not (value := condition()):
         assert time.monotonic() < deadline, "it never happened"
         time.sleep(0.002)
+    return value

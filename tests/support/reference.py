@@ -1,7 +1,9 @@
 """Synthetic shards, and least squares in exact rational arithmetic to check the program against."""
 import csv
 import math
+from collections import defaultdict
 from fractions import Fraction
+from pathlib import Path
 
 import numpy as np
 
@@ -32,6 +34,16 @@ def shards(count, rows=40, **options):
     """Writes s0.csv, s1.csv, ... and returns their paths and their columns."""
     parts = [sample(seed, rows, **options) for seed in range(count)]
     return [write_csv(f"s{k}.csv", part) for k, part in enumerate(parts)], parts
+
+
+def split_by(path, column):
+    header, *lines = path.read_text().splitlines()
+    place, sites = header.split(",").index(column), defaultdict(list)
+    for line in lines:
+        sites[line.split(",")[place]].append(line)
+    for name, rows in sites.items():
+        Path(f"{name}.csv").write_text("\n".join([header, *rows, ""]))
+    return [f"{name}.csv" for name in sites]
 
 
 def pooled(parts):

@@ -1,12 +1,12 @@
 #include "api/pool.h"
-#include "coordinator/mpi_transport.h"
-#include "core/refuse.h"
+#include "coordinator/transport/mpi_transport.h"
 #include "fedric/mpi.h"
+#include "support/refuse.h"
 
 namespace fedric {
+namespace {
 
-std::optional<Regression> federate(const Regression& local, MPI_Comm communicator,
-                                   const FederateOptions& options) {
+detail::Pooled run_over(MPI_Comm communicator, const detail::PoolCall& call) {
   int started = 0, finished = 0, between_groups = 0;
   MPI_Initialized(&started);
   MPI_Finalized(&finished);
@@ -14,7 +14,34 @@ std::optional<Regression> federate(const Regression& local, MPI_Comm communicato
   if (communicator == MPI_COMM_NULL) refuse("federate was given MPI_COMM_NULL; only members may call it");
   MPI_Comm_test_inter(communicator, &between_groups);
   if (between_groups != 0) refuse("federate was given an intercommunicator; merge its groups first");
-  return detail::pool(local, borrow_mpi(MPI_Comm_c2f(communicator)), options.mask, options.tree);
+  return detail::pool(call, [&](double timeout) { return borrow_mpi(MPI_Comm_c2f(communicator), timeout); });
+}
+
+}  // namespace
+
+std::optional<Regression> federate(const Regression& local, MPI_Comm communicator,
+                                   const FederateOptions& options) {
+  const std::vector shards{Regression::Shard(local, {{"name", "of rank {rank}"}})};
+  const Flags flags{{"no-mask", !options.mask}, {"topology", options.tree ? "tree" : "chain"}};
+  return run_over(communicator, {"train", shards, flags, "", &local, false}).model;
+}
+
+std::optional<Regression> federate_train(MPI_Comm communicator, const std::vector<Regression::Shard>& shards,
+                                         const std::string& formula, const Flags& flags) {
+  return run_over(communicator, {"train", shards, flags, formula}).model;
+}
+
+std::optional<Regression> federate_change(MPI_Comm communicator, const std::string& command,
+                                          const std::optional<Regression>& model,
+                                          const std::vector<Regression::Shard>& shards, const Flags& flags) {
+  if (command != "add" && command != "forget" && command != "reweight")
+    refuse("'{}' is not one of add, forget and reweight", command);
+  return run_over(communicator, {command, shards, flags, "", model ? &*model : nullptr}).model;
+}
+
+std::optional<Frame> federate_validate(MPI_Comm communicator, const std::optional<Regression>& model,
+                                       const std::vector<Regression::Shard>& shards, const Flags& flags) {
+  return run_over(communicator, {"validate", shards, flags, "", model ? &*model : nullptr}).frame;
 }
 
 }  // namespace fedric

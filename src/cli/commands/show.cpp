@@ -3,7 +3,6 @@
 #include "report/json.h"
 #include "report/summary.h"
 #include "store/model_file.h"
-#include "store/solve.h"
 
 namespace fedric::cli {
 
@@ -11,13 +10,15 @@ void run_show(Session& session) {
   const Options& options = session.options();
   const Model model = load_model(session.call().arguments.front());
   if (options.has("json")) {
-    print(model_json(model, options.has("state")));
+    print(model_json(model, options.has("state"), nullptr, options.number("level").value_or(0.95)));
   } else if (options.has("equations")) {
     print(equations(model));
   } else {
-    print(summary(model, {.state = options.has("state"), .history = options.has("history")}));
+    print(summary(model, {.state = options.has("state"),
+                          .history = options.has("history"),
+                          .level = options.number("level")}));
   }
-  for (const std::string& warning : model_warnings(model)) warn(warning);
+  warn_about(model);
 }
 
 }  // namespace fedric::cli

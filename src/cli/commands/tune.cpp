@@ -1,6 +1,5 @@
 #include "cli/commands.h"
-#include "cli/requests.h"
-#include "store/flow.h"
+#include "cli/console.h"
 #include "store/model_file.h"
 
 namespace fedric::cli {
@@ -10,7 +9,7 @@ void run_tune(Session& session) {
   const std::string path = session.output_path();
   const Descriptor lock = session.claim(path);
   Model model = load_model(session.call().arguments.front());
-  tune(model, request, integrator_options(session.options()));
+  for (const std::string& note : tune(model, request, integrator_options(session.options()))) warn(note);
   save_model(model, path);
   session.announce(model, path);
 }

@@ -1,19 +1,20 @@
+#include "jobs/validate.h"
 #include "cli/commands.h"
 #include "cli/console.h"
-#include "cli/requests.h"
 #include "report/json.h"
-#include "store/model_file.h"
+#include "report/tables.h"
 
 namespace fedric::cli {
 
 void run_validate(Session& session) {
   std::string text;
-  session.federate([&](Federation& federation) {
-    const Model model = load_model(session.call().arguments.front());
-    const std::vector<Score> scores = validate(federation, model, site_requests(session.call()), warn);
-    text = (session.options().has("json") ? scores_json : scores_table)(scores, model.basis.responses());
+  const bool prints = session.federate([&](Federation& federation) {
+    const Model model = session.open_model();
+    const std::vector<Score> scores =
+        validate(federation, model, site_requests(session.call()), session.notify());
+    text = session.options().has("json") ? scores_json(scores, model) : scores_table(scores, model);
   });
-  print(text);
+  if (prints) print(text);
 }
 
 }  // namespace fedric::cli

@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
-#include "core/refuse.h"
-#include "core/size_limits.h"
-#include "core/text.h"
+#include "support/refuse.h"
+#include "support/size_limits.h"
+#include "support/text.h"
 
 namespace fedric::readers {
 namespace {
@@ -58,9 +58,10 @@ std::vector<std::size_t> match_columns(const std::string& file, std::span<const 
       refuse("{}: {}", file, error.what());
     }
     if (!match) {
-      refuse("{} has no column '{}'{}", file, printable(variable.name),
-             show_names ? hint(variable.name, columns)
-                        : "; if it has no header, name its columns with --columns");
+      refuse_about({.file = file, .column = variable.name}, "{} has no column '{}'{}", file,
+                   printable(variable.name),
+                   show_names ? hint(variable.name, columns)
+                              : "; if it has no header, name its columns with --columns");
     }
     if (const std::string& other = taken.try_emplace(*match, variable.name).first->second;
         other != variable.name) {

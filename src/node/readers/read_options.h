@@ -1,29 +1,86 @@
 #pragma once
 
-#include <cstddef>
+#include <array>
 #include <string>
+#include <string_view>
 #include <vector>
+
+#include "support/fields.h"
 
 namespace fedric {
 
-/// What a user can settle about a file. An empty text means that the reader decides from the file.
+/// What a user can settle about a file. An empty member means that the reader decides from the file.
 struct ReadOptions {
-  /// --columns: names for a file with no header.
   std::vector<std::string> columns;
-  /// --na: more markers for a missing value.
   std::vector<std::string> na;
-  /// --delimiter: one character, "tab" or "space".
+  /// One character, "tab" or "space".
   std::string delimiter;
-  /// --decimal: "." or ",". The other may then separate thousands.
+  /// "." or ",". The other may then separate thousands.
   std::string decimal;
-  /// --encoding: a name that iconv knows.
+  /// A name that iconv knows.
   std::string encoding;
-  /// --date-order: "dmy", "mdy" or "ymd".
   std::string date_order;
-  /// --skip: the lines above the header, as a decimal number.
+  /// A decimal number.
   std::string skip;
-  /// --group: the HDF5 group that holds the columns.
   std::string group;
+  std::string sheet;
+  /// Markers of missing values that are levels after all.
+  std::vector<std::string> keep_level;
+  /// "yes" or "no".
+  std::string row_names;
+  std::string exact_levels, all_rows;
+
+  /// Takes each option that `other` sets.
+  void override_with(const ReadOptions& other);
+  bool operator==(const ReadOptions&) const = default;
 };
+
+/// One member of ReadOptions, as users name it in a flag, a job file or a policy.
+struct ReadOption {
+  const char* name;
+  /// What the help calls its value. A flag has none, and its member is "true" when it is given.
+  std::string_view value;
+  std::string_view help;
+  /// One of these is set. A list is given with commas, unless the option is repeatable.
+  std::string ReadOptions::* text = nullptr;
+  std::vector<std::string> ReadOptions::* list = nullptr;
+  bool repeatable = false;
+};
+
+/// Every front door, message and checkpoint follows this table.
+inline constexpr auto read_option_table = std::to_array<ReadOption>({
+    {"columns", "a,b,c", "Names for a file with no header", nullptr, &ReadOptions::columns},
+    {"na", "TEXT", "One more marker for a missing value; repeatable", nullptr, &ReadOptions::na, true},
+    {"delimiter", "CHAR", "A character, tab or space", &ReadOptions::delimiter},
+    {"decimal", ".|,", "The decimal mark", &ReadOptions::decimal},
+    {"encoding", "NAME", "The text encoding, such as windows-1250", &ReadOptions::encoding},
+    {"date-order", "dmy|mdy|ymd", "The order in dates such as 01/02/2024", &ReadOptions::date_order},
+    {"skip", "N", "The lines above the header", &ReadOptions::skip},
+    {"group", "PATH", "The HDF5 group that holds the columns", &ReadOptions::group},
+    {"sheet", "NAME", "The sheet of a workbook", &ReadOptions::sheet},
+    {"keep-level", "TEXT", "A level, such as NA, that is not a missing value; repeatable", nullptr,
+     &ReadOptions::keep_level, true},
+    {"row-names", "yes|no", "Whether rows one longer than the header start with a name",
+     &ReadOptions::row_names},
+    {"exact-levels", "", "Keep levels such as 2.1 and 2.10 apart", &ReadOptions::exact_levels},
+    {"all-rows", "", "Read rows that look like totals or comments as data", &ReadOptions::all_rows},
+});
+
+inline void ReadOptions::override_with(const ReadOptions& other) {
+  for (const ReadOption& option : read_option_table) {
+    if (option.text != nullptr && !(other.*option.text).empty()) this->*option.text = other.*option.text;
+    if (option.list != nullptr && !(other.*option.list).empty()) this->*option.list = other.*option.list;
+  }
+}
+
+void visit_fields(Is<ReadOptions> auto& options, auto&& f) {
+  for (const ReadOption& option : read_option_table) {
+    if (option.text != nullptr) {
+      f(option.name, options.*option.text);
+    } else {
+      f(option.name, options.*option.list);
+    }
+  }
+}
 
 }  // namespace fedric

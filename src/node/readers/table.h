@@ -10,22 +10,14 @@
 #include <vector>
 
 #include "basis/variable.h"
-#include "core/columns.h"
+#include "core/gram/columns.h"
+#include "node/readers/column_kind.h"
 #include "node/readers/read_options.h"
+#include "support/refuse.h"
 
 namespace fedric {
 
-/// What a column seems to hold, from the start of its file.
-enum class ColumnKind {
-  unknown,  ///< nothing but missing values so far
-  number,   ///< at least as many numbers as words
-  boolean,  ///< only true/false or yes/no in any case, or both of T and F, or both of Y and N
-  letter,   ///< only one of T, F, Y and N: a boolean if another site's is, otherwise text
-  time,     ///< dates or times of day
-  text,
-};
-
-/// Rows of the selected columns. A missing cell is NaN; no cell is infinite.
+/// Rows of the selected columns. A missing cell is NaN; only a lenient table gives an infinite one.
 struct Batch {
   std::size_t rows = 0;
   /// In the order selected. The caller may overwrite the values.
@@ -46,8 +38,8 @@ class Cursor {
   /// For a column selected as levels: the trimmed text of each index that this cursor has returned, with a
   /// number in the form of number_text, so that 1 and 1.0 are one level. The list only grows.
   virtual const std::vector<std::string>& levels(std::size_t selected) const = 0;
-  /// Where a row of the last batch is, for a message: "line 12" or "row 12".
-  virtual std::string locate(std::size_t row) const = 0;
+  /// The file and the line of a row of the last batch.
+  virtual Location locate(std::size_t row) const = 0;
 };
 
 /// How a table is read, apart from what a user can settle about the file.
@@ -63,6 +55,9 @@ struct ReadContext {
   std::function<bool()> on_wait;
   /// Columns that the caller will ask for, which help to tell the header from a title above it.
   std::vector<std::string> expected;
+  /// For differential privacy, under which no row may stop the job or change how another is read. Each cell
+  /// is read by itself, a bad one is missing, an infinite number stays so, and a ragged row is passed over.
+  bool lenient = false;
 };
 
 /// A file of named columns, read once from start to end in memory that does not depend on its rows.
@@ -73,11 +68,19 @@ class Table {
 
   /// The names, trimmed. Unnamed index columns and empty trailing ones are left out.
   virtual const std::vector<std::string>& columns() const = 0;
+  /// A guess from the start of the file, or from where the column's cells start if the first are missing.
   virtual ColumnKind kind(std::size_t column) const = 0;
+  /// The kind by all the rows, whatever their order. It reads a rereadable file through, and needs no
+  /// `select`.
+  virtual ColumnKind whole_kind(std::size_t column) const { return kind(column); }
+  /// Whether the file says that the column holds categories, whatever they look like.
+  virtual bool declares_levels(std::size_t /*column*/) const { return false; }
   /// What the reader decided that was unusual, a sentence each. Complete once the table is read.
   virtual std::vector<std::string> notes() const = 0;
   /// False for a pipe, which cannot be opened again.
   virtual bool rereadable() const = 0;
+  /// Whether reading it again would take much longer than reading a copy of its values.
+  virtual bool is_parsed() const { return false; }
 
   /// Chooses the columns to read, matched by `find_column`. Call it once, before `cursor`.
   virtual void select(std::span<const Variable> variables) = 0;
@@ -92,8 +95,9 @@ class Table {
   virtual void seek(std::uint64_t position) = 0;
 };
 
-/// Opens delimited text (plain or gzipped), HDF5 or NumPy data, told apart by content. "-" is standard input.
-std::unique_ptr<Table> open_table(const std::string& path, const ReadOptions& options,
+/// Opens delimited text (plain or gzipped), a workbook, or HDF5, NumPy or Parquet data, told apart by
+/// content. "-" is standard input.
+std::unique_ptr<Table> open_table(const std::string& path, ReadOptions options,
                                   const ReadContext& context = {});
 
 /// The column called `name`: the exact match, or else the one that differs only as `fold` allows.

@@ -8,9 +8,9 @@
 #include <thread>
 #include <vector>
 
-#include "core/text.h"
 #include "node/readers/table.h"
 #include "support/support.h"
+#include "support/text.h"
 
 namespace fedric::test {
 

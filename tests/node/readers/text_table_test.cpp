@@ -2,7 +2,6 @@
 #include <fmt/core.h>
 #include <rapidcheck.h>
 #include <sys/stat.h>
-#include <zlib.h>
 
 #include <atomic>
 #include <bit>
@@ -10,8 +9,8 @@
 #include <random>
 #include <sstream>
 
-#include "core/size_limits.h"
-#include "node/readers/reading.h"
+#include "node/readers/reading_text.h"
+#include "support/size_limits.h"
 
 namespace fedric::test {
 namespace {
@@ -20,42 +19,6 @@ using namespace std::string_literals;
 using ::testing::ElementsAre;
 using ::testing::HasSubstr;
 using ::testing::Not;
-
-const Variables xy{{"x"}, {"y"}}, just_x{{"x"}}, x_level{{"x", Role::level}}, x_time{{"x", Role::time}};
-
-Outcome outcome(std::string_view bytes, const Variables& variables = xy, const ReadOptions& options = {},
-                const ReadContext& context = {}) {
-  const Scratch scratch;
-  return read_file(scratch.write("site.csv", bytes), variables, options, context);
-}
-
-std::string read(std::string_view bytes, const Variables& variables = xy, const ReadOptions& options = {}) {
-  ReadContext context;
-  for (const Variable& variable : variables) context.expected.push_back(variable.name);
-  return outcome(bytes, variables, options, context).text;
-}
-
-/// A file with these cells in its column x.
-std::string column(std::initializer_list<std::string_view> cells, char delimiter = ';') {
-  std::string text = fmt::format("x{}y\n", delimiter);
-  for (const std::string_view cell : cells) text += fmt::format("{}{}1\n", cell, delimiter);
-  return text;
-}
-
-std::string repeated(std::string_view text, std::size_t count) {
-  std::string result;
-  for (std::size_t i = 0; i < count; ++i) result += text;
-  return result;
-}
-
-std::string gzipped(std::string_view text) {
-  const Scratch scratch;
-  gzFile file = gzopen(scratch.path("a").c_str(), "wb1");
-  gzwrite(file, text.data(), static_cast<unsigned>(text.size()));
-  gzclose(file);
-  std::ifstream in(scratch.path("a"), std::ios::binary);
-  return {std::istreambuf_iterator<char>(in), {}};
-}
 
 std::string utf16(std::u16string_view text, bool big) {
   std::string bytes;
@@ -408,7 +371,7 @@ TEST_P(LargeText, KnowsItsLines) {
   const auto check_lines = [&] {
     while (const Batch* batch = cursor->next()) {
       const std::size_t last = batch->rows - 1;
-      EXPECT_EQ(cursor->locate(last), fmt::format("line {}", 2 + 2 * batch->values[0][last]));
+      EXPECT_EQ(cursor->locate(last).line, 2 + 2 * batch->values[0][last]);
     }
   };
   EXPECT_THAT(error_of(check_lines), HasSubstr("line 200002,"));

@@ -1,0 +1,71 @@
+"""Checks that includes point down the layers, and that only node holds rows. Takes the folder of the sources."""
+import functools
+import re
+import sys
+from pathlib import Path
+from typing import Iterator
+
+# What each layer may include, besides itself and the installed headers.
+BASE = ["support", "core", "basis", "model", "store"]
+BELOW = {layer: BASE[:k] for k, layer in enumerate(BASE)} | {
+    "report": BASE,
+    "node": BASE,
+    "coordinator": [*BASE, "node"],
+    "jobs": [*BASE, "node", "coordinator"],
+    "api": [*BASE, "node", "coordinator", "jobs"],
+    "cli": [*BASE, "node", "coordinator", "jobs", "report"],
+    "python": [*BASE, "node", "coordinator", "jobs", "report", "api", "cli"],
+    "parquet": ["node"],
+}
+# Whatever can see a row includes this, directly or not.
+ROWS = "node/readers/table.h"
+# Work on rows whose results stay on the machine. Only jobs and front doors may ask for it, never the protocol.
+LOCAL = "node/local/"
+MPI = ["coordinator/transport/mpi_transport.cpp"]
+# All that the protocol gets from a rank's sites, it gets from this class.
+NODE = "node/node.h"
+
+
+def faults(source: Path) -> Iterator[str]:
+    @functools.cache
+    def includes(name: str) -> list[str]:
+        file = source / name
+        return re.findall(r'^\s*#\s*include\s*"(.+)"', file.read_text(), re.MULTILINE) if file.is_file() else []
+
+    def way_to_rows(name: str, seen: set[str]) -> list[str]:
+        if name == ROWS:
+            return [name]
+        seen.add(name)
+        ways = (way_to_rows(header, seen) for header in includes(name) if header not in seen)
+        return next(([name, *way] for way in ways if way), [])
+
+    for file in sorted(path for path in source.rglob("*") if path.suffix in (".h", ".cpp")):
+        name = file.relative_to(source).as_posix()
+        layer = name.split("/")[0]
+        if layer not in BELOW:
+            yield f"{name}: it is in no layer"
+            continue
+        for header in includes(name):
+            if header.split("/")[0] not in (layer, "fedric", *BELOW[layer]):
+                yield f"{name}: {header} is not in a layer below {layer}"
+            if layer == "coordinator" and header.startswith(LOCAL):
+                yield f"{name}: {header} gives results that have passed no gate"
+        if layer != "node" and (way := way_to_rows(name, set())):
+            yield f"{name}: only node may hold rows, but this includes {', which includes '.join(way[1:])}"
+        if re.search(r"#\s*include\s*<mpi\.h>", file.read_text()) and name not in MPI:
+            yield f"{name}: only the transport includes mpi.h"
+
+    public = re.sub(r"//.*", "", (source / NODE).read_text().split("class Node {")[1].split("private:")[0])
+    for result, function in re.findall(r"^  (\w[^(;]*?)\s(\w+)\(", public, re.MULTILINE):
+        if not re.match(r"(const )?(Cleared|Answers)<|void$", result):
+            yield f"{NODE}: Node::{function} returns {result}, which has passed no gate"
+
+
+def main() -> int:
+    found = list(faults(Path(sys.argv[1])))
+    print("\n".join(found) or "The layers hold.")
+    return 1 if found else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,208 @@
+"""A trained model."""
+from __future__ import annotations
+
+import json
+import os
+import tempfile
+import threading
+from typing import TYPE_CHECKING, Any
+
+from . import _core
+from ._errors import warn
+from ._options import Path, Progress, flags_of, showing
+from ._results import Table, Text
+from ._sites import given, pool
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+
+class Model:
+    """From `fedric.train` or `fedric.load`. Changes are made in place and in turn; one that raises changes nothing.
+
+    Arrays have a value for each term and, with several responses, a column for each. NaN is a value that does not
+    exist. Methods take the options of the command of the same name as keywords.
+    """
+
+    def __init__(self, native: _core.Model) -> None:
+        self._native = native
+        self._known: tuple[_core.Model, dict[str, Any]] | None = None
+        self._changing = threading.RLock()
+
+    def _take(self, result: _core.Result) -> Model:
+        if result.model is not None:
+            self._native = result.model
+        return self
+
+    def _change(self, command: str, sites: Any, comm: Any, progress: Progress, options: dict[str, Any]) -> Model:
+        with self._changing:
+            taken = self.sites if command == "add" and not options.get("site") else ()
+            return self._take(pool(command, sites, None, self._native, comm, progress, options, taken=taken))
+
+    def _call(self, command: str, **options: Any) -> _core.Result:
+        result = self._native.call(command, flags_of(options))
+        warn(result.warnings)
+        return result
+
+    def _on_rows(self, command: str, rows: Any, progress: Progress, options: dict[str, Any]) -> Table:
+        in_memory = not isinstance(options.get("effects"), (str, os.PathLike, type(None)))
+        effects = given(options["effects"], options) if in_memory else None
+        flags = flags_of({**options, "effects": None} if in_memory else options)
+        with showing(progress) as show:
+            result = self._native.call_on_rows(command, given(rows, options), effects, flags, show)
+        warn(result.warnings)
+        return Table(result, rows)
+
+    def _fact(self, key: str) -> Any:
+        native, known = self._native, self._known
+        if known is None or known[0] is not native:
+            self._known = known = native, json.loads(native.json(False, 0.95))
+        return known[1][key]
+
+    @staticmethod
+    def _by_response(responses: list[dict[str, Any]], key: str) -> NDArray[np.float64]:
+        import numpy as np
+        values = np.stack([np.array(response[key], float) for response in responses], axis=-1)
+        return values[..., 0] if len(responses) == 1 else values
+
+    def to_dict(self, state: bool = False, level: float = 0.95) -> dict[str, Any]:
+        """All that `fedric show --json` prints: the fit's statistics, the sites, the history and the privacy."""
+        return dict(json.loads(self._native.json(state, level)))
+
+    @property
+    def formula(self) -> str:
+        return str(self._fact("formula"))
+
+    @property
+    def terms(self) -> list[str]:
+        return list(self._fact("terms"))
+
+    @property
+    def responses(self) -> list[str]:
+        """A classifier has one for each class, as in `y[a]`."""
+        return [response["name"] for response in self._fact("responses")]
+
+    @property
+    def rows(self) -> int:
+        return int(self._fact("rows"))
+
+    @property
+    def sites(self) -> list[str]:
+        return [site["name"] for site in self._fact("sites")]
+
+    @property
+    def coef(self) -> NDArray[np.float64]:
+        return self._by_response(self._fact("responses"), "coef")
+
+    @property
+    def stderr(self) -> NDArray[np.float64]:
+        """NaN under a penalty."""
+        return self._by_response(self._fact("responses"), "stderr")
+
+    @property
+    def vcov(self) -> NDArray[np.float64]:
+        return self._by_response(self.to_dict(state=True)["responses"], "vcov")
+
+    def conf_int(self, level: float = 0.95) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """The lower ends of the confidence intervals, and the upper."""
+        responses = self.to_dict(level=level)["responses"]
+        return self._by_response(responses, "conf_lower"), self._by_response(responses, "conf_upper")
+
+    def add(self, sites: Any = None, *, comm: Any = None, progress: Progress = None, **options: Any) -> Model:
+        """Adds new sites, or with `site=NAME` more rows of one. `sites` are as in `fedric.train`."""
+        return self._change("add", sites, comm, progress, options)
+
+    def forget(self, sites: Any = None, *, comm: Any = None, progress: Progress = None, **options: Any) -> Model:
+        """Takes sites out, or with `site=NAME` some rows of one, as if they had never been added."""
+        return self._change("forget", sites, comm, progress, options)
+
+    def reweight(self, sites: Any = None, *, comm: Any = None, progress: Progress = None, **options: Any) -> Model:
+        """Gives sites that are in the model a new `weight=`."""
+        return self._change("reweight", sites, comm, progress, options)
+
+    def tune(self, **options: Any) -> Model:
+        """Changes the penalties, with no data: `tune(ridge="auto")`, `tune(penalty="l1", strength=0.1)`."""
+        with self._changing:
+            return self._take(self._call("tune", **options))
+
+    def stream(self, rows: Any, *, progress: Progress = None, **options: Any) -> NDArray[np.float64]:
+        """Predicts each row and then learns from it, perhaps with a `decay=`. Returns the predictions."""
+        with self._changing, tempfile.TemporaryDirectory() as folder, showing(progress) as show:
+            self.save(path := os.path.join(folder, "model.h5"))
+            result = _core.stream(path, given(rows, options), flags_of(options), show)
+            self._take(result)
+        warn(result.warnings)
+        values = Table(result).values
+        return values[:, 0] if values.shape[1] == 1 else values
+
+    def predict(self, rows: Any, *, progress: Progress = None, **options: Any) -> Any:
+        """An array with a prediction for each row; a classifier gives its class, or "" for a missing input.
+
+        With `interval=`, `residuals=` or `effects=`, it gives the Table of `predict_table`.
+        """
+        import numpy as np
+        table = self._on_rows("predict", rows, progress, options)
+        if options.get("interval") or options.get("residuals") or options.get("effects") is not None:
+            return table
+        if table.index:
+            return np.array(table.index, object)
+        return table.values[:, 0] if len(table.columns) == 1 else table.values
+
+    def predict_table(self, rows: Any, *, progress: Progress = None, **options: Any) -> Table:
+        """All the columns that `fedric predict` prints, such as a classifier's scores."""
+        return self._on_rows("predict", rows, progress, options)
+
+    def invert(self, rows: Any, for_: str, *, progress: Progress = None, **options: Any) -> Table:
+        """For each row, the value of the input `for_` that gives its response."""
+        return self._on_rows("invert", rows, progress, {"for": for_, **options})
+
+    def validate(self, sites: Any = None, *, comm: Any = None, progress: Progress = None,
+                 **options: Any) -> Table | None:
+        """Each site's error and bias. Over a communicator, only rank 0 gets it."""
+        result = pool("validate", sites, None, self._native, comm, progress, options)
+        return None if result.frame is None else Table(result)
+
+    def anova(self, against: str | None = None) -> Table:
+        """A test of each term, or of the model against a smaller formula."""
+        return Table(self._call("anova", against=against))
+
+    def path(self, from_: float, to: float, **options: Any) -> Table:
+        """The fit, the penalty and the coefficients over a range of the ridge or the strength."""
+        return Table(self._call("path", from_=from_, to=to, **options))
+
+    def export(self, format: str, **options: Any) -> str:
+        """The source of a self-contained function `predict`, in "c" or "python"."""
+        return self._call("export", format=format, **options).text
+
+    def summary(self, **options: Any) -> Text:
+        """What `fedric show` prints."""
+        return Text(self._call("show", **options).text)
+
+    def report(self, path: Path, validation: Table | None = None, **options: Any) -> None:
+        """Writes a self-contained HTML page, with each site's error if given the result of `validate`."""
+        with tempfile.NamedTemporaryFile("w", suffix=".json") as scores:
+            json.dump(validation.details if validation else None, scores)
+            scores.flush()
+            page = self._call("report", validation=scores.name if validation else None, **options).html
+        with open(path, "w", encoding="utf-8") as file:
+            file.write(page)
+
+    def save(self, path: Path) -> None:
+        """Writes the file that the command and `fedric.load` read, whole or not at all."""
+        self._native.save(os.fspath(path))
+
+    def __getstate__(self) -> bytes:
+        return self._native.image()
+
+    def __setstate__(self, image: bytes) -> None:
+        with open(os.memfd_create("model"), "wb") as file:
+            file.write(image)
+            file.flush()
+            Model.__init__(self, _core.Model.load(f"/proc/self/fd/{file.fileno()}"))
+
+    def __repr__(self) -> str:
+        return f"<fedric.Model {self.formula!r}: {len(self.terms)} terms, {self.rows} rows, {len(self.sites)} sites>"
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()

@@ -1,0 +1,68 @@
+"""Keywords as the command's options, and the display of progress."""
+import os
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+
+from . import _core
+from ._errors import InputError
+
+Flags = list[tuple[str, str]]
+Path = str | os.PathLike[str]
+Progress = bool | Callable[[str], None] | None
+SWITCHES_WITH_OPPOSITES = ("standardize", "penalize-intercept")
+NAMES_OF_COLUMNS = ("weight-column", "cluster", "where", "by", "weight")
+
+
+def text_of(value: object, separator: str = ",") -> str:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    if isinstance(value, (str, os.PathLike)):
+        return str(os.fspath(value))
+    if isinstance(value, Iterable):
+        return separator.join(map(text_of, value))
+    return str(value)
+
+
+def flags_of(options: Mapping[str, object]) -> Flags:
+    """None leaves an option out. A trailing underscore is for names such as `for`, which Python reserves."""
+    flags = []
+    for keyword, value in options.items():
+        name = keyword.rstrip("_").replace("_", "-")
+        if value is None:
+            continue
+        if name in NAMES_OF_COLUMNS and getattr(value, "ndim", 0) != 0:
+            raise InputError(f"{keyword}= takes no array; put the values in a column of the rows, and give its name")
+        if value is False and name in SWITCHES_WITH_OPPOSITES:
+            name, value = "no-" + name, True
+        if isinstance(value, Mapping):
+            flags += [(name, f"{key}={text_of(item, ':' if name == 'range' else ',')}") for key, item in value.items()]
+        elif _core.is_repeatable(name) and isinstance(value, Iterable) and not isinstance(value, str):
+            flags += [(name, text_of(item)) for item in value]
+        else:
+            flags.append((name, text_of(value)))
+    return flags
+
+
+@contextmanager
+def showing(progress: Progress) -> Iterator[Callable[[str], None] | None]:
+    """By default, progress is shown on a terminal and in a notebook, on one line that is wiped at the end."""
+    if progress is None:
+        progress = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    if not isinstance(progress, bool):
+        yield progress
+        return
+    width = 0
+
+    def show(line: str) -> None:
+        nonlocal width
+        print("\r" + line.ljust(width), end="\r", file=sys.stderr, flush=True)
+        width = len(line)
+
+    try:
+        yield show if progress else None
+    finally:
+        if width:
+            show("")

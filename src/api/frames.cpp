@@ -1,0 +1,73 @@
+#include "api/frames.h"
+
+namespace fedric::api {
+namespace {
+
+/// From a value for each column of each row in turn.
+void fill(Frame& frame, const std::vector<double>& values) {
+  frame.values = Matrix::Map(values.data(), std::ssize(frame.columns), std::ssize(frame.rows)).transpose();
+}
+
+}  // namespace
+
+Frame frame_of(const std::vector<Score>& scores, const Model& model) {
+  const std::vector<std::string> responses = model.responses();
+  Frame frame;
+  std::vector<double> values;
+  for (const Score& score : scores) {
+    frame.rows.push_back(score.name);
+    frame.columns.clear();
+    const auto add = [&](const std::string& column, double value) {
+      frame.columns.push_back(column);
+      values.push_back(value);
+    };
+    add("rows", static_cast<double>(score.rows));
+    for (std::size_t k = 0; k < responses.size(); ++k) {
+      add(responses[k] + "_rmse", score.rmse[k]);
+      add(responses[k] + "_held_out_rmse", score.held_out_rmse[k]);
+    }
+    for (std::size_t k = 0; k < responses.size() && !model.classifies(); ++k) {
+      add(responses[k] + "_bias", score.bias[k]);
+      add(responses[k] + "_offset", score.offset[k]);
+      add(responses[k] + "_offset_stderr", score.offset_error[k]);
+      add(responses[k] + "_offset_p", score.offset_p[k]);
+    }
+    if (model.is_generalised()) {
+      add("deviance", score.deviance);
+      add("auc", score.auc);
+    }
+    if (!model.classifies()) continue;
+    add("accuracy", score.accuracy);
+    add("held_out_accuracy", score.held_out_accuracy);
+  }
+  fill(frame, values);
+  return frame;
+}
+
+Frame frame_of(const Cohort& cohort) {
+  std::vector<Cohort::Group> groups = cohort.groups;
+  groups.insert(groups.begin(), cohort.all);
+  Frame frame;
+  for (const Cohort::Group& group : groups) {
+    for (const char* name : {"count", "missing", "mean", "sd"})
+      frame.columns.push_back(group.name.empty() ? name : group.name + '_' + name);
+  }
+  std::vector<double> values;
+  for (std::size_t v = 0; v < cohort.all.columns.size(); ++v) {
+    const Cohort::Column& all = cohort.all.columns[v];
+    frame.rows.push_back(all.name);
+    for (const Cohort::Group& group : groups) {
+      const Cohort::Column& column = group.columns[v];
+      values.insert(values.end(), {column.count, column.missing, column.mean, column.deviation});
+    }
+    for (std::size_t k = 0; k < all.levels.size(); ++k) {
+      frame.rows.push_back(all.name + '[' + all.levels[k].first + ']');
+      for (const Cohort::Group& group : groups)
+        values.insert(values.end(), {group.columns[v].levels[k].second, no_value, no_value, no_value});
+    }
+  }
+  fill(frame, values);
+  return frame;
+}
+
+}  // namespace fedric::api

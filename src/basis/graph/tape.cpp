@@ -1,0 +1,152 @@
+#include "basis/graph/tape.h"
+
+#include <algorithm>
+#include <unordered_map>
+
+namespace fedric {
+
+/// Gives each needed vertex a place, and writes the steps.
+class Tape::Planner {
+ public:
+  Planner(Tape& tape, const Graph& graph, std::span<const Vertex> outputs)
+      : tape_(tape), graph_(graph), last_reader_(graph.size(), 0), place_(graph.size(), 0) {
+    for (const Vertex vertex : outputs) add_output(vertex);
+    find_last_readers();
+    for (Vertex vertex = 0; vertex < graph.size(); ++vertex) {
+      if (last_reader_[vertex] != 0 || result_column_.contains(vertex)) plan(vertex);
+    }
+    lay_out_scratch();
+  }
+
+ private:
+  void add_output(Vertex vertex) {
+    if (graph_[vertex].op == Op::input) {
+      tape_.outputs_.push_back({true, graph_[vertex].index});
+    } else {
+      tape_.outputs_.push_back(
+          {false, result_column_.try_emplace(vertex, result_column_.size()).first->second});
+    }
+  }
+
+  /// Vertex 0 reads nothing, so 0 can stand for no reader.
+  void find_last_readers() {
+    for (auto vertex = static_cast<Vertex>(graph_.size()); vertex-- > 0;) {
+      if (last_reader_[vertex] == 0 && !result_column_.contains(vertex)) continue;
+      const Vertex reader = graph_[vertex].op == Op::list ? last_reader_[vertex] : vertex;
+      for (const Vertex operand : graph_.operands(vertex)) {
+        last_reader_[operand] = std::max(last_reader_[operand], reader);
+      }
+    }
+  }
+
+  Place new_scratch() { return scratch_places_.emplace_back(place_count_++); }
+
+  Place destination(Vertex vertex) {
+    if (const auto result = result_column_.find(vertex); result != result_column_.end()) {
+      return tape_.writes_.emplace_back(Window{place_count_++, result->second}).place;
+    }
+    if (vacant_.empty()) return new_scratch();
+    const Place place = vacant_.back();
+    vacant_.pop_back();
+    return place;
+  }
+
+  void plan(Vertex vertex) {
+    const Graph::Entry& entry = graph_[vertex];
+    if (entry.op == Op::input) {
+      place_[vertex] = tape_.reads_.emplace_back(Window{place_count_++, entry.index}).place;
+    } else if (entry.op == Op::list) {
+      place_[vertex] = static_cast<Place>(tape_.members_.size());
+      for (const Vertex member : graph_.operands(vertex)) tape_.members_.push_back(place_[member]);
+    } else if (entry.op == Op::constant) {
+      place_[vertex] = new_scratch();
+      constants_.push_back(vertex);
+      if (result_column_.contains(vertex))
+        tape_.steps_.push_back({Op::copy, destination(vertex), {place_[vertex]}});
+    } else {
+      plan_step(vertex, entry);
+    }
+  }
+
+  void plan_step(Vertex vertex, const Graph::Entry& entry) {
+    place_[vertex] = destination(vertex);
+    const auto [a, b, c] = entry.operands;
+    tape_.steps_.push_back({.op = entry.op,
+                            .out = place_[vertex],
+                            .operands = {place_[a], place_[b], place_[c]},
+                            .list_size = static_cast<std::uint32_t>(graph_.operands(a).size()),
+                            .bias = entry.value(),
+                            .weights = entry.op == Op::linear ? graph_.weights(vertex) : nullptr});
+    release_operands(vertex, vertex);
+  }
+
+  void release_operands(Vertex vertex, Vertex reader) {
+    for (const Vertex operand : graph_.operands(vertex)) {
+      if (last_reader_[operand] != reader) continue;
+      last_reader_[operand] = 0;
+      const Op op = graph_[operand].op;
+      if (op == Op::list) release_operands(operand, reader);
+      if (operand_count(op) > 0 && !result_column_.contains(operand)) vacant_.push_back(place_[operand]);
+    }
+  }
+
+  void lay_out_scratch() {
+    // Tiles are an odd number of cache lines long where they can be, so that columns spread over the sets.
+    constexpr std::size_t scratch_values = std::size_t{1} << 19, longest_tile = 256, padding = 8;
+    const std::size_t room = scratch_values / (scratch_places_.size() + 1);
+    tape_.tile_ = std::clamp<std::size_t>(room >= 16 ? room / 16 * 16 : room, 1, longest_tile);
+    const std::size_t stride = tape_.tile_ + (room >= 16 ? padding : 0);
+    tape_.scratch_.resize(scratch_places_.size() * stride);
+    tape_.targets_.resize(place_count_);
+    for (std::size_t k = 0; k < scratch_places_.size(); ++k) {
+      tape_.targets_[scratch_places_[k]] = &tape_.scratch_[k * stride];
+    }
+    for (const Vertex vertex : constants_) {
+      std::fill_n(tape_.targets_[place_[vertex]], tape_.tile_, graph_[vertex].value());
+    }
+    tape_.places_.assign(tape_.targets_.begin(), tape_.targets_.end());
+  }
+
+  Tape& tape_;
+  const Graph& graph_;
+  std::unordered_map<Vertex, std::size_t> result_column_;
+  std::vector<Vertex> last_reader_, constants_;
+  std::vector<Place> place_, scratch_places_, vacant_;
+  Place place_count_ = 0;
+};
+
+Tape::Tape(const Graph& graph, std::span<const Vertex> outputs) : results_(outputs.size()) {
+  const Planner planner(*this, graph, outputs);
+}
+
+Columns Tape::run(Columns inputs, std::size_t rows) {
+  computed_.reserve(writes_.size(), rows);
+  for (std::size_t first = 0; first < rows; first += tile_) {
+    for (const Window& read : reads_) places_[read.place] = inputs[read.column] + first;
+    for (const Window& write : writes_) {
+      places_[write.place] = targets_[write.place] = computed_[write.column] + first;
+    }
+    for (const Step& step : steps_) run_step(step, std::min(tile_, rows - first));
+  }
+  for (std::size_t j = 0; j < outputs_.size(); ++j) {
+    results_[j] = (outputs_[j].is_input ? inputs : computed_.columns())[outputs_[j].column];
+  }
+  return results_;
+}
+
+void Tape::run_step(const Step& step, std::size_t rows) {
+  const auto [a, b, c] = step.operands;
+  double* out = targets_[step.out];
+  if (step.op != Op::linear && step.op != Op::monomial) {
+    return apply(step.op, places_[a], places_[b], places_[c], out, rows);
+  }
+  const std::size_t size = step.list_size;
+  gathered_.resize(2 * size);
+  for (std::size_t k = 0; k < size; ++k) gathered_[k] = places_[members_[a + k]];
+  const Columns lists = gathered_;
+  if (step.op == Op::linear) return apply_linear(lists.first(size), step.weights, step.bias, out, rows);
+  for (std::size_t k = 0; k < size; ++k) gathered_[size + k] = places_[members_[b + k]];
+  apply_monomial(lists.first(size), lists.last(size), out, rows);
+}
+
+}  // namespace fedric

@@ -1,0 +1,41 @@
+#pragma once
+
+#include <initializer_list>
+#include <map>
+#include <string_view>
+#include <vector>
+
+#include "basis/syntax/syntax.h"
+
+namespace fedric {
+
+/// The arguments of a call such as bs(x, df=5). Every complaint ends with an example of the call.
+class Arguments {
+ public:
+  /// Refuses keywords that are not among `options`, or come twice.
+  Arguments(const Syntax& call, std::initializer_list<std::string_view> options, std::string_view example);
+
+  /// Those without a keyword.
+  std::vector<const Syntax*> inputs;
+
+  /// Takes the last of several inputs as `option`, unless that was given by name: the 3 of poly(x, 3).
+  void name_last(std::string_view option);
+  void require(bool condition, std::string_view complaint) const;
+
+  bool has(std::string_view option) const { return options_.contains(option); }
+  double number(std::string_view option) const;
+  double positive(std::string_view option) const;
+  std::size_t whole(std::string_view option, std::size_t least, std::size_t most) const;
+  /// From c(1, 2, 3), or one number.
+  std::vector<double> numbers(std::string_view option) const;
+  bool flag(std::string_view option, bool otherwise) const;
+
+  const Syntax& get(std::string_view option) const;
+
+ private:
+  const Syntax& call_;
+  std::string_view example_;
+  std::map<std::string_view, const Syntax*> options_;
+};
+
+}  // namespace fedric

@@ -1,0 +1,64 @@
+#pragma once
+
+#include <optional>
+#include <set>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "basis/graph/expression.h"
+#include "basis/syntax/syntax.h"
+
+namespace fedric {
+
+/// A formula's two sides, before anything is multiplied out.
+class Formula {
+ public:
+  explicit Formula(std::string_view text);
+  Formula(const Formula&) = delete;
+  Formula& operator=(const Formula&) = delete;
+
+  /// Without the offsets and the random intercept.
+  const Syntax& right() const { return syntax_.parts[1]; }
+
+  std::vector<const Syntax*> responses;
+  /// The one response is categorical.
+  bool classifies = false;
+  /// The responses are in cbind().
+  bool binds = false;
+  /// The sum of the offsets, as a call of I().
+  std::optional<Syntax> offset;
+  /// The column of the random intercept, or "".
+  std::string group;
+  bool has_dot = false;
+  /// The names that are subtracted straight from every '.', which therefore need not stand for them. In
+  /// `.^2 - a` that is not so: only the main effect goes, as in R.
+  std::set<std::string> taken_from_dot;
+
+ private:
+  bool take_special(const Syntax& part);
+  void take_specials();
+
+  Syntax syntax_;
+};
+
+struct Summand {
+  const Syntax* syntax;
+  bool subtracted;
+};
+
+/// The parts of a sum without their signs, or else `syntax` alone.
+std::vector<Summand> summands(const Syntax& syntax);
+
+/// C(), cut() and the like.
+bool is_categorical_call(const Syntax& syntax);
+
+/// `.`, or `. - a - b`; and a call of a basis that has one among its inputs.
+bool is_dot_argument(const Syntax& syntax);
+bool takes_dot(const Syntax& call);
+
+/// A column's own name, or else the expression.
+std::string response_name(const Syntax& response);
+Vertex response_vertex(const Syntax& response, const Compiler& compile);
+
+}  // namespace fedric

@@ -1,0 +1,36 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "basis/basis.h"
+#include "basis/graph/expression.h"
+#include "basis/graph/graph.h"
+#include "basis/terms/term_names.h"
+
+namespace fedric {
+
+/// Never moved, since the graph points at the weights in `spec`.
+struct Basis::Expansion {
+  BasisSpec spec;
+  Variables variables;
+  std::size_t inputs = 0;
+  std::vector<std::string> responses;
+  bool computes_responses = false;
+  /// The first so many responses are the formula's own, in a basis that builds on this one too.
+  std::size_t written_responses = 0;
+  std::optional<std::size_t> group;
+  bool has_random_intercept = false;
+  std::vector<Block> blocks;
+  TermNames names;
+  /// As in Factors.
+  std::map<std::string, std::string> references;
+  std::map<std::string, std::vector<std::string>> orders;
+
+  Graph graph;
+  /// Each block's columns in turn.
+  std::vector<Vertex> term_vertices;
+  std::vector<Vertex> response_vertices;
+};
+
+}  // namespace fedric

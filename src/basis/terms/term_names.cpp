@@ -1,0 +1,70 @@
+#include "basis/terms/term_names.h"
+
+#include <unordered_map>
+
+namespace fedric {
+
+void TermNames::add_block(std::vector<Part> parts, std::size_t width, const Factors& factors) {
+  factors_.resize(factors.all().size());
+  for (const Part& part : parts) {
+    Spellings& spellings = factors_[part.factor];
+    if (!spellings.brief.empty()) continue;
+    const Factor& factor = factors[part.factor];
+    spellings.categorical = factor.kind == Factor::Kind::categorical;
+    spellings.brief = factor.names();
+    spellings.label = factor.label;
+    spellings.numbered = factor.kind == Factor::Kind::functions;
+    for (const std::string& brief : spellings.brief) {
+      if (!spellings.categorical && brief.ends_with(']')) bracketed_.insert(brief);
+    }
+  }
+  blocks_.push_back({std::move(parts), width});
+}
+
+bool TermNames::mark_clashes() {
+  // Blocks clash at every level or at none, so any one level will do.
+  const std::vector<std::string> levels(factors_.size());
+  std::unordered_map<std::string, std::size_t> owners;
+  std::vector<std::size_t> clashing;
+  for (std::size_t block = 0; block < blocks_.size(); ++block) {
+    for (std::size_t inner = 0; inner < blocks_[block].width; ++inner) {
+      const auto [owner, added] = owners.try_emplace(name(block, inner, levels), block);
+      if (!added) clashing.insert(clashing.end(), {block, owner->second});
+    }
+  }
+  for (const std::size_t block : clashing) blocks_[block].in_full = true;
+  return !clashing.empty();
+}
+
+void TermNames::settle_clashes() {
+  // A full name can clash in turn, with a column that happens to be called just that.
+  for (int round = 0; round < 3; ++round) {
+    if (!mark_clashes()) return;
+  }
+  for (Entry& block : blocks_) block.in_full = true;
+}
+
+std::string TermNames::name(std::size_t block, std::size_t inner, std::span<const std::string> levels) const {
+  const Entry& entry = blocks_.at(block);
+  if (entry.parts.empty()) return "(Intercept)";
+  std::string result;
+  for (const Part& part : entry.parts) {
+    if (&part != entry.parts.data()) result += ':';
+    const Spellings& factor = factors_[part.factor];
+    if (factor.categorical) {
+      if (part.position >= levels.size()) fail("no level was given for {}", factor.label);
+      const std::string& level = levels[part.position];
+      const bool mimics_product = level.find("]:") != std::string::npos;
+      const std::string suffix = '[' + (mimics_product ? name_text(level) : level) + ']';
+      const bool in_full = entry.in_full || bracketed_.contains(factor.brief[0] + suffix);
+      result += (in_full ? factor.label : factor.brief[0]) + suffix;
+      continue;
+    }
+    const std::size_t column = inner / part.position % factor.brief.size();
+    result += entry.in_full ? factor.label : factor.brief[column];
+    if (entry.in_full && factor.numbered) result += fmt::format("[{}]", column + 1);
+  }
+  return result;
+}
+
+}  // namespace fedric

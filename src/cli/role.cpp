@@ -1,0 +1,62 @@
+#include "cli/role.h"
+
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <filesystem>
+
+#include "cli/console.h"
+#include "coordinator/transport/launcher.h"
+#include "jobs/options/job_file.h"
+#include "support/files.h"
+
+namespace fedric::cli {
+namespace {
+
+/// It must be known before MPI starts, and so before rank 0 can send the job file.
+bool asks_to_be_alone(Call call) {
+  const std::optional<std::string> job = call.options.text("job");
+  if (std::error_code ignored; job && std::filesystem::is_regular_file(*job, ignored))
+    apply_job_file(call, *job, read_file(*job));
+  return call.options.has("alone");
+}
+
+/// Whether its result stays apart from the other tasks', and so does no harm if they all have this call.
+bool writes_a_file(const Call& call) {
+  struct stat output{};
+  if (fstat(STDOUT_FILENO, &output) == 0 && S_ISREG(output.st_mode)) return true;
+  if (call.command->name == "stream") return false;
+  return call.command->name == "tune" || call.options.text("output").value_or("-") != "-";
+}
+
+}  // namespace
+
+Role role_for(const Call& call, std::span<const std::string> words) {
+  const Launch launch = detect_launch();
+  const bool federated = call.command->federated;
+  if (launch.size == 1 && launch.doubt.empty() && launch.assumed_alone.empty()) return Role::alone;
+  const bool alone = asks_to_be_alone(call);
+  if (launch.size == 1) {
+    if (alone || !federated) return Role::alone;
+    if (!launch.doubt.empty())
+      refuse("{}. If it is, pass --alone; otherwise start it by one launcher only", launch.doubt);
+    warn("running alone: " + launch.assumed_alone +
+         ". --alone says so, and srun or mpirun starts several ranks");
+    return Role::alone;
+  }
+  if (federated && !alone) return Role::rank;
+
+  if (every_rank_has_call(words)) {
+    if (federated && launch.rank == 0)
+      warn("every rank has this same call with --alone, so only rank 0 runs it");
+    return launch.rank == 0 ? Role::alone : Role::idle;
+  }
+  if (alone || launch.rank == 0 || writes_a_file(call)) return Role::alone;
+  refuse(
+      "this is task {} of a launcher ({}), and {} runs on one process. If the tasks have calls of their own, "
+      "pass "
+      "--alone; if they have the same, start only one",
+      launch.rank, launch.told_by, call.command->name);
+}
+
+}  // namespace fedric::cli

@@ -1,0 +1,68 @@
+#include "coordinator/privacy/ring.h"
+
+#include <algorithm>
+#include <array>
+#include <bit>
+#include <cmath>
+
+namespace fedric::ring {
+namespace {
+
+using Element = std::array<std::uint64_t, words>;
+__extension__ using Wide = unsigned __int128;
+
+/// Subtraction adds the two's complement, so no branch depends on the sign.
+void add_element(std::uint64_t* element, const std::uint64_t* term, bool subtract) {
+  const std::uint64_t flip = subtract ? ~std::uint64_t{0} : 0;
+  Wide carry = subtract ? 1 : 0;
+  for (std::size_t k = 0; k < words; ++k) {
+    carry += element[k];
+    carry += term[k] ^ flip;
+    element[k] = static_cast<std::uint64_t>(carry);
+    carry >>= 64;
+  }
+}
+
+double power_of_two(int exponent) {
+  return std::bit_cast<double>(static_cast<std::uint64_t>(exponent + 1023) << 52);
+}
+
+}  // namespace
+
+void add(std::uint64_t* element, double value) {
+  const auto bits = std::bit_cast<std::uint64_t>(value);
+  const int shift = static_cast<int>(bits >> 52 & 0x7ff) - 1075 + fraction_bits;
+  if (shift <= -53) return;
+  const std::uint64_t mantissa = (bits & ((std::uint64_t{1} << 52) - 1)) | std::uint64_t{1} << 52;
+  const Wide placed = shift < 0 ? Wide{mantissa >> -shift} : Wide{mantissa} << (shift % 64);
+  const auto low = static_cast<std::size_t>(std::max(shift, 0) / 64);
+  Element term{};
+  term[low] = static_cast<std::uint64_t>(placed);
+  term[low + 1] = static_cast<std::uint64_t>(placed >> 64);
+  add_element(element, term.data(), value < 0);
+}
+
+DoubleDouble value(const std::uint64_t* element) {
+  const bool negative = element[words - 1] >> 63 != 0;
+  Element magnitude{};
+  add_element(magnitude.data(), element, negative);
+  std::size_t top = words - 1;
+  while (top > 2 && magnitude[top] == 0) --top;
+  // Three words hold at least 129 bits. Their halves are exact as doubles, and fall in size.
+  DoubleDouble sum;
+  for (std::size_t half = 2 * top + 2; half-- > 2 * top - 4;) {
+    const auto part = static_cast<std::uint32_t>(magnitude[half / 2] >> (half % 2 * 32));
+    const DoubleDouble next =
+        two_sum(sum.hi, part * power_of_two(static_cast<int>(32 * half) - fraction_bits));
+    sum = {next.hi, sum.lo + next.lo};
+  }
+  sum = ordered_sum(sum.hi, sum.lo);
+  return negative ? -sum : sum;
+}
+
+void add_all(std::span<std::uint64_t> elements, std::span<const std::uint64_t> terms, bool subtract) {
+  for (std::size_t at = 0; at < elements.size(); at += words)
+    add_element(&elements[at], &terms[at], subtract);
+}
+
+}  // namespace fedric::ring

@@ -1,0 +1,186 @@
+#include "coordinator/protocol/agreement.h"
+
+#include <algorithm>
+#include <map>
+#include <set>
+
+#include "basis/derivation.h"
+#include "node/readers/column_index.h"
+#include "support/refuse.h"
+#include "support/text.h"
+
+namespace fedric {
+namespace {
+
+/// The sites' surveys, with their columns ready to be looked up by name.
+class SurveyIndex {
+ public:
+  explicit SurveyIndex(std::span<const SiteSurvey> sites) : sites_(sites) {
+    for (const SiteSurvey& site : sites) {
+      if (site.survey.columns.size() != site.survey.kinds.size())
+        fail("site {} sent a damaged survey", site.site);
+      indexes_.emplace_back(site.survey.columns);
+    }
+  }
+
+  std::optional<std::size_t> find(std::size_t site, const std::string& column) const {
+    return indexes_[site].find(column);
+  }
+
+  /// For each kind that the column has somewhere, the first site that has it so.
+  std::map<ColumnKind, std::string> kinds(const std::string& column) const {
+    std::map<ColumnKind, std::string> found;
+    for (std::size_t k = 0; k < sites_.size(); ++k) {
+      if (const auto at = find(k, column)) found.try_emplace(sites_[k].survey.kinds[*at], sites_[k].site);
+    }
+    return found;
+  }
+
+ private:
+  std::span<const SiteSurvey> sites_;
+  mutable std::vector<readers::ColumnIndex> indexes_;
+};
+
+[[noreturn]] void refuse_kinds(const std::string& column, const std::string& numeric,
+                               const std::string& text) {
+  refuse_about(
+      {.column = column},
+      "column '{0}' is numeric {1} but text {2}. If it is categorical, write C(`{0}`) in the formula; if the "
+      "text marks missing values, pass it to --na",
+      column, numeric, text);
+}
+
+[[noreturn]] void refuse_uneven(const std::string& column, const std::string& having,
+                                const std::string& lacking) {
+  refuse(
+      "site {2} has no column '{0}', but site {1} has, so '.' would not mean the same at both. Name the "
+      "columns, or leave this one out with '. - `{0}`'",
+      column, having, lacking);
+}
+
+/// The columns of the first site, less those outside the dot, spelled as the formula spells them.
+std::vector<std::string> dot_columns(const FormulaNeeds& needs, std::span<const SiteSurvey> sites,
+                                     const SurveyIndex& index) {
+  std::vector<std::vector<std::string>> names;
+  for (std::size_t k = 0; k < sites.size(); ++k) {
+    std::vector<std::string> columns = sites[k].survey.columns;
+    for (const std::string& named : needs.columns) {
+      if (const auto at = index.find(k, named)) columns[*at] = named;
+    }
+    for (const std::string& outside : needs.outside_dot) {
+      if (const auto at = index.find(k, outside)) columns[*at].clear();
+    }
+    std::erase(columns, "");
+    names.push_back(std::move(columns));
+  }
+  for (std::size_t k = 1; k < sites.size(); ++k) {
+    for (const auto& [having, lacking] : {std::pair<std::size_t, std::size_t>(0, k), {k, 0}}) {
+      std::set<std::size_t> matched;
+      for (const std::string& column : names[having]) {
+        const auto at = index.find(lacking, column);
+        if (!at || !matched.insert(*at).second)
+          refuse_uneven(column, sites[having].site, sites[lacking].site);
+      }
+    }
+  }
+  return names.front();
+}
+
+std::vector<std::string> bare_columns(const BasisSpec& spec) {
+  std::vector<std::string> columns = spec.dot;
+  const std::set<std::string> in_dot(columns.begin(), columns.end());
+  for (const std::string& column : needs_of(spec).bare) {
+    if (!in_dot.contains(column)) columns.push_back(column);
+  }
+  return columns;
+}
+
+}  // namespace
+
+void check_ranks_agree(std::span<const Hello> hellos) {
+  const Hello& first = hellos.front();
+  for (std::size_t rank = 1; rank < hellos.size(); ++rank) {
+    const Hello& other = hellos[rank];
+    const auto value = [](const Hello& hello, const std::string& name) {
+      const auto found = hello.settings.find(name);
+      return found == hello.settings.end() ? std::string("none") : "'" + found->second + "'";
+    };
+    for (const Hello* side : {&first, &other}) {
+      for (const auto& [name, ignored] : side->settings) {
+        if (value(first, name) == value(other, name)) continue;
+        refuse(
+            "the ranks disagree on {}: rank 0 has {}, but rank {} on {} has {}. If they are separate jobs, "
+            "pass --alone",
+            name, value(first, name), rank, other.host, value(other, name));
+      }
+    }
+    for (const auto& [file, hash] : other.networks) {
+      if (const auto own = first.networks.find(file); own == first.networks.end() || own->second == hash)
+        continue;
+      refuse("the ranks disagree on the basis: the network {} of rank {} on {} differs from that of rank 0",
+             file, rank, other.host);
+    }
+  }
+}
+
+namespace {
+
+void settle_columns(BasisSpec& spec, std::span<const SiteSurvey> sites,
+                    std::span<const std::string> auxiliary, bool all_sites) {
+  FormulaNeeds needs = needs_of(spec);
+  const SurveyIndex index(sites);
+  for (const std::string& column : std::set(auxiliary.begin(), auxiliary.end())) {
+    if (column.empty()) continue;
+    const std::optional<Derivation> expression =
+        index.kinds(column).empty() ? Derivation::weight(column) : std::nullopt;
+    std::ranges::copy(expression ? underlying_names(expression->inputs()) : std::vector{column},
+                      std::back_inserter(needs.outside_dot));
+  }
+  if (needs.has_dot) spec.dot = dot_columns(needs, sites, index);
+  for (const std::string& column : needs.removed) {
+    const auto stands_in = [](const SiteSurvey& site) { return site.survey.stand_in.has_value(); };
+    if (!all_sites || !index.kinds(column).empty() || std::ranges::any_of(sites, stands_in)) continue;
+    refuse("the formula takes out '{}', but no site has that column{}", column,
+           suggestion(column, sites.front().survey.columns));
+  }
+  for (const std::string& column : bare_columns(spec)) {
+    std::map<ColumnKind, std::string> kinds = index.kinds(column);
+    if (kinds.contains(ColumnKind::time)) {
+      refuse(
+          "site {1}: column '{0}' holds dates or times. Write days(`{0}`), hours(`{0}`) or C(`{0}`) for it, "
+          "or leave it out",
+          column, kinds[ColumnKind::time]);
+    }
+    // A lone F may be FALSE or female. Only another site's booleans settle it.
+    if (kinds.contains(ColumnKind::letter) && !kinds.contains(ColumnKind::boolean))
+      kinds.try_emplace(ColumnKind::text, kinds[ColumnKind::letter]);
+    if (!kinds.contains(ColumnKind::text)) continue;
+    if (kinds.contains(ColumnKind::number)) {
+      refuse_kinds(column, "at site " + kinds[ColumnKind::number], "at site " + kinds[ColumnKind::text]);
+    }
+    spec.text_columns.push_back(column);
+  }
+}
+
+}  // namespace
+
+void agree_on_columns(BasisSpec& spec, std::span<const SiteSurvey> sites,
+                      std::span<const std::string> auxiliary) {
+  settle_columns(spec, sites, auxiliary, true);
+}
+
+void guess_columns(BasisSpec& spec, std::span<const SiteSurvey> sites,
+                   std::span<const std::string> auxiliary) {
+  settle_columns(spec, sites, auxiliary, false);
+}
+
+void check_kinds(const BasisSpec& spec, std::span<const SiteSurvey> sites) {
+  const SurveyIndex index(sites);
+  for (const std::string& column : spec.text_columns) {
+    std::map<ColumnKind, std::string> kinds = index.kinds(column);
+    if (kinds.contains(ColumnKind::number))
+      refuse_kinds(column, "at site " + kinds[ColumnKind::number], "in the model");
+  }
+}
+
+}  // namespace fedric

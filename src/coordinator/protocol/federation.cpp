@@ -1,0 +1,365 @@
+#include "coordinator/protocol/federation.h"
+
+#include <algorithm>
+#include <cmath>
+#include <map>
+#include <thread>
+
+#include "support/spelling.h"
+#include "support/text.h"
+
+namespace fedric {
+namespace {
+
+std::string rank_description(const std::string& host, const std::vector<Member*>& members) {
+  std::vector<std::string> names(members.size());
+  std::ranges::transform(members, names.begin(), [](const Member* member) { return member->shard.name; });
+  return names.empty() ? "host " + host : fmt::format("site {} on host {}", first_few(names, 5), host);
+}
+
+RankOptions in_a_star(RankOptions options) {
+  options.topology = Topology::star;
+  return options;
+}
+
+}  // namespace
+
+Federation::Federation(Link& link, const RankOptions& options, Activity& activity)
+    : link_(link),
+      worker_(link, options, activity),
+      hellos_{worker_.hello()},
+      dealt_(link.size()),
+      has_basis_(link.size()),
+      ordered_(link.size()) {
+  for (int rank = 1; rank < ranks(); ++rank) hellos_.push_back(link_.receive<Hello>(rank));
+  check_ranks_agree(hellos_);
+}
+
+Federation::Federation(Link& link, const RankOptions& options, Activity& activity,
+                       const std::vector<SiteRequest>& sites)
+    : link_(link),
+      worker_(link, in_a_star(options), activity),
+      hellos_{worker_.hello()},
+      dealt_(link.size()),
+      has_basis_(link.size()),
+      ordered_(link.size()) {
+  for (const SiteRequest& site : sites)
+    hellos_.push_back({.host = site.name + '@', .offers = {site}, .has_environment_policy = true});
+}
+
+std::vector<Member*> Federation::members() {
+  std::vector<Member*> usable;
+  for (Member& member : members_) {
+    if (!member.fault) usable.push_back(&member);
+  }
+  return usable;
+}
+
+std::vector<const Member*> Federation::failed() const {
+  std::vector<const Member*> unusable;
+  for (const Member& member : members_) {
+    if (member.fault) unusable.push_back(&member);
+  }
+  return unusable;
+}
+
+std::vector<std::string> Federation::paths() const {
+  std::vector<std::string> all(members_.size());
+  std::ranges::transform(members_, all.begin(), [](const Member& member) { return member.shard.path; });
+  return all;
+}
+
+template <typename Value>
+void Federation::record(int rank, Answers<Value> answers, Value Member::* field) {
+  if (answers.size() != dealt_[rank].size()) fail("rank {} answered for the wrong number of sites", rank);
+  for (std::size_t k = 0; k < answers.size(); ++k) {
+    Member& member = *dealt_[rank][k];
+    if (member.fault) continue;
+    Outcome<Value> outcome = std::move(answers[k]).take();
+    if (outcome.fault && !options().skip_failed) outcome.fault->at_site(member.shard.name).raise();
+    member.*field = std::move(outcome.value);
+    member.fault = std::move(outcome.fault);
+    member.reason = std::move(outcome.reason);
+  }
+}
+
+void Federation::check_some_left() {
+  if (!members().empty()) return;
+  const Fault first = members_.front().fault->at_site(members_.front().shard.name);
+  refuse_about(first.location, "every site failed; the first was {}", first.message);
+}
+
+void Federation::deal(std::span<const SiteRequest> requests) {
+  std::vector<SiteRequest> all(requests.begin(), requests.end());
+  std::vector<std::string> hosts;
+  std::size_t most_offers = 0;
+  for (const Hello& hello : hellos_) {
+    hosts.push_back(hello.host);
+    most_offers = std::max(most_offers, hello.offers.size());
+  }
+  // Offers are taken in turn, as listed shards are dealt.
+  for (std::uint32_t k = 0; k < most_offers; ++k) {
+    for (int rank = 0; rank < ranks(); ++rank) {
+      if (k >= hellos_[rank].offers.size()) continue;
+      all.push_back(hellos_[rank].offers[k]);
+      all.back().rank = rank;
+      all.back().own = k;
+    }
+  }
+  if (all.empty()) refuse("no shard was given");
+  for (SiteRequest& listed : std::span(all).first(is_study() ? requests.size() : 0)) {
+    listed.rank = 0;
+    listed.host.clear();
+  }
+  for (Assignment& assignment : deal_shards(all, hosts)) members_.push_back({std::move(assignment)});
+  for (Member& member : members_) dealt_[member.rank].push_back(&member);
+  for (int rank = 0; rank < ranks(); ++rank)
+    link_.describe(rank, rank_description(hosts[rank], dealt_[rank]));
+}
+
+std::vector<Task> Federation::tasks_of(int rank) {
+  std::vector<Task> tasks;
+  for (const Member* member : dealt_[rank]) {
+    Task& task = tasks.emplace_back(member->task);
+    task.skip = member->fault.has_value();
+    // A site of a study counts its company itself.
+    task.company = company_.value_or(1);
+    if (company_ || (is_study() && rank > 0)) continue;
+    // Only a site that asks is told, once it has answered the survey.
+    if (task.skip || (!member->survey.needs_company && !member->survey.columns.empty())) continue;
+    const double least = std::abs(task.share.value_or(Share()).duration.hi) / 10;
+    task.company = std::ranges::count_if(members_, [&](const Member& other) {
+      return !other.fault && !other.repeats &&
+             (!other.task.share || std::abs(other.task.share->duration.hi) >= least);
+    });
+  }
+  return tasks;
+}
+
+std::vector<SiteSurvey> Federation::survey(const Brief& brief, const std::vector<std::string>& doubted) {
+  std::map<std::pair<std::string, std::string>, int> sharing;
+  for (const Hello& hello : hellos_) ++sharing[{hello.host, hello.affinity}];
+  first_pass_ = brief.passes.empty() ? "" : brief.passes.front();
+  Plan plan{.brief = brief, .doubted = doubted};
+  // Rank 0 comes last, so that the others are at work while it does its own part.
+  for (int rank = ranks() - 1; rank >= 0; --rank) {
+    const Hello& hello = hellos_[rank];
+    plan.shards.clear();
+    for (const Member* member : dealt_[rank]) plan.shards.push_back(member->shard);
+    plan.tasks = tasks_of(rank);
+    plan.sharing = sharing[{hello.host, hello.affinity}];
+    plan.public_keys.clear();
+    for (const int partner : mask_partners(rank, is_study() ? 1 : ranks()))
+      plan.public_keys[partner] = hellos_[partner].public_key;
+    const bool missed = hello.host != hellos_.front().host && !hello.has_environment_policy;
+    plan.policy = missed ? environment_policy() : std::nullopt;
+    if (rank > 0) {
+      link_.send(rank, plan);
+    } else {
+      record(0, worker_.survey(plan).sites, &Member::survey);
+    }
+  }
+  for (int rank = 1; rank < ranks(); ++rank) {
+    read_late_reports(rank);
+    auto surveys = link_.receive<Surveys>(rank);
+    record(rank, std::move(surveys.sites), &Member::survey);
+    if (surveys.forecast) forecasts_[rank] = std::move(*surveys.forecast);
+  }
+  check_some_left();
+  find_repeats();
+
+  std::vector<SiteSurvey> surveys;
+  for (const Member* member : members()) surveys.push_back({member->shard.name, member->survey});
+  return surveys;
+}
+
+// One file may serve two sites, as when it measures two operators. Read in two ways, it would give the
+// difference.
+void Federation::find_repeats() {
+  std::map<std::pair<std::string, std::uint64_t>, const Member*> files;
+  for (Member* member : members()) {
+    if (member->survey.file == 0) continue;
+    const Member* const first =
+        files.try_emplace({hellos_[member->rank].host, member->survey.file}, member).first->second;
+    member->repeats = first != member;
+    if (first->shard.read == member->shard.read &&
+        first->task.measure.weight_column == member->task.measure.weight_column &&
+        first->task.measure.where == member->task.measure.where)
+      continue;
+    refuse_about(
+        {.site = member->shard.name},
+        "site {}: it is the same file as site {}, read in another way; under the disclosure rules, the two "
+        "could expose the rows in which they differ",
+        member->shard.name, first->shard.name);
+  }
+}
+
+bool Federation::run(const Basis& basis, PassRequest pass) {
+  const bool same_basis = basis_ && &basis_->expansion() == &basis.expansion();
+  if (!same_basis) has_basis_.assign(ranks(), false);
+  if (!same_basis || pass.kind != pass_.kind || pass.body != pass_.body)
+    ordered_.assign(ranks(), std::nullopt);
+  basis_ = basis;
+  pass_ = std::move(pass);
+  worker_.use_basis(basis);
+  // A site that fails leaves the others with less company, which they must hear of.
+  bool asked = false;
+  while (ask_ranks()) asked = true;
+  return asked;
+}
+
+void Federation::run_unheard(const Basis& basis, PassRequest pass) {
+  unheard_ = true;
+  run(basis, std::move(pass));
+}
+
+bool Federation::take_forecast(int rank) {
+  const auto found = forecasts_.find(rank);
+  if (found == forecasts_.end() || pass_.kind != first_pass_) return false;
+  const Forecast& forecast = found->second;
+  if (!std::ranges::is_permutation(forecast.dot, basis_->spec().dot) ||
+      !std::ranges::is_permutation(forecast.text_columns, basis_->spec().text_columns) ||
+      forecast.measure != dealt_[rank].front()->task.measure)
+    return false;
+  record(rank, forecast.sites, &Member::report);
+  ++unread_[rank];
+  return true;
+}
+
+void Federation::read_late_reports(int rank) {
+  for (int& unread = unread_[rank]; unread > 0; --unread) {
+    const Report before = dealt_[rank].front()->report;
+    record(rank, link_.receive<Reports>(rank).sites, &Member::report);
+    const Member& member = *dealt_[rank].front();
+    if (member.fault || member.report.rows != before.rows || member.report.fingerprint != before.fingerprint)
+      refuse("site {}: its rows changed between two answers", member.shard.name);
+  }
+}
+
+bool Federation::ask_ranks() {
+  Message message = Orders{.pass = {pass_.kind}};
+  auto& orders = std::get<Orders>(message);
+  std::vector<int> asked;
+
+  const auto take = [&](int rank, Reports reports) {
+    record(rank, std::move(reports.sites), &Member::report);
+    // A site that has just failed is out of its rank's sums already.
+    for (std::size_t k = 0; k < dealt_[rank].size(); ++k)
+      (*ordered_[rank])[k].skip = dealt_[rank][k]->fault.has_value();
+  };
+  for (int rank = ranks() - 1; rank >= 0; --rank) {
+    orders.tasks = tasks_of(rank);
+    if (ordered_[rank] == orders.tasks) continue;
+    ordered_[rank] = orders.tasks;
+    asked.push_back(rank);
+    orders.basis = has_basis_[rank] || rank == 0 ? std::nullopt : std::optional(basis_->spec());
+    has_basis_[rank] = true;
+    // A rank with no site has no need to see what the pass carries.
+    orders.pass.body = orders.tasks.empty() ? "" : pass_.body;
+    if (rank > 0) {
+      link_.send(rank, message);
+    } else {
+      // A large message needs its sender's attention before the others can start.
+      link_.flush(0.1);
+      take(0, worker_.run(orders));
+    }
+  }
+  for (const int rank : asked) {
+    if (rank > 0 && deferred_) ++unread_[rank];
+    if (rank == 0 || unheard_ || deferred_ || take_forecast(rank)) continue;
+    read_late_reports(rank);
+    take(rank, link_.receive<Reports>(rank));
+  }
+  check_some_left();
+  return !asked.empty();
+}
+
+Sums Federation::sum(const SumShape& shape, const LevelTable& known) {
+  RoundOrder order{shape};
+  if (shape.segment) merge_levels(order.levels, known, 0);
+  std::int64_t rows = 0;
+  for (const Member* member : members()) {
+    if (!member->task.share) continue;
+    if (shape.segment) merge_levels(order.levels, member->report.levels, 0);
+    rows += member->report.rows;
+  }
+  order.shape.of_rows = shape.of_rows && has_zeros_to_skip(Layout(*basis_, order.levels));
+  for (int rank = 1; rank < ranks() && is_study(); ++rank)
+    order.weights.push_back(dealt_[rank].front()->task.share.value_or(Share()).duration);
+  while (true) {
+    for (int rank = 1; rank < ranks(); ++rank) link_.send(rank, order);
+    for (int rank = 1; rank < ranks(); ++rank) read_late_reports(rank);
+    Sums total = worker_.sum(order);
+    total.rows = rows;
+    if (!worker_.masked() || !scale_up_small_columns(total.segment.segment(), order.exponents)) return total;
+  }
+}
+
+Sums Federation::run_and_sum(const Basis& basis, PassRequest pass, const SumShape& shape,
+                             const LevelTable& known) {
+  const std::vector<Member*> before = members();
+  deferred_ = is_study();
+  run(basis, std::move(pass));
+  deferred_ = false;
+  for (const Member* member : before) {
+    if (member->fault) member->fault->at_site(member->shard.name).raise();
+  }
+  return sum(shape, known);
+}
+
+void Federation::integrate(const LevelTable& levels, RiccatiState& state) {
+  FlowOrder order;
+  merge_levels(order.levels, levels, 0);
+  for (int rank = 1; rank < ranks(); ++rank) link_.send(rank, order);
+  worker_.integrate(order, state);
+  if (ranks() == 1) return;
+  link_.send(1, Flow{state});
+  RiccatiState returned = link_.receive<Flow>(ranks() - 1).state;
+  if (!returned.has_shape(state.q.front().size(), state.r.size()))
+    fail("rank {} returned a state of another size", ranks() - 1);
+  state = std::move(returned);
+}
+
+Receipt Federation::finish() {
+  for (int rank = 1; rank < ranks(); ++rank) link_.send(rank, Done());
+  Receipt total = worker_.receipt();
+  for (int rank = 1; rank < ranks() && !is_study(); ++rank) {
+    const auto receipt = link_.receive<Receipt>(rank);
+    total.bytes += receipt.bytes;
+    total.messages += receipt.messages;
+  }
+  return total;
+}
+
+Receipt run_job(Link& link, const RankOptions& options, Activity& activity,
+                const std::function<void(Federation&)>& coordinate) {
+  if (link.rank() > 0) {
+    Worker(link, options, activity).serve();
+    return {};
+  }
+  Federation federation(link, options, activity);
+  coordinate(federation);
+  return federation.finish();
+}
+
+void run_in_process(int size, const std::function<void(Link&)>& body) {
+  std::vector<std::unique_ptr<Transport>> transports = memory_transports(size);
+  std::optional<Failure> first;
+  const auto run = [&](int rank) {
+    Link link(std::move(transports[rank]));
+    try {
+      body(link);
+    } catch (const std::exception& error) {
+      if (rank == 0) first = failure_of(error);
+      link.abort(failure_of(error), 0);
+    }
+  };
+  {
+    std::vector<std::jthread> threads;
+    for (int rank = 1; rank < size; ++rank) threads.emplace_back(run, rank);
+    run(0);
+  }
+  if (first) throw_failure(*first);
+}
+
+}  // namespace fedric

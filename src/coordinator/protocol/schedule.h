@@ -1,0 +1,43 @@
+#pragma once
+
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "node/options.h"
+
+namespace fedric {
+
+/// One shard as the user lists it. What is unset comes from the model.
+struct SiteRequest {
+  /// May hold {rank} and {host}.
+  std::string path;
+  /// In place of the file's stem. May hold {rank} and {host}.
+  std::string name;
+  ReadOptions read;
+  std::optional<double> weight;
+  std::optional<std::string> linear_operator, weight_column, where;
+  /// Where the file is, if only one rank or host has it.
+  std::optional<int> rank;
+  std::string host;
+  /// As in Shard.
+  std::optional<std::uint32_t> own;
+  std::shared_ptr<const Source> source;
+};
+
+/// A shard, named and given to a rank.
+struct Assignment {
+  SiteRequest request;
+  Shard shard;
+  /// As Site::folder.
+  std::string folder;
+  int rank = 0;
+};
+
+/// Deals the shards to the ranks in turn. A path with {rank} gives a shard to every rank, and one with only
+/// {host} to the first rank on each host. `hosts` has each rank's host.
+std::vector<Assignment> deal_shards(std::span<const SiteRequest> requests,
+                                    std::span<const std::string> hosts);
+
+}  // namespace fedric

@@ -1,0 +1,101 @@
+#include "coordinator/protocol/worker.h"
+
+#include "coordinator/transport/host.h"
+#include "support/text.h"
+
+namespace fedric {
+
+Worker::Worker(Link& link, RankOptions options, Activity& activity)
+    : link_(link), options_(std::move(options)), activity_(activity), sent_before_(link.sent()) {
+  if (options_.mask && options_.integrator.method == Integrator::exact && link.size() > 1) masks_.emplace();
+}
+
+Hello Worker::hello() const {
+  Hello hello{
+      host_name(), core_affinity(), options_.settings, options_.networks, masks_ ? masks_->public_key() : "",
+      options_.own};
+  hello.has_environment_policy = has_environment_policy();
+  return hello;
+}
+
+void Worker::start(const Plan& plan) {
+  names_.clear();
+  brief_ = to_bytes(plan.brief);
+  if (masks_ && options_.topology != Topology::star)
+    masks_->agree(link_.rank(), link_.size(), plan.public_keys);
+  NodeOptions options = options_.node;
+  options.alone = link_.size() == 1;
+  if (options.threads == 0) options.threads = fair_threads(plan.sharing);
+  if (plan.policy && !options.policy) options.policy = plan.policy;
+  if (plan.policy) options.policy->tighten(*plan.policy);
+  std::vector<Shard> shards = plan.shards;
+  for (Shard& shard : shards) {
+    names_.push_back(shard.name);
+    if (!shard.own) continue;
+    if (*shard.own >= options_.own.size()) fail("rank 0 asked for a shard that was not offered");
+    shard.read = options_.own[*shard.own].read;
+    shard.source = options_.own[*shard.own].source;
+  }
+  node_.emplace(std::move(options), options_.skip_failed, plan.brief, shards, activity_);
+}
+
+Surveys Worker::survey(const Plan& plan) {
+  if (!node_ || to_bytes(plan.brief) != brief_) start(plan);
+  return {node_->survey(plan.tasks, plan.doubted)};
+}
+
+Reports Worker::run(const Orders& orders) {
+  if (orders.basis) basis_.emplace(*orders.basis);
+  if (!node_ || !basis_) fail("rank 0 asked for a pass out of turn");
+  return {node_->run(*basis_, orders.pass, orders.tasks)};
+}
+
+Sums Worker::sum(const RoundOrder& order) {
+  if (!node_ || !basis_) fail("rank 0 asked for a sum out of turn");
+  try {
+    return run_round(link_, options_.topology, masks_ ? &*masks_ : nullptr, *basis_, order, node_->sums());
+  } catch (const InputError& error) {
+    if (link_.failure()) throw;  // it is another rank's
+    Fault::of(error).at_site(join(names_, " or ")).raise();
+  }
+}
+
+void Worker::integrate(const FlowOrder& order, RiccatiState& state) {
+  if (!node_ || !basis_ || options_.integrator.method == Integrator::exact)
+    fail("rank 0 asked for the literal state out of turn");
+  const Layout layout(*basis_, order.levels);
+  if (!state.has_shape(layout.terms().size(), basis_->responses().size()))
+    fail("the state that rank {} received does not fit the formula", link_.rank());
+  RiccatiState moved = node_->integrate(layout, options_.integrator, state).take().value;
+  if (!moved.r.empty()) state = std::move(moved);
+}
+
+Receipt Worker::receipt() const {
+  const Receipt now = link_.sent();
+  return {now.bytes - sent_before_.bytes, now.messages - sent_before_.messages};
+}
+
+void Worker::serve() {
+  link_.send(0, hello());
+  while (true) {
+    const Message message = link_.receive(0);
+    if (const auto* plan = std::get_if<Plan>(&message)) {
+      link_.send(0, survey(*plan));
+    } else if (const auto* orders = std::get_if<Orders>(&message)) {
+      link_.send(0, run(*orders));
+    } else if (const auto* round = std::get_if<RoundOrder>(&message)) {
+      sum(*round);
+    } else if (const auto* flow_order = std::get_if<FlowOrder>(&message)) {
+      auto flow = link_.receive<Flow>(link_.rank() - 1);
+      integrate(*flow_order, flow.state);
+      link_.send((link_.rank() + 1) % link_.size(), flow);
+    } else if (std::holds_alternative<Done>(message)) {
+      link_.send(0, receipt());
+      return;
+    } else {
+      fail("rank 0 sent '{}' out of turn", message_name(message));
+    }
+  }
+}
+
+}  // namespace fedric

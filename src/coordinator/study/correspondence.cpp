@@ -1,0 +1,259 @@
+#include "coordinator/study/correspondence.h"
+
+#include <fcntl.h>
+
+#include <algorithm>
+#include <filesystem>
+
+#include "coordinator/study/crypto.h"
+#include "store/fields.h"
+#include "support/codec.h"
+
+namespace fedric {
+
+void visit_fields(Is<StudyRecord> auto& m, auto&& f) {
+  visit_each(f, m.invitation, m.seat, m.folder, m.order, m.secret, m.finished, m.farewell, m.terms,
+             m.model_before, m.model_after);
+}
+void visit_fields(Is<SentLetter> auto& m, auto&& f) {
+  visit_each(f, m.file, m.digests, m.rows, m.has_sums, m.has_model);
+}
+
+namespace {
+
+namespace fs = std::filesystem;
+
+constexpr unsigned owner_only = 0600;
+
+std::string side_folder(const Home& home, Side side) {
+  return home.path() + (side == Side::lead ? "/leads" : "/joins");
+}
+
+// A file of the home is a digest, and then what it is the digest of.
+template <typename Record>
+void store(const std::string& path, const Record& record) {
+  const std::string bytes = to_bytes(record);
+  write_file(path, crypto::digest(bytes) + bytes, owner_only);
+}
+
+template <typename Record>
+Record load(const std::string& path) try {
+  const std::string file = read_start(path, 2 * limits::letter_bytes);
+  const std::string_view bytes = std::string_view(file).substr(std::min(file.size(), crypto::key_bytes));
+  if (!file.starts_with(crypto::digest(bytes))) refuse("is damaged");
+  return from_bytes<Record>(bytes);
+} catch (const Error& error) {
+  refuse_about(
+      {path},
+      "{}, which keeps part of a study, {}; restore it, or remove its folder and have the study replaced",
+      path, error.what());
+}
+
+std::string file_prefix(const std::string& code) {
+  return code.substr(0, code.find('-', code.find('-') + 1));
+}
+
+}  // namespace
+
+std::vector<StudyRecord> study_records(const Home& home, Side side) {
+  std::vector<StudyRecord> records;
+  if (!fs::exists(side_folder(home, side))) return records;
+  for (const fs::directory_entry& entry : fs::directory_iterator(side_folder(home, side))) {
+    if (fs::exists(entry.path() / "record")) records.push_back(load<StudyRecord>(entry.path() / "record"));
+  }
+  std::ranges::sort(records, {}, &StudyRecord::order);
+  return records;
+}
+
+Descriptor lock_home(const Home& home, Side side) {
+  // Another run may hold it for so many seconds.
+  constexpr double timeout = 3600;
+  const std::string path = side_folder(home, side) + "/lock";
+  make_private_folder(side_folder(home, side));
+  const Descriptor made(open(path.c_str(), O_CREAT | O_RDONLY | O_CLOEXEC, owner_only));
+  return lock_file(path, timeout, {});
+}
+
+std::string folder_name(const std::string& folder) {
+  std::error_code problem;
+  const fs::path whole = fs::canonical(folder, problem);
+  if (problem) refuse("cannot read the folder {}: {}", folder, problem.message());
+  return whole;
+}
+
+Correspondence::Correspondence(const Home& home, StudyRecord of, std::string folder)
+    : record(std::move(of)),
+      home_(home),
+      folder_(std::move(folder)),
+      id_(invitation().id()),
+      code_(invitation().code()),
+      place_(side_folder(home, record.seat == 0 ? Side::lead : Side::site) + '/' + code_) {
+  for (const std::uint16_t peer : peers()) {
+    std::vector<SentLetter>& sent = sent_[peer];
+    for (std::string path; fs::exists(path = fmt::format("{}/to-{}-{}", place_, peer, sent.size() + 1));)
+      sent.push_back(load<SentLetter>(path));
+  }
+  if (!fs::exists(place_) || seed().empty()) return;
+  for (const fs::directory_entry& entry : fs::directory_iterator(place_)) {
+    if (!entry.path().filename().string().starts_with("from-")) continue;
+    const auto file = load<std::string>(entry.path());
+    const Envelope envelope = read_envelope(file, file.size());
+    received_[{envelope.from, envelope.number}] = {open_letter(file, seed()), crypto::digest(file)};
+  }
+}
+
+std::vector<std::uint16_t> Correspondence::peers() const {
+  if (record.seat != 0) return {0};
+  std::vector<std::uint16_t> seats;
+  while (seats.size() < invitation().roster.size())
+    seats.push_back(static_cast<std::uint16_t>(seats.size() + 1));
+  return seats;
+}
+
+const std::string& Correspondence::seed() const {
+  return record.seat == 0 ? record.secret : home_.sealing_seed();
+}
+
+void Correspondence::keep() {
+  make_private_folder(place_);
+  record.folder = folder_name(folder_);
+  store(place_ + "/record", record);
+  for (auto& [address, received] : received_) {
+    if (received.file.empty()) continue;
+    store(fmt::format("{}/from-{}-{}", place_, address.first, address.second), received.file);
+    received.file = {};
+  }
+}
+
+void Correspondence::destroy_secret() {
+  record.secret.clear();
+  keep();
+  if (record.seat != 0) return;
+  for (const auto& [address, received] : std::exchange(received_, {}))
+    fs::remove(fmt::format("{}/from-{}-{}", place_, address.first, address.second));
+}
+
+std::string Correspondence::file_name(std::uint16_t from, std::uint16_t to, std::uint32_t number) const {
+  return fs::path(folder_) / fmt::format("{}-{}-{}-{}.fedric", file_prefix(code_), number,
+                                         from == 0 ? "to" : "from", invitation().party(from + to).name);
+}
+
+void Correspondence::take(const Arrival& arrival) {
+  const Envelope& told = arrival.envelope;
+  const std::size_t sites = invitation().roster.size();
+  if (std::max(told.from, told.to) > sites || invitation().party(told.from).signing_key != told.sender)
+    refuse("is from someone who is not on the roster, or was altered");
+  std::string file = read_start(arrival.path, told.size);
+  const Envelope envelope = check_signature(file);
+  if (envelope.sender != told.sender || envelope.study != id_ || envelope.from != told.from ||
+      envelope.to != told.to)
+    refuse("changed while it was being read");
+  std::uint32_t& highest = seen_[{envelope.from, envelope.to}];
+  highest = std::max(highest, envelope.number);
+  if (envelope.to != record.seat) return;
+
+  const std::string& sender = invitation().party(envelope.from).name;
+  if (seed().empty())
+    refuse("is {}'s answer to a study that was withdrawn, and can no longer be opened", sender);
+  const auto known = received_.find({envelope.from, envelope.number});
+  if (known == received_.end()) {
+    Letter letter = open_letter(file, seed());
+    std::string digest = crypto::digest(file);
+    received_[{envelope.from, envelope.number}] = {std::move(letter), std::move(digest), std::move(file)};
+  } else if (known->second.digest != crypto::digest(file)) {
+    refuse("is a second letter {} from {}, unlike the first; has its home been copied or restored?",
+           envelope.number, sender);
+  } else if (arrival.path != file_name(envelope.from, envelope.to, envelope.number)) {
+    refuse("repeats letter {} from {}, which counts once", envelope.number, sender);
+  }
+}
+
+void Correspondence::collect(const std::vector<StudyRecord>& earlier, const Reject& reject) {
+  const std::string here = folder_name(folder_);
+  std::map<std::string, std::string> prefixes;
+  for (const StudyRecord& other : earlier) {
+    if (other.folder == here) prefixes[other.invitation.id()] = file_prefix(other.invitation.code());
+  }
+  // Of two copies, the one under another name is the repeat.
+  std::vector<Arrival> arrivals = list_letters(folder_, reject);
+  std::ranges::stable_partition(arrivals, [&](const Arrival& arrival) {
+    const Envelope& told = arrival.envelope;
+    return std::max(told.from, told.to) <= invitation().roster.size() &&
+           arrival.path == file_name(told.from, told.to, told.number);
+  });
+  for (const Arrival& arrival : arrivals) {
+    try {
+      if (arrival.envelope.study == id_) {
+        take(arrival);
+      } else if (const auto known = prefixes.find(arrival.envelope.study);
+                 known == prefixes.end() ||
+                 !fs::path(arrival.path).filename().string().starts_with(known->second)) {
+        refuse("belongs to another study");
+      }
+    } catch (const InputError& error) {
+      reject(arrival.path, error.what());
+    }
+  }
+}
+
+std::vector<const Letter*> Correspondence::received(std::uint16_t from) const {
+  std::vector<const Letter*> letters;
+  while (received_.contains({from, letters.size() + 1}))
+    letters.push_back(&received_.at({from, letters.size() + 1}).letter);
+  return letters;
+}
+
+std::optional<std::string> Correspondence::farewell_of(std::uint16_t from) const {
+  for (const auto& [address, received] : received_) {
+    if (address.first == from && received.letter.farewell) return received.letter.farewell;
+  }
+  return std::nullopt;
+}
+
+std::uint32_t Correspondence::seen(std::uint16_t from, std::uint16_t to) const {
+  const auto found = seen_.find({from, to});
+  return found == seen_.end() ? 0 : found->second;
+}
+
+void Correspondence::send(std::uint16_t to, const Letter& letter, SentLetter facts) {
+  std::vector<SentLetter>& sent = sent_.at(to);
+  const Envelope envelope{id_,
+                          home_.card().signing_key,
+                          invitation().party(to).signing_key,
+                          record.seat,
+                          to,
+                          static_cast<std::uint32_t>(sent.size() + 1)};
+  facts.file = seal_letter(envelope, letter, home_,
+                           to == 0 ? invitation().answer_key : invitation().party(to).sealing_key);
+  for (const std::string& message : letter.messages) facts.digests.push_back(crypto::digest(message));
+  facts.has_model = !letter.model.empty();
+  store(fmt::format("{}/to-{}-{}", place_, to, envelope.number), facts);
+  sent.push_back(std::move(facts));
+}
+
+// An answer shows that its letter came. The lead's next letter shows that the answer did.
+std::size_t Correspondence::delivered(std::uint16_t to) const {
+  const std::size_t all = sent(to).size(), heard = received(to).size();
+  if (record.seat != 0) return farewell_of(0) ? all : std::max<std::size_t>(heard, 1) - 1;
+  // Of a withdrawn study, only a farewell is still worth sending.
+  if (record.farewell) return all > 0 && sent(to).back().digests.empty() && !record.finished ? all - 1 : all;
+  return heard;
+}
+
+std::vector<Correspondence::Delivery> Correspondence::undelivered() const {
+  std::vector<Delivery> deliveries;
+  for (const std::uint16_t to : peers()) {
+    for (auto k = static_cast<std::uint32_t>(delivered(to)); k < sent(to).size(); ++k)
+      deliveries.push_back({file_name(record.seat, to, k + 1), invitation().party(to).name});
+  }
+  return deliveries;
+}
+
+void Correspondence::post() const {
+  for (const std::uint16_t to : peers()) {
+    for (auto k = static_cast<std::uint32_t>(delivered(to)); k < sent(to).size(); ++k)
+      post_file(file_name(record.seat, to, k + 1), sent(to)[k].file);
+  }
+}
+
+}  // namespace fedric

@@ -1,0 +1,114 @@
+#include "coordinator/study/letter.h"
+
+#include <set>
+
+#include "coordinator/protocol/messages.h"
+#include "coordinator/study/crypto.h"
+#include "node/disclosure/consent.h"
+#include "store/fields.h"
+#include "support/codec.h"
+#include "support/text.h"
+
+namespace fedric {
+namespace {
+
+/// A mailer that changes line ends or drops the eighth bit spoils it at once.
+constexpr std::string_view magic =
+    "\x89"
+    "fedric\n";
+constexpr std::uint16_t letter_format = 1;
+/// The envelope up to its size. It is sealed in too, so that nobody can sign another's letter as their own.
+constexpr std::size_t address_bytes = Envelope::bytes - sizeof(std::uint64_t);
+
+void check_invitation(const Invitation& invitation, const Envelope& envelope) {
+  std::set<std::string> names, keys;
+  for (const Card& card : invitation.roster) {
+    if (!is_party_name(card.name) || !names.insert(fold(card.name)).second ||
+        !keys.insert(card.signing_key).second)
+      fail("its roster has a bad name, or a party twice");
+  }
+  if (invitation.id() != envelope.study || invitation.lead.signing_key != envelope.sender ||
+      !is_party_name(invitation.lead.name) || invitation.roster.size() > limits::study_sites ||
+      invitation.measures.size() != invitation.roster.size() || envelope.to > invitation.roster.size() ||
+      invitation.party(envelope.to).signing_key != envelope.reader)
+    fail("its invitation does not fit its envelope");
+}
+
+}  // namespace
+
+std::string Invitation::id() const { return crypto::digest(to_bytes(*this)); }
+
+std::string Invitation::code() const { return short_code(id()); }
+
+bool starts_like_letter(std::string_view start) { return start.starts_with(magic); }
+
+std::string seal_letter(Envelope envelope, const Letter& letter, const Home& home, const std::string& key) {
+  const std::string address = std::string(magic) + to_bytes(letter_format) + envelope.study +
+                              envelope.sender + envelope.reader +
+                              to_bytes(envelope.from, envelope.to, envelope.number);
+  const std::string sealed = crypto::seal(key, address + to_bytes(letter));
+  envelope.size = Envelope::bytes + sealed.size() + crypto::signature_bytes;
+  const std::uint64_t most = envelope.is_invitation() ? limits::invitation_bytes : limits::letter_bytes;
+  if (envelope.size > most)
+    refuse("a letter of {} bytes is over the limit of {}; use fewer terms", envelope.size, most);
+  if (envelope.number > limits::study_letters) refuse("a study has at most {} trips", limits::study_letters);
+  std::string file = address + to_bytes(envelope.size) + sealed;
+  return file += home.sign(file);
+}
+
+Envelope read_envelope(std::string_view start, std::uint64_t size) {
+  if (!start.starts_with(magic.substr(0, start.size()))) refuse("is not a letter, or was damaged on its way");
+  if (start.size() < Envelope::bytes) refuse("is cut short, or still arriving");
+  auto next = [rest = start.substr(magic.size())](std::size_t bytes) mutable {
+    const std::string_view part = rest.substr(0, bytes);
+    rest.remove_prefix(bytes);
+    return std::string(part);
+  };
+
+  if (const auto format = from_bytes<std::uint16_t>(next(2)); format != letter_format)
+    refuse("has format {}, so it is damaged or needs a newer fedric", format);
+  const Envelope envelope{next(crypto::key_bytes),
+                          next(crypto::key_bytes),
+                          next(crypto::key_bytes),
+                          from_bytes<std::uint16_t>(next(2)),
+                          from_bytes<std::uint16_t>(next(2)),
+                          from_bytes<std::uint32_t>(next(4)),
+                          from_bytes<std::uint64_t>(next(8))};
+  if (std::max(envelope.size, size) >
+      (envelope.is_invitation() ? limits::invitation_bytes : limits::letter_bytes))
+    refuse("is larger than any letter may be, or is damaged");
+  if (size < envelope.size)
+    refuse("is cut short, or still arriving: it has {} of {} bytes", size, envelope.size);
+  if (size > envelope.size || size < Envelope::bytes + crypto::signature_bytes ||
+      (envelope.from == 0) == (envelope.to == 0) || envelope.number == 0 ||
+      envelope.number > limits::study_letters)
+    refuse("was altered");
+  return envelope;
+}
+
+Envelope check_signature(std::string_view file) {
+  Envelope envelope = read_envelope(file, file.size());
+  const std::size_t end = file.size() - crypto::signature_bytes;
+  if (!crypto::is_signed(envelope.sender, file.substr(0, end), file.substr(end)))
+    refuse("was altered, or is still arriving: its signature does not hold");
+  return envelope;
+}
+
+Letter open_letter(std::string_view file, const std::string& seed) {
+  const Envelope envelope = check_signature(file);
+  const std::optional<std::string> body = crypto::unseal(
+      seed, file.substr(Envelope::bytes, file.size() - Envelope::bytes - crypto::signature_bytes));
+  if (!body || !body->starts_with(file.substr(0, address_bytes)))
+    refuse("was not sealed for this reader by its sender");
+  try {
+    auto letter = from_bytes<Letter>(std::string_view(*body).substr(address_bytes));
+    if (letter.invitation.has_value() != envelope.is_invitation()) fail("its invitation is out of place");
+    if (letter.invitation) check_invitation(*letter.invitation, envelope);
+    for (const std::string& message : letter.messages) decode(message, Wire::letters);
+    return letter;
+  } catch (const Error& error) {
+    refuse("cannot be understood: {}", error.what());
+  }
+}
+
+}  // namespace fedric

@@ -1,0 +1,201 @@
+#include "coordinator/study/respondent.h"
+
+#include <algorithm>
+
+#include "basis/derivation.h"
+#include "basis/evaluator.h"
+#include "coordinator/protocol/agreement.h"
+#include "coordinator/protocol/round.h"
+#include "coordinator/study/crypto.h"
+#include "support/text.h"
+
+namespace fedric {
+namespace {
+
+bool has_site(const std::vector<std::string>& columns) {
+  return std::ranges::count(columns, site_column) > 0;
+}
+
+bool scales_by_site(const Measure& measure) {
+  const std::optional<Derivation> weight = Derivation::weight(measure.weight_column);
+  return has_site(operator_columns(measure.linear_operator)) ||
+         (weight && has_site(underlying_names(weight->inputs()))) ||
+         (!measure.where.empty() &&
+          has_site(underlying_names(Derivation::condition(measure.where).inputs())));
+}
+
+[[noreturn]] void refuse_lead(std::string_view what) {
+  refuse("the lead asks for {}, which this site did not approve", what);
+}
+
+}  // namespace
+
+bool tells_sites_apart(const Invitation& invitation) {
+  return has_site(formula_needs(invitation.brief.spec.formula).columns) ||
+         std::ranges::any_of(invitation.measures, scales_by_site);
+}
+
+bool is_uneven(const Invitation& invitation) {
+  const Measure& first = invitation.measures.front();
+  return invitation.weighted || std::ranges::any_of(invitation.measures, [&](const Measure& measure) {
+           return measure.linear_operator != first.linear_operator ||
+                  measure.weight_column != first.weight_column || scales_by_site(measure);
+         });
+}
+
+std::int64_t company_in(const Invitation& invitation) {
+  return is_uneven(invitation) ? 1 : std::ssize(invitation.roster);
+}
+
+Respondent::Respondent(const Home& home, const Correspondence& study, const Shard& shard,
+                       const NodeOptions& options, Activity& activity)
+    : home_(home),
+      study_(study),
+      invitation_(study.invitation()),
+      seat_(study.record.seat),
+      task_{.measure = invitation_.measures.at(seat_ - 1), .company = company_in(invitation_)},
+      node_(options, false, invitation_.brief, {shard}, activity) {
+  if (!study.record.secret.empty()) masks_.emplace(study.record.secret);
+  look_ahead();
+  const Report& report = surveys_.forecast->sites.front()->value;
+  rows_ = to_bytes(report.rows, report.fingerprint);
+  if (study.sent(0).empty() || study.sent(0).front().rows == rows_) return;
+  refuse(
+      "the rows are not those of this site's earlier answers, and two answers from different rows would "
+      "expose the "
+      "difference. Restore the shard and its reader options, or ask the lead to replace the study");
+}
+
+void Respondent::look_ahead() {
+  if (invitation_.brief.passes.empty() || find_pass(invitation_.brief.passes.front()).of_segment)
+    refuse_lead("no first pass");
+  const PassKind& first = find_pass(invitation_.brief.passes.front());
+  std::vector<std::string> auxiliary;
+  auxiliary.reserve(invitation_.measures.size());
+  for (const Measure& measure : invitation_.measures) auxiliary.push_back(measure.weight_column);
+  while (true) {
+    surveys_ = {node_.survey({task_}, doubted_)};
+    BasisSpec spec = invitation_.brief.spec;
+    const SiteSurvey own{home_.card().name, surveys_.sites.front()->value};
+    if (!invitation_.brief.settled) guess_columns(spec, std::span(&own, 1), auxiliary);
+    surveys_.forecast = {spec.dot, spec.text_columns, task_.measure};
+    surveys_.forecast->sites =
+        node_.run(basis_.emplace(std::move(spec)), {std::string(first.kind), first.plain_body}, {task_});
+    const std::string& column = surveys_.forecast->sites.front()->value.doubted;
+    if (column.empty()) return;
+    if (std::ranges::count(doubted_, column) > 0) refuse("its shard changed while it was being read");
+    doubted_.push_back(column);
+  }
+}
+
+void Respondent::take_mask_keys(const std::vector<MaskKey>& keys) {
+  std::map<int, std::string> partners;
+  for (int seat = 1; seat <= std::ssize(invitation_.roster); ++seat) {
+    const Card& card = invitation_.party(seat);
+    if (seat > std::ssize(keys) ||
+        !crypto::is_signed(card.signing_key, keys[seat - 1].signed_part(study_.id()),
+                           keys[seat - 1].signature))
+      refuse("the lead has passed on a key for the masks that is not from {}", card.name);
+    if (seat != seat_) partners[seat] = keys[seat - 1].key;
+  }
+  if (masks_) masks_->agree_with(seat_, partners);
+}
+
+void Respondent::take_orders(Orders orders) {
+  if (orders.basis) spec_ = std::move(orders.basis);
+  if (!spec_ || orders.tasks.size() != 1 || letters_ < 2) refuse_lead("a pass out of turn");
+  if (invitation_.brief.settled && spec_ != invitation_.brief.spec) refuse_lead("another formula");
+  const Survey& survey = surveys_.sites.front()->value;
+  for (std::size_t k = 0; k < survey.columns.size() && !invitation_.brief.settled; ++k) {
+    const auto is_it = [&](const std::string& column) { return fold(column) == fold(survey.columns[k]); };
+    if (survey.kinds[k] == ColumnKind::number && std::ranges::any_of(spec_->text_columns, is_it))
+      refuse_lead(fmt::format("the values of '{}' as levels", survey.columns[k]));
+  }
+  Task& task = orders.tasks.front();
+  if (task.measure != task_.measure) refuse_lead("another operator, weight or condition");
+  if (std::ranges::count(invitation_.brief.passes, orders.pass.kind) == 0) refuse_lead("another pass");
+  task.skip = false;
+  task.part_of.reset();
+  task.job.clear();
+  task.company = task_.company;
+  task_ = std::move(task);
+  pass_ = std::move(orders.pass);
+  passes_.insert(pass_.kind);
+  if (passes_.count(pass_.kind) > most_repeats) refuse_lead("more rounds");
+  ran_ = false;
+}
+
+Reports Respondent::run_pass() {
+  if (!spec_) refuse_lead("a sum out of turn");
+  if (basis_->spec() != *spec_) basis_.emplace(*spec_);
+  Reports reports{node_.run(*basis_, pass_, {task_})};
+  // Enough figures in the clear, at coefficients of the lead's choosing, would give the site's own sums.
+  if (!reports.sites.front()->value.figures.empty() && passes_.count(pass_.kind) > 1)
+    refuse_lead("its figures a second time");
+  ran_ = true;
+  return reports;
+}
+
+// Two totals at different weights would give the difference.
+void Respondent::check_round(const RoundOrder& order) {
+  // Each run of join draws its noise afresh.
+  if (invitation_.brief.noise && !weights_.empty()) refuse_lead("its noisy sums a second time");
+  if (weights_.empty()) weights_ = order.weights;
+  if (!masks_ || order.weights != weights_ || weights_.size() != invitation_.roster.size() || !task_.share ||
+      task_.share->duration != weights_[seat_ - 1] ||
+      (!invitation_.weighted && std::ranges::count(weights_, weights_.front()) != std::ssize(weights_)))
+    refuse_lead("a sum at other weights");
+}
+
+std::vector<std::string> Respondent::sum(const RoundOrder& order) {
+  if (!ran_) run_pass();
+  masks_->bind(to_bytes(encode(order, Wire::letters), pass_, *spec_, task_.share->count));
+  Mail mail(invitation_.roster.size() + 1);
+  Link link(mail_transport(mail, seat_));
+  run_round(link, Topology::star, &*masks_, *basis_, order, node_.sums());
+  return std::move(mail.outgoing.front());
+}
+
+Respondent::Answer Respondent::answer(const Letter& letter, bool answered) {
+  Answer answer{.facts = {.rows = rows_}};
+  const auto reply = [&](const Message& message) {
+    answer.letter.messages.push_back(encode(message, Wire::letters));
+    const std::string words = describe(message);
+    if (!words.empty()) answer.contents.push_back(words);
+  };
+  if (++letters_ == 1 && masks_) {
+    MaskKey& own = answer.letter.mask_keys.emplace_back(MaskKey{masks_->public_key()});
+    own.signature = home_.sign(own.signed_part(study_.id()));
+  }
+  if (letters_ == 2) take_mask_keys(letter.mask_keys);
+  for (const std::string& bytes : letter.messages) {
+    Message message = decode(bytes, Wire::letters);
+    if (const auto* plan = std::get_if<Plan>(&message)) {
+      if (answered) continue;
+      std::vector<std::string> doubted = doubted_;
+      doubted.insert(doubted.end(), plan->doubted.begin(), plan->doubted.end());
+      reply(letters_ == 1 ? surveys_ : Surveys{node_.survey({task_}, doubted)});
+    } else if (auto* orders = std::get_if<Orders>(&message)) {
+      take_orders(std::move(*orders));
+      if (answered) continue;
+      const Reports reports = run_pass();
+      answer.notes = reports.sites.front()->value.notes;
+      reply(reports);
+    } else if (const auto* round = std::get_if<RoundOrder>(&message)) {
+      if (answered && !masks_) continue;
+      check_round(*round);
+      if (answered) {
+        masks_->next_round();
+        continue;
+      }
+      std::ranges::move(sum(*round), std::back_inserter(answer.letter.messages));
+      answer.facts.has_sums = true;
+      answer.contents.emplace_back("its sums, under masks");
+    } else if (!std::holds_alternative<Done>(message)) {
+      refuse_lead(fmt::format("'{}'", message_name(message)));
+    }
+  }
+  return answer;
+}
+
+}  // namespace fedric

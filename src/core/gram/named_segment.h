@@ -1,0 +1,38 @@
+#pragma once
+
+#include <cstddef>
+#include <span>
+#include <string>
+#include <unordered_map>
+#include <vector>
+
+#include "core/gram/segment.h"
+
+namespace fedric {
+
+/// A segment whose columns have keys, so that segments with different columns can be combined.
+/// A column that it lacks is a column of zeros.
+class NamedSegment {
+ public:
+  NamedSegment() = default;
+  /// `keys` are distinct, one for each column.
+  NamedSegment(std::vector<std::string> keys, Segment segment);
+
+  const std::vector<std::string>& keys() const { return keys_; }
+  const Segment& segment() const { return segment_; }
+  Segment& segment() { return segment_; }
+
+  /// The index of a column, which is appended if it is new. Throws InputError past the limit on columns.
+  std::size_t column(const std::string& key);
+  /// Runs `other` for `duration`, taking on the columns that only it has.
+  void advance(const NamedSegment& other, DoubleDouble duration = 1);
+  /// The segment with exactly these columns.
+  Segment arranged(std::span<const std::string> keys) const;
+
+ private:
+  std::vector<std::string> keys_;
+  std::unordered_map<std::string, std::size_t> index_;
+  Segment segment_;
+};
+
+}  // namespace fedric

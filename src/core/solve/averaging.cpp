@@ -1,0 +1,130 @@
+#include "core/solve/averaging.h"
+
+#include <Eigen/Eigenvalues>
+#include <cmath>
+
+namespace fedric {
+namespace {
+
+/// The sites' losses ½θᵀAθ − bᵀθ, per row and in standardised terms.
+class Averager {
+ public:
+  Averager(std::span<const Problem> sites, bool has_intercept)
+      : terms_(static_cast<Eigen::Index>(sites.front().terms())) {
+    const Problem& first = sites.front();
+    Segment pooled(first.gram.size());
+    double rows = 0;
+    for (const Problem& site : sites) {
+      pooled.advance(site.gram);
+      rows += site.rows;
+    }
+    const auto size = static_cast<Eigen::Index>(pooled.size());
+    means_ = Eigen::VectorXd::Zero(size);
+    for (Eigen::Index k = 1; has_intercept && k < size; ++k) means_[k] = (pooled(k, 0) / pooled(0, 0)).hi;
+    const Eigen::ArrayXd variances = centred(pooled).diagonal().head(terms_) / rows;
+    const Eigen::VectorXd scales = (variances > 0).select(variances.rsqrt(), 1);
+    to_own_ = scales.asDiagonal();
+    to_own_.row(0) -= means_.head(terms_).cwiseProduct(scales).transpose();
+
+    const Eigen::Index responses = size - terms_;
+    Eigen::MatrixXd target = Eigen::VectorXd::Map(first.prior.data(), terms_).replicate(1, responses);
+    target.row(0) -= means_.tail(responses).transpose();
+    const Eigen::MatrixXd pull =
+        to_own_.transpose() * Eigen::VectorXd::Map(first.ridge.data(), terms_).asDiagonal() / rows;
+    a_ = Eigen::MatrixXd::Zero(terms_, terms_);
+    b_ = Eigen::MatrixXd::Zero(terms_, responses);
+    for (const Problem& site : sites) {
+      const Eigen::MatrixXd gram = centred(site.gram) / site.rows;
+      const Eigen::MatrixXd a =
+          scales.asDiagonal() * gram.topLeftCorner(terms_, terms_) * scales.asDiagonal() + pull * to_own_;
+      const Eigen::MatrixXd b = scales.asDiagonal() * gram.topRightCorner(terms_, responses) + pull * target;
+      const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> eigen(a);
+      sites_.push_back({site.rows / rows, eigen.eigenvalues().array().max(0), eigen.eigenvectors(),
+                        eigen.eigenvectors().transpose() * b});
+      a_ += site.rows / rows * a;
+      b_ += site.rows / rows * b;
+    }
+  }
+
+  double largest_curvature() const {
+    return Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd>(a_, Eigen::EigenvaluesOnly)
+        .eigenvalues()
+        .maxCoeff();
+  }
+
+  /// Runs with these settings, and replaces each of `best` that it betters.
+  void try_settings(Averaged settings, std::vector<Averaged>& best, std::vector<double>& losses) const {
+    // A round takes θ to θ − (slope·θ − shift).
+    Eigen::MatrixXd slope = Eigen::MatrixXd::Zero(terms_, terms_),
+                    shift = Eigen::MatrixXd::Zero(terms_, b_.cols()), theta = shift;
+    for (const Site& site : sites_) {
+      const auto steps = static_cast<double>(settings.local_steps);
+      const Eigen::ArrayXd bend = settings.rate * (site.curvatures + settings.proximal);
+      const Eigen::VectorXd reach =
+          site.share * settings.rate * (bend > 1e-9).select((1 - (1 - bend).pow(steps)) / bend, steps);
+      const Eigen::MatrixXd moved = site.vectors * reach.asDiagonal();
+      shift += moved * site.b;
+      slope += moved * site.curvatures.matrix().asDiagonal() * site.vectors.transpose();
+    }
+    for (std::size_t k = 0; k < best.size(); ++k) {
+      for (; settings.rounds < best[k].rounds; ++settings.rounds) theta += shift - slope * theta;
+      const double loss = theta.cwiseProduct(a_ * theta / 2 - b_).sum();
+      if (!std::isfinite(loss)) return;
+      if (loss >= losses[k]) continue;
+      losses[k] = loss;
+      best[k] = settings;
+      Eigen::MatrixXd own = to_own_ * theta;
+      own.row(0) += means_.tail(own.cols()).transpose();
+      for (const auto& column : own.colwise()) best[k].coef.emplace_back(column.begin(), column.end());
+    }
+  }
+
+ private:
+  /// In the eigenvectors of its own A.
+  struct Site {
+    double share;
+    Eigen::ArrayXd curvatures;
+    Eigen::MatrixXd vectors, b;
+  };
+
+  Eigen::MatrixXd centred(const Segment& gram) const {
+    Eigen::MatrixXd result(gram.size(), gram.size());
+    for (Eigen::Index i = 0; i < result.rows(); ++i) {
+      for (Eigen::Index j = 0; j < result.cols(); ++j)
+        result(i, j) =
+            (gram(i, j) - gram(i, 0) * means_[j] - (gram(0, j) - gram(0, 0) * means_[j]) * means_[i]).hi;
+    }
+    return result;
+  }
+
+  Eigen::Index terms_;
+  Eigen::VectorXd means_;
+  Eigen::MatrixXd to_own_, a_, b_;
+  std::vector<Site> sites_;
+};
+
+}  // namespace
+
+Averaging run_averaging(std::span<const Problem> sites, bool has_intercept,
+                        std::span<const std::int64_t> rounds) {
+  const Averager averager(sites, has_intercept);
+  const double curvature = std::max(averager.largest_curvature(), 1e-300);
+  const auto tuned = [&](std::initializer_list<double> proximals) {
+    std::vector<Averaged> best;
+    for (const std::int64_t count : rounds)
+      best.push_back(
+          {.rounds = count,
+           .coef = std::vector(sites.front().responses(), std::vector<double>(sites.front().terms()))});
+    std::vector<double> losses(best.size());
+    for (const std::int64_t steps : {1, 5, 20, 100}) {
+      for (const double proximal : proximals) {
+        for (const double rate : {0.003, 0.01, 0.03, 0.1, 0.25, 0.5, 1.0, 1.8})
+          averager.try_settings({0, steps, rate / curvature, proximal}, best, losses);
+      }
+    }
+    return best;
+  };
+  return {tuned({0}), tuned({0.01, 0.1, 1})};
+}
+
+}  // namespace fedric

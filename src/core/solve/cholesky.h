@@ -1,0 +1,52 @@
+#pragma once
+
+#include <cstddef>
+#include <span>
+#include <vector>
+
+#include "core/gram/segment.h"
+
+namespace fedric {
+
+/// L Lᵀ = A + Γ in double-double, for a matrix that may be singular.
+///
+/// Columns are taken in order, as R's lm takes them. One that the earlier columns explain, to within the
+/// rounding of the inputs and the roundoff in A, is aliased: its column of L is zero, and every
+/// result is that of the matrix without it, with zeros in its place.
+class Cholesky {
+ public:
+  /// A is the leading ridge.size() columns of `gram`. `roundoff` is as in Problem.
+  Cholesky(const Segment& gram, std::span<const double> ridge, std::span<const double> roundoff = {});
+
+  /// The most that rounding could add to the sum of squares of a column.
+  static double tolerance(const Segment& gram, std::span<const double> roundoff, std::size_t column);
+
+  std::size_t size() const { return inverse_pivots_.size(); }
+  std::size_t rank() const;
+  bool aliased(std::size_t j) const { return inverse_pivots_.hi[j] == 0; }
+  /// True if the matrix has a negative direction that rounding cannot explain: no rows could give it.
+  bool indefinite() const { return indefinite_; }
+
+  /// Entry (i, j) of L, for j ≤ i. The row of an aliased column holds its share of each earlier one.
+  DoubleDouble lower(std::size_t i, std::size_t j) const { return lower_(i, j); }
+  /// Overwrites v with L⁻¹v.
+  void forward(WideVector& v) const;
+  /// Overwrites v with L⁻ᵀv.
+  void backward(WideVector& v) const { backward(v, size()); }
+  /// (A + Γ)⁻¹v.
+  WideVector solve(WideVector v) const;
+  /// vᵀ(A + Γ)⁻¹v.
+  double inverse_form(WideVector v) const;
+  /// The diagonal of (A + Γ)⁻¹.
+  std::vector<double> inverse_diagonal() const;
+
+ private:
+  void backward(WideVector& v, std::size_t count) const;
+  void finish_row(std::size_t i, std::span<const double> tolerance);
+
+  Segment lower_;
+  WideVector inverse_pivots_;
+  bool indefinite_ = false;
+};
+
+}  // namespace fedric

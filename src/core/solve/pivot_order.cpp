@@ -1,0 +1,68 @@
+#include "core/solve/pivot_order.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace fedric {
+namespace {
+
+/// The relative error that the elimination leaves in a sum of squares.
+constexpr double elimination_rounding = 1e-29;
+
+/// A term that has no place yet.
+struct Candidate {
+  std::size_t term;
+  /// The squares that the pivots so far leave of it, and their uncertainty.
+  DoubleDouble left;
+  double noise;
+  /// Its row of the factor so far.
+  WideVector row;
+
+  bool spent() const { return !(left.hi > noise); }
+};
+
+void eliminate(const Segment& gram, const Candidate& pivot, std::vector<Candidate>& rest) {
+  const std::size_t count = pivot.row.size();
+  const DoubleDouble inverse = DoubleDouble(1) / sqrt(pivot.left);
+  for (Candidate& other : rest) {
+    const DoubleDouble entry =
+        (gram(other.term, pivot.term) - dot(other.row.view(), pivot.row.view(), count)) * inverse;
+    other.row.resize(count + 1);
+    other.row.set(count, entry);
+    other.left -= entry * entry;
+    other.noise += entry.hi * entry.hi * (pivot.noise / pivot.left.hi);
+  }
+}
+
+}  // namespace
+
+std::vector<std::size_t> pivot_order(const Problem& problem, std::span<const double> shape) {
+  std::vector<Candidate> rest;
+  for (std::size_t k = 0; k < shape.size(); ++k) {
+    const DoubleDouble squares = problem.gram(k, k);
+    rest.push_back(
+        {k, squares,
+         elimination_rounding * std::abs(squares.hi) + (problem.roundoff.empty() ? 0 : problem.roundoff[k])});
+  }
+  // Only the exponent counts, so that rounding cannot reorder standardised terms, whose sizes are equal. The
+  // odd factor keeps those sizes, which are whole numbers, off the powers of two.
+  const auto precedence = [&](const Candidate& candidate) {
+    if (shape[candidate.term] == 0) return std::pair(0, 0.0);
+    if (candidate.spent()) return std::pair(2, 0.0);
+    return std::pair(1, -std::logb(1.3 * candidate.left.hi / shape[candidate.term]));
+  };
+  std::vector<std::size_t> order;
+  while (!rest.empty()) {
+    const auto next = std::ranges::min_element(rest, {}, precedence);
+    if (precedence(*next).first == 2) break;
+    const Candidate pivot = std::move(*next);
+    rest.erase(next);
+    order.push_back(pivot.term);
+    if (!pivot.spent()) eliminate(problem.gram, pivot, rest);
+  }
+  for (const Candidate& candidate : rest) order.push_back(candidate.term);
+  for (std::size_t k = shape.size(); k < problem.gram.size(); ++k) order.push_back(k);
+  return order;
+}
+
+}  // namespace fedric

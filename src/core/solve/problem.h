@@ -1,0 +1,34 @@
+#pragma once
+
+#include <cstddef>
+#include <vector>
+
+#include "core/gram/segment.h"
+
+namespace fedric {
+
+/// Minimise ½Σλ‖Φθ − y‖² + ½Σγₖ(θₖ − θ⁰ₖ)², for each response y on its own.
+struct Problem {
+  /// The Gram matrix of [Φ y]: the terms, then the responses.
+  Segment gram;
+  /// Entry (i, j) of `gram` is uncertain by about √(roundoff[i]·roundoff[j]). Empty means exact.
+  std::vector<double> roundoff;
+  /// γ, one a term.
+  std::vector<double> ridge;
+  /// θ⁰, one a term.
+  std::vector<double> prior;
+  /// The number of observations.
+  double rows = 0;
+
+  std::size_t terms() const { return ridge.size(); }
+  std::size_t responses() const { return gram.size() - terms(); }
+
+  /// b + Γθ⁰.
+  WideVector right_side(std::size_t response) const;
+  /// Σλ‖Φθ − y‖², never negative.
+  DoubleDouble residual_squares(const WideVector& theta, std::size_t response) const;
+  /// Σγₖ(θₖ − θ⁰ₖ)².
+  DoubleDouble ridge_squares(const WideVector& theta) const;
+};
+
+}  // namespace fedric

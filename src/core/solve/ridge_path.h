@@ -1,0 +1,44 @@
+#pragma once
+
+#include <memory>
+#include <span>
+#include <vector>
+
+#include "core/solve/problem.h"
+
+namespace fedric {
+
+/// One point on the Pareto front of fit against penalty. `fit` and `penalty` sum over the responses.
+struct PathPoint {
+  double ridge = 0;
+  /// ½Σλ(residual)².
+  double fit = 0;
+  /// ½Σ shapeₖ(θₖ − θ⁰ₖ)², so that the loss is fit + ridge·penalty.
+  double penalty = 0;
+  /// The trace of the hat matrix.
+  double df = 0;
+  /// rows·Σλ(residual)² / (rows − df)²; NaN where df reaches the rows.
+  double gcv = 0;
+  /// [response][term]; NaN for a free term that is aliased.
+  std::vector<std::vector<double>> coef;
+};
+
+/// The solutions for Γ = γ·diag(shape) at every γ > 0, from one decomposition. A term of shape 0 is free.
+class RidgePath {
+ public:
+  /// The values in problem.ridge are not used.
+  RidgePath(const Problem& problem, std::span<const double> shape);
+  ~RidgePath();
+
+  PathPoint at(double ridge) const;
+  /// The γ of least generalised cross-validation error.
+  double best_ridge() const;
+  /// A range of γ over which the solution moves from nearly unpenalised to nearly the prior.
+  std::pair<double, double> span() const;
+
+ private:
+  struct Decomposition;
+  std::unique_ptr<const Decomposition> decomposition_;
+};
+
+}  // namespace fedric

@@ -1,0 +1,248 @@
+#include "jobs/change.h"
+
+#include <algorithm>
+
+#include "jobs/checks/codings.h"
+#include "jobs/checks/exposure.h"
+#include "jobs/checks/levels.h"
+#include "jobs/checks/scales.h"
+#include "jobs/fitting/later_rounds.h"
+#include "jobs/noisy_change.h"
+#include "model/solve.h"
+#include "node/disclosure/counts.h"
+#include "node/passes/scale_pass.h"
+#include "support/text.h"
+
+namespace fedric {
+namespace {
+
+Brief brief_for(const std::string& command, Verb verb, const BasisSpec& spec, bool settled) {
+  Brief brief{command, spec, settled, {std::string(GramPass::kind)}};
+  if (verb == Verb::add) brief.passes.emplace_back(ScalePass::kind);
+  return brief;
+}
+
+/// Gives each member its first task. The weight of new rows is known; that of others comes with their
+/// fingerprint.
+void assign_tasks(Federation& federation, const Ledger& ledger, const Measure& usual, Verb verb,
+                  const std::string& site) {
+  for (Member* member : federation.members()) {
+    const Site* likely = ledger.find(site);
+    if (site.empty() && verb != Verb::add) likely = namesake(ledger, *member);
+    member->task = {.measure = chosen_measure(*member, likely != nullptr ? likely->measure() : usual)};
+    if (site != member->shard.name) member->task.measure.site = site;
+    if (verb == Verb::reweight && !member->request.weight) refuse("--weight is required; see --help");
+    if (verb != Verb::add || member->survey.stand_in) continue;
+    member->task.share = Share::between(
+        0, likely != nullptr ? likely->weight_of_new_rows() : member->request.weight.value_or(1));
+  }
+}
+
+/// One change to one model, from the first pass to the solution.
+class ChangeJob {
+ public:
+  /// The sites have been surveyed.
+  ChangeJob(Federation& federation, Model& model, Verb verb, const std::string& command,
+            const ChangeRequest& request)
+      : federation_(federation),
+        model_(model),
+        options_(federation.options()),
+        lazy_(request.lazy),
+        change_{.verb = verb,
+                .command = command,
+                .site = request.site,
+                .allow_duplicates = request.allow_duplicates,
+                .tuning = request.tuning,
+                .integrator = options_.integrator,
+                .merges_like_events = request.lazy} {}
+
+  /// Has the sites read their shards. Returns "", or a column whose kind a site has found to be in doubt.
+  std::string read() {
+    assign_tasks(federation_, model_.ledger, model_.measure(), change_.verb, change_.site);
+    const Site* const trimmed = change_.verb == Verb::forget ? model_.ledger.find(change_.site) : nullptr;
+    for (Member* member : federation_.members()) {
+      if (member->survey.stand_in && options_.integrator.method != Integrator::exact) {
+        refuse("site {}: rk4 and rls need rows, which a model does not have; use --integrator exact",
+               member->shard.name);
+      }
+      if (trimmed != nullptr && member->survey.rules)
+        member->task.remainder = Remainder::of(model_, *trimmed);
+    }
+    std::string doubted;
+    run_until_settled(federation_, model_.basis, gram_pass_for(model_, change_.verb, federation_.members()),
+                      [&] {
+                        for (const Member* member : federation_.members())
+                          doubted = std::max(doubted, member->report.doubted);
+                        if (doubted.empty()) revise_tasks();
+                        return doubted.empty();
+                      });
+    return doubted;
+  }
+
+  /// `later` may be null.
+  void finish(const Notify& notify, const LaterRounds* later = nullptr) {
+    if (options_.integrator.method != Integrator::exact && federation_.ranks() > 1)
+      notify("rk4 and rls cannot be masked: each rank sees the state of the ranks before it");
+
+    for (const Member* member : federation_.failed())
+      change_.skipped.push_back({member->shard.name, printable(member->reason)});
+
+    const bool logs_weights = std::ranges::any_of(change_.portions, &Portion::logs_weights);
+    // A model may have learned rows with a covariance, which mixes the cells of a factor.
+    const bool of_rows = std::ranges::none_of(change_.portions, &Portion::stands_in);
+    Sums total = federation_.sum({.values = logs_weights ? 1U : 0U, .of_rows = of_rows}, model_.levels);
+    pass_on_notes(federation_, notify);
+    if (change_.verb == Verb::add) note_conditions(notify);
+    check_total(total, notify);
+    const bool compares = change_.verb == Verb::add && !options_.node.holds_all_rows;
+    const ScaleCheck scales = compares ? ScaleCheck(model_, total, federation_.members()) : ScaleCheck();
+    if (change_.verb == Verb::add) {
+      for (const std::string& warning : misspelt_levels(model_.levels, total.levels)) notify(warning);
+    }
+    if (compares) {
+      for (const std::string& warning : unshared_levels(model_.levels, federation_.members()))
+        notify(warning);
+    }
+
+    const auto through_rows = [&](RiccatiState& state) { federation_.integrate(model_.levels, state); };
+    for (const std::string& note : apply_change(model_, change_, std::move(total), through_rows))
+      notify(note);
+    if (later != nullptr && !options_.node.preview) later->run(model_, notify);
+    for (const std::string& warning : scales.run(federation_, model_.basis)) notify(warning);
+    if (!lazy_) solve(model_);
+  }
+
+ private:
+  void revise_tasks() {
+    const std::vector<Member*> members = federation_.members();
+    change_.portions.clear();
+    for (const Member* member : members)
+      change_.portions.push_back(portion_of(*member, options_.node.precision));
+    const std::vector<Entry> entries = foresee(model_.ledger, change_);
+    for (std::size_t k = 0; k < members.size(); ++k) {
+      members[k]->task.share = entries[k].share;
+      if (!entries[k].sites.empty()) name_site(*members[k], model_.basis, entries[k].sites.front());
+      if (!members[k]->survey.stand_in) members[k]->task.measure.linear_operator = entries[k].linear_operator;
+    }
+  }
+
+  /// Tells where the model's --where, which nobody typed, holds for a first site or fails to for a later one.
+  void note_conditions(const Notify& notify) {
+    const auto is_other = [&](const Site& site) { return site.where != model_.where; };
+    for (const Member* member : federation_.members()) {
+      const std::optional<StandIn>& stand_in = member->survey.stand_in;
+      if (model_.where.empty() || member->request.where) continue;
+      if (stand_in && std::ranges::any_of(stand_in->sites, is_other)) {
+        notify(fmt::format("site {}: it is a model, so all its rows count, and not only those where {}",
+                           member->shard.name, model_.where));
+      } else if (!stand_in && model_.ledger.history.empty()) {
+        notify(fmt::format("site {}: as in the first model, only the rows where {} count", member->shard.name,
+                           model_.where));
+      }
+    }
+  }
+
+  void check_total(const Sums& total, const Notify& notify) {
+    const std::vector<Member*> members = federation_.members();
+    for (const Member* member : members) {
+      // Each site has checked what its own shard leaves, but not what all of them do.
+      if (!member->task.remainder || members.size() == 1) continue;
+      try {
+        check_remainder(*member->survey.rules, model_.basis, *member->task.remainder, total, {1, 1});
+      } catch (const InputError& error) {
+        Fault::of(error).at_site(change_.site).raise();
+      }
+    }
+    const bool shared = federation_.ranks() > 1 || !model_.ledger.history.empty();
+    const auto under_rules = [](const Member* member) { return member->survey.rules.has_value(); };
+    if (!shared || options_.node.holds_all_rows || std::ranges::all_of(members, under_rules)) return;
+    for (const std::string& warning : exposed_rows(model_.basis, total, members)) notify(warning);
+  }
+
+  Federation& federation_;
+  Model& model_;
+  const RankOptions& options_;
+  bool lazy_;
+  Change change_;
+};
+
+}  // namespace
+
+Model train(Federation& federation, const TrainRequest& request, const Notify& notify) {
+  request.change.tuning.validate();
+  federation.deal(request.change.shards);
+  if (request.change.noise.given()) return train_with_noise(federation, request, notify);
+  const LaterRounds later(federation, request.spec, request.method);
+  Brief brief = brief_for(request.command, Verb::add, request.spec, request.settled);
+  brief.passes.insert(brief.passes.end(), later.passes().begin(), later.passes().end());
+  // A column of weights is not a predictor.
+  std::vector<std::string> auxiliary{request.measure.weight_column};
+  for (const Member* member : federation.members())
+    auxiliary.push_back(member->request.weight_column.value_or(""));
+
+  std::optional<Model> model;
+  std::optional<ChangeJob> job;
+  settle_kinds([&](const std::vector<std::string>& doubted) {
+    assign_tasks(federation, {}, request.measure, Verb::add, "");
+    const std::vector<SiteSurvey> surveys = federation.survey(brief, doubted);
+    BasisSpec spec = request.spec;
+    std::string doubt = doubt_or_throw(doubted, [&] {
+      request.settled ? check_kinds(spec, surveys) : agree_on_columns(spec, surveys, auxiliary);
+    });
+    if (!doubt.empty()) return doubt;
+    later.check_members();
+    model.emplace(Basis(std::move(spec)));
+    model->tuning = request.tuning;
+    model->linear_operator = request.measure.linear_operator;
+    model->weight_column = request.measure.weight_column;
+    model->where = request.measure.where;
+    return job.emplace(federation, *model, Verb::add, request.command, request.change).read();
+  });
+  if (!request.settled) {
+    LevelTable levels;
+    for (const Member* member : federation.members()) merge_levels(levels, member->report.levels, 0);
+    if (const std::string missing = missing_reference(model->basis, levels);
+        !missing.empty() && !federation.options().node.preview)
+      refuse("{}", missing);
+    for (const std::string& note : formula_notes(model->basis, federation.members())) notify(note);
+  }
+  job->finish(notify, &later);
+  return std::move(*model);
+}
+
+void change(Federation& federation, Model& model, Verb verb, const ChangeRequest& request,
+            const Notify& notify) {
+  request.tuning.validate();
+  const std::string command = verb == Verb::add ? "add" : verb == Verb::forget ? "forget" : "reweight";
+  model.demand_one_round(command);
+  if (verb != Verb::add) model.demand_exact(command);
+  federation.deal(request.shards);
+  if (model.privacy || request.noise.given()) return add_with_noise(federation, model, request, notify);
+  assign_tasks(federation, model.ledger, model.measure(), verb, request.site);
+  survey_for(federation, brief_for(command, verb, model.basis.spec(), true));
+  ChangeJob job(federation, model, verb, command, request);
+  if (!job.read().empty()) fail("a site doubts the kind of a column that the model has settled");
+  job.finish(notify);
+}
+
+std::vector<std::string> tune(Model& model, const TuningRequest& request, const IntegratorOptions& integrator,
+                              bool lazy) {
+  std::vector<std::string> notes = apply_change(model,
+                                                {.verb = Verb::tune,
+                                                 .command = "tune",
+                                                 .tuning = request,
+                                                 .integrator = integrator,
+                                                 .merges_like_events = lazy},
+                                                {});
+  if (!lazy) solve(model);
+  return notes;
+}
+
+Verb verb_of(const std::string& command) {
+  if (command == "add") return Verb::add;
+  if (command == "forget") return Verb::forget;
+  if (command != "reweight") refuse("'{}' is not one of add, forget and reweight", command);
+  return Verb::reweight;
+}
+
+}  // namespace fedric

@@ -1,0 +1,103 @@
+#include "jobs/checks/levels.h"
+
+#include <algorithm>
+#include <map>
+
+#include "support/spelling.h"
+#include "support/text.h"
+
+namespace fedric {
+namespace {
+
+using Levels = std::map<std::string, Level>;
+
+/// Past this many, levels are compared only by their skeletons, and not each with each.
+constexpr std::size_t most_compared = 200;
+/// A site with more is likely to have levels of its own, such as its patients.
+constexpr std::size_t most_in_a_coding = 12;
+
+std::vector<std::pair<std::string, std::string>> slips_among(const Levels& levels) {
+  std::vector<std::pair<std::string, std::string>> pairs;
+  std::map<std::string, std::string> by_skeleton;
+  for (const auto& [key, level] : levels) {
+    if (level_value(key)) continue;
+    const auto [first, is_new] = by_skeleton.try_emplace(skeleton(key), key);
+    if (!is_new) pairs.emplace_back(first->second, key);
+  }
+  if (levels.size() > most_compared) return pairs;
+  for (const auto& [shape, common] : by_skeleton) {
+    for (const auto& [other_shape, rare] : by_skeleton) {
+      if (10 * levels.at(rare).rows <= levels.at(common).rows && is_typing_slip(shape, other_shape))
+        pairs.emplace_back(common, rare);
+    }
+  }
+  return pairs;
+}
+
+std::string labels_of(const Levels& levels) {
+  std::vector<std::string> labels;
+  for (const auto& [key, level] : levels) labels.push_back(level.label);
+  return first_few(labels, 6);
+}
+
+}  // namespace
+
+std::vector<std::string> misspelt_levels(const LevelTable& known, const LevelTable& added) {
+  LevelTable all = known;
+  merge_levels(all, added, 1);
+  std::vector<std::string> warnings;
+  for (const auto& [column, levels] : all) {
+    const auto before = known.find(column);
+    if (before != known.end() && before->second.size() == levels.size()) continue;
+    std::vector<std::string> pairs;
+    for (const auto& [one, other] : slips_among(levels)) {
+      if (before != known.end() && before->second.contains(one) && before->second.contains(other)) continue;
+      pairs.push_back(fmt::format("'{}' and '{}'", levels.at(one).label, levels.at(other).label));
+    }
+    if (pairs.empty()) continue;
+    warnings.push_back(
+        fmt::format("levels of '{}' differ only by what may be a slip, and count as different: {}", column,
+                    first_few(pairs, 3)));
+  }
+  return warnings;
+}
+
+std::vector<std::string> unshared_levels(const LevelTable& known, const std::vector<Member*>& members) {
+  // Each level's `rows` counts the sites that have it, with the model as one.
+  LevelTable holders;
+  const auto count = [&](const LevelTable& table) {
+    for (const auto& [column, levels] : table) {
+      for (const auto& [key, level] : levels)
+        ++holders[column].try_emplace(key, Level{level.label}).first->second.rows;
+    }
+  };
+  count(known);
+  for (const Member* member : members) count(member->report.levels);
+
+  std::vector<std::string> warnings;
+  for (const auto& [column, all] : holders) {
+    std::vector<const Member*> apart;
+    for (const Member* member : members) {
+      const auto own = member->report.levels.find(column);
+      // A site with one level is most likely what that level stands for.
+      if (own == member->report.levels.end() || own->second.size() < 2 ||
+          own->second.size() > most_in_a_coding || own->second.size() == all.size())
+        continue;
+      if (std::ranges::all_of(own->second, [&, &everyone = all](const auto& level) {
+            return everyone.at(level.first).rows == 1;
+          }))
+        apart.push_back(member);
+    }
+    if (apart.empty()) continue;
+    const Levels& own = apart.back()->report.levels.at(column);
+    Levels others = all;
+    std::erase_if(others, [&](const auto& level) { return own.contains(level.first); });
+    warnings.push_back(
+        fmt::format("the sites share no level of '{}': site {} has {}, and the others have {}. If these mean "
+                    "the same, recode them",
+                    column, apart.back()->shard.name, labels_of(own), labels_of(others)));
+  }
+  return warnings;
+}
+
+}  // namespace fedric

@@ -1,0 +1,26 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "jobs/members.h"
+#include "model/statistics/cohort.h"
+
+namespace fedric {
+
+struct DescribeRequest {
+  /// Besides those that the ranks offer.
+  std::vector<SiteRequest> shards;
+  /// The right side of a formula, whose columns are described.
+  std::string terms = ".";
+  /// A column, or a call such as cut(). May be empty.
+  std::string by;
+  /// Only the rows that have every one of those columns.
+  bool complete = false;
+  bool case_sensitive = false;
+};
+
+/// The pooled cohort table. If any site is under the rules, small counts are withheld.
+Cohort describe(Federation& federation, const DescribeRequest& request, const Notify& notify);
+
+}  // namespace fedric

@@ -1,0 +1,53 @@
+#pragma once
+
+#include <functional>
+#include <string>
+
+#include "coordinator/protocol/federation.h"
+#include "model/ledger/change.h"
+
+// What the jobs that take shards have in common. They run on rank 0, and never print or exit.
+namespace fedric {
+
+/// Takes a note or a warning for the user, as soon as it is known.
+using Notify = std::function<void(const std::string&)>;
+
+/// A member's own operator and weight column, and `fallback` where it has none.
+Measure chosen_measure(const Member& member, const Measure& fallback);
+
+/// Gives the column `site`, if anything reads it, the ledger's name for the member.
+void name_site(Member& member, const Basis& basis, const std::string& name);
+
+/// The site in the ledger that has the member's name, or null.
+const Site* namesake(const Ledger& ledger, const Member& member);
+
+/// A member as the ledger sees it, once it has reported on its rows.
+Portion portion_of(const Member& member, Precision precision);
+
+/// Runs `pass` until the tasks are right. What a shard measures is in the ledger, under a fingerprint that
+/// only reading it gives. So the first tasks go by its name, and `revise` mends them from the reports; a site
+/// reads its shard again only if its measure was wrong. `revise` returns false to stop early.
+template <typename Pass>
+void run_until_settled(Federation& federation, const Basis& basis, const Pass& pass,
+                       const std::function<bool()>& revise) {
+  constexpr int most_runs = 3;
+  for (int run = 1; federation.run(basis, pass); ++run) {
+    if (run > most_runs) fail("a shard changed while it was being read");
+    if (!revise()) return;
+  }
+}
+
+/// Tells of the sites that were skipped, and passes on the others' notes and dropped rows.
+void pass_on_notes(Federation& federation, const Notify& notify);
+
+/// Runs `attempt` with ever more columns whose kind is in doubt, until it returns "" and not another such
+/// column. A kind first goes by the start of a shard, so that an ordinary one is read once.
+void settle_kinds(const std::function<std::string(const std::vector<std::string>& doubted)>& attempt);
+
+/// Surveys the sites for a basis that is settled, and checks that their columns are of its kinds.
+void survey_for(Federation& federation, const Brief& brief);
+
+/// Returns the column on whose kind the sites fail to `agree`, or "". Throws if that is `doubted` already.
+std::string doubt_or_throw(const std::vector<std::string>& doubted, const std::function<void()>& agree);
+
+}  // namespace fedric

@@ -1,0 +1,43 @@
+#include "jobs/path.h"
+
+#include <utility>
+
+#include "core/convex/convex.h"
+#include "model/statistics/path.h"
+#include "support/refuse.h"
+
+namespace fedric {
+namespace {
+
+std::vector<std::string> header(const Model& model, const std::string& first) {
+  std::vector<std::string> names{first, "fit", "penalty", "df", "gcv"};
+  const std::vector<std::string> responses = model.responses();
+  for (const std::string& response : responses) {
+    for (const std::string& term : model.estimates.terms)
+      names.push_back(responses.size() > 1 ? fmt::format("{}~{}", response, term) : term);
+  }
+  return names;
+}
+
+}  // namespace
+
+std::vector<std::string> penalty_path(const Model& model, const PathRequest& request, const LineSink& sink) {
+  model.demand_one_round("path");
+  const bool has_one = has_strength({.name = model.tuning.penalty});
+  const bool over_strength = request.over ? request.over == PathRequest::Over::strength : has_one;
+  if (over_strength && !has_one)
+    refuse("the model has no penalty with a strength; set one with tune --penalty");
+  bool started = false;
+  const auto visit = [&](const PathPoint& point) {
+    if (!std::exchange(started, true)) sink.header(header(model, over_strength ? "strength" : "ridge"));
+    std::vector<double> line{point.ridge, point.fit, point.penalty, point.df, point.gcv};
+    for (const std::vector<double>& coef : point.coef) line.insert(line.end(), coef.begin(), coef.end());
+    sink.lines(line);
+  };
+  (over_strength ? follow_strength : follow_ridge)(
+      model, log_spaced(request.from, request.to, request.points), visit);
+  if (over_strength || !model.tuning.convex()) return {};
+  return {"this is the path of the ridge alone, without the model's --penalty"};
+}
+
+}  // namespace fedric

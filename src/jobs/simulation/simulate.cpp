@@ -1,0 +1,165 @@
+#include "jobs/simulation/simulate.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "jobs/fitting/later_rounds.h"
+#include "jobs/noisy_change.h"
+#include "jobs/simulation/baselines.h"
+#include "jobs/simulation/noise_curve.h"
+#include "node/passes/gram_pass.h"
+#include "node/passes/scale_pass.h"
+#include "support/refuse.h"
+#include "support/text.h"
+
+namespace fedric {
+namespace {
+
+/// Ranks in one process. More sites than this share them.
+constexpr std::size_t most_threads = 64;
+
+/// Reads and splits the file, and returns the basis that its columns settle.
+Basis settle_basis(Population& population, const SimulationRequest& request) {
+  std::optional<Basis> basis;
+  settle_kinds([&](const std::vector<std::string>& doubted) {
+    Survey survey = population.survey(doubted);
+    BasisSpec spec = request.spec;
+    for (std::size_t k = 0; spec.bounds && k < survey.columns.size(); ++k) {
+      if (spec.bounds->levels_of(survey.columns[k]) != nullptr) survey.kinds[k] = ColumnKind::text;
+    }
+    const SiteSurvey site{request.source.path, survey};
+    agree_on_columns(spec, std::span(&site, 1), std::span(&request.measure.weight_column, 1));
+    return population.split(basis.emplace(std::move(spec)), request.split);
+  });
+  return *basis;
+}
+
+std::int64_t averaging_rounds(const SimulationRequest& request, const Model& whole, std::size_t sites,
+                              const Notify& notify) {
+  if (whole.iterates() || whole.tuning.convex() || whole.linear_operator != "u") {
+    if (request.rounds > 0)
+      notify("FedAvg and FedProx are simulated only for linear models and classifiers, with at most a ridge");
+    return 0;
+  }
+  const double work = static_cast<double>(sites) * std::pow(whole.estimates.terms.size(), 3);
+  if (request.rounds || work <= (request.patient ? 1e8 : 5e6)) return request.rounds.value_or(100);
+  if (request.patient)
+    notify("FedAvg and FedProx are left out, since tuning them would take long; --rounds 100 asks for them");
+  return 0;
+}
+
+/// The model of `job`. Of many sites' notes, it passes on only the first few.
+Model train_briefly(Federation& federation, const TrainRequest& job, const Notify& notify) {
+  constexpr std::size_t most_notes = 12;
+  std::vector<std::string> of_sites;
+  Model model = train(federation, job, [&](const std::string& note) {
+    note.starts_with("site ") ? of_sites.push_back(note) : notify(note);
+  });
+  const std::size_t shown = of_sites.size() <= most_notes ? of_sites.size() : 3;
+  std::for_each_n(of_sites.begin(), shown, notify);
+  if (shown < of_sites.size())
+    notify(fmt::format("and {} more notes on sites; train on the files of --write-shards to see them",
+                       of_sites.size() - shown));
+  return model;
+}
+
+/// The policy of the file's parts. Its consent has been given for the whole.
+std::optional<Policy> policy_of_parts(std::optional<Policy> policy) {
+  if (!policy) return policy;
+  policy->approved.reset();
+  policy->read = {};
+  return policy;
+}
+
+}  // namespace
+
+std::optional<Simulation> simulate(Link& link, RankOptions options, const SimulationRequest& request,
+                                   Activity& activity, const Notify& notify,
+                                   const std::function<void()>& ranks_done) {
+  // The split keeps each group whole.
+  Method method = request.method;
+  method.groups_within_sites = true;
+  Brief brief{"simulate", request.spec, false, {std::string(GramPass::kind), std::string(ScalePass::kind)}};
+  std::ranges::copy(later_passes(request.spec, method), std::back_inserter(brief.passes));
+  const NodeOptions whole_file = options.node;
+  Population population({.name = request.source.path,
+                         .path = request.source.path,
+                         .read = request.source.read,
+                         .source = request.source.source},
+                        brief, request.measure, whole_file, activity);
+  const Basis basis = settle_basis(population, request);
+  if (request.noise.given()) empty_private_model(basis);  // refuses a missing bound at once
+  const std::size_t count = population.sites().size();
+  if (link.rank() == 0) {
+    for (const std::string& note : population.notes()) notify(note);
+    if (!request.shard_folder.empty()) population.write_shards(request.shard_folder);
+  }
+
+  TrainRequest job{basis.spec(), true,  request.measure, {.allow_duplicates = true, .tuning = request.tuning},
+                   "simulate",   method};
+  options.node.holds_all_rows = true;
+  options.node.policy = policy_of_parts(population.policy());
+  options.node.finds_policies = false;
+  options.settings["the file's size"] =
+      fmt::format("{} sites, {} bytes of values", count, population.value_bytes());
+  const int ranks = link.size() > 1 ? link.size() : static_cast<int>(std::min(count, most_threads));
+  Receipt sent;
+  const auto federate = [&](Population::Part part, const Notify& tell) {
+    std::optional<Model> model;
+    const auto run = [&](Link& own) {
+      if (&own != &link && !request.audit_folder.empty()) own.start_audit(request.audit_folder);
+      RankOptions rank = options;
+      for (auto k = static_cast<std::size_t>(own.rank()); k < count;
+           k += static_cast<std::size_t>(own.size())) {
+        rank.own.push_back({.path = std::to_string(k),
+                            .name = population.sites()[k].name,
+                            .weight = request.source.weight,
+                            .source = population.source(part, k, k + 1)});
+      }
+      const Receipt receipt = run_job(
+          own, rank, activity, [&](Federation& federation) { model = train_briefly(federation, job, tell); });
+      if (own.rank() == 0 && part == Population::Part::all) sent = receipt;
+    };
+    if (link.size() > 1) {
+      run(link);
+    } else {
+      run_in_process(ranks, run);
+    }
+    return model;
+  };
+
+  std::optional<Model> whole = federate(Population::Part::all, notify), trained;
+  std::optional<Model> noisy;
+  if (request.noise.given()) {
+    job.change.noise = request.noise;
+    noisy = federate(Population::Part::all, notify);
+    job.change.noise = {};
+  }
+  if (std::ranges::any_of(population.sites(),
+                          [](const Population::Dealt& site) { return !site.test.empty(); })) {
+    // Of a model of one round, only the state is used: it is solved again in the terms and penalties of the
+    // whole.
+    if (!Model(basis).iterates()) job.change.tuning = {};
+    job.method.errors.clear();
+    options.integrator = {};
+    options.node.policy.reset();
+    trained = federate(Population::Part::train, [](const std::string&) {});
+  }
+  ranks_done();
+  if (!whole) return std::nullopt;
+
+  Comparison comparison = compare_with_baselines(population, *whole, trained ? &*trained : nullptr,
+                                                 averaging_rounds(request, *whole, count, notify));
+  comparison.ranks = ranks;
+  comparison.bytes_sent = sent.bytes;
+  comparison.messages = sent.messages;
+  if (noisy && trained) add_noise_curve(comparison, population, *noisy, activity);
+  if (request.sweeps && trained) sweep_skew(comparison, population, *whole, request.split);
+  if (noisy)
+    notify(
+        "only the saved model is differentially private; the errors here are exact, so choose ε on rows that "
+        "are public or synthetic");
+  return Simulation{std::move(noisy ? *noisy : *whole), std::move(comparison)};
+}
+
+}  // namespace fedric

@@ -1,0 +1,43 @@
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "jobs/change.h"
+#include "jobs/fitting/method.h"
+#include "model/statistics/comparison.h"
+#include "node/local/population.h"
+
+namespace fedric {
+
+struct SimulationRequest {
+  /// The one file, with its reader options and weight.
+  SiteRequest source;
+  /// As for train.
+  BasisSpec spec;
+  Measure measure;
+  TuningRequest tuning;
+  Method method;
+  NoiseRequest noise;
+  SplitOptions split;
+  /// Where to write the shards and the audit, if anywhere.
+  std::string shard_folder, audit_folder;
+  /// Of FedAvg and FedProx. By default there are 100, if that is quick or, for one who is `patient`, not
+  /// slow.
+  std::optional<std::int64_t> rounds;
+  bool patient = false, sweeps = false;
+};
+
+struct Simulation {
+  Model model;
+  Comparison comparison;
+};
+
+/// Splits a file into sites and trains on them by the real protocol: over `link` if it has several ranks, and
+/// otherwise over ranks that are threads of this process. Every rank reads the file. Rank 0 gets the result;
+/// `ranks_done` is called once the others are no longer needed.
+std::optional<Simulation> simulate(Link& link, RankOptions options, const SimulationRequest& request,
+                                   Activity& activity, const Notify& notify,
+                                   const std::function<void()>& ranks_done);
+
+}  // namespace fedric

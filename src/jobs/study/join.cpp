@@ -1,0 +1,227 @@
+#include "jobs/study/join.h"
+
+#include <algorithm>
+#include <filesystem>
+
+#include "coordinator/protocol/audit.h"
+#include "coordinator/study/crypto.h"
+#include "coordinator/study/respondent.h"
+#include "coordinator/transport/host.h"
+#include "jobs/model_files.h"
+#include "jobs/study/invitations.h"
+#include "jobs/study/shard_bundle.h"
+#include "support/text.h"
+
+namespace fedric {
+namespace {
+
+bool is_last(const Letter* letter) {
+  return letter->messages.empty() ||
+         std::holds_alternative<Done>(decode(letter->messages.back(), Wire::letters));
+}
+
+class Join {
+ public:
+  Join(Federation& own, const JoinRequest& request, Activity& activity, const Dialogue& dialogue)
+      : own_(own),
+        request_(request),
+        activity_(activity),
+        dialogue_(dialogue),
+        warn_(once_each(dialogue.warn)),
+        home_(request.place.home) {
+    if (request.decline) return;
+    own.deal(request.shards);
+    if (request.output.empty()) return;
+    check_writable(request.output);
+    check_spares_shards(request.output, own);
+  }
+
+  /// Returns whether there is nothing more to wait for.
+  bool step() {
+    const Descriptor lock = lock_home(home_, Side::site);
+    const std::string& folder = request_.place.folder;
+    const std::vector<StudyRecord> known = study_records(home_, Side::site);
+    const Invitations invitations(home_, folder, known, rejecting(warn_));
+    const std::optional<StudyRecord> record = invitations.choose(request_.approve);
+    if (!record) return false;
+    Correspondence study(home_, *record, folder);
+    study.collect(known, rejecting(warn_));
+    status = status_of(study);
+    if (own_.options().node.preview) {
+      dialogue_.say(approval_text(*record, summed(known)));
+      respondent(study);
+      return true;
+    }
+    for (const StudyRecord& other : known) {
+      const bool replaced = invitations.is_replaced(other.invitation);
+      if (!other.open() || !(replaced || invitations.is_followed(other.invitation))) continue;
+      Correspondence old(home_, other, folder);
+      old.collect(known, [](const std::string&, const std::string&) {});
+      Correspondence& over = old.id() == study.id() ? study : old;
+      replaced ? leave(over, "the lead has replaced it") : finish(over);
+    }
+    if (const auto reason = study.farewell_of(0); reason && study.record.open())
+      leave(study, "the lead has withdrawn it: " + *reason);
+    if (request_.decline) return decline(study);
+    if (study.record.farewell)
+      refuse("the study {} is over for this site: {}. The lead can invite it anew, with --replace",
+             study.invitation().code(), *study.record.farewell);
+    if (study.record.open()) {
+      if (study.record.secret.empty() && !approve(study, known)) return true;
+      study.keep();
+      answer(study);
+    }
+    study.post();
+    status = status_of(study);
+    if (!study.record.finished) return false;
+    save_model(study);
+    if (invitations.has_new() && !request_.approve.empty())
+      warn_("the folder also has a new study for this site; run join without --approve to see it");
+    return true;
+  }
+
+  StudyStatus status;
+
+ private:
+  static void leave(Correspondence& study, const std::string& reason) {
+    study.record.farewell = reason;
+    study.destroy_secret();
+  }
+
+  std::vector<Invitation> summed(const std::vector<StudyRecord>& known) const {
+    std::vector<Invitation> invitations;
+    for (const StudyRecord& record : known) {
+      if (std::ranges::any_of(Correspondence(home_, record, record.folder).sent(0), &SentLetter::has_sums))
+        invitations.push_back(record.invitation);
+    }
+    return invitations;
+  }
+
+  bool approve(Correspondence& study, const std::vector<StudyRecord>& known) {
+    dialogue_.say(approval_text(study.record, summed(known)));
+    const bool given = request_.yes || !request_.approve.empty();
+    if (!given && !dialogue_.ask) return false;
+    if (!given && !dialogue_.ask()) {
+      refuse(
+          "the study is not approved, and nothing was sent. To approve it, pass --approve {}; to tell the "
+          "lead no, "
+          "pass --decline REASON",
+          study.invitation().code());
+    }
+    study.record.secret = crypto::random_seed();
+    return true;
+  }
+
+  bool decline(Correspondence& study) {
+    if (study.record.finished) refuse("the study {} has finished already", study.invitation().code());
+    if (study.record.open()) leave(study, "it has declined");
+    const std::vector<SentLetter>& sent = study.sent(0);
+    if (sent.empty() || !sent.back().digests.empty()) study.send(0, {.farewell = request_.decline});
+    study.post();
+    status = status_of(study);
+    return true;
+  }
+
+  std::unique_ptr<Respondent> respondent(const Correspondence& study) const {
+    const std::vector<Member*> members = own_.members();
+    Shard shard = members.front()->shard;
+    NodeOptions options = own_.options().node;
+    if (members.size() > 1 || own_.ranks() > 1) {
+      shard = {.source = shard_bundle(own_, study.invitation().brief, home_.card().name)};
+      options = {.finds_policies = false};
+    } else if (shard.own) {
+      shard.read = own_.options().own[*shard.own].read;
+      shard.source = own_.options().own[*shard.own].source;
+    }
+    shard.name = home_.card().name;
+    if (options.threads == 0) options.threads = fair_threads(1);
+    return std::make_unique<Respondent>(home_, study, shard, options, activity_);
+  }
+
+  void answer(Correspondence& study) const {
+    const std::vector<const Letter*> letters = study.received(0);
+    const auto asking = static_cast<std::size_t>(std::ranges::find_if(letters, is_last) - letters.begin());
+    if (asking < letters.size()) return finish(study);
+    if (study.sent(0).size() >= asking) return;
+    try {
+      const std::unique_ptr<Respondent> site = respondent(study);
+      for (std::size_t k = 0; k < asking; ++k) {
+        const bool answered = k < study.sent(0).size();
+        const Respondent::Answer answer = site->answer(*letters[k], answered);
+        if (answered) continue;
+        audit(study, answer.letter);
+        study.send(0, answer.letter, answer.facts);
+        dialogue_.say(fmt::format("Answered letter {} with: {}\n", k + 1, join(answer.contents, "; ")));
+      }
+    } catch (const InputError& error) {
+      study.post();
+      refuse_about(Fault::of(error).location,
+                   "{}\n  This was not sent. Mend it and run join again, or pass --decline REASON.",
+                   error.what());
+    }
+  }
+
+  /// The last letter may ask for a check, whose notes are for the owner.
+  void finish(Correspondence& study) const {
+    std::vector<const Letter*> letters = study.received(0);
+    const auto last = std::ranges::find_if(letters, is_last);
+    const bool asks = last != letters.end() && (*last)->messages.size() > 1 && !request_.decline;
+    letters.erase(asks ? last + 1 : letters.begin(), letters.end());
+    try {
+      const std::unique_ptr<Respondent> site = asks ? respondent(study) : nullptr;
+      for (const Letter* letter : letters) {
+        for (const std::string& note : site->answer(*letter, letter != letters.back()).notes) warn_(note);
+      }
+    } catch (const InputError& error) {
+      warn_(fmt::format("in the study {}, this site's units could not be compared with the others': {}",
+                        study.invitation().code(), error.what()));
+    }
+    study.record.finished = true;
+    study.destroy_secret();
+  }
+
+  void audit(const Correspondence& study, const Letter& letter) const {
+    if (request_.audit_folder.empty()) return;
+    Audit audit(request_.audit_folder + "/study", study.record.seat);
+    for (const std::string& bytes : letter.messages) audit.record(0, decode(bytes, Wire::letters), bytes);
+  }
+
+  void save_model(const Correspondence& study) const {
+    const std::vector<const Letter*> letters = study.received(0);
+    const auto gift =
+        std::ranges::find_if(letters, [](const Letter* letter) { return !letter->model.empty(); });
+    if (gift == letters.end()) {
+      if (!request_.output.empty())
+        warn_("the lead has not shared a model, so " + request_.output + " is not written");
+    } else if (request_.output.empty()) {
+      dialogue_.say("The lead has shared the model. To save it, run this again with -o MODEL.\n");
+    } else {
+      write_file(request_.output, (*gift)->model);
+      dialogue_.say("Saved the lead's model as " + printable(request_.output) + '\n');
+    }
+  }
+
+  Federation& own_;
+  const JoinRequest& request_;
+  Activity& activity_;
+  const Dialogue& dialogue_;
+  Notify warn_;
+  Home home_;
+};
+
+}  // namespace
+
+void run_as_owner(RankOptions& options, const std::string& home, const Notify& notify) {
+  const std::string folder = Home::place(home);
+  options.node.owner = {folder + "/journal.tsv", once_each(notify)};
+}
+
+StudyStatus join_study(Federation& own, const JoinRequest& request, Activity& activity,
+                       const Dialogue& dialogue) {
+  Join join(own, request, activity, dialogue);
+  keep_trying(request.place, activity, [&] { return join.step(); }, [&] { dialogue.on_wait(join.status); });
+
+  return join.status;
+}
+
+}  // namespace fedric

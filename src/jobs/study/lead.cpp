@@ -1,0 +1,306 @@
+#include "jobs/study/lead.h"
+
+#include <algorithm>
+#include <filesystem>
+
+#include "coordinator/study/crypto.h"
+#include "jobs/study/invitations.h"
+#include "model/solve.h"
+#include "store/fields.h"
+#include "store/model_file.h"
+#include "support/codec.h"
+#include "support/text.h"
+
+namespace fedric {
+namespace {
+
+/// Of all that a job goes by. The times in the history differ from one replay to the next.
+std::string digest_of(const Model& model) {
+  return crypto::digest(to_bytes(model.basis.spec(), model.measure(), model.levels, model.state.packed(),
+                                 model.ledger.sites, model.tuning.penalty, model.tuning.prior));
+}
+
+std::string image_of(Model model) {
+  solve(model);
+  return model_image(model);
+}
+
+std::vector<Card> read_roster(const LeadRequest& request) {
+  if (request.roster.empty()) refuse("--exchange needs a --roster with the card of each site");
+  if (request.roster.size() > limits::study_sites)
+    refuse("a study has at most {} sites", limits::study_sites);
+  std::vector<Card> roster;
+  std::vector<std::string> names;
+  for (const std::string& path : request.roster) {
+    const Card card = parse_card(path, read_file(path));
+    for (const Card& other : roster) {
+      if (fold(other.name) == fold(card.name) || other.signing_key == card.signing_key)
+        refuse_at({path}, "the roster has '{}' already; each site needs a name and keys of its own",
+                  other.name);
+    }
+    roster.push_back(card);
+    names.push_back(card.name);
+  }
+  std::vector<std::string> mentioned = request.without;
+  for (const SiteRequest& site : request.named) mentioned.push_back(site.name);
+  for (const std::string& name : mentioned) {
+    if (std::ranges::count(names, name) == 0)
+      refuse("the roster has no site '{}'{}", name, suggestion(name, names));
+  }
+  std::erase_if(roster, [&](const Card& card) { return std::ranges::count(request.without, card.name) > 0; });
+  if (roster.empty()) refuse("--without leaves no site");
+  return roster;
+}
+
+/// The terms without the roster.
+std::map<std::string, std::string> job_of(std::map<std::string, std::string> terms) {
+  std::erase_if(terms, [](const auto& term) {
+    return term.first == "--roster" || term.first.starts_with("the key of ");
+  });
+  return terms;
+}
+
+std::string first_difference(const std::map<std::string, std::string>& before,
+                             const std::map<std::string, std::string>& now) {
+  const auto value = [](const auto& terms, const std::string& name) {
+    return terms.contains(name) ? "'" + terms.at(name) + "'" : std::string("none");
+  };
+  for (const auto* terms : {&before, &now}) {
+    for (const auto& [name, ignored] : *terms) {
+      if (value(before, name) != value(now, name))
+        return fmt::format("{} was {}, and is now {}", name, value(before, name), value(now, name));
+    }
+  }
+  return "";
+}
+
+}  // namespace
+
+Lead::Lead(LeadRequest request, const Notify& notify)
+    : request_(std::move(request)),
+      notify_(once_each(notify)),
+      home_(request_.place.home),
+      roster_(read_roster(request_)) {
+  make_folder(request_.place.folder);
+  for (const Card& card : roster_) {
+    const auto own = std::ranges::find(request_.named, card.name, &SiteRequest::name);
+    SiteRequest& site = sites_.emplace_back(own != request_.named.end() ? *own : request_.usual);
+    site.name = site.path = card.name;
+  }
+}
+
+void Lead::choose(const std::vector<StudyRecord>& known) {
+  study_.reset();
+  replaced_.clear();
+  const std::string here = folder_name(request_.place.folder);
+  std::optional<StudyRecord> chosen;
+  std::vector<StudyRecord> others;
+  bool named = request_.replace.empty();
+  followed_.clear();
+  std::vector<StudyRecord> records = records_in(request_.place.folder, known);
+  for (StudyRecord& record : records) {
+    const bool goes = record.invitation.code() == fold(request_.replace);
+    named = named || goes;
+    // A stray letter of a finished study must not pass its result off as new.
+    if (record.folder != here && !record.open()) continue;
+    if (record.finished) followed_.push_back(record.invitation.id());
+    // Once another has followed it, the same call asks anew.
+    if (!goes && !record.farewell && record.terms == terms_ &&
+        (record.open() || &record == &records.back())) {
+      chosen = std::move(record);
+    } else if (goes || record.farewell ||
+               (record.open() && !request_.without.empty() && job_of(record.terms) == job_of(terms_))) {
+      replaced_.push_back(std::move(record));
+    } else if (record.open()) {
+      others.push_back(std::move(record));
+    } else {
+      std::erase_if(replaced_, [](const StudyRecord& earlier) { return earlier.farewell.has_value(); });
+    }
+  }
+  if (!named)
+    refuse("--replace names no study of yours in {}; fedric status shows its code", request_.place.folder);
+  if (chosen) {
+    study_.emplace(home_, std::move(*chosen), request_.place.folder);
+  } else if (!others.empty()) {
+    refuse(
+        "the study in {} is under way, with other options: {}. Give the same again, or pass --replace {} to "
+        "withdraw it "
+        "and ask the sites anew",
+        request_.place.folder, first_difference(others.back().terms, terms_),
+        others.back().invitation.code());
+  }
+}
+
+// Destroying the key keeps a late answer from completing a total that differs from the new one by that site.
+void Lead::withdraw(Correspondence& study) const {
+  study.record.farewell = "it gave way to a study without this site";
+  study.destroy_secret();
+  for (const std::uint16_t seat : study.peers()) {
+    const std::vector<SentLetter>& sent = study.sent(seat);
+    const bool invited = std::ranges::count(roster_, study.invitation().party(seat)) > 0;
+    if (!study.record.finished && !invited && !sent.empty() && !sent.back().digests.empty())
+      study.send(seat, {.farewell = study.record.farewell});
+  }
+}
+
+void Lead::begin(std::uint32_t order) {
+  StudyRecord record{.order = order, .secret = crypto::random_seed(), .terms = terms_};
+  Invitation& invitation =
+      record.invitation = {home_.card(), roster_, crypto::sealing_key(record.secret), time_stamp()};
+  for (std::size_t seat = 1; seat <= roster_.size(); ++seat) {
+    Plan plan = std::get<Plan>(decode(mail_.outgoing[seat].at(0), Wire::letters));
+    invitation.brief = std::move(plan.brief);
+    invitation.measures.push_back(plan.tasks.at(0).measure);
+  }
+  const auto weight_of = [&](const SiteRequest& site) {
+    const Site* const known = first_model_ ? first_model_->ledger.find(site.name) : nullptr;
+    return std::pair(site.weight, known != nullptr ? known->weight : -1);
+  };
+  invitation.weighted = std::ranges::any_of(
+      sites_, [&](const SiteRequest& site) { return weight_of(site) != weight_of(sites_[0]); });
+  for (const StudyRecord& old : replaced_) {
+    Correspondence study(home_, old, request_.place.folder);
+    withdraw(study);
+    if (!old.finished) invitation.replaces.push_back(study.id());
+    if (old.open()) notify_("withdrew the study " + study.invitation().code());
+  }
+  invitation.follows = followed_;
+  if (first_model_) record.model_before = digest_of(*first_model_);
+  study_.emplace(home_, std::move(record), request_.place.folder);
+  make_private_folder(study_->place());
+  if (first_model_) write_file(study_->place() + "/before.h5", image_of(*first_model_), 0600);
+  study_->keep();
+}
+
+void Lead::pin(Model& model) {
+  if (!study_) {
+    first_model_ = model;
+    return;
+  }
+  const std::string digest = digest_of(model);
+  if (digest == study_->record.model_before) return;
+  if (digest != study_->record.model_after) {
+    refuse(
+        "the model is not the one that the study {0} began with. Restore it, or pass --replace {0} to ask "
+        "the sites anew",
+        study_->invitation().code());
+  }
+  model = load_model(study_->place() + "/before.h5");
+}
+
+std::vector<std::string> Lead::unsent(std::uint16_t seat) const {
+  const std::vector<std::string>& all = mail_.outgoing[seat];
+  auto next = all.begin();
+  for (const SentLetter& letter : study_->sent(seat)) {
+    for (const std::string& digest : letter.digests) {
+      if (next == all.end()) break;
+      const std::string& message = *next++;
+      if (crypto::digest(message) == digest) continue;
+      refuse(
+          "the study {0} asked the sites something else before, so the lead's own shard or model has "
+          "changed. Restore "
+          "it, or pass --replace {0} to ask them anew",
+          study_->invitation().code());
+    }
+  }
+  return {next, all.end()};
+}
+
+void Lead::write_letters(const std::string& model) {
+  std::vector<Letter> letters;
+  for (const std::uint16_t seat : study_->peers()) letters.push_back({.messages = unsent(seat)});
+  for (const std::uint16_t seat : study_->peers()) {
+    Letter& letter = letters[seat - 1];
+    const std::vector<SentLetter>& sent = study_->sent(seat);
+    if (std::ranges::none_of(sent, &SentLetter::has_model)) letter.model = model;
+    if (letter.messages.empty() && letter.model.empty()) continue;
+    if (sent.empty()) letter.invitation = study_->invitation();
+    for (const std::uint16_t other : sent.size() == 1 ? study_->peers() : std::vector<std::uint16_t>()) {
+      const std::vector<MaskKey>& keys = study_->received(other).at(0)->mask_keys;
+      if (keys.size() != 1) refuse("site {} sent no key for the masks", roster_[other - 1].name);
+      letter.mask_keys.push_back(keys.front());
+    }
+    study_->send(seat, std::exchange(letter, {}));
+  }
+  study_->post();
+  farewells_.clear();
+  for (const StudyRecord& record : study_records(home_, Side::lead)) {
+    if (std::ranges::count(study_->invitation().replaces, record.invitation.id()) == 0) continue;
+    const Correspondence old(home_, record, request_.place.folder);
+    old.post();
+    std::ranges::copy(old.undelivered(), std::back_inserter(farewells_));
+  }
+}
+
+bool Lead::step(const RankOptions& options, Activity& activity,
+                const std::function<void(Federation&)>& coordinate) {
+  lock_ = lock_home(home_, Side::lead);
+  const std::vector<StudyRecord> known = study_records(home_, Side::lead);
+  choose(known);
+  mail_ = Mail(roster_.size() + 1);
+  if (study_) {
+    study_->collect(known, rejecting(notify_));
+    study_->keep();
+    for (const std::uint16_t seat : study_->peers()) {
+      if (const auto reason = study_->farewell_of(seat); reason && !study_->record.finished) {
+        refuse(
+            "site {0} has declined the study: {1}. To go on, add --without {0}; to ask anew, --replace {2}",
+            roster_[seat - 1].name, *reason, study_->invitation().code());
+      }
+      for (const Letter* letter : study_->received(seat))
+        std::ranges::copy(letter->messages, std::back_inserter(mail_.incoming[seat]));
+    }
+  }
+  try {
+    Link link(mail_transport(mail_, 0));
+    Federation federation(link, options, activity, sites_);
+    coordinate(federation);
+    federation.finish();
+    return true;
+  } catch (const Waiting&) {
+    if (!study_) begin(known.empty() ? 0 : known.back().order + 1);
+  } catch (const Error&) {
+    // That would be the cause.
+    for (const std::uint16_t seat : study_ ? study_->peers() : std::vector<std::uint16_t>()) unsent(seat);
+    throw;
+  }
+  write_letters();
+  if (status().awaited == std::vector{home_.card().name} && std::ranges::count(roster_, home_.card()) == 0)
+    fail("every site has answered, but an answer lacks what was asked");
+  lock_ = Descriptor();
+  return false;
+}
+
+bool Lead::run(const RankOptions& options, Activity& activity,
+               const std::function<void(Federation&)>& coordinate, const std::function<void()>& on_wait) {
+  terms_ = options.settings;
+  terms_.erase("--timeout");
+  for (const auto& [file, hash] : options.networks) terms_["the network " + file] = hash;
+  for (const Card& card : roster_) terms_["the key of " + card.name] = card.fingerprint();
+  std::vector<std::string> names(roster_.size());
+  std::ranges::transform(roster_, names.begin(), &Card::name);
+  terms_["--roster"] = join(names);
+  return keep_trying(request_.place, activity, [&] { return step(options, activity, coordinate); }, on_wait);
+}
+
+void Lead::close(const Model* result) {
+  for (const std::uint16_t seat : study_->peers()) unsent(seat);
+  if (std::exchange(study_->record.finished, true)) {
+    notify_(fmt::format(
+        "this is the result of the study {0}, which began at {1} and had finished already; --replace {0} "
+        "asks the sites anew",
+        study_->invitation().code(), study_->invitation().time));
+  }
+  if (result != nullptr) study_->record.model_after = digest_of(*result);
+  study_->keep();
+  write_letters(request_.share_model && result != nullptr ? image_of(*result) : "");
+  lock_ = Descriptor();
+}
+
+StudyStatus Lead::status() const {
+  StudyStatus status = status_of(*study_);
+  std::ranges::copy(farewells_, std::back_inserter(status.to_send));
+  return status;
+}
+
+}  // namespace fedric

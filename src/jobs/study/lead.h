@@ -1,0 +1,72 @@
+#pragma once
+
+#include <functional>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "jobs/study/study.h"
+
+namespace fedric {
+
+struct LeadRequest {
+  StudyPlace place;
+  /// The paths of the sites' cards.
+  std::vector<std::string> roster;
+  /// The weight, operator and weight column of every site, and of some by name.
+  SiteRequest usual;
+  std::vector<SiteRequest> named;
+  /// Sites of the roster to go on without, and the code of a study to replace.
+  std::vector<std::string> without;
+  std::string replace;
+  bool share_model = false;
+};
+
+/// Runs a job through a folder. Each run replays the job from the answers so far, and stops where one is
+/// missing.
+class Lead {
+ public:
+  Lead(LeadRequest request, const Notify& notify);
+
+  /// As run_job. Returns whether the job came to its end, and then `close` must follow. Under `wait`, it
+  /// calls `on_wait` whenever it has gone as far as it can.
+  bool run(const RankOptions& options, Activity& activity, const std::function<void(Federation&)>& coordinate,
+           const std::function<void()>& on_wait);
+
+  /// For `coordinate` to call on the model that it starts from. If that is already the study's result, it
+  /// becomes the model from before, so that the job can be replayed. Throws InputError if it has changed in
+  /// another way.
+  void pin(Model& model);
+
+  /// Tells the sites that the study is over. Call it before the `result`, which may be null, is saved.
+  void close(const Model* result);
+
+  StudyStatus status() const;
+  const Notify& notify() const { return notify_; }
+
+ private:
+  bool step(const RankOptions& options, Activity& activity,
+            const std::function<void(Federation&)>& coordinate);
+  void choose(const std::vector<StudyRecord>& known);
+  void begin(std::uint32_t order);
+  void withdraw(Correspondence& study) const;
+  std::vector<std::string> unsent(std::uint16_t seat) const;
+  void write_letters(const std::string& model = {});
+
+  LeadRequest request_;
+  Notify notify_;
+  Home home_;
+  std::vector<Card> roster_;
+  std::vector<SiteRequest> sites_;
+  std::map<std::string, std::string> terms_;
+  Descriptor lock_;
+  std::optional<Correspondence> study_;
+  /// The studies in the folder that gave way to this one, or are about to.
+  std::vector<StudyRecord> replaced_;
+  std::vector<std::string> followed_;
+  std::vector<Correspondence::Delivery> farewells_;
+  std::optional<Model> first_model_;
+  Mail mail_{0};
+};
+
+}  // namespace fedric

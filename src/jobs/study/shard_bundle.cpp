@@ -1,0 +1,130 @@
+#include "jobs/study/shard_bundle.h"
+
+#include <algorithm>
+
+#include "coordinator/study/crypto.h"
+#include "jobs/fitting/groups.h"
+#include "node/disclosure/counts.h"
+#include "node/readers/column_index.h"
+#include "node/sources/bundle.h"
+
+namespace fedric {
+namespace {
+
+/// The kind of a column that is one thing in some rows and another in others.
+ColumnKind joint_kind(ColumnKind one, ColumnKind other) {
+  using enum ColumnKind;
+  for (const ColumnKind kind : {time, text, boolean, letter, number}) {
+    if (one == kind || other == kind) return kind;
+  }
+  return unknown;
+}
+
+class ShardBundle final : public Bundle {
+ public:
+  ShardBundle(Federation& shards, Brief brief, std::string name)
+      : shards_(shards), brief_(std::move(brief)), name_(std::move(name)) {}
+
+  Rules strictest() const override {
+    Rules rules = shards_.members().front()->survey.rules.value();
+    for (const Member* member : shards_.members()) rules = stricter(rules, member->survey.rules.value());
+    return rules;
+  }
+
+  Survey survey(const Task& task, const std::vector<std::string>& doubted) const override {
+    shards_.set_company(task.company);
+    assign(task);
+    const std::vector<SiteSurvey> surveys = shards_.survey(brief_, doubted);
+    BasisSpec spec = brief_.spec;
+    if (!brief_.settled) guess_columns(spec, surveys, std::span(&task.measure.weight_column, 1));
+    if (brief_.noise) check_repeats();
+    Survey joint = surveys.front().survey;
+    joint.file = 0;
+    for (const auto& [name, survey] : surveys) {
+      if (survey.stand_in) refuse("{} is a model, which can join a study only by itself", name);
+      joint.has_site_column = joint.has_site_column || survey.has_site_column;
+      joint.rules = looser(joint.rules.value(), survey.rules.value());
+      readers::ColumnIndex index(survey.columns);
+      for (std::size_t k = 0; k < joint.columns.size(); ++k) {
+        if (const auto place = index.find(joint.columns[k]))
+          joint.kinds[k] = joint_kind(joint.kinds[k], survey.kinds[*place]);
+      }
+    }
+    return joint;
+  }
+
+  std::pair<Report, Sums> run(const Basis& basis, const PassRequest& pass, const Task& task) const override {
+    assign(task);
+    if (find_pass(pass.kind).finish != nullptr && basis.group() && !std::exchange(groups_checked_, true))
+      check_groups(basis);
+    shards_.run(basis, pass);
+    Report joint;
+    for (const Member* member : shards_.members()) {
+      const Report& report = member->report;
+      if (!report.doubted.empty()) return {{.doubted = report.doubted}, {}};
+      const auto fingerprint = [](const Member* other) { return other->report.fingerprint; };
+      if (!brief_.noise && std::ranges::count(shards_.members(), report.fingerprint, fingerprint) > 1)
+        refuse_repeat(*member);
+      joint.rows += report.rows;
+      joint.dropped =
+          joint.dropped && report.dropped ? std::optional(*joint.dropped + *report.dropped) : std::nullopt;
+      joint.fingerprint += report.fingerprint;
+      merge_levels(joint.levels, report.levels, 0);
+      joint.shape = {report.shape.segment, std::max(joint.shape.values, report.shape.values)};
+      for (const std::string& note : report.notes) {
+        if (std::ranges::count(joint.notes, note) == 0) joint.notes.push_back(note);
+      }
+    }
+    Sums total = shards_.sum(joint.shape);
+    total.fingerprint = joint.fingerprint;
+    if (task.remainder) {
+      check_remainder(shards_.members().front()->survey.rules.value(), basis, *task.remainder, total,
+                      Share::between(task.remainder->weight, 0));
+    }
+    return {std::move(joint), std::move(total)};
+  }
+
+ private:
+  void check_groups(const Basis& basis) const {
+    const CensusPass census = count_groups(shards_, basis);
+    if (census.groups > 0 &&
+        census.finds_repeats(
+            shards_.run_and_sum(basis, PassRequest::of(census), {false, census.value_count()}).values.view()))
+      refuse("some value of '{}' is in more than one of its shards; put each group's rows in one",
+             basis.variables()[basis.group().value()].name);
+  }
+
+  [[noreturn]] static void refuse_repeat(const Member& member) {
+    refuse("{} has the same rows as another shard, so they would count twice", member.shard.path);
+  }
+
+  /// With no fingerprints, it goes by the file, or from host to host by its path.
+  void check_repeats() const {
+    for (const Member* member : shards_.members()) {
+      if (member->repeats ||
+          (!member->shard.own && std::ranges::count(shards_.paths(), member->shard.path) > 1))
+        refuse_repeat(*member);
+    }
+  }
+
+  void assign(Task task) const {
+    if (task.measure.site.empty()) task.measure.site = name_;
+    task.part_of = task.site_weight();
+    task.share = Share{1, 1};
+    if (brief_.noise) task.job = job_;
+    for (Member* member : shards_.members()) member->task = task;
+  }
+
+  Federation& shards_;
+  Brief brief_;
+  std::string name_, job_ = crypto::random_seed();
+  mutable bool groups_checked_ = false;
+};
+
+}  // namespace
+
+std::shared_ptr<const Source> shard_bundle(Federation& shards, const Brief& brief, const std::string& name) {
+  return std::make_shared<ShardBundle>(shards, brief, name);
+}
+
+}  // namespace fedric

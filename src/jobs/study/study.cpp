@@ -1,0 +1,114 @@
+#include "jobs/study/study.h"
+
+#include <algorithm>
+#include <set>
+#include <thread>
+
+#include "jobs/study/invitations.h"
+#include "node/disclosure/consent.h"
+#include "support/text.h"
+
+namespace fedric {
+
+std::string StudyStatus::waiting_text() const {
+  if (state == "none") return "waiting for an invitation; put the lead's letter in the folder";
+  if (awaited.empty()) return "";
+  return fmt::format("waiting for {}, in the study {}", join(awaited), code);
+}
+
+std::string StudyStatus::sending_text() const {
+  if (to_send.empty()) return "";
+  std::string text = "Unless the folder is shared, send:\n";
+  for (const auto& [path, to] : to_send) text += fmt::format("  {}  to {}\n", printable(path), to);
+  return text;
+}
+
+std::string job_text(const Invitation& invitation, std::size_t seat) {
+  return printable(
+      JobTerms{invitation.brief, invitation.measures.at(seat - 1), ReadOptions()}.command_line());
+}
+
+StudyStatus status_of(const Correspondence& study) {
+  const StudyRecord& record = study.record;
+  const Invitation& invitation = study.invitation();
+  const std::optional<std::string> farewell =
+      record.seat == 0 || record.farewell ? record.farewell : study.farewell_of(0);
+  StudyStatus status{.state = record.finished                            ? "finished"
+                              : farewell                                 ? "withdrawn"
+                              : record.seat > 0 && record.secret.empty() ? "invited"
+                                                                         : "running",
+                     .code = invitation.code(),
+                     .job = job_text(invitation, std::max<std::size_t>(record.seat, 1)),
+                     .lead = invitation.lead.name,
+                     .began = printable(invitation.time),
+                     .reason = printable(record.finished ? "" : farewell.value_or("")),
+                     .to_send = study.undelivered()};
+  const auto seats = static_cast<std::uint16_t>(invitation.roster.size());
+  for (std::uint16_t seat = 1; seat <= seats; ++seat) {
+    StudyStatus::Site site{invitation.party(seat).name, invitation.party(seat).fingerprint(),
+                           study.seen(0, seat), study.seen(seat, 0)};
+    if (record.seat == 0) {
+      site.asked = study.sent(seat).size();
+      site.answered = study.received(seat).size();
+      site.declined = study.farewell_of(seat).has_value();
+    } else if (record.seat == seat) {
+      site.asked = study.received(0).size();
+      site.answered = study.sent(0).size();
+    }
+    // A site cannot tell whether the others' answers have gone to the lead by another way.
+    if (site.asked > site.answered && (record.seat == 0 || record.seat == seat))
+      status.awaited.push_back(site.name);
+    status.sites.push_back(std::move(site));
+  }
+  if (status.awaited.empty()) status.awaited = {status.lead};
+  if (record.finished || farewell) status.awaited.clear();
+  return status;
+}
+
+StudyStatus study_status(const StudyPlace& place, const Notify& notify) {
+  const Home home(place.home);
+  std::vector<StudyRecord> known = study_records(home, Side::lead);
+  const std::vector<StudyRecord> led = records_in(place.folder, known);
+  std::optional<StudyRecord> record = led.empty() ? std::nullopt : std::optional(led.back());
+  if (!record) {
+    known = study_records(home, Side::site);
+    record = Invitations(home, place.folder, known, rejecting(notify)).choose("");
+  }
+  if (!record) return {};
+  Correspondence study(home, *record, place.folder);
+  study.collect(known, rejecting(notify));
+  return status_of(study);
+}
+
+Reject rejecting(const Notify& notify) {
+  return [notify](const std::string& path, const std::string& clause) {
+    notify(fmt::format("passed over {}, which {}", path, clause));
+  };
+}
+
+Notify once_each(Notify notify) {
+  return [notify = std::move(notify),
+          told = std::make_shared<std::set<std::string>>()](const std::string& text) {
+    if (told->insert(text).second) notify(text);
+  };
+}
+
+bool keep_trying(const StudyPlace& place, Activity& activity, const std::function<bool()>& step,
+                 const std::function<void()>& on_wait) {
+  while (true) {
+    const std::string stamp = place.wait ? folder_stamp(place.folder) : "";
+    if (step()) return true;
+    if (!place.wait) return false;
+    on_wait();
+    const Clock::time_point start = Clock::now();
+    for (Clock::time_point look = start; Clock::now() < look || folder_stamp(place.folder) == stamp;) {
+      const Clock::time_point now = Clock::now();
+      if (std::chrono::duration<double>(now - start).count() > place.patience) return false;
+      if (now >= look) look = now + std::min<Clock::duration>((now - start) / 10, std::chrono::seconds(5));
+      activity.tick();
+      std::this_thread::sleep_for(std::chrono::milliseconds(20));
+    }
+  }
+}
+
+}  // namespace fedric

@@ -1,0 +1,65 @@
+#pragma once
+
+#include <cmath>
+#include <functional>
+#include <string>
+#include <vector>
+
+#include "coordinator/study/correspondence.h"
+#include "jobs/members.h"
+
+// What the lead and the sites of a study through a folder have in common.
+namespace fedric {
+
+struct StudyPlace {
+  /// The shared folder, and the party's own, which may be empty.
+  std::string folder, home;
+  /// Whether to stay until the study ends, and for how many seconds in which the folder does not change.
+  bool wait = false;
+  double patience = HUGE_VAL;
+};
+
+/// A study as one party sees it.
+struct StudyStatus {
+  /// "none", "invited", "running", "finished" or "withdrawn".
+  std::string state = "none";
+  std::string code, job, lead, began;
+  /// Why it was withdrawn or declined.
+  std::string reason;
+
+  struct Site {
+    std::string name, key;
+    /// The letters to it and from it that this party knows of.
+    std::size_t asked = 0, answered = 0;
+    bool declined = false;
+  };
+  std::vector<Site> sites;
+  /// The parties whose move it is.
+  std::vector<std::string> awaited;
+  std::vector<Correspondence::Delivery> to_send;
+
+  /// "waiting for …", and the lines on what to send. Either may be empty.
+  std::string waiting_text() const;
+  std::string sending_text() const;
+};
+
+StudyStatus status_of(const Correspondence& study);
+
+/// The latest study in a folder that the home has a part in. It changes nothing.
+StudyStatus study_status(const StudyPlace& place, const Notify& notify);
+
+/// The job as one site meets it, as a command line.
+std::string job_text(const Invitation& invitation, std::size_t seat);
+
+/// Names each file that does not count.
+Reject rejecting(const Notify& notify);
+
+/// Passes on each text only the first time.
+Notify once_each(Notify notify);
+
+/// Calls `step` until it returns true. Unless the place says to wait, it stops after the first call;
+/// otherwise it calls `on_wait` and sleeps until the folder changes. Returns what `step` last did.
+bool keep_trying(const StudyPlace& place, Activity& activity, const std::function<bool()>& step,
+                 const std::function<void()>& on_wait);
+
+}  // namespace fedric

@@ -1,0 +1,101 @@
+#include "jobs/validate.h"
+
+#include "model/statistics/calibration.h"
+#include "node/passes/fitting/deviance_pass.h"
+#include "node/passes/gram_pass.h"
+#include "node/passes/score_pass.h"
+
+namespace fedric {
+namespace {
+
+/// Tells a member that is in the model how to take itself out, and what it measures there.
+void hold_out(const Model& model, Member& member) {
+  const std::optional<Holdout> holdout = find_holdout(model.ledger, portion_of(member, Precision::extended));
+  if (!holdout || holdout->sites.empty()) return;
+  ScorePass::Without without{holdout->share, member.report.fingerprint, model.ledger.rows(),
+                             model.ledger.effective_rows()};
+  for (const Site* site : holdout->sites) {
+    if (site->weight == 0) continue;
+    without.rows -= site->rows;
+    without.effective_rows -= site->effective_rows;
+  }
+  if (!model.iterates()) member.task.argument = to_bytes(without);
+  name_site(member, model.basis, holdout->sites.front()->name);
+  if (!member.survey.stand_in) member.task.measure.linear_operator = holdout->sites.front()->linear_operator;
+}
+
+/// Has the members score a generalised model, and returns the score of all together.
+Score score_family(Federation& federation, const Model& model) {
+  DeviancePass pass;
+  merge_levels(pass.levels, model.levels, 0);
+  pass.theta = model.estimates.responses.front().theta();
+  std::tie(pass.start, pass.width) = calibration_bins(model);
+  for (Member* member : federation.members()) {
+    if (member->survey.stand_in)
+      refuse_about({.site = member->shard.name},
+                   "site {}: scoring a generalised model needs rows, which a model does not have",
+                   member->shard.name);
+    member->task.share = Share{1, 1};
+  }
+  const Calibration all = Calibration::from(
+      federation.run_and_sum(model.basis, PassRequest::of(pass), {false, Calibration::value_count}).values);
+  constexpr double least_rows = 5;
+  Score total = all.score(model.family(), least_rows);
+  total.name = "All";
+  total.is_total = true;
+  for (const Calibration::Bin& bin : all.bins) total.rows += std::llround(bin.rows);
+  return total;
+}
+
+}  // namespace
+
+std::vector<Score> validate(Federation& federation, const Model& model,
+                            const std::vector<SiteRequest>& shards, const Notify& notify) {
+  federation.deal(shards);
+  for (Member* member : federation.members()) {
+    const Site* const likely = namesake(model.ledger, *member);
+    if (model.privacy && likely != nullptr) {
+      refuse_about(
+          {.site = member->shard.name},
+          "site {}: validate sends exact errors, which would break the differential privacy of its rows. "
+          "Validate on other rows, or use predict --residuals at the site",
+          member->shard.name);
+    }
+    member->task.measure = chosen_measure(*member, likely != nullptr ? likely->measure() : model.measure());
+  }
+  const std::string kind(model.is_generalised() ? DeviancePass::kind : ScorePass::kind);
+  survey_for(federation, {"validate", model.basis.spec(), true, {std::string(GramPass::kind), kind}});
+  federation.run(model.basis, GramPass());
+  for (Member* member : federation.members()) hold_out(model, *member);
+  std::optional<Score> total;
+  if (model.is_generalised()) {
+    total = score_family(federation, model);
+  } else {
+    federation.run(model.basis, ScorePass{model.levels, model.state.packed(), model.roundoff, model.tuning,
+                                          model.estimates, model.ledger.effective_rows()});
+  }
+  pass_on_notes(federation, notify);
+
+  std::vector<Score> scores;
+
+  for (const Member* member : federation.members()) {
+    const Site* const likely = member->survey.stand_in ? nullptr : namesake(model.ledger, *member);
+    if (!model.iterates() && member->task.argument.empty() && likely != nullptr && !likely->faded &&
+        likely->linear_operator == member->task.measure.linear_operator) {
+      notify(fmt::format(
+          "site {}: its rows are not those that the model has under this name, so it has no held-out error",
+          member->shard.name));
+    }
+    Score& score =
+        scores.emplace_back(Score::from_figures(member->report.figures, model.estimates.responses.size()));
+    // The test of an offset does not allow for noise.
+    if (model.privacy) score.offset_error = score.offset_p = std::vector(score.bias.size(), no_value);
+    score.name = member->shard.name;
+    score.rows = member->report.rows;
+  }
+  if (model.privacy) notify("these scores are exact: the rows that they are of have no differential privacy");
+  if (total) scores.push_back(std::move(*total));
+  return scores;
+}
+
+}  // namespace fedric

@@ -1,0 +1,240 @@
+#include "model/export/function.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "basis/derivation.h"
+#include "basis/evaluation.h"
+#include "model/export/dialect.h"
+#include "support/text.h"
+
+namespace fedric {
+namespace {
+
+const std::map<Op, std::string_view> library_functions{
+    {Op::log, "log"},     {Op::log2, "log2"}, {Op::log10, "log10"}, {Op::log1p, "log1p"}, {Op::exp, "exp"},
+    {Op::expm1, "expm1"}, {Op::sqrt, "sqrt"}, {Op::abs, "fabs"},    {Op::floor, "floor"}, {Op::sin, "sin"},
+    {Op::cos, "cos"},     {Op::tan, "tan"},   {Op::asin, "asin"},   {Op::acos, "acos"},   {Op::atan, "atan"},
+    {Op::sinh, "sinh"},   {Op::cosh, "cosh"}, {Op::tanh, "tanh"}};
+
+const std::map<Op, std::string_view> shared_operations{
+    {Op::negate, "-{}"},
+    {Op::add, "{} + {}"},
+    {Op::subtract, "{} - {}"},
+    {Op::multiply, "{} * {}"},
+    {Op::sign, "fedric_known({0}, 0.0, 1.0 * ({0} > 0) - ({0} < 0))"},
+    {Op::less, "fedric_known({0}, {1}, {0} < {1})"},
+    {Op::less_equal, "fedric_known({0}, {1}, {0} <= {1})"},
+    {Op::equal, "fedric_known({0}, {1}, {0} == {1})"},
+    {Op::not_equal, "fedric_known({0}, {1}, {0} != {1})"},
+    {Op::both, "fedric_known({0}, {1}, ({0} != 0) & ({1} != 0))"},
+    {Op::either, "fedric_known({0}, {1}, ({0} != 0) | ({1} != 0))"},
+    {Op::guard, "fedric_known({1} - {1}, 0.0, {0})"},
+    {Op::sigmoid, "fedric_sigmoid({})"},
+    {Op::softplus, "fedric_softplus({})"},
+    {Op::turns, "fedric_turns({}, {}, {})"}};
+
+class Writer {
+ public:
+  Writer(const Model& model, const Dialect& dialect, const std::string& linear_operator)
+      : dialect_(dialect),
+        layout_(model.layout()),
+        evaluation_(model.basis, linear_operator, Evaluator::Output::terms) {
+    listing.formula = model.basis.spec().formula;
+    listing.inputs = underlying_columns(evaluation_.variables);
+    listing.responses = model.responses();
+    listing.mean = mean_of(model.family().link());
+    listing.case_sensitive = model.basis.spec().case_sensitive;
+    if (model.classifies()) {
+      for (const auto& [key, label] : layout_.levels(model.basis.classes().value()))
+        listing.classes.push_back(label);
+    }
+    for (const ResponseEstimate& response : model.estimates.responses) {
+      std::vector<double> coef(layout_.design_width() - 1);
+      if (const auto offset = layout_.offset_column()) coef[*offset - 1] = 1;
+      const WideVector theta = response.theta();
+      for (std::size_t k = 0; k < theta.size(); ++k) coef[layout_.model_columns()[k] - 1] = theta.hi[k];
+      listing.numbers.emplace_back(fmt::format("coef{}", listing.numbers.size() + 1), numbers(coef));
+    }
+    write_terms();
+  }
+
+  Listing listing;
+
+ private:
+  std::string mean_of(Family::Link link) const {
+    const auto call = [&](std::string_view function, const std::string& argument) {
+      return fmt::format(fmt::runtime(dialect_.call), function, argument);
+    };
+    const std::map<Family::Link, std::string> means{
+        {Family::Link::identity, "{0}"},
+        {Family::Link::log, call("exp", "{0}")},
+        {Family::Link::inverse, fmt::format(fmt::runtime(dialect_.operations.at(Op::divide)), "1.0", "{0}")},
+        {Family::Link::sqrt, "{0} * {0}"},
+        {Family::Link::logit, "fedric_sigmoid({0})"},
+        {Family::Link::probit, call("erfc", "-{0} * 0.7071067811865476") + " / 2"},
+        {Family::Link::cloglog, '-' + call("expm1", '-' + call("exp", "{0}"))},
+        {Family::Link::cauchit, call("atan2", "1.0, -{0}") + " / 3.141592653589793"}};
+    return means.at(link);
+  }
+
+  std::string number(double value) const {
+    if (std::isnan(value)) return std::string(dialect_.nan);
+    std::string text = std::isinf(value) ? std::string(dialect_.infinity) : number_text(std::abs(value));
+    if (std::isfinite(value) && text.find_first_of(".e") == std::string::npos) text += ".0";
+    return value < 0 ? "(-" + text + ')' : text;
+  }
+
+  std::vector<std::string> numbers(std::span<const double> values) const {
+    std::vector<std::string> texts;
+    for (const double value : values) texts.push_back(value < 0 ? '-' + number(-value) : number(value));
+    return texts;
+  }
+
+  std::string step(std::string value) {
+    return listing.steps.emplace_back(fmt::format("v{}", listing.steps.size() + 1), std::move(value)).first;
+  }
+
+  std::string table(std::span<const double> values) {
+    return listing.numbers.emplace_back(fmt::format("table{}", listing.numbers.size() + 1), numbers(values))
+        .first;
+  }
+
+  /// The name of a variable's value. That of a column of levels is text.
+  std::string value_of(const Variable& variable) {
+    if (!variable.derived)
+      return fmt::format("x{}", std::ranges::find(listing.inputs, variable) - listing.inputs.begin() + 1);
+    if (const auto known = derived_.find(variable.name); known != derived_.end()) return known->second;
+    const Derivation derivation(variable);
+    const Vertex result = derivation.result();
+    return derived_[variable.name] =
+               derivation.sought()
+                   ? step(fmt::format("fedric_is({}, {})", value_of(derivation.inputs().front()),
+                                      dialect_.literal(*derivation.sought())))
+                   : write(derivation.graph(), derivation.inputs(), std::span(&result, 1)).front();
+  }
+
+  /// The name of the rank of a variable's level.
+  std::string rank_of(std::size_t index) {
+    if (const auto known = ranks_.find(index); known != ranks_.end()) return known->second;
+    const Variable& variable = evaluation_.variables[index];
+    const std::string value = value_of(variable);
+    const auto& levels = layout_.levels(index);
+    if (variable.derived) {
+      const Derivation derivation(variable);
+      std::vector<double> values;
+      values.reserve(levels.size());
+      for (const auto& [key, label] : levels) values.push_back(derivation.value_of(label));
+      return ranks_[index] =
+                 step(fmt::format("fedric_find({}, {}, {})", value, table(values), levels.size()));
+    }
+    auto& [name, literals] = listing.texts.emplace_back(fmt::format("levels{}", listing.texts.size() + 1),
+                                                        std::vector<std::string>());
+    for (const auto& [key, label] : levels) literals.push_back(dialect_.literal(label));
+    return ranks_[index] = step(fmt::format("fedric_rank({}, {}, {})", value, name, levels.size()));
+  }
+
+  std::string operation(const Graph& graph, Vertex vertex, const std::vector<std::string>& names) {
+    const Graph::Entry& entry = graph[vertex];
+    const auto [a, b, c] = entry.operands;
+    const std::size_t count = graph.operands(a).size();
+    if (entry.op == Op::linear)
+      return fmt::format("fedric_linear({}, {}, {}) + {}", names[a], table({graph.weights(vertex), count}),
+                         count, number(entry.value()));
+    if (entry.op == Op::monomial)
+      return fmt::format("fedric_monomial({}, {}, {})", names[a], names[b], count);
+    if (library_functions.contains(entry.op))
+      return fmt::format(fmt::runtime(dialect_.call), library_functions.at(entry.op), names[a]);
+    const auto& patterns = shared_operations.contains(entry.op) ? shared_operations : dialect_.operations;
+    return fmt::format(fmt::runtime(patterns.at(entry.op)), names[a], names[b], names[c]);
+  }
+
+  /// Writes the steps that some vertices need, and returns their names.
+  std::vector<std::string> write(const Graph& graph, const std::vector<Variable>& variables,
+                                 std::span<const Vertex> outputs) {
+    std::vector<bool> needed(graph.size());
+    for (const Vertex output : outputs) needed[output] = true;
+    for (auto vertex = static_cast<Vertex>(graph.size()); vertex-- > 0;) {
+      for (const Vertex operand : graph.operands(vertex)) needed[operand] = needed[operand] || needed[vertex];
+    }
+    std::vector<std::string> names(graph.size());
+    const auto names_of = [&](std::span<const Vertex> vertices) {
+      std::vector<std::string> found;
+      for (const Vertex vertex : vertices) found.push_back(names[vertex]);
+      return found;
+    };
+    for (Vertex vertex = 0; vertex < graph.size(); ++vertex) {
+      if (!needed[vertex]) continue;
+      const Graph::Entry& entry = graph[vertex];
+      names[vertex] = entry.op == Op::constant ? number(entry.value())
+                      : entry.op == Op::input  ? value_of(variables[entry.index])
+                      : entry.op == Op::list   ? list(names_of(graph.operands(vertex)))
+                                               : step(operation(graph, vertex, names));
+    }
+    return names_of(outputs);
+  }
+
+  std::string list(const std::vector<std::string>& items) {
+    return listing.steps
+        .emplace_back(fmt::format("list{}", listing.steps.size() + 1),
+                      fmt::format(fmt::runtime(dialect_.list), join(items)))
+        .first;
+  }
+
+  void write_terms() {
+    const std::vector<Block>& blocks = layout_.basis().blocks();
+    listing.values = write(evaluation_.graph, evaluation_.variables,
+                           std::span(evaluation_.outputs)
+                               .first(evaluation_.outputs.size() - (layout_.basis().classes() ? 1 : 0)));
+    for (std::size_t b = 0; b < blocks.size() && !blocks[b].is_response; ++b) {
+      std::string cell;
+      std::size_t stride = blocks[b].width;
+      for (const Block::Categorical& factor : blocks[b].categoricals) {
+        cell +=
+            fmt::format(" + {}{}", stride > 1 ? fmt::format("{} * ", stride) : "", rank_of(factor.variable));
+        stride *= layout_.level_count(factor.variable);
+      }
+      for (std::size_t inner = 0; inner < blocks[b].width; ++inner)
+        listing.places.push_back(std::to_string(layout_.block_start(b) - 1 + inner) + cell);
+    }
+  }
+
+  const Dialect& dialect_;
+  Layout layout_;
+  Evaluation evaluation_;
+  std::map<std::string, std::string> derived_;
+  std::map<std::size_t, std::string> ranks_;
+};
+
+}  // namespace
+
+std::string used_helpers(std::span<const std::string_view> helpers, const std::string& code) {
+  std::string used;
+  for (std::size_t k = helpers.size(); k-- > 0;) {
+    const std::size_t start = helpers[k].find("fedric_");
+    const std::string_view call = helpers[k].substr(start, helpers[k].find('(', start) - start + 1);
+    if (code.find(call) != std::string::npos || used.find(call) != std::string::npos)
+      used.insert(0, helpers[k]);
+  }
+  return used;
+}
+
+std::string wrapped(const std::vector<std::string>& items, std::string_view indent) {
+  constexpr std::size_t width = 100;
+  std::string text;
+  std::size_t line = width;
+  for (const std::string& item : items) {
+    const bool breaks = line + item.size() + 2 > width;
+    text += (breaks ? '\n' + std::string(indent) : " ") + item + ',';
+    line = (breaks ? indent.size() : line + 1) + item.size() + 1;
+  }
+  return text + '\n';
+}
+
+std::string exported_function(const Model& model, Language language, const std::string& linear_operator) {
+  if (model.ledger.rows() == 0) refuse("the model has no rows, so there is nothing to export");
+  const Dialect& dialect = language == Language::c ? c_dialect() : python_dialect();
+  return dialect.source(Writer(model, dialect, linear_operator).listing);
+}
+
+}  // namespace fedric

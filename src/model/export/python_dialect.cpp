@@ -1,0 +1,173 @@
+#include <fmt/format.h>
+
+#include <array>
+
+#include "model/export/dialect.h"
+#include "support/text.h"
+
+namespace fedric {
+namespace {
+
+constexpr auto python_helpers = std::to_array<std::string_view>({R"(
+
+def fedric_try(function, *arguments):
+    try:
+        return float(function(*arguments))
+    except OverflowError:
+        return math.inf
+    except (ValueError, ZeroDivisionError):
+        return math.nan
+)",
+                                                                 R"(
+
+def fedric_number(value):
+    return math.nan if value is None else float(value)
+)",
+                                                                 R"(
+
+def fedric_known(a, b, value):
+    return math.nan if math.isnan(a) or math.isnan(b) else float(value)
+)",
+                                                                 R"(
+
+def fedric_sigmoid(x):
+    return (1 if x >= 0 else math.exp(x)) / (1 + math.exp(-abs(x)))
+)",
+                                                                 R"(
+
+def fedric_softplus(x):
+    return max(x, 0) + math.log1p(math.exp(-abs(x)))
+)",
+                                                                 R"(
+
+def fedric_turns(x, harmonic, period):
+    return fedric_try(lambda: (Fraction(x) * Fraction(harmonic) / Fraction(period) + Fraction(1, 2)) % 1 - Fraction(1, 2))
+)",
+                                                                 R"(
+
+def fedric_linear(x, weights, count):
+    total = 0.0
+    for k in range(count):
+        total += weights[k] * x[k]
+    return total
+)",
+                                                                 R"(
+
+def fedric_monomial(x, powers, count):
+    return fedric_try(lambda: math.prod(Fraction(x[k]) ** int(powers[k]) for k in range(count)))
+)",
+                                                                 R"(
+
+def fedric_is(value, level):
+    if value is None or value != value:
+        return math.nan
+    text = str(value).strip()
+    if fedric_try(float, text) == fedric_try(float, level):
+        return 1.0
+    return float(text == level if CASE_SENSITIVE else text.casefold() == level.casefold())
+)",
+                                                                 R"(
+
+def fedric_rank(value, levels, count):
+    if value is None or value != value:
+        return math.nan
+    for k in range(count):
+        if fedric_is(value, levels[k]):
+            return k
+    raise ValueError(f"the model has never seen the level {value!r}")
+)",
+                                                                 R"(
+
+def fedric_find(value, values, count):
+    return values.index(value) if value in values[:count] else math.nan
+)",
+                                                                 R"(
+
+def fedric_sum(coef, places, terms):
+    return fedric_try(lambda: sum(Fraction(coef[int(place)]) * Fraction(term) for place, term in zip(places, terms)))
+)"});
+
+std::string python_literal(std::string_view text) {
+  std::string quoted = "\"";
+  for (const char c : text) {
+    const auto byte = static_cast<unsigned char>(c);
+    quoted += byte < ' ' || byte == 0x7f ? fmt::format("\\x{:02x}", byte)
+              : c == '"' || c == '\\'    ? std::string{'\\', c}
+                                         : std::string(1, c);
+  }
+  return quoted + '"';
+}
+
+std::string literals(const std::vector<std::string>& texts) {
+  std::vector<std::string> items;
+  items.reserve(texts.size());
+  for (const std::string& text : texts) items.push_back(python_literal(text));
+  return '[' + wrapped(items, "    ") + ']';
+}
+
+std::string python_source(const Listing& listing) {
+  std::string code, tables;
+  std::vector<std::string> inputs, sums;
+  for (const Variable& input : listing.inputs) {
+    const std::string cell = "row[" + python_literal(input.name) + ']';
+    inputs.push_back(input.name);
+    code += fmt::format("    x{} = {}{}\n", inputs.size(),
+                        input.role == Role::level ? cell : "fedric_number(" + cell + ')',
+                        input.role == Role::time ? "  # seconds since 1970, or since midnight" : "");
+  }
+  for (const auto* lists : {&listing.numbers, &listing.texts}) {
+    for (const auto& [name, items] : *lists)
+      tables += fmt::format("{} = [{}]\n", name, wrapped(items, "    "));
+  }
+  for (const auto& [name, value] : listing.steps) code += fmt::format("    {} = {}\n", name, value);
+  code += fmt::format("    places = [{}    ]\n    terms = [{}    ]\n", wrapped(listing.places, "        "),
+                      wrapped(listing.values, "        "));
+  while (sums.size() < listing.responses.size())
+    sums.push_back(fmt::format("fedric_sum(coef{}, places, terms)", sums.size() + 1));
+
+  std::string_view result = "the response";
+  if (!listing.classes.empty()) {
+    result = "the class, and a score for each of CLASSES";
+    tables = "CLASSES = " + literals(listing.classes) + '\n' + tables;
+    code += fmt::format(
+        "    scores = [{}    ]\n    return None if math.isnan(scores[0]) else "
+        "CLASSES[scores.index(max(scores))], scores\n",
+        wrapped(sums, "        "));
+  } else if (sums.size() > 1) {
+    result = "a value for each of RESPONSES";
+    code += fmt::format("    return [{}    ]\n", wrapped(sums, "        "));
+  } else {
+    code +=
+        "    eta = " + sums.front() + "\n    return " + fmt::format(fmt::runtime(listing.mean), "eta") + '\n';
+  }
+  return fmt::format(
+      "\"\"\"A model from fedric " FEDRIC_VERSION
+      ". It needs only the standard library.\"\"\"\nimport math\nfrom fractions import Fraction\n\n"
+      "FORMULA = {}\nINPUTS = {}\nRESPONSES = {}\nCASE_SENSITIVE = {}\n{}{}\n\n"
+      "def predict(row=(), /, **columns):\n"
+      "    \"\"\"Takes INPUTS by name, in a mapping or as keywords. Returns {}.\"\"\"\n"
+      "    row = dict(row, **columns)\n{}",
+      python_literal(listing.formula), literals(inputs), literals(listing.responses),
+      listing.case_sensitive ? "True" : "False", tables, used_helpers(python_helpers, code), result, code);
+}
+
+}  // namespace
+
+const Dialect& python_dialect() {
+  static const Dialect dialect{"math.nan",
+                               "math.inf",
+                               "[{}]",
+                               {{Op::divide, "{0} / {1} if {1} != 0 else {0} * math.inf"},
+                                {Op::power, "fedric_known({0}, {1}, fedric_try(math.pow, {0}, {1}))"},
+                                {Op::min, "fedric_known({0}, {1}, min({0}, {1}))"},
+                                {Op::max, "fedric_known({0}, {1}, max({0}, {1}))"},
+                                {Op::choose, "fedric_known({0}, 0.0, {1} if {0} != 0 else {2})"},
+                                {Op::sin_turns, "math.sin(math.tau * {})"},
+                                {Op::cos_turns, "math.cos(math.tau * {})"}},
+                               "fedric_try(math.{}, {})",
+                               python_literal,
+                               python_source};
+  return dialect;
+}
+
+}  // namespace fedric

@@ -1,0 +1,278 @@
+#include "model/ledger/change.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "model/ledger/entries.h"
+#include "support/refuse.h"
+#include "support/text.h"
+
+namespace fedric {
+namespace {
+
+bool knows_operator(const Portion& portion) { return portion.stands_in || portion.linear_operator; }
+
+/// One segment holds all of a portion's parts, at their own weights, so all must move in proportion.
+class Proportion {
+ public:
+  void add(const Site& part, const Move& move) {
+    if (part.weight == 0) {
+      if (move.from != move.to)
+        refuse("site '{}' has weight 0 in this model, which so cannot stand for its rows", part.name);
+      return;
+    }
+    Share share = Share::between(move.from, move.to);
+    share.duration = share.duration / part.weight;
+    if (!share_) share_ = share;
+    const double gap = std::abs((share.duration - share_->duration).hi), size = std::abs(share.duration.hi);
+    if (gap > 1e-15 * size || share.count != share_->count) {
+      refuse(
+          "the weights of this model's sites are not in proportion to those wanted; use a model of each site "
+          "alone");
+    }
+    if (size > 0) rounding_ = std::max(rounding_, gap / size);
+  }
+
+  Share share() const { return share_.value_or(Share()); }
+  double rounding() const { return rounding_; }
+
+ private:
+  std::optional<Share> share_;
+  double rounding_ = 0;
+};
+
+Move add_part(Ledger& ledger, const Change& change, const Portion& portion, Site part) {
+  if (const Site* const owner = ledger.find(change.site)) {
+    const double weight = owner->weight_of_new_rows();
+    if (portion.weight.value_or(weight) != weight) {
+      refuse("new rows of site '{}' take its weight, {}; leave out --weight, or use reweight", owner->name,
+             weight);
+    }
+    return enter_rows(ledger, change.site, part, change.allow_duplicates);
+  }
+  if (!change.site.empty()) part.name = change.site;
+  part.weight *= portion.weight.value_or(1);
+  if (part.set_weight) part.set_weight = part.weight > 0 ? *part.set_weight * portion.weight.value_or(1) : 0;
+  return enter_site(ledger, std::move(part), change.allow_duplicates);
+}
+
+Move enter_part(Ledger& ledger, const Change& change, const Portion& portion, const Site& part) {
+  if (portion.linear_operator.value_or(part.linear_operator) != part.linear_operator) {
+    refuse("this model's rows measure {}, which --operator cannot change", part.linear_operator);
+  }
+  if (change.verb == Verb::add) return add_part(ledger, change, portion, part);
+  if (change.verb == Verb::stream)
+    return enter_stream(ledger, part, portion.weight, change.stream.saved_fingerprint);
+  if (change.verb == Verb::forget) {
+    return change.site.empty() ? reweight_or_forget(ledger, part, knows_operator(portion), {})
+                               : withdraw_rows(ledger, change.site, part, change.allow_duplicates);
+  }
+  if (!portion.weight) refuse("reweight needs its new --weight");
+  if (!change.site.empty()) {
+    const Site* const owner = recognise(ledger, part, knows_operator(portion));
+    if (owner == nullptr || owner->name != change.site)
+      refuse("the model has no site of this name with exactly these rows and row options");
+  }
+  return reweight_or_forget(ledger, part, knows_operator(portion), portion.weight);
+}
+
+Entry enter(Ledger& ledger, const Change& change, const Portion& portion) {
+  Entry entry{.rounding = portion.rounding};
+  Proportion proportion;
+  const bool by_fingerprint =
+      (change.verb == Verb::forget || change.verb == Verb::reweight) && change.site.empty();
+  for (const Site& part : portion.parts) {
+    const Site* const known = by_fingerprint ? recognise(ledger, part, knows_operator(portion)) : nullptr;
+    entry.linear_operator = (known != nullptr ? *known : part).linear_operator;
+    const Move move = enter_part(ledger, change, portion, part);
+    proportion.add(part, move);
+    entry.sites.push_back(move.site);
+    entry.rounding = std::max({entry.rounding, move.rounding, proportion.rounding()});
+  }
+  entry.share = proportion.share();
+  return entry;
+}
+
+std::vector<Entry> enter_all(Ledger& ledger, const Change& change) {
+  std::vector<Entry> entries;
+  for (const Portion& portion : change.portions) {
+    try {
+      entries.push_back(enter(ledger, change, portion));
+    } catch (const InputError& error) {
+      Fault::of(error).at_site(portion.name).raise();
+    }
+  }
+  return entries;
+}
+
+std::string event_detail(const Change& change, const std::vector<Entry>& entries, const Ledger& ledger) {
+  std::vector<std::string> sites, parts;
+  for (const Entry& entry : entries) {
+    for (const std::string& name : entry.sites) {
+      const Site* const site = ledger.find(name);
+      const bool weighted = site != nullptr && (change.verb == Verb::reweight ||
+                                                (change.verb == Verb::add && site->weight != 1));
+      sites.push_back(weighted ? fmt::format("{} at weight {}", name, number_text(site->weight)) : name);
+    }
+  }
+  if (change.verb == Verb::stream) {
+    parts.push_back(counted(static_cast<std::size_t>(change.stream.learned), "row") + " into " + join(sites));
+    if (change.stream.decay < 1) parts.push_back("--decay " + number_text(change.stream.decay));
+  } else {
+    parts.push_back(change.site.empty() || change.verb == Verb::reweight ? join(sites)
+                                                                         : "rows of " + change.site);
+  }
+  if (!change.portions.empty() && !change.portions.front().stands_in &&
+      !change.portions.front().parts.front().where.empty())
+    parts.push_back("where " + change.portions.front().parts.front().where);
+  if (change.noise)
+    parts.push_back(fmt::format("--epsilon {} --delta {}", change.noise->epsilon, change.noise->delta));
+  parts.push_back(change.tuning.describe());
+  if (const Integrator method = change.integrator.method; method != Integrator::exact)
+    parts.emplace_back(method == Integrator::rk4 ? "--integrator rk4" : "--integrator rls");
+  std::erase(parts, "");
+  return join(parts, " ");
+}
+
+void record(Ledger& ledger, const Change& change, const std::vector<Entry>& entries) {
+  for (const SkippedSite& site : change.skipped) {
+    std::erase_if(ledger.skipped, [&](const SkippedSite& earlier) { return earlier.name == site.name; });
+    ledger.skipped.push_back({site.name, change.verb == Verb::add
+                                             ? site.reason
+                                             : "not changed by " + change.command + ": " + site.reason});
+  }
+  std::string detail = event_detail(change, entries, ledger);
+  if (!ledger.history.empty()) {
+    const Event& last = ledger.history.back();
+    const bool alike = last.command == change.command && last.detail == detail;
+    if (last == change.stream.saved_event || (alike && change.merges_like_events)) ledger.history.pop_back();
+  }
+  ledger.record(change.command, std::move(detail));
+}
+
+/// A shard with the name of a site, from another folder, is as likely that site's next file as another site.
+void note_namesakes(const Change& change, const std::vector<Entry>& entries,
+                    std::vector<std::string>& notes) {
+  for (std::size_t k = 0; k < entries.size() && change.verb == Verb::add && change.site.empty(); ++k) {
+    for (std::size_t part = 0; part < entries[k].sites.size(); ++part) {
+      const std::string &asked = change.portions[k].parts[part].name, &given = entries[k].sites[part];
+      if (asked == given) continue;
+      notes.push_back(fmt::format(
+          "the model already has a site '{0}', so this is a second one, '{1}'. If these are more rows of the "
+          "first, forget them and add them with --site '{0}'; if this file replaces its own, forget the old "
+          "one",
+          asked, given));
+    }
+  }
+}
+
+/// Rows are known by their fingerprint, so a shard with one site's name may move another.
+void note_mistaken_names(const Change& change, const std::vector<Entry>& entries, const Ledger& ledger,
+                         std::vector<std::string>& notes) {
+  if ((change.verb != Verb::forget && change.verb != Verb::reweight) || !change.site.empty()) return;
+  for (std::size_t k = 0; k < entries.size(); ++k) {
+    const std::string& asked = change.portions[k].name;
+    if (change.portions[k].stands_in || ledger.find(asked) == nullptr) continue;
+    const std::string& moved = entries[k].sites.front();
+    if (moved != asked && !moved.ends_with('/' + asked)) {
+      notes.push_back(
+          fmt::format("the shard '{0}' has the rows of site '{1}', so '{1}' was {2}, and not '{0}'", asked,
+                      moved, change.verb == Verb::forget ? "forgotten" : "reweighted"));
+    }
+  }
+}
+
+/// A list is kept by term name, and a level's term is its difference from the reference level.
+bool keeps_a_list(const Tuning& tuning, const TuningRequest& request) {
+  return (request.prior.empty() && !tuning.prior.by_term.empty()) ||
+         (request.linear.empty() && !tuning.linear.by_term.empty()) ||
+         (request.lower.empty() && !tuning.lower.by_term.empty()) ||
+         (request.upper.empty() && !tuning.upper.by_term.empty());
+}
+
+}  // namespace
+
+std::vector<Entry> foresee(Ledger ledger, const Change& change) { return enter_all(ledger, change); }
+
+std::optional<Holdout> find_holdout(const Ledger& ledger, const Portion& portion) {
+  Holdout holdout;
+  Proportion proportion;
+  for (const Site& part : portion.parts) {
+    const Site* const site = recognise(ledger, part, knows_operator(portion));
+    if (site == nullptr || site->faded) return std::nullopt;
+    proportion.add(part, {site->name, site->weight, 0});
+    holdout.sites.push_back(site);
+  }
+  holdout.share = proportion.share();
+  return holdout;
+}
+
+std::vector<std::string> apply_change(Model& model, const Change& change, Sums sums,
+                                      const std::function<void(RiccatiState&)>& through_rows) {
+  if (model.iteration || (change.verb != Verb::add && model.iterates()))
+    model.demand_one_round(change.command);
+  if (change.verb != Verb::tune && !change.noise) model.demand_exact(change.command);
+  const bool literal = change.integrator.method != Integrator::exact;
+  const std::optional<Model> before = literal ? std::optional(model) : std::nullopt;
+  std::vector<std::string> notes;
+  const auto listed_terms =
+      keeps_a_list(model.tuning, change.tuning) ? std::optional(model.layout().terms()) : std::nullopt;
+  if (!model.privacy && std::exchange(model.robust, std::nullopt)) notes.emplace_back(robust_errors_dropped);
+  model.later_rounds = 0;
+  if (change.stream.fading < 1) model.fade(change.stream.fading);
+
+  const auto is_faded = [&] {
+    const Site* const site = model.ledger.find(change.site);
+    return site != nullptr && site->faded;
+  };
+  const bool was_faded = is_faded();
+  const std::optional<double> log_weights = model.known_log_weights();
+  const std::vector<Entry> entries = enter_all(model.ledger, change);
+  note_namesakes(change, entries, notes);
+  note_mistaken_names(change, entries, model.ledger, notes);
+  if (is_faded() && !was_faded) {
+    notes.push_back(
+        fmt::format("--decay has lowered the weight of the earlier rows of site '{}' but not of these, so it "
+                    "can no longer be "
+                    "forgotten or reweighted; a new site for the new rows would avoid that",
+                    change.site));
+  }
+
+  if (change.noise) {
+    Privacy& privacy = model.privacy.value();
+    privacy.releases.push_back({*change.noise, std::ssize(change.portions)});
+    privacy.sums.advance(Segment::from(sums.values.view(), privacy.sums.size()));
+    restate(model);
+  } else if (change.verb != Verb::tune) {
+    double rounding = gram_rounding(Precision::extended);
+    for (const Entry& entry : entries) rounding = std::max(rounding, entry.rounding);
+    // Whole sites are vouched for by their fingerprints. Some of a site's rows are not.
+    model.advance(sums, {1, 1}, rounding,
+                  change.verb == Verb::forget && model.ledger.find(change.site) != nullptr);
+    const auto lacks_logs = [](const Portion& portion) {
+      return !portion.logs_weights &&
+             std::ranges::any_of(portion.parts, [](const Site& part) { return !part.weight_column.empty(); });
+    };
+    if (!log_weights || model.ledger.sites.empty() || std::ranges::any_of(change.portions, lacks_logs)) {
+      model.log_weights.reset();
+    } else if (sums.values.size() > 0) {
+      model.log_weights = (sums.values[0] + *log_weights).hi;
+    }
+    sums = {};  // the integrators need the room
+  }
+
+  const Layout layout = model.layout();
+  if (listed_terms && *listed_terms != layout.terms()) {
+    notes.emplace_back(
+        "the levels have changed, and perhaps the reference level; check that the model's list of priors or "
+        "bounds still means what it did");
+  }
+  change.tuning.apply(model.tuning, layout);
+  if (change.verb == Verb::forget) model.tuning.forget_other_terms(layout);
+  model.flow.reset();
+  if (before) integrate_change(*before, model, change.integrator, through_rows);
+  record(model.ledger, change, entries);
+  return notes;
+}
+
+}  // namespace fedric

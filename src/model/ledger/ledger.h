@@ -1,0 +1,117 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "core/gram/gram.h"
+#include "model/ledger/rules.h"
+
+namespace fedric {
+
+/// How a shard's rows are taken.
+struct Measure {
+  /// What they measure.
+  std::string linear_operator = "u";
+  /// A column, or else an expression.
+  std::string weight_column;
+  /// The condition that selects them, if any.
+  std::string where;
+  /// The level that the column `site` has, if not the shard's name.
+  std::string site;
+
+  // These never leave a site.
+  /// Takes the rows that `where` does not.
+  bool left_out = false;
+  /// An input that is solved for, and so is not read.
+  std::string unknown;
+
+  /// Clips the inputs to the public ranges of the basis, and takes no value for an error.
+  bool clips = false;
+
+  bool operator==(const Measure&) const = default;
+};
+
+/// What the model remembers of one site. No value of any row is in it.
+struct Site {
+  std::string name;
+  /// The last folder in the path that it was read from, which tells a changed file from a namesake.
+  std::string folder;
+  std::int64_t rows = 0;
+  /// Rows left out for a missing value or a zero weight.
+  std::int64_t dropped = 0;
+  /// They were too few to tell under the disclosure rules, and `dropped` leaves them out.
+  bool dropped_withheld = false;
+  /// λ. A site of weight 0 stays in the ledger, but its rows and levels are not in the state.
+  double weight = 1;
+  /// The weight as it was set, if exponential forgetting has lowered it since. New rows take this one.
+  std::optional<double> set_weight;
+  /// The sum of its rows' hashes, so that it follows rows in and out, in any order.
+  std::uint64_t fingerprint = 0;
+  /// The fingerprints of the shards that were added to it, and of those taken from it.
+  std::vector<std::uint64_t> added, removed;
+  std::string linear_operator = "u";
+  std::string weight_column;
+  Precision precision = Precision::extended;
+  /// The rows, less what exponential forgetting has taken.
+  double effective_rows = 0;
+  /// Forgetting has weighted its rows unequally, so that no shard can stand for them.
+  bool faded = false;
+  /// The disclosure rules that all its rows passed, if they were under any.
+  std::optional<Rules> rules;
+  /// What version 1 of the model file kept in their place. Its rules saw less, so this vouches for nothing.
+  double leverage_limit = 1;
+
+  std::string where;
+
+  Measure measure() const { return {linear_operator, weight_column, where}; }
+  double weight_of_new_rows() const { return set_weight.value_or(weight); }
+};
+
+/// One change to the model.
+struct Event {
+  /// UTC, in ISO 8601.
+  std::string time;
+  std::string command;
+  std::string detail;
+  /// The model's rows afterwards.
+  std::int64_t rows = 0;
+
+  bool operator==(const Event&) const = default;
+};
+
+/// A site that a job finished without.
+struct SkippedSite {
+  std::string name;
+  std::string reason;
+};
+
+struct Ledger {
+  std::vector<Site> sites;
+  std::vector<SkippedSite> skipped;
+  std::vector<Event> history;
+  /// Under differential privacy, an estimate of all the rows. The sites then have no counts or fingerprints.
+  std::optional<double> noisy_rows;
+
+  /// The rows in the state.
+  std::int64_t rows() const;
+  double effective_rows() const;
+  const Site* find(const std::string& name) const;
+  Site* find(const std::string& name);
+  /// Works out each `set_weight`, for a ledger from a file that does not record them.
+  void infer_set_weights();
+  /// Appends an event, stamped with the time and the present rows.
+  void record(std::string command, std::string detail);
+};
+
+/// The relative error of the site's share of the state, which taking the site out would leave behind.
+double site_rounding(const Site& site);
+
+/// The present time, as an Event has it.
+std::string time_stamp();
+
+/// Of all their rows together.
+std::uint64_t fingerprint_of(const std::vector<Site>& sites);
+
+}  // namespace fedric

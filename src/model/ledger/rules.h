@@ -1,0 +1,21 @@
+#pragma once
+
+namespace fedric {
+
+/// The thresholds of the disclosure rules. The first three defaults follow DataSHIELD's.
+struct Rules {
+  double min_rows_per_term = 3;
+  double min_rows_per_level = 3;
+  double max_levels = 40;
+  double max_leverage = 0.9;
+  /// For the cross of a condition or a factor that multiplies something with any other. 1 refuses nothing.
+  double min_rows_per_cell = 1;
+
+  bool operator==(const Rules&) const = default;
+};
+
+/// Of each rule, the stricter value or the looser.
+Rules stricter(const Rules& one, const Rules& other);
+Rules looser(const Rules& one, const Rules& other);
+
+}  // namespace fedric

@@ -1,0 +1,152 @@
+#include "model/model.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "support/refuse.h"
+
+namespace fedric {
+namespace {
+
+/// The relative error of one addition in double-double.
+constexpr double addition_rounding = 0x1p-104;
+
+/// `value`, rounded to so many significant bits. An exact running sum of the roundoff would keep the sums of
+/// squares of rows that have been forgotten.
+double coarse(double value, int bits) {
+  int exponent = 0;
+  const double fraction = std::frexp(value, &exponent);
+  return std::ldexp(std::round(std::ldexp(fraction, bits)), exponent - bits);
+}
+
+/// Where each of `keys` stands in `source`.
+std::vector<std::size_t> places(const std::vector<std::string>& keys,
+                                const std::vector<std::string>& source) {
+  std::unordered_map<std::string_view, std::size_t> index;
+  for (std::size_t k = 0; k < source.size(); ++k) index.emplace(source[k], k);
+  std::vector<std::size_t> result;
+  for (const std::string& key : keys) {
+    const auto found = index.find(key);
+    result.push_back(found == index.end() ? Segment::absent : found->second);
+  }
+  return result;
+}
+
+/// Gives the model these levels, and moves its columns to suit.
+void rearrange(Model& model, LevelTable levels) {
+  const Layout before = model.layout(), after(model.basis, levels);
+  model.levels = std::move(levels);
+  if (before.keys() == after.keys()) return;
+  const std::vector<std::size_t> columns = places(after.keys(), before.keys());
+  model.state = model.state.gather(columns);
+  std::vector<double> roundoff(columns.size());
+  for (std::size_t k = 0; k < columns.size(); ++k) {
+    if (columns[k] != Segment::absent) roundoff[k] = model.roundoff[columns[k]];
+  }
+  model.roundoff = std::move(roundoff);
+}
+
+/// Whether some rows could give this state, once the columns outside `kept` are gone.
+bool possible(const Model& model, const Layout& kept) {
+  const std::vector<std::size_t> columns = places(model.layout().keys(), kept.keys());
+  for (std::size_t k = 0; k < columns.size(); ++k) {
+    if (columns[k] == Segment::absent && std::abs(model.state(k, k).hi) > 100 * model.roundoff[k])
+      return false;
+  }
+  const Cholesky factor(model.state, std::vector<double>(model.state.size()), model.roundoff);
+  return !factor.indefinite() && static_cast<std::int64_t>(factor.rank()) <= model.ledger.rows();
+}
+
+}  // namespace
+
+WideVector ResponseEstimate::theta() const {
+  WideVector values(coef);
+  std::ranges::replace_if(values.hi, [](double value) { return std::isnan(value); }, 0);
+  return values;
+}
+
+bool Estimates::has_ridge() const {
+  return std::ranges::any_of(ridge, [](double gamma) { return gamma > 0; });
+}
+
+Model::Model(Basis of) : basis(std::move(of)), state(layout().keys().size()), roundoff(state.size()) {}
+
+void Model::advance(const Sums& sums, const Share& share, double rounding, bool verify) {
+  LevelTable merged = levels;
+  merge_levels(merged, sums.levels, share.count);
+  rearrange(*this, merged);
+  const Layout united = layout();
+  // A wide state is worth not copying.
+  const bool in_order = sums.segment.keys() == united.keys();
+  const Segment rearranged = in_order ? Segment() : sums.segment.arranged(united.keys());
+  const Segment& segment = in_order ? sums.segment.segment() : rearranged;
+  for (std::size_t k = 0; k < state.size(); ++k) {
+    const double added = rounding * std::abs(share.duration.hi * segment(k, k).hi) +
+                         addition_rounding * std::abs(state(k, k).hi);
+    roundoff[k] = coarse(roundoff[k] + coarse(added, 1), 4);
+  }
+  state.advance(segment, share.duration);
+  for (std::size_t k = 0; k < state.size(); ++k) {
+    if (!std::isfinite(state(k, k).hi))
+      refuse("the weighted sums of squares overflow; rescale the data or the weights");
+  }
+
+  for (auto& [column, of_column] : merged) {
+    for (const auto& [key, level] : of_column) {
+      if (level.rows < 0)
+        refuse("these rows are not all in the model: it has too few with their levels of {}", column);
+    }
+    std::erase_if(of_column, [](const auto& entry) { return entry.second.rows == 0; });
+  }
+  if (verify && ledger.rows() > 0 && !possible(*this, Layout(basis, merged))) {
+    refuse("these rows are not all in the model: without them its state is one that no data could give");
+  }
+  rearrange(*this, std::move(merged));
+  if (ledger.rows() == 0) {
+    state = Segment(state.size());
+    roundoff.assign(state.size(), 0);
+  }
+}
+
+std::vector<std::string> Model::responses() const {
+  const std::optional<std::size_t> classes = basis.classes();
+  if (!is_generalised()) return classes ? layout().responses() : basis.responses();
+  return {classes ? basis.variables()[*classes].name : basis.responses().front()};
+}
+
+void Model::demand_one_round(std::string_view what) const {
+  if (!iterates()) return;
+  refuse(
+      "{} cannot be exact for {}, whose sums depend on its estimates. Ask the sites again: train SHARD... "
+      "--start MODEL, with all the shards and options that the new model should have",
+      what, is_generalised() ? "a generalised model" : "a model with a random intercept");
+}
+
+void Model::demand_exact(std::string_view what) const {
+  if (!privacy) return;
+  refuse(
+      "{} would break this model's differential privacy: the models before and after would differ by exact "
+      "sums "
+      "of rows. Train again with --epsilon on the rows that it should have, which spends more of their "
+      "budget",
+      what);
+}
+
+std::optional<double> Model::known_log_weights() const {
+  const bool weighted =
+      std::ranges::any_of(ledger.sites, [](const Site& site) { return !site.weight_column.empty(); });
+  return log_weights || weighted ? log_weights : 0.0;
+}
+
+void Model::fade(double factor) {
+  state.scale(factor);
+  for (double& error : roundoff) error *= factor;
+  for (Site& site : ledger.sites) {
+    if (site.weight > 0) site.set_weight = site.weight_of_new_rows();
+    // A weight of 0 would mean that the site's levels had left the state.
+    if (site.weight > 0) site.weight = std::max(site.weight * factor, std::numeric_limits<double>::min());
+    site.effective_rows *= factor;
+  }
+}
+
+}  // namespace fedric

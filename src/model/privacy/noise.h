@@ -1,0 +1,55 @@
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "core/gram/segment.h"
+#include "model/privacy/grid.h"
+
+namespace fedric {
+
+/// The noise of one job under differential privacy.
+struct Noise {
+  static constexpr double usual_delta = 1e-6;
+
+  double epsilon = 1, delta = usual_delta;
+  /// So many sites' shares together give the guarantee.
+  std::int64_t honest_sites = 1;
+
+  /// Throws InputError for values out of range.
+  void validate() const;
+  double rho() const;
+  /// The σ of one site's discrete Gaussian, on the diagonal or off it. It is a whole number.
+  double deviation(bool on_diagonal) const;
+};
+
+/// What a model under differential privacy holds besides its state, which is worked out from this.
+struct Privacy {
+  /// One job. No row is in two of them.
+  struct Release {
+    Noise noise;
+    std::int64_t sites = 1;
+  };
+
+  Grid grid;
+  std::vector<Release> releases;
+  /// The Gram matrix of the rows on the grid, with all the noise.
+  Segment sums;
+  /// As in Denoised, in the responses' units.
+  std::vector<double> largest_variances;
+
+  /// The weakest of the releases' guarantees.
+  double epsilon() const;
+  double delta() const;
+  double rho() const;
+  /// Of the noise in an entry of `sums`, and in the number of rows.
+  double deviation(bool on_diagonal) const;
+  double rows_deviation() const;
+};
+
+struct Model;
+
+/// Works out the state, the number of rows and the errors of a model from its noisy sums.
+void restate(Model& model);
+
+}  // namespace fedric

@@ -1,0 +1,376 @@
+#include "model/solve.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "core/convex/convex.h"
+#include "core/solve/ridge_path.h"
+#include "model/statistics/moments.h"
+#include "support/refuse.h"
+#include "support/spelling.h"
+#include "support/text.h"
+
+namespace fedric {
+namespace {
+
+/// Below this a sum of squares has lost its low half to underflow.
+constexpr double underflow_roundoff = 1e-300;
+/// Fewer correct digits than this get a warning.
+constexpr double few_digits = 10;
+/// What double-double arithmetic leaves of a sum that is exactly zero, relative to the sizes of its parts.
+constexpr double residue = 0x1p-101;
+
+WideVector flow_theta(const RiccatiState& flow, const Problem& problem, std::size_t response) {
+  const std::size_t n = problem.terms();
+  WideVector theta(flow.q[response]);
+  for (std::size_t i = 0; i < n; ++i) {
+    for (std::size_t j = 0; j < n; ++j)
+      theta.hi[i] += flow.P[i * n + j] * problem.ridge[j] * problem.prior[j];
+  }
+  return theta;
+}
+
+/// Makes zero each coefficient whose share of every normal equation is no more than that equation's rounding.
+WideVector without_residue(const Problem& problem, const Fit& fit, std::size_t response) {
+  WideVector theta = fit.theta(response);
+  const std::size_t n = problem.terms();
+  const auto share = [&](std::size_t i, std::size_t k) {
+    return std::abs((problem.gram(i, k).hi + (i == k ? problem.ridge[k] : 0)) * theta.hi[k]);
+  };
+  std::vector<double> sizes = problem.right_side(response).hi;
+  for (double& size : sizes) size = std::abs(size);
+  fit.for_each_row([&](std::size_t i, std::size_t end) {
+    for (std::size_t k = 0; k < end; ++k) {
+      sizes[i] += share(i, k);
+      sizes[k] += share(k, i);
+    }
+  });
+  for (std::size_t k = 0; k < n; ++k) {
+    // Solving adds to the rounding of the equations themselves.
+    const auto hidden = [&](std::size_t i) { return share(i, k) <= 64 * residue * sizes[i]; };
+    bool is_residue = std::isfinite(sizes[k]) && hidden(k);
+    for (std::size_t i = 0; is_residue && i < n; ++i) is_residue = hidden(i);
+    if (is_residue) theta.set(k, 0);
+  }
+  return theta;
+}
+
+/// The rounding of Σλ(residual)², which is found from sums far larger than itself.
+double squares_residue(const Problem& problem, const WideVector& theta, std::size_t response) {
+  const std::size_t y = problem.terms() + response;
+  double size = std::sqrt(std::abs(problem.gram(y, y).hi));
+  for (std::size_t k = 0; k < theta.size(); ++k)
+    size += std::abs(theta.hi[k]) * std::sqrt(std::abs(problem.gram(k, k).hi));
+  return residue * size * size;
+}
+
+/// The fields that follow from θ alone.
+ResponseEstimate assess(const Model& model, const Problem& problem, const WideVector& theta,
+                        std::size_t response, double df) {
+  const std::size_t column = model.state.size() - problem.responses() + response;
+  DoubleDouble residual = problem.residual_squares(theta, response);
+  const DoubleDouble total =
+      model.basis.has_intercept()
+          ? column_moments(model, std::span(&column, 1)).centred_squares * (model.basis.classes() ? 4 : 1)
+          : problem.gram(problem.terms() + response, problem.terms() + response);
+  const double rounding = squares_residue(problem, theta, response);
+  const bool interpolates = !model.estimates.has_ridge() && !model.flow && !model.privacy &&
+                            df == static_cast<double>(model.ledger.rows());
+  if (interpolates || residual.hi <= rounding) {
+    residual = 0;
+  } else if (!model.iteration && total.hi > 0 && std::abs((total - residual).hi) <= rounding) {
+    residual = total;
+  }
+  ResponseEstimate estimate{.name = model.responses()[response],
+                            .coef = theta.hi,
+                            .deviation = std::vector(theta.size(), no_value),
+                            .loss = (residual + problem.ridge_squares(theta)).hi / 2};
+  if (problem.rows - df > 1e-9) estimate.residual_sd = std::sqrt(residual.hi / (problem.rows - df));
+  if (model.is_generalised() && model.iteration) {
+    if (!model.family().estimates_dispersion()) estimate.residual_sd = 1;
+    estimate.loss = (problem.ridge_squares(theta).hi + model.iteration->deviance) / 2;
+  } else if (model.iteration) {
+    if (model.iteration->ml) estimate.residual_sd = std::sqrt(residual.hi / problem.rows);
+  } else if (total.hi > 0) {
+    estimate.unexplained = (residual / total).hi;
+    estimate.r2 = ((total - residual) / total).hi;
+  }
+  // With no residual deviation there are no errors or intervals. Those that allow for the noise are not for a
+  // penalty.
+  if (model.privacy && (!model.robust || model.estimates.has_ridge())) estimate.residual_sd = no_value;
+  if (model.privacy && !model.robust) estimate.r2 = estimate.unexplained = no_value;
+  return estimate;
+}
+
+double robust_deviation(const Fit& bread, const Segment& filling, std::size_t term) {
+  WideVector unit(filling.size());
+  unit.hi[term] = 1;
+  return std::sqrt(std::max(filling.quadratic_form(bread.solve(std::move(unit))).hi, 0.0));
+}
+
+/// What the groups of a random intercept or of clustered errors give cause to say.
+void warn_of_groups(const Model& model, std::vector<std::string>& warnings) {
+  constexpr double enough_clusters = 30, enough_groups = 5;
+  if (model.robust && model.robust->clusters > 0 && model.robust->clusters < enough_clusters) {
+    warnings.push_back(
+        fmt::format("with only {} clusters, the errors are likely too small; they need some {} or more",
+                    model.robust->clusters, enough_clusters));
+  }
+  if (!model.iteration || model.is_generalised()) return;
+  if (model.iteration->variance_ratio == 0) {
+    warnings.emplace_back(
+        "the random intercept's variance is estimated as zero, so the coefficients are those without it");
+  } else if (model.iteration->groups < enough_groups) {
+    warnings.push_back(fmt::format("with only {} groups, the random intercept's variance is a rough estimate",
+                                   model.iteration->groups));
+  }
+}
+
+void warn_of_noise(const Model& model, std::vector<std::string>& warnings) {
+  constexpr double weak_epsilon = 10;
+  if (!model.privacy) return;
+  const double rows = model.ledger.effective_rows();
+  if (rows < 3 * model.privacy->rows_deviation() + static_cast<double>(model.estimates.terms.size() + 1)) {
+    warnings.emplace_back(
+        "the noise is as large as the sums, so this model says next to nothing; it needs more rows or a "
+        "larger --epsilon, unless the sites had to leave out their rows");
+  } else if (!model.robust && !model.classifies()) {
+    warnings.emplace_back(
+        "the noise is too large for valid standard errors, and the estimates are drawn toward 0; more rows, "
+        "fewer terms, narrower ranges or a larger --epsilon would help");
+  }
+  if (model.privacy->epsilon() > weak_epsilon)
+    warnings.push_back(
+        fmt::format("an --epsilon of {} promises a person next to nothing", model.privacy->epsilon()));
+  if (model.privacy->delta() * rows > 1)
+    warnings.emplace_back(
+        "--delta is above one over the rows, so the guarantee would allow for exposing some of them");
+}
+
+/// The digits of a convex solution. Terms that the penalty holds at zero take none.
+double digits_of_nonzero(const Problem& problem, const std::vector<ConvexSolution>& solutions) {
+  Problem kept;
+  std::vector<std::size_t> columns;
+  for (std::size_t k = 0; k < problem.gram.size(); ++k) {
+    const bool is_term = k < problem.terms();
+    if (is_term && std::ranges::all_of(
+                       solutions, [&](const ConvexSolution& solution) { return solution.theta[k] == 0; }))
+      continue;
+    columns.push_back(k);
+    kept.roundoff.push_back(problem.roundoff[k]);
+    if (is_term) kept.ridge.push_back(problem.ridge[k]);
+  }
+  kept.gram = problem.gram.gather(columns);
+  return Fit(kept).spread().digits;
+}
+
+void solve_convex(Model& model, const ModelProblem& posed, const ConvexPenalty& penalty) {
+  const std::vector<ConvexSolution> solutions = minimize_convex(posed.problem, penalty, posed.scale);
+  for (std::size_t k = 0; k < solutions.size(); ++k) {
+    const ConvexSolution& solution = solutions[k];
+    ResponseEstimate estimate = assess(model, posed.problem, WideVector(solution.theta), k, no_value);
+    estimate.loss += penalty.strength * solution.penalty;
+    for (std::size_t j = 0; j < penalty.linear.size(); ++j)
+      estimate.loss -= penalty.linear[j] * solution.theta[j];
+    if (solution.unbounded)
+      refuse("the loss of {} has no minimum under this --linear; add a --ridge or bounds", estimate.name);
+    for (std::size_t j = 0; j < solution.aliased.size(); ++j) {
+      if (solution.aliased[j]) estimate.coef[j] = no_value;
+    }
+    estimate.iterations = solution.iterations;
+    estimate.converged = solution.converged;
+    model.estimates.responses.push_back(std::move(estimate));
+  }
+  model.estimates.df = no_value;
+  if (model.estimates.digits < few_digits)
+    model.estimates.digits = digits_of_nonzero(posed.problem, solutions);
+}
+
+/// The largest relative ℓ₁ distance between the integrator's θ and the exact one.
+double flow_drift(const Model& model) {
+  if (!model.flow) return 0;
+  const Problem problem = model_problem(model).problem;
+  const Fit fit(problem);
+  double drift = 0;
+  for (std::size_t k = 0; k < problem.responses(); ++k) {
+    const WideVector exact = fit.theta(k), integrated = flow_theta(*model.flow, problem, k);
+    double distance = 0, size = 0;
+    for (std::size_t j = 0; j < exact.size(); ++j) {
+      distance += std::abs(exact.hi[j] - integrated.hi[j]);
+      size += std::abs(exact.hi[j]);
+    }
+    if (size > 0) drift = std::max(drift, distance / size);
+  }
+  return drift;
+}
+
+}  // namespace
+
+std::vector<double> ModelProblem::ridge_shape() const {
+  std::vector<double> shape = scale;
+  for (double& entry : shape) entry *= entry;
+  return shape;
+}
+
+ModelProblem model_problem(const Model& model) {
+  ModelProblem posed = plain_problem(model);
+  if (!model.iteration) return posed;
+  Problem& problem = posed.problem;
+  const std::vector<std::size_t> columns = model.layout().working_columns();
+  problem.gram = model.working.gather(columns);
+  problem.rows -= model.iteration->empty_rows;
+  problem.roundoff.clear();
+  for (const std::size_t column : columns)
+    problem.roundoff.push_back(working_roundoff(model, column) + underflow_roundoff);
+  return posed;
+}
+
+double working_roundoff(const Model& model, std::size_t column) {
+  if (!model.iteration || !model.is_generalised()) return model.roundoff[column];
+  return model.roundoff[0] / model.state(0, 0).hi * std::abs(model.working(column, column).hi);
+}
+
+ModelProblem plain_problem(const Model& model) {
+  const Layout layout = model.layout();
+  const Tuning& tuning = model.tuning;
+  const std::size_t n = layout.terms().size();
+  ModelProblem posed{.problem = {.gram = layout.problem_gram(model.state),
+                                 .ridge = tuning.ridge.expand(layout, "--ridge", {}),
+                                 .prior = tuning.prior.expand(layout, "--prior", 0),
+                                 .rows = model.ledger.effective_rows()},
+                     .scale = std::vector<double>(n, 1)};
+  Problem& problem = posed.problem;
+  problem.ridge.resize(n);
+  problem.prior.resize(n);
+  for (const std::size_t column : layout.model_columns())
+    problem.roundoff.push_back(model.roundoff[column] + underflow_roundoff);
+  if (tuning.standardize) {
+    posed.scale = term_deviations(model);
+    std::ranges::replace(posed.scale, 0.0, 1.0);
+  }
+  if (n > 0 && layout.is_intercept(0)) posed.scale[0] = tuning.penalize_intercept ? 1 : 0;
+
+  const std::vector<double> shape = posed.ridge_shape();
+  for (std::size_t k = 0; k < n; ++k) problem.ridge[k] *= shape[k];
+  return posed;
+}
+
+void choose_ridge(Model& model) {
+  if (!model.tuning.auto_ridge) return;
+  model.tuning.ridge = {.all = 1};
+  if (model.ledger.rows() == 0) return;
+  const ModelProblem posed = model_problem(model);
+  model.tuning.ridge.all = RidgePath(posed.problem, posed.ridge_shape()).best_ridge();
+}
+
+void solve(Model& model, const ConvexPenalty* custom) {
+  choose_ridge(model);
+  const ModelProblem posed = model_problem(model);
+  const Problem& problem = posed.problem;
+  const Layout layout = model.layout();
+  const Fit fit(problem);
+  const Fit::Spread spread = fit.spread();
+  model.estimates = {.terms = layout.terms(),
+                     .ridge = problem.ridge,
+                     .prior = problem.prior,
+                     .df = spread.df,
+                     .condition = spread.condition,
+                     .digits = spread.digits};
+  if (custom != nullptr) return solve_convex(model, posed, *custom);
+  if (model.tuning.convex()) return solve_convex(model, posed, model.tuning.convex_penalty(layout));
+
+  for (std::size_t k = 0; k < problem.responses(); ++k) {
+    const WideVector theta =
+        model.flow ? flow_theta(*model.flow, problem, k) : without_residue(problem, fit, k);
+    ResponseEstimate estimate = assess(model, problem, theta, k, spread.df);
+    for (std::size_t j = 0; j < problem.terms(); ++j) {
+      if (!std::isfinite(theta.hi[j]))
+        refuse("the estimate of {} overflows; rescale the data", layout.terms()[j]);
+      if (fit.aliased(j)) {
+        estimate.coef[j] = no_value;
+      } else {
+        estimate.deviation[j] = model.robust && !model.estimates.has_ridge()
+                                    ? robust_deviation(fit, model.robust->fillings[k], j)
+                                    : estimate.residual_sd * std::sqrt(spread.diagonal[j]);
+      }
+    }
+    model.estimates.responses.push_back(std::move(estimate));
+  }
+}
+
+std::vector<std::string> model_warnings(const Model& model) {
+  const Estimates& estimates = model.estimates;
+  if (model.ledger.rows() == 0) return {"the model has no rows"};
+  std::vector<std::string> warnings, aliased;
+  if (const std::string missing = missing_reference(model.basis, model.levels); !missing.empty())
+    warnings.push_back(missing + "; the first level takes its place");
+  for (std::size_t k = 0; k < estimates.terms.size(); ++k) {
+    if (std::isnan(estimates.responses.front().coef[k])) aliased.push_back(estimates.terms[k]);
+  }
+  if (!aliased.empty()) {
+    warnings.push_back(
+        fmt::format("no estimate for {}: aliased, which is to say zero or a combination of earlier terms",
+                    first_few(aliased, 20)));
+  }
+  warn_of_groups(model, warnings);
+  warn_of_noise(model, warnings);
+  const auto is_plain = [](const Site& site) { return site.precision == Precision::plain; };
+  const bool plain = std::ranges::any_of(model.ledger.sites, is_plain);
+  if (plain && !aliased.empty()) {
+    warnings.emplace_back(
+        "--precision double leaves too few digits to tell an aliased term from an ill-conditioned one");
+  }
+  if (estimates.digits < (plain ? few_digits - 2 : few_digits)) {
+    warnings.push_back(
+        fmt::format("only about {:.0f} digits of the estimates are reliable (condition {:.1e}): {}",
+                    estimates.digits, estimates.condition,
+                    plain ? "train again with --precision extended"
+                          : "cancellation, from forgetting much larger rows or from nearly aliased terms, "
+                            "took the rest; train afresh, or rescale"));
+  }
+  const Layout layout = model.layout();
+  std::vector<std::string> lost;
+  for (std::size_t k = 0; k < estimates.terms.size(); ++k) {
+    const std::size_t column = layout.model_columns()[k];
+    const bool swamped = model.roundoff[column] > 1e-10 * std::abs(model.state(column, column).hi);
+    if (swamped && std::isnan(estimates.responses.front().coef[k])) lost.push_back(estimates.terms[k]);
+  }
+  if (!lost.empty()) {
+    warnings.push_back(fmt::format(
+        "cancellation left no digits of {}; unless the remaining rows are all zero there, train afresh",
+        first_few(lost, 20)));
+  }
+  if (const double drift = flow_drift(model); drift > 1e-6) {
+    warnings.push_back(
+        fmt::format("the integrator's estimates are off the exact ones by {:.1e} (relative); shorten --step, "
+                    "or run tune to go back to the exact ones",
+                    drift));
+  }
+  const auto listed = model.tuning.ridge.by_term.find("(Intercept)");
+  if (listed != model.tuning.ridge.by_term.end() && listed->second > 0 && !model.tuning.penalize_intercept) {
+    warnings.emplace_back("the intercept's --ridge has no effect without --penalize-intercept");
+  }
+  for (const ResponseEstimate& response : estimates.responses) {
+    if (response.converged) continue;
+    warnings.push_back(
+        fmt::format("the estimates for {} did not converge in {}; raise --max-iterations, or add a --ridge",
+                    response.name, counted(response.iterations, "iteration")));
+  }
+  return warnings;
+}
+
+RiccatiState riccati_state(const Model& model) {
+  if (model.flow) return *model.flow;
+  const ModelProblem posed = model_problem(model);
+  const Fit fit(posed.problem);
+  RiccatiState state = fit.riccati_state();
+  const std::size_t n = posed.problem.terms();
+  for (std::size_t k = 0; k < n; ++k) {
+    if (!fit.aliased(k)) continue;
+    for (std::size_t j = 0; j < n; ++j) state.P[k * n + j] = state.P[j * n + k] = no_value;
+    for (std::vector<double>& q : state.q) q[k] = no_value;
+  }
+  return state;
+}
+
+}  // namespace fedric

@@ -1,0 +1,42 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "core/solve/problem.h"
+#include "model/model.h"
+
+namespace fedric {
+
+/// A model's state and penalties, as the solvers take them.
+struct ModelProblem {
+  Problem problem;
+  /// What the penalties multiply each coefficient by: 0 for a free intercept, and otherwise 1, or the term's
+  /// pooled standard deviation under --standardize.
+  std::vector<double> scale;
+
+  /// Γ for a ridge of 1.
+  std::vector<double> ridge_shape() const;
+};
+
+/// Applies the contrasts and the penalty options. An automatic ridge has the value of the last `solve`.
+ModelProblem model_problem(const Model& model);
+/// The same on the plain state, even if the model has a working one.
+ModelProblem plain_problem(const Model& model);
+
+/// Of a column of the state that the estimates solve.
+double working_roundoff(const Model& model, std::size_t column);
+
+/// Chooses the ridge again, if it is automatic.
+void choose_ridge(Model& model);
+
+/// Brings model.estimates up to date. `custom` replaces the model's own convex penalty.
+void solve(Model& model, const ConvexPenalty* custom = nullptr);
+
+/// What a user should know before trusting the estimates, a sentence each.
+std::vector<std::string> model_warnings(const Model& model);
+
+/// The literal (P, q, r) of a solved model; no_value stands at aliased terms.
+RiccatiState riccati_state(const Model& model);
+
+}  // namespace fedric

@@ -1,0 +1,214 @@
+#include "model/statistics/anova.h"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+#include <unordered_map>
+
+#include "basis/column_identity.h"
+#include "basis/syntax/formula.h"
+#include "core/solve/fit.h"
+#include "model/solve.h"
+#include "model/statistics/distributions.h"
+#include "model/statistics/inference.h"
+#include "support/text.h"
+
+namespace fedric {
+namespace {
+
+/// The least-squares fit of every response on some columns of the state.
+struct Subset {
+  double rank = 0;
+  std::vector<DoubleDouble> squares;
+};
+
+/// With robust errors, Wald's statistic for the terms that are left out takes the place of the squares.
+Subset wald_on(const Model& model, const std::vector<std::size_t>& columns) {
+  const Layout layout = model.layout();
+  const std::size_t terms = layout.terms().size();
+  std::vector<std::size_t> out;
+  for (std::size_t k = 0; k < terms; ++k) {
+    if (std::ranges::count(columns, layout.model_columns()[k]) == 0 &&
+        !std::isnan(model.estimates.responses.front().coef[k]))
+      out.push_back(k);
+  }
+  Subset subset{model.estimates.df - static_cast<double>(out.size())};
+  for (const std::vector<double>& covariance : covariances(model)) {
+    Segment part(out.size());
+    WideVector coef;
+    std::vector<double> rounding;
+    for (std::size_t i = 0; i < out.size(); ++i) {
+      for (std::size_t j = 0; j <= i; ++j) part.set(i, j, covariance[out[i] * terms + out[j]]);
+      coef.append(model.estimates.responses[subset.squares.size()].coef[out[i]]);
+      rounding.push_back(1e-14 * part(i, i).hi);
+    }
+    // Few clusters leave the covariance singular.
+    const Cholesky factor(part, std::vector<double>(out.size()), rounding);
+    subset.squares.emplace_back(factor.rank() == out.size() ? factor.inverse_form(coef) : no_value);
+  }
+  return subset;
+}
+
+Subset fit_on(const Model& model, const std::vector<std::size_t>& chosen) {
+  std::vector<std::size_t> columns = chosen;
+  const std::size_t terms = columns.size();
+  for (std::size_t k = model.state.size() - model.estimates.responses.size(); k < model.state.size(); ++k)
+    columns.push_back(k);
+  Problem problem{.gram = (model.iteration ? model.working : model.state).gather(columns),
+                  .ridge = std::vector<double>(terms),
+                  .prior = std::vector<double>(terms)};
+  for (const std::size_t column : columns) problem.roundoff.push_back(working_roundoff(model, column));
+  const Fit fit(problem);
+  Subset subset{static_cast<double>(fit.rank())};
+  for (std::size_t k = 0; k < problem.responses(); ++k)
+    subset.squares.push_back(problem.residual_squares(fit.theta(k), k));
+  return subset;
+}
+
+NestedTest test_of(const Model& model, std::size_t response, const std::string& term, double df,
+                   double squares) {
+  const ResponseEstimate& estimate = model.estimates.responses[response];
+  NestedTest test{estimate.name, term, df, df > 0 ? std::max(squares, 0.0) : 0};
+  const double variance = model.robust ? 1 : estimate.residual_sd * estimate.residual_sd,
+               f = test.squares / df / variance;
+  if (!is_ordinary(model)) test.squares = no_value;
+  if (df == 0) return test;
+  test.statistic = std::isinf(test_df(model)) ? f * df : f;
+  test.p = fisher_p_value(f, df, test_df(model));
+  return test;
+}
+
+void append_tests(std::vector<NestedTest>& tests, const Model& model, const std::string& term,
+                  const Subset& without, const Subset& with) {
+  for (std::size_t k = 0; k < with.squares.size(); ++k)
+    tests.push_back(
+        test_of(model, k, term, with.rank - without.rank, (without.squares[k] - with.squares[k]).hi));
+}
+
+void check_testable(const Model& model) {
+  if (model.classifies())
+    refuse("a classifier has no F tests; compare classifiers by the accuracy that validate gives");
+  if (model.privacy && !model.robust) refuse("the noise in this model is too large for a valid test");
+  if (!has_tests(model) && model.iterates())
+    refuse("tests need a model with no ridge; train it again with --ridge 0");
+  if (!has_tests(model))
+    refuse("F tests need least squares; take the penalty off with tune --ridge 0 --penalty none -o COPY");
+  if (!(test_df(model) > 0)) refuse("the model has no residual degrees of freedom, so it has no tests");
+}
+
+std::string completed(const std::string& smaller, const std::string& formula) {
+  const Syntax whole = parse(formula);
+  std::string_view rest = trim(smaller);
+  if (rest.starts_with('.') && trim(rest.substr(1)).starts_with('~')) rest = trim(rest.substr(1));
+  std::string left = text_of(whole.parts[0]), right(trim(rest.substr(std::min<std::size_t>(1, rest.size()))));
+  if (!rest.starts_with('~')) {
+    formula_needs(smaller);
+    const Syntax given = parse(smaller);
+    left = text_of(given.parts[0]);
+    right = text_of(given.parts[1]);
+  }
+  if (right.starts_with('.') && name_length(right) == 1) {
+    // An offset or a random intercept cannot stand in brackets.
+    const bool adds = right.size() == 1 || trim(right.substr(1)).find_first_of("+-") == 0;
+    right.replace(0, 1, adds ? text_of(whole.parts[1]) : '(' + text_of(whole.parts[1]) + ')');
+  }
+  std::string result = left + " ~ " + right;
+  if (formula_needs(result).has_dot && !formula_needs(formula).has_dot)
+    refuse("in --against, '.' stands for the model's terms only at the start, as in '~ . - ward'");
+  return result;
+}
+
+}  // namespace
+
+std::vector<NestedTest> term_tests(const Model& model) {
+  check_testable(model);
+  const Layout layout = model.layout();
+  const std::vector<Block>& blocks = model.basis.blocks();
+  const std::size_t terms = layout.terms().size();
+  std::vector<std::size_t> owners(terms), order(blocks.size());
+  for (std::size_t k = 0, b = 0; k < terms; owners[k++] = b) {
+    while (b + 1 < blocks.size() && layout.block_start(b + 1) <= layout.model_columns()[k]) ++b;
+  }
+  std::iota(order.begin(), order.end(), 0);
+  std::ranges::stable_sort(order, {}, [&](std::size_t b) { return blocks[b].factors.size(); });
+
+  std::vector<NestedTest> tests;
+  for (const std::size_t b : std::span(order).subspan(model.basis.has_intercept() ? 1 : 0)) {
+    if (blocks[b].is_offset || blocks[b].is_response) continue;
+    std::vector<std::size_t> with, without;
+    for (std::size_t k = 0; k < terms; ++k) {
+      const bool contains = std::ranges::includes(blocks[owners[k]].factors, blocks[b].factors);
+      if (!contains) without.push_back(layout.model_columns()[k]);
+      if (!contains || owners[k] == b) with.push_back(layout.model_columns()[k]);
+    }
+    if (model.flow || model.estimates.df != static_cast<double>(terms) || without.size() + 1 != terms ||
+        with.size() != terms) {
+      const auto on = model.robust ? wald_on : fit_on;
+      append_tests(tests, model, blocks[b].written, on(model, without), on(model, with));
+      continue;
+    }
+    // For one column of a full fit, F is t², which saves a wide model from solving again.
+    const auto k = static_cast<std::size_t>(std::ranges::find(owners, b) - owners.begin());
+    for (std::size_t y = 0; y < model.estimates.responses.size(); ++y) {
+      const ResponseEstimate& response = model.estimates.responses[y];
+      tests.push_back(test_of(
+          model, y, blocks[b].written, 1,
+          std::pow(response.coef[k] / response.deviation[k] * (model.robust ? 1 : response.residual_sd), 2)));
+    }
+  }
+  const std::vector<std::string> responses = model.responses();
+  std::ranges::stable_sort(
+      tests, {}, [&](const NestedTest& test) { return std::ranges::find(responses, test.response); });
+  return tests;
+}
+
+std::vector<NestedTest> tests_against(const Model& model, const std::string& formula) {
+  check_testable(model);
+  BasisSpec spec = model.basis.spec();
+  spec.formula = completed(formula, spec.formula);
+  const Basis smaller(spec);
+  if (smaller.responses() != model.basis.responses())
+    refuse("--against must have the model's responses, {}", join(model.basis.responses()));
+  const auto offset_of = [](const Basis& basis) {
+    return basis.has_offset() ? std::ranges::find_if(basis.blocks(), &Block::is_offset)->label : "";
+  };
+  if (offset_of(smaller) != offset_of(model.basis) ||
+      smaller.has_random_intercept() != model.basis.has_random_intercept())
+    refuse("--against must keep the model's offset and random intercept, as '~ . - x' does");
+  for (const Variable& variable : smaller.variables()) {
+    if (std::ranges::count(model.basis.variables(), variable) == 0)
+      refuse("--against is not within the model, which does not use '{}' in that way", variable.name);
+  }
+  const Layout whole = model.layout(), part(smaller, model.levels);
+  std::unordered_map<std::uint64_t, std::size_t> places;
+  const std::vector<std::uint64_t> known = column_identities(whole), wanted = column_identities(part);
+  // Under an operator, the column of ones is not the intercept.
+  for (std::size_t k = known.size(); k-- > 0;) places.try_emplace(known[k], k);
+
+  std::vector<std::size_t> columns;
+  for (std::size_t k = 0; k < part.terms().size(); ++k) {
+    const auto found = places.find(wanted[part.model_columns()[k]]);
+    if (found == places.end())
+      refuse("--against is not within the model, which has no term {}", part.terms()[k]);
+    columns.push_back(found->second);
+  }
+  const Subset without = fit_on(model, columns);
+  const Subset robust = model.robust ? wald_on(model, columns) : Subset();
+  if (model.robust && robust.rank != without.rank)
+    refuse(
+        "with robust errors, --against must leave out some of the model's terms, and keep the others as they "
+        "are");
+  columns.insert(columns.begin(), whole.model_columns().begin(),
+                 whole.model_columns().begin() + std::ssize(whole.terms()));
+  const Subset with = fit_on(model, columns);
+  if (with.rank != model.estimates.df)
+    refuse("--against is not within the model: it fits what the model cannot");
+  if (with.rank == without.rank)
+    refuse("--against is no smaller than the model, so there is nothing to test");
+  std::vector<NestedTest> tests;
+  append_tests(tests, model, spec.formula, model.robust ? robust : without,
+               model.robust ? wald_on(model, columns) : with);
+  return tests;
+}
+
+}  // namespace fedric

@@ -1,0 +1,116 @@
+#include "model/statistics/calibration.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+namespace fedric {
+namespace {
+
+using Bin = Calibration::Bin;
+
+/// Joins runs of bins that are `enough`, each into its middle, and ends at most one for each `step` of rows.
+/// What is left over joins the last.
+void join_runs(std::vector<Bin>& bins, const auto& enough, double step = 1) {
+  Bin run;
+  double places = 0, rows = 0, goal = step;
+  Bin* last = nullptr;
+  for (std::size_t k = 0; k < bins.size(); ++k) {
+    places += static_cast<double>(k) * bins[k].rows;
+    rows += bins[k].rows;
+    run.add(std::exchange(bins[k], {}));
+    if (run.rows == 0 || (!(enough(run) && rows >= goal - 1e-6) && (k + 1 < bins.size() || last != nullptr)))
+      continue;
+    goal = step * (std::floor(rows / step + 1e-9) + 1);
+    last = &bins[static_cast<std::size_t>(std::lround(std::exchange(places, 0) / run.rows))];
+    *last = std::exchange(run, {});
+  }
+  // A heavy row may leave its new bin too few effective rows in turn.
+  while (run.rows > 0 && last != nullptr) {
+    last->add(std::exchange(run, {}));
+    const auto before = std::find_if(std::reverse_iterator(last), std::reverse_iterator(bins.data()),
+                                     [](const Bin& bin) { return bin.rows > 0; });
+    if (enough(*last) || before.base() == bins.data()) break;
+    run = std::exchange(*last, {});
+    last = &*before;
+  }
+}
+
+/// Rows in one bin count as tied.
+double area_under_curve(const std::vector<Bin>& bins) {
+  double events = 0, others = 0, ordered = 0;
+  for (const Bin& bin : bins) {
+    ordered += bin.observed * (others + (bin.weight - bin.observed) / 2);
+    events += bin.observed;
+    others += bin.weight - bin.observed;
+  }
+  return events * others > 0 ? ordered / (events * others) : no_value;
+}
+
+}  // namespace
+
+void Calibration::Bin::add(const Bin& other) {
+  rows += other.rows;
+  weight += other.weight;
+  squared_weight += other.squared_weight;
+  fitted += other.fitted;
+  observed += other.observed;
+}
+
+WideVector Calibration::values() const {
+  std::vector<double> all{deviance, squares};
+  for (const Bin& bin : bins)
+    all.insert(all.end(), {bin.rows, bin.weight, bin.squared_weight, bin.fitted, bin.observed});
+  return WideVector(all);
+}
+
+Calibration Calibration::from(const WideVector& values) {
+  std::size_t at = 0;
+  const auto next = [&] { return at < values.size() ? values.hi[at++] : 0; };
+  Calibration calibration{next(), next()};
+  for (Bin& bin : calibration.bins) bin = {next(), next(), next(), next(), next()};
+  return calibration;
+}
+
+void Calibration::coarsen(double least) {
+  join_runs(bins, [&](const Bin& run) { return run.effective_rows() >= least - 1e-9; });
+}
+
+Score Calibration::score(const Family& family, double least) const {
+  Bin all;
+  for (const Bin& bin : bins) all.add(bin);
+  const std::vector<double> none{no_value};
+  Score score{.rmse = {std::sqrt(squares / all.weight)},
+              .held_out_rmse = none,
+              .bias = {(all.observed - all.fitted) / all.weight},
+              .offset = none,
+              .offset_error = none,
+              .offset_p = none,
+              .deviance = all.rows > 0 ? deviance : no_value,
+              .auc = family.kind() == Family::Kind::binomial ? area_under_curve(bins) : no_value,
+              .bins = {{}}};
+  const auto enough = [&](const Bin& run) { return run.effective_rows() >= least - 1e-9; };
+  std::vector<Bin> joined = bins;
+  join_runs(joined, enough, all.rows / residual_bins);
+  for (const Bin& bin : joined) {
+    if (bin.rows > 0 && enough(bin))
+      score.bins[0].push_back({bin.rows, bin.fitted / bin.weight, (bin.observed - bin.fitted) / bin.weight});
+  }
+  return score;
+}
+
+std::pair<double, double> calibration_bins(const Model& model) {
+  constexpr double reach = 5;
+  const Layout layout = model.layout();
+  const WideVector theta = model.estimates.responses.front().theta();
+  WideVector eta(layout.design_width());
+  for (std::size_t k = 0; k < theta.size(); ++k) eta.set(layout.model_columns()[k], theta[k]);
+  if (const auto offset = layout.offset_column()) eta.set(*offset, 1);
+  DoubleDouble mean;
+  for (std::size_t k = 0; k < eta.size(); ++k) mean += eta[k] * model.state(k, 0) / model.state(0, 0);
+  const double deviation =
+      std::sqrt(std::max((model.state.quadratic_form(eta) / model.state(0, 0) - mean * mean).hi, 0.0));
+  return {mean.hi - reach * deviation, 2 * reach * deviation / Calibration::bin_count};
+}
+
+}  // namespace fedric

@@ -1,0 +1,41 @@
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "model/statistics/scores.h"
+
+namespace fedric {
+
+/// How a generalised model fits some rows, as sums in fine bins of η. Those of several sites add up.
+struct Calibration {
+  static constexpr std::size_t bin_count = 1024, values_in_bin = 5,
+                               value_count = 2 + bin_count * values_in_bin;
+
+  /// Sums of 1, w, w², wμ and wy.
+  struct Bin {
+    double rows = 0, weight = 0, squared_weight = 0, fitted = 0, observed = 0;
+
+    void add(const Bin& other);
+    /// As many rows of equal weight would hide one another as well.
+    double effective_rows() const { return weight > 0 ? weight * weight / squared_weight : 0; }
+  };
+
+  /// `squares` is Σw(y − μ)².
+  double deviance = 0, squares = 0;
+  std::vector<Bin> bins = std::vector<Bin>(bin_count);
+
+  WideVector values() const;
+  static Calibration from(const WideVector& values);
+
+  /// Moves neighbours into one bin, until each has none or at least so many effective rows. If all together
+  /// have fewer, they share one.
+  void coarsen(double least);
+  /// With bins of at least `least` effective rows, and about a tenth of all.
+  Score score(const Family& family, double least) const;
+};
+
+/// Where a model's bins of η start, and their width. The outer two run on to infinity.
+std::pair<double, double> calibration_bins(const Model& model);
+
+}  // namespace fedric

@@ -1,0 +1,42 @@
+#pragma once
+
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "core/solve/cholesky.h"
+#include "model/model.h"
+
+namespace fedric {
+
+/// Finds the rows that lie far from those that a model learned. A model keeps no ranges, so this goes by
+/// leverage: a row is far if it has more than any row of the model can have, or many times what they have on
+/// average.
+class Extrapolation {
+ public:
+  /// `weights_known` says whether the rows to come have weights like the model's own. It finds nothing if
+  /// they do not, or if the model is so wide that factoring it would take long.
+  /// With `given_leverages`, `add` will get each row's.
+  Extrapolation(const Model& model, bool weights_known, bool given_leverages = false);
+
+  /// Takes a row of the terms, and the rank of its level for each categorical variable. Returns whether it is
+  /// the first that is far.
+  bool add(std::span<const double> phi, std::span<const std::size_t> ranks, double weight,
+           std::optional<double> given = {});
+
+  /// A warning that names `first`, the place of that row; none if no row was far.
+  std::optional<std::string> warning(const std::string& first) const;
+
+ private:
+  bool active_ = false;
+  std::optional<Cholesky> factor_;
+  /// For a wide model, a few vectors whose products with a row estimate its leverage.
+  std::vector<std::vector<double>> probes_;
+  /// By variable and rank: what a row may have just for being of a rare level.
+  std::vector<std::vector<double>> allowances_;
+  double usual_weight_ = 1, mean_ = 1, limit_ = 1, largest_ = 0;
+  std::size_t far_ = 0;
+};
+
+}  // namespace fedric

@@ -1,0 +1,34 @@
+#include "model/statistics/fitted_function.h"
+
+#include <algorithm>
+
+namespace fedric {
+
+FittedFunction::FittedFunction(Layout layout)
+    : layout_(std::move(layout)), evaluator_(layout_.basis(), identity_operator, Evaluator::Output::terms) {}
+
+void FittedFunction::for_each(const Places& places,
+                              const std::function<void(std::span<const double>)>& visit) {
+  std::vector<const double*> inputs(places.values.size());
+  std::ranges::transform(places.values, inputs.begin(), [](const auto& values) { return values.data(); });
+  Columns outputs = evaluator_.evaluate(inputs, places.count);
+
+  // The output that fills each column of the state; null for the columns of other levels.
+  std::vector<const double*> columns(layout_.keys().size());
+  const std::vector<Block>& blocks = layout_.basis().blocks();
+  for (std::size_t b = 0; b < blocks.size() && !blocks[b].is_response; ++b) {
+    std::ranges::copy(outputs.first(blocks[b].width), &columns[layout_.cell_start(b, places.ranks)]);
+    outputs = outputs.subspan(blocks[b].width);
+  }
+
+  std::vector<double> phi(layout_.terms().size());
+  for (std::size_t row = 0; row < places.count; ++row) {
+    for (std::size_t k = 0; k < phi.size(); ++k) {
+      const double* column = columns[layout_.model_columns()[k]];
+      phi[k] = column != nullptr ? column[row] : 0;
+    }
+    visit(phi);
+  }
+}
+
+}  // namespace fedric

@@ -1,0 +1,138 @@
+#include "model/statistics/inference.h"
+
+#include <algorithm>
+#include <cmath>
+#include <numbers>
+
+#include "model/solve.h"
+#include "model/statistics/distributions.h"
+#include "support/refuse.h"
+
+namespace fedric {
+namespace {
+
+std::vector<double> sandwich(const Cholesky& bread, const Segment& filling) {
+  const std::size_t n = bread.size();
+  std::vector<double> entries(n * n, no_value);
+  for (std::size_t i = 0; i < n; ++i) {
+    if (bread.aliased(i)) continue;
+    WideVector column(n), filled(n);
+    column.hi[i] = 1;
+    column = bread.solve(std::move(column));
+    for (std::size_t j = 0; j < n; ++j) {
+      add_scaled(filled, 0, column[j], filling.row(j), j);
+      filled.set(j, filled[j] + dot(filling.row(j), column.view(), j + 1));
+    }
+    filled = bread.solve(std::move(filled));
+    for (std::size_t j = 0; j <= i; ++j)
+      entries[i * n + j] = entries[j * n + i] = bread.aliased(j) ? no_value : filled.hi[j];
+  }
+  return entries;
+}
+
+double intercept_df(const Model& model) { return model.basis.has_intercept() ? 1 : 0; }
+
+}  // namespace
+
+double residual_df(const Model& model) {
+  return model.ledger.effective_rows() - model.estimates.df -
+         (model.iteration ? model.iteration->empty_rows : 0);
+}
+
+double test_df(const Model& model) {
+  if (model.privacy || model.basis.has_random_intercept() || !model.family().estimates_dispersion())
+    return HUGE_VAL;
+  return model.robust && model.robust->clusters > 0 ? std::min(model.robust->clusters - 1, residual_df(model))
+                                                    : residual_df(model);
+}
+
+bool is_ordinary(const Model& model) { return has_tests(model) && !model.iterates() && !model.robust; }
+
+bool has_tests(const Model& model) {
+  return !model.tuning.convex() && !model.estimates.has_ridge() && !model.classifies() &&
+         (!model.privacy || model.robust);
+}
+
+TermTest term_test(const Model& model, const ResponseEstimate& response, std::size_t term) {
+  if (!has_tests(model) || !(response.deviation[term] > 0)) return {};
+  const double t = response.coef[term] / response.deviation[term];
+  return {t, student_p_value(t, test_df(model))};
+}
+
+std::optional<ModelTest> model_test(const Model& model, const ResponseEstimate& response) {
+  const double model_df = model.estimates.df - intercept_df(model), df = residual_df(model);
+  if (!(is_ordinary(model) && model_df > 0 && df > 0)) return std::nullopt;
+  const double f = response.r2 / model_df / (response.unexplained / df);
+  return ModelTest{f, model_df, df, fisher_p_value(f, model_df, df)};
+}
+
+double random_deviation(const Model& model) {
+  return model.estimates.responses.front().residual_sd * std::sqrt(model.iteration.value().variance_ratio);
+}
+
+double adjusted_r2(const Model& model, const ResponseEstimate& response) {
+  const double df = residual_df(model);
+  if (!(df > 0)) return no_value;
+  return 1 - response.unexplained * (model.ledger.effective_rows() - intercept_df(model)) / df;
+}
+
+Likelihood likelihood(const Model& model, std::size_t response) {
+  if (const std::optional<Iteration>& fit = model.iteration) {
+    const double variances = !model.is_generalised() ? 2 : model.family().estimates_dispersion() ? 1 : 0;
+    const double log = has_tests(model) ? fit->log_likelihood : no_value;
+    return {log, 2 * (model.estimates.df + variances - log), fit->deviance};
+  }
+  if (model.privacy) return {};
+  const ResponseEstimate& estimate = model.estimates.responses[response];
+  const double df = residual_df(model), rows = model.ledger.effective_rows();
+  Likelihood result{.deviance = df * estimate.residual_sd * estimate.residual_sd};
+  if (std::isnan(result.deviance))
+    result.deviance = model_problem(model).problem.residual_squares(estimate.theta(), response).hi;
+  std::optional<double> log_weights = model.known_log_weights();
+  if (!has_tests(model) || !log_weights || !(df > 0) || rows != static_cast<double>(model.ledger.rows()))
+    return result;
+  for (const Site& site : model.ledger.sites)
+    *log_weights += site.weight > 0 ? static_cast<double>(site.rows) * std::log(site.weight) : 0;
+  result.log = (*log_weights - rows * (std::log(2 * std::numbers::pi * result.deviance / rows) + 1)) / 2;
+  result.aic = 2 * (model.estimates.df + 1 - result.log);
+  return result;
+}
+
+std::vector<std::vector<double>> covariances(const Model& model) {
+  std::vector<std::vector<double>> all;
+  if (model.robust && has_tests(model)) {
+    const Problem problem = model_problem(model).problem;
+    const Cholesky bread(problem.gram, problem.ridge, problem.roundoff);
+    for (const Segment& filling : model.robust->fillings) all.push_back(sandwich(bread, filling));
+    return all;
+  }
+  const std::vector<double> p = riccati_state(model).P;
+  for (const ResponseEstimate& response : model.estimates.responses) {
+    const double variance = model.tuning.convex() ? no_value : response.residual_sd * response.residual_sd;
+    for (double& entry : all.emplace_back(p)) entry *= variance;
+  }
+  return all;
+}
+
+std::pair<std::vector<double>, std::vector<double>> interval_ends(const Model& model,
+                                                                  const ResponseEstimate& response,
+                                                                  double level) {
+  const double quantile = valid_intervals(model, level).value_or(Intervals{.quantile = no_value}).quantile;
+  std::pair ends(response.coef, response.coef);
+  for (std::size_t k = 0; k < response.coef.size(); ++k) {
+    ends.first[k] -= quantile * response.deviation[k];
+    ends.second[k] += quantile * response.deviation[k];
+  }
+  return ends;
+}
+
+std::optional<Intervals> valid_intervals(const Model& model, double level) {
+  if (!(level > 0 && level < 1)) refuse("--level must lie between 0 and 1, such as 0.95, but is {}", level);
+  const Estimates& estimates = model.estimates;
+  if (model.tuning.convex() || model.classifies() || std::isnan(estimates.responses.front().residual_sd))
+    return std::nullopt;
+  const double df = test_df(model);
+  return Intervals{estimates.has_ridge() ? "credible" : "confidence", student_quantile(level, df), df};
+}
+
+}  // namespace fedric

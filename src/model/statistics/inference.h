@@ -1,0 +1,79 @@
+#pragma once
+
+#include <cstddef>
+#include <optional>
+#include <string_view>
+
+#include "model/model.h"
+
+// Tests and intervals for a solved model. A statistic that does not exist is no_value.
+namespace fedric {
+
+/// The effective rows, less the trace of the hat matrix. Unknown under a convex penalty.
+double residual_df(const Model& model);
+
+/// Those of its tests and intervals: infinite where they go by the normal distribution, and one less than the
+/// clusters of a linear model.
+double test_df(const Model& model);
+
+/// Whether the model has no penalty, is no classifier and is not swamped by noise, without which no test
+/// below is valid.
+bool has_tests(const Model& model);
+/// The same, for least squares with classical errors.
+bool is_ordinary(const Model& model);
+
+/// Student's test that one coefficient is zero.
+struct TermTest {
+  double t = no_value;
+  /// Two-sided.
+  double p = no_value;
+};
+
+TermTest term_test(const Model& model, const ResponseEstimate& response, std::size_t term);
+
+/// Fisher's test that every coefficient but the intercept is zero.
+struct ModelTest {
+  double f = no_value;
+  double model_df = 0, residual_df = 0;
+  double p = no_value;
+};
+
+/// None without a term to test, or without residual degrees of freedom.
+std::optional<ModelTest> model_test(const Model& model, const ResponseEstimate& response);
+
+/// Of a solved model with a random intercept: its standard deviation.
+double random_deviation(const Model& model);
+
+/// Uncentred without an intercept, as R² is.
+double adjusted_r2(const Model& model, const ResponseEstimate& response);
+
+/// As R's logLik and AIC, which count σ as a parameter. They need least squares, and weights that are known.
+struct Likelihood {
+  double log = no_value, aic = no_value;
+  /// Of a linear model, the weighted sum of squared residuals.
+  double deviance = no_value;
+};
+Likelihood likelihood(const Model& model, std::size_t response);
+
+/// σ²P or the sandwich for each response, terms × terms. Under a ridge it is the posterior's, and under a
+/// convex penalty no_value.
+std::vector<std::vector<double>> covariances(const Model& model);
+
+/// The intervals that are valid for a model.
+struct Intervals {
+  /// "confidence" or "credible".
+  std::string_view kind;
+  /// An interval is the estimate ± so many of its standard deviations.
+  double quantile = 0;
+  double residual_df = 0;
+};
+
+/// None for a classifier, under a convex penalty, or without residual degrees of freedom.
+std::optional<Intervals> valid_intervals(const Model& model, double level = 0.95);
+
+/// The lower and the upper ends of those intervals, for each term.
+std::pair<std::vector<double>, std::vector<double>> interval_ends(const Model& model,
+                                                                  const ResponseEstimate& response,
+                                                                  double level);
+
+}  // namespace fedric

@@ -1,0 +1,26 @@
+#pragma once
+
+#include <cstddef>
+#include <span>
+#include <vector>
+
+#include "model/model.h"
+
+namespace fedric {
+
+/// Over all the rows, by their weights.
+struct Moments {
+  double mean = 0;
+  /// 0 for a constant, and for a model with no rows.
+  double deviation = 0;
+  /// Σλ(x − mean)², likewise.
+  DoubleDouble centred_squares;
+};
+
+/// Of the sum of some columns of the state, of which no row is nonzero in more than one.
+Moments column_moments(const Model& model, std::span<const std::size_t> columns);
+
+/// The standard deviation of each term. Times a coefficient, it is in the units of the response.
+std::vector<double> term_deviations(const Model& model);
+
+}  // namespace fedric

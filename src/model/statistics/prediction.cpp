@@ -1,0 +1,85 @@
+#include "model/statistics/prediction.h"
+
+#include <algorithm>
+#include <cmath>
+#include <tuple>
+
+#include "model/solve.h"
+#include "model/statistics/distributions.h"
+#include "model/statistics/inference.h"
+#include "support/refuse.h"
+
+namespace fedric {
+
+Predictor::Predictor(const Model& model, std::optional<double> interval, bool as_link) : model_(model) {
+  if (model.is_generalised() && !as_link) family_ = model.family();
+  const Estimates& estimates = model.estimates;
+  if (model.classifies()) {
+    if (interval) refuse("a classifier's scores have no intervals; leave out --interval");
+    if (model.ledger.rows() == 0) refuse("the classifier has no rows, and so no classes");
+    classifies_ = true;
+    header_.push_back(model.basis.variables()[model.basis.classes().value()].name);
+  }
+  for (const ResponseEstimate& response : estimates.responses) {
+    header_.push_back(response.name);
+    thetas_.push_back(response.theta());
+  }
+  if (!interval) return;
+  if (!(*interval > 0 && *interval < 1))
+    refuse("--interval must lie between 0 and 1, such as 0.95, but is {}", *interval);
+  if (model.tuning.convex())
+    refuse("no interval is valid under --penalty {}; leave out --interval", model.tuning.penalty);
+  if (model.privacy && !has_tests(model))
+    refuse("no interval is valid under this much noise, or under noise and a ridge; leave out --interval");
+  if (std::isnan(estimates.responses.front().residual_sd)) {
+    refuse("the model has no residual degrees of freedom, so it gives no intervals; leave out --interval");
+  }
+  const Problem problem = model_problem(model).problem;
+  factor_.emplace(problem.gram, problem.ridge, problem.roundoff);
+  // Up to here, plain doubles leave the width of an interval some 14 digits.
+  constexpr double most_condition = 300;
+  if (!model.robust && problem.terms() >= InverseForms::least_terms && estimates.condition <= most_condition)
+    forms_.emplace(*factor_);
+  quantile_ = student_quantile(*interval, test_df(model));
+  for (const ResponseEstimate& response : estimates.responses) {
+    for (const char* end : {"_conf_lower", "_conf_upper", "_pred_lower", "_pred_upper"})
+      header_.push_back(response.name + end);
+  }
+  if (model.is_generalised()) header_.resize(3);
+}
+
+void Predictor::append_intervals(double weight, std::optional<double> known) {
+  const WideVector solved = model_.robust ? factor_->solve(phi_) : WideVector();
+  const double leverage = known ? *known : model_.robust ? 0 : factor_->inverse_form(phi_);
+  // A new row is of a new group.
+  const double own =
+      weight > 0 ? 1 / weight + (model_.iteration ? model_.iteration->variance_ratio : 0) : no_value;
+  for (std::size_t k = 0; k < thetas_.size(); ++k) {
+    const double sd = model_.privacy ? std::sqrt(model_.privacy->largest_variances[k])
+                                     : model_.estimates.responses[k].residual_sd;
+    const double of_mean =
+        model_.robust ? std::sqrt(std::max(model_.robust->fillings[k].quadratic_form(solved).hi, 0.0))
+                      : sd * std::sqrt(leverage);
+    for (const double half : {quantile_ * of_mean, quantile_ * std::hypot(of_mean, sd * std::sqrt(own))})
+      line_.insert(line_.end(), {line_[k] - half, line_[k] + half});
+  }
+  line_.resize(header_.size());
+}
+
+const std::vector<double>& Predictor::at(std::span<const double> phi, double weight, double offset,
+                                         std::optional<double> leverage) {
+  phi_.resize(phi.size());
+  std::ranges::copy(phi, phi_.hi.begin());
+  line_.clear();
+  for (const WideVector& theta : thetas_)
+    line_.push_back((dot(phi_.view(), theta.view(), phi.size()) + offset).hi);
+  if (classifies_)
+    line_.insert(line_.begin(), static_cast<double>(std::ranges::max_element(line_) - line_.begin()));
+  if (factor_) append_intervals(weight, leverage);
+  if (!family_) return line_;
+  line_[0] = family_->mean(line_[0]).value;
+  if (factor_) std::tie(line_[1], line_[2]) = family_->means(line_[1], line_[2]);
+  return line_;
+}
+
+}  // namespace fedric

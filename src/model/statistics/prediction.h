@@ -1,0 +1,58 @@
+#pragma once
+
+#include <functional>
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "core/solve/cholesky.h"
+#include "core/solve/inverse_forms.h"
+#include "model/model.h"
+
+namespace fedric {
+
+/// Takes a table of numbers as it is made: its header once, and then its lines, some at a time.
+struct LineSink {
+  std::function<void(const std::vector<std::string>&)> header;
+  /// By lines, with NaN for a value that does not exist.
+  std::function<void(std::span<const double>)> lines;
+  /// Called before the header if the first value of each line is an index into these texts.
+  std::function<void(const std::vector<std::string>&)> labels;
+};
+
+/// What a solved model says at a row of its terms. Aliased terms count as zero.
+class Predictor {
+ public:
+  /// `interval` is the coverage of the intervals, if any are wanted. Throws InputError if none is valid.
+  /// With `as_link`, a generalised model gives η in place of the mean. The model must outlive this.
+  Predictor(const Model& model, std::optional<double> interval, bool as_link = false);
+
+  /// The responses, then for each response the ends of its confidence and prediction intervals. A classifier
+  /// has the rank of its class first, and a generalised model has no prediction intervals.
+  const std::vector<std::string>& header() const { return header_; }
+  /// A value for each name of the header. The prediction interval is that of a new row of this weight.
+  /// `leverage`, if given, is from `leverages`.
+  const std::vector<double>& at(std::span<const double> phi, double weight = 1, double offset = 0,
+                                std::optional<double> leverage = {});
+
+  /// For the intervals of a wide and well-conditioned model, this finds the leverages of many rows at once.
+  /// It is otherwise null.
+  const InverseForms* leverages() const { return forms_ ? &*forms_ : nullptr; }
+
+ private:
+  void append_intervals(double weight, std::optional<double> known);
+
+  std::vector<std::string> header_;
+  std::vector<WideVector> thetas_;
+  const Model& model_;
+  std::optional<Family> family_;
+  double quantile_ = 0;
+  std::optional<Cholesky> factor_;
+  std::optional<InverseForms> forms_;
+  WideVector phi_;
+  std::vector<double> line_;
+  bool classifies_ = false;
+};
+
+}  // namespace fedric

@@ -1,0 +1,21 @@
+#pragma once
+
+#include <map>
+#include <span>
+#include <string>
+
+#include "basis/basis.h"
+#include "core/gram/segment.h"
+
+// What a segment tells of the file's columns that are in it as they stand. `keys` names its columns.
+namespace fedric {
+
+/// Their root mean squares, by name.
+std::map<std::string, double> column_scales(const Basis& basis, std::span<const std::string> keys,
+                                            const Segment& segment);
+
+/// Whether each is 0 or 1 in every row, and takes both values. One that is constant is left out.
+std::map<std::string, bool> indicator_columns(const Basis& basis, std::span<const std::string> keys,
+                                              const Segment& segment);
+
+}  // namespace fedric

@@ -1,0 +1,164 @@
+#include "model/tuning.h"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+#include "core/convex/convex.h"
+#include "support/refuse.h"
+#include "support/text.h"
+
+namespace fedric {
+namespace {
+
+constexpr double infinity = std::numeric_limits<double>::infinity();
+
+/// `unlisted` goes to the intercept if the list leaves it out.
+void assign(TermValues& values, const std::vector<double>& list, const Layout& layout,
+            std::string_view option, double unlisted) {
+  if (list.empty()) return;
+  values = {};
+  const std::vector<std::string>& terms = layout.terms();
+  if (list.size() == 1) {
+    values.all = list.front();
+    return;
+  }
+  const std::size_t skipped = list.size() + 1 == terms.size() && layout.is_intercept(0) ? 1 : 0;
+  if (list.size() + skipped != terms.size()) {
+    const std::span shown(terms.data(), std::min<std::size_t>(terms.size(), 12));
+    refuse("{} has {}, but the model has {}: {}{}", option, counted(list.size(), "value"),
+           counted(terms.size(), "term"), join(shown), shown.size() < terms.size() ? ", ..." : "");
+  }
+  for (std::size_t k = 0; k < terms.size(); ++k)
+    values.by_term[terms[k]] = k < skipped ? unlisted : list[k - skipped];
+}
+
+std::string list_text(const std::vector<double>& list) {
+  if (list.size() > 8) return fmt::format("({} values)", list.size());
+  std::vector<std::string> items(list.size());
+  std::ranges::transform(list, items.begin(), number_text);
+  return join(items, ",");
+}
+
+}  // namespace
+
+std::vector<double> TermValues::expand(const Layout& layout, std::string_view option,
+                                       std::optional<double> fallback) const {
+  std::vector<double> values;
+  if (empty()) return values;
+  for (const std::string& term : layout.terms()) {
+    const auto found = by_term.find(term);
+    const std::optional<double> value = found != by_term.end() ? found->second : all ? all : fallback;
+    if (!value)
+      refuse("the model's {0} list has no value for the new term {1}; give {0} again", option, term);
+    values.push_back(*value);
+  }
+  return values;
+}
+
+ConvexPenalty Tuning::convex_penalty(const Layout& layout) const {
+  if (!matrix.empty() && matrix_terms != layout.terms()) {
+    refuse("the model's --penalty-matrix was given for other terms; give it again");
+  }
+  ConvexPenalty result{.name = penalty,
+                       .strength = strength,
+                       .weights = weights.expand(layout, "--penalty-weights", {}),
+                       .groups = groups.expand(layout, "--groups", {}),
+                       .matrix = matrix,
+                       .lower = lower.expand(layout, "--lower", {}),
+                       .upper = upper.expand(layout, "--upper", {}),
+                       .linear = linear.expand(layout, "--linear", 0),
+                       .tolerance = tolerance,
+                       .max_iterations = max_iterations};
+  // One bound for all terms leaves a free intercept free.
+  if (layout.is_intercept(0) && !penalize_intercept) {
+    if (lower.all) result.lower[0] = -infinity;
+    if (upper.all) result.upper[0] = infinity;
+  }
+  return result;
+}
+
+void Tuning::forget_other_terms(const Layout& layout) {
+  for (TermValues* values : {&ridge, &prior, &weights, &groups, &lower, &upper, &linear})
+    std::erase_if(values->by_term, [&](const auto& entry) { return !layout.could_be_term(entry.first); });
+  if (matrix.empty()) matrix_terms.clear();
+}
+
+void TuningRequest::validate() const {
+  for (const double value : ridge) {
+    if (!(value >= 0 && value < 1e280)) refuse("--ridge must be finite and not negative, but has {}", value);
+  }
+  for (const double value : prior) {
+    if (!(std::abs(value) < 1e140)) refuse("--prior must be finite, but has {}", value);
+  }
+  if (strength && !(*strength >= 0 && *strength < infinity)) {
+    refuse("--strength must be finite and not negative, but is {}", *strength);
+  }
+  if (penalty == "custom" && !has_custom_map) refuse("a custom penalty is for the library only");
+  if (penalty && has_strength({.name = *penalty}) && !strength)
+    refuse("--penalty {} needs --strength", *penalty);
+}
+
+std::string TuningRequest::describe() const {
+  std::vector<std::string> parts;
+  const auto list = [&](std::string_view option, const std::vector<double>& values) {
+    if (!values.empty()) parts.push_back(fmt::format("{} {}", option, list_text(values)));
+  };
+  const auto flag = [&](std::string_view option, std::optional<bool> value) {
+    if (value) parts.push_back(fmt::format("--{}{}", *value ? "" : "no-", option));
+  };
+  const auto scalar = [&](std::string_view option, const auto& value) {
+    if (value) parts.push_back(fmt::format("{} {}", option, *value));
+  };
+  if (auto_ridge) parts.emplace_back("--ridge auto");
+  list("--ridge", ridge);
+  list("--prior", prior);
+  flag("penalize-intercept", penalize_intercept);
+  flag("standardize", standardize);
+  scalar("--penalty", penalty);
+  scalar("--strength", strength);
+  list("--penalty-weights", weights);
+  list("--groups", groups);
+  list("--penalty-matrix", matrix);
+  list("--lower", lower);
+  list("--upper", upper);
+  list("--linear", linear);
+  scalar("--tolerance", tolerance);
+  scalar("--max-iterations", max_iterations);
+  return join(parts, " ");
+}
+
+void TuningRequest::apply(Tuning& tuning, const Layout& layout) const {
+  validate();
+  if (auto_ridge || !ridge.empty()) tuning.auto_ridge = auto_ridge;
+  assign(tuning.ridge, ridge, layout, "--ridge", 0);
+  assign(tuning.prior, prior, layout, "--prior", 0);
+  tuning.penalize_intercept = penalize_intercept.value_or(tuning.penalize_intercept);
+  tuning.standardize = standardize.value_or(tuning.standardize);
+
+  if (penalty) {
+    tuning.penalty = *penalty;
+    tuning.strength = 1;
+    tuning.weights = tuning.groups = tuning.lower = tuning.upper = tuning.linear = {};
+    tuning.matrix.clear();
+  }
+  const bool shapes_a_penalty =
+      strength || !weights.empty() || !groups.empty() || !matrix.empty() || !lower.empty() || !upper.empty();
+  if (shapes_a_penalty && tuning.penalty == "none") {
+    refuse("--strength, --lower and the like need a --penalty to act on, such as l1 or bounds");
+  }
+  tuning.strength = strength.value_or(tuning.strength);
+  tuning.tolerance = tolerance.value_or(tuning.tolerance);
+  tuning.max_iterations = max_iterations.value_or(tuning.max_iterations);
+  assign(tuning.weights, weights, layout, "--penalty-weights", 1);
+  assign(tuning.groups, groups, layout, "--groups", groups.empty() ? 0 : std::ranges::min(groups) - 1);
+  assign(tuning.lower, lower, layout, "--lower", -infinity);
+  assign(tuning.upper, upper, layout, "--upper", infinity);
+  assign(tuning.linear, linear, layout, "--linear", 0);
+  if (!matrix.empty()) {
+    tuning.matrix = matrix;
+    tuning.matrix_terms = layout.terms();
+  }
+}
+
+}  // namespace fedric

@@ -1,0 +1,95 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "model/model.h"
+#include "node/readers/column_kind.h"
+#include "store/fields.h"
+#include "support/refuse.h"
+
+// What a site tells rank 0 in the clear.
+namespace fedric {
+
+/// A model that stands for the rows it was trained on.
+struct StandIn {
+  std::vector<Site> sites;
+  /// The relative error of its state.
+  double rounding = 0;
+};
+
+/// What a site tells of its shard before the sites agree on a basis.
+struct Survey {
+  std::vector<std::string> columns;
+  std::vector<ColumnKind> kinds;
+  std::optional<StandIn> stand_in;
+  /// The disclosure rules that it is under, and whether its policy asks for the company of other sites.
+  std::optional<Rules> rules;
+  bool needs_company = false;
+  /// Under the rules, a number that is equal for two shards on one host if they are one file.
+  std::uint64_t file = 0;
+  /// The job reads `site`, and that is a column of this shard, not its name.
+  bool has_site_column = false;
+};
+
+/// Which parts of Sums a pass fills, and a round adds up.
+struct SumShape {
+  /// The segment, with the rows at each level.
+  bool segment = true;
+  std::uint32_t values = 0;
+  /// The segment is a Gram matrix of rows, each of which is in one cell of a block. So the products of two
+  /// cells are zero, and those of a block with many need not travel.
+  bool of_rows = false;
+};
+
+/// What a site tells of one pass.
+struct Report {
+  /// Of the rows that the pass read. A count that is withheld is not set.
+  std::int64_t rows = 0;
+  std::optional<std::int64_t> dropped = 0;
+  std::uint64_t fingerprint = 0;
+  /// Their counts are 0 here: those travel under the masks.
+  LevelTable levels;
+  /// As Findings::figures.
+  std::vector<double> figures;
+  std::vector<std::string> notes;
+  /// In place of all that: a column whose kind the start of the shard belied, so that it must be surveyed in
+  /// full.
+  std::string doubted;
+  SumShape shape;
+
+  /// All of it, in words.
+  std::string text() const;
+};
+
+std::string levels_text(const LevelTable& levels);
+
+/// A value, or the reason that a site has none.
+template <typename Value>
+struct Outcome {
+  Value value;
+  std::optional<Fault> fault;
+  /// The kind of cause, which quotes nothing, and so may be kept in a model.
+  std::string reason;
+};
+
+void visit_fields(Is<Location> auto& m, auto&& f) {
+  visit_each(f, m.file, m.line, m.is_row, m.column, m.site);
+}
+void visit_fields(Is<Fault> auto& m, auto&& f) { visit_each(f, m.message, m.bad_input, m.location); }
+void visit_fields(Is<StandIn> auto& m, auto&& f) { visit_each(f, m.sites, m.rounding); }
+void visit_fields(Is<Survey> auto& m, auto&& f) {
+  visit_each(f, m.columns, m.kinds, m.stand_in, m.rules, m.needs_company, m.file, m.has_site_column);
+}
+void visit_fields(Is<SumShape> auto& m, auto&& f) {
+  visit_each(f, m.segment, m.values);
+  f(Field("", 2), m.of_rows);
+}
+void visit_fields(Is<Report> auto& m, auto&& f) {
+  visit_each(f, m.rows, m.dropped, m.fingerprint, m.levels, m.figures, m.notes, m.doubted, m.shape);
+}
+void visit_fields(Is<Outcome<Survey>> auto& m, auto&& f) { visit_each(f, m.value, m.fault, m.reason); }
+void visit_fields(Is<Outcome<Report>> auto& m, auto&& f) { visit_each(f, m.value, m.fault, m.reason); }
+
+}  // namespace fedric

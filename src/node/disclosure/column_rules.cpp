@@ -1,0 +1,82 @@
+#include "node/disclosure/column_rules.h"
+
+#include <algorithm>
+
+#include "node/disclosure/counts.h"
+#include "node/disclosure/refusal.h"
+
+namespace fedric {
+namespace {
+
+bool exposes(const Rules& rules, const ColumnSums::Cell& cell) {
+  const auto rows = static_cast<double>(cell.present);
+  if (cell.present == 0 || !cell.levels.empty()) return false;
+  if (rows < std::max(rules.min_rows_per_level, rules.min_rows_per_term)) return true;
+  if (cell.lowest == cell.highest) return 1 / rows > rules.max_leverage;
+  std::int64_t counted = 0, commonest = 0;
+  for (const auto& [value, times] : cell.values) {
+    counted += times;
+    commonest = std::max(commonest, times);
+  }
+  if (counted == cell.present && static_cast<double>(counted - commonest) < rules.min_rows_per_level)
+    return true;
+  const DoubleDouble mean = cell.sum / rows;
+  const double reach = std::max((cell.highest - mean).hi, (mean - cell.lowest).hi);
+  return !(1 / rows + reach * reach / (cell.squares - mean * cell.sum).hi <=
+           rules.max_leverage * (1 + 1e-12));
+}
+
+/// Throws Refusal if the levels of one column may not be named.
+void check_column(const std::optional<Rules>& rules, const Sums& whole, const std::string& column,
+                  const std::vector<std::string>& allowed) {
+  const auto levels = whole.levels.find(column);
+  if (levels == whole.levels.end()) return;
+  const Sums one{.levels = {*levels}, .rows = whole.rows};
+  if (rules) check_levels(*rules, one.levels);
+  check_identifiers(one, allowed);
+}
+
+}  // namespace
+
+ColumnSums cleared_columns(const std::optional<Rules>& rules, SiteRows& site, bool complete,
+                           const std::vector<std::string>& allowed, RowSketch* sketch) {
+  const Basis& basis = site.basis();
+  const std::size_t few = rules ? static_cast<std::size_t>(rules->min_rows_per_level) + 1 : 0;
+  ColumnSums sums = sum_columns(site, complete, few, sketch);
+  if (sums.whole.rows == 0) refuse("{} has no usable rows", site.source().label());
+  // The sums of the rows that are left out are the difference from a job without the condition.
+  const ColumnSums rest = rules && !site.measure().where.empty()
+                              ? sum_columns(*site.left_out(basis), complete, few, nullptr)
+                              : ColumnSums();
+  const std::string& by = basis.variables()[basis.classes().value()].name;
+  check_column(rules, sums.whole, by, allowed);
+  if (rest.whole.rows > 0 && static_cast<double>(rest.whole.rows) < rules->min_rows_per_level)
+    refuse_by("min_rows_per_level", "--where leaves out fewer than {} rows", rules->min_rows_per_level);
+
+  for (std::size_t v = 0; v < basis.inputs(); ++v) {
+    const Variable& variable = basis.variables()[v];
+    std::string cause;
+    try {
+      if (variable.role == Role::level) check_column(rules, sums.whole, variable.name, allowed);
+    } catch (const Refusal& refusal) {
+      cause = refusal.what();
+      sums.whole.levels.erase(variable.name);
+    }
+    // A group that was let through would give the other as the difference from a job without groups.
+    const auto is_exposed = [&](const auto& entry) {
+      const auto& [key, group] = entry;
+      return exposes(*rules, group.cells[v]) ||
+             (rest.groups.contains(key) && exposes(*rules, rest.groups.at(key).cells[v]));
+    };
+    if (cause.empty() && !(rules && std::ranges::any_of(sums.groups, is_exposed))) continue;
+    for (auto& [key, group] : sums.groups)
+      group.cells[v] = {.present = group.cells[v].present, .withheld = true};
+    sums.notes.push_back(
+        {fmt::format("it withholds '{}': {}", variable.name,
+                     cause.empty() ? "in some group, its sums would expose a few rows" : cause),
+         Note::of_no_rows});
+  }
+  return sums;
+}
+
+}  // namespace fedric

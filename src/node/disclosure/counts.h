@@ -1,0 +1,28 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "model/ledger/remainder.h"
+#include "model/sums.h"
+
+// The disclosure rules that need no rows. Each throws Refusal.
+namespace fedric {
+
+void check_levels(const Rules& rules, const LevelTable& levels);
+/// The same, and the rows for each term.
+void check_counts(const Rules& rules, const Basis& basis, const LevelTable& levels, std::int64_t rows);
+
+/// For a model in place of a shard, whose rows had to pass when it was trained.
+void check_stand_in(const Rules& rules, const Model& model);
+
+/// For what is left of a site once `gone`, at `share`, has entered the model. The rows that are left are not
+/// at hand, so this goes by the model's counts and moments.
+void check_remainder(const Rules& rules, const Basis& basis, const Remainder& before, const Sums& gone,
+                     const Share& share);
+
+/// For a text column whose levels nearly all have one row, unless it is in `allowed`. It holds under no rules
+/// too.
+void check_identifiers(const Sums& sums, const std::vector<std::string>& allowed);
+
+}  // namespace fedric

@@ -1,0 +1,205 @@
+#include "node/disclosure/row_rules.h"
+
+#include <algorithm>
+#include <numeric>
+
+#include "basis/syntax/syntax.h"
+#include "node/disclosure/counts.h"
+#include "node/disclosure/crossings.h"
+#include "node/disclosure/leverage.h"
+#include "node/disclosure/refusal.h"
+#include "node/rows/design_columns.h"
+#include "node/rows/row_hash.h"
+#include "support/text.h"
+
+namespace fedric {
+namespace {
+
+/// A basis whose terms are the columns that another reads, and those of `more`.
+Basis of_plain_columns(const Basis& basis, std::vector<Variable> more = {}) {
+  more.insert(more.begin(), basis.variables().begin(), basis.variables().end());
+  std::string formula = "C(1) ~ 1";
+  for (const Variable& column : underlying_columns(more)) {
+    if (basis.group() && basis.variables()[*basis.group()].only_groups &&
+        column == basis.variables()[*basis.group()])
+      continue;
+    const std::string name = text_of({.kind = Syntax::Kind::name, .text = column.name, .quoted = true});
+    formula += fmt::format(" + {}({})",
+                           column.role == Role::level  ? "C"
+                           : column.role == Role::time ? "seconds"
+                                                       : "",
+                           name);
+  }
+  return Basis({.formula = formula, .case_sensitive = basis.spec().case_sensitive});
+}
+
+/// `detail` is for the site's own log.
+[[noreturn]] void refuse_leverage(const Rules& rules, const std::string& detail) {
+  throw Refusal(
+      {fmt::format("refused by the rule max_leverage: a row has a leverage above {} among the columns, the "
+                   "responses and the values that the formula computes from them, which would expose it",
+                   rules.max_leverage)},
+      detail);
+}
+
+}  // namespace
+
+void add_to_sketch(RowSketch& sketch, const Basis& basis, const RowReader& reader, const Rows& rows) {
+  sketch.rows += static_cast<std::int64_t>(rows.count);
+  std::map<std::string, std::size_t> variables;
+  for (std::size_t v = 0; v < basis.variables().size(); ++v) {
+    // Only the file's own columns are alike in every job.
+    const Variable& variable = basis.variables()[v];
+    if (!variable.derived && !variable.only_groups && variable.name != site_column)
+      variables.try_emplace(fold(variable.name), v);
+  }
+  for (const auto& [name, v] : variables) {
+    // A number counts alike whether it is read as a level or not, and text whatever its case.
+    std::vector<double> of_level;
+    for (const RowReader::LevelName& level : reader.levels(v))
+      of_level.push_back(level_value(level.key).value_or(level_token(fold(level.key))));
+    RowSketch::Column& column = sketch.columns[name];
+    for (const double value : std::span(rows.variables[v], rows.count)) {
+      if (!std::isnan(value))
+        RowSketch::add(column, of_level.empty() ? value : of_level[static_cast<std::size_t>(value)]);
+    }
+  }
+}
+
+std::vector<Note> check_rows(const Rules& rules, SiteRows& site, RowSketch* sketch) {
+  const Measure& measure = site.measure();
+  const WidenedBasis wide =
+      widen(site.basis(), measure.linear_operator, measure.weight_column, site.weighted_by_expression());
+  const std::shared_ptr<const Sums> own = site.segment();
+  // Under --precision double, the segment has too few digits to tell an aliased column from a hidden row.
+  const bool serves = !wide.wider && site.precision() == Precision::extended;
+  const std::shared_ptr<const Sums> sums =
+      serves ? own : std::make_shared<const Sums>(site.segment_in(wide.basis));
+  const Layout layout(wide.basis, sums->levels);
+  const std::span spanning =
+      std::span(layout.keys()).first(layout.keys().size() - (wide.outputs.size() - wide.values));
+  Leverages leverages = [&] {
+    const Activity::Reading none(site.activity(), "");  // the factorisation is work, not a stalled shard
+    return Leverages(sums->segment.arranged(spanning), rules.max_leverage);
+  }();
+
+  SmallGroups groups(wide, rules.min_rows_per_level);
+  Crossings crossings(wide, groups);
+  std::vector<std::int64_t> nonzero(layout.keys().size());
+  std::optional<DesignColumns> design;
+  std::uint64_t fingerprint = 0;
+  site.for_each_batch(wide.basis, [&](const RowReader& reader, const Rows& rows) {
+    if (!design) design.emplace(layout, reader);
+    groups.add(rows);
+    crossings.add(rows);
+    if (sketch != nullptr) add_to_sketch(*sketch, wide.basis, reader, rows);
+    fingerprint = std::accumulate(rows.hashes, rows.hashes + rows.count, fingerprint);
+    if (!design->load(rows)) refuse_openly("its shard changed while it was being read");
+    const Columns columns = design->columns().first(spanning.size());
+    for (std::size_t k = 0; k < columns.size(); ++k) {
+      if (static_cast<double>(nonzero[k]) < rules.min_rows_per_level)
+        nonzero[k] +=
+            std::count_if(columns[k], columns[k] + rows.count, [](double value) { return value != 0; });
+    }
+    if (const auto row = leverages.first_above(columns, rows.weights, rows.count, site.threads()))
+      refuse_leverage(rules, reader.locate(*row).text() + " is that row");
+  });
+  if (fingerprint != sums->fingerprint || sums->rows != own->rows)
+    refuse_openly("its shard changed while it was being read");
+  if (!leverages.residuals_are_spread()) refuse_leverage(rules, "");
+
+  if (const auto finding = groups.finding()) refuse_by("min_rows_per_level", "{}", *finding);
+  if (const auto product = crossings.smallest_written_product();
+      product && product->rows == 1 && rules.min_rows_per_level > 1)
+    refuse_by("min_rows_per_level", "{} and {} are both nonzero in fewer than {} rows", product->first,
+              product->second, rules.min_rows_per_level);
+  for (std::size_t k = 0; k < nonzero.size() - wide.basis.responses().size(); ++k) {
+    if (nonzero[k] == 0 || static_cast<double>(nonzero[k]) >= rules.min_rows_per_level) continue;
+    refuse_by("min_rows_per_level", "a column of '{}' is nonzero in fewer than {} rows",
+              layout.describe_column(k), rules.min_rows_per_level);
+  }
+  const std::optional<Crossings::Cell> cell = crossings.smallest_cell();
+  if (cell && static_cast<double>(cell->rows) < rules.min_rows_per_cell) {
+    refuse_by("min_rows_per_cell", "where {} crosses {}, a cell has fewer than {} rows", cell->first,
+              cell->second, rules.min_rows_per_cell);
+  }
+  if (!cell || cell->rows > 1) return {};
+  return {{fmt::format(
+      "where {} crosses {}, a cell has one row, so a sum of products may hold values of that row alone; "
+      "min_rows_per_cell in the policy would refuse this",
+      cell->first, cell->second)}};
+}
+
+void check_summands(const Rules& rules, const Findings& findings) {
+  const Findings::Summands& summands = findings.summands.value();
+  Leverages leverages(findings.sums->segment.arranged(summands.keys), rules.max_leverage);
+  constexpr std::size_t batch = 512;
+  ColumnBuffer columns(summands.keys.size(), batch);
+  std::vector<double> weights;
+  const auto check = [&] {
+    if (leverages.first_above(columns.columns(), weights.data(), weights.size(), 1)) {
+      refuse_by("max_leverage", "{}, a row has a leverage above {}, which would expose it{}",
+                summands.circumstance, rules.max_leverage, summands.advice);
+    }
+    weights.clear();
+  };
+  summands.for_each([&](std::span<const double> row, double weight) {
+    for (std::size_t k = 0; k < summands.keys.size(); ++k) columns[k][weights.size()] = row[k];
+    weights.push_back(weight);
+    if (weights.size() == batch) check();
+  });
+  check();
+}
+
+void check_passed_over(const Rules& rules, SiteRows& site) {
+  const std::vector<Variable>& variables = site.basis().variables();
+  const auto is_band = [](const Variable& variable) {
+    return variable.derived && variable.role == Role::level;
+  };
+  const bool weighs = site.weighted_by_expression();
+  if (site.segment()->dropped == 0 || (!weighs && std::ranges::none_of(variables, is_band))) return;
+  Measure measure = site.measure();
+  const Basis plain = of_plain_columns(
+      site.basis(), weighs ? Derivation::weight(std::exchange(measure.weight_column, "")).value().inputs()
+                           : std::vector<Variable>());
+  std::int64_t rows = -site.segment()->rows;
+  site.aimed_at(plain, measure)->for_each_batch(plain, [&](const RowReader&, const Rows& batch) {
+    rows += static_cast<std::int64_t>(batch.count);
+  });
+  const auto terms = static_cast<double>(Layout(site.basis(), site.segment()->levels).terms().size());
+  const double least = std::max(rules.min_rows_per_level, rules.min_rows_per_term * terms);
+  if (rows > 0 && static_cast<double>(rows) < least) {
+    refuse_by("min_rows_per_term",
+              "a weight of 0, or a value outside the breaks of cut(), leaves out fewer than {} rows. A job "
+              "that kept them would give their sums as a difference",
+              least);
+  }
+}
+
+void check_left_out(const Rules& rules, const SiteRows& site) {
+  const auto check = [&](const Basis& basis) {
+    const std::unique_ptr<SiteRows> rest = site.left_out(basis);
+    rest->hold(std::make_shared<const Sums>(rest->segment_in(basis)));
+    if (rest->segment()->rows == 0) return;
+    check_counts(rules, basis, rest->segment()->levels, rest->segment()->rows);
+    check_rows(rules, *rest, nullptr);
+  };
+  try {
+    try {
+      check(site.basis());
+    } catch (const Refusal&) {
+      throw;
+    } catch (const InputError&) {
+      // The condition may be there to keep out rows that the formula cannot take, such as log(0).
+      check(of_plain_columns(site.basis()));
+    }
+  } catch (const Refusal& refusal) {
+    throw Refusal(
+        {fmt::format(
+            "the rows that --where leaves out are {}. A job without it would give their sums as a difference",
+            refusal.what())},
+        refusal.detail());
+  }
+}
+
+}  // namespace fedric

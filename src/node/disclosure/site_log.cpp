@@ -1,0 +1,39 @@
+#include "node/disclosure/site_log.h"
+
+#include <fcntl.h>
+#include <unistd.h>
+
+#include <cstdlib>
+#include <filesystem>
+
+#include <fmt/format.h>
+
+#include "model/ledger/ledger.h"
+#include "support/files.h"
+#include "support/text.h"
+
+namespace fedric {
+
+SiteLog::SiteLog(std::string path) : path_(std::move(path)), told_("the log that its policy names") {
+  if (!path_.empty()) return;
+  const char *const state = std::getenv("XDG_STATE_HOME"), *const home = std::getenv("HOME");
+  if (state != nullptr && *state == '/') {
+    path_ = std::string(state) + "/fedric/site.log";
+    told_ = "$XDG_STATE_HOME/fedric/site.log on its host";
+  } else if (home != nullptr && *home == '/') {
+    path_ = std::string(home) + "/.local/state/fedric/site.log";
+    told_ = "~/.local/state/fedric/site.log on its host";
+  }
+}
+
+std::string SiteLog::keep(const std::string& site, const std::string& text) const {
+  std::error_code ignored;
+  std::filesystem::create_directories(std::filesystem::path(path_).parent_path(), ignored);
+  const Descriptor file(open(path_.c_str(), O_WRONLY | O_APPEND | O_CREAT | O_CLOEXEC | O_NONBLOCK, 0600));
+  const std::string line = fmt::format("{} site {}: {}\n", time_stamp(), printable(site), printable(text));
+  if (file.valid() && write(file.get(), line.data(), line.size()) == std::ssize(line))
+    return "the details are in " + told_;
+  return "it cannot write its log, so to see the details its owner must run the job with --dry-run";
+}
+
+}  // namespace fedric

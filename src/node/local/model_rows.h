@@ -1,0 +1,57 @@
+#pragma once
+
+#include <functional>
+#include <string>
+#include <vector>
+
+#include "model/statistics/extrapolation.h"
+#include "model/statistics/prediction.h"
+#include "node/activity.h"
+#include "node/local/predict.h"
+#include "node/rows/design_columns.h"
+#include "node/rows/design_row.h"
+
+namespace fedric {
+
+/// A file's rows in the terms of a model, for work that gives a line for each.
+class ModelRows {
+ public:
+  /// `weights_known` is as in Extrapolation. With `forms`, which must outlive this, it finds each row's
+  /// leverage.
+  ModelRows(const Model& model, const Source& source, const PredictOptions& options,
+            RowReader::Purpose purpose, bool weights_known, const InverseForms* forms = nullptr);
+
+  /// Has `fill` write the line of each row that has its inputs; the others get NaN. Throws InputError for a
+  /// level that the model lacks.
+  using Fill = std::function<void(const Rows& rows, std::size_t row, std::span<double> line)>;
+  void write(const std::vector<std::string>& header, const Fill& fill, Activity& activity,
+             const LineSink& sink);
+
+  /// Of the row that is being filled.
+  const DesignRow& design() const { return design_; }
+  const std::string& level_key(const Rows& rows, std::size_t variable, std::size_t row) const {
+    return reader_.levels(variable)[static_cast<std::size_t>(rows.variables[variable][row])].key;
+  }
+  Location locate(std::size_t row) const { return reader_.locate(row); }
+  std::optional<double> leverage(std::size_t row) const {
+    return forms_ != nullptr ? std::optional(leverages_[row]) : std::nullopt;
+  }
+  void check_leverage(std::span<const double> phi, std::size_t row, double weight);
+
+  /// What the user should know about the rows.
+  std::vector<std::string> notes() const;
+
+ private:
+  const Model& model_;
+  Layout layout_;
+  std::unique_ptr<Table> table_;
+  RowReader reader_;
+  DesignRow design_;
+  Extrapolation extrapolation_;
+  std::string first_far_;
+  const InverseForms* forms_;
+  std::size_t threads_;
+  std::vector<double> leverages_;
+};
+
+}  // namespace fedric

@@ -1,0 +1,111 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "node/activity.h"
+#include "node/answers.h"
+#include "node/note.h"
+#include "node/options.h"
+#include "node/passes/pass.h"
+
+namespace fedric {
+
+class Gate;
+
+struct SplitOptions {
+  enum class Method { random, order, dirichlet };
+
+  /// A site for each value of this column; or, if it is empty, `sites` of them by `method`.
+  std::string by;
+  std::size_t sites = 0;
+  Method method = Method::random;
+  /// Each class, or each tenth of the rows in order of the first response, is shared among the sites by a
+  /// Dirichlet(α) draw.
+  double alpha = 0.5;
+  std::uint64_t seed = 1;
+  /// The share of each site's rows to hold out. A site always keeps one row to train on.
+  double holdout = 0.2;
+};
+
+/// The used columns of one file, in memory, split into the sites of a simulated federation.
+class Population {
+ public:
+  enum class Part { all, train, test };
+  struct Dealt {
+    std::string name;
+    /// `all` has the incomplete rows too, and the others do not.
+    std::vector<std::size_t> all, train, test;
+  };
+
+  /// Opens the file behind its gate. `brief`, `options` and `activity` must outlive this.
+  Population(const Shard& shard, const Brief& brief, const Measure& measure, const NodeOptions& options,
+             Activity& activity);
+  ~Population();
+
+  /// The policy that the file is under, if any.
+  const std::optional<Policy>& policy() const;
+  /// The kinds of the `doubted` columns come from all their cells.
+  Survey survey(const std::vector<std::string>& doubted);
+  /// Reads the file to its end, and splits it. The same options give the same split on every rank. Returns
+  /// "", or else a column whose kind the start of the file belied, so that it must be surveyed in full.
+  std::string split(const Basis& basis, const SplitOptions& options);
+
+  /// Splits the rows that have been read, anew.
+  void deal(const Basis& basis, const SplitOptions& options);
+
+  const std::vector<Dealt>& sites() const { return sites_; }
+  const std::vector<std::string>& notes() const { return notes_; }
+  std::int64_t value_bytes() const;
+
+  /// Part of the sites [first, last).
+  std::shared_ptr<const Source> source(Part part, std::size_t first, std::size_t last) const;
+  /// The segment of those rows, pooled.
+  Sums pooled(const Basis& basis, Part part, std::size_t first, std::size_t last) const;
+  /// The sums of a pass over them, as one site of this weight.
+  Sums pooled(const Basis& basis, const PassRequest& pass, double weight, Part part, std::size_t first,
+              std::size_t last) const;
+  /// Writes each site's used columns to FOLDER/NAME.csv.
+  void write_shards(const std::string& folder) const;
+
+ private:
+  struct Column {
+    Variable variable;
+    std::vector<double> values;
+    std::vector<std::string> levels;
+    /// Its place in the file.
+    std::size_t place = 0;
+  };
+
+  class PartSource;
+
+  void load(Table& table, const std::vector<Variable>& variables);
+
+  /// A group goes where its first row is. Throws InputError if that would move a row that may not.
+  void keep_groups_whole(const Basis& basis, const Variable& group, bool may_move,
+                         const std::vector<bool>& complete);
+  void add_site_column();
+  /// Also gives each such row's value in the first column that the responses read.
+  std::vector<bool> complete_rows(const Basis& basis, std::vector<double>& response) const;
+  void split_by_column(const Basis& basis, const std::vector<bool>& complete);
+  void split_evenly(const SplitOptions& options, const std::vector<bool>& complete,
+                    const std::vector<double>& response, bool has_classes);
+
+  std::string file_;
+  const Brief& brief_;
+  Measure measure_;
+  Activity& activity_;
+  std::unique_ptr<Gate> gate_;
+  /// Those that the formula uses, and then any that the split does.
+  std::vector<Column> columns_;
+  std::size_t used_ = 0, rows_ = 0;
+  std::vector<Dealt> sites_;
+  /// As the gate lets them out, and before that.
+  std::vector<std::string> notes_;
+  std::vector<Note> raw_notes_;
+};
+
+}  // namespace fedric

@@ -1,0 +1,105 @@
+#include "node/local/predict.h"
+
+#include <algorithm>
+
+#include "basis/derivation.h"
+#include "model/statistics/scores.h"
+#include "node/local/model_rows.h"
+#include "node/passes/fitting/group_sums.h"
+#include "support/text.h"
+
+namespace fedric {
+
+namespace {
+
+double observed(const Model& model, const DesignRow& design, std::size_t response) {
+  const std::span<const double> y = design.y();
+  if (!model.is_generalised()) return y[response] + design.offset();
+  return y.size() > 1 ? y[0] / (y[0] + y[1]) : y[0];
+}
+
+}  // namespace
+
+bool knows_weights(const Model& model, const Measure& measure) {
+  return !measure.weight_column.empty() ||
+         std::ranges::all_of(model.ledger.sites, [](const Site& site) { return site.weight_column.empty(); });
+}
+
+std::map<std::string, double> group_effects(const Model& model, const Shard& shard, const Measure& measure,
+                                            double weight, Activity& activity) {
+  const NodeOptions options;
+  SiteRows site(shard, options, activity);
+  site.aim(model.basis, measure);
+  if (!knows_levels(model.levels, *site.segment()))
+    refuse("{} has a level that the model has never seen", site.source().label());
+  const Layout layout = model.layout();
+  GroupSums found = sum_groups(site, layout, layout.keys().size());
+  if (found.groups.empty())
+    found.groups[level_key(model.basis, level_label(site.measure().site))].sums = found.of_site;
+  const WideVector theta = model.estimates.responses.front().theta();
+  const double ratio = weight * model.iteration.value().variance_ratio;
+  std::map<std::string, double> effects;
+  for (const auto& [key, group] : found.groups) {
+    DoubleDouble residual = group.sums[group.sums.size() - 1];
+    for (std::size_t k = 0; k < theta.size(); ++k)
+      residual -= theta[k] * group.sums[layout.model_columns()[k]];
+    effects[key] = ratio * residual.hi / (1 + ratio * group.sums.hi[0]);
+  }
+  return effects;
+}
+
+std::vector<std::string> predict_rows(const Model& given, const Source& source, const PredictOptions& options,
+                                      Activity& activity, const LineSink& sink) {
+  std::optional<Model> grouped = options.effects ? std::optional(given) : std::nullopt;
+  if (grouped) grouped->basis = given.basis.reading_groups();
+  const Model& model = grouped ? *grouped : given;
+  Predictor predictor(model, options.interval, options.as_link);
+  const auto measures_alike = [&](const Site& site) {
+    return site.linear_operator == options.measure.linear_operator;
+  };
+  ModelRows file(
+      model, source, options, options.residuals ? RowReader::Purpose::compare : RowReader::Purpose::predict,
+      knows_weights(model, options.measure) && std::ranges::all_of(model.ledger.sites, measures_alike),
+      predictor.leverages());
+  std::vector<std::string> header = predictor.header();
+  for (const std::string& response : options.residuals ? model.responses() : std::vector<std::string>())
+    header.push_back(response + "_residual");
+  const std::size_t group = model.basis.group().value_or(0);
+  if (options.effects) header.push_back(model.basis.variables()[group].name + "_effect");
+  if (const auto classes = model.basis.classes(); classes && model.classifies()) {
+    const Layout layout = model.layout();
+    std::vector<std::string> labels;
+    for (const auto& [key, label] : layout.levels(*classes)) labels.push_back(label);
+    sink.labels(labels);
+  }
+
+  std::size_t weightless = 0, strangers = 0;
+  const auto fill = [&](const Rows& rows, std::size_t row, std::span<double> line) {
+    const double own = rows.weights != nullptr ? rows.weights[row] : 1;
+    weightless += own > 0 ? 0 : 1;
+    double offset = file.design().offset();
+    if (options.effects) {
+      const auto effect = options.effects->find(file.level_key(rows, group, row));
+      strangers += effect == options.effects->end() ? 1 : 0;
+      offset += line.back() = effect == options.effects->end() ? 0 : effect->second;
+    }
+    const std::vector<double>& fitted =
+        predictor.at(file.design().phi(), options.weight * own, offset, file.leverage(row));
+    std::ranges::copy(fitted, line.begin());
+    for (std::size_t k = 0; options.residuals && k < model.estimates.responses.size(); ++k)
+      line[fitted.size() + k] = observed(model, file.design(), k) - fitted[k];
+    file.check_leverage(file.design().phi(), row, own);
+  };
+  file.write(header, fill, activity, sink);
+
+  std::vector<std::string> notes = file.notes();
+  if (strangers > 0)
+    notes.push_back(fmt::format("the effect is 0 for {} whose group is not among those of --effects",
+                                counted(strangers, "row")));
+  if (weightless > 0 && !model.is_generalised())
+    notes.push_back(fmt::format("there is no prediction interval for {} without a weight above 0",
+                                counted(weightless, "row")));
+  return notes;
+}
+
+}  // namespace fedric

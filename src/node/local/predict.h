@@ -1,0 +1,44 @@
+#pragma once
+
+#include <map>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "model/statistics/prediction.h"
+#include "node/activity.h"
+#include "node/options.h"
+#include "node/sources/source.h"
+
+namespace fedric {
+
+struct PredictOptions {
+  /// What to predict, and which column weighs the rows in their prediction intervals.
+  Measure measure;
+  /// Multiplies each row's weight, as a site's does.
+  double weight = 1;
+  /// The coverage of the intervals, if any are wanted.
+  std::optional<double> interval;
+  ReadOptions read;
+  /// Adds each response less its prediction.
+  bool residuals = false;
+  /// As in Predictor.
+  bool as_link = false;
+  /// For a random intercept: the effect of each group, by its key. Any other has none.
+  std::optional<std::map<std::string, double>> effects;
+  std::size_t threads = 1;
+};
+
+/// Whether rows that are read so have weights like those of the model's own.
+bool knows_weights(const Model& model, const Measure& measure);
+
+/// The best linear predictions of the groups' effects, from a site's own rows. They stay on this machine.
+std::map<std::string, double> group_effects(const Model& model, const Shard& shard, const Measure& measure,
+                                            double weight, Activity& activity);
+
+/// Gives `sink` a line for each row of `source`, as Predictor has it. The lines stay on this machine. Returns
+/// what the user should know about the rows.
+std::vector<std::string> predict_rows(const Model& model, const Source& source, const PredictOptions& options,
+                                      Activity& activity, const LineSink& sink);
+
+}  // namespace fedric

@@ -1,0 +1,75 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "core/gram/gram.h"
+#include "model/privacy/noise.h"
+#include "node/disclosure/policy.h"
+#include "node/sources/source.h"
+
+namespace fedric {
+
+/// One site's rows, as a job names them.
+struct Shard {
+  std::string name;
+  std::string path;
+  ReadOptions read;
+  /// If its rank offered it: its place among that rank's own shards.
+  std::optional<std::uint32_t> own;
+  /// Where the rows are, if that is not the file at `path`. It does not travel.
+  std::shared_ptr<const Source> source;
+};
+
+/// What a job tells each site before it asks for anything. The site then holds the job to it.
+struct Brief {
+  std::string command;
+  BasisSpec spec;
+  /// Whether `spec` is complete, or the sites have yet to settle '.' and the columns of text.
+  bool settled = false;
+  /// The kinds of the passes that it may run.
+  std::vector<std::string> passes;
+  /// Under differential privacy. The spec then has public bounds.
+  std::optional<Noise> noise;
+};
+
+struct NodeOptions {
+  std::size_t threads = 1;
+  Precision precision = Precision::extended;
+  /// The job's, from --private or --policy. A site's own files tighten it.
+  std::optional<Policy> policy;
+  /// False for sites that are parts of a file whose own policy has been found already.
+  bool finds_policies = true;
+  /// The option that would send this site's state unmasked, if any; no policy allows one.
+  std::string unmasked_by;
+  /// Text columns that are not identifiers, however many levels they have.
+  std::vector<std::string> many_levels;
+  /// The caller holds every site's rows, so there is nobody to hide identifiers from or to warn of exposure.
+  bool holds_all_rows = false;
+  /// The job is this one process.
+  bool alone = false;
+  std::string checkpoint_folder;
+  double checkpoint_interval = 10;
+  /// In a study, the site's owner runs this process and sends on no error. The rules are then always on, and
+  /// the shard's reader options are the site's own.
+  struct Owner {
+    /// For a policy that names none.
+    std::string journal;
+    /// Takes the notes that must stay at the site.
+    std::function<void(const std::string&)> tell;
+  };
+  std::optional<Owner> owner;
+  /// For a dry run: takes each site's account of what it would release, a line at a time.
+  std::function<void(const std::string&)> preview;
+};
+
+void visit_fields(Is<Shard> auto& m, auto&& f) { visit_each(f, m.name, m.path, m.read, m.own); }
+void visit_fields(Is<Brief> auto& m, auto&& f) {
+  visit_each(f, m.command, m.spec, m.settled, m.passes);
+  f(Field("", 2), m.noise);
+}
+
+}  // namespace fedric

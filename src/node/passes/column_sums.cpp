@@ -1,0 +1,62 @@
+#include "node/passes/column_sums.h"
+
+#include <numeric>
+
+#include "node/disclosure/row_rules.h"
+#include "node/passes/site_rows.h"
+
+namespace fedric {
+namespace {
+
+void add_number(ColumnSums::Cell& cell, double value, std::size_t few) {
+  cell.sum += value;
+  cell.squares += two_product(value, value);
+  cell.lowest = std::min(cell.lowest, value);
+  cell.highest = std::max(cell.highest, value);
+  if (cell.values.size() <= few) ++cell.values[value];
+}
+
+}  // namespace
+
+ColumnSums sum_columns(SiteRows& site, bool complete, std::size_t few, RowSketch* sketch) {
+  const Basis& basis = site.basis();
+  const std::vector<Variable>& variables = basis.variables();
+  if (!basis.classes()) fail("rank 0 asked for a summary without its groups");
+  const std::size_t by = *basis.classes();
+  ColumnSums sums;
+  std::vector<Extremes> extremes(basis.inputs());
+  const auto add = [&](const RowReader& reader, const Rows& rows) {
+    const auto level_of = [&](std::size_t v, double code) -> const std::string& {
+      const auto& [key, label] = reader.levels(v)[static_cast<std::size_t>(code)];
+      ++sums.whole.levels[variables[v].name].try_emplace(key, Level{label}).first->second.rows;
+      return key;
+    };
+    for (std::size_t r = 0; r < rows.count; ++r) {
+      ColumnSums::Group& group = sums.groups[level_of(by, rows.variables[by][r])];
+      ++group.rows;
+      group.cells.resize(basis.inputs());
+      for (std::size_t v = 0; v < basis.inputs(); ++v) {
+        const double value = rows.variables[v][r];
+        if (std::isnan(value)) continue;
+        ++group.cells[v].present;
+        if (variables[v].role == Role::level) {
+          ++group.cells[v].levels[level_of(v, value)];
+        } else {
+          add_number(group.cells[v], value, few);
+          extremes[v].add(&value, 1);
+        }
+      }
+    }
+    sums.whole.rows += static_cast<std::int64_t>(rows.count);
+    sums.whole.fingerprint = std::accumulate(rows.hashes, rows.hashes + rows.count, sums.whole.fingerprint);
+    if (sketch != nullptr) add_to_sketch(*sketch, basis, reader, rows);
+  };
+  sums.whole.dropped =
+      site.for_each_batch(basis, add, complete ? RowReader::Purpose::learn : RowReader::Purpose::describe);
+  for (std::size_t v = 0; v < extremes.size(); ++v) {
+    if (auto note = extremes[v].sentinel(variables[v].name)) sums.notes.push_back(std::move(*note));
+  }
+  return sums;
+}
+
+}  // namespace fedric

@@ -1,0 +1,45 @@
+#pragma once
+
+#include <cmath>
+#include <map>
+#include <string>
+#include <vector>
+
+#include "model/sums.h"
+#include "node/note.h"
+
+namespace fedric {
+
+class SiteRows;
+
+/// A site's rows summed column by column, so that a value that is missing in one column costs no other its
+/// row. The basis gives the columns as its inputs, and the groups as its classes.
+struct ColumnSums {
+  struct Cell {
+    std::int64_t present = 0;
+    DoubleDouble sum, squares;
+    double lowest = HUGE_VAL, highest = -HUGE_VAL;
+    /// The rows with each of the first few values, and with each level, by its key.
+    std::map<double, std::int64_t> values;
+    std::map<std::string, std::int64_t> levels;
+    bool withheld = false;
+  };
+  struct Group {
+    std::int64_t rows = 0;
+    std::vector<Cell> cells;
+  };
+
+  /// By the key of their level.
+  std::map<std::string, Group> groups;
+  /// The levels, the rows and the fingerprint.
+  Sums whole;
+  std::vector<Note> notes;
+};
+
+class RowSketch;
+
+/// Reads the rows, or only the `complete` ones. It keeps `few` values of a cell, and fills `sketch` unless
+/// that is null.
+ColumnSums sum_columns(SiteRows& site, bool complete, std::size_t few, RowSketch* sketch);
+
+}  // namespace fedric

@@ -1,0 +1,154 @@
+#include "node/passes/scan.h"
+
+#include <algorithm>
+#include <atomic>
+#include <chrono>
+#include <cmath>
+#include <deque>
+#include <numeric>
+#include <thread>
+#include <utility>
+
+#include "support/refuse.h"
+
+namespace fedric {
+namespace {
+
+using Clock = std::chrono::steady_clock;
+
+/// One thread's share of the work.
+class Lane {
+ public:
+  Lane(Table& table, const Basis& basis, const Measure& measure, const TallyMaker& make_tally)
+      : reader(table, basis, measure, RowReader::Purpose::learn),
+        variables_(basis.variables()),
+        tally_(make_tally(reader)),
+        extremes_(variables_.size()) {}
+
+  void add(const Rows& rows) {
+    if (rows.count == 0) return;
+    tally_->add(rows);
+    rows_ += static_cast<std::int64_t>(rows.count);
+    fingerprint_ = std::accumulate(rows.hashes, rows.hashes + rows.count, fingerprint_);
+    for (std::size_t v = 0; v < variables_.size(); ++v) {
+      if (variables_[v].role == Role::number) extremes_[v].add(rows.variables[v], rows.count);
+    }
+  }
+
+  void drain_into(Progress& progress) {
+    tally_->drain_into(progress.sums);
+    progress.sums.rows += std::exchange(rows_, 0);
+    progress.sums.fingerprint += std::exchange(fingerprint_, 0);
+    progress.sums.dropped += reader.dropped() - std::exchange(dropped_before_, reader.dropped());
+    progress.extremes.resize(extremes_.size());
+    for (std::size_t v = 0; v < extremes_.size(); ++v)
+      progress.extremes[v].add(std::exchange(extremes_[v], {}));
+  }
+
+  RowReader reader;
+  std::exception_ptr error;
+
+ private:
+  const std::vector<Variable>& variables_;
+  std::unique_ptr<Tally> tally_;
+  std::vector<Extremes> extremes_;
+  std::int64_t rows_ = 0, dropped_before_ = 0;
+  std::uint64_t fingerprint_ = 0;
+};
+
+/// Notes each column in which two spellings became one level.
+void note_spellings(const Basis& basis, const std::deque<Lane>& lanes, std::vector<Note>& notes) {
+  for (std::size_t v = 0; v < basis.variables().size(); ++v) {
+    std::map<std::string, std::string> labels;
+    bool merged = false;
+    for (const Lane& lane : lanes) {
+      for (const auto& [key, label] : lane.reader.levels(v)) {
+        merged = merged || labels.try_emplace(key, label).first->second != label;
+      }
+    }
+    if (!merged) continue;
+    notes.push_back(
+        {fmt::format("levels of '{}' that differ only in case count as one; train with --case-sensitive to "
+                     "keep them apart",
+                     basis.variables()[v].name)});
+  }
+}
+
+}  // namespace
+
+void note_comparisons(std::span<const RowReader* const> readers, std::vector<Note>& notes) {
+  std::map<std::string, bool> met;
+  for (const RowReader* reader : readers) {
+    for (const auto& [comparison, holds] : reader->comparisons()) met[comparison] = met[comparison] || holds;
+  }
+  for (const auto& [comparison, holds] : met) {
+    if (!holds) notes.push_back({fmt::format("no row has {}; check how this site spells it", comparison)});
+  }
+}
+
+Progress scan(Table& table, const Basis& basis, const Measure& measure, const TallyMaker& make_tally,
+              const ScanOptions& options, Activity& activity, Progress progress) {
+  std::deque<Lane> lanes;
+  RowReader::select(table, basis, measure, RowReader::Purpose::learn);
+  if (progress.position > 0) table.seek(progress.position);
+  lanes.emplace_back(table, basis, measure, make_tally);
+  const std::vector<Note> notes_before = progress.notes;
+  const bool resumed = progress.position > 0;
+
+  while (!progress.finished) {
+    const Clock::time_point start = Clock::now();
+    std::atomic<bool> paused = false;
+    const auto pause = [&] {
+      paused = true;
+      table.pause(true);
+    };
+    // Returns whether it stopped at `most` batches, with more to come.
+    const auto run = [&](Lane& lane, std::size_t most) {
+      try {
+        for (; most > 0; --most) {
+          const Rows* const rows = lane.reader.next();
+          if (rows == nullptr) return false;
+          lane.add(*rows);
+          activity.tick(lane.reader.batch_rows());
+          if (options.save && Clock::now() - start > std::chrono::duration<double>(options.save_interval))
+            pause();
+        }
+        return true;
+      } catch (...) {
+        lane.error = std::current_exception();
+        pause();
+        return false;
+      }
+    };
+
+    table.pause(false);
+    // A small shard is done before more threads would pay.
+    if (run(lanes.front(), 2)) {
+      while (lanes.size() < options.threads) lanes.emplace_back(table, basis, measure, make_tally);
+      std::vector<std::jthread> threads;
+      for (std::size_t k = 1; k < lanes.size(); ++k) threads.emplace_back(run, std::ref(lanes[k]), SIZE_MAX);
+      run(lanes.front(), SIZE_MAX);
+    }
+
+    for (Lane& lane : lanes) {
+      if (lane.error) std::rethrow_exception(lane.error);
+      lane.drain_into(progress);
+    }
+    progress.position = table.position();
+    progress.finished = !paused;
+    progress.notes.clear();
+    for (std::string& text : table.notes()) progress.notes.push_back({std::move(text)});
+    note_spellings(basis, lanes, progress.notes);
+    std::vector<const RowReader*> readers;
+    readers.reserve(lanes.size());
+    for (const Lane& lane : lanes) readers.push_back(&lane.reader);
+    if (progress.finished && !resumed) note_comparisons(readers, progress.notes);
+    for (const Note& note : notes_before) {
+      if (std::ranges::count(progress.notes, note) == 0) progress.notes.push_back(note);
+    }
+    if (options.save) options.save(progress);
+  }
+  return progress;
+}
+
+}  // namespace fedric

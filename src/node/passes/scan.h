@@ -1,0 +1,38 @@
+#pragma once
+
+#include <functional>
+#include <vector>
+
+#include "node/activity.h"
+#include "node/rows/extremes.h"
+#include "node/rows/tally.h"
+
+namespace fedric {
+
+/// How far a scan of a shard has come.
+struct Progress {
+  Sums sums;
+  /// For each variable of the basis.
+  std::vector<Extremes> extremes;
+  /// As Table::position.
+  std::uint64_t position = 0;
+  bool finished = false;
+  /// What the reader and the levels gave cause to say.
+  std::vector<Note> notes;
+};
+
+struct ScanOptions {
+  std::size_t threads = 1;
+  /// If set, called with the progress so far about every `save_interval` seconds, and at the end.
+  std::function<void(const Progress&)> save;
+  double save_interval = 10;
+};
+
+/// Notes each comparison with a text that none of these readers has met, which may be a slip.
+void note_comparisons(std::span<const RowReader* const> readers, std::vector<Note>& notes);
+
+/// Reads `table` from `progress` to its end, with a tally for each thread, and returns the finished progress.
+Progress scan(Table& table, const Basis& basis, const Measure& measure, const TallyMaker& make_tally,
+              const ScanOptions& options, Activity& activity, Progress progress = {});
+
+}  // namespace fedric

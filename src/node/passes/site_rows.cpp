@@ -1,0 +1,299 @@
+#include "node/passes/site_rows.h"
+
+#include <algorithm>
+#include <filesystem>
+
+#include "basis/evaluator.h"
+#include "model/statistics/scales.h"
+#include "node/disclosure/refusal.h"
+#include "node/passes/checkpoint.h"
+#include "node/passes/gram_pass.h"
+#include "node/passes/stand_in.h"
+#include "node/passes/text_columns.h"
+#include "node/passes/whiten.h"
+#include "node/readers/column_index.h"
+#include "node/rows/accumulator.h"
+#include "node/rows/spool.h"
+#include "node/sources/bundle.h"
+#include "support/text.h"
+
+namespace fedric {
+
+SiteRows::SiteRows(const Shard& shard, const NodeOptions& options, Activity& activity)
+    : shard_(shard), options_(options), activity_(activity) {
+  if (!shard_.source) shard_.source = file_source(shard.path);
+}
+
+const Model* SiteRows::stand_in() {
+  if (!stand_in_) stand_in_ = source().stand_in();
+  if (*stand_in_ && (*stand_in_)->privacy)
+    refuse_openly(
+        "a differentially private model cannot stand in for rows, since its sums are not theirs; use add to "
+        "give it more sites");
+  if (*stand_in_ && (*stand_in_)->is_generalised())
+    refuse_openly("a generalised model cannot stand in for its rows; give the shards themselves");
+  return stand_in_->get();
+}
+
+void SiteRows::guard(ReadOptions read) {
+  shard_.read = std::move(read);
+  guarded_ = true;
+}
+
+std::unique_ptr<Table> SiteRows::open(const std::vector<std::string>& expected) {
+  if (waiting_) return std::move(waiting_);
+  if (is_pipe_)
+    refuse_openly("{} is {}, but this job must read it twice; save it to a file", source().label(),
+                  source().path().empty() ? "a stream" : "a pipe");
+  const auto still_wanted = [this] { return !activity_.cancelled(); };
+  std::unique_ptr<Table> table =
+      source().open(shard_.read, {.quote_cells = !guarded_,
+                                  .on_read = [this] { activity_.tick(); },
+                                  .on_wait = still_wanted,
+                                  .expected = guarded_ ? std::vector<std::string>() : expected,
+                                  .lenient = lenient});
+  is_pipe_ = !table->rereadable();
+  return table;
+}
+
+Survey SiteRows::survey(const std::vector<std::string>& needed, bool all_columns,
+                        const std::vector<std::string>& doubted) {
+  if (const Model* const model = stand_in()) return survey_model(*model);
+  std::unique_ptr<Table> table = open(needed);
+  const std::vector<std::string>& columns = table->columns();
+  columns_ = columns;
+  std::vector<Variable> variables;
+  for (const std::string& name : needed) {
+    if (name != site_column || find_column(columns, name)) variables.push_back({name});
+  }
+  std::vector<std::size_t> places;
+  try {
+    places = readers::match_columns(source().label(), columns, variables, !guarded_);
+  } catch (const InputError& error) {
+    // Without the file's names, the message holds only what the job itself has said.
+    if (guarded_) throw Refusal(Fault::of(error));
+    throw;
+  }
+
+  // The job's own spelling tells nothing of the site's.
+  std::vector<std::string> names = all_columns ? columns : std::vector<std::string>(columns.size());
+  for (std::size_t k = 0; k < variables.size(); ++k) names[places[k]] = variables[k].name;
+  Survey survey;
+  for (std::size_t k = 0; k < names.size(); ++k) {
+    if (names[k].empty()) continue;
+    survey.columns.push_back(names[k]);
+    survey.kinds.push_back(find_column(doubted, names[k]) ? table->whole_kind(k) : table->kind(k));
+    told_kinds_[fold(names[k])] = survey.kinds.back();
+    if (table->declares_levels(k)) declared_levels_.insert(fold(names[k]));
+  }
+  survey.has_site_column = has_column(std::string(site_column)) && find_column(needed, site_column);
+  if (variables.size() < needed.size()) {
+    survey.columns.emplace_back(site_column);
+    survey.kinds.push_back(ColumnKind::text);
+    declared_levels_.emplace(site_column);
+  }
+  if (is_pipe_) waiting_ = std::move(table);
+  return survey;
+}
+
+bool SiteRows::turns_out_text(const InputError& error) {
+  const std::string column = error.column();
+  const auto told = told_kinds_.find(fold(column));
+  if (is_pipe_ || error.line() == 0 || told == told_kinds_.end() || told->second == ColumnKind::text)
+    return false;
+  const BasisSpec& spec = basis().spec();
+  if (!find_column(needs_of(spec).bare, column) && !find_column(spec.dot, column)) return false;
+  const std::unique_ptr<Table> table = open(column_names(basis()));
+  const std::optional<std::size_t> place = find_column(table->columns(), column);
+  return place && table->whole_kind(*place) == ColumnKind::text;
+}
+
+void SiteRows::check_text_columns(const Sums& rows) {
+  for (const std::string& column : basis().spec().text_columns) {
+    if (!declared_levels_.contains(fold(column))) check_text_column(column, rows, source().label());
+  }
+}
+
+std::vector<std::string> SiteRows::columns_of(const Measure& measure) const {
+  return measure_columns(measure, weighs_by_expression(measure, columns_));
+}
+
+bool SiteRows::weighted_by_expression() const { return weighs_by_expression(measure_, columns_); }
+
+bool SiteRows::aim(const Basis& basis, Measure measure) {
+  if (measure.site.empty()) measure.site = shard_.name;
+  if (basis_ && &basis_->expansion() == &basis.expansion() && measure_ == measure) return false;
+  basis_ = basis;
+  measure_ = std::move(measure);
+  segment_.reset();
+  column_sums.reset();
+  notes_.clear();
+  extremes_.clear();
+  scales_.reset();
+  return true;
+}
+
+std::unique_ptr<Table> SiteRows::open_rows(const Basis& basis, RowReader::Purpose purpose) {
+  const auto needed = [&](const Table& table) {
+    return RowReader::deriver(table, basis, measure_, purpose).columns();
+  };
+  if (spool_ && spool_->has(needed(*spool_->table()))) return spool_->table();
+  std::unique_ptr<Table> table = open(column_names(basis));
+  if (!keeps_values || !table->is_parsed()) return table;
+  const Spool::Opener reopen = [this, expected = column_names(basis)] { return open(expected); };
+  spool_.reset();
+  spool_ = std::make_shared<const Spool>(*table, needed(*table), source().label(),
+                                         is_pipe_ ? nullptr : reopen, options_.threads, activity_);
+  return spool_->table();
+}
+
+Progress SiteRows::run_scan(const PassRequest& pass, const Basis& basis, const TallyMaker& make_tally) {
+  ScanOptions options{.threads = options_.threads, .save_interval = options_.checkpoint_interval};
+  Progress progress;
+  std::vector<Note> notes;
+  std::optional<Checkpoint> checkpoint;
+  const bool saves = !options_.checkpoint_folder.empty() && !pass.kind.empty();
+  if (saves && std::filesystem::is_regular_file(source().path())) {
+    checkpoint.emplace(
+        options_.checkpoint_folder, source().path(), pass.kind,
+        to_bytes(pass.body, shard_.read, guarded_, basis.spec(), measure_, options_.precision));
+    progress = checkpoint->load(notes).value_or(Progress());
+    options.save = [&](const Progress& so_far) { checkpoint->save(so_far); };
+  } else if (saves) {
+    notes.push_back({"only a regular file can have a checkpoint", Note::of_no_rows});
+  }
+  if (!progress.finished) {
+    // A checkpoint's position is one in the file itself.
+    progress =
+        fedric::scan(*(checkpoint ? open(column_names(basis)) : open_rows(basis, RowReader::Purpose::learn)),
+                     basis, measure_, make_tally, options, activity_, std::move(progress));
+    activity_.tick();  // a pipe that was given up on has only seemed to end
+  }
+  progress.notes.insert(progress.notes.begin(), notes.begin(), notes.end());
+  return progress;
+}
+
+Sums SiteRows::scan(const PassRequest& pass, const TallyMaker& make_tally) {
+  if (const Bundle* const bundle = source().bundle())
+    return bundle->run(basis(), pass, {.measure = measure_}).second;
+  return run_scan(pass, basis(), make_tally).sums;
+}
+
+TallyMaker SiteRows::accumulators(const Basis& basis, Precision precision) const {
+  return [this, basis, precision](const RowReader& reader) {
+    return std::make_unique<Accumulator>(basis, measure_, precision, reader);
+  };
+}
+
+Sums SiteRows::read_segment() {
+  Progress progress =
+      run_scan({std::string(GramPass::kind)}, basis(), accumulators(basis(), options_.precision));
+  Sums& sums = progress.sums;
+  if (sums.rows == 0 && !measure_.where.empty())
+    refuse("{} has no usable rows where {}", source().label(), measure_.where);
+  if (sums.rows == 0 && sums.dropped == 0) refuse("{} has no usable rows: it is empty", source().label());
+  if (sums.rows == 0) {
+    refuse("{} has no usable rows: each of its {} lacks a value that the formula uses{}", source().label(),
+           counted(static_cast<std::size_t>(sums.dropped), "row"),
+           measure_.weight_column.empty() ? "" : ", or has weight 0");
+  }
+  if (!source().path().empty()) check_text_columns(sums);
+  if (const Covariance* const covariance = source().covariance()) whiten(*this, *covariance, sums);
+  extremes_ = std::move(progress.extremes);
+  for (std::size_t v = 0; v < extremes_.size(); ++v) {
+    if (auto note = extremes_[v].sentinel(basis().variables()[v].name))
+      progress.notes.push_back(std::move(*note));
+  }
+  // Reading the same rows again has nothing new to say.
+  if (!scales_) notes_ = std::move(progress.notes);
+  return std::move(sums);
+}
+
+std::shared_ptr<const Sums> SiteRows::segment() {
+  if (!segment_)
+    hold(std::make_shared<const Sums>(stand_in() != nullptr ? sums_of_model(*stand_in(), basis())
+                                                            : read_segment()));
+  return segment_;
+}
+
+void SiteRows::hold(std::shared_ptr<const Sums> segment) {
+  segment_ = std::move(segment);
+  scales_ = column_scales(basis(), segment_->segment.keys(), segment_->segment.segment());
+}
+
+Sums SiteRows::segment_in(const Basis& basis) {
+  return run_scan({}, basis, accumulators(basis, Precision::extended)).sums;
+}
+
+std::size_t SiteRows::held_bytes() const {
+  const std::size_t own = segment_ && !is_pipe_ ? segment_->segment.segment().packed().size() : 0;
+  return (own + (stand_in_ && *stand_in_ ? (*stand_in_)->state.packed().size() : 0)) * sizeof(DoubleDouble);
+}
+
+void SiteRows::drop_held() {
+  if (!is_pipe_) segment_.reset();
+  if (stand_in_ && *stand_in_) stand_in_.reset();
+}
+
+std::int64_t SiteRows::for_each_batch(const Basis& basis,
+                                      const std::function<void(const RowReader&, const Rows&)>& visit,
+                                      RowReader::Purpose purpose) {
+  const std::unique_ptr<Table> table = open_rows(basis, purpose);
+  RowReader::select(*table, basis, measure_, purpose);
+  RowReader reader(*table, basis, measure_, purpose);
+  while (const Rows* const rows = reader.next()) {
+    activity_.tick();
+    if (rows->count > 0) visit(reader, *rows);
+  }
+  if (scales_ || measure_.left_out) return reader.dropped();
+  notes_.clear();
+  for (std::string& text : table->notes()) notes_.push_back({std::move(text)});
+  note_comparisons(std::array{&std::as_const(reader)}, notes_);
+  return reader.dropped();
+}
+
+std::unique_ptr<SiteRows> SiteRows::aimed_at(const Basis& basis, const Measure& measure) const {
+  auto other = std::make_unique<SiteRows>(shard_, options_, activity_);
+  other->guarded_ = guarded_;
+  other->lenient = lenient;
+  other->columns_ = columns_;
+  other->aim(basis, measure);
+  return other;
+}
+
+std::unique_ptr<SiteRows> SiteRows::left_out(const Basis& basis) const {
+  Measure measure = measure_;
+  measure.left_out = true;
+  return aimed_at(basis, measure);
+}
+
+void SiteRows::for_each_row(const Layout& layout,
+                            const std::function<void(const DesignRow&, double)>& visit) {
+  std::optional<DesignRow> design;
+  for_each_batch(layout.basis(), [&](const RowReader& reader, const Rows& rows) {
+    if (!design) design.emplace(layout, reader);
+    for (std::size_t r = 0; r < rows.count; ++r) {
+      if (design->load(rows, r)) refuse("{} changed while it was being read", source().label());
+      try {
+        visit(*design, rows.weights != nullptr ? rows.weights[r] : 1);
+      } catch (const InputError& error) {
+        refuse_at(reader.locate(r), "{}", error.what());
+      }
+      activity_.tick(1);
+    }
+  });
+}
+
+const std::map<std::string, double>& SiteRows::scales() {
+  if (!scales_) segment();
+  return *scales_;
+}
+
+bool SiteRows::fits_boolean(const std::string& column) const {
+  const std::vector<Variable>& variables = basis().variables();
+  const auto place =
+      static_cast<std::size_t>(std::ranges::find(variables, Variable{column}) - variables.begin());
+  return place >= extremes_.size() || extremes_[place].fits_boolean();
+}
+
+}  // namespace fedric

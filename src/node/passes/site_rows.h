@@ -1,0 +1,140 @@
+#pragma once
+
+#include <map>
+#include <memory>
+#include <optional>
+#include <set>
+#include <string>
+#include <vector>
+
+#include "node/answers.h"
+#include "node/options.h"
+#include "node/passes/column_sums.h"
+#include "node/passes/pass.h"
+#include "node/passes/scan.h"
+#include "node/rows/design_row.h"
+
+namespace fedric {
+
+class Spool;
+
+/// One site's rows, as passes see them. It is the only code that opens a site's source in a job.
+class SiteRows {
+ public:
+  /// `options` and `activity` must outlive this.
+  SiteRows(const Shard& shard, const NodeOptions& options, Activity& activity);
+
+  const Shard& shard() const { return shard_; }
+  const Source& source() const { return *shard_.source; }
+  Activity& activity() const { return activity_; }
+  std::size_t threads() const { return options_.threads; }
+  Precision precision() const { return options_.precision; }
+  /// Null unless a model stands in for the rows.
+  const Model* stand_in();
+
+  /// For a site under the rules: reads with these options, lets no formula steer the search for the header,
+  /// and quotes no cell.
+  void guard(ReadOptions read);
+  bool is_guarded() const { return guarded_; }
+  /// The table, from its start. A pipe gives it once.
+  std::unique_ptr<Table> open(const std::vector<std::string>& expected);
+
+  /// Throws InputError if a `needed` column is missing. Tells of the others only if `all_columns`. The kinds
+  /// of the `doubted` columns come from all their cells, and the others' from the start of the shard.
+  Survey survey(const std::vector<std::string>& needed, bool all_columns,
+                const std::vector<std::string>& doubted);
+  /// Whether `error` is about a word in a column that could be categorical, and that is text by all its cells
+  /// though the survey did not call it so.
+  bool turns_out_text(const InputError& error);
+  /// Throws InputError for a column that was taken for text, if the levels of `rows` are mostly numbers.
+  void check_text_columns(const Sums& rows);
+
+  /// Sets how the rows become terms and responses, for all that follows. Returns whether that is new.
+  bool aim(const Basis& basis, Measure measure);
+  const Basis& basis() const { return *basis_; }
+  const Measure& measure() const { return measure_; }
+
+  /// After the survey: the columns that a measure reads here.
+  std::vector<std::string> columns_of(const Measure& measure) const;
+  bool has_column(const std::string& name) const { return find_column(columns_, name).has_value(); }
+  bool weighted_by_expression() const;
+  /// The same shard, aimed otherwise.
+  std::unique_ptr<SiteRows> aimed_at(const Basis& basis, const Measure& measure) const;
+  /// The rows that the measure's condition leaves out, aimed at `basis`.
+  std::unique_ptr<SiteRows> left_out(const Basis& basis) const;
+
+  /// Whether there are rows, and they can be read again.
+  bool can_scan() { return (!is_pipe_ || keeps_values) && stand_in() == nullptr; }
+  /// The fewest rows that a figure in the clear may be about. The gate raises it.
+  std::int64_t least_group = 5;
+  /// The fewest that may make up a masked sum. The gate raises it.
+  std::int64_t least_cluster = 1;
+  /// Whether the job has many rounds, so that text should be parsed only once.
+  bool keeps_values = false;
+  /// As in ReadContext.
+  bool lenient = false;
+
+  /// What the gate has let through, for a pass that goes column by column.
+  std::optional<ColumnSums> column_sums;
+
+  /// Runs tallies over the rows, on the rank's threads, with a checkpoint that belongs to `pass`.
+  Sums scan(const PassRequest& pass, const TallyMaker& make_tally);
+  /// The same, with what the reader had to say.
+  Progress scan_noting(const PassRequest& pass, const TallyMaker& make_tally) {
+    return run_scan(pass, basis(), make_tally);
+  }
+  /// The same with no checkpoint, for a pass whose job keeps its own.
+  Sums scan(const TallyMaker& make_tally) { return run_scan({}, basis(), make_tally).sums; }
+  /// The segment of the rows at weight 1, or the state of a stand-in. It is kept until `drop_held`.
+  std::shared_ptr<const Sums> segment();
+  /// Takes a segment that was summed elsewhere as the site's own.
+  void hold(std::shared_ptr<const Sums> segment);
+  /// The same in another basis, to all digits, and with no checkpoint.
+  Sums segment_in(const Basis& basis);
+  /// The segment and the stand-in, unless they came from a pipe, which cannot give them again.
+  std::size_t held_bytes() const;
+  void drop_held();
+
+  /// Visit the rows in order, on this thread: a batch at a time, or each written out in a layout, with its
+  /// weight. The first returns the rows that were dropped.
+  std::int64_t for_each_batch(const Basis& basis,
+                              const std::function<void(const RowReader&, const Rows&)>& visit,
+                              RowReader::Purpose purpose = RowReader::Purpose::learn);
+  void for_each_row(const Layout& layout, const std::function<void(const DesignRow&, double)>& visit);
+
+  // What `segment` found on its way.
+  const std::vector<Note>& notes() const { return notes_; }
+  /// The root mean square of each column that is in the state as it stands.
+  const std::map<std::string, double>& scales();
+  /// Whether a numeric column lies from 0 to 1, or is not known not to.
+  bool fits_boolean(const std::string& column) const;
+
+ private:
+  std::unique_ptr<Table> open_rows(const Basis& basis, RowReader::Purpose purpose);
+  Progress run_scan(const PassRequest& pass, const Basis& basis, const TallyMaker& make_tally);
+  TallyMaker accumulators(const Basis& basis, Precision precision) const;
+  Sums read_segment();
+
+  Shard shard_;
+  const NodeOptions& options_;
+  Activity& activity_;
+  bool guarded_ = false;
+  std::optional<std::shared_ptr<const Model>> stand_in_;
+  /// A pipe cannot be opened twice, so its table waits here between the survey and the first pass.
+  bool is_pipe_ = false;
+  std::unique_ptr<Table> waiting_;
+  std::shared_ptr<const Spool> spool_;
+  std::vector<std::string> columns_;
+  std::map<std::string, ColumnKind> told_kinds_;
+  /// The folded names of the columns that the file itself calls categories.
+  std::set<std::string> declared_levels_;
+
+  std::optional<Basis> basis_;
+  Measure measure_;
+  std::shared_ptr<const Sums> segment_;
+  std::vector<Note> notes_;
+  std::vector<Extremes> extremes_;
+  std::optional<std::map<std::string, double>> scales_;
+};
+
+}  // namespace fedric

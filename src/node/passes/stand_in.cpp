@@ -1,0 +1,54 @@
+#include "node/passes/stand_in.h"
+
+#include <algorithm>
+
+#include "node/disclosure/refusal.h"
+
+namespace fedric {
+
+Survey survey_model(const Model& model) {
+  Survey survey{.stand_in = StandIn{model.ledger.sites}};
+  const BasisSpec& spec = model.basis.spec();
+  survey.columns = spec.dot;
+  for (const std::string& column : needs_of(spec).columns) {
+    if (std::ranges::count(survey.columns, column) == 0) survey.columns.push_back(column);
+  }
+  for (const std::string& column : survey.columns) {
+    survey.kinds.push_back(std::ranges::count(spec.text_columns, column) > 0 ? ColumnKind::text
+                                                                             : ColumnKind::number);
+  }
+  for (std::size_t k = 0; k < model.state.size(); ++k) {
+    const double squares = model.state(k, k).hi;
+    if (squares > model.roundoff[k])
+      survey.stand_in->rounding = std::max(survey.stand_in->rounding, model.roundoff[k] / squares);
+  }
+  return survey;
+}
+
+Sums sums_of_model(const Model& model, const Basis& basis) {
+  const auto sorted_keys = [&](const Basis& of) {
+    std::vector<std::string> keys = Layout(of, model.levels).keys();
+    std::ranges::sort(keys);
+    return keys;
+  };
+  const BasisSpec &own = model.basis.spec(), &wanted = basis.spec();
+  if (sorted_keys(model.basis) != sorted_keys(basis) ||
+      model.basis.blocks().size() != basis.blocks().size()) {
+    refuse_openly("this model cannot stand in for its rows: its formula, {}, does not give the terms of {}",
+                  own.formula,
+                  own.formula == wanted.formula ? "the other sites, whose columns differ in name or kind"
+                                                : wanted.formula);
+  }
+  if (own.networks != wanted.networks)
+    refuse_openly("this model cannot stand in for its rows: it has another network");
+  if (own.case_sensitive != wanted.case_sensitive) {
+    refuse_openly("this model cannot stand in for its rows: it differs in --case-sensitive");
+  }
+  return {.segment = model.named_state(),
+          .levels = model.levels,
+          .values = model.log_weights ? WideVector(std::array{*model.log_weights}) : WideVector(),
+          .rows = model.ledger.rows(),
+          .fingerprint = fingerprint_of(model.ledger.sites)};
+}
+
+}  // namespace fedric

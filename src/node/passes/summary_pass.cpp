@@ -1,0 +1,42 @@
+#include "node/passes/summary_pass.h"
+
+#include "node/passes/site_rows.h"
+
+namespace fedric {
+
+std::vector<std::pair<std::string, std::string>> ordered_levels(const Basis& basis, const LevelTable& levels,
+                                                                std::size_t variable) {
+  const auto own = levels.find(basis.variables()[variable].name);
+  if (own == levels.end()) return {};
+  return Layout(basis, {*own}).levels(variable);
+}
+
+Findings SummaryPass::run(SiteRows& site, const Task&) const {
+  const Basis& basis = site.basis();
+  const ColumnSums& own = site.column_sums.value();
+  const auto sums = std::make_shared<Sums>(own.whole);
+  std::vector<std::vector<std::pair<std::string, std::string>>> order;
+  while (order.size() < basis.variables().size())
+    order.push_back(ordered_levels(basis, levels, order.size()));
+  const auto append = [&](DoubleDouble value) { sums->values.append(value); };
+  const ColumnSums::Group empty{.cells = std::vector<ColumnSums::Cell>(basis.inputs())};
+  for (const auto& [name, label] : order[basis.classes().value()]) {
+    const ColumnSums::Group& group = own.groups.contains(name) ? own.groups.at(name) : empty;
+    append(static_cast<double>(group.rows));
+    for (std::size_t v = 0; v < basis.inputs(); ++v) {
+      const ColumnSums::Cell& cell = group.cells[v];
+      append(static_cast<double>(cell.present));
+      append(cell.withheld ? 1 : 0);
+      if (basis.variables()[v].role != Role::level) {
+        append(cell.sum);
+        append(cell.squares);
+        continue;
+      }
+      for (const auto& level : order[v])
+        append(cell.levels.contains(level.first) ? static_cast<double>(cell.levels.at(level.first)) : 0);
+    }
+  }
+  return {sums, {}, own.notes};
+}
+
+}  // namespace fedric

@@ -1,0 +1,109 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <map>
+#include <memory>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "node/readers/array/coding.h"
+#include "node/readers/text/input.h"
+
+namespace fedric::readers {
+
+/// How one value is stored.
+struct Element {
+  enum class Type {
+    real,
+    integer,
+    natural,
+    boolean,
+    instant,  ///< NumPy's datetime64: a count of ticks since 1970
+    text,     ///< bytes, padded with zeros
+    utf32,
+    pointer,  ///< a C string that HDF5 allocated
+    index,    ///< an integer that points into `texts`, or -1 for a missing value
+  };
+
+  Type type = Type::real;
+  std::size_t size = sizeof(double);
+  /// True if the byte order is not this machine's.
+  bool swapped = false;
+  /// An instant is ticks * seconds_per_tick / ticks_per_second.
+  double seconds_per_tick = 1, ticks_per_second = 1;
+  /// The names of an enumeration's values.
+  std::shared_ptr<const std::map<double, std::string>> labels;
+  std::shared_ptr<const std::vector<std::string>> texts;
+
+  bool is_text() const {
+    return type == Type::text || type == Type::utf32 || type == Type::pointer || type == Type::index;
+  }
+  bool is_native_double() const { return type == Type::real && size == sizeof(double) && !swapped; }
+};
+
+/// Sets the ticks of an instant from NumPy's name for them, such as "ns". False for any that is not known.
+bool set_time_unit(std::string_view unit, Element& element);
+/// Converts `out.size()` values that lie `stride` bytes apart.
+void read_numbers(const Element& element, const char* bytes, std::size_t stride, std::span<double> out);
+/// Throws BadCell for a code that has no text.
+std::string read_text(const Element& element, const char* bytes);
+/// The value nearest to `value` that a real element can hold, so that --na -999.9 matches in single
+/// precision.
+double as_stored(const Element& element, double value);
+
+/// The bytes of an array's rows. Any thread may read them.
+class Storage {
+ public:
+  virtual ~Storage() = default;
+
+  /// Copies `count` rows of one lane, from row `first`.
+  virtual void read(std::size_t lane, std::uint64_t first, std::size_t count, char* out) const = 0;
+  /// Frees what the pointers in the result of `read` point to.
+  virtual void release(std::size_t /*count*/, char* /*bytes*/) const {}
+  /// True if small reads cost no more than large ones.
+  virtual bool direct() const { return false; }
+};
+
+/// A column of an array: the element at `offset` in each row of one lane.
+struct Field {
+  std::string name;
+  Element element;
+  std::size_t lane = 0, offset = 0;
+  /// Null if the values mean what they say.
+  std::shared_ptr<const Coding> coding;
+  /// Columns are listed by this, and then in the order of their arrays.
+  std::size_t place = 0;
+};
+
+/// As `read_text`, but empty for the text that marks a missing value.
+std::string read_cell(const Field& field, const char* bytes);
+
+/// Columns that are stored together. An array in row order has one lane, whose rows hold all the columns. One
+/// in column order has a lane for each column.
+struct Array {
+  std::uint64_t rows = 0;
+  std::size_t row_bytes = 0;
+  std::vector<Field> fields;
+  /// Throws InputError if any of the data is absent. Called only for an array that is used.
+  std::function<std::unique_ptr<Storage>()> open;
+  /// Tells apart the named dimensions that rows run along. 0 if there is none.
+  std::uint64_t dimension = 0;
+};
+
+/// A column that is an error only if it is selected.
+Array faulty_column(const std::string& file, const std::string& name, const std::string& cause);
+
+/// Adds the columns of a matrix whose elements are adjacent: `name` if `width` is 1, or else name[0],
+/// name[1], ...
+void add_matrix(const std::string& file, Array& array, const Field& first, std::uint64_t width,
+                bool by_column);
+
+/// Storage for an array whose lanes follow one another in a file from `offset`. Checks that the file holds
+/// them.
+std::unique_ptr<Storage> file_storage(const std::shared_ptr<File>& file, std::uint64_t offset,
+                                      std::uint64_t rows, std::size_t row_bytes, std::size_t lanes);
+
+}  // namespace fedric::readers

@@ -1,0 +1,75 @@
+#pragma once
+
+#include <atomic>
+#include <deque>
+#include <memory>
+#include <utility>
+#include <vector>
+
+#include "node/readers/array/array.h"
+#include "node/readers/cells/cells.h"
+
+namespace fedric::readers {
+
+/// Rows are read in pieces of about this size, which are still in the second-level cache when they are
+/// converted.
+inline constexpr std::size_t piece_bytes = std::size_t{384} << 10;
+
+/// Room for the bytes of some rows, aligned for SIMD, which frees any strings that they point to.
+class Piece {
+ public:
+  Piece() = default;
+  Piece(const Piece&) = delete;
+  Piece& operator=(const Piece&) = delete;
+  ~Piece() { release(); }
+
+  void read(const Storage& storage, std::size_t row_bytes, std::size_t lane, std::uint64_t first,
+            std::size_t count) {
+    release();
+    room_.reserve(1, count * row_bytes / sizeof(double) + 1);
+    storage.read(lane, first, count, bytes());
+    storage_ = &storage;
+    count_ = count;
+  }
+
+  void release() {
+    if (storage_ != nullptr) std::exchange(storage_, nullptr)->release(count_, bytes());
+  }
+
+  char* bytes() { return reinterpret_cast<char*>(room_[0]); }
+  const double* doubles() { return room_[0]; }
+
+ private:
+  ColumnBuffer room_;
+  const Storage* storage_ = nullptr;
+  std::size_t count_ = 0;
+};
+
+/// The selected columns that one read serves.
+struct Lane {
+  const Array* array = nullptr;
+  const Storage* storage = nullptr;
+  std::size_t index = 0;
+  std::vector<std::size_t> selected;
+  /// True for rows of native doubles, most of which are wanted and none twice.
+  bool dense = false;
+};
+
+/// What the cursors of one table of arrays share. It must outlive them.
+struct ArrayScan {
+  const std::string& file;
+  const CellRules& rules;
+  std::function<void()> on_read;
+  bool quote_cells = true;
+  std::deque<SelectedColumn> selected;
+  /// The field of each of `selected`.
+  std::vector<const Field*> fields;
+  std::vector<Lane> lanes;
+  std::uint64_t rows = 0;
+  std::atomic<std::uint64_t> next_row = 0;
+  std::atomic<bool> paused = false;
+};
+
+std::unique_ptr<Cursor> array_cursor(ArrayScan& scan);
+
+}  // namespace fedric::readers

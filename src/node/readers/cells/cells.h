@@ -1,0 +1,149 @@
+#pragma once
+
+#include <atomic>
+#include <functional>
+#include <limits>
+#include <mutex>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+#include <unordered_map>
+#include <vector>
+
+#include "node/readers/cells/numbers.h"
+#include "node/readers/cells/quantities.h"
+#include "node/readers/notes.h"
+#include "node/readers/table.h"
+
+namespace fedric::readers {
+
+inline constexpr double missing = std::numeric_limits<double>::quiet_NaN();
+
+/// What is wrong with one cell. The reader that catches it adds the file, the line and the column.
+struct BadCell {
+  std::string cause;
+};
+
+template <typename... Args>
+[[noreturn]] void reject(fmt::format_string<Args...> cause, Args&&... args) {
+  throw BadCell{fmt::format(cause, std::forward<Args>(args)...)};
+}
+
+/// How the cells of one file are read. Its cursors share it.
+class CellRules {
+ public:
+  CellRules(const ReadOptions& options, const ReadContext& context, Notes& notes);
+
+  /// `cell` trimmed, in UTF-8, and with no NUL at its end. The result may point into `room`.
+  std::string_view clean(std::string_view cell, std::string& room) const;
+  /// For a clean cell. A level must match a marker's case, since "Na" is a level where "NA" is not,
+  /// and --keep-level applies only to levels.
+  bool is_missing(std::string_view cell, bool any_case) const;
+  bool is_missing(double value) const;
+  ColumnKind classify(std::span<const std::string> cells) const;
+  /// The cell in quotes for a message, or "the cell" if contents must stay out of messages.
+  std::string show(std::string_view cell) const;
+  bool quote_cells() const { return quote_cells_; }
+  /// Throws InputError for a row that cannot be read. A lenient table only notes the first, and `place` is
+  /// called for that.
+  void fault(const std::function<Location()>& place, std::string_view cause) const;
+  /// True if --encoding says UTF-8, so that other bytes are an error.
+  bool strict_utf8() const { return strict_utf8_; }
+
+  Notes& notes;
+  /// The numbers among the --na markers.
+  std::vector<double> missing_values;
+  /// From --decimal, and the first letter of --date-order. 0 if not given.
+  char decimal = '\0', date_order = '\0';
+  /// The decimal mark that most of the start of the file uses, or 0 if it has no fractions.
+  char usual_mark = '\0';
+  /// True for the files of countries that write 1.234 for a thousand and more.
+  bool semicolons = false;
+  bool exact_levels = false;
+  /// As in ReadContext. Without --decimal, `decimal` is then a point that is only assumed.
+  bool lenient = false, assumes_point = false;
+
+ private:
+  std::vector<std::string> markers_, kept_levels_;
+  bool quote_cells_, strict_utf8_;
+  mutable std::atomic<bool> noted_fault_ = false;
+};
+
+/// Calls its argument on a column's cells in order, until that returns true. With `whole` false, or for a
+/// pipe, it covers only the start of the file.
+using CellScan = std::function<void(bool whole, const std::function<bool(std::string_view)>&)>;
+
+/// The first cells of a column of levels to spell one value: one read as that number, and one kept as text.
+struct Spellings {
+  std::string as_number, as_text;
+};
+
+/// A selected column, and what its cells have proved about it so far. Its cursors share it.
+struct SelectedColumn {
+  Variable variable;
+  std::function<ColumnKind()> kind;
+  CellScan scan_cells;
+  std::atomic<char> mark = '\0', date_order = '\0';
+  /// 'c' if cells such as 10.11.12 are times on a clock, 'd' if they are dates, and 0 until that is known.
+  std::atomic<char> dotted = '\0';
+
+  /// Guards what follows.
+  std::mutex mutex;
+  /// The unit of the numbers at the start of the file, and in all of it. Empty for none; unset until needed.
+  std::optional<std::string> first_unit, whole_unit;
+  std::unordered_map<double, Spellings> spellings;
+  bool noted_merged = false, noted_apart = false;
+};
+
+/// Turns one column's cells into doubles for one cursor. Throws BadCell.
+class CellDecoder {
+ public:
+  CellDecoder(const CellRules& rules, SelectedColumn& column) : rules_(&rules), column_(&column) {}
+
+  double decode(std::string_view cell);
+  /// The value of a word or level that `decode` has seen in exactly this spelling, or null.
+  const double* recall(std::string_view cell) const {
+    const auto entry = known_.find(cell);
+    return entry == known_.end() ? nullptr : &entry->second;
+  }
+  /// True if the column starts with numbers that have a unit, so that one without is an error.
+  bool has_unit() {
+    return !rules_->lenient && !(first_unit_ != nullptr ? *first_unit_ : first_unit()).empty();
+  }
+  double level_of(double number);
+  const std::vector<std::string>& levels() const { return levels_; }
+
+ private:
+  struct Hash : std::hash<std::string_view> {
+    using is_transparent = void;
+  };
+  using Values = std::unordered_map<std::string, double, Hash, std::equal_to<>>;
+
+  double number(std::string_view cell, const NumberReadings& readings);
+  double plain(std::string_view cell, const NumberReadings& readings);
+  double amount(std::string_view cell, const Amount& amount);
+  const std::string& first_unit();
+  const std::string& whole_unit();
+  char settle_mark(std::string_view cell);
+  double word(std::string_view cell) const;
+  double by_itself(std::string_view cell) const;
+  double time(std::string_view cell);
+  bool has_dotted_clock();
+  double level(std::string_view cell);
+  void compare_spellings(std::string_view cell, double value, bool as_number);
+  double index_of(std::string_view level);
+
+  const CellRules* rules_;
+  SelectedColumn* column_;
+  Values known_, indices_;
+  std::unordered_map<double, double> numbered_;
+  /// The same for small whole numbers, with NaN for one not yet met.
+  std::vector<double> counted_;
+  std::vector<std::string> levels_;
+  std::string room_;
+  const std::string* first_unit_ = nullptr;
+  bool noted_ = false, noted_unit_ = false;
+};
+
+}  // namespace fedric::readers

@@ -1,0 +1,33 @@
+#pragma once
+
+#include <optional>
+#include <string_view>
+
+namespace fedric::readers {
+
+/// What a cell means, in the seconds of Role::time, under each order of day and month. The two are the same
+/// for ISO 8601, for a named month and for a time of day.
+struct TimeReadings {
+  std::optional<double> day_first, month_first;
+  /// Set only for a date with a two-digit year, whose every reading needs --date-order.
+  std::optional<double> year_first;
+  bool short_year = false;
+  /// The time of day of a cell such as 14.30.00, which may be a date as well.
+  std::optional<double> dotted_clock;
+
+  bool any() const { return has_ordinary() || dotted_clock; }
+  bool has_ordinary() const { return day_first || month_first || year_first; }
+  /// 'd' or 'm' if this cell proves which comes first in its column, or 0.
+  char proves() const {
+    return short_year || day_first.has_value() == month_first.has_value() ? '\0' : day_first ? 'd' : 'm';
+  }
+  std::optional<double> under(char first) const {
+    if (first == 'y') return short_year ? year_first : day_first == month_first ? day_first : std::nullopt;
+    return first == 'd' ? day_first : month_first;
+  }
+};
+
+/// Reads a trimmed cell.
+TimeReadings read_time(std::string_view cell);
+
+}  // namespace fedric::readers

@@ -1,0 +1,124 @@
+#include "node/readers/hdf5/cf_time.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <array>
+#include <charconv>
+#include <chrono>
+
+#include "node/readers/cells/numbers.h"
+#include "node/readers/instants.h"
+#include "support/text.h"
+
+namespace fedric::readers {
+namespace {
+
+namespace chrono = std::chrono;
+
+bool set_unit(std::string_view name, Clock& clock) {
+  struct Unit {
+    std::array<std::string_view, 3> names;
+    double seconds, ticks;
+  };
+  constexpr std::array<Unit, 8> units{{{{"week"}, 604800, 1},
+                                       {{"day", "d"}, 86400, 1},
+                                       {{"hour", "hr", "h"}, 3600, 1},
+                                       {{"minute", "min"}, 60, 1},
+                                       {{"second", "sec", "s"}, 1, 1},
+                                       {{"millisecond", "msec", "ms"}, 1, 1e3},
+                                       {{"microsecond", "usec", "us"}, 1, 1e6},
+                                       {{"nanosecond", "nsec", "ns"}, 1, 1e9}}};
+  if (name.size() > 2 && name.ends_with('s')) name.remove_suffix(1);
+  for (const Unit& unit : units) {
+    if (name.empty() || std::ranges::count(unit.names, name) == 0) continue;
+    clock.seconds_per_tick = unit.seconds;
+    clock.ticks_per_second = unit.ticks;
+    return true;
+  }
+  return false;
+}
+
+bool take(std::string_view& text, std::string_view prefix) {
+  if (!text.starts_with(prefix)) return false;
+  text.remove_prefix(prefix.size());
+  return true;
+}
+
+/// Takes up to `digits` digits. -1 if there is none.
+int take_number(std::string_view& text, std::size_t digits) {
+  if (text.empty() || !is_digit(text.front())) return -1;
+  int value = 0;
+  const char* const first = std::to_address(text.begin());
+  text.remove_prefix(std::from_chars(first, first + std::min(digits, text.size()), value).ptr - first);
+  return value;
+}
+
+/// The days since 1970. The standard calendar is the Julian one before 15 October 1582.
+std::optional<double> take_date(std::string_view& text, std::string_view calendar) {
+  const int year = take_number(text, 4);
+  const int month = take(text, "-") ? take_number(text, 2) : 1;
+  const int day = take(text, "-") ? take_number(text, 2) : 1;
+  if (year < 0 || month < 0 || day < 0) return std::nullopt;
+  const chrono::year_month_day date = chrono::year(year) / month / day;
+  const bool julian =
+      calendar == "julian" || (calendar != "proleptic_gregorian" && date < chrono::year(1582) / 10 / 15);
+  if (!date.ok() || (julian && year == 0)) return std::nullopt;
+  // The Julian calendar falls a day behind at the end of February in three of four century years.
+  const int century = (year - (month <= 2)) / 100;
+  return chrono::sys_days(date).time_since_epoch().count() + (julian ? century - century / 4 - 2 : 0);
+}
+
+/// Reads the rest, which is a time of day and a zone if it is anything, as the seconds since midnight UTC.
+std::optional<double> read_clock(std::string_view text) {
+  text = trim(text);
+  take(text, "t");
+  double seconds = 0;
+  if (const int hour = take_number(text, 2); hour >= 0) {
+    const int minute = take(text, ":") ? take_number(text, 2) : 0;
+    const int second = take(text, ":") ? take_number(text, 2) : 0;
+    if (hour > 24 || minute < 0 || minute > 59 || second < 0 || second > 60) return std::nullopt;
+    seconds = 3600 * hour + 60 * minute + second;
+    if (text.starts_with('.')) {
+      const std::string_view fraction = text.substr(0, text.find_first_not_of("0123456789", 1));
+      seconds += read_number(fraction).point.value_or(0);
+      text.remove_prefix(fraction.size());
+    }
+  }
+  text = trim(text);
+  if (!take(text, "z") && !take(text, "utc")) take(text, "gmt");
+  if (text.empty()) return seconds;
+  const int sign = take(text, "-") ? -1 : 1;
+  take(text, "+");
+  const int hours = take_number(text, 2);
+  take(text, ":");
+  const int minutes = text.empty() ? 0 : take_number(text, 2);
+  if (hours < 0 || hours > 18 || minutes < 0 || minutes > 59 || !text.empty()) return std::nullopt;
+  return seconds - sign * (3600 * hours + 60 * minutes);
+}
+
+}  // namespace
+
+std::optional<Clock> cf_clock(std::string_view units, std::string_view calendar) {
+  constexpr std::string_view since = " since ";
+  constexpr std::array<std::string_view, 5> calendars{"", "standard", "gregorian", "proleptic_gregorian",
+                                                      "julian"};
+  const std::string text = fold(units), kind = fold(calendar);
+  const std::size_t at = text.find(since);
+  if (at == text.npos) return std::nullopt;
+  Clock clock;
+  std::string_view origin = trim(std::string_view(text).substr(at + since.size()));
+  if (std::ranges::count(calendars, kind) == 0) {
+    clock.fault = fmt::format("has the calendar '{}', whose days are not real ones", printable(calendar));
+  } else if (!set_unit(trim(std::string_view(text).substr(0, at)), clock)) {
+    clock.fault =
+        fmt::format("counts '{}', which is not a fixed length of time", printable(text.substr(0, at)));
+  } else {
+    const std::optional<double> day = take_date(origin, kind), seconds = read_clock(origin);
+    if (day && seconds) clock.epoch = *day * seconds_per_day + *seconds;
+    if (!day || !seconds) clock.fault = "has units whose date is not of the form 1970-01-01 00:00:00";
+  }
+  return clock;
+}
+
+}  // namespace fedric::readers

@@ -1,0 +1,33 @@
+#pragma once
+
+#include <memory>
+#include <string>
+
+#include "node/readers/array/array.h"
+#include "store/hdf5.h"
+
+namespace fedric::readers {
+
+/// A dataset seen as rows. Any dimension after the second has length 1.
+struct Dataset {
+  std::shared_ptr<File> file;
+  std::shared_ptr<const h5::Handle> root;
+  std::string path;
+  /// The type in which rows are handed over.
+  std::shared_ptr<const h5::Handle> type;
+  /// True if the rows run along the second dimension.
+  bool transposed = false;
+  /// True if its fill value means a missing one, so that parts may have been left unwritten.
+  bool may_have_gaps = false;
+  /// The rows of fill values that follow the stored ones.
+  hsize_t padding = 0;
+};
+
+/// Refuses a dataset with parts that were never written or whose sources are gone, which HDF5 would read as
+/// zeros, and one that needs a plugin. Contiguous data is then read straight from the file.
+std::unique_ptr<Storage> open_storage(const Dataset& dataset);
+
+/// The lengths of a dataspace.
+std::vector<hsize_t> extents_of(hid_t space);
+
+}  // namespace fedric::readers

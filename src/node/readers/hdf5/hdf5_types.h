@@ -1,0 +1,34 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "node/readers/array/array.h"
+#include "store/hdf5.h"
+
+namespace fedric::readers {
+
+/// The type in which this machine reads a stored one. Null if there is none, or if the stored one is damaged.
+std::shared_ptr<const h5::Handle> native_type(hid_t stored, const std::string& where);
+
+/// For a native type. Nothing if its values are neither numbers nor text.
+std::optional<Element> element_of(hid_t type, const std::string& where);
+
+/// Adds the columns of a value of a native type that lies at `offset` in each row of `array`: one for each
+/// member of a compound and each element of an array. Names in `left_out` what cannot be a column.
+void add_members(const std::string& file, Array& array, hid_t type, const std::string& name,
+                 std::size_t offset, std::vector<std::string>& left_out);
+
+std::string member_name(hid_t type, unsigned index);
+
+/// As h5py and MATLAB write it.
+bool is_complex(hid_t type);
+
+/// True if reading values of this type allocates memory for them.
+bool holds_pointers(hid_t type);
+
+/// Frees what HDF5 allocated for `count` values that it read.
+void free_pointers(hid_t type, hsize_t count, void* values);
+
+}  // namespace fedric::readers

@@ -1,0 +1,349 @@
+#include "node/readers/hdf5/pandas.h"
+
+#include <algorithm>
+#include <cmath>
+#include <cstring>
+#include <map>
+
+#include "node/readers/array/array_cursor.h"
+#include "node/readers/column_index.h"
+#include "node/readers/hdf5/hdf5_attributes.h"
+#include "node/readers/hdf5/hdf5_types.h"
+#include "node/readers/hdf5/pandas_objects.h"
+#include "node/readers/instants.h"
+#include "support/refuse.h"
+#include "support/size_limits.h"
+#include "support/text.h"
+
+namespace fedric::readers {
+namespace {
+
+using Names = std::vector<std::string>;
+
+/// PyTables pickles an attribute unless it is a string or a number, and tells a pickle by its last byte.
+std::unique_ptr<Pickle> unpickle(const Attributes& attributes, const std::string& name) {
+  const Attribute attribute = attributes.find(name).value_or(Attribute());
+  const bool pickled = !attribute.unicode && attribute.text.ends_with('.');
+  return std::make_unique<Pickle>(pickled ? attribute.text : "N.",
+                                  fmt::format("{}, attribute '{}'", attributes.where(), printable(name)));
+}
+
+/// An attribute that is a string or a number, or "" for None.
+std::string label(const Attributes& attributes, const std::string& name) {
+  const Attribute attribute = attributes.find(name).value_or(Attribute());
+  if (attribute.numbers.size() == 1) return number_text(attribute.numbers.front());
+  if (attribute.unicode || !attribute.text.ends_with('.')) return attribute.text;
+  return cell_of(unpickle(attributes, name)->value()).value_or("");
+}
+
+/// Applies a NumPy type's name, such as "bool" or "datetime64[us, UTC]". A duration is a time since 1970.
+void apply_dtype(std::string_view dtype, Element& element, const std::string& where) {
+  if (dtype == "bool" && element.type == Element::Type::natural) element.type = Element::Type::boolean;
+  if (!dtype.starts_with("datetime64") && !dtype.starts_with("timedelta64")) return;
+  const std::size_t open = dtype.find('[');
+  const std::string_view rest = open == dtype.npos ? "ns" : dtype.substr(open + 1);
+  if (element.type != Element::Type::integer || element.size != sizeof(std::int64_t) ||
+      !set_time_unit(rest.substr(0, rest.find_first_of(",]")), element)) {
+    refuse("{} holds times of a kind that is not known; export the table as CSV", where);
+  }
+  element.type = Element::Type::instant;
+}
+
+/// One value as CSV would hold it.
+std::string cell_text(const Field& field, const char* bytes) {
+  const Element& element = field.element;
+  if (element.is_text()) return read_cell(field, bytes);
+  std::int64_t whole = 0;
+  if (element.size == sizeof whole) std::memcpy(&whole, bytes, sizeof whole);
+  if (element.type == Element::Type::integer && element.size == sizeof whole) return std::to_string(whole);
+  double value = 0;
+  read_numbers(element, bytes, 0, {&value, 1});
+  if (std::isnan(value)) return {};
+  if (element.type == Element::Type::boolean) return value != 0 ? "True" : "False";
+  if (element.type == Element::Type::instant) {
+    const auto ticks = static_cast<std::int64_t>(element.ticks_per_second);
+    const std::int64_t part = (whole % ticks + ticks) % ticks;
+    if (ticks == 1) return std::abs(value) < 0x1p53 ? instant_text(static_cast<std::int64_t>(value), 0) : "";
+    return instant_text(whole / ticks - (whole % ticks < 0), part * (1'000'000'000 / ticks));
+  }
+  const bool single = element.type == Element::Type::real && element.size == sizeof(float);
+  return single ? fmt::format("{}", static_cast<float>(value)) : number_text(value);
+}
+
+class Frame {
+ public:
+  Frame(const Dataset& root, const std::string& key)
+      : root_(root), file_(root.file->name()), key_(key), group_(*root.root, key, file_) {}
+
+  std::vector<Array> arrays() {
+    const std::string kind = group_.text("pandas_type"), encoding = fold(label(group_, "encoding"));
+    constexpr std::array<std::string_view, 7> western{"",           "ascii",  "latin-1",     "latin1",
+                                                      "iso-8859-1", "cp1252", "windows-1252"};
+    if (!names_utf8(encoding) && std::ranges::count(western, encoding) == 0)
+      refuse("{} has the encoding '{}'; save it as UTF-8", group_.where(), printable(encoding));
+    if (kind == "frame") {
+      read_fixed_frame();
+    } else if (kind == "series") {
+      read_fixed_series();
+    } else if (kind == "frame_table" || kind == "series_table") {
+      read_table();
+    } else {
+      refuse("{} is a pandas '{}', and not a DataFrame or a Series", group_.where(), printable(kind));
+    }
+    // pandas stores the columns by type. The index comes first, as in CSV.
+    std::map<std::string_view, std::size_t> places;
+    for (const std::string& name : order_) places.emplace(name, places.size() + 1);
+    for (Array& array : arrays_) {
+      for (Field& field : array.fields) {
+        if (const auto place = places.find(field.name); place != places.end()) field.place = place->second;
+        if (!is_utf8(field.name)) field.name = from_windows_1252(field.name);
+      }
+    }
+    return std::move(arrays_);
+  }
+
+ private:
+  [[noreturn]] void refuse_damage(const std::string& part) const {
+    refuse("{}: '{}' is not as pandas writes it; save the table again, or export it as CSV", group_.where(),
+           printable(part));
+  }
+
+  [[noreturn]] void refuse_names() const {
+    refuse("{} has column names of several levels, or that are not strings or numbers; rename the columns",
+           group_.where());
+  }
+
+  std::string path_of(const std::string& part) const { return key_.empty() ? part : key_ + "/" + part; }
+  Attributes attributes_of(const std::string& part) const { return {*root_.root, path_of(part), file_}; }
+
+  Entry entry_of(const std::string& part) const {
+    Entry entry = entry_at(root_, path_of(part));
+    if (entry.extents.empty() || entry.extents.size() > 2) refuse_damage(part);
+    return entry;
+  }
+
+  Array checked_rows(const Entry& entry) const {
+    const std::optional<Array> array = entry.dataset.type ? rows_of(entry) : std::nullopt;
+    if (!array)
+      refuse("{}: '{}' is too wide, or of a type that cannot be read; export the table as CSV", file_,
+             printable(entry.dataset.path));
+    return *array;
+  }
+
+  void add(std::vector<Array> arrays) {
+    for (Array& array : arrays) {
+      check_column_count(file_, columns_ += array.fields.size());
+      arrays_.push_back(std::move(array));
+    }
+  }
+
+  /// All the values of an array's last field, which are names or categories.
+  Names cells_of(const Array& array) {
+    Names cells;
+    if (array.fields.empty()) refuse_damage(key_);
+    const Field& field = array.fields.back();
+    const std::unique_ptr<Storage> storage = array.open();
+    if (array.rows == 0) return cells;
+    const std::size_t step = piece_bytes / array.row_bytes + 1;
+    Piece piece;
+    for (std::uint64_t first = 0; first < array.rows; first += step) {
+      const std::size_t count = std::min<std::uint64_t>(step, array.rows - first);
+      piece.read(*storage, array.row_bytes, field.lane, first, count);
+      for (std::size_t i = 0; i < count; ++i) {
+        cells.push_back(cell_text(field, piece.bytes() + i * array.row_bytes + field.offset));
+        label_bytes_ += sizeof(std::string) + array.row_bytes + cells.back().size();
+        if (label_bytes_ > pickle_bytes) {
+          refuse("{} has more names and categories than the limit of {} MB; export the table as CSV",
+                 group_.where(), pickle_bytes >> 20);
+        }
+      }
+    }
+    return cells;
+  }
+
+  void make_codes(Field& field, Names texts) const {
+    if (field.element.type != Element::Type::integer) refuse_damage(field.name);
+    field.element.type = Element::Type::index;
+    field.element.texts = std::make_shared<Names>(std::move(texts));
+  }
+
+  // The fixed layout has an array for each axis, and a block of values for each type.
+
+  /// An empty array is stored as one value, with its true shape in an attribute.
+  bool is_empty(const std::string& part) const { return attributes_of(part).has("shape"); }
+  bool is_pickled(const std::string& part) const { return attributes_of(part).has("PSEUDOATOM"); }
+
+  std::vector<Array> block(const std::string& part, const Names& names, std::uint64_t rows) const {
+    const Attributes attributes = attributes_of(part);
+    Entry entry = entry_of(part);
+    // What pandas calls transposed has a row for each row of the table.
+    const bool by_column = attributes.number("transposed", 0) == 0;
+    if (is_pickled(part)) {
+      entry.dataset.transposed = by_column;
+      return object_columns(entry, rows, names);
+    }
+    const std::string dtype = attributes.text(attributes.has("kind") ? "kind" : "value_type");
+    std::vector<Array> arrays;
+    const auto element = entry.dataset.type ? element_of(*entry.dataset.type, file_) : std::nullopt;
+    if (!element || dtype == "date") {
+      for (const std::string& name : names)
+        arrays.push_back(
+            faulty_column(file_, name, "holds neither numbers, text nor datetime64; convert it"));
+      return arrays;
+    }
+    entry.dataset.transposed = by_column && entry.extents.size() == 2;
+    Array& array = arrays.emplace_back(checked_rows(entry));
+    Field first{"", *element};
+    if (H5Tget_class(*entry.dataset.type) == H5T_BITFIELD) first.element.type = Element::Type::boolean;
+    apply_dtype(dtype, first.element, attributes.where());
+    if (is_empty(part)) {
+      array.rows = 0;
+    } else if (entry.width() != names.size()) {
+      refuse_damage(part);
+    }
+    add_matrix(file_, array, first, names.size(), entry.dataset.transposed);
+    for (std::size_t j = 0; j < names.size(); ++j) array.fields[j].name = names[j];
+    return arrays;
+  }
+
+  Names labels(const std::string& part) {
+    if (is_empty(part)) return {};
+    return is_pickled(part) ? object_cells(entry_of(part)) : cells_of(block(part, {part}, 0).front());
+  }
+
+  /// Adds the named levels of an index, and returns its length.
+  std::uint64_t read_index(const std::string& axis) {
+    if (group_.text(axis + "_variety") != "multi") {
+      const std::uint64_t rows = is_empty(axis)     ? 0
+                                 : is_pickled(axis) ? object_count(entry_of(axis))
+                                                    : entry_of(axis).rows();
+      if (const std::string name = label(attributes_of(axis), "name"); !name.empty())
+        add(block(axis, {name}, rows));
+      return rows;
+    }
+    for (int level = 0; level < group_.number(axis + "_nlevels", 0); ++level) {
+      const std::string values = fmt::format("{}_level{}", axis, level);
+      const std::string name = label(attributes_of(values), "name");
+      if (name.empty()) continue;
+      std::vector<Array> codes = block(fmt::format("{}_label{}", axis, level), {name}, 0);
+      make_codes(codes.front().fields.front(), labels(values));
+      add(std::move(codes));
+    }
+    return is_empty(axis + "_label0") ? 0 : entry_of(axis + "_label0").rows();
+  }
+
+  void read_fixed_frame() {
+    if (group_.text("axis0_variety") == "multi") refuse_names();
+    order_ = labels("axis0");
+    const std::uint64_t rows = read_index("axis1");
+    for (int i = 0; i < group_.number("nblocks", 0); ++i) {
+      const Names names = labels(fmt::format("block{}_items", i));
+      check_column_count(file_, names.size());
+      add(block(fmt::format("block{}_values", i), names, rows));
+    }
+  }
+
+  void read_fixed_series() {
+    const std::string name = label(group_, "name");
+    const std::uint64_t rows = read_index("index");
+    add(block("values", {name.empty() ? "values" : name}, rows));
+  }
+
+  // The table layout has one compound dataset. A member is the index, a data column, or a block of one type.
+
+  Names names_in(const Pickled& list) const {
+    check_column_count(file_, list.items.size());
+    Names names;
+    for (const Pickled* item : list.items) {
+      const std::optional<std::string> name = cell_of(*item);
+      if (!name || name->size() > limits::name_bytes) refuse_names();
+      names.push_back(*name);
+    }
+    return names;
+  }
+
+  /// The fields of one member of the table `part`, as its dtype has them.
+  Array table_member(const std::string& part, const std::string& member) const {
+    const Entry entry = entry_of(part);
+    Array array = checked_rows(entry);
+    const hid_t type = *entry.dataset.type;
+    const int index = H5Tget_class(type) == H5T_COMPOUND ? H5Tget_member_index(type, member.c_str()) : -1;
+    if (index < 0 || entry.extents.size() != 1) refuse_damage(member);
+    const h5::Handle member_type(H5Tget_member_type(type, static_cast<unsigned>(index)), file_);
+    if (H5Tget_class(member_type) == H5T_COMPOUND) return array;
+    Names left_out;
+    add_members(file_, array, member_type, member, H5Tget_member_offset(type, static_cast<unsigned>(index)),
+                left_out);
+    const Attributes attributes = attributes_of(part);
+    const std::string dtype =
+        attributes.text(member + (attributes.has(member + "_dtype") ? "_dtype" : "_kind"));
+    for (Field& field : array.fields) apply_dtype(dtype, field.element, attributes.where());
+    return array;
+  }
+
+  Names categories(const std::string& member) {
+    const std::string folder = "meta/" + member;
+    // pandas stores no list of categories if there are none.
+    if (H5Lexists(group_.object(), "meta", H5P_DEFAULT) <= 0 ||
+        H5Lexists(group_.object(), folder.c_str(), H5P_DEFAULT) <= 0) {
+      return {};
+    }
+    return cells_of(table_member(folder + "/meta/table", "values"));
+  }
+
+  void read_member(const Attributes& table, const std::string& member, const Names& names, Array& all) {
+    std::vector<Field> fields = table_member("table", member).fields;
+    if (fields.empty()) {
+      for (const std::string& name : names)
+        add({faulty_column(file_, name, "holds neither numbers nor text")});
+      return;
+    }
+    const bool categorical = table.text(member + "_meta") == "category";
+    if (fields.size() != names.size() || (categorical && fields.size() != 1)) refuse_damage(member);
+    const auto coding = std::make_shared<Coding>(
+        Coding{.absent_text = categorical ? "" : label(group_, "nan_rep"), .categorical = categorical});
+    for (std::size_t j = 0; j < fields.size(); ++j) {
+      fields[j].name = names[j];
+      if (categorical) make_codes(fields[j], categories(member));
+      if (fields[j].element.is_text()) fields[j].coding = coding;
+      all.fields.push_back(fields[j]);
+    }
+    check_column_count(file_, all.fields.size());
+  }
+
+  void read_table() {
+    const Attributes table = attributes_of("table");
+    const auto axes = unpickle(group_, "non_index_axes"), info = unpickle(group_, "info");
+    // With the columns as its indexed axis, a table is stored on its side.
+    if (axes->value()[0][0].text != "1") refuse_damage("non_index_axes");
+    order_ = names_in(axes->value()[0][1]);
+    Array all = checked_rows(entry_of("table"));
+    if (const auto index = cell_of(info->value().at("index").at("index_name")); index && !index->empty())
+      read_member(table, "index", {*index}, all);
+    for (const std::string& member : names_in(unpickle(group_, "values_cols")->value()))
+      read_member(table, member, names_in(unpickle(table, member + "_kind")->value()), all);
+    // The levels of a MultiIndex are data columns, and pandas numbers those that have no name.
+    const Names levels = names_in(unpickle(group_, "levels")->value());
+    for (std::size_t i = 0; i < levels.size(); ++i) {
+      if (levels[i] == fmt::format("level_{}", i))
+        std::erase_if(all.fields, [&](const Field& field) { return field.name == levels[i]; });
+    }
+    add({std::move(all)});
+  }
+
+  const Dataset& root_;
+  std::string file_, key_;
+  Attributes group_;
+  std::vector<Array> arrays_;
+  /// The names of the columns, in the frame's order.
+  Names order_;
+  std::size_t columns_ = 0, label_bytes_ = 0;
+};
+
+}  // namespace
+
+std::vector<Array> pandas_arrays(const Dataset& root, const std::string& key) {
+  return Frame(root, key).arrays();
+}
+
+}  // namespace fedric::readers

@@ -1,0 +1,14 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "node/readers/hdf5/hdf5_storage.h"
+
+namespace fedric::readers {
+
+/// The columns of the DataFrame or Series that pandas stored in the group `key`, in its fixed or its table
+/// layout. An index is a column only if it has a name. Hold `h5::lock`.
+std::vector<Array> pandas_arrays(const Dataset& root, const std::string& key);
+
+}  // namespace fedric::readers

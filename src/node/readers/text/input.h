@@ -1,0 +1,82 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+
+#include "node/readers/notes.h"
+#include "node/readers/table.h"
+
+namespace fedric::readers {
+
+class ByteReader;
+
+/// An open file, pipe or standard input.
+class File {
+ public:
+  explicit File(const std::string& path);
+  File(const File&) = delete;
+  File& operator=(const File&) = delete;
+  ~File();
+
+  const std::string& path() const { return path_; }
+  /// What messages call it.
+  const std::string& name() const { return name_; }
+  int descriptor() const { return descriptor_; }
+  /// True if it can be opened again and read at any offset.
+  bool regular() const { return regular_; }
+  std::uint64_t size() const { return size_; }
+
+  /// Fills `out`, unless the file ends first. Returns the bytes read. Any thread may call it.
+  std::size_t read_at(std::uint64_t offset, std::span<char> out) const;
+  bool holds_at(std::uint64_t offset, std::string_view bytes) const;
+  bool starts_with(std::string_view bytes) const { return holds_at(0, bytes); }
+
+  /// If set, starts a stream of UTF-8 text that `open_stream` gives in place of the file's bytes.
+  std::function<std::unique_ptr<ByteReader>()> as_text;
+  /// What was decided before the file had a table. Its table's notes start with these.
+  Notes notes;
+
+ private:
+  std::string path_, name_;
+  int descriptor_ = -1;
+  bool regular_ = false;
+  std::uint64_t size_ = 0;
+};
+
+/// Bytes in sequence.
+class ByteReader {
+ public:
+  virtual ~ByteReader() = default;
+
+  /// Waits for at least one byte, and returns what is there. Returns 0 at the end.
+  virtual std::size_t read(std::span<char> out) = 0;
+  /// True if `on_wait` ended the input, which may then stop anywhere.
+  virtual bool stopped() const = 0;
+};
+
+/// A file's text, inflated and in UTF-8 (or in an unmarked code page, which is converted cell by cell).
+struct Text {
+  std::unique_ptr<ByteReader> stream;
+  /// True if the stream is the bytes of a regular file, which can be read at any offset instead.
+  bool direct = false;
+  /// The encoding, if it was detected and is not UTF-8.
+  std::string detected;
+};
+
+Text open_stream(const std::shared_ptr<File>& file, const std::string& encoding, const ReadContext& context);
+
+bool is_utf8(std::string_view text);
+bool names_utf8(std::string_view encoding);
+std::string from_windows_1252(std::string_view text);
+/// Appends U+FFFD for a code that is no character.
+void append_utf8(std::string& text, std::uint32_t code);
+/// The number that the first `digits` characters spell, if they all do.
+std::optional<std::uint32_t> read_hexadecimal(std::string_view text, std::size_t digits);
+
+}  // namespace fedric::readers

@@ -1,0 +1,70 @@
+#include "node/readers/workbook/number_formats.h"
+
+#include <cctype>
+#include <cmath>
+
+#include "node/readers/instants.h"
+
+namespace fedric::readers {
+namespace {
+
+/// A code in lower case, without the text that it shows as it is, and without colours, conditions and
+/// locales. Brackets around hours, minutes or seconds leave the opening one.
+std::string placeholders(std::string_view code) {
+  std::string kept;
+  for (std::size_t at = 0; at < code.size() && code[at] != ';'; ++at) {
+    const char c = code[at];
+    if (c == '\\' || c == '_' || c == '*') {
+      ++at;
+    } else if (c == '"' || c == '[') {
+      const std::size_t close = std::min(code.find(c == '"' ? '"' : ']', at + 1), code.size());
+      const std::string_view inside = code.substr(at + 1, close - at - 1);
+      if (c == '[' && !inside.empty() && inside.find_first_not_of("hmsHMS") == inside.npos) kept += "[s";
+      at = close;
+    } else {
+      kept += static_cast<char>(std::tolower(static_cast<unsigned char>(c)));
+    }
+  }
+  return kept;
+}
+
+}  // namespace
+
+NumberFormat built_in_format(std::uint32_t id) {
+  const auto within = [&](std::uint32_t first, std::uint32_t last) { return id >= first && id <= last; };
+  // Those from 27 to 36 and from 50 are for East Asia and Thailand.
+  if (id == 46 || id == 79) return NumberFormat::elapsed;
+  if (within(18, 22) || within(32, 35) || within(45, 47) || within(55, 56) || within(75, 80))
+    return NumberFormat::clock;
+  if (within(14, 17) || within(27, 36) || within(50, 58) || within(71, 81)) return NumberFormat::date;
+  return NumberFormat::number;
+}
+
+NumberFormat custom_format(std::string_view code) {
+  const std::string kept = placeholders(code);
+  const auto has = [&](std::string_view letters) { return kept.find_first_of(letters) != kept.npos; };
+  // Only a fraction of a second has digits in a time, so "0.0 mg" is a number with its unit left unquoted.
+  const std::size_t digit = kept.find_first_of("0#?");
+  const bool has_digits = digit != kept.npos && (digit < 2 || kept[digit - 2] != 's');
+  if (has_digits || kept.starts_with("general") || kept.starts_with("standard")) return NumberFormat::number;
+  if (has("[")) return NumberFormat::elapsed;
+  return has("hs") ? NumberFormat::clock : has("ymd") ? NumberFormat::date : NumberFormat::number;
+}
+
+std::string serial_text(double days, NumberFormat format, bool from_1904) {
+  constexpr std::int64_t day = 1000 * seconds_per_day;
+  if (!(std::abs(days) < 1e7)) return {};
+  std::int64_t milliseconds = std::llround(days * day);
+  if (format != NumberFormat::date && milliseconds >= 0 && milliseconds < day)
+    return clock_text(milliseconds / 1000, milliseconds % 1000 * 1'000'000);
+  if (format != NumberFormat::elapsed) {
+    // The 1900 system counts a 29 February 1900, its day 60, which never was.
+    if (!from_1904 && milliseconds / day == 60) return {};
+    if (!from_1904 && milliseconds >= 0 && milliseconds < 60 * day) milliseconds += day;
+    milliseconds -= (from_1904 ? 24107 : 25569) * day;
+  }
+  const std::int64_t part = (milliseconds % 1000 + 1000) % 1000;
+  return instant_text((milliseconds - part) / 1000, part * 1'000'000);
+}
+
+}  // namespace fedric::readers

@@ -1,0 +1,24 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+
+/// A workbook stores a date as a number of days, which only the cell's format tells from any other number.
+namespace fedric::readers {
+
+enum class NumberFormat : char {
+  number,
+  date,
+  clock,    ///< shows a time of day, with or without a date
+  elapsed,  ///< a length of time, such as [h]:mm
+};
+
+NumberFormat built_in_format(std::uint32_t id);
+NumberFormat custom_format(std::string_view code);
+
+/// The date or time that `days` stands for, to the millisecond, as the text readers read it. A length of time
+/// of a day or more is the instant that long after 1970 began. Empty if there is no such date.
+std::string serial_text(double days, NumberFormat format, bool from_1904);
+
+}  // namespace fedric::readers

@@ -1,0 +1,136 @@
+#include "node/readers/workbook/sheet_layout.h"
+
+#include <algorithm>
+#include <unordered_set>
+
+#include "node/readers/cells/numbers.h"
+#include "support/refuse.h"
+#include "support/text.h"
+
+namespace fedric::readers {
+namespace {
+
+/// Some cells of one kind, and the first of them.
+struct Tally {
+  std::size_t count = 0;
+  std::uint32_t row = 0, column = 0;
+
+  void add(const Tally& other) {
+    if (other.count > 0 && (count == 0 || other.row < row)) row = other.row, column = other.column;
+    count += other.count;
+  }
+};
+
+struct ColumnTallies {
+  std::size_t cells = 0, formulas = 0;
+  Tally uncalculated, zeros, errors;
+  /// The first row that names it as an expected column, or 0.
+  std::uint32_t header = 0;
+};
+
+class SheetSurvey {
+ public:
+  SheetSurvey(const Workbook& workbook, const ReadOptions& options, const ReadContext& context, Notes& notes)
+      : workbook_(workbook), options_(options), quote_cells_(context.quote_cells), notes_(notes) {
+    for (const std::string& name : context.expected) expected_.insert(fold(name));
+  }
+
+  SheetLayout run(const Sheet& sheet) {
+    SheetRows rows(workbook_, sheet);
+    Tally hidden;
+    for (std::size_t seen = 0; rows.next(); ++seen) {
+      if (rows.hidden()) hidden.add({1, rows.number(), rows.cells().front().column});
+      for (const Cell& cell : rows.cells()) count(cell, rows.number(), seen < header_rows);
+    }
+    layout_.merges = rows.finish();
+    std::ranges::sort(layout_.merges, {}, &Merge::first_row);
+    named_ = std::ranges::any_of(columns_, [](const ColumnTallies& column) { return column.header != 0; });
+    note(hidden, "Hidden or filtered rows were read like the others", "delete them to leave them out");
+    note_merges();
+    judge_columns(rows);
+    return std::move(layout_);
+  }
+
+ private:
+  void count(const Cell& cell, std::uint32_t row, bool may_be_header) {
+    if (cell.column >= columns_.size()) columns_.resize(cell.column + 1);
+    ColumnTallies& column = columns_[cell.column];
+    const Tally one{1, row, cell.column};
+    ++column.cells;
+    column.formulas += cell.formula;
+    if (cell.kind == Cell::Kind::uncalculated) column.uncalculated.add(one);
+    if (cell.zero && workbook_.awaits_calculation()) column.zeros.add(one);
+    if (cell.kind == Cell::Kind::error && cell.text != "#N/A" &&
+        std::ranges::count(options_.na, cell.text) == 0)
+      column.errors.add(one);
+    if (cell.kind != Cell::Kind::text) return;
+    if (may_be_header && column.header == 0 && expected_.contains(fold(cell.text))) column.header = row;
+    layout_.has_commas |= cell.text.find(',') != cell.text.npos && read_number(trim(cell.text)).any();
+  }
+
+  bool may_be_used(const ColumnTallies& column) const { return column.header != 0 || !named_; }
+
+  void note_merges() {
+    Tally merged;
+    for (const Merge& merge : layout_.merges) {
+      if (merge.column >= columns_.size()) continue;
+      const ColumnTallies& column = columns_[merge.column];
+      if (may_be_used(column) && merge.first_row > column.header)
+        merged.add({1, merge.first_row, merge.column});
+    }
+    note(merged, "Cells that are merged down a column gave their value to each of their rows", "");
+  }
+
+  void judge_columns(const SheetRows& rows) {
+    constexpr std::string_view remedy = "recalculate the workbook in a spreadsheet program and save it";
+    Tally uncalculated, zeros, errors;
+    for (std::uint32_t index = 0; index < columns_.size(); ++index) {
+      ColumnTallies& column = columns_[index];
+      if (column.cells == 0) continue;
+      const bool placeholders = column.zeros.count + column.uncalculated.count == column.formulas;
+      layout_.columns.push_back({index, placeholders && column.zeros.count > 0});
+      (placeholders ? column.uncalculated : zeros).add(column.zeros);
+      uncalculated.add(column.uncalculated);
+      if (may_be_used(column)) errors.add(column.errors);
+      if (column.header == 0) continue;
+      if (rows.is_hidden_column(index)) notes_.add("A column that the formula uses is hidden in the sheet.");
+      if (2 * column.uncalculated.count >= column.cells) {
+        const std::uint32_t row = quote_cells_ ? column.uncalculated.row : column.header;
+        refuse_at({workbook_.name(), row, true},
+                  "the formulas from cell {} down have no calculated values; {}", cell_name(index, row),
+                  remedy);
+      }
+    }
+    note(uncalculated, "Formulas with no calculated value were read as missing", remedy);
+    note(zeros, "Formulas that hold 0 were read as 0, but may never have been calculated", remedy);
+    note(errors, "Error values were read as text", "give them to --na if they are missing values");
+  }
+
+  /// Counts and places tell something of the cells, so they are left out with their contents.
+  void note(const Tally& tally, std::string_view what, std::string_view remedy) {
+    if (tally.count == 0) return;
+    const std::string detail =
+        quote_cells_ ? fmt::format(" ({}, first at {})", tally.count, cell_name(tally.column, tally.row))
+                     : "";
+    notes_.add(fmt::format("{}{}{}{}.", what, detail, remedy.empty() ? "" : "; ", remedy));
+  }
+
+  const Workbook& workbook_;
+  const ReadOptions& options_;
+  bool quote_cells_;
+  Notes& notes_;
+  std::unordered_set<std::string> expected_;
+  std::vector<ColumnTallies> columns_;
+  /// True if any expected column was found.
+  bool named_ = false;
+  SheetLayout layout_;
+};
+
+}  // namespace
+
+SheetLayout lay_out(const Workbook& workbook, const Sheet& sheet, const ReadOptions& options,
+                    const ReadContext& context, Notes& notes) {
+  return SheetSurvey(workbook, options, context, notes).run(sheet);
+}
+
+}  // namespace fedric::readers

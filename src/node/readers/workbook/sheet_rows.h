@@ -1,0 +1,78 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "node/readers/workbook/workbook.h"
+
+namespace fedric::readers {
+
+/// A cell that is not empty.
+struct Cell {
+  enum class Kind {
+    number,
+    text,
+    /// A date, a time or a boolean.
+    plain,
+    error,
+    /// A formula with no stored value.
+    uncalculated,
+  };
+
+  /// From 0.
+  std::uint32_t column = 0;
+  Kind kind = Kind::number;
+  bool formula = false;
+  /// True for a formula whose stored value is 0, however it is shown.
+  bool zero = false;
+  /// On one line. A number has a decimal point, and the fewest digits that give it exactly.
+  std::string text;
+};
+
+/// Cells of one column that show as one.
+struct Merge {
+  std::uint32_t first_row, last_row, column;
+};
+
+/// The rows of a sheet that hold something, in order.
+class SheetRows {
+ public:
+  SheetRows(const Workbook& workbook, const Sheet& sheet);
+
+  /// False after the last row.
+  bool next();
+
+  /// From 1.
+  std::uint32_t number() const { return number_; }
+  bool hidden() const { return hidden_; }
+  /// From left to right.
+  const std::vector<Cell>& cells() const { return cells_; }
+
+  bool is_hidden_column(std::uint32_t column) const;
+  /// Reads what follows the last row, and returns the ranges that are merged down one column.
+  std::vector<Merge> finish();
+
+ private:
+  void read_columns();
+  void read_row();
+  void read_cell(std::uint32_t column);
+  void interpret(Cell& cell, std::string_view type, std::uint32_t style) const;
+  void interpret_number(Cell& cell, std::uint32_t style) const;
+  [[noreturn]] void refuse_cell(std::uint32_t column, std::string_view cause) const;
+
+  const Workbook& workbook_;
+  XmlReader xml_;
+  /// The first and last of each hidden run, from 1.
+  std::vector<std::pair<std::uint32_t, std::uint32_t>> hidden_columns_;
+  bool in_rows_ = false, hidden_ = false;
+  std::uint32_t number_ = 0;
+  std::vector<Cell> cells_;
+  /// The text of the cells, in this row and in all so far.
+  std::uint64_t row_bytes_ = 0, bytes_ = 0;
+};
+
+/// Such as "C5".
+std::string cell_name(std::uint32_t column, std::uint32_t row);
+
+}  // namespace fedric::readers

@@ -1,0 +1,175 @@
+#include "node/rows/deriver.h"
+
+#include <algorithm>
+#include <cmath>
+#include <map>
+
+#include "basis/evaluator.h"
+#include "basis/graph/tape.h"
+#include "support/size_limits.h"
+#include "support/text.h"
+
+namespace fedric {
+
+bool weighs_by_expression(const Measure& measure, std::span<const std::string> columns) {
+  return !measure.weight_column.empty() && !find_column(columns, measure.weight_column) &&
+         Derivation::weight(measure.weight_column);
+}
+
+std::vector<std::string> measure_columns(const Measure& measure, bool by_expression) {
+  std::vector<std::string> columns = operator_columns(measure.linear_operator);
+  const auto append = [&](const Derivation& derivation) {
+    std::ranges::copy(underlying_names(derivation.inputs()), std::back_inserter(columns));
+  };
+  if (!measure.where.empty()) append(Derivation::condition(measure.where));
+  if (by_expression) {
+    append(Derivation::weight(measure.weight_column).value());
+  } else if (!measure.weight_column.empty()) {
+    columns.push_back(measure.weight_column);
+  }
+  return columns;
+}
+
+class Deriver::Derived final : public Cursor {
+ public:
+  Derived(const Deriver& deriver, std::unique_ptr<Cursor> inner)
+      : deriver_(deriver), inner_(std::move(inner)), states_(deriver.slots_.size()) {
+    for (std::size_t j = 0; j < states_.size(); ++j) {
+      const Slot& slot = deriver.slots_[j];
+      if (slot.source == Source::site) states_[j].labels = {level_label(deriver.site_)};
+      if (!slot.derivation || slot.derivation->sought()) continue;
+      const Vertex result = slot.derivation->result();
+      states_[j].tape.emplace(slot.derivation->graph(), std::span(&result, 1));
+    }
+  }
+
+  Batch* next() override {
+    Batch* const read = inner_->next();
+    if (read == nullptr) return nullptr;
+    batch_.rows = read->rows;
+    batch_.values.reserve(states_.size(), read->rows);
+    for (std::size_t j = states_.size(); j-- > 0;) {
+      const Slot& slot = deriver_.slots_[j];
+      const std::span out(batch_.values[j], batch_.rows);
+      if (slot.source == Source::column) {
+        std::copy_n(read->values[slot.column], out.size(), out.begin());
+      } else if (!slot.derivation) {
+        std::ranges::fill(out, 0.0);
+      } else if (slot.derivation->sought()) {
+        compare(slot, states_[j], out);
+      } else {
+        evaluate(slot, states_[j], out);
+      }
+    }
+    return &batch_;
+  }
+
+  const std::vector<std::string>& levels(std::size_t place) const override {
+    const Slot& slot = deriver_.slots_[place];
+    return slot.source == Source::column ? inner_->levels(slot.column) : states_[place].labels;
+  }
+  Location locate(std::size_t row) const override { return inner_->locate(row); }
+
+ private:
+  struct State {
+    std::optional<Tape> tape;
+    std::map<double, std::size_t> codes;
+    std::vector<std::string> labels;
+    /// For a comparison, by the code of the level.
+    std::vector<double> matches;
+  };
+
+  void compare(const Slot& slot, State& state, std::span<double> out) {
+    const std::vector<std::string>& labels = levels(slot.inputs.front());
+    while (state.matches.size() < labels.size()) {
+      const bool keep_case = deriver_.case_sensitive_;
+      state.matches.push_back(fold(printable(labels[state.matches.size()]), keep_case) ==
+                                      fold(*slot.derivation->sought(), keep_case)
+                                  ? 1
+                                  : 0);
+    }
+    if (!deriver_.is_site(slot.inputs.front()))
+      deriver_.comparisons_[slot.variable.name] = std::ranges::count(state.matches, 1) > 0;
+    const double* const codes = batch_.values[slot.inputs.front()];
+    for (std::size_t r = 0; r < out.size(); ++r)
+      out[r] = std::isnan(codes[r]) ? codes[r] : state.matches[static_cast<std::size_t>(codes[r])];
+  }
+
+  void evaluate(const Slot& slot, State& state, std::span<double> out) {
+    std::vector<const double*> inputs;
+    inputs.reserve(slot.inputs.size());
+    for (const std::size_t input : slot.inputs) inputs.push_back(batch_.values[input]);
+    std::copy_n(state.tape->run(inputs, out.size()).front(), out.size(), out.begin());
+    for (std::size_t r = 0; r < out.size(); ++r) {
+      if (std::isnan(out[r])) {
+        // A weight that does not exist is an error, and no missing value.
+        const auto is_missing = [&](const double* input) { return std::isnan(input[r]); };
+        if (slot.source == Source::weight && std::ranges::none_of(inputs, is_missing)) out[r] = HUGE_VAL;
+      } else if (slot.variable.role == Role::level) {
+        const auto [code, is_new] = state.codes.try_emplace(out[r], state.labels.size());
+        if (is_new) state.labels.push_back(slot.derivation->label(out[r]));
+        if (state.labels.size() > limits::levels && !deriver_.unlimited_)
+          refuse_at(locate(r), "{} has more than {} levels", slot.variable.name, limits::levels);
+        out[r] = static_cast<double>(code->second);
+      }
+    }
+  }
+
+  const Deriver& deriver_;
+  std::unique_ptr<Cursor> inner_;
+  std::vector<State> states_;
+  Batch batch_;
+};
+
+Deriver::Deriver(const Table& table, const std::vector<Variable>& variables, const Measure& measure,
+                 bool case_sensitive)
+    : site_(measure.site), case_sensitive_(case_sensitive), unlimited_(measure.clips) {
+  const auto append = [&](const Variable& variable, std::optional<Derivation> derivation = {},
+                          Source source = Source::column) {
+    Slot& slot = slots_.emplace_back();
+    slot.variable = variable;
+    slot.derivation = std::move(derivation);
+    slot.source = source;
+  };
+  for (const Variable& variable : variables) append(variable);
+  if (weighs_by_expression(measure, table.columns())) {
+    append({measure.weight_column}, Derivation::weight(measure.weight_column), Source::weight);
+  } else if (!measure.weight_column.empty()) {
+    append({measure.weight_column, Role::number, true});
+  }
+  if (!measure.where.empty()) append({measure.where}, Derivation::condition(measure.where), Source::derived);
+  // NOLINTNEXTLINE(modernize-loop-convert): it grows
+  for (std::size_t j = 0; j < slots_.size(); ++j) {
+    const Variable variable = slots_[j].variable;
+    if (variable.derived) {
+      slots_[j].source = Source::derived;
+      slots_[j].derivation.emplace(variable);
+    } else if (variable.name == measure.unknown) {
+      slots_[j].source = Source::unknown;
+    } else if (variable == Variable{std::string(site_column), Role::level} && !site_.empty() &&
+               !find_column(table.columns(), site_column)) {
+      slots_[j].source = Source::site;
+    }
+    plain_ = plain_ && slots_[j].source == Source::column;
+    for (const Variable& input :
+         slots_[j].derivation ? std::vector(slots_[j].derivation->inputs()) : std::vector<Variable>()) {
+      slots_[j].inputs.push_back(slots_.size());
+      append(input);
+    }
+  }
+  for (Slot& slot : slots_) {
+    if (slot.source != Source::column) continue;
+    slot.column =
+        plain_ ? columns_.size()
+               : static_cast<std::size_t>(std::ranges::find(columns_, slot.variable) - columns_.begin());
+    if (slot.column == columns_.size()) columns_.push_back(slot.variable);
+  }
+}
+
+bool Deriver::needs_site() const { return std::ranges::count(slots_, Source::site, &Slot::source) > 0; }
+
+std::unique_ptr<Cursor> Deriver::over(std::unique_ptr<Cursor> cursor) const {
+  return plain_ ? std::move(cursor) : std::make_unique<Derived>(*this, std::move(cursor));
+}
+
+}  // namespace fedric

@@ -1,0 +1,61 @@
+#pragma once
+
+#include <map>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "basis/derivation.h"
+#include "model/ledger/ledger.h"
+#include "node/readers/table.h"
+
+namespace fedric {
+
+/// Whether a shard with these columns is weighted by an expression, and not by the column of that name.
+bool weighs_by_expression(const Measure& measure, std::span<const std::string> columns);
+
+/// The columns that a measure reads, if its weight is an expression or if it is not.
+std::vector<std::string> measure_columns(const Measure& measure, bool by_expression);
+
+/// Gives a table the values that are none of its columns: derived variables, the site's name, a weight that
+/// is an expression, and the condition that selects rows.
+class Deriver {
+ public:
+  /// Its batches have the `variables`, then the measure's weight and its condition, if it has them.
+  Deriver(const Table& table, const std::vector<Variable>& variables, const Measure& measure,
+          bool case_sensitive);
+
+  /// What to select from the table.
+  const std::vector<Variable>& columns() const { return columns_; }
+  /// Whether a column of its batches is the site's name.
+  bool is_site(std::size_t place) const { return slots_[place].source == Source::site; }
+  bool needs_site() const;
+
+  /// Each comparison with text, and whether its cursor has met that text.
+  const std::map<std::string, bool>& comparisons() const { return comparisons_; }
+
+  /// Takes one of the table's cursors. This must outlive the result.
+  std::unique_ptr<Cursor> over(std::unique_ptr<Cursor> cursor) const;
+
+ private:
+  enum class Source { column, site, unknown, derived, weight };
+  struct Slot {
+    Variable variable;
+    Source source = Source::column;
+    /// Among `columns_`.
+    std::size_t column = 0;
+    std::optional<Derivation> derivation;
+    /// Later slots.
+    std::vector<std::size_t> inputs;
+  };
+  class Derived;
+
+  std::vector<Slot> slots_;
+  std::vector<Variable> columns_;
+  mutable std::map<std::string, bool> comparisons_;
+  std::string site_;
+  bool case_sensitive_, unlimited_, plain_ = true;
+};
+
+}  // namespace fedric

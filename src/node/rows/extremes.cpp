@@ -1,0 +1,127 @@
+#include "node/rows/extremes.h"
+
+#include <algorithm>
+#include <array>
+#include <utility>
+#include <vector>
+
+#include <fmt/format.h>
+
+#include "support/text.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "node/rows/extremes.cpp"
+#include <hwy/foreach_target.h>
+#include <hwy/highway.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace fedric::HWY_NAMESPACE {
+
+void range_kernel(const double* HWY_RESTRICT values, std::size_t rows, double* HWY_RESTRICT ends) {
+  namespace hn = hwy::HWY_NAMESPACE;
+  const hn::ScalableTag<double> tag;
+  const std::size_t lanes = hn::Lanes(tag);
+  auto low = hn::Set(tag, HUGE_VAL), high = hn::Set(tag, -HUGE_VAL);
+  std::size_t r = 0;
+  for (; r + 2 * lanes <= rows; r += 2 * lanes) {
+    const auto first = hn::LoadU(tag, values + r), second = hn::LoadU(tag, values + r + lanes);
+    low = hn::Min(low, hn::Min(first, second));
+    high = hn::Max(high, hn::Max(first, second));
+  }
+  ends[0] = hn::GetLane(hn::MinOfLanes(tag, low));
+  ends[1] = hn::GetLane(hn::MaxOfLanes(tag, high));
+  for (; r < rows; ++r) {
+    ends[0] = std::min(ends[0], values[r]);
+    ends[1] = std::max(ends[1], values[r]);
+  }
+}
+
+}  // namespace fedric::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace fedric {
+
+HWY_EXPORT(range_kernel);
+
+namespace {
+
+/// What instruments, loggers and surveys write for a missing value: runs of one digit such as 999 and
+/// −999.99, the ends of the integer types, vast powers of ten, and a few customs.
+bool looks_like_code(double value) {
+  const double size = std::abs(value);
+  if (size < 9 || value == 9) return false;
+  constexpr std::array customs{-100.0,        -200.0,        -500.0,       -1000.0,     -10000.0, -999.25,
+                               -6999.0,       -7999.0,       97.0,         98.0,        997.0,    998.0,
+                               9997.0,        9998.0,        -32768.0,     -32767.0,    32767.0,  65535.0,
+                               -2147483648.0, -2147483647.0, 2147483647.0, 4294967295.0};
+  if (size >= 1e20 || std::ranges::count(customs, value) > 0) return true;
+  // A file of single precision holds −999.99 only to seven digits.
+  const double decade = std::pow(10, std::ceil(std::log10(size)));
+  for (const double fraction : {1.0, 0.1, 0.01, 0.001}) {
+    if (std::abs(decade - fraction - size) <= (fraction == 1 ? 0 : 1e-7 * size) && size < decade) return true;
+  }
+  return size > 70 && (size == (decade - 1) / 9 * 7 || size == (decade - 1) / 9 * 8) &&
+         (value < 0 || size > 700);
+}
+
+}  // namespace
+
+void Extremes::add(const double* values, std::size_t rows) {
+  constexpr int most_layers = 3;
+  constexpr std::size_t most_codes = 16;
+  std::vector<double> rest;
+  for (int layer = 0; rows > 0; ++layer) {
+    std::array<double, 2> ends{};
+    HWY_DYNAMIC_DISPATCH(range_kernel)(values, rows, ends.data());
+    // Whatever lies within the range so far is no sentinel.
+    const auto suspect = std::ranges::find_if(
+        ends, [&](double end) { return (end < lowest || end > highest) && looks_like_code(end); });
+    if (suspect == ends.end() || layer == most_layers ||
+        (codes.size() >= most_codes && !codes.contains(*suspect))) {
+      lowest = std::min(lowest, ends[0]);
+      highest = std::max(highest, ends[1]);
+      return;
+    }
+    if (layer == 0) rest.assign(values, values + rows);
+    codes[*suspect] += static_cast<std::int64_t>(std::erase(rest, *suspect));
+    values = rest.data();
+    rows = rest.size();
+  }
+}
+
+void Extremes::add(const Extremes& other) {
+  lowest = std::min(lowest, other.lowest);
+  highest = std::max(highest, other.highest);
+  for (const auto& [code, rows] : other.codes) codes[code] += rows;
+}
+
+bool Extremes::fits_boolean() const { return codes.empty() && lowest >= 0 && highest <= 1; }
+
+std::optional<Note> Extremes::sentinel(const std::string& column) const {
+  std::vector<std::string> found, flags;
+  std::int64_t fewest = Note::of_no_rows;
+  const double span = highest - lowest;
+  for (const auto& [code, rows] : codes) {
+    const double gap = std::max(lowest - code, code - highest);
+    // Among values that are never negative, a negative one stands out at any distance.
+    const double far = code < 0 && lowest >= 0 ? 0 : std::abs(code) < 100 ? 4 * span : 2 * span;
+    // With no other values to judge by, only the plainest codes count.
+    const bool vast = std::abs(code) >= 1e20;
+    if (span > 0 ? !(gap > far) : !(gap > 0) || std::abs(code) < 999 || (vast && span < 0)) continue;
+    if (vast && std::max(-lowest, highest) > 1e-6 * std::abs(code)) continue;
+    found.push_back(number_text(code));
+    flags.push_back("--na " + found.back());
+    // A vast code is not one of a fixed list, so it may be some row's own value.
+    fewest = std::min(fewest, vast ? 0 : rows);
+  }
+  if (found.empty()) return std::nullopt;
+  return Note{
+      fmt::format(
+          "the column '{}' holds {}, far from its other values; if that marks a missing value, pass {}",
+          column, join(found, " and "), join(flags, " ")),
+      fewest};
+}
+
+}  // namespace fedric
+#endif

@@ -1,0 +1,244 @@
+#include "node/rows/rows.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "basis/layout.h"
+#include "basis/terms/expansion.h"
+#include "model/family.h"
+#include "node/readers/array/transpose.h"
+#include "node/rows/row_hash.h"
+#include "support/refuse.h"
+#include "support/text.h"
+
+namespace fedric {
+namespace {
+
+Evaluator make_evaluator(const Basis& basis, const Measure& measure, RowReader::Purpose purpose) {
+  const bool terms_only = purpose == RowReader::Purpose::predict;
+  return {basis, measure.linear_operator,
+          terms_only ? Evaluator::Output::terms : Evaluator::Output::terms_and_responses};
+}
+
+std::vector<Variable> with_weight(std::vector<Variable> variables, const Measure& measure) {
+  if (!measure.weight_column.empty()) variables.push_back({measure.weight_column, Role::number});
+  return variables;
+}
+
+}  // namespace
+
+Deriver RowReader::deriver(const Table& table, const Basis& basis, const Measure& measure, Purpose purpose) {
+  std::vector<Variable> variables = make_evaluator(basis, measure, purpose).variables();
+  for (Variable& variable : std::span(variables).subspan(basis.inputs())) variable.needs_numbers = true;
+  if (const auto group = basis.group();
+      group && *group < variables.size() && variables[*group] == basis.variables()[*group])
+    variables[*group].only_groups = basis.variables()[*group].only_groups;
+  return {table, variables, measure, basis.spec().case_sensitive};
+}
+
+void RowReader::select(Table& table, const Basis& basis, const Measure& measure, Purpose purpose) {
+  table.select(deriver(table, basis, measure, purpose).columns());
+}
+
+RowReader::RowReader(Table& table, const Basis& basis, const Measure& measure, Purpose purpose)
+    : basis_(basis),
+      purpose_(purpose),
+
+      evaluator_(make_evaluator(basis, measure, purpose)),
+      selected_(with_weight(evaluator_.variables(), measure)),
+      weighted_(!measure.weight_column.empty()),
+      conditional_(!measure.where.empty()),
+      left_out_(measure.left_out),
+      solves_(!measure.unknown.empty()),
+      deriver_(table, evaluator_.variables(), measure, basis.spec().case_sensitive) {
+  for (const Variable& variable : evaluator_.variables()) {
+    if (only_groups(static_cast<std::size_t>(&variable - evaluator_.variables().data()))) continue;
+    const char role = variable.role == Role::number ? 'n' : variable.role == Role::level ? 'l' : 't';
+    column_keys_.push_back(hash_text(role + fold(variable.name, true)));
+  }
+  if (weighted_) column_keys_.push_back(hash_text("weight"));
+  if (measure.clips) {
+    ranges_.emplace();
+    for (const Variable& variable : evaluator_.variables())
+      ranges_->push_back(basis.spec().bounds.value().range_of(variable));
+  }
+  cursor_ = deriver_.over(table.cursor());
+  levels_.resize(selected_.size());
+  level_tokens_.resize(selected_.size());
+  token_columns_.resize(selected_.size());
+}
+
+Location RowReader::locate(std::size_t row) const { return cursor_->locate(position(row)); }
+
+void RowReader::stop_at(std::size_t row, const std::string& cause) {
+  const Location location = locate(row);
+  pending_error_ = {location.text() + ": " + cause, true, location};
+  batch_rows_ = position(row);
+  rows_.count = row;
+}
+
+const Rows* RowReader::next() {
+  if (pending_error_) pending_error_->raise();
+  Batch* const batch = cursor_->next();
+  if (batch == nullptr) return nullptr;
+  batch_rows_ = batch->rows;
+  rows_ = {.count = batch->rows, .variables = batch->values.columns().first(evaluator_.variables().size())};
+  kept_.clear();
+  if (weighted_ || purpose_ == Purpose::stream || batch->may_have_missing) drop_incomplete(*batch);
+  update_levels();
+  if (rows_.count == 0) return &rows_;
+  if (purpose_ != Purpose::predict && purpose_ != Purpose::compare) hash(*batch);
+  if (purpose_ == Purpose::describe) return &rows_;
+  if (ranges_) clip(*batch);
+  rows_.values = evaluator_.evaluate(rows_.variables, rows_.count);
+  if (!ranges_) check_finite();
+  if (purpose_ == Purpose::learn && !basis_.spec().family.empty()) check_responses();
+  return &rows_;
+}
+
+/// Marks the rows that the condition leaves out, and gives them weight 0.
+std::vector<char> RowReader::unselected(Batch& batch) {
+  std::vector<char> out(batch.rows);
+  for (std::size_t r = 0; conditional_ && r < batch.rows; ++r) {
+    const double holds = batch.values[selected_.size()][r];
+    if ((holds == 1) != left_out_) continue;
+    weights_[r] = 0;
+    out[r] = static_cast<char>(!std::isnan(holds));
+  }
+  return out;
+}
+
+void RowReader::drop_incomplete(Batch& batch) {
+  // A row needs only its inputs to be predicted.
+  const auto only_to_learn = [&](std::size_t j) {
+    const bool is_weight = weighted_ && j + 1 == selected_.size();
+    return (purpose_ != Purpose::learn && is_weight) || (purpose_ == Purpose::stream && is_response(j));
+  };
+  weights_.assign(batch.rows, 1);
+  if (weighted_) std::copy_n(batch.values[selected_.size() - 1], batch.rows, weights_.begin());
+  const std::vector<char> out = unselected(batch);
+  const auto bad =
+      std::ranges::find_if(weights_, [](double weight) { return weight < 0 || weight == HUGE_VAL; });
+  if (bad != weights_.end()) {
+    stop_at(static_cast<std::size_t>(bad - weights_.begin()),
+            fmt::format(fmt::runtime(*bad < 0 ? "the weight in column '{}' is negative"
+                                              : "the weight {} is infinite or does not exist here"),
+                        selected_.back().name));
+  }
+
+  const std::size_t count = rows_.count;
+  std::vector<char> missing(count);
+  for (std::size_t j = 0; j < selected_.size() && batch.may_have_missing; ++j) {
+    double* const column = batch.values[j];
+    if (purpose_ == Purpose::compare ? is_response(j) : purpose_ == Purpose::describe && j < basis_.inputs())
+      continue;
+    if (!only_to_learn(j)) {
+      for (std::size_t r = 0; r < count; ++r)
+        missing[r] = static_cast<char>(missing[r] | std::isnan(column[r]));
+      continue;
+    }
+    for (std::size_t r = 0; r < count; ++r) {
+      if (std::isnan(column[r])) column[r] = weights_[r] = 0;
+    }
+  }
+  for (std::size_t r = 0; r < count; ++r) {
+    if (missing[r] == 0 &&
+        (weights_[r] > 0 || (purpose_ != Purpose::learn && purpose_ != Purpose::describe))) {
+      kept_.push_back(r);
+    } else if (out[r] == 0) {
+      ++dropped_;
+    }
+  }
+  rows_.count = kept_.size();
+  if (weighted_ || purpose_ == Purpose::stream) rows_.weights = weights_.data();
+  if (kept_.size() == count) return;
+  for (std::size_t j = 0; j <= selected_.size(); ++j) {
+    double* const column = j < selected_.size() ? batch.values[j] : weights_.data();
+    for (std::size_t r = 0; r < kept_.size(); ++r) column[r] = column[kept_[r]];
+  }
+}
+
+void RowReader::update_levels() {
+  for (std::size_t j = 0; j < selected_.size(); ++j) {
+    if (selected_[j].role != Role::level) continue;
+    const std::vector<std::string>& labels = cursor_->levels(j);
+    for (std::size_t code = levels_[j].size(); code < labels.size(); ++code) {
+      // Escaping keeps bytes that are not UTF-8, and line breaks, out of term names.
+      const std::string label = printable(labels[code]);
+      levels_[j].push_back({level_key(basis_, label), fold(label, true)});
+      // The same rows are the same under another name.
+      level_tokens_[j].push_back(deriver_.is_site(j) ? 0 : level_token(levels_[j].back().key));
+    }
+  }
+}
+
+void RowReader::hash(Batch& batch) {
+  const Columns all = batch.values.columns();
+  std::vector<const double*> columns(all.begin(), all.begin() + std::ssize(selected_));
+  for (std::size_t j = 0; j < selected_.size(); ++j) {
+    if (selected_[j].role != Role::level || only_groups(j)) continue;
+    token_columns_[j].resize(rows_.count);
+    for (std::size_t r = 0; r < rows_.count; ++r) {
+      const double code = columns[j][r];
+      token_columns_[j][r] = std::isnan(code) ? code : level_tokens_[j][static_cast<std::size_t>(code)];
+    }
+    columns[j] = token_columns_[j].data();
+  }
+  if (const auto group = basis_.group(); group && *group < selected_.size() && only_groups(*group))
+    columns.erase(columns.begin() + static_cast<std::ptrdiff_t>(*group));
+  hashes_.resize(rows_.count);
+  hash_rows(columns, column_keys_, rows_.count, hashes_.data());
+  rows_.hashes = hashes_.data();
+}
+
+void RowReader::clip(Batch& batch) {
+  clipped_.assign(rows_.count, 0);
+  rows_.clipped = clipped_.data();
+  for (std::size_t j = 0; j < ranges_->size(); ++j) {
+    const std::optional<PublicBounds::Range>& range = (*ranges_)[j];
+    for (std::size_t r = 0; range && r < rows_.count; ++r) {
+      double& value = batch.values[j][r];
+      if (value < range->from || value > range->to) clipped_[r] = 1;
+      value = std::min(std::max(value, range->from), range->to);
+    }
+  }
+}
+
+void RowReader::check_responses() {
+  const Family family(basis_.spec());
+  const std::size_t written = basis_.expansion().written_responses;
+  for (std::size_t k = 0; k < written; ++k) {
+    const double* const column = rows_.values[rows_.values.size() - basis_.responses().size() + k];
+    for (std::size_t r = 0; r < rows_.count; ++r) {
+      const std::string_view wanted = family.objection(column[r], written > 1);
+      if (!wanted.empty())
+        stop_at(r, fmt::format("under --family {}, the response {} must be {}", family.name(),
+                               basis_.responses()[k], wanted));
+    }
+  }
+}
+
+void RowReader::check_finite() {
+  const auto check = [&](std::size_t output, bool responds, const std::string& name) {
+    if (responds ? purpose_ == Purpose::compare : solves_) return;
+    const double* const column = rows_.values[output];
+    // The readers have checked their own columns.
+    if (!rows_.variables.empty() && std::less_equal()(rows_.variables.front(), column) &&
+        std::less_equal()(column, rows_.variables.back())) {
+      return;
+    }
+    if (readers::all_finite({column, rows_.count})) return;
+    for (std::size_t r = 0; r < rows_.count; ++r) {
+      if (std::isfinite(column[r]) || (responds && rows_.weights != nullptr && rows_.weights[r] == 0))
+        continue;
+      stop_at(r, fmt::format("{} is infinite or does not exist here; mend the row or the formula", name));
+    }
+  };
+  std::size_t output = 0;
+  for (const Block& block : basis_.blocks()) {
+    for (std::size_t inner = 0; inner < block.width; ++inner) check(output++, false, block.label);
+  }
+  for (std::size_t k = 0; output < rows_.values.size(); ++k) check(output++, true, basis_.responses()[k]);
+}
+
+}  // namespace fedric

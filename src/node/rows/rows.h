@@ -1,0 +1,107 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "basis/evaluator.h"
+#include "model/ledger/ledger.h"
+#include "node/readers/table.h"
+#include "node/rows/deriver.h"
+
+namespace fedric {
+
+/// Evaluated rows.
+struct Rows {
+  std::size_t count = 0;
+  /// As Evaluator gives them: the blocks' columns, then the responses.
+  Columns values;
+  /// By variable; a categorical one holds indices into RowReader::levels.
+  Columns variables;
+  /// Null if every weight is 1.
+  const double* weights = nullptr;
+  const std::uint64_t* hashes = nullptr;
+  /// If the measure clips: whether it has changed each row.
+  const char* clipped = nullptr;
+};
+
+/// One thread's rows of a table: parsed, cleared of incomplete ones, checked and evaluated.
+class RowReader {
+ public:
+  enum class Purpose {
+    learn,     ///< keep the complete rows of positive weight
+    predict,   ///< read the terms' variables only; a row without a weight has weight 0
+    stream,    ///< keep the rows that can be predicted; one that cannot be learned from has weight 0
+    compare,   ///< as predict, with the responses too, which may be NaN
+    describe,  ///< keep every row that has a class, and evaluate nothing
+  };
+  struct LevelName {
+    std::string key, label;
+  };
+
+  /// How the readers of a table get what they need from its columns.
+  static Deriver deriver(const Table& table, const Basis& basis, const Measure& measure, Purpose purpose);
+  /// Selects those columns. Call it once, before making them.
+  static void select(Table& table, const Basis& basis, const Measure& measure, Purpose purpose);
+
+  RowReader(Table& table, const Basis& basis, const Measure& measure, Purpose purpose);
+
+  /// Null at the end. The rows before a bad one are returned before its InputError is thrown.
+  const Rows* next();
+
+  /// The rows that the last batch had in the file, and where each kept one stood among them.
+  std::size_t batch_rows() const { return batch_rows_; }
+  std::size_t position(std::size_t row) const { return kept_.empty() ? row : kept_[row]; }
+  Location locate(std::size_t row) const;
+  /// Rows left out so far, other than by the measure's condition.
+  std::int64_t dropped() const { return dropped_; }
+  const std::vector<LevelName>& levels(std::size_t variable) const { return levels_[variable]; }
+
+  /// Whether a variable is the site's name, and no column.
+  bool is_site(std::size_t variable) const { return deriver_.is_site(variable); }
+  const std::map<std::string, bool>& comparisons() const { return deriver_.comparisons(); }
+
+ private:
+  std::vector<char> unselected(Batch& batch);
+  void drop_incomplete(Batch& batch);
+  bool is_response(std::size_t j) const { return j >= basis_.inputs() && j < basis_.variables().size(); }
+  void update_levels();
+  void hash(Batch& batch);
+  void clip(Batch& batch);
+  void check_finite();
+  void check_responses();
+  bool only_groups(std::size_t j) const {
+    return j < basis_.variables().size() && basis_.variables()[j].only_groups &&
+           selected_[j] == basis_.variables()[j];
+  }
+  void stop_at(std::size_t row, const std::string& cause);
+
+  Basis basis_;
+  Purpose purpose_;
+
+  Evaluator evaluator_;
+  /// The evaluator's variables, then the weight column if there is one.
+  std::vector<Variable> selected_;
+  bool weighted_ = false, conditional_ = false, left_out_ = false, solves_ = false;
+  Deriver deriver_;
+  std::unique_ptr<Cursor> cursor_;
+
+  Rows rows_;
+  std::size_t batch_rows_ = 0;
+  std::int64_t dropped_ = 0;
+  std::vector<std::size_t> kept_;
+  std::vector<double> weights_;
+  /// By variable, if the measure clips.
+  std::optional<std::vector<std::optional<PublicBounds::Range>>> ranges_;
+  std::vector<char> clipped_;
+  std::optional<Fault> pending_error_;
+
+  std::vector<std::vector<LevelName>> levels_;
+  std::vector<std::vector<double>> level_tokens_, token_columns_;
+  std::vector<std::uint64_t> column_keys_, hashes_;
+};
+
+}  // namespace fedric

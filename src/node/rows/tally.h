@@ -1,0 +1,24 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+
+#include "model/sums.h"
+#include "node/rows/rows.h"
+
+namespace fedric {
+
+/// One thread's running sums over the rows of one reader.
+class Tally {
+ public:
+  virtual ~Tally() = default;
+
+  virtual void add(const Rows& rows) = 0;
+  /// Adds the sums so far to `total`, and starts again. The rows are counted and fingerprinted elsewhere.
+  virtual void drain_into(Sums& total) = 0;
+};
+
+/// The reader outlives the tally.
+using TallyMaker = std::function<std::unique_ptr<Tally>(const RowReader&)>;
+
+}  // namespace fedric

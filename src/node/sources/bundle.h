@@ -1,0 +1,26 @@
+#pragma once
+
+#include "node/answers.h"
+#include "node/passes/pass.h"
+#include "node/sources/source.h"
+
+namespace fedric {
+
+/// Several shards that are one site of a study. Each lies behind a gate of its own, perhaps on another rank,
+/// so all that comes of them has been cleared already.
+class Bundle : public Source {
+ public:
+  virtual Survey survey(const Task& task, const std::vector<std::string>& doubted) const = 0;
+
+  /// Of the shards' rules, after the survey.
+  virtual Rules strictest() const = 0;
+
+  /// One report for all the shards, and the total of their sums at weight 1.
+  virtual std::pair<Report, Sums> run(const Basis& basis, const PassRequest& pass,
+                                      const Task& task) const = 0;
+
+  std::string label() const override { return "its shards"; }
+  const Bundle* bundle() const override { return this; }
+};
+
+}  // namespace fedric

@@ -1,0 +1,55 @@
+#include "report/html/markup.h"
+
+#include <cmath>
+
+#include "report/text_table.h"
+#include "support/text.h"
+
+namespace fedric::html {
+namespace {
+
+Html cell(std::string_view tag, std::string_view style, const Html& contents) {
+  return style.empty() ? markup("<{0}>{1}</{0}>", tag, contents)
+                       : markup(R"(<{0} class="{1}">{2}</{0}>)", tag, style, contents);
+}
+
+}  // namespace
+
+Html text(std::string_view words) {
+  Html result;
+  for (const char letter : printable(words)) {
+    if (std::string_view("&<>\"'").find(letter) == std::string_view::npos) {
+      result.source += letter;
+    } else {
+      result.source += fmt::format("&#{};", static_cast<int>(letter));
+    }
+  }
+  return result;
+}
+
+Html number(double value, int digits) {
+  if (std::isnan(value)) return text("–");
+  const double size = std::abs(value);
+  std::string figures =
+      size >= std::pow(10, digits) && size < 1e6 ? rounded(std::round(size)) : rounded(size, digits);
+  if (const std::size_t e = figures.find('e'); e != std::string::npos)
+    figures = fmt::format("{}e{}", figures.substr(0, e), std::stoi(figures.substr(e + 1)));
+  return text((value < 0 ? "−" : "") + figures);
+}
+
+Html note(const Html& words) { return markup("<p class=\"note\">{}</p>\n", words); }
+
+void Grid::add_row(const std::vector<Html>& cells) {
+  Html row;
+  for (std::size_t k = 0; k < columns_.size(); ++k) row += cell("td", columns_[k].style, cells.at(k));
+  body_ += markup("<tr>{}</tr>\n", row);
+}
+
+Html Grid::finish() const {
+  Html head;
+  for (const Column& column : columns_) head += cell("th", column.style, column.heading);
+  return markup("<div class=\"scroll\"><table><thead><tr>{}</tr></thead><tbody>\n{}</tbody></table></div>\n",
+                head, body_);
+}
+
+}  // namespace fedric::html

@@ -1,0 +1,29 @@
+#pragma once
+
+#include <cstddef>
+#include <span>
+#include <string_view>
+
+#include "model/statistics/inference.h"
+#include "report/html/markup.h"
+#include "report/html/page.h"
+
+// The parts of the page, each without its heading. One that has nothing to show is empty.
+namespace fedric::html {
+
+/// Past this many terms the page leaves out what takes cubic time.
+inline constexpr std::size_t most_terms_decomposed = 1500;
+
+Html coefficients_section(const Model& model);
+Html fit_section(const Model& model, std::span<const InputRange> ranges);
+Html path_section(const Model& model);
+Html sites_section(const Ledger& ledger);
+Html validation_section(const Model& model, std::span<const Score> scores);
+Html history_section(const Ledger& ledger);
+
+extern const std::string_view style_sheet;
+
+/// A whole page. `source` ends the clause "Written by fedric".
+Html document(const std::string& title, const Html& body, std::string_view source);
+
+}  // namespace fedric::html
