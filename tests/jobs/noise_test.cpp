@@ -95,7 +95,6 @@ TEST(Sensitivity, NoRowMovesTheIntegersByMore) {
                                    rc::gen::map(rc::gen::inRange(-40, 100), [](int k) { return k / 10.0; }),
                                    rc::gen::element<double>(HUGE_VAL, -HUGE_VAL, NAN, 1e308, -1e308, 5e-324,
                                                             std::numbers::pi / 2, -3, 5, 9));
-  double largest = 0;
   for (const BasisSpec& spec : specs) {
     const Model model = empty_private_model(Basis(spec));
     for (const bool hostile : {false, true}) {
@@ -125,12 +124,20 @@ TEST(Sensitivity, NoRowMovesTheIntegersByMore) {
           }
         }
         RC_ASSERT((squares - std::pow(Grid::radius, 4)).hi <= 0);
-        if (!hostile) largest = std::max(largest, std::sqrt(squares.hi));
       })) << spec.formula;
     }
   }
-  // Nor is the bound loose.
-  EXPECT_GT(largest, 0.999 * Grid::radius * Grid::radius);
+}
+
+TEST(Sensitivity, ARowInACornerReachesIt) {
+  const Model model = empty_private_model(
+      Basis({.formula = "y ~ x", .bounds = PublicBounds{.ranges = {{"x", {1, 9}}, {"y", {-3, 5}}}}}));
+  const Segment moved = grid_sums(model.basis, model.privacy->grid, {{{9.0}, {0.0}, {0.0}, {-3.0}}});
+  // The norm of one row's products is their trace.
+  double norm = 0;
+  for (std::size_t k = 0; k < moved.size(); ++k) norm += moved(k, k).hi;
+  EXPECT_GT(norm, 0.999 * Grid::radius * Grid::radius);
+  EXPECT_LE(norm, Grid::radius * Grid::radius);
 }
 
 /// The real job, on sites of one process.
@@ -157,7 +164,8 @@ Model train_privately(const std::vector<test::Line>& sites, const NoiseRequest& 
 /// multiplies the noise that the job drew, as a faulty build might.
 std::vector<double> audited_epsilons(const NoiseRequest& noise, const std::vector<double>& shrinks) {
   constexpr int runs = 6000;
-  constexpr double threshold = 1.5;
+  // In deviations of the noise. For this many runs, the bound is highest near it.
+  constexpr double threshold = 2;
   std::array<std::vector<test::Line>, 2> worlds{std::vector{test::Line(5, 1)}, std::vector{test::Line(5, 1)}};
   worlds[1][0].x.push_back(1e9);
   worlds[1][0].y.push_back(-1e9);

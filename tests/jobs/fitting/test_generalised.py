@@ -84,7 +84,9 @@ def test_a_change_needs_the_sites_again(fedric):
     for call in (("add", paths[2]), ("forget", paths[0]), ("reweight", paths[0], "--weight", 2), ("stream",),
                  ("tune", "--ridge", 1), ("path", "--from", 1, "--to", 2)):
         assert "--start MODEL" in fedric.refuses(call[0], "m.h5", *call[1:])
-    assert "need rows" in fedric.refuses("train", "m.h5", paths[2], "-o", "other.h5")
+    assert "cannot stand in for its rows" in fedric.refuses("train", "m.h5", paths[2], "-o", "other.h5")
+    fedric("train", paths[0], *LOGISTIC[:2], "-o", "linear.h5")
+    assert "need rows" in fedric.refuses("train", "linear.h5", paths[2], *LOGISTIC)
     assert fedric.json("train", *paths[:2], "--start", "m.h5", "-o", "m.h5")["rounds"] == 2
     rows = pooled(parts)
     assert_matches(fedric.json("train", *paths, "--start", "m.h5", "-o", "m.h5"), newton(design(rows), rows["died"]),
