@@ -148,11 +148,9 @@ HWY_NOINLINE void tile(const Block& block, size_t i, size_t j, Strip& strip, siz
   const double* const left_lo = block.left_lo + block.start(i);
   const double* const right = block.right + block.start(j);
   const size_t stride = block.stride, end = block.steps * panel * lanes;
-  const size_t stretch = exact ? fold_steps * panel * lanes : end;
-  for (size_t at = 0; at < end;) {
-    const size_t stop = std::min(end, at + stretch);
+  const auto multiply_steps = [&](size_t start, size_t stop) HWY_ATTR {
 #pragma GCC unroll 2
-    for (; at < stop; at += panel * lanes) {
+    for (size_t at = start; at < stop; at += panel * lanes) {
       const V b[panel] = {hn::Load(d, right + at), hn::Load(d, right + at + lanes),
                           hn::Load(d, right + at + 2 * lanes)};
 #pragma GCC unroll 8
@@ -177,7 +175,11 @@ HWY_NOINLINE void tile(const Block& block, size_t i, size_t j, Strip& strip, siz
         }
       }
     }
-    if constexpr (exact) {
+  };
+  if constexpr (exact) {
+    constexpr size_t stretch = fold_steps * panel * lanes;
+    for (size_t at = 0; at < end; at += stretch) {
+      multiply_steps(at, std::min(end, at + stretch));
 #pragma GCC unroll 32
       for (size_t k = 0; k < pairs; ++k) {
         if (skips(k)) continue;
@@ -186,11 +188,12 @@ HWY_NOINLINE void tile(const Block& block, size_t i, size_t j, Strip& strip, siz
         sums[k] = t;
       }
     }
-  }
-  if constexpr (exact) {
     // These are multiples of one ulp, and bounded together, so their sum over the lanes is exact too.
 #pragma GCC unroll 32
     for (size_t k = 0; k < pairs; ++k) sums[k] = sums[k] - offset(k);
+  } else {
+    // Within an outer loop, even one of a single turn, GCC loads `a` again for each of its products.
+    multiply_steps(0, end);
   }
   std::array<double, 2 * pairs + lanes> out;
   sum_lanes(sums, out.data());
