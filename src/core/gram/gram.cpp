@@ -207,6 +207,15 @@ HWY_NOINLINE void tile(const Block& block, size_t i, size_t j, Strip& strip, siz
   }
 }
 
+/// Keeps GCC from loading a vector again for each of its uses.
+template <class Vector>
+HWY_INLINE Vector in_register(Vector v) {
+#if HWY_ARCH_X86 && HWY_TARGET <= HWY_AVX2
+  asm("" : "+v"(v.raw));
+#endif
+  return v;
+}
+
 /// As `tile`, for two panels of whole numbers. One instruction takes four times as many of their products.
 HWY_NOINLINE void whole_tile(const Block& block, size_t i, size_t j, Strip& strip, size_t column) {
 #if HWY_TARGET != HWY_SCALAR
@@ -217,12 +226,15 @@ HWY_NOINLINE void whole_tile(const Block& block, size_t i, size_t j, Strip& stri
 #pragma GCC unroll 32
   for (size_t k = 0; k < panel * panel; ++k) sums[k] = rests[k] = hn::Zero(wide);
   for (size_t row = 0; row < block.steps * lanes; row += hn::Lanes(narrow)) {
-#pragma GCC unroll 32
-    for (size_t k = 0; k < panel * panel; ++k) {
-      sums[k] = hn::ReorderWidenMulAccumulate(
-          wide, hn::Load(narrow, block.small + (i + k / panel) * block_rows + row),
-          hn::Load(narrow, block.small + (j + k % panel) * block_rows + row), sums[k], rests[k]);
+    hn::Vec<decltype(narrow)> a[panel], b[panel];
+#pragma GCC unroll 8
+    for (size_t k = 0; k < panel; ++k) {
+      a[k] = in_register(hn::Load(narrow, block.small + (i + k) * block_rows + row));
+      b[k] = in_register(hn::Load(narrow, block.small + (j + k) * block_rows + row));
     }
+#pragma GCC unroll 32
+    for (size_t k = 0; k < panel * panel; ++k)
+      sums[k] = hn::ReorderWidenMulAccumulate(wide, a[k / panel], b[k % panel], sums[k], rests[k]);
   }
 #pragma GCC unroll 32
   for (size_t k = 0; k < panel * panel; ++k) {

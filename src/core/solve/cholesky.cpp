@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "core/arithmetic/wide_panel.h"
+
 namespace fedric {
 namespace {
 
@@ -14,7 +16,7 @@ constexpr double roundoff_margin = 16;
 /// A pivot this many times its own column's tolerance is data, whatever the other columns contribute.
 constexpr double clear_margin = 1e10;
 /// Rows factored together, so that each earlier row is fetched once for all of them.
-constexpr std::size_t panel = 16;
+constexpr std::size_t panel = WidePanel::width;
 
 }  // namespace
 
@@ -33,13 +35,16 @@ Cholesky::Cholesky(const Segment& gram, std::span<const double> ridge, std::span
     tolerance[i] = Cholesky::tolerance(gram, roundoff, i);
     lower_.add(i, i, ridge[i]);
   }
+  WidePanel rows(n);
   for (std::size_t first = 0; first < n; first += panel) {
     const std::size_t last = std::min(n, first + panel);
     for (std::size_t j = 0; j < last; ++j) {
       if (j >= first) finish_row(j, tolerance);
+      const WidePanel::Entry explained = rows.dots(lower_.row(j), j);
       for (std::size_t i = std::max(first, j + 1); i < last; ++i) {
-        const DoubleDouble rest = lower_(i, j) - dot(lower_.row(i), lower_.row(j), j);
+        const DoubleDouble rest = lower_(i, j) - explained[i - first];
         lower_.set(i, j, rest * inverse_pivots_[j]);
+        rows[j].set(i - first, lower_(i, j));
         // A column with no variance left can have no covariance left either.
         const double allowed = clear_margin * tolerance[j] * (std::abs(lower_(i, i).hi) + tolerance[i]);
         if (aliased(j) && rest.hi * rest.hi > allowed) indefinite_ = true;
@@ -99,19 +104,21 @@ double Cholesky::inverse_form(WideVector v) const {
 std::vector<double> Cholesky::inverse_diagonal() const {
   const std::size_t n = size();
   std::vector<double> diagonal(n);
+  // Columns `first` onward of L⁻¹, without the zeros above row `first`.
+  WidePanel columns(n);
   for (std::size_t first = 0; first < n; first += panel) {
-    // Columns `first` onward of L⁻¹, without the zeros above row `first`.
-    std::vector<WideVector> columns(std::min(panel, n - first), WideVector(n - first));
+    const std::size_t width = std::min(panel, n - first);
+    std::array<DoubleDouble, panel> squares{};
     for (std::size_t i = first; i < n; ++i) {
-      const WideView row = lower_.packed().view(Segment::row_start(i) + first);
-      for (std::size_t c = 0; c < columns.size(); ++c) {
-        const DoubleDouble unit = i == first + c ? 1 : 0;
-        columns[c].set(i - first, (unit - dot(row, columns[c].view(), i - first)) * inverse_pivots_[i]);
+      const WidePanel::Entry known =
+          columns.dots(lower_.packed().view(Segment::row_start(i) + first), i - first);
+      for (std::size_t c = 0; c < width; ++c) {
+        const DoubleDouble unit = i == first + c ? 1 : 0, entry = (unit - known[c]) * inverse_pivots_[i];
+        columns[i - first].set(c, entry);
+        squares[c] += entry * entry;
       }
     }
-    for (std::size_t c = 0; c < columns.size(); ++c) {
-      diagonal[first + c] = dot(columns[c].view(), columns[c].view(), n - first).hi;
-    }
+    for (std::size_t c = 0; c < width; ++c) diagonal[first + c] = squares[c].hi;
   }
   return diagonal;
 }
