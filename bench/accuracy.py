@@ -41,7 +41,7 @@ def nist(bench: Bench) -> None:
         y, x = table[:, 0], np.cumprod([table[:, 1]] * degree, axis=0).T if degree else table[:, 1:]
         np.savetxt(bench.folder / "design.txt", np.column_stack([y, *([np.ones(len(y))] if intercept else []), x]))
         qr = map(float, bench.run(["Rscript", "-e", QR]).split())
-        fit = LinearRegression(fit_intercept=intercept).fit(x, y)
+        fit = LinearRegression(fit_intercept=intercept, tol=0).fit(x, y)
         lines.append([
             name,
             digits(own["coef"], certified["coef"]),

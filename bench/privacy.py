@@ -23,6 +23,11 @@ def prepared(folder: Path) -> tuple[Array, Array, Array]:
     return x / np.linalg.norm(x, axis=1, keepdims=True), y / abs(y).max(), folds
 
 
+def not_private(x: Array, y: Array, _epsilon: float) -> Array:
+    """With a ridge of 1. Without one, nearly constant inputs make it worse on elevators than the private fits."""
+    return np.linalg.solve(x.T @ x + np.eye(x.shape[1]), x.T @ y)
+
+
 def adassp(x: Array, y: Array, epsilon: float) -> Array:
     """Algorithm 2 of the paper, with a third of the budget for each of its three releases."""
     random, d, gram = np.random.default_rng(), x.shape[1], x.T @ x
@@ -62,7 +67,7 @@ def privacy(bench: Bench) -> None:
         lines: list[list[object]] = []
         ratios = []
         for name, data in sets.items():
-            exact = error(lambda x, y, _: np.linalg.lstsq(x, y, rcond=None)[0], data, 0, 1)
+            exact = error(not_private, data, 0, 1)
             ours, theirs = error(with_fedric, data, epsilon), error(adassp, data, epsilon, 10 * DRAWS)
             ratios.append((ours - exact) / (theirs - exact))
             errors = (exact, ours, theirs, with_diffprivlib(bench, data, epsilon))

@@ -109,7 +109,7 @@ def traffic(bench: Bench) -> None:
             state = sum(int(message["bytes"]) for message in messages if message["kind"] == "state")
             other = sum(int(message["bytes"]) for message in messages) - state
             size, hops = columns + 3, ranks if topology == "chain" else ranks - 1
-            each_rank = 1500 + 25 * columns + sites // ranks * (355 + 18 * columns)
+            each_rank = 1500 + 25 * columns + sites // ranks * (400 + 18 * columns)
             lines.append([ranks, sites, columns + 1, topology, f"{hops * 32 * size * (size + 1):,}", f"{state:,}",
                           f"{(ranks - 1) * each_rank:,}", f"{other:,}"])
     print_table(
