@@ -65,8 +65,8 @@ void read(const Json& json, T& value, int version = 1) {
     if (json.is_number_float()) refuse("a whole number is not whole");
     value = json.get<T>();
   } else if constexpr (requires { value.has_value(); }) {
-    value.reset();
-    if (!json.is_null()) read(json, value.emplace(), version);
+    if (json.is_null()) return value.reset();
+    read(json, value.emplace(), version);
   } else if constexpr (requires { typename T::mapped_type; }) {
     for (const auto& [key, item] : json.get_ref<const Json::object_t&>()) read(item, value[key], version);
   } else if constexpr (requires { value.begin(); }) {
