@@ -27,7 +27,7 @@ RegressionState trained(Federation& federation, const PoolCall& given, const Cal
   const RegressionState& own = RegressionState::of(*given.model);
   own.model.demand_one_round("pooling models");
   RegressionState pooled{
-      train(federation, {own.model.basis.spec(), true, own.model.measure(), {.lazy = true}}, notify),
+      train(federation, {own.model.basis.spec(), true, own.model.row_spec(), {.lazy = true}}, notify),
       own.custom};
   pooled.model.tuning = own.model.tuning;
   return pooled;
@@ -63,7 +63,7 @@ Pooled coordinate(Federation& federation, const PoolCall& given, const Call& cal
     // rk4 and rls start from the solution.
     if (federation.options().integrator.method != Integrator::exact) state.solve();
     if (request.tuning.penalty) state.custom.reset();
-    change(federation, state.model, verb_of(given.command), request, keep);
+    change(federation, state.model, operation_of(given.command), request, keep);
   }
   state.notes = notes;
   return {std::move(state).wrap()};

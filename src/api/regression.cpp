@@ -37,7 +37,7 @@ std::string formula_of(const Schema& schema) {
 }
 
 /// Makes a change of some of a site's rows to a copy of the state.
-Regression changed(RegressionState state, Verb verb, const std::string& site, const MatrixView& x,
+Regression changed(RegressionState state, Operation operation, const std::string& site, const MatrixView& x,
                    const MatrixView& y, const RowOptions& rows, std::optional<double> weight) {
   RankOptions options{.node = {.holds_all_rows = true}};
   try {
@@ -52,7 +52,7 @@ Regression changed(RegressionState state, Verb verb, const std::string& site, co
   Link link(std::move(memory_transports(1).front()));
   Activity activity;
   run_job(link, options, activity, [&](Federation& federation) {
-    change(federation, state.model, verb,
+    change(federation, state.model, operation,
            {.site = site, .allow_duplicates = rows.allow_duplicates, .lazy = true},
            [&](const std::string& note) { state.notes.push_back(note); });
   });
@@ -138,17 +138,17 @@ std::vector<SiteSummary> Regression::sites() const {
 
 void Regression::add(const std::string& site, const MatrixView& x, const MatrixView& y,
                      const RowOptions& options, std::optional<double> site_weight) {
-  *this = changed(*state_, Verb::add, site, x, y, options, site_weight);
+  *this = changed(*state_, Operation::add, site, x, y, options, site_weight);
 }
 
 void Regression::forget(const std::string& site, const MatrixView& x, const MatrixView& y,
                         const RowOptions& options) {
-  *this = changed(*state_, Verb::forget, site, x, y, options, std::nullopt);
+  *this = changed(*state_, Operation::forget, site, x, y, options, std::nullopt);
 }
 
 void Regression::reweight(const std::string& site, const MatrixView& x, const MatrixView& y,
                           double site_weight, const RowOptions& options) {
-  *this = changed(*state_, Verb::reweight, site, x, y, options, site_weight);
+  *this = changed(*state_, Operation::reweight, site, x, y, options, site_weight);
 }
 
 void Regression::tune(const TuneOptions& options) {

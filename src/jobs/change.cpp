@@ -16,24 +16,26 @@
 namespace fedric {
 namespace {
 
-Brief brief_for(const std::string& command, Verb verb, const BasisSpec& spec, bool settled) {
-  Brief brief{command, spec, settled, {std::string(GramPass::kind)}};
-  if (verb == Verb::add) brief.passes.emplace_back(ScalePass::kind);
-  return brief;
+JobDescription describe_job(const std::string& command, Operation operation, const BasisSpec& spec,
+                            bool settled) {
+  JobDescription job{command, spec, settled, {std::string(GramPass::kind)}};
+  if (operation == Operation::add) job.passes.emplace_back(ScalePass::kind);
+  return job;
 }
 
 /// Gives each member its first task. The weight of new rows is known; that of others comes with their
 /// fingerprint.
-void assign_tasks(Federation& federation, const Ledger& ledger, const Measure& usual, Verb verb,
+void assign_tasks(Federation& federation, const Ledger& ledger, const RowSpec& usual, Operation operation,
                   const std::string& site) {
   for (Member* member : federation.members()) {
     const Site* likely = ledger.find(site);
-    if (site.empty() && verb != Verb::add) likely = namesake(ledger, *member);
-    member->task = {.measure = chosen_measure(*member, likely != nullptr ? likely->measure() : usual)};
-    if (site != member->shard.name) member->task.measure.site = site;
-    if (verb == Verb::reweight && !member->request.weight) refuse("--weight is required; see --help");
-    if (verb != Verb::add || member->survey.stand_in) continue;
-    member->task.share = Share::between(
+    if (site.empty() && operation != Operation::add) likely = namesake(ledger, *member);
+    member->task = {.row_spec = chosen_row_spec(*member, likely != nullptr ? likely->row_spec() : usual)};
+    if (site != member->shard.name) member->task.row_spec.site = site;
+    if (operation == Operation::reweight && !member->request.weight)
+      refuse("--weight is required; see --help");
+    if (operation != Operation::add || member->survey.model_shard) continue;
+    member->task.sum_weight = SumWeight::between(
         0, likely != nullptr ? likely->weight_of_new_rows() : member->request.weight.value_or(1));
   }
 }
@@ -42,13 +44,13 @@ void assign_tasks(Federation& federation, const Ledger& ledger, const Measure& u
 class ChangeJob {
  public:
   /// The sites have been surveyed.
-  ChangeJob(Federation& federation, Model& model, Verb verb, const std::string& command,
+  ChangeJob(Federation& federation, Model& model, Operation operation, const std::string& command,
             const ChangeRequest& request)
       : federation_(federation),
         model_(model),
         options_(federation.options()),
         lazy_(request.lazy),
-        change_{.verb = verb,
+        change_{.operation = operation,
                 .command = command,
                 .site = request.site,
                 .allow_duplicates = request.allow_duplicates,
@@ -58,25 +60,26 @@ class ChangeJob {
 
   /// Has the sites read their shards. Returns "", or a column whose kind a site has found to be in doubt.
   std::string read() {
-    assign_tasks(federation_, model_.ledger, model_.measure(), change_.verb, change_.site);
-    const Site* const trimmed = change_.verb == Verb::forget ? model_.ledger.find(change_.site) : nullptr;
+    assign_tasks(federation_, model_.ledger, model_.row_spec(), change_.operation, change_.site);
+    const Site* const trimmed =
+        change_.operation == Operation::forget ? model_.ledger.find(change_.site) : nullptr;
     for (Member* member : federation_.members()) {
-      if (member->survey.stand_in && options_.integrator.method != Integrator::exact) {
+      if (member->survey.model_shard && options_.integrator.method != Integrator::exact) {
         refuse("site {}: rk4 and rls need rows, which a model does not have; use --integrator exact",
                member->shard.name);
       }
       if (trimmed != nullptr && member->survey.rules)
         member->task.remainder = Remainder::of(model_, *trimmed);
     }
-    std::string doubted;
-    run_until_settled(federation_, model_.basis, gram_pass_for(model_, change_.verb, federation_.members()),
-                      [&] {
+    std::string ambiguous;
+    run_until_settled(federation_, model_.basis,
+                      gram_pass_for(model_, change_.operation, federation_.members()), [&] {
                         for (const Member* member : federation_.members())
-                          doubted = std::max(doubted, member->report.doubted);
-                        if (doubted.empty()) revise_tasks();
-                        return doubted.empty();
+                          ambiguous = std::max(ambiguous, member->report.ambiguous);
+                        if (ambiguous.empty()) revise_tasks();
+                        return ambiguous.empty();
                       });
-    return doubted;
+    return ambiguous;
   }
 
   /// `later` may be null.
@@ -87,16 +90,16 @@ class ChangeJob {
     for (const Member* member : federation_.failed())
       change_.skipped.push_back({member->shard.name, printable(member->reason)});
 
-    const bool logs_weights = std::ranges::any_of(change_.portions, &Portion::logs_weights);
+    const bool logs_weights = std::ranges::any_of(change_.shards, &ChangedShard::logs_weights);
     // A model may have learned rows with a covariance, which mixes the cells of a factor.
-    const bool of_rows = std::ranges::none_of(change_.portions, &Portion::stands_in);
+    const bool of_rows = std::ranges::none_of(change_.shards, &ChangedShard::is_model);
     Sums total = federation_.sum({.values = logs_weights ? 1U : 0U, .of_rows = of_rows}, model_.levels);
     pass_on_notes(federation_, notify);
-    if (change_.verb == Verb::add) note_conditions(notify);
+    if (change_.operation == Operation::add) note_conditions(notify);
     check_total(total, notify);
-    const bool compares = change_.verb == Verb::add && !options_.node.holds_all_rows;
+    const bool compares = change_.operation == Operation::add && !options_.node.holds_all_rows;
     const ScaleCheck scales = compares ? ScaleCheck(model_, total, federation_.members()) : ScaleCheck();
-    if (change_.verb == Verb::add) {
+    if (change_.operation == Operation::add) {
       for (const std::string& warning : misspelt_levels(model_.levels, total.levels)) notify(warning);
     }
     if (compares) {
@@ -115,14 +118,15 @@ class ChangeJob {
  private:
   void revise_tasks() {
     const std::vector<Member*> members = federation_.members();
-    change_.portions.clear();
+    change_.shards.clear();
     for (const Member* member : members)
-      change_.portions.push_back(portion_of(*member, options_.node.precision));
-    const std::vector<Entry> entries = foresee(model_.ledger, change_);
+      change_.shards.push_back(changed_shard(*member, options_.node.precision));
+    const std::vector<Entry> entries = plan_entries(model_.ledger, change_);
     for (std::size_t k = 0; k < members.size(); ++k) {
-      members[k]->task.share = entries[k].share;
+      members[k]->task.sum_weight = entries[k].sum_weight;
       if (!entries[k].sites.empty()) name_site(*members[k], model_.basis, entries[k].sites.front());
-      if (!members[k]->survey.stand_in) members[k]->task.measure.linear_operator = entries[k].linear_operator;
+      if (!members[k]->survey.model_shard)
+        members[k]->task.row_spec.linear_operator = entries[k].linear_operator;
     }
   }
 
@@ -130,12 +134,12 @@ class ChangeJob {
   void note_conditions(const Notify& notify) {
     const auto is_other = [&](const Site& site) { return site.where != model_.where; };
     for (const Member* member : federation_.members()) {
-      const std::optional<StandIn>& stand_in = member->survey.stand_in;
+      const std::optional<ModelShard>& model_shard = member->survey.model_shard;
       if (model_.where.empty() || member->request.where) continue;
-      if (stand_in && std::ranges::any_of(stand_in->sites, is_other)) {
+      if (model_shard && std::ranges::any_of(model_shard->sites, is_other)) {
         notify(fmt::format("site {}: it is a model, so all its rows count, and not only those where {}",
                            member->shard.name, model_.where));
-      } else if (!stand_in && model_.ledger.history.empty()) {
+      } else if (!model_shard && model_.ledger.history.empty()) {
         notify(fmt::format("site {}: as in the first model, only the rows where {} count", member->shard.name,
                            model_.where));
       }
@@ -170,33 +174,33 @@ class ChangeJob {
 
 Model train(Federation& federation, const TrainRequest& request, const Notify& notify) {
   request.change.tuning.validate();
-  federation.deal(request.change.shards);
+  federation.assign_shards(request.change.shards);
   if (request.change.noise.given()) return train_with_noise(federation, request, notify);
   const LaterRounds later(federation, request.spec, request.method);
-  Brief brief = brief_for(request.command, Verb::add, request.spec, request.settled);
-  brief.passes.insert(brief.passes.end(), later.passes().begin(), later.passes().end());
+  JobDescription job = describe_job(request.command, Operation::add, request.spec, request.settled);
+  job.passes.insert(job.passes.end(), later.passes().begin(), later.passes().end());
   // A column of weights is not a predictor.
-  std::vector<std::string> auxiliary{request.measure.weight_column};
+  std::vector<std::string> auxiliary{request.row_spec.weight_column};
   for (const Member* member : federation.members())
     auxiliary.push_back(member->request.weight_column.value_or(""));
 
   std::optional<Model> model;
-  std::optional<ChangeJob> job;
-  settle_kinds([&](const std::vector<std::string>& doubted) {
-    assign_tasks(federation, {}, request.measure, Verb::add, "");
-    const std::vector<SiteSurvey> surveys = federation.survey(brief, doubted);
+  std::optional<ChangeJob> change_job;
+  resolve_column_types([&](const std::vector<std::string>& ambiguous) {
+    assign_tasks(federation, {}, request.row_spec, Operation::add, "");
+    const std::vector<SiteSurvey> surveys = federation.survey(job, ambiguous);
     BasisSpec spec = request.spec;
-    std::string doubt = doubt_or_throw(doubted, [&] {
+    std::string doubt = ambiguous_column(ambiguous, [&] {
       request.settled ? check_kinds(spec, surveys) : agree_on_columns(spec, surveys, auxiliary);
     });
     if (!doubt.empty()) return doubt;
     later.check_members();
     model.emplace(Basis(std::move(spec)));
     model->tuning = request.tuning;
-    model->linear_operator = request.measure.linear_operator;
-    model->weight_column = request.measure.weight_column;
-    model->where = request.measure.where;
-    return job.emplace(federation, *model, Verb::add, request.command, request.change).read();
+    model->linear_operator = request.row_spec.linear_operator;
+    model->weight_column = request.row_spec.weight_column;
+    model->where = request.row_spec.where;
+    return change_job.emplace(federation, *model, Operation::add, request.command, request.change).read();
   });
   if (!request.settled) {
     LevelTable levels;
@@ -206,29 +210,31 @@ Model train(Federation& federation, const TrainRequest& request, const Notify& n
       refuse("{}", missing);
     for (const std::string& note : formula_notes(model->basis, federation.members())) notify(note);
   }
-  job->finish(notify, &later);
+  change_job->finish(notify, &later);
   return std::move(*model);
 }
 
-void change(Federation& federation, Model& model, Verb verb, const ChangeRequest& request,
+void change(Federation& federation, Model& model, Operation operation, const ChangeRequest& request,
             const Notify& notify) {
   request.tuning.validate();
-  const std::string command = verb == Verb::add ? "add" : verb == Verb::forget ? "forget" : "reweight";
+  const std::string command = operation == Operation::add      ? "add"
+                              : operation == Operation::forget ? "forget"
+                                                               : "reweight";
   model.demand_one_round(command);
-  if (verb != Verb::add) model.demand_exact(command);
-  federation.deal(request.shards);
+  if (operation != Operation::add) model.demand_exact(command);
+  federation.assign_shards(request.shards);
   if (model.privacy || request.noise.given()) return add_with_noise(federation, model, request, notify);
-  assign_tasks(federation, model.ledger, model.measure(), verb, request.site);
-  survey_for(federation, brief_for(command, verb, model.basis.spec(), true));
-  ChangeJob job(federation, model, verb, command, request);
-  if (!job.read().empty()) fail("a site doubts the kind of a column that the model has settled");
-  job.finish(notify);
+  assign_tasks(federation, model.ledger, model.row_spec(), operation, request.site);
+  survey_for(federation, describe_job(command, operation, model.basis.spec(), true));
+  ChangeJob change_job(federation, model, operation, command, request);
+  if (!change_job.read().empty()) fail("a site doubts the kind of a column that the model has settled");
+  change_job.finish(notify);
 }
 
 std::vector<std::string> tune(Model& model, const TuningRequest& request, const IntegratorOptions& integrator,
                               bool lazy) {
   std::vector<std::string> notes = apply_change(model,
-                                                {.verb = Verb::tune,
+                                                {.operation = Operation::tune,
                                                  .command = "tune",
                                                  .tuning = request,
                                                  .integrator = integrator,
@@ -238,11 +244,11 @@ std::vector<std::string> tune(Model& model, const TuningRequest& request, const 
   return notes;
 }
 
-Verb verb_of(const std::string& command) {
-  if (command == "add") return Verb::add;
-  if (command == "forget") return Verb::forget;
+Operation operation_of(const std::string& command) {
+  if (command == "add") return Operation::add;
+  if (command == "forget") return Operation::forget;
   if (command != "reweight") refuse("'{}' is not one of add, forget and reweight", command);
-  return Verb::reweight;
+  return Operation::reweight;
 }
 
 }  // namespace fedric

@@ -40,7 +40,7 @@ struct TrainRequest {
   BasisSpec spec;
   bool settled = false;
   /// It becomes the model's own.
-  Measure measure;
+  RowSpec row_spec;
   ChangeRequest change;
   /// For the history and the sites' consent.
   std::string command = "train";
@@ -52,7 +52,7 @@ struct TrainRequest {
 Model train(Federation& federation, const TrainRequest& request, const Notify& notify);
 
 /// Adds, forgets or reweights. If this throws, the model is spoilt and must not be saved.
-void change(Federation& federation, Model& model, Verb verb, const ChangeRequest& request,
+void change(Federation& federation, Model& model, Operation operation, const ChangeRequest& request,
             const Notify& notify);
 
 /// Changes the penalties, which needs no site, and returns what the user should know. `lazy` is as in
@@ -61,6 +61,6 @@ std::vector<std::string> tune(Model& model, const TuningRequest& request,
                               const IntegratorOptions& integrator = {}, bool lazy = false);
 
 /// Throws InputError unless `command` is add, forget or reweight.
-Verb verb_of(const std::string& command);
+Operation operation_of(const std::string& command);
 
 }  // namespace fedric

@@ -106,21 +106,21 @@ void withhold_small(Cohort& cohort, double least) {
 
 Cohort describe(Federation& federation, const DescribeRequest& request, const Notify& notify) {
   const std::string kind(request.complete ? CompleteSummaryPass::kind : SummaryPass::kind);
-  const Brief brief{
+  const JobDescription job{
       "describe", {.formula = formula_of(request), .case_sensitive = request.case_sensitive}, false, {kind}};
-  formula_needs(brief.spec.formula);
-  federation.deal(request.shards);
+  formula_needs(job.spec.formula);
+  federation.assign_shards(request.shards);
   for (Member* member : federation.members())
-    member->task = {.measure = {.where = member->request.where.value_or("")}, .share = Share{1, 1}};
+    member->task = {.row_spec = {.where = member->request.where.value_or("")}, .sum_weight = SumWeight{1, 1}};
   std::optional<Basis> basis;
-  settle_kinds([&](const std::vector<std::string>& doubted) {
-    const std::vector<SiteSurvey> surveys = federation.survey(brief, doubted);
-    BasisSpec spec = brief.spec;
-    std::string doubt = doubt_or_throw(doubted, [&] { agree_on_columns(spec, surveys); });
+  resolve_column_types([&](const std::vector<std::string>& ambiguous) {
+    const std::vector<SiteSurvey> surveys = federation.survey(job, ambiguous);
+    BasisSpec spec = job.spec;
+    std::string doubt = ambiguous_column(ambiguous, [&] { agree_on_columns(spec, surveys); });
     if (!doubt.empty()) return doubt;
     check_plain(basis.emplace(std::move(spec)));
     federation.run(*basis, PassRequest{kind, to_bytes(SummaryPass())});
-    for (const Member* member : federation.members()) doubt = std::max(doubt, member->report.doubted);
+    for (const Member* member : federation.members()) doubt = std::max(doubt, member->report.ambiguous);
     return doubt;
   });
 

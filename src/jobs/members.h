@@ -13,7 +13,7 @@ namespace fedric {
 using Notify = std::function<void(const std::string&)>;
 
 /// A member's own operator and weight column, and `fallback` where it has none.
-Measure chosen_measure(const Member& member, const Measure& fallback);
+RowSpec chosen_row_spec(const Member& member, const RowSpec& fallback);
 
 /// Gives the column `site`, if anything reads it, the ledger's name for the member.
 void name_site(Member& member, const Basis& basis, const std::string& name);
@@ -22,7 +22,7 @@ void name_site(Member& member, const Basis& basis, const std::string& name);
 const Site* namesake(const Ledger& ledger, const Member& member);
 
 /// A member as the ledger sees it, once it has reported on its rows.
-Portion portion_of(const Member& member, Precision precision);
+ChangedShard changed_shard(const Member& member, Precision precision);
 
 /// Runs `pass` until the tasks are right. What a shard measures is in the ledger, under a fingerprint that
 /// only reading it gives. So the first tasks go by its name, and `revise` mends them from the reports; a site
@@ -42,12 +42,13 @@ void pass_on_notes(Federation& federation, const Notify& notify);
 
 /// Runs `attempt` with ever more columns whose kind is in doubt, until it returns "" and not another such
 /// column. A kind first goes by the start of a shard, so that an ordinary one is read once.
-void settle_kinds(const std::function<std::string(const std::vector<std::string>& doubted)>& attempt);
+void resolve_column_types(
+    const std::function<std::string(const std::vector<std::string>& ambiguous)>& attempt);
 
 /// Surveys the sites for a basis that is settled, and checks that their columns are of its kinds.
-void survey_for(Federation& federation, const Brief& brief);
+void survey_for(Federation& federation, const JobDescription& job);
 
-/// Returns the column on whose kind the sites fail to `agree`, or "". Throws if that is `doubted` already.
-std::string doubt_or_throw(const std::vector<std::string>& doubted, const std::function<void()>& agree);
+/// Returns the column on whose kind the sites fail to `agree`, or "". Throws if that is `ambiguous` already.
+std::string ambiguous_column(const std::vector<std::string>& ambiguous, const std::function<void()>& agree);
 
 }  // namespace fedric

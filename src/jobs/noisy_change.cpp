@@ -14,8 +14,8 @@ namespace fedric {
 namespace {
 
 /// Gives each member its task, and returns what the sites are to be told.
-Brief prepare(Federation& federation, const std::string& command, const BasisSpec& spec, const Measure& usual,
-              const Noise& noise, const std::string& site) {
+JobDescription prepare(Federation& federation, const std::string& command, const BasisSpec& spec,
+                       const RowSpec& usual, const Noise& noise, const std::string& site) {
   const RankOptions& options = federation.options();
   const std::vector<Member*> members = federation.members();
   noise.validate();
@@ -28,13 +28,14 @@ Brief prepare(Federation& federation, const std::string& command, const BasisSpe
     refuse("--epsilon needs --integrator exact: rk4 and rls send the state with no noise");
 
   // A study is replayed, so it cannot have a random name. Its sites keep their own journals.
-  const std::string job = federation.is_study() ? "" : crypto::random_seed();
+  const std::string job_id = federation.is_study() ? "" : crypto::random_seed();
   for (Member* member : members) {
-    member->task = {.measure = chosen_measure(*member, usual), .share = Share{1, 1}, .job = job};
-    if (site != member->shard.name) member->task.measure.site = site;
-    const Measure& measure = member->task.measure;
-    if (member->request.weight.value_or(1) != 1 || !measure.weight_column.empty() ||
-        measure.linear_operator != identity_operator)
+    member->task = {
+        .row_spec = chosen_row_spec(*member, usual), .sum_weight = SumWeight{1, 1}, .job_id = job_id};
+    if (site != member->shard.name) member->task.row_spec.site = site;
+    const RowSpec& row_spec = member->task.row_spec;
+    if (member->request.weight.value_or(1) != 1 || !row_spec.weight_column.empty() ||
+        row_spec.linear_operator != identity_operator)
       refuse(
           "--epsilon takes no weights or --operator, which would let one row move the sums by more than the "
           "ranges allow");
@@ -51,7 +52,7 @@ void check_members(Federation& federation, const Model& model, const Noise& nois
   const auto names = model.levels.find(std::string(site_column));
   for (const Member* member : members) {
     const std::string& name =
-        member->task.measure.site.empty() ? member->shard.name : member->task.measure.site;
+        member->task.row_spec.site.empty() ? member->shard.name : member->task.row_spec.site;
     if (member->repeats)
       refuse_about(
           {.site = name},
@@ -81,16 +82,16 @@ void release(Federation& federation, Model& model, const std::string& command, c
                 .tuning = request.tuning,
                 .noise = noise};
   for (const Member* member : federation.members()) {
-    change.portions.push_back({.name = member->shard.name,
-                               .parts = {{.name = member->shard.name,
-                                          .folder = member->folder,
-                                          .dropped_withheld = true,
-                                          .where = member->task.measure.where}}});
+    change.shards.push_back({.name = member->shard.name,
+                             .parts = {{.name = member->shard.name,
+                                        .folder = member->folder,
+                                        .dropped_withheld = true,
+                                        .where = member->task.row_spec.where}}});
   }
   // Whatever can fail must do so before any of the budget is spent.
   Tuning tuning = model.tuning;
   request.tuning.apply(tuning, model.layout());
-  foresee(model.ledger, change);
+  plan_entries(model.ledger, change);
 
   const Privacy& privacy = model.privacy.value();
   federation.run(model.basis, GridPass{privacy.grid});
@@ -131,8 +132,8 @@ Model train_with_noise(Federation& federation, const TrainRequest& request, cons
         "intercept "
         "would need more sums of the rows than the one that has noise");
   const Noise noise = request.change.noise.for_sites(std::ssize(federation.members()));
-  Brief brief = prepare(federation, request.command, spec, request.measure, noise, "");
-  brief.settled = request.settled;
+  JobDescription job = prepare(federation, request.command, spec, request.row_spec, noise, "");
+  job.settled = request.settled;
   if (!needs.has_dot && !request.settled) {
     // A missing bound is found before any site is asked.
     BasisSpec expected = spec;
@@ -143,11 +144,11 @@ Model train_with_noise(Federation& federation, const TrainRequest& request, cons
                          });
     empty_private_model(Basis(std::move(expected)));
   }
-  const std::vector<SiteSurvey> surveys = federation.survey(brief);
+  const std::vector<SiteSurvey> surveys = federation.survey(job);
   if (!request.settled) agree_on_columns(spec, surveys);
 
   Model model = empty_private_model(Basis(std::move(spec)));
-  model.where = request.measure.where;
+  model.where = request.row_spec.where;
   model.tuning = request.tuning;
   release(federation, model, request.command, request.change, noise, notify);
   return model;
@@ -172,9 +173,9 @@ void add_with_noise(Federation& federation, Model& model, const ChangeRequest& r
         name);
   }
   const Noise noise = request.noise.for_sites(std::ssize(members), model.privacy->releases.back().noise);
-  Brief brief = prepare(federation, "add", model.basis.spec(), model.measure(), noise, request.site);
-  brief.settled = true;
-  federation.survey(brief);
+  JobDescription job = prepare(federation, "add", model.basis.spec(), model.row_spec(), noise, request.site);
+  job.settled = true;
+  federation.survey(job);
   release(federation, model, "add", request, noise, notify);
 }
 

@@ -35,7 +35,7 @@ std::map<std::string, double> effects_of(const Model& model, const PredictReques
   if (request.site.empty()) site_name = path.stem();
   const Site* const site = model.ledger.find(site_name);
   return group_effects(model, {.name = site_name, .read = request.read, .source = request.effects},
-                       site != nullptr ? site->measure() : model.measure(),
+                       site != nullptr ? site->row_spec() : model.row_spec(),
                        site != nullptr ? site->weight : 1, activity);
 }
 
@@ -70,12 +70,12 @@ std::vector<std::string> predict(const Model& model, const PredictRequest& reque
     refuse("a generalised model has no prediction intervals, so it takes no weight");
   PredictOptions options = options_of(model, request);
   options.threads = request.threads > 0 ? request.threads : fair_threads(1);
-  if (request.effects) options.effects = effects_of(model, request, options.measure.site, activity);
+  if (request.effects) options.effects = effects_of(model, request, options.row_spec.site, activity);
   std::vector<std::string> notes = predict_rows(model, *request.source, options, activity, sink);
   const auto is_unusual = [&](const Site& site) {
     return site.weight != 1 || site.weight_column != model.weight_column || site.where != model.where;
   };
-  if (request.effects && model.ledger.find(options.measure.site) == nullptr &&
+  if (request.effects && model.ledger.find(options.row_spec.site) == nullptr &&
       std::ranges::any_of(model.ledger.sites, is_unusual))
     notes.emplace_back(
         "the rows of --effects were taken for a new site's, of weight 1; if they are a site's of the model, "
@@ -112,7 +112,7 @@ std::vector<std::string> invert(const Model& model, const PredictRequest& reques
   if (request.interval && !request.weight_column && !model.weight_column.empty())
     weighted.weight_column = model.weight_column;
   PredictOptions options = options_of(model, weighted);
-  options.measure.unknown = unknown;
+  options.row_spec.unknown = unknown;
   std::vector<std::string> notes = invert_rows(model, *request.source, options, range, activity, sink);
   if (request.interval) note_weights(model, weighted, notes);
   return notes;

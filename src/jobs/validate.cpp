@@ -10,9 +10,10 @@ namespace {
 
 /// Tells a member that is in the model how to take itself out, and what it measures there.
 void hold_out(const Model& model, Member& member) {
-  const std::optional<Holdout> holdout = find_holdout(model.ledger, portion_of(member, Precision::extended));
+  const std::optional<Holdout> holdout =
+      find_holdout(model.ledger, changed_shard(member, Precision::extended));
   if (!holdout || holdout->sites.empty()) return;
-  ScorePass::Without without{holdout->share, member.report.fingerprint, model.ledger.rows(),
+  ScorePass::Without without{holdout->sum_weight, member.report.fingerprint, model.ledger.rows(),
                              model.ledger.effective_rows()};
   for (const Site* site : holdout->sites) {
     if (site->weight == 0) continue;
@@ -21,7 +22,8 @@ void hold_out(const Model& model, Member& member) {
   }
   if (!model.iterates()) member.task.argument = to_bytes(without);
   name_site(member, model.basis, holdout->sites.front()->name);
-  if (!member.survey.stand_in) member.task.measure.linear_operator = holdout->sites.front()->linear_operator;
+  if (!member.survey.model_shard)
+    member.task.row_spec.linear_operator = holdout->sites.front()->linear_operator;
 }
 
 /// Has the members score a generalised model, and returns the score of all together.
@@ -31,11 +33,11 @@ Score score_family(Federation& federation, const Model& model) {
   pass.theta = model.estimates.responses.front().theta();
   std::tie(pass.start, pass.width) = calibration_bins(model);
   for (Member* member : federation.members()) {
-    if (member->survey.stand_in)
+    if (member->survey.model_shard)
       refuse_about({.site = member->shard.name},
                    "site {}: scoring a generalised model needs rows, which a model does not have",
                    member->shard.name);
-    member->task.share = Share{1, 1};
+    member->task.sum_weight = SumWeight{1, 1};
   }
   const Calibration all = Calibration::from(
       federation.run_and_sum(model.basis, PassRequest::of(pass), {false, Calibration::value_count}).values);
@@ -51,7 +53,7 @@ Score score_family(Federation& federation, const Model& model) {
 
 std::vector<Score> validate(Federation& federation, const Model& model,
                             const std::vector<SiteRequest>& shards, const Notify& notify) {
-  federation.deal(shards);
+  federation.assign_shards(shards);
   for (Member* member : federation.members()) {
     const Site* const likely = namesake(model.ledger, *member);
     if (model.privacy && likely != nullptr) {
@@ -61,7 +63,8 @@ std::vector<Score> validate(Federation& federation, const Model& model,
           "Validate on other rows, or use predict --residuals at the site",
           member->shard.name);
     }
-    member->task.measure = chosen_measure(*member, likely != nullptr ? likely->measure() : model.measure());
+    member->task.row_spec =
+        chosen_row_spec(*member, likely != nullptr ? likely->row_spec() : model.row_spec());
   }
   const std::string kind(model.is_generalised() ? DeviancePass::kind : ScorePass::kind);
   survey_for(federation, {"validate", model.basis.spec(), true, {std::string(GramPass::kind), kind}});
@@ -79,9 +82,9 @@ std::vector<Score> validate(Federation& federation, const Model& model,
   std::vector<Score> scores;
 
   for (const Member* member : federation.members()) {
-    const Site* const likely = member->survey.stand_in ? nullptr : namesake(model.ledger, *member);
+    const Site* const likely = member->survey.model_shard ? nullptr : namesake(model.ledger, *member);
     if (!model.iterates() && member->task.argument.empty() && likely != nullptr && !likely->faded &&
-        likely->linear_operator == member->task.measure.linear_operator) {
+        likely->linear_operator == member->task.row_spec.linear_operator) {
       notify(fmt::format(
           "site {}: its rows are not those that the model has under this name, so it has no held-out error",
           member->shard.name));

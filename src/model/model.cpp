@@ -71,9 +71,9 @@ bool Estimates::has_ridge() const {
 
 Model::Model(Basis of) : basis(std::move(of)), state(layout().keys().size()), roundoff(state.size()) {}
 
-void Model::advance(const Sums& sums, const Share& share, double rounding, bool verify) {
+void Model::advance(const Sums& sums, const SumWeight& sum_weight, double rounding, bool verify) {
   LevelTable merged = levels;
-  merge_levels(merged, sums.levels, share.count);
+  merge_levels(merged, sums.levels, sum_weight.count);
   rearrange(*this, merged);
   const Layout united = layout();
   // A wide state is worth not copying.
@@ -81,11 +81,11 @@ void Model::advance(const Sums& sums, const Share& share, double rounding, bool 
   const Segment rearranged = in_order ? Segment() : sums.segment.arranged(united.keys());
   const Segment& segment = in_order ? sums.segment.segment() : rearranged;
   for (std::size_t k = 0; k < state.size(); ++k) {
-    const double added = rounding * std::abs(share.duration.hi * segment(k, k).hi) +
+    const double added = rounding * std::abs(sum_weight.duration.hi * segment(k, k).hi) +
                          addition_rounding * std::abs(state(k, k).hi);
     roundoff[k] = coarse(roundoff[k] + coarse(added, 1), 4);
   }
-  state.advance(segment, share.duration);
+  state.advance(segment, sum_weight.duration);
   for (std::size_t k = 0; k < state.size(); ++k) {
     if (!std::isfinite(state(k, k).hi))
       refuse("the weighted sums of squares overflow; rescale the data or the weights");

@@ -69,7 +69,7 @@ struct Robust {
   /// 0 if each row stands alone.
   double clusters = 0;
   /// For each response, the Gram matrix of the terms' scores, with the factor that the type asks for.
-  std::vector<Segment> fillings;
+  std::vector<Segment> meats;
 };
 
 /// Everything that a model file holds.
@@ -111,7 +111,7 @@ struct Model {
   Layout layout() const { return {basis, levels}; }
   NamedSegment named_state() const { return {layout().keys(), state}; }
 
-  Measure measure() const { return {linear_operator, weight_column, where}; }
+  RowSpec row_spec() const { return {linear_operator, weight_column, where}; }
   /// A generalised model has one, however its formula gives it.
   std::vector<std::string> responses() const;
   Family family() const { return Family(basis.spec()); }
@@ -128,7 +128,7 @@ struct Model {
   /// Moves the state by `sums`, whose entries have the relative error `rounding`, and drops the levels that
   /// have no rows left. With `verify`, throws InputError if no rows could give the result; the model is then
   /// spoilt. It leaves the ledger alone: see `apply_change`.
-  void advance(const Sums& sums, const Share& share, double rounding, bool verify = false);
+  void advance(const Sums& sums, const SumWeight& sum_weight, double rounding, bool verify = false);
   /// Multiplies the weight of every row so far by `factor`.
   void fade(double factor);
 };

@@ -102,10 +102,10 @@ ResponseEstimate assess(const Model& model, const Problem& problem, const WideVe
   return estimate;
 }
 
-double robust_deviation(const Fit& bread, const Segment& filling, std::size_t term) {
-  WideVector unit(filling.size());
+double robust_deviation(const Fit& bread, const Segment& meat, std::size_t term) {
+  WideVector unit(meat.size());
   unit.hi[term] = 1;
-  return std::sqrt(std::max(filling.quadratic_form(bread.solve(std::move(unit))).hi, 0.0));
+  return std::sqrt(std::max(meat.quadratic_form(bread.solve(std::move(unit))).hi, 0.0));
 }
 
 /// What the groups of a random intercept or of clustered errors give cause to say.
@@ -290,7 +290,7 @@ void solve(Model& model, const ConvexPenalty* custom) {
         estimate.coef[j] = no_value;
       } else {
         estimate.deviation[j] = model.robust && !model.estimates.has_ridge()
-                                    ? robust_deviation(fit, model.robust->fillings[k], j)
+                                    ? robust_deviation(fit, model.robust->meats[k], j)
                                     : estimate.residual_sd * std::sqrt(spread.diagonal[j]);
       }
     }

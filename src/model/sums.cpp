@@ -4,11 +4,11 @@
 
 namespace fedric {
 
-void Sums::add(const Sums& other, const Share& share) {
-  if (!other.segment.keys().empty()) segment.advance(other.segment, share.duration);
-  merge_levels(levels, other.levels, share.count);
+void Sums::add(const Sums& other, const SumWeight& sum_weight) {
+  if (!other.segment.keys().empty()) segment.advance(other.segment, sum_weight.duration);
+  merge_levels(levels, other.levels, sum_weight.count);
   values.resize(std::max(values.size(), other.values.size()));
-  add_scaled(values, 0, share.count, other.values.view(), other.values.size());
+  add_scaled(values, 0, sum_weight.count, other.values.view(), other.values.size());
   rows += other.rows;
   dropped += other.dropped;
   fingerprint += other.fingerprint;

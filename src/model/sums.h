@@ -8,17 +8,17 @@
 namespace fedric {
 
 /// How some rows enter a total.
-struct Share {
+struct SumWeight {
   /// How long their segment runs; backward if negative.
   DoubleDouble duration;
   /// How often they count in the levels: 1, 0 or −1.
   int count = 0;
 
   /// That takes them from one weight to another. Rows of weight 0 are not in the state.
-  static Share between(double from, double to) {
+  static SumWeight between(double from, double to) {
     return {two_sum(to, -from), (to > 0 ? 1 : 0) - (from > 0 ? 1 : 0)};
   }
-  bool operator==(const Share&) const = default;
+  bool operator==(const SumWeight&) const = default;
 };
 
 /// What some rows add up to. Any part may be empty.
@@ -33,7 +33,7 @@ struct Sums {
   std::int64_t dropped = 0;
   std::uint64_t fingerprint = 0;
 
-  void add(const Sums& other, const Share& share = {1, 1});
+  void add(const Sums& other, const SumWeight& sum_weight = {1, 1});
 };
 
 }  // namespace fedric

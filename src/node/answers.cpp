@@ -14,8 +14,8 @@ std::string levels_text(const LevelTable& levels) {
   return join(parts, "; ");
 }
 
-std::string Report::text() const {
-  if (!doubted.empty()) return fmt::format("that the column '{}' is text after all", doubted);
+std::string PassReport::text() const {
+  if (!ambiguous.empty()) return fmt::format("that the column '{}' is text after all", ambiguous);
   std::vector<std::string> parts{levels_text(levels)};
   if (rows > 0) {
     parts.insert(parts.begin(), fmt::format("{} used, {} dropped, fingerprint {:016x}",

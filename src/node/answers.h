@@ -4,16 +4,16 @@
 #include <string>
 #include <vector>
 
+#include "model/fields.h"
 #include "model/model.h"
 #include "node/readers/column_kind.h"
-#include "store/fields.h"
 #include "support/refuse.h"
 
 // What a site tells rank 0 in the clear.
 namespace fedric {
 
 /// A model that stands for the rows it was trained on.
-struct StandIn {
+struct ModelShard {
   std::vector<Site> sites;
   /// The relative error of its state.
   double rounding = 0;
@@ -23,10 +23,10 @@ struct StandIn {
 struct Survey {
   std::vector<std::string> columns;
   std::vector<ColumnKind> kinds;
-  std::optional<StandIn> stand_in;
+  std::optional<ModelShard> model_shard;
   /// The disclosure rules that it is under, and whether its policy asks for the company of other sites.
   std::optional<Rules> rules;
-  bool needs_company = false;
+  bool needs_site_count = false;
   /// Under the rules, a number that is equal for two shards on one host if they are one file.
   std::uint64_t file = 0;
   /// The job reads `site`, and that is a column of this shard, not its name.
@@ -44,7 +44,7 @@ struct SumShape {
 };
 
 /// What a site tells of one pass.
-struct Report {
+struct PassReport {
   /// Of the rows that the pass read. A count that is withheld is not set.
   std::int64_t rows = 0;
   std::optional<std::int64_t> dropped = 0;
@@ -56,7 +56,7 @@ struct Report {
   std::vector<std::string> notes;
   /// In place of all that: a column whose kind the start of the shard belied, so that it must be surveyed in
   /// full.
-  std::string doubted;
+  std::string ambiguous;
   SumShape shape;
 
   /// All of it, in words.
@@ -78,18 +78,18 @@ void visit_fields(Is<Location> auto& m, auto&& f) {
   visit_each(f, m.file, m.line, m.is_row, m.column, m.site);
 }
 void visit_fields(Is<Fault> auto& m, auto&& f) { visit_each(f, m.message, m.bad_input, m.location); }
-void visit_fields(Is<StandIn> auto& m, auto&& f) { visit_each(f, m.sites, m.rounding); }
+void visit_fields(Is<ModelShard> auto& m, auto&& f) { visit_each(f, m.sites, m.rounding); }
 void visit_fields(Is<Survey> auto& m, auto&& f) {
-  visit_each(f, m.columns, m.kinds, m.stand_in, m.rules, m.needs_company, m.file, m.has_site_column);
+  visit_each(f, m.columns, m.kinds, m.model_shard, m.rules, m.needs_site_count, m.file, m.has_site_column);
 }
 void visit_fields(Is<SumShape> auto& m, auto&& f) {
   visit_each(f, m.segment, m.values);
   f(Field("", 2), m.of_rows);
 }
-void visit_fields(Is<Report> auto& m, auto&& f) {
-  visit_each(f, m.rows, m.dropped, m.fingerprint, m.levels, m.figures, m.notes, m.doubted, m.shape);
+void visit_fields(Is<PassReport> auto& m, auto&& f) {
+  visit_each(f, m.rows, m.dropped, m.fingerprint, m.levels, m.figures, m.notes, m.ambiguous, m.shape);
 }
 void visit_fields(Is<Outcome<Survey>> auto& m, auto&& f) { visit_each(f, m.value, m.fault, m.reason); }
-void visit_fields(Is<Outcome<Report>> auto& m, auto&& f) { visit_each(f, m.value, m.fault, m.reason); }
+void visit_fields(Is<Outcome<PassReport>> auto& m, auto&& f) { visit_each(f, m.value, m.fault, m.reason); }
 
 }  // namespace fedric

@@ -12,12 +12,12 @@ constexpr std::size_t kept_bytes = std::size_t{1} << 30;
 
 }  // namespace
 
-Node::Node(NodeOptions options, bool skip_failed, Brief brief, const std::vector<Shard>& shards,
+Node::Node(NodeOptions options, bool skip_failed, JobDescription job, const std::vector<Shard>& shards,
            Activity& activity)
-    : options_(std::move(options)), skip_failed_(skip_failed), brief_(std::move(brief)) {
+    : options_(std::move(options)), skip_failed_(skip_failed), job_(std::move(job)) {
   for (const Shard& shard : shards) {
     try {
-      gates_.push_back(std::make_unique<Gate>(shard, brief_, options_, activity));
+      gates_.push_back(std::make_unique<Gate>(shard, job_, options_, activity));
     } catch (const InputError& error) {
       Fault::of(error).at_site(shard.name).raise();
     }
@@ -32,27 +32,27 @@ Cleared<Outcome<Value>> Node::checked(const Gate& gate, Cleared<Outcome<Value>> 
   return answer;
 }
 
-Answers<Survey> Node::survey(const std::vector<Task>& tasks, const std::vector<std::string>& doubted) {
+Answers<Survey> Node::survey(const std::vector<Task>& tasks, const std::vector<std::string>& ambiguous) {
   if (tasks.size() != gates_.size()) fail("rank 0 sent tasks that do not fit its plan");
   Answers<Survey> answers(gates_.size());
   if (gates_.empty()) return answers;
   std::size_t room = kept_bytes;
-  const FormulaNeeds needs = needs_of(brief_.spec);
-  const std::vector<std::string> needed = brief_.settled ? column_names(Basis(brief_.spec)) : needs.columns;
+  const FormulaNeeds needs = needs_of(job_.spec);
+  const std::vector<std::string> needed = job_.settled ? column_names(Basis(job_.spec)) : needs.columns;
   for (std::size_t k = 0; k < gates_.size(); ++k) {
     if (tasks[k].skip) continue;
     answers[k] =
-        checked(*gates_[k], gates_[k]->survey(tasks[k], needed, needs.has_dot && !brief_.settled, doubted),
+        checked(*gates_[k], gates_[k]->survey(tasks[k], needed, needs.has_dot && !job_.settled, ambiguous),
                 skip_failed_);
     gates_[k]->keep_within(room);
   }
   return answers;
 }
 
-Answers<Report> Node::run(const Basis& basis, const PassRequest& pass, const std::vector<Task>& tasks) {
-  const BasisSpec &spec = basis.spec(), &told = brief_.spec;
+Answers<PassReport> Node::run(const Basis& basis, const PassRequest& pass, const std::vector<Task>& tasks) {
+  const BasisSpec &spec = basis.spec(), &told = job_.spec;
   if (tasks.size() != gates_.size() ||
-      (std::ranges::count(brief_.passes, pass.kind) == 0 &&
+      (std::ranges::count(job_.passes, pass.kind) == 0 &&
        !(options_.owner && find_pass(pass.kind).is_part)) ||
       spec.formula != told.formula || spec.networks != told.networks ||
       spec.case_sensitive != told.case_sensitive || spec.family != told.family || spec.link != told.link ||
@@ -60,15 +60,15 @@ Answers<Report> Node::run(const Basis& basis, const PassRequest& pass, const std
     fail("rank 0 sent orders that do not fit its plan");
   sums_ = {};
   shares_.assign(gates_.size(), std::nullopt);
-  Answers<Report> answers(gates_.size());
+  Answers<PassReport> answers(gates_.size());
   if (gates_.empty()) return answers;
   const PassRunner runner = find_pass(pass.kind).decode(pass.body);
   std::size_t room = kept_bytes, none = 0;
   for (std::size_t k = 0; k < gates_.size(); ++k) {
     if (tasks[k].skip) continue;
     answers[k] = checked(*gates_[k], gates_[k]->run(basis, pass, runner, tasks[k], sums_), skip_failed_);
-    if (!answers[k]->fault) shares_[k] = tasks[k].share;
-    gates_[k]->keep_within(tasks[k].share ? none : room);
+    if (!answers[k]->fault) shares_[k] = tasks[k].sum_weight;
+    gates_[k]->keep_within(tasks[k].sum_weight ? none : room);
   }
   return answers;
 }
@@ -78,7 +78,7 @@ Cleared<Outcome<RiccatiState>> Node::integrate(const Layout& layout, const Integ
   RowIntegrator integrator(options.method, options.step);
   Cleared<Outcome<RiccatiState>> moved;
   for (std::size_t k = 0; k < shares_.size(); ++k) {
-    const double duration = shares_[k].value_or(Share()).duration.hi;
+    const double duration = shares_[k].value_or(SumWeight()).duration.hi;
     if (duration == 0) continue;
     const auto move = [&](SiteRows& site, RiccatiState& own) {
       site.for_each_row(layout, [&](const DesignRow& row, double weight) {

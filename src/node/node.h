@@ -26,15 +26,15 @@ using Answers = std::vector<Cleared<Outcome<Value>>>;
 /// is that site's answer. There is a task for each shard.
 class Node {
  public:
-  Node(NodeOptions options, bool skip_failed, Brief brief, const std::vector<Shard>& shards,
+  Node(NodeOptions options, bool skip_failed, JobDescription job, const std::vector<Shard>& shards,
        Activity& activity);
   ~Node();
 
-  /// The kinds of the `doubted` columns come from all their cells.
-  Answers<Survey> survey(const std::vector<Task>& tasks, const std::vector<std::string>& doubted);
+  /// The kinds of the `ambiguous` columns come from all their cells.
+  Answers<Survey> survey(const std::vector<Task>& tasks, const std::vector<std::string>& ambiguous);
 
   /// Runs a pass at each site. Their sums take the place of any earlier ones.
-  Answers<Report> run(const Basis& basis, const PassRequest& pass, const std::vector<Task>& tasks);
+  Answers<PassReport> run(const Basis& basis, const PassRequest& pass, const std::vector<Task>& tasks);
   /// Over the sites of the last pass, each at its share.
   const Cleared<Sums>& sums() const { return sums_; }
 
@@ -48,10 +48,10 @@ class Node {
 
   NodeOptions options_;
   bool skip_failed_;
-  Brief brief_;
+  JobDescription job_;
   std::vector<std::unique_ptr<Gate>> gates_;
   /// Of each site in the last pass; none if it failed.
-  std::vector<std::optional<Share>> shares_;
+  std::vector<std::optional<SumWeight>> shares_;
   Cleared<Sums> sums_;
 };
 

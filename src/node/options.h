@@ -25,7 +25,7 @@ struct Shard {
 };
 
 /// What a job tells each site before it asks for anything. The site then holds the job to it.
-struct Brief {
+struct JobDescription {
   std::string command;
   BasisSpec spec;
   /// Whether `spec` is complete, or the sites have yet to settle '.' and the columns of text.
@@ -67,7 +67,7 @@ struct NodeOptions {
 };
 
 void visit_fields(Is<Shard> auto& m, auto&& f) { visit_each(f, m.name, m.path, m.read, m.own); }
-void visit_fields(Is<Brief> auto& m, auto&& f) {
+void visit_fields(Is<JobDescription> auto& m, auto&& f) {
   visit_each(f, m.command, m.spec, m.settled, m.passes);
   f(Field("", 2), m.noise);
 }

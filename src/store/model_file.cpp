@@ -193,7 +193,7 @@ Model read_model(ArchiveReader& archive, int version) {
   }
   Segment working = description.iteration ? read_segment(archive, "working", keys.size()) : Segment();
   for (hsize_t k = 0; description.robust && k < responses; ++k)
-    description.robust->fillings.push_back(read_segment(archive, fmt::format("filling{}", k), n));
+    description.robust->meats.push_back(read_segment(archive, fmt::format("filling{}", k), n));
   if (description.privacy)
     description.privacy->sums = read_segment(archive, "noisy", description.privacy->grid.steps.size());
   archive.verify();
@@ -260,7 +260,7 @@ std::string model_image(const Model& model) {
     }
     if (model.iteration) put_segment(archive, "working", model.working, sparse_places(model.working));
     for (hsize_t k = 0; model.robust && k < responses; ++k)
-      put_segment(archive, fmt::format("filling{}", k), model.robust->fillings[k]);
+      put_segment(archive, fmt::format("filling{}", k), model.robust->meats[k]);
     if (model.privacy) put_segment(archive, "noisy", model.privacy->sums);
     image = archive.finish();
   }

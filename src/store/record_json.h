@@ -6,7 +6,7 @@
 #include <limits>
 #include <nlohmann/json.hpp>
 
-#include "store/fields.h"
+#include "model/fields.h"
 #include "support/refuse.h"
 
 // Records as JSON and back, exactly: JSON has no infinity or NaN, so those are written as text.

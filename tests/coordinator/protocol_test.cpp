@@ -84,11 +84,11 @@ TEST(Masks, NoTwoRoundsShareAStream) {
 TEST(Messages, AnswersHoldOnlyWhatAGateCleared) {
   const auto& [surveys, forecast] = Surveys();
   // The first three only say which job the site expects.
-  const auto& [dot, text_columns, measure, forecasts] = Forecast();
-  EXPECT_TRUE((std::is_same_v<decltype(forecasts), const std::vector<Cleared<Outcome<Report>>>>));
-  const auto& [reports] = Reports();
+  const auto& [dot, text_columns, row_spec, forecasts] = Forecast();
+  EXPECT_TRUE((std::is_same_v<decltype(forecasts), const std::vector<Cleared<Outcome<PassReport>>>>));
+  const auto& [reports] = PassReports();
   EXPECT_TRUE((std::is_same_v<decltype(surveys), const std::vector<Cleared<Outcome<Survey>>>>));
-  EXPECT_TRUE((std::is_same_v<decltype(reports), const std::vector<Cleared<Outcome<Report>>>>));
+  EXPECT_TRUE((std::is_same_v<decltype(reports), const std::vector<Cleared<Outcome<PassReport>>>>));
   EXPECT_TRUE(
       (std::is_invocable_v<decltype(run_round), Link&, Topology, Masks*, Basis, RoundOrder, Cleared<Sums>>));
   EXPECT_FALSE((std::is_invocable_v<decltype(run_round), Link&, Topology, Masks*, Basis, RoundOrder, Sums>));
@@ -99,15 +99,15 @@ TEST(Messages, AnswersHoldOnlyWhatAGateCleared) {
 Message sample_message() {
   ScorePass pass;
   pass.levels["g"]["p"] = {"P", 3};
-  return Orders{
+  return PassOrder{
       .basis = BasisSpec{.formula = "y ~ x", .dot = {"a", "b"}, .networks = {{"n", {{{1, 2}, {3}, "tanh"}}}}},
       .pass = PassRequest::of(pass),
-      .tasks = {{.share = Share{{2, 1e-20}, -1}, .argument = "7"}}};
+      .tasks = {{.sum_weight = SumWeight{{2, 1e-20}, -1}, .argument = "7"}}};
 }
 
 TEST(Messages, ReadBackAsWritten) {
-  const auto orders = std::get<Orders>(decode(encode(sample_message())));
-  const auto original = std::get<Orders>(sample_message());
+  const auto orders = std::get<PassOrder>(decode(encode(sample_message())));
+  const auto original = std::get<PassOrder>(sample_message());
   EXPECT_EQ(orders.basis, original.basis);
   EXPECT_EQ(orders.tasks, original.tasks);
   EXPECT_EQ(from_bytes<ScorePass>(orders.pass.body).levels.at("g").at("p").rows, 3);
@@ -158,7 +158,7 @@ TEST(Schedule, DealsInTurnAndNamesByStem) {
                                           {"/{host}/own.csv"},
                                           {.path = "/c.csv", .host = "two"}};
   std::vector<std::string> dealt;
-  for (const Assignment& site : deal_shards(requests, std::vector<std::string>{"one", "one", "two"})) {
+  for (const Assignment& site : place_shards(requests, std::vector<std::string>{"one", "one", "two"})) {
     dealt.push_back(fmt::format("{} {}", site.rank, site.shard.name));
   }
   EXPECT_THAT(dealt, testing::ElementsAre("0 a", "1 u/x", "2 v/x", "0 b.h5", "1 b.csv", "0 one/own",

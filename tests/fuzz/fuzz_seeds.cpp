@@ -84,10 +84,10 @@ void write_letters() {
   const Home home = Home::enroll("home", "lead");
   const BasisSpec spec{.formula = "y ~ x + C(g)"};
   const LevelTable levels{{"g", {{"p", {"p"}}, {"q", {"q"}}}}};
-  Letter letter{Invitation{.brief = {"train", spec, false, {"gram", "scale", "score"}}, .measures = {{}}}};
-  for (const Message& message :
-       std::vector<Message>{Plan(), Orders{spec, PassRequest::of(GramPass()), {{.share = Share{1, 1}}}},
-                            RoundOrder{{}, levels, {}, {1}}, Done()})
+  Letter letter{Invitation{.job = {"train", spec, false, {"gram", "scale", "score"}}, .row_specs = {{}}}};
+  for (const Message& message : std::vector<Message>{
+           Plan(), PassOrder{spec, PassRequest::of(GramPass()), {{.sum_weight = SumWeight{1, 1}}}},
+           RoundOrder{{}, levels, {}, {1}}, Done()})
     letter.messages.push_back(encode(message, Wire::letters));
   const std::string key = home.card().signing_key;
   write_file(new_seed("letter"), 'l' + to_bytes(letter));
@@ -99,23 +99,24 @@ void write_letters() {
 void write_messages() {
   const Model model = synthetic_model("y ~ x*C(g)", {.ridge = {1}});
   const ScorePass pass{model.levels, model.state.packed(), model.roundoff, model.tuning, model.estimates};
-  const Task task{.share = Share{2, 1}, .remainder = Remainder::of(model, model.ledger.sites.front())};
+  const Task task{.sum_weight = SumWeight{2, 1},
+                  .remainder = Remainder::of(model, model.ledger.sites.front())};
   const Survey survey{.columns = {"x", "g"}, .kinds = {ColumnKind::number, ColumnKind::text}};
-  const Report report{.rows = 3, .levels = model.levels, .figures = {1}, .notes = {"note"}};
+  const PassReport report{.rows = 3, .levels = model.levels, .figures = {1}, .notes = {"note"}};
   // Only a gate makes an answer, so these arrive as from another rank.
   const auto surveys =
       from_bytes<Answers<Survey>>(to_bytes(std::vector<Outcome<Survey>>{{survey}, {{}, Fault{"no file"}}}));
-  const auto reports = from_bytes<Answers<Report>>(to_bytes(std::vector<Outcome<Report>>{{report}}));
+  const auto reports = from_bytes<Answers<PassReport>>(to_bytes(std::vector<Outcome<PassReport>>{{report}}));
   for (const Message& message :
        std::vector<Message>{Greeting{"[sites]", true},
                             Hello{"host", "0-1", {{"formula", "y ~ x"}}, {{"n", "hash"}}, "key", {{"a.csv"}}},
                             Plan{.shards = {{"north", "north.csv"}},
-                                 .brief = {"train", model.basis.spec()},
+                                 .job = {"train", model.basis.spec()},
                                  .tasks = {task},
                                  .public_keys = {{1, "key"}},
                                  .policy = Policy()},
-                            Surveys{surveys}, Orders{model.basis.spec(), PassRequest::of(pass), {task}},
-                            Reports{reports}, RoundOrder{{}, model.levels, {1, 2}}, Piece{4, {1, 2, 3}},
+                            Surveys{surveys}, PassOrder{model.basis.spec(), PassRequest::of(pass), {task}},
+                            PassReports{reports}, RoundOrder{{}, model.levels, {1, 2}}, Piece{4, {1, 2, 3}},
                             FlowOrder{model.levels}, Flow{riccati_state(model)}, Done{}, Receipt{100, 2},
                             Heartbeat{"north", 5}, Failure{"no file", true}}) {
     write_file(new_seed("message"), encode(message));

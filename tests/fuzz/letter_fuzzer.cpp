@@ -5,7 +5,7 @@
 #include "coordinator/study/respondent.h"
 #include "fuzz/fuzzing.h"
 #include "jobs/study/invitations.h"
-#include "store/fields.h"
+#include "model/fields.h"
 #include "support/codec.h"
 
 using namespace fedric;
@@ -23,10 +23,10 @@ struct Party {
 };
 
 void answer(const Party& site, Letter letter) {
-  Invitation invitation = letter.invitation.value_or(Invitation{.measures = {{}}});
+  Invitation invitation = letter.invitation.value_or(Invitation{.row_specs = {{}}});
   invitation.lead = site.home.card();
   invitation.roster = {site.home.card()};
-  invitation.measures.resize(1);
+  invitation.row_specs.resize(1);
   letter.invitation = invitation;
   const std::string key = site.home.card().signing_key;
   const std::string file =
@@ -34,7 +34,7 @@ void answer(const Party& site, Letter letter) {
   letter = open_letter(file, site.home.sealing_seed());
 
   const Correspondence study(
-      site.home, {.invitation = invitation, .seat = 1, .secret = crypto::random_seed()}, site.folder);
+      site.home, {.invitation = invitation, .party_id = 1, .secret = crypto::random_seed()}, site.folder);
   approval_text(study.record, {});
   std::string rows = "x,g,y\n";
   for (int k = 0; k < 24; ++k) rows += fmt::format("{},{},{}\n", k % 7, k % 2 == 0 ? "p" : "q", k * k % 11);

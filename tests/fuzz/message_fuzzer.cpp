@@ -9,7 +9,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
   Message message;
   try {
     message = decode(fuzz::as_text(data, size));
-    if (const auto* orders = std::get_if<Orders>(&message))
+    if (const auto* orders = std::get_if<PassOrder>(&message))
       find_pass(orders->pass.kind).decode(orders->pass.body);
   } catch (const Error&) {
     return 0;

@@ -27,7 +27,7 @@ struct DeviationPass {
 
 void visit_fields(Is<DeviationPass> auto& m, auto&& f) { visit_each(f, m.centre); }
 
-class Deviations final : public Tally {
+class Deviations final : public Accumulator {
  public:
   explicit Deviations(double centre) : centre_(centre) {}
 
@@ -45,15 +45,15 @@ class Deviations final : public Tally {
 };
 
 Findings DeviationPass::run(SiteRows& site, const Task&) const {
-  const auto make_tally = [&](const RowReader&) { return std::make_unique<Deviations>(centre); };
-  return {std::make_shared<Sums>(site.scan(PassRequest::of(*this), make_tally))};
+  const auto make_accumulator = [&](const RowReader&) { return std::make_unique<Deviations>(centre); };
+  return {std::make_shared<Sums>(site.scan(PassRequest::of(*this), make_accumulator))};
 }
 
 std::vector<double> mean_deviations(Federation& federation, const std::vector<double>& centres) {
   const Basis basis({"y ~ 1"});
-  federation.deal({});
+  federation.assign_shards({});
   survey_for(federation, {"deviation", basis.spec(), true, {"deviation"}});
-  for (Member* member : federation.members()) member->task.share = Share{1, 1};
+  for (Member* member : federation.members()) member->task.sum_weight = SumWeight{1, 1};
   std::vector<double> means;
   for (const double centre : centres) {
     federation.run(basis, DeviationPass{centre});

@@ -79,7 +79,7 @@ Segment grid_sums(const Basis& basis, const Grid& grid, const std::array<std::ve
                                   {"y", columns[3].data()}}};
   SiteRows site({.name = "a", .source = array_source(arrays)}, options, activity);
   site.lenient = true;
-  site.aim(basis, {});
+  site.use_basis(basis, {});
   return Segment::from(GridPass{grid}.run(site, {}).sums->values.view(), grid.steps.size());
 }
 

@@ -23,7 +23,7 @@ class Changes : public ::testing::Test {
     std::string folder;
   };
 
-  Change change_of(Verb verb, const Rows& rows, const std::string& site = "") const {
+  Change change_of(Operation operation, const Rows& rows, const std::string& site = "") const {
     const auto hash = [](std::uint64_t sum, double y) { return sum + std::hash<double>()(y); };
     const std::uint64_t fingerprint = std::accumulate(rows.y.begin(), rows.y.end(), std::uint64_t{0}, hash);
     const Site part{.name = rows.name,
@@ -32,7 +32,10 @@ class Changes : public ::testing::Test {
                     .fingerprint = fingerprint,
                     .added = {fingerprint},
                     .effective_rows = static_cast<double>(rows.y.size())};
-    return {.verb = verb, .command = "test", .portions = {{rows.name, {part}, 0, rows.weight}}, .site = site};
+    return {.operation = operation,
+            .command = "test",
+            .shards = {{rows.name, {part}, 0, rows.weight}},
+            .site = site};
   }
 
   std::vector<std::string> apply(const Change& change, const Rows& rows) {
@@ -43,15 +46,16 @@ class Changes : public ::testing::Test {
       }
     }
     Sums sums;
-    sums.add({.segment = {model.layout().keys(), segment}}, foresee(model.ledger, change).front().share);
+    sums.add({.segment = {model.layout().keys(), segment}},
+             plan_entries(model.ledger, change).front().sum_weight);
     return apply_change(model, change, sums);
   }
-  std::vector<std::string> apply(Verb verb, const Rows& rows, const std::string& site = "") {
-    return apply(change_of(verb, rows, site), rows);
+  std::vector<std::string> apply(Operation operation, const Rows& rows, const std::string& site = "") {
+    return apply(change_of(operation, rows, site), rows);
   }
 
-  std::string refusal(Verb verb, const Rows& rows, const std::string& site = "") const {
-    return test::error_of([&] { foresee(model.ledger, change_of(verb, rows, site)); });
+  std::string refusal(Operation operation, const Rows& rows, const std::string& site = "") const {
+    return test::error_of([&] { plan_entries(model.ledger, change_of(operation, rows, site)); });
   }
 
   double mean() {
@@ -64,14 +68,14 @@ class Changes : public ::testing::Test {
 };
 
 TEST_F(Changes, MoveTheLedgerAndTheStateTogether) {
-  apply(Verb::add, a);
-  apply(Verb::add, b);
+  apply(Operation::add, a);
+  apply(Operation::add, b);
   EXPECT_DOUBLE_EQ(mean(), (12 + 2 * 24) / 8.0);
-  apply(Verb::reweight, {"b", b.y, 0.5});
+  apply(Operation::reweight, {"b", b.y, 0.5});
   EXPECT_DOUBLE_EQ(mean(), (12 + 12) / 5.0);
-  apply(Verb::forget, {"some", {6}}, "a");
+  apply(Operation::forget, {"some", {6}}, "a");
   EXPECT_DOUBLE_EQ(mean(), (6 + 12) / 4.0);
-  apply(Verb::forget, {"any name", {3, 2, 1}});
+  apply(Operation::forget, {"any name", {3, 2, 1}});
   EXPECT_DOUBLE_EQ(mean(), 12);
   EXPECT_EQ(model.ledger.rows(), 2);
   std::vector<std::string> details(model.ledger.history.size());
@@ -80,43 +84,49 @@ TEST_F(Changes, MoveTheLedgerAndTheStateTogether) {
 }
 
 TEST_F(Changes, TheShareComesFromTheLedger) {
-  apply(Verb::add, b);
-  EXPECT_EQ(foresee(model.ledger, change_of(Verb::forget, {"other", b.y})).front().share, (Share{-2, -1}));
-  EXPECT_EQ(foresee(model.ledger, change_of(Verb::reweight, {"b", b.y, 5})).front().share, (Share{3, 0}));
-  EXPECT_EQ(foresee(model.ledger, change_of(Verb::add, a, "b")).front().share, (Share{2, 1}));
-  EXPECT_EQ(find_holdout(model.ledger, change_of(Verb::add, b).portions.front())->share, (Share{-2, -1}));
-  EXPECT_FALSE(find_holdout(model.ledger, change_of(Verb::add, a).portions.front()));
+  apply(Operation::add, b);
+  EXPECT_EQ(plan_entries(model.ledger, change_of(Operation::forget, {"other", b.y})).front().sum_weight,
+            (SumWeight{-2, -1}));
+  EXPECT_EQ(plan_entries(model.ledger, change_of(Operation::reweight, {"b", b.y, 5})).front().sum_weight,
+            (SumWeight{3, 0}));
+  EXPECT_EQ(plan_entries(model.ledger, change_of(Operation::add, a, "b")).front().sum_weight,
+            (SumWeight{2, 1}));
+  EXPECT_EQ(find_holdout(model.ledger, change_of(Operation::add, b).shards.front())->sum_weight,
+            (SumWeight{-2, -1}));
+  EXPECT_FALSE(find_holdout(model.ledger, change_of(Operation::add, a).shards.front()));
 }
 
 TEST_F(Changes, TheLedgerRefusesWhatCouldNotBeUndone) {
-  apply(Verb::add, a);
-  EXPECT_THAT(refusal(Verb::add, {"copy", a.y}), HasSubstr("site copy: its rows are already in the model"));
-  EXPECT_THAT(refusal(Verb::add, {"a", b.y}), HasSubstr("already has a site 'a'"));
-  EXPECT_THAT(refusal(Verb::add, b, "a"), HasSubstr("take its weight, 1"));
-  EXPECT_THAT(refusal(Verb::forget, b), HasSubstr("unknown"));
-  EXPECT_THAT(refusal(Verb::forget, {"a", {1, 2, 3, 7}}), HasSubstr("has changed"));
-  EXPECT_THAT(refusal(Verb::forget, {"x", {1, 2, 3, 4, 5}}, "a"), HasSubstr("has only 4"));
-  EXPECT_THAT(refusal(Verb::reweight, {"a", a.y, 2}, "b"), HasSubstr("exactly these rows"));
-  EXPECT_THAT(test::error_of([&] { apply(Verb::forget, {"x", {100}}, "a"); }),
+  apply(Operation::add, a);
+  EXPECT_THAT(refusal(Operation::add, {"copy", a.y}),
+              HasSubstr("site copy: its rows are already in the model"));
+  EXPECT_THAT(refusal(Operation::add, {"a", b.y}), HasSubstr("already has a site 'a'"));
+  EXPECT_THAT(refusal(Operation::add, b, "a"), HasSubstr("take its weight, 1"));
+  EXPECT_THAT(refusal(Operation::forget, b), HasSubstr("unknown"));
+  EXPECT_THAT(refusal(Operation::forget, {"a", {1, 2, 3, 7}}), HasSubstr("has changed"));
+  EXPECT_THAT(refusal(Operation::forget, {"x", {1, 2, 3, 4, 5}}, "a"), HasSubstr("has only 4"));
+  EXPECT_THAT(refusal(Operation::reweight, {"a", a.y, 2}, "b"), HasSubstr("exactly these rows"));
+  EXPECT_THAT(test::error_of([&] { apply(Operation::forget, {"x", {100}}, "a"); }),
               HasSubstr("no data could give"));
 }
 
 TEST_F(Changes, ANamesakeFromAnotherFolderGetsAWarning) {
-  EXPECT_THAT(apply(Verb::add, {"lab", a.y, {}, "may"}), testing::IsEmpty());
-  EXPECT_THAT(apply(Verb::add, {"lab", b.y, {}, "june"}), ElementsAre(HasSubstr("a second one, 'june/lab'")));
+  EXPECT_THAT(apply(Operation::add, {"lab", a.y, {}, "may"}), testing::IsEmpty());
+  EXPECT_THAT(apply(Operation::add, {"lab", b.y, {}, "june"}),
+              ElementsAre(HasSubstr("a second one, 'june/lab'")));
 }
 
 TEST_F(Changes, NewRowsOfADecayedSiteTakeTheWeightThatWasSet) {
-  apply(Verb::add, b);
+  apply(Operation::add, b);
   model.fade(0.25);
-  EXPECT_THAT(apply(Verb::add, a, "b"), ElementsAre(HasSubstr("can no longer be forgotten")));
+  EXPECT_THAT(apply(Operation::add, a, "b"), ElementsAre(HasSubstr("can no longer be forgotten")));
   EXPECT_DOUBLE_EQ(mean(), (0.5 * 24 + 2 * 12) / (0.5 * 2 + 2 * 4));
   EXPECT_DOUBLE_EQ(model.ledger.effective_rows(), 4.5);
-  EXPECT_THAT(refusal(Verb::forget, {"b", {1, 2, 3, 6, 10, 14}}), HasSubstr("unequally"));
+  EXPECT_THAT(refusal(Operation::forget, {"b", {1, 2, 3, 6, 10, 14}}), HasSubstr("unequally"));
 }
 
 TEST_F(Changes, TheWeightThatWasSetIsFoundInALedgerThatLacksIt) {
-  apply(Verb::add, {"b", b.y, 7});
+  apply(Operation::add, {"b", b.y, 7});
   for (int k = 0; k < 100; ++k) model.fade(0.9);
   model.ledger.sites.front().set_weight.reset();
   model.ledger.infer_set_weights();
@@ -125,7 +135,7 @@ TEST_F(Changes, TheWeightThatWasSetIsFoundInALedgerThatLacksIt) {
 
 TEST_F(Changes, LikeEventsMergeOnlyIfAsked) {
   for (const double y : {1, 2, 3}) {
-    Change change = change_of(Verb::add, {"a", {y}}, "a");
+    Change change = change_of(Operation::add, {"a", {y}}, "a");
     change.merges_like_events = y == 3;
     apply(change, {"a", {y}});
   }
@@ -135,8 +145,8 @@ TEST_F(Changes, LikeEventsMergeOnlyIfAsked) {
 
 TEST_F(Changes, ASiteVouchesOnlyForTheLoosestRulesOfItsRows) {
   const auto under = [&](const Rows& rows, std::optional<Rules> rules) {
-    Change change = change_of(Verb::add, rows, "a");
-    change.portions.front().parts.front().rules = rules;
+    Change change = change_of(Operation::add, rows, "a");
+    change.shards.front().parts.front().rules = rules;
     apply(change, rows);
     return model.ledger.sites.front().rules;
   };

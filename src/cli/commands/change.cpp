@@ -6,7 +6,7 @@
 namespace fedric::cli {
 
 void run_change(Session& session) {
-  const Verb verb = verb_of(std::string(session.call().command->name));
+  const Operation operation = operation_of(std::string(session.call().command->name));
   const std::string path = session.output_path();
   std::optional<Model> model;
   Descriptor lock;
@@ -16,7 +16,7 @@ void run_change(Session& session) {
 
         if (!session.dry_run() && !lock.valid()) lock = session.claim(path);
         model = session.open_model();
-        change(federation, *model, verb, request, session.notify());
+        change(federation, *model, operation, request, session.notify());
         check_spares_shards(path, federation);
       },
       &model);

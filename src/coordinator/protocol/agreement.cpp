@@ -138,8 +138,8 @@ void settle_columns(BasisSpec& spec, std::span<const SiteSurvey> sites,
   }
   if (needs.has_dot) spec.dot = dot_columns(needs, sites, index);
   for (const std::string& column : needs.removed) {
-    const auto stands_in = [](const SiteSurvey& site) { return site.survey.stand_in.has_value(); };
-    if (!all_sites || !index.kinds(column).empty() || std::ranges::any_of(sites, stands_in)) continue;
+    const auto is_model = [](const SiteSurvey& site) { return site.survey.model_shard.has_value(); };
+    if (!all_sites || !index.kinds(column).empty() || std::ranges::any_of(sites, is_model)) continue;
     refuse("the formula takes out '{}', but no site has that column{}", column,
            suggestion(column, sites.front().survey.columns));
   }

@@ -17,7 +17,7 @@ struct Describe {
                        m.offers.empty() ? "" : ", the names of its own shards");
   }
   std::string operator()(const Plan& m) const {
-    return counted(m.shards.size(), "shard") + " to open for " + m.brief.command + ", and public keys";
+    return counted(m.shards.size(), "shard") + " to open for " + m.job.command + ", and public keys";
   }
   std::string operator()(const Surveys& m) const {
     std::string text;
@@ -25,18 +25,18 @@ struct Describe {
       const Survey& survey = answer->value;
       text += answer->fault
                   ? answer->fault->message
-                  : "columns " + join(survey.columns) + (survey.stand_in ? ", and a model's ledger" : "");
+                  : "columns " + join(survey.columns) + (survey.model_shard ? ", and a model's ledger" : "");
       text += "; ";
     }
-    return text + (m.forecast ? (*this)(Reports{m.forecast->sites}) : "");
+    return text + (m.forecast ? (*this)(PassReports{m.forecast->sites}) : "");
   }
-  std::string operator()(const Orders& m) const {
+  std::string operator()(const PassOrder& m) const {
     return fmt::format("the pass '{}' in {}, {}{}", m.pass.kind, counted(m.pass.body.size(), "byte"),
                        counted(m.tasks.size(), "task"), m.basis ? ", formula " + m.basis->formula : "");
   }
-  std::string operator()(const Reports& m) const {
+  std::string operator()(const PassReports& m) const {
     std::string text;
-    for (const Cleared<Outcome<Report>>& answer : m.sites)
+    for (const Cleared<Outcome<PassReport>>& answer : m.sites)
       text += (answer->fault ? answer->fault->message : answer->value.text()) + "; ";
     return text;
   }

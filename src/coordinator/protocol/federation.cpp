@@ -28,7 +28,7 @@ Federation::Federation(Link& link, const RankOptions& options, Activity& activit
     : link_(link),
       worker_(link, options, activity),
       hellos_{worker_.hello()},
-      dealt_(link.size()),
+      by_rank_(link.size()),
       has_basis_(link.size()),
       ordered_(link.size()) {
   for (int rank = 1; rank < ranks(); ++rank) hellos_.push_back(link_.receive<Hello>(rank));
@@ -40,7 +40,7 @@ Federation::Federation(Link& link, const RankOptions& options, Activity& activit
     : link_(link),
       worker_(link, in_a_star(options), activity),
       hellos_{worker_.hello()},
-      dealt_(link.size()),
+      by_rank_(link.size()),
       has_basis_(link.size()),
       ordered_(link.size()) {
   for (const SiteRequest& site : sites)
@@ -71,9 +71,9 @@ std::vector<std::string> Federation::paths() const {
 
 template <typename Value>
 void Federation::record(int rank, Answers<Value> answers, Value Member::* field) {
-  if (answers.size() != dealt_[rank].size()) fail("rank {} answered for the wrong number of sites", rank);
+  if (answers.size() != by_rank_[rank].size()) fail("rank {} answered for the wrong number of sites", rank);
   for (std::size_t k = 0; k < answers.size(); ++k) {
-    Member& member = *dealt_[rank][k];
+    Member& member = *by_rank_[rank][k];
     if (member.fault) continue;
     Outcome<Value> outcome = std::move(answers[k]).take();
     if (outcome.fault && !options().skip_failed) outcome.fault->at_site(member.shard.name).raise();
@@ -89,7 +89,7 @@ void Federation::check_some_left() {
   refuse_about(first.location, "every site failed; the first was {}", first.message);
 }
 
-void Federation::deal(std::span<const SiteRequest> requests) {
+void Federation::assign_shards(std::span<const SiteRequest> requests) {
   std::vector<SiteRequest> all(requests.begin(), requests.end());
   std::vector<std::string> hosts;
   std::size_t most_offers = 0;
@@ -111,41 +111,42 @@ void Federation::deal(std::span<const SiteRequest> requests) {
     listed.rank = 0;
     listed.host.clear();
   }
-  for (Assignment& assignment : deal_shards(all, hosts)) members_.push_back({std::move(assignment)});
-  for (Member& member : members_) dealt_[member.rank].push_back(&member);
+  for (Assignment& assignment : place_shards(all, hosts)) members_.push_back({std::move(assignment)});
+  for (Member& member : members_) by_rank_[member.rank].push_back(&member);
   for (int rank = 0; rank < ranks(); ++rank)
-    link_.describe(rank, rank_description(hosts[rank], dealt_[rank]));
+    link_.describe(rank, rank_description(hosts[rank], by_rank_[rank]));
 }
 
 std::vector<Task> Federation::tasks_of(int rank) {
   std::vector<Task> tasks;
-  for (const Member* member : dealt_[rank]) {
+  for (const Member* member : by_rank_[rank]) {
     Task& task = tasks.emplace_back(member->task);
     task.skip = member->fault.has_value();
     // A site of a study counts its company itself.
-    task.company = company_.value_or(1);
-    if (company_ || (is_study() && rank > 0)) continue;
+    task.site_count = site_count_.value_or(1);
+    if (site_count_ || (is_study() && rank > 0)) continue;
     // Only a site that asks is told, once it has answered the survey.
-    if (task.skip || (!member->survey.needs_company && !member->survey.columns.empty())) continue;
-    const double least = std::abs(task.share.value_or(Share()).duration.hi) / 10;
-    task.company = std::ranges::count_if(members_, [&](const Member& other) {
+    if (task.skip || (!member->survey.needs_site_count && !member->survey.columns.empty())) continue;
+    const double least = std::abs(task.sum_weight.value_or(SumWeight()).duration.hi) / 10;
+    task.site_count = std::ranges::count_if(members_, [&](const Member& other) {
       return !other.fault && !other.repeats &&
-             (!other.task.share || std::abs(other.task.share->duration.hi) >= least);
+             (!other.task.sum_weight || std::abs(other.task.sum_weight->duration.hi) >= least);
     });
   }
   return tasks;
 }
 
-std::vector<SiteSurvey> Federation::survey(const Brief& brief, const std::vector<std::string>& doubted) {
+std::vector<SiteSurvey> Federation::survey(const JobDescription& job,
+                                           const std::vector<std::string>& ambiguous) {
   std::map<std::pair<std::string, std::string>, int> sharing;
   for (const Hello& hello : hellos_) ++sharing[{hello.host, hello.affinity}];
-  first_pass_ = brief.passes.empty() ? "" : brief.passes.front();
-  Plan plan{.brief = brief, .doubted = doubted};
+  first_pass_ = job.passes.empty() ? "" : job.passes.front();
+  Plan plan{.job = job, .ambiguous = ambiguous};
   // Rank 0 comes last, so that the others are at work while it does its own part.
   for (int rank = ranks() - 1; rank >= 0; --rank) {
     const Hello& hello = hellos_[rank];
     plan.shards.clear();
-    for (const Member* member : dealt_[rank]) plan.shards.push_back(member->shard);
+    for (const Member* member : by_rank_[rank]) plan.shards.push_back(member->shard);
     plan.tasks = tasks_of(rank);
     plan.sharing = sharing[{hello.host, hello.affinity}];
     plan.public_keys.clear();
@@ -183,8 +184,8 @@ void Federation::find_repeats() {
         files.try_emplace({hellos_[member->rank].host, member->survey.file}, member).first->second;
     member->repeats = first != member;
     if (first->shard.read == member->shard.read &&
-        first->task.measure.weight_column == member->task.measure.weight_column &&
-        first->task.measure.where == member->task.measure.where)
+        first->task.row_spec.weight_column == member->task.row_spec.weight_column &&
+        first->task.row_spec.where == member->task.row_spec.where)
       continue;
     refuse_about(
         {.site = member->shard.name},
@@ -219,7 +220,7 @@ bool Federation::take_forecast(int rank) {
   const Forecast& forecast = found->second;
   if (!std::ranges::is_permutation(forecast.dot, basis_->spec().dot) ||
       !std::ranges::is_permutation(forecast.text_columns, basis_->spec().text_columns) ||
-      forecast.measure != dealt_[rank].front()->task.measure)
+      forecast.row_spec != by_rank_[rank].front()->task.row_spec)
     return false;
   record(rank, forecast.sites, &Member::report);
   ++unread_[rank];
@@ -228,24 +229,24 @@ bool Federation::take_forecast(int rank) {
 
 void Federation::read_late_reports(int rank) {
   for (int& unread = unread_[rank]; unread > 0; --unread) {
-    const Report before = dealt_[rank].front()->report;
-    record(rank, link_.receive<Reports>(rank).sites, &Member::report);
-    const Member& member = *dealt_[rank].front();
+    const PassReport before = by_rank_[rank].front()->report;
+    record(rank, link_.receive<PassReports>(rank).sites, &Member::report);
+    const Member& member = *by_rank_[rank].front();
     if (member.fault || member.report.rows != before.rows || member.report.fingerprint != before.fingerprint)
       refuse("site {}: its rows changed between two answers", member.shard.name);
   }
 }
 
 bool Federation::ask_ranks() {
-  Message message = Orders{.pass = {pass_.kind}};
-  auto& orders = std::get<Orders>(message);
+  Message message = PassOrder{.pass = {pass_.kind}};
+  auto& orders = std::get<PassOrder>(message);
   std::vector<int> asked;
 
-  const auto take = [&](int rank, Reports reports) {
+  const auto take = [&](int rank, PassReports reports) {
     record(rank, std::move(reports.sites), &Member::report);
     // A site that has just failed is out of its rank's sums already.
-    for (std::size_t k = 0; k < dealt_[rank].size(); ++k)
-      (*ordered_[rank])[k].skip = dealt_[rank][k]->fault.has_value();
+    for (std::size_t k = 0; k < by_rank_[rank].size(); ++k)
+      (*ordered_[rank])[k].skip = by_rank_[rank][k]->fault.has_value();
   };
   for (int rank = ranks() - 1; rank >= 0; --rank) {
     orders.tasks = tasks_of(rank);
@@ -268,7 +269,7 @@ bool Federation::ask_ranks() {
     if (rank > 0 && deferred_) ++unread_[rank];
     if (rank == 0 || unheard_ || deferred_ || take_forecast(rank)) continue;
     read_late_reports(rank);
-    take(rank, link_.receive<Reports>(rank));
+    take(rank, link_.receive<PassReports>(rank));
   }
   check_some_left();
   return !asked.empty();
@@ -279,13 +280,13 @@ Sums Federation::sum(const SumShape& shape, const LevelTable& known) {
   if (shape.segment) merge_levels(order.levels, known, 0);
   std::int64_t rows = 0;
   for (const Member* member : members()) {
-    if (!member->task.share) continue;
+    if (!member->task.sum_weight) continue;
     if (shape.segment) merge_levels(order.levels, member->report.levels, 0);
     rows += member->report.rows;
   }
   order.shape.of_rows = shape.of_rows && has_zeros_to_skip(Layout(*basis_, order.levels));
   for (int rank = 1; rank < ranks() && is_study(); ++rank)
-    order.weights.push_back(dealt_[rank].front()->task.share.value_or(Share()).duration);
+    order.weights.push_back(by_rank_[rank].front()->task.sum_weight.value_or(SumWeight()).duration);
   while (true) {
     for (int rank = 1; rank < ranks(); ++rank) link_.send(rank, order);
     for (int rank = 1; rank < ranks(); ++rank) read_late_reports(rank);

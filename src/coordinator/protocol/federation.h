@@ -16,7 +16,7 @@ namespace fedric {
 struct Member : Assignment {
   Survey survey;
   Task task;
-  Report report;
+  PassReport report;
   /// Why the job goes on without it, under --skip-failed, and as much of that as a model may keep.
   std::optional<Fault> fault;
   std::string reason;
@@ -36,7 +36,7 @@ class Federation {
 
   bool is_study() const { return options().topology == Topology::star; }
   /// The shards are one site of a study, in which they have this company.
-  void set_company(std::int64_t company) { company_ = company; }
+  void set_site_count(std::int64_t site_count) { site_count_ = site_count; }
 
   int ranks() const { return link_.size(); }
   const RankOptions& options() const { return worker_.options(); }
@@ -47,9 +47,10 @@ class Federation {
   std::vector<std::string> paths() const;
 
   /// Deals the listed shards, and takes on those that the ranks offer. Each becomes a member.
-  void deal(std::span<const SiteRequest> requests);
-  /// Tells each site of the job and its task, and has it look at its shard. `doubted` is as in Node::survey.
-  std::vector<SiteSurvey> survey(const Brief& brief, const std::vector<std::string>& doubted = {});
+  void assign_shards(std::span<const SiteRequest> requests);
+  /// Tells each site of the job and its task, and has it look at its shard. `ambiguous` is as in
+  /// Node::survey.
+  std::vector<SiteSurvey> survey(const JobDescription& job, const std::vector<std::string>& ambiguous = {});
 
   /// Has each member run a pass with its task, and fills in its report. A later call redoes only the ranks
   /// for which something has changed, and returns whether there were any.
@@ -91,7 +92,7 @@ class Federation {
   std::optional<Basis> basis_;
   PassRequest pass_;
   /// By rank: its members, whether it has `basis_`, and the tasks with which it has run `pass_`.
-  std::vector<std::vector<Member*>> dealt_;
+  std::vector<std::vector<Member*>> by_rank_;
   std::vector<bool> has_basis_;
   std::vector<std::optional<std::vector<Task>>> ordered_;
   /// By rank: its forecast, and the reports that the job has not waited for and that are still to be read.
@@ -99,7 +100,7 @@ class Federation {
   std::map<int, int> unread_;
   std::string first_pass_;
   bool unheard_ = false, deferred_ = false;
-  std::optional<std::int64_t> company_;
+  std::optional<std::int64_t> site_count_;
 };
 
 /// Runs one job on this rank: `coordinate` on rank 0, and its orders elsewhere. All ranks call it.

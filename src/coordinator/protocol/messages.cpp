@@ -16,14 +16,14 @@ void visit_fields(Is<Hello> auto& m, auto&& f) {
   visit_each(f, m.host, m.affinity, m.settings, m.networks, m.public_key, m.offers, m.has_environment_policy);
 }
 void visit_fields(Is<Plan> auto& m, auto&& f) {
-  visit_each(f, m.shards, m.brief, m.tasks, m.doubted, m.sharing, m.public_keys, m.policy);
+  visit_each(f, m.shards, m.job, m.tasks, m.ambiguous, m.sharing, m.public_keys, m.policy);
 }
 void visit_fields(Is<Forecast> auto& m, auto&& f) {
-  visit_each(f, m.dot, m.text_columns, m.measure, m.sites);
+  visit_each(f, m.dot, m.text_columns, m.row_spec, m.sites);
 }
 void visit_fields(Is<Surveys> auto& m, auto&& f) { visit_each(f, m.sites, m.forecast); }
-void visit_fields(Is<Orders> auto& m, auto&& f) { visit_each(f, m.basis, m.pass, m.tasks); }
-void visit_fields(Is<Reports> auto& m, auto&& f) { visit_each(f, m.sites); }
+void visit_fields(Is<PassOrder> auto& m, auto&& f) { visit_each(f, m.basis, m.pass, m.tasks); }
+void visit_fields(Is<PassReports> auto& m, auto&& f) { visit_each(f, m.sites); }
 void visit_fields(Is<RoundOrder> auto& m, auto&& f) {
   visit_each(f, m.shape, m.levels, m.exponents, m.weights);
 }

@@ -46,10 +46,10 @@ struct Hello {
 /// Asks for the surveys. Sent again, it only asks more closely.
 struct Plan {
   std::vector<Shard> shards;
-  Brief brief;
+  JobDescription job;
   /// As in Node::survey.
   std::vector<Task> tasks;
-  std::vector<std::string> doubted;
+  std::vector<std::string> ambiguous;
   /// The ranks that share this one's cores, itself included.
   int sharing = 1;
   /// Of the ranks with which this one shares masks.
@@ -62,8 +62,8 @@ struct Plan {
 /// basis, the job need not wait for the report, which saves a study one trip.
 struct Forecast {
   std::vector<std::string> dot, text_columns;
-  Measure measure;
-  Answers<Report> sites;
+  RowSpec row_spec;
+  Answers<PassReport> sites;
 };
 
 struct Surveys {
@@ -72,15 +72,15 @@ struct Surveys {
 };
 
 /// Asks for a pass.
-struct Orders {
+struct PassOrder {
   /// Unless it is that of the last orders.
   std::optional<BasisSpec> basis;
   PassRequest pass;
   std::vector<Task> tasks;
 };
 
-struct Reports {
-  Answers<Report> sites;
+struct PassReports {
+  Answers<PassReport> sites;
 };
 
 /// Starts a round, which sums the last pass over the ranks.
@@ -131,8 +131,8 @@ struct Failure {
 };
 
 /// Letters store the place of each kind, so a new one goes last.
-using Message = std::variant<Greeting, Hello, Plan, Surveys, Orders, Reports, RoundOrder, Piece, FlowOrder,
-                             Flow, Done, Receipt, Heartbeat, Failure>;
+using Message = std::variant<Greeting, Hello, Plan, Surveys, PassOrder, PassReports, RoundOrder, Piece,
+                             FlowOrder, Flow, Done, Receipt, Heartbeat, Failure>;
 
 std::string_view message_name(const Message& message);
 

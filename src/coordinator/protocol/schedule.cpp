@@ -83,8 +83,8 @@ std::vector<int> owners(const SiteRequest& request, std::span<const std::string>
 
 }  // namespace
 
-std::vector<Assignment> deal_shards(std::span<const SiteRequest> requests,
-                                    std::span<const std::string> hosts) {
+std::vector<Assignment> place_shards(std::span<const SiteRequest> requests,
+                                     std::span<const std::string> hosts) {
   std::vector<Assignment> sites;
   std::set<std::pair<std::string, fs::path>> files;
   std::size_t turn = 0;

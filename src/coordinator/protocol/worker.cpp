@@ -20,7 +20,7 @@ Hello Worker::hello() const {
 
 void Worker::start(const Plan& plan) {
   names_.clear();
-  brief_ = to_bytes(plan.brief);
+  job_ = to_bytes(plan.job);
   if (masks_ && options_.topology != Topology::star)
     masks_->agree(link_.rank(), link_.size(), plan.public_keys);
   NodeOptions options = options_.node;
@@ -36,15 +36,15 @@ void Worker::start(const Plan& plan) {
     shard.read = options_.own[*shard.own].read;
     shard.source = options_.own[*shard.own].source;
   }
-  node_.emplace(std::move(options), options_.skip_failed, plan.brief, shards, activity_);
+  node_.emplace(std::move(options), options_.skip_failed, plan.job, shards, activity_);
 }
 
 Surveys Worker::survey(const Plan& plan) {
-  if (!node_ || to_bytes(plan.brief) != brief_) start(plan);
-  return {node_->survey(plan.tasks, plan.doubted)};
+  if (!node_ || to_bytes(plan.job) != job_) start(plan);
+  return {node_->survey(plan.tasks, plan.ambiguous)};
 }
 
-Reports Worker::run(const Orders& orders) {
+PassReports Worker::run(const PassOrder& orders) {
   if (orders.basis) basis_.emplace(*orders.basis);
   if (!node_ || !basis_) fail("rank 0 asked for a pass out of turn");
   return {node_->run(*basis_, orders.pass, orders.tasks)};
@@ -81,7 +81,7 @@ void Worker::serve() {
     const Message message = link_.receive(0);
     if (const auto* plan = std::get_if<Plan>(&message)) {
       link_.send(0, survey(*plan));
-    } else if (const auto* orders = std::get_if<Orders>(&message)) {
+    } else if (const auto* orders = std::get_if<PassOrder>(&message)) {
       link_.send(0, run(*orders));
     } else if (const auto* round = std::get_if<RoundOrder>(&message)) {
       sum(*round);

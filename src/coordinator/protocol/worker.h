@@ -36,7 +36,7 @@ class Worker {
   Surveys survey(const Plan& plan);
   /// Saves rank 0 from expanding the basis of its orders again.
   void use_basis(const Basis& basis) { basis_ = basis; }
-  Reports run(const Orders& orders);
+  PassReports run(const PassOrder& orders);
   /// Rank 0 gets the total.
   Sums sum(const RoundOrder& order);
   /// Moves the literal state through the rank's rows.
@@ -56,7 +56,7 @@ class Worker {
   std::optional<Masks> masks_;
   std::optional<Node> node_;
   /// That the node was told.
-  std::string brief_;
+  std::string job_;
   std::vector<std::string> names_;
   std::optional<Basis> basis_;
 };

@@ -6,13 +6,13 @@
 #include <filesystem>
 
 #include "coordinator/study/crypto.h"
-#include "store/fields.h"
+#include "model/fields.h"
 #include "support/codec.h"
 
 namespace fedric {
 
 void visit_fields(Is<StudyRecord> auto& m, auto&& f) {
-  visit_each(f, m.invitation, m.seat, m.folder, m.order, m.secret, m.finished, m.farewell, m.terms,
+  visit_each(f, m.invitation, m.party_id, m.folder, m.order, m.secret, m.finished, m.withdrawal, m.settings,
              m.model_before, m.model_after);
 }
 void visit_fields(Is<SentLetter> auto& m, auto&& f) {
@@ -87,7 +87,7 @@ Correspondence::Correspondence(const Home& home, StudyRecord of, std::string fol
       folder_(std::move(folder)),
       id_(invitation().id()),
       code_(invitation().code()),
-      place_(side_folder(home, record.seat == 0 ? Side::lead : Side::site) + '/' + code_) {
+      place_(side_folder(home, record.party_id == 0 ? Side::lead : Side::site) + '/' + code_) {
   for (const std::uint16_t peer : peers()) {
     std::vector<SentLetter>& sent = sent_[peer];
     for (std::string path; fs::exists(path = fmt::format("{}/to-{}-{}", place_, peer, sent.size() + 1));)
@@ -103,15 +103,15 @@ Correspondence::Correspondence(const Home& home, StudyRecord of, std::string fol
 }
 
 std::vector<std::uint16_t> Correspondence::peers() const {
-  if (record.seat != 0) return {0};
-  std::vector<std::uint16_t> seats;
-  while (seats.size() < invitation().roster.size())
-    seats.push_back(static_cast<std::uint16_t>(seats.size() + 1));
-  return seats;
+  if (record.party_id != 0) return {0};
+  std::vector<std::uint16_t> party_ids;
+  while (party_ids.size() < invitation().roster.size())
+    party_ids.push_back(static_cast<std::uint16_t>(party_ids.size() + 1));
+  return party_ids;
 }
 
 const std::string& Correspondence::seed() const {
-  return record.seat == 0 ? record.secret : home_.sealing_seed();
+  return record.party_id == 0 ? record.secret : home_.sealing_seed();
 }
 
 void Correspondence::keep() {
@@ -128,7 +128,7 @@ void Correspondence::keep() {
 void Correspondence::destroy_secret() {
   record.secret.clear();
   keep();
-  if (record.seat != 0) return;
+  if (record.party_id != 0) return;
   for (const auto& [address, received] : std::exchange(received_, {}))
     fs::remove(fmt::format("{}/from-{}-{}", place_, address.first, address.second));
 }
@@ -150,7 +150,7 @@ void Correspondence::take(const Arrival& arrival) {
     refuse("changed while it was being read");
   std::uint32_t& highest = seen_[{envelope.from, envelope.to}];
   highest = std::max(highest, envelope.number);
-  if (envelope.to != record.seat) return;
+  if (envelope.to != record.party_id) return;
 
   const std::string& sender = invitation().party(envelope.from).name;
   if (seed().empty())
@@ -203,9 +203,9 @@ std::vector<const Letter*> Correspondence::received(std::uint16_t from) const {
   return letters;
 }
 
-std::optional<std::string> Correspondence::farewell_of(std::uint16_t from) const {
+std::optional<std::string> Correspondence::withdrawal_of(std::uint16_t from) const {
   for (const auto& [address, received] : received_) {
-    if (address.first == from && received.letter.farewell) return received.letter.farewell;
+    if (address.first == from && received.letter.withdrawal) return received.letter.withdrawal;
   }
   return std::nullopt;
 }
@@ -220,7 +220,7 @@ void Correspondence::send(std::uint16_t to, const Letter& letter, SentLetter fac
   const Envelope envelope{id_,
                           home_.card().signing_key,
                           invitation().party(to).signing_key,
-                          record.seat,
+                          record.party_id,
                           to,
                           static_cast<std::uint32_t>(sent.size() + 1)};
   facts.file = seal_letter(envelope, letter, home_,
@@ -234,9 +234,10 @@ void Correspondence::send(std::uint16_t to, const Letter& letter, SentLetter fac
 // An answer shows that its letter came. The lead's next letter shows that the answer did.
 std::size_t Correspondence::delivered(std::uint16_t to) const {
   const std::size_t all = sent(to).size(), heard = received(to).size();
-  if (record.seat != 0) return farewell_of(0) ? all : std::max<std::size_t>(heard, 1) - 1;
+  if (record.party_id != 0) return withdrawal_of(0) ? all : std::max<std::size_t>(heard, 1) - 1;
   // Of a withdrawn study, only a farewell is still worth sending.
-  if (record.farewell) return all > 0 && sent(to).back().digests.empty() && !record.finished ? all - 1 : all;
+  if (record.withdrawal)
+    return all > 0 && sent(to).back().digests.empty() && !record.finished ? all - 1 : all;
   return heard;
 }
 
@@ -244,7 +245,7 @@ std::vector<Correspondence::Delivery> Correspondence::undelivered() const {
   std::vector<Delivery> deliveries;
   for (const std::uint16_t to : peers()) {
     for (auto k = static_cast<std::uint32_t>(delivered(to)); k < sent(to).size(); ++k)
-      deliveries.push_back({file_name(record.seat, to, k + 1), invitation().party(to).name});
+      deliveries.push_back({file_name(record.party_id, to, k + 1), invitation().party(to).name});
   }
   return deliveries;
 }
@@ -252,7 +253,7 @@ std::vector<Correspondence::Delivery> Correspondence::undelivered() const {
 void Correspondence::post() const {
   for (const std::uint16_t to : peers()) {
     for (auto k = static_cast<std::uint32_t>(delivered(to)); k < sent(to).size(); ++k)
-      post_file(file_name(record.seat, to, k + 1), sent(to)[k].file);
+      post_file(file_name(record.party_id, to, k + 1), sent(to)[k].file);
   }
 }
 

@@ -16,7 +16,7 @@ enum class Side { lead, site };
 /// letter.
 struct StudyRecord {
   Invitation invitation;
-  std::uint16_t seat = 0;
+  std::uint16_t party_id = 0;
   /// The shared folder, and the study's place among those of this home.
   std::string folder;
   std::uint32_t order = 0;
@@ -24,12 +24,12 @@ struct StudyRecord {
   std::string secret;
   bool finished = false;
   /// Why it ended without a result, or gave way to another.
-  std::optional<std::string> farewell;
+  std::optional<std::string> withdrawal;
   /// The lead's options, by name, and digests of the model that the job changes, before and after.
-  std::map<std::string, std::string> terms;
+  std::map<std::string, std::string> settings;
   std::string model_before, model_after;
 
-  bool open() const { return !finished && !farewell; }
+  bool open() const { return !finished && !withdrawal; }
 };
 
 /// A letter that this party wrote. It cannot read the file, which is sealed.
@@ -79,7 +79,7 @@ class Correspondence {
   /// Letters 1, 2, … from a seat, as far as none is missing.
   std::vector<const Letter*> received(std::uint16_t from) const;
   /// A farewell counts even if letters before it are missing.
-  std::optional<std::string> farewell_of(std::uint16_t from) const;
+  std::optional<std::string> withdrawal_of(std::uint16_t from) const;
   /// The highest number of any true letter between two seats that `collect` saw.
   std::uint32_t seen(std::uint16_t from, std::uint16_t to) const;
 

@@ -4,8 +4,8 @@
 
 #include "coordinator/protocol/messages.h"
 #include "coordinator/study/crypto.h"
+#include "model/fields.h"
 #include "node/disclosure/consent.h"
-#include "store/fields.h"
 #include "support/codec.h"
 #include "support/text.h"
 
@@ -29,7 +29,7 @@ void check_invitation(const Invitation& invitation, const Envelope& envelope) {
   }
   if (invitation.id() != envelope.study || invitation.lead.signing_key != envelope.sender ||
       !is_party_name(invitation.lead.name) || invitation.roster.size() > limits::study_sites ||
-      invitation.measures.size() != invitation.roster.size() || envelope.to > invitation.roster.size() ||
+      invitation.row_specs.size() != invitation.roster.size() || envelope.to > invitation.roster.size() ||
       invitation.party(envelope.to).signing_key != envelope.reader)
     fail("its invitation does not fit its envelope");
 }

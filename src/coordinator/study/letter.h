@@ -20,9 +20,9 @@ struct Invitation {
   /// Answers are sealed to this key, which serves one study, and which the lead destroys if it withdraws.
   std::string answer_key;
   std::string time;
-  Brief brief;
+  JobDescription job;
   /// Of each site.
-  std::vector<Measure> measures;
+  std::vector<RowSpec> row_specs;
   /// Whether the sites may enter a sum at unequal weights.
   bool weighted = false;
   /// The identities of the studies that were withdrawn for this one, and of those that finished in its
@@ -32,7 +32,7 @@ struct Invitation {
   std::string id() const;
   /// For people to compare.
   std::string code() const;
-  const Card& party(std::size_t seat) const { return seat == 0 ? lead : roster.at(seat - 1); }
+  const Card& party(std::size_t party_id) const { return party_id == 0 ? lead : roster.at(party_id - 1); }
 };
 
 /// A site's public key for the masks of one study, which the lead passes on and cannot forge.
@@ -51,7 +51,7 @@ struct Letter {
   /// In a site's first, its own. In the lead's second, every site's.
   std::vector<MaskKey> mask_keys;
   /// Why the sender leaves the study.
-  std::optional<std::string> farewell;
+  std::optional<std::string> withdrawal;
   /// The finished model's file, if the lead shares it.
   std::string model;
 };
@@ -95,13 +95,13 @@ Letter open_letter(std::string_view file, const std::string& seed);
 bool starts_like_letter(std::string_view start);
 
 void visit_fields(Is<Invitation> auto& m, auto&& f) {
-  visit_each(f, m.lead, m.roster, m.answer_key, m.time, m.brief, m.measures, m.weighted, m.replaces,
+  visit_each(f, m.lead, m.roster, m.answer_key, m.time, m.job, m.row_specs, m.weighted, m.replaces,
              m.follows);
 }
 void visit_fields(Is<MaskKey> auto& m, auto&& f) { visit_each(f, m.key, m.signature); }
 
 void visit_fields(Is<Letter> auto& m, auto&& f) {
-  visit_each(f, m.invitation, m.messages, m.mask_keys, m.farewell, m.model);
+  visit_each(f, m.invitation, m.messages, m.mask_keys, m.withdrawal, m.model);
 }
 
 }  // namespace fedric

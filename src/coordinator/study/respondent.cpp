@@ -16,12 +16,12 @@ bool has_site(const std::vector<std::string>& columns) {
   return std::ranges::count(columns, site_column) > 0;
 }
 
-bool scales_by_site(const Measure& measure) {
-  const std::optional<Derivation> weight = Derivation::weight(measure.weight_column);
-  return has_site(operator_columns(measure.linear_operator)) ||
+bool scales_by_site(const RowSpec& row_spec) {
+  const std::optional<Derivation> weight = Derivation::weight(row_spec.weight_column);
+  return has_site(operator_columns(row_spec.linear_operator)) ||
          (weight && has_site(underlying_names(weight->inputs()))) ||
-         (!measure.where.empty() &&
-          has_site(underlying_names(Derivation::condition(measure.where).inputs())));
+         (!row_spec.where.empty() &&
+          has_site(underlying_names(Derivation::condition(row_spec.where).inputs())));
 }
 
 [[noreturn]] void refuse_lead(std::string_view what) {
@@ -31,19 +31,19 @@ bool scales_by_site(const Measure& measure) {
 }  // namespace
 
 bool tells_sites_apart(const Invitation& invitation) {
-  return has_site(formula_needs(invitation.brief.spec.formula).columns) ||
-         std::ranges::any_of(invitation.measures, scales_by_site);
+  return has_site(formula_needs(invitation.job.spec.formula).columns) ||
+         std::ranges::any_of(invitation.row_specs, scales_by_site);
 }
 
 bool is_uneven(const Invitation& invitation) {
-  const Measure& first = invitation.measures.front();
-  return invitation.weighted || std::ranges::any_of(invitation.measures, [&](const Measure& measure) {
-           return measure.linear_operator != first.linear_operator ||
-                  measure.weight_column != first.weight_column || scales_by_site(measure);
+  const RowSpec& first = invitation.row_specs.front();
+  return invitation.weighted || std::ranges::any_of(invitation.row_specs, [&](const RowSpec& row_spec) {
+           return row_spec.linear_operator != first.linear_operator ||
+                  row_spec.weight_column != first.weight_column || scales_by_site(row_spec);
          });
 }
 
-std::int64_t company_in(const Invitation& invitation) {
+std::int64_t site_count_in(const Invitation& invitation) {
   return is_uneven(invitation) ? 1 : std::ssize(invitation.roster);
 }
 
@@ -52,12 +52,12 @@ Respondent::Respondent(const Home& home, const Correspondence& study, const Shar
     : home_(home),
       study_(study),
       invitation_(study.invitation()),
-      seat_(study.record.seat),
-      task_{.measure = invitation_.measures.at(seat_ - 1), .company = company_in(invitation_)},
-      node_(options, false, invitation_.brief, {shard}, activity) {
+      party_id_(study.record.party_id),
+      task_{.row_spec = invitation_.row_specs.at(party_id_ - 1), .site_count = site_count_in(invitation_)},
+      node_(options, false, invitation_.job, {shard}, activity) {
   if (!study.record.secret.empty()) masks_.emplace(study.record.secret);
   look_ahead();
-  const Report& report = surveys_.forecast->sites.front()->value;
+  const PassReport& report = surveys_.forecast->sites.front()->value;
   rows_ = to_bytes(report.rows, report.fingerprint);
   if (study.sent(0).empty() || study.sent(0).front().rows == rows_) return;
   refuse(
@@ -67,57 +67,57 @@ Respondent::Respondent(const Home& home, const Correspondence& study, const Shar
 }
 
 void Respondent::look_ahead() {
-  if (invitation_.brief.passes.empty() || find_pass(invitation_.brief.passes.front()).of_segment)
+  if (invitation_.job.passes.empty() || find_pass(invitation_.job.passes.front()).of_segment)
     refuse_lead("no first pass");
-  const PassKind& first = find_pass(invitation_.brief.passes.front());
+  const PassKind& first = find_pass(invitation_.job.passes.front());
   std::vector<std::string> auxiliary;
-  auxiliary.reserve(invitation_.measures.size());
-  for (const Measure& measure : invitation_.measures) auxiliary.push_back(measure.weight_column);
+  auxiliary.reserve(invitation_.row_specs.size());
+  for (const RowSpec& row_spec : invitation_.row_specs) auxiliary.push_back(row_spec.weight_column);
   while (true) {
-    surveys_ = {node_.survey({task_}, doubted_)};
-    BasisSpec spec = invitation_.brief.spec;
+    surveys_ = {node_.survey({task_}, ambiguous_)};
+    BasisSpec spec = invitation_.job.spec;
     const SiteSurvey own{home_.card().name, surveys_.sites.front()->value};
-    if (!invitation_.brief.settled) guess_columns(spec, std::span(&own, 1), auxiliary);
-    surveys_.forecast = {spec.dot, spec.text_columns, task_.measure};
+    if (!invitation_.job.settled) guess_columns(spec, std::span(&own, 1), auxiliary);
+    surveys_.forecast = {spec.dot, spec.text_columns, task_.row_spec};
     surveys_.forecast->sites =
         node_.run(basis_.emplace(std::move(spec)), {std::string(first.kind), first.plain_body}, {task_});
-    const std::string& column = surveys_.forecast->sites.front()->value.doubted;
+    const std::string& column = surveys_.forecast->sites.front()->value.ambiguous;
     if (column.empty()) return;
-    if (std::ranges::count(doubted_, column) > 0) refuse("its shard changed while it was being read");
-    doubted_.push_back(column);
+    if (std::ranges::count(ambiguous_, column) > 0) refuse("its shard changed while it was being read");
+    ambiguous_.push_back(column);
   }
 }
 
 void Respondent::take_mask_keys(const std::vector<MaskKey>& keys) {
   std::map<int, std::string> partners;
-  for (int seat = 1; seat <= std::ssize(invitation_.roster); ++seat) {
-    const Card& card = invitation_.party(seat);
-    if (seat > std::ssize(keys) ||
-        !crypto::is_signed(card.signing_key, keys[seat - 1].signed_part(study_.id()),
-                           keys[seat - 1].signature))
+  for (int party_id = 1; party_id <= std::ssize(invitation_.roster); ++party_id) {
+    const Card& card = invitation_.party(party_id);
+    if (party_id > std::ssize(keys) ||
+        !crypto::is_signed(card.signing_key, keys[party_id - 1].signed_part(study_.id()),
+                           keys[party_id - 1].signature))
       refuse("the lead has passed on a key for the masks that is not from {}", card.name);
-    if (seat != seat_) partners[seat] = keys[seat - 1].key;
+    if (party_id != party_id_) partners[party_id] = keys[party_id - 1].key;
   }
-  if (masks_) masks_->agree_with(seat_, partners);
+  if (masks_) masks_->agree_with(party_id_, partners);
 }
 
-void Respondent::take_orders(Orders orders) {
+void Respondent::take_orders(PassOrder orders) {
   if (orders.basis) spec_ = std::move(orders.basis);
   if (!spec_ || orders.tasks.size() != 1 || letters_ < 2) refuse_lead("a pass out of turn");
-  if (invitation_.brief.settled && spec_ != invitation_.brief.spec) refuse_lead("another formula");
+  if (invitation_.job.settled && spec_ != invitation_.job.spec) refuse_lead("another formula");
   const Survey& survey = surveys_.sites.front()->value;
-  for (std::size_t k = 0; k < survey.columns.size() && !invitation_.brief.settled; ++k) {
+  for (std::size_t k = 0; k < survey.columns.size() && !invitation_.job.settled; ++k) {
     const auto is_it = [&](const std::string& column) { return fold(column) == fold(survey.columns[k]); };
     if (survey.kinds[k] == ColumnKind::number && std::ranges::any_of(spec_->text_columns, is_it))
       refuse_lead(fmt::format("the values of '{}' as levels", survey.columns[k]));
   }
   Task& task = orders.tasks.front();
-  if (task.measure != task_.measure) refuse_lead("another operator, weight or condition");
-  if (std::ranges::count(invitation_.brief.passes, orders.pass.kind) == 0) refuse_lead("another pass");
+  if (task.row_spec != task_.row_spec) refuse_lead("another operator, weight or condition");
+  if (std::ranges::count(invitation_.job.passes, orders.pass.kind) == 0) refuse_lead("another pass");
   task.skip = false;
   task.part_of.reset();
-  task.job.clear();
-  task.company = task_.company;
+  task.job_id.clear();
+  task.site_count = task_.site_count;
   task_ = std::move(task);
   pass_ = std::move(orders.pass);
   passes_.insert(pass_.kind);
@@ -125,10 +125,10 @@ void Respondent::take_orders(Orders orders) {
   ran_ = false;
 }
 
-Reports Respondent::run_pass() {
+PassReports Respondent::run_pass() {
   if (!spec_) refuse_lead("a sum out of turn");
   if (basis_->spec() != *spec_) basis_.emplace(*spec_);
-  Reports reports{node_.run(*basis_, pass_, {task_})};
+  PassReports reports{node_.run(*basis_, pass_, {task_})};
   // Enough figures in the clear, at coefficients of the lead's choosing, would give the site's own sums.
   if (!reports.sites.front()->value.figures.empty() && passes_.count(pass_.kind) > 1)
     refuse_lead("its figures a second time");
@@ -139,19 +139,19 @@ Reports Respondent::run_pass() {
 // Two totals at different weights would give the difference.
 void Respondent::check_round(const RoundOrder& order) {
   // Each run of join draws its noise afresh.
-  if (invitation_.brief.noise && !weights_.empty()) refuse_lead("its noisy sums a second time");
+  if (invitation_.job.noise && !weights_.empty()) refuse_lead("its noisy sums a second time");
   if (weights_.empty()) weights_ = order.weights;
-  if (!masks_ || order.weights != weights_ || weights_.size() != invitation_.roster.size() || !task_.share ||
-      task_.share->duration != weights_[seat_ - 1] ||
+  if (!masks_ || order.weights != weights_ || weights_.size() != invitation_.roster.size() ||
+      !task_.sum_weight || task_.sum_weight->duration != weights_[party_id_ - 1] ||
       (!invitation_.weighted && std::ranges::count(weights_, weights_.front()) != std::ssize(weights_)))
     refuse_lead("a sum at other weights");
 }
 
 std::vector<std::string> Respondent::sum(const RoundOrder& order) {
   if (!ran_) run_pass();
-  masks_->bind(to_bytes(encode(order, Wire::letters), pass_, *spec_, task_.share->count));
+  masks_->bind(to_bytes(encode(order, Wire::letters), pass_, *spec_, task_.sum_weight->count));
   Mail mail(invitation_.roster.size() + 1);
-  Link link(mail_transport(mail, seat_));
+  Link link(mail_transport(mail, party_id_));
   run_round(link, Topology::star, &*masks_, *basis_, order, node_.sums());
   return std::move(mail.outgoing.front());
 }
@@ -172,13 +172,13 @@ Respondent::Answer Respondent::answer(const Letter& letter, bool answered) {
     Message message = decode(bytes, Wire::letters);
     if (const auto* plan = std::get_if<Plan>(&message)) {
       if (answered) continue;
-      std::vector<std::string> doubted = doubted_;
-      doubted.insert(doubted.end(), plan->doubted.begin(), plan->doubted.end());
-      reply(letters_ == 1 ? surveys_ : Surveys{node_.survey({task_}, doubted)});
-    } else if (auto* orders = std::get_if<Orders>(&message)) {
+      std::vector<std::string> ambiguous = ambiguous_;
+      ambiguous.insert(ambiguous.end(), plan->ambiguous.begin(), plan->ambiguous.end());
+      reply(letters_ == 1 ? surveys_ : Surveys{node_.survey({task_}, ambiguous)});
+    } else if (auto* orders = std::get_if<PassOrder>(&message)) {
       take_orders(std::move(*orders));
       if (answered) continue;
-      const Reports reports = run_pass();
+      const PassReports reports = run_pass();
       answer.notes = reports.sites.front()->value.notes;
       reply(reports);
     } else if (const auto* round = std::get_if<RoundOrder>(&message)) {

@@ -17,7 +17,7 @@ bool tells_sites_apart(const Invitation& invitation);
 bool is_uneven(const Invitation& invitation);
 
 /// The sites among which a site's sums are sure to be hidden, itself included.
-std::int64_t company_in(const Invitation& invitation);
+std::int64_t site_count_in(const Invitation& invitation);
 
 /// What a Worker is to a rank, for a site in a study. Unlike a rank it does not trust the lead: it takes its
 /// shard and its options from its owner, and holds every request to the invitation that it approved.
@@ -43,20 +43,20 @@ class Respondent {
  private:
   void look_ahead();
   void take_mask_keys(const std::vector<MaskKey>& keys);
-  void take_orders(Orders orders);
-  Reports run_pass();
+  void take_orders(PassOrder orders);
+  PassReports run_pass();
   void check_round(const RoundOrder& order);
   std::vector<std::string> sum(const RoundOrder& order);
 
   const Home& home_;
   const Correspondence& study_;
   const Invitation& invitation_;
-  int seat_;
+  int party_id_;
   Task task_;
   Node node_;
   std::optional<Masks> masks_;
   Surveys surveys_;
-  std::vector<std::string> doubted_;
+  std::vector<std::string> ambiguous_;
   std::string rows_;
   std::optional<Basis> basis_;
   /// Those of the last orders, and whether the node's sums are of them.

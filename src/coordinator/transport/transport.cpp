@@ -42,9 +42,9 @@ class MemoryTransport final : public Transport {
 
 class MailTransport final : public Transport {
  public:
-  MailTransport(Mail& mail, int seat) : mail_(mail), seat_(seat) {}
+  MailTransport(Mail& mail, int party_id) : mail_(mail), party_id_(party_id) {}
 
-  int rank() const override { return seat_; }
+  int rank() const override { return party_id_; }
   int size() const override { return static_cast<int>(mail_.incoming.size()); }
   bool busy() const override { return false; }
   Wire wire() const override { return Wire::letters; }
@@ -61,7 +61,7 @@ class MailTransport final : public Transport {
 
  private:
   Mail& mail_;
-  int seat_, from_ = 0;
+  int party_id_, from_ = 0;
   std::size_t next_ = 0;
 };
 
@@ -101,8 +101,8 @@ std::unique_ptr<Transport> confined_to_this_thread(std::unique_ptr<Transport> in
   return std::make_unique<ConfinedTransport>(std::move(inner));
 }
 
-std::unique_ptr<Transport> mail_transport(Mail& mail, int seat) {
-  return std::make_unique<MailTransport>(mail, seat);
+std::unique_ptr<Transport> mail_transport(Mail& mail, int party_id) {
+  return std::make_unique<MailTransport>(mail, party_id);
 }
 
 }  // namespace fedric

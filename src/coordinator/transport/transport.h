@@ -45,12 +45,12 @@ std::unique_ptr<Transport> confined_to_this_thread(std::unique_ptr<Transport> in
 
 /// What one party to a study has received and has yet to send, by the other's seat.
 struct Mail {
-  explicit Mail(std::size_t seats) : incoming(seats), outgoing(seats) {}
+  explicit Mail(std::size_t party_ids) : incoming(party_ids), outgoing(party_ids) {}
 
   std::vector<std::vector<std::string>> incoming, outgoing;
 };
 
 /// A transport that takes from `mail` and adds to it. The seats are the ranks.
-std::unique_ptr<Transport> mail_transport(Mail& mail, int seat);
+std::unique_ptr<Transport> mail_transport(Mail& mail, int party_id);
 
 }  // namespace fedric

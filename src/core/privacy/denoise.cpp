@@ -84,10 +84,10 @@ Denoised denoise(const NoisyGram& noisy) {
     // it.
     const VectorXd plain = vectors * ((vectors.transpose() * g).array() / w).matrix(), gap = a * theta - g;
     const double residual = (squares[k] + spread) / (noisy.rows - static_cast<double>(d));
-    MatrixXd filling = residual * a + variance * plain * plain.transpose();
-    filling.diagonal().array() += variance * (1 + plain.squaredNorm());
-    filling /= std::pow(1 - 2 * std::pow(edge / w[0], 2), 2);
-    result.fillings.push_back(segment_of(filling + gap * gap.transpose()));
+    MatrixXd meat = residual * a + variance * plain * plain.transpose();
+    meat.diagonal().array() += variance * (1 + plain.squaredNorm());
+    meat /= std::pow(1 - 2 * std::pow(edge / w[0], 2), 2);
+    result.meats.push_back(segment_of(meat + gap * gap.transpose()));
     result.largest_variances.push_back(residual);
   }
 

@@ -24,7 +24,7 @@ struct Denoised {
   /// For each response, F such that A⁻¹FA⁻¹ is the estimate's mean squared error, from the rows and from the
   /// noise; and a residual variance that the true one is unlikely to pass. Both are empty where the noise is
   /// too large for a normal approximation.
-  std::vector<Segment> fillings;
+  std::vector<Segment> meats;
   std::vector<double> largest_variances;
 };
 

@@ -24,9 +24,9 @@ std::map<std::string, std::string> columns_of_kind(const std::vector<Member*>& m
 
 }  // namespace
 
-GramPass gram_pass_for(const Model& model, Verb verb, const std::vector<Member*>& members) {
+GramPass gram_pass_for(const Model& model, Operation operation, const std::vector<Member*>& members) {
   GramPass pass;
-  if (verb != Verb::add) return pass;
+  if (operation != Operation::add) return pass;
   const std::map<std::string, std::string> booleans = columns_of_kind(members, ColumnKind::boolean);
   // A few rows may be 0 or 1 by chance.
   constexpr std::int64_t enough_rows = 5;

@@ -11,7 +11,7 @@ namespace fedric {
 
 /// The pass for a change, with which each site also checks that it codes the two-valued columns as the others
 /// and the model do. Throws InputError where the surveys show already that one does not.
-GramPass gram_pass_for(const Model& model, Verb verb, const std::vector<Member*>& members);
+GramPass gram_pass_for(const Model& model, Operation operation, const std::vector<Member*>& members);
 
 /// Where a new formula does not mean what it would in R.
 std::vector<std::string> formula_notes(const Basis& basis, const std::vector<Member*>& members);

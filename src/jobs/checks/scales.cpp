@@ -26,7 +26,7 @@ ScaleCheck::ScaleCheck(const Model& before, const Sums& added, const std::vector
     : against_model_(before.ledger.rows() >= enough_rows) {
   // Under an operator, the state does not hold the columns themselves.
   const auto has_operator = [](const Member* member) {
-    return member->task.measure.linear_operator != identity_operator;
+    return member->task.row_spec.linear_operator != identity_operator;
   };
   if ((members.size() < 2 && !against_model_) || has_operator_rows(before) ||
       std::ranges::any_of(members, has_operator))
@@ -43,7 +43,7 @@ std::vector<std::string> ScaleCheck::run(Federation& federation, const Basis& ba
   if (pass_.usual.empty()) return {};
   std::vector<const Member*> compared;
   for (Member* member : federation.members()) {
-    member->task.share = Share();
+    member->task.sum_weight = SumWeight();
     if (member->report.rows >= enough_rows) compared.push_back(member);
   }
   std::vector<std::string> warnings;

@@ -60,7 +60,7 @@ void fill_sandwich(Model& model, const Round& round, const std::string& type, co
         refuse("clustered errors need two clusters or more, but '{}' has one", model.basis.spec().cluster);
       factor *= robust.clusters / (robust.clusters - 1);
     }
-    robust.fillings
+    robust.meats
         .emplace_back(total.segment.arranged(layout.keys())
                           .gather(std::span(layout.model_columns()).first(problem.terms())))
         .scale(factor);
@@ -107,7 +107,7 @@ bool LaterRounds::needs_census() const {
 void LaterRounds::check_members() const {
   for (const Member* member : passes_.empty() ? std::vector<Member*>() : federation_.members()) {
     const std::string& name = member->shard.name;
-    if (member->survey.stand_in)
+    if (member->survey.model_shard)
       refuse_about(
           {.site = name},
           "site {}: --family, robust errors and a random intercept need rows, which a model does not have",

@@ -31,7 +31,7 @@ SplitOptions split_options(const Options& options) {
 SimulationRequest simulation_request(const Options& options, SiteRequest source) {
   SimulationRequest request{.source = std::move(source),
                             .spec = basis_spec(options),
-                            .measure = measure(options),
+                            .row_spec = row_spec(options),
                             .tuning = tuning_request(options),
                             .method = method_of(options),
                             .noise = noise_request(options),

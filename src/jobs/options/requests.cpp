@@ -163,8 +163,8 @@ SiteRequest site_request(const Options& options, const std::string& path) {
   return request;
 }
 
-Measure measure(const Options& options) {
-  const Measure fallback;
+RowSpec row_spec(const Options& options) {
+  const RowSpec fallback;
   return {canonical_operator(options.text("operator").value_or(fallback.linear_operator)),
           row_weights(options).value_or(fallback.weight_column),
           canonical_condition(options.text("where").value_or(""))};
@@ -265,7 +265,7 @@ TrainRequest train_request(const Call& call, const Source* own) {
   const std::shared_ptr<const Source> listed =
       change.shards.empty() ? nullptr : file_source(change.shards.front().path);
   const Source* const source = listed ? listed.get() : own;
-  if (const auto model = options.has("formula") || source == nullptr ? nullptr : source->stand_in()) {
+  if (const auto model = options.has("formula") || source == nullptr ? nullptr : source->model_shard()) {
     const Model& first = *model;
     Options given = call.options;
     given.fill_from(Options({{"operator", {first.linear_operator}}, {"where", {first.where}}}));
@@ -273,10 +273,10 @@ TrainRequest train_request(const Call& call, const Source* own) {
     for (const char* name : {"family", "link", "errors", "cluster", "ml"}) {
       if (options.has(name)) refuse("--{} needs rows, which a model does not have", name);
     }
-    return {first.basis.spec(), true, measure(given), std::move(change)};
+    return {first.basis.spec(), true, row_spec(given), std::move(change)};
   }
   TrainRequest request{.spec = basis_spec(options),
-                       .measure = measure(options),
+                       .row_spec = row_spec(options),
                        .change = std::move(change),
                        .method = method_of(options)};
   if (request.method.start && !call.options.has("formula")) request.tuning = request.method.start->tuning;

@@ -18,7 +18,7 @@ TuningRequest tuning_request(const Options& options);
 IntegratorOptions integrator_options(const Options& options);
 SiteRequest site_request(const Options& options, const std::string& path);
 
-Measure measure(const Options& options);
+RowSpec row_spec(const Options& options);
 
 /// The formula, its networks, the family, the clusters and --case-sensitive.
 BasisSpec basis_spec(const Options& options);

@@ -136,7 +136,7 @@ Comparison on_held_out_rows(const Population& population, const Model& whole, co
                             std::int64_t rounds) {
   const std::size_t count = population.sites().size();
   Comparison comparison;
-  for (const Population::Dealt& site : population.sites()) {
+  for (const Population::SimulatedSite& site : population.sites()) {
     comparison.sites.push_back({site.name, std::ssize(site.train), std::ssize(site.test)});
     comparison.train_rows += std::ssize(site.train);
     comparison.test_rows += std::ssize(site.test);
@@ -174,7 +174,7 @@ void sweep_skew(Comparison& comparison, Population& population, const Model& who
   split.method = SplitOptions::Method::dirichlet;
   for (const double alpha : {0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 100.0}) {
     split.alpha = alpha;
-    population.deal(whole.basis, split);
+    population.assign_shards(whole.basis, split);
     const Comparison own =
         on_held_out_rows(population, whole, nullptr, comparison.fedavg.empty() ? 0 : Comparison::skew_rounds);
     if (own.test_rows == 0) continue;

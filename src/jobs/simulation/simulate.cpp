@@ -21,14 +21,14 @@ constexpr std::size_t most_threads = 64;
 /// Reads and splits the file, and returns the basis that its columns settle.
 Basis settle_basis(Population& population, const SimulationRequest& request) {
   std::optional<Basis> basis;
-  settle_kinds([&](const std::vector<std::string>& doubted) {
-    Survey survey = population.survey(doubted);
+  resolve_column_types([&](const std::vector<std::string>& ambiguous) {
+    Survey survey = population.survey(ambiguous);
     BasisSpec spec = request.spec;
     for (std::size_t k = 0; spec.bounds && k < survey.columns.size(); ++k) {
       if (spec.bounds->levels_of(survey.columns[k]) != nullptr) survey.kinds[k] = ColumnKind::text;
     }
     const SiteSurvey site{request.source.path, survey};
-    agree_on_columns(spec, std::span(&site, 1), std::span(&request.measure.weight_column, 1));
+    agree_on_columns(spec, std::span(&site, 1), std::span(&request.row_spec.weight_column, 1));
     return population.split(basis.emplace(std::move(spec)), request.split);
   });
   return *basis;
@@ -48,11 +48,11 @@ std::int64_t averaging_rounds(const SimulationRequest& request, const Model& who
   return 0;
 }
 
-/// The model of `job`. Of many sites' notes, it passes on only the first few.
-Model train_briefly(Federation& federation, const TrainRequest& job, const Notify& notify) {
+/// The model of `training`. Of many sites' notes, it passes on only the first few.
+Model train_briefly(Federation& federation, const TrainRequest& training, const Notify& notify) {
   constexpr std::size_t most_notes = 12;
   std::vector<std::string> of_sites;
-  Model model = train(federation, job, [&](const std::string& note) {
+  Model model = train(federation, training, [&](const std::string& note) {
     note.starts_with("site ") ? of_sites.push_back(note) : notify(note);
   });
   const std::size_t shown = of_sites.size() <= most_notes ? of_sites.size() : 3;
@@ -79,14 +79,15 @@ std::optional<Simulation> simulate(Link& link, RankOptions options, const Simula
   // The split keeps each group whole.
   Method method = request.method;
   method.groups_within_sites = true;
-  Brief brief{"simulate", request.spec, false, {std::string(GramPass::kind), std::string(ScalePass::kind)}};
-  std::ranges::copy(later_passes(request.spec, method), std::back_inserter(brief.passes));
+  JobDescription job{
+      "simulate", request.spec, false, {std::string(GramPass::kind), std::string(ScalePass::kind)}};
+  std::ranges::copy(later_passes(request.spec, method), std::back_inserter(job.passes));
   const NodeOptions whole_file = options.node;
   Population population({.name = request.source.path,
                          .path = request.source.path,
                          .read = request.source.read,
                          .source = request.source.source},
-                        brief, request.measure, whole_file, activity);
+                        job, request.row_spec, whole_file, activity);
   const Basis basis = settle_basis(population, request);
   if (request.noise.given()) empty_private_model(basis);  // refuses a missing bound at once
   const std::size_t count = population.sites().size();
@@ -95,8 +96,9 @@ std::optional<Simulation> simulate(Link& link, RankOptions options, const Simula
     if (!request.shard_folder.empty()) population.write_shards(request.shard_folder);
   }
 
-  TrainRequest job{basis.spec(), true,  request.measure, {.allow_duplicates = true, .tuning = request.tuning},
-                   "simulate",   method};
+  TrainRequest training{basis.spec(),     true,
+                        request.row_spec, {.allow_duplicates = true, .tuning = request.tuning},
+                        "simulate",       method};
   options.node.holds_all_rows = true;
   options.node.policy = policy_of_parts(population.policy());
   options.node.finds_policies = false;
@@ -116,8 +118,9 @@ std::optional<Simulation> simulate(Link& link, RankOptions options, const Simula
                             .weight = request.source.weight,
                             .source = population.source(part, k, k + 1)});
       }
-      const Receipt receipt = run_job(
-          own, rank, activity, [&](Federation& federation) { model = train_briefly(federation, job, tell); });
+      const Receipt receipt = run_job(own, rank, activity, [&](Federation& federation) {
+        model = train_briefly(federation, training, tell);
+      });
       if (own.rank() == 0 && part == Population::Part::all) sent = receipt;
     };
     if (link.size() > 1) {
@@ -131,16 +134,16 @@ std::optional<Simulation> simulate(Link& link, RankOptions options, const Simula
   std::optional<Model> whole = federate(Population::Part::all, notify), trained;
   std::optional<Model> noisy;
   if (request.noise.given()) {
-    job.change.noise = request.noise;
+    training.change.noise = request.noise;
     noisy = federate(Population::Part::all, notify);
-    job.change.noise = {};
+    training.change.noise = {};
   }
   if (std::ranges::any_of(population.sites(),
-                          [](const Population::Dealt& site) { return !site.test.empty(); })) {
+                          [](const Population::SimulatedSite& site) { return !site.test.empty(); })) {
     // Of a model of one round, only the state is used: it is solved again in the terms and penalties of the
     // whole.
-    if (!Model(basis).iterates()) job.change.tuning = {};
-    job.method.errors.clear();
+    if (!Model(basis).iterates()) training.change.tuning = {};
+    training.method.errors.clear();
     options.integrator = {};
     options.node.policy.reset();
     trained = federate(Population::Part::train, [](const std::string&) {});

@@ -15,7 +15,7 @@ struct SimulationRequest {
   SiteRequest source;
   /// As for train.
   BasisSpec spec;
-  Measure measure;
+  RowSpec row_spec;
   TuningRequest tuning;
   Method method;
   NoiseRequest noise;

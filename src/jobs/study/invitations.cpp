@@ -56,11 +56,11 @@ Invitations::Invitations(const Home& home, const std::string& folder, const std:
       seen.insert(envelope.study);
       Correspondence study(home,
                            {.invitation = std::move(*letter.invitation),
-                            .seat = envelope.to,
+                            .party_id = envelope.to,
                             .order = known.empty() ? 0 : known.back().order + 1},
                            folder);
       study.collect({}, in_silence);
-      (study.farewell_of(0) ? withdrawn_ : fresh_).push_back(study.record);
+      (study.withdrawal_of(0) ? withdrawn_ : fresh_).push_back(study.record);
     } catch (const InputError& error) {
       reject(path, error.what());
     }
@@ -116,23 +116,24 @@ std::string approval_text(const StudyRecord& record, const std::vector<Invitatio
   std::vector<std::string> names;
   names.reserve(invitation.roster.size());
   for (const Card& card : invitation.roster)
-    names.push_back(card.name + (names.size() + 1 == record.seat ? " (this site)" : ""));
-  text += fmt::format("  Sites:     {}\n  Job:       {}\n", join(names), job_text(invitation, record.seat));
-  for (std::size_t seat = 1; seat <= sites; ++seat) {
-    if (const std::string job = job_text(invitation, seat); job != job_text(invitation, record.seat))
-      text += fmt::format("  At {}: {}\n", invitation.party(seat).name, job);
+    names.push_back(card.name + (names.size() + 1 == record.party_id ? " (this site)" : ""));
+  text +=
+      fmt::format("  Sites:     {}\n  Job:       {}\n", join(names), job_text(invitation, record.party_id));
+  for (std::size_t party_id = 1; party_id <= sites; ++party_id) {
+    if (const std::string job = job_text(invitation, party_id); job != job_text(invitation, record.party_id))
+      text += fmt::format("  At {}: {}\n", invitation.party(party_id).name, job);
   }
-  if (const BasisSpec& spec = invitation.brief.spec; !spec.dot.empty())
+  if (const BasisSpec& spec = invitation.job.spec; !spec.dot.empty())
     text += "  '.' means: " + printable(join(spec.dot)) + '\n';
   for (const std::string& id : invitation.replaces) text += "  Replaces:  " + short_code(id) + '\n';
-  const std::optional<Noise>& noise = invitation.brief.noise;
+  const std::optional<Noise>& noise = invitation.job.noise;
   text += noise ? fmt::format(
                       "Under differential privacy, at ε = {} if {} of the sites keep their noise secret, the "
                       "lead may take:\n",
                       noise->epsilon, noise->honest_sites)
                 : "Under the disclosure rules, the lead may take:\n";
   for (const std::string& phrase :
-       JobTerms{invitation.brief, invitation.measures[record.seat - 1], ReadOptions()}.releases(false))
+       SiteJob{invitation.job, invitation.row_specs[record.party_id - 1], ReadOptions()}.releases(false))
     text += "  - " + phrase + '\n';
   if (sites == 1 && !noise) text += "Take care: this is the only site, so the lead learns its own sums.\n";
   if (sites == 2 && (!noise || noise->honest_sites > 1))

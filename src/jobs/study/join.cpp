@@ -8,8 +8,8 @@
 #include "coordinator/study/respondent.h"
 #include "coordinator/transport/host.h"
 #include "jobs/model_files.h"
+#include "jobs/study/federated_shards.h"
 #include "jobs/study/invitations.h"
-#include "jobs/study/shard_bundle.h"
 #include "support/text.h"
 
 namespace fedric {
@@ -30,7 +30,7 @@ class Join {
         warn_(once_each(dialogue.warn)),
         home_(request.place.home) {
     if (request.decline) return;
-    own.deal(request.shards);
+    own.assign_shards(request.shards);
     if (request.output.empty()) return;
     check_writable(request.output);
     check_spares_shards(request.output, own);
@@ -60,12 +60,12 @@ class Join {
       Correspondence& over = old.id() == study.id() ? study : old;
       replaced ? leave(over, "the lead has replaced it") : finish(over);
     }
-    if (const auto reason = study.farewell_of(0); reason && study.record.open())
+    if (const auto reason = study.withdrawal_of(0); reason && study.record.open())
       leave(study, "the lead has withdrawn it: " + *reason);
     if (request_.decline) return decline(study);
-    if (study.record.farewell)
+    if (study.record.withdrawal)
       refuse("the study {} is over for this site: {}. The lead can invite it anew, with --replace",
-             study.invitation().code(), *study.record.farewell);
+             study.invitation().code(), *study.record.withdrawal);
     if (study.record.open()) {
       if (study.record.secret.empty() && !approve(study, known)) return true;
       study.keep();
@@ -84,7 +84,7 @@ class Join {
 
  private:
   static void leave(Correspondence& study, const std::string& reason) {
-    study.record.farewell = reason;
+    study.record.withdrawal = reason;
     study.destroy_secret();
   }
 
@@ -116,7 +116,7 @@ class Join {
     if (study.record.finished) refuse("the study {} has finished already", study.invitation().code());
     if (study.record.open()) leave(study, "it has declined");
     const std::vector<SentLetter>& sent = study.sent(0);
-    if (sent.empty() || !sent.back().digests.empty()) study.send(0, {.farewell = request_.decline});
+    if (sent.empty() || !sent.back().digests.empty()) study.send(0, {.withdrawal = request_.decline});
     study.post();
     status = status_of(study);
     return true;
@@ -127,7 +127,7 @@ class Join {
     Shard shard = members.front()->shard;
     NodeOptions options = own_.options().node;
     if (members.size() > 1 || own_.ranks() > 1) {
-      shard = {.source = shard_bundle(own_, study.invitation().brief, home_.card().name)};
+      shard = {.source = multi_shard_site(own_, study.invitation().job, home_.card().name)};
       options = {.finds_policies = false};
     } else if (shard.own) {
       shard.read = own_.options().own[*shard.own].read;
@@ -182,7 +182,7 @@ class Join {
 
   void audit(const Correspondence& study, const Letter& letter) const {
     if (request_.audit_folder.empty()) return;
-    Audit audit(request_.audit_folder + "/study", study.record.seat);
+    Audit audit(request_.audit_folder + "/study", study.record.party_id);
     for (const std::string& bytes : letter.messages) audit.record(0, decode(bytes, Wire::letters), bytes);
   }
 

@@ -5,8 +5,8 @@
 
 #include "coordinator/study/crypto.h"
 #include "jobs/study/invitations.h"
+#include "model/fields.h"
 #include "model/solve.h"
-#include "store/fields.h"
 #include "store/model_file.h"
 #include "support/codec.h"
 #include "support/text.h"
@@ -16,7 +16,7 @@ namespace {
 
 /// Of all that a job goes by. The times in the history differ from one replay to the next.
 std::string digest_of(const Model& model) {
-  return crypto::digest(to_bytes(model.basis.spec(), model.measure(), model.levels, model.state.packed(),
+  return crypto::digest(to_bytes(model.basis.spec(), model.row_spec(), model.levels, model.state.packed(),
                                  model.ledger.sites, model.tuning.penalty, model.tuning.prior));
 }
 
@@ -53,20 +53,20 @@ std::vector<Card> read_roster(const LeadRequest& request) {
 }
 
 /// The terms without the roster.
-std::map<std::string, std::string> job_of(std::map<std::string, std::string> terms) {
-  std::erase_if(terms, [](const auto& term) {
-    return term.first == "--roster" || term.first.starts_with("the key of ");
+std::map<std::string, std::string> job_of(std::map<std::string, std::string> settings) {
+  std::erase_if(settings, [](const auto& setting) {
+    return setting.first == "--roster" || setting.first.starts_with("the key of ");
   });
-  return terms;
+  return settings;
 }
 
 std::string first_difference(const std::map<std::string, std::string>& before,
                              const std::map<std::string, std::string>& now) {
-  const auto value = [](const auto& terms, const std::string& name) {
-    return terms.contains(name) ? "'" + terms.at(name) + "'" : std::string("none");
+  const auto value = [](const auto& settings, const std::string& name) {
+    return settings.contains(name) ? "'" + settings.at(name) + "'" : std::string("none");
   };
-  for (const auto* terms : {&before, &now}) {
-    for (const auto& [name, ignored] : *terms) {
+  for (const auto* settings : {&before, &now}) {
+    for (const auto& [name, ignored] : *settings) {
       if (value(before, name) != value(now, name))
         return fmt::format("{} was {}, and is now {}", name, value(before, name), value(now, name));
     }
@@ -105,16 +105,16 @@ void Lead::choose(const std::vector<StudyRecord>& known) {
     if (record.folder != here && !record.open()) continue;
     if (record.finished) followed_.push_back(record.invitation.id());
     // Once another has followed it, the same call asks anew.
-    if (!goes && !record.farewell && record.terms == terms_ &&
+    if (!goes && !record.withdrawal && record.settings == settings_ &&
         (record.open() || &record == &records.back())) {
       chosen = std::move(record);
-    } else if (goes || record.farewell ||
-               (record.open() && !request_.without.empty() && job_of(record.terms) == job_of(terms_))) {
+    } else if (goes || record.withdrawal ||
+               (record.open() && !request_.without.empty() && job_of(record.settings) == job_of(settings_))) {
       replaced_.push_back(std::move(record));
     } else if (record.open()) {
       others.push_back(std::move(record));
     } else {
-      std::erase_if(replaced_, [](const StudyRecord& earlier) { return earlier.farewell.has_value(); });
+      std::erase_if(replaced_, [](const StudyRecord& earlier) { return earlier.withdrawal.has_value(); });
     }
   }
   if (!named)
@@ -126,31 +126,31 @@ void Lead::choose(const std::vector<StudyRecord>& known) {
         "the study in {} is under way, with other options: {}. Give the same again, or pass --replace {} to "
         "withdraw it "
         "and ask the sites anew",
-        request_.place.folder, first_difference(others.back().terms, terms_),
+        request_.place.folder, first_difference(others.back().settings, settings_),
         others.back().invitation.code());
   }
 }
 
 // Destroying the key keeps a late answer from completing a total that differs from the new one by that site.
 void Lead::withdraw(Correspondence& study) const {
-  study.record.farewell = "it gave way to a study without this site";
+  study.record.withdrawal = "it gave way to a study without this site";
   study.destroy_secret();
-  for (const std::uint16_t seat : study.peers()) {
-    const std::vector<SentLetter>& sent = study.sent(seat);
-    const bool invited = std::ranges::count(roster_, study.invitation().party(seat)) > 0;
+  for (const std::uint16_t party_id : study.peers()) {
+    const std::vector<SentLetter>& sent = study.sent(party_id);
+    const bool invited = std::ranges::count(roster_, study.invitation().party(party_id)) > 0;
     if (!study.record.finished && !invited && !sent.empty() && !sent.back().digests.empty())
-      study.send(seat, {.farewell = study.record.farewell});
+      study.send(party_id, {.withdrawal = study.record.withdrawal});
   }
 }
 
 void Lead::begin(std::uint32_t order) {
-  StudyRecord record{.order = order, .secret = crypto::random_seed(), .terms = terms_};
+  StudyRecord record{.order = order, .secret = crypto::random_seed(), .settings = settings_};
   Invitation& invitation =
       record.invitation = {home_.card(), roster_, crypto::sealing_key(record.secret), time_stamp()};
-  for (std::size_t seat = 1; seat <= roster_.size(); ++seat) {
-    Plan plan = std::get<Plan>(decode(mail_.outgoing[seat].at(0), Wire::letters));
-    invitation.brief = std::move(plan.brief);
-    invitation.measures.push_back(plan.tasks.at(0).measure);
+  for (std::size_t party_id = 1; party_id <= roster_.size(); ++party_id) {
+    Plan plan = std::get<Plan>(decode(mail_.outgoing[party_id].at(0), Wire::letters));
+    invitation.job = std::move(plan.job);
+    invitation.row_specs.push_back(plan.tasks.at(0).row_spec);
   }
   const auto weight_of = [&](const SiteRequest& site) {
     const Site* const known = first_model_ ? first_model_->ledger.find(site.name) : nullptr;
@@ -188,10 +188,10 @@ void Lead::pin(Model& model) {
   model = load_model(study_->place() + "/before.h5");
 }
 
-std::vector<std::string> Lead::unsent(std::uint16_t seat) const {
-  const std::vector<std::string>& all = mail_.outgoing[seat];
+std::vector<std::string> Lead::unsent(std::uint16_t party_id) const {
+  const std::vector<std::string>& all = mail_.outgoing[party_id];
   auto next = all.begin();
-  for (const SentLetter& letter : study_->sent(seat)) {
+  for (const SentLetter& letter : study_->sent(party_id)) {
     for (const std::string& digest : letter.digests) {
       if (next == all.end()) break;
       const std::string& message = *next++;
@@ -208,10 +208,10 @@ std::vector<std::string> Lead::unsent(std::uint16_t seat) const {
 
 void Lead::write_letters(const std::string& model) {
   std::vector<Letter> letters;
-  for (const std::uint16_t seat : study_->peers()) letters.push_back({.messages = unsent(seat)});
-  for (const std::uint16_t seat : study_->peers()) {
-    Letter& letter = letters[seat - 1];
-    const std::vector<SentLetter>& sent = study_->sent(seat);
+  for (const std::uint16_t party_id : study_->peers()) letters.push_back({.messages = unsent(party_id)});
+  for (const std::uint16_t party_id : study_->peers()) {
+    Letter& letter = letters[party_id - 1];
+    const std::vector<SentLetter>& sent = study_->sent(party_id);
     if (std::ranges::none_of(sent, &SentLetter::has_model)) letter.model = model;
     if (letter.messages.empty() && letter.model.empty()) continue;
     if (sent.empty()) letter.invitation = study_->invitation();
@@ -220,15 +220,15 @@ void Lead::write_letters(const std::string& model) {
       if (keys.size() != 1) refuse("site {} sent no key for the masks", roster_[other - 1].name);
       letter.mask_keys.push_back(keys.front());
     }
-    study_->send(seat, std::exchange(letter, {}));
+    study_->send(party_id, std::exchange(letter, {}));
   }
   study_->post();
-  farewells_.clear();
+  withdrawals_.clear();
   for (const StudyRecord& record : study_records(home_, Side::lead)) {
     if (std::ranges::count(study_->invitation().replaces, record.invitation.id()) == 0) continue;
     const Correspondence old(home_, record, request_.place.folder);
     old.post();
-    std::ranges::copy(old.undelivered(), std::back_inserter(farewells_));
+    std::ranges::copy(old.undelivered(), std::back_inserter(withdrawals_));
   }
 }
 
@@ -241,14 +241,14 @@ bool Lead::step(const RankOptions& options, Activity& activity,
   if (study_) {
     study_->collect(known, rejecting(notify_));
     study_->keep();
-    for (const std::uint16_t seat : study_->peers()) {
-      if (const auto reason = study_->farewell_of(seat); reason && !study_->record.finished) {
+    for (const std::uint16_t party_id : study_->peers()) {
+      if (const auto reason = study_->withdrawal_of(party_id); reason && !study_->record.finished) {
         refuse(
             "site {0} has declined the study: {1}. To go on, add --without {0}; to ask anew, --replace {2}",
-            roster_[seat - 1].name, *reason, study_->invitation().code());
+            roster_[party_id - 1].name, *reason, study_->invitation().code());
       }
-      for (const Letter* letter : study_->received(seat))
-        std::ranges::copy(letter->messages, std::back_inserter(mail_.incoming[seat]));
+      for (const Letter* letter : study_->received(party_id))
+        std::ranges::copy(letter->messages, std::back_inserter(mail_.incoming[party_id]));
     }
   }
   try {
@@ -261,7 +261,8 @@ bool Lead::step(const RankOptions& options, Activity& activity,
     if (!study_) begin(known.empty() ? 0 : known.back().order + 1);
   } catch (const Error&) {
     // That would be the cause.
-    for (const std::uint16_t seat : study_ ? study_->peers() : std::vector<std::uint16_t>()) unsent(seat);
+    for (const std::uint16_t party_id : study_ ? study_->peers() : std::vector<std::uint16_t>())
+      unsent(party_id);
     throw;
   }
   write_letters();
@@ -273,18 +274,18 @@ bool Lead::step(const RankOptions& options, Activity& activity,
 
 bool Lead::run(const RankOptions& options, Activity& activity,
                const std::function<void(Federation&)>& coordinate, const std::function<void()>& on_wait) {
-  terms_ = options.settings;
-  terms_.erase("--timeout");
-  for (const auto& [file, hash] : options.networks) terms_["the network " + file] = hash;
-  for (const Card& card : roster_) terms_["the key of " + card.name] = card.fingerprint();
+  settings_ = options.settings;
+  settings_.erase("--timeout");
+  for (const auto& [file, hash] : options.networks) settings_["the network " + file] = hash;
+  for (const Card& card : roster_) settings_["the key of " + card.name] = card.fingerprint();
   std::vector<std::string> names(roster_.size());
   std::ranges::transform(roster_, names.begin(), &Card::name);
-  terms_["--roster"] = join(names);
+  settings_["--roster"] = join(names);
   return keep_trying(request_.place, activity, [&] { return step(options, activity, coordinate); }, on_wait);
 }
 
 void Lead::close(const Model* result) {
-  for (const std::uint16_t seat : study_->peers()) unsent(seat);
+  for (const std::uint16_t party_id : study_->peers()) unsent(party_id);
   if (std::exchange(study_->record.finished, true)) {
     notify_(fmt::format(
         "this is the result of the study {0}, which began at {1} and had finished already; --replace {0} "
@@ -299,7 +300,7 @@ void Lead::close(const Model* result) {
 
 StudyStatus Lead::status() const {
   StudyStatus status = status_of(*study_);
-  std::ranges::copy(farewells_, std::back_inserter(status.to_send));
+  std::ranges::copy(withdrawals_, std::back_inserter(status.to_send));
   return status;
 }
 

@@ -50,7 +50,7 @@ class Lead {
   void choose(const std::vector<StudyRecord>& known);
   void begin(std::uint32_t order);
   void withdraw(Correspondence& study) const;
-  std::vector<std::string> unsent(std::uint16_t seat) const;
+  std::vector<std::string> unsent(std::uint16_t party_id) const;
   void write_letters(const std::string& model = {});
 
   LeadRequest request_;
@@ -58,13 +58,13 @@ class Lead {
   Home home_;
   std::vector<Card> roster_;
   std::vector<SiteRequest> sites_;
-  std::map<std::string, std::string> terms_;
+  std::map<std::string, std::string> settings_;
   Descriptor lock_;
   std::optional<Correspondence> study_;
   /// The studies in the folder that gave way to this one, or are about to.
   std::vector<StudyRecord> replaced_;
   std::vector<std::string> followed_;
-  std::vector<Correspondence::Delivery> farewells_;
+  std::vector<Correspondence::Delivery> withdrawals_;
   std::optional<Model> first_model_;
   Mail mail_{0};
 };

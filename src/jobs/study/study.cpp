@@ -23,45 +23,45 @@ std::string StudyStatus::sending_text() const {
   return text;
 }
 
-std::string job_text(const Invitation& invitation, std::size_t seat) {
+std::string job_text(const Invitation& invitation, std::size_t party_id) {
   return printable(
-      JobTerms{invitation.brief, invitation.measures.at(seat - 1), ReadOptions()}.command_line());
+      SiteJob{invitation.job, invitation.row_specs.at(party_id - 1), ReadOptions()}.command_line());
 }
 
 StudyStatus status_of(const Correspondence& study) {
   const StudyRecord& record = study.record;
   const Invitation& invitation = study.invitation();
-  const std::optional<std::string> farewell =
-      record.seat == 0 || record.farewell ? record.farewell : study.farewell_of(0);
-  StudyStatus status{.state = record.finished                            ? "finished"
-                              : farewell                                 ? "withdrawn"
-                              : record.seat > 0 && record.secret.empty() ? "invited"
-                                                                         : "running",
+  const std::optional<std::string> withdrawal =
+      record.party_id == 0 || record.withdrawal ? record.withdrawal : study.withdrawal_of(0);
+  StudyStatus status{.state = record.finished                                ? "finished"
+                              : withdrawal                                   ? "withdrawn"
+                              : record.party_id > 0 && record.secret.empty() ? "invited"
+                                                                             : "running",
                      .code = invitation.code(),
-                     .job = job_text(invitation, std::max<std::size_t>(record.seat, 1)),
+                     .job = job_text(invitation, std::max<std::size_t>(record.party_id, 1)),
                      .lead = invitation.lead.name,
                      .began = printable(invitation.time),
-                     .reason = printable(record.finished ? "" : farewell.value_or("")),
+                     .reason = printable(record.finished ? "" : withdrawal.value_or("")),
                      .to_send = study.undelivered()};
-  const auto seats = static_cast<std::uint16_t>(invitation.roster.size());
-  for (std::uint16_t seat = 1; seat <= seats; ++seat) {
-    StudyStatus::Site site{invitation.party(seat).name, invitation.party(seat).fingerprint(),
-                           study.seen(0, seat), study.seen(seat, 0)};
-    if (record.seat == 0) {
-      site.asked = study.sent(seat).size();
-      site.answered = study.received(seat).size();
-      site.declined = study.farewell_of(seat).has_value();
-    } else if (record.seat == seat) {
+  const auto party_ids = static_cast<std::uint16_t>(invitation.roster.size());
+  for (std::uint16_t party_id = 1; party_id <= party_ids; ++party_id) {
+    StudyStatus::Site site{invitation.party(party_id).name, invitation.party(party_id).fingerprint(),
+                           study.seen(0, party_id), study.seen(party_id, 0)};
+    if (record.party_id == 0) {
+      site.asked = study.sent(party_id).size();
+      site.answered = study.received(party_id).size();
+      site.declined = study.withdrawal_of(party_id).has_value();
+    } else if (record.party_id == party_id) {
       site.asked = study.received(0).size();
       site.answered = study.sent(0).size();
     }
     // A site cannot tell whether the others' answers have gone to the lead by another way.
-    if (site.asked > site.answered && (record.seat == 0 || record.seat == seat))
+    if (site.asked > site.answered && (record.party_id == 0 || record.party_id == party_id))
       status.awaited.push_back(site.name);
     status.sites.push_back(std::move(site));
   }
   if (status.awaited.empty()) status.awaited = {status.lead};
-  if (record.finished || farewell) status.awaited.clear();
+  if (record.finished || withdrawal) status.awaited.clear();
   return status;
 }
 

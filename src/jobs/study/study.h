@@ -49,7 +49,7 @@ StudyStatus status_of(const Correspondence& study);
 StudyStatus study_status(const StudyPlace& place, const Notify& notify);
 
 /// The job as one site meets it, as a command line.
-std::string job_text(const Invitation& invitation, std::size_t seat);
+std::string job_text(const Invitation& invitation, std::size_t party_id);
 
 /// Names each file that does not count.
 Reject rejecting(const Notify& notify);

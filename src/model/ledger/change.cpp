@@ -10,7 +10,7 @@
 namespace fedric {
 namespace {
 
-bool knows_operator(const Portion& portion) { return portion.stands_in || portion.linear_operator; }
+bool knows_operator(const ChangedShard& shard) { return shard.is_model || shard.linear_operator; }
 
 /// One segment holds all of a portion's parts, at their own weights, so all must move in proportion.
 class Proportion {
@@ -21,11 +21,12 @@ class Proportion {
         refuse("site '{}' has weight 0 in this model, which so cannot stand for its rows", part.name);
       return;
     }
-    Share share = Share::between(move.from, move.to);
-    share.duration = share.duration / part.weight;
-    if (!share_) share_ = share;
-    const double gap = std::abs((share.duration - share_->duration).hi), size = std::abs(share.duration.hi);
-    if (gap > 1e-15 * size || share.count != share_->count) {
+    SumWeight sum_weight = SumWeight::between(move.from, move.to);
+    sum_weight.duration = sum_weight.duration / part.weight;
+    if (!sum_weight_) sum_weight_ = sum_weight;
+    const double gap = std::abs((sum_weight.duration - sum_weight_->duration).hi),
+                 size = std::abs(sum_weight.duration.hi);
+    if (gap > 1e-15 * size || sum_weight.count != sum_weight_->count) {
       refuse(
           "the weights of this model's sites are not in proportion to those wanted; use a model of each site "
           "alone");
@@ -33,73 +34,74 @@ class Proportion {
     if (size > 0) rounding_ = std::max(rounding_, gap / size);
   }
 
-  Share share() const { return share_.value_or(Share()); }
+  SumWeight sum_weight() const { return sum_weight_.value_or(SumWeight()); }
   double rounding() const { return rounding_; }
 
  private:
-  std::optional<Share> share_;
+  std::optional<SumWeight> sum_weight_;
   double rounding_ = 0;
 };
 
-Move add_part(Ledger& ledger, const Change& change, const Portion& portion, Site part) {
+Move add_part(Ledger& ledger, const Change& change, const ChangedShard& shard, Site part) {
   if (const Site* const owner = ledger.find(change.site)) {
     const double weight = owner->weight_of_new_rows();
-    if (portion.weight.value_or(weight) != weight) {
+    if (shard.weight.value_or(weight) != weight) {
       refuse("new rows of site '{}' take its weight, {}; leave out --weight, or use reweight", owner->name,
              weight);
     }
     return enter_rows(ledger, change.site, part, change.allow_duplicates);
   }
   if (!change.site.empty()) part.name = change.site;
-  part.weight *= portion.weight.value_or(1);
-  if (part.set_weight) part.set_weight = part.weight > 0 ? *part.set_weight * portion.weight.value_or(1) : 0;
+  part.weight *= shard.weight.value_or(1);
+  if (part.set_weight) part.set_weight = part.weight > 0 ? *part.set_weight * shard.weight.value_or(1) : 0;
   return enter_site(ledger, std::move(part), change.allow_duplicates);
 }
 
-Move enter_part(Ledger& ledger, const Change& change, const Portion& portion, const Site& part) {
-  if (portion.linear_operator.value_or(part.linear_operator) != part.linear_operator) {
+Move enter_part(Ledger& ledger, const Change& change, const ChangedShard& shard, const Site& part) {
+  if (shard.linear_operator.value_or(part.linear_operator) != part.linear_operator) {
     refuse("this model's rows measure {}, which --operator cannot change", part.linear_operator);
   }
-  if (change.verb == Verb::add) return add_part(ledger, change, portion, part);
-  if (change.verb == Verb::stream)
-    return enter_stream(ledger, part, portion.weight, change.stream.saved_fingerprint);
-  if (change.verb == Verb::forget) {
-    return change.site.empty() ? reweight_or_forget(ledger, part, knows_operator(portion), {})
+  if (change.operation == Operation::add) return add_part(ledger, change, shard, part);
+  if (change.operation == Operation::stream)
+    return enter_stream(ledger, part, shard.weight, change.stream.saved_fingerprint);
+  if (change.operation == Operation::forget) {
+    return change.site.empty() ? reweight_or_forget(ledger, part, knows_operator(shard), {})
                                : withdraw_rows(ledger, change.site, part, change.allow_duplicates);
   }
-  if (!portion.weight) refuse("reweight needs its new --weight");
+  if (!shard.weight) refuse("reweight needs its new --weight");
   if (!change.site.empty()) {
-    const Site* const owner = recognise(ledger, part, knows_operator(portion));
+    const Site* const owner = recognise(ledger, part, knows_operator(shard));
     if (owner == nullptr || owner->name != change.site)
       refuse("the model has no site of this name with exactly these rows and row options");
   }
-  return reweight_or_forget(ledger, part, knows_operator(portion), portion.weight);
+  return reweight_or_forget(ledger, part, knows_operator(shard), shard.weight);
 }
 
-Entry enter(Ledger& ledger, const Change& change, const Portion& portion) {
-  Entry entry{.rounding = portion.rounding};
+Entry enter(Ledger& ledger, const Change& change, const ChangedShard& shard) {
+  Entry entry{.rounding = shard.rounding};
   Proportion proportion;
   const bool by_fingerprint =
-      (change.verb == Verb::forget || change.verb == Verb::reweight) && change.site.empty();
-  for (const Site& part : portion.parts) {
-    const Site* const known = by_fingerprint ? recognise(ledger, part, knows_operator(portion)) : nullptr;
+      (change.operation == Operation::forget || change.operation == Operation::reweight) &&
+      change.site.empty();
+  for (const Site& part : shard.parts) {
+    const Site* const known = by_fingerprint ? recognise(ledger, part, knows_operator(shard)) : nullptr;
     entry.linear_operator = (known != nullptr ? *known : part).linear_operator;
-    const Move move = enter_part(ledger, change, portion, part);
+    const Move move = enter_part(ledger, change, shard, part);
     proportion.add(part, move);
     entry.sites.push_back(move.site);
     entry.rounding = std::max({entry.rounding, move.rounding, proportion.rounding()});
   }
-  entry.share = proportion.share();
+  entry.sum_weight = proportion.sum_weight();
   return entry;
 }
 
 std::vector<Entry> enter_all(Ledger& ledger, const Change& change) {
   std::vector<Entry> entries;
-  for (const Portion& portion : change.portions) {
+  for (const ChangedShard& shard : change.shards) {
     try {
-      entries.push_back(enter(ledger, change, portion));
+      entries.push_back(enter(ledger, change, shard));
     } catch (const InputError& error) {
-      Fault::of(error).at_site(portion.name).raise();
+      Fault::of(error).at_site(shard.name).raise();
     }
   }
   return entries;
@@ -110,21 +112,22 @@ std::string event_detail(const Change& change, const std::vector<Entry>& entries
   for (const Entry& entry : entries) {
     for (const std::string& name : entry.sites) {
       const Site* const site = ledger.find(name);
-      const bool weighted = site != nullptr && (change.verb == Verb::reweight ||
-                                                (change.verb == Verb::add && site->weight != 1));
+      const bool weighted = site != nullptr && (change.operation == Operation::reweight ||
+                                                (change.operation == Operation::add && site->weight != 1));
       sites.push_back(weighted ? fmt::format("{} at weight {}", name, number_text(site->weight)) : name);
     }
   }
-  if (change.verb == Verb::stream) {
+  if (change.operation == Operation::stream) {
     parts.push_back(counted(static_cast<std::size_t>(change.stream.learned), "row") + " into " + join(sites));
     if (change.stream.decay < 1) parts.push_back("--decay " + number_text(change.stream.decay));
   } else {
-    parts.push_back(change.site.empty() || change.verb == Verb::reweight ? join(sites)
-                                                                         : "rows of " + change.site);
+    parts.push_back(change.site.empty() || change.operation == Operation::reweight
+                        ? join(sites)
+                        : "rows of " + change.site);
   }
-  if (!change.portions.empty() && !change.portions.front().stands_in &&
-      !change.portions.front().parts.front().where.empty())
-    parts.push_back("where " + change.portions.front().parts.front().where);
+  if (!change.shards.empty() && !change.shards.front().is_model &&
+      !change.shards.front().parts.front().where.empty())
+    parts.push_back("where " + change.shards.front().parts.front().where);
   if (change.noise)
     parts.push_back(fmt::format("--epsilon {} --delta {}", change.noise->epsilon, change.noise->delta));
   parts.push_back(change.tuning.describe());
@@ -137,7 +140,7 @@ std::string event_detail(const Change& change, const std::vector<Entry>& entries
 void record(Ledger& ledger, const Change& change, const std::vector<Entry>& entries) {
   for (const SkippedSite& site : change.skipped) {
     std::erase_if(ledger.skipped, [&](const SkippedSite& earlier) { return earlier.name == site.name; });
-    ledger.skipped.push_back({site.name, change.verb == Verb::add
+    ledger.skipped.push_back({site.name, change.operation == Operation::add
                                              ? site.reason
                                              : "not changed by " + change.command + ": " + site.reason});
   }
@@ -153,9 +156,10 @@ void record(Ledger& ledger, const Change& change, const std::vector<Entry>& entr
 /// A shard with the name of a site, from another folder, is as likely that site's next file as another site.
 void note_namesakes(const Change& change, const std::vector<Entry>& entries,
                     std::vector<std::string>& notes) {
-  for (std::size_t k = 0; k < entries.size() && change.verb == Verb::add && change.site.empty(); ++k) {
+  for (std::size_t k = 0; k < entries.size() && change.operation == Operation::add && change.site.empty();
+       ++k) {
     for (std::size_t part = 0; part < entries[k].sites.size(); ++part) {
-      const std::string &asked = change.portions[k].parts[part].name, &given = entries[k].sites[part];
+      const std::string &asked = change.shards[k].parts[part].name, &given = entries[k].sites[part];
       if (asked == given) continue;
       notes.push_back(fmt::format(
           "the model already has a site '{0}', so this is a second one, '{1}'. If these are more rows of the "
@@ -169,15 +173,17 @@ void note_namesakes(const Change& change, const std::vector<Entry>& entries,
 /// Rows are known by their fingerprint, so a shard with one site's name may move another.
 void note_mistaken_names(const Change& change, const std::vector<Entry>& entries, const Ledger& ledger,
                          std::vector<std::string>& notes) {
-  if ((change.verb != Verb::forget && change.verb != Verb::reweight) || !change.site.empty()) return;
+  if ((change.operation != Operation::forget && change.operation != Operation::reweight) ||
+      !change.site.empty())
+    return;
   for (std::size_t k = 0; k < entries.size(); ++k) {
-    const std::string& asked = change.portions[k].name;
-    if (change.portions[k].stands_in || ledger.find(asked) == nullptr) continue;
+    const std::string& asked = change.shards[k].name;
+    if (change.shards[k].is_model || ledger.find(asked) == nullptr) continue;
     const std::string& moved = entries[k].sites.front();
     if (moved != asked && !moved.ends_with('/' + asked)) {
       notes.push_back(
           fmt::format("the shard '{0}' has the rows of site '{1}', so '{1}' was {2}, and not '{0}'", asked,
-                      moved, change.verb == Verb::forget ? "forgotten" : "reweighted"));
+                      moved, change.operation == Operation::forget ? "forgotten" : "reweighted"));
     }
   }
 }
@@ -192,26 +198,26 @@ bool keeps_a_list(const Tuning& tuning, const TuningRequest& request) {
 
 }  // namespace
 
-std::vector<Entry> foresee(Ledger ledger, const Change& change) { return enter_all(ledger, change); }
+std::vector<Entry> plan_entries(Ledger ledger, const Change& change) { return enter_all(ledger, change); }
 
-std::optional<Holdout> find_holdout(const Ledger& ledger, const Portion& portion) {
+std::optional<Holdout> find_holdout(const Ledger& ledger, const ChangedShard& shard) {
   Holdout holdout;
   Proportion proportion;
-  for (const Site& part : portion.parts) {
-    const Site* const site = recognise(ledger, part, knows_operator(portion));
+  for (const Site& part : shard.parts) {
+    const Site* const site = recognise(ledger, part, knows_operator(shard));
     if (site == nullptr || site->faded) return std::nullopt;
     proportion.add(part, {site->name, site->weight, 0});
     holdout.sites.push_back(site);
   }
-  holdout.share = proportion.share();
+  holdout.sum_weight = proportion.sum_weight();
   return holdout;
 }
 
 std::vector<std::string> apply_change(Model& model, const Change& change, Sums sums,
                                       const std::function<void(RiccatiState&)>& through_rows) {
-  if (model.iteration || (change.verb != Verb::add && model.iterates()))
+  if (model.iteration || (change.operation != Operation::add && model.iterates()))
     model.demand_one_round(change.command);
-  if (change.verb != Verb::tune && !change.noise) model.demand_exact(change.command);
+  if (change.operation != Operation::tune && !change.noise) model.demand_exact(change.command);
   const bool literal = change.integrator.method != Integrator::exact;
   const std::optional<Model> before = literal ? std::optional(model) : std::nullopt;
   std::vector<std::string> notes;
@@ -240,20 +246,20 @@ std::vector<std::string> apply_change(Model& model, const Change& change, Sums s
 
   if (change.noise) {
     Privacy& privacy = model.privacy.value();
-    privacy.releases.push_back({*change.noise, std::ssize(change.portions)});
+    privacy.releases.push_back({*change.noise, std::ssize(change.shards)});
     privacy.sums.advance(Segment::from(sums.values.view(), privacy.sums.size()));
     restate(model);
-  } else if (change.verb != Verb::tune) {
+  } else if (change.operation != Operation::tune) {
     double rounding = gram_rounding(Precision::extended);
     for (const Entry& entry : entries) rounding = std::max(rounding, entry.rounding);
     // Whole sites are vouched for by their fingerprints. Some of a site's rows are not.
     model.advance(sums, {1, 1}, rounding,
-                  change.verb == Verb::forget && model.ledger.find(change.site) != nullptr);
-    const auto lacks_logs = [](const Portion& portion) {
-      return !portion.logs_weights &&
-             std::ranges::any_of(portion.parts, [](const Site& part) { return !part.weight_column.empty(); });
+                  change.operation == Operation::forget && model.ledger.find(change.site) != nullptr);
+    const auto lacks_logs = [](const ChangedShard& shard) {
+      return !shard.logs_weights &&
+             std::ranges::any_of(shard.parts, [](const Site& part) { return !part.weight_column.empty(); });
     };
-    if (!log_weights || model.ledger.sites.empty() || std::ranges::any_of(change.portions, lacks_logs)) {
+    if (!log_weights || model.ledger.sites.empty() || std::ranges::any_of(change.shards, lacks_logs)) {
       model.log_weights.reset();
     } else if (sums.values.size() > 0) {
       model.log_weights = (sums.values[0] + *log_weights).hi;
@@ -268,7 +274,7 @@ std::vector<std::string> apply_change(Model& model, const Change& change, Sums s
         "bounds still means what it did");
   }
   change.tuning.apply(model.tuning, layout);
-  if (change.verb == Verb::forget) model.tuning.forget_other_terms(layout);
+  if (change.operation == Operation::forget) model.tuning.forget_other_terms(layout);
   model.flow.reset();
   if (before) integrate_change(*before, model, change.integrator, through_rows);
   record(model.ledger, change, entries);

@@ -11,10 +11,10 @@
 // The one way in which a model changes, whichever command or front door asks.
 namespace fedric {
 
-enum class Verb { add, forget, reweight, stream, tune };
+enum class Operation { add, forget, reweight, stream, tune };
 
 /// One shard of a change, as the ledger sees it.
-struct Portion {
+struct ChangedShard {
   std::string name;
   /// One entry of weight 1 for rows, or the ledger of a model that stands in for them.
   std::vector<Site> parts;
@@ -24,7 +24,7 @@ struct Portion {
   std::optional<double> weight;
   std::optional<std::string> linear_operator;
   /// Its parts are certain of their operator, which for rows is otherwise a guess.
-  bool stands_in = false;
+  bool is_model = false;
   /// Its sums have Σ log w.
   bool logs_weights = false;
 };
@@ -41,10 +41,10 @@ struct StreamRun {
 };
 
 struct Change {
-  Verb verb = Verb::add;
+  Operation operation = Operation::add;
   /// For the history.
   std::string command;
-  std::vector<Portion> portions;
+  std::vector<ChangedShard> shards;
   /// If set, the portions are rows of this site, and not sites of their own.
   std::string site;
   bool allow_duplicates = false;
@@ -60,7 +60,7 @@ struct Change {
 
 /// What a change does to one portion.
 struct Entry {
-  Share share;
+  SumWeight sum_weight;
   /// What the ledger says that its rows measure.
   std::string linear_operator;
   /// The ledger's names for its sites.
@@ -70,15 +70,15 @@ struct Entry {
 };
 
 /// The entries that a change would make. Throws InputError, naming the site, if the ledger does not allow it.
-std::vector<Entry> foresee(Ledger ledger, const Change& change);
+std::vector<Entry> plan_entries(Ledger ledger, const Change& change);
 
 /// The share that takes a portion's rows out of the state, and the ledger's sites that they are. None if the
 /// ledger does not have them all.
 struct Holdout {
-  Share share;
+  SumWeight sum_weight;
   std::vector<const Site*> sites;
 };
-std::optional<Holdout> find_holdout(const Ledger& ledger, const Portion& portion);
+std::optional<Holdout> find_holdout(const Ledger& ledger, const ChangedShard& shard);
 
 inline constexpr std::string_view robust_errors_dropped =
     "the robust errors no longer hold, so the model has classical ones; train on all its sites with --errors "
@@ -87,8 +87,8 @@ inline constexpr std::string_view robust_errors_dropped =
 /// Makes a change to the ledger, the state, the penalties and the history, and returns what the user should
 /// know. The model is left unsolved; if this throws, it is spoilt.
 ///
-/// `sums` holds the portions' rows, each at the share that `foresee` gives. Under rk4 and rls, `through_rows`
-/// moves the literal state through them.
+/// `sums` holds the portions' rows, each at the share that `plan_entries` gives. Under rk4 and rls,
+/// `through_rows` moves the literal state through them.
 std::vector<std::string> apply_change(Model& model, const Change& change, Sums sums,
                                       const std::function<void(RiccatiState&)>& through_rows = {});
 

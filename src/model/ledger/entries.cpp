@@ -112,7 +112,7 @@ Move enter_rows(Ledger& ledger, const std::string& name, const Site& rows, bool 
 double stream_weight(const Ledger& ledger, const Site& rows, std::optional<double> weight) {
   const Site* const site = ledger.find(rows.name);
   if (site == nullptr) return weight.value_or(1);
-  if (site->measure() != rows.measure())
+  if (site->row_spec() != rows.row_spec())
     refuse("site '{}' has another operator, weight column or --where; name a new site with --site",
            site->name);
   const double own = site->weight_of_new_rows();

@@ -11,7 +11,7 @@
 namespace fedric {
 
 /// How a shard's rows are taken.
-struct Measure {
+struct RowSpec {
   /// What they measure.
   std::string linear_operator = "u";
   /// A column, or else an expression.
@@ -30,7 +30,7 @@ struct Measure {
   /// Clips the inputs to the public ranges of the basis, and takes no value for an error.
   bool clips = false;
 
-  bool operator==(const Measure&) const = default;
+  bool operator==(const RowSpec&) const = default;
 };
 
 /// What the model remembers of one site. No value of any row is in it.
@@ -65,7 +65,7 @@ struct Site {
 
   std::string where;
 
-  Measure measure() const { return {linear_operator, weight_column, where}; }
+  RowSpec row_spec() const { return {linear_operator, weight_column, where}; }
   double weight_of_new_rows() const { return set_weight.value_or(weight); }
 };
 

@@ -16,10 +16,10 @@ namespace {
 /// 2021).
 constexpr double least_deviation = 64;
 
-double largest_of(const std::vector<Privacy::Release>& releases, const auto& measure) {
+double largest_of(const std::vector<Privacy::Release>& releases, const auto& row_spec) {
   double largest = 0;
   for (const Privacy::Release& release : releases)
-    largest = std::max(largest, std::invoke(measure, release.noise));
+    largest = std::max(largest, std::invoke(row_spec, release.noise));
   return largest;
 }
 
@@ -94,11 +94,11 @@ void restate(Model& model) {
 
   model.robust.reset();
   privacy.largest_variances.clear();
-  if (denoised.fillings.empty() || model.classifies()) return;
+  if (denoised.meats.empty() || model.classifies()) return;
   model.robust = Robust{"private"};
   for (std::size_t k = 0; k < responses; ++k) {
     const double scale = std::pow(grid.steps[columns.size() - responses + k], 2);
-    model.robust->fillings.emplace_back(in_own_units(grid, denoised.fillings[k], first)).scale(scale);
+    model.robust->meats.emplace_back(in_own_units(grid, denoised.meats[k], first)).scale(scale);
     privacy.largest_variances.push_back(denoised.largest_variances[k] * scale);
   }
 }

@@ -11,7 +11,7 @@
 namespace fedric {
 namespace {
 
-std::vector<double> sandwich(const Cholesky& bread, const Segment& filling) {
+std::vector<double> sandwich(const Cholesky& bread, const Segment& meat) {
   const std::size_t n = bread.size();
   std::vector<double> entries(n * n, no_value);
   for (std::size_t i = 0; i < n; ++i) {
@@ -20,8 +20,8 @@ std::vector<double> sandwich(const Cholesky& bread, const Segment& filling) {
     column.hi[i] = 1;
     column = bread.solve(std::move(column));
     for (std::size_t j = 0; j < n; ++j) {
-      add_scaled(filled, 0, column[j], filling.row(j), j);
-      filled.set(j, filled[j] + dot(filling.row(j), column.view(), j + 1));
+      add_scaled(filled, 0, column[j], meat.row(j), j);
+      filled.set(j, filled[j] + dot(meat.row(j), column.view(), j + 1));
     }
     filled = bread.solve(std::move(filled));
     for (std::size_t j = 0; j <= i; ++j)
@@ -103,7 +103,7 @@ std::vector<std::vector<double>> covariances(const Model& model) {
   if (model.robust && has_tests(model)) {
     const Problem problem = model_problem(model).problem;
     const Cholesky bread(problem.gram, problem.ridge, problem.roundoff);
-    for (const Segment& filling : model.robust->fillings) all.push_back(sandwich(bread, filling));
+    for (const Segment& meat : model.robust->meats) all.push_back(sandwich(bread, meat));
     return all;
   }
   const std::vector<double> p = riccati_state(model).P;

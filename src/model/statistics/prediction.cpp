@@ -57,9 +57,9 @@ void Predictor::append_intervals(double weight, std::optional<double> known) {
   for (std::size_t k = 0; k < thetas_.size(); ++k) {
     const double sd = model_.privacy ? std::sqrt(model_.privacy->largest_variances[k])
                                      : model_.estimates.responses[k].residual_sd;
-    const double of_mean =
-        model_.robust ? std::sqrt(std::max(model_.robust->fillings[k].quadratic_form(solved).hi, 0.0))
-                      : sd * std::sqrt(leverage);
+    const double of_mean = model_.robust
+                               ? std::sqrt(std::max(model_.robust->meats[k].quadratic_form(solved).hi, 0.0))
+                               : sd * std::sqrt(leverage);
     for (const double half : {quantile_ * of_mean, quantile_ * std::hypot(of_mean, sd * std::sqrt(own))})
       line_.insert(line_.end(), {line_[k] - half, line_[k] + half});
   }

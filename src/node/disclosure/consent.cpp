@@ -33,16 +33,17 @@ std::string noise_options(const Noise& noise, const PublicBounds& bounds) {
 
 }  // namespace
 
-std::string JobTerms::command_line() const {
-  std::string line = brief.command + " --formula " + quoted(brief.spec.formula);
-  if (brief.spec.case_sensitive) line += " --case-sensitive";
-  if (!brief.spec.family.empty())
-    line += " --family " + quoted(brief.spec.family) + " --link " + quoted(brief.spec.link);
-  if (!brief.spec.cluster.empty()) line += " --cluster " + quoted(brief.spec.cluster);
-  if (brief.noise) line += noise_options(*brief.noise, brief.spec.bounds.value_or(PublicBounds()));
-  if (measure.linear_operator != identity_operator) line += " --operator " + quoted(measure.linear_operator);
-  if (!measure.weight_column.empty()) line += " --weight-column " + quoted(measure.weight_column);
-  if (!measure.where.empty()) line += " --where " + quoted(measure.where);
+std::string SiteJob::command_line() const {
+  std::string line = job.command + " --formula " + quoted(job.spec.formula);
+  if (job.spec.case_sensitive) line += " --case-sensitive";
+  if (!job.spec.family.empty())
+    line += " --family " + quoted(job.spec.family) + " --link " + quoted(job.spec.link);
+  if (!job.spec.cluster.empty()) line += " --cluster " + quoted(job.spec.cluster);
+  if (job.noise) line += noise_options(*job.noise, job.spec.bounds.value_or(PublicBounds()));
+  if (row_spec.linear_operator != identity_operator)
+    line += " --operator " + quoted(row_spec.linear_operator);
+  if (!row_spec.weight_column.empty()) line += " --weight-column " + quoted(row_spec.weight_column);
+  if (!row_spec.where.empty()) line += " --where " + quoted(row_spec.where);
   for (const ReadOption& option : read_option_table) {
     const std::string flag = std::string(" --") + option.name;
     if (option.text != nullptr) {
@@ -58,8 +59,8 @@ std::string JobTerms::command_line() const {
 }
 
 // Policies store the result, so a change here takes back every approval.
-std::string JobTerms::code() const {
-  return short_code(to_bytes(command_line(), brief.passes, brief.spec.networks));
+std::string SiteJob::code() const {
+  return short_code(to_bytes(command_line(), job.passes, job.spec.networks));
 }
 
 std::string short_code(std::string_view text) {
@@ -75,15 +76,15 @@ std::string short_code(std::string_view text) {
   return letters;
 }
 
-std::vector<std::string> JobTerms::releases(bool as_rank) const {
+std::vector<std::string> SiteJob::releases(bool as_rank) const {
   std::vector<std::string> phrases{
       as_rank ? "the site's name, its host's, and the rules that it is under"
               : "the rules that the site is under",
       "the names of the columns that are used, and whether each holds numbers, text or times",
       "the levels of the categorical ones, its numbers of rows used and dropped, and a "
       "64-bit fingerprint of the used rows"};
-  if (brief.noise) phrases = {phrases.front(), "the names of the columns that are used"};
-  for (const std::string& kind : brief.passes) phrases.emplace_back(find_pass(kind).releases);
+  if (job.noise) phrases = {phrases.front(), "the names of the columns that are used"};
+  for (const std::string& kind : job.passes) phrases.emplace_back(find_pass(kind).releases);
   return phrases;
 }
 

@@ -9,9 +9,9 @@ namespace fedric {
 
 /// A job as one site meets it: all that decides what the site releases, and nothing that differs from run to
 /// run.
-struct JobTerms {
-  const Brief& brief;
-  const Measure& measure;
+struct SiteJob {
+  const JobDescription& job;
+  const RowSpec& row_spec;
   /// As the job gives them.
   const ReadOptions& read;
 

@@ -47,19 +47,19 @@ bool leaves_few(const Moments& left, const Moments& gone, double unit, double le
 }
 
 void check_remaining_columns(const Rules& rules, const Layout& layout, const Remainder& before,
-                             const Sums& gone, const Share& share) {
+                             const Sums& gone, const SumWeight& sum_weight) {
   std::unordered_map<std::string_view, std::size_t> places;
   for (const std::string& key : gone.segment.keys()) places.emplace(key, places.size());
   const Segment& segment = gone.segment.segment();
   const std::size_t ones = places.at(unit_key);
-  const DoubleDouble weight = segment(ones, ones) * share.duration;
+  const DoubleDouble weight = segment(ones, ones) * sum_weight.duration;
   const double unit = -weight.hi / static_cast<double>(gone.rows);
   for (std::size_t k = 1; k < before.keys.size(); ++k) {
     const auto place = places.find(before.keys[k]);
     Moments change{weight};
     if (place != places.end()) {
-      change.sum = segment(place->second, ones) * share.duration;
-      change.squares = segment(place->second, place->second) * share.duration;
+      change.sum = segment(place->second, ones) * sum_weight.duration;
+      change.squares = segment(place->second, place->second) * sum_weight.duration;
     }
     const Moments left{before.sums[0] + weight, before.sums[k] + change.sum,
                        before.squares[k] + change.squares};
@@ -92,7 +92,7 @@ void check_counts(const Rules& rules, const Basis& basis, const LevelTable& leve
   }
 }
 
-void check_stand_in(const Rules& rules, const Model& model) {
+void check_model_shard(const Rules& rules, const Model& model) {
   for (const Site& site : model.ledger.sites) {
     if (site.rules && stricter(*site.rules, rules) == *site.rules) continue;
     refuse_by(
@@ -103,7 +103,7 @@ void check_stand_in(const Rules& rules, const Model& model) {
 }
 
 void check_remainder(const Rules& rules, const Basis& basis, const Remainder& before, const Sums& gone,
-                     const Share& share) {
+                     const SumWeight& sum_weight) {
   // The ledger knows a whole site by its fingerprint, and refuses more rows than it has.
   if (gone.rows >= before.site_rows) return;
   const Layout layout(basis, before.levels);
@@ -111,7 +111,7 @@ void check_remainder(const Rules& rules, const Basis& basis, const Remainder& be
   if (before.keys != layout.keys() || before.sums.size() != size || before.squares.size() != size)
     fail("rank 0 sent a model that does not fit its formula");
   LevelTable levels = before.levels;
-  merge_levels(levels, gone.levels, share.count);
+  merge_levels(levels, gone.levels, sum_weight.count);
   for (auto& [column, of_column] : levels)
     std::erase_if(of_column, [](const auto& entry) { return entry.second.rows <= 0; });
   try {
@@ -119,7 +119,7 @@ void check_remainder(const Rules& rules, const Basis& basis, const Remainder& be
     Rules for_all_levels = rules;
     for_all_levels.max_levels = HUGE_VAL;
     check_counts(for_all_levels, basis, levels, before.site_rows - gone.rows);
-    if (before.weight > 0) check_remaining_columns(rules, layout, before, gone, share);
+    if (before.weight > 0) check_remaining_columns(rules, layout, before, gone, sum_weight);
   } catch (const Refusal& refusal) {
     refuse_openly("without these rows, what remains is {}", refusal.what());
   }

@@ -14,12 +14,12 @@ void check_levels(const Rules& rules, const LevelTable& levels);
 void check_counts(const Rules& rules, const Basis& basis, const LevelTable& levels, std::int64_t rows);
 
 /// For a model in place of a shard, whose rows had to pass when it was trained.
-void check_stand_in(const Rules& rules, const Model& model);
+void check_model_shard(const Rules& rules, const Model& model);
 
 /// For what is left of a site once `gone`, at `share`, has entered the model. The rows that are left are not
 /// at hand, so this goes by the model's counts and moments.
 void check_remainder(const Rules& rules, const Basis& basis, const Remainder& before, const Sums& gone,
-                     const Share& share);
+                     const SumWeight& sum_weight);
 
 /// For a text column whose levels nearly all have one row, unless it is in `allowed`. It holds under no rules
 /// too.

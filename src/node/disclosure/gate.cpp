@@ -12,7 +12,7 @@
 #include "node/passes/gram_pass.h"
 #include "node/passes/grid_pass.h"
 #include "node/rows/deriver.h"
-#include "node/sources/bundle.h"
+#include "node/sources/multi_shard_site.h"
 #include "support/hash.h"
 #include "support/text.h"
 
@@ -50,17 +50,17 @@ std::string rules_text(const Rules& rules) {
 
 }  // namespace
 
-Gate::Gate(const Shard& shard, const Brief& brief, const NodeOptions& options, Activity& activity)
-    : brief_(brief),
+Gate::Gate(const Shard& shard, const JobDescription& job, const NodeOptions& options, Activity& activity)
+    : job_(job),
       options_(options),
       job_read_(options.owner ? ReadOptions() : shard.read),
       site_(shard, options, activity),
       policy_(find_policy(site_, options)),
       log_(policy_ ? policy_->log : "") {
   site_.keeps_values =
-      std::ranges::any_of(brief.passes, [](const std::string& kind) { return find_pass(kind).repeats; });
-  site_.lenient = brief.noise.has_value();
-  if (brief.noise && !is_own_job()) activity.hide_counts();
+      std::ranges::any_of(job.passes, [](const std::string& kind) { return find_pass(kind).repeats; });
+  site_.lenient = job.noise.has_value();
+  if (job.noise && !is_own_job()) activity.hide_counts();
   if (!policy_) return;
   activity.count_coarsely();
   hold_to(policy_->rules);
@@ -110,9 +110,9 @@ Fault Gate::tell_fault(const std::exception& error, std::string& reason) const {
                ? "it has a row that cannot be read or used"
                : "its shard cannot be read or used";
   // Only `join` makes a bundle, and it sends on no error.
-  if (tells_owner() || site_.source().bundle() != nullptr || (brief_.noise ? is_own_job() : !policy_))
+  if (tells_owner() || site_.source().multi_shard() != nullptr || (job_.noise ? is_own_job() : !policy_))
     return fault;
-  if (brief_.noise)
+  if (job_.noise)
     return {(reason = "its shard cannot be read or used") + "; " + log_.keep(name(), fault.message),
             fault.bad_input};
   return {reason + "; " + log_.keep(name(), fault.message),
@@ -162,20 +162,20 @@ void Gate::know(const std::vector<std::string>& columns) {
 }
 
 void Gate::consent(const Task& task) {
-  const JobTerms terms{brief_, task.measure, job_read_};
+  const SiteJob terms{job_, task.row_spec, job_read_};
   if (options_.preview) {
     preview(fmt::format("Site {}, from {}", name(), site_.source().label()));
     preview("  Job:   " + terms.command_line());
     preview("  Code:  " + terms.code());
-    preview("  Rules: " + (brief_.noise ? "differential privacy"
-                           : policy_    ? rules_text(policy_->rules)
-                                        : "none, so notes and errors may quote its cells"));
+    preview("  Rules: " + (job_.noise ? "differential privacy"
+                           : policy_  ? rules_text(policy_->rules)
+                                      : "none, so notes and errors may quote its cells"));
     preview("  The job may take:");
     for (const std::string& phrase : terms.releases(!options_.owner)) preview("    - " + phrase);
   }
   // Whether the weight is a column or an expression depends on the shard.
-  know(surveyed_ ? site_.columns_of(task.measure)
-                 : measure_columns({task.measure.linear_operator, "", task.measure.where}, false));
+  know(surveyed_ ? site_.columns_of(task.row_spec)
+                 : row_spec_columns({task.row_spec.linear_operator, "", task.row_spec.where}, false));
   consent_to_noise(task);
   if (!policy_) return;
 
@@ -198,7 +198,7 @@ void Gate::consent(const Task& task) {
               "it has not approved the job {}; its owner can see with --dry-run what that would take",
               terms.code());
   }
-  if (static_cast<double>(task.company) < policy_->min_sites) {
+  if (static_cast<double>(task.site_count) < policy_->min_sites) {
     refuse_by("min_sites",
               "it takes part only among {} sites or more, each with at least a tenth of its weight",
               policy_->min_sites);
@@ -206,7 +206,7 @@ void Gate::consent(const Task& task) {
 }
 
 void Gate::keep_out_of_dot(Survey& survey, const std::vector<std::string>& needed) const {
-  const bool summarises = !brief_.passes.empty() && find_pass(brief_.passes.front()).reading != Reading::rows;
+  const bool summarises = !job_.passes.empty() && find_pass(job_.passes.front()).reading != Reading::rows;
   if (!summarises && !(policy_ && policy_->columns)) return;
   for (std::size_t k = survey.columns.size(); k-- > 0;) {
     const bool listed = !policy_ || !policy_->columns || lists(*policy_->columns, survey.columns[k]);
@@ -218,36 +218,36 @@ void Gate::keep_out_of_dot(Survey& survey, const std::vector<std::string>& neede
 }
 
 Cleared<Outcome<Survey>> Gate::survey(const Task& task, const std::vector<std::string>& needed,
-                                      bool all_columns, const std::vector<std::string>& doubted) {
+                                      bool all_columns, const std::vector<std::string>& ambiguous) {
   return guarded<Survey>([&] {
-    if (const Bundle* const bundle = site_.source().bundle()) {
-      Survey survey = bundle->survey(task, doubted);
-      hold_to(bundle->strictest());
+    if (const MultiShardSite* const multi_shard = site_.source().multi_shard()) {
+      Survey survey = multi_shard->survey(task, ambiguous);
+      hold_to(multi_shard->strictest());
       return survey;
     }
     know(needed);
     consent(task);
-    const Model* const model = site_.stand_in();
-    if (brief_.noise && model != nullptr)
+    const Model* const model = site_.model_shard();
+    if (job_.noise && model != nullptr)
       refuse_openly("--epsilon needs rows to clip, which a model does not have");
     if (policy_ && model == nullptr)
       site_.guard(own_reading(*policy_, site_.source(), job_read_, all_columns));
-    if (!policy_ && brief_.noise && !is_own_job()) site_.guard(site_.shard().read);
-    if (brief_.noise && site_.shard().read.exact_levels == "true")
+    if (!policy_ && job_.noise && !is_own_job()) site_.guard(site_.shard().read);
+    if (job_.noise && site_.shard().read.exact_levels == "true")
       refuse_openly("--exact-levels does not go with --epsilon, whose public levels are matched by value");
     // A model's survey already holds its ledger.
-    if (policy_ && model != nullptr) check_stand_in(policy_->rules, *model);
-    Survey survey = site_.survey(needed, all_columns, doubted);
+    if (policy_ && model != nullptr) check_model_shard(policy_->rules, *model);
+    Survey survey = site_.survey(needed, all_columns, ambiguous);
     surveyed_ = true;
     if (all_columns && model == nullptr) keep_out_of_dot(survey, needed);
     know(survey.columns);
     for (const Site& site : model != nullptr ? model->ledger.sites : std::vector<Site>())
-      know(site_.columns_of(site.measure()));
+      know(site_.columns_of(site.row_spec()));
     consent(task);
     if (policy_) survey.rules = policy_->rules;
-    if (brief_.noise) hide_kinds(survey);
-    if ((policy_ || brief_.noise) && (!options_.owner || task.part_of)) survey.file = file_identity();
-    survey.needs_company = brief_.noise || (policy_ && policy_->min_sites > 1);
+    if (job_.noise) hide_kinds(survey);
+    if ((policy_ || job_.noise) && (!options_.owner || task.part_of)) survey.file = file_identity();
+    survey.needs_site_count = job_.noise || (policy_ && policy_->min_sites > 1);
     preview("  It would send the names of the columns " + join(survey.columns));
     if (model != nullptr) preview("  It is a model, and would send its ledger of sites.");
     return survey;
@@ -264,18 +264,18 @@ void Gate::admit_columns(bool complete) {
   admitted_ = site_.column_sums->whole.fingerprint;
 }
 
-bool Gate::aim(const Basis& basis, const Task& task) {
-  if (!site_.aim(basis, task.measure)) return false;
+bool Gate::use_basis(const Basis& basis, const Task& task) {
+  if (!site_.use_basis(basis, task.row_spec)) return false;
   for (const std::string& column : column_names(basis)) {
     // A stand-in's terms are compared with the basis as a whole.
-    if (site_.stand_in() == nullptr && !known_columns_.contains(fold(column)))
+    if (site_.model_shard() == nullptr && !known_columns_.contains(fold(column)))
       fail("rank 0 asked for a column that the survey did not have");
   }
   return true;
 }
 
 void Gate::admit(const Basis& basis, const Task& task, Reading reading) {
-  if (aim(basis, task) || reading_ != reading) admitted_.reset();
+  if (use_basis(basis, task) || reading_ != reading) admitted_.reset();
   reading_ = reading;
   consent(task);
   if (!admitted_) {
@@ -284,14 +284,14 @@ void Gate::admit(const Basis& basis, const Task& task, Reading reading) {
     recorded_ = false;
     if (reading != Reading::rows) return admit_columns(reading == Reading::complete_cells);
     const std::shared_ptr<const Sums> sums = site_.segment();
-    if (policy_ && site_.stand_in() == nullptr) {
+    if (policy_ && site_.model_shard() == nullptr) {
       if (site_.source().covariance() != nullptr)
         refuse_openly("the disclosure rules cannot check rows with a covariance");
       try {
         check_counts(policy_->rules, basis, sums->levels, sums->rows);
         notes_ = check_rows(policy_->rules, site_, policy_->journals.empty() ? nullptr : &sketch_);
         check_passed_over(policy_->rules, site_);
-        if (!task.measure.where.empty()) check_left_out(policy_->rules, site_);
+        if (!task.row_spec.where.empty()) check_left_out(policy_->rules, site_);
       } catch (const Refusal& refusal) {
         if (!task.remainder) throw;
         refuse_openly(
@@ -306,7 +306,7 @@ void Gate::admit(const Basis& basis, const Task& task, Reading reading) {
   }
   if (policy_ && task.remainder && reading == Reading::rows) {
     check_remainder(policy_->rules, basis, *task.remainder, *site_.segment(),
-                    Share::between(task.remainder->weight, 0));
+                    SumWeight::between(task.remainder->weight, 0));
   }
 }
 
@@ -318,8 +318,8 @@ void Gate::check(const Findings& findings) const {
   if (findings.summands) check_summands(policy_->rules, findings);
 }
 
-Report Gate::report_of(const Findings& findings) {
-  Report report{.figures = findings.figures};
+PassReport Gate::report_of(const Findings& findings) {
+  PassReport report{.figures = findings.figures};
   std::vector<Note> notes = findings.notes;
   if (const std::shared_ptr<const Sums>& sums = findings.sums) {
     if (sums->fingerprint != admitted_) refuse_openly("its shard changed while it was being read");
@@ -337,13 +337,13 @@ Report Gate::report_of(const Findings& findings) {
   return report;
 }
 
-void Gate::record(const Report& report) {
+void Gate::record(const PassReport& report) {
   if (!policy_ || recorded_) return;
-  const JobTerms terms{brief_, site_.measure(), job_read_};
-  JournalEntry entry{
-      name(), terms.code(),
-      fmt::format("{}: {}; passes {}", terms.command_line(), report.text(), join(brief_.passes)), sketch_};
-  if (const Model* const model = policy_->journals.empty() ? nullptr : site_.stand_in()) {
+  const SiteJob terms{job_, site_.row_spec(), job_read_};
+  JournalEntry entry{name(), terms.code(),
+                     fmt::format("{}: {}; passes {}", terms.command_line(), report.text(), join(job_.passes)),
+                     sketch_};
+  if (const Model* const model = policy_->journals.empty() ? nullptr : site_.model_shard()) {
     for (const Site& site : model->ledger.sites) {
       for (const auto* shards : {&site.added, &site.removed})
         entry.made_of.insert(entry.made_of.end(), shards->begin(), shards->end());
@@ -371,46 +371,47 @@ void Gate::refuse_journal(const InputError& error) const {
                 tells_owner() ? error.what() : log_.keep(name(), error.what()));
 }
 
-Report Gate::run_bundle(const Basis& basis, const PassRequest& request, const PassRunner& pass,
-                        const Task& task, Sums& total) {
+PassReport Gate::run_multi_shard(const Basis& basis, const PassRequest& request, const PassRunner& pass,
+                                 const Task& task, Sums& total) {
   const PassKind& kind = find_pass(request.kind);
   const bool runs_here = kind.of_segment;
   auto [report, sums] =
-      site_.source().bundle()->run(basis, runs_here ? PassRequest::of(GramPass()) : request, task);
+      site_.source().multi_shard()->run(basis, runs_here ? PassRequest::of(GramPass()) : request, task);
   if (kind.finish != nullptr) kind.finish(request.body, basis, task.site_weight(), sums);
   Findings findings{std::make_shared<const Sums>(std::move(sums))};
   if (runs_here) {
-    site_.aim(basis, task.measure);
+    site_.use_basis(basis, task.row_spec);
     site_.hold(findings.sums);
     findings = pass(site_, task);
     if (!findings.sums) report = {};
     report.figures = findings.figures;
     std::ranges::move(tell_notes(findings.notes), std::back_inserter(report.notes));
   }
-  if (findings.sums && task.share) total.add(*findings.sums, *task.share);
+  if (findings.sums && task.sum_weight) total.add(*findings.sums, *task.sum_weight);
   return report;
 }
 
-Cleared<Outcome<Report>> Gate::run(const Basis& basis, const PassRequest& request, const PassRunner& pass,
-                                   const Task& task, Cleared<Sums>& total) {
-  return guarded<Report>([&]() -> Report {
-    if (brief_.noise) return run_noisy(basis, request, pass, task, total.value_);
+Cleared<Outcome<PassReport>> Gate::run(const Basis& basis, const PassRequest& request, const PassRunner& pass,
+                                       const Task& task, Cleared<Sums>& total) {
+  return guarded<PassReport>([&]() -> PassReport {
+    if (job_.noise) return run_noisy(basis, request, pass, task, total.value_);
     if (request.kind == GridPass::kind) fail("rank 0 asked for sums on a grid, with no noise");
-    if (site_.source().bundle() != nullptr) return run_bundle(basis, request, pass, task, total.value_);
+    if (site_.source().multi_shard() != nullptr)
+      return run_multi_shard(basis, request, pass, task, total.value_);
     try {
       admit(basis, task, find_pass(request.kind).reading);
     } catch (const InputError& error) {
-      if (brief_.settled || !site_.turns_out_text(error)) throw;
-      return {.doubted = error.column()};
+      if (job_.settled || !site_.turns_out_text(error)) throw;
+      return {.ambiguous = error.column()};
     }
     if (task.part_of && !options_.owner) fail("rank 0 asked for a part of a site's sums");
     if (find_pass(request.kind).repeats && ++repeats_ > most_repeats && policy_)
       refuse_openly("it answers at most {} rounds of one job", most_repeats);
     const Findings findings = pass(site_, task);
     check(findings);
-    Report report = report_of(findings);
+    PassReport report = report_of(findings);
     record(report);
-    if (findings.sums && task.share) total.value_.add(*findings.sums, *task.share);
+    if (findings.sums && task.sum_weight) total.value_.add(*findings.sums, *task.sum_weight);
     return report;
   });
 }
@@ -418,7 +419,7 @@ Cleared<Outcome<Report>> Gate::run(const Basis& basis, const PassRequest& reques
 Cleared<Outcome<RiccatiState>> Gate::flow(RiccatiState state,
                                           const std::function<void(SiteRows&, RiccatiState&)>& move) {
   return guarded<RiccatiState>([&] {
-    if (policy_ || brief_.noise || !admitted_) fail("rank 0 asked for the literal state out of turn");
+    if (policy_ || job_.noise || !admitted_) fail("rank 0 asked for the literal state out of turn");
     move(site_, state);
     return std::move(state);
   });

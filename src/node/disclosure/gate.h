@@ -21,19 +21,19 @@ namespace fedric {
 class Gate {
  public:
   /// Finds the site's policy. Throws InputError if that cannot be read, which no job may pass over.
-  /// `brief`, `options` and `activity` must outlive this.
-  Gate(const Shard& shard, const Brief& brief, const NodeOptions& options, Activity& activity);
+  /// `job`, `options` and `activity` must outlive this.
+  Gate(const Shard& shard, const JobDescription& job, const NodeOptions& options, Activity& activity);
 
   const std::string& name() const { return site_.shard().name; }
   const std::optional<Policy>& policy() const { return policy_; }
 
-  /// `needed`, `all_columns` and `doubted` are as in SiteRows::survey.
+  /// `needed`, `all_columns` and `ambiguous` are as in SiteRows::survey.
   Cleared<Outcome<Survey>> survey(const Task& task, const std::vector<std::string>& needed, bool all_columns,
-                                  const std::vector<std::string>& doubted);
+                                  const std::vector<std::string>& ambiguous);
 
   /// Runs a pass, and adds its sums to `total` at the task's share.
-  Cleared<Outcome<Report>> run(const Basis& basis, const PassRequest& request, const PassRunner& pass,
-                               const Task& task, Cleared<Sums>& total);
+  Cleared<Outcome<PassReport>> run(const Basis& basis, const PassRequest& request, const PassRunner& pass,
+                                   const Task& task, Cleared<Sums>& total);
 
   /// Has `move` take the literal state through the rows. No policy allows it.
   Cleared<Outcome<RiccatiState>> flow(RiccatiState state,
@@ -56,15 +56,15 @@ class Gate {
   void know(const std::vector<std::string>& columns);
   void consent(const Task& task);
   void keep_out_of_dot(Survey& survey, const std::vector<std::string>& needed) const;
-  bool aim(const Basis& basis, const Task& task);
+  bool use_basis(const Basis& basis, const Task& task);
   void admit(const Basis& basis, const Task& task, Reading reading);
   void admit_columns(bool complete);
-  Report run_bundle(const Basis& basis, const PassRequest& request, const PassRunner& pass, const Task& task,
-                    Sums& total);
+  PassReport run_multi_shard(const Basis& basis, const PassRequest& request, const PassRunner& pass,
+                             const Task& task, Sums& total);
   void hold_to(const Rules& rules);
   void check(const Findings& findings) const;
-  Report report_of(const Findings& findings);
-  void record(const Report& report);
+  PassReport report_of(const Findings& findings);
+  void record(const PassReport& report);
   void preview(const std::string& line) const;
   [[noreturn]] void refuse_journal(const InputError& error) const;
   /// Equal for the names of the site's file on this host, and 0 for rows in memory.
@@ -76,15 +76,15 @@ class Gate {
   double spend(const Task& task, bool record) const;
   std::vector<std::string> tell_at_site(const std::vector<Note>& notes) const;
   Findings grid_findings(const Basis& basis, const PassRunner& pass, const Task& task);
-  Report run_noisy(const Basis& basis, const PassRequest& request, const PassRunner& pass, const Task& task,
-                   Sums& total);
+  PassReport run_noisy(const Basis& basis, const PassRequest& request, const PassRunner& pass,
+                       const Task& task, Sums& total);
   /// Whether it is the user's own job, on this process, with no policy to say otherwise.
   bool is_own_job() const { return !policy_ && (options_.alone || options_.holds_all_rows); }
 
   /// Whether an error goes no further than the site's owner.
   bool tells_owner() const { return options_.preview || options_.owner; }
 
-  const Brief& brief_;
+  const JobDescription& job_;
   const NodeOptions& options_;
   /// As the job gives them.
   ReadOptions job_read_;

@@ -9,7 +9,7 @@
 #include "node/disclosure/gate.h"
 #include "node/disclosure/refusal.h"
 #include "node/passes/grid_pass.h"
-#include "node/sources/bundle.h"
+#include "node/sources/multi_shard_site.h"
 
 namespace fedric {
 namespace {
@@ -30,26 +30,26 @@ double allowed_rho(double epsilon, const Policy& policy) {
 }  // namespace
 
 void Gate::consent_to_noise(const Task& task) const {
-  if (!brief_.noise) {
+  if (!job_.noise) {
     if (policy_ && (policy_->max_epsilon || policy_->epsilon_budget)) {
       refuse_by(policy_->max_epsilon ? "max_epsilon" : "epsilon_budget",
                 "it takes part only under differential privacy, which train and add give with --epsilon");
     }
     return;
   }
-  const Noise& noise = *brief_.noise;
+  const Noise& noise = *job_.noise;
   noise.validate();
-  if (!brief_.spec.bounds || !brief_.spec.family.empty() || !task.measure.weight_column.empty() ||
-      task.measure.linear_operator != identity_operator ||
-      brief_.passes != std::vector{std::string(GridPass::kind)})
+  if (!job_.spec.bounds || !job_.spec.family.empty() || !task.row_spec.weight_column.empty() ||
+      task.row_spec.linear_operator != identity_operator ||
+      job_.passes != std::vector{std::string(GridPass::kind)})
     refuse_openly("the job asks for more than differential privacy allows");
   if (noise.honest_sites > 1 && !options_.unmasked_by.empty())
     refuse_openly(
         "{} would show its sums with only its own share of the noise; leave it out, or pass --honest-sites 1",
         options_.unmasked_by);
-  if (noise.honest_sites > task.company && !options_.preview)
+  if (noise.honest_sites > task.site_count && !options_.preview)
     refuse_openly("the job counts on the noise of {} sites, but has only {}", noise.honest_sites,
-                  task.company);
+                  task.site_count);
   if (!policy_) return;
   if (static_cast<double>(noise.honest_sites) > policy_->max_honest_sites.value_or(HUGE_VAL))
     refuse_by("max_honest_sites", "it needs --honest-sites {} or fewer", *policy_->max_honest_sites);
@@ -61,7 +61,7 @@ void Gate::consent_to_noise(const Task& task) const {
 void Gate::hide_kinds(Survey& survey) const {
   for (std::size_t k = 0; k < survey.columns.size(); ++k) {
     const std::string& column = survey.columns[k];
-    const bool has_levels = brief_.spec.bounds->levels_of(column) != nullptr ||
+    const bool has_levels = job_.spec.bounds->levels_of(column) != nullptr ||
                             (column == site_column && !site_.has_column(column));
     survey.kinds[k] = has_levels ? ColumnKind::text : ColumnKind::number;
   }
@@ -69,8 +69,8 @@ void Gate::hide_kinds(Survey& survey) const {
 
 /// Returns the most ρ that any of its journals has then spent.
 double Gate::spend(const Task& task, bool record) const {
-  const JobTerms terms{brief_, task.measure, job_read_};
-  const Spending spending{brief_.noise->rho(), task.job, file_identity()};
+  const SiteJob terms{job_, task.row_spec, job_read_};
+  const Spending spending{job_.noise->rho(), task.job_id, file_identity()};
   const double budget = policy_->epsilon_budget ? allowed_rho(*policy_->epsilon_budget, *policy_) : HUGE_VAL;
   double most = spending.rho;
   try {
@@ -109,12 +109,12 @@ Findings Gate::grid_findings(const Basis& basis, const PassRunner& pass, const T
   if (task.part_of && !options_.owner) fail("rank 0 asked for a part of a site's sums");
   if (site_.source().covariance() != nullptr)
     refuse_openly("--epsilon cannot clip rows that have a covariance");
-  aim(basis, task);
+  use_basis(basis, task);
   consent(task);
   const double spent = policy_ ? spend(task, false) : 0;
   const bool under_rules =
       policy_ && spent > rho_for(most_in_place_of_rules, Noise::usual_delta) * (1 + 1e-9);
-  const bool sends = task.share && !(task.part_of && task.argument == rehearsal) && !options_.preview;
+  const bool sends = task.sum_weight && !(task.part_of && task.argument == rehearsal) && !options_.preview;
   Findings findings;
   try {
     if (under_rules) admit(basis, task, Reading::rows);
@@ -134,17 +134,18 @@ Findings Gate::grid_findings(const Basis& basis, const PassRunner& pass, const T
   return findings;
 }
 
-Report Gate::run_noisy(const Basis& basis, const PassRequest& request, const PassRunner& pass,
-                       const Task& task, Sums& total) {
+PassReport Gate::run_noisy(const Basis& basis, const PassRequest& request, const PassRunner& pass,
+                           const Task& task, Sums& total) {
   // Two draws on the same sums would average out.
-  if (task.share && (task.share != Share{1, 1} || (!task.part_of && std::exchange(released_, true))))
+  if (task.sum_weight &&
+      (task.sum_weight != SumWeight{1, 1} || (!task.part_of && std::exchange(released_, true))))
     fail("rank 0 asked for the noisy sums again, or at a weight");
-  Report report{.dropped = std::nullopt};
+  PassReport report{.dropped = std::nullopt};
   Segment sums;
-  if (const Bundle* const bundle = site_.source().bundle()) {
+  if (const MultiShardSite* const multi_shard = site_.source().multi_shard()) {
     Task parts = task;
-    parts.argument = task.share ? "" : rehearsal;
-    sums.packed() = bundle->run(basis, request, parts).second.values;
+    parts.argument = task.sum_weight ? "" : rehearsal;
+    sums.packed() = multi_shard->run(basis, request, parts).second.values;
   } else {
     const Findings findings = grid_findings(basis, pass, task);
     report.notes = tell_at_site(findings.notes);
@@ -152,10 +153,10 @@ Report Gate::run_noisy(const Basis& basis, const PassRequest& request, const Pas
   }
   sums.grow(released_columns(Layout(basis, public_levels(basis))).size());
   report.shape = {false, static_cast<std::uint32_t>(sums.packed().size())};
-  if (!task.share) return report;
+  if (!task.sum_weight) return report;
   // A site of several shards adds its noise once, to their total.
   if (!task.part_of)
-    DiscreteGaussian().add_to(sums, brief_.noise->deviation(true), brief_.noise->deviation(false));
+    DiscreteGaussian().add_to(sums, job_.noise->deviation(true), job_.noise->deviation(false));
   total.add({.values = std::move(sums.packed())});
   return report;
 }

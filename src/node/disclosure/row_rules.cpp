@@ -67,9 +67,9 @@ void add_to_sketch(RowSketch& sketch, const Basis& basis, const RowReader& reade
 }
 
 std::vector<Note> check_rows(const Rules& rules, SiteRows& site, RowSketch* sketch) {
-  const Measure& measure = site.measure();
+  const RowSpec& row_spec = site.row_spec();
   const WidenedBasis wide =
-      widen(site.basis(), measure.linear_operator, measure.weight_column, site.weighted_by_expression());
+      widen(site.basis(), row_spec.linear_operator, row_spec.weight_column, site.weighted_by_expression());
   const std::shared_ptr<const Sums> own = site.segment();
   // Under --precision double, the segment has too few digits to tell an aliased column from a hidden row.
   const bool serves = !wide.wider && site.precision() == Precision::extended;
@@ -158,12 +158,12 @@ void check_passed_over(const Rules& rules, SiteRows& site) {
   };
   const bool weighs = site.weighted_by_expression();
   if (site.segment()->dropped == 0 || (!weighs && std::ranges::none_of(variables, is_band))) return;
-  Measure measure = site.measure();
+  RowSpec row_spec = site.row_spec();
   const Basis plain = of_plain_columns(
-      site.basis(), weighs ? Derivation::weight(std::exchange(measure.weight_column, "")).value().inputs()
+      site.basis(), weighs ? Derivation::weight(std::exchange(row_spec.weight_column, "")).value().inputs()
                            : std::vector<Variable>());
   std::int64_t rows = -site.segment()->rows;
-  site.aimed_at(plain, measure)->for_each_batch(plain, [&](const RowReader&, const Rows& batch) {
+  site.with_basis(plain, row_spec)->for_each_batch(plain, [&](const RowReader&, const Rows& batch) {
     rows += static_cast<std::int64_t>(batch.count);
   });
   const auto terms = static_cast<double>(Layout(site.basis(), site.segment()->levels).terms().size());

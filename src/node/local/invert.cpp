@@ -30,18 +30,18 @@ std::size_t unknown_variable(const Basis& basis, const std::string& name) {
 }
 
 /// The weight of a row, if that depends on the unknown, which the file does not have.
-std::optional<Derivation> weight_by_unknown(const Measure& measure) {
+std::optional<Derivation> weight_by_unknown(const RowSpec& row_spec) {
   std::optional<Derivation> weight =
-      Derivation::weight(measure.weight_column == measure.unknown ? '(' + name_text(measure.unknown) + ')'
-                                                                  : measure.weight_column);
+      Derivation::weight(row_spec.weight_column == row_spec.unknown ? '(' + name_text(row_spec.unknown) + ')'
+                                                                    : row_spec.weight_column);
   const std::vector<std::string> names =
       weight ? underlying_names(weight->inputs()) : std::vector<std::string>();
-  if (std::ranges::count(names, measure.unknown) == 0) return std::nullopt;
-  if (weight->inputs() != std::vector{Variable{measure.unknown}})
+  if (std::ranges::count(names, row_spec.unknown) == 0) return std::nullopt;
+  if (weight->inputs() != std::vector{Variable{row_spec.unknown}})
     refuse(
         "the weight {} reads '{}' and more; give --weight-column one that reads only it, or only other "
         "columns",
-        measure.weight_column, measure.unknown);
+        row_spec.weight_column, row_spec.unknown);
   return weight;
 }
 
@@ -64,15 +64,15 @@ struct Trouble {
 std::vector<std::string> invert_rows(const Model& model, const Source& source, PredictOptions options,
                                      const std::optional<InputRange>& range, Activity& activity,
                                      const LineSink& sink) {
-  const std::string name = options.measure.unknown;
+  const std::string name = options.row_spec.unknown;
   const std::size_t variable = unknown_variable(model.basis, name);
-  const bool weights_known = knows_weights(model, options.measure);
-  const std::optional<Derivation> weighing = weight_by_unknown(options.measure);
+  const bool weights_known = knows_weights(model, options.row_spec);
+  const std::optional<Derivation> weighing = weight_by_unknown(options.row_spec);
   std::optional<Tape> tape;
   if (weighing) {
     const Vertex result = weighing->result();
     tape.emplace(weighing->graph(), std::span(&result, 1));
-    options.measure.weight_column.clear();
+    options.row_spec.weight_column.clear();
   }
   const ChosenRange searched =
       choose_range(model, variable, range ? std::span(&*range, 1) : std::span<const InputRange>());

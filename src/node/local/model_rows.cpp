@@ -22,9 +22,9 @@ namespace {
 std::unique_ptr<Table> open_selected(const Basis& basis, const Source& source, const PredictOptions& options,
                                      RowReader::Purpose purpose) {
   std::vector<std::string> expected = underlying_names(std::span(basis.variables()).first(basis.inputs()));
-  std::erase(expected, options.measure.unknown);
+  std::erase(expected, options.row_spec.unknown);
   std::unique_ptr<Table> table = source.open(options.read, {.expected = expected});
-  RowReader::select(*table, basis, options.measure, purpose);
+  RowReader::select(*table, basis, options.row_spec, purpose);
   return table;
 }
 
@@ -35,7 +35,7 @@ ModelRows::ModelRows(const Model& model, const Source& source, const PredictOpti
     : model_(model),
       layout_(model.layout()),
       table_(open_selected(model.basis, source, options, purpose)),
-      reader_(*table_, model.basis, options.measure, purpose),
+      reader_(*table_, model.basis, options.row_spec, purpose),
       design_(layout_, reader_),
       extrapolation_(model, weights_known, forms != nullptr && !model.iteration),
       forms_(forms),

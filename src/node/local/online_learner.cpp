@@ -7,9 +7,9 @@
 #include "model/ledger/entries.h"
 #include "model/solve.h"
 #include "node/disclosure/policy.h"
-#include "node/rows/accumulator.h"
 #include "node/rows/design_row.h"
 #include "node/rows/extremes.h"
+#include "node/rows/gram_accumulator.h"
 #include "support/text.h"
 
 namespace fedric {
@@ -32,7 +32,7 @@ std::unique_ptr<Table> open_rows(const Source& source, const Basis& basis, const
   if (basis.classes()) refuse("stream cannot follow a classifier row by row; use add");
   auto table = source.open(options.read,
                            {.live = true, .on_wait = std::move(on_wait), .expected = column_names(basis)});
-  RowReader::select(*table, basis, options.measure, RowReader::Purpose::stream);
+  RowReader::select(*table, basis, options.row_spec, RowReader::Purpose::stream);
   return table;
 }
 
@@ -43,8 +43,8 @@ struct OnlineLearner::State {
       : base(std::move(model)),
         options(std::move(given)),
         table(open_rows(source, base.basis, options, std::move(on_wait))),
-        reader(*table, base.basis, options.measure, RowReader::Purpose::stream),
-        accumulator(base.basis, options.measure, Precision::extended, reader),
+        reader(*table, base.basis, options.row_spec, RowReader::Purpose::stream),
+        accumulator(base.basis, options.row_spec, Precision::extended, reader),
         extremes(base.basis.variables().size()) {
     run.decay = options.decay;
     follow(base);
@@ -56,11 +56,11 @@ struct OnlineLearner::State {
             .rows = unsaved.rows,
             .dropped = unsaved.dropped,
             .fingerprint = unsaved.fingerprint,
-            .linear_operator = options.measure.linear_operator,
-            .weight_column = options.measure.weight_column,
+            .linear_operator = options.row_spec.linear_operator,
+            .weight_column = options.row_spec.weight_column,
             .effective_rows = unsaved_effective_rows,
             .faded = options.decay < 1,
-            .where = options.measure.where};
+            .where = options.row_spec.where};
   }
 
   void follow(const Model& model) {
@@ -115,7 +115,7 @@ struct OnlineLearner::State {
   StreamOptions options;
   std::unique_ptr<Table> table;
   RowReader reader;
-  Accumulator accumulator;
+  GramAccumulator accumulator;
   std::vector<Extremes> extremes;
   std::unique_ptr<Layout> layout;
   std::unique_ptr<DesignRow> design;
@@ -175,12 +175,12 @@ Model OnlineLearner::applied_to(Model model) {
     fail("the model was trained again with another formula while rows were streaming");
   s.condense_staged();
   s.accumulator.drain_into(s.unsaved);
-  const Change change{.verb = Verb::stream,
+  const Change change{.operation = Operation::stream,
                       .command = "stream",
-                      .portions = {{.name = s.options.site,
-                                    .parts = {s.entry()},
-                                    .weight = s.options.weight,
-                                    .logs_weights = true}},
+                      .shards = {{.name = s.options.site,
+                                  .parts = {s.entry()},
+                                  .weight = s.options.weight,
+                                  .logs_weights = true}},
                       .stream = s.run};
   Sums sums;
   sums.add(s.unsaved, {stream_weight(model.ledger, s.entry(), s.options.weight), 1});
@@ -200,7 +200,7 @@ std::vector<std::string> OnlineLearner::notes() const {
     result.push_back(
         fmt::format("learned nothing from {} with a missing value or a weight of 0{}",
                     counted(static_cast<std::size_t>(s.passed_over), "row"),
-                    s.options.measure.where.empty() ? "" : ", or not where " + s.options.measure.where));
+                    s.options.row_spec.where.empty() ? "" : ", or not where " + s.options.row_spec.where));
   }
   std::ptrdiff_t copies = 0;
   for (const Site& site : s.base.ledger.sites)

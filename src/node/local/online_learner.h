@@ -14,7 +14,7 @@ namespace fedric {
 struct StreamOptions {
   /// The ledger's name for the streamed rows.
   std::string site = "stream";
-  Measure measure;
+  RowSpec row_spec;
   /// λ of the rows; by default that of their site.
   std::optional<double> weight;
   /// Each row multiplies the weight of all earlier rows by this.

@@ -109,39 +109,39 @@ class Population::PartSource final : public Source {
   std::vector<std::size_t> rows_;
 };
 
-Population::Population(const Shard& shard, const Brief& brief, const Measure& measure,
+Population::Population(const Shard& shard, const JobDescription& job, const RowSpec& row_spec,
                        const NodeOptions& options, Activity& activity)
     : file_(shard.path),
-      brief_(brief),
-      measure_(measure),
+      job_(job),
+      row_spec_(row_spec),
       activity_(activity),
-      gate_(std::make_unique<Gate>(shard, brief, options, activity)) {}
+      gate_(std::make_unique<Gate>(shard, job, options, activity)) {}
 
 Population::~Population() = default;
 
 const std::optional<Policy>& Population::policy() const { return gate_->policy(); }
 
-Survey Population::survey(const std::vector<std::string>& doubted) {
-  const FormulaNeeds needs = needs_of(brief_.spec);
+Survey Population::survey(const std::vector<std::string>& ambiguous) {
+  const FormulaNeeds needs = needs_of(job_.spec);
   // Each simulated site is held to min_sites in its turn.
-  const Task task{.measure = measure_, .company = std::numeric_limits<std::int64_t>::max()};
-  Outcome<Survey> outcome = gate_->survey(task, needs.columns, needs.has_dot, doubted).take();
+  const Task task{.row_spec = row_spec_, .site_count = std::numeric_limits<std::int64_t>::max()};
+  Outcome<Survey> outcome = gate_->survey(task, needs.columns, needs.has_dot, ambiguous).take();
   if (outcome.fault) outcome.fault->raise();
   return std::move(outcome.value);
 }
 
 std::string Population::split(const Basis& basis, const SplitOptions& options) {
-  std::string doubted;
+  std::string ambiguous;
   notes_ = gate_->locally([&](SiteRows& site) {
     const auto is_by = [&](const std::string& name) { return fold(name) == fold(options.by); };
     if (!options.by.empty() && policy() && policy()->columns &&
         std::ranges::none_of(*policy()->columns, is_by))
       refuse_by("columns", "its policy does not list the column '{}'", options.by);
-    site.aim(basis, measure_);
+    site.use_basis(basis, row_spec_);
     bool needs_site = false;
     try {
       const std::unique_ptr<Table> table = site.open(column_names(basis));
-      const Deriver deriver = RowReader::deriver(*table, basis, site.measure(), RowReader::Purpose::learn);
+      const Deriver deriver = RowReader::deriver(*table, basis, site.row_spec(), RowReader::Purpose::learn);
       std::vector<Variable> variables = deriver.columns();
       used_ = variables.size();
       needs_site = deriver.needs_site();
@@ -149,16 +149,16 @@ std::string Population::split(const Basis& basis, const SplitOptions& options) {
       load(*table, variables);
     } catch (const InputError& error) {
       if (!site.turns_out_text(error)) throw;
-      doubted = error.column();
+      ambiguous = error.column();
       return std::vector<Note>();
     }
-    deal(basis, options);
+    assign_shards(basis, options);
     if (needs_site) add_site_column();
     if (!basis.spec().text_columns.empty())
       site.check_text_columns(pooled(basis, Part::all, 0, sites_.size()));
     return raw_notes_;
   });
-  return doubted;
+  return ambiguous;
 }
 
 void Population::add_site_column() {
@@ -167,14 +167,14 @@ void Population::add_site_column() {
   column.variable.role = Role::level;
   column.values.assign(rows_, no_value);
   column.place = SIZE_MAX;
-  for (const Dealt& site : sites_) {
+  for (const SimulatedSite& site : sites_) {
     for (const std::size_t row : site.all) column.values[row] = static_cast<double>(column.levels.size());
     column.levels.push_back(level_label(site.name));
   }
   columns_.insert(columns_.begin() + static_cast<std::ptrdiff_t>(used_++), std::move(column));
 }
 
-void Population::deal(const Basis& basis, const SplitOptions& options) {
+void Population::assign_shards(const Basis& basis, const SplitOptions& options) {
   sites_.clear();
   std::vector<double> response;
   const std::vector<bool> complete = complete_rows(basis, response);
@@ -191,7 +191,7 @@ void Population::deal(const Basis& basis, const SplitOptions& options) {
   if (sites_.empty()) refuse("{} has no usable rows", file_);
 
   std::mt19937_64 random(options.seed + 1);
-  for (Dealt& site : sites_) {
+  for (SimulatedSite& site : sites_) {
     std::ranges::copy_if(site.all, std::back_inserter(site.train),
                          [&](std::size_t row) { return complete[row]; });
     std::ranges::shuffle(site.train, random);
@@ -231,7 +231,7 @@ void Population::keep_groups_whole(const Basis& basis, const Variable& group, bo
           group.name);
     sites_[home].all.push_back(row);
   }
-  std::erase_if(sites_, [&](const Dealt& site) {
+  std::erase_if(sites_, [&](const SimulatedSite& site) {
     return std::ranges::none_of(site.all, [&](std::size_t row) { return complete[row]; });
   });
 }
@@ -262,11 +262,11 @@ std::vector<bool> Population::complete_rows(const Basis& basis, std::vector<doub
   const std::size_t first_response = basis.inputs() + (basis.group() == basis.inputs() ? 1 : 0);
   std::vector<std::size_t> all(rows_);
   std::iota(all.begin(), all.end(), 0);
-  Measure measure = measure_;
-  measure.site = site_column;
+  RowSpec row_spec = row_spec_;
+  row_spec.site = site_column;
   const std::unique_ptr<Table> table = PartSource(*this, std::move(all)).open({}, {});
-  RowReader::select(*table, basis, measure, RowReader::Purpose::learn);
-  RowReader reader(*table, basis, measure, RowReader::Purpose::learn);
+  RowReader::select(*table, basis, row_spec, RowReader::Purpose::learn);
+  RowReader reader(*table, basis, row_spec, RowReader::Purpose::learn);
   for (std::size_t first = 0; const Rows* const rows = reader.next(); first += reader.batch_rows()) {
     for (std::size_t r = 0; r < rows->count; ++r) {
       complete[first + reader.position(r)] = true;
@@ -297,7 +297,7 @@ void Population::split_by_column(const Basis& basis, const std::vector<bool>& co
   if (homeless > 0)
     raw_notes_.push_back({fmt::format("left out {} with no '{}'", counted(homeless, "row"), by.variable.name),
                           static_cast<std::int64_t>(homeless)});
-  std::erase_if(sites_, [&](const Dealt& site) {
+  std::erase_if(sites_, [&](const SimulatedSite& site) {
     const bool unusable = std::ranges::none_of(site.all, [&](std::size_t row) { return complete[row]; });
     if (unusable)
       raw_notes_.push_back(
@@ -352,7 +352,7 @@ std::int64_t Population::value_bytes() const {
 
 std::shared_ptr<const Source> Population::source(Part part, std::size_t first, std::size_t last) const {
   std::vector<std::size_t> rows;
-  for (const Dealt& site : std::span(sites_).subspan(first, last - first)) {
+  for (const SimulatedSite& site : std::span(sites_).subspan(first, last - first)) {
     const std::vector<std::size_t>& chosen = part == Part::all     ? site.all
                                              : part == Part::train ? site.train
                                                                    : site.test;
@@ -365,7 +365,7 @@ std::shared_ptr<const Source> Population::source(Part part, std::size_t first, s
 Sums Population::pooled(const Basis& basis, Part part, std::size_t first, std::size_t last) const {
   const NodeOptions options;
   SiteRows site({.source = source(part, first, last)}, options, activity_);
-  site.aim(basis, measure_);
+  site.use_basis(basis, row_spec_);
   return site.segment_in(basis);
 }
 
@@ -373,10 +373,10 @@ Sums Population::pooled(const Basis& basis, const PassRequest& pass, double weig
                         std::size_t first, std::size_t last) const {
   const NodeOptions options;
   SiteRows site({.source = source(part, first, last)}, options, activity_);
-  site.aim(basis, measure_);
-  const Share share{weight, 1};
+  site.use_basis(basis, row_spec_);
+  const SumWeight sum_weight{weight, 1};
   Sums total;
-  total.add(*find_pass(pass.kind).decode(pass.body)(site, {.share = share}).sums, share);
+  total.add(*find_pass(pass.kind).decode(pass.body)(site, {.sum_weight = sum_weight}).sums, sum_weight);
   return total;
 }
 
@@ -392,7 +392,7 @@ void Population::write_shards(const std::string& folder) const {
   header.reserve(written.size());
   for (const auto& [place, column] : written) header.push_back(column->variable.name);
   std::set<std::string> taken;
-  for (const Dealt& site : sites_) {
+  for (const SimulatedSite& site : sites_) {
     const std::string path = folder + '/' + file_stem(site.name, taken) + ".csv";
     check_distinct(path, file_);
     std::string text = csv_header(header);

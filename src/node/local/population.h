@@ -35,29 +35,29 @@ struct SplitOptions {
 class Population {
  public:
   enum class Part { all, train, test };
-  struct Dealt {
+  struct SimulatedSite {
     std::string name;
     /// `all` has the incomplete rows too, and the others do not.
     std::vector<std::size_t> all, train, test;
   };
 
-  /// Opens the file behind its gate. `brief`, `options` and `activity` must outlive this.
-  Population(const Shard& shard, const Brief& brief, const Measure& measure, const NodeOptions& options,
-             Activity& activity);
+  /// Opens the file behind its gate. `job`, `options` and `activity` must outlive this.
+  Population(const Shard& shard, const JobDescription& job, const RowSpec& row_spec,
+             const NodeOptions& options, Activity& activity);
   ~Population();
 
   /// The policy that the file is under, if any.
   const std::optional<Policy>& policy() const;
-  /// The kinds of the `doubted` columns come from all their cells.
-  Survey survey(const std::vector<std::string>& doubted);
+  /// The kinds of the `ambiguous` columns come from all their cells.
+  Survey survey(const std::vector<std::string>& ambiguous);
   /// Reads the file to its end, and splits it. The same options give the same split on every rank. Returns
   /// "", or else a column whose kind the start of the file belied, so that it must be surveyed in full.
   std::string split(const Basis& basis, const SplitOptions& options);
 
   /// Splits the rows that have been read, anew.
-  void deal(const Basis& basis, const SplitOptions& options);
+  void assign_shards(const Basis& basis, const SplitOptions& options);
 
-  const std::vector<Dealt>& sites() const { return sites_; }
+  const std::vector<SimulatedSite>& sites() const { return sites_; }
   const std::vector<std::string>& notes() const { return notes_; }
   std::int64_t value_bytes() const;
 
@@ -95,14 +95,14 @@ class Population {
                     const std::vector<double>& response, bool has_classes);
 
   std::string file_;
-  const Brief& brief_;
-  Measure measure_;
+  const JobDescription& job_;
+  RowSpec row_spec_;
   Activity& activity_;
   std::unique_ptr<Gate> gate_;
   /// Those that the formula uses, and then any that the split does.
   std::vector<Column> columns_;
   std::size_t used_ = 0, rows_ = 0;
-  std::vector<Dealt> sites_;
+  std::vector<SimulatedSite> sites_;
   /// As the gate lets them out, and before that.
   std::vector<std::string> notes_;
   std::vector<Note> raw_notes_;

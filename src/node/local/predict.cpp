@@ -20,22 +20,22 @@ double observed(const Model& model, const DesignRow& design, std::size_t respons
 
 }  // namespace
 
-bool knows_weights(const Model& model, const Measure& measure) {
-  return !measure.weight_column.empty() ||
+bool knows_weights(const Model& model, const RowSpec& row_spec) {
+  return !row_spec.weight_column.empty() ||
          std::ranges::all_of(model.ledger.sites, [](const Site& site) { return site.weight_column.empty(); });
 }
 
-std::map<std::string, double> group_effects(const Model& model, const Shard& shard, const Measure& measure,
+std::map<std::string, double> group_effects(const Model& model, const Shard& shard, const RowSpec& row_spec,
                                             double weight, Activity& activity) {
   const NodeOptions options;
   SiteRows site(shard, options, activity);
-  site.aim(model.basis, measure);
+  site.use_basis(model.basis, row_spec);
   if (!knows_levels(model.levels, *site.segment()))
     refuse("{} has a level that the model has never seen", site.source().label());
   const Layout layout = model.layout();
   GroupSums found = sum_groups(site, layout, layout.keys().size());
   if (found.groups.empty())
-    found.groups[level_key(model.basis, level_label(site.measure().site))].sums = found.of_site;
+    found.groups[level_key(model.basis, level_label(site.row_spec().site))].sums = found.of_site;
   const WideVector theta = model.estimates.responses.front().theta();
   const double ratio = weight * model.iteration.value().variance_ratio;
   std::map<std::string, double> effects;
@@ -55,11 +55,11 @@ std::vector<std::string> predict_rows(const Model& given, const Source& source, 
   const Model& model = grouped ? *grouped : given;
   Predictor predictor(model, options.interval, options.as_link);
   const auto measures_alike = [&](const Site& site) {
-    return site.linear_operator == options.measure.linear_operator;
+    return site.linear_operator == options.row_spec.linear_operator;
   };
   ModelRows file(
       model, source, options, options.residuals ? RowReader::Purpose::compare : RowReader::Purpose::predict,
-      knows_weights(model, options.measure) && std::ranges::all_of(model.ledger.sites, measures_alike),
+      knows_weights(model, options.row_spec) && std::ranges::all_of(model.ledger.sites, measures_alike),
       predictor.leverages());
   std::vector<std::string> header = predictor.header();
   for (const std::string& response : options.residuals ? model.responses() : std::vector<std::string>())

@@ -14,7 +14,7 @@ namespace fedric {
 
 struct PredictOptions {
   /// What to predict, and which column weighs the rows in their prediction intervals.
-  Measure measure;
+  RowSpec row_spec;
   /// Multiplies each row's weight, as a site's does.
   double weight = 1;
   /// The coverage of the intervals, if any are wanted.
@@ -30,10 +30,10 @@ struct PredictOptions {
 };
 
 /// Whether rows that are read so have weights like those of the model's own.
-bool knows_weights(const Model& model, const Measure& measure);
+bool knows_weights(const Model& model, const RowSpec& row_spec);
 
 /// The best linear predictions of the groups' effects, from a site's own rows. They stay on this machine.
-std::map<std::string, double> group_effects(const Model& model, const Shard& shard, const Measure& measure,
+std::map<std::string, double> group_effects(const Model& model, const Shard& shard, const RowSpec& row_spec,
                                             double weight, Activity& activity);
 
 /// Gives `sink` a line for each row of `source`, as Predictor has it. The lines stay on this machine. Returns

@@ -6,7 +6,7 @@
 #include <fstream>
 #include <sstream>
 
-#include "store/fields.h"
+#include "model/fields.h"
 #include "support/codec.h"
 #include "support/files.h"
 #include "support/hash.h"

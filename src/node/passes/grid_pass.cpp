@@ -12,9 +12,9 @@ namespace fedric {
 namespace {
 
 /// Its values are the packed Gram matrix, the rows that were clipped, and those that were left out.
-class GridTally final : public Tally {
+class GridAccumulator final : public Accumulator {
  public:
-  GridTally(const Layout& layout, const Grid& grid, const RowReader& reader)
+  GridAccumulator(const Layout& layout, const Grid& grid, const RowReader& reader)
       : grid_(grid),
         design_(layout, reader),
         columns_(released_columns(layout)),
@@ -73,11 +73,11 @@ Findings GridPass::run(SiteRows& site, const Task&) const {
   if (used.centres.size() != size || used.steps.size() != size)
     fail("rank 0 sent a grid that does not fit its formula");
 
-  Measure measure = site.measure();
-  measure.clips = true;
-  site.aim(layout.basis(), std::move(measure));
+  RowSpec row_spec = site.row_spec();
+  row_spec.clips = true;
+  site.use_basis(layout.basis(), std::move(row_spec));
   Progress progress = site.scan_noting(PassRequest::of(GridPass{used}), [&](const RowReader& reader) {
-    return std::make_unique<GridTally>(layout, used, reader);
+    return std::make_unique<GridAccumulator>(layout, used, reader);
   });
 
   WideVector& values = progress.sums.values;

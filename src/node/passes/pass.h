@@ -6,10 +6,10 @@
 #include <string_view>
 #include <vector>
 
+#include "model/fields.h"
 #include "model/ledger/remainder.h"
 #include "model/sums.h"
 #include "node/note.h"
-#include "store/fields.h"
 #include "support/codec.h"
 
 // A pass is a request that turns one site's rows into sums. It is a record with `visit_fields`, and with
@@ -32,22 +32,22 @@ class SiteRows;
 /// What a job asks of one site, besides the pass that all sites get.
 struct Task {
   bool skip = false;
-  Measure measure;
+  RowSpec row_spec;
   /// How its sums enter the next round. Without one they do not, and the site keeps its segment for a later
   /// pass.
-  std::optional<Share> share;
+  std::optional<SumWeight> sum_weight;
   /// Whatever else the pass defines, as `to_bytes` writes it.
   std::string argument;
   /// For the gate: the sites among which its sums are hidden, itself included.
-  std::int64_t company = 1;
+  std::int64_t site_count = 1;
   /// For the gate, when these are only some of a site's rows, to be forgotten.
   std::optional<Remainder> remainder;
   /// For one of a site's several shards: the site's weight, which its share then does not give.
   std::optional<double> part_of;
   /// Under differential privacy, it tells a journal which of its entries are shards of one job.
-  std::string job;
+  std::string job_id;
 
-  double site_weight() const { return part_of.value_or(share.value_or(Share{1, 1}).duration.hi); }
+  double site_weight() const { return part_of.value_or(sum_weight.value_or(SumWeight{1, 1}).duration.hi); }
 
   bool operator==(const Task&) const = default;
 };
@@ -137,8 +137,8 @@ void visit_fields(Is<Remainder> auto& m, auto&& f) {
   visit_each(f, m.site_rows, m.weight, m.levels, m.keys, m.sums, m.squares);
 }
 void visit_fields(Is<Task> auto& m, auto&& f) {
-  visit_each(f, m.skip, m.measure, m.share, m.argument, m.company, m.remainder, m.part_of);
-  f(Field("", 2), m.job);
+  visit_each(f, m.skip, m.row_spec, m.sum_weight, m.argument, m.site_count, m.remainder, m.part_of);
+  f(Field("", 2), m.job_id);
 }
 void visit_fields(Is<PassRequest> auto& m, auto&& f) { visit_each(f, m.kind, m.body); }
 

@@ -8,7 +8,7 @@
 namespace fedric {
 namespace {
 
-class Residuals final : public Tally {
+class Residuals final : public Accumulator {
  public:
   Residuals(const ResidualPass& pass, const Layout& layout, const RowReader& reader)
       : pass_(pass),
@@ -75,10 +75,10 @@ Findings ResidualPass::run(SiteRows& site, const Task&) const {
   if ((thetas.size() != responses && thetas.size() != 2 * responses) || starts.size() != responses ||
       widths.size() != responses || !std::ranges::all_of(thetas, fits))
     fail("rank 0 sent a model that does not fit its formula");
-  const auto make_tally = [&](const RowReader& reader) {
+  const auto make_accumulator = [&](const RowReader& reader) {
     return std::make_unique<Residuals>(*this, layout, reader);
   };
-  return {std::make_shared<Sums>(site.scan(PassRequest::of(*this), make_tally))};
+  return {std::make_shared<Sums>(site.scan(PassRequest::of(*this), make_accumulator))};
 }
 
 }  // namespace fedric

@@ -19,10 +19,10 @@ using Clock = std::chrono::steady_clock;
 /// One thread's share of the work.
 class Lane {
  public:
-  Lane(Table& table, const Basis& basis, const Measure& measure, const TallyMaker& make_tally)
-      : reader(table, basis, measure, RowReader::Purpose::learn),
+  Lane(Table& table, const Basis& basis, const RowSpec& row_spec, const AccumulatorMaker& make_accumulator)
+      : reader(table, basis, row_spec, RowReader::Purpose::learn),
         variables_(basis.variables()),
-        tally_(make_tally(reader)),
+        tally_(make_accumulator(reader)),
         extremes_(variables_.size()) {}
 
   void add(const Rows& rows) {
@@ -50,7 +50,7 @@ class Lane {
 
  private:
   const std::vector<Variable>& variables_;
-  std::unique_ptr<Tally> tally_;
+  std::unique_ptr<Accumulator> tally_;
   std::vector<Extremes> extremes_;
   std::int64_t rows_ = 0, dropped_before_ = 0;
   std::uint64_t fingerprint_ = 0;
@@ -86,12 +86,13 @@ void note_comparisons(std::span<const RowReader* const> readers, std::vector<Not
   }
 }
 
-Progress scan(Table& table, const Basis& basis, const Measure& measure, const TallyMaker& make_tally,
-              const ScanOptions& options, Activity& activity, Progress progress) {
+Progress scan(Table& table, const Basis& basis, const RowSpec& row_spec,
+              const AccumulatorMaker& make_accumulator, const ScanOptions& options, Activity& activity,
+              Progress progress) {
   std::deque<Lane> lanes;
-  RowReader::select(table, basis, measure, RowReader::Purpose::learn);
+  RowReader::select(table, basis, row_spec, RowReader::Purpose::learn);
   if (progress.position > 0) table.seek(progress.position);
-  lanes.emplace_back(table, basis, measure, make_tally);
+  lanes.emplace_back(table, basis, row_spec, make_accumulator);
   const std::vector<Note> notes_before = progress.notes;
   const bool resumed = progress.position > 0;
 
@@ -124,7 +125,7 @@ Progress scan(Table& table, const Basis& basis, const Measure& measure, const Ta
     table.pause(false);
     // A small shard is done before more threads would pay.
     if (run(lanes.front(), 2)) {
-      while (lanes.size() < options.threads) lanes.emplace_back(table, basis, measure, make_tally);
+      while (lanes.size() < options.threads) lanes.emplace_back(table, basis, row_spec, make_accumulator);
       std::vector<std::jthread> threads;
       for (std::size_t k = 1; k < lanes.size(); ++k) threads.emplace_back(run, std::ref(lanes[k]), SIZE_MAX);
       run(lanes.front(), SIZE_MAX);

@@ -4,8 +4,8 @@
 #include <vector>
 
 #include "node/activity.h"
+#include "node/rows/accumulator.h"
 #include "node/rows/extremes.h"
-#include "node/rows/tally.h"
 
 namespace fedric {
 
@@ -32,7 +32,8 @@ struct ScanOptions {
 void note_comparisons(std::span<const RowReader* const> readers, std::vector<Note>& notes);
 
 /// Reads `table` from `progress` to its end, with a tally for each thread, and returns the finished progress.
-Progress scan(Table& table, const Basis& basis, const Measure& measure, const TallyMaker& make_tally,
-              const ScanOptions& options, Activity& activity, Progress progress = {});
+Progress scan(Table& table, const Basis& basis, const RowSpec& row_spec,
+              const AccumulatorMaker& make_accumulator, const ScanOptions& options, Activity& activity,
+              Progress progress = {});
 
 }  // namespace fedric

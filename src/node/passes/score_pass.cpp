@@ -89,14 +89,14 @@ Findings ScorePass::run(SiteRows& site, const Task& task) const {
   score.bins.resize(score.rmse.size());
   const Without without = task.argument.empty() ? Without() : from_bytes<Without>(task.argument);
   const bool in_model = without.fingerprint == rows.fingerprint;
-  find_bias(score, model, rows, in_model ? -without.share.duration.hi : 0);
+  find_bias(score, model, rows, in_model ? -without.sum_weight.duration.hi : 0);
   ResidualPass residuals = residuals_of(model);
   const bool scored = !std::isnan(score.rmse.front());
   if (!scored) {
     findings.notes.push_back({"it has a level that the model has never seen, so it has no error", rows.rows});
   } else if (in_model && without.rows > 0) {
     model.ledger.sites = {{.rows = without.rows, .effective_rows = without.effective_rows}};
-    model.advance(rows, without.share, gram_rounding(site.precision()));
+    model.advance(rows, without.sum_weight, gram_rounding(site.precision()));
     if (knows_levels(model.levels, rows)) {
       solve(model);
       score.held_out_rmse = rmse(model, rows);

@@ -16,7 +16,7 @@ struct ScorePass {
 
   /// The argument of a site that is in the model.
   struct Without {
-    Share share;
+    SumWeight sum_weight;
     std::uint64_t fingerprint = 0;
     /// What the model then has left.
     std::int64_t rows = 0;
@@ -35,7 +35,7 @@ struct ScorePass {
 };
 
 void visit_fields(Is<ScorePass::Without> auto& m, auto&& f) {
-  visit_each(f, m.share, m.fingerprint, m.rows, m.effective_rows);
+  visit_each(f, m.sum_weight, m.fingerprint, m.rows, m.effective_rows);
 }
 void visit_fields(Is<ScorePass> auto& m, auto&& f) {
   visit_each(f, m.levels, m.state, m.roundoff, m.tuning, m.estimates, m.effective_rows);

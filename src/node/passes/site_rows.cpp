@@ -8,13 +8,13 @@
 #include "node/disclosure/refusal.h"
 #include "node/passes/checkpoint.h"
 #include "node/passes/gram_pass.h"
-#include "node/passes/stand_in.h"
+#include "node/passes/model_shard.h"
 #include "node/passes/text_columns.h"
 #include "node/passes/whiten.h"
 #include "node/readers/column_index.h"
-#include "node/rows/accumulator.h"
+#include "node/rows/gram_accumulator.h"
 #include "node/rows/spool.h"
-#include "node/sources/bundle.h"
+#include "node/sources/multi_shard_site.h"
 #include "support/text.h"
 
 namespace fedric {
@@ -24,15 +24,15 @@ SiteRows::SiteRows(const Shard& shard, const NodeOptions& options, Activity& act
   if (!shard_.source) shard_.source = file_source(shard.path);
 }
 
-const Model* SiteRows::stand_in() {
-  if (!stand_in_) stand_in_ = source().stand_in();
-  if (*stand_in_ && (*stand_in_)->privacy)
+const Model* SiteRows::model_shard() {
+  if (!model_shard_) model_shard_ = source().model_shard();
+  if (*model_shard_ && (*model_shard_)->privacy)
     refuse_openly(
         "a differentially private model cannot stand in for rows, since its sums are not theirs; use add to "
         "give it more sites");
-  if (*stand_in_ && (*stand_in_)->is_generalised())
+  if (*model_shard_ && (*model_shard_)->is_generalised())
     refuse_openly("a generalised model cannot stand in for its rows; give the shards themselves");
-  return stand_in_->get();
+  return model_shard_->get();
 }
 
 void SiteRows::guard(ReadOptions read) {
@@ -57,8 +57,8 @@ std::unique_ptr<Table> SiteRows::open(const std::vector<std::string>& expected) 
 }
 
 Survey SiteRows::survey(const std::vector<std::string>& needed, bool all_columns,
-                        const std::vector<std::string>& doubted) {
-  if (const Model* const model = stand_in()) return survey_model(*model);
+                        const std::vector<std::string>& ambiguous) {
+  if (const Model* const model = model_shard()) return survey_model(*model);
   std::unique_ptr<Table> table = open(needed);
   const std::vector<std::string>& columns = table->columns();
   columns_ = columns;
@@ -82,7 +82,7 @@ Survey SiteRows::survey(const std::vector<std::string>& needed, bool all_columns
   for (std::size_t k = 0; k < names.size(); ++k) {
     if (names[k].empty()) continue;
     survey.columns.push_back(names[k]);
-    survey.kinds.push_back(find_column(doubted, names[k]) ? table->whole_kind(k) : table->kind(k));
+    survey.kinds.push_back(find_column(ambiguous, names[k]) ? table->whole_kind(k) : table->kind(k));
     told_kinds_[fold(names[k])] = survey.kinds.back();
     if (table->declares_levels(k)) declared_levels_.insert(fold(names[k]));
   }
@@ -114,17 +114,17 @@ void SiteRows::check_text_columns(const Sums& rows) {
   }
 }
 
-std::vector<std::string> SiteRows::columns_of(const Measure& measure) const {
-  return measure_columns(measure, weighs_by_expression(measure, columns_));
+std::vector<std::string> SiteRows::columns_of(const RowSpec& row_spec) const {
+  return row_spec_columns(row_spec, weighs_by_expression(row_spec, columns_));
 }
 
-bool SiteRows::weighted_by_expression() const { return weighs_by_expression(measure_, columns_); }
+bool SiteRows::weighted_by_expression() const { return weighs_by_expression(row_spec_, columns_); }
 
-bool SiteRows::aim(const Basis& basis, Measure measure) {
-  if (measure.site.empty()) measure.site = shard_.name;
-  if (basis_ && &basis_->expansion() == &basis.expansion() && measure_ == measure) return false;
+bool SiteRows::use_basis(const Basis& basis, RowSpec row_spec) {
+  if (row_spec.site.empty()) row_spec.site = shard_.name;
+  if (basis_ && &basis_->expansion() == &basis.expansion() && row_spec_ == row_spec) return false;
   basis_ = basis;
-  measure_ = std::move(measure);
+  row_spec_ = std::move(row_spec);
   segment_.reset();
   column_sums.reset();
   notes_.clear();
@@ -135,7 +135,7 @@ bool SiteRows::aim(const Basis& basis, Measure measure) {
 
 std::unique_ptr<Table> SiteRows::open_rows(const Basis& basis, RowReader::Purpose purpose) {
   const auto needed = [&](const Table& table) {
-    return RowReader::deriver(table, basis, measure_, purpose).columns();
+    return RowReader::deriver(table, basis, row_spec_, purpose).columns();
   };
   if (spool_ && spool_->has(needed(*spool_->table()))) return spool_->table();
   std::unique_ptr<Table> table = open(column_names(basis));
@@ -147,7 +147,8 @@ std::unique_ptr<Table> SiteRows::open_rows(const Basis& basis, RowReader::Purpos
   return spool_->table();
 }
 
-Progress SiteRows::run_scan(const PassRequest& pass, const Basis& basis, const TallyMaker& make_tally) {
+Progress SiteRows::run_scan(const PassRequest& pass, const Basis& basis,
+                            const AccumulatorMaker& make_accumulator) {
   ScanOptions options{.threads = options_.threads, .save_interval = options_.checkpoint_interval};
   Progress progress;
   std::vector<Note> notes;
@@ -156,7 +157,7 @@ Progress SiteRows::run_scan(const PassRequest& pass, const Basis& basis, const T
   if (saves && std::filesystem::is_regular_file(source().path())) {
     checkpoint.emplace(
         options_.checkpoint_folder, source().path(), pass.kind,
-        to_bytes(pass.body, shard_.read, guarded_, basis.spec(), measure_, options_.precision));
+        to_bytes(pass.body, shard_.read, guarded_, basis.spec(), row_spec_, options_.precision));
     progress = checkpoint->load(notes).value_or(Progress());
     options.save = [&](const Progress& so_far) { checkpoint->save(so_far); };
   } else if (saves) {
@@ -166,22 +167,22 @@ Progress SiteRows::run_scan(const PassRequest& pass, const Basis& basis, const T
     // A checkpoint's position is one in the file itself.
     progress =
         fedric::scan(*(checkpoint ? open(column_names(basis)) : open_rows(basis, RowReader::Purpose::learn)),
-                     basis, measure_, make_tally, options, activity_, std::move(progress));
+                     basis, row_spec_, make_accumulator, options, activity_, std::move(progress));
     activity_.tick();  // a pipe that was given up on has only seemed to end
   }
   progress.notes.insert(progress.notes.begin(), notes.begin(), notes.end());
   return progress;
 }
 
-Sums SiteRows::scan(const PassRequest& pass, const TallyMaker& make_tally) {
-  if (const Bundle* const bundle = source().bundle())
-    return bundle->run(basis(), pass, {.measure = measure_}).second;
-  return run_scan(pass, basis(), make_tally).sums;
+Sums SiteRows::scan(const PassRequest& pass, const AccumulatorMaker& make_accumulator) {
+  if (const MultiShardSite* const multi_shard = source().multi_shard())
+    return multi_shard->run(basis(), pass, {.row_spec = row_spec_}).second;
+  return run_scan(pass, basis(), make_accumulator).sums;
 }
 
-TallyMaker SiteRows::accumulators(const Basis& basis, Precision precision) const {
+AccumulatorMaker SiteRows::accumulators(const Basis& basis, Precision precision) const {
   return [this, basis, precision](const RowReader& reader) {
-    return std::make_unique<Accumulator>(basis, measure_, precision, reader);
+    return std::make_unique<GramAccumulator>(basis, row_spec_, precision, reader);
   };
 }
 
@@ -189,13 +190,13 @@ Sums SiteRows::read_segment() {
   Progress progress =
       run_scan({std::string(GramPass::kind)}, basis(), accumulators(basis(), options_.precision));
   Sums& sums = progress.sums;
-  if (sums.rows == 0 && !measure_.where.empty())
-    refuse("{} has no usable rows where {}", source().label(), measure_.where);
+  if (sums.rows == 0 && !row_spec_.where.empty())
+    refuse("{} has no usable rows where {}", source().label(), row_spec_.where);
   if (sums.rows == 0 && sums.dropped == 0) refuse("{} has no usable rows: it is empty", source().label());
   if (sums.rows == 0) {
     refuse("{} has no usable rows: each of its {} lacks a value that the formula uses{}", source().label(),
            counted(static_cast<std::size_t>(sums.dropped), "row"),
-           measure_.weight_column.empty() ? "" : ", or has weight 0");
+           row_spec_.weight_column.empty() ? "" : ", or has weight 0");
   }
   if (!source().path().empty()) check_text_columns(sums);
   if (const Covariance* const covariance = source().covariance()) whiten(*this, *covariance, sums);
@@ -211,8 +212,8 @@ Sums SiteRows::read_segment() {
 
 std::shared_ptr<const Sums> SiteRows::segment() {
   if (!segment_)
-    hold(std::make_shared<const Sums>(stand_in() != nullptr ? sums_of_model(*stand_in(), basis())
-                                                            : read_segment()));
+    hold(std::make_shared<const Sums>(model_shard() != nullptr ? sums_of_model(*model_shard(), basis())
+                                                               : read_segment()));
   return segment_;
 }
 
@@ -227,44 +228,45 @@ Sums SiteRows::segment_in(const Basis& basis) {
 
 std::size_t SiteRows::held_bytes() const {
   const std::size_t own = segment_ && !is_pipe_ ? segment_->segment.segment().packed().size() : 0;
-  return (own + (stand_in_ && *stand_in_ ? (*stand_in_)->state.packed().size() : 0)) * sizeof(DoubleDouble);
+  return (own + (model_shard_ && *model_shard_ ? (*model_shard_)->state.packed().size() : 0)) *
+         sizeof(DoubleDouble);
 }
 
 void SiteRows::drop_held() {
   if (!is_pipe_) segment_.reset();
-  if (stand_in_ && *stand_in_) stand_in_.reset();
+  if (model_shard_ && *model_shard_) model_shard_.reset();
 }
 
 std::int64_t SiteRows::for_each_batch(const Basis& basis,
                                       const std::function<void(const RowReader&, const Rows&)>& visit,
                                       RowReader::Purpose purpose) {
   const std::unique_ptr<Table> table = open_rows(basis, purpose);
-  RowReader::select(*table, basis, measure_, purpose);
-  RowReader reader(*table, basis, measure_, purpose);
+  RowReader::select(*table, basis, row_spec_, purpose);
+  RowReader reader(*table, basis, row_spec_, purpose);
   while (const Rows* const rows = reader.next()) {
     activity_.tick();
     if (rows->count > 0) visit(reader, *rows);
   }
-  if (scales_ || measure_.left_out) return reader.dropped();
+  if (scales_ || row_spec_.left_out) return reader.dropped();
   notes_.clear();
   for (std::string& text : table->notes()) notes_.push_back({std::move(text)});
   note_comparisons(std::array{&std::as_const(reader)}, notes_);
   return reader.dropped();
 }
 
-std::unique_ptr<SiteRows> SiteRows::aimed_at(const Basis& basis, const Measure& measure) const {
+std::unique_ptr<SiteRows> SiteRows::with_basis(const Basis& basis, const RowSpec& row_spec) const {
   auto other = std::make_unique<SiteRows>(shard_, options_, activity_);
   other->guarded_ = guarded_;
   other->lenient = lenient;
   other->columns_ = columns_;
-  other->aim(basis, measure);
+  other->use_basis(basis, row_spec);
   return other;
 }
 
 std::unique_ptr<SiteRows> SiteRows::left_out(const Basis& basis) const {
-  Measure measure = measure_;
-  measure.left_out = true;
-  return aimed_at(basis, measure);
+  RowSpec row_spec = row_spec_;
+  row_spec.left_out = true;
+  return with_basis(basis, row_spec);
 }
 
 void SiteRows::for_each_row(const Layout& layout,

@@ -30,7 +30,7 @@ class SiteRows {
   std::size_t threads() const { return options_.threads; }
   Precision precision() const { return options_.precision; }
   /// Null unless a model stands in for the rows.
-  const Model* stand_in();
+  const Model* model_shard();
 
   /// For a site under the rules: reads with these options, lets no formula steer the search for the header,
   /// and quotes no cell.
@@ -40,9 +40,9 @@ class SiteRows {
   std::unique_ptr<Table> open(const std::vector<std::string>& expected);
 
   /// Throws InputError if a `needed` column is missing. Tells of the others only if `all_columns`. The kinds
-  /// of the `doubted` columns come from all their cells, and the others' from the start of the shard.
+  /// of the `ambiguous` columns come from all their cells, and the others' from the start of the shard.
   Survey survey(const std::vector<std::string>& needed, bool all_columns,
-                const std::vector<std::string>& doubted);
+                const std::vector<std::string>& ambiguous);
   /// Whether `error` is about a word in a column that could be categorical, and that is text by all its cells
   /// though the survey did not call it so.
   bool turns_out_text(const InputError& error);
@@ -50,21 +50,21 @@ class SiteRows {
   void check_text_columns(const Sums& rows);
 
   /// Sets how the rows become terms and responses, for all that follows. Returns whether that is new.
-  bool aim(const Basis& basis, Measure measure);
+  bool use_basis(const Basis& basis, RowSpec row_spec);
   const Basis& basis() const { return *basis_; }
-  const Measure& measure() const { return measure_; }
+  const RowSpec& row_spec() const { return row_spec_; }
 
   /// After the survey: the columns that a measure reads here.
-  std::vector<std::string> columns_of(const Measure& measure) const;
+  std::vector<std::string> columns_of(const RowSpec& row_spec) const;
   bool has_column(const std::string& name) const { return find_column(columns_, name).has_value(); }
   bool weighted_by_expression() const;
   /// The same shard, aimed otherwise.
-  std::unique_ptr<SiteRows> aimed_at(const Basis& basis, const Measure& measure) const;
+  std::unique_ptr<SiteRows> with_basis(const Basis& basis, const RowSpec& row_spec) const;
   /// The rows that the measure's condition leaves out, aimed at `basis`.
   std::unique_ptr<SiteRows> left_out(const Basis& basis) const;
 
   /// Whether there are rows, and they can be read again.
-  bool can_scan() { return (!is_pipe_ || keeps_values) && stand_in() == nullptr; }
+  bool can_scan() { return (!is_pipe_ || keeps_values) && model_shard() == nullptr; }
   /// The fewest rows that a figure in the clear may be about. The gate raises it.
   std::int64_t least_group = 5;
   /// The fewest that may make up a masked sum. The gate raises it.
@@ -78,13 +78,13 @@ class SiteRows {
   std::optional<ColumnSums> column_sums;
 
   /// Runs tallies over the rows, on the rank's threads, with a checkpoint that belongs to `pass`.
-  Sums scan(const PassRequest& pass, const TallyMaker& make_tally);
+  Sums scan(const PassRequest& pass, const AccumulatorMaker& make_accumulator);
   /// The same, with what the reader had to say.
-  Progress scan_noting(const PassRequest& pass, const TallyMaker& make_tally) {
-    return run_scan(pass, basis(), make_tally);
+  Progress scan_noting(const PassRequest& pass, const AccumulatorMaker& make_accumulator) {
+    return run_scan(pass, basis(), make_accumulator);
   }
   /// The same with no checkpoint, for a pass whose job keeps its own.
-  Sums scan(const TallyMaker& make_tally) { return run_scan({}, basis(), make_tally).sums; }
+  Sums scan(const AccumulatorMaker& make_accumulator) { return run_scan({}, basis(), make_accumulator).sums; }
   /// The segment of the rows at weight 1, or the state of a stand-in. It is kept until `drop_held`.
   std::shared_ptr<const Sums> segment();
   /// Takes a segment that was summed elsewhere as the site's own.
@@ -111,15 +111,15 @@ class SiteRows {
 
  private:
   std::unique_ptr<Table> open_rows(const Basis& basis, RowReader::Purpose purpose);
-  Progress run_scan(const PassRequest& pass, const Basis& basis, const TallyMaker& make_tally);
-  TallyMaker accumulators(const Basis& basis, Precision precision) const;
+  Progress run_scan(const PassRequest& pass, const Basis& basis, const AccumulatorMaker& make_accumulator);
+  AccumulatorMaker accumulators(const Basis& basis, Precision precision) const;
   Sums read_segment();
 
   Shard shard_;
   const NodeOptions& options_;
   Activity& activity_;
   bool guarded_ = false;
-  std::optional<std::shared_ptr<const Model>> stand_in_;
+  std::optional<std::shared_ptr<const Model>> model_shard_;
   /// A pipe cannot be opened twice, so its table waits here between the survey and the first pass.
   bool is_pipe_ = false;
   std::unique_ptr<Table> waiting_;
@@ -130,7 +130,7 @@ class SiteRows {
   std::set<std::string> declared_levels_;
 
   std::optional<Basis> basis_;
-  Measure measure_;
+  RowSpec row_spec_;
   std::shared_ptr<const Sums> segment_;
   std::vector<Note> notes_;
   std::vector<Extremes> extremes_;

@@ -11,21 +11,21 @@
 
 namespace fedric {
 
-bool weighs_by_expression(const Measure& measure, std::span<const std::string> columns) {
-  return !measure.weight_column.empty() && !find_column(columns, measure.weight_column) &&
-         Derivation::weight(measure.weight_column);
+bool weighs_by_expression(const RowSpec& row_spec, std::span<const std::string> columns) {
+  return !row_spec.weight_column.empty() && !find_column(columns, row_spec.weight_column) &&
+         Derivation::weight(row_spec.weight_column);
 }
 
-std::vector<std::string> measure_columns(const Measure& measure, bool by_expression) {
-  std::vector<std::string> columns = operator_columns(measure.linear_operator);
+std::vector<std::string> row_spec_columns(const RowSpec& row_spec, bool by_expression) {
+  std::vector<std::string> columns = operator_columns(row_spec.linear_operator);
   const auto append = [&](const Derivation& derivation) {
     std::ranges::copy(underlying_names(derivation.inputs()), std::back_inserter(columns));
   };
-  if (!measure.where.empty()) append(Derivation::condition(measure.where));
+  if (!row_spec.where.empty()) append(Derivation::condition(row_spec.where));
   if (by_expression) {
-    append(Derivation::weight(measure.weight_column).value());
-  } else if (!measure.weight_column.empty()) {
-    columns.push_back(measure.weight_column);
+    append(Derivation::weight(row_spec.weight_column).value());
+  } else if (!row_spec.weight_column.empty()) {
+    columns.push_back(row_spec.weight_column);
   }
   return columns;
 }
@@ -121,9 +121,9 @@ class Deriver::Derived final : public Cursor {
   Batch batch_;
 };
 
-Deriver::Deriver(const Table& table, const std::vector<Variable>& variables, const Measure& measure,
+Deriver::Deriver(const Table& table, const std::vector<Variable>& variables, const RowSpec& row_spec,
                  bool case_sensitive)
-    : site_(measure.site), case_sensitive_(case_sensitive), unlimited_(measure.clips) {
+    : site_(row_spec.site), case_sensitive_(case_sensitive), unlimited_(row_spec.clips) {
   const auto append = [&](const Variable& variable, std::optional<Derivation> derivation = {},
                           Source source = Source::column) {
     Slot& slot = slots_.emplace_back();
@@ -132,19 +132,20 @@ Deriver::Deriver(const Table& table, const std::vector<Variable>& variables, con
     slot.source = source;
   };
   for (const Variable& variable : variables) append(variable);
-  if (weighs_by_expression(measure, table.columns())) {
-    append({measure.weight_column}, Derivation::weight(measure.weight_column), Source::weight);
-  } else if (!measure.weight_column.empty()) {
-    append({measure.weight_column, Role::number, true});
+  if (weighs_by_expression(row_spec, table.columns())) {
+    append({row_spec.weight_column}, Derivation::weight(row_spec.weight_column), Source::weight);
+  } else if (!row_spec.weight_column.empty()) {
+    append({row_spec.weight_column, Role::number, true});
   }
-  if (!measure.where.empty()) append({measure.where}, Derivation::condition(measure.where), Source::derived);
+  if (!row_spec.where.empty())
+    append({row_spec.where}, Derivation::condition(row_spec.where), Source::derived);
   // NOLINTNEXTLINE(modernize-loop-convert): it grows
   for (std::size_t j = 0; j < slots_.size(); ++j) {
     const Variable variable = slots_[j].variable;
     if (variable.derived) {
       slots_[j].source = Source::derived;
       slots_[j].derivation.emplace(variable);
-    } else if (variable.name == measure.unknown) {
+    } else if (variable.name == row_spec.unknown) {
       slots_[j].source = Source::unknown;
     } else if (variable == Variable{std::string(site_column), Role::level} && !site_.empty() &&
                !find_column(table.columns(), site_column)) {

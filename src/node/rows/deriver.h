@@ -13,17 +13,17 @@
 namespace fedric {
 
 /// Whether a shard with these columns is weighted by an expression, and not by the column of that name.
-bool weighs_by_expression(const Measure& measure, std::span<const std::string> columns);
+bool weighs_by_expression(const RowSpec& row_spec, std::span<const std::string> columns);
 
 /// The columns that a measure reads, if its weight is an expression or if it is not.
-std::vector<std::string> measure_columns(const Measure& measure, bool by_expression);
+std::vector<std::string> row_spec_columns(const RowSpec& row_spec, bool by_expression);
 
 /// Gives a table the values that are none of its columns: derived variables, the site's name, a weight that
 /// is an expression, and the condition that selects rows.
 class Deriver {
  public:
   /// Its batches have the `variables`, then the measure's weight and its condition, if it has them.
-  Deriver(const Table& table, const std::vector<Variable>& variables, const Measure& measure,
+  Deriver(const Table& table, const std::vector<Variable>& variables, const RowSpec& row_spec,
           bool case_sensitive);
 
   /// What to select from the table.

@@ -14,50 +14,50 @@
 namespace fedric {
 namespace {
 
-Evaluator make_evaluator(const Basis& basis, const Measure& measure, RowReader::Purpose purpose) {
+Evaluator make_evaluator(const Basis& basis, const RowSpec& row_spec, RowReader::Purpose purpose) {
   const bool terms_only = purpose == RowReader::Purpose::predict;
-  return {basis, measure.linear_operator,
+  return {basis, row_spec.linear_operator,
           terms_only ? Evaluator::Output::terms : Evaluator::Output::terms_and_responses};
 }
 
-std::vector<Variable> with_weight(std::vector<Variable> variables, const Measure& measure) {
-  if (!measure.weight_column.empty()) variables.push_back({measure.weight_column, Role::number});
+std::vector<Variable> with_weight(std::vector<Variable> variables, const RowSpec& row_spec) {
+  if (!row_spec.weight_column.empty()) variables.push_back({row_spec.weight_column, Role::number});
   return variables;
 }
 
 }  // namespace
 
-Deriver RowReader::deriver(const Table& table, const Basis& basis, const Measure& measure, Purpose purpose) {
-  std::vector<Variable> variables = make_evaluator(basis, measure, purpose).variables();
+Deriver RowReader::deriver(const Table& table, const Basis& basis, const RowSpec& row_spec, Purpose purpose) {
+  std::vector<Variable> variables = make_evaluator(basis, row_spec, purpose).variables();
   for (Variable& variable : std::span(variables).subspan(basis.inputs())) variable.needs_numbers = true;
   if (const auto group = basis.group();
       group && *group < variables.size() && variables[*group] == basis.variables()[*group])
     variables[*group].only_groups = basis.variables()[*group].only_groups;
-  return {table, variables, measure, basis.spec().case_sensitive};
+  return {table, variables, row_spec, basis.spec().case_sensitive};
 }
 
-void RowReader::select(Table& table, const Basis& basis, const Measure& measure, Purpose purpose) {
-  table.select(deriver(table, basis, measure, purpose).columns());
+void RowReader::select(Table& table, const Basis& basis, const RowSpec& row_spec, Purpose purpose) {
+  table.select(deriver(table, basis, row_spec, purpose).columns());
 }
 
-RowReader::RowReader(Table& table, const Basis& basis, const Measure& measure, Purpose purpose)
+RowReader::RowReader(Table& table, const Basis& basis, const RowSpec& row_spec, Purpose purpose)
     : basis_(basis),
       purpose_(purpose),
 
-      evaluator_(make_evaluator(basis, measure, purpose)),
-      selected_(with_weight(evaluator_.variables(), measure)),
-      weighted_(!measure.weight_column.empty()),
-      conditional_(!measure.where.empty()),
-      left_out_(measure.left_out),
-      solves_(!measure.unknown.empty()),
-      deriver_(table, evaluator_.variables(), measure, basis.spec().case_sensitive) {
+      evaluator_(make_evaluator(basis, row_spec, purpose)),
+      selected_(with_weight(evaluator_.variables(), row_spec)),
+      weighted_(!row_spec.weight_column.empty()),
+      conditional_(!row_spec.where.empty()),
+      left_out_(row_spec.left_out),
+      solves_(!row_spec.unknown.empty()),
+      deriver_(table, evaluator_.variables(), row_spec, basis.spec().case_sensitive) {
   for (const Variable& variable : evaluator_.variables()) {
     if (only_groups(static_cast<std::size_t>(&variable - evaluator_.variables().data()))) continue;
     const char role = variable.role == Role::number ? 'n' : variable.role == Role::level ? 'l' : 't';
     column_keys_.push_back(hash_text(role + fold(variable.name, true)));
   }
   if (weighted_) column_keys_.push_back(hash_text("weight"));
-  if (measure.clips) {
+  if (row_spec.clips) {
     ranges_.emplace();
     for (const Variable& variable : evaluator_.variables())
       ranges_->push_back(basis.spec().bounds.value().range_of(variable));

@@ -43,11 +43,11 @@ class RowReader {
   };
 
   /// How the readers of a table get what they need from its columns.
-  static Deriver deriver(const Table& table, const Basis& basis, const Measure& measure, Purpose purpose);
+  static Deriver deriver(const Table& table, const Basis& basis, const RowSpec& row_spec, Purpose purpose);
   /// Selects those columns. Call it once, before making them.
-  static void select(Table& table, const Basis& basis, const Measure& measure, Purpose purpose);
+  static void select(Table& table, const Basis& basis, const RowSpec& row_spec, Purpose purpose);
 
-  RowReader(Table& table, const Basis& basis, const Measure& measure, Purpose purpose);
+  RowReader(Table& table, const Basis& basis, const RowSpec& row_spec, Purpose purpose);
 
   /// Null at the end. The rows before a bad one are returned before its InputError is thrown.
   const Rows* next();

@@ -14,7 +14,7 @@ class FileSource final : public Source {
 
   std::string label() const override { return path_ == "-" ? "standard input" : path_; }
   std::string path() const override { return path_; }
-  std::shared_ptr<const Model> stand_in() const override {
+  std::shared_ptr<const Model> model_shard() const override {
     return is_model_file(path_) ? std::make_shared<const Model>(load_model(path_)) : nullptr;
   }
   std::unique_ptr<Table> open(const ReadOptions& options, const ReadContext& context) const override {
@@ -49,7 +49,7 @@ class ModelSource final : public Source {
   explicit ModelSource(std::shared_ptr<const Model> model) : model_(std::move(model)) {}
 
   std::string label() const override { return "the model"; }
-  std::shared_ptr<const Model> stand_in() const override { return model_; }
+  std::shared_ptr<const Model> model_shard() const override { return model_; }
 
  private:
   std::shared_ptr<const Model> model_;

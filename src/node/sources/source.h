@@ -10,7 +10,7 @@
 
 namespace fedric {
 
-class Bundle;
+class MultiShardSite;
 class Table;
 struct ReadContext;
 
@@ -34,13 +34,13 @@ class Source {
   /// it.
   virtual std::string path() const { return {}; }
   /// The model that stands in for its rows, if it is one.
-  virtual std::shared_ptr<const Model> stand_in() const { return nullptr; }
+  virtual std::shared_ptr<const Model> model_shard() const { return nullptr; }
   /// The rows, from their start.
   virtual std::unique_ptr<Table> open(const ReadOptions& options, const ReadContext& context) const;
   /// Whether it is in memory and yet has text to read, so that a job's options for files apply to it.
   virtual bool has_cells() const { return false; }
   virtual const Covariance* covariance() const { return nullptr; }
-  virtual const Bundle* bundle() const { return nullptr; }
+  virtual const MultiShardSite* multi_shard() const { return nullptr; }
 };
 
 /// A shard or a model, told apart by content. "-" is standard input.

@@ -24,7 +24,7 @@ template <typename Value>
 constexpr bool sealed =
     !std::is_constructible_v<Cleared<Value>, Value> && !std::is_aggregate_v<Cleared<Value>> &&
     std::is_const_v<std::remove_reference_t<decltype(*std::declval<Cleared<Value>&>())>>;
-static_assert(sealed<Outcome<Survey>> && sealed<Outcome<Report>> && sealed<Sums> &&
+static_assert(sealed<Outcome<Survey>> && sealed<Outcome<PassReport>> && sealed<Sums> &&
               sealed<Outcome<RiccatiState>>);
 
 /// Counts how often its rows are opened.
@@ -48,7 +48,7 @@ class Passes : public ::testing::Test {
   Passes() { node.survey({Task()}, {}); }
 
   template <typename Pass>
-  Report run(const Pass& pass, const Task& task = {}) {
+  PassReport run(const Pass& pass, const Task& task = {}) {
     return node.run(basis, PassRequest::of(pass), {task}).front()->value;
   }
 
@@ -74,7 +74,7 @@ TEST_F(Passes, AWeightIsAppliedAfterOneReading) {
   const int before = source->opened;
   EXPECT_EQ(run(GramPass()).rows, 3000);
   EXPECT_THAT(node.sums()->segment.keys(), testing::IsEmpty());
-  run(GramPass(), {.share = Share{-2, -1}});
+  run(GramPass(), {.sum_weight = SumWeight{-2, -1}});
   EXPECT_EQ(source->opened, before + 1);
   const Segment segment = node.sums()->segment.arranged(Layout(basis, {}).keys());
   EXPECT_EQ(segment(0, 0), -6000);
@@ -84,7 +84,7 @@ TEST_F(Passes, AWeightIsAppliedAfterOneReading) {
 TEST_F(Passes, AScoreIsTheErrorOnTheRows) {
   Model model(basis);
   model.estimates.responses = {{.coef = {1, 2}}};
-  const Report report = run(ScorePass{{}, model.state.packed(), model.roundoff, {}, model.estimates});
+  const PassReport report = run(ScorePass{{}, model.state.packed(), model.roundoff, {}, model.estimates});
   const long double squares = sum([](auto x, auto y) { return (1 + 2 * x - y) * (1 + 2 * x - y); });
   const Score score = Score::from_figures(report.figures, 1);
   EXPECT_THAT(score.rmse, ElementsAre(testing::DoubleEq(static_cast<double>(std::sqrt(squares / 3000)))));
@@ -98,7 +98,7 @@ TEST_F(Passes, AScaleIsToldOnlyAsFarOrNear) {
               ElementsAre(ScalePass::far_larger, testing::IsNan()));
 }
 
-TEST_F(Passes, OrdersMustKeepToTheBrief) {
+TEST_F(Passes, OrdersMustKeepToTheJobDescription) {
   EXPECT_THAT(
       test::error_of([&] { node.run(Basis({"y ~ I(x > 0.999)"}), PassRequest::of(GramPass()), {Task()}); }),
       HasSubstr("do not fit its plan"));
@@ -106,7 +106,7 @@ TEST_F(Passes, OrdersMustKeepToTheBrief) {
               HasSubstr("do not fit its plan"));
 }
 
-class Constant final : public Tally {
+class Constant final : public Accumulator {
  public:
   explicit Constant(double value) : value_(value) {}
   void add(const Rows&) override {}
@@ -121,7 +121,7 @@ TEST(Checkpoints, BelongToOnePass) {
   const NodeOptions options{.checkpoint_folder = scratch.path("saved")};
   Activity activity;
   SiteRows site({.path = scratch.write("a.csv", "y\n1\n2\n")}, options, activity);
-  site.aim(Basis({"y ~ 1"}), {});
+  site.use_basis(Basis({"y ~ 1"}), {});
   // The value shows which scan really read the rows.
   const auto scan = [&](const PassRequest& pass, double value) {
     return site.scan(pass, [=](const RowReader&) { return std::make_unique<Constant>(value); })

@@ -11,7 +11,7 @@
 namespace fedric {
 namespace {
 
-class Outcomes final : public Tally {
+class Outcomes final : public Accumulator {
  public:
   Outcomes(const CalibrationPass& pass, const Layout& layout, const RowReader& reader)
       : pass_(pass), reader_(reader), fitted_(layout, reader, pass.theta) {}

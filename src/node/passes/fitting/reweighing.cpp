@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <utility>
 
-#include "node/rows/accumulator.h"
+#include "node/rows/gram_accumulator.h"
 #include "support/refuse.h"
 
 namespace fedric {
@@ -16,11 +16,11 @@ void weigh(Reweigher& reweigher, const Rows& rows) {
   reweigher.weigh(rows);
 }
 
-class Reweighed final : public Tally {
+class Reweighed final : public Accumulator {
  public:
   Reweighed(const SiteRows& site, const RowReader& reader, std::unique_ptr<Reweigher> reweigher, bool rough)
       : reweigher_(std::move(reweigher)),
-        accumulator_(site.basis(), {site.measure().linear_operator},
+        accumulator_(site.basis(), {site.row_spec().linear_operator},
                      rough && !site.is_guarded() ? Precision::plain : site.precision(), reader),
         responses_(std::max<std::size_t>(site.basis().responses().size(), 1)) {}
 
@@ -40,7 +40,7 @@ class Reweighed final : public Tally {
 
  private:
   std::unique_ptr<Reweigher> reweigher_;
-  Accumulator accumulator_;
+  GramAccumulator accumulator_;
   std::size_t responses_;
   std::vector<double> zeros_;
 };

@@ -74,13 +74,13 @@ Findings by_clusters(const SandwichPass& pass, SiteRows& site, const Task& task)
       }));
 
   const double weight = task.site_weight();
-  Segment filling(layout.keys().size());
+  Segment meat(layout.keys().size());
   for (const auto& [key, cluster] : own->groups) {
     site.activity().tick();
-    filling.add_row(cluster.sums, weight);
+    meat.add_row(cluster.sums, weight);
   }
   const auto sums = std::make_shared<Sums>(own->whole);
-  sums->segment = {layout.keys(), std::move(filling)};
+  sums->segment = {layout.keys(), std::move(meat)};
   sums->values.append(static_cast<double>(own->groups.size()));
   // A large cluster hides its own rows.
   const auto for_each = [own, weight, least = site.least_cluster](const Findings::Summands::Visit& visit) {

@@ -8,19 +8,19 @@ namespace fedric {
 
 /// Several shards that are one site of a study. Each lies behind a gate of its own, perhaps on another rank,
 /// so all that comes of them has been cleared already.
-class Bundle : public Source {
+class MultiShardSite : public Source {
  public:
-  virtual Survey survey(const Task& task, const std::vector<std::string>& doubted) const = 0;
+  virtual Survey survey(const Task& task, const std::vector<std::string>& ambiguous) const = 0;
 
   /// Of the shards' rules, after the survey.
   virtual Rules strictest() const = 0;
 
   /// One report for all the shards, and the total of their sums at weight 1.
-  virtual std::pair<Report, Sums> run(const Basis& basis, const PassRequest& pass,
-                                      const Task& task) const = 0;
+  virtual std::pair<PassReport, Sums> run(const Basis& basis, const PassRequest& pass,
+                                          const Task& task) const = 0;
 
   std::string label() const override { return "its shards"; }
-  const Bundle* bundle() const override { return this; }
+  const MultiShardSite* multi_shard() const override { return this; }
 };
 
 }  // namespace fedric

@@ -1,4 +1,4 @@
-#include "node/rows/accumulator.h"
+#include "node/rows/gram_accumulator.h"
 #include "support/size_limits.h"
 
 #include <algorithm>
@@ -24,15 +24,15 @@ namespace {
 
 }  // namespace
 
-Accumulator::Accumulator(const Basis& basis, const Measure& measure, Precision precision,
-                         const RowReader& reader)
+GramAccumulator::GramAccumulator(const Basis& basis, const RowSpec& row_spec, Precision precision,
+                                 const RowReader& reader)
     : basis_(basis), reader_(reader), kernel_(precision), level_rows_(basis.variables().size()) {
-  if (!measure.weight_column.empty()) log_weights_.emplace();
+  if (!row_spec.weight_column.empty()) log_weights_.emplace();
   std::vector<std::string> keys{unit_key};
   std::size_t output = 0;
   for (std::size_t b = 0; b < basis.blocks().size(); ++b) {
     const Block& block = basis.blocks()[b];
-    if (block.is_intercept && measure.linear_operator == identity_operator) {
+    if (block.is_intercept && row_spec.linear_operator == identity_operator) {
       plain_intercept_ = block_key(block, 0, {});
     } else if (!block.categoricals.empty()) {
       level_blocks_.push_back({b, output});
@@ -51,7 +51,7 @@ Accumulator::Accumulator(const Basis& basis, const Measure& measure, Precision p
   segment_ = NamedSegment(std::move(keys), Segment(dense_outputs_.size() + 1));
 }
 
-void Accumulator::add(const Rows& rows) {
+void GramAccumulator::add(const Rows& rows) {
   if (rows.count == 0) return;
   segment_.segment().grow(segment_.keys().size());
   if (ones_.size() < rows.count) ones_.resize(rows.count, 1);
@@ -68,7 +68,7 @@ void Accumulator::add(const Rows& rows) {
   }
 }
 
-std::size_t Accumulator::cell_column(LevelBlock& block, const Rows& rows, std::size_t row) {
+std::size_t GramAccumulator::cell_column(LevelBlock& block, const Rows& rows, std::size_t row) {
   const Block& shape = basis_.blocks()[block.block];
   const auto code = static_cast<std::size_t>(rows.variables[shape.categoricals.front().variable][row]);
   if (code < block.by_code.size() && block.by_code[code] != 0) return block.by_code[code];
@@ -87,7 +87,7 @@ std::size_t Accumulator::cell_column(LevelBlock& block, const Rows& rows, std::s
   return block.by_code[code] = first;
 }
 
-void Accumulator::add_levels(const Rows& rows, Columns dense) {
+void GramAccumulator::add_levels(const Rows& rows, Columns dense) {
   // Growing a wide segment would copy it again and again. Room that is never written takes no memory.
   for (auto* half : {&segment_.segment().packed().hi, &segment_.segment().packed().lo}) {
     if (std::ranges::any_of(level_blocks_, [&](const LevelBlock& block) {
@@ -134,9 +134,9 @@ void Accumulator::add_levels(const Rows& rows, Columns dense) {
   }
 }
 
-void Accumulator::fade(double factor) { segment_.segment().scale(factor); }
+void GramAccumulator::fade(double factor) { segment_.segment().scale(factor); }
 
-void Accumulator::drain_into(Sums& total) {
+void GramAccumulator::drain_into(Sums& total) {
   // The entries move out, and `add` makes new ones if any more rows come.
   segment_.segment().grow(segment_.keys().size());
   Sums part{.segment = {segment_.keys(), std::exchange(segment_.segment(), {})}};

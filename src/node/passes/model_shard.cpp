@@ -1,4 +1,4 @@
-#include "node/passes/stand_in.h"
+#include "node/passes/model_shard.h"
 
 #include <algorithm>
 
@@ -7,7 +7,7 @@
 namespace fedric {
 
 Survey survey_model(const Model& model) {
-  Survey survey{.stand_in = StandIn{model.ledger.sites}};
+  Survey survey{.model_shard = ModelShard{model.ledger.sites}};
   const BasisSpec& spec = model.basis.spec();
   survey.columns = spec.dot;
   for (const std::string& column : needs_of(spec).columns) {
@@ -20,7 +20,7 @@ Survey survey_model(const Model& model) {
   for (std::size_t k = 0; k < model.state.size(); ++k) {
     const double squares = model.state(k, k).hi;
     if (squares > model.roundoff[k])
-      survey.stand_in->rounding = std::max(survey.stand_in->rounding, model.roundoff[k] / squares);
+      survey.model_shard->rounding = std::max(survey.model_shard->rounding, model.roundoff[k] / squares);
   }
   return survey;
 }

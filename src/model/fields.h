@@ -190,9 +190,9 @@ void visit_fields(Is<RiccatiState> auto& state, auto&& f) {
 
 void visit_fields(Is<DoubleDouble> auto& m, auto&& f) { visit_each(f, m.hi, m.lo); }
 void visit_fields(Is<WideVector> auto& m, auto&& f) { visit_each(f, m.hi, m.lo); }
-void visit_fields(Is<Measure> auto& m, auto&& f) {
+void visit_fields(Is<RowSpec> auto& m, auto&& f) {
   visit_each(f, m.linear_operator, m.weight_column, m.where, m.site);
 }
-void visit_fields(Is<Share> auto& m, auto&& f) { visit_each(f, m.duration, m.count); }
+void visit_fields(Is<SumWeight> auto& m, auto&& f) { visit_each(f, m.duration, m.count); }
 
 }  // namespace fedric

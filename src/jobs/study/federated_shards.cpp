@@ -1,4 +1,4 @@
-#include "jobs/study/shard_bundle.h"
+#include "jobs/study/federated_shards.h"
 
 #include <algorithm>
 
@@ -6,7 +6,7 @@
 #include "jobs/fitting/groups.h"
 #include "node/disclosure/counts.h"
 #include "node/readers/column_index.h"
-#include "node/sources/bundle.h"
+#include "node/sources/multi_shard_site.h"
 
 namespace fedric {
 namespace {
@@ -20,10 +20,10 @@ ColumnKind joint_kind(ColumnKind one, ColumnKind other) {
   return unknown;
 }
 
-class ShardBundle final : public Bundle {
+class FederatedShards final : public MultiShardSite {
  public:
-  ShardBundle(Federation& shards, Brief brief, std::string name)
-      : shards_(shards), brief_(std::move(brief)), name_(std::move(name)) {}
+  FederatedShards(Federation& shards, JobDescription job, std::string name)
+      : shards_(shards), job_(std::move(job)), name_(std::move(name)) {}
 
   Rules strictest() const override {
     Rules rules = shards_.members().front()->survey.rules.value();
@@ -31,17 +31,17 @@ class ShardBundle final : public Bundle {
     return rules;
   }
 
-  Survey survey(const Task& task, const std::vector<std::string>& doubted) const override {
-    shards_.set_company(task.company);
+  Survey survey(const Task& task, const std::vector<std::string>& ambiguous) const override {
+    shards_.set_site_count(task.site_count);
     assign(task);
-    const std::vector<SiteSurvey> surveys = shards_.survey(brief_, doubted);
-    BasisSpec spec = brief_.spec;
-    if (!brief_.settled) guess_columns(spec, surveys, std::span(&task.measure.weight_column, 1));
-    if (brief_.noise) check_repeats();
+    const std::vector<SiteSurvey> surveys = shards_.survey(job_, ambiguous);
+    BasisSpec spec = job_.spec;
+    if (!job_.settled) guess_columns(spec, surveys, std::span(&task.row_spec.weight_column, 1));
+    if (job_.noise) check_repeats();
     Survey joint = surveys.front().survey;
     joint.file = 0;
     for (const auto& [name, survey] : surveys) {
-      if (survey.stand_in) refuse("{} is a model, which can join a study only by itself", name);
+      if (survey.model_shard) refuse("{} is a model, which can join a study only by itself", name);
       joint.has_site_column = joint.has_site_column || survey.has_site_column;
       joint.rules = looser(joint.rules.value(), survey.rules.value());
       readers::ColumnIndex index(survey.columns);
@@ -53,17 +53,18 @@ class ShardBundle final : public Bundle {
     return joint;
   }
 
-  std::pair<Report, Sums> run(const Basis& basis, const PassRequest& pass, const Task& task) const override {
+  std::pair<PassReport, Sums> run(const Basis& basis, const PassRequest& pass,
+                                  const Task& task) const override {
     assign(task);
     if (find_pass(pass.kind).finish != nullptr && basis.group() && !std::exchange(groups_checked_, true))
       check_groups(basis);
     shards_.run(basis, pass);
-    Report joint;
+    PassReport joint;
     for (const Member* member : shards_.members()) {
-      const Report& report = member->report;
-      if (!report.doubted.empty()) return {{.doubted = report.doubted}, {}};
+      const PassReport& report = member->report;
+      if (!report.ambiguous.empty()) return {{.ambiguous = report.ambiguous}, {}};
       const auto fingerprint = [](const Member* other) { return other->report.fingerprint; };
-      if (!brief_.noise && std::ranges::count(shards_.members(), report.fingerprint, fingerprint) > 1)
+      if (!job_.noise && std::ranges::count(shards_.members(), report.fingerprint, fingerprint) > 1)
         refuse_repeat(*member);
       joint.rows += report.rows;
       joint.dropped =
@@ -79,7 +80,7 @@ class ShardBundle final : public Bundle {
     total.fingerprint = joint.fingerprint;
     if (task.remainder) {
       check_remainder(shards_.members().front()->survey.rules.value(), basis, *task.remainder, total,
-                      Share::between(task.remainder->weight, 0));
+                      SumWeight::between(task.remainder->weight, 0));
     }
     return {std::move(joint), std::move(total)};
   }
@@ -108,23 +109,24 @@ class ShardBundle final : public Bundle {
   }
 
   void assign(Task task) const {
-    if (task.measure.site.empty()) task.measure.site = name_;
+    if (task.row_spec.site.empty()) task.row_spec.site = name_;
     task.part_of = task.site_weight();
-    task.share = Share{1, 1};
-    if (brief_.noise) task.job = job_;
+    task.sum_weight = SumWeight{1, 1};
+    if (job_.noise) task.job_id = job_id_;
     for (Member* member : shards_.members()) member->task = task;
   }
 
   Federation& shards_;
-  Brief brief_;
-  std::string name_, job_ = crypto::random_seed();
+  JobDescription job_;
+  std::string name_, job_id_ = crypto::random_seed();
   mutable bool groups_checked_ = false;
 };
 
 }  // namespace
 
-std::shared_ptr<const Source> shard_bundle(Federation& shards, const Brief& brief, const std::string& name) {
-  return std::make_shared<ShardBundle>(shards, brief, name);
+std::shared_ptr<const Source> multi_shard_site(Federation& shards, const JobDescription& job,
+                                               const std::string& name) {
+  return std::make_shared<FederatedShards>(shards, job, name);
 }
 
 }  // namespace fedric
