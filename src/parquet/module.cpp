@@ -31,7 +31,7 @@ void append_leaves(const parquet::arrow::SchemaField& field, std::vector<int>& l
   for (const parquet::arrow::SchemaField& child : field.children) append_leaves(child, leaves);
 }
 
-/// Keeps the file open for as long as its batches are read, and checks that they are all there.
+/// Reads one row group. Keeps the file open meanwhile, and checks that no rows are missing.
 class GroupReader final : public arrow::RecordBatchReader {
  public:
   GroupReader(std::unique_ptr<parquet::arrow::FileReader> file, int group, const std::vector<int>& leaves)
@@ -85,7 +85,7 @@ class ParquetFile final : public ArrowData {
   }
 
  private:
-  /// It reads a page of each column at a time, so memory does not grow with a row group.
+  /// A reader that buffers one page per column, so that memory does not grow with the size of a row group.
   std::unique_ptr<parquet::arrow::FileReader> reader(std::size_t columns) const {
     parquet::ReaderProperties pages;
     pages.enable_buffered_stream();

@@ -12,7 +12,7 @@
 
 namespace fedric::readers {
 
-/// Answers `find_column` for many names, each in constant time. `columns` must outlive it.
+/// Does the work of `find_column` for many names, each in constant time. `columns` must outlive the index.
 class ColumnIndex {
  public:
   explicit ColumnIndex(std::span<const std::string> columns);
@@ -28,11 +28,10 @@ class ColumnIndex {
   std::unordered_map<std::string, std::size_t> normalised_, folded_;
 };
 
-/// The column of each variable, or an error. Without `show_names` the error repeats nothing from the file.
+/// The column of each variable. Throws if one is missing; without `show_names` the error quotes no header.
 std::vector<std::size_t> match_columns(const std::string& file, std::span<const std::string> columns,
                                        std::span<const Variable> variables, bool show_names);
 
-/// Refuses a table of more columns than the limit.
 void check_column_count(const std::string& file, std::size_t count);
 
 /// The most rows that a batch of this many columns holds.

@@ -13,7 +13,7 @@ using namespace std::string_view_literals;
 struct Signature {
   /// A question mark stands for any byte.
   std::string_view bytes;
-  /// The format, and the way out.
+  /// The name of the format and what the user should do, for the error message.
   std::string_view what;
   std::size_t offset = 0;
 
@@ -77,7 +77,7 @@ constexpr auto signatures = std::to_array<Signature>({
     {"MATLAB 7.3 MAT", not_plain},
 });
 
-/// Before version 13 a file starts with its release, its byte order, a one and a zero.
+/// Before Stata 13, a file starts with four bytes: the format number, the byte order, 1 and 0.
 bool is_old_stata(std::string_view start) {
   return start.size() >= 4 && start[0] >= 102 && start[0] <= 115 && (start[1] == 1 || start[1] == 2) &&
          start[2] == 1 && start[3] == 0;

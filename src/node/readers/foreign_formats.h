@@ -8,11 +8,10 @@
 
 namespace fedric::readers {
 
-/// Refuses a file that is about to be read as text, if `start` shows a known format. `start` is its first
-/// bytes, after any gzip is undone.
+/// Refuses a file whose first bytes (`start`, after any gunzip) show a known format other than text.
 void refuse_foreign_format(const File& file, std::string_view start);
 
-/// Refuses a zip archive that is no .xlsx workbook, as what the names of its members show it to be.
+/// Refuses a zip archive that is not an .xlsx workbook, guessing its real format from its members' names.
 [[noreturn]] void refuse_foreign_archive(const std::string& file, std::span<const std::string> members);
 
 }  // namespace fedric::readers

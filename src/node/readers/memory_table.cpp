@@ -56,8 +56,7 @@ class MemoryTable final : public Table {
     }
 
    private:
-    /// Copies column j, and any after it that make up a matrix in row order with it. Returns how many those
-    /// are.
+    /// Copies column j, or the whole row-major matrix that starts there. Returns the column count.
     std::size_t copy_from(std::size_t j) {
       const std::span columns = std::span(table_.selected_).subspan(j);
       const double* const values = columns[0].values;

@@ -9,28 +9,28 @@
 
 namespace fedric {
 
-/// A column that is already parsed, in one role.
+/// A column that is already converted to doubles for one Role.
 struct MemoryColumn {
   const double* values = nullptr;
   /// For Role::level, the text of each index.
   std::vector<std::string> levels;
   /// Keeps the values alive, if nothing else does.
   std::shared_ptr<const void> owner;
-  /// From one row's value to the next.
+  /// The distance between consecutive rows, in doubles.
   std::ptrdiff_t stride = 1;
 };
 
 struct MemoryRows {
-  /// For messages.
+  /// The table's name in messages.
   std::string label;
   std::vector<std::string> names;
   std::vector<ColumnKind> kinds;
-  /// Gives a column, by its place among `names`, once it is selected.
+  /// Returns the column at an index into `names`. Called when the column is selected.
   std::function<MemoryColumn(std::size_t, const Variable&)> column;
   std::size_t count = 0;
-  /// The `count` rows to take, if they are not simply the first.
+  /// The indices of the `count` rows to read. Empty means the first `count` rows.
   std::vector<std::size_t> chosen;
-  /// As in ReadContext.
+  /// See ReadContext::lenient.
   bool lenient = false;
 };
 

@@ -14,20 +14,20 @@
 namespace fedric::readers {
 
 /// The note for lines that were not read as rows. `reason` ends the sentence: "as a footer".
-inline std::string passed_over(std::size_t count, std::uint64_t first_line, std::string_view reason) {
+inline std::string skipped_note(std::size_t count, std::uint64_t first_line, std::string_view reason) {
   return fmt::format("Passed over {}, {} line {}, {}.", counted(count, "line"),
                      count == 1 ? "at" : "starting at", first_line, reason);
 }
 
 /// The note for a line that may not be a row.
-inline std::string read_in_doubt(std::uint64_t line) {
+inline std::string doubtful_row_note(std::uint64_t line) {
   return fmt::format(
       "Line {} looks like a summary or a heading, but was read as data with any rows below it; remove what "
       "is not data.",
       line);
 }
 
-/// What a reader decided, each sentence once. Any thread may add one.
+/// Notes for the user on how a file was read, without duplicates. Thread-safe.
 class Notes {
  public:
   void add(const std::string& note) {
@@ -35,17 +35,18 @@ class Notes {
     if (std::ranges::find(notes_, note) == notes_.end()) notes_.push_back(note);
   }
 
-  /// Counts one more line into the `passed_over` note for `reason`, which names the least `line` given.
-  void pass_over(std::uint64_t line, const std::string& reason) {
+  /// Counts one skipped line. Each `reason` gives one note, with the count and the lowest `line`.
+  void add_skipped(std::uint64_t line, const std::string& reason) {
     const std::lock_guard held(mutex_);
-    Lines& lines = passed_.try_emplace(reason, Lines{0, line}).first->second;
+    Lines& lines = skipped_.try_emplace(reason, Lines{0, line}).first->second;
     lines = {lines.count + 1, std::min(lines.first, line)};
   }
 
   std::vector<std::string> list() const {
     const std::lock_guard held(mutex_);
     std::vector<std::string> all = notes_;
-    for (const auto& [reason, lines] : passed_) all.push_back(passed_over(lines.count, lines.first, reason));
+    for (const auto& [reason, lines] : skipped_)
+      all.push_back(skipped_note(lines.count, lines.first, reason));
     return all;
   }
 
@@ -57,7 +58,7 @@ class Notes {
 
   mutable std::mutex mutex_;
   std::vector<std::string> notes_;
-  std::map<std::string, Lines> passed_;
+  std::map<std::string, Lines> skipped_;
 };
 
 }  // namespace fedric::readers

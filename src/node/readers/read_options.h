@@ -9,7 +9,7 @@
 
 namespace fedric {
 
-/// What a user can settle about a file. An empty member means that the reader decides from the file.
+/// The user's options for reading a file. If a member is empty, the reader decides from the file.
 struct ReadOptions {
   std::vector<std::string> columns;
   std::vector<std::string> na;
@@ -24,7 +24,7 @@ struct ReadOptions {
   std::string skip;
   std::string group;
   std::string sheet;
-  /// Markers of missing values that are levels after all.
+  /// Missing-value markers, such as NA, to read as ordinary levels.
   std::vector<std::string> keep_level;
   /// "yes" or "no".
   std::string row_names;
@@ -38,16 +38,16 @@ struct ReadOptions {
 /// One member of ReadOptions, as users name it in a flag, a job file or a policy.
 struct ReadOption {
   const char* name;
-  /// What the help calls its value. A flag has none, and its member is "true" when it is given.
+  /// The value's placeholder in the help. Empty for a flag, whose member is "true" when the flag is given.
   std::string_view value;
   std::string_view help;
-  /// One of these is set. A list is given with commas, unless the option is repeatable.
+  /// Exactly one of `text` and `list` is set. A list is comma-separated, unless the option is repeatable.
   std::string ReadOptions::* text = nullptr;
   std::vector<std::string> ReadOptions::* list = nullptr;
   bool repeatable = false;
 };
 
-/// Every front door, message and checkpoint follows this table.
+/// The one list of read options, from which every interface, message and checkpoint takes them.
 inline constexpr auto read_option_table = std::to_array<ReadOption>({
     {"columns", "a,b,c", "Names for a file with no header", nullptr, &ReadOptions::columns},
     {"na", "TEXT", "One more marker for a missing value; repeatable", nullptr, &ReadOptions::na, true},

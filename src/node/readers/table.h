@@ -20,14 +20,13 @@ namespace fedric {
 /// Rows of the selected columns. A missing cell is NaN; only a lenient table gives an infinite one.
 struct Batch {
   std::size_t rows = 0;
-  /// In the order selected. The caller may overwrite the values.
+  /// The columns, in the order of `Table::select`. The caller may overwrite the values.
   ColumnBuffer values;
-  /// False promises that no value is NaN.
+  /// If false, no value is NaN.
   bool may_have_missing = true;
 };
 
-/// One thread's way through a table. Cursors of one table share its rows out between them,
-/// and must not outlive it.
+/// One thread's reader of a table. Each row goes to only one cursor. A cursor must not outlive its table.
 class Cursor {
  public:
   virtual ~Cursor() = default;
@@ -35,14 +34,14 @@ class Cursor {
   /// Reads the next batch that no cursor has taken. Returns null at the end of the table, or once the table's
   /// `pause` is set and this cursor holds no rows that it has not returned. Valid until the next call.
   virtual Batch* next() = 0;
-  /// For a column selected as levels: the trimmed text of each index that this cursor has returned, with a
-  /// number in the form of number_text, so that 1 and 1.0 are one level. The list only grows.
+  /// For a column selected as levels: the trimmed text of each level index that this cursor has returned.
+  /// Numbers are formatted by `number_text`, so that 1 and 1.0 are one level. The list only grows.
   virtual const std::vector<std::string>& levels(std::size_t selected) const = 0;
   /// The file and the line of a row of the last batch.
   virtual Location locate(std::size_t row) const = 0;
 };
 
-/// How a table is read, apart from what a user can settle about the file.
+/// The read settings that come from the job, not from the user's ReadOptions.
 struct ReadContext {
   /// False keeps the contents of cells out of every message and note.
   bool quote_cells = true;
@@ -50,13 +49,13 @@ struct ReadContext {
   bool live = false;
   /// Called after each successful read from the file, from any cursor's thread.
   std::function<void()> on_read;
-  /// If set, called about ten times a second while a pipe has nothing to give. False ends the input, and
-  /// drops an incomplete line.
+  /// If set, called about ten times a second while a pipe is idle. Returning false ends the input and drops
+  /// any incomplete line.
   std::function<bool()> on_wait;
   /// Columns that the caller will ask for, which help to tell the header from a title above it.
   std::vector<std::string> expected;
-  /// For differential privacy, under which no row may stop the job or change how another is read. Each cell
-  /// is read by itself, a bad one is missing, an infinite number stays so, and a ragged row is passed over.
+  /// Set for differential privacy, where no row may stop the job or change how another is read. Cells are
+  /// decoded independently: a bad cell is missing, an infinite number is kept, and a ragged row is skipped.
   bool lenient = false;
 };
 
@@ -68,18 +67,17 @@ class Table {
 
   /// The names, trimmed. Unnamed index columns and empty trailing ones are left out.
   virtual const std::vector<std::string>& columns() const = 0;
-  /// A guess from the start of the file, or from where the column's cells start if the first are missing.
+  /// Guesses the kind from the column's first cells, looking further down if those are all missing.
   virtual ColumnKind kind(std::size_t column) const = 0;
-  /// The kind by all the rows, whatever their order. It reads a rereadable file through, and needs no
-  /// `select`.
+  /// The kind judged from all rows, in any order. Scans a rereadable file to its end. Needs no `select`.
   virtual ColumnKind whole_kind(std::size_t column) const { return kind(column); }
   /// Whether the file says that the column holds categories, whatever they look like.
   virtual bool declares_levels(std::size_t /*column*/) const { return false; }
-  /// What the reader decided that was unusual, a sentence each. Complete once the table is read.
+  /// One sentence for each unusual decision of the reader. Complete only once the table has been read.
   virtual std::vector<std::string> notes() const = 0;
   /// False for a pipe, which cannot be opened again.
   virtual bool rereadable() const = 0;
-  /// Whether reading it again would take much longer than reading a copy of its values.
+  /// True if rereading the file would be much slower than reading a cached copy of its values.
   virtual bool is_parsed() const { return false; }
 
   /// Chooses the columns to read, matched by `find_column`. Call it once, before `cursor`.
@@ -87,16 +85,15 @@ class Table {
   /// Batches come in the file's order if there is only one cursor.
   virtual std::unique_ptr<Cursor> cursor() = 0;
 
-  /// While set, cursors take no more of the file. Any thread may call it.
+  /// While paused, cursors start no new part of the file. Any thread may call this.
   virtual void pause(bool paused) = 0;
-  /// How far the cursors have taken the file; meaningful when all of them have returned null.
+  /// How far the cursors have read. Meaningful only once all of them have returned null.
   virtual std::uint64_t position() const = 0;
   /// Skips to a `position` of the same file under the same options. Call it between `select` and `cursor`.
   virtual void seek(std::uint64_t position) = 0;
 };
 
-/// Opens delimited text (plain or gzipped), a workbook, or HDF5, NumPy or Parquet data, told apart by
-/// content. "-" is standard input.
+/// Opens text (plain or gzipped), a workbook, HDF5, NumPy or Parquet, by its content. "-" is standard input.
 std::unique_ptr<Table> open_table(const std::string& path, ReadOptions options,
                                   const ReadContext& context = {});
 

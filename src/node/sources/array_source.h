@@ -9,13 +9,13 @@
 
 namespace fedric {
 
-/// A caller's column of doubles. NaN is missing, and a time is in seconds as Role::time has it.
+/// A column of doubles in the caller's memory. NaN is missing, and times are in seconds (see Role::time).
 struct ArrayColumn {
   std::string name;
   const double* values = nullptr;
   /// If set, the values are indices into these levels. Otherwise the numbers themselves may serve as levels.
   std::optional<std::vector<std::string>> labels;
-  /// From one row's value to the next.
+  /// The distance between consecutive rows, in doubles.
   std::ptrdiff_t stride = 1;
 };
 
@@ -27,10 +27,10 @@ struct Arrays {
   std::optional<Covariance> covariance;
 };
 
-/// Copies none of the numbers.
+/// A source that reads the arrays in place, without copying them.
 std::shared_ptr<const Source> array_source(Arrays arrays);
 
-/// Covariance::fingerprint, from the inputs, the outputs and the covariance side by side, stored by columns.
+/// Computes Covariance::fingerprint from the column-major matrix [inputs, outputs, covariance].
 std::uint64_t observation_hash(std::span<const double> values);
 
 }  // namespace fedric

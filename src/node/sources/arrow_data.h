@@ -7,8 +7,7 @@
 #include <string>
 #include <vector>
 
-// The structures of Arrow's C data and stream interfaces, which its specification fixes. Arrow's own headers
-// have the same guards.
+// The structs of Arrow's C data and stream interfaces, as specified. Arrow's headers use the same guards.
 #ifndef ARROW_C_DATA_INTERFACE
 #define ARROW_C_DATA_INTERFACE
 struct ArrowSchema {
@@ -41,7 +40,7 @@ struct ArrowArrayStream {
 
 namespace fedric {
 
-/// Owns one of those structures.
+/// Owns an ArrowSchema, ArrowArray or ArrowArrayStream, and releases it on destruction.
 template <typename Struct>
 struct ArrowOwned : Struct {
   ArrowOwned() : Struct{} {}
@@ -52,39 +51,37 @@ struct ArrowOwned : Struct {
   }
 };
 
-/// Rows that come as Arrow streams: a Parquet file, a folder of them, or a frame in Python. Any thread may
-/// call it, and it may throw any std::exception.
+/// Rows that come as Arrow streams: a Parquet file, a folder of them, or a data frame in Python. The methods
+/// are thread-safe, and may throw any std::exception.
 class ArrowData {
  public:
-  /// Some rows that can be read apart from the others.
+  /// A range of rows that can be read independently, such as a Parquet row group.
   struct Part {
-    /// For messages: its file, if that is not the whole, and the rows of that file before it.
+    /// For messages: the part's file, if the data has several, and the rows before the part in that file.
     std::string file;
     std::int64_t rows_before = 0;
-    /// Columns that it has as one cell of text for all its rows.
+    /// The columns that are constant within the part (Hive partition keys), with their text.
     std::map<std::string, std::string> constants;
   };
 
   virtual ~ArrowData() = default;
 
-  /// The columns, as the children of a struct. Without it, there is one part, and its stream tells.
+  /// Exports the columns as the children of a struct. If false, the only part's stream has the schema.
   virtual bool schema(ArrowSchema* /*out*/) const { return false; }
-  /// The stream has at least the `columns`, but for the part's constants. Their types may differ from part to
-  /// part.
+  /// Opens a part's stream, with at least `columns` except the constant ones. Types may differ between parts.
   virtual void open(std::size_t part, const std::vector<std::string>& columns,
                     ArrowArrayStream* out) const = 0;
 
   std::vector<Part> parts;
   std::vector<std::string> notes;
-  /// Whether it can be opened more than once, and whether that takes no decoding.
+  /// Whether the data can be opened more than once, and whether it can be read without decoding.
   bool rereadable = true, in_memory = false;
 };
 
 /// Throws std::exception for a file that cannot be read.
 using ParquetOpener = std::shared_ptr<ArrowData> (*)(const std::string& path);
 
-/// For a host that has Arrow already. Otherwise the module fedric-parquet.so is loaded when it is first
-/// needed.
+/// Lets a host that already has Arrow supply the opener. Otherwise fedric-parquet.so is loaded on first use.
 void set_parquet_opener(ParquetOpener opener);
 
 class Source;

@@ -6,13 +6,13 @@
 
 namespace fedric {
 
-/// Several shards that are one site of a study. Each lies behind a gate of its own, perhaps on another rank,
-/// so all that comes of them has been cleared already.
+/// Several shards that act as one site of a study. Each shard applies its own disclosure rules, possibly on
+/// another MPI rank, so their results have already been checked.
 class MultiShardSite : public Source {
  public:
   virtual Survey survey(const Task& task, const std::vector<std::string>& ambiguous) const = 0;
 
-  /// Of the shards' rules, after the survey.
+  /// The strictest of the shards' disclosure rules. Call it after `survey`.
   virtual Rules strictest() const = 0;
 
   /// One report for all the shards, and the total of their sums at weight 1.

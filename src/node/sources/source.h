@@ -14,36 +14,34 @@ class MultiShardSite;
 class Table;
 struct ReadContext;
 
-/// Makes the rows of a source one vector observation.
+/// The noise covariance of a source whose rows together form one vector observation.
 struct Covariance {
-  /// Of their noise, rows × rows.
+  /// The covariance matrix, rows × rows.
   std::vector<double> values;
-  /// Their order then matters, which the sum of their own hashes does not see. This is added to it.
+  /// A hash that depends on the order of the rows. It is added to the sum of the row hashes, which does not.
   std::uint64_t fingerprint = 0;
 };
 
-/// Where a site's rows come from. The layers above `node` may hold one and pass it on, but cannot look into
-/// it.
+/// Where a site's rows come from. The layers above `node` may hold and pass on a Source, but cannot read it.
 class Source {
  public:
   virtual ~Source() = default;
 
-  /// What messages call it.
+  /// The source's name in messages.
   virtual std::string label() const = 0;
-  /// Where it is on this machine, or "" if it is in memory. Policies lie beside it, and checkpoints follow
-  /// it.
+  /// The local path, or "" for data in memory. Used to find the policy file and to match checkpoints.
   virtual std::string path() const { return {}; }
-  /// The model that stands in for its rows, if it is one.
+  /// The saved model, if the source is a model used as a shard. Otherwise null.
   virtual std::shared_ptr<const Model> model_shard() const { return nullptr; }
-  /// The rows, from their start.
+  /// Opens the rows for reading from the start.
   virtual std::unique_ptr<Table> open(const ReadOptions& options, const ReadContext& context) const;
-  /// Whether it is in memory and yet has text to read, so that a job's options for files apply to it.
+  /// True if the source is in memory but may have text to parse, so that the job's ReadOptions apply to it.
   virtual bool has_cells() const { return false; }
   virtual const Covariance* covariance() const { return nullptr; }
   virtual const MultiShardSite* multi_shard() const { return nullptr; }
 };
 
-/// A shard or a model, told apart by content. "-" is standard input.
+/// A data file or a saved model, told apart by content. "-" is standard input.
 std::shared_ptr<const Source> file_source(std::string path);
 std::shared_ptr<const Source> model_source(std::shared_ptr<const Model> model);
 

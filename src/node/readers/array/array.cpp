@@ -39,9 +39,8 @@ class FileStorage final : public Storage {
 
   void read(std::size_t lane, std::uint64_t first, std::size_t count, char* out) const override {
     const std::size_t bytes = count * row_bytes_;
-    if (file_->read_at(offset_ + (lane * rows_ + first) * row_bytes_, {out, bytes}) != bytes) {
+    if (file_->read_at(offset_ + (lane * rows_ + first) * row_bytes_, {out, bytes}) != bytes)
       refuse("{} became shorter while it was being read", file_->name());
-    }
   }
 
   bool direct() const override { return true; }
@@ -122,8 +121,7 @@ std::string read_text(const Element& element, const char* bytes) {
     return text != nullptr ? text : "";
   }
   if (element.type == Element::Type::index) {
-    double index = 0;
-    read_numbers(element, bytes, 0, {&index, 1});
+    const double index = read_value(element, bytes);
     if (index < -1 || index >= static_cast<double>(element.texts->size()))
       throw BadCell{"the cell has the code of no category; save the table again"};
     return index < 0 ? "" : (*element.texts)[static_cast<std::size_t>(index)];
@@ -176,9 +174,8 @@ void add_matrix(const std::string& file, Array& array, const Field& first, std::
 std::unique_ptr<Storage> file_storage(const std::shared_ptr<File>& file, std::uint64_t offset,
                                       std::uint64_t rows, std::size_t row_bytes, std::size_t lanes) {
   const std::uint64_t all_lanes = std::max<std::uint64_t>(row_bytes * lanes, 1);
-  if (offset > file->size() || rows > (file->size() - offset) / all_lanes) {
+  if (offset > file->size() || rows > (file->size() - offset) / all_lanes)
     refuse("{} is truncated: it ends before its {} rows do; copy it again", file->name(), rows);
-  }
   return std::make_unique<FileStorage>(file, offset, rows, row_bytes);
 }
 

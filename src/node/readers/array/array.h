@@ -41,17 +41,23 @@ struct Element {
   bool is_text() const {
     return type == Type::text || type == Type::utf32 || type == Type::pointer || type == Type::index;
   }
+  bool is_single() const { return type == Type::real && size == sizeof(float); }
   bool is_native_double() const { return type == Type::real && size == sizeof(double) && !swapped; }
 };
 
-/// Sets the ticks of an instant from NumPy's name for them, such as "ns". False for any that is not known.
+/// Sets the tick length of `element` from a NumPy time unit, such as "ns". False if the unit is unknown.
 bool set_time_unit(std::string_view unit, Element& element);
 /// Converts `out.size()` values that lie `stride` bytes apart.
 void read_numbers(const Element& element, const char* bytes, std::size_t stride, std::span<double> out);
+
+inline double read_value(const Element& element, const char* bytes) {
+  double value = 0;
+  read_numbers(element, bytes, 0, {&value, 1});
+  return value;
+}
 /// Throws BadCell for a code that has no text.
 std::string read_text(const Element& element, const char* bytes);
-/// The value nearest to `value` that a real element can hold, so that --na -999.9 matches in single
-/// precision.
+/// Rounds `value` to the precision of a real element, so that --na -999.9 matches in single precision.
 double as_stored(const Element& element, double value);
 
 /// The bytes of an array's rows. Any thread may read them.
@@ -72,37 +78,35 @@ struct Field {
   std::string name;
   Element element;
   std::size_t lane = 0, offset = 0;
-  /// Null if the values mean what they say.
+  /// How to decode the stored values. Null if they need no decoding.
   std::shared_ptr<const Coding> coding;
-  /// Columns are listed by this, and then in the order of their arrays.
+  /// The sort key for the table's columns. Ties keep the order of their arrays.
   std::size_t place = 0;
 };
 
-/// As `read_text`, but empty for the text that marks a missing value.
+/// Like `read_text`, but returns "" for the field's missing-value text.
 std::string read_cell(const Field& field, const char* bytes);
 
-/// Columns that are stored together. An array in row order has one lane, whose rows hold all the columns. One
-/// in column order has a lane for each column.
+/// Columns that are stored together. A lane is a sequence of rows that can be read by itself: a row-major
+/// array has one lane with all the columns, and a column-major array has one lane per column.
 struct Array {
   std::uint64_t rows = 0;
   std::size_t row_bytes = 0;
   std::vector<Field> fields;
   /// Throws InputError if any of the data is absent. Called only for an array that is used.
   std::function<std::unique_ptr<Storage>()> open;
-  /// Tells apart the named dimensions that rows run along. 0 if there is none.
+  /// Identifies the NetCDF dimension that the rows run along, or 0 if there is none.
   std::uint64_t dimension = 0;
 };
 
 /// A column that is an error only if it is selected.
 Array faulty_column(const std::string& file, const std::string& name, const std::string& cause);
 
-/// Adds the columns of a matrix whose elements are adjacent: `name` if `width` is 1, or else name[0],
-/// name[1], ...
+/// Adds the `width` columns of a matrix, named name[0], name[1], ..., or just `name` if there is only one.
 void add_matrix(const std::string& file, Array& array, const Field& first, std::uint64_t width,
                 bool by_column);
 
-/// Storage for an array whose lanes follow one another in a file from `offset`. Checks that the file holds
-/// them.
+/// Storage for an array whose lanes are consecutive in a file from `offset`. Refuses a truncated file.
 std::unique_ptr<Storage> file_storage(const std::shared_ptr<File>& file, std::uint64_t offset,
                                       std::uint64_t rows, std::size_t row_bytes, std::size_t lanes);
 

@@ -16,8 +16,8 @@ constexpr std::size_t largest_piece_bytes = std::size_t{8} << 20;
 /// True if a batch of this lane is so small that the system call would cost more than the copy.
 bool is_narrow(const Lane& lane) { return lane.array->row_bytes <= 16; }
 
-/// How many batches a cursor takes at once, so as to read each narrow lane once for all of them.
-std::size_t batches_per_stretch(std::span<const Lane> lanes, std::size_t batch) {
+/// How many batches a cursor claims at once. One read of each narrow lane serves all of them.
+std::size_t batches_per_block(std::span<const Lane> lanes, std::size_t batch) {
   std::size_t bytes = 0;
   for (const Lane& lane : lanes) {
     if (!lane.storage->direct()) return 1;
@@ -30,8 +30,7 @@ bool is_packed(const Field& field) { return field.coding && field.coding->packed
 
 /// True if the values have single precision once they are decoded.
 bool is_single(const Field& field) {
-  if (is_packed(field)) return field.coding->single;
-  return field.element.type == Element::Type::real && field.element.size == sizeof(float);
+  return is_packed(field) ? field.coding->single : field.element.is_single();
 }
 
 class ArrayCursor final : public Cursor {
@@ -39,7 +38,7 @@ class ArrayCursor final : public Cursor {
   explicit ArrayCursor(ArrayScan& scan)
       : scan_(scan),
         capacity_(std::min<std::uint64_t>(batch_rows(scan.fields.size()), scan.rows)),
-        stretch_(capacity_ * batches_per_stretch(scan.lanes, capacity_)),
+        block_rows_(capacity_ * batches_per_block(scan.lanes, capacity_)),
         ahead_(scan.lanes.size()),
         fill_noted_(scan.fields.size()) {
     for (SelectedColumn& column : scan.selected) decoders_.emplace_back(scan.rules, column);
@@ -49,8 +48,8 @@ class ArrayCursor final : public Cursor {
 
   Batch* next() override {
     first_ += batch_.rows;
-    if (first_ == stretch_end_ && !take_stretch()) return nullptr;
-    batch_.rows = std::min<std::uint64_t>(capacity_, stretch_end_ - first_);
+    if (first_ == block_end_ && !take_block()) return nullptr;
+    batch_.rows = std::min<std::uint64_t>(capacity_, block_end_ - first_);
     batch_.may_have_missing = false;
     for (std::size_t i = 0; i < scan_.lanes.size(); ++i) {
       const Lane& lane = scan_.lanes[i];
@@ -70,26 +69,26 @@ class ArrayCursor final : public Cursor {
   }
 
  private:
-  bool reads_ahead(const Lane& lane) const { return stretch_ > capacity_ && is_narrow(lane); }
+  bool reads_ahead(const Lane& lane) const { return block_rows_ > capacity_ && is_narrow(lane); }
 
-  bool take_stretch() {
+  bool take_block() {
     batch_.rows = 0;
     if (scan_.paused || scan_.next_row >= scan_.rows) return false;
-    first_ = stretch_begin_ = std::min(scan_.next_row.fetch_add(stretch_), scan_.rows);
-    stretch_end_ = std::min<std::uint64_t>(first_ + stretch_, scan_.rows);
-    if (first_ == stretch_end_) return false;
+    first_ = block_begin_ = std::min(scan_.next_row.fetch_add(block_rows_), scan_.rows);
+    block_end_ = std::min<std::uint64_t>(first_ + block_rows_, scan_.rows);
+    if (first_ == block_end_) return false;
     for (std::size_t i = 0; i < scan_.lanes.size(); ++i) {
       const Lane& lane = scan_.lanes[i];
       if (reads_ahead(lane))
-        ahead_[i].read(*lane.storage, lane.array->row_bytes, lane.index, first_, stretch_end_ - first_);
+        ahead_[i].read(*lane.storage, lane.array->row_bytes, lane.index, first_, block_end_ - first_);
     }
     return true;
   }
 
-  /// Like `read_lane`, for a lane that was read with its stretch.
+  /// Like `read_lane`, for a lane that `take_block` has already read into `piece`.
   bool copy_lane(const Lane& lane, Piece& piece) {
     const std::size_t row_bytes = lane.array->row_bytes;
-    const char* const rows = piece.bytes() + (first_ - stretch_begin_) * row_bytes;
+    const char* const rows = piece.bytes() + (first_ - block_begin_) * row_bytes;
     for (const std::size_t k : lane.selected) convert(k, rows, row_bytes, 0, batch_.rows);
     return false;
   }
@@ -198,13 +197,11 @@ class ArrayCursor final : public Cursor {
       const auto label = element.labels->find(value);
       if (label != element.labels->end()) return decoder.decode(label->second);
     }
-    if (element.type != Element::Type::real && std::abs(value) >= 0x1p53) {
+    if (element.type != Element::Type::real && std::abs(value) >= 0x1p53)
       throw BadCell{"the integer is too large to be told from its neighbours; store such levels as text"};
-    }
-    // The single-precision 0.1 is the level that a text file calls 0.1.
-    if (is_single(*scan_.fields[selected]) && value != std::trunc(value)) {
+    // Go through the shortest decimal form, so that the float 0.1 is the same level as "0.1" in a text file.
+    if (is_single(*scan_.fields[selected]) && value != std::trunc(value))
       value = *read_number(fmt::format("{}", static_cast<float>(value))).point;
-    }
     return decoder.level_of(value);
   }
 
@@ -223,8 +220,8 @@ class ArrayCursor final : public Cursor {
   }
 
   ArrayScan& scan_;
-  /// The most rows in a batch, and in the stretch of batches that is taken at once.
-  std::size_t capacity_, stretch_;
+  /// The most rows in a batch, and in the block of batches that the cursor claims at once.
+  std::size_t capacity_, block_rows_;
   std::vector<Piece> ahead_;
   std::vector<bool> fill_noted_;
   std::vector<CellDecoder> decoders_;
@@ -233,7 +230,7 @@ class ArrayCursor final : public Cursor {
   /// Where the transposition puts the columns that nobody selected.
   std::vector<double> unwanted_;
   Batch batch_;
-  std::uint64_t first_ = 0, stretch_begin_ = 0, stretch_end_ = 0;
+  std::uint64_t first_ = 0, block_begin_ = 0, block_end_ = 0;
 };
 
 }  // namespace

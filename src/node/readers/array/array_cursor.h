@@ -11,11 +11,10 @@
 
 namespace fedric::readers {
 
-/// Rows are read in pieces of about this size, which are still in the second-level cache when they are
-/// converted.
+/// Rows are read in pieces of about this size, so that they are still in the L2 cache when converted.
 inline constexpr std::size_t piece_bytes = std::size_t{384} << 10;
 
-/// Room for the bytes of some rows, aligned for SIMD, which frees any strings that they point to.
+/// A SIMD-aligned buffer for the raw bytes of some rows. Frees any strings that the rows point to.
 class Piece {
  public:
   Piece() = default;
@@ -26,7 +25,7 @@ class Piece {
   void read(const Storage& storage, std::size_t row_bytes, std::size_t lane, std::uint64_t first,
             std::size_t count) {
     release();
-    room_.reserve(1, count * row_bytes / sizeof(double) + 1);
+    buffer_.reserve(1, count * row_bytes / sizeof(double) + 1);
     storage.read(lane, first, count, bytes());
     storage_ = &storage;
     count_ = count;
@@ -36,11 +35,11 @@ class Piece {
     if (storage_ != nullptr) std::exchange(storage_, nullptr)->release(count_, bytes());
   }
 
-  char* bytes() { return reinterpret_cast<char*>(room_[0]); }
-  const double* doubles() { return room_[0]; }
+  char* bytes() { return reinterpret_cast<char*>(buffer_[0]); }
+  const double* doubles() { return buffer_[0]; }
 
  private:
-  ColumnBuffer room_;
+  ColumnBuffer buffer_;
   const Storage* storage_ = nullptr;
   std::size_t count_ = 0;
 };
@@ -51,11 +50,11 @@ struct Lane {
   const Storage* storage = nullptr;
   std::size_t index = 0;
   std::vector<std::size_t> selected;
-  /// True for rows of native doubles, most of which are wanted and none twice.
+  /// True if the rows are native doubles, at least a third of them selected and none selected twice.
   bool dense = false;
 };
 
-/// What the cursors of one table of arrays share. It must outlive them.
+/// The state shared by the cursors of one table of arrays, which must outlive them.
 struct ArrayScan {
   const std::string& file;
   const CellRules& rules;

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <map>
 #include <mutex>
+#include <set>
 #include <tuple>
 
 #include "node/readers/array/array_cursor.h"
@@ -18,13 +19,15 @@ constexpr std::size_t sample_rows = 1000;
 
 class ArrayTable final : public Table {
  public:
-  ArrayTable(std::string file, std::vector<Array> arrays, const ReadOptions& options,
-             const ReadContext& context)
-      : file_(std::move(file)),
+  ArrayTable(const File& file, std::vector<Array> arrays, const std::vector<std::string>& notes,
+             const ReadOptions& options, const ReadContext& context)
+      : file_(file.name()),
         arrays_(std::move(arrays)),
         storages_(arrays_.size()),
         rules_(options, context, notes_),
         scan_{file_, rules_, context.on_read, context.quote_cells} {
+    for (const std::string& note : file.notes.list()) notes_.add(note);
+    for (const std::string& note : notes) notes_.add(note);
     for (std::size_t a = 0; a < arrays_.size(); ++a) {
       check_column_count(file_, origins_.size() + arrays_[a].fields.size());
       for (const Field& field : arrays_[a].fields) origins_.push_back({a, &field});
@@ -34,8 +37,6 @@ class ArrayTable final : public Table {
     });
     for (const Origin& origin : origins_) names_.emplace_back(trim(origin.field->name));
   }
-
-  void note(const std::string& sentence) { notes_.add(sentence); }
 
   const std::vector<std::string>& columns() const override { return names_; }
   std::vector<std::string> notes() const override { return notes_.list(); }
@@ -49,7 +50,7 @@ class ArrayTable final : public Table {
     if (!element.is_text()) return ColumnKind::number;
     std::vector<std::string> cells;
     try {
-      // A column may be empty for any number of rows before it starts.
+      // Skip leading missing cells, of which there may be any number.
       scan_cells(column, true, [&](std::string_view cell) {
         if (!cells.empty() || !rules_.is_missing(trim(cell), true)) cells.emplace_back(cell);
         return cells.size() == sample_rows;
@@ -131,13 +132,14 @@ class ArrayTable final : public Table {
              printable(names_[first]), counted(scan_.rows, "row"), name, arrays_[array].rows);
     }
     if (arrays_[array].dimension != arrays_[origins_[first].array].dimension) {
-      note(fmt::format("'{}' and '{}' run along different dimensions; their values were paired in order.",
-                       printable(names_[first]), name));
+      notes_.add(
+          fmt::format("'{}' and '{}' run along different dimensions; their values were paired in order.",
+                      printable(names_[first]), name));
     }
     const Coding coding = field->coding ? *field->coding : Coding();
-    for (const std::string& sentence : coding.notes) note(sentence);
+    for (const std::string& sentence : coding.notes) notes_.add(sentence);
     if (coding.clock && role != Role::time && coding.clock->fault.empty()) {
-      note(fmt::format(
+      notes_.add(fmt::format(
           "'{0}' counts from a date of this file's own, and was read as that count; days({0}) counts "
           "from 1970 at every site.",
           name));
@@ -147,24 +149,20 @@ class ArrayTable final : public Table {
                    "{}: '{}' {}; use it in the formula as a number", file_, name, coding.clock->fault);
     }
     const bool is_instant = field->element.type == Element::Type::instant;
-    if (role == Role::time && !is_instant && !field->element.is_text() && !coding.clock) {
+    if (role == Role::time && !is_instant && !field->element.is_text() && !coding.clock)
       refuse("{}: '{}' holds numbers, not dates; use it in the formula as it is", file_, name);
-    }
-    if (role == Role::number && is_instant) {
+    if (role == Role::number && is_instant)
       refuse("{0}: '{1}' holds dates, not numbers; use days({1}), hours({1}) or seconds({1})", file_, name);
-    }
   }
 
   bool is_dense(const Lane& lane) const {
     const std::size_t width = lane.array->row_bytes / sizeof(double);
     if (lane.array->row_bytes % sizeof(double) != 0 || 3 * lane.selected.size() < width) return false;
-    std::vector<bool> taken(width);
+    std::set<std::size_t> taken;
     return std::ranges::all_of(lane.selected, [&](std::size_t k) {
       const Field& field = *scan_.fields[k];
       if (!field.element.is_native_double() || field.offset % sizeof(double) != 0) return false;
-      if (taken[field.offset / sizeof(double)]) return false;
-      taken[field.offset / sizeof(double)] = true;
-      return true;
+      return taken.insert(field.offset).second;
     });
   }
 
@@ -205,10 +203,7 @@ class ArrayTable final : public Table {
 std::unique_ptr<Table> array_table(const File& file, std::vector<Array> arrays,
                                    const std::vector<std::string>& notes, const ReadOptions& options,
                                    const ReadContext& context) {
-  auto table = std::make_unique<ArrayTable>(file.name(), std::move(arrays), options, context);
-  for (const std::string& note : file.notes.list()) table->note(note);
-  for (const std::string& note : notes) table->note(note);
-  return table;
+  return std::make_unique<ArrayTable>(file, std::move(arrays), notes, options, context);
 }
 
 }  // namespace fedric::readers

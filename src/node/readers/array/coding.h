@@ -8,15 +8,14 @@
 
 namespace fedric::readers {
 
-/// Numbers that count time: a value is `epoch + value * seconds_per_tick / ticks_per_second` seconds since
-/// 1970.
+/// A time axis: a value means `epoch + value * seconds_per_tick / ticks_per_second` seconds since 1970.
 struct Clock {
   double seconds_per_tick = 1, ticks_per_second = 1, epoch = 0;
   /// Why the numbers cannot be turned into dates, if they cannot.
   std::string fault;
 };
 
-/// Which numbers are data.
+/// The valid values: those from `least` to `most` that are not in `absent`. The others are missing.
 struct Validity {
   std::vector<double> absent;
   double least = -std::numeric_limits<double>::infinity(), most = std::numeric_limits<double>::infinity();
@@ -24,9 +23,9 @@ struct Validity {
   bool excludes(double value) const;
 };
 
-/// What the conventions of a format say that a column's stored values mean.
+/// How to decode a column's stored values, according to the conventions of its file format.
 struct Coding {
-  /// Before and after unpacking.
+  /// The valid values before and after unpacking, which applies `scale` and `offset`.
   Validity stored, unpacked;
   double scale = 1, offset = 0;
   /// True if values are unpacked in single precision.
@@ -36,9 +35,9 @@ struct Coding {
   std::string absent_text;
   /// True if the values are levels, whatever they look like.
   bool categorical = false;
-  /// A value that is read as data, though it may mark what was never written.
+  /// The dataset's fill value, if it is read as data. It may mark unwritten cells, so the user gets a note.
   std::optional<double> fill;
-  /// What the user is told if the column is used.
+  /// Notes for the user, shown if the column is selected.
   std::vector<std::string> notes;
 
   bool packed() const { return scale != 1 || offset != 0; }

@@ -14,7 +14,7 @@
 namespace fedric::readers {
 namespace {
 
-/// As much of a Python literal as a .npy header uses. A dictionary is its keys and values in turn.
+/// The subset of Python literals that a .npy header uses. A dictionary's `items` alternate keys and values.
 struct Literal {
   std::string text;
   std::vector<Literal> items;
@@ -32,15 +32,14 @@ Literal parse_literal(const std::string& file, std::string_view& text, int depth
   };
   skip_punctuation();
   Literal literal;
-  // Python 2 marks a Unicode string.
+  // Python 2 writes a Unicode string with the prefix u.
   if (text.starts_with("u'") || text.starts_with("u\"")) text.remove_prefix(1);
   const char first = text.front();
   if (first == '(' || first == '[' || first == '{') {
     literal.is_list = true;
     text.remove_prefix(1);
-    for (skip_punctuation(); text.find_first_of(")]}") != 0; skip_punctuation()) {
+    for (skip_punctuation(); text.find_first_of(")]}") != 0; skip_punctuation())
       literal.items.push_back(parse_literal(file, text, depth + 1));
-    }
     text.remove_prefix(1);
   } else if (first == '\'' || first == '"') {
     std::size_t at = 1;
@@ -77,18 +76,16 @@ class NpyHeader {
     const Literal& shape = entry("shape");
     const Literal& type = entry("descr");
     const std::size_t rank = shape.items.size();
-    if (rank < 1 || rank > 2 || (type.is_list && rank == 2 && count(shape.items[1]) != 1)) {
+    if (rank < 1 || rank > 2 || (type.is_list && rank == 2 && count(shape.items[1]) != 1))
       refuse("{} holds an array of {}; a table has rows and columns", file_, counted(rank, "dimension"));
-    }
     Array array{count(shape.items[0])};
     if (type.is_list) {
       add_members(type, "", array, notes);
       return array;
     }
     Element element;
-    if (!read_type(type.text, element)) {
+    if (!read_type(type.text, element))
       refuse("{} holds values of type '{}'; convert them to numbers or strings", file_, printable(type.text));
-    }
     const std::uint64_t width = rank == 2 ? count(shape.items[1]) : 1;
     const bool by_column = entry("fortran_order").text == "True";
     add_matrix(file_, array, {"X", element}, width, by_column);
@@ -117,7 +114,7 @@ class NpyHeader {
     return value;
   }
 
-  /// Sets the size in any case, and returns false for a type that cannot be a column.
+  /// Parses a NumPy type code. Returns false if the type cannot be a column, but sets the size even then.
   bool read_type(std::string_view code, Element& element) const {
     if (code.size() < 2) refuse_header(file_);
     if (code[1] == 'O') refuse("{} holds Python objects; convert them to numbers or strings", file_);

@@ -7,7 +7,7 @@
 namespace fedric::readers {
 namespace {
 
-/// Takes an escape whose letter is among `letters`, of x, u and U, and returns its code.
+/// Consumes a `\x`, `\u` or `\U` escape whose letter is in `letters`, and returns its code.
 std::optional<std::uint32_t> take_code(std::string_view& text, std::string_view letters) {
   if (text.size() < 2 || text[0] != '\\' || letters.find(text[1]) == letters.npos) return std::nullopt;
   const std::size_t digits = text[1] == 'x' ? 2 : text[1] == 'u' ? 4 : 8;

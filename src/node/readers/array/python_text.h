@@ -5,8 +5,7 @@
 
 namespace fedric::readers {
 
-/// The value of what stands between the quotes of a Python string. `\xe9` is a character, unless the string
-/// is one of `bytes`.
+/// Unescapes the body of a Python string literal. `\xe9` is one byte if `bytes` is set, or else a character.
 std::string from_python_escapes(std::string_view text, bool bytes = false);
 
 /// From Python's raw-unicode-escape codec, which is Latin-1 with only `\u` and `\U` as escapes, to UTF-8.

@@ -13,26 +13,26 @@ namespace fedric::readers::HWY_NAMESPACE {
 
 namespace hn = hwy::HWY_NAMESPACE;
 
-/// Turns `probe` from zero to NaN, for good, in each lane where `values` is not finite.
+/// Sets `probe` to NaN in each lane where `values` is not finite. A lane that is NaN stays NaN.
 template <class V>
-HWY_INLINE V watch(V probe, V values) {
+HWY_INLINE V flag_nonfinite(V probe, V values) {
   return hn::Or(probe, hn::Sub(values, values));
 }
 
 template <class D, class V>
-HWY_INLINE bool untouched(D d, V probe) {
+HWY_INLINE bool all_zero(D d, V probe) {
   return hn::AllTrue(d, hn::Eq(probe, hn::Zero(d)));
 }
 
-/// Transposes a square of one vector a side.
+/// Transposes one square tile, whose side is the length of a vector.
 template <class D, class V>
-HWY_INLINE V move_square(D d, V probe, const double* from, std::size_t width, double* const* to,
-                         std::size_t at) {
+HWY_INLINE V transpose_tile(D d, V probe, const double* from, std::size_t width, double* const* to,
+                            std::size_t at) {
   const V a = hn::LoadU(d, from);
 #if HWY_TARGET == HWY_SCALAR
   (void)width;
   hn::StoreU(a, d, to[0] + at);
-  return watch(probe, a);
+  return flag_nonfinite(probe, a);
 #else
   const V b = hn::LoadU(d, from + width);
   const V ab_even = hn::InterleaveLower(d, a, b), ab_odd = hn::InterleaveUpper(d, a, b);
@@ -46,9 +46,9 @@ HWY_INLINE V move_square(D d, V probe, const double* from, std::size_t width, do
     hn::StoreU(hn::ConcatLowerLower(d, ce_odd, ab_odd), d, to[1] + at);
     hn::StoreU(hn::ConcatUpperUpper(d, ce_even, ab_even), d, to[2] + at);
     hn::StoreU(hn::ConcatUpperUpper(d, ce_odd, ab_odd), d, to[3] + at);
-    probe = hn::Or(probe, watch(hn::Sub(c, c), e));
+    probe = hn::Or(probe, flag_nonfinite(hn::Sub(c, c), e));
   }
-  return hn::Or(probe, watch(hn::Sub(a, a), b));
+  return hn::Or(probe, flag_nonfinite(hn::Sub(a, a), b));
 #endif
 }
 
@@ -67,16 +67,15 @@ bool transpose_kernel(const double* matrix, std::size_t rows, std::span<double* 
       const std::size_t j = std::min(next, width - side);
       double* to[hn::MaxLanes(d)];
       std::copy_n(&targets[j], hn::MaxLanes(d), to);
-      // So many columns are too many streams for the processor to foresee.
+      // With this many columns, the hardware prefetcher cannot track all the output streams.
       for (std::size_t c = j + ahead; width > 32 && c < std::min(j + ahead + side, width); ++c) {
         for (std::size_t i = top; i < bottom; i += 8) __builtin_prefetch(targets[c] + at + i, 1);
       }
-      for (std::size_t i = top; i < bottom; i += side) {
-        probe = move_square(d, probe, matrix + i * width + j, width, to, at + i);
-      }
+      for (std::size_t i = top; i < bottom; i += side)
+        probe = transpose_tile(d, probe, matrix + i * width + j, width, to, at + i);
     }
   }
-  bool finite = untouched(d, probe);
+  bool finite = all_zero(d, probe);
   for (std::size_t j = 0; j < width && square_rows < rows; ++j) {
     for (std::size_t i = square_rows; i < rows; ++i)
       finite &= std::isfinite(targets[j][at + i] = matrix[i * width + j]);
@@ -88,8 +87,9 @@ bool all_finite_kernel(std::span<const double> values) {
   const hn::ScalableTag<double> d;
   auto probe = hn::Zero(d);
   std::size_t i = 0;
-  for (; i + hn::Lanes(d) <= values.size(); i += hn::Lanes(d)) probe = watch(probe, hn::LoadU(d, &values[i]));
-  bool finite = untouched(d, probe);
+  for (; i + hn::Lanes(d) <= values.size(); i += hn::Lanes(d))
+    probe = flag_nonfinite(probe, hn::LoadU(d, &values[i]));
+  bool finite = all_zero(d, probe);
   for (; i < values.size(); ++i) finite &= std::isfinite(values[i]);
   return finite;
 }

@@ -52,7 +52,7 @@ ArrowType::ArrowType(const ArrowSchema& schema) {
     kind = Kind::text;
     element.size = format.size() == 2 ? 16 : format[0] >= 'a' ? 4 : 8;
   } else if (format.starts_with("d:")) {
-    // The digits, the scale, and perhaps the bits.
+    // The format is "d:precision,scale" or "d:precision,scale,bits".
     std::array numbers{0, 0, 128};
     const char *at = format.data() + 1, *const end = format.data() + format.size();
     for (int& number : numbers) at = at < end ? std::from_chars(at + 1, end, number).ptr : at;
@@ -92,12 +92,6 @@ std::int64_t ArrowColumn::integer(std::size_t row) const {
   return type_.element.size == 8 ? load<std::int64_t>(bytes(row)) : static_cast<std::int64_t>(number(row));
 }
 
-double ArrowColumn::number(std::size_t row) const {
-  double value = 0;
-  read_numbers(type_.element, bytes(row), type_.element.size, {&value, 1});
-  return value;
-}
-
 std::string_view ArrowColumn::stored_text(std::size_t row) const {
   const char* const entry = bytes(row);
   if (type_.element.size == 16) {
@@ -130,7 +124,7 @@ std::string ArrowColumn::decimal_text(std::size_t row) const {
     while (!words.empty() && words.back() == 0) words.pop_back();
   }
   std::ranges::reverse(digits);
-  // With an exponent, it reads the same under either decimal mark.
+  // Write an exponent and no decimal mark, so that the text parses the same under either mark.
   return (negative ? "-" : "") + digits + (type_.scale != 0 ? 'e' + std::to_string(-type_.scale) : "");
 }
 
@@ -140,7 +134,7 @@ std::pair<std::int64_t, std::int64_t> ArrowColumn::time(std::size_t row) const {
   return {seconds, ticks * (1000000000 / type_.ticks_per_second)};
 }
 
-std::string_view ArrowColumn::text(std::size_t row, std::string& room) const {
+std::string_view ArrowColumn::text(std::size_t row, std::string& scratch) const {
   if (type_.kind == Kind::unreadable)
     reject("it holds lists, records or other values that are no single number, text or time; leave it out");
   if (is_null(row)) return {};
@@ -150,31 +144,31 @@ std::string_view ArrowColumn::text(std::size_t row, std::string& room) const {
     case Kind::boolean:
       return bit(array_.buffers[1], offset_ + row) ? "TRUE" : "FALSE";
     case Kind::decimal:
-      return room = decimal_text(row);
+      return scratch = decimal_text(row);
     case Kind::dictionary:
       if (integer(row) < 0 || integer(row) >= array_.dictionary->length)
         reject("the cell has the code of no category; save the table again");
       return ArrowColumn(*schema_.dictionary, *array_.dictionary)
-          .text(static_cast<std::size_t>(integer(row)), room);
+          .text(static_cast<std::size_t>(integer(row)), scratch);
     case Kind::number:
       break;
     default: {
       const auto [seconds, nanoseconds] = time(row);
       if (type_.kind == Kind::duration)
-        return room = number_text(static_cast<double>(seconds) + static_cast<double>(nanoseconds) / 1e9);
-      room = (type_.kind == Kind::clock ? clock_text : instant_text)(seconds, nanoseconds);
-      if (room.empty()) reject("the date is not in the years 1 to 9999");
-      return room;
+        return scratch = number_text(static_cast<double>(seconds) + static_cast<double>(nanoseconds) / 1e9);
+      scratch = (type_.kind == Kind::clock ? clock_text : instant_text)(seconds, nanoseconds);
+      if (scratch.empty()) reject("the date is not in the years 1 to 9999");
+      return scratch;
     }
   }
-  if (type_.element.type == Element::Type::integer) return room = std::to_string(integer(row));
+  if (type_.element.type == Element::Type::integer) return scratch = std::to_string(integer(row));
   if (type_.element.type == Element::Type::natural)
-    return room = std::to_string(static_cast<std::uint64_t>(integer(row)));
-  // The single-precision 0.1 is the level that a text file calls 0.1.
+    return scratch = std::to_string(static_cast<std::uint64_t>(integer(row)));
+  // Use the shortest decimal form, so that the float 0.1 is the same level as "0.1" in a text file.
   const double value = number(row);
-  return room = std::isnan(value)         ? ""
-                : type_.element.size == 4 ? fmt::format("{}", static_cast<float>(value))
-                                          : number_text(value);
+  return scratch = std::isnan(value)         ? ""
+                   : type_.element.size == 4 ? fmt::format("{}", static_cast<float>(value))
+                                             : number_text(value);
 }
 
 bool ArrowColumn::read(std::size_t first, std::span<double> out, Role role, CellDecoder& decoder,
@@ -189,8 +183,8 @@ bool ArrowColumn::read(std::size_t first, std::span<double> out, Role role, Cell
       }
     }
   };
-  std::string room;
-  const auto by_text = [&](std::size_t row) { return decoder.decode(text(row, room)); };
+  std::string scratch;
+  const auto by_text = [&](std::size_t row) { return decoder.decode(text(row, scratch)); };
   if (type_.kind == Kind::number && role == Role::number) {
     read_numbers(type_.element, bytes(first), type_.element.size, out);
     for (std::size_t r = 0; array_.null_count != 0 && r < out.size(); ++r)
@@ -199,7 +193,7 @@ bool ArrowColumn::read(std::size_t first, std::span<double> out, Role role, Cell
   }
   if (role == Role::time &&
       (type_.kind == Kind::instant || type_.kind == Kind::clock || type_.kind == Kind::duration)) {
-    // Rounded as the same time in a text file is, which gives it the same fingerprint.
+    // Round exactly as the text reader does, so that the same time gets the same fingerprint.
     each([&](std::size_t row) {
       const auto [seconds, nanoseconds] = time(row);
       const std::int64_t of_day = divided(seconds, seconds_per_day).second;

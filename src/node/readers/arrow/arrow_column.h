@@ -16,25 +16,25 @@ struct ArrowType {
   explicit ArrowType(const ArrowSchema& schema);
 
   Kind kind = Kind::unreadable;
-  /// How a number, a count of ticks or a dictionary's index is stored. For a decimal, only the size counts;
-  /// for text, it is that of an offset, or 16 for a view.
+  /// How a number, a tick count or a dictionary index is stored. Decimals and text use only the size, which
+  /// for text is the size of an offset, or 16 for a string view.
   Element element;
   int scale = 0;
-  /// A date counts days, and has 0 here.
+  /// 0 for a date, which counts days.
   std::int64_t ticks_per_second = 1;
 };
 
 /// One column of a batch.
 class ArrowColumn {
  public:
-  /// Both must outlive this. `offset` is that of the struct which holds it.
+  /// `schema` and `array` must outlive the column. `offset` is the row offset of the parent struct.
   ArrowColumn(const ArrowSchema& schema, const ArrowArray& array, std::int64_t offset = 0);
 
-  /// A cell as a text file would have it, so empty for a null. It may point into `room`.
-  std::string_view text(std::size_t row, std::string& room) const;
+  /// A cell as a text file would hold it, and empty for a null. The result may point into `scratch`.
+  std::string_view text(std::size_t row, std::string& scratch) const;
 
-  /// Reads rows from `first` on, as the decoder would read their text. `on_fault` hears of each cell that it
-  /// rejects, which becomes NaN. Returns whether the values are plain numbers, which --na has yet to see.
+  /// Reads rows from `first` on, as `decoder` would read their text. A rejected cell becomes NaN and goes to
+  /// `on_fault`. Returns true if the values were copied as numbers, to which the caller must apply --na.
   bool read(std::size_t first, std::span<double> out, Role role, CellDecoder& decoder,
             const std::function<void(std::size_t, const BadCell&)>& on_fault) const;
 
@@ -42,7 +42,7 @@ class ArrowColumn {
   bool is_null(std::size_t row) const;
   const char* bytes(std::size_t row) const;
   std::int64_t integer(std::size_t row) const;
-  double number(std::size_t row) const;
+  double number(std::size_t row) const { return read_value(type_.element, bytes(row)); }
   std::string_view stored_text(std::size_t row) const;
   std::string decimal_text(std::size_t row) const;
   /// Whole seconds, and nanoseconds.

@@ -7,16 +7,16 @@
 
 namespace fedric::readers {
 
-/// The stream of one part, which hands its rows to any threads. Its errors are InputError.
+/// The stream of one part, from which several threads may take rows. Throws InputError.
 class ArrowStream {
  public:
   using Chunk = ArrowOwned<ArrowArray>;
 
-  /// Some rows of a chunk, which must not outlive the stream.
+  /// A range of rows in a chunk. A slice must not outlive the stream.
   struct Slice {
     std::shared_ptr<const Chunk> chunk;
     std::size_t first = 0, count = 0;
-    /// Of the part, before the first.
+    /// The number of rows of the part that precede this slice.
     std::int64_t rows_before = 0;
   };
 
@@ -27,13 +27,13 @@ class ArrowStream {
   const ArrowData::Part& part() const { return part_; }
   const std::string& file() const { return file_; }
   const ArrowSchema& schema() const { return schema_; }
-  /// The place of a column among its own.
+  /// The index of a column in this stream's schema.
   std::size_t place(const std::string& column) const;
   ArrowColumn column(const Chunk& chunk, std::size_t place) const;
 
-  /// The next rows, and none at the end.
+  /// Takes up to `most` rows. The slice is empty at the end of the stream.
   Slice take(std::size_t most);
-  /// A chunk that `take` has yet to reach, or null past the end. It is kept until then.
+  /// The chunk `ahead` places past the current one, or null past the end. Valid until `take` has consumed it.
   const Chunk* peek(std::size_t ahead);
 
  private:
@@ -51,7 +51,7 @@ class ArrowStream {
   bool ended_ = false;
 };
 
-/// Throws InputError that names `file`, for any exception of a library that reads it.
+/// Rethrows an exception from the library that reads `file` as an InputError that names the file.
 [[noreturn]] void refuse_unreadable(const std::string& file, const std::exception& error);
 
 }  // namespace fedric::readers

@@ -18,8 +18,8 @@ namespace {
 
 using Visit = std::function<bool(std::string_view)>;
 
-/// Parquet keeps only categories of text as dictionaries. pandas lists them all in the table's metadata,
-/// which is a count of pairs, and then each key and value after its length.
+/// The columns that pandas' metadata lists as categorical; Parquet itself keeps only text categories as
+/// dictionaries. `metadata` is a count of pairs, then each key and value preceded by its length.
 std::set<std::string> pandas_categories(const char* metadata) {
   const auto take_count = [&] {
     std::uint32_t count = 0;
@@ -65,7 +65,7 @@ class ArrowTable final : public Table {
     const std::set<std::string> categories = pandas_categories(schema.metadata);
     for (const ArrowSchema* child : std::span(schema.children, schema.n_children)) {
       const std::string name = child->name != nullptr ? child->name : "";
-      // That is what pandas calls an index with no name.
+      // pandas stores an unnamed index as __index_level_N__.
       if (name.empty() || name.starts_with("__index_level_")) continue;
       using enum ArrowType::Kind;
       const ArrowType::Kind type = ArrowType(*child).kind;
@@ -127,7 +127,7 @@ class ArrowTable final : public Table {
       if (field.kind == ArrowType::Kind::duration && variables[k].role == Role::number)
         notes_.add(
             fmt::format("'{}' holds durations, which were read as seconds.", printable(names_[match])));
-      // A database may end one stream when another begins, so none is opened beside the only one.
+      // Sample now, from the only stream: a database may close one stream when a second is opened.
       if (!has_schema_ && is_textual(match)) sample(match);
       SelectedColumn& column = selected_.emplace_back();
       column.variable = variables[k];
@@ -146,7 +146,7 @@ class ArrowTable final : public Table {
 
  private:
   struct Field {
-    /// As it is stored.
+    /// The name as stored, untrimmed.
     std::string name;
     ArrowType::Kind kind;
   };
@@ -231,7 +231,7 @@ class ArrowTable final : public Table {
     return *only_;
   }
 
-  /// A part that nobody has begun, or else one that another cursor is still reading.
+  /// The next unread part, or else a part that another cursor is still reading. Null if there is neither.
   std::shared_ptr<ArrowStream> next_stream(const std::shared_ptr<ArrowStream>& finished) {
     std::unique_lock held(mutex_);
     std::erase(active_, finished);
@@ -247,13 +247,13 @@ class ArrowTable final : public Table {
     return active_.emplace_back(std::move(stream));
   }
 
-  /// Returns whether `visit` stopped it.
+  /// Returns true if `visit` or a bad cell stopped the scan.
   static bool visit_cells(const ArrowColumn& cells, std::size_t first, std::size_t count,
                           const Visit& visit) {
-    std::string room;
+    std::string scratch;
     for (std::size_t row = first; row < first + count; ++row) {
       try {
-        if (visit(cells.text(row, room))) return true;
+        if (visit(cells.text(row, scratch))) return true;
       } catch (const BadCell&) {
         return true;  // reading the column reports it, with its place
       }

@@ -18,8 +18,7 @@ namespace fs = std::filesystem;
 
 std::atomic<ParquetOpener> parquet_opener = nullptr;
 
-/// The module lies beside the program or the library in a build, and in their folder of libraries once
-/// installed.
+/// Looks for the module beside the program or libfedric, and in the installation's library folder.
 ParquetOpener load_parquet_module(const std::string& file) {
   std::error_code ignored;
   std::vector<fs::path> places;
@@ -42,8 +41,7 @@ ParquetOpener load_parquet_module(const std::string& file) {
   }
   refuse_about({file},
                "{} is Parquet, which needs Arrow's library, but {}. Run launch/setup where PyPI can be "
-               "reached, or use the "
-               "fedric command of the Python package, or export the file as CSV or HDF5",
+               "reached, or use the fedric command of the Python package, or export the file as CSV or HDF5",
                file, cause);
 }
 
@@ -56,7 +54,7 @@ std::shared_ptr<ArrowData> parquet_file(const std::string& path) {
   }
 }
 
-/// A key or a value in the name of a folder, as Hive writes it.
+/// Decodes a key or a value in the name of a Hive partition folder.
 std::string unescaped(std::string_view text) {
   std::string plain;
   for (std::size_t k = 0; k < text.size(); ++k) {

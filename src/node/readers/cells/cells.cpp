@@ -20,19 +20,19 @@ constexpr std::array<std::string_view, 12> markers{"na",   "n/a",  "nan", "null"
 constexpr std::array<std::string_view, 13> level_markers{"NA",   "N/A", "n/a",  "NaN",  "nan", "NAN", "NULL",
                                                          "null", "?",   "#N/A", "<NA>", "\\N", "Null"};
 
-/// Records `proof` in a column that has none yet, and returns what the column then holds.
-char adopt(std::atomic<char>& settled, char proof) {
+/// Stores `proof` in `settled` if that is still 0. Returns the value that `settled` then holds.
+char set_once(std::atomic<char>& settled, char proof) {
   char known = '\0';
   return settled.compare_exchange_strong(known, proof) ? proof : known;
 }
 
-/// What the first cell to prove anything proves, or 0.
+/// The decimal mark or date order of the first cell that allows only one, or 0 if no cell does.
 template <typename Read>
 char first_proof(const CellRules& rules, const SelectedColumn& column, bool whole, Read read) {
   char proof = '\0';
-  std::string room;
+  std::string scratch;
   column.scan_cells(whole, [&](std::string_view cell) {
-    cell = rules.clean(cell, room);
+    cell = rules.clean(cell, scratch);
     if (!rules.is_missing(cell, true)) proof = read(cell).proves();
     return proof != '\0';
   });
@@ -41,17 +41,16 @@ char first_proof(const CellRules& rules, const SelectedColumn& column, bool whol
 
 NumberReadings read_without_unit(std::string_view cell) {
   const NumberReadings readings = read_number(cell);
-  if (readings.any()) return readings;
-  return read_amount(cell).value_or(Amount()).readings;
+  return readings.any() ? readings : read_amount(cell).value_or(Amount()).readings;
 }
 
 /// The unit of a column's first number or, with `whole`, the one that all its numbers share. A bare 0 suits
 /// any unit.
 std::string unit_of(const CellRules& rules, const SelectedColumn& column, bool whole) {
   std::optional<std::string> unit;
-  std::string room;
+  std::string scratch;
   column.scan_cells(whole, [&](std::string_view cell) {
-    cell = rules.clean(cell, room);
+    cell = rules.clean(cell, scratch);
     if (rules.is_missing(cell, true)) return false;
     if (const NumberReadings readings = read_number(cell); readings.any()) {
       const double value = *readings.under(readings.proves());
@@ -81,16 +80,14 @@ CellRules::CellRules(const ReadOptions& options, const ReadContext& context, Not
       quote_cells_(context.quote_cells),
       strict_utf8_(names_utf8(options.encoding)) {
   if (!options.decimal.empty()) {
-    if (options.decimal != "." && options.decimal != ",") {
+    if (options.decimal != "." && options.decimal != ",")
       refuse("--decimal must be '.' or ',', not '{}'", printable(options.decimal));
-    }
     usual_mark = decimal = options.decimal.front();
   }
   if (assumes_point) usual_mark = decimal = '.';
   if (const std::string& order = options.date_order; !order.empty()) {
-    if (order != "dmy" && order != "mdy" && order != "ymd") {
+    if (order != "dmy" && order != "mdy" && order != "ymd")
       refuse("--date-order must be dmy, mdy or ymd, not '{}'", printable(order));
-    }
     date_order = order.front();
   }
   for (const std::string& level : options.keep_level) kept_levels_.emplace_back(trim(level));
@@ -103,14 +100,14 @@ CellRules::CellRules(const ReadOptions& options, const ReadContext& context, Not
   }
 }
 
-std::string_view CellRules::clean(std::string_view cell, std::string& room) const {
+std::string_view CellRules::clean(std::string_view cell, std::string& scratch) const {
   if (std::ranges::all_of(cell, [](char c) { return c > ' ' && c <= '~'; })) return cell;
   if (cell.ends_with('\0')) cell = cell.substr(0, cell.find_last_not_of('\0') + 1);
   if (is_utf8(cell)) return trim(cell);
   if (!strict_utf8_)
     notes.add("Text that is not UTF-8 was read as Windows-1252; --encoding names another code page.");
-  room = from_windows_1252(cell);
-  return trim(room);
+  scratch = from_windows_1252(cell);
+  return trim(scratch);
 }
 
 bool CellRules::is_missing(std::string_view cell, bool any_case) const {
@@ -146,13 +143,12 @@ std::string CellRules::show(std::string_view cell) const {
 double CellDecoder::decode(std::string_view cell) {
   if (const double* known = recall(cell)) return *known;
   const Role role = column_->variable.role;
-  if (role == Role::level && rules_->strict_utf8() && !is_utf8(cell)) {
+  if (role == Role::level && rules_->strict_utf8() && !is_utf8(cell))
     reject("the text is not UTF-8; name its encoding with --encoding");
-  }
-  const std::string_view text = rules_->clean(cell, room_);
+  const std::string_view text = rules_->clean(cell, scratch_);
   double value = missing;
   if (!rules_->is_missing(text, role != Role::level)) {
-    if (rules_->lenient && role != Role::level) return by_itself(text);
+    if (rules_->lenient && role != Role::level) return decode_lenient(text);
     if (role == Role::time) return time(text);
     if (role == Role::level) {
       value = level(text);
@@ -164,15 +160,15 @@ double CellDecoder::decode(std::string_view cell) {
       value = word(text);
     }
   }
-  // Padding can spell one level in any number of ways, and memory must not grow with the rows.
+  // Cap the cache: padding gives one level any number of spellings, and memory must not grow with the rows.
   if (known_.size() < 2 * limits::levels && cell.size() <= 256) known_.emplace(cell, value);
   return value;
 }
 
 double CellDecoder::number(std::string_view cell, const NumberReadings& readings) {
   char mark = column_->mark;
-  if (mark == '\0' && readings.proves() != '\0') mark = adopt(column_->mark, readings.proves());
-  if (mark == '\0' && readings.ambiguous()) mark = adopt(column_->mark, settle_mark(cell));
+  if (mark == '\0' && readings.proves() != '\0') mark = set_once(column_->mark, readings.proves());
+  if (mark == '\0' && readings.ambiguous()) mark = set_once(column_->mark, settle_mark(cell));
   const std::optional<double> value = readings.under(mark);
   if (!value) {
     reject("{} does not fit the decimal {} that {}; correct it, or choose the mark with --decimal",
@@ -240,7 +236,7 @@ const std::string& CellDecoder::whole_unit() {
 }
 
 char CellDecoder::settle_mark(std::string_view cell) {
-  // Three decimals after a point are everyday data, so they are in doubt only beside decimal commas.
+  // 1.234 is an everyday decimal, so it is ambiguous only in a file that mostly uses decimal commas.
   const bool in_doubt = cell.find(',') != cell.npos || rules_->usual_mark == ',';
   if (const char proof = first_proof(*rules_, *column_, in_doubt, read_without_unit); proof != '\0')
     return proof;
@@ -257,7 +253,7 @@ char CellDecoder::settle_mark(std::string_view cell) {
   return '.';
 }
 
-double CellDecoder::by_itself(std::string_view cell) const {
+double CellDecoder::decode_lenient(std::string_view cell) const {
   if (column_->variable.role == Role::time) {
     const TimeReadings readings = read_time(cell);
     const bool plain = !readings.short_year && readings.day_first == readings.month_first;
@@ -307,9 +303,8 @@ double CellDecoder::time(std::string_view cell) {
         rules_->show(cell));
   }
   if (!readings.short_year && readings.day_first == readings.month_first) return *readings.day_first;
-  if (readings.short_year && rules_->date_order == '\0') {
+  if (readings.short_year && rules_->date_order == '\0')
     reject("{} has no four-digit year; give --date-order dmy, mdy or ymd", rules_->show(cell));
-  }
   char order = column_->date_order;
   if (order == '\0') {
     order = readings.proves() != '\0' ? readings.proves() : first_proof(*rules_, *column_, true, read_time);
@@ -319,7 +314,7 @@ double CellDecoder::time(std::string_view cell) {
           "dmy or --date-order mdy",
           rules_->show(cell));
     }
-    order = adopt(column_->date_order, order);
+    order = set_once(column_->date_order, order);
     rules_->notes.add(fmt::format("The dates in '{}' have the {} first.", printable(column_->variable.name),
                                   order == 'd' ? "day" : "month"));
   }
@@ -337,14 +332,14 @@ double CellDecoder::time(std::string_view cell) {
 bool CellDecoder::has_dotted_clock() {
   if (column_->dotted != '\0') return column_->dotted == 'c';
   bool clock = false;
-  std::string room;
+  std::string scratch;
   column_->scan_cells(rules_->date_order == '\0', [&](std::string_view cell) {
-    const TimeReadings readings = read_time(rules_->clean(cell, room));
+    const TimeReadings readings = read_time(rules_->clean(cell, scratch));
     // Some programs write 00.00.00 for a date that is missing.
     clock = readings.dotted_clock > 0.0 && !readings.has_ordinary();
     return clock || (!readings.dotted_clock && readings.has_ordinary() && readings.short_year);
   });
-  return adopt(column_->dotted, clock ? 'c' : 'd') == 'c';
+  return set_once(column_->dotted, clock ? 'c' : 'd') == 'c';
 }
 
 }  // namespace fedric::readers

@@ -30,23 +30,22 @@ template <typename... Args>
   throw BadCell{fmt::format(cause, std::forward<Args>(args)...)};
 }
 
-/// How the cells of one file are read. Its cursors share it.
+/// The rules for reading the cells of one file, shared by its cursors.
 class CellRules {
  public:
   CellRules(const ReadOptions& options, const ReadContext& context, Notes& notes);
 
-  /// `cell` trimmed, in UTF-8, and with no NUL at its end. The result may point into `room`.
-  std::string_view clean(std::string_view cell, std::string& room) const;
-  /// For a clean cell. A level must match a marker's case, since "Na" is a level where "NA" is not,
-  /// and --keep-level applies only to levels.
+  /// `cell` trimmed, in UTF-8, and with no NUL at its end. The result may point into `scratch`.
+  std::string_view clean(std::string_view cell, std::string& scratch) const;
+  /// True if a cell from `clean` marks a missing value. Pass `any_case` = false for a level: case then
+  /// matters ("NA" is missing, but "Na" is a level), and --keep-level applies.
   bool is_missing(std::string_view cell, bool any_case) const;
   bool is_missing(double value) const;
   ColumnKind classify(std::span<const std::string> cells) const;
   /// The cell in quotes for a message, or "the cell" if contents must stay out of messages.
   std::string show(std::string_view cell) const;
   bool quote_cells() const { return quote_cells_; }
-  /// Throws InputError for a row that cannot be read. A lenient table only notes the first, and `place` is
-  /// called for that.
+  /// Throws InputError for an unreadable row. A lenient table only adds a note, for the first such row.
   void fault(const std::function<Location()>& place, std::string_view cause) const;
   /// True if --encoding says UTF-8, so that other bytes are an error.
   bool strict_utf8() const { return strict_utf8_; }
@@ -58,10 +57,10 @@ class CellRules {
   char decimal = '\0', date_order = '\0';
   /// The decimal mark that most of the start of the file uses, or 0 if it has no fractions.
   char usual_mark = '\0';
-  /// True for the files of countries that write 1.234 for a thousand and more.
+  /// True if the delimiter is a semicolon, as is usual in countries that write 1234 as 1.234.
   bool semicolons = false;
   bool exact_levels = false;
-  /// As in ReadContext. Without --decimal, `decimal` is then a point that is only assumed.
+  /// See ReadContext::lenient. `assumes_point`: a lenient table uses a point for lack of --decimal.
   bool lenient = false, assumes_point = false;
 
  private:
@@ -71,24 +70,25 @@ class CellRules {
 };
 
 /// Calls its argument on a column's cells in order, until that returns true. With `whole` false, or for a
-/// pipe, it covers only the start of the file.
+/// pipe, the scan covers only the start of the file.
 using CellScan = std::function<void(bool whole, const std::function<bool(std::string_view)>&)>;
 
-/// The first cells of a column of levels to spell one value: one read as that number, and one kept as text.
+/// The first two spellings of one value in a column of levels: one read as a number, and one kept as text.
 struct Spellings {
   std::string as_number, as_text;
 };
 
-/// A selected column, and what its cells have proved about it so far. Its cursors share it.
+/// A selected column, and what its cells have shown about its format so far. Shared by all cursors.
 struct SelectedColumn {
   Variable variable;
   std::function<ColumnKind()> kind;
   CellScan scan_cells;
+  /// The decimal mark and the first letter of the date order. Each is 0 until it is known.
   std::atomic<char> mark = '\0', date_order = '\0';
   /// 'c' if cells such as 10.11.12 are times on a clock, 'd' if they are dates, and 0 until that is known.
   std::atomic<char> dotted = '\0';
 
-  /// Guards what follows.
+  /// Guards the members below.
   std::mutex mutex;
   /// The unit of the numbers at the start of the file, and in all of it. Empty for none; unset until needed.
   std::optional<std::string> first_unit, whole_unit;
@@ -127,7 +127,7 @@ class CellDecoder {
   const std::string& whole_unit();
   char settle_mark(std::string_view cell);
   double word(std::string_view cell) const;
-  double by_itself(std::string_view cell) const;
+  double decode_lenient(std::string_view cell) const;
   double time(std::string_view cell);
   bool has_dotted_clock();
   double level(std::string_view cell);
@@ -137,11 +137,11 @@ class CellDecoder {
   const CellRules* rules_;
   SelectedColumn* column_;
   Values known_, indices_;
-  std::unordered_map<double, double> numbered_;
-  /// The same for small whole numbers, with NaN for one not yet met.
-  std::vector<double> counted_;
+  std::unordered_map<double, double> number_indices_;
+  /// A faster `number_indices_` for small whole numbers, with NaN for a number not seen yet.
+  std::vector<double> small_indices_;
   std::vector<std::string> levels_;
-  std::string room_;
+  std::string scratch_;
   const std::string* first_unit_ = nullptr;
   bool noted_ = false, noted_unit_ = false;
 };

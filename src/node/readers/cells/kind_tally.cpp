@@ -19,12 +19,12 @@ ColumnKind boolean_kind(unsigned spellings) {
 
 /// True for "18-65" or "5 to 10 mg".
 bool is_range(std::string_view cell) {
-  return std::ranges::any_of(std::array<std::string_view, 3>{"-", "\u2013", " to "},
-                             [&](std::string_view joint) {
-                               const std::size_t at = cell.find(joint, 1);
-                               return at != cell.npos && reads_as_quantity(trim(cell.substr(0, at))) &&
-                                      reads_as_quantity(trim(cell.substr(at + joint.size())));
-                             });
+  const auto splits_range = [&](std::string_view dash) {
+    const std::size_t at = cell.find(dash, 1);
+    return at != cell.npos && reads_as_quantity(trim(cell.substr(0, at))) &&
+           reads_as_quantity(trim(cell.substr(at + dash.size())));
+  };
+  return splits_range("-") || splits_range("\u2013") || splits_range(" to ");
 }
 
 }  // namespace
@@ -38,14 +38,14 @@ std::optional<std::size_t> boolean_spelling(std::string_view cell) {
 }
 
 void KindTally::add(std::string_view raw) {
-  std::string room;
-  const std::string_view cell = rules_->clean(raw, room);
+  std::string scratch;
+  const std::string_view cell = rules_->clean(raw, scratch);
   if (rules_->is_missing(cell, true)) return;
   if (const NumberReadings readings = read_number(cell); readings.any()) {
     numbers_ += !rules_->is_missing(readings.point ? *readings.point : *readings.comma);
   } else if (const auto spelling = boolean_spelling(cell)) {
     spellings_ |= 1U << *spelling;
-    ++flags_;
+    ++booleans_;
   } else if (read_time(cell).any()) {
     ++times_;
   } else {
@@ -77,7 +77,7 @@ ColumnKind KindTally::kind() const {
   }
   const std::size_t numbers = numbers_ + (numbers_ > 0 && !has_range_ ? unmeasured_ : 0);
   if (2 * numbers >= count()) return ColumnKind::number;
-  if (flags_ == count()) return boolean_kind(spellings_);
+  if (booleans_ == count()) return boolean_kind(spellings_);
   return 2 * times_ >= count() ? ColumnKind::time : ColumnKind::text;
 }
 

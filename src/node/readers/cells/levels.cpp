@@ -25,7 +25,7 @@ double CellDecoder::level(std::string_view cell) {
                                   rules_->quote_cells() ? fmt::format("--na '{}'", cell) : "it to --na"));
   }
   if (rules_->exact_levels) return index_of(cell);
-  // A double cannot tell long identifiers apart.
+  // Keep long identifiers as text, since a double cannot tell them apart.
   if (value && std::abs(*value) < 0x1p53) {
     const double index = level_of(*value);
     compare_spellings(cell, *value, true);
@@ -50,9 +50,8 @@ void CellDecoder::compare_spellings(std::string_view cell, double value, bool as
     if (!rules_->quote_cells()) return fmt::format("In '{}', two spellings of one value", name);
     return fmt::format("In '{}', {} and {}", name, rules_->show(a), rules_->show(b));
   };
-  if (as_number && same_way != cell && !std::exchange(column_->noted_merged, true)) {
+  if (as_number && same_way != cell && !std::exchange(column_->noted_merged, true))
     rules_->notes.add(pair(same_way, cell) + " were read as one level; --exact-levels keeps them apart.");
-  }
   if (!known.as_number.empty() && !known.as_text.empty() && !std::exchange(column_->noted_apart, true)) {
     rules_->notes.add(pair(known.as_number, known.as_text) +
                       " are two levels; if they mean the same, spell them alike.");
@@ -62,13 +61,13 @@ void CellDecoder::compare_spellings(std::string_view cell, double value, bool as
 double CellDecoder::level_of(double number) {
   if (number >= 0 && number < 65536 && number == static_cast<int>(number)) {
     const auto place = static_cast<std::size_t>(number);
-    if (place >= counted_.size()) counted_.resize(place + 1, missing);
-    if (std::isnan(counted_[place])) counted_[place] = index_of(number_text(number));
-    return counted_[place];
+    if (place >= small_indices_.size()) small_indices_.resize(place + 1, missing);
+    if (std::isnan(small_indices_[place])) small_indices_[place] = index_of(number_text(number));
+    return small_indices_[place];
   }
-  const auto entry = numbered_.find(number);
-  if (entry != numbered_.end()) return entry->second;
-  return numbered_.emplace(number, index_of(number_text(number))).first->second;
+  const auto entry = number_indices_.find(number);
+  if (entry != number_indices_.end()) return entry->second;
+  return number_indices_.emplace(number, index_of(number_text(number))).first->second;
 }
 
 double CellDecoder::index_of(std::string_view level) {

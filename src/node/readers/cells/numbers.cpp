@@ -23,7 +23,7 @@ std::size_t move_digits(std::string_view& text, std::string& plain) {
   return count;
 }
 
-/// Moves the digits before the decimal mark. False unless any groups are thousands, or the lakhs of India.
+/// Moves the digits before the decimal mark to `plain`. False unless any groups are thousands or lakhs.
 bool move_whole_part(std::string_view& text, char mark, std::string& plain) {
   const std::size_t leading = move_digits(text, plain);
   std::size_t group = 0;
@@ -60,8 +60,8 @@ std::optional<double> read_unsigned(std::string_view text, char mark) {
 
 NumberReadings read_number(std::string_view cell) {
   if (cell.empty() || (is_letter(cell.front()) && (cell.front() | 0x20) != 'i')) return {};
-  std::string room;
-  cell = narrow(cell, room);
+  std::string scratch;
+  cell = to_half_width(cell, scratch);
   const double sign = take_sign(cell) ? -1 : 1;
   if (spells(cell, "inf") || spells(cell, "infinity") || cell == "\u221E") {
     const double infinite = sign * std::numeric_limits<double>::infinity();
@@ -91,24 +91,24 @@ bool is_listed(std::string_view text, std::string_view list) {
 }
 
 bool has_full_width(std::string_view text) {
-  std::string room;
-  return narrow(text, room).size() < text.size();
+  std::string scratch;
+  return to_half_width(text, scratch).size() < text.size();
 }
 
-std::string_view narrow(std::string_view text, std::string& room) {
+std::string_view to_half_width(std::string_view text, std::string& scratch) {
   if (text.find('\xEF') == text.npos) return text;
-  room.clear();
+  scratch.clear();
   for (std::size_t at = 0; at < text.size(); ++at) {
     // U+FF01 to U+FF5E are the printable characters of ASCII, in order.
     const std::string_view form = text.substr(at, 3);
     if (form.size() == 3 && form >= "\uFF01" && form <= "\uFF5E") {
-      room += static_cast<char>(' ' + (form[1] == '\xBD' ? 64 : 0) + (form[2] & 0x3F));
+      scratch += static_cast<char>(' ' + (form[1] == '\xBD' ? 64 : 0) + (form[2] & 0x3F));
       at += 2;
     } else {
-      room += text[at];
+      scratch += text[at];
     }
   }
-  return room;
+  return scratch;
 }
 
 }  // namespace fedric::readers

@@ -25,12 +25,12 @@ NumberReadings read_number(std::string_view cell);
 inline bool is_digit(char c) { return c >= '0' && c <= '9'; }
 inline bool is_letter(char c) { return (c | 0x20) >= 'a' && (c | 0x20) <= 'z'; }
 
-/// Compares ASCII letters without their case. `lower` is in lower case.
+/// True if `text` equals the lower-case string `lower`, ignoring ASCII case.
 bool spells(std::string_view text, std::string_view lower);
-/// True if `text` spells one of the words in `list`, which has a bar on each side of each.
+/// True if `text`, ignoring ASCII case, is a word of `list`, which has the form "|one|two|".
 bool is_listed(std::string_view text, std::string_view list);
 
-/// Takes the first of `prefixes` that `text` starts with off it. False if there is none.
+/// Removes the first matching prefix from `text`. False if none matches.
 inline bool take(std::string_view& text, std::initializer_list<std::string_view> prefixes) {
   for (const std::string_view prefix : prefixes) {
     if (text.starts_with(prefix)) {
@@ -42,7 +42,7 @@ inline bool take(std::string_view& text, std::initializer_list<std::string_view>
 }
 
 bool has_full_width(std::string_view text);
-/// `text` with the full-width forms of East Asian keyboards as ASCII. The result may point into `room`.
-std::string_view narrow(std::string_view text, std::string& room);
+/// `text` with East Asian full-width characters replaced by ASCII. The result may point into `scratch`.
+std::string_view to_half_width(std::string_view text, std::string& scratch);
 
 }  // namespace fedric::readers

@@ -14,13 +14,12 @@ constexpr std::string_view units =
     "hpa|kpa|mpa|gpa|bar|mbar|atm|psi|torr|mmhg|mv|uv|kv|ma|ua|mah|ah|mw|kw|gw|wh|kwh|mwh|kj|mj|cal|kcal|ev|"
     "kev|mev|kn|hp|bhp|ohm|hz|khz|mhz|ghz|rpm|bpm|db|dba|dbm|lux|lx|gy|mgy|sv|msv|bq|da|kda|bp|kb|mb|gb|tb|"
     "kbp|mbp|deg|degc|degf|degree|rad|mph|kph|kmh|kmph|kmpl|mpg|knot|pct|percent|euro|dollar|zł|kč|円|元|";
-/// Units only after a space, since codes such as 1A and 4K end in them too.
+/// One-letter units that need a space, a decimal point or a slash, since codes such as 1A and 4K look alike.
 constexpr std::string_view letters = "ACFJKMNTUdt";
 constexpr std::string_view sure_letters = "LVWghlms";
 constexpr std::string_view currencies =
     "|$|£|€|¥|￥|＄|¢|₹|₩|₽|₺|₪|₱|฿|us$|r$|a$|c$|s$|au$|ca$|hk$|nz$|usd|eur|gbp|chf|jpy|cad|aud|nzd|cny|inr|"
-    "sek|"
-    "nok|dkk|pln|czk|brl|mxn|zar|rs|rs.|kr|kr.|";
+    "sek|nok|dkk|pln|czk|brl|mxn|zar|rs|rs.|kr|kr.|";
 constexpr std::string_view limit_names = "|lod|loq|lloq|uloq|llod|lor|dl|mdl|ldl|ql|pql|rl|mrl|ld|lq|limit|";
 constexpr std::string_view undetected =
     "|nd|n.d.|n.d|n. d.|n/d|bdl|b.d.l.|bld|blq|bql|bloq|blod|lod|loq|not detected|non-detect|nondetect|"
@@ -40,7 +39,7 @@ std::string_view take_currency(std::string_view& text) {
   return {};
 }
 
-/// A quick test for most of the text that is no amount.
+/// A quick test that rules out most text that is not an amount.
 bool is_word_or_code(std::string_view cell) {
   const auto end = std::ranges::find_if_not(cell, is_letter);
   return end == cell.end() || (end != cell.begin() && is_digit(*end));
@@ -84,7 +83,7 @@ bool is_certain(std::string_view number, std::string_view unit, bool spaced) {
     return true;
   if (spaced && unit.front() >= 'a' && is_letter(unit.front()) && number.find('.') != number.npos)
     return true;
-  // Of a compound such as mg/dL or m², the first part decides.
+  // For a compound unit such as mg/dL or m², the first part decides.
   std::string_view head = unit.substr(0, unit.find_first_of("/^. \xC2", 1));
   const bool compound = unit.find('/') != unit.npos;
   if (take(head, {"/"})) return is_listed(singular(head), units) || head == "s" || head == "L";
@@ -101,8 +100,8 @@ bool is_certain(std::string_view number, std::string_view unit, bool spaced) {
 
 std::optional<Amount> read_amount(std::string_view cell) {
   if (is_word_or_code(cell)) return std::nullopt;
-  std::string room;
-  std::string_view text = narrow(cell, room);
+  std::string scratch;
+  std::string_view text = to_half_width(cell, scratch);
   bool bracketed = take_brackets(text);
   std::string_view after_sign = text;
   const bool minus = take(after_sign, {"-", "\u2212"});
@@ -118,7 +117,7 @@ std::optional<Amount> read_amount(std::string_view cell) {
   const std::string_view number = text.substr(0, number_length(text)), rest = text.substr(number.size());
   const std::string_view unit = trim(rest);
   if (number.empty() || (unit.empty() ? currency.empty() : !may_be_unit(unit))) return std::nullopt;
-  // Only accountants write a minus as brackets.
+  // Brackets mean a minus only around money or a percentage.
   if (bracketed && currency.empty() && unit != "%" && !is_listed(unit, currencies)) return std::nullopt;
   Amount amount{read_number(number), std::string(currency).append(singular(unit))};
   if (!amount.readings.any()) return std::nullopt;

@@ -155,9 +155,9 @@ TimeReadings read_ordinary(std::string_view cell) {
   if (!parts) return {};
   std::optional<double> clock = 0;
   if (!in.done()) {
-    const char joint = in.take_one("Tt ,_");
+    const char separator = in.take_one("Tt ,_");
     in.skip_spaces();
-    clock = joint == '\0' ? std::nullopt : clock_seconds(in, joint == 'T');
+    clock = separator == '\0' ? std::nullopt : clock_seconds(in, separator == 'T');
   }
   if (!clock) return {};
   const auto [a, b, c] = *parts;
@@ -176,8 +176,8 @@ TimeReadings read_ordinary(std::string_view cell) {
 TimeReadings read_time(std::string_view cell) {
   // The shortest is 1:00, and all have a digit.
   if (cell.size() < 4 || std::ranges::all_of(cell, is_letter)) return {};
-  std::string room;
-  cell = narrow(cell, room);
+  std::string scratch;
+  cell = to_half_width(cell, scratch);
   TimeReadings readings = read_ordinary(cell);
   if (cell.substr(0, 3).find('.') != cell.npos) {
     Scanner in(cell);

@@ -5,11 +5,11 @@
 
 namespace fedric::readers {
 
-/// What a cell means, in the seconds of Role::time, under each order of day and month. The two are the same
-/// for ISO 8601, for a named month and for a time of day.
+/// A cell's value in seconds (see Role::time) under each order of day and month. The two values are equal for
+/// ISO 8601, for a named month and for a time of day.
 struct TimeReadings {
   std::optional<double> day_first, month_first;
-  /// Set only for a date with a two-digit year, whose every reading needs --date-order.
+  /// Set only for a date with a two-digit year, which always needs --date-order.
   std::optional<double> year_first;
   bool short_year = false;
   /// The time of day of a cell such as 14.30.00, which may be a date as well.

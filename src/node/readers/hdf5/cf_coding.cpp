@@ -11,7 +11,7 @@
 namespace fedric::readers {
 namespace {
 
-/// The number that a dataset's writer gave to its unwritten parts, if it gave one.
+/// The dataset's user-defined HDF5 fill value, if it has one.
 std::optional<double> fill_value(hid_t dataset, const std::string& where) {
   const h5::Handle creation(H5Dget_create_plist(dataset), where), type(H5Dget_type(dataset), where);
   H5D_fill_value_t status{};
@@ -27,17 +27,13 @@ std::optional<double> fill_value(hid_t dataset, const std::string& where) {
   return value;
 }
 
-/// How many values an integer has.
+/// The number of distinct values of an integer type.
 double range_of(const Element& element) { return std::ldexp(1, 8 * static_cast<int>(element.size)); }
 
 /// What NetCDF fills a variable with when it has no _FillValue.
 double default_fill(const Element& element) {
   if (element.type == Element::Type::real) return 0x1.ep122;
   return element.type == Element::Type::integer ? 1 - range_of(element) / 2 : range_of(element) - 1;
-}
-
-bool is_single(const Element& element) {
-  return element.type == Element::Type::real && element.size == sizeof(float);
 }
 
 class NumberConventions {
@@ -52,7 +48,7 @@ class NumberConventions {
     read_range();
     if (const std::string units = attributes.text("units"); !units.empty())
       coding.clock = cf_clock(units, attributes.text("calendar"));
-    // As xarray stores booleans.
+    // xarray stores booleans as bytes with the attribute dtype = "bool".
     if (netcdf && element_.size == 1 && attributes.text("dtype") == "bool")
       element_.type = Element::Type::boolean;
   }
@@ -79,7 +75,7 @@ class NumberConventions {
     return std::nullopt;
   }
 
-  /// An attribute's number, as it compares with the stored ones.
+  /// Converts an attribute's number so that it compares equal to the same value in the dataset.
   double stored(double value) const {
     if (made_unsigned_ && value < 0) return value + range_of(element_);
     return as_stored(element_, value);
@@ -100,8 +96,8 @@ class NumberConventions {
     if (!coding.packed()) return;
     if (coding.scale == 0 || !std::isfinite(coding.scale + coding.offset))
       fault = "has a scale_factor or add_offset that leaves nothing of its values; correct it";
-    coding.single = (element_.size <= 2 || is_single(element_)) && (!scale || is_single(scale->element)) &&
-                    (!offset || is_single(offset->element));
+    coding.single = (element_.size <= 2 || element_.is_single()) && (!scale || scale->element.is_single()) &&
+                    (!offset || offset->element.is_single());
     if (!netcdf_) {
       coding.notes.push_back(fmt::format(
           "'{}' was multiplied by its scale_factor and then given its add_offset, as in NetCDF.", name_));
@@ -118,7 +114,7 @@ class NumberConventions {
       if (!element_.labels || !element_.labels->contains(usual)) coding.stored.absent.push_back(usual);
       applies = true;
     }
-    // Zero is what HDF5 fills with anyway, and is everyday data.
+    // Ignore a fill of zero: it is HDF5's default, and is common in real data.
     if (!netcdf_ && fill && *fill != 0 && !std::isnan(*fill)) {
       coding.fill = fill;
       coding.decode({&*coding.fill, 1});

@@ -6,9 +6,8 @@
 
 namespace fedric::readers {
 
-/// Applies to `field` what the attributes of the NetCDF and CF conventions say about a dataset's values.
-/// Plain HDF5 files borrow these attributes, but only `netcdf` has default fills. Returns why the column
-/// cannot be used, or "".
+/// Applies a dataset's NetCDF and CF attributes to `field`. Returns why the column cannot be used, or "".
+/// Plain HDF5 files use these attributes too, but default fill values apply only if `netcdf` is set.
 std::string apply_conventions(const Attributes& attributes, bool netcdf, Field& field);
 
 /// True if the unwritten parts of a dataset are read as missing, under the conventions applied to `field`.

@@ -39,12 +39,6 @@ bool set_unit(std::string_view name, Clock& clock) {
   return false;
 }
 
-bool take(std::string_view& text, std::string_view prefix) {
-  if (!text.starts_with(prefix)) return false;
-  text.remove_prefix(prefix.size());
-  return true;
-}
-
 /// Takes up to `digits` digits. -1 if there is none.
 int take_number(std::string_view& text, std::size_t digits) {
   if (text.empty() || !is_digit(text.front())) return -1;
@@ -57,8 +51,8 @@ int take_number(std::string_view& text, std::size_t digits) {
 /// The days since 1970. The standard calendar is the Julian one before 15 October 1582.
 std::optional<double> take_date(std::string_view& text, std::string_view calendar) {
   const int year = take_number(text, 4);
-  const int month = take(text, "-") ? take_number(text, 2) : 1;
-  const int day = take(text, "-") ? take_number(text, 2) : 1;
+  const int month = take(text, {"-"}) ? take_number(text, 2) : 1;
+  const int day = take(text, {"-"}) ? take_number(text, 2) : 1;
   if (year < 0 || month < 0 || day < 0) return std::nullopt;
   const chrono::year_month_day date = chrono::year(year) / month / day;
   const bool julian =
@@ -69,14 +63,14 @@ std::optional<double> take_date(std::string_view& text, std::string_view calenda
   return chrono::sys_days(date).time_since_epoch().count() + (julian ? century - century / 4 - 2 : 0);
 }
 
-/// Reads the rest, which is a time of day and a zone if it is anything, as the seconds since midnight UTC.
+/// Parses an optional time of day and time zone, as seconds since midnight UTC.
 std::optional<double> read_clock(std::string_view text) {
   text = trim(text);
-  take(text, "t");
+  take(text, {"t"});
   double seconds = 0;
   if (const int hour = take_number(text, 2); hour >= 0) {
-    const int minute = take(text, ":") ? take_number(text, 2) : 0;
-    const int second = take(text, ":") ? take_number(text, 2) : 0;
+    const int minute = take(text, {":"}) ? take_number(text, 2) : 0;
+    const int second = take(text, {":"}) ? take_number(text, 2) : 0;
     if (hour > 24 || minute < 0 || minute > 59 || second < 0 || second > 60) return std::nullopt;
     seconds = 3600 * hour + 60 * minute + second;
     if (text.starts_with('.')) {
@@ -86,12 +80,12 @@ std::optional<double> read_clock(std::string_view text) {
     }
   }
   text = trim(text);
-  if (!take(text, "z") && !take(text, "utc")) take(text, "gmt");
+  take(text, {"z", "utc", "gmt"});
   if (text.empty()) return seconds;
-  const int sign = take(text, "-") ? -1 : 1;
-  take(text, "+");
+  const int sign = take(text, {"-"}) ? -1 : 1;
+  take(text, {"+"});
   const int hours = take_number(text, 2);
-  take(text, ":");
+  take(text, {":"});
   const int minutes = text.empty() ? 0 : take_number(text, 2);
   if (hours < 0 || hours > 18 || minutes < 0 || minutes > 59 || !text.empty()) return std::nullopt;
   return seconds - sign * (3600 * hours + 60 * minutes);

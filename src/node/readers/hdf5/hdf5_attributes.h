@@ -11,14 +11,14 @@ namespace fedric::readers {
 
 struct Attribute {
   Element element;
-  /// Its numbers, or its first string. Both are empty if it holds anything else.
+  /// The attribute's numbers, or its first string. Both are empty for any other type.
   std::vector<double> numbers;
   std::string text;
   /// True if the text is declared to be UTF-8.
   bool unicode = false;
 };
 
-/// The attributes of a group or a dataset. Hold `h5::lock`.
+/// The attributes of a group or a dataset. The caller must hold `h5::lock`.
 class Attributes {
  public:
   Attributes(hid_t root, const std::string& path, const std::string& file);

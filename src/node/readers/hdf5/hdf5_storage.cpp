@@ -19,22 +19,18 @@ namespace fs = std::filesystem;
 using h5::check;
 using h5::Handle;
 
-/// The most values that may be read as missing without being stored, so that a small file cannot take for
-/// ever.
+/// The most unwritten values that are read as missing. Without a limit, a small file could take forever.
 constexpr hsize_t most_unwritten = hsize_t{1} << 30;
 
 /// Calls one of HDF5's functions that fill a buffer with a name and return its length.
-template <typename Get>
-std::string name_from(const Get& get, const std::string& where) {
-  std::string name(static_cast<std::size_t>(check(get(nullptr, 0), where)), '\0');
-  check(get(name.data(), name.size() + 1), where);
+std::string name_from(const std::string& where, auto get, auto... arguments) {
+  std::string name(static_cast<std::size_t>(check(get(arguments..., nullptr, 0), where)), '\0');
+  check(get(arguments..., name.data(), name.size() + 1), where);
   return name;
 }
 
-/// The file that an object is in, as it was opened.
-std::string file_of(hid_t object, const std::string& where) {
-  return name_from([&](char* out, std::size_t size) { return H5Fget_name(object, out, size); }, where);
-}
+/// The path by which an object's file was opened.
+std::string file_of(hid_t object, const std::string& where) { return name_from(where, H5Fget_name, object); }
 
 fs::path folder_of(hid_t object, const std::string& where) {
   return fs::path(file_of(object, where)).parent_path();
@@ -89,12 +85,8 @@ void require_external_files(hid_t dataset, hid_t space, hid_t creation, const st
 void require_storage(hid_t dataset, bool may_have_gaps, const std::string& where, int depth);
 
 void require_source(hid_t dataset, hid_t creation, std::size_t index, const std::string& where, int depth) {
-  const std::string file = name_from(
-      [&](char* out, std::size_t size) { return H5Pget_virtual_filename(creation, index, out, size); },
-      where);
-  const std::string path = name_from(
-      [&](char* out, std::size_t size) { return H5Pget_virtual_dsetname(creation, index, out, size); },
-      where);
+  const std::string file = name_from(where, H5Pget_virtual_filename, creation, index);
+  const std::string path = name_from(where, H5Pget_virtual_dsetname, creation, index);
   const std::string absent = fmt::format("{}: its source '{}' in {} is missing; put it beside the HDF5 file",
                                          where, printable(path), printable(file));
   Handle source_file;
@@ -136,9 +128,8 @@ void require_sources(hid_t dataset, hid_t space, hid_t creation, const std::stri
     covered =
         covered < 0 ? std::move(mapped) : Handle(H5Scombine_select(covered, H5S_SELECT_OR, mapped), where);
   }
-  if (!complete && (covered < 0 || H5Sget_select_npoints(covered) < H5Sget_simple_extent_npoints(space))) {
+  if (!complete && (covered < 0 || H5Sget_select_npoints(covered) < H5Sget_simple_extent_npoints(space)))
     refuse("{}: part of this virtual dataset has no source; map all of it", where);
-  }
 }
 
 /// HDF5 would look for a plugin, which is code, for any filter that it does not include.
@@ -151,7 +142,7 @@ void require_filters(hid_t creation, const std::string& where) {
     std::array<char, 64> name{};
     const H5Z_filter_t filter = H5Pget_filter2(creation, static_cast<unsigned>(i), nullptr, nullptr, nullptr,
                                                name.size() - 1, name.data(), nullptr);
-    // A scaled chunk has no known size, so one that LZF left short could not be told from a whole one.
+    // A scale-offset chunk has no known size, so a truncated LZF result could not be detected.
     if (scaled && filter == lzf_filter)
       refuse("{} has both scale-offset and LZF; save it with gzip compression", where);
     scaled |= filter == H5Z_FILTER_SCALEOFFSET;
@@ -179,8 +170,8 @@ void require_storage(hid_t dataset, bool may_have_gaps, const std::string& where
     refuse("{} is damaged or truncated: it has less data than its shape says", where);
 }
 
-/// Makes room for two bands of chunks across the table, so that none is inflated twice even when neighbouring
-/// batches are read out of order.
+/// Sizes the cache for two full-width bands of chunks, so that none is decompressed twice, even when
+/// neighbouring batches are read out of order.
 void size_chunk_cache(hid_t access, std::span<const hsize_t> extents, std::span<const hsize_t> chunk,
                       bool transposed, std::size_t element_bytes, const std::string& where) {
   constexpr double most_bytes = 0x1p32;
@@ -213,9 +204,8 @@ class LibraryStorage final : public Storage {
     if (dataset_.transposed) start = {lane, first};
     check(H5Sselect_hyperslab(space_, H5S_SELECT_SET, start.data(), nullptr, shape(count).data(), nullptr),
           where_);
-    if (H5Dread(handle_, *dataset_.type, memory(count), space_, H5P_DEFAULT, out) < 0) {
+    if (H5Dread(handle_, *dataset_.type, memory(count), space_, H5P_DEFAULT, out) < 0)
       h5::throw_error(fmt::format("{} is damaged in rows {} to {}", where_, first + 1, first + count));
-    }
   }
 
   void release(std::size_t count, char* bytes) const override {
@@ -230,7 +220,7 @@ class LibraryStorage final : public Storage {
     return lengths;
   }
 
-  /// Of the same rank as the file's, which HDF5 needs to copy whole runs.
+  /// The memory dataspace. HDF5 copies whole runs only if it has the same rank as the file's dataspace.
   Handle memory(std::size_t count) const {
     return {H5Screate_simple(static_cast<int>(extents_.size()), shape(count).data(), nullptr), where_};
   }
@@ -243,7 +233,7 @@ class LibraryStorage final : public Storage {
   bool has_pointers_;
 };
 
-/// Continues a dataset with rows of its fill value.
+/// Pads a dataset with rows of its fill value.
 class PaddedStorage final : public Storage {
  public:
   PaddedStorage(std::unique_ptr<Storage> stored, const Dataset& dataset, const std::string& where)
@@ -282,7 +272,7 @@ std::unique_ptr<Storage> open_stored(const Dataset& dataset, const std::string& 
     const Handle handle(H5Dopen2(*dataset.root, dataset.path.c_str(), access), where);
     const Handle creation(H5Dget_create_plist(handle), where), space(H5Dget_space(handle), where);
     const Handle stored_type(H5Dget_type(handle), where);
-    // While a dataset is open with a prefix, nobody can open it without.
+    // Set the prefix only where needed: while a dataset is open with one, it cannot be opened without it.
     if (H5Pget_external_count(creation) > 0) check(H5Pset_efile_prefix(access, "${ORIGIN}"), where);
     const bool linked = file_of(handle, where) != file_of(*dataset.root, where);
     if (linked) exclude_writers(File(file_of(handle, where)));
@@ -299,12 +289,12 @@ std::unique_ptr<Storage> open_stored(const Dataset& dataset, const std::string& 
                                 : file_storage(dataset.file, offset, extents[0], second * element_bytes, 1);
     }
     if (!empty && H5Pget_layout(creation) == H5D_CHUNKED) {
-      // On disk a variable string takes twice the room of its pointer.
+      // On disk, a variable-length string takes twice the size of its pointer.
       size_chunk_cache(access, extents, chunk_of(creation, extents.size(), where), dataset.transposed,
                        H5Tget_size(stored_type) * (holds_pointers(stored_type) ? 2 : 1), where);
     }
   }
-  // The size of the cache counts only when the dataset is not open already.
+  // The cache size takes effect only if the dataset is not already open, hence the scope above.
   return std::make_unique<LibraryStorage>(
       dataset, Handle(H5Dopen2(*dataset.root, dataset.path.c_str(), access), where), where);
 }

@@ -13,13 +13,13 @@ struct Dataset {
   std::shared_ptr<File> file;
   std::shared_ptr<const h5::Handle> root;
   std::string path;
-  /// The type in which rows are handed over.
+  /// The in-memory type to which values are converted.
   std::shared_ptr<const h5::Handle> type;
   /// True if the rows run along the second dimension.
   bool transposed = false;
-  /// True if its fill value means a missing one, so that parts may have been left unwritten.
+  /// True if the fill value is read as missing, so that unwritten parts are allowed.
   bool may_have_gaps = false;
-  /// The rows of fill values that follow the stored ones.
+  /// The number of rows of fill values that follow the stored rows.
   hsize_t padding = 0;
 };
 

@@ -64,9 +64,8 @@ class Hdf5Contents {
       if (!name.starts_with("#refs#") && !name.starts_with("#subsystem#")) found.emplace_back(name);
       return found.size() > 2 * limits::file_columns;
     };
-    if (check(H5Lvisit(group, H5_INDEX_NAME, H5_ITER_INC, collect, &paths), name_ + " is damaged") > 0) {
+    if (check(H5Lvisit(group, H5_INDEX_NAME, H5_ITER_INC, collect, &paths), name_ + " is damaged") > 0)
       check_column_count(name_, paths.size());
-    }
     for (const std::string& path : paths) add_entry(prefix + path);
   }
 
@@ -81,7 +80,7 @@ class Hdf5Contents {
     }
     const Handle object(id, name_);
     if (H5Iget_type(object) == H5I_DATASET && !in_frame) entries_.push_back(entry_at(root_, path));
-    // A table's categories are tables too.
+    // pandas stores a table's categories as nested tables named "meta". Those are not listed.
     if (H5Iget_type(object) != H5I_GROUP || !is_frame(object) || (in_frame && path.ends_with("/meta")))
       return;
     frames_.push_back(path);
@@ -182,7 +181,7 @@ class Hdf5Contents {
     return std::move(*array);
   }
 
-  /// Applies what the dataset's attributes say about its values. Returns why it cannot be used, or "".
+  /// Applies the dataset's attributes to `field`. Returns why the column cannot be used, or "".
   std::string interpret(Entry& entry, Field& field) const {
     if (entry.matlab == "logical" && field.element.type == Element::Type::natural)
       field.element.type = Element::Type::boolean;
@@ -205,7 +204,7 @@ class Hdf5Contents {
   std::string name_;
   Dataset root_;
   bool netcdf_ = false;
-  /// The groups that hold pandas tables, and the last of them that lies in no other.
+  /// The groups that hold pandas tables, and the latest of them that is not nested in another.
   std::vector<std::string> frames_;
   std::string outer_frame_;
   std::vector<Entry> entries_;

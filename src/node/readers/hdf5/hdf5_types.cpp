@@ -12,7 +12,7 @@ namespace {
 using h5::check;
 using h5::Handle;
 
-bool has_sound_bits(hid_t type) {
+bool has_valid_bits(hid_t type) {
   const std::size_t size = H5Tget_size(type), bits = 8 * size, precision = H5Tget_precision(type);
   if (size > 16 || precision == 0 || static_cast<std::size_t>(H5Tget_offset(type)) + precision > bits)
     return false;
@@ -24,21 +24,21 @@ bool has_sound_bits(hid_t type) {
 }
 
 /// HDF5 trusts the parts of a type to lie inside it, and reads past its buffers if they do not.
-bool is_sound(hid_t type, const std::string& where, int depth = 0) {
+bool is_valid(hid_t type, const std::string& where, int depth = 0) {
   const std::size_t size = H5Tget_size(type);
   const H5T_class_t kind = H5Tget_class(type);
   if (size == 0 || depth > 32) return false;
-  if (kind == H5T_INTEGER || kind == H5T_FLOAT || kind == H5T_BITFIELD) return has_sound_bits(type);
+  if (kind == H5T_INTEGER || kind == H5T_FLOAT || kind == H5T_BITFIELD) return has_valid_bits(type);
   if (kind == H5T_COMPOUND) {
     for (unsigned i = 0; static_cast<int>(i) < H5Tget_nmembers(type); ++i) {
       const Handle member(H5Tget_member_type(type, i), where);
-      if (!is_sound(member, where, depth + 1) || H5Tget_member_offset(type, i) + H5Tget_size(member) > size)
+      if (!is_valid(member, where, depth + 1) || H5Tget_member_offset(type, i) + H5Tget_size(member) > size)
         return false;
     }
   }
   if (kind != H5T_ENUM && kind != H5T_ARRAY && kind != H5T_VLEN) return true;
   const Handle base(H5Tget_super(type), where);
-  if (!is_sound(base, where, depth + 1)) return false;
+  if (!is_valid(base, where, depth + 1)) return false;
   if (kind == H5T_ENUM) return H5Tget_class(base) == H5T_INTEGER && H5Tget_size(base) == size;
   if (kind == H5T_VLEN) return true;
   std::array<hsize_t, H5S_MAX_RANK> extents{};
@@ -54,10 +54,8 @@ std::optional<Element> enumeration_of(hid_t type, const std::string& where) {
   std::map<double, std::string> labels;
   for (int i = 0; i < H5Tget_nmembers(type); ++i) {
     std::array<char, sizeof(std::uint64_t)> bytes{};
-    double value = 0;
     check(H5Tget_member_value(type, static_cast<unsigned>(i), bytes.data()), where);
-    read_numbers(*element, bytes.data(), 0, {&value, 1});
-    labels[value] = member_name(type, static_cast<unsigned>(i));
+    labels[read_value(*element, bytes.data())] = member_name(type, static_cast<unsigned>(i));
   }
   if (labels.size() == 2 && labels.contains(0) && labels.contains(1) && spells(labels[0], "false") &&
       spells(labels[1], "true")) {
@@ -71,7 +69,7 @@ std::optional<Element> enumeration_of(hid_t type, const std::string& where) {
 }  // namespace
 
 std::shared_ptr<const Handle> native_type(hid_t stored, const std::string& where) {
-  const hid_t native = is_sound(stored, where) ? H5Tget_native_type(stored, H5T_DIR_ASCEND) : H5I_INVALID_HID;
+  const hid_t native = is_valid(stored, where) ? H5Tget_native_type(stored, H5T_DIR_ASCEND) : H5I_INVALID_HID;
   return native < 0 ? nullptr : std::make_shared<Handle>(native, where);
 }
 

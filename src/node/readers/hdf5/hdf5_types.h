@@ -9,20 +9,20 @@
 
 namespace fedric::readers {
 
-/// The type in which this machine reads a stored one. Null if there is none, or if the stored one is damaged.
+/// The native equivalent of a stored type. Null if there is none, or if the stored type is damaged.
 std::shared_ptr<const h5::Handle> native_type(hid_t stored, const std::string& where);
 
-/// For a native type. Nothing if its values are neither numbers nor text.
+/// Describes a native type. Nothing if its values are neither numbers nor text.
 std::optional<Element> element_of(hid_t type, const std::string& where);
 
-/// Adds the columns of a value of a native type that lies at `offset` in each row of `array`: one for each
-/// member of a compound and each element of an array. Names in `left_out` what cannot be a column.
+/// Adds the columns of a native `type` stored at `offset` in each row of `array`: one per compound member and
+/// array element. Appends to `left_out` the names of the members that cannot be columns.
 void add_members(const std::string& file, Array& array, hid_t type, const std::string& name,
                  std::size_t offset, std::vector<std::string>& left_out);
 
 std::string member_name(hid_t type, unsigned index);
 
-/// As h5py and MATLAB write it.
+/// True for the compound types that h5py and MATLAB use for complex numbers.
 bool is_complex(hid_t type);
 
 /// True if reading values of this type allocates memory for them.

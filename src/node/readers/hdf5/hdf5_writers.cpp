@@ -15,7 +15,7 @@
 namespace fedric::readers {
 namespace {
 
-/// The lock that HDF5's readers take. Any other failure means that the file system has no locks.
+/// Takes the shared lock that HDF5's readers take. Any failure but EWOULDBLOCK means locks are not supported.
 bool is_locked(const File& file) {
   return flock(file.descriptor(), LOCK_SH | LOCK_NB) != 0 && errno == EWOULDBLOCK;
 }
@@ -58,8 +58,7 @@ void exclude_writers(const File& file) {
   if (is_marked_open(file)) {
     refuse(
         "{} is still open in the program that writes it, or that program died, so it may be half written; "
-        "close "
-        "it there first, or if it is complete run `h5clear -s` on it",
+        "close it there first, or if it is complete run `h5clear -s` on it",
         file.name());
   }
 }

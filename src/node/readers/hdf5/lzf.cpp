@@ -21,18 +21,18 @@ std::size_t filter(unsigned flags, std::size_t setting_count, const unsigned* se
   constexpr std::size_t most = std::numeric_limits<unsigned>::max();
   // On writing, HDF5 takes 0 from an optional filter to mean that the chunk is stored as it is.
   if ((flags & H5Z_FLAG_REVERSE) == 0 || bytes == 0 || bytes > most) return 0;
-  // h5py records the size of a chunk, all of which HDF5 will copy from the result. An earlier filter may have
-  // added to it.
+  // h5py records the chunk size, and HDF5 copies that many bytes from the result. The result may be larger,
+  // if an earlier filter added to the chunk.
   const std::size_t chunk = setting_count >= 3 ? settings[2] : 0,
                     bound = std::min(greatest_ratio * bytes, most);
-  for (const std::size_t room : {std::min(chunk, bound), bound}) {
-    void* const out = room > 0 ? H5allocate_memory(room, false) : nullptr;
+  for (const std::size_t capacity : {std::min(chunk, bound), bound}) {
+    void* const out = capacity > 0 ? H5allocate_memory(capacity, false) : nullptr;
     if (out == nullptr) continue;
     const std::size_t size =
-        lzf_decompress(*buffer, static_cast<unsigned>(bytes), out, static_cast<unsigned>(room));
+        lzf_decompress(*buffer, static_cast<unsigned>(bytes), out, static_cast<unsigned>(capacity));
     if (size > 0 && size >= chunk) {
       H5free_memory(std::exchange(*buffer, out));
-      *buffer_bytes = room;
+      *buffer_bytes = capacity;
       return size;
     }
     H5free_memory(out);

@@ -23,7 +23,7 @@ bool is_bare_dimension(const Attributes& attributes) {
   return attributes.text("NAME").starts_with("This is a netCDF dimension but not a netCDF variable");
 }
 
-/// One more than NetCDF's number for each dimension of a variable. Empty if its writer did not record them.
+/// NetCDF's ID, plus 1, of each dimension of a variable. Empty if the writer did not record the IDs.
 std::vector<std::uint64_t> numbered_dimensions(const Attributes& attributes, std::size_t rank) {
   const bool is_coordinate = rank == 1 && attributes.text("CLASS") == "DIMENSION_SCALE";
   const Attribute ids =
@@ -36,7 +36,7 @@ std::vector<std::uint64_t> numbered_dimensions(const Attributes& attributes, std
   return dimensions;
 }
 
-/// What else identifies each dimension: the reference to its dimension scale, or 0 if it has none.
+/// The fallback ID of each dimension: the reference to its dimension scale, or 0 if it has none.
 std::vector<std::uint64_t> referenced_dimensions(const Attributes& attributes, std::size_t rank) {
   const std::string damaged = attributes.where() + " has damaged dimensions";
   std::vector<std::uint64_t> dimensions(rank);
@@ -64,13 +64,12 @@ struct NetcdfVariable {
   bool expected;
 
   bool is_matrix() const { return dimensions.size() == 2 && !entry->characters; }
-  /// True for one station's series, or one time's profile.
+  /// True for a 1 × N matrix, such as the time series of one station.
   bool is_one_row() const { return is_matrix() && entry->extents[0] == 1 && entry->extents[1] > 1; }
   std::uint64_t own_dimension() const { return dimensions[is_one_row() ? 1 : 0]; }
 };
 
-/// The dimension that most variables run along. Expected ones outvote the rest, and their vectors the
-/// matrices.
+/// The dimension that most variables run along. Expected vectors decide first, then expected matrices.
 std::uint64_t row_dimension(std::span<const NetcdfVariable> variables) {
   std::map<std::uint64_t, std::array<std::size_t, 3>> votes;
   for (const NetcdfVariable& variable : variables)
@@ -78,7 +77,7 @@ std::uint64_t row_dimension(std::span<const NetcdfVariable> variables) {
   return std::ranges::max_element(votes, {}, [](const auto& vote) { return vote.second; })->first;
 }
 
-/// Each variable along an unlimited dimension is stored only as far as it was written.
+/// The longest extent along a dimension. Along an unlimited one, each variable stores only what was written.
 hsize_t length_of(std::uint64_t dimension, std::span<const NetcdfVariable> variables) {
   hsize_t length = 0;
   for (const NetcdfVariable& variable : variables) {
@@ -118,7 +117,7 @@ void keep_variables(std::vector<Entry>& entries) {
   std::erase_if(entries, [](const Entry& entry) {
     return entry.fault.empty() && (entry.extents.empty() || is_bare_dimension(attributes_of(entry)));
   });
-  // A variable that shares its name with a dimension that it does not describe.
+  // NetCDF adds this prefix to a variable that has the name of a dimension but is not its coordinate.
   constexpr std::string_view mark = "_nc4_non_coord_";
   for (Entry& entry : entries) {
     const std::size_t last = entry.name.rfind('/') + 1;
@@ -141,8 +140,7 @@ void arrange_variables(std::vector<Entry>& entries, std::span<const std::string>
     bounds.insert(attributes.text("bounds"));
   }
   if (variables.empty()) return;
-  // References are the last resort: they lie in a heap with no checksum, and HDF5 can hang if that is
-  // damaged.
+  // Use references only as a last resort: their heap has no checksum, and HDF5 can hang if it is damaged.
   if (std::ranges::any_of(variables,
                           [](const NetcdfVariable& variable) { return variable.dimensions.empty(); })) {
     for (NetcdfVariable& variable : variables)

@@ -20,7 +20,7 @@ namespace {
 
 using Names = std::vector<std::string>;
 
-/// PyTables pickles an attribute unless it is a string or a number, and tells a pickle by its last byte.
+/// PyTables pickles any attribute that is not a string or a number, and recognises a pickle by its final '.'.
 std::unique_ptr<Pickle> unpickle(const Attributes& attributes, const std::string& name) {
   const Attribute attribute = attributes.find(name).value_or(Attribute());
   const bool pickled = !attribute.unicode && attribute.text.ends_with('.');
@@ -56,8 +56,7 @@ std::string cell_text(const Field& field, const char* bytes) {
   std::int64_t whole = 0;
   if (element.size == sizeof whole) std::memcpy(&whole, bytes, sizeof whole);
   if (element.type == Element::Type::integer && element.size == sizeof whole) return std::to_string(whole);
-  double value = 0;
-  read_numbers(element, bytes, 0, {&value, 1});
+  const double value = read_value(element, bytes);
   if (std::isnan(value)) return {};
   if (element.type == Element::Type::boolean) return value != 0 ? "True" : "False";
   if (element.type == Element::Type::instant) {
@@ -66,8 +65,7 @@ std::string cell_text(const Field& field, const char* bytes) {
     if (ticks == 1) return std::abs(value) < 0x1p53 ? instant_text(static_cast<std::int64_t>(value), 0) : "";
     return instant_text(whole / ticks - (whole % ticks < 0), part * (1'000'000'000 / ticks));
   }
-  const bool single = element.type == Element::Type::real && element.size == sizeof(float);
-  return single ? fmt::format("{}", static_cast<float>(value)) : number_text(value);
+  return element.is_single() ? fmt::format("{}", static_cast<float>(value)) : number_text(value);
 }
 
 class Frame {
@@ -176,7 +174,7 @@ class Frame {
   std::vector<Array> block(const std::string& part, const Names& names, std::uint64_t rows) const {
     const Attributes attributes = attributes_of(part);
     Entry entry = entry_of(part);
-    // What pandas calls transposed has a row for each row of the table.
+    // pandas marks a block as "transposed" if it is row-major.
     const bool by_column = attributes.number("transposed", 0) == 0;
     if (is_pickled(part)) {
       entry.dataset.transposed = by_column;
@@ -262,7 +260,7 @@ class Frame {
     return names;
   }
 
-  /// The fields of one member of the table `part`, as its dtype has them.
+  /// The fields of one member of the table `part`, with the member's dtype applied.
   Array table_member(const std::string& part, const std::string& member) const {
     const Entry entry = entry_of(part);
     Array array = checked_rows(entry);
@@ -314,7 +312,7 @@ class Frame {
   void read_table() {
     const Attributes table = attributes_of("table");
     const auto axes = unpickle(group_, "non_index_axes"), info = unpickle(group_, "info");
-    // With the columns as its indexed axis, a table is stored on its side.
+    // Refuse a table that is indexed by its columns, which is stored transposed.
     if (axes->value()[0][0].text != "1") refuse_damage("non_index_axes");
     order_ = names_in(axes->value()[0][1]);
     Array all = checked_rows(entry_of("table"));

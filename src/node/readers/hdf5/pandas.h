@@ -7,8 +7,8 @@
 
 namespace fedric::readers {
 
-/// The columns of the DataFrame or Series that pandas stored in the group `key`, in its fixed or its table
-/// layout. An index is a column only if it has a name. Hold `h5::lock`.
+/// The columns of the DataFrame or Series that pandas stored in the group `key`, in the fixed or the table
+/// layout. An index is a column only if it has a name. The caller must hold `h5::lock`.
 std::vector<Array> pandas_arrays(const Dataset& root, const std::string& key);
 
 }  // namespace fedric::readers

@@ -20,9 +20,7 @@ std::optional<std::string> scalar_cell(const Pickled& dtype, const std::string& 
     return read_text({Element::Type::utf32, bytes.size()}, bytes.data());
   if (code == "b1" && bytes.size() == 1) return bytes.front() != 0 ? "True" : "False";
   if ((code != "f8" && code != "i8") || bytes.size() != sizeof(double)) return std::nullopt;
-  double value = 0;
-  read_numbers({code == "f8" ? Element::Type::real : Element::Type::integer}, bytes.data(), 0, {&value, 1});
-  return number_text(value);
+  return number_text(read_value({code == "f8" ? Element::Type::real : Element::Type::integer}, bytes.data()));
 }
 
 std::optional<std::string> object_cell(const Pickled& value) {

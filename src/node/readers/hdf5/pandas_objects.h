@@ -8,16 +8,13 @@
 #include "node/readers/hdf5/hdf5_entry.h"
 #include "node/readers/hdf5/pickle.h"
 
-/// pandas' fixed layout stores strings as one pickled NumPy array of Python objects, which can only be read
-/// whole.
+/// pandas' fixed layout stores strings as one pickled NumPy array of objects, which must be read whole.
 namespace fedric::readers {
 
-/// A pickled value as CSV would hold it: "" if it is missing. Nothing unless it is a string, a number, a
-/// boolean or a date.
+/// A pickled string, number, boolean or date as CSV would hold it, or "" if missing. Nothing for other types.
 std::optional<std::string> cell_of(const Pickled& value);
 
-/// One array for each of `names`, the columns of a pickled block of `rows` rows. The block is read when one
-/// of them is first opened.
+/// One array per column of a pickled block. The block is read when the first of the arrays is opened.
 std::vector<Array> object_columns(const Entry& block, std::uint64_t rows,
                                   const std::vector<std::string>& names);
 

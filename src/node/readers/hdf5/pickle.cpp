@@ -230,7 +230,7 @@ class Unpickler {
     }
   }
 
-  /// Writers number the values in order, from 0 or 1.
+  /// Stores the top of the stack in the memo. Writers number its entries consecutively, from 0 or 1.
   bool remember(std::uint64_t index) {
     if (index > memo_.size() + 1 || index > pickle_values) return false;
     if (index >= memo_.size()) memo_.resize(index + 1, none_);

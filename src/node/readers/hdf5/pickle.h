@@ -36,8 +36,7 @@ struct Pickled {
   const Pickled& at(std::string_view key) const;
 };
 
-/// The data of a Python pickle, of protocols 0 to 5. Nothing in it is imported or run: a call stays a record
-/// of what would be called.
+/// The data of a Python pickle, of protocols 0 to 5. Nothing is imported or run: calls are only recorded.
 class Pickle {
  public:
   /// Throws InputError, which starts with `where`, if the pickle is damaged or over the limits.

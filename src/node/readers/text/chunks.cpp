@@ -9,10 +9,10 @@
 namespace fedric::readers {
 namespace {
 
-/// Room before a block for what the previous one left, which is nearly always shorter.
+/// Space before a block for the bytes carried over from the previous block, which nearly always fit.
 constexpr std::size_t headroom = footer_bytes + (std::size_t{32} << 10);
 
-std::span<char> block_room(Chunk& chunk, std::size_t bytes) {
+std::span<char> block_buffer(Chunk& chunk, std::size_t bytes) {
   const std::size_t needed = headroom + bytes + Chunk::slack;
   if (chunk.storage.size() < needed) chunk.storage.resize(needed);
   return std::span(chunk.storage).subspan(headroom, bytes);
@@ -59,7 +59,7 @@ bool Chunks::take(Chunk& chunk) {
   if (failure_) std::rethrow_exception(failure_);
   if (ended_) return false;
   const std::uint64_t ticket = next_ticket_++, begin = next_block_;
-  // After a seek this gives the chunks of an unbroken run, where `begin` starts an unfinished record.
+  // Round up, so that the chunks after a seek match those of an uninterrupted read.
   next_block_ = ((begin + block_bytes_ - 1) / block_bytes_ + 1) * block_bytes_;
   const std::size_t wanted = next_block_ - begin;
   held.unlock();
@@ -75,9 +75,9 @@ bool Chunks::take(Chunk& chunk) {
   };
   attempt([&] {
     if (!text_.direct || begin >= file_->size()) return;
-    const auto room = block_room(chunk, std::min<std::uint64_t>(wanted, file_->size() - begin));
-    bytes = file_->read_at(begin, room);
-    if (bytes < room.size()) refuse("{} became shorter while it was being read", file_->name());
+    const auto buffer = block_buffer(chunk, std::min<std::uint64_t>(wanted, file_->size() - begin));
+    bytes = file_->read_at(begin, buffer);
+    if (bytes < buffer.size()) refuse("{} became shorter while it was being read", file_->name());
   });
 
   held.lock();
@@ -88,7 +88,7 @@ bool Chunks::take(Chunk& chunk) {
   bool last = too_late;
   attempt([&] {
     if (too_late) return;
-    if (!text_.direct) bytes = read_stream(block_room(chunk, wanted));
+    if (!text_.direct) bytes = read_stream(block_buffer(chunk, wanted));
     last = live_ ? bytes == 0 : bytes < wanted;
     finish(chunk, bytes, last);
   });
@@ -116,10 +116,10 @@ std::size_t Chunks::read_stream(std::span<char> out) {
 }
 
 void Chunks::finish(Chunk& chunk, std::size_t bytes, bool last) {
-  block_room(chunk, bytes);
+  block_buffer(chunk, bytes);
   const std::size_t carried = unfinished_.size(), extra = std::max(carried, headroom) - headroom;
   if (extra > 0) {
-    block_room(chunk, bytes + extra);
+    block_buffer(chunk, bytes + extra);
     std::memmove(chunk.storage.data() + carried, chunk.storage.data() + headroom, bytes);
   }
   char* const begin = chunk.storage.data() + headroom + extra - carried;
@@ -131,12 +131,11 @@ void Chunks::finish(Chunk& chunk, std::size_t bytes, bool last) {
                           : whole_records(all.substr(0, all.size() - held), format_->delimiter);
   chunk.text = all.substr(0, whole);
   chunk.offset = position_;
-  chunk.last = last;
   chunk.line = text_.direct ? 0 : line_;
   if (all.size() - held - whole > limits::line_bytes) refuse_long_line(file_->name(), line_of(chunk, whole));
   chunk.footer = last || live_ ? find_footer(chunk.text, *format_, *rules_, live_) : Footer();
   if (live_ && !last) {
-    // Only what comes next can tell a footer from a faulty row.
+    // Hold back a possible footer: only the next lines can show whether it is a faulty row.
     whole = chunk.footer.rows_end;
     chunk.footer.lines = 0;
   }

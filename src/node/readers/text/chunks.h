@@ -22,24 +22,23 @@ struct Chunk {
   static constexpr std::size_t slack = 32;
 
   std::string_view text;
-  /// Where `text` starts in the stream, and on which line. The line is 0 if nobody has counted.
+  /// The offset and the line at which `text` starts in the stream. The line is 0 if lines are not counted.
   std::uint64_t offset = 0, line = 0;
-  bool last = false;
-  /// What follows `text` at the end of the file, and is left out of it.
+  /// The footer of the file, if it follows this chunk. It is not part of `text`.
   Footer footer;
   std::vector<char> storage;
 };
 
-/// Deals a file's rows out to threads, in chunks that do not depend on how many threads there are.
+/// Distributes a file's rows to threads, in chunks that do not depend on the number of threads.
 ///
 /// The file is cut into blocks at multiples of a fixed size. A thread takes a ticket for the next block and,
-/// if the file is plain, reads it with no lock held. Then, in ticket order, it puts the unfinished record of
-/// the previous block in front and leaves its own for the next. So quotes are always followed from a known
-/// state. It leaves the last `footer_bytes` too, so that a footer lies wholly in the last chunk.
+/// if the file is plain, reads the block with no lock held. Then, in ticket order, the thread prepends the
+/// previous block's unfinished record and carries its own over to the next, so the quoting state is always
+/// known. The last `footer_bytes` are carried over too, so that a footer lies wholly in the last chunk.
 class Chunks {
  public:
-  /// `start` is what has been read from the stream already. With `context.live`, a block is whatever has
-  /// arrived. `format` and `rules` must outlive it.
+  /// `start` is what has already been read from the stream. With `context.live`, a block is whatever has
+  /// arrived. `format` and `rules` must outlive this object.
   Chunks(std::shared_ptr<File> file, Text text, std::string start, const TextFormat& format,
          const CellRules& rules, std::size_t block_bytes, const ReadContext& context);
 
@@ -50,7 +49,7 @@ class Chunks {
 
   /// The offset of the first record that no thread has taken.
   std::uint64_t position() const { return position_; }
-  /// Call it before `take`.
+  /// Resumes at an earlier `position`. Call this before `take`.
   void seek(std::uint64_t position);
 
  private:
@@ -78,7 +77,7 @@ class Chunks {
   std::string unfinished_;
   std::uint64_t position_ = 0, line_ = 1;
 
-  /// The last offset of a plain file whose line was asked for, and that line.
+  /// Guards `line_of`'s cache for a plain file: the last offset looked up, and its line.
   std::mutex counting_;
   std::uint64_t counted_to_ = 0, counted_line_ = 1;
 };

@@ -5,15 +5,15 @@
 #include <cstdint>
 #include <optional>
 
-// The quick step of Lemire's "Number parsing at a gigabyte per second" (2021), for digits that are gathered
-// already. fast_float has it too, but only behind its own scan of the text.
+// The fast path of Lemire's "Number parsing at a gigabyte per second" (2021), for digits that are already
+// parsed. fast_float has the same algorithm, but only behind its own scan of the text.
 namespace fedric::readers::decimal {
 
 __extension__ using Wide = unsigned __int128;
 
 inline constexpr int most_exponent = 305;
 
-/// mantissa·2^exponent, with the mantissa's top bit set, is below the power by less than two of its units.
+/// A power of ten as mantissa·2^exponent, with the top bit set. Rounded down, by less than 2 in the mantissa.
 struct Power {
   std::uint64_t mantissa;
   int exponent;

@@ -20,13 +20,13 @@ enum class LineKind {
 /// What lies between a line and the last row.
 enum class Distance { none, gap, footer };
 
-/// Tells the lines at the end of a table apart, in their order.
-class LineJudge {
+/// Classifies the lines at the end of a table. They must be given in order.
+class LineClassifier {
  public:
-  LineJudge(const TextFormat& format, const CellRules& rules, bool live)
+  LineClassifier(const TextFormat& format, const CellRules& rules, bool live)
       : format_(&format), rules_(&rules), live_(live), labels_(format.pattern.ordinary_labels) {}
 
-  LineKind judge(const Record& record, std::string_view line, Distance distance) {
+  LineKind classify(const Record& record, std::string_view line, Distance distance) {
     if (record.fault != Record::Fault::none) return LineKind::row;
     if (is_fence(line)) return LineKind::prose;
     // The usual row, which starts with a number or a numbered name, needs no closer look.
@@ -39,19 +39,19 @@ class LineJudge {
     for (const std::string_view field : record.fields) cells_.emplace_back(trim(field));
     const Label label = summary_label(cells_, *format_);
     if (!format_->fits(record)) {
-      const bool prose =
-          distance == Distance::footer || label.sure || is_rule(line) || misfit_is_prose(record, distance);
+      const bool prose = distance == Distance::footer || label.sure || is_rule(line) ||
+                         ragged_line_is_prose(record, distance);
       return prose ? LineKind::prose : LineKind::row;
     }
     if (format_->all_rows) return LineKind::row;
-    if (!label.text.empty()) return judge_label(label, distance);
-    return fit_is_prose(distance) ? LineKind::prose : LineKind::row;
+    if (!label.text.empty()) return classify_label(label, distance);
+    return full_line_is_prose(distance) ? LineKind::prose : LineKind::row;
   }
 
  private:
-  LineKind judge_label(const Label& label, Distance distance) {
-    const std::vector<bool>& valued = format_->pattern.valued;
-    const bool among_values = label.field < valued.size() && valued[label.field];
+  LineKind classify_label(const Label& label, Distance distance) {
+    const std::vector<bool>& has_values = format_->pattern.has_values;
+    const bool among_values = label.field < has_values.size() && has_values[label.field];
     if (!labels_.insert(label.text).second || (live_ && !among_values))
       return label.sure ? LineKind::kept_summary : LineKind::row;
     return label.sure || among_values || distance != Distance::none ? LineKind::summary
@@ -59,48 +59,47 @@ class LineJudge {
   }
 
   /// For a line with as many fields as a row.
-  bool fit_is_prose(Distance distance) const {
-    const Likeness likeness = compare_to_rows(cells_, true, format_->pattern, *rules_);
+  bool full_line_is_prose(Distance distance) const {
+    const CellCounts counts = compare_to_rows(cells_, true, format_->pattern, *rules_);
     const std::string& first = cells_.front();
     const bool apart = distance != Distance::none;
     if (apart && first.ends_with(':')) return true;
     // A spreadsheet pads its notes with separators.
     if (cells_.size() > 1 &&
         std::all_of(cells_.begin() + 1, cells_.end(), [](const auto& cell) { return cell.empty(); })) {
-      if (format_->pattern.starts_valued()) return likeness.words > 0;
+      if (format_->pattern.starts_with_value()) return counts.words > 0;
       return distance == Distance::footer || (apart && !rules_->is_missing(first, true));
     }
-    // Between spaces any sentence may happen to fit.
-    if (format_->delimiter == ' ' && likeness.words > std::max<std::size_t>(likeness.values, 1)) return true;
-    // So may one with commas, but a row of failed readings repeats its word.
-    if (format_->pattern.starts_valued() && likeness.values == 0 && likeness.words > 1 &&
+    // If the delimiter is a space, a sentence may have the right number of fields by chance.
+    if (format_->delimiter == ' ' && counts.words > std::max<std::size_t>(counts.values, 1)) return true;
+    // So may a sentence with commas. A row of failed readings differs in that it repeats one word.
+    if (format_->pattern.starts_with_value() && counts.values == 0 && counts.words > 1 &&
         first.find(' ') != first.npos && first != cells_[1])
       return true;
-    const bool slip = !first.empty() && is_digit(first.front()) && likeness.values > 0;
-    return apart && !slip && !likeness.value_first &&
-           likeness.words >= std::max<std::size_t>(likeness.values, 1);
+    const bool typo = !first.empty() && is_digit(first.front()) && counts.values > 0;
+    return apart && !typo && !counts.value_first && counts.words >= std::max<std::size_t>(counts.values, 1);
   }
 
   /// For a line with too few or too many fields, which may be a faulty row.
-  bool misfit_is_prose(const Record& record, Distance distance) const {
-    const Likeness likeness = compare_to_rows(cells_, false, format_->pattern, *rules_);
+  bool ragged_line_is_prose(const Record& record, Distance distance) const {
+    const CellCounts counts = compare_to_rows(cells_, false, format_->pattern, *rules_);
     const std::string& first = cells_.front();
-    const bool starts_valued = format_->pattern.starts_valued();
-    if (format_->delimiter == ' ' && likeness.words > 0 && likeness.words >= likeness.values) return true;
-    if (starts_valued
-            ? likeness.value_first
+    const bool starts_with_value = format_->pattern.starts_with_value();
+    if (format_->delimiter == ' ' && counts.words > 0 && counts.words >= counts.values) return true;
+    if (starts_with_value
+            ? counts.value_first
             : distance == Distance::none && !first.ends_with(':') && std::ranges::any_of(cells_, is_value))
       return false;
     if (record.terminated || distance != Distance::none) return true;
     // A file that stops in the middle of a line was cut off, unless no row could start that way.
     return is_listed(first, "|end|eof|") ||
-           (starts_valued && first.find_first_of(" *<[(") != first.npos && !is_digit(first.front()));
+           (starts_with_value && first.find_first_of(" *<[(") != first.npos && !is_digit(first.front()));
   }
 
   const TextFormat* format_;
   const CellRules* rules_;
   bool live_;
-  /// A label that comes twice is a level.
+  /// The labels seen so far. A label that occurs twice is a level, not a summary.
   std::set<std::string> labels_;
   std::vector<std::string> cells_;
 };
@@ -112,9 +111,8 @@ Footer find_footer(std::string_view text, const TextFormat& format, const CellRu
   std::size_t at =
       whole_records(text.substr(0, text.size() - std::min(text.size(), footer_bytes)), format.delimiter);
   Footer footer{.rows_end = at};
-  LineJudge judge(format, rules, live);
-  // `spaced` is true if the last row followed a gap too. `unsure` is true while the footer is one
-  // maybe_summary.
+  LineClassifier classifier(format, rules, live);
+  // `spaced`: the last row also followed a blank line. `unsure`: the footer so far is a single maybe_summary.
   bool gap = false, spaced = false, unsure = false;
   std::optional<std::size_t> doubtful;
   for (Record record; at < text.size();) {
@@ -127,7 +125,7 @@ Footer find_footer(std::string_view text, const TextFormat& format, const CellRu
     }
     const bool open = footer.lines > 0 && !unsure;
     const Distance distance = open ? Distance::footer : gap && !spaced ? Distance::gap : Distance::none;
-    const LineKind kind = judge.judge(record, text.substr(begin, at - begin), distance);
+    const LineKind kind = classifier.classify(record, text.substr(begin, at - begin), distance);
     if (kind == LineKind::row || kind == LineKind::kept_summary) {
       if (open && !doubtful) doubtful = footer.begin;
       footer = {.rows_end = at};

@@ -19,8 +19,8 @@ void measure(Line& line) {
   }
 }
 
-/// True if one of the few lines after the first, which may be units, has a value under a cell that `is_name`.
-bool heads_values(std::span<const Line> lines, char delimiter, const auto& is_name) {
+/// True if one of the six lines after the first has a quantity under a cell for which `is_name` holds.
+bool has_values_below(std::span<const Line> lines, char delimiter, const auto& is_name) {
   const Line& line = lines.front();
   for (const Line& row : lines.subspan(1, std::min<std::size_t>(lines.size() - 1, 6))) {
     if (row.comment || (delimiter == ' ' && row.width != line.width)) continue;
@@ -35,6 +35,8 @@ bool heads_values(std::span<const Line> lines, char delimiter, const auto& is_na
 
 bool is_value(std::string_view cell) { return read_number(cell).any() || read_time(cell).any(); }
 bool has_value(const Line& line) { return std::ranges::any_of(line.cells, is_value); }
+
+bool has_value(const Record& record) { return std::ranges::any_of(record.fields, is_value, trim); }
 
 std::size_t next_line(std::string_view text, std::size_t at) {
   at = text.find_first_of("\r\n", at);
@@ -60,8 +62,8 @@ std::vector<Line> split_lines(std::string_view text, std::size_t begin, char del
                 .starts_quoted = record.starts_quoted,
                 .ends_quoted = text[text.find_last_not_of("\r\n", end - 1)] == '"',
                 .after_blank = after_blank};
-      std::string room;
-      for (const std::string_view field : record.fields) line.cells.emplace_back(rules.clean(field, room));
+      std::string scratch;
+      for (const std::string_view field : record.fields) line.cells.emplace_back(rules.clean(field, scratch));
       measure(line);
       counted += !line.comment;
       // Of a long run of comments, only the last could be the header.
@@ -74,8 +76,8 @@ std::vector<Line> split_lines(std::string_view text, std::size_t begin, char del
   return lines;
 }
 
-Reading::Reading(std::string_view text, std::size_t begin, char separator, const CellRules& rules,
-                 const std::unordered_set<std::string>& expected)
+Candidate::Candidate(std::string_view text, std::size_t begin, char separator, const CellRules& rules,
+                     const std::unordered_set<std::string>& expected)
     : delimiter(separator),
       lines(split_lines(text, begin, separator, rules, 60)),
       rules_(&rules),
@@ -86,14 +88,14 @@ Reading::Reading(std::string_view text, std::size_t begin, char separator, const
   count_fields();
 }
 
-void Reading::find_header(bool first_line) {
+void Candidate::find_header(bool first_line) {
   const auto is_full = [&](const Line& line) { return !line.comment && spans_table(line); };
   const std::size_t first_full = std::ranges::find_if(lines, is_full) - lines.begin();
   header = first_line || first_full == lines.size() ? 0 : first_full;
   if (!first_line) choose_by_names(first_full);
   matches = count_matches(lines[header]);
   if (matches > 0 || first_line) return;
-  // Any title has several words, so between spaces only its place tells the header from one.
+  // A title has several words, so in a space-delimited file only position tells the header from a title.
   while (delimiter == ' ' && header + 2 < lines.size() && !has_value(lines[header]) &&
          is_full(lines[header + 1]) && !has_value(lines[header + 1]) && has_value(lines.back())) {
     ++header;
@@ -105,7 +107,7 @@ void Reading::find_header(bool first_line) {
   }
 }
 
-bool Reading::header_is_data() const {
+bool Candidate::header_is_data() const {
   const Line& line = lines[header];
   if (matches > 0 || !has_value(line) || word_above_values()) return false;
   std::vector<double> numbers;
@@ -118,7 +120,7 @@ bool Reading::header_is_data() const {
   return !years;
 }
 
-bool Reading::word_above_values() const {
+bool Candidate::word_above_values() const {
   const Line& line = lines[header];
   const std::size_t shift = has_row_names();
   for (std::size_t j = 0; j < line.width; ++j) {
@@ -130,7 +132,7 @@ bool Reading::word_above_values() const {
   return false;
 }
 
-bool Reading::has_row_names() const {
+bool Candidate::has_row_names() const {
   std::set<std::string_view> seen;
   bool quoted_or_words = true, counting = true, last_filled = false;
   if (lines[header].cells.size() + 1 != fields) return false;
@@ -147,7 +149,7 @@ bool Reading::has_row_names() const {
          (quoted_or_words || (counting && seen.size() > 2 && !may_be_decimals));
 }
 
-bool Reading::is_quoted_like_r() const {
+bool Candidate::is_quoted_like_r() const {
   const Line& line = lines[header];
   for (const Line& row : below()) {
     if (row.comment || row.cells.size() != fields) continue;
@@ -161,19 +163,19 @@ bool Reading::is_quoted_like_r() const {
   return line.starts_quoted && line.ends_quoted && (numbered || !names_rows);
 }
 
-Reading::Merit Reading::merit() const {
+Candidate::Score Candidate::score() const {
   const Line& line = lines[header];
   const bool as_wide = (line.width <= fields && line.cells.size() >= widest_) || has_row_names();
   const bool splits = line.cells.size() > 1 || has_row_names();
   const bool is_table = as_wide && (splits || delimiter == no_delimiter) && !header_is_data();
-  // One column fits any file, so it must not win on regularity from a table with a few faulty rows.
+  // Any file is regular when read as one column, which must not beat a real table with a few faulty rows.
   const bool whole_lines = delimiter == no_delimiter || delimiter == ' ';
   const bool reads = !whole_lines || matches > 0 || has_value(lines.back());
-  return Merit(matches, is_table && reads && 2 * regular_ > below().size(), splits && !whole_lines, is_table,
+  return Score(matches, is_table && reads && 2 * regular_ > below().size(), splits && !whole_lines, is_table,
                splits && fields > 1 && (delimiter != ' ' || header == 0));
 }
 
-void Reading::uncomment(Line& line) const {
+void Candidate::uncomment(Line& line) const {
   std::string& first = line.cells.front();
   if (expected_->contains(fold(first))) return;
   if (first != "#") {
@@ -184,11 +186,10 @@ void Reading::uncomment(Line& line) const {
   measure(line);
 }
 
-void Reading::count_fields() {
+void Candidate::count_fields() {
   std::map<std::size_t, std::size_t> votes;
-  for (std::size_t i = 0; i < lines.size(); ++i) {
+  for (std::size_t i = 0; i < lines.size(); ++i)
     votes[lines[i].cells.size()] += lines[i].comment ? 0 : lines.size() + i;
-  }
   if (votes.empty()) return;
   fields = std::ranges::max_element(votes, {}, [](const auto& vote) { return vote.second; })->first;
   for (const Line& line : lines) {
@@ -199,19 +200,19 @@ void Reading::count_fields() {
   }
 }
 
-bool Reading::spans_table(const Line& line) const {
+bool Candidate::spans_table(const Line& line) const {
   const bool index_and_one = line.filled == 1 && line.width == 2 && widest_ == 2;
   return line.width <= fields && line.cells.size() + 1 >= widest_ &&
          (2 * line.filled > fullest_ || index_and_one);
 }
 
-std::size_t Reading::count_matches(const Line& line) const {
+std::size_t Candidate::count_matches(const Line& line) const {
   if (expected_->empty()) return 0;
   std::unordered_set<std::string> found;
   for (const std::string& cell : line.cells) {
     if (std::string name = fold(cell); expected_->contains(name)) found.insert(std::move(name));
   }
-  // A row of data may hold "y" or "1" by chance, so beside values a name must stand out from its column.
+  // A data row may hold "y" or "1" by chance, so in a line with values a name must be unlike the cell below.
   if (!has_value(line) || &line == &lines.back()) return found.size();
   const Line& next = *(&line + 1);
   for (std::size_t j = 0; j < std::min(line.width, next.width); ++j) {
@@ -221,7 +222,7 @@ std::size_t Reading::count_matches(const Line& line) const {
   return found.size();
 }
 
-void Reading::choose_by_names(std::size_t first_full) {
+void Candidate::choose_by_names(std::size_t first_full) {
   std::size_t best = 0, rows_of_data = 0;
   for (std::size_t i = 0; i < lines.size() && rows_of_data < 3; ++i) {
     if (expected_->empty() || (best == expected_->size() && i > first_full)) return;
@@ -234,7 +235,7 @@ void Reading::choose_by_names(std::size_t first_full) {
     const std::size_t count = count_matches(line);
     const bool in_prose = (line.comment || delimiter == ' ') && line.width > fields;
     const bool plausible = !in_prose && (wide_enough || (count > 1 && !line.comment));
-    // Of two equal lines, a comment or a title gives way to the first line that spans the table.
+    // In a tie, the first line that spans the table beats a comment or a title.
     if (plausible && (count > best || (count == best && best > 0 && i == first_full))) {
       best = count;
       header = i;
@@ -242,14 +243,14 @@ void Reading::choose_by_names(std::size_t first_full) {
   }
 }
 
-std::optional<std::size_t> find_later_header(std::string_view text, const Reading& found,
+std::optional<std::size_t> find_later_header(std::string_view text, const Candidate& found,
                                              std::string_view delimiters, const CellRules& rules,
                                              const std::unordered_set<std::string>& expected) {
   constexpr std::size_t most_lines = 2000;
   const Line& first = found.lines[found.header];
   const bool doubtful = has_value(first);
   if (!doubtful && found.matches == expected.size()) return std::nullopt;
-  // A sound header gives way only to one that has every name.
+  // A header with no values and some expected names is replaced only by one that has all of them.
   const std::size_t needed =
       doubtful || found.matches == 0 ? std::max<std::size_t>(found.matches, 1) : expected.size();
   const auto is_expected = [&](const std::string& cell) {
@@ -273,13 +274,13 @@ std::optional<std::size_t> find_later_header(std::string_view text, const Readin
       const std::span rest = std::span(lines).subspan(i);
       if (names.size() >= needed && names.size() > best_count) {
         const bool plausible = !has_value(line) || names.size() > std::max<std::size_t>(found.matches, 1);
-        if (!plausible || !heads_values(rest, delimiter, is_expected)) continue;
+        if (!plausible || !has_values_below(rest, delimiter, is_expected)) continue;
         best = line.begin;
         best_count = names.size();
       } else if (!best && doubtful && found.matches == 0 && delimiter == found.delimiter && !line.comment &&
                  line.cells.size() >= found.fields && !has_value(line) &&
                  std::ranges::all_of(std::span(line.cells).first(line.width), is_word) &&
-                 heads_values(rest, delimiter, is_word)) {
+                 has_values_below(rest, delimiter, is_word)) {
         best = line.begin;
       }
     }

@@ -18,7 +18,7 @@ namespace fedric::readers {
 struct Line {
   std::size_t begin = 0, end = 0;
   std::vector<std::string> cells;
-  /// The cells that hold something, and the count up to the last of them.
+  /// The number of non-empty cells, and the number of cells up to the last non-empty one.
   std::size_t filled = 0, width = 0;
   bool comment = false, starts_quoted = false, ends_quoted = false, after_blank = false;
 };
@@ -26,22 +26,23 @@ struct Line {
 /// True for a number, a date or a time.
 bool is_value(std::string_view cell);
 bool has_value(const Line& line);
-/// Where the line after the one at `at` starts, whatever quotes there are.
+bool has_value(const Record& record);
+/// The offset of the line after the one that contains `at`, ignoring quotes.
 std::size_t next_line(std::string_view text, std::size_t at);
 
 /// The lines of `text` from `begin` that are not blank, until `enough` of them are not comments.
 std::vector<Line> split_lines(std::string_view text, std::size_t begin, char delimiter,
                               const CellRules& rules, std::size_t enough);
 
-/// The start of the file under one delimiter, and the header that it then has.
-class Reading {
+/// The start of the file split by one candidate delimiter, and the header found that way.
+class Candidate {
  public:
-  using Merit = std::tuple<std::size_t, bool, bool, bool, bool>;
+  using Score = std::tuple<std::size_t, bool, bool, bool, bool>;
 
-  Reading(std::string_view text, std::size_t begin, char separator, const CellRules& rules,
-          const std::unordered_set<std::string>& expected);
+  Candidate(std::string_view text, std::size_t begin, char separator, const CellRules& rules,
+            const std::unordered_set<std::string>& expected);
 
-  /// Finds the header, which with `first_line` can be nowhere else.
+  /// Finds the header. `first_line` forces it to be the first line.
   void find_header(bool first_line);
 
   /// True if the header has values, and no word above a column of values.
@@ -49,14 +50,14 @@ class Reading {
 
   bool word_above_values() const;
 
-  /// True if the header is one short, as R writes it, and the first field does look like a row's name.
+  /// True if the header is one field short, as R writes it, and the first field looks like a row name.
   bool has_row_names() const;
 
-  /// True if rows that have names are written just as R writes them, which leaves no doubt.
+  /// True if the header and the row names are quoted exactly as R quotes them, which leaves no doubt.
   bool is_quoted_like_r() const;
 
   /// Greater for the likelier delimiter.
-  Merit merit() const;
+  Score score() const;
 
   char delimiter;
   std::vector<Line> lines;
@@ -67,7 +68,7 @@ class Reading {
  private:
   std::span<const Line> below() const { return std::span(lines).subspan(header + 1); }
 
-  /// NumPy writes its header as a comment.
+  /// Strips the # from a comment, which may be the header: NumPy writes its header that way.
   void uncomment(Line& line) const;
 
   /// Lines vote for their number of fields. Later ones count for more, since titles come first.
@@ -78,7 +79,7 @@ class Reading {
 
   std::size_t count_matches(const Line& line) const;
 
-  /// Moves the header to the line with the most expected names, if that comes before the data is under way.
+  /// Moves the header to the line with the most expected names, looking no further than three rows of data.
   void choose_by_names(std::size_t first_full);
 
   const CellRules* rules_;
@@ -88,7 +89,7 @@ class Reading {
 };
 
 /// Where a better header than that of `found` starts, below a preamble that is long or looks like rows.
-std::optional<std::size_t> find_later_header(std::string_view text, const Reading& found,
+std::optional<std::size_t> find_later_header(std::string_view text, const Candidate& found,
                                              std::string_view delimiters, const CellRules& rules,
                                              const std::unordered_set<std::string>& expected);
 

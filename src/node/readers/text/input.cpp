@@ -10,7 +10,6 @@
 #include <algorithm>
 #include <array>
 #include <cerrno>
-#include <charconv>
 #include <system_error>
 #include <utility>
 
@@ -64,7 +63,7 @@ class FileBytes final : public ByteReader {
   bool ended_ = false, stopped_ = false;
 };
 
-/// A stream that works on the bytes of another, and can look ahead in them. By itself it changes nothing.
+/// A buffered stream over another, with look-ahead. This base class passes the bytes through unchanged.
 class Filter : public ByteReader {
  public:
   explicit Filter(std::unique_ptr<ByteReader> source) : source_(std::move(source)) {}
@@ -152,9 +151,8 @@ class Inflater final : public Filter {
 class Conversion {
  public:
   explicit Conversion(const std::string& encoding) : state_(iconv_open("UTF-8", encoding.c_str())) {
-    if (reinterpret_cast<std::intptr_t>(state_) == -1) {
+    if (reinterpret_cast<std::intptr_t>(state_) == -1)
       refuse("--encoding '{}' is not known; `iconv -l` lists the names", printable(encoding));
-    }
   }
   Conversion(const Conversion&) = delete;
   Conversion& operator=(const Conversion&) = delete;
@@ -231,7 +229,7 @@ class Transcoder final : public Filter {
   bool invalid_ = false;
 };
 
-/// From a byte-order mark, or from the zero bytes that ASCII characters have in UTF-16. Empty for 8-bit text.
+/// Detects UTF-16 or UTF-32 by a byte-order mark, or UTF-16 by its zero bytes. Empty for 8-bit text.
 std::string wide_encoding(std::string_view start) {
   if (start.starts_with("\xFF\xFE\0\0"sv)) return "UTF-32LE";
   if (start.starts_with("\0\0\xFE\xFF"sv)) return "UTF-32BE";
@@ -330,11 +328,7 @@ void append_utf8(std::string& text, std::uint32_t code) {
 }
 
 std::optional<std::uint32_t> read_hexadecimal(std::string_view text, std::size_t digits) {
-  if (text.size() < digits) return std::nullopt;
-  const char* const first = std::to_address(text.begin());
-  std::uint32_t value = 0;
-  if (std::from_chars(first, first + digits, value, 16).ptr != first + digits) return std::nullopt;
-  return value;
+  return text.size() < digits ? std::nullopt : read_count(text.substr(0, digits), 16);
 }
 
 }  // namespace fedric::readers

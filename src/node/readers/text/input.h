@@ -1,5 +1,6 @@
 #pragma once
 
+#include <charconv>
 #include <cstddef>
 #include <cstdint>
 #include <functional>
@@ -25,10 +26,10 @@ class File {
   ~File();
 
   const std::string& path() const { return path_; }
-  /// What messages call it.
+  /// The file's name in messages.
   const std::string& name() const { return name_; }
   int descriptor() const { return descriptor_; }
-  /// True if it can be opened again and read at any offset.
+  /// True if the file can be opened again and read at any offset.
   bool regular() const { return regular_; }
   std::uint64_t size() const { return size_; }
 
@@ -39,7 +40,7 @@ class File {
 
   /// If set, starts a stream of UTF-8 text that `open_stream` gives in place of the file's bytes.
   std::function<std::unique_ptr<ByteReader>()> as_text;
-  /// What was decided before the file had a table. Its table's notes start with these.
+  /// Notes made before the table was opened. The table's own notes follow these.
   Notes notes;
 
  private:
@@ -49,7 +50,7 @@ class File {
   std::uint64_t size_ = 0;
 };
 
-/// Bytes in sequence.
+/// A stream of bytes.
 class ByteReader {
  public:
   virtual ~ByteReader() = default;
@@ -74,9 +75,18 @@ Text open_stream(const std::shared_ptr<File>& file, const std::string& encoding,
 bool is_utf8(std::string_view text);
 bool names_utf8(std::string_view encoding);
 std::string from_windows_1252(std::string_view text);
-/// Appends U+FFFD for a code that is no character.
+/// Appends a code point as UTF-8, or U+FFFD if it is invalid.
 void append_utf8(std::string& text, std::uint32_t code);
-/// The number that the first `digits` characters spell, if they all do.
+/// Parses all of `text` as a whole number with no sign. Nothing if it is anything else, or too large.
+template <typename Unsigned = std::uint32_t>
+std::optional<Unsigned> read_count(std::string_view text, int base = 10) {
+  const char *const first = std::to_address(text.begin()), *const last = first + text.size();
+  Unsigned value = 0;
+  const auto [stop, error] = std::from_chars(first, last, value, base);
+  return error == std::errc() && stop == last ? std::optional(value) : std::nullopt;
+}
+
+/// Parses the first `digits` characters as hexadecimal. Nothing if there are fewer, or one is not a digit.
 std::optional<std::uint32_t> read_hexadecimal(std::string_view text, std::size_t digits);
 
 }  // namespace fedric::readers

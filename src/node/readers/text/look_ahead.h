@@ -13,7 +13,7 @@
 
 namespace fedric::readers {
 
-/// One more way through the rows of a regular file, apart from its cursors. It leaves faulty rows to them.
+/// An extra pass over the rows of a regular file, independent of its cursors. Skips faulty rows.
 class RowScan {
  public:
   RowScan(const std::shared_ptr<File>& file, const std::string& encoding, const TextFormat& format,
@@ -30,7 +30,7 @@ class RowScan {
   Record record_;
 };
 
-/// The kinds of the columns that the sample leaves unknown, each from the rows where its cells start.
+/// Finds the kinds of the columns that the sample leaves unknown, from their first cells further down.
 class LateKinds {
  public:
   LateKinds(std::span<const std::vector<std::string>> sample, const TextFormat& format,

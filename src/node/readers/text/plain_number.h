@@ -57,7 +57,7 @@ struct Digits {
 /// or null. The text must be followed by the slack of a Chunk.
 ///
 /// Signs and the lengths of fractions are random in real data, and a branch on either costs more than the
-/// rest of the work. So up to 19 significant digits are gathered here without one. fast_float takes the
+/// rest of the work. So up to 19 significant digits are read without such branches. fast_float handles the
 /// rest.
 [[gnu::always_inline]] inline const char* read_plain_number(const char* at, const char* end, char mark,
                                                             double& value) {

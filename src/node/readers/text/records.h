@@ -13,7 +13,7 @@ inline constexpr char no_delimiter = '\n';
 
 inline bool is_line_end(char c) { return c == '\n' || c == '\r'; }
 
-/// Space that may surround a field. A delimiter of ' ' stands for any run of it.
+/// True for white space that may surround a field. A delimiter of ' ' stands for any run of such space.
 inline bool is_padding(char c, char delimiter) { return c == ' ' || (c == '\t' && delimiter != '\t'); }
 
 inline bool ends_field(char c, char delimiter) {
@@ -35,10 +35,10 @@ class Record {
 
   /// True if no field holds anything.
   bool blank() const;
-  /// True if the line starts with #, unless as a spreadsheet's #N/A does.
+  /// True if the line starts with #, other than a spreadsheet's #N/A.
   bool commented() const;
 
-  /// Without their quotes, and valid until the next `split`. There are never more than one past the limit.
+  /// The unquoted fields, valid until the next `split`. Holds at most `limits::file_columns` + 1.
   std::vector<std::string_view> fields;
   Fault fault = Fault::none;
   bool starts_quoted = false;

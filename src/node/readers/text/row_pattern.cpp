@@ -12,9 +12,8 @@ namespace {
 
 constexpr std::string_view sure_labels =
     "|total|totals|grand total|subtotal|sum|mean|average|avg|median|std dev|std. dev|stdev|stddev|"
-    "standard "
-    "deviation|summe|gesamt|insgesamt|mittelwert|totaal|totale|somme|moyenne|suma|promedio|合計|合计|"
-    "平均|итого|";
+    "standard deviation|summe|gesamt|insgesamt|mittelwert|totaal|totale|somme|moyenne|suma|promedio|"
+    "合計|合计|平均|итого|";
 constexpr std::string_view other_labels =
     "|min|max|minimum|maximum|sd|s.d|std|se|sem|cv|%cv|cv%|rsd|%rsd|count|n|range|variance|overall|all|";
 constexpr std::string_view comment_names =
@@ -29,11 +28,11 @@ std::size_t fraction_bytes(std::string_view cell) {
   return mark == cell.npos ? 0 : cell.size() - mark - 1;
 }
 
-/// A run of lines with values that no prose or gap breaks: the first, or after a `preamble` the longest.
+/// Finds a run of lines with values, unbroken by prose or a gap: the first, or with `preamble` the longest.
 Rows find_body(std::span<const Line> lines, bool preamble, const CellRules& rules, const TextFormat& format) {
   Rows best, run;
   for (const Line& line : lines) {
-    if (line.comment && (!format.pattern.hashes || line.cells.size() < format.least_fields)) continue;
+    if (line.comment && (!format.pattern.hash_rows || line.cells.size() < format.least_fields)) continue;
     if (std::ranges::all_of(line.cells, [&](const auto& cell) { return rules.is_missing(cell, true); }))
       continue;
     const bool is_row =
@@ -51,7 +50,7 @@ Rows find_body(std::span<const Line> lines, bool preamble, const CellRules& rule
 }
 
 /// True if most rows start with #, as where it stands for "number".
-bool has_hashes(std::span<const Line> lines, const TextFormat& format) {
+bool has_hash_rows(std::span<const Line> lines, const TextFormat& format) {
   std::size_t plain = 0, joined = 0, spaced = 0;
   for (const Line& line : lines) {
     if (line.cells.size() < format.least_fields || line.width > format.most_fields || !has_value(line))
@@ -71,10 +70,10 @@ std::set<std::string> drop_summaries(Rows& body, const TextFormat& format) {
   return labels;
 }
 
-std::vector<bool> valued_fields(std::span<const Line* const> body, std::size_t fields,
-                                const CellRules& rules) {
+std::vector<bool> fields_with_values(std::span<const Line* const> body, std::size_t fields,
+                                     const CellRules& rules) {
   constexpr std::size_t enough_cells = 25;
-  std::vector<bool> valued(fields);
+  std::vector<bool> has_values(fields);
   for (std::size_t j = 0; j < fields; ++j) {
     std::size_t values = 0, filled = 0;
     for (const Line* row : body) {
@@ -84,9 +83,9 @@ std::vector<bool> valued_fields(std::span<const Line* const> body, std::size_t f
       values += is_measured(row->cells[j]);
       if (++filled == enough_cells) break;
     }
-    valued[j] = 2 * values > filled;
+    has_values[j] = 2 * values > filled;
   }
-  return valued;
+  return has_values;
 }
 
 void measure_last_cells(std::string_view start, const Rows& body, RowPattern& pattern) {
@@ -104,12 +103,12 @@ void measure_last_cells(std::string_view start, const Rows& body, RowPattern& pa
   pattern.last_length = longest;
 }
 
-/// The fewest fields that a row may have. A few short rows are faults. Many are the writer's habit, if what
-/// they lack can only be their end: between spaces, a gap anywhere looks the same.
+/// The fewest fields that a row may have. A few short rows are errors. Many mean that the writer omits
+/// trailing fields, except in a space-delimited file, where a gap in the middle would look the same.
 std::size_t fewest_fields(std::span<const Line* const> body, const CellRules& rules,
                           const TextFormat& format) {
   const std::size_t all = format.least_fields;
-  const std::vector<bool>& valued = format.pattern.valued;
+  const std::vector<bool>& has_values = format.pattern.has_values;
   // A short row that lacks a field in its middle ends with a cell unlike those of the full rows.
   const auto ends_in_place = [&](const Line* row) {
     const std::size_t j = row->cells.size() - 1;
@@ -127,8 +126,8 @@ std::size_t fewest_fields(std::span<const Line* const> body, const CellRules& ru
     if (row->cells.size() < all && ends_in_place(row)) ++short_rows[row->cells.size()];
   }
   for (const auto& [fields, rows] : short_rows) {
-    const bool lacks_values =
-        std::find(valued.begin() + static_cast<std::ptrdiff_t>(fields), valued.end(), true) != valued.end();
+    const bool lacks_values = std::find(has_values.begin() + static_cast<std::ptrdiff_t>(fields),
+                                        has_values.end(), true) != has_values.end();
     const bool lacks_one = fields + 1 == all;
     if (lacks_one && !lacks_values && is_listed(format.header.back(), comment_names)) return fields;
     if (format.delimiter == ' ' || rows < 2 || fields < 2) continue;
@@ -139,7 +138,7 @@ std::size_t fewest_fields(std::span<const Line* const> body, const CellRules& ru
 
 /// True if a line has a word where rows have values, and shares no cell with them.
 bool reads_as_units(const Line& line, const Rows& body, const CellRules& rules, const RowPattern& pattern) {
-  // The RDB files of water surveys give each column's width and type, as in 14n.
+  // USGS RDB files have a line that gives each column's width and type, such as 14n.
   const auto is_format = [](const std::string& cell) {
     return cell.size() > 1 && cell.find_first_not_of("0123456789") == cell.size() - 1 &&
            is_listed(cell.substr(cell.size() - 1), "|s|d|n|");
@@ -148,21 +147,21 @@ bool reads_as_units(const Line& line, const Rows& body, const CellRules& rules, 
       !std::ranges::any_of(body.back()->cells, is_format))
     return true;
   std::size_t words = 0, ones = 0;
-  for (std::size_t j = 0; j < std::min(line.width, pattern.valued.size()); ++j) {
+  for (std::size_t j = 0; j < std::min(line.width, pattern.has_values.size()); ++j) {
     const std::string& cell = line.cells[j];
     if (rules.is_missing(cell, true)) continue;
     const auto shares = [&](const Line* row) {
       return row != &line && j < row->width && row->cells[j] == cell;
     };
     // 1 and 1/s are units, though they read as quantities.
-    if (pattern.valued[j] && (cell == "1" || cell.starts_with("1/")) && !read_time(cell).any()) {
+    if (pattern.has_values[j] && (cell == "1" || cell.starts_with("1/")) && !read_time(cell).any()) {
       ones += cell == "1";
       continue;
     }
     if (std::ranges::any_of(body, shares) || boolean_spelling(cell).value_or(4) < 4) return false;
-    if (!pattern.valued[j]) continue;
+    if (!pattern.has_values[j]) continue;
     if (is_measured(cell)) return false;
-    // A slip in a number starts with a digit, and a spreadsheet's error is like #DIV/0! or ####.
+    // Count neither a mistyped number, which starts with a digit, nor a spreadsheet error such as #DIV/0!.
     words +=
         !is_digit(cell.front()) && !(cell.starts_with('#') && cell.find_last_of("!?#") == cell.size() - 1);
   }
@@ -178,22 +177,22 @@ Rows lines_above_rows(std::string_view start, std::span<const Line> lines, const
   for (const Line& line : lines) {
     const bool fits = line.cells.size() >= format.least_fields && line.width <= format.most_fields;
     const bool spaced = line.cells.front() == "#" || line.cells.front().starts_with("# ");
-    if (line.comment && (!fits || (spaced && !pattern.hashes))) {
+    if (line.comment && (!fits || (spaced && !pattern.hash_rows))) {
       above.push_back(&line);
       continue;
     }
-    const Likeness likeness = compare_to_rows(line.cells, fits, pattern, rules);
+    const CellCounts counts = compare_to_rows(line.cells, fits, pattern, rules);
     const std::string_view text = start.substr(line.begin, line.end - line.begin);
     const bool ruled =
         is_fence(text) ||
         (is_rule(text) && (!fits || (format.delimiter == '|' && text.find("--") != text.npos)));
     // Where rows start with a name, one with values may be a row whose name holds the delimiter.
-    const bool could_be_row = likeness.value_first || (!pattern.starts_valued() && has_value(line));
+    const bool could_be_row = counts.value_first || (!pattern.starts_with_value() && has_value(line));
     const bool prose = !fits && pattern.known && !could_be_row && std::ranges::count(text, '"') % 2 == 0;
     if (ruled || prose || reads_as_units(line, body, rules, pattern)) {
       above.push_back(&line);
       certain = above.size();
-    } else if (!likeness.value_first && likeness.words > 0 && likeness.words >= likeness.values) {
+    } else if (!counts.value_first && counts.words > 0 && counts.words >= counts.values) {
       // A setting such as "Gain, 2" is a faulty row, unless more of the preamble follows it.
       above.push_back(&line);
     } else {
@@ -210,33 +209,32 @@ std::size_t line_number(std::string_view start, const Line& line, const TextForm
 
 }  // namespace
 
-void study_rows(std::string_view start, std::span<const Line> lines, bool preamble, const CellRules& rules,
+void learn_rows(std::string_view start, std::span<const Line> lines, bool preamble, const CellRules& rules,
                 TextFormat& format) {
   RowPattern& pattern = format.pattern;
-  pattern.hashes = format.all_rows || has_hashes(lines, format);
+  pattern.hash_rows = format.all_rows || has_hash_rows(lines, format);
   Rows body = find_body(lines, preamble, rules, format);
   pattern.known = !body.empty();
   pattern.ordinary_labels = drop_summaries(body, format);
-  // An oscilloscope's row of units has settings in it.
+  // Skip the first row, which may be an oscilloscope's line of units with numeric settings in it.
   const auto typical = std::span(body).subspan(body.size() > 2 ? 1 : 0);
-  pattern.valued = valued_fields(typical, format.most_fields, rules);
+  pattern.has_values = fields_with_values(typical, format.most_fields, rules);
   measure_last_cells(start, body, pattern);
 
   const std::size_t all = format.least_fields;
-  // Names that no row fills were miscounted.
-  if (!preamble || std::ranges::any_of(body, [&](const Line* row) { return row->cells.size() >= all; })) {
+  // If no row is as long as --columns, the names were miscounted, so short rows stay errors.
+  if (!preamble || std::ranges::any_of(body, [&](const Line* row) { return row->cells.size() >= all; }))
     format.least_fields = fewest_fields(body, rules, format);
-  }
   if (const Rows above = lines_above_rows(start, lines, body, rules, format); !above.empty()) {
     const std::size_t first = line_number(start, *above.front(), format);
-    format.notes.push_back(passed_over(line_number(start, *above.back(), format) + 1 - first, first,
-                                       "as units or notes above the rows"));
+    format.notes.push_back(skipped_note(line_number(start, *above.back(), format) + 1 - first, first,
+                                        "as units or notes above the rows"));
     format.data_offset = above.back()->end;
     const auto next = lines.subspan(above.size());
-    const Likeness likeness =
-        next.empty() || next[0].comment ? Likeness() : compare_to_rows(next[0].cells, true, pattern, rules);
-    if (likeness.words > 0 && !likeness.value_first)
-      format.notes.push_back(read_in_doubt(line_number(start, next[0], format)));
+    const CellCounts counts =
+        next.empty() || next[0].comment ? CellCounts() : compare_to_rows(next[0].cells, true, pattern, rules);
+    if (counts.words > 0 && !counts.value_first)
+      format.notes.push_back(doubtful_row_note(line_number(start, next[0], format)));
   }
   if (format.least_fields < all) {
     const Line* first = *std::ranges::find_if(body, [&](const Line* row) { return row->cells.size() < all; });
@@ -247,16 +245,16 @@ void study_rows(std::string_view start, std::span<const Line> lines, bool preamb
   }
 }
 
-Likeness compare_to_rows(std::span<const std::string> cells, bool fits, const RowPattern& pattern,
-                         const CellRules& rules) {
-  Likeness likeness;
-  for (std::size_t j = 0; j < std::min(cells.size(), pattern.valued.size()); ++j) {
-    if (!pattern.valued[j] || rules.is_missing(cells[j], true)) continue;
+CellCounts compare_to_rows(std::span<const std::string> cells, bool fits, const RowPattern& pattern,
+                           const CellRules& rules) {
+  CellCounts counts;
+  for (std::size_t j = 0; j < std::min(cells.size(), pattern.has_values.size()); ++j) {
+    if (!pattern.has_values[j] || rules.is_missing(cells[j], true)) continue;
     const bool value = fits ? is_measured(cells[j]) : is_value(cells[j]);
-    likeness.value_first |= value && likeness.words == 0;
-    ++(value ? likeness.values : likeness.words);
+    counts.value_first |= value && counts.words == 0;
+    ++(value ? counts.values : counts.words);
   }
-  return likeness;
+  return counts;
 }
 
 bool hides_rows(std::string_view record, const TextFormat& format, const CellRules& rules) {
@@ -274,8 +272,8 @@ bool hides_rows(std::string_view record, const TextFormat& format, const CellRul
     cells.reserve(line.fields.size());
     for (const std::string_view field : line.fields)
       cells.emplace_back(trim(field.substr(0, field.find('"'))));
-    const Likeness likeness = compare_to_rows(cells, true, format.pattern, rules);
-    if (likeness.values > 0 && likeness.words == 0) return true;
+    const CellCounts counts = compare_to_rows(cells, true, format.pattern, rules);
+    if (counts.values > 0 && counts.words == 0) return true;
   }
   return false;
 }
@@ -307,7 +305,7 @@ bool is_rule(std::string_view line) {
          std::ranges::count_if(line, [](char c) { return c == '-' || c == '=' || c == '_'; }) > 1;
 }
 
-bool looks_whole(std::string_view cell, const RowPattern& pattern) {
+bool looks_complete(std::string_view cell, const RowPattern& pattern) {
   cell = trim(cell.substr(0, cell.find('\0')));
   if (pattern.last_fraction > 0) return fraction_bytes(cell) >= pattern.last_fraction;
   return cell.size() >= pattern.last_length;

@@ -25,7 +25,7 @@ struct Step {
   char mark = '\0';
 };
 
-/// Reads each row by a fast path that gives up on anything unusual, and then again by the general rules.
+/// Tries each row on a fast path, and falls back to the general rules if the row has anything unusual.
 class TextCursor final : public Cursor {
  public:
   explicit TextCursor(const TextScan& scan)
@@ -100,13 +100,12 @@ class TextCursor final : public Cursor {
     const Footer& footer = chunk_.footer;
     if (footer.lines > 0) {
       scan_.rules.notes.add(
-          passed_over(footer.lines, scan_.chunks.line_of(chunk_, footer.begin),
-                      footer.has_summary ? "as a summary below the table; --all-rows reads such rows as data"
-                                         : "as a footer"));
+          skipped_note(footer.lines, scan_.chunks.line_of(chunk_, footer.begin),
+                       footer.has_summary ? "as a summary below the table; --all-rows reads such rows as data"
+                                          : "as a footer"));
     }
-    if (footer.doubtful && !std::exchange(noted_doubt_, true)) {
-      scan_.rules.notes.add(read_in_doubt(scan_.chunks.line_of(chunk_, *footer.doubtful)));
-    }
+    if (footer.doubtful && !std::exchange(noted_doubt_, true))
+      scan_.rules.notes.add(doubtful_row_note(scan_.chunks.line_of(chunk_, *footer.doubtful)));
   }
 
   void plan() {
@@ -121,7 +120,7 @@ class TextCursor final : public Cursor {
     return scan_.columns[selected].variable.role == Role::number && !decoders_[selected].has_unit();
   }
 
-  /// Until its cells settle a column's decimal mark, the fast path reads only its whole numbers.
+  /// Until a column's decimal mark is known, the fast path reads only its whole numbers.
   void update_mark(std::size_t selected) {
     const SelectedColumn& column = scan_.columns[selected];
     if (general_only_ || !is_plain(selected)) return;
@@ -163,8 +162,7 @@ class TextCursor final : public Cursor {
     return at + (at[0] == '\r' && at[1] == '\n' ? 2 : 1);
   }
 
-  /// Reads a field that is skipped, padded, quoted or a known word. Returns where it ends, or null to give
-  /// up.
+  /// Reads a field that is skipped, padded, quoted or a known word. Returns its end, or null to give up.
   [[gnu::noinline]] const char* other_field(const Step& step, const char* at, const char* end,
                                             bool& has_number) {
     const char delimiter = delimiter_;
@@ -220,14 +218,10 @@ class TextCursor final : public Cursor {
                                                            : "it hides the rows below");
     }
     check_hidden_rows(begin);
-    if (!scan_.format.is_row(record_)) {
-      note_skipped(begin);
-      return;
-    }
+    if (!scan_.format.is_row(record_)) return note_skipped(begin);
     if (!scan_.format.fits(record_)) return fault_ragged(begin);
-    if (!record_.terminated && !looks_whole(record_.fields.back(), scan_.format.pattern)) {
+    if (!record_.terminated && !looks_complete(record_.fields.back(), scan_.format.pattern))
       scan_.rules.notes.add("The last line has no line end; check that the file is not truncated.");
-    }
     for (std::size_t k = 0; k < decoders_.size(); ++k) decode_field(k, begin);
     ++batch_.rows;
   }
@@ -252,14 +246,12 @@ class TextCursor final : public Cursor {
     } else if (scan_.format.repeats_header(record_)) {
       notes.add("Rows that repeat the header were skipped.");
     } else {
-      const bool like_row =
-          scan_.format.fits(record_) &&
-          std::ranges::any_of(record_.fields, [](std::string_view field) { return is_value(trim(field)); });
+      const bool like_row = scan_.format.fits(record_) && has_value(record_);
       // Counting lines is slow, and a cursor only moves forward.
       std::uint64_t& first = like_row ? first_hidden_row_ : first_comment_;
       if (first == 0) first = scan_.chunks.line_of(chunk_, begin);
-      notes.pass_over(first, like_row ? "as rows that # makes comments; --all-rows reads them as data"
-                                      : "as comments that start with #");
+      notes.add_skipped(first, like_row ? "as rows that # makes comments; --all-rows reads them as data"
+                                        : "as comments that start with #");
     }
   }
 
@@ -315,9 +307,8 @@ class TextCursor final : public Cursor {
   void mark_missing_values() {
     for (std::size_t k = 0; k < decoders_.size(); ++k) {
       if (scan_.columns[k].variable.role != Role::number) continue;
-      for (const double marker : scan_.rules.missing_values) {
+      for (const double marker : scan_.rules.missing_values)
         std::replace(batch_.values[k], batch_.values[k] + batch_.rows, marker, missing);
-      }
       batch_.may_have_missing = true;
     }
   }

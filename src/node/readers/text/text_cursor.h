@@ -12,7 +12,7 @@
 
 namespace fedric::readers {
 
-/// What the cursors of one text table share. It must outlive them.
+/// The state shared by the cursors of one text table, which must outlive them.
 struct TextScan {
   const std::string& file;
   const TextFormat& format;

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cctype>
-#include <charconv>
 #include <tuple>
 #include <unordered_set>
 
@@ -17,7 +16,7 @@
 namespace fedric::readers {
 namespace {
 
-constexpr std::size_t studied_rows = 200;
+constexpr std::size_t pattern_rows = 200;
 
 /// False for what may be part of a number, a quote or a line end.
 bool can_delimit(char c) {
@@ -69,7 +68,7 @@ void name_columns(const std::string& file, std::span<const std::string> cells, s
   format.least_fields = leading + format.header.size();
 }
 
-/// Says which columns have no name, unless they are empty or just the index that R and pandas write.
+/// Adds a note on unnamed columns, unless they are empty or just the index that R and pandas write.
 void note_unnamed(std::span<const Line> rows, std::size_t leading, bool live, TextFormat& format) {
   std::size_t unnamed = 0;
   for (std::size_t j = leading; j < leading + format.header.size(); ++j) {
@@ -82,45 +81,44 @@ void note_unnamed(std::span<const Line> rows, std::size_t leading, bool live, Te
   if (unnamed > 0) format.notes.push_back(fmt::format("Left out {}.", counted(unnamed, "unnamed column")));
 }
 
-/// Names the columns after the header, which may be one shorter than the rows. Returns the fields before
-/// them.
-std::size_t name_after_header(const std::string& file, const Reading& reading, const std::string& row_names,
-                              TextFormat& format) {
-  const Line& header = reading.lines[reading.header];
-  const bool one_short = header.cells.size() + 1 == reading.fields;
-  const bool leading = row_names.empty() ? reading.has_row_names() : one_short && row_names == "yes";
+/// Names the columns from the header. Returns 1 if rows start with a row name that it lacks, otherwise 0.
+std::size_t name_after_header(const std::string& file, const Candidate& candidate,
+                              const std::string& row_names, TextFormat& format) {
+  const Line& header = candidate.lines[candidate.header];
+  const bool one_short = header.cells.size() + 1 == candidate.fields;
+  const bool leading = row_names.empty() ? candidate.has_row_names() : one_short && row_names == "yes";
   name_columns(file, header.cells, leading, format);
   if (one_short && row_names == "no") ++format.most_fields;
-  if (leading && row_names.empty() && !reading.is_quoted_like_r()) {
+  if (leading && row_names.empty() && !candidate.is_quoted_like_r()) {
     format.notes.emplace_back(
         "The header is one name short, so the first field was taken for a row name and every name shifts "
-        "right by "
-        "one column. If it is the last field that has no name, give --row-names no; --row-names yes confirms "
-        "the shift.");
+        "right by one column. If it is the last field that has no name, give --row-names no; --row-names yes "
+        "confirms the shift.");
   }
   return leading;
 }
 
-/// The reading of `start` from `begin` under the likeliest of `delimiters`, or none if it is empty.
-std::optional<Reading> best_reading(std::string_view start, std::size_t begin, std::string_view delimiters,
-                                    bool at_header, std::size_t given_names, const CellRules& rules,
-                                    const std::unordered_set<std::string>& expected) {
-  const auto suits_names = [&](const Reading& reading) {
-    const bool padded = reading.fields > given_names && reading.lines.back().width <= given_names;
-    return std::tuple(reading.fields == given_names || padded,
-                      reading.fields > 1 && reading.delimiter != ' ');
+/// Splits `start` from `begin` by the likeliest of `delimiters`. Nothing if the text is empty.
+std::optional<Candidate> best_candidate(std::string_view start, std::size_t begin,
+                                        std::string_view delimiters, bool at_header, std::size_t given_names,
+                                        const CellRules& rules,
+                                        const std::unordered_set<std::string>& expected) {
+  const auto suits_names = [&](const Candidate& candidate) {
+    const bool padded = candidate.fields > given_names && candidate.lines.back().width <= given_names;
+    return std::tuple(candidate.fields == given_names || padded,
+                      candidate.fields > 1 && candidate.delimiter != ' ');
   };
-  std::optional<Reading> best;
+  std::optional<Candidate> best;
   for (const char delimiter : delimiters) {
     if (delimiters.size() > 1 && delimiter != no_delimiter && start.find(delimiter, begin) == start.npos)
       continue;
-    Reading reading(start, begin, delimiter, rules, expected);
+    Candidate candidate(start, begin, delimiter, rules, expected);
     // Nothing but separators is an empty file, whatever another delimiter would make of them.
-    if (reading.lines.empty()) break;
-    if (given_names == 0) reading.find_header(at_header);
+    if (candidate.lines.empty()) break;
+    if (given_names == 0) candidate.find_header(at_header);
     if (!best ||
-        (given_names > 0 ? suits_names(reading) > suits_names(*best) : reading.merit() > best->merit())) {
-      best = std::move(reading);
+        (given_names > 0 ? suits_names(candidate) > suits_names(*best) : candidate.score() > best->score())) {
+      best = std::move(candidate);
     }
   }
   return best;
@@ -158,26 +156,19 @@ bool TextFormat::is_row(const Record& record) const {
   // "#12" may be an identifier, so a line that fits the table is a comment only if it reads like one.
   if (!record.commented()) return true;
   if (!fits(record) || (delimiter == ' ' && record.fields.front() == "#")) return false;
-  return !record.fields.front().starts_with("# ") ||
-         (pattern.hashes &&
-          std::ranges::any_of(record.fields, [](std::string_view field) { return is_value(trim(field)); }));
+  return !record.fields.front().starts_with("# ") || (pattern.hash_rows && has_value(record));
 }
 
 std::size_t lines_to_skip(const ReadOptions& options) {
-  std::size_t count = 0;
-  const char* end = options.skip.data() + options.skip.size();
-  const auto [stop, error] = std::from_chars(options.skip.data(), end, count);
-  if (!options.skip.empty() && (error != std::errc() || stop != end)) {
-    refuse("--skip must be a number of lines, not '{}'", printable(options.skip));
-  }
-  return count;
+  if (options.skip.empty()) return 0;
+  if (const auto count = read_count<std::size_t>(options.skip)) return *count;
+  refuse("--skip must be a number of lines, not '{}'", printable(options.skip));
 }
 
 TextFormat find_format(const std::string& file, std::string_view start, const ReadOptions& options,
                        const ReadContext& context, const CellRules& rules) {
-  if (!options.row_names.empty() && options.row_names != "yes" && options.row_names != "no") {
+  if (!options.row_names.empty() && options.row_names != "yes" && options.row_names != "no")
     refuse("--row-names must be yes or no, not '{}'", printable(options.row_names));
-  }
   TextFormat format;
   format.all_rows = options.all_rows == "true";
   if (std::ranges::count(start, '\r') >
@@ -185,9 +176,8 @@ TextFormat find_format(const std::string& file, std::string_view start, const Re
     format.newline = '\r';
   }
   std::size_t begin = start.starts_with("\xEF\xBB\xBF") ? 3 : 0;
-  for (std::size_t left = lines_to_skip(options); left > 0 && begin < start.size(); --left) {
+  for (std::size_t left = lines_to_skip(options); left > 0 && begin < start.size(); --left)
     begin = next_line(start, begin);
-  }
   std::string delimiters{'\t', ';', '|', ',', no_delimiter, ' '};
   if (const char declared = declared_delimiter(start.substr(begin, next_line(start, begin) - begin))) {
     delimiters = {declared};
@@ -198,12 +188,12 @@ TextFormat find_format(const std::string& file, std::string_view start, const Re
   std::unordered_set<std::string> expected;
   for (const std::string& name : context.expected) expected.insert(fold(name));
   const bool named = !options.columns.empty();
-  auto best =
-      best_reading(start, begin, delimiters, !options.skip.empty(), options.columns.size(), rules, expected);
+  auto best = best_candidate(start, begin, delimiters, !options.skip.empty(), options.columns.size(), rules,
+                             expected);
   const auto later = best && !named && options.skip.empty()
                          ? find_later_header(start, *best, delimiters, rules, expected)
                          : std::nullopt;
-  if (later) best = best_reading(start, *later, delimiters, true, 0, rules, expected);
+  if (later) best = best_candidate(start, *later, delimiters, true, 0, rules, expected);
   format.delimiter = best ? best->delimiter : delimiters.size() == 1 ? delimiters.front() : ',';
   if (named) {
     // With no row yet to show the delimiter, or a ragged one, several names still mean several fields.
@@ -211,7 +201,7 @@ TextFormat find_format(const std::string& file, std::string_view start, const Re
     name_columns(file, options.columns, 0, format);
     format.data_offset = begin;
     format.certain_header = format.has_expected = true;
-    study_rows(start, split_lines(start, begin, format.delimiter, rules, studied_rows), true, rules, format);
+    learn_rows(start, split_lines(start, begin, format.delimiter, rules, pattern_rows), true, rules, format);
     return format;
   }
   if (!best) refuse("{} is empty{}", file, options.skip.empty() ? "" : " after the lines of --skip");
@@ -229,9 +219,9 @@ TextFormat find_format(const std::string& file, std::string_view start, const Re
   }
   const std::size_t leading = name_after_header(file, *best, options.row_names, format);
   format.data_offset = header.end;
-  const std::vector<Line> rows = split_lines(start, header.end, format.delimiter, rules, studied_rows);
+  const std::vector<Line> rows = split_lines(start, header.end, format.delimiter, rules, pattern_rows);
   note_unnamed(rows, leading, context.live, format);
-  study_rows(start, rows, false, rules, format);
+  learn_rows(start, rows, false, rules, format);
   format.has_expected = best->matches > 0;
   format.certain_header = !has_value(header) && (format.has_expected || best->word_above_values());
   return format;

@@ -11,20 +11,20 @@
 
 namespace fedric::readers {
 
-/// What the first rows of a table have in common, by which other lines are told from rows.
+/// What the first rows of a table have in common. Used to tell rows from titles, units and footers.
 struct RowPattern {
   /// False if there were no rows to go by.
   bool known = false;
   /// For each field, whether most rows have a quantity or a time in it.
-  std::vector<bool> valued;
+  std::vector<bool> has_values;
   /// Labels, such as "average", that ordinary rows have, so that they mark no summary.
   std::set<std::string> ordinary_labels;
   /// True if a line that starts with "# " may be a row.
-  bool hashes = false;
-  /// A last cell is surely whole if it has this many bytes after its decimal mark or, if that is 0, in all.
+  bool hash_rows = false;
+  /// A last cell is complete if it has `last_fraction` decimals or, if that is 0, `last_length` bytes.
   std::size_t last_fraction = 0, last_length = std::string::npos;
 
-  bool starts_valued() const { return !valued.empty() && valued.front(); }
+  bool starts_with_value() const { return !has_values.empty() && has_values.front(); }
 };
 
 /// How a text file is laid out, as decided from its start.
@@ -44,7 +44,7 @@ struct TextFormat {
   bool certain_header = false;
   /// True if one of the expected columns is in the header.
   bool has_expected = false;
-  /// The header's fields under `fold`, to know it again where files were joined.
+  /// The header's fields after `fold`, to recognise a repeated header in concatenated files.
   std::vector<std::string> header;
   RowPattern pattern;
   /// From --all-rows.

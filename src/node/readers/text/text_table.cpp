@@ -17,8 +17,7 @@ constexpr std::size_t sample_rows = 1000;
 constexpr std::size_t pipe_look_ahead = std::size_t{16} << 20;
 constexpr std::size_t least_block_bytes = std::size_t{512} << 10;
 
-/// True if the start of `text` has more control characters than strays. Loggers end lines and files with
-/// NULs.
+/// True if the start of `text` has more than a few control characters, apart from loggers' trailing NULs.
 bool is_binary(std::string_view text) {
   const std::string_view opening = text.substr(0, 512);
   std::size_t controls = 0;
@@ -119,15 +118,15 @@ class TextTable final : public Table {
     for (std::size_t at = kept; at < start_.size(); ++at) {
       if (!is_line_end(start_[at])) continue;
       lines_ += at == 0 || start_[at] != '\n' || start_[at - 1] != '\r';
-      whole_lines_ = at + 1;
+      whole_bytes_ = at + 1;
     }
-    if (start_.size() - whole_lines_ > limits::line_bytes) refuse_long_line(file_->name(), lines_ + 1);
+    if (start_.size() - whole_bytes_ > limits::line_bytes) refuse_long_line(file_->name(), lines_ + 1);
     if (start_.size() > 4 * limits::line_bytes) {
       refuse("{} has no table in its first {} MB; remove what comes before it", file_->name(),
              4 * limits::line_bytes >> 20);
     }
     if (start_.size() > kept) return true;
-    if (!text_.stream->stopped()) whole_lines_ = start_.size();
+    if (!text_.stream->stopped()) whole_bytes_ = start_.size();
     ended_ = true;
     return false;
   }
@@ -151,7 +150,7 @@ class TextTable final : public Table {
     late_.emplace(sample_, format_, rules_);
     Record record;
     for (std::size_t at = format_.data_offset; !late_->settled();) {
-      const std::string_view lines = std::string_view(start_).substr(0, whole_lines_);
+      const std::string_view lines = whole_lines();
       std::string_view rest = lines.substr(at, whole_records(lines.substr(at), format_.delimiter));
       for (at += rest.size(); !rest.empty();) {
         rest.remove_prefix(record.split(rest, format_.delimiter));
@@ -162,16 +161,18 @@ class TextTable final : public Table {
     }
   }
 
+  std::string_view whole_lines() const { return std::string_view(start_).substr(0, whole_bytes_); }
+
   bool ends_in_comment() const {
-    const std::string_view lines = std::string_view(start_).substr(0, whole_lines_);
+    const std::string_view lines = whole_lines();
     return lines.substr(lines.find_last_of("\r\n", lines.find_last_not_of("\r\n")) + 1).starts_with("# ");
   }
 
   void await_first_row() {
-    constexpr std::size_t patience = 100;
+    constexpr std::size_t most_lines = 100;
     for (std::size_t seen = 0; read_more(sample_bytes); seen = lines_) {
       if (lines_ == seen || lines_ <= lines_to_skip(options_) || ends_in_comment()) continue;
-      const std::string_view lines = trim(std::string_view(start_).substr(0, whole_lines_));
+      const std::string_view lines = trim(whole_lines());
       if (lines.empty() || (lines_ == 1 && spells(lines.substr(0, 4), "sep="))) continue;
       examine_start();
       // Until a name is recognised or a value arrives, the two lines so far may be a title and a header.
@@ -181,7 +182,7 @@ class TextTable final : public Table {
       });
       const bool settled =
           format_.has_expected || context_.expected.empty() || (has_values && format_.certain_header);
-      if ((has_row_ && settled && !may_be_units()) || lines_ > patience + lines_to_skip(options_)) return;
+      if ((has_row_ && settled && !may_be_units()) || lines_ > most_lines + lines_to_skip(options_)) return;
     }
     examine_start();
   }
@@ -198,7 +199,7 @@ class TextTable final : public Table {
   }
 
   void examine_start() {
-    const std::string_view lines = std::string_view(start_).substr(0, whole_lines_);
+    const std::string_view lines = whole_lines();
     if (is_binary(lines)) {
       refuse("{} is not delimited text, HDF5 or NumPy data; if it is text, name its encoding with --encoding",
              file_->name());
@@ -262,16 +263,16 @@ class TextTable final : public Table {
   CellRules rules_;
   Text text_;
 
-  /// What has been read to decide the format, with the number and the length of its whole lines.
+  /// The bytes read to decide the format, and the number and total length of the whole lines among them.
   std::string start_;
-  std::size_t lines_ = 0, whole_lines_ = 0;
+  std::size_t lines_ = 0, whole_bytes_ = 0;
   TextFormat format_;
   /// The first cells of each column.
   std::vector<std::vector<std::string>> sample_;
   std::size_t row_bytes_ = 0;
   bool has_row_ = false, ended_ = false, sampled_all_ = false;
 
-  /// How far `kind` has looked beyond the sample.
+  /// The state of `kind`'s search beyond the sample.
   mutable std::mutex looking_;
   mutable std::optional<LateKinds> late_;
   mutable std::optional<RowScan> late_rows_;

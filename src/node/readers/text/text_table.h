@@ -7,7 +7,6 @@
 
 namespace fedric::readers {
 
-/// Opens delimited text.
 std::unique_ptr<Table> open_text(const std::shared_ptr<File>& file, const ReadOptions& options,
                                  const ReadContext& context);
 

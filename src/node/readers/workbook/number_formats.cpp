@@ -8,8 +8,8 @@
 namespace fedric::readers {
 namespace {
 
-/// A code in lower case, without the text that it shows as it is, and without colours, conditions and
-/// locales. Brackets around hours, minutes or seconds leave the opening one.
+/// Reduces a format code to its placeholders in lower case, dropping literal text, colours, conditions and
+/// locales. An elapsed-time field such as [h] becomes "[s".
 std::string placeholders(std::string_view code) {
   std::string kept;
   for (std::size_t at = 0; at < code.size() && code[at] != ';'; ++at) {

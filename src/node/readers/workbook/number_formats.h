@@ -17,8 +17,8 @@ enum class NumberFormat : char {
 NumberFormat built_in_format(std::uint32_t id);
 NumberFormat custom_format(std::string_view code);
 
-/// The date or time that `days` stands for, to the millisecond, as the text readers read it. A length of time
-/// of a day or more is the instant that long after 1970 began. Empty if there is no such date.
+/// Formats a serial date or time, to the millisecond, for the text reader. A duration of a day or more
+/// becomes the instant that long after the start of 1970. Empty if there is no such date.
 std::string serial_text(double days, NumberFormat format, bool from_1904);
 
 }  // namespace fedric::readers

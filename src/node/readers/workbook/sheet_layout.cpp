@@ -10,7 +10,7 @@
 namespace fedric::readers {
 namespace {
 
-/// Some cells of one kind, and the first of them.
+/// A count of cells of one kind, and the position of the first.
 struct Tally {
   std::size_t count = 0;
   std::uint32_t row = 0, column = 0;
@@ -24,7 +24,7 @@ struct Tally {
 struct ColumnTallies {
   std::size_t cells = 0, formulas = 0;
   Tally uncalculated, zeros, errors;
-  /// The first row that names it as an expected column, or 0.
+  /// The first row in which this column holds an expected name, or 0.
   std::uint32_t header = 0;
 };
 
@@ -47,7 +47,7 @@ class SheetSurvey {
     named_ = std::ranges::any_of(columns_, [](const ColumnTallies& column) { return column.header != 0; });
     note(hidden, "Hidden or filtered rows were read like the others", "delete them to leave them out");
     note_merges();
-    judge_columns(rows);
+    check_columns(rows);
     return std::move(layout_);
   }
 
@@ -81,7 +81,7 @@ class SheetSurvey {
     note(merged, "Cells that are merged down a column gave their value to each of their rows", "");
   }
 
-  void judge_columns(const SheetRows& rows) {
+  void check_columns(const SheetRows& rows) {
     constexpr std::string_view remedy = "recalculate the workbook in a spreadsheet program and save it";
     Tally uncalculated, zeros, errors;
     for (std::uint32_t index = 0; index < columns_.size(); ++index) {
@@ -106,7 +106,7 @@ class SheetSurvey {
     note(errors, "Error values were read as text", "give them to --na if they are missing values");
   }
 
-  /// Counts and places tell something of the cells, so they are left out with their contents.
+  /// Counts and positions reveal something about the data, so they appear only if cells may be quoted.
   void note(const Tally& tally, std::string_view what, std::string_view remedy) {
     if (tally.count == 0) return;
     const std::string detail =

@@ -8,7 +8,7 @@
 
 namespace fedric::readers {
 
-/// A header is looked for in this many rows that hold something.
+/// How many non-empty rows are searched for a header.
 inline constexpr std::size_t header_rows = 200;
 
 /// What must be known about a whole sheet before its first row is written as text.
@@ -19,15 +19,15 @@ struct SheetLayout {
     bool placeholders = false;
   };
 
-  /// Those that hold something, from left to right.
+  /// The non-empty columns, from left to right.
   std::vector<Column> columns;
-  /// By their first rows.
+  /// Sorted by first row.
   std::vector<Merge> merges;
   /// True if a cell of text is a number with a comma in it.
   bool has_commas = false;
 };
 
-/// Reads a whole sheet, which checks it. Adds to `notes` what a user would not expect of the table.
+/// Reads and checks a whole sheet. Adds a note for anything unexpected, such as hidden rows.
 SheetLayout lay_out(const Workbook& workbook, const Sheet& sheet, const ReadOptions& options,
                     const ReadContext& context, Notes& notes);
 

@@ -17,7 +17,7 @@ struct Place {
   std::uint32_t column, row;
 };
 
-/// Reads a name such as C5. Nothing if it is not in the grid.
+/// Parses a cell reference such as C5. Nothing if it is invalid or outside Excel's grid.
 std::optional<Place> place_of(std::string_view name) {
   std::uint32_t column = 0;
   std::size_t at = 0;
@@ -32,7 +32,7 @@ std::optional<Place> place_of(std::string_view name) {
   return Place{column - 1, row};
 }
 
-/// A strict file's date is in ISO 8601, and may have any number of decimals.
+/// Tidies an ISO 8601 time from a Strict Open XML file: drops a leading T, and any decimals past nine.
 void tidy_iso_time(std::string& text) {
   if (text.starts_with('T')) text.erase(0, 1);
   const std::size_t point = text.find('.');
@@ -159,7 +159,7 @@ void SheetRows::interpret_number(Cell& cell, std::uint32_t style) const {
   if (*format != NumberFormat::number && std::isfinite(value)) {
     cell.text = serial_text(value, *format, workbook_.from_1904());
     cell.kind = cell.text.empty() ? Cell::Kind::error : Cell::Kind::plain;
-    // As Excel shows a date that it cannot.
+    // Excel shows an invalid date this way.
     if (cell.text.empty()) cell.text = "########";
   } else if (std::abs(value) < 0x1p53 || cell.text.find_first_not_of("-0123456789") != cell.text.npos) {
     // A longer whole number keeps its digits, since it may be an identifier.

@@ -20,22 +20,22 @@ struct Cell {
     uncalculated,
   };
 
-  /// From 0.
+  /// Counted from 0.
   std::uint32_t column = 0;
   Kind kind = Kind::number;
   bool formula = false;
   /// True for a formula whose stored value is 0, however it is shown.
   bool zero = false;
-  /// On one line. A number has a decimal point, and the fewest digits that give it exactly.
+  /// The value, on one line. A number uses a decimal point, and the fewest digits that give it exactly.
   std::string text;
 };
 
-/// Cells of one column that show as one.
+/// A range of merged cells within one column.
 struct Merge {
   std::uint32_t first_row, last_row, column;
 };
 
-/// The rows of a sheet that hold something, in order.
+/// Iterates over the non-empty rows of a sheet.
 class SheetRows {
  public:
   SheetRows(const Workbook& workbook, const Sheet& sheet);
@@ -43,10 +43,10 @@ class SheetRows {
   /// False after the last row.
   bool next();
 
-  /// From 1.
+  /// The current row's number, counted from 1.
   std::uint32_t number() const { return number_; }
   bool hidden() const { return hidden_; }
-  /// From left to right.
+  /// The current row's non-empty cells, from left to right.
   const std::vector<Cell>& cells() const { return cells_; }
 
   bool is_hidden_column(std::uint32_t column) const;
@@ -63,16 +63,16 @@ class SheetRows {
 
   const Workbook& workbook_;
   XmlReader xml_;
-  /// The first and last of each hidden run, from 1.
+  /// The first and last column of each hidden range, counted from 1.
   std::vector<std::pair<std::uint32_t, std::uint32_t>> hidden_columns_;
   bool in_rows_ = false, hidden_ = false;
   std::uint32_t number_ = 0;
   std::vector<Cell> cells_;
-  /// The text of the cells, in this row and in all so far.
+  /// The bytes of cell text in this row, and in all rows so far.
   std::uint64_t row_bytes_ = 0, bytes_ = 0;
 };
 
-/// Such as "C5".
+/// A cell's reference, such as "C5".
 std::string cell_name(std::uint32_t column, std::uint32_t row);
 
 }  // namespace fedric::readers

@@ -96,7 +96,7 @@ class SheetText final : public ByteReader {
       return append_quoted(line_, text);
     }
     line_ += text;
-    // With a fourth decimal, 1.234 cannot be taken for a thousand and more.
+    // Add a fourth decimal, so that 1.234 cannot be read as 1234.
     if (decimal_ == '\0' && read_number(text).ambiguous()) line_ += '0';
   }
 

@@ -13,8 +13,8 @@ struct OpenSheet {
   SheetLayout layout;
 };
 
-/// A sheet as CSV, in which line N is row N. `decimal` is the mark that its reader is told of, or 0 if the
-/// reader must see it in the numbers.
+/// Streams a sheet as CSV, in which line N is row N. `decimal` is the decimal mark given to the text reader,
+/// or 0 if that reader must infer the mark from the numbers.
 std::unique_ptr<ByteReader> sheet_text(std::shared_ptr<const OpenSheet> sheet, char decimal);
 
 }  // namespace fedric::readers

@@ -20,7 +20,7 @@ struct Relationship {
   std::string type;
   std::string part;
 };
-/// By their identifiers.
+/// Keyed by relationship ID.
 using Relationships = std::map<std::string, Relationship, std::less<>>;
 
 void check_index_size(const XmlReader& xml, std::size_t bytes) {
@@ -29,7 +29,7 @@ void check_index_size(const XmlReader& xml, std::size_t bytes) {
         fmt::format("it lists more than the limit of {} MB", limits::workbook_index_bytes >> 20));
 }
 
-/// Those of the whole package if `part` is empty.
+/// The relationships of `part`, or of the whole package if `part` is empty.
 Relationships relationships_of(const ZipArchive& archive, const fs::path& part) {
   const fs::path folder = part.parent_path();
   XmlReader xml(archive, folder / "_rels" / (part.filename().string() + ".rels"));
@@ -45,7 +45,7 @@ Relationships relationships_of(const ZipArchive& archive, const fs::path& part) 
   return found;
 }
 
-/// The part of a type, or "".
+/// The target of the first relationship of this type, or "".
 std::string part_of(const Relationships& relationships, std::string_view type) {
   for (const auto& [id, relationship] : relationships) {
     if (relationship.type == type) return relationship.part;
@@ -130,7 +130,7 @@ void Workbook::read_styles(const std::string& part) {
     while (xml.next_child(2)) {
       if (custom.size() + ids.size() > limits::workbook_list)
         xml.refuse_damage(fmt::format("it has more styles than the limit of {}", limits::workbook_list));
-      // Of the alternatives for one style, any has its number format.
+      // AlternateContent lists variants of one style, which share a number format, so read the first.
       if (xml.name() == "AlternateContent" && !(xml.next_child(3) && xml.next_child(4))) continue;
       const std::uint32_t id = xml.count("numFmtId").value_or(0);
       if (has_styles) ids.push_back(id);

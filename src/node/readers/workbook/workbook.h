@@ -14,7 +14,7 @@ namespace fedric::readers {
 
 struct Sheet {
   std::string name;
-  /// Its member of the archive.
+  /// The path of the sheet's XML within the archive.
   std::string part;
   bool hidden = false;
 };
@@ -22,7 +22,7 @@ struct Sheet {
 /// An .xlsx file, with all that its sheets refer to.
 class Workbook {
  public:
-  /// Refuses any other zip archive by name, and a workbook that would unpack to more than its limit.
+  /// Refuses a zip archive of another kind, saying which, and a workbook that would unpack past its limit.
   Workbook(const File& file, std::function<void()> on_read);
 
   const std::string& name() const { return archive_.name(); }
@@ -30,7 +30,7 @@ class Workbook {
   /// The worksheets, in the order of their tabs.
   const std::vector<Sheet>& sheets() const { return sheets_; }
   bool from_1904() const { return from_1904_; }
-  /// True if its writer asks for the formulas to be calculated, and so may have stored zeros as their values.
+  /// True if the workbook asks to be recalculated on load, so its formulas may hold zeros as placeholders.
   bool awaits_calculation() const { return awaits_calculation_; }
 
   std::optional<std::string_view> shared_string(std::size_t index) const;

@@ -16,7 +16,7 @@ inline constexpr std::size_t shared_string_bytes = std::size_t{256} << 20;
 /// Bytes in one cell, or in one tag of XML.
 inline constexpr std::size_t xml_token_bytes = std::size_t{1} << 20;
 inline constexpr std::size_t xml_depth = 64;
-/// Cell styles, or merged ranges.
+/// The number of cell styles, or of merged ranges.
 inline constexpr std::size_t workbook_list = std::size_t{1} << 20;
 /// The memory that the names and paths of the sheets take.
 inline constexpr std::size_t workbook_index_bytes = std::size_t{16} << 20;

@@ -22,7 +22,7 @@ std::string listing(std::span<const Sheet> sheets, const ReadContext& context) {
   return fmt::format(" ({}{})", join(names), sheets.size() > most ? ", ..." : "");
 }
 
-/// By its name, by its name in another case, or else by its place among the worksheets.
+/// Finds a sheet by its exact name, then by its name in any case, then by its position counted from 1.
 Sheet named_sheet(const Workbook& workbook, const std::string& name, const ReadContext& context) {
   const std::vector<Sheet>& sheets = workbook.sheets();
   auto match = std::ranges::find(sheets, name, &Sheet::name);

@@ -2,7 +2,6 @@
 
 #include <expat.h>
 
-#include <charconv>
 #include <new>
 
 #include "node/readers/workbook/workbook_limits.h"
@@ -14,9 +13,9 @@ namespace {
 
 constexpr std::size_t piece_bytes = std::size_t{64} << 10;
 
-/// With the zero that ends it.
-std::string_view whole(std::string_view text) { return {text.data(), text.size() + 1}; }
-std::string_view local(std::string_view name) { return name.substr(name.find(':') + 1); }
+/// Extends a view of a C string to include its terminating NUL.
+std::string_view with_nul(std::string_view text) { return {text.data(), text.size() + 1}; }
+std::string_view local_name(std::string_view name) { return name.substr(name.find(':') + 1); }
 
 }  // namespace
 
@@ -35,11 +34,11 @@ void XmlReader::listen() {
   XML_SetUserData(parser, this);
   XML_SetStartElementHandler(parser, [](void* self, const char* name, const char** attributes) {
     auto& reader = *static_cast<XmlReader*>(self);
-    reader.record(Kind::start, whole(local(name)));
+    reader.record(Kind::start, with_nul(local_name(name)));
     for (; *attributes != nullptr; attributes += 2) {
       if (std::string_view(attributes[0]).starts_with("xmlns")) continue;
-      reader.extend(whole(local(attributes[0])));
-      reader.extend(whole(attributes[1]));
+      reader.extend(with_nul(local_name(attributes[0])));
+      reader.extend(with_nul(attributes[1]));
     }
   });
   XML_SetEndElementHandler(
@@ -77,9 +76,9 @@ void XmlReader::parse_more() {
   events_.clear();
   bytes_.clear();
   visited_ = 0;
-  auto* const room = static_cast<char*>(XML_GetBuffer(parser_.get(), piece_bytes));
-  if (room == nullptr) throw std::bad_alloc();
-  const std::size_t size = source_->read({room, piece_bytes});
+  auto* const buffer = static_cast<char*>(XML_GetBuffer(parser_.get(), piece_bytes));
+  if (buffer == nullptr) throw std::bad_alloc();
+  const std::size_t size = source_->read({buffer, piece_bytes});
   ended_ = size == 0;
   if (XML_ParseBuffer(parser_.get(), static_cast<int>(size), ended_) != XML_STATUS_OK)
     refuse_damage(fault_ != nullptr ? fault_ : XML_ErrorString(XML_GetErrorCode(parser_.get())));
@@ -96,9 +95,8 @@ XmlReader::Kind XmlReader::advance() {
   const Kind kind = events_[visited_++].kind;
   if (kind == Kind::start && ++depth_ > limits::xml_depth)
     refuse_damage(fmt::format("it is nested deeper than the limit of {}", limits::xml_depth));
-  if (kind == Kind::end && --depth_ == 0) {
+  if (kind == Kind::end && --depth_ == 0)
     while (!ended_) parse_more();
-  }
   return kind;
 }
 
@@ -160,15 +158,6 @@ void XmlReader::append_text(std::string& text) {
 void XmlReader::refuse_damage(std::string_view cause) const {
   refuse_about({file_}, "{} is a damaged workbook: cannot read {} ({}); save it again, or as CSV", file_,
                member_, cause);
-}
-
-std::optional<std::uint32_t> read_count(std::string_view text) {
-  if (text.empty()) return std::nullopt;
-  const char *const first = std::to_address(text.begin()), *const last = first + text.size();
-  std::uint32_t value = 0;
-  const auto [stop, error] = std::from_chars(first, last, value);
-  if (error != std::errc() || stop != last) return std::nullopt;
-  return value;
 }
 
 }  // namespace fedric::readers

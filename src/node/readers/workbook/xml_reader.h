@@ -34,15 +34,15 @@ class XmlReader {
   /// Enters the next child of the open element at depth `parent`, or else leaves that element and returns
   /// false. Leaving the root reads the part to its end, which checks it.
   bool next_child(std::size_t parent);
-  /// The same for the next child called `name`.
+  /// Like the overload above, but skips children that are not called `name`.
   bool next_child(std::size_t parent, std::string_view name);
 
-  /// Of the element just entered. The results are valid until the reader moves.
+  /// The name and attributes of the element just entered. The views are valid until the reader moves.
   std::string_view name() const;
-  /// Empty if it is absent.
+  /// Empty if the attribute is absent.
   std::string_view attribute(std::string_view name) const;
   bool flag(std::string_view name) const;
-  /// Nothing if it is absent. Refuses any other text.
+  /// An attribute as a whole number, or nothing if it is absent. Refuses any other text.
   std::optional<std::uint32_t> count(std::string_view name) const;
 
   /// Appends the text of the element just entered, and leaves it.
@@ -52,8 +52,7 @@ class XmlReader {
 
  private:
   enum class Kind : char { start, end, text };
-  /// Its bytes are in `bytes_`. Those of a start are its name, then names and values in turn, each with a
-  /// zero.
+  /// A range of `bytes_`. For a start tag: its name, then attribute names and values, all NUL-terminated.
   struct Event {
     Kind kind;
     std::size_t begin, size;
@@ -70,7 +69,7 @@ class XmlReader {
   std::string file_, member_;
   std::unique_ptr<ByteReader> source_;
   std::unique_ptr<XML_ParserStruct, void (*)(XML_ParserStruct*)> parser_;
-  /// What the last piece of input held, and how much of that has been visited.
+  /// The events of the last piece of input, their bytes, and how many of the events have been visited.
   std::vector<Event> events_;
   std::string bytes_;
   std::size_t visited_ = 0, depth_ = 0;
@@ -79,8 +78,5 @@ class XmlReader {
   bool ended_ = false;
   const char* fault_ = nullptr;
 };
-
-/// A whole number in decimal, if that is all of `text`.
-std::optional<std::uint32_t> read_count(std::string_view text);
 
 }  // namespace fedric::readers

@@ -19,7 +19,7 @@ class ZipArchive {
   /// `on_read` is called after each read of a member.
   ZipArchive(const File& file, std::function<void()> on_read);
 
-  /// What messages call the file.
+  /// The file's name in messages.
   const std::string& name() const { return name_; }
   std::vector<std::string> members() const;
   /// Names match in any case.
