@@ -7,8 +7,8 @@
 
 namespace fedric {
 
-/// For each column of the state before the responses, a hash of how it is computed. Columns of two formulas
-/// that are computed alike have the same, as do I(x^2) and the second of poly(x, 3).
+/// Hashes the computation of each state column that precedes the responses. Columns that are computed in the
+/// same way get the same hash, even across formulas: for example, I(x^2) and column 2 of poly(x, 3).
 std::vector<std::uint64_t> column_identities(const Layout& layout);
 
 }  // namespace fedric

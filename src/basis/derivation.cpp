@@ -46,7 +46,7 @@ std::vector<double> breaks_of(const Syntax& syntax) {
   return breaks;
 }
 
-/// With the fewest digits, from three, that tell neighbours apart, as R has them.
+/// Formats the breaks as R does: with the fewest digits, at least three, that keep neighbours distinct.
 std::vector<std::string> break_texts(const std::vector<double>& breaks) {
   std::vector<std::string> texts;
   for (int digits = 3; texts.empty() || std::ranges::adjacent_find(texts) != texts.end(); ++digits) {
@@ -58,23 +58,23 @@ std::vector<std::string> break_texts(const std::vector<double>& breaks) {
   return texts;
 }
 
-/// Whether a condition is sure to hold, and whether it is sure not to. Neither is ever NaN.
-struct Certainty {
+/// Three-valued logic: `yes` is 1 if a condition is known to be true, `no` if known to be false. Never NaN.
+struct ThreeValued {
   Vertex yes, no;
 };
 
-Certainty certainty_of(const Compiler& compile, const Syntax& written) {
+ThreeValued three_valued(const Compiler& compile, const Syntax& written) {
   const Syntax& syntax = ungrouped(written);
   Graph& graph = compile.graph;
   if (syntax.kind == Kind::prefix && syntax.text == "!") {
-    const auto [yes, no] = certainty_of(compile, syntax.parts[0]);
+    const auto [yes, no] = three_valued(compile, syntax.parts[0]);
     return {no, yes};
   }
   if (syntax.is_chain(Precedence::both) || syntax.is_chain(Precedence::either)) {
     const bool both = syntax.is_chain(Precedence::both);
-    Certainty all = certainty_of(compile, syntax.parts[0]);
+    ThreeValued all = three_valued(compile, syntax.parts[0]);
     for (const Syntax& part : std::span(syntax.parts).subspan(1)) {
-      const auto [yes, no] = certainty_of(compile, part);
+      const auto [yes, no] = three_valued(compile, part);
       all = {graph.make(both ? Op::min : Op::max, all.yes, yes),
              graph.make(both ? Op::max : Op::min, all.no, no)};
     }
@@ -110,19 +110,19 @@ Derivation::Derivation(const Variable& variable) {
 Derivation::Derivation(const Syntax& call) { compile_levels(call); }
 
 void Derivation::compile_levels(const Syntax& call) {
-  if (call.is_call("cut")) return compile_bands(call);
+  if (call.is_call("cut")) return compile_cut(call);
   result_ = Compiler{graph_, variables_}(call.parts.at(0));
   if (is_condition(call.parts[0])) labels_ = {"FALSE", "TRUE"};
 }
 
-void Derivation::compile_bands(const Syntax& call) {
+void Derivation::compile_cut(const Syntax& call) {
   Arguments arguments(call, {"breaks", "labels", "right", "include.lowest"}, "cut(age, c(0, 50, 65, Inf))");
   arguments.name_last("breaks");
   arguments.require(arguments.inputs.size() == 1, "takes one column and its breaks");
   const std::vector<double> breaks = breaks_of(arguments.get("breaks"));
   const std::vector<std::string> texts = break_texts(breaks);
   const bool right = arguments.flag("right", true), closed = arguments.flag("include.lowest", false);
-  // Whether a value that is equal to break k belongs to the band above it.
+  // True if a value equal to break k belongs to the interval above the break.
   const auto goes_up = [&](std::size_t k) {
     return right ? closed && k == 0 : !(closed && k + 1 == breaks.size());
   };
@@ -131,14 +131,14 @@ void Derivation::compile_bands(const Syntax& call) {
   const auto is_past = [&](std::size_t k) {
     return graph_.make(goes_up(k) ? Op::less_equal : Op::less, graph_.constant(breaks[k]), value);
   };
-  Vertex band = graph_.constant(0);
+  Vertex interval = graph_.constant(0);
   for (std::size_t k = 1; k < breaks.size(); ++k) {
-    if (k + 1 < breaks.size()) band = graph_.make(Op::add, band, is_past(k));
+    if (k + 1 < breaks.size()) interval = graph_.make(Op::add, interval, is_past(k));
     labels_.push_back((goes_up(k - 1) ? '[' : '(') + texts[k - 1] + ',' + texts[k] +
                       (goes_up(k) ? ')' : ']'));
   }
   const Vertex within = graph_.make(Op::subtract, is_past(0), is_past(breaks.size() - 1));
-  result_ = graph_.make(Op::choose, within, band, graph_.constant(missing));
+  result_ = graph_.make(Op::choose, within, interval, graph_.constant(missing));
   if (!arguments.has("labels")) return;
 
   const Syntax& given = arguments.get("labels");
@@ -159,7 +159,7 @@ Derivation Derivation::condition(std::string_view text) {
       if (!syntax.is_word("TRUE") && !syntax.is_word("FALSE")) return std::nullopt;
       return graph.constant(syntax.is_word("TRUE") ? 1 : 0);
     };
-    const auto [yes, no] = certainty_of({graph, made.variables_, truth}, parse(text));
+    const auto [yes, no] = three_valued({graph, made.variables_, truth}, parse(text));
     made.result_ = graph.make(Op::choose, graph.make(Op::add, yes, no), yes, graph.constant(missing));
     if (made.inputs().empty())
       refuse_at(0, "it reads no column; a name with spaces or signs needs backticks");

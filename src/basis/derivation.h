@@ -10,43 +10,42 @@
 
 namespace fedric {
 
-/// How a value that is no column of a file is worked out, row by row, before the terms are. It is one of
+/// Computes a derived variable from a file's columns, row by row, before the terms are evaluated:
 ///
 ///     g == "b"            whether a column has a level
 ///     C(age > 60)         a level for each value of an expression
-///     cut(age, c(0, 50))  a level for each band of one
+///     cut(age, c(0, 50))  a level for each interval of an expression
 ///
-/// or the condition that selects the rows, or their weight. A missing input gives NaN.
+/// The row filter and a weight expression are derivations too. A missing input gives NaN.
 class Derivation {
  public:
-  /// Of a derived variable, from its name.
+  /// Parses the name of a derived variable.
   explicit Derivation(const Variable& variable);
-  /// Of a call of C or cut. Throws PlacedError if it is not valid.
+  /// Compiles a call of C() or cut(). Throws PlacedError if the call is invalid.
   explicit Derivation(const Syntax& call);
 
-  /// It is 1 or 0, and NaN only where the missing values could decide it, as in R. Throws InputError if it is
-  /// not valid.
+  /// A row filter: 1, 0, or NaN if missing values could change the result, as in R. Throws InputError.
   static Derivation condition(std::string_view text);
-  /// None unless `text` is a valid expression, and more than a column's name.
+  /// A weight expression. Returns nullopt if `text` is invalid, reads no column, or is just a column's name.
   static std::optional<Derivation> weight(std::string_view text);
 
-  /// The variables of `graph`, which may be derived themselves.
+  /// The variables that `graph` reads, which may themselves be derived.
   const std::vector<Variable>& inputs() const { return variables_.all(); }
   const Graph& graph() const { return graph_; }
   Vertex result() const { return result_; }
-  /// If set, there is no graph: the value is whether the one input has this level.
+  /// The level in a comparison such as g == "b". If it is set, the graph is empty and there is one input.
   const std::optional<std::string>& sought() const { return sought_; }
 
-  /// The level of a value, and the value of a level.
+  /// Convert between a computed value and the label of its level.
   std::string label(double value) const;
   double value_of(std::string_view level) const;
-  /// Those of the values 0, 1, …, if they are not simply the values.
+  /// The labels of the values 0, 1, …. Empty if each value is its own label.
   const std::vector<std::string>& labels() const { return labels_; }
 
  private:
   Derivation() = default;
   void compile_levels(const Syntax& call);
-  void compile_bands(const Syntax& call);
+  void compile_cut(const Syntax& call);
 
   Variables variables_;
   Graph graph_;
@@ -55,15 +54,15 @@ class Derivation {
   std::vector<std::string> labels_;
 };
 
-/// The columns that these variables are, or are derived from, each once in each of its roles.
+/// The file columns that `variables` read, directly or through derivations, once for each role.
 std::vector<Variable> underlying_columns(std::span<const Variable> variables);
-/// Their names, each once.
+/// The distinct names of the underlying columns.
 std::vector<std::string> underlying_names(std::span<const Variable> variables);
 
-/// A level as a formula writes it, in the spelling that readers give it: a number in its shortest form.
+/// Converts a level written in a formula to the readers' spelling, where a number has its shortest form.
 std::string level_label(std::string_view written);
 
-/// One spelling for all that differ only in spacing; empty for every row.
+/// Validates a row filter and normalises its spacing. An empty filter selects every row.
 std::string canonical_condition(std::string_view text);
 
 }  // namespace fedric

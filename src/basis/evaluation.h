@@ -8,7 +8,7 @@
 
 namespace fedric {
 
-/// What an Evaluator of the same arguments computes. The graph points at the weights of the basis.
+/// The graph that an Evaluator with the same arguments runs. It points into the weights of `basis`.
 struct Evaluation {
   Evaluation(const Basis& basis, std::string_view linear_operator, Evaluator::Output output);
 

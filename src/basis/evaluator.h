@@ -10,11 +10,10 @@
 
 namespace fedric {
 
-/// The operator of rows that measure the function itself.
+/// The identity operator, for rows that observe the function itself.
 inline constexpr std::string_view identity_operator = "u";
 
-/// One spelling for all that differ only in spacing; "u" for the identity.
-/// Throws InputError for an operator that is not valid, or not linear in u.
+/// Normalises the spacing of an operator. Throws InputError if it is invalid or not linear in u.
 std::string canonical_operator(std::string_view text);
 
 /// The columns that an operator names, in its coefficients or its derivatives.
@@ -34,10 +33,10 @@ class Evaluator {
   /// indices, then any that only the operator's coefficients read.
   const std::vector<Variable>& variables() const;
 
-  /// Each block's `width` columns in turn, then the responses. No input is NaN, and the indicators of levels
-  /// are left to the caller. An output may be an input itself, and is valid until the next call. Values that
-  /// do not exist, such as log(-1), come out as NaN or infinite. A row's result depends on that row alone,
-  /// to the last bit, wherever it falls in a call.
+  /// Returns each block's `width` columns in turn, then the responses; the caller applies the level
+  /// indicators. Inputs must not be NaN. An output may alias an input, and is valid until the next call.
+  /// Undefined values, such as log(-1), come out as NaN or infinite. A row's result depends only on that row,
+  /// bit for bit, whatever its position in the call.
   Columns evaluate(Columns inputs, std::size_t rows);
 
  private:

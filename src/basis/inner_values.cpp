@@ -16,14 +16,14 @@ bool mentions_u(const Syntax& syntax) {
   return syntax.is_word("u") || std::ranges::any_of(syntax.parts, mentions_u);
 }
 
-/// The values that were written, each under the name of the expression that first has it.
+/// Collects the subexpressions that the user wrote, each named after the first expression that contains it.
 class Collector {
  public:
   explicit Collector(Basis::Expansion& expansion) : compile_{expansion.graph, expansion.variables} {}
 
   void add_column(const std::string& name) { add(compile_.column(name), ""); }
   void add_expression(const Syntax& syntax) { add(compile_(syntax), brief(syntax)); }
-  /// What is differentiated along is an input of the terms, so only the coefficients are new.
+  /// Adds an operator's coefficients. The variables in d() are skipped, since the terms already read them.
   void add_coefficients(const Syntax& syntax) {
     if (!mentions_u(syntax)) return add_expression(syntax);
     for (const Syntax& part : std::span(syntax.parts).first(syntax.is_call("d") ? 1 : syntax.parts.size()))
@@ -50,8 +50,8 @@ class Collector {
     }
   }
 
-  /// log(x) or sqrt(x + 1) is x on another scale, and sets no row apart. Beside x, it would make any outlier
-  /// of x seem to stand alone.
+  /// True for a rescaling such as log(x) or sqrt(x + 1), which singles out no row. Collecting x as well would
+  /// make any outlier of x look isolated.
   bool only_rescales(Vertex vertex) const {
     const Graph& graph = compile_.graph;
     constexpr std::array scales{Op::log, Op::log2, Op::log10, Op::log1p, Op::sqrt};
@@ -81,7 +81,7 @@ std::vector<bool> operands_of(const Graph& graph, const std::vector<Vertex>& out
 
 WidenedBasis widen(const Basis& basis, const std::string& linear_operator, const std::string& weight_column,
                    bool weight_is_expression) {
-  // The copy's graph points at the weights of the original, which must so live as long.
+  // The copy's graph points into the original's weights, so the original must live as long as the copy.
   struct Owner {
     Basis original;
     Basis::Expansion copy;
@@ -147,7 +147,7 @@ WidenedBasis widen(const Basis& basis, const std::string& linear_operator, const
   }
 
   const auto append = [&](Vertex vertex, WidenedBasis::Output output) {
-    // An inner value need not exist in every row, as in the branch that ifelse does not take.
+    // An intermediate value may be undefined in some rows, as in the branch that ifelse does not take.
     wide.response_vertices.push_back(graph.make(Op::bounded, vertex));
     wide.responses.push_back(fmt::format("\n{}", result.outputs.size()));
     result.outputs.push_back(std::move(output));

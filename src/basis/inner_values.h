@@ -7,29 +7,29 @@
 
 namespace fedric {
 
-/// A basis with everything that a formula could use to single out a row.
+/// A basis extended with every value that a formula could use to single out a row, for disclosure checks.
 struct WidenedBasis {
-  /// The same terms, and as further responses each numeric column that is read, each intermediate value of a
-  /// written expression, and the weights. A built-in basis such as poly() counts by its inputs and outputs
-  /// only, and a column that is read only under a logarithm or a root counts by that.
+  /// The original terms, with extra responses: each numeric column read, each intermediate value of a written
+  /// expression, and the weights. A built-in basis such as poly() contributes only its inputs and outputs. A
+  /// column that is read only under a logarithm or a square root contributes only that function of it.
   Basis basis;
-  /// Whether there are any.
+  /// True if any extra response was added.
   bool wider = false;
 
-  /// One output of its Evaluator.
+  /// Describes one output of an Evaluator of `basis`.
   struct Output {
     enum class Kind {
-      value,      ///< a term, a response, or one of those above
-      condition,  ///< which way pmin, pmax or abs goes
-      size,       ///< of the larger part of a sum of two columns
+      value,      ///< a term, a response, or an extra response
+      condition,  ///< which branch pmin, pmax or abs takes
+      size,       ///< the larger magnitude of the two operands of a sum or difference
     };
-    /// What a message calls it.
+    /// The name to use in messages.
     std::string name;
     Kind kind = Kind::value;
-    /// Whether other outputs are computed from it, and whether it is a written expression that is summed.
+    /// `is_operand`: other outputs use this one. `is_written`: a term or response written as an expression.
     bool is_operand = false, is_written = false;
   };
-  /// The values come first. The others are not summed in any form, so they do not count in a leverage.
+  /// The first `values` outputs have Kind::value. The rest are never summed, so leverages ignore them.
   std::vector<Output> outputs;
   std::size_t values = 0;
 };

@@ -40,15 +40,6 @@ std::vector<SortedLevel> sorted_levels(const Basis& basis, const std::string& co
   return sorted;
 }
 
-/// The combinations of levels in a block, or more than the limit on columns.
-std::size_t cell_count(const Block& block, const std::vector<std::vector<SortedLevel>>& levels) {
-  std::size_t cells = 1;
-  for (const Block::Categorical& factor : block.categoricals) {
-    cells = std::min(cells * levels[factor.variable].size(), limits::state_columns + 1);
-  }
-  return cells;
-}
-
 }  // namespace
 
 std::string level_key(const Basis& basis, std::string_view label) {
@@ -91,14 +82,12 @@ std::string block_key(const Block& block, std::size_t inner, std::span<const std
 std::string response_key(const std::string& response) { return "y" + response; }
 
 Layout::Layout(Basis basis, const LevelTable& levels) : basis_(std::move(basis)), keys_{unit_key} {
-  std::vector<std::vector<SortedLevel>> sorted;
   for (const Variable& variable : basis_.variables()) {
-    const auto found = variable.role == Role::level ? levels.find(variable.name) : levels.end();
-    sorted.push_back(found == levels.end() ? std::vector<SortedLevel>()
-                                           : sorted_levels(basis_, variable.name, found->second));
     auto& ranks = ranks_.emplace_back();
     auto& named = levels_.emplace_back();
-    for (const SortedLevel& level : sorted.back()) {
+    const auto found = levels.find(variable.name);
+    if (variable.role != Role::level || found == levels.end()) continue;
+    for (const SortedLevel& level : sorted_levels(basis_, variable.name, found->second)) {
       ranks.emplace(level.key, ranks.size());
       named.emplace_back(level.key, level.label);
     }
@@ -106,7 +95,9 @@ Layout::Layout(Basis basis, const LevelTable& levels) : basis_(std::move(basis))
 
   for (std::size_t b = 0; b < basis_.blocks().size(); ++b) {
     const Block& block = basis_.blocks()[b];
-    const std::size_t cells = cell_count(block, sorted);
+    std::size_t cells = 1;  // combinations of levels, capped just above the limit to avoid overflow
+    for (const Block::Categorical& factor : block.categoricals)
+      cells = std::min(cells * level_count(factor.variable), limits::state_columns + 1);
     if (keys_.size() + cells * block.width + basis_.responses().size() > limits::state_columns) {
       refuse("with the levels of {}, the formula has more than {} terms, which is the limit", block.label,
              limits::state_columns);
@@ -117,10 +108,10 @@ Layout::Layout(Basis basis, const LevelTable& levels) : basis_(std::move(basis))
       bool is_term = true;
       std::size_t rest = cell;
       for (const Block::Categorical& factor : block.categoricals) {
-        const std::size_t rank = rest % sorted[factor.variable].size();
-        rest /= sorted[factor.variable].size();
-        level_keys.push_back(sorted[factor.variable][rank].key);
-        labels.push_back(sorted[factor.variable][rank].label);
+        const std::size_t rank = rest % level_count(factor.variable);
+        rest /= level_count(factor.variable);
+        level_keys.push_back(levels_[factor.variable][rank].first);
+        labels.push_back(levels_[factor.variable][rank].second);
         is_term = is_term && !(factor.drops_reference && rank == 0);
       }
       if (block.is_offset) {

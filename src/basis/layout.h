@@ -14,9 +14,9 @@
 namespace fedric {
 
 struct Level {
-  /// As first seen.
+  /// The spelling that was seen first.
   std::string label;
-  /// The rows that have it. A change may hold a negative number.
+  /// The number of rows with this level. May be negative in a table of changes.
   std::int64_t rows = 0;
 
   bool operator==(const Level&) const = default;
@@ -25,16 +25,16 @@ struct Level {
 /// The levels of each categorical column, by the column's name and then by `level_key`.
 using LevelTable = std::map<std::string, std::map<std::string, Level>>;
 
-/// What all spellings of a level share.
+/// The normalised form of a label, which all spellings of one level share.
 std::string level_key(const Basis& basis, std::string_view label);
 
-/// The number that a level's key is, if it is one.
+/// The key as a finite number, or nullopt if it is not one.
 std::optional<double> level_value(std::string_view key);
 
-/// Takes on the levels of `other`, and adds `times` its rows.
+/// Merges the levels of `other` into `table`, adding `times` × their row counts.
 void merge_levels(LevelTable& table, const LevelTable& other, std::int64_t times);
 
-/// A sentence on the first reference that the formula chooses and that is not among the levels, or "".
+/// An error message for the first reference level in the formula that is missing from `levels`, or "".
 std::string missing_reference(const Basis& basis, const LevelTable& levels);
 
 /// Keys that name the state's columns, whatever their order and whichever levels a site has.
@@ -56,16 +56,16 @@ class Layout {
   const std::vector<std::string>& keys() const { return keys_; }
   /// The state's column for each term, then for each response.
   const std::vector<std::size_t>& model_columns() const { return model_columns_; }
-  /// The same with only the last response, whose column a working state uses for its own.
+  /// The state's column for each term, then the last column, where a working state keeps its response.
   std::vector<std::size_t> working_columns() const;
-  /// The columns that come before those of the responses.
+  /// The number of state columns before the responses.
   std::size_t design_width() const;
   std::optional<std::size_t> offset_column() const { return offset_column_; }
   const std::vector<std::string>& terms() const { return terms_; }
-  /// Those of the basis, or a classifier's one for each class.
+  /// The names of the responses. A classifier has one for each class.
   const std::vector<std::string>& responses() const { return responses_; }
-  /// The Gram matrix of the terms and responses, from a segment in this layout. A class counts 1 in its own
-  /// rows, and −1 in the others.
+  /// Extracts the Gram matrix of the terms and responses from a segment in this layout. A classifier's
+  /// response is +1 in the rows of its class and −1 in the others.
   Segment problem_gram(const Segment& state) const;
 
   /// Whether term k is the intercept.
@@ -74,19 +74,19 @@ class Layout {
   /// Whether a term has this name, or would have it under another reference level.
   bool could_be_term(const std::string& name) const;
 
-  /// A column of the state, in words.
+  /// Names a state column, for messages.
   std::string describe_column(std::size_t column) const;
-  /// A block's columns run through its width fastest, then through its categoricals in turn.
+  /// Within a block, the index within `width` varies fastest, then the level of each categorical in turn.
   std::size_t block_start(std::size_t block) const { return block_starts_[block]; }
   /// The first of the `width` columns that a row fills in a block. `ranks` has the rank of its level for each
   /// categorical variable.
   std::size_t cell_start(std::size_t block, std::span<const std::size_t> ranks) const;
   std::size_t level_count(std::size_t variable) const { return ranks_[variable].size(); }
-  /// By rank: each level's key and label.
+  /// The key and label of each level, in rank order.
   const std::vector<std::pair<std::string, std::string>>& levels(std::size_t variable) const {
     return levels_[variable];
   }
-  /// A level's place: after a chosen reference, numbers by value, then text without regard to case.
+  /// A level's sorted position: any chosen reference, then numbers by value, then text, ignoring case.
   std::optional<std::size_t> level_rank(std::size_t variable, const std::string& key) const;
 
  private:

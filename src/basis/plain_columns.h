@@ -7,7 +7,7 @@
 
 namespace fedric {
 
-/// The file's columns that are in the state as they stand, as a term or a response: their keys, by name.
+/// Maps the name of each file column that is a term or a response, untransformed, to its key in the state.
 std::map<std::string, std::string> plain_columns(const Basis& basis);
 
 }  // namespace fedric

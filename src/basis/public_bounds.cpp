@@ -5,7 +5,7 @@
 namespace fedric {
 namespace {
 
-/// As a file's column is found: by its name, or else by one that differs only in case.
+/// Looks up a column as the readers do: by its exact name, or else ignoring case.
 template <typename Value>
 const Value* entry_of(const std::map<std::string, Value>& entries, const std::string& column) {
   if (const auto exact = entries.find(column); exact != entries.end()) return &exact->second;

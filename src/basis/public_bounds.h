@@ -9,21 +9,21 @@
 
 namespace fedric {
 
-/// What is known of the columns without looking at a row. Under differential privacy, nothing else may be.
+/// What is known about the columns without reading any row. Differential privacy may assume nothing else.
 struct PublicBounds {
   struct Range {
     double from = 0, to = 1;
     bool operator==(const Range&) const = default;
   };
 
-  /// By column. A range for "." serves each column that has neither one of its own nor levels.
+  /// Keyed by column. The range for "." is the default for columns that have no range or levels of their own.
   std::map<std::string, Range> ranges;
   std::map<std::string, std::vector<std::string>> levels;
-  /// If above 0, it bounds the 2-norm of a row's terms, apart from the intercept.
+  /// If positive, a bound on the 2-norm of a row's terms, excluding the intercept.
   double row_norm = 0;
 
   std::optional<Range> range_of(const Variable& variable) const;
-  /// Null if there are none.
+  /// Returns null if no levels are declared for the column.
   const std::vector<std::string>* levels_of(const std::string& column) const;
 
   bool operator==(const PublicBounds&) const = default;

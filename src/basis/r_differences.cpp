@@ -8,21 +8,22 @@
 #include "basis/terms/terms.h"
 #include "support/text.h"
 
-// Fitted values depend only on the span of the terms, and a product spans the products of what its factors
-// span. R and fedric agree on each factor but for the constant:
+// Fitted values depend only on the span of the terms, and an interaction spans the products of its factors'
+// spans. R and fedric give each factor the same span, except for the constant function:
 //
-//   - a categorical spans it if it keeps its reference, which can depend on the order of the terms;
-//   - a condition never spans it here, while in R it is a categorical;
-//   - poly() never involves it here, while R mixes a share of it into every power.
+//   - a categorical spans the constant if it keeps its reference level, which can depend on the order of the
+//   terms;
+//   - a condition never spans the constant in fedric, but R treats it as a categorical;
+//   - poly() gives raw powers in fedric, but R centres them, which mixes in the constant.
 //
-// So they differ just where such a constant, times the rest of its product, is outside the other's span.
+// So the fits differ exactly when that constant, times the other factors, is outside the other's span.
 namespace fedric {
 namespace {
 
 using Kind = Syntax::Kind;
 
-/// Bounds the monomials that one formula may multiply out. Past it nothing more is reported.
-constexpr std::size_t most_work = std::size_t{1} << 19;
+/// The most monomials to expand for one formula. Past this limit, no more differences are reported.
+constexpr std::size_t max_work = std::size_t{1} << 19;
 
 /// The exponent of each atom: an expression, or a symbol for all that a factor spans besides the constant.
 using Powers = std::map<std::string, double>;
@@ -42,7 +43,7 @@ Monomial times(Monomial left, const Monomial& right) {
   return left;
 }
 
-/// Multiplies `powers` by `syntax` to the `exponent`, but for a constant factor.
+/// Multiplies `powers` by `syntax` raised to `exponent`, ignoring constant factors.
 void raise(Powers& powers, const Syntax& syntax, double exponent) {
   if (syntax.kind == Kind::number) return;
   if (syntax.kind == Kind::group || syntax.is_call("I") ||
@@ -75,7 +76,7 @@ bool calls(const Factor& factor, std::string_view function) {
 
 std::vector<Monomial> monomials_of_poly(const Factor& factor) {
   std::vector<Monomial> all;
-  // The last input that each one holds, so that no product is made twice.
+  // The index of the last input in each monomial, so that no product is generated twice.
   std::vector<std::size_t> last;
   for (const Syntax* input : factor.functions.inputs) {
     last.push_back(all.size());
@@ -98,32 +99,32 @@ std::pair<std::size_t, bool> spline_options(const Factor& factor) {
           arguments.flag("intercept", false)};
 }
 
-/// What a factor spans.
-struct Reach {
-  /// Besides the constant.
+/// The span of one factor's columns.
+struct FactorSpan {
+  /// Excludes the constant.
   std::vector<Monomial> monomials;
-  /// In both programs, wherever it stands.
+  /// True if the factor spans the constant in both programs, in any interaction.
   bool has_constant = false;
-  /// What the monomials span as well, once the constant is with them.
+  /// Further monomials that are spanned once the constant is: a spline's polynomials.
   std::vector<Monomial> implied;
   bool is_categorical = false, is_condition = false, is_centred_in_r = false;
 };
 
-Reach reach_of(const Factor& factor) {
+FactorSpan factor_span(const Factor& factor) {
   if (calls(factor, "poly"))
     return {.monomials = monomials_of_poly(factor), .is_centred_in_r = option(factor, "raw") == nullptr};
   if (factor.kind == Factor::Kind::expression) {
     if (!is_condition(*factor.syntax)) return {{monomial_of(*factor.syntax)}};
     return {.monomials = {{.conditions = {factor.syntax}}}, .is_condition = true};
   }
-  Reach reach{.monomials = {{.powers = {{factor.label, 1}}}},
-              .is_categorical = factor.kind == Factor::Kind::categorical};
-  if (!calls(factor, "bs")) return reach;
+  FactorSpan spanned{.monomials = {{.powers = {{factor.label, 1}}}},
+                     .is_categorical = factor.kind == Factor::Kind::categorical};
+  if (!calls(factor, "bs")) return spanned;
   const auto [degree, has_intercept] = spline_options(factor);
-  reach.has_constant = has_intercept;
-  for (Monomial power; reach.implied.size() < degree; reach.implied.push_back(power))
+  spanned.has_constant = has_intercept;
+  for (Monomial power; spanned.implied.size() < degree; spanned.implied.push_back(power))
     power = times(power, monomial_of(*factor.functions.inputs[0]));
-  return reach;
+  return spanned;
 }
 
 /// Whether R can read this bs(), and would put its knots elsewhere.
@@ -135,7 +136,7 @@ bool has_quantile_knots(const Factor& factor) {
   return factor.width() > degree + (has_intercept ? 1 : 0);
 }
 
-/// The factors of one product that bring the constant, or a share of it.
+/// The factors of one product whose columns span the constant or are centred with it.
 using Constants = std::set<FactorId>;
 using Span = std::map<Powers, std::vector<Conjunction>>;
 
@@ -144,7 +145,7 @@ void include(Span& span, const Monomial& monomial) {
   if (std::ranges::find(known, monomial.conditions) == known.end()) known.push_back(monomial.conditions);
 }
 
-bool holds(const Span& span, const Monomial& monomial) {
+bool in_span(const Span& span, const Monomial& monomial) {
   const auto found = span.find(monomial.powers);
   return found != span.end() && is_combination(monomial.conditions, found->second);
 }
@@ -153,23 +154,23 @@ class Comparer {
  public:
   explicit Comparer(const BasisSpec& spec)
       : formula_(spec.formula), factors_(&spec), products_(multiply_out(formula_, &spec.dot, factors_)) {
-    for (const Factor& factor : factors_.all()) reaches_.push_back(reach_of(factor));
     std::vector<bool> categorical, categorical_in_r;
-    for (const Reach& reach : reaches_) {
-      categorical.push_back(reach.is_categorical);
-      categorical_in_r.push_back(reach.is_categorical || reach.is_condition);
+    for (const Factor& factor : factors_.all()) {
+      const FactorSpan& spanned = spans_.emplace_back(factor_span(factor));
+      categorical.push_back(spanned.is_categorical);
+      categorical_in_r.push_back(spanned.is_categorical || spanned.is_condition);
     }
     here_ = constants(products_, categorical);
     in_r_ = constants(products_in_order_of_r(spec), categorical_in_r);
   }
 
-  std::vector<std::string> sentences() {
+  std::vector<std::string> messages() {
     const Span span = span_of(here_);
     for (const Product& product : products_.all) {
       const Constants &here = here_.at(key(product)), &in_r = in_r_.at(key(product));
       Constants mixed = in_r;
       for (const FactorId id : product) {
-        if (reaches_[id].is_centred_in_r) mixed.insert(id);
+        if (spans_[id].is_centred_in_r) mixed.insert(id);
         if (has_quantile_knots(factors_[id])) {
           report(id,
                  fmt::format(
@@ -183,7 +184,7 @@ class Comparer {
     const Span span_in_r = span_of(in_r_);
     for (const Product& product : products_.all)
       compare(product, here_.at(key(product)), in_r_.at(key(product)), span_in_r);
-    return std::move(sentences_);
+    return std::move(messages_);
   }
 
  private:
@@ -206,22 +207,22 @@ class Comparer {
       Constants& entry = table[key(products.all[k])];
       for (std::size_t place = 0; place < drops[k].size(); ++place) {
         const FactorId id = products.all[k][place];
-        if (reaches_[id].has_constant || (categorical[id] && !drops[k][place])) entry.insert(id);
+        if (spans_[id].has_constant || (categorical[id] && !drops[k][place])) entry.insert(id);
       }
     }
     return table;
   }
 
-  /// Empty once the work is spent.
-  std::vector<Monomial> multiplied(const Product& product, const Constants& constants) {
+  /// Expands a product into monomials. Returns none once `max_work` is exceeded.
+  std::vector<Monomial> expand(const Product& product, const Constants& constants) {
     std::vector<Monomial> result(1);
     for (const FactorId id : product) {
       const std::vector<Monomial> before = std::exchange(result, {});
-      work_ += before.size() * reaches_[id].monomials.size();
-      if (work_ > most_work) return {};
+      work_ += before.size() * spans_[id].monomials.size();
+      if (work_ > max_work) return {};
       if (constants.contains(id)) result = before;
       for (const Monomial& left : before) {
-        for (const Monomial& right : reaches_[id].monomials) result.push_back(times(left, right));
+        for (const Monomial& right : spans_[id].monomials) result.push_back(times(left, right));
       }
     }
     return result;
@@ -231,36 +232,35 @@ class Comparer {
     Span span;
     if (products_.intercept) span[{}].emplace_back();
     for (const Product& product : products_.all) {
-      for (const Monomial& monomial : multiplied(product, table.at(key(product)))) include(span, monomial);
+      for (const Monomial& monomial : expand(product, table.at(key(product)))) include(span, monomial);
     }
-    for (const Reach& reach : reaches_) {
-      if (!reach.implied.empty()) include_implied(span, reach);
+    for (const FactorSpan& spanned : spans_) {
+      if (!spanned.implied.empty()) include_implied(span, spanned);
     }
     return span;
   }
 
-  void include_implied(Span& span, const Reach& reach) {
-    const std::string& atom = reach.monomials.front().powers.begin()->first;
+  void include_implied(Span& span, const FactorSpan& spanned) {
+    const std::string& atom = spanned.monomials.front().powers.begin()->first;
     work_ += span.size();
-    if (work_ > most_work) return;
+    if (work_ > max_work) return;
     for (const auto& [powers, conjunctions] : Span(span)) {
       Monomial rest{powers};
       if (rest.powers.erase(atom) == 0) continue;
       for (const Conjunction& conditions : conjunctions) {
         rest.conditions = conditions;
-        if (!holds(span, rest)) continue;
-        for (const Monomial& implied : reach.implied) include(span, times(rest, implied));
+        if (!in_span(span, rest)) continue;
+        for (const Monomial& implied : spanned.implied) include(span, times(rest, implied));
       }
     }
   }
 
   bool lies_in(const Span& span, const Product& product, const Constants& constants) {
-    return std::ranges::all_of(multiplied(product, constants),
-                               [&](const Monomial& monomial) { return holds(span, monomial); });
+    return std::ranges::all_of(expand(product, constants),
+                               [&](const Monomial& monomial) { return in_span(span, monomial); });
   }
 
-  /// Reports the factors whose constant takes the product out of `span`, which is that of the `other`
-  /// program.
+  /// Reports each factor whose constant takes the product outside `span`, the span in the other program.
   void compare(const Product& product, const Constants& own, const Constants& other, const Span& span) {
     Product suspects;
     Constants shared;
@@ -280,30 +280,30 @@ class Comparer {
       return lies_in(span, product, alone);
     });
     if (culprits.empty() && !lies_in(span, product, own)) culprits = suspects;
-    for (const FactorId id : culprits) report(id, sentence(product, id));
+    for (const FactorId id : culprits) report(id, message(product, id));
   }
 
   std::string label(const Product& product) const {
     std::vector<std::string> labels;
     for (const FactorId id : product)
-      labels.push_back(reaches_[id].is_categorical ? factors_[id].column : factors_[id].label);
+      labels.push_back(spans_[id].is_categorical ? factors_[id].column : factors_[id].label);
     return join(labels, ":");
   }
 
-  std::string sentence(const Product& product, FactorId id) const {
+  std::string message(const Product& product, FactorId id) const {
     const std::string name = label({id});
     const std::string place = product.size() > 1 ? " of " + label(product) : "";
     std::string remedy = product.size() > 2   ? "add the lower-order terms, as '*' in place of ':' does"
                          : product.size() > 1 ? "add the term " + label({product[product[0] == id ? 1 : 0]})
                                               : "";
     if (!products_.intercept) remedy += remedy.empty() ? "keep the intercept" : " and keep the intercept";
-    if (reaches_[id].is_centred_in_r) {
+    if (spans_[id].is_centred_in_r) {
       return fmt::format(
           "R centres {} and fedric takes raw powers, so the fitted values{} differ; to make them agree, {}, "
           "or give poly() raw=TRUE",
           name, place, remedy);
     }
-    if (reaches_[id].is_condition) {
+    if (spans_[id].is_condition) {
       return fmt::format(
           "R gives {} a term for FALSE as well as TRUE and fedric takes it as 0 or 1, so the fitted values{} "
           "differ; to make them agree, {}, or write I(1*({}))",
@@ -316,22 +316,22 @@ class Comparer {
         here_.at(key(product)).contains(id) ? "fedric keeps it" : "fedric leaves it out", place, remedy);
   }
 
-  void report(FactorId id, std::string sentence) {
-    if (reported_.insert(id).second) sentences_.push_back(std::move(sentence));
+  void report(FactorId id, std::string message) {
+    if (reported_.insert(id).second) messages_.push_back(std::move(message));
   }
 
   Formula formula_;
   Factors factors_;
   Products products_;
-  std::vector<Reach> reaches_;
+  std::vector<FactorSpan> spans_;
   ConstantTable here_, in_r_;
   std::size_t work_ = 0;
   std::set<FactorId> reported_;
-  std::vector<std::string> sentences_;
+  std::vector<std::string> messages_;
 };
 
 }  // namespace
 
-std::vector<std::string> differences_from_r(const Basis& basis) { return Comparer(basis.spec()).sentences(); }
+std::vector<std::string> differences_from_r(const Basis& basis) { return Comparer(basis.spec()).messages(); }
 
 }  // namespace fedric

@@ -7,9 +7,8 @@
 
 namespace fedric {
 
-/// A sentence, with the remedy, for each part of the formula that makes its least-squares fitted values
-/// differ from those that R gives for the same text. Terms that R only names, orders or scales otherwise get
-/// none.
+/// Returns a message, with a remedy, for each part of the formula that makes the least-squares fitted values
+/// differ from R's. Differences in only the names, order or scale of terms are not reported.
 std::vector<std::string> differences_from_r(const Basis& basis);
 
 }  // namespace fedric

@@ -17,20 +17,19 @@ struct Variable {
   std::string name;
   Role role = Role::number;
 
-  /// Whether the column must be numbers wherever it stands, as a response or a weight must. Only the advice
-  /// for a bad cell depends on it.
+  /// True if the column must be numeric, as a response or a weight must. Affects only the advice in errors.
   bool needs_numbers = false;
 
-  /// It is no column, but is worked out from columns before the terms are. Its name says how: see Derivation.
+  /// True if the variable is computed from columns, and its name is the expression. See Derivation.
   bool derived = false;
-  /// It only groups the rows, for a random intercept or for clustered errors. It may have any number of
-  /// levels, and they never leave the site.
+  /// True if the variable only groups rows, for a random intercept or clustered errors. It may then have any
+  /// number of levels, and they never leave the site.
   bool only_groups = false;
 
   bool operator==(const Variable& other) const { return name == other.name && role == other.role; }
 };
 
-/// A shard that lacks a column of this name has its site's name there.
+/// If a site's data has no column of this name, the column is filled with the site's name.
 inline constexpr std::string_view site_column = "site";
 
 }  // namespace fedric

@@ -9,10 +9,9 @@
 #include "support/fields.h"
 #include "support/refuse.h"
 
-// Records as bytes and back, through a Boost.Serialization binary archive. The bytes hold no names, and
-// follow the machine's byte order. A record is the number of its members, and then those members. It leaves
-// off the last ones if they are newer than its format and unset (see Field), so one release reads another's
-// if it has all that they use.
+// Serialises records through a Boost binary archive, without names and in the machine's byte order. A record
+// is written as its member count, then its members. Trailing members that were added after version 1 and are
+// unset are omitted (see Field), so an older release can read any record that uses no newer feature.
 //
 // An enumeration needs a function `last_of` beside it, which gives its last value.
 namespace fedric {
@@ -25,7 +24,7 @@ concept FlatList = requires(T list) {
 
 class Encoder {
  public:
-  /// The bytes will follow `start`, and may use its spare capacity.
+  /// The output is appended to `start`, reusing its capacity.
   explicit Encoder(std::string start = {});
   ~Encoder();
 
@@ -82,8 +81,7 @@ class Encoder {
   std::unique_ptr<Archive> archive_;
 };
 
-/// Throws Error for bytes that are not what is asked for. Boost's own containers allocate from a stored
-/// length before they read; this checks the length first.
+/// Throws Error on malformed input. Unlike Boost's container loaders, checks each length before allocating.
 class Decoder {
  public:
   explicit Decoder(std::string_view bytes);

@@ -12,7 +12,7 @@ std::string csv_text(std::string_view text);
 
 std::string csv_header(std::span<const std::string> names);
 
-/// Appends a number that reads back exactly, or NA for one that does not exist.
+/// Appends a number that reads back exactly, or NA for NaN.
 void append_csv_number(std::string& out, double value);
 void append_csv_line(std::string& out, std::span<const double> values);
 

@@ -3,8 +3,7 @@
 #include <concepts>
 #include <type_traits>
 
-// `visit_fields(record, f)` calls f(field, member) for each member of a record. Files and messages are all
-// derived from these lists.
+// `visit_fields(record, f)` calls f(field, member) for each member. All file and message formats use it.
 namespace fedric {
 
 /// Matches Record and const Record.
@@ -13,15 +12,15 @@ concept Is = std::same_as<std::remove_const_t<T>, Record>;
 
 /// A member's name in a file, which must never change.
 struct Field {
-  /// A member that came after version 1 of its file's format gives the version that brought it. It must mean
-  /// what the earlier versions meant while it is value-initialised, and is left out of the file until then.
+  /// `version` is the format version that added the member. If it is above 1, the value-initialised member
+  /// must mean what earlier versions meant, and the member is omitted from the file while it has that value.
   constexpr Field(const char* key, int version = 1) : name(key), since(version) {}
 
   const char* name;
   int since;
 };
 
-/// For records that only travel, where members need no names.
+/// For records that are sent but never stored, whose members need no names.
 template <typename... Members>
 void visit_each(auto&& f, Members&... members) {
   (f(Field(""), members), ...);

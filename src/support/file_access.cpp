@@ -31,9 +31,9 @@ using Acl = std::map<std::pair<std::uint16_t, std::uint32_t>, unsigned>;
 constexpr Acl::key_type owner{ACL_USER_OBJ, no_id}, group{ACL_GROUP_OBJ, no_id}, mask{ACL_MASK, no_id},
     others{ACL_OTHER, no_id};
 
-/// What one of the calls that list or get extended attributes gives.
+/// Runs a call such as getxattr or listxattr, and returns its bytes, or nullopt if it fails.
 template <typename Call>
-std::optional<std::string> fetched(const Call& call) {
+std::optional<std::string> xattr_bytes(const Call& call) {
   std::string bytes(XATTR_SIZE_MAX, '\0');
   const ssize_t size = call(bytes.data(), bytes.size());
   if (size < 0) return std::nullopt;
@@ -41,21 +41,22 @@ std::optional<std::string> fetched(const Call& call) {
 }
 
 std::optional<std::string> attribute_of(const std::string& path, const char* name) {
-  return fetched([&](char* to, std::size_t size) { return getxattr(path.c_str(), name, to, size); });
+  return xattr_bytes([&](char* to, std::size_t size) { return getxattr(path.c_str(), name, to, size); });
 }
 
 bool set_attribute(int file, const char* name, const std::string& value) {
-  return fetched([&](char* to, std::size_t size) { return fgetxattr(file, name, to, size); }) == value ||
+  return xattr_bytes([&](char* to, std::size_t size) { return fgetxattr(file, name, to, size); }) == value ||
          fsetxattr(file, name, value.data(), value.size(), 0) == 0;
 }
 
-/// Those that grant access when `access` is set, and otherwise the rest.
+/// Copies the access-control attributes ("system.*") if `access` is true, and otherwise all the others.
 void copy_attributes(const std::string& path, int file, bool access) {
-  const auto names = fetched([&](char* to, std::size_t size) { return listxattr(path.c_str(), to, size); });
+  const auto names =
+      xattr_bytes([&](char* to, std::size_t size) { return listxattr(path.c_str(), to, size); });
   if (!names && errno != ENOTSUP) refuse("cannot read the attributes of {}: {}", path, std::strerror(errno));
   for (std::size_t at = 0; names && at < names->size(); at = names->find('\0', at) + 1) {
     const std::string name = &(*names)[at];
-    // These vouch for the old contents.
+    // These attributes certify the old contents, so they must not be copied.
     if (name == "security.capability" || name == "security.ima" || name == "security.evm") continue;
     if (name.starts_with("system.") != access) continue;
     const auto value = attribute_of(path, name.c_str());
@@ -67,7 +68,7 @@ void copy_attributes(const std::string& path, int file, bool access) {
 
 bool is_masked(const Acl::key_type& entry) { return entry != owner && entry != others; }
 
-/// With the mask applied, and left out.
+/// A file's ACL, with the mask applied to the entries and the mask entry removed.
 Acl effective_acl(const std::optional<std::string>& stored, mode_t mode) {
   Acl acl{{owner, mode >> 6 & 7}, {group, mode >> 3 & 7}, {others, mode & 7}};
   posix_acl_xattr_entry entry{};
@@ -120,8 +121,8 @@ bool mode_suffices(const struct stat& old, const struct stat& now, unsigned writ
 }
 
 /// An ACL that gives everybody the same rights under the new owner and group, if there is one.
-std::optional<Acl> translated(Acl acl, const struct stat& old, const struct stat& now,
-                              unsigned writer_rights) {
+std::optional<Acl> equivalent_acl(Acl acl, const struct stat& old, const struct stat& now,
+                                  unsigned writer_rights) {
   if (now.st_uid != old.st_uid) {
     acl[{ACL_USER, old.st_uid}] = std::exchange(acl[owner], writer_rights);
     acl.erase({ACL_USER, now.st_uid});
@@ -132,7 +133,7 @@ std::optional<Acl> translated(Acl acl, const struct stat& old, const struct stat
     acl[group] = named.mapped();
     return acl;
   }
-  // The new group's members were among the others, but for those in a group that was held to less.
+  // The new group's members had the rights of "others", unless they were also in a group with fewer rights.
   for (const auto& [key, rights] : acl) {
     if (key.first == ACL_GROUP && (acl.at(others) & ~rights) != 0) return std::nullopt;
   }
@@ -165,7 +166,7 @@ void copy_access(const std::string& path, const struct stat& old, const Descript
     if ((now.st_mode & 0777) == (mode & 0777)) return;
     refuse("cannot replace {} and keep its mode; write a new file with -o", path);
   }
-  const auto acl = translated(effective_acl(stored, old.st_mode), old, now, own_rights(path));
+  const auto acl = equivalent_acl(effective_acl(stored, old.st_mode), old, now, own_rights(path));
   if (acl && set_acl(file, *acl)) return;
   refuse(
       "cannot replace {} without changing who may use it, since you cannot keep its {} and no ACL can stand "

@@ -11,9 +11,9 @@ namespace fedric {
 /// Gives `replacement`, a new file of this process, the owner, group, mode, ACL and other extended attributes
 /// of the file at `path`, whose status is `old`.
 ///
-/// Only root may give a file away, and only a member may give it to a group. An owner or a group that cannot
-/// be kept gets an ACL entry with the rights that it had, and the writer keeps just its own. Throws
-/// InputError where that is not possible and somebody's rights would change.
+/// Only root can change a file's owner, and only a member of a group can assign that group. An owner or group
+/// that cannot be kept gets an ACL entry with its old rights, and the writer keeps only the rights it had.
+/// Throws InputError if that is not possible and somebody's rights would change.
 void copy_access(const std::string& path, const struct stat& old, const Descriptor& replacement);
 
 }  // namespace fedric

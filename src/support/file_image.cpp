@@ -14,14 +14,14 @@
 namespace fedric {
 
 FileImage::FileImage(const std::string& path, Use use) {
-  const std::size_t most_copied = use == Use::glance ? 0 : std::size_t{16} << 20;
+  const std::size_t max_copied = use == Use::glance ? 0 : std::size_t{16} << 20;
   const Descriptor file(open(path.c_str(), O_RDONLY | O_NONBLOCK | O_CLOEXEC));
   struct stat status{};
   if (!file.valid() || fstat(file.get(), &status) != 0)
     refuse("cannot read {}: {}", path, std::strerror(errno));
   if (!S_ISREG(status.st_mode)) refuse("cannot read {}: it is not a regular file", path);
   const auto size = static_cast<std::size_t>(status.st_size);
-  if (size > most_copied) {
+  if (size > max_copied) {
     void* const start =
         mmap(nullptr, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_NORESERVE, file.get(), 0);
     mapped_ = start != MAP_FAILED;

@@ -8,7 +8,7 @@ namespace fedric {
 /// The bytes of a regular file, in memory. Changes to the bytes never reach the file.
 class FileImage {
  public:
-  /// A small file is read at once, unless only a glance is wanted. Any other is mapped.
+  /// `whole` reads a small file into memory and maps a large one. `glance` maps a file of any size.
   enum class Use { whole, glance };
 
   /// Throws InputError if the file cannot be read.

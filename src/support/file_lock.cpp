@@ -12,9 +12,9 @@
 #include "support/files.h"
 #include "support/refuse.h"
 
-// The lock is a record lock of the open file description, on one byte far past the end of the file. On a
-// local disk it has nothing to do with the flock that HDF5 takes. NFS turns a flock into a record lock on the
-// whole file, which covers that byte too; see `detach`.
+// The lock is an open file description (OFD) lock on one byte far past the end of the file. On a local disk
+// it is independent of the flock that HDF5 takes. NFS turns a flock into a record lock on the whole file,
+// which covers that byte too; see `detach`.
 namespace fedric {
 namespace {
 
@@ -47,28 +47,28 @@ bool has_reader(const Descriptor& file) {
   return fcntl(file.get(), F_OFD_GETLK, &found) == 0 && found.l_type == F_RDLCK && found.l_start != lock_byte;
 }
 
-/// Leaves `file` to its readers, by putting a copy at `path` which nobody has locked.
+/// Replaces `path` with an unlocked copy, while the programs that are reading `file` keep the old one.
 ///
-/// A read lock keeps out any command that would change the file meanwhile. Those that would copy it as well
-/// take turns through a second file, which lasts only as long as the copying.
+/// A read lock keeps out any command that would change the file meanwhile. Commands that also want to copy it
+/// are serialised by a lock on a temporary file, which exists only during the copy.
 void detach(const Descriptor& file, const std::string& path) {
   std::error_code problem;
   const fs::path target = fs::canonical(path, problem);
   struct stat status{};
   if (problem || fstat(file.get(), &status) != 0 || !try_lock(file, path, F_RDLCK)) return;
-  const std::string turn_path = target.parent_path() / fmt::format(".fedric-{}.tmp", status.st_ino);
-  const Descriptor turn(open(turn_path.c_str(), O_CREAT | O_RDWR | O_NOFOLLOW | O_CLOEXEC, 0666));
-  if (!turn.valid() || !try_lock(turn, turn_path, F_WRLCK)) return;
+  const std::string guard_path = target.parent_path() / fmt::format(".fedric-{}.tmp", status.st_ino);
+  const Descriptor guard(open(guard_path.c_str(), O_CREAT | O_RDWR | O_NOFOLLOW | O_CLOEXEC, 0666));
+  if (!guard.valid() || !try_lock(guard, guard_path, F_WRLCK)) return;
   try {
     if (is_same_file(file, path)) {
       const FileImage image(path);
       write_file(path, {image.bytes().data(), image.bytes().size()});
     }
   } catch (...) {
-    unlink(turn_path.c_str());
+    unlink(guard_path.c_str());
     throw;
   }
-  unlink(turn_path.c_str());
+  unlink(guard_path.c_str());
 }
 
 }  // namespace

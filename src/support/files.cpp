@@ -25,9 +25,9 @@ std::string folder_of(const std::string& path) {
 
 /// Where a chain of symbolic links ends, whether or not a file is there.
 std::string link_target(const std::string& path) {
-  constexpr int most_links = 40;
+  constexpr int max_links = 40;
   fs::path target = path;
-  for (int links = 0; links <= most_links; ++links) {
+  for (int links = 0; links <= max_links; ++links) {
     std::error_code not_a_link;
     const fs::path next = fs::read_symlink(target, not_a_link);
     if (not_a_link) return target;

@@ -59,7 +59,7 @@ void check_distinct(const std::string& output, const std::string& input);
 /// Makes a folder and its parents; throws InputError if it cannot be made or written.
 void make_folder(const std::string& path);
 
-/// The whole of a small file.
+/// Reads a whole file of at most 64 MiB.
 std::string read_file(const std::string& path);
 
 /// Keeps other commands from changing the file at `path` for as long as the result lives. A file that does

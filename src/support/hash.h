@@ -5,8 +5,7 @@
 
 namespace fedric {
 
-/// XXH64, with a seed of 0. It guards against mistakes, not against an adversary. Model files store what
-/// comes of it, so it never changes.
+/// XXH64 with seed 0; not cryptographic. Model files store these hashes, so the function must never change.
 std::uint64_t hash_text(std::string_view text);
 
 }  // namespace fedric

@@ -6,12 +6,12 @@
 
 namespace fedric {
 
-/// What is left of printable `text` without what slips of spelling add: the width of its letters, Latin
-/// accents, invisible and escaped characters, spaces and dashes within it, and punctuation at its end.
+/// Normalises printable `text` so that variant spellings compare equal. Removes differences of letter width,
+/// Latin accents, invisible and escaped characters, inner spaces and dashes, and trailing punctuation.
 std::string skeleton(std::string_view text);
 
-/// Whether two words of some length differ by one letter, or by two that are swapped, other than at their
-/// ends.
+/// True if two words of five or more bytes, with the same first letter, differ by one inner letter or by a
+/// swap of two adjacent letters.
 bool is_typing_slip(std::string_view one, std::string_view other);
 
 /// The first `most` of the items, joined, and how many more there are.

@@ -14,7 +14,7 @@ namespace fedric {
 namespace {
 
 /// toml++ searches a list of the tables so far for each header and each dot in a key.
-constexpr std::size_t most_tables = 200'000;
+constexpr std::size_t max_tables = 200'000;
 
 Location line_of(const std::string& path, std::int64_t line) { return {.file = path, .line = line}; }
 
@@ -26,10 +26,10 @@ Location place_in(const std::string& path, std::string_view text, std::size_t at
   return line_of(path, 1 + std::ranges::count(text.substr(0, at), '\n'));
 }
 
-/// Wherever toml++ looks for white space, its behaviour is undefined for many other characters beyond ASCII.
+/// toml++ has undefined behaviour for many non-ASCII characters wherever it tests for white space.
 bool is_ascii(char c) { return static_cast<unsigned char>(c) < 0x80; }
 
-/// Just past the string that starts at `at`, or where it is cut short.
+/// The offset just past the string that starts at `at`, or where an unterminated string stops.
 std::size_t string_end(const std::string& path, std::string_view text, std::size_t at) {
   const char quote = text[at];
   const std::string triple(3, quote);
@@ -67,12 +67,12 @@ void check_text(const std::string& path, std::string_view text) {
     if (c == '=' || (c == '\n' && brackets == 0)) in_value = c == '=';
     if (std::string_view("=,[]{}\n").find(c) != std::string_view::npos) dots = 0;
     if (dots > toml_depth || brackets > toml_depth) refuse_depth(here());
-    if (tables > most_tables) refuse_at(here(), "there are more than {} tables and dotted keys", most_tables);
+    if (tables > max_tables) refuse_at(here(), "there are more than {} tables and dotted keys", max_tables);
     at = c == '#' ? text.find('\n', at) : c == '"' || c == '\'' ? string_end(path, text, at) : at + 1;
   }
 }
 
-/// Headers, dotted keys and brackets add up.
+/// Checks the total depth, to which headers, dotted keys and brackets all contribute.
 void check_depth(const std::string& path, const toml::node& node, std::size_t depth) {
   if (depth > toml_depth) refuse_depth(line_of(path, node.source().begin.line));
   if (const toml::table* table = node.as_table()) {

@@ -8,9 +8,9 @@ namespace fedric {
 Differentiator::Differentiator(Graph& graph, Vertex variable)
     : graph_(graph), zero_(graph.constant(0)), one_(graph.constant(1)), known_{{variable, one_}} {}
 
-// With a stack of its own, since a long sum is a deep graph.
+// Uses an explicit stack, because a long sum makes the graph too deep for recursion.
 Vertex Differentiator::operator()(Vertex vertex) {
-  constexpr std::size_t steps_of_an_entry = 8;
+  constexpr std::size_t steps_per_entry = 8;
   std::vector<Vertex> pending{vertex};
   while (!pending.empty()) {
     const Vertex top = pending.back();
@@ -20,7 +20,7 @@ Vertex Differentiator::operator()(Vertex vertex) {
         if (!known_.contains(operand)) pending.push_back(operand);
       }
       if (pending.size() > waiting) continue;
-      graph_.spend(steps_of_an_entry + graph_.operands(top).size());
+      graph_.spend(steps_per_entry + graph_.operands(top).size());
       known_.emplace(top, chain_rule(top));
     }
     pending.pop_back();

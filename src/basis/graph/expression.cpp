@@ -12,11 +12,9 @@ namespace {
 using Kind = Syntax::Kind;
 
 template <typename Value, std::size_t Size>
-using Dictionary = std::array<std::pair<std::string_view, Value>, Size>;
-
-template <typename Value, std::size_t Size>
-const Value* look_up(const Dictionary<Value, Size>& dictionary, std::string_view name) {
-  for (const auto& [key, value] : dictionary) {
+const Value* look_up(const std::array<std::pair<std::string_view, Value>, Size>& table,
+                     std::string_view name) {
+  for (const auto& [key, value] : table) {
     if (key == name) return &value;
   }
   return nullptr;
@@ -52,16 +50,15 @@ constexpr auto seconds_in = std::to_array<std::pair<std::string_view, double>>({
     {"seconds", 1},
 });
 
-constexpr auto whole_terms = std::to_array<std::string_view>(
+constexpr auto term_functions = std::to_array<std::string_view>(
     {"C", "factor", "as.factor", "relevel", "cut", "poly", "fourier", "bs", "rff", "net"});
 
-/// Functions that users of R will try, and what to write.
+/// Unsupported functions that R users are likely to try, each with advice on what to write instead.
 constexpr auto remedies = std::to_array<std::pair<std::string_view, std::string_view>>({
     {"scale",
      "depends on the data, so sites would disagree; write I((x - 10)/2) with your own centre and scale, or "
      "use --standardize"},
     {"ns", "places its knots from the data, so sites would disagree; write bs(x, df=5, lower=0, upper=1)"},
-
     {"offset", "must be added to the terms by itself, as in y ~ x + offset(z)"},
     {"mean", "depends on the data, so sites would disagree; write the number itself"},
     {"median", "depends on the data, so sites would disagree; write the number itself"},
@@ -72,46 +69,45 @@ constexpr auto remedies = std::to_array<std::pair<std::string_view, std::string_
     {"d", "belongs in an operator; give it with --operator"},
 });
 
-/// The same, for calls whose arguments leave nothing to the data.
-constexpr auto remedies_when_fixed = std::to_array<std::pair<std::string_view, std::string_view>>({
+/// The advice to give instead when the call's options are literals, and so do not depend on the data.
+constexpr auto remedies_if_literal = std::to_array<std::pair<std::string_view, std::string_view>>({
     {"scale", "is not supported; write I((x - 10)/2) with the same centre and scale"},
     {"ns",
      "is not supported; write bs(x, knots=c(0.3, 0.6), lower=0, upper=1), which is free to curve at the "
      "ends"},
-
 });
 
 /// Whether `syntax` is made of numbers alone, as in c(-Inf, 1, 2), seq(0, 9, 3) or 1:4.
-bool is_fixed(const Syntax& syntax) {
+bool is_literal(const Syntax& syntax) {
   if (syntax.kind == Kind::name) return syntax.is_word("Inf") || syntax.is_word("pi");
-  return std::ranges::all_of(syntax.parts, is_fixed);
+  return std::ranges::all_of(syntax.parts, is_literal);
 }
 
-bool leaves_nothing_to_data(const Syntax& call) {
+bool has_literal_options(const Syntax& call) {
   const auto argument = [&](std::string_view keyword, std::size_t place) -> const Syntax* {
     const auto named = std::ranges::find(call.parts, keyword, &Syntax::tag);
     const bool placed = place < call.parts.size() && call.parts[place].tag.empty();
     const Syntax* found = named != call.parts.end() ? &*named : placed ? &call.parts[place] : nullptr;
-    return found != nullptr && is_fixed(*found) ? found : nullptr;
+    return found != nullptr && is_literal(*found) ? found : nullptr;
   };
   if (call.text == "scale") return argument("center", 1) != nullptr && argument("scale", 2) != nullptr;
   return argument("knots", 2) != nullptr;
 }
 
 [[noreturn]] void refuse_function(const Syntax& call) {
-  if (const auto* remedy = look_up(remedies_when_fixed, call.text);
-      remedy != nullptr && leaves_nothing_to_data(call))
+  if (const auto* remedy = look_up(remedies_if_literal, call.text);
+      remedy != nullptr && has_literal_options(call))
     refuse_at(call.at, "{}() {}", call.text, *remedy);
   if (const auto* remedy = look_up(remedies, call.text)) refuse_at(call.at, "{}() {}", call.text, *remedy);
-  if (std::ranges::find(whole_terms, call.text) != whole_terms.end()) {
+  if (std::ranges::find(term_functions, call.text) != term_functions.end()) {
     refuse_at(call.at, "{}() makes terms, so it must stand by itself right of '~'; multiply it with ':'",
               call.text);
   }
   std::vector<std::string> known;
-  known.reserve(functions.size() + seconds_in.size() + whole_terms.size());
+  known.reserve(functions.size() + seconds_in.size() + term_functions.size());
   for (const auto& function : functions) known.emplace_back(function.first);
   for (const auto& unit : seconds_in) known.emplace_back(unit.first);
-  known.insert(known.end(), whole_terms.begin(), whole_terms.end());
+  known.insert(known.end(), term_functions.begin(), term_functions.end());
   const std::string hint = suggestion(call.text, known);
   refuse_at(call.at, "there is no function '{}'{}", call.text,
             hint.empty()
@@ -153,8 +149,7 @@ Vertex compile_call(const Compiler& compile, const Syntax& call) {
   return result;
 }
 
-/// 1 where `value` is equal to `wanted`. Text is compared before the terms are evaluated, as a derived
-/// variable.
+/// Compiles `value` == `wanted`. A comparison with a string becomes a derived variable.
 Vertex compile_equal(const Compiler& compile, const Syntax& value, const Syntax& wanted) {
   if (wanted.kind != Kind::string) return compile.graph.make(Op::equal, compile(value), compile(wanted));
   if (value.kind != Kind::name)

@@ -30,11 +30,11 @@ class Variables {
   std::array<std::unordered_map<std::string, std::size_t>, 3> by_role_;
 };
 
-/// Turns arithmetic as written into vertices of a graph.
+/// Compiles an arithmetic syntax tree into graph vertices.
 struct Compiler {
   Graph& graph;
   Variables& variables;
-  /// Is asked first about every part. Operators give `u` and `d` their meaning through it.
+  /// An optional hook, tried first on every node. Linear operators use it to compile `u` and `d`.
   std::function<std::optional<Vertex>(const Syntax&)> special;
 
   Vertex operator()(const Syntax& syntax) const;

@@ -9,12 +9,12 @@
 namespace fedric {
 namespace {
 
-constexpr Vertex vacant = ~Vertex{0};
-/// A step is a look-up, or about four bytes kept. The limit allows some 700,000 vertices: a fourth-order
-/// operator on the widest basis.
+constexpr Vertex empty_bucket = ~Vertex{0};
+/// A step is one lookup or about four bytes stored. The limit allows about 700,000 vertices, enough for a
+/// fourth-order operator on the widest basis.
 constexpr std::size_t step_limit = std::size_t{1} << 24;
-constexpr std::size_t steps_of_a_vertex = 20;
-constexpr double largest_whole_exponent = 1 << 16;
+constexpr std::size_t steps_per_vertex = 20;
+constexpr double max_integer_exponent = 1 << 16;
 
 std::size_t hash(const Graph::Entry& entry) {
   std::uint64_t state = static_cast<std::uint64_t>(entry.op);
@@ -42,19 +42,19 @@ void Graph::spend(std::size_t steps) {
 Vertex& Graph::bucket(const Entry& entry) {
   for (std::size_t at = hash(entry);; ++at) {
     Vertex& vertex = buckets_[at & (buckets_.size() - 1)];
-    if (vertex == vacant || entries_[vertex] == entry) return vertex;
+    if (vertex == empty_bucket || entries_[vertex] == entry) return vertex;
   }
 }
 
 Vertex Graph::intern(const Entry& entry) {
   spend(1);
   if (2 * size() >= buckets_.size()) {
-    buckets_.assign(std::max<std::size_t>(64, 2 * buckets_.size()), vacant);
+    buckets_.assign(std::max<std::size_t>(64, 2 * buckets_.size()), empty_bucket);
     for (Vertex vertex = 0; vertex < size(); ++vertex) bucket(entries_[vertex]) = vertex;
   }
   Vertex& vertex = bucket(entry);
-  if (vertex == vacant) {
-    spend(steps_of_a_vertex);
+  if (vertex == empty_bucket) {
+    spend(steps_per_vertex);
     entries_.push_back(entry);
     vertex = static_cast<Vertex>(size() - 1);
   }
@@ -87,7 +87,7 @@ Vertex Graph::make(Op op, Vertex a, Vertex b, Vertex c) {
 
 Vertex Graph::power(Vertex base, Vertex exponent) {
   const auto n = constant_value(exponent);
-  if (!n || *n == 0 || *n != std::floor(*n) || std::abs(*n) > largest_whole_exponent) {
+  if (!n || *n == 0 || *n != std::floor(*n) || std::abs(*n) > max_integer_exponent) {
     return make(Op::power, base, exponent);
   }
   const auto value = constant_value(base);
@@ -109,7 +109,7 @@ Vertex Graph::monomial(std::span<const Power> powers) {
     divides = divides || factor.exponent < 0;
   }
   if (divides || degree > 2) return make(Op::monomial, list(std::move(bases)), list(std::move(exponents)));
-  // One multiplication rounds once as it is.
+  // A single multiplication rounds only once, so it needs no double-double.
   if (degree == 2) return make(Op::multiply, bases.front(), bases.back());
   return bases.empty() ? constant(1) : bases.front();
 }
@@ -118,7 +118,7 @@ Vertex Graph::list(std::vector<Vertex> members) {
   spend(2 * members.size());
   const auto [place, added] = list_vertices_.try_emplace(members);
   if (added) {
-    spend(2 * steps_of_a_vertex);
+    spend(2 * steps_per_vertex);
     place->second = intern({.op = Op::list, .index = static_cast<std::uint32_t>(lists_.size())});
     lists_.push_back(std::move(members));
   }

@@ -15,7 +15,7 @@ namespace fedric {
 /// An index into a Graph. A vertex's operands come before it.
 using Vertex = std::uint32_t;
 
-/// Functions of the input columns, with each common subexpression held once.
+/// An expression graph over the input columns, in which each common subexpression is stored once.
 class Graph {
  public:
   struct Entry {
@@ -23,7 +23,7 @@ class Graph {
     std::array<Vertex, 3> operands{};
     /// The bits of a constant, or of the bias of `linear`.
     std::uint64_t bits = 0;
-    /// Which input, which list, or which row of weights.
+    /// The index of the input, the list, or the row of weights.
     std::uint32_t index = 0;
 
     double value() const;
@@ -36,22 +36,22 @@ class Graph {
 
   Vertex constant(double value);
   Vertex input(std::size_t variable);
-  /// Folds constants and factors of one, and nothing that could hide a NaN.
+  /// Folds constants and factors of one. Makes no simplification that could hide a NaN, such as 0·x = 0.
   Vertex make(Op op, Vertex a, Vertex b = 0, Vertex c = 0);
-  /// By multiplication where the exponent is a whole constant.
+  /// Uses multiplication if the exponent is an integer constant.
   Vertex power(Vertex base, Vertex exponent);
-  /// The exponents are whole.
+  /// The exponents must be integers.
   Vertex monomial(std::span<const Power> powers);
   Vertex list(std::vector<Vertex> members);
   /// bias + weights · members. The weights must outlive the graph, or come from `keep`.
   Vertex linear(Vertex members, const double* weights, double bias);
-  /// As the `linear` vertex `like`, on other members and without its bias.
+  /// Applies the weights of the `linear` vertex `like` to other members, with no bias.
   Vertex linear_like(Vertex like, Vertex members);
   const double* keep(std::vector<double> weights);
 
   std::size_t size() const { return entries_.size(); }
   const Entry& operator[](Vertex vertex) const { return entries_[vertex]; }
-  /// For a list, its members. Valid until the graph grows.
+  /// The operands of a vertex, or the members of a list. Valid until the graph grows.
   std::span<const Vertex> operands(Vertex vertex) const;
   const double* weights(Vertex vertex) const { return weights_[entries_[vertex].index]; }
   std::optional<double> constant_value(Vertex vertex) const;
@@ -64,7 +64,7 @@ class Graph {
   Vertex& bucket(const Entry& entry);
 
   std::vector<Entry> entries_;
-  /// Open addressing, at most half full.
+  /// A hash table with open addressing, at most half full.
   std::vector<Vertex> buckets_;
   std::vector<std::vector<Vertex>> lists_;
   std::map<std::vector<Vertex>, Vertex> list_vertices_;

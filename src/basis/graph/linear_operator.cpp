@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <map>
-#include <unordered_set>
 
 #include "basis/derivation.h"
 #include "basis/graph/derivative.h"
@@ -32,20 +31,20 @@ void check_derivative(const Syntax& call) {
 /// Whether `syntax` depends on u. Refuses any dependence that is not linear.
 bool is_linear_in_u(const Syntax& syntax) {
   if (syntax.is_call("d")) check_derivative(syntax);
-  std::vector<const Syntax*> holders;
+  std::vector<const Syntax*> with_u;
   for (const Syntax& part : syntax.parts) {
-    if (is_linear_in_u(part)) holders.push_back(&part);
+    if (is_linear_in_u(part)) with_u.push_back(&part);
   }
-  if (holders.empty()) return syntax.is_word("u");
-  if (syntax.is_chain(Precedence::sum) && holders.size() < syntax.parts.size()) {
+  if (with_u.empty()) return syntax.is_word("u");
+  if (syntax.is_chain(Precedence::sum) && with_u.size() < syntax.parts.size()) {
     refuse_at(syntax.at,
               "'{}' is not linear in u, since a part of the sum has no u; move that part to the response",
               brief(syntax));
   }
   const bool keeps = syntax.is_chain(Precedence::sum) || syntax.kind == Kind::group || syntax.is_call("d") ||
                      syntax.is_call("I") || (syntax.kind == Kind::prefix && syntax.text != "!");
-  const bool scales = syntax.is_chain(Precedence::product) && holders.size() == 1 && holders[0]->tag != "/";
-  const bool branches = syntax.is_call("ifelse") && holders.size() == 2 && holders[0] != syntax.parts.data();
+  const bool scales = syntax.is_chain(Precedence::product) && with_u.size() == 1 && with_u[0]->tag != "/";
+  const bool branches = syntax.is_call("ifelse") && with_u.size() == 2 && with_u[0] != syntax.parts.data();
   if (!keeps && !scales && !branches) {
     refuse_at(syntax.at,
               "'{}' is not linear in u; write a sum of u and its derivatives, each times a coefficient "
@@ -55,16 +54,16 @@ bool is_linear_in_u(const Syntax& syntax) {
   return true;
 }
 
-/// Gives u and d() their meaning for one basis.
-class Application {
+/// Compiles an operator for one basis, substituting each basis function for u.
+class OperatorCompiler {
  public:
-  Application(Graph& graph, Variables& variables, std::size_t inputs)
+  OperatorCompiler(Graph& graph, Variables& variables, std::size_t inputs)
       : inputs_(inputs), compile_{graph, variables, [this](const Syntax& part) { return special(part); }} {}
-  Application(const Application&) = delete;
-  Application& operator=(const Application&) = delete;
+  OperatorCompiler(const OperatorCompiler&) = delete;
+  OperatorCompiler& operator=(const OperatorCompiler&) = delete;
 
-  /// Finds the variable of each differentiation. That comes first, so that a coefficient that spells one in
-  /// the same way is the same variable.
+  /// Resolves the variables named in d(). Runs first, so that a coefficient with the same spelling gets the
+  /// same variable.
   void resolve(const Syntax& syntax) {
     for (const Syntax& part : syntax.parts) resolve(part);
     if (!syntax.is_call("d")) return;
@@ -128,7 +127,7 @@ class Application {
     ++depth_;
     const Vertex function = compile_(call.parts[0]);
     --depth_;
-    // In one order, so that d(u, x, y) and d(u, y, x) are one vertex.
+    // Sort the variables, so that d(u, x, y) and d(u, y, x) give the same vertex.
     std::vector<Vertex> variables;
     for (const Syntax& name : directions(call)) variables.push_back(directions_.at(name.text));
     std::ranges::sort(variables);
@@ -171,9 +170,9 @@ LinearOperator::LinearOperator(std::string_view text) : syntax_(parse(text)) {
 
 void LinearOperator::apply(std::span<Vertex> functions, Graph& graph, Variables& variables,
                            std::size_t inputs) const {
-  Application application(graph, variables, inputs);
-  application.resolve(syntax_);
-  for (Vertex& function : functions) function = application(syntax_, function);
+  OperatorCompiler compiler(graph, variables, inputs);
+  compiler.resolve(syntax_);
+  for (Vertex& function : functions) function = compiler(syntax_, function);
 }
 
 }  // namespace fedric

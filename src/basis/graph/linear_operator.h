@@ -17,11 +17,10 @@ class LinearOperator {
   explicit LinearOperator(std::string_view text);
 
   std::string text() const { return text_of(ungrouped(syntax_)); }
-  /// The columns that it names, each once.
+  /// The distinct columns that the operator names.
   const std::vector<std::string>& columns() const { return columns_; }
 
-  /// Replaces each of `functions`, which read the first `inputs` of `variables`, by the operator applied to
-  /// it.
+  /// Applies the operator to each of `functions`, in place. They read only the first `inputs` of `variables`.
   void apply(std::span<Vertex> functions, Graph& graph, Variables& variables, std::size_t inputs) const;
 
  private:

@@ -43,7 +43,7 @@ double fraction_of_turn(double x, double harmonic, double period) {
   return fraction - std::rint(fraction);
 }
 
-DoubleDouble whole_power(double x, double exponent) {
+DoubleDouble integer_power(double x, double exponent) {
   const auto n = static_cast<std::uint32_t>(std::abs(exponent));
   DoubleDouble result = x;
   for (std::uint32_t bit = std::bit_floor(n) >> 1; bit > 0; bit >>= 1) {
@@ -134,9 +134,9 @@ void apply_linear(Columns inputs, const double* weights, double bias, double* ou
 
 void apply_monomial(Columns bases, Columns exponents, double* out, std::size_t rows) {
   for (std::size_t i = 0; i < rows; ++i) {
-    DoubleDouble product = whole_power(bases[0][i], *exponents[0]);
+    DoubleDouble product = integer_power(bases[0][i], *exponents[0]);
     for (std::size_t k = 1; k < bases.size(); ++k)
-      product = product * whole_power(bases[k][i], *exponents[k]);
+      product = product * integer_power(bases[k][i], *exponents[k]);
     out[i] = product.hi;
     if (std::isfinite(out[i])) continue;
     // Double-double turns an overflow into NaN, where the answer may be infinite or zero.

@@ -40,7 +40,7 @@ enum class Op : std::uint8_t {
   softplus,
   sin_turns,  ///< sin 2πa for |a| ≤ 1, exact at every quarter turn
   cos_turns,
-  bounded,  ///< a within ±1e100, and 0 for NaN
+  bounded,  ///< a clamped to ±1e100, and 0 for NaN
   linear,   ///< bias + weights · list a
   // Two operands.
   add,
@@ -57,10 +57,10 @@ enum class Op : std::uint8_t {
   both,
   either,
   guard,     ///< a where b is finite, else NaN: a function has no derivative where it has no value
-  monomial,  ///< the product of list a to the whole powers in list b
+  monomial,  ///< the product of list a to the integer powers in list b
   // Three operands.
   choose,  ///< a ? b : c
-  turns,   ///< a·b/c less the nearest whole number
+  turns,   ///< a·b/c minus the nearest integer
 };
 
 constexpr std::size_t operand_count(Op op) {
@@ -72,7 +72,7 @@ constexpr std::size_t operand_count(Op op) {
 /// Runs an operation whose operands are not lists. In all three functions `out` overlaps no operand.
 void apply(Op op, const double* a, const double* b, const double* c, double* out, std::size_t rows);
 
-/// Sums in the order of `inputs`, whatever the row.
+/// Computes bias + weights · inputs. Every row is summed in the same order, that of `inputs`.
 void apply_linear(Columns inputs, const double* weights, double bias, double* out, std::size_t rows);
 
 /// Multiplies in double-double and rounds once. Each exponent is a constant column.

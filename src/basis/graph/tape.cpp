@@ -5,11 +5,11 @@
 
 namespace fedric {
 
-/// Gives each needed vertex a place, and writes the steps.
+/// Assigns a slot to each vertex that the outputs need, and emits the steps.
 class Tape::Planner {
  public:
   Planner(Tape& tape, const Graph& graph, std::span<const Vertex> outputs)
-      : tape_(tape), graph_(graph), last_reader_(graph.size(), 0), place_(graph.size(), 0) {
+      : tape_(tape), graph_(graph), last_reader_(graph.size(), 0), slot_(graph.size(), 0) {
     for (const Vertex vertex : outputs) add_output(vertex);
     find_last_readers();
     for (Vertex vertex = 0; vertex < graph.size(); ++vertex) {
@@ -39,41 +39,41 @@ class Tape::Planner {
     }
   }
 
-  Place new_scratch() { return scratch_places_.emplace_back(place_count_++); }
+  Slot new_scratch() { return scratch_slots_.emplace_back(slot_count_++); }
 
-  Place destination(Vertex vertex) {
+  Slot destination(Vertex vertex) {
     if (const auto result = result_column_.find(vertex); result != result_column_.end()) {
-      return tape_.writes_.emplace_back(Window{place_count_++, result->second}).place;
+      return tape_.writes_.emplace_back(Window{slot_count_++, result->second}).slot;
     }
-    if (vacant_.empty()) return new_scratch();
-    const Place place = vacant_.back();
-    vacant_.pop_back();
-    return place;
+    if (free_slots_.empty()) return new_scratch();
+    const Slot slot = free_slots_.back();
+    free_slots_.pop_back();
+    return slot;
   }
 
   void plan(Vertex vertex) {
     const Graph::Entry& entry = graph_[vertex];
     if (entry.op == Op::input) {
-      place_[vertex] = tape_.reads_.emplace_back(Window{place_count_++, entry.index}).place;
+      slot_[vertex] = tape_.reads_.emplace_back(Window{slot_count_++, entry.index}).slot;
     } else if (entry.op == Op::list) {
-      place_[vertex] = static_cast<Place>(tape_.members_.size());
-      for (const Vertex member : graph_.operands(vertex)) tape_.members_.push_back(place_[member]);
+      slot_[vertex] = static_cast<Slot>(tape_.members_.size());
+      for (const Vertex member : graph_.operands(vertex)) tape_.members_.push_back(slot_[member]);
     } else if (entry.op == Op::constant) {
-      place_[vertex] = new_scratch();
+      slot_[vertex] = new_scratch();
       constants_.push_back(vertex);
       if (result_column_.contains(vertex))
-        tape_.steps_.push_back({Op::copy, destination(vertex), {place_[vertex]}});
+        tape_.steps_.push_back({Op::copy, destination(vertex), {slot_[vertex]}});
     } else {
       plan_step(vertex, entry);
     }
   }
 
   void plan_step(Vertex vertex, const Graph::Entry& entry) {
-    place_[vertex] = destination(vertex);
+    slot_[vertex] = destination(vertex);
     const auto [a, b, c] = entry.operands;
     tape_.steps_.push_back({.op = entry.op,
-                            .out = place_[vertex],
-                            .operands = {place_[a], place_[b], place_[c]},
+                            .out = slot_[vertex],
+                            .operands = {slot_[a], slot_[b], slot_[c]},
                             .list_size = static_cast<std::uint32_t>(graph_.operands(a).size()),
                             .bias = entry.value(),
                             .weights = entry.op == Op::linear ? graph_.weights(vertex) : nullptr});
@@ -86,33 +86,33 @@ class Tape::Planner {
       last_reader_[operand] = 0;
       const Op op = graph_[operand].op;
       if (op == Op::list) release_operands(operand, reader);
-      if (operand_count(op) > 0 && !result_column_.contains(operand)) vacant_.push_back(place_[operand]);
+      if (operand_count(op) > 0 && !result_column_.contains(operand)) free_slots_.push_back(slot_[operand]);
     }
   }
 
   void lay_out_scratch() {
-    // Tiles are an odd number of cache lines long where they can be, so that columns spread over the sets.
+    // Where possible, the stride is an odd number of cache lines, to spread the columns over the cache sets.
     constexpr std::size_t scratch_values = std::size_t{1} << 19, longest_tile = 256, padding = 8;
-    const std::size_t room = scratch_values / (scratch_places_.size() + 1);
+    const std::size_t room = scratch_values / (scratch_slots_.size() + 1);
     tape_.tile_ = std::clamp<std::size_t>(room >= 16 ? room / 16 * 16 : room, 1, longest_tile);
     const std::size_t stride = tape_.tile_ + (room >= 16 ? padding : 0);
-    tape_.scratch_.resize(scratch_places_.size() * stride);
-    tape_.targets_.resize(place_count_);
-    for (std::size_t k = 0; k < scratch_places_.size(); ++k) {
-      tape_.targets_[scratch_places_[k]] = &tape_.scratch_[k * stride];
+    tape_.scratch_.resize(scratch_slots_.size() * stride);
+    tape_.targets_.resize(slot_count_);
+    for (std::size_t k = 0; k < scratch_slots_.size(); ++k) {
+      tape_.targets_[scratch_slots_[k]] = &tape_.scratch_[k * stride];
     }
     for (const Vertex vertex : constants_) {
-      std::fill_n(tape_.targets_[place_[vertex]], tape_.tile_, graph_[vertex].value());
+      std::fill_n(tape_.targets_[slot_[vertex]], tape_.tile_, graph_[vertex].value());
     }
-    tape_.places_.assign(tape_.targets_.begin(), tape_.targets_.end());
+    tape_.slots_.assign(tape_.targets_.begin(), tape_.targets_.end());
   }
 
   Tape& tape_;
   const Graph& graph_;
   std::unordered_map<Vertex, std::size_t> result_column_;
   std::vector<Vertex> last_reader_, constants_;
-  std::vector<Place> place_, scratch_places_, vacant_;
-  Place place_count_ = 0;
+  std::vector<Slot> slot_, scratch_slots_, free_slots_;
+  Slot slot_count_ = 0;
 };
 
 Tape::Tape(const Graph& graph, std::span<const Vertex> outputs) : results_(outputs.size()) {
@@ -122,9 +122,9 @@ Tape::Tape(const Graph& graph, std::span<const Vertex> outputs) : results_(outpu
 Columns Tape::run(Columns inputs, std::size_t rows) {
   computed_.reserve(writes_.size(), rows);
   for (std::size_t first = 0; first < rows; first += tile_) {
-    for (const Window& read : reads_) places_[read.place] = inputs[read.column] + first;
+    for (const Window& read : reads_) slots_[read.slot] = inputs[read.column] + first;
     for (const Window& write : writes_) {
-      places_[write.place] = targets_[write.place] = computed_[write.column] + first;
+      slots_[write.slot] = targets_[write.slot] = computed_[write.column] + first;
     }
     for (const Step& step : steps_) run_step(step, std::min(tile_, rows - first));
   }
@@ -138,14 +138,14 @@ void Tape::run_step(const Step& step, std::size_t rows) {
   const auto [a, b, c] = step.operands;
   double* out = targets_[step.out];
   if (step.op != Op::linear && step.op != Op::monomial) {
-    return apply(step.op, places_[a], places_[b], places_[c], out, rows);
+    return apply(step.op, slots_[a], slots_[b], slots_[c], out, rows);
   }
   const std::size_t size = step.list_size;
   gathered_.resize(2 * size);
-  for (std::size_t k = 0; k < size; ++k) gathered_[k] = places_[members_[a + k]];
+  for (std::size_t k = 0; k < size; ++k) gathered_[k] = slots_[members_[a + k]];
   const Columns lists = gathered_;
   if (step.op == Op::linear) return apply_linear(lists.first(size), step.weights, step.bias, out, rows);
-  for (std::size_t k = 0; k < size; ++k) gathered_[size + k] = places_[members_[b + k]];
+  for (std::size_t k = 0; k < size; ++k) gathered_[size + k] = slots_[members_[b + k]];
   apply_monomial(lists.first(size), lists.last(size), out, rows);
 }
 

@@ -2,7 +2,6 @@
 
 #include <cstdint>
 #include <span>
-#include <utility>
 #include <vector>
 
 #include "basis/graph/graph.h"
@@ -12,32 +11,32 @@ namespace fedric {
 
 /// The part of a graph that some outputs need, as a list of operations on columns.
 ///
-/// Rows are taken a tile at a time and a temporary's room is reused after its last reader, so the working
-/// memory stays in cache and does not depend on the number of rows.
+/// Rows are processed a tile at a time, and a temporary's slot is reused after its last reader, so the
+/// working memory stays in cache and does not depend on the number of rows.
 class Tape {
  public:
   /// The graph's weights must outlive the tape.
   Tape(const Graph& graph, std::span<const Vertex> outputs);
 
-  /// An output that is a plain input is that input's pointer.
+  /// An output that is just an input is returned as that input's pointer, without a copy.
   Columns run(Columns inputs, std::size_t rows);
 
  private:
-  /// An index into `places_`.
-  using Place = std::uint32_t;
+  /// An index into `slots_`.
+  using Slot = std::uint32_t;
 
   struct Step {
     Op op;
-    Place out;
-    /// For a list, where its members start in `members_`.
-    std::array<Place, 3> operands;
+    Slot out;
+    /// For a list operand, the index in `members_` of its first member.
+    std::array<Slot, 3> operands;
     std::uint32_t list_size;
     double bias;
     const double* weights;
   };
-  /// A place that moves along a column of the inputs or the results.
+  /// A slot that points at the current tile of an input or result column.
   struct Window {
-    Place place;
+    Slot slot;
     std::size_t column;
   };
   struct Output {
@@ -50,13 +49,13 @@ class Tape {
   void run_step(const Step& step, std::size_t rows);
 
   std::vector<Step> steps_;
-  std::vector<Place> members_;
+  std::vector<Slot> members_;
   std::vector<Window> reads_, writes_;
   std::vector<Output> outputs_;
   std::size_t tile_ = 0;
 
-  std::vector<const double*> places_;
-  /// The same addresses, for the places that steps write.
+  std::vector<const double*> slots_;
+  /// Writable pointers to the slots that steps write.
   std::vector<double*> targets_;
   std::vector<const double*> gathered_, results_;
   std::vector<double> scratch_;

@@ -9,16 +9,16 @@
 
 namespace fedric {
 
-/// The arguments of a call such as bs(x, df=5). Every complaint ends with an example of the call.
+/// The arguments of a call such as bs(x, df=5). Errors from `require` end with an example of the call.
 class Arguments {
  public:
   /// Refuses keywords that are not among `options`, or come twice.
   Arguments(const Syntax& call, std::initializer_list<std::string_view> options, std::string_view example);
 
-  /// Those without a keyword.
+  /// The positional arguments.
   std::vector<const Syntax*> inputs;
 
-  /// Takes the last of several inputs as `option`, unless that was given by name: the 3 of poly(x, 3).
+  /// Treats the last of several positional arguments as `option`, unless that is named: the 3 in poly(x, 3).
   void name_last(std::string_view option);
   void require(bool condition, std::string_view complaint) const;
 
@@ -26,7 +26,7 @@ class Arguments {
   double number(std::string_view option) const;
   double positive(std::string_view option) const;
   std::size_t whole(std::string_view option, std::size_t least, std::size_t most) const;
-  /// From c(1, 2, 3), or one number.
+  /// Accepts a list such as c(1, 2, 3), or a single number.
   std::vector<double> numbers(std::string_view option) const;
   bool flag(std::string_view option, bool otherwise) const;
 

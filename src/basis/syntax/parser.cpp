@@ -10,7 +10,7 @@ namespace {
 
 using Kind = Syntax::Kind;
 
-// Both come with text pasted from a document.
+// These characters appear in formulas pasted from documents.
 constexpr std::string_view unicode_minus = "\u2212";
 constexpr std::string_view no_break_space = "\u00a0";
 
@@ -63,7 +63,7 @@ class Parser {
   }
 
  private:
-  /// What is still to read, from its first character that is not a space.
+  /// Skips white space and returns the unread text.
   std::string_view rest() {
     while (at_ < text_.size()) {
       if (text_[at_] == ' ' || (text_[at_] >= '\t' && text_[at_] <= '\r')) {

@@ -10,21 +10,21 @@
 
 namespace fedric {
 
-/// R's binary operators, loosest first, and where the prefixes bind among them.
+/// R's precedence levels, lowest first. `negation` and `sign` are prefix operators; the rest are binary.
 enum class Precedence { tilde, either, both, negation, comparison, sum, product, in, colon, sign, power };
 
-/// A formula or an operator as written. A run such as a + b - c is one chain, so that the depth of the tree
-/// is bounded by the nesting of brackets and not by the length of the text.
+/// The syntax tree of a formula or an operator. A sequence such as a + b - c is a single chain node, so the
+/// depth of the tree depends on the nesting of brackets and not on the length of the text.
 struct Syntax {
   enum class Kind { number, name, string, dot, call, group, prefix, chain };
 
   Kind kind = Kind::number;
-  /// A name, a string's contents, a function or a prefix.
+  /// A name, a string's contents, a function's name or a prefix operator.
   std::string text;
   double number = 0;
   /// A name in backticks is always a column, even `pi` or `u`.
   bool quoted = false;
-  /// Of a chain.
+  /// The precedence of a chain's operators.
   Precedence precedence = Precedence::tilde;
   /// In a chain, the operator before this part. In a call, this argument's keyword.
   std::string tag;
@@ -39,21 +39,21 @@ struct Syntax {
 
 Syntax parse(std::string_view text);
 
-/// What is inside any brackets around `syntax`.
+/// Strips any enclosing brackets.
 const Syntax& ungrouped(const Syntax& syntax);
 
-/// One spelling for all that differ only in spacing. It parses back to the same tree.
+/// Prints the tree with normalised spacing. The result parses back to the same tree.
 std::string text_of(const Syntax& syntax);
-/// As text_of, in brackets unless it can be raised to a power without them.
+/// Like text_of, but adds brackets if the result needs them to be the base of a power.
 std::string operand_text(const Syntax& syntax);
-/// As text_of, cut short for a message.
+/// Like text_of, but truncated for use in a message.
 std::string brief(const Syntax& syntax);
 /// A column's name, in backticks if it needs them.
 std::string name_text(std::string_view name);
 /// The length of the name that `text` starts with, or 0.
 std::size_t name_length(std::string_view text);
 
-/// A fault at a place in a text that the thrower does not know; `reading` quotes it.
+/// An error at byte offset `at` of a formula or operator. `reading` catches it and quotes the text.
 class PlacedError : public InputError {
  public:
   PlacedError(std::size_t place, const std::string& message) : InputError(message), at(place) {}
@@ -67,7 +67,7 @@ template <typename... Args>
 
 [[noreturn]] void refuse_in(std::string_view what, std::string_view text, const PlacedError& error);
 
-/// Runs `action`, which reads `text`, the "formula" or the "operator", and adds the place to its errors.
+/// Runs `action`. Adds `what` (such as "formula"), an excerpt of `text` and the position to a PlacedError.
 template <typename Action>
 auto reading(std::string_view what, std::string_view text, const Action& action) {
   try {

@@ -10,7 +10,7 @@ namespace fedric {
 /// Whether R gives the expression the values TRUE and FALSE, and not numbers.
 bool is_condition(const Syntax& syntax);
 
-/// Conditions that are multiplied together. With none, it is the constant 1.
+/// A product of conditions. The empty product is the constant 1.
 using Conjunction = std::vector<const Syntax*>;
 
 /// Whether, as a function of the columns, `wanted` is a linear combination of `given`. So 1 is a combination

@@ -3,7 +3,6 @@
 #include <cstdint>
 #include <list>
 #include <map>
-#include <optional>
 #include <string>
 #include <unordered_map>
 #include <unordered_set>
@@ -20,42 +19,41 @@ struct Factor {
   enum class Kind { column, categorical, expression, functions };
 
   Kind kind = Kind::column;
-  /// As a formula would write it. Equal factors have equal labels.
+  /// The factor in formula syntax. Equal factors have equal labels.
   std::string label;
-  /// Of a column or a categorical.
+  /// The column's name, for Kind::column and Kind::categorical.
   std::string column;
-  /// Of an expression or a functions.
+  /// Set for Kind::expression and Kind::functions.
   const Syntax* syntax = nullptr;
   FunctionSet functions;
-  /// A categorical whose `column` is the name of a Derivation.
+  /// True for a categorical whose `column` names a Derivation.
   bool derived = false;
-  /// What a table of tests calls it, if not its label.
+  /// The factor's name in a table of hypothesis tests, if that differs from `label`.
   std::string written;
 
   std::size_t width() const { return functions.width; }
-  /// Of a factor that is not categorical.
+  /// Compiles the factor's columns. Not for categoricals.
   std::vector<Vertex> columns(const Compiler& compile) const;
-  /// Short, but perhaps shared with another factor.
+  /// Short names for the columns, which may clash with another factor's.
   std::vector<std::string> names() const;
 };
 
 using FactorId = std::uint32_t;
 
-/// The distinct factors of a formula, numbered as they appear. It refers to the syntax and the spec.
+/// The distinct factors of a formula, numbered in order of appearance. The syntax and spec must outlive it.
 class Factors {
  public:
   /// Without `spec`, no column holds text and no network is loaded.
   explicit Factors(const BasisSpec* spec);
 
   FactorId of_column(const std::string& name);
-  /// Of a name or a call.
+  /// `syntax` must be a name or a call.
   FactorId of(const Syntax& syntax);
 
   const Factor& operator[](FactorId id) const { return all_[id]; }
   const std::vector<Factor>& all() const { return all_; }
 
-  /// By column: the level that was chosen as its reference, and the order of levels that are not to be
-  /// sorted.
+  /// Keyed by column: the chosen reference level, and the order of levels that must not be sorted.
   std::map<std::string, std::string> references;
   std::map<std::string, std::vector<std::string>> orders;
 
@@ -67,7 +65,7 @@ class Factors {
 
   const Networks* networks_ = nullptr;
   const std::vector<std::string>* dot_ = nullptr;
-  /// Calls with their '.' written out.
+  /// Copies of calls, with '.' expanded.
   std::list<Syntax> calls_;
   std::unordered_set<std::string_view> text_columns_;
   std::vector<Factor> all_;

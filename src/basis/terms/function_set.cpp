@@ -11,10 +11,10 @@
 namespace fedric {
 namespace {
 
-/// The inputs that appear, by index, with their exponents.
+/// Pairs of an input's index and its exponent.
 using Monomial = std::vector<std::pair<std::size_t, std::size_t>>;
 
-/// By degree, then with the earlier inputs first: a, b, a², ab, b².
+/// The first `count` monomials in graded lexicographic order: a, b, a², ab, b².
 std::vector<Monomial> monomials(std::size_t inputs, std::size_t count) {
   std::vector<Monomial> result;
   result.reserve(count);
@@ -44,10 +44,10 @@ std::vector<std::string> monomial_names(const std::vector<const Syntax*>& inputs
   return names;
 }
 
-/// The draws of rff(). Stored models depend on every detail here, so none may change.
-class Draws {
+/// The random numbers for rff(). Stored models depend on this exact sequence, so it must never change.
+class RandomStream {
  public:
-  explicit Draws(std::uint64_t seed) : state_(seed) {}
+  explicit RandomStream(std::uint64_t seed) : state_(seed) {}
 
   /// SplitMix64's top 52 bits, centred in their cell of (0, 1).
   double uniform() {
@@ -57,7 +57,7 @@ class Draws {
     return (static_cast<double>((z ^ (z >> 31)) >> 12) + 0.5) * 0x1p-52;
   }
 
-  /// Box and Muller's transform, cosine only.
+  /// The Box-Muller transform, using only the cosine.
   double normal() {
     const double radius = std::sqrt(-2 * std::log(uniform()));
     return radius * std::cos(angle());
@@ -157,7 +157,7 @@ FunctionSet random_features(const Syntax& call) {
   for (const double scale : scales) arguments.require(scale > 0, "needs scale= above zero");
   const auto columns = [count, seed, scales](Graph& graph, const std::vector<Vertex>& inputs) {
     graph.spend(2 * count * inputs.size());
-    Draws draws(seed);
+    RandomStream draws(seed);
     std::vector<double> frequencies, phases;
     for (std::size_t j = 0; j < count; ++j) {
       for (std::size_t k = 0; k < inputs.size(); ++k)

@@ -20,17 +20,17 @@ struct FunctionSet {
   std::vector<const Syntax*> inputs;
   std::size_t width = 1;
   std::function<std::vector<Vertex>(Graph&, const std::vector<Vertex>& inputs)> columns;
-  /// Unset where the columns are just numbered.
+  /// Unset if the columns are just numbered.
   std::function<std::vector<std::string>()> names;
-  /// What goes before the numbers: the call without its options.
+  /// The prefix of numbered column names: the call without its options.
   std::string stem;
-  /// The interval of its input that it is made for, if it has one.
+  /// The input interval that the basis is designed for, if any.
   std::optional<std::pair<double, double>> domain;
 };
 
 using Networks = std::map<std::string, Network>;
 
-/// Each refers to `call`, which must outlive it.
+/// Each result refers to `call`, which must outlive it.
 FunctionSet polynomials(const Syntax& call);
 FunctionSet harmonics(const Syntax& call);
 FunctionSet splines(const Syntax& call);

@@ -19,7 +19,7 @@ std::optional<Op> activation_named(std::string_view name) {
   return found->second;
 }
 
-/// What is wrong with a layer that is fed `inputs` values, or "".
+/// An error message if the layer is invalid for `inputs` inputs, or "".
 std::string fault_of(const NetworkLayer& layer, std::size_t inputs) {
   if (layer.bias.empty()) return "has no outputs; give it a weight (outputs × inputs) and a bias";
   if (layer.weight.size() != layer.bias.size() * inputs) {

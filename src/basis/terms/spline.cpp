@@ -15,11 +15,11 @@ struct Spline {
   double lower = 0;
   double upper = 0;
   std::size_t inner_count = 0;
-  /// Empty where they are evenly spaced.
+  /// The interior knots. Empty if they are evenly spaced.
   std::vector<double> inner;
   bool intercept = false;
 
-  /// Each end degree + 1 times.
+  /// The full knot vector, in which each boundary knot appears degree + 1 times.
   std::vector<double> knots() const {
     std::vector<double> result(degree + 1, lower);
     for (std::size_t k = 0; k < inner_count; ++k) {
@@ -32,11 +32,10 @@ struct Spline {
   }
 };
 
-/// A function of the recurrence, or nothing where repeated knots leave it no support.
+/// One B-spline of the recurrence, or nullopt if repeated knots make it zero everywhere.
 using Piece = std::optional<Vertex>;
 
-/// The indicators of the intervals between knots. The outer two run on to infinity, which continues the end
-/// polynomials beyond the range.
+/// The indicator of each knot interval. The outer two are unbounded, so the end polynomials extrapolate.
 std::vector<Piece> intervals(Graph& graph, Vertex x, const std::vector<double>& knots) {
   std::vector<Piece> pieces(knots.size() - 1);
   for (std::size_t i = 0; i < pieces.size(); ++i) {
@@ -51,7 +50,7 @@ std::vector<Piece> intervals(Graph& graph, Vertex x, const std::vector<double>& 
   return pieces;
 }
 
-/// The recurrence of Cox and de Boor.
+/// The Cox-de Boor recurrence.
 std::vector<Vertex> spline_columns(const Spline& spline, Graph& graph, Vertex x) {
   const std::vector<double> knots = spline.knots();
   const auto ramp = [&](Piece piece, double from, double to) -> Piece {

@@ -7,15 +7,15 @@ namespace fedric {
 void TermNames::add_block(std::vector<Part> parts, std::size_t width, const Factors& factors) {
   factors_.resize(factors.all().size());
   for (const Part& part : parts) {
-    Spellings& spellings = factors_[part.factor];
-    if (!spellings.brief.empty()) continue;
+    FactorNames& names = factors_[part.factor];
+    if (!names.brief.empty()) continue;
     const Factor& factor = factors[part.factor];
-    spellings.categorical = factor.kind == Factor::Kind::categorical;
-    spellings.brief = factor.names();
-    spellings.label = factor.label;
-    spellings.numbered = factor.kind == Factor::Kind::functions;
-    for (const std::string& brief : spellings.brief) {
-      if (!spellings.categorical && brief.ends_with(']')) bracketed_.insert(brief);
+    names.categorical = factor.kind == Factor::Kind::categorical;
+    names.brief = factor.names();
+    names.label = factor.label;
+    names.numbered = factor.kind == Factor::Kind::functions;
+    for (const std::string& brief : names.brief) {
+      if (!names.categorical && brief.ends_with(']')) bracketed_.insert(brief);
     }
   }
   blocks_.push_back({std::move(parts), width});
@@ -37,7 +37,7 @@ bool TermNames::mark_clashes() {
 }
 
 void TermNames::settle_clashes() {
-  // A full name can clash in turn, with a column that happens to be called just that.
+  // A full name can itself clash with a column that happens to have that name.
   for (int round = 0; round < 3; ++round) {
     if (!mark_clashes()) return;
   }
@@ -50,7 +50,7 @@ std::string TermNames::name(std::size_t block, std::size_t inner, std::span<cons
   std::string result;
   for (const Part& part : entry.parts) {
     if (&part != entry.parts.data()) result += ':';
-    const Spellings& factor = factors_[part.factor];
+    const FactorNames& factor = factors_[part.factor];
     if (factor.categorical) {
       if (part.position >= levels.size()) fail("no level was given for {}", factor.label);
       const std::string& level = levels[part.position];

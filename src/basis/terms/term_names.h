@@ -9,27 +9,25 @@
 
 namespace fedric {
 
-/// Names the columns of blocks: briefly, as in x^2, or in full, as in poly(x, 3)[2], where the brief names of
-/// two blocks would clash.
+/// Names the columns of blocks: short (x^2) by default, or in full (poly(x, 3)[2]) if short names clash.
 class TermNames {
  public:
   /// A factor of a block.
   struct Part {
     FactorId factor;
-    /// For a categorical, which of the block's levels is its own. Otherwise the step of `inner` between its
-    /// columns.
+    /// For a categorical, its index in the `levels` passed to `name`. Otherwise its stride in `inner`.
     std::size_t position;
   };
 
   /// The parts are in the order written, and the intercept has none.
   void add_block(std::vector<Part> parts, std::size_t width, const Factors& factors);
-  /// To be called after the last block.
+  /// Call this after adding the last block.
   void settle_clashes();
 
   std::string name(std::size_t block, std::size_t inner, std::span<const std::string> levels) const;
 
  private:
-  struct Spellings {
+  struct FactorNames {
     bool categorical = false;
     std::vector<std::string> brief;
     /// A full name is the label, with the column's number if it is a basis.
@@ -42,12 +40,12 @@ class TermNames {
     bool in_full = false;
   };
 
-  /// Has the blocks whose names clash spelt in full. False if there are none.
+  /// Marks the blocks whose names clash to be named in full. Returns false if there is no clash.
   bool mark_clashes();
 
-  std::vector<Spellings> factors_;
+  std::vector<FactorNames> factors_;
   std::vector<Entry> blocks_;
-  /// Brief names such as X[0], which a level of X could also get.
+  /// Short names such as X[0], which could clash with the name of a level of X.
   std::unordered_set<std::string> bracketed_;
 };
 

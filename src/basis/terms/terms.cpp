@@ -18,7 +18,7 @@ Product sorted(Product product) {
   return product;
 }
 
-/// Products in order of arrival, where a:b and b:a are one.
+/// A set of products in insertion order, in which a:b and b:a are equal.
 class ProductSet {
  public:
   bool add(const Product& product, std::size_t at) {
@@ -44,13 +44,14 @@ class ProductSet {
 
  private:
   std::map<Product, std::size_t> index_;
-  /// Empty where removed.
+  /// A removed product leaves an empty entry.
   Sum order_;
 };
 
-class Algebra {
+class TermExpander {
  public:
-  Algebra(const Formula& formula, const std::vector<std::string>* dot, Factors& factors, PowerOrder order)
+  TermExpander(const Formula& formula, const std::vector<std::string>* dot, Factors& factors,
+               PowerOrder order)
       : formula_(formula), dot_(dot), factors_(factors), order_(order) {}
 
   Products whole() {
@@ -60,7 +61,7 @@ class Algebra {
   }
 
  private:
-  /// Bounds the time of expansions that stay small only because their products coincide.
+  /// Limits the work: an expansion with many duplicate products can be slow even if its result is small.
   void spend(std::size_t factors, std::size_t at) {
     constexpr std::size_t limit = std::size_t{1} << 23, overhead = 8;
     spent_ += factors + overhead;
@@ -94,7 +95,7 @@ class Algebra {
     const std::size_t dots = dots_;
     for (const Product& product : expand(syntax)) {
       spend(product.size(), syntax.at);
-      // What '.' brings to a subtraction was not asked for by name.
+      // Subtracting an absent term is an error only if the user named it, and not if it came from '.'.
       if (set.remove(product) || dots_ != dots || (dot_ == nullptr && dots_ > 0)) continue;
       const Factor& first = factors_[product[0]];
       if (product.size() == 1 && formula_.taken_from_dot.contains(first.column)) continue;
@@ -149,7 +150,7 @@ class Algebra {
     return left;
   }
 
-  /// One product of every factor in `terms`.
+  /// Merges all the factors in `terms` into a single product.
   Sum merged(const Sum& terms, std::size_t at) {
     if (terms.empty()) return {};
     Product all;
@@ -227,27 +228,21 @@ class Algebra {
   std::size_t spent_ = 0;
 };
 
-/// For each factor, the sorted products seen so far that hold it.
-using Holders = std::vector<std::vector<const Product*>>;
+/// For each factor, the sorted products seen so far that contain it.
+using ProductIndex = std::vector<std::vector<const Product*>>;
 
-bool lies_within_any(const Product& rest, const Holders& holders) {
+bool lies_within_any(const Product& rest, const ProductIndex& containing) {
   if (rest.empty()) return true;
-  const FactorId rarest = std::ranges::min(rest, {}, [&](FactorId id) { return holders[id].size(); });
-  return std::ranges::any_of(holders[rarest],
-                             [&](const Product* holder) { return std::ranges::includes(*holder, rest); });
+  const FactorId rarest = std::ranges::min(rest, {}, [&](FactorId id) { return containing[id].size(); });
+  return std::ranges::any_of(containing[rarest],
+                             [&](const Product* earlier) { return std::ranges::includes(*earlier, rest); });
 }
 
 }  // namespace
 
 Products multiply_out(const Formula& formula, const std::vector<std::string>* dot, Factors& factors,
                       PowerOrder order) {
-  return Algebra(formula, dot, factors, order).whole();
-}
-
-std::size_t width_of(const Product& product, const Factors& factors) {
-  std::size_t width = 1;
-  for (const FactorId id : product) width = std::min(width * factors[id].width(), limits::state_columns + 1);
-  return width;
+  return TermExpander(formula, dot, factors, order).whole();
 }
 
 void check_products(const Formula& formula, const Products& products, const Factors& factors) {
@@ -259,7 +254,9 @@ void check_products(const Formula& formula, const Products& products, const Fact
   }
   std::size_t columns = formula.responses.size() + (products.intercept ? 1 : 0), bytes = 0;
   for (const Product& product : products.all) {
-    const std::size_t width = width_of(product, factors);
+    std::size_t width = 1;
+    for (const FactorId id : product)
+      width = std::min(width * factors[id].width(), limits::state_columns + 1);
     columns += width;
     for (const FactorId id : product) {
       const Factor& factor = factors[id];
@@ -293,7 +290,7 @@ std::vector<std::vector<bool>> dropped_references(const Products& products,
 
   std::vector<std::vector<bool>> drops(all.size());
   Sum keys(all.size());
-  Holders holders(categorical.size());
+  ProductIndex containing(categorical.size());
   bool spans_constant = products.intercept;
   for (const std::size_t k : order) {
     keys[k] = sorted(all[k]);
@@ -303,9 +300,9 @@ std::vector<std::vector<bool>> dropped_references(const Products& products,
       Product rest = keys[k];
       std::erase(rest, id);
       const auto place = static_cast<std::size_t>(std::ranges::find(all[k], id) - all[k].begin());
-      drops[k][place] = std::exchange(spans_constant, true) && lies_within_any(rest, holders);
+      drops[k][place] = std::exchange(spans_constant, true) && lies_within_any(rest, containing);
     }
-    for (const FactorId id : keys[k]) holders[id].push_back(&keys[k]);
+    for (const FactorId id : keys[k]) containing[id].push_back(&keys[k]);
   }
   return drops;
 }

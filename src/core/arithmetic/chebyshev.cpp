@@ -20,7 +20,7 @@ std::vector<double> Chebyshev::nodes() const {
 
 std::vector<double> Chebyshev::weights(double x) const { return weights(x, false); }
 
-// The slope of Tⱼ is j·Uⱼ₋₁, and both kinds have one recurrence.
+// The derivative of Tⱼ is j·Uⱼ₋₁, and T and U satisfy the same recurrence.
 std::vector<double> Chebyshev::weights(double x, bool of_slope) const {
   const double u = 2 * (x - from_) / (to_ - from_) - 1, share = 1 / static_cast<double>(count_);
   std::vector<double> all(count_, of_slope ? 0 : share);

@@ -5,22 +5,20 @@
 
 namespace fedric {
 
-/// Interpolation at Chebyshev's nodes. For a function that is analytic near the interval, the error falls
-/// geometrically with their number.
+/// Interpolation at Chebyshev nodes. It converges geometrically for a function analytic near the interval.
 class Chebyshev {
  public:
   Chebyshev(double from, double to, std::size_t count) : from_(from), to_(to), count_(count) {}
 
   std::vector<double> nodes() const;
-  /// The interpolant at `x` is the product of these with the values at the nodes.
+  /// The interpolant at `x` is the dot product of these weights with the values at the nodes.
   std::vector<double> weights(double x) const;
-  /// Where in the interval the interpolant of `values` is least. It goes by the slope, and so keeps all its
-  /// digits.
+  /// The minimiser of the interpolant of `values`, found to full precision by bisection on the derivative.
   double minimum(std::span<const double> values) const;
 
  private:
   double angle(std::size_t node) const;
-  /// The weights of the interpolant, or of its slope times a positive constant.
+  /// The weights of the interpolant, or of a positive multiple of its derivative.
   std::vector<double> weights(double x, bool of_slope) const;
 
   double from_, to_;

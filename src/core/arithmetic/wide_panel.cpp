@@ -14,7 +14,7 @@ namespace fedric::HWY_NAMESPACE {
 void dots_kernel(const WidePanel::Entry* entries, WideView a, std::size_t count, WidePanel::Entry& out) {
   const Full d;
   constexpr std::size_t lanes = hn::MaxLanes(d), vectors = WidePanel::width / lanes;
-  // After this many products the low half hands over what the high half can hold, so that it rounds little.
+  // The sums are renormalised after this many products, to keep the rounding in the low half small.
   constexpr std::size_t stretch = 16;
   hn::Vec<Full> hi[vectors], lo[vectors];
   for (std::size_t v = 0; v < vectors; ++v) hi[v] = lo[v] = hn::Zero(d);

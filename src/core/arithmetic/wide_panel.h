@@ -8,8 +8,8 @@
 
 namespace fedric {
 
-/// A few vectors of double-doubles, side by side. Their dot products with one other vector then share its
-/// loads, and need no sum across SIMD lanes.
+/// A few interleaved vectors of double-doubles. Their dot products with one other vector share the loads of
+/// that vector, and need no sum across SIMD lanes.
 class WidePanel {
  public:
   static constexpr std::size_t width = 16;

@@ -16,15 +16,14 @@ namespace {
 constexpr std::size_t test_interval = 10;
 /// Active-set steps tried from a nearby solution before PDHG is started at all.
 constexpr std::size_t warm_steps = 12;
-/// The most that rounding may excuse, relative to the gradient. Without a limit, a diverging point would
-/// pass.
-constexpr double most_rounding = 1e-7;
+/// Caps the allowance for rounding, relative to the gradient, so that a diverging point cannot pass the test.
+constexpr double max_rounding = 1e-7;
 
 bool separable(const std::string& name) {
   return name == "none" || name == "l1" || name == "nonnegative" || name == "bounds";
 }
 
-/// The penalty with its lists complete, `scale` in its weights, and non-negativity among its bounds.
+/// Completes the penalty's lists, multiplies its weights by `scale`, and turns non-negativity into bounds.
 ConvexPenalty prepared(const ConvexPenalty& given, std::size_t terms, std::span<const double> scale) {
   ConvexPenalty penalty = completed_penalty(given, terms);
   if (scale.size() != terms) fail("the penalty has {} scales for {} terms", scale.size(), terms);
@@ -44,7 +43,7 @@ ConvexPenalty prepared(const ConvexPenalty& given, std::size_t terms, std::span<
   return penalty;
 }
 
-/// A separable penalty takes its weights itself, so that its bounds are met without rounding.
+/// The units for Reduction. A separable penalty is not rescaled, so that its bounds are met exactly.
 std::vector<double> units_of(const ConvexPenalty& penalty) {
   std::vector<double> units = penalty.weights;
   if (!separable(penalty.name)) return units;
@@ -54,7 +53,7 @@ std::vector<double> units_of(const ConvexPenalty& penalty) {
   return units;
 }
 
-/// A user's proximal map takes one step for all terms: the geometric mean of those they would each like.
+/// A custom proximal map takes one step size for all terms, so `uniform` uses the metric's geometric mean.
 std::vector<double> pdhg_metric(const Reduction& reduction, bool uniform) {
   std::vector<double> metric(reduction.metric().begin(), reduction.metric().end());
   if (!uniform || metric.empty()) return metric;
@@ -76,7 +75,7 @@ class Solver {
     strength_ = strength;
     regularizer_ = regularizer(strength);
     std::vector<ConvexSolution> solutions;
-    for (response_ = 0; response_ < reduction_.quadratic().sides.size(); ++response_) {
+    for (response_ = 0; response_ < reduction_.quadratic().rhs.size(); ++response_) {
       solutions.push_back(solve_response(response_ < start.size() && usable(start[response_])
                                              ? std::span(start[response_].theta)
                                              : std::span<const double>()));
@@ -104,7 +103,7 @@ class Solver {
     return whole;
   }
 
-  /// Null for a user's penalty, of which only the proximal map is known.
+  /// Returns null for a custom penalty, which supplies only a proximal map.
   std::unique_ptr<Regularizer> regularizer(double strength) const {
     if (separable(penalty_.name) || strength == 0) {
       return bounded_l1(strength, kept(penalty_.weights), kept(penalty_.lower), kept(penalty_.upper));
@@ -125,37 +124,37 @@ class Solver {
     }
   }
 
-  /// How far `subgradient` is from balancing the gradient at x, beyond what rounding x to double explains.
-  double residual(const WideVector& x, const WideVector& pull, std::span<const double> subgradient) const {
+  /// The relative optimality residual of `subgradient` at x, less what rounding x to double explains.
+  double residual(const WideVector& x, const WideVector& descent, std::span<const double> subgradient) const {
     const Quadratic& quadratic = reduction_.quadratic();
     double worst = 0, scale = 0, rounding = 0;
     for (std::size_t k = 0; k < x.size(); ++k) {
       const double length = std::sqrt(reduction_.metric()[k]);
-      const double miss = std::abs(pull.hi[k] - subgradient[k]);
+      const double miss = std::abs(descent.hi[k] - subgradient[k]);
       if (!std::isfinite(miss)) return HUGE_VAL;
-      // A term that the free terms explain is left with a gradient that is all rounding.
+      // If a term is collinear with the free terms, its gradient is only rounding error.
       const bool empty = quadratic.hessian(k, k).hi != reduction_.metric()[k];
       worst = std::max(worst,
-                       (miss - (empty ? 2 * quadratic.blur[k] * quadratic.lengths[response_] : 0)) / length);
-      scale = std::max(scale, (std::abs(quadratic.sides[response_].hi[k]) + std::abs(pull.hi[k])) / length);
+                       (miss - (empty ? 2 * quadratic.noise[k] * quadratic.y_norms[response_] : 0)) / length);
+      scale = std::max(scale, (std::abs(quadratic.rhs[response_].hi[k]) + std::abs(descent.hi[k])) / length);
       rounding += 4 * std::numeric_limits<double>::epsilon() * length * std::abs(x.hi[k]);
     }
-    worst -= std::min(rounding, most_rounding * scale);
+    worst -= std::min(rounding, max_rounding * scale);
     return worst > 0 ? worst / scale : 0;
   }
 
-  /// The same at a point of the polish, which a proximal gradient step leaves in place only if it is optimal.
+  /// The residual of a proximal gradient step from x, which leaves x in place only if x is optimal.
   double fixed_point_residual(const WideVector& x) const {
     const std::span<const double> metric = reduction_.metric();
-    const WideVector pull = reduction_.quadratic().pull(x, response_);
+    const WideVector descent = reduction_.quadratic().descent(x, response_);
     std::vector<double> v(x.size());
-    for (std::size_t k = 0; k < v.size(); ++k) v[k] = x.hi[k] + pull.hi[k] / metric[k];
+    for (std::size_t k = 0; k < v.size(); ++k) v[k] = x.hi[k] + descent.hi[k] / metric[k];
     proximal_map(v, metric);
-    for (std::size_t k = 0; k < v.size(); ++k) v[k] = pull.hi[k] - metric[k] * (v[k] - x.hi[k]);
-    return residual(x, pull, v);
+    for (std::size_t k = 0; k < v.size(); ++k) v[k] = descent.hi[k] - metric[k] * (v[k] - x.hi[k]);
+    return residual(x, descent, v);
   }
 
-  /// Polishes for at most `budget` steps. True if that settles the matter, with x and `status` updated.
+  /// Polishes for at most `budget` steps. Returns true if the problem is solved or found to be unbounded.
   bool finish(Polish& polish, std::size_t budget, WideVector& x, ConvexSolution& status) const {
     const std::size_t before = polish.steps();
     const Polish::Outcome outcome = polish.run(std::min(budget, penalty_.max_iterations - status.iterations));
@@ -178,7 +177,7 @@ class Solver {
     for (std::size_t count = 1; status.iterations < penalty_.max_iterations && pdhg_.step(map); ++count) {
       if (++status.iterations < penalty_.max_iterations && count % test_interval != 0) continue;
       x = WideVector(pdhg_.point());
-      status.residual = residual(x, reduction_.quadratic().pull(x, response_), pdhg_.subgradient());
+      status.residual = residual(x, reduction_.quadratic().descent(x, response_), pdhg_.subgradient());
       status.converged = status.residual <= penalty_.tolerance;
       if (count < review_at && !status.converged) continue;
       if (polish) {
@@ -242,14 +241,11 @@ std::vector<std::vector<ConvexSolution>> convex_path(const Problem& problem, con
     if (!std::isfinite(strength) || strength < 0)
       refuse("a strength must be finite and 0 or more, not {}", strength);
   }
-  // From the strongest down, because sparse solutions are the cheapest to find from nothing.
-  std::vector<std::size_t> order(strengths.size());
-  std::iota(order.begin(), order.end(), 0);
-  std::ranges::sort(order, std::greater(), [&](std::size_t i) { return strengths[i]; });
   Solver solver(problem, penalty, scale);
   std::vector<std::vector<ConvexSolution>> path(strengths.size());
   std::span<const ConvexSolution> previous;
-  for (const std::size_t i : order) {
+  // Start with the strongest penalty, because sparse solutions are the cheapest to find from a cold start.
+  for (const std::size_t i : descending(strengths)) {
     path[i] = solver.solve(strengths[i], previous);
     previous = path[i];
   }

@@ -20,14 +20,14 @@ struct ConvexSolution {
   bool unbounded = false;
   /// The optimality residual, relative to the gradient's scale.
   double residual = 0;
-  /// One a term: true for one that nothing restrains and that others like it explain. It has no estimate.
+  /// For each term, true if it has no penalty or bound and is collinear with other such terms: no estimate.
   std::vector<bool> aliased;
 };
 
 /// False for a penalty that is only a constraint. Throws InputError for an unknown name.
 bool has_strength(const ConvexPenalty& penalty);
 
-/// `penalty` with one value a term in each of its lists. Throws InputError if it is invalid.
+/// Expands each of the penalty's lists to one value per term. Throws InputError if the penalty is invalid.
 ConvexPenalty completed_penalty(ConvexPenalty penalty, std::size_t terms);
 
 /// Minimises the problem's loss + strength·R(θ) − ⟨x, θ⟩, for each response.

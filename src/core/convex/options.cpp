@@ -71,7 +71,7 @@ void check_unused_options(const ConvexPenalty& penalty) {
   }
 }
 
-/// Gives `values` one entry a term. The one infinity that may appear is `fallback`.
+/// Expands `values` to one entry per term. An entry may be infinite only if it equals `fallback`.
 void fill_list(std::string_view option, std::vector<double>& values, std::size_t terms, double fallback) {
   if (values.size() > 1 && values.size() != terms) {
     refuse("{} has {} but the model has {}; give one for each term, any intercept included, or one for all",

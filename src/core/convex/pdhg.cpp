@@ -6,29 +6,29 @@
 namespace fedric {
 namespace {
 
-/// Σ over the metric: at first, and the furthest it may go from 1 either way.
-constexpr double first_balance = 0.1, widest_balance = 1e10;
-/// The least change of balance that is worth a new factor, and the most that is made at once.
-constexpr double least_change = 3, most_change = 100;
+/// The initial balance, which is the ratio of Σ to the metric, and the limit on it and on its inverse.
+constexpr double initial_balance = 0.1, max_balance = 1e10;
+/// The smallest change of balance that is worth refactoring for, and the largest that is made at once.
+constexpr double min_change = 3, max_change = 100;
 
 }  // namespace
 
 Pdhg::Pdhg(const Quadratic& quadratic, std::vector<double> metric)
-    : quadratic_(quadratic), metric_(std::move(metric)), steps_(metric_.size()), balance_(first_balance) {}
+    : quadratic_(quadratic), metric_(std::move(metric)), steps_(metric_.size()), balance_(initial_balance) {}
 
 void Pdhg::start(std::size_t response, const WideVector& x, bool warm) {
   response_ = response;
   x_ = u_ = last_u_ = x.hi;
-  w_ = warm ? quadratic_.pull(x, response).hi : std::vector<double>(x.size());
+  w_ = warm ? quadratic_.descent(x, response).hi : std::vector<double>(x.size());
 }
 
 bool Pdhg::step(const ProximalMap& proximal_map) {
   const std::size_t n = x_.size();
   if (!factor_) {
     for (std::size_t k = 0; k < n; ++k) steps_[k] = balance_ * metric_[k];
-    factor_ = blurred_factor(quadratic_.hessian, quadratic_.blur, steps_);
+    factor_ = noisy_cholesky(quadratic_.hessian, quadratic_.noise, steps_);
   }
-  WideVector next = quadratic_.sides[response_];
+  WideVector next = quadratic_.rhs[response_];
   for (std::size_t k = 0; k < n; ++k) next.set(k, next[k] + two_product(steps_[k], x_[k]) - w_[k]);
   next = factor_->solve(std::move(next));
   std::vector<double> v(n);
@@ -57,9 +57,9 @@ void Pdhg::rebalance() {
   const double travel = norm([&](std::size_t k) { return u_[k] - last_u_[k]; });
   const double dual = norm([&](std::size_t k) { return w_[k] / steps_[k]; });
   const double wanted = std::sqrt((gap / size) * (dual / travel));
-  if (std::isnan(wanted) || (wanted < least_change && wanted > 1 / least_change)) return;
-  const double change = std::clamp(wanted, 1 / most_change, most_change);
-  const double balance = std::clamp(balance_ * change, 1 / widest_balance, widest_balance);
+  if (std::isnan(wanted) || (wanted < min_change && wanted > 1 / min_change)) return;
+  const double change = std::clamp(wanted, 1 / max_change, max_change);
+  const double balance = std::clamp(balance_ * change, 1 / max_balance, max_balance);
   if (balance != balance_) factor_.reset();
   balance_ = balance;
 }

@@ -27,7 +27,7 @@ class Pdhg {
   /// Σ is a multiple of diag(`metric`).
   Pdhg(const Quadratic& quadratic, std::vector<double> metric);
 
-  /// Starts from x, with the dual that would be right if x were the solution, or with none if not `warm`.
+  /// Starts from x. The dual starts at the value that is optimal if x is, or at zero if not `warm`.
   void start(std::size_t response, const WideVector& x, bool warm);
   /// False, with the point unchanged, if the iterates overflowed.
   bool step(const ProximalMap& proximal_map);
@@ -43,7 +43,7 @@ class Pdhg {
   const Quadratic& quadratic_;
   std::vector<double> metric_, steps_;
   double balance_;
-  /// Of H + Σ. Responses and the points of a path share it, and it is not made until a step needs it.
+  /// The factor of H + Σ, computed on first use and shared by all responses and all points of a path.
   std::optional<Cholesky> factor_;
   std::size_t response_ = 0;
   std::vector<double> x_, u_, last_u_, w_;

@@ -6,15 +6,15 @@
 namespace fedric {
 namespace {
 
-/// Changes in the objective below this share of its terms are rounding.
+/// Changes in the objective below this fraction of its terms are rounding error.
 constexpr double objective_rounding = 1e-30;
-/// Kinks whose steps agree this closely are met together.
+/// Kinks whose step lengths agree to this relative tolerance are reached together.
 constexpr double simultaneous = 1e-24;
 /// Weights and strengths are doubles, so slopes that agree this closely are meant to be equal.
 constexpr double slope_rounding = 1e-15;
-constexpr int most_halvings = 60;
+constexpr int max_halvings = 60;
 
-WideVector spread(const Face& face, const WideVector& z, double side = 1) {
+WideVector from_face(const Face& face, const WideVector& z, double side = 1) {
   WideVector direction(face.slots.size());
   for (std::size_t k = 0; k < face.slots.size(); ++k) {
     if (face.slots[k] != Segment::absent) direction.set(k, z[face.slots[k]] * (side * face.signs[k]));
@@ -24,13 +24,13 @@ WideVector spread(const Face& face, const WideVector& z, double side = 1) {
 
 }  // namespace
 
-/// The objective to second order, on one face.
+/// The quadratic model of the objective on one face.
 struct Polish::Model {
   Face face;
   Segment hessian;
-  /// Minus the whole gradient, and the regulariser's part of the gradient.
-  WideVector pull, slope;
-  std::vector<double> blur;
+  /// The negative gradient of the whole objective, and the gradient of the regulariser alone.
+  WideVector descent, slope;
+  std::vector<double> noise;
 };
 
 Polish::Polish(const Reduction& reduction, const Regularizer& regularizer, std::size_t response)
@@ -45,14 +45,14 @@ void Polish::offer(WideVector x) {
 
 DoubleDouble Polish::objective(const WideVector& x) const {
   return quadratic_.hessian.quadratic_form(x) * 0.5 -
-         dot(quadratic_.sides[response_].view(), x.view(), x.size()) + regularizer_.value(x);
+         dot(quadratic_.rhs[response_].view(), x.view(), x.size()) + regularizer_.value(x);
 }
 
 double Polish::resolution() const {
   double length = 0, linear = regularizer_.value(x_).hi;
   for (std::size_t k = 0; k < x_.size(); ++k) {
     length += std::sqrt(metric_[k]) * std::abs(x_.hi[k]);
-    linear += std::abs(quadratic_.sides[response_].hi[k] * x_.hi[k]);
+    linear += std::abs(quadratic_.rhs[response_].hi[k] * x_.hi[k]);
   }
   return objective_rounding * (length * length + linear);
 }
@@ -63,7 +63,7 @@ Polish::Outcome Polish::run(std::size_t budget) {
     ++steps_;
     Step step = improve_on_face();
     if (step == Step::settled) {
-      // An escape that gained nothing followed rounding, and would be followed again for ever.
+      // If leaving the last face gained nothing, the direction was rounding error; stop, to avoid cycling.
       const DoubleDouble reached = objective(x_);
       if (last_settled && (*last_settled - reached).hi <= resolution()) return Outcome::finished;
       last_settled = reached;
@@ -79,14 +79,14 @@ Polish::Model Polish::model() const {
   Model result{regularizer_.face(x_)};
   const Face& face = result.face;
   result.hessian = Segment(face.size);
-  result.pull = WideVector(face.size);
-  result.blur.resize(face.size);
-  const WideVector pull = quadratic_.pull(x_, response_);
+  result.descent = WideVector(face.size);
+  result.noise.resize(face.size);
+  const WideVector descent = quadratic_.descent(x_, response_);
   for (std::size_t i = 0; i < x_.size(); ++i) {
     const std::size_t slot = face.slots[i];
     if (slot == Segment::absent) continue;
-    result.pull.set(slot, result.pull[slot] + pull[i] * face.signs[i]);
-    result.blur[slot] += quadratic_.blur[i];
+    result.descent.set(slot, result.descent[slot] + descent[i] * face.signs[i]);
+    result.noise[slot] += quadratic_.noise[i];
     for (std::size_t j = 0; j <= i; ++j) {
       if (face.slots[j] == Segment::absent) continue;
       const double factor = face.signs[i] * face.signs[j] * (j != i && face.slots[j] == slot ? 2 : 1);
@@ -95,36 +95,36 @@ Polish::Model Polish::model() const {
     }
   }
   result.slope = regularizer_.expand(x_, face, result.hessian);
-  add_scaled(result.pull, 0, -1, result.slope.view(), face.size);
+  add_scaled(result.descent, 0, -1, result.slope.view(), face.size);
   return result;
 }
 
 Polish::Step Polish::improve_on_face() {
   const Model local = model();
-  const Cholesky factor = blurred_factor(local.hessian, local.blur);
+  const Cholesky factor = noisy_cholesky(local.hessian, local.noise);
   for (std::size_t slot = local.face.size; slot-- > 0;) {
     if (!factor.aliased(slot)) continue;
-    if (const std::optional<Step> step = slide(local, factor, slot)) return *step;
+    if (const std::optional<Step> step = null_space_step(local, factor, slot)) return *step;
   }
-  const WideVector z = factor.solve(local.pull);
-  return newton_step(spread(local.face, z), dot(z.view(), local.pull.view(), z.size()).hi);
+  const WideVector z = factor.solve(local.descent);
+  return newton_step(from_face(local.face, z), dot(z.view(), local.descent.view(), z.size()).hi);
 }
 
-// The objective is linear along the null direction of an aliased slot. Where it slopes, go downhill to a
-// kink. Where it is level the solution is not unique, so take the aliased term toward 0, as least squares
-// does.
-std::optional<Polish::Step> Polish::slide(const Model& model, const Cholesky& factor, std::size_t slot) {
+// The objective is linear along the null direction of an aliased slot. If it slopes, go downhill to a kink.
+// If it is flat, the solution is not unique, so move the aliased term toward 0, as least squares does.
+std::optional<Polish::Step> Polish::null_space_step(const Model& model, const Cholesky& factor,
+                                                    std::size_t slot) {
   const WideVector z = null_direction(model.hessian, factor, slot);
   const double length =
-      quadratic_.lengths[response_] + std::sqrt(std::abs(quadratic_.hessian.quadratic_form(x_).hi));
+      quadratic_.y_norms[response_] + std::sqrt(std::abs(quadratic_.hessian.quadratic_form(x_).hi));
   double level = 0;
   for (std::size_t i = 0; i < z.size(); ++i) {
-    level += std::abs(z.hi[i]) * (2 * model.blur[i] * length + slope_rounding * std::abs(model.slope.hi[i]));
+    level += std::abs(z.hi[i]) * (2 * model.noise[i] * length + slope_rounding * std::abs(model.slope.hi[i]));
   }
-  const double rate = dot(z.view(), model.pull.view(), z.size()).hi;
+  const double rate = dot(z.view(), model.descent.view(), z.size()).hi;
   if (std::abs(rate) > level) {
-    // Parts that are only rounding would put a false kink at an enormous distance.
-    WideVector direction = spread(model.face, z, std::copysign(1.0, rate));
+    // Zero the components that are only rounding error, which would put a false kink at a huge distance.
+    WideVector direction = from_face(model.face, z, std::copysign(1.0, rate));
     const auto share = [&](std::size_t k) { return std::abs(direction.hi[k]) * std::sqrt(metric_[k]); };
     double largest = 0;
     for (std::size_t k = 0; k < x_.size(); ++k) largest = std::max(largest, share(k));
@@ -138,7 +138,7 @@ std::optional<Polish::Step> Polish::slide(const Model& model, const Cholesky& fa
   if (x_.hi[k] == 0) return std::nullopt;
   const double side = -std::copysign(1.0, x_.hi[k]);
   const DoubleDouble distance = x_[k] * -side;
-  if (advance(x_, spread(model.face, z, side * model.face.signs[k]), distance) == distance) x_.set(k, 0);
+  if (advance(x_, from_face(model.face, z, side * model.face.signs[k]), distance) == distance) x_.set(k, 0);
   return Step::moved;
 }
 
@@ -148,7 +148,7 @@ Polish::Step Polish::newton_step(const WideVector& direction, double decrement) 
   const DoubleDouble before = objective(x_);
   const double rounding = resolution();
   DoubleDouble length = 1;
-  for (int halvings = 0; halvings < most_halvings; ++halvings) {
+  for (int halvings = 0; halvings < max_halvings; ++halvings) {
     WideVector trial = x_;
     length = advance(trial, direction, length);
     if ((objective(trial) - before).hi <= 16 * rounding - 1e-4 * length.hi * decrement) {
@@ -161,13 +161,13 @@ Polish::Step Polish::newton_step(const WideVector& direction, double decrement) 
 }
 
 Polish::Step Polish::leave_face() {
-  const Escape escape = regularizer_.escape(x_, quadratic_.pull(x_, response_), metric_);
+  const Escape escape = regularizer_.escape(x_, quadratic_.descent(x_, response_), metric_);
   if (escape.rate <= 0) return Step::settled;
-  double blur = 0;
-  for (std::size_t k = 0; k < x_.size(); ++k) blur += std::abs(escape.direction.hi[k]) * quadratic_.blur[k];
+  double noise = 0;
+  for (std::size_t k = 0; k < x_.size(); ++k) noise += std::abs(escape.direction.hi[k]) * quadratic_.noise[k];
   const double curvature = quadratic_.hessian.quadratic_form(escape.direction).hi + escape.curvature;
-  const bool straight = curvature <= blur * blur;
-  if (straight && escape.rate <= 2 * blur * quadratic_.lengths[response_]) return Step::settled;
+  const bool straight = curvature <= noise * noise;
+  if (straight && escape.rate <= 2 * noise * quadratic_.y_norms[response_]) return Step::settled;
   const DoubleDouble length = advance(x_, escape.direction, straight ? HUGE_VAL : escape.rate / curvature);
   return std::isinf(length.hi) ? Step::unbounded : Step::moved;
 }

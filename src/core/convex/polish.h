@@ -10,9 +10,9 @@ namespace fedric {
 
 /// An active-set method in double-double, which finishes what PDHG starts.
 ///
-/// It takes Newton steps on the face that the point lies on, and stops short at any kink, which shrinks the
-/// face. From the best point of a face it leaves along the steepest escape. The objective never rises, so a
-/// polish that runs out of steps can be taken up again.
+/// It takes Newton steps on the current face and stops at any kink, which shrinks the face. At the minimum of
+/// a face, it leaves along the steepest descent direction. The objective never rises, so a run that uses up
+/// its steps can be resumed.
 class Polish {
  public:
   enum class Outcome { finished, unfinished, unbounded };
@@ -35,7 +35,7 @@ class Polish {
   double resolution() const;
   Model model() const;
   Step improve_on_face();
-  std::optional<Step> slide(const Model& model, const Cholesky& factor, std::size_t slot);
+  std::optional<Step> null_space_step(const Model& model, const Cholesky& factor, std::size_t slot);
   Step newton_step(const WideVector& direction, double decrement);
   Step leave_face();
   /// Moves by `limit` times `direction`, or to the first kink, and returns the length. An infinite `limit`

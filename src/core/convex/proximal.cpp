@@ -9,19 +9,11 @@ namespace {
 
 double sign(double value) { return value == 0 ? 0 : std::copysign(1.0, value); }
 DoubleDouble magnitude(DoubleDouble value) { return value.hi < 0 ? -value : value; }
-double shrink(double value, double amount) {
+double soft_threshold(double value, double amount) {
   return std::abs(value) > amount ? value - std::copysign(amount, value) : 0;
 }
 
-/// The indices of `keys`, largest key first.
-std::vector<std::size_t> descending(const std::vector<double>& keys) {
-  std::vector<std::size_t> order(keys.size());
-  std::iota(order.begin(), order.end(), 0);
-  std::ranges::sort(order, std::greater(), [&](std::size_t k) { return keys[k]; });
-  return order;
-}
-
-/// Keeps the steepest of the escapes that move one coordinate.
+/// Finds the steepest descent direction among those that move a single coordinate.
 class SteepestCoordinate {
  public:
   explicit SteepestCoordinate(std::span<const double> metric) : metric_(metric) {}
@@ -57,7 +49,7 @@ class BoundedL1 : public Regularizer {
   void proximal_map(std::span<double> v, std::span<const double> metric) const override {
     const double slope = proximal_slope(v, metric);
     for (std::size_t k = 0; k < v.size(); ++k) {
-      v[k] = std::clamp(shrink(v[k], slope * weights_[k] / metric[k]), lower_[k], upper_[k]);
+      v[k] = std::clamp(soft_threshold(v[k], slope * weights_[k] / metric[k]), lower_[k], upper_[k]);
     }
   }
 
@@ -66,7 +58,7 @@ class BoundedL1 : public Regularizer {
   Face face(const WideVector& x) const override {
     Face result(x.size());
     for (std::size_t k = 0; k < x.size(); ++k) {
-      if (!held(k, x[k])) result.slots[k] = result.size++;
+      if (!is_fixed(k, x[k])) result.slots[k] = result.size++;
     }
     return result;
   }
@@ -80,9 +72,9 @@ class BoundedL1 : public Regularizer {
       signs.push_back(sign(x.hi[k]) * weights_[k]);
       gradient.set(face.slots[k], slope * signs.back());
     }
-    const double bend = curvature();
-    for (std::size_t i = 0; i < face.size && bend > 0; ++i) {
-      for (std::size_t j = 0; j <= i; ++j) hessian.add(i, j, bend * signs[i] * signs[j]);
+    const double second = curvature();
+    for (std::size_t i = 0; i < face.size && second > 0; ++i) {
+      for (std::size_t j = 0; j <= i; ++j) hessian.add(i, j, second * signs[i] * signs[j]);
     }
     return gradient;
   }
@@ -93,21 +85,22 @@ class BoundedL1 : public Regularizer {
       const double side = sign(direction.hi[k]);
       if (side == 0) continue;
       double stop = side > 0 ? upper_[k] : lower_[k];
-      if (kinked(k) && x.hi[k] * side < 0 && stop * side > 0) stop = 0;
+      if (has_kink(k) && x.hi[k] * side < 0 && stop * side > 0) stop = 0;
       if (std::isfinite(stop)) ahead.push_back({k, (DoubleDouble(stop) - x[k]) / direction[k], stop});
     }
     return ahead;
   }
 
-  Escape escape(const WideVector& x, const WideVector& pull, std::span<const double> metric) const override {
+  Escape escape(const WideVector& x, const WideVector& descent,
+                std::span<const double> metric) const override {
     const DoubleDouble slope = slope_at(x);
     SteepestCoordinate steepest(metric);
     for (std::size_t k = 0; k < x.size(); ++k) {
-      if (!held(k, x[k])) continue;
+      if (!is_fixed(k, x[k])) continue;
       for (const double side : {1.0, -1.0}) {
         if (x.hi[k] == (side > 0 ? upper_[k] : lower_[k])) continue;
         const double outward = x.hi[k] * side < 0 ? -weights_[k] : weights_[k];
-        steepest.offer(k, side, (pull[k] * side - slope * outward).hi);
+        steepest.offer(k, side, (descent[k] * side - slope * outward).hi);
       }
     }
     return steepest.escape(curvature());
@@ -122,16 +115,17 @@ class BoundedL1 : public Regularizer {
   double strength() const { return strength_; }
 
  private:
-  /// ψ's first derivative in the norm: at x, and at the proximal point of v. Then its second derivative.
+  /// The derivatives of ψ in the norm: the first at x, the first at the proximal point of v, and the second.
   virtual DoubleDouble slope_at(const WideVector& /*x*/) const { return strength_; }
   virtual double proximal_slope(std::span<const double> /*v*/, std::span<const double> /*metric*/) const {
     return strength_;
   }
   virtual double curvature() const { return 0; }
 
-  bool kinked(std::size_t k) const { return strength_ > 0 && weights_[k] > 0; }
-  bool held(std::size_t k, DoubleDouble value) const {
-    return value.lo == 0 && (value.hi == lower_[k] || value.hi == upper_[k] || (value.hi == 0 && kinked(k)));
+  bool has_kink(std::size_t k) const { return strength_ > 0 && weights_[k] > 0; }
+  bool is_fixed(std::size_t k, DoubleDouble value) const {
+    return value.lo == 0 &&
+           (value.hi == lower_[k] || value.hi == upper_[k] || (value.hi == 0 && has_kink(k)));
   }
 
   double strength_;
@@ -181,11 +175,13 @@ class SquaredMax final : public Regularizer {
     for (double& value : v) value = std::clamp(value, -sum / stiffness, sum / stiffness);
   }
 
-  DoubleDouble value(const WideVector& x) const override { return peak(x) * peak(x) * (curvature_ / 2); }
+  DoubleDouble value(const WideVector& x) const override {
+    return max_norm(x) * max_norm(x) * (curvature_ / 2);
+  }
 
   Face face(const WideVector& x) const override {
     Face result(x.size());
-    const DoubleDouble top = peak(x);
+    const DoubleDouble top = max_norm(x);
     if (top.hi == 0) return result;
     result.size = 1;
     for (std::size_t k = 0; k < x.size(); ++k) {
@@ -198,13 +194,13 @@ class SquaredMax final : public Regularizer {
   WideVector expand(const WideVector& x, const Face& face, Segment& hessian) const override {
     WideVector gradient(face.size);
     if (face.size == 0) return gradient;
-    gradient.set(0, peak(x) * curvature_);
+    gradient.set(0, max_norm(x) * curvature_);
     hessian.add(0, 0, curvature_);
     return gradient;
   }
 
   std::vector<Kink> kinks(const WideVector& x, const WideVector& direction) const override {
-    const DoubleDouble top = peak(x);
+    const DoubleDouble top = max_norm(x);
     std::vector<Kink> ahead;
     if (top.hi == 0) return ahead;
     DoubleDouble rise = -HUGE_VAL;
@@ -223,19 +219,20 @@ class SquaredMax final : public Regularizer {
     return ahead;
   }
 
-  Escape escape(const WideVector& x, const WideVector& pull, std::span<const double> metric) const override {
-    const DoubleDouble top = peak(x);
+  Escape escape(const WideVector& x, const WideVector& descent,
+                std::span<const double> metric) const override {
+    const DoubleDouble top = max_norm(x);
     if (top.hi == 0) {
       Escape together{WideVector(x.size()), 0, curvature_};
       for (std::size_t k = 0; k < x.size(); ++k) {
-        together.direction.set(k, sign(pull.hi[k]));
-        together.rate += std::abs(pull.hi[k]);
+        together.direction.set(k, sign(descent.hi[k]));
+        together.rate += std::abs(descent.hi[k]);
       }
       return together;
     }
     SteepestCoordinate steepest(metric);
     for (std::size_t k = 0; k < x.size(); ++k) {
-      if (tied(x[k], top)) steepest.offer(k, -sign(x.hi[k]), -sign(x.hi[k]) * pull.hi[k]);
+      if (tied(x[k], top)) steepest.offer(k, -sign(x.hi[k]), -sign(x.hi[k]) * descent.hi[k]);
     }
     return steepest.escape(0);
   }
@@ -246,7 +243,7 @@ class SquaredMax final : public Regularizer {
   static bool tied(DoubleDouble value, DoubleDouble top) {
     return (top - magnitude(value)).hi <= tie * top.hi;
   }
-  static DoubleDouble peak(const WideVector& x) {
+  static DoubleDouble max_norm(const WideVector& x) {
     DoubleDouble top;
     for (std::size_t k = 0; k < x.size(); ++k) {
       if ((magnitude(x[k]) - top).hi > 0) top = magnitude(x[k]);
@@ -258,6 +255,13 @@ class SquaredMax final : public Regularizer {
 };
 
 }  // namespace
+
+std::vector<std::size_t> descending(std::span<const double> keys) {
+  std::vector<std::size_t> order(keys.size());
+  std::iota(order.begin(), order.end(), 0);
+  std::ranges::sort(order, std::greater(), [&](std::size_t k) { return keys[k]; });
+  return order;
+}
 
 std::unique_ptr<Regularizer> bounded_l1(double strength, std::vector<double> weights,
                                         std::vector<double> lower, std::vector<double> upper) {

@@ -9,8 +9,8 @@
 
 namespace fedric {
 
-/// The moves from a point along which a regulariser stays smooth: xₖ changes by signs[k]·z[slots[k]] for any
-/// z of `size` entries. A coordinate held at a kink has the slot Segment::absent.
+/// The subspace at a point in which a regulariser is smooth: xₖ changes by signs[k]·z[slots[k]], for any z
+/// with `size` entries. A coordinate that is fixed at a kink has the slot Segment::absent.
 struct Face {
   explicit Face(std::size_t coordinates) : slots(coordinates, Segment::absent), signs(coordinates, 1) {}
 
@@ -25,7 +25,7 @@ struct Kink {
   DoubleDouble step, value;
 };
 
-/// A way off the present face. The objective falls at `rate`, and the regulariser adds `curvature` to it.
+/// A direction that leaves the current face. The objective falls at `rate`; the regulariser adds `curvature`.
 struct Escape {
   WideVector direction;
   double rate = 0;
@@ -48,11 +48,14 @@ class Regularizer {
   virtual WideVector expand(const WideVector& x, const Face& face, Segment& hessian) const = 0;
   /// The kinks ahead of x along `direction`.
   virtual std::vector<Kink> kinks(const WideVector& x, const WideVector& direction) const = 0;
-  /// The escape that is steepest in `metric`, where `pull` is minus the gradient of the rest of the objective
-  /// and x is the best point of its face. A rate of 0 means that x is optimal.
-  virtual Escape escape(const WideVector& x, const WideVector& pull,
+  /// The steepest way off the face in `metric`, given that x is the face's minimum. `descent` is the negative
+  /// gradient of the rest of the objective. A rate of 0 means that x is optimal.
+  virtual Escape escape(const WideVector& x, const WideVector& descent,
                         std::span<const double> metric) const = 0;
 };
+
+/// The indices of `keys`, largest key first.
+std::vector<std::size_t> descending(std::span<const double> keys);
 
 /// strength·Σ weightsₖ|xₖ| within the bounds, which may be infinite.
 std::unique_ptr<Regularizer> bounded_l1(double strength, std::vector<double> weights,

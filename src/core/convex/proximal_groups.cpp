@@ -45,21 +45,21 @@ class GroupNorms final : public Regularizer {
     for (const Group& group : groups_) {
       const DoubleDouble squares = inner(group, x, x);
       if (squares.hi == 0) continue;
-      const DoubleDouble bend = DoubleDouble(strength_) / sqrt(squares);
+      const DoubleDouble scale = DoubleDouble(strength_) / sqrt(squares);
       for (const std::size_t i : group) {
-        gradient.set(face.slots[i], bend * x[i]);
+        gradient.set(face.slots[i], scale * x[i]);
         if (group.size() == 1) continue;
         const DoubleDouble radial = x[i] / squares;
         for (const std::size_t j : group) {
           if (j > i) break;
-          hessian.add(face.slots[i], face.slots[j], bend * (DoubleDouble(i == j ? 1 : 0) - radial * x[j]));
+          hessian.add(face.slots[i], face.slots[j], scale * (DoubleDouble(i == j ? 1 : 0) - radial * x[j]));
         }
       }
     }
     return gradient;
   }
 
-  // A ray seldom meets a group's origin exactly, so the kink is put where the group would turn round.
+  // A ray rarely hits a group's origin exactly, so the kink is put where the group becomes orthogonal to x.
   std::vector<Kink> kinks(const WideVector& x, const WideVector& direction) const override {
     std::vector<Kink> ahead;
     for (const Group& group : groups_) {
@@ -71,19 +71,20 @@ class GroupNorms final : public Regularizer {
     return ahead;
   }
 
-  Escape escape(const WideVector& x, const WideVector& pull, std::span<const double> metric) const override {
+  Escape escape(const WideVector& x, const WideVector& descent,
+                std::span<const double> metric) const override {
     Escape best{WideVector(x.size())};
     double steepest = 0;
     for (const Group& group : groups_) {
-      const DoubleDouble length = sqrt(inner(group, pull, pull));
+      const DoubleDouble length = sqrt(inner(group, descent, descent));
       const double rate = (length - strength_).hi;
       if (rate <= 0 || inner(group, x, x).hi > 0) continue;
       double stiffness = 0;
-      for (const std::size_t k : group) stiffness += metric[k] * std::pow(pull.hi[k] / length.hi, 2);
+      for (const std::size_t k : group) stiffness += metric[k] * std::pow(descent.hi[k] / length.hi, 2);
       if (rate / std::sqrt(stiffness) <= steepest) continue;
       steepest = rate / std::sqrt(stiffness);
       best = {WideVector(x.size()), rate};
-      for (const std::size_t k : group) best.direction.set(k, pull[k] / length);
+      for (const std::size_t k : group) best.direction.set(k, descent[k] / length);
     }
     return best;
   }
@@ -101,9 +102,9 @@ class GroupNorms final : public Regularizer {
   /// sum is concave in r, so Newton's method climbs to the root from 0 without overshooting.
   double proximal_radius(const Group& group, std::span<const double> v,
                          std::span<const double> metric) const {
-    constexpr int most_steps = 100;
+    constexpr int max_steps = 100;
     double radius = 0;
-    for (int count = 0; count < most_steps; ++count) {
+    for (int count = 0; count < max_steps; ++count) {
       double squares = 0, slope = 0;
       for (const std::size_t k : group) {
         const double softness = metric[k] / (metric[k] * radius + strength_), share = softness * v[k];

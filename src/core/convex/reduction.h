@@ -11,14 +11,13 @@ namespace fedric {
 
 /// ½xᵀHx − gᵀx, with one g for each response.
 struct Quadratic {
-  /// H.
   Segment hessian;
-  /// g.
-  std::vector<WideVector> sides;
-  /// Column k of the data is uncertain by a vector of length blur[k].
-  std::vector<double> blur;
-  /// The length of each response, against which `blur` makes g uncertain.
-  std::vector<double> lengths;
+  /// The right-hand side g for each response.
+  std::vector<WideVector> rhs;
+  /// Column k of the data is uncertain by a vector of norm noise[k].
+  std::vector<double> noise;
+  /// The norm of each response. Entry k of g is uncertain by about noise[k] times this norm.
+  std::vector<double> y_norms;
 
   /// The loss of `problem`, ridge included, less ⟨linear, θ⟩.
   static Quadratic of(const Problem& problem, std::span<const double> linear);
@@ -27,47 +26,47 @@ struct Quadratic {
   /// Hx.
   WideVector times(const WideVector& x) const;
   /// g − Hx, which is minus the gradient.
-  WideVector pull(const WideVector& x, std::size_t response) const;
+  WideVector descent(const WideVector& x, std::size_t response) const;
 };
 
-/// The factor of `matrix` + diag(`ridge`), in which a column that only `blur` separates from the others is
-/// aliased. An empty `ridge` is zero.
-Cholesky blurred_factor(const Segment& matrix, std::span<const double> blur,
+/// Factors `matrix` + diag(`ridge`). A column within `noise` of the span of the earlier ones is aliased. An
+/// empty `ridge` means zero.
+Cholesky noisy_cholesky(const Segment& matrix, std::span<const double> noise,
                         std::span<const double> ridge = {});
 
-/// The direction that `matrix` takes to zero, and which is 1 in its aliased column j and 0 in any other.
+/// The null vector of `matrix` that is 1 in the aliased column j and 0 in every other aliased column.
 WideVector null_direction(const Segment& matrix, const Cholesky& factor, std::size_t j);
 
-/// Coordinates x in which R is plain, and from which the terms that nothing restrains are profiled out.
-/// That centres the data where there is an intercept, which is most of what conditions the iteration.
+/// Changes to coordinates x in which R has a simple form, and profiles out terms with no penalty or bound.
+/// With an intercept this centres the data, which does most to improve the conditioning of the iteration.
 class Reduction {
  public:
-  /// xₖ = units[k]·θₖ, and a term of unit 0 is profiled out. Given a `matrix` M (by rows, symmetric), x is
-  /// turned further, so that its 2-norm is the M-norm of those products.
+  /// xₖ = units[k]·θₖ, and a term with unit 0 is profiled out. Given a symmetric, row-major `matrix` M, x is
+  /// transformed further, so that its 2-norm is the M-norm of those products.
   Reduction(Quadratic full, std::span<const double> units, std::span<const double> matrix);
 
   const Quadratic& quadratic() const { return reduced_; }
   /// The term that each coordinate stands for.
   std::span<const std::size_t> kept() const { return kept_; }
-  /// The diagonal of H, with a positive stand-in for any zero.
+  /// The diagonal of H, with any negligible entry replaced by a positive value.
   std::span<const double> metric() const { return metric_; }
-  /// True for a term that was profiled out and that others like it explain.
+  /// For each term, true if it was profiled out and is collinear with other profiled terms.
   std::vector<bool> aliased() const;
-  /// True if the linear term falls for ever along the terms that were profiled out.
+  /// True if the linear term makes the objective unbounded below along the profiled terms.
   bool unbounded(std::size_t response) const;
 
   std::vector<double> to_theta(const WideVector& x, std::size_t response) const;
   WideVector from_theta(std::span<const double> theta) const;
 
  private:
-  std::vector<double> turn(std::span<const double> units, std::span<const double> matrix);
+  std::vector<double> transform(std::span<const double> units, std::span<const double> matrix);
   void profile();
   WideVector free_part(const WideVector& v) const;
   WideVector coupling(std::size_t term) const;
 
   Quadratic full_, reduced_;
   /// With a matrix, the rows of the map from θ to the coordinates of `full_`, and the columns of its inverse.
-  std::vector<WideVector> turn_, turn_back_;
+  std::vector<WideVector> transform_, inverse_;
   std::vector<double> units_, metric_;
   std::vector<std::size_t> kept_, free_;
   Segment free_hessian_;

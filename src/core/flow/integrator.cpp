@@ -11,17 +11,16 @@ namespace {
 
 /// A step is shortened until h·φᵀPφ is at most this.
 constexpr double stiffness_limit = 0.02;
-/// Steps for one row, past which the run would look like a hang.
-constexpr double most_steps = 1e9;
+/// The most steps for one row. A longer run would look like a hang.
+constexpr double max_steps = 1e9;
 /// How near the pole a backward run may come: 1 + ta keeps about four digits here.
 constexpr double pole_margin = 1e-12;
 
 }  // namespace
 
-// With u = 1 − ca the equations are c' = u² and u' = −au². Carrying u as well avoids the cancellation in 1 −
-// ca.
+// With u = 1 − ca, the equations are c' = u² and u' = −au². Integrating u too avoids cancellation in 1 − ca.
 double RowIntegrator::runge_kutta(double a, double duration) const {
-  if (std::abs(duration) / step_ > most_steps) {
+  if (std::abs(duration) / step_ > max_steps) {
     refuse("RK4 would need {:.1e} steps for one segment of length {}; raise --step",
            std::abs(duration) / step_, std::abs(duration));
   }

@@ -13,7 +13,7 @@ enum class Integrator {
   rls,    ///< the closed form of one row's flow: recursive least squares
 };
 
-/// The paper's own methods: they move the literal (P, q, r) through one row's segment at a time, in doubles.
+/// The paper's integrators, which advance (P, q, r) itself, one row at a time, in double precision.
 ///
 /// Let g = P₀φ, a = φᵀg and e = φᵀq₀ − y. The flow of one row never leaves the line
 ///
@@ -29,7 +29,7 @@ class RowIntegrator {
 
   /// Runs the row (φ, y) for `duration`, backward if negative. Throws InputError at a pole.
   void advance(RiccatiState& state, std::span<const double> phi, std::span<const double> y, double duration);
-  /// Changes Γ, by running the row (eₖ, 0) for each γₖ's rise or fall.
+  /// Changes Γ by running the row (eₖ, 0) for a time equal to the change in each γₖ.
   void change_ridge(RiccatiState& state, std::span<const double> from, std::span<const double> to);
 
  private:

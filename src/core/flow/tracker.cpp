@@ -8,7 +8,7 @@
 namespace fedric {
 namespace {
 
-/// What is left of an entry after the rotations is rounding, if it is this small beside its column.
+/// After the rotations, an entry this small relative to its column's norm is rounding error.
 constexpr double negligible = 1e-12;
 /// A prediction is undetermined if the row leaves the span of the earlier ones by this much.
 constexpr double outside_span = 1e-8;
@@ -28,7 +28,7 @@ Tracker::Tracker(const Problem& problem, double decay)
   const Fit fit(problem);
   for (std::size_t i = 0; i < terms_; ++i) {
     squares_[i] = std::abs(problem.gram(i, i).hi) + ridge_[i];
-    // Column i of R, even for an aliased term: a later row may yet tell it from the others.
+    // Keep column i of R even for an aliased term, since a later row may make it independent.
     for (std::size_t j = 0; j <= i; ++j) row(j)[i] = fit.factor().lower(i, j).hi;
   }
   for (std::size_t k = 0; k < problem.responses(); ++k) {
@@ -77,7 +77,7 @@ void Tracker::learn(std::span<const double> phi, std::span<const double> y, doub
   rotate_in(0);
 }
 
-// Leaves, at each aliased term, the part of v that the other terms could not account for.
+// Solves Rᵀx = v in place. The entry of an aliased term is left holding the residual of its equation.
 void Tracker::solve_transposed(std::vector<double>& v) {
   for (std::size_t i = 0; i < terms_; ++i) {
     const double* const r = row(i);
@@ -94,8 +94,7 @@ void Tracker::solve(std::vector<double>& v) {
   }
 }
 
-// (RᵀR + D)θ = Rᵀz + Dθ⁰, where the deficit D is at most a third of RᵀR, so each step gains a factor of
-// three.
+// Solves (RᵀR + D)θ = Rᵀz + Dθ⁰. The deficit D is at most RᵀR/3, so each step divides the error by 3 or more.
 std::vector<double> Tracker::theta(std::size_t response) {
   std::vector<double> sum(terms_), step(terms_);
   for (std::size_t i = 0; i < terms_; ++i) sum[i] = row(i)[terms_ + response];

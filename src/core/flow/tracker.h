@@ -13,9 +13,9 @@ namespace fedric {
 /// It holds the square root R of the information matrix, RᵀR = A + Γ, and z = R⁻ᵀ(b + Γθ⁰). A row goes in by
 /// Givens rotations, which are backward stable, unlike an update of P, and need no Γ > 0 to start from.
 ///
-/// Forgetting scales R, and so shrinks Γ along with the data. To keep Γ fixed, a term's ridge is topped up by
-/// a row of its own once a quarter of it is gone, and the rest of the deficit is made good by a fixed-point
-/// iteration, each step of which is a change of bias.
+/// Forgetting scales R, which shrinks Γ along with the data. To keep Γ fixed, a term's ridge is restored by
+/// an extra row once a quarter of it has decayed. A fixed-point iteration, whose steps change only the
+/// right-hand side, corrects for the remaining deficit.
 class Tracker {
  public:
   /// Each row multiplies the weight of all earlier rows by `decay`, in (0, 1].

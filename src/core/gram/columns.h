@@ -11,14 +11,14 @@ namespace fedric {
 /// Pointers to columns of equal length.
 using Columns = std::span<const double* const>;
 
-/// Room for a block of rows, column by column. Each column starts on a cache line, and neighbours are an odd
+/// Storage for a block of rows, by columns. Each column starts on a cache line, and neighbours are an odd
 /// number of lines apart so that the kernel's streams do not compete for one cache set.
 class ColumnBuffer {
  public:
   ColumnBuffer() = default;
   ColumnBuffer(std::size_t columns, std::size_t rows) { reserve(columns, rows); }
 
-  /// Makes room. The contents are lost unless the shape already fits.
+  /// Resizes the buffer. The contents are lost unless the shape already fits.
   void reserve(std::size_t columns, std::size_t rows);
 
   double* operator[](std::size_t column) { return pointers_[column]; }

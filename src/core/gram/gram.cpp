@@ -42,9 +42,9 @@ struct Block {
   double* scales;
   size_t steps;
   size_t stride;  ///< from one panel to the next
-  /// For each panel, whether it holds whole numbers so small that the sums of their products fit 32 bits.
+  /// For each panel, true if it holds integers small enough that the sums of their products fit in 32 bits.
   const char* whole;
-  /// Those again, in 16 bits and column by column.
+  /// The same integers in 16 bits, stored by columns.
   const std::int16_t* small;
 
   size_t start(size_t column) const { return column / panel * stride + column % panel * lanes; }
@@ -120,9 +120,9 @@ HWY_INLINE void sum_lanes(const V (&v)[count], double* out) {
   }
 }
 
-/// Columns [i, i + height) against the panel at column j, into the strip from (row, column).
-/// On the `diagonal`, i equals j and only the lower triangle is computed.
-/// Only the pairs from `first_pair` to `last_pair` are taken, counting by rows.
+/// Multiplies columns [i, i + height) by the panel at column j, and writes to the strip at (row, column). On
+/// the `diagonal`, i equals j and only the lower triangle is computed. Only the pairs in [first_pair,
+/// last_pair), in row-major order, are computed.
 template <Mode mode, size_t height, bool diagonal = false, size_t first_pair = 0,
           size_t last_pair = height * panel>
 HWY_NOINLINE void tile(const Block& block, size_t i, size_t j, Strip& strip, size_t row, size_t column) {
@@ -192,7 +192,7 @@ HWY_NOINLINE void tile(const Block& block, size_t i, size_t j, Strip& strip, siz
 #pragma GCC unroll 32
     for (size_t k = 0; k < pairs; ++k) sums[k] = sums[k] - offset(k);
   } else {
-    // Within an outer loop, even one of a single turn, GCC loads `a` again for each of its products.
+    // Inside an outer loop, even one that runs once, GCC reloads `a` for each of its products.
     multiply_steps(0, end);
   }
   std::array<double, 2 * pairs + lanes> out;
@@ -216,7 +216,7 @@ HWY_INLINE Vector in_register(Vector v) {
   return v;
 }
 
-/// As `tile`, for two panels of whole numbers. One instruction takes four times as many of their products.
+/// Like `tile`, for two panels of small integers. Each instruction computes four times as many products.
 HWY_NOINLINE void whole_tile(const Block& block, size_t i, size_t j, Strip& strip, size_t column) {
 #if HWY_TARGET != HWY_SCALAR
   const hn::ScalableTag<std::int16_t> narrow;
@@ -246,7 +246,7 @@ HWY_NOINLINE void whole_tile(const Block& block, size_t i, size_t j, Strip& stri
 #endif
 }
 
-/// The whole left panel at column i against the panel at column j, in tiles that fit the registers.
+/// Multiplies the left panel at column i by the panel at column j, in tiles that fit the registers.
 template <Mode mode>
 void panel_tile(const Block& block, size_t i, size_t j, Strip& strip, size_t row, size_t column) {
   if (i == j) {
@@ -271,7 +271,7 @@ void add_strip_row(const Strip& strip, size_t row, size_t count, double* hi, dou
   });
 }
 
-/// Starts [first, first + count) on its way into the second-level cache.
+/// Prefetches [first, first + count) into the second-level cache.
 HWY_INLINE void prefetch(const double* first, size_t count) {
   constexpr size_t line = 8;
   for (size_t k = 0; k < count; k += line) __builtin_prefetch(first + k, 0, 2);
@@ -291,8 +291,8 @@ void multiply(const Block& block, size_t n, double* hi, double* lo) {
           whole_tile(block, i, j, strip, j - first);
           continue;
         }
-        // Wide data outgrows the cache, so each tile fetches a share of what comes after this sweep: the rows
-        // of the total, and the next left panels.
+        // Wide data does not fit in cache, so each tile prefetches part of what is needed after this sweep:
+        // the rows of the total, and the next left panels.
         const size_t turn = (j - first) / panel, share = height / panel * block.stride / sweep;
         if (i + turn < below) {
           for (const double* half : {hi, lo})
@@ -360,7 +360,7 @@ bool gram_kernel(Columns columns, const double* weights, size_t rows, Precision 
                    : pack<false>(columns[j] + first, nullptr, count, block, block.start(j));
       if (!(squares < largest_square)) return false;
       scales[j] = 1.001 * std::sqrt(squares);
-      // No partial sum of products can pass the larger of two sums of squares.
+      // By Cauchy-Schwarz, no partial sum of products exceeds the larger of the two sums of squares.
       if (whole[j / panel] != 0 && squares < 0x1p30 && are_whole(columns[j] + first, count)) {
         std::int16_t* const narrow = &small[j * block_rows];
         std::fill(std::transform(columns[j] + first, columns[j] + first + count, narrow,
@@ -372,7 +372,6 @@ bool gram_kernel(Columns columns, const double* weights, size_t rows, Precision 
     }
     if (precision == Precision::plain) {
       multiply<Mode::plain>(block, n, total.hi.data(), total.lo.data());
-
     } else if (weighted) {
       multiply<Mode::exact_weighted>(block, n, total.hi.data(), total.lo.data());
     } else {

@@ -19,7 +19,7 @@ constexpr double gram_rounding(Precision precision) {
   return precision == Precision::extended ? 4e-28 : 1e-14;
 }
 
-/// Condenses rows into a segment, on the widest SIMD that the processor has.
+/// Accumulates the Gram matrix of rows into a segment, with the widest SIMD that the processor has.
 ///
 /// Take a block of rows, and for columns i and j the power of two σ next above the product of their 2-norms.
 /// Every partial dot product lies within ±σ. An accumulator s that starts at 3σ stays in one binade, so in
@@ -30,20 +30,19 @@ constexpr double gram_rounding(Precision precision) {
 /// operations a product, against ten for the general error-free dot product. After the block,
 /// (s − 3σ, lo) is added to the double-double total.
 ///
-/// Only `lo` is rounded. A step adds at most 2⁻⁵²σ to it, and every 16 steps it hands to s all that s can
-/// hold, so it loses under 2⁻¹⁰²σ a row. A block has at most 1024 rows, which gives `gram_rounding`. Plain
-/// precision rounds a running sum at most 128 times.
+/// Only `lo` is rounded. A step adds at most 2⁻⁵²σ to it, and (s, lo) is renormalised every 16 steps, so the
+/// error is under 2⁻¹⁰²σ per row. A block has at most 1024 rows, which gives `gram_rounding`. Plain precision
+/// rounds a running sum at most 128 times.
 ///
-/// Where most columns of a block are small whole numbers, their products are summed as integers, which is
-/// exact too, and quicker.
+/// If most columns of a block hold small integers, integer arithmetic is used, which is exact and faster.
 ///
 /// The kernel holds buffers, so each thread needs its own.
 class GramKernel {
  public:
   explicit GramKernel(Precision precision = Precision::extended) : precision_(precision) {}
 
-  /// Adds Σ weight·aᵢ·aⱼ over the rows to the leading columns of `total`. `weights` is null, or not negative.
-  /// Returns false if a value is not finite or its square is too large; `total` is then spoilt.
+  /// Adds Σ weight·aᵢ·aⱼ over the rows to the leading columns of `total`. `weights` is null or non-negative.
+  /// Returns false if a value is not finite or its square is too large; `total` is then invalid.
   [[nodiscard]] bool accumulate(Columns columns, const double* weights, std::size_t rows, Segment& total);
 
  private:

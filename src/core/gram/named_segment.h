@@ -10,8 +10,7 @@
 
 namespace fedric {
 
-/// A segment whose columns have keys, so that segments with different columns can be combined.
-/// A column that it lacks is a column of zeros.
+/// A segment with keyed columns, so that different sets of columns can be combined. A missing column is zero.
 class NamedSegment {
  public:
   NamedSegment() = default;
@@ -24,9 +23,9 @@ class NamedSegment {
 
   /// The index of a column, which is appended if it is new. Throws InputError past the limit on columns.
   std::size_t column(const std::string& key);
-  /// Runs `other` for `duration`, taking on the columns that only it has.
+  /// Adds `duration` × `other`, first appending any columns that only `other` has.
   void advance(const NamedSegment& other, DoubleDouble duration = 1);
-  /// The segment with exactly these columns.
+  /// A copy with exactly these columns, in this order.
   Segment arranged(std::span<const std::string> keys) const;
 
  private:

@@ -8,7 +8,7 @@ namespace fedric {
 
 namespace {
 
-/// As Segment::gather. It reads in order, and so is far quicker where most entries are zero.
+/// Segment::gather for a mostly zero matrix. It reads sequentially and skips zeros, which is much faster.
 Segment gather_sparse(const Segment& from, std::span<const std::size_t> columns) {
   std::vector<std::vector<std::size_t>> places(from.size());
   for (std::size_t k = 0; k < columns.size(); ++k) {
@@ -50,7 +50,7 @@ Segment Segment::gather(std::span<const std::size_t> columns) const {
   if (columns.size() > 500 && !std::ranges::is_sorted(columns) &&
       8 * std::ranges::count(packed_.hi, 0.0) > 7 * std::ssize(packed_.hi))
     return gather_sparse(*this, columns);
-  // Neighbours that stay neighbours are copied together.
+  // Runs of consecutive columns are copied together.
   std::vector<std::size_t> run(columns.size(), 1);
   for (std::size_t j = columns.size(); j-- > 1;) {
     if (columns[j - 1] != absent && columns[j] == columns[j - 1] + 1) run[j - 1] += run[j];

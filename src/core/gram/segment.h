@@ -34,7 +34,7 @@ class Segment {
   Segment() = default;
   explicit Segment(std::size_t size) { grow(size); }
 
-  /// From `packed()`, or from its place in a longer list.
+  /// Copies a packed triangle, laid out as in `packed()`.
   static Segment from(WideView entries, std::size_t size);
 
   std::size_t size() const { return size_; }

@@ -12,7 +12,7 @@ using Eigen::Index;
 
 /// How far a matrix that was computed in doubles may be from symmetric, relative to its largest entry.
 constexpr double asymmetry = 1e-12;
-/// The rounding of R relative to its diagonal. A smaller pivot is not told from zero.
+/// The rounding error in R, relative to its diagonal. A smaller pivot counts as zero.
 constexpr double entry_rounding = 1e-16;
 
 /// Checks and completes the members of one segment, or of the terminal cost.

@@ -4,7 +4,7 @@
 
 namespace fedric {
 
-/// `problem` with its empty members filled in and its symmetric ones exactly so. Throws LqrError if invalid.
+/// Fills in the empty members and makes the symmetric ones exactly symmetric. Throws LqrError if invalid.
 LqrProblem completed_problem(LqrProblem problem);
 
 /// Throws InputError unless `state` has `size` finite entries.

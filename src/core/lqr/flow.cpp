@@ -1,7 +1,6 @@
 #include "core/lqr/flow.h"
 
 #include <Eigen/LU>
-#include <algorithm>
 #include <cmath>
 
 namespace fedric {
@@ -9,22 +8,22 @@ namespace {
 
 using Eigen::Index;
 
-/// The 1-norm of the Hamiltonian over the first step, and the terms that then give its exponential in full.
+/// The largest 1-norm of Hamiltonian × first step, and the Taylor terms that then give full precision.
 constexpr double first_norm = 1.0 / 16;
 constexpr int series_terms = 10;
-/// This close to an escape, the solution has no correct digits left.
+/// This close to a finite escape time, the solution has no correct digits left.
 constexpr double escape_margin = 1e-13;
 
 // Every product goes through these, so that Eigen compiles each once.
 LqrMatrix times(const LqrMatrix& a, const LqrMatrix& b) { return a * b; }
 LqrMatrix transposed(const LqrMatrix& a) { return a.transpose(); }
 
-/// Overwrites a with D⁻¹aD, whose rows are about as long as its columns, and returns D's powers of two.
+/// Overwrites a with D⁻¹aD, whose row and column norms are about equal. Returns D, made of powers of two.
 LqrVector balance(LqrMatrix& a) {
-  constexpr int most_sweeps = 20;
+  constexpr int max_sweeps = 20;
   LqrVector scales = LqrVector::Ones(a.rows());
   bool changed = true;
-  for (int sweep = 0; changed && sweep < most_sweeps; ++sweep) {
+  for (int sweep = 0; changed && sweep < max_sweeps; ++sweep) {
     changed = false;
     for (Index i = 0; i < a.rows(); ++i) {
       const double ratio = a.row(i).cwiseAbs().sum() / a.col(i).cwiseAbs().sum();
@@ -144,7 +143,7 @@ RiccatiFlow::RiccatiFlow(const Riccati& equation, double duration) {
 
 RiccatiFlow RiccatiFlow::doubled() const {
   const LqrMatrix f = plus_identity(e_), gh = times(g_, h_), coupling = plus_identity(gh);
-  // The closed loop over the first half, less the identity.
+  // The closed-loop transition matrix over the first half, minus the identity.
   const LqrMatrix half = solve(coupling, e_ - gh);
   RiccatiFlow twice;
   twice.e_ = e_ + half + times(e_, half);

@@ -6,8 +6,8 @@ namespace fedric {
 
 /// The Riccati equation P' = Q + AᵀP + PA − PGP, in time to go. G and Q are symmetric, and G is semidefinite.
 struct Riccati {
-  /// The equation for the state [x; 1], whose P is [P q; qᵀ 2r]. That takes in the lower-order terms, and
-  /// completing the square in the control removes N. The segment must be complete.
+  /// The equation for the augmented state [x; 1], whose P is [P q; qᵀ 2r]. This absorbs the lower-order
+  /// terms, and completing the square in the control removes N. The segment must come from completed_problem.
   static Riccati of(const LqrSegment& segment);
 
   /// The equation that P − base satisfies. Its A is the dynamics under the feedback of `base`.
@@ -23,22 +23,22 @@ LqrVector optimal_control(const LqrSegment& segment, const LqrVector& state, con
 ///
 ///     P ↦ H + FᵀP(I + GP)⁻¹F
 ///
-/// Two such maps compose to a third, so a duration costs the logarithm of its length in doublings from a
-/// short one. Unlike the Hamiltonian's exponential, the map does not grow with the fast stable modes.
+/// Two such maps compose to a third, so a long duration is reached from a short one by repeated doubling.
+/// Unlike the Hamiltonian's exponential, the map does not grow with the fast stable modes.
 class RiccatiFlow {
  public:
   RiccatiFlow(const Riccati& equation, double duration);
 
-  /// The longest of duration/2ᵏ over which the flow is found directly. Zero if the equation is not finite.
+  /// The longest step duration/2ᵏ that the Taylor series covers directly. Zero if the equation is not finite.
   static double first_step(const Riccati& equation, double duration);
 
-  /// The flow for twice as long. It means nothing unless `can_double`.
+  /// The flow over twice the duration. Valid only if `can_double`.
   RiccatiFlow doubled() const;
   /// False if the solution from P = 0 escapes within twice the duration.
   bool can_double() const { return bounded_from(h_); }
   /// False if the solution from `start` escapes to −∞ within the duration.
   bool bounded_from(const LqrMatrix& start) const;
-  /// The size of F, whatever the units of the states. Rounding errors grow as its square.
+  /// A measure of F that does not depend on the units of the states. Rounding errors grow as its square.
   double growth() const;
 
   LqrMatrix operator()(const LqrMatrix& start) const;
@@ -50,7 +50,7 @@ class RiccatiFlow {
  private:
   RiccatiFlow() = default;
 
-  /// F − I: in F itself, the short first step would round away the slow modes of a stiff problem.
+  /// F − I. Storing F itself would round away the slow modes of a stiff problem in the short first step.
   LqrMatrix e_;
   LqrMatrix g_, h_;
 };

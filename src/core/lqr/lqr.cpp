@@ -12,16 +12,16 @@ namespace {
 
 using Eigen::Index;
 
-/// The growth of a flow, and the shrinking of P below its base, that one piece may have.
-constexpr double most_growth = 8;
-constexpr std::size_t most_pieces = 20000;
-/// Times may pass the horizon by this share of it, since it is a rounded sum of durations.
+/// Within one piece, the largest factor by which a flow may grow, or P may shrink below its base.
+constexpr double max_growth = 8;
+constexpr std::size_t max_pieces = 20000;
+/// Times may exceed the horizon by this fraction, because the horizon is a rounded sum of durations.
 constexpr double time_rounding = 1e-14;
 
 /// A part of a segment that one flow crosses accurately.
 struct Piece {
   std::size_t segment = 0;
-  /// From the end of the piece to the end of its segment.
+  /// The time from the end of the piece to the end of its segment.
   double later = 0;
   double duration = 0;
   /// P at the end of the piece, for the state [x; 1].
@@ -33,19 +33,19 @@ struct Piece {
 /// True if adding `change` cancels most of some state's own cost in `base`.
 bool cancels(const LqrMatrix& base, const LqrMatrix& change) {
   for (Index i = 0; i + 1 < base.rows(); ++i) {
-    if (std::abs(base(i, i) + change(i, i)) * most_growth < std::abs(base(i, i))) return true;
+    if (std::abs(base(i, i) + change(i, i)) * max_growth < std::abs(base(i, i))) return true;
   }
   return false;
 }
 
-/// The longest of limit/2ᵏ that one flow crosses accurately. `base` is null, or what `equation` is about.
-double reach(const Riccati& equation, double limit, const LqrMatrix* base) {
+/// The longest step limit/2ᵏ that one flow crosses accurately. `base` is null, or was passed to `about`.
+double longest_step(const Riccati& equation, double limit, const LqrMatrix* base) {
   double duration = RiccatiFlow::first_step(equation, limit);
   if (duration == 0) return 0;
   RiccatiFlow flow(equation, duration);
   while (duration < limit && flow.can_double()) {
     flow = flow.doubled();
-    if (flow.growth() > most_growth) break;
+    if (flow.growth() > max_growth) break;
     if (base != nullptr && cancels(*base, flow.from_zero())) break;
     duration *= 2;
   }
@@ -111,8 +111,8 @@ LqrSolution::Sweep::Sweep(const LqrProblem& given) : problem(completed_problem(g
   std::ranges::reverse(pieces);
 }
 
-// The flow of P itself cancels nothing, so it comes first. It grows with an unstable mode that the running
-// cost does not see. Once P stabilises that mode, the flow about P can cross any horizon.
+// The flow of P itself has no cancellation, so it is tried first. However, it grows with any unstable mode
+// that the running cost does not observe. Once P stabilises that mode, the flow about P crosses any horizon.
 LqrMatrix LqrSolution::Sweep::cross_segment(std::size_t segment, LqrMatrix p) {
   const auto fault = [&](const std::string& cause) {
     return LqrError(fmt::format("in segment {}, {}", segment + 1, cause), segment, "");
@@ -121,7 +121,7 @@ LqrMatrix LqrSolution::Sweep::cross_segment(std::size_t segment, LqrMatrix p) {
   const std::size_t first = pieces.size();
   double left = problem.segments[segment].duration, later = 0;
   while (left > 0) {
-    Piece piece{segment, later, reach(equation, left, nullptr), p};
+    Piece piece{segment, later, longest_step(equation, left, nullptr), p};
     if (piece.duration == 0) throw fault("the coefficients overflow; rescale the problem");
     if (!flow(piece, piece.duration).bounded_from(p)) {
       throw fault(fmt::format(
@@ -130,13 +130,13 @@ LqrMatrix LqrSolution::Sweep::cross_segment(std::size_t segment, LqrMatrix p) {
           ends[segment] - later - time_to_escape(equation, p, piece.duration)));
     }
     if (later > 0 && piece.duration < left) {
-      const double further = reach(equation.about(p), left, &p);
+      const double further = longest_step(equation.about(p), left, &p);
       piece.rebased = further > 2 * piece.duration;
       if (piece.rebased) piece.duration = further;
     }
     p = cost_to_go(piece, piece.duration);
     if (!p.allFinite()) throw fault("the cost overflows; shorten the horizon, or stabilise the dynamics");
-    if (pieces.size() - first == most_pieces) {
+    if (pieces.size() - first == max_pieces) {
       throw fault("a mode that is never stabilised grows too far; shorten the horizon, or give it a cost");
     }
     later += piece.duration;

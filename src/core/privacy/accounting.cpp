@@ -6,7 +6,7 @@
 namespace fedric {
 namespace {
 
-/// The largest positive number of which `holds`, given that it holds of all smaller ones.
+/// Bisects for the largest positive x with holds(x), given that `holds` is true for all smaller x.
 double largest_where(const auto& holds) {
   double low = 1e-30, high = 1e30;
   for (int step = 0; step < 64; ++step) {

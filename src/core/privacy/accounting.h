@@ -1,8 +1,8 @@
 #pragma once
 
-// Between zero-concentrated differential privacy (Bun and Steinke, 2016), whose ρ adds up over releases, and
-// (ε, δ), by Corollary 13 of Canonne, Kamath and Steinke, "The Discrete Gaussian for Differential Privacy"
-// (2020).
+// Converts between (ε, δ) and zero-concentrated differential privacy (Bun and Steinke, 2016), whose ρ adds up
+// over releases. Uses Corollary 13 of Canonne, Kamath and Steinke, "The Discrete Gaussian for Differential
+// Privacy" (2020).
 
 namespace fedric {
 

@@ -12,7 +12,7 @@ using Eigen::Index;
 using Eigen::MatrixXd;
 using Eigen::VectorXd;
 
-/// The prior's deviations run from 10⁻² to 10⁵, evenly in the logarithm.
+/// The prior's standard deviations form a logarithmic grid from 10⁻² to 10⁵.
 constexpr int prior_steps = 57;
 constexpr double least_prior = 1e-2, steps_per_decade = 8;
 
@@ -24,7 +24,7 @@ Segment segment_of(const MatrixXd& matrix) {
   return segment;
 }
 
-/// θ − θ⁰ in the eigenvectors. `start` is ‖θ⁰‖².
+/// The posterior mean of θ − θ⁰, in the eigenbasis of A. `start` is ‖θ⁰‖².
 VectorXd posterior_mean(const ArrayXd& w, const ArrayXd& h, double variance, double start) {
   MatrixXd means(w.size(), prior_steps);
   ArrayXd logs(prior_steps);
@@ -62,7 +62,7 @@ Denoised denoise(const NoisyGram& noisy) {
   const MatrixXd& vectors = eigen.eigenvectors();
   const ArrayXd w = eigen.eigenvalues().array().max(0);
 
-  // The noise in A seldom has a norm above `edge`. Nearer to it than twice, A⁻¹g is far from normal.
+  // The noise in A rarely has a norm above `edge`. With an eigenvalue under 2·edge, A⁻¹g is far from normal.
   const double edge = noisy.deviation * (2 * std::sqrt(d) + 1);
   const bool is_normal = w[0] >= 2 * edge && noisy.rows > 2 * static_cast<double>(d + 1);
 
@@ -80,8 +80,7 @@ Denoised denoise(const NoisyGram& noisy) {
     squares[k] = positive_mean(gram(first + d + k, first + d + k) + theta.dot(a * theta - 2 * g), spread);
     if (!is_normal) continue;
 
-    // The errors are those of A⁻¹g, widened for the noise in A⁻¹ itself, and for the estimate's distance from
-    // it.
+    // Use the errors of A⁻¹g, inflated for the noise in A⁻¹ and for the estimate's distance from A⁻¹g.
     const VectorXd plain = vectors * ((vectors.transpose() * g).array() / w).matrix(), gap = a * theta - g;
     const double residual = (squares[k] + spread) / (noisy.rows - static_cast<double>(d));
     MatrixXd meat = residual * a + variance * plain * plain.transpose();

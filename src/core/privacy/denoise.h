@@ -12,18 +12,18 @@ struct NoisyGram {
   std::size_t responses = 1;
   /// Whether the constant is a term too.
   bool has_intercept = true;
-  /// Of the noise off the diagonal. On it, the noise is √2 times that.
+  /// The standard deviation of the noise off the diagonal. On the diagonal it is √2 times this.
   double deviation = 0;
-  /// An estimate, above the number of terms.
+  /// An estimate of the number of rows, greater than the number of terms.
   double rows = 0;
 };
 
 struct Denoised {
-  /// Its terms' block is positive definite, and its least-squares solution is the estimate.
+  /// A Gram matrix with a positive definite block of terms. Its least-squares solution is the estimate.
   Segment gram;
-  /// For each response, F such that A⁻¹FA⁻¹ is the estimate's mean squared error, from the rows and from the
-  /// noise; and a residual variance that the true one is unlikely to pass. Both are empty where the noise is
-  /// too large for a normal approximation.
+  /// For each response: the sandwich's meat F, where A⁻¹FA⁻¹ is the mean squared error from sampling and
+  /// noise; and a likely upper bound on the residual variance. Both are empty if the noise is too large for a
+  /// normal approximation.
   std::vector<Segment> meats;
   std::vector<double> largest_variances;
 };

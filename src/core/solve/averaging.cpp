@@ -23,21 +23,22 @@ class Averager {
     for (Eigen::Index k = 1; has_intercept && k < size; ++k) means_[k] = (pooled(k, 0) / pooled(0, 0)).hi;
     const Eigen::ArrayXd variances = centred(pooled).diagonal().head(terms_) / rows;
     const Eigen::VectorXd scales = (variances > 0).select(variances.rsqrt(), 1);
-    to_own_ = scales.asDiagonal();
-    to_own_.row(0) -= means_.head(terms_).cwiseProduct(scales).transpose();
+    unscale_ = scales.asDiagonal();
+    unscale_.row(0) -= means_.head(terms_).cwiseProduct(scales).transpose();
 
     const Eigen::Index responses = size - terms_;
     Eigen::MatrixXd target = Eigen::VectorXd::Map(first.prior.data(), terms_).replicate(1, responses);
     target.row(0) -= means_.tail(responses).transpose();
-    const Eigen::MatrixXd pull =
-        to_own_.transpose() * Eigen::VectorXd::Map(first.ridge.data(), terms_).asDiagonal() / rows;
+    const Eigen::MatrixXd penalty =
+        unscale_.transpose() * Eigen::VectorXd::Map(first.ridge.data(), terms_).asDiagonal() / rows;
     a_ = Eigen::MatrixXd::Zero(terms_, terms_);
     b_ = Eigen::MatrixXd::Zero(terms_, responses);
     for (const Problem& site : sites) {
       const Eigen::MatrixXd gram = centred(site.gram) / site.rows;
       const Eigen::MatrixXd a =
-          scales.asDiagonal() * gram.topLeftCorner(terms_, terms_) * scales.asDiagonal() + pull * to_own_;
-      const Eigen::MatrixXd b = scales.asDiagonal() * gram.topRightCorner(terms_, responses) + pull * target;
+          scales.asDiagonal() * gram.topLeftCorner(terms_, terms_) * scales.asDiagonal() + penalty * unscale_;
+      const Eigen::MatrixXd b =
+          scales.asDiagonal() * gram.topRightCorner(terms_, responses) + penalty * target;
       const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> eigen(a);
       sites_.push_back({site.rows / rows, eigen.eigenvalues().array().max(0), eigen.eigenvectors(),
                         eigen.eigenvectors().transpose() * b});
@@ -52,17 +53,17 @@ class Averager {
         .maxCoeff();
   }
 
-  /// Runs with these settings, and replaces each of `best` that it betters.
+  /// Runs with these settings, and replaces each entry of `best` whose loss they improve on.
   void try_settings(Averaged settings, std::vector<Averaged>& best, std::vector<double>& losses) const {
     // A round takes θ to θ − (slope·θ − shift).
     Eigen::MatrixXd slope = Eigen::MatrixXd::Zero(terms_, terms_),
                     shift = Eigen::MatrixXd::Zero(terms_, b_.cols()), theta = shift;
     for (const Site& site : sites_) {
       const auto steps = static_cast<double>(settings.local_steps);
-      const Eigen::ArrayXd bend = settings.rate * (site.curvatures + settings.proximal);
-      const Eigen::VectorXd reach =
-          site.share * settings.rate * (bend > 1e-9).select((1 - (1 - bend).pow(steps)) / bend, steps);
-      const Eigen::MatrixXd moved = site.vectors * reach.asDiagonal();
+      const Eigen::ArrayXd decay = settings.rate * (site.curvatures + settings.proximal);
+      const Eigen::VectorXd total_step =
+          site.share * settings.rate * (decay > 1e-9).select((1 - (1 - decay).pow(steps)) / decay, steps);
+      const Eigen::MatrixXd moved = site.vectors * total_step.asDiagonal();
       shift += moved * site.b;
       slope += moved * site.curvatures.matrix().asDiagonal() * site.vectors.transpose();
     }
@@ -73,14 +74,14 @@ class Averager {
       if (loss >= losses[k]) continue;
       losses[k] = loss;
       best[k] = settings;
-      Eigen::MatrixXd own = to_own_ * theta;
-      own.row(0) += means_.tail(own.cols()).transpose();
-      for (const auto& column : own.colwise()) best[k].coef.emplace_back(column.begin(), column.end());
+      Eigen::MatrixXd original = unscale_ * theta;
+      original.row(0) += means_.tail(original.cols()).transpose();
+      for (const auto& column : original.colwise()) best[k].coef.emplace_back(column.begin(), column.end());
     }
   }
 
  private:
-  /// In the eigenvectors of its own A.
+  /// One site's loss, in the eigenbasis of its own A.
   struct Site {
     double share;
     Eigen::ArrayXd curvatures;
@@ -99,7 +100,7 @@ class Averager {
 
   Eigen::Index terms_;
   Eigen::VectorXd means_;
-  Eigen::MatrixXd to_own_, a_, b_;
+  Eigen::MatrixXd unscale_, a_, b_;
   std::vector<Site> sites_;
 };
 

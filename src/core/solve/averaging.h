@@ -8,7 +8,7 @@
 
 namespace fedric {
 
-/// Where federated averaging has got to after some rounds, and the settings that took it there.
+/// The result of federated averaging after some rounds, and the settings that produced it.
 struct Averaged {
   std::int64_t rounds = 0, local_steps = 1;
   double rate = 0, proximal = 0;
@@ -21,13 +21,13 @@ struct Averaging {
   std::vector<Averaged> plain, proximal;
 };
 
-/// In a round, every site takes some steps of gradient descent on all its rows from the shared θ, and the
-/// results are averaged by the sites' rows. FedProx pulls the steps toward that θ. The loss is quadratic, so
-/// this needs only the sites' Gram matrices. Each site has the whole's ridge and prior, and takes its share
-/// of them.
+/// In each round, every site takes some full-batch gradient steps from the shared θ, and the results are
+/// averaged, weighted by row counts. FedProx adds a proximal term toward the shared θ. The loss is quadratic,
+/// so only the sites' Gram matrices are needed. Each site is given the pooled ridge and prior, and uses its
+/// share.
 ///
-/// Both get every advantage: standardised terms, no noise from batches, no site that drops out, and for each
-/// of `rounds` the settings with the least training loss after just that many. `rounds` must rise.
+/// Both methods get every advantage: standardised terms, no minibatch noise, no dropouts, and for each of
+/// `rounds` the settings with the least training loss after that many rounds. `rounds` must be increasing.
 Averaging run_averaging(std::span<const Problem> sites, bool has_intercept,
                         std::span<const std::int64_t> rounds);
 

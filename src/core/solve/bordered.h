@@ -7,12 +7,12 @@
 
 namespace fedric {
 
-/// Solves A + Γ = [D B; Bᵀ C], where D is a long diagonal block such as the levels of one factor give. With W
-/// = D⁻¹B, only the small S = C − BᵀW needs factoring, so the work is linear in the levels.
+/// Solves with A + Γ = [D B; Bᵀ C], where D is a large diagonal block, as from the levels of one factor. With
+/// W = D⁻¹B, only the small Schur complement C − BᵀW is factored, so the work is linear in the levels.
 class Bordered {
  public:
-  /// None without such a block, or unless Cholesky would clearly find no term aliased: which one that is
-  /// depends on the order.
+  /// Returns nullopt if there is no such block, or if a term may be aliased: the choice of aliased term
+  /// depends on the order of elimination.
   static std::optional<Bordered> of(const Problem& problem);
 
   /// Where the block lies among the terms.
@@ -26,11 +26,10 @@ class Bordered {
   Bordered(const Problem& problem, std::size_t first, std::size_t last);
 
   std::size_t first_;
-  /// The other terms.
+  /// The terms outside the block.
   std::vector<std::size_t> border_;
   WideVector inverse_pivots_;
-  /// The rows of W.
-  std::vector<WideVector> shares_;
+  std::vector<WideVector> w_rows_;
   std::optional<Cholesky> schur_;
   std::vector<double> inverse_diagonal_;
 };

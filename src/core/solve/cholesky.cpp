@@ -11,9 +11,9 @@ namespace {
 /// Inputs are trusted to 13 digits, which leaves room for text written with 15 and for a few operations on
 /// it. Squared, because pivots are sums of squares.
 constexpr double input_rounding = 1e-26;
-/// How many times its estimated roundoff a pivot must be, to count as data.
+/// A pivot must exceed its estimated roundoff by this factor to count as nonzero.
 constexpr double roundoff_margin = 16;
-/// A pivot this many times its own column's tolerance is data, whatever the other columns contribute.
+/// A pivot this many times its own column's tolerance is nonzero, whatever the other columns contribute.
 constexpr double clear_margin = 1e10;
 /// Rows factored together, so that each earlier row is fetched once for all of them.
 constexpr std::size_t panel = WidePanel::width;
@@ -26,10 +26,8 @@ double Cholesky::tolerance(const Segment& gram, std::span<const double> roundoff
 }
 
 Cholesky::Cholesky(const Segment& gram, std::span<const double> ridge, std::span<const double> roundoff)
-    : lower_(ridge.size()), inverse_pivots_(ridge.size()) {
+    : lower_(Segment::from(gram.packed().view(), ridge.size())), inverse_pivots_(ridge.size()) {
   const std::size_t n = ridge.size();
-  std::copy_n(gram.packed().hi.begin(), lower_.packed().size(), lower_.packed().hi.begin());
-  std::copy_n(gram.packed().lo.begin(), lower_.packed().size(), lower_.packed().lo.begin());
   std::vector<double> tolerance(n);
   for (std::size_t i = 0; i < n; ++i) {
     tolerance[i] = Cholesky::tolerance(gram, roundoff, i);

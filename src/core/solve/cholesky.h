@@ -10,9 +10,9 @@ namespace fedric {
 
 /// L Lᵀ = A + Γ in double-double, for a matrix that may be singular.
 ///
-/// Columns are taken in order, as R's lm takes them. One that the earlier columns explain, to within the
-/// rounding of the inputs and the roundoff in A, is aliased: its column of L is zero, and every
-/// result is that of the matrix without it, with zeros in its place.
+/// Columns are taken in order, as in R's lm. A column is aliased if it is a combination of earlier ones, to
+/// within the rounding of the inputs and the roundoff in A. Its column of L is then zero, and every result is
+/// that of the matrix without the column, with zeros in its place.
 class Cholesky {
  public:
   /// A is the leading ridge.size() columns of `gram`. `roundoff` is as in Problem.
@@ -24,10 +24,10 @@ class Cholesky {
   std::size_t size() const { return inverse_pivots_.size(); }
   std::size_t rank() const;
   bool aliased(std::size_t j) const { return inverse_pivots_.hi[j] == 0; }
-  /// True if the matrix has a negative direction that rounding cannot explain: no rows could give it.
+  /// True if the matrix is indefinite beyond rounding error, and so cannot be the Gram matrix of any rows.
   bool indefinite() const { return indefinite_; }
 
-  /// Entry (i, j) of L, for j ≤ i. The row of an aliased column holds its share of each earlier one.
+  /// Entry (i, j) of L, for j ≤ i. The row of an aliased column holds its projection on the earlier columns.
   DoubleDouble lower(std::size_t i, std::size_t j) const { return lower_(i, j); }
   /// Overwrites v with L⁻¹v.
   void forward(WideVector& v) const;

@@ -7,8 +7,8 @@
 namespace fedric {
 namespace {
 
-/// The roundoff is a bound, and the error of ordinary sums is about this share of it.
-constexpr double usual_share = 0.01;
+/// The roundoff is a worst-case bound. The typical error is about this fraction of it.
+constexpr double typical_fraction = 0.01;
 
 /// The largest eigenvalue of a symmetric positive operator, from below, by a few power iterations.
 template <typename Apply>
@@ -76,7 +76,7 @@ Fit::Spread Fit::spread() const {
     if (problem_.gram(y, y).hi > 0) error = std::max(error, problem_.roundoff[y] / problem_.gram(y, y).hi);
   }
   if (rank() > 1) spread.condition = condition(norms);
-  spread.digits = std::clamp(-std::log10(usual_share * error), 0.0, 16.0);
+  spread.digits = std::clamp(-std::log10(typical_fraction * error), 0.0, 16.0);
   return spread;
 }
 

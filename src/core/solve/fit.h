@@ -26,7 +26,7 @@ class Fit {
   /// `problem` must outlive the fit.
   explicit Fit(const Problem& problem);
 
-  /// With a factor of many levels, nothing else here needs it, and so it is made only on demand.
+  /// The Cholesky factor. If the bordered solver applies, it is computed only on the first call.
   const Cholesky& factor() const;
   bool aliased(std::size_t term) const { return !bordered_ && factor_->aliased(term); }
   std::size_t rank() const { return bordered_ ? problem_.terms() : factor_->rank(); }
@@ -34,7 +34,7 @@ class Fit {
   WideVector solve(WideVector v) const {
     return bordered_ ? bordered_->solve(std::move(v)) : factor_->solve(std::move(v));
   }
-  /// Calls visit(i, end) for each row i of A: left of its diagonal, it is zero from column `end` on.
+  /// Calls visit(i, end) for each row i of A. The row's entries in columns [end, i) are zero.
   void for_each_row(const auto& visit) const {
     for (std::size_t i = 0; i < problem_.terms(); ++i)
       visit(i, bordered_ && i >= bordered_->first() && i < bordered_->last() ? bordered_->first() : i);
@@ -43,15 +43,14 @@ class Fit {
   WideVector theta(std::size_t response) const { return solve(problem_.right_side(response)); }
   RiccatiState riccati_state() const;
 
-  /// What the diagonal of P tells.
+  /// The diagonal of P, and diagnostics of the fit.
   struct Spread {
     std::vector<double> diagonal;
-    /// The trace of the hat matrix: the rank, less what the ridge takes.
+    /// The effective degrees of freedom: the trace of the hat matrix.
     double df = 0;
-    /// An estimate of the 2-norm condition number of the weighted rows, ridge included, with columns scaled
-    /// to unit length.
+    /// The estimated 2-norm condition number of the weighted design, with the ridge and with unit columns.
     double condition = 1;
-    /// The digits of the solution that the roundoff in the state is likely to leave, at most 16.
+    /// The likely number of correct digits in the solution, given the roundoff in the state. At most 16.
     double digits = 16;
   };
   Spread spread() const;

@@ -17,7 +17,7 @@ namespace hn = hwy::HWY_NAMESPACE;
 
 constexpr std::size_t band = 6;
 
-/// Takes tiles of rows, from `next`, until none is left. Lanes run along the rows.
+/// Claims tiles of rows from the shared counter `next` until none is left. Lanes run along the rows.
 void forms_kernel(const double* bands, Columns columns, std::size_t rows, std::atomic<std::size_t>& next,
                   double* out) {
   const hn::ScalableTag<double> d;

@@ -14,7 +14,7 @@ class InverseForms {
 
   explicit InverseForms(const Cholesky& factor);
 
-  /// `columns` has one for each term.
+  /// `columns` holds one column per term.
   std::vector<double> at(Columns columns, std::size_t rows, std::size_t threads) const;
 
  private:

@@ -49,7 +49,7 @@ HWY_EXPORT(rotate_kernel);
 
 namespace {
 
-constexpr int most_sweeps = 100;
+constexpr int max_sweeps = 100;
 /// Columns that stay in cache while the later ones pass by.
 constexpr std::size_t panel = 16;
 
@@ -78,28 +78,28 @@ bool orthogonal(const Column& a, const Column& b, double product, std::size_t ro
   return std::abs(product) <= 4 * rounding * magnitudes;
 }
 
-/// False if the two were orthogonal already.
-bool rotate(Column& a, Column& b, std::size_t rows, std::size_t passengers) {
+/// Rotates two columns to make them orthogonal. Returns false if they already were.
+bool rotate(Column& a, Column& b, std::size_t rows, std::size_t extra_rows) {
   const double product = inner(a.values, b.values, rows);
   if (orthogonal(a, b, product, rows)) return false;
   const double cotangent = (b.squares - a.squares) / (2 * product);
   const double tangent = std::copysign(1.0, cotangent) / (std::abs(cotangent) + std::hypot(1.0, cotangent));
   const double secant = std::sqrt(1 + tangent * tangent);
   HWY_DYNAMIC_DISPATCH(rotate_kernel)(a.values, b.values, tangent / secant, tangent / (1 + secant),
-                                      rows + passengers);
+                                      rows + extra_rows);
   shift_squares(a, -tangent * product, rows);
   shift_squares(b, tangent * product, rows);
   return true;
 }
 
 /// Visits every pair, longest columns first, which saves sweeps. False if none needed a rotation.
-bool sweep(std::vector<Column> columns, std::size_t rows, std::size_t passengers) {
+bool sweep(std::vector<Column> columns, std::size_t rows, std::size_t extra_rows) {
   std::ranges::sort(columns, std::greater(), &Column::squares);
   bool rotated = false;
   for (std::size_t first = 0; first < columns.size(); first += panel) {
     for (std::size_t j = first + 1; j < columns.size(); ++j) {
       for (std::size_t i = first; i < std::min(j, first + panel); ++i) {
-        if (rotate(columns[i], columns[j], rows, passengers)) rotated = true;
+        if (rotate(columns[i], columns[j], rows, extra_rows)) rotated = true;
       }
     }
   }
@@ -108,18 +108,18 @@ bool sweep(std::vector<Column> columns, std::size_t rows, std::size_t passengers
 
 }  // namespace
 
-std::vector<double> orthogonalize_columns(ColumnBuffer& matrix, std::size_t rows, std::size_t passengers) {
+std::vector<double> orthogonalize_columns(ColumnBuffer& matrix, std::size_t rows, std::size_t extra_rows) {
   std::vector<double> squares(matrix.columns().size());
   std::vector<Column> columns(squares.size());
-  for (int count = 0; count < most_sweeps; ++count) {
+  for (int count = 0; count < max_sweeps; ++count) {
     for (std::size_t j = 0; j < columns.size(); ++j) {
       squares[j] = inner(matrix[j], matrix[j], rows);
       if (!std::isnormal(squares[j])) fail("the terms are too large or too small to decompose; rescale them");
       columns[j] = {matrix[j], squares[j]};
     }
-    if (!sweep(columns, rows, passengers)) return squares;
+    if (!sweep(columns, rows, extra_rows)) return squares;
   }
-  fail("the singular values did not settle in {} sweeps; rescale the terms", most_sweeps);
+  fail("the singular values did not settle in {} sweeps; rescale the terms", max_sweeps);
 }
 
 }  // namespace fedric

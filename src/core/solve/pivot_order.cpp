@@ -9,28 +9,27 @@ namespace {
 /// The relative error that the elimination leaves in a sum of squares.
 constexpr double elimination_rounding = 1e-29;
 
-/// A term that has no place yet.
+/// A term that has not been chosen as a pivot yet.
 struct Candidate {
   std::size_t term;
-  /// The squares that the pivots so far leave of it, and their uncertainty.
-  DoubleDouble left;
+  /// The term's residual sum of squares after the pivots so far, and the uncertainty in that sum.
+  DoubleDouble residual;
   double noise;
-  /// Its row of the factor so far.
+  /// The term's row of the factor so far.
   WideVector row;
 
-  bool spent() const { return !(left.hi > noise); }
+  bool negligible() const { return !(residual.hi > noise); }
 };
 
 void eliminate(const Segment& gram, const Candidate& pivot, std::vector<Candidate>& rest) {
   const std::size_t count = pivot.row.size();
-  const DoubleDouble inverse = DoubleDouble(1) / sqrt(pivot.left);
+  const DoubleDouble inverse = DoubleDouble(1) / sqrt(pivot.residual);
   for (Candidate& other : rest) {
     const DoubleDouble entry =
         (gram(other.term, pivot.term) - dot(other.row.view(), pivot.row.view(), count)) * inverse;
-    other.row.resize(count + 1);
-    other.row.set(count, entry);
-    other.left -= entry * entry;
-    other.noise += entry.hi * entry.hi * (pivot.noise / pivot.left.hi);
+    other.row.append(entry);
+    other.residual -= entry * entry;
+    other.noise += entry.hi * entry.hi * (pivot.noise / pivot.residual.hi);
   }
 }
 
@@ -44,12 +43,12 @@ std::vector<std::size_t> pivot_order(const Problem& problem, std::span<const dou
         {k, squares,
          elimination_rounding * std::abs(squares.hi) + (problem.roundoff.empty() ? 0 : problem.roundoff[k])});
   }
-  // Only the exponent counts, so that rounding cannot reorder standardised terms, whose sizes are equal. The
-  // odd factor keeps those sizes, which are whole numbers, off the powers of two.
+  // Compare only exponents, so that rounding cannot reorder standardised terms, whose sizes are equal. Those
+  // sizes are integers, and the factor 1.3 keeps them away from powers of two.
   const auto precedence = [&](const Candidate& candidate) {
     if (shape[candidate.term] == 0) return std::pair(0, 0.0);
-    if (candidate.spent()) return std::pair(2, 0.0);
-    return std::pair(1, -std::logb(1.3 * candidate.left.hi / shape[candidate.term]));
+    if (candidate.negligible()) return std::pair(2, 0.0);
+    return std::pair(1, -std::logb(1.3 * candidate.residual.hi / shape[candidate.term]));
   };
   std::vector<std::size_t> order;
   while (!rest.empty()) {
@@ -58,7 +57,7 @@ std::vector<std::size_t> pivot_order(const Problem& problem, std::span<const dou
     const Candidate pivot = std::move(*next);
     rest.erase(next);
     order.push_back(pivot.term);
-    if (!pivot.spent()) eliminate(problem.gram, pivot, rest);
+    if (!pivot.negligible()) eliminate(problem.gram, pivot, rest);
   }
   for (const Candidate& candidate : rest) order.push_back(candidate.term);
   for (std::size_t k = shape.size(); k < problem.gram.size(); ++k) order.push_back(k);

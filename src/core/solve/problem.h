@@ -13,9 +13,9 @@ struct Problem {
   Segment gram;
   /// Entry (i, j) of `gram` is uncertain by about √(roundoff[i]·roundoff[j]). Empty means exact.
   std::vector<double> roundoff;
-  /// γ, one a term.
+  /// γ, one per term.
   std::vector<double> ridge;
-  /// θ⁰, one a term.
+  /// θ⁰, one per term.
   std::vector<double> prior;
   /// The number of observations.
   double rows = 0;

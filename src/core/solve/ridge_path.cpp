@@ -20,16 +20,15 @@ constexpr double search_below = 1e-12, search_above = 1e8;
 /// The ratio of neighbours on the search grid. Each direction shrinks over about two decades of γ.
 constexpr double grid_ratio = 1.15;
 constexpr double span_margin = 1e3;
-/// What is left of an aliased term is the arithmetic's own rounding below this share of the terms that it
-/// combines. The rounding of their values leaves far more.
+/// An aliased term's residual is arithmetic error if it is below this fraction of the norms of the terms that
+/// it combines. Rounding in the input values leaves a much larger residual.
 constexpr double arithmetic_rounding = 1e-30;
-/// How many times its roundoff, or a remainder that the factor left out, a number must be to stand clear of
-/// it.
+/// A number is significant if it exceeds its roundoff, or a residual that the factor dropped, by this factor.
 constexpr double margin = 16;
-/// The same for a remainder that is known to be nothing but rounding, which must then not show at all.
+/// The margin for a residual that is known to be only rounding error, and so must not affect the result.
 constexpr double wide_margin = 1e12;
-constexpr int most_refinements = 12;
-/// A relative correction this small leaves an error that no double shows.
+constexpr int max_refinements = 12;
+/// After a relative correction this small, the remaining error is below double precision.
 constexpr double settled = 1e-13;
 /// Above this, a relative correction that grows means that the refinement diverges.
 constexpr double stalled = 1e-8;
@@ -46,8 +45,7 @@ WideVector factor_row(const Cholesky& factor, const Segment& gram, std::size_t i
   return row;
 }
 
-/// For the column with this `row` of the factor, the summed norms of the multiples of terms that best make
-/// it.
+/// Σ|zₖ|·‖term k‖, where z regresses on the terms the column that has this `row` of the factor.
 double combined_norms(const Cholesky& factor, const Segment& gram, WideVector row) {
   factor.backward(row);
   double sum = 0;
@@ -67,9 +65,9 @@ struct Shrinkage {
   /// Σλ(residual)² = least + Σcⱼ²hⱼ², and half its derivative in log γ.
   double squares = 0, squares_rate = 0;
   /// rows − df = rows − rank + Σhⱼ, and its derivative in log γ.
-  double spare = 0, spare_rate = 0;
+  double error_df = 0, error_df_rate = 0;
 
-  bool gcv_rising() const { return squares_rate * spare > squares * spare_rate; }
+  bool gcv_rising() const { return squares_rate * error_df > squares * error_df_rate; }
 };
 
 }  // namespace
@@ -87,9 +85,9 @@ struct Shrinkage {
 /// Every reported sum is then of positive terms, so nothing cancels. The factor is pivoted, so the columns of
 /// M differ in size but are far from parallel, and each σⱼ has its own relative accuracy.
 ///
-/// Coefficients of collinear terms do cancel, in the fit and in the free terms. So w is refined against the
-/// Gram matrix in double-double, with the decomposition as the inverse. That also brings in what the factor
-/// left out: the little by which an aliased term differs from a combination of the others.
+/// Coefficients of collinear terms do cancel, in the fit and in the free terms. So w is refined iteratively
+/// against the Gram matrix in double-double, with the decomposition as the approximate inverse. This also
+/// restores what the factor dropped: the small residual of each aliased term.
 struct RidgePath::Decomposition {
   Decomposition(const Problem& problem, std::span<const double> shape);
 
@@ -99,18 +97,18 @@ struct RidgePath::Decomposition {
   WideVector completed(const WideVector& shift, std::size_t response) const;
   std::vector<double> residual(double ridge, const WideVector& shift, std::size_t response) const;
   std::vector<double> inverse_times(double ridge, std::vector<double> v) const;
-  double effect(std::span<const double> shift) const;
+  double scaled_norm(std::span<const double> shift) const;
   WideVector refined_shift(double ridge, std::size_t response) const;
   double turning_point(double falling, double rising) const;
 
   std::size_t terms, free_terms, responses;
   double rows;
   std::vector<std::size_t> order;
-  /// The problem's, with its columns in `order`.
+  /// The problem's Gram matrix and roundoff, permuted to `order`.
   Segment gram;
   std::vector<double> roundoff;
   Cholesky free_factor;
-  /// The shape, its root and θ⁰ of the penalised terms, in `order`.
+  /// The shape, its square root, and θ⁰ for the penalised terms, in `order`.
   std::vector<double> weight, root_shape, prior;
   /// Column j is Bⱼ, then cⱼ for each response.
   ColumnBuffer directions;
@@ -118,7 +116,7 @@ struct RidgePath::Decomposition {
   std::vector<double> spectrum, energy;
   double least_squares = 0;
   /// The penalised terms that the free ones explain exactly, and that therefore stay at their prior.
-  std::vector<std::size_t> idle;
+  std::vector<std::size_t> at_prior;
   /// Up to this γ, aliased terms are taken as exact combinations of the others.
   double exact_below = std::numeric_limits<double>::infinity();
 };
@@ -181,7 +179,7 @@ void RidgePath::Decomposition::fill_directions(const Cholesky& factor) {
       }
       exact = exact && explained;
       if (explained && std::ranges::all_of(pivots, [&](std::size_t j) { return row.hi[j] == 0; }))
-        idle.push_back(k);
+        at_prior.push_back(k);
     }
     store(k, row, root_shape[k]);
     add_scaled(from_prior, 0, prior[k], row.view(), terms);
@@ -200,35 +198,34 @@ void RidgePath::Decomposition::fill_directions(const Cholesky& factor) {
 
 Shrinkage RidgePath::Decomposition::shrinkage(double ridge) const {
   Shrinkage sums{.squares = least_squares,
-                 .spare = rows - static_cast<double>(free_factor.rank() + spectrum.size())};
+                 .error_df = rows - static_cast<double>(free_factor.rank() + spectrum.size())};
   for (std::size_t j = 0; j < spectrum.size(); ++j) {
     const double left = ridge / (spectrum[j] + ridge), fitted = spectrum[j] / (spectrum[j] + ridge);
     sums.squares += energy[j] * left * left;
     sums.squares_rate += energy[j] * left * left * fitted;
-    sums.spare += left;
-    sums.spare_rate += left * fitted;
+    sums.error_df += left;
+    sums.error_df_rate += left * fitted;
   }
   return sums;
 }
 
 double RidgePath::Decomposition::gcv(double ridge) const {
   const Shrinkage sums = shrinkage(ridge);
-  return sums.spare > 0 ? rows * sums.squares / (sums.spare * sums.spare) : not_a_number;
+  return sums.error_df > 0 ? rows * sums.squares / (sums.error_df * sums.error_df) : not_a_number;
 }
 
-// All of θ in `order`, from θ − θ⁰ of the penalised terms.
+// Recovers all of θ, in `order`, from θ − θ⁰ of the penalised terms.
 WideVector RidgePath::Decomposition::completed(const WideVector& shift, std::size_t response) const {
   WideVector side(free_terms);
   add_scaled(side, 0, 1, gram.row(terms + response), free_terms);
   for (std::size_t k = 0; k < shift.size(); ++k)
     add_scaled(side, 0, -(shift[k] + prior[k]), gram.row(free_terms + k), free_terms);
   WideVector theta = free_factor.solve(std::move(side));
-  theta.resize(terms);
-  for (std::size_t k = 0; k < shift.size(); ++k) theta.set(free_terms + k, shift[k] + prior[k]);
+  for (std::size_t k = 0; k < shift.size(); ++k) theta.append(shift[k] + prior[k]);
   return theta;
 }
 
-// Of the normal equations for w.
+// The residual of the normal equations for w.
 std::vector<double> RidgePath::Decomposition::residual(double ridge, const WideVector& shift,
                                                        std::size_t response) const {
   const WideVector theta = completed(shift, response);
@@ -241,11 +238,11 @@ std::vector<double> RidgePath::Decomposition::residual(double ridge, const WideV
   std::vector<double> result(shift.size());
   for (std::size_t k = 0; k < result.size(); ++k)
     result[k] = (rest[free_terms + k] - shift[k] * ridge * weight[k]).hi / root_shape[k];
-  for (const std::size_t k : idle) result[k] = 0;
+  for (const std::size_t k : at_prior) result[k] = 0;
   return result;
 }
 
-// (MMᵀ + γ)⁻¹v. Outside the span of M that is v/γ, which would magnify the rounding of a single projection.
+// (MMᵀ + γ)⁻¹v. Outside the span of M this is v/γ, which magnifies rounding error, so v is projected twice.
 std::vector<double> RidgePath::Decomposition::inverse_times(double ridge, std::vector<double> v) const {
   const bool leaves_span = ridge > exact_below;
   std::vector<double> result(v.size());
@@ -265,14 +262,14 @@ std::vector<double> RidgePath::Decomposition::inverse_times(double ridge, std::v
 }
 
 // The sum of the norms of the terms, each times its entry of `shift`.
-double RidgePath::Decomposition::effect(std::span<const double> shift) const {
+double RidgePath::Decomposition::scaled_norm(std::span<const double> shift) const {
   double sum = 0;
   for (std::size_t k = 0; k < shift.size(); ++k)
     sum += std::abs(shift[k]) * std::sqrt(std::abs(gram(free_terms + k, free_terms + k).hi));
   return sum;
 }
 
-// θ − θ⁰ of the penalised terms.
+// Computes θ − θ⁰ of the penalised terms, with iterative refinement.
 WideVector RidgePath::Decomposition::refined_shift(double ridge, std::size_t response) const {
   WideVector shift(prior.size());
   for (std::size_t j = 0; j < spectrum.size(); ++j) {
@@ -283,16 +280,16 @@ WideVector RidgePath::Decomposition::refined_shift(double ridge, std::size_t res
   for (std::size_t k = 0; k < shift.size(); ++k) shift.hi[k] /= root_shape[k];
   WideVector before = shift;
   double least = std::numeric_limits<double>::infinity();
-  for (int round = 0; round < most_refinements; ++round) {
+  for (int round = 0; round < max_refinements; ++round) {
     std::vector<double> step = inverse_times(ridge, residual(ridge, shift, response));
     for (std::size_t k = 0; k < step.size(); ++k) step[k] /= root_shape[k];
-    const double size = effect(step);
-    // Corrections that stay small without shrinking are the rounding of the residual.
-    if (!(size < least / 2)) return size < std::max(least, stalled * effect(shift.hi)) ? shift : before;
+    const double size = scaled_norm(step);
+    // Small corrections that stop shrinking are rounding error in the residual.
+    if (!(size < least / 2)) return size < std::max(least, stalled * scaled_norm(shift.hi)) ? shift : before;
     least = size;
     before = shift;
     for (std::size_t k = 0; k < step.size(); ++k) shift.set(k, shift[k] + step[k]);
-    if (size <= settled * effect(shift.hi)) return shift;
+    if (size <= settled * scaled_norm(shift.hi)) return shift;
   }
   return shift;
 }
