@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Iterator
 
 # What each layer may include, besides itself and the installed headers.
-BASE = ["support", "core", "basis", "model", "store"]
+BASE = ["support", "core", "basis", "model", "kinds", "store"]
 BELOW = {layer: BASE[:k] for k, layer in enumerate(BASE)} | {
     "report": BASE,
     "node": BASE,
@@ -22,6 +22,8 @@ ROWS = "node/readers/table.h"
 # Work on rows whose results stay on the machine. Only jobs and front doors may ask for it, never the protocol.
 LOCAL = "node/local/"
 MPI = ["coordinator/transport/mpi_transport.cpp"]
+# The folders of kinds that any code may use. The others each hold one kind, which only its own folder may know.
+SHARED_BY_KINDS = ("kinds/table.h", "kinds/fitting/", "kinds/rows/")
 # All that the protocol gets from a rank's sites, it gets from this class.
 NODE = "node/node.h"
 
@@ -48,6 +50,8 @@ def faults(source: Path) -> Iterator[str]:
         for header in includes(name):
             if header.split("/")[0] not in (layer, "fedric", *BELOW[layer]):
                 yield f"{name}: {header} is not in a layer below {layer}"
+            if layer != "kinds" and header.startswith("kinds/") and not header.startswith(SHARED_BY_KINDS):
+                yield f"{name}: {header} belongs to one kind of model; ask its Kind instead"
             if layer == "coordinator" and header.startswith(LOCAL):
                 yield f"{name}: {header} gives results that have passed no gate"
         if layer != "node" and (way := way_to_rows(name, set())):

@@ -1,7 +1,7 @@
 include(GoogleTest)
 
 # One GoogleTest program a layer, from the folder that mirrors it.
-foreach(layer support core basis model store report node coordinator jobs)
+foreach(layer support core basis model kinds store report node coordinator jobs)
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${layer}/*_test.cpp)
   if(NOT sources)
     continue()
@@ -9,7 +9,7 @@ foreach(layer support core basis model store report node coordinator jobs)
   add_executable(${layer}_test ${sources})
   fedric_join_folders(${layer}_test)
   target_include_directories(${layer}_test PRIVATE .)
-  target_link_libraries(${layer}_test PRIVATE fedric_${layer} Eigen3::Eigen nlohmann_json::nlohmann_json
+  target_link_libraries(${layer}_test PRIVATE fedric_${layer} $<$<STREQUAL:${layer},model>:fedric_kinds> Eigen3::Eigen nlohmann_json::nlohmann_json
                                               ZLIB::ZLIB PkgConfig::hwy rapidcheck GTest::gmock_main)
   target_compile_definitions(${layer}_test PRIVATE FEDRIC_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
   target_compile_options(${layer}_test PRIVATE -O1)

@@ -1,4 +1,5 @@
 #include "api/frames.h"
+#include "model/kind/kind.h"
 
 namespace fedric::api {
 namespace {
@@ -12,6 +13,8 @@ void fill(Frame& frame, const std::vector<double>& values) {
 
 Frame frame_of(const std::vector<Score>& scores, const Model& model) {
   const std::vector<std::string> responses = model.responses();
+  const std::vector<ScoreFacts::Column> columns = model.kind().score_facts(model).columns;
+  const bool has_bias = std::ranges::count(columns, "bias", &ScoreFacts::Column::key) > 0;
   Frame frame;
   std::vector<double> values;
   for (const Score& score : scores) {
@@ -26,19 +29,15 @@ Frame frame_of(const std::vector<Score>& scores, const Model& model) {
       add(responses[k] + "_rmse", score.rmse[k]);
       add(responses[k] + "_held_out_rmse", score.held_out_rmse[k]);
     }
-    for (std::size_t k = 0; k < responses.size() && !model.classifies(); ++k) {
+    for (std::size_t k = 0; k < responses.size() && has_bias; ++k) {
       add(responses[k] + "_bias", score.bias[k]);
       add(responses[k] + "_offset", score.offset[k]);
       add(responses[k] + "_offset_stderr", score.offset_error[k]);
       add(responses[k] + "_offset_p", score.offset_p[k]);
     }
-    if (model.is_generalised()) {
-      add("deviance", score.deviance);
-      add("auc", score.auc);
+    for (const ScoreFacts::Column& column : columns) {
+      if (!column.is_by_response()) add(column.key, column.of(score, 0));
     }
-    if (!model.classifies()) continue;
-    add("accuracy", score.accuracy);
-    add("held_out_accuracy", score.held_out_accuracy);
   }
   fill(frame, values);
   return frame;

@@ -25,7 +25,7 @@ RegressionState trained(Federation& federation, const PoolCall& given, const Cal
     return {train(federation, request, notify)};
   }
   const RegressionState& own = RegressionState::of(*given.model);
-  own.model.demand_one_round("pooling models");
+  own.model.kind().demand_command("pooling models");
   RegressionState pooled{
       train(federation, {own.model.basis.spec(), true, own.model.row_spec(), {.lazy = true}}, notify),
       own.custom};
@@ -115,9 +115,9 @@ Pooled pool(const PoolCall& given, const std::function<std::unique_ptr<Transport
             [&](Federation& federation) { pooled = coordinate(federation, given, call, notes, nullptr); });
     if (!dry_run || !pooled.model) return;
     // It has learned nothing, and its warnings are the account of what the job would take.
-    RegressionState state = given.model != nullptr
-                                ? RegressionState::of(*given.model)
-                                : RegressionState{Model(RegressionState::of(*pooled.model).model.basis)};
+    RegressionState state =
+        given.model != nullptr ? RegressionState::of(*given.model)
+                               : RegressionState{empty_model(RegressionState::of(*pooled.model).model.basis)};
     state.notes = std::move(notes);
     pooled.model = std::move(state).wrap();
   });

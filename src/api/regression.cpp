@@ -115,7 +115,7 @@ Regression Regression::from_formula(const std::string& formula) {
   if (needs.has_dot) refuse("matrices have no names for '.' to stand for; name the columns in the formula");
   BasisSpec spec{.formula = formula};
   for (const std::string& file : needs.networks) spec.networks.emplace(file, load_network(file));
-  return RegressionState{Model(Basis(std::move(spec)))}.wrap();
+  return RegressionState{empty_model(Basis(std::move(spec)))}.wrap();
 }
 
 Regression Regression::load(const std::string& path) { return RegressionState{load_model(path)}.wrap(); }

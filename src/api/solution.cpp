@@ -77,7 +77,7 @@ Vector Solution::log_likelihood() const { return each_likelihood(state_->model, 
 Vector Solution::aic() const { return each_likelihood(state_->model, &Likelihood::aic); }
 
 Matrix Solution::P() const {
-  const Eigen::Index n = std::ssize(state_->model.estimates.terms);
+  const Eigen::Index n = std::ssize(state_terms(state_->model));
   return Matrix::Map(riccati_state(state_->model).P.data(), n, n).transpose();
 }
 Matrix Solution::q() const { return from_columns(riccati_state(state_->model).q); }
@@ -100,7 +100,8 @@ Matrix Solution::predict(const MatrixView& x, const Labels& labels) const {
   fedric::predict(model,
                   {.source = array_source(api::input_arrays(model, x, labels)), .linear_operator = "u"},
                   activity, frame.sink());
-  return frame.finish({}).values.rightCols(std::ssize(model.estimates.responses));
+  const Matrix values = frame.finish({}).values;
+  return values.rightCols(values.cols() - (model.traits().predicts_class ? 1 : 0));
 }
 
 }  // namespace fedric

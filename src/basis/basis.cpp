@@ -38,14 +38,15 @@ class Expander {
     const Vertex offset = formula_.offset ? add_offset() : 0;
     result_.inputs = result_.variables.all().size();
     add_group();
-    const Syntax& first = *formula_.responses.front();
     const bool is_linear = result_.spec.family.empty();
-    const bool classifies =
-        formula_.classifies || (result_.spec.family == "binomial" && first.kind == Syntax::Kind::name &&
-                                is_categorical(factors_.of(first)));
-    check_responses(classifies);
+    if (result_.spec.categorical_response && !formula_.classifies)
+      first_response_ = {.kind = Syntax::Kind::call, .text = "C", .parts = {first_response_}};
+    const bool classifies = is_categorical_call(first_response_)
+                                ? formula_.responses.size() == 1
+                                : !is_linear && first_response_.kind == Syntax::Kind::name &&
+                                      is_categorical(factors_.of(first_response_));
     if (classifies) {
-      const FactorId id = factors_.of(*formula_.responses.front());
+      const FactorId id = factors_.of(first_response_);
       if (result_.variables.find(factors_[id].column, Role::level))
         refuse_at(0, "the response {} is also among the terms; leave it out there", factors_[id].column);
       add_block({id}, {false});
@@ -74,30 +75,10 @@ class Expander {
 
   void add_group() {
     const std::string& cluster = result_.spec.cluster;
-    result_.has_random_intercept = !formula_.group.empty();
-    if (result_.has_random_intercept && !cluster.empty())
-      refuse("a random intercept has errors of its own; leave out --cluster");
     const std::string& name = cluster.empty() ? formula_.group : cluster;
     if (name.empty()) return;
     result_.group = result_.variables.find(name, Role::level);
     if (!result_.group) result_.group = result_.variables.add_group(name);
-  }
-
-  void check_responses(bool classifies) const {
-    const std::string& family = result_.spec.family;
-    const std::size_t count = formula_.responses.size();
-    if (result_.has_random_intercept && (!family.empty() || classifies || count > 1))
-      refuse_at(0,
-                "a random intercept is for a linear model of one numeric response; --cluster allows for "
-                "groups in any other");
-    if (family.empty()) {
-      if (classifies && (formula_.offset || result_.group))
-        refuse_at(0, "a classifier has no offsets or clusters; use --family binomial");
-    } else if (family != "binomial" && (classifies || count > 1)) {
-      refuse_at(0, "--family {} needs one numeric response", family);
-    } else if (count > 1 && (count > 2 || !formula_.binds)) {
-      refuse_at(0, "--family binomial needs one response, or cbind(successes, failures)");
-    }
   }
 
   /// The places of a product's factors, in the order that its label and its columns have them.
@@ -163,6 +144,7 @@ class Expander {
 
   Basis::Expansion& result_;
   Formula formula_;
+  Syntax first_response_ = *formula_.responses.front();
   Factors factors_;
   Compiler compile_;
   /// Of each numeric factor, once a block has used it.
@@ -194,7 +176,6 @@ std::optional<std::size_t> Basis::classes() const {
                                      : std::nullopt;
 }
 std::optional<std::size_t> Basis::group() const { return expansion_->group; }
-bool Basis::has_random_intercept() const { return expansion_->has_random_intercept; }
 bool Basis::has_offset() const { return std::ranges::any_of(blocks(), &Block::is_offset); }
 
 Basis Basis::reading_groups() const {

@@ -28,12 +28,23 @@ struct FormulaNeeds {
   std::vector<std::string> removed;
   /// The files named in net(...).
   std::vector<std::string> networks;
-  /// The column of a random intercept, and the one response if it is a column. Either may be empty.
-  std::string group, response;
+  /// The response, if there is one and it is a column.
+  std::string response;
 };
 
 /// Parses `formula`. Throws InputError, with the place and the remedy, if it is not valid.
 FormulaNeeds formula_needs(std::string_view formula);
+
+/// What a formula says about the kind of model.
+struct FormulaShape {
+  std::size_t responses = 1;
+  /// True if the responses are in cbind(), and if the one response is a call such as C().
+  bool binds = false, is_categorical = false;
+  bool has_offset = false;
+  /// The column of a random intercept, or "".
+  std::string group;
+};
+FormulaShape formula_shape(std::string_view formula);
 
 /// All that defines a basis. The sites agree on it and the model stores it.
 struct BasisSpec {
@@ -52,12 +63,11 @@ struct BasisSpec {
   std::string cluster;
   /// For a model under differential privacy.
   std::optional<PublicBounds> bounds;
+  /// True if the response is read as levels, whatever it holds.
+  bool categorical_response = false;
 
   bool operator==(const BasisSpec&) const = default;
 };
-
-/// Those of the formula, and what the family and the clusters add to them.
-FormulaNeeds needs_of(const BasisSpec& spec);
 
 /// One product in the expanded formula, such as `a`, `poly(x, 3)` or `g:x`.
 ///
@@ -102,7 +112,8 @@ class Basis {
 
   /// The variable of a random intercept, or of the clusters.
   std::optional<std::size_t> group() const;
-  bool has_random_intercept() const;
+  /// True if the terms and the offset give a link of the mean, and not the mean itself.
+  bool has_link() const { return !spec().family.empty(); }
   bool has_offset() const;
   /// The same, with the groups among its inputs.
   Basis reading_groups() const;

@@ -26,7 +26,7 @@ Evaluation::Evaluation(const Basis& basis, std::string_view linear_operator, Eva
     : graph(basis.expansion().graph), outputs(basis.expansion().term_vertices) {
   if (basis.classes() && linear_operator != identity_operator)
     refuse("a categorical response cannot measure an operator");
-  if ((basis.has_offset() || !basis.spec().family.empty()) && linear_operator != identity_operator)
+  if ((basis.has_offset() || basis.has_link()) && linear_operator != identity_operator)
     refuse("--operator goes with neither an offset nor --family");
   const bool with_responses = output == Evaluator::Output::terms_and_responses;
   Variables read;

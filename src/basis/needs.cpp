@@ -77,7 +77,6 @@ FormulaNeeds needs_in(const Formula& formula) {
           std::move(outside_dot.names),
           std::move(removed),
           std::move(networks.names),
-          formula.group,
           formula.responses.size() == 1 && first.kind == Syntax::Kind::name ? first.text : ""};
 }
 
@@ -87,13 +86,12 @@ FormulaNeeds formula_needs(std::string_view formula) {
   return reading("formula", formula, [&] { return needs_in(Formula(formula)); });
 }
 
-FormulaNeeds needs_of(const BasisSpec& spec) {
-  FormulaNeeds needs = formula_needs(spec.formula);
-  if (spec.family == "binomial" && !needs.response.empty()) needs.bare.push_back(needs.response);
-  if (spec.cluster.empty()) return needs;
-  if (std::ranges::count(needs.columns, spec.cluster) == 0) needs.columns.push_back(spec.cluster);
-  needs.outside_dot.push_back(spec.cluster);
-  return needs;
+FormulaShape formula_shape(std::string_view text) {
+  return reading("formula", text, [&] {
+    const Formula formula(text);
+    return FormulaShape{formula.responses.size(), formula.binds, formula.classifies,
+                        formula.offset.has_value(), formula.group};
+  });
 }
 
 }  // namespace fedric

@@ -193,20 +193,14 @@ Descriptor Session::claim(const std::string& path) const { return claim_model(pa
 void Session::announce(const Model& model, const std::string& path) const {
   warn_about(model);
   if (options().has("json")) return print(model_json(model));
-  std::vector<std::string> fits;
-  fits.reserve(model.estimates.responses.size());
-  for (const ResponseEstimate& response : model.estimates.responses) fits.push_back(rounded(response.r2));
   const std::string penalty = penalty_description(model);
-  print(printable(fmt::format(
-            "Saved {}: {}, {} from {}, {}{}", path, counted(model.estimates.terms.size(), "term"),
-            rows_text(model), counted(model.ledger.sites.size(), "site"),
-            model.privacy        ? fmt::format("private at epsilon {} and delta {}", model.privacy->epsilon(),
-                                               model.privacy->delta())
-            : model.iteration    ? fmt::format("deviance {} after {}", rounded(model.iteration->deviance),
-                                               counted(1 + model.later_rounds, "round"))
-            : model.classifies() ? fmt::format("{} classes", fits.size())
-                                 : "R-squared " + join(fits),
-            penalty.empty() ? "" : "; " + penalty)) +
+  print(printable(fmt::format("Saved {}: {}, {} from {}, {}{}", path,
+                              counted(model.estimates.terms.size(), "term"), rows_text(model),
+                              counted(model.ledger.sites.size(), "site"),
+                              model.privacy ? fmt::format("private at epsilon {} and delta {}",
+                                                          model.privacy->epsilon(), model.privacy->delta())
+                                            : model.kind().facts(model).headline,
+                              penalty.empty() ? "" : "; " + penalty)) +
         '\n');
 }
 

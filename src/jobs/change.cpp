@@ -2,11 +2,12 @@
 
 #include <algorithm>
 
+#include "basis/evaluator.h"
 #include "jobs/checks/codings.h"
 #include "jobs/checks/exposure.h"
 #include "jobs/checks/levels.h"
 #include "jobs/checks/scales.h"
-#include "jobs/fitting/later_rounds.h"
+#include "jobs/later_rounds.h"
 #include "jobs/noisy_change.h"
 #include "model/solve.h"
 #include "node/disclosure/counts.h"
@@ -16,10 +17,24 @@
 namespace fedric {
 namespace {
 
+/// Checks the options that train, tune and the other changes share. Returns whether they leave a penalty.
+bool check_change(const Kind& kind, const Tuning& before, const ChangeRequest& request,
+                  const IntegratorOptions& integrator) {
+  request.tuning.validate();
+  const std::vector<std::string> penalties = request.tuning.penalties_after(before);
+  for (const std::string& option : penalties) demand_option(kind, option);
+  if (integrator.method != Integrator::exact) demand_option(kind, "integrator");
+  if (request.noise.given()) demand_option(kind, "epsilon");
+  for (const SiteRequest& shard : request.shards) {
+    if (shard.linear_operator.value_or("u") != identity_operator) demand_option(kind, "operator");
+  }
+  return !penalties.empty();
+}
+
 JobDescription describe_job(const std::string& command, Operation operation, const BasisSpec& spec,
                             bool settled) {
-  JobDescription job{command, spec, settled, {std::string(GramPass::kind)}};
-  if (operation == Operation::add) job.passes.emplace_back(ScalePass::kind);
+  JobDescription job{command, spec, settled, {std::string(GramPass::name)}};
+  if (operation == Operation::add) job.passes.emplace_back(ScalePass::name);
   return job;
 }
 
@@ -83,7 +98,7 @@ class ChangeJob {
   }
 
   /// `later` may be null.
-  void finish(const Notify& notify, const LaterRounds* later = nullptr) {
+  void finish(const Notify& notify, LaterRounds* later = nullptr) {
     if (options_.integrator.method != Integrator::exact && federation_.ranks() > 1)
       notify("rk4 and rls cannot be masked: each rank sees the state of the ranks before it");
 
@@ -110,7 +125,7 @@ class ChangeJob {
     const auto through_rows = [&](RiccatiState& state) { federation_.integrate(model_.levels, state); };
     for (const std::string& note : apply_change(model_, change_, std::move(total), through_rows))
       notify(note);
-    if (later != nullptr && !options_.node.preview) later->run(model_, notify);
+    if (later != nullptr && !options_.node.preview) later->run(model_);
     for (const std::string& warning : scales.run(federation_, model_.basis)) notify(warning);
     if (!lazy_) solve(model_);
   }
@@ -172,11 +187,27 @@ class ChangeJob {
 
 }  // namespace
 
+void check_request(const TrainRequest& request, const IntegratorOptions& integrator) {
+  const Kind& kind = kind_of(request.spec);
+  const bool is_penalised = check_change(kind, request.tuning, request.change, integrator);
+  const std::string& errors = request.fit.errors;
+  if (request.row_spec.linear_operator != identity_operator) demand_option(kind, "operator");
+  if (request.fit.ml) demand_option(kind, "ml");
+  if (errors.empty()) return;
+  demand_option(kind, request.spec.cluster.empty() ? "errors" : "cluster");
+  if (!request.spec.cluster.empty() && (errors == "hc2" || errors == "hc3"))
+    refuse("--cluster goes with --errors hc0 or hc1");
+  if (is_penalised) refuse("robust errors are not valid under a penalty; leave out --errors and --cluster");
+  if (integrator.method != Integrator::exact) refuse("robust errors need --integrator exact");
+  if (request.change.noise.given())
+    refuse("robust errors would need more sums of the rows than the one to which --epsilon adds noise");
+}
+
 Model train(Federation& federation, const TrainRequest& request, const Notify& notify) {
-  request.change.tuning.validate();
+  check_request(request, federation.options().integrator);
   federation.assign_shards(request.change.shards);
   if (request.change.noise.given()) return train_with_noise(federation, request, notify);
-  const LaterRounds later(federation, request.spec, request.method);
+  LaterRounds later(federation, request.spec, request.fit, notify);
   JobDescription job = describe_job(request.command, Operation::add, request.spec, request.settled);
   job.passes.insert(job.passes.end(), later.passes().begin(), later.passes().end());
   // A column of weights is not a predictor.
@@ -195,7 +226,7 @@ Model train(Federation& federation, const TrainRequest& request, const Notify& n
     });
     if (!doubt.empty()) return doubt;
     later.check_members();
-    model.emplace(Basis(std::move(spec)));
+    model = empty_model(Basis(std::move(spec)));
     model->tuning = request.tuning;
     model->linear_operator = request.row_spec.linear_operator;
     model->weight_column = request.row_spec.weight_column;
@@ -216,11 +247,11 @@ Model train(Federation& federation, const TrainRequest& request, const Notify& n
 
 void change(Federation& federation, Model& model, Operation operation, const ChangeRequest& request,
             const Notify& notify) {
-  request.tuning.validate();
   const std::string command = operation == Operation::add      ? "add"
                               : operation == Operation::forget ? "forget"
                                                                : "reweight";
-  model.demand_one_round(command);
+  model.kind().demand_command(command);
+  check_change(model.kind(), model.tuning, request, federation.options().integrator);
   if (operation != Operation::add) model.demand_exact(command);
   federation.assign_shards(request.shards);
   if (model.privacy || request.noise.given()) return add_with_noise(federation, model, request, notify);
@@ -233,6 +264,8 @@ void change(Federation& federation, Model& model, Operation operation, const Cha
 
 std::vector<std::string> tune(Model& model, const TuningRequest& request, const IntegratorOptions& integrator,
                               bool lazy) {
+  model.kind().demand_command("tune");
+  check_change(model.kind(), model.tuning, {.tuning = request}, integrator);
   std::vector<std::string> notes = apply_change(model,
                                                 {.operation = Operation::tune,
                                                  .command = "tune",

@@ -3,8 +3,8 @@
 #include <string>
 #include <vector>
 
-#include "jobs/fitting/method.h"
 #include "jobs/members.h"
+#include "kinds/table.h"
 
 // The jobs that change a model.
 namespace fedric {
@@ -44,10 +44,14 @@ struct TrainRequest {
   ChangeRequest change;
   /// For the history and the sites' consent.
   std::string command = "train";
-  Method method;
+  FitOptions fit;
   /// The penalties to which those of the change are made.
   Tuning tuning;
 };
+
+/// Throws InputError for an option that the model's kind does not declare, or that does not go with another.
+/// It needs no site, and `train` calls it before it asks any.
+void check_request(const TrainRequest& request, const IntegratorOptions& integrator);
 
 Model train(Federation& federation, const TrainRequest& request, const Notify& notify);
 

@@ -7,6 +7,7 @@
 #include "basis/terms/expansion.h"
 #include "coordinator/privacy/ring.h"
 #include "jobs/checks/levels.h"
+#include "kinds/table.h"
 #include "node/passes/summary_pass.h"
 
 namespace fedric {
@@ -105,10 +106,10 @@ void withhold_small(Cohort& cohort, double least) {
 }  // namespace
 
 Cohort describe(Federation& federation, const DescribeRequest& request, const Notify& notify) {
-  const std::string kind(request.complete ? CompleteSummaryPass::kind : SummaryPass::kind);
+  const std::string kind(request.complete ? CompleteSummaryPass::name : SummaryPass::name);
   const JobDescription job{
       "describe", {.formula = formula_of(request), .case_sensitive = request.case_sensitive}, false, {kind}};
-  formula_needs(job.spec.formula);
+  needs_of(job.spec);
   federation.assign_shards(request.shards);
   for (Member* member : federation.members())
     member->task = {.row_spec = {.where = member->request.where.value_or("")}, .sum_weight = SumWeight{1, 1}};

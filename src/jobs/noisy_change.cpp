@@ -44,7 +44,7 @@ JobDescription prepare(Federation& federation, const std::string& command, const
           "under --epsilon, each run of the lead would draw new noise for its own shard; put the lead on the "
           "roster, and join");
   }
-  return {command, spec, false, {std::string(GridPass::kind)}, noise};
+  return {command, spec, false, {std::string(GridPass::name)}, noise};
 }
 
 void check_members(Federation& federation, const Model& model, const Noise& noise, const Notify& notify) {
@@ -114,7 +114,7 @@ void release(Federation& federation, Model& model, const std::string& command, c
 }  // namespace
 
 Model empty_private_model(const Basis& basis) {
-  Model model(basis);
+  Model model = empty_model(basis);
   model.levels = public_levels(basis);
   const Grid grid = public_grid(model.layout());
   model.privacy = Privacy{.grid = grid, .sums = Segment(grid.steps.size())};
@@ -126,11 +126,6 @@ Model train_with_noise(Federation& federation, const TrainRequest& request, cons
   const FormulaNeeds needs = needs_of(spec);
   if (!request.change.noise.epsilon) refuse("--delta and --honest-sites go with --epsilon");
   if (!spec.bounds) refuse("--epsilon needs rows to clip, which a model does not have");
-  if (!spec.family.empty() || !needs.group.empty() || !request.method.errors.empty() || request.method.ml)
-    refuse(
-        "--epsilon is for linear models and the ridge classifier: --family, robust errors and a random "
-        "intercept "
-        "would need more sums of the rows than the one that has noise");
   const Noise noise = request.change.noise.for_sites(std::ssize(federation.members()));
   JobDescription job = prepare(federation, request.command, spec, request.row_spec, noise, "");
   job.settled = request.settled;

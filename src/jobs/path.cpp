@@ -22,7 +22,7 @@ std::vector<std::string> header(const Model& model, const std::string& first) {
 }  // namespace
 
 std::vector<std::string> penalty_path(const Model& model, const PathRequest& request, const LineSink& sink) {
-  model.demand_one_round("path");
+  model.kind().demand_command("path");
   const bool has_one = has_strength({.name = model.tuning.penalty});
   const bool over_strength = request.over ? request.over == PathRequest::Over::strength : has_one;
   if (over_strength && !has_one)

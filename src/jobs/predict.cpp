@@ -6,12 +6,21 @@
 
 #include "basis/evaluator.h"
 #include "coordinator/transport/host.h"
+#include "kinds/table.h"
 #include "node/local/invert.h"
 
 namespace fedric {
 namespace {
 
 PredictOptions options_of(const Model& model, const PredictRequest& request) {
+  for (const auto& [option, is_given] : {std::pair("residuals", request.residuals),
+                                         {"interval", request.interval.has_value()},
+                                         {"weight", request.weight.has_value()},
+                                         {"weight-column", request.weight_column.has_value()},
+                                         {"type", request.as_link},
+                                         {"effects", request.effects != nullptr}}) {
+    if (is_given) demand_option(model.kind(), option);
+  }
   if (!request.interval && (request.weight || request.weight_column))
     refuse("a weight changes only the prediction interval; add --interval, or leave it out");
   std::filesystem::path path = request.source->path();
@@ -28,7 +37,6 @@ PredictOptions options_of(const Model& model, const PredictRequest& request) {
 /// They are those of a site of the model, with its own weights and condition.
 std::map<std::string, double> effects_of(const Model& model, const PredictRequest& request,
                                          std::string& site_name, Activity& activity) {
-  if (!model.basis.has_random_intercept()) refuse("--effects is for a model with a random intercept");
   if (request.interval) refuse("the intervals are for a new group, so --interval does not go with --effects");
   std::filesystem::path path = request.effects->path();
   if (path.extension() == ".gz") path = path.stem();
@@ -64,10 +72,9 @@ void note_weights(const Model& model, const PredictRequest& request, std::vector
 
 std::vector<std::string> predict(const Model& model, const PredictRequest& request, Activity& activity,
                                  const LineSink& sink) {
+  model.kind().demand_command("predict");
   if (request.residuals && (model.basis.classes() || request.as_link))
     refuse("a categorical response has no residuals, and neither has --type link; validate scores the model");
-  if (model.is_generalised() && (request.weight || request.weight_column))
-    refuse("a generalised model has no prediction intervals, so it takes no weight");
   PredictOptions options = options_of(model, request);
   options.threads = request.threads > 0 ? request.threads : fair_threads(1);
   if (request.effects) options.effects = effects_of(model, request, options.row_spec.site, activity);
@@ -89,14 +96,14 @@ std::vector<std::string> predict(const Model& model, const PredictRequest& reque
                           [](double value) { return std::isnan(value); }))
     notes.emplace_back(
         "aliased terms count as zero, which misleads for rows unlike those that the model learned");
-  if (model.basis.has_random_intercept() && !request.effects)
+  if (model.kind().has_option("effects") && !request.effects)
     notes.emplace_back(
         "these predictions are for an average group; --effects SHARD adds those of a site's own groups");
   if (!request.interval) return notes;
   if (model.estimates.has_ridge())
     notes.emplace_back(
         "under a ridge these are credible intervals: they take the penalty as a Gaussian prior");
-  if (!model.is_generalised()) note_weights(model, request, notes);
+  if (model.traits().has_prediction_intervals) note_weights(model, request, notes);
   return notes;
 }
 
@@ -104,7 +111,7 @@ std::vector<std::string> invert(const Model& model, const PredictRequest& reques
                                 const std::optional<InputRange>& range, Activity& activity,
                                 const LineSink& sink) {
   if (model.basis.responses().size() != 1 || model.linear_operator != identity_operator ||
-      model.is_generalised() || model.basis.has_offset())
+      !model.kind().has_command("invert") || model.basis.has_offset())
     refuse("invert needs a linear model of one numeric response, with no operator or offset");
   if (model.ledger.rows() == 0) refuse("the model has no rows");
   if (range && range->column != unknown) refuse("--range must be of '{}', which is solved for", unknown);

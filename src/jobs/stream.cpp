@@ -14,7 +14,7 @@ std::optional<Model> stream(const StreamRequest& request, const LineSink& sink, 
   if (!(request.decay > 0 && request.decay <= 1))
     refuse("--decay must be above 0 and at most 1, but is {}", request.decay);
   Model model = load_model(request.model);
-  model.demand_one_round("stream");
+  model.kind().demand_command("stream");
   model.demand_exact("stream");
   check_writable(request.output);
   if (model.robust) notify(std::string(robust_errors_dropped));

@@ -1,9 +1,7 @@
 #include "jobs/validate.h"
 
-#include "model/statistics/calibration.h"
-#include "node/passes/fitting/deviance_pass.h"
+#include "model/kind/kind.h"
 #include "node/passes/gram_pass.h"
-#include "node/passes/score_pass.h"
 
 namespace fedric {
 namespace {
@@ -13,39 +11,33 @@ void hold_out(const Model& model, Member& member) {
   const std::optional<Holdout> holdout =
       find_holdout(model.ledger, changed_shard(member, Precision::extended));
   if (!holdout || holdout->sites.empty()) return;
-  ScorePass::Without without{holdout->sum_weight, member.report.fingerprint, model.ledger.rows(),
-                             model.ledger.effective_rows()};
+  WithoutSite without{holdout->sum_weight, member.report.fingerprint, model.ledger.rows(),
+                      model.ledger.effective_rows()};
   for (const Site* site : holdout->sites) {
     if (site->weight == 0) continue;
     without.rows -= site->rows;
     without.effective_rows -= site->effective_rows;
   }
-  if (!model.iterates()) member.task.argument = to_bytes(without);
+  if (!model.kind().iterates()) member.task.argument = to_bytes(without);
   name_site(member, model.basis, holdout->sites.front()->name);
   if (!member.survey.model_shard)
     member.task.row_spec.linear_operator = holdout->sites.front()->linear_operator;
 }
 
-/// Has the members score a generalised model, and returns the score of all together.
-Score score_family(Federation& federation, const Model& model) {
-  DeviancePass pass;
-  merge_levels(pass.levels, model.levels, 0);
-  pass.theta = model.estimates.responses.front().theta();
-  std::tie(pass.start, pass.width) = calibration_bins(model);
+/// Runs a scoring pass that has so many masked values, and returns the score of all the sites together.
+Score score_together(Federation& federation, const Model& model, const PassRequest& pass,
+                     std::uint32_t values) {
   for (Member* member : federation.members()) {
     if (member->survey.model_shard)
       refuse_about({.site = member->shard.name},
-                   "site {}: scoring a generalised model needs rows, which a model does not have",
-                   member->shard.name);
+                   "site {}: scoring {} needs rows, which a model does not have", member->shard.name,
+                   model.kind().declared.noun);
     member->task.sum_weight = SumWeight{1, 1};
   }
-  const Calibration all = Calibration::from(
-      federation.run_and_sum(model.basis, PassRequest::of(pass), {false, Calibration::value_count}).values);
-  constexpr double least_rows = 5;
-  Score total = all.score(model.family(), least_rows);
+  Score total =
+      model.kind().pooled_score(model, federation.run_and_sum(model.basis, pass, {false, values}).values);
   total.name = "All";
   total.is_total = true;
-  for (const Calibration::Bin& bin : all.bins) total.rows += std::llround(bin.rows);
   return total;
 }
 
@@ -53,6 +45,7 @@ Score score_family(Federation& federation, const Model& model) {
 
 std::vector<Score> validate(Federation& federation, const Model& model,
                             const std::vector<SiteRequest>& shards, const Notify& notify) {
+  model.kind().demand_command("validate");
   federation.assign_shards(shards);
   for (Member* member : federation.members()) {
     const Site* const likely = namesake(model.ledger, *member);
@@ -66,16 +59,15 @@ std::vector<Score> validate(Federation& federation, const Model& model,
     member->task.row_spec =
         chosen_row_spec(*member, likely != nullptr ? likely->row_spec() : model.row_spec());
   }
-  const std::string kind(model.is_generalised() ? DeviancePass::kind : ScorePass::kind);
-  survey_for(federation, {"validate", model.basis.spec(), true, {std::string(GramPass::kind), kind}});
+  const auto [pass, pooled_values] = model.kind().score_pass(model);
+  survey_for(federation, {"validate", model.basis.spec(), true, {std::string(GramPass::name), pass.name}});
   federation.run(model.basis, GramPass());
   for (Member* member : federation.members()) hold_out(model, *member);
   std::optional<Score> total;
-  if (model.is_generalised()) {
-    total = score_family(federation, model);
+  if (pooled_values > 0) {
+    total = score_together(federation, model, pass, pooled_values);
   } else {
-    federation.run(model.basis, ScorePass{model.levels, model.state.packed(), model.roundoff, model.tuning,
-                                          model.estimates, model.ledger.effective_rows()});
+    federation.run(model.basis, pass);
   }
   pass_on_notes(federation, notify);
 
@@ -83,7 +75,7 @@ std::vector<Score> validate(Federation& federation, const Model& model,
 
   for (const Member* member : federation.members()) {
     const Site* const likely = member->survey.model_shard ? nullptr : namesake(model.ledger, *member);
-    if (!model.iterates() && member->task.argument.empty() && likely != nullptr && !likely->faded &&
+    if (!model.kind().iterates() && member->task.argument.empty() && likely != nullptr && !likely->faded &&
         likely->linear_operator == member->task.row_spec.linear_operator) {
       notify(fmt::format(
           "site {}: its rows are not those that the model has under this name, so it has no held-out error",

@@ -162,6 +162,7 @@ void visit_fields(Is<BasisSpec> auto& spec, auto&& f) {
   f(Field("link", 2), spec.link);
   f(Field("cluster", 2), spec.cluster);
   f(Field("bounds", 2), spec.bounds);
+  f(Field("categorical_response", 3), spec.categorical_response);
 }
 
 void visit_fields(Is<Iteration> auto& iteration, auto&& f) {
@@ -172,6 +173,8 @@ void visit_fields(Is<Iteration> auto& iteration, auto&& f) {
   f("groups", iteration.groups);
   f("variance_ratio", iteration.variance_ratio);
   f("ml", iteration.ml);
+  f(Field("parameters", 3), iteration.parameters);
+  f(Field("stacked", 3), iteration.is_stacked);
 }
 
 /// Its fillings are datasets.

@@ -22,9 +22,6 @@ void check_exists(const Fit& fit, const Layout& layout) {
 
 void integrate_change(const Model& before, Model& after, const IntegratorOptions& options,
                       const std::function<void(RiccatiState&)>& through_rows) {
-  if (after.iterates())
-    refuse("--family and a random intercept are solved on the exact state; use --integrator exact");
-  if (after.classifies()) refuse("a classifier is solved on the exact state; use --integrator exact");
   if (after.tuning.convex()) refuse("a convex penalty is solved on the exact state; use --integrator exact");
   for (const auto& [column, levels] : before.levels) {
     const auto kept = [&, &name = column](const auto& level) {

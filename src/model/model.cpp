@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "model/kind/kind.h"
 #include "support/refuse.h"
 
 namespace fedric {
@@ -69,7 +70,8 @@ bool Estimates::has_ridge() const {
   return std::ranges::any_of(ridge, [](double gamma) { return gamma > 0; });
 }
 
-Model::Model(Basis of) : basis(std::move(of)), state(layout().keys().size()), roundoff(state.size()) {}
+Model::Model(Basis of, const Kind& kind)
+    : basis(std::move(of)), state(layout().keys().size()), roundoff(state.size()), kind_(&kind) {}
 
 void Model::advance(const Sums& sums, const SumWeight& sum_weight, double rounding, bool verify) {
   LevelTable merged = levels;
@@ -108,19 +110,8 @@ void Model::advance(const Sums& sums, const SumWeight& sum_weight, double roundi
   }
 }
 
-std::vector<std::string> Model::responses() const {
-  const std::optional<std::size_t> classes = basis.classes();
-  if (!is_generalised()) return classes ? layout().responses() : basis.responses();
-  return {classes ? basis.variables()[*classes].name : basis.responses().front()};
-}
-
-void Model::demand_one_round(std::string_view what) const {
-  if (!iterates()) return;
-  refuse(
-      "{} cannot be exact for {}, whose sums depend on its estimates. Ask the sites again: train SHARD... "
-      "--start MODEL, with all the shards and options that the new model should have",
-      what, is_generalised() ? "a generalised model" : "a model with a random intercept");
-}
+Traits Model::traits() const { return kind_->traits(*this); }
+std::vector<std::string> Model::responses() const { return kind_->responses(*this); }
 
 void Model::demand_exact(std::string_view what) const {
   if (!privacy) return;

@@ -9,7 +9,6 @@
 #include "basis/layout.h"
 #include "core/gram/named_segment.h"
 #include "core/solve/fit.h"
-#include "model/family.h"
 #include "model/ledger/ledger.h"
 #include "model/privacy/noise.h"
 #include "model/sums.h"
@@ -51,7 +50,10 @@ struct Estimates {
   bool has_ridge() const;
 };
 
-/// What a fit in several rounds found, for a generalised model or a random intercept.
+/// The estimates of a family's own parameters, by name.
+using Parameters = std::map<std::string, double>;
+
+/// What a fit in several rounds found.
 struct Iteration {
   /// For a random intercept, the deviance is −2 times the log-likelihood.
   double deviance = no_value, null_deviance = no_value, log_likelihood = no_value;
@@ -60,6 +62,10 @@ struct Iteration {
   /// Of a random intercept: its variance is `variance_ratio` times the residuals', by REML unless `ml`.
   double groups = 0, variance_ratio = 0;
   bool ml = false;
+  Parameters parameters;
+  /// True if the responses were fitted jointly. The working state then has a column for each coefficient of
+  /// each response in turn, and one for the working response.
+  bool is_stacked = false;
 };
 
 /// Sandwich errors.
@@ -72,9 +78,27 @@ struct Robust {
   std::vector<Segment> meats;
 };
 
+/// What the shared statistics need to know of a model, whatever its kind.
+struct Traits {
+  bool has_errors = true, has_prediction_intervals = true;
+  /// True if its tests use the normal distribution in place of Student's.
+  bool has_z_tests = false;
+  /// True if a prediction starts with the class that has the highest value.
+  bool predicts_class = false;
+  /// True if its working state is summed from the rows anew, and not derived from the plain state.
+  bool reweights_rows = false;
+  /// The parameters that the AIC counts besides the coefficients.
+  double other_parameters = 1;
+  /// The variance that a new row has from its group, as a multiple of the residual variance.
+  double group_variance = 0;
+};
+
+class Kind;
+
 /// Everything that a model file holds.
 struct Model {
-  explicit Model(Basis of);
+  /// `empty_model` finds the kind for a basis.
+  Model(Basis of, const Kind& kind);
 
   Basis basis;
   /// For rows that do not say otherwise.
@@ -112,15 +136,13 @@ struct Model {
   NamedSegment named_state() const { return {layout().keys(), state}; }
 
   RowSpec row_spec() const { return {linear_operator, weight_column, where}; }
-  /// A generalised model has one, however its formula gives it.
+  const Kind& kind() const { return *kind_; }
+  Traits traits() const;
   std::vector<std::string> responses() const;
-  Family family() const { return Family(basis.spec()); }
-  bool is_generalised() const { return !basis.spec().family.empty(); }
-  bool classifies() const { return basis.classes() && !is_generalised(); }
-  /// Whether its formula or its family needs an iteration.
-  bool iterates() const { return is_generalised() || basis.has_random_intercept(); }
-  /// Throws InputError if it does, and says how to do without `what`, a command.
-  void demand_one_round(std::string_view what) const;
+  Parameters parameters() const { return iteration ? iteration->parameters : Parameters(); }
+  bool is_stacked() const { return iteration && iteration->is_stacked; }
+  /// The name of a categorical response.
+  const std::string& class_column() const { return basis.variables()[basis.classes().value()].name; }
   /// Throws InputError if it is differentially private, which `what` would undo.
   void demand_exact(std::string_view what) const;
   std::optional<double> known_log_weights() const;
@@ -131,6 +153,9 @@ struct Model {
   void advance(const Sums& sums, const SumWeight& sum_weight, double rounding, bool verify = false);
   /// Multiplies the weight of every row so far by `factor`.
   void fade(double factor);
+
+ private:
+  const Kind* kind_;
 };
 
 }  // namespace fedric

@@ -2,9 +2,11 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "core/convex/convex.h"
 #include "core/solve/ridge_path.h"
+#include "model/kind/kind.h"
 #include "model/statistics/moments.h"
 #include "support/refuse.h"
 #include "support/spelling.h"
@@ -86,11 +88,8 @@ ResponseEstimate assess(const Model& model, const Problem& problem, const WideVe
                             .deviation = std::vector(theta.size(), no_value),
                             .loss = (residual + problem.ridge_squares(theta)).hi / 2};
   if (problem.rows - df > 1e-9) estimate.residual_sd = std::sqrt(residual.hi / (problem.rows - df));
-  if (model.is_generalised() && model.iteration) {
-    if (!model.family().estimates_dispersion()) estimate.residual_sd = 1;
-    estimate.loss = (problem.ridge_squares(theta).hi + model.iteration->deviance) / 2;
-  } else if (model.iteration) {
-    if (model.iteration->ml) estimate.residual_sd = std::sqrt(residual.hi / problem.rows);
+  if (model.iteration) {
+    model.kind().assess(model, residual.hi, problem.ridge_squares(theta).hi, estimate);
   } else if (total.hi > 0) {
     estimate.unexplained = (residual / total).hi;
     estimate.r2 = ((total - residual) / total).hi;
@@ -108,22 +107,20 @@ double robust_deviation(const Fit& bread, const Segment& meat, std::size_t term)
   return std::sqrt(std::max(meat.quadratic_form(bread.solve(std::move(unit))).hi, 0.0));
 }
 
-/// What the groups of a random intercept or of clustered errors give cause to say.
-void warn_of_groups(const Model& model, std::vector<std::string>& warnings) {
-  constexpr double enough_clusters = 30, enough_groups = 5;
-  if (model.robust && model.robust->clusters > 0 && model.robust->clusters < enough_clusters) {
-    warnings.push_back(
-        fmt::format("with only {} clusters, the errors are likely too small; they need some {} or more",
-                    model.robust->clusters, enough_clusters));
+/// Splits the one estimate of a stacked model by response.
+void unstack(Model& model) {
+  const ResponseEstimate whole = std::exchange(model.estimates.responses, {}).front();
+  const std::ptrdiff_t terms = std::ssize(model.estimates.terms);
+  std::ptrdiff_t first = 0;
+  for (const std::string& name : model.responses()) {
+    ResponseEstimate& one = model.estimates.responses.emplace_back(whole);
+    one.name = name;
+    for (const auto list : {&ResponseEstimate::coef, &ResponseEstimate::deviation})
+      (one.*list).assign((whole.*list).begin() + first, (whole.*list).begin() + first + terms);
+    first += terms;
   }
-  if (!model.iteration || model.is_generalised()) return;
-  if (model.iteration->variance_ratio == 0) {
-    warnings.emplace_back(
-        "the random intercept's variance is estimated as zero, so the coefficients are those without it");
-  } else if (model.iteration->groups < enough_groups) {
-    warnings.push_back(fmt::format("with only {} groups, the random intercept's variance is a rough estimate",
-                                   model.iteration->groups));
-  }
+  model.estimates.ridge.resize(terms);
+  model.estimates.prior.resize(terms);
 }
 
 void warn_of_noise(const Model& model, std::vector<std::string>& warnings) {
@@ -134,7 +131,7 @@ void warn_of_noise(const Model& model, std::vector<std::string>& warnings) {
     warnings.emplace_back(
         "the noise is as large as the sums, so this model says next to nothing; it needs more rows or a "
         "larger --epsilon, unless the sites had to leave out their rows");
-  } else if (!model.robust && !model.classifies()) {
+  } else if (!model.robust && model.traits().has_errors) {
     warnings.emplace_back(
         "the noise is too large for valid standard errors, and the estimates are drawn toward 0; more rows, "
         "fewer terms, narrower ranges or a larger --epsilon would help");
@@ -216,7 +213,15 @@ ModelProblem model_problem(const Model& model) {
   ModelProblem posed = plain_problem(model);
   if (!model.iteration) return posed;
   Problem& problem = posed.problem;
-  const std::vector<std::size_t> columns = model.layout().working_columns();
+  std::vector<std::size_t> columns = model.layout().working_columns();
+  if (model.is_stacked()) {
+    const std::size_t terms = problem.terms();
+    columns.resize(model.working.size());
+    std::iota(columns.begin(), columns.end(), 0);
+    for (std::vector<double>* list : {&problem.ridge, &problem.prior}) {
+      while (list->size() + 1 < columns.size()) list->push_back(list->at(list->size() - terms));
+    }
+  }
   problem.gram = model.working.gather(columns);
   problem.rows -= model.iteration->empty_rows;
   problem.roundoff.clear();
@@ -226,7 +231,7 @@ ModelProblem model_problem(const Model& model) {
 }
 
 double working_roundoff(const Model& model, std::size_t column) {
-  if (!model.iteration || !model.is_generalised()) return model.roundoff[column];
+  if (!model.iteration || !model.traits().reweights_rows) return model.roundoff[column];
   return model.roundoff[0] / model.state(0, 0).hi * std::abs(model.working(column, column).hi);
 }
 
@@ -279,13 +284,13 @@ void solve(Model& model, const ConvexPenalty* custom) {
   if (custom != nullptr) return solve_convex(model, posed, *custom);
   if (model.tuning.convex()) return solve_convex(model, posed, model.tuning.convex_penalty(layout));
 
-  for (std::size_t k = 0; k < problem.responses(); ++k) {
+  for (std::size_t k = 0; k < std::min(problem.responses(), model.responses().size()); ++k) {
     const WideVector theta =
         model.flow ? flow_theta(*model.flow, problem, k) : without_residue(problem, fit, k);
     ResponseEstimate estimate = assess(model, problem, theta, k, spread.df);
     for (std::size_t j = 0; j < problem.terms(); ++j) {
       if (!std::isfinite(theta.hi[j]))
-        refuse("the estimate of {} overflows; rescale the data", layout.terms()[j]);
+        refuse("the estimate of {} overflows; rescale the data", state_terms(model)[j]);
       if (fit.aliased(j)) {
         estimate.coef[j] = no_value;
       } else {
@@ -296,6 +301,7 @@ void solve(Model& model, const ConvexPenalty* custom) {
     }
     model.estimates.responses.push_back(std::move(estimate));
   }
+  if (model.is_stacked()) unstack(model);
 }
 
 std::vector<std::string> model_warnings(const Model& model) {
@@ -312,7 +318,12 @@ std::vector<std::string> model_warnings(const Model& model) {
         fmt::format("no estimate for {}: aliased, which is to say zero or a combination of earlier terms",
                     first_few(aliased, 20)));
   }
-  warn_of_groups(model, warnings);
+  if (constexpr double enough = 30;
+      model.robust && model.robust->clusters > 0 && model.robust->clusters < enough)
+    warnings.push_back(
+        fmt::format("with only {} clusters, the errors are likely too small; they need some {} or more",
+                    model.robust->clusters, enough));
+  std::ranges::copy(model.kind().warnings(model), std::back_inserter(warnings));
   warn_of_noise(model, warnings);
   const auto is_plain = [](const Site& site) { return site.precision == Precision::plain; };
   const bool plain = std::ranges::any_of(model.ledger.sites, is_plain);
@@ -357,6 +368,16 @@ std::vector<std::string> model_warnings(const Model& model) {
                     response.name, counted(response.iterations, "iteration")));
   }
   return warnings;
+}
+
+std::vector<std::string> state_terms(const Model& model) {
+  if (!model.is_stacked()) return model.estimates.terms;
+  std::vector<std::string> names;
+  for (const std::string& response : model.responses()) {
+    for (const std::string& term : model.estimates.terms)
+      names.push_back(fmt::format("{}~{}", response, term));
+  }
+  return names;
 }
 
 RiccatiState riccati_state(const Model& model) {

@@ -36,6 +36,8 @@ void solve(Model& model, const ConvexPenalty* custom = nullptr);
 /// What a user should know before trusting the estimates, a sentence each.
 std::vector<std::string> model_warnings(const Model& model);
 
+/// The names of the rows of P: the terms, or in a stacked model each response's terms in turn.
+std::vector<std::string> state_terms(const Model& model);
 /// The literal (P, q, r) of a solved model; no_value stands at aliased terms.
 RiccatiState riccati_state(const Model& model);
 

@@ -128,6 +128,19 @@ std::string TuningRequest::describe() const {
   return join(parts, " ");
 }
 
+std::vector<std::string> TuningRequest::penalties_after(const Tuning& before) const {
+  std::vector<double> ridges = ridge;
+  if (ridge.empty()) {
+    ridges.push_back(before.ridge.all.value_or(0));
+    for (const auto& [term, value] : before.ridge.by_term) ridges.push_back(value);
+  }
+  std::vector<std::string> names;
+  if (auto_ridge || (ridge.empty() && before.auto_ridge)) names.emplace_back("ridge auto");
+  if (std::ranges::max(ridges) > 0) names.emplace_back("ridge");
+  if (!linear.empty() || (penalty ? *penalty != "none" : before.convex())) names.emplace_back("penalty");
+  return names;
+}
+
 void TuningRequest::apply(Tuning& tuning, const Layout& layout) const {
   validate();
   if (auto_ridge || !ridge.empty()) tuning.auto_ridge = auto_ridge;

@@ -65,6 +65,8 @@ struct TuningRequest {
   void validate() const;
   /// The options that are set, for the history; empty if none is.
   std::string describe() const;
+  /// Which of "ridge", "ridge auto" and "penalty" a model has once this is applied to it.
+  std::vector<std::string> penalties_after(const Tuning& before) const;
   void apply(Tuning& tuning, const Layout& layout) const;
 };
 

@@ -4,8 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "model/fields.h"
-#include "model/model.h"
+#include "model/kind/pass.h"
 #include "node/readers/column_kind.h"
 #include "support/refuse.h"
 
@@ -31,16 +30,6 @@ struct Survey {
   std::uint64_t file = 0;
   /// The job reads `site`, and that is a column of this shard, not its name.
   bool has_site_column = false;
-};
-
-/// Which parts of Sums a pass fills, and a round adds up.
-struct SumShape {
-  /// The segment, with the rows at each level.
-  bool segment = true;
-  std::uint32_t values = 0;
-  /// The segment is a Gram matrix of rows, each of which is in one cell of a block. So the products of two
-  /// cells are zero, and those of a block with many need not travel.
-  bool of_rows = false;
 };
 
 /// What a site tells of one pass.
@@ -81,10 +70,6 @@ void visit_fields(Is<Fault> auto& m, auto&& f) { visit_each(f, m.message, m.bad_
 void visit_fields(Is<ModelShard> auto& m, auto&& f) { visit_each(f, m.sites, m.rounding); }
 void visit_fields(Is<Survey> auto& m, auto&& f) {
   visit_each(f, m.columns, m.kinds, m.model_shard, m.rules, m.needs_site_count, m.file, m.has_site_column);
-}
-void visit_fields(Is<SumShape> auto& m, auto&& f) {
-  visit_each(f, m.segment, m.values);
-  f(Field("", 2), m.of_rows);
 }
 void visit_fields(Is<PassReport> auto& m, auto&& f) {
   visit_each(f, m.rows, m.dropped, m.fingerprint, m.levels, m.figures, m.notes, m.ambiguous, m.shape);

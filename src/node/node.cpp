@@ -2,7 +2,9 @@
 
 #include <algorithm>
 
+#include "kinds/table.h"
 #include "node/disclosure/gate.h"
+#include "node/passes/pass_table.h"
 
 namespace fedric {
 namespace {
@@ -50,24 +52,24 @@ Answers<Survey> Node::survey(const std::vector<Task>& tasks, const std::vector<s
 }
 
 Answers<PassReport> Node::run(const Basis& basis, const PassRequest& pass, const std::vector<Task>& tasks) {
-  const BasisSpec &spec = basis.spec(), &told = job_.spec;
-  if (tasks.size() != gates_.size() ||
-      (std::ranges::count(job_.passes, pass.kind) == 0 &&
-       !(options_.owner && find_pass(pass.kind).is_part)) ||
-      spec.formula != told.formula || spec.networks != told.networks ||
-      spec.case_sensitive != told.case_sensitive || spec.family != told.family || spec.link != told.link ||
-      spec.cluster != told.cluster || spec.bounds != told.bounds)
+  // The sites settle these two, and everything else must be as the job described it.
+  BasisSpec spec = basis.spec();
+  spec.dot = job_.spec.dot;
+  spec.text_columns = job_.spec.text_columns;
+  if (tasks.size() != gates_.size() || spec != job_.spec ||
+      (std::ranges::count(job_.passes, pass.name) == 0 &&
+       !(options_.owner && find_pass(pass.name, spec).output == PassOutput::part)))
     fail("rank 0 sent orders that do not fit its plan");
   sums_ = {};
-  shares_.assign(gates_.size(), std::nullopt);
+  weights_.assign(gates_.size(), std::nullopt);
   Answers<PassReport> answers(gates_.size());
   if (gates_.empty()) return answers;
-  const PassRunner runner = find_pass(pass.kind).decode(pass.body);
+  const PassRunner runner = find_pass(pass.name, spec).decode(pass.body);
   std::size_t room = kept_bytes, none = 0;
   for (std::size_t k = 0; k < gates_.size(); ++k) {
     if (tasks[k].skip) continue;
     answers[k] = checked(*gates_[k], gates_[k]->run(basis, pass, runner, tasks[k], sums_), skip_failed_);
-    if (!answers[k]->fault) shares_[k] = tasks[k].sum_weight;
+    if (!answers[k]->fault) weights_[k] = tasks[k].sum_weight;
     gates_[k]->keep_within(tasks[k].sum_weight ? none : room);
   }
   return answers;
@@ -77,8 +79,8 @@ Cleared<Outcome<RiccatiState>> Node::integrate(const Layout& layout, const Integ
                                                RiccatiState state) {
   RowIntegrator integrator(options.method, options.step);
   Cleared<Outcome<RiccatiState>> moved;
-  for (std::size_t k = 0; k < shares_.size(); ++k) {
-    const double duration = shares_[k].value_or(SumWeight()).duration.hi;
+  for (std::size_t k = 0; k < weights_.size(); ++k) {
+    const double duration = weights_[k].value_or(SumWeight()).duration.hi;
     if (duration == 0) continue;
     const auto move = [&](SiteRows& site, RiccatiState& own) {
       site.for_each_row(layout, [&](const DesignRow& row, double weight) {

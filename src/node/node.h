@@ -6,11 +6,11 @@
 #include <vector>
 
 #include "model/flow.h"
-#include "node/activity.h"
+#include "model/kind/pass.h"
 #include "node/answers.h"
 #include "node/disclosure/cleared.h"
 #include "node/options.h"
-#include "node/passes/pass.h"
+#include "support/activity.h"
 
 namespace fedric {
 
@@ -35,7 +35,7 @@ class Node {
 
   /// Runs a pass at each site. Their sums take the place of any earlier ones.
   Answers<PassReport> run(const Basis& basis, const PassRequest& pass, const std::vector<Task>& tasks);
-  /// Over the sites of the last pass, each at its share.
+  /// Over the sites of the last pass, each at its weight.
   const Cleared<Sums>& sums() const { return sums_; }
 
   /// Moves the literal state through the rows of the last pass. The result is empty if none of them moves it.
@@ -51,7 +51,7 @@ class Node {
   JobDescription job_;
   std::vector<std::unique_ptr<Gate>> gates_;
   /// Of each site in the last pass; none if it failed.
-  std::vector<std::optional<SumWeight>> shares_;
+  std::vector<std::optional<SumWeight>> weights_;
   Cleared<Sums> sums_;
 };
 

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "report/text_table.h"
 #include "support/text.h"
@@ -141,17 +142,16 @@ class ComparisonTables {
 }  // namespace
 
 std::vector<std::string> compared_responses(const Model& model) {
-  return model.classifies() ? std::vector{model.basis.variables()[model.basis.classes().value()].name}
-                            : model.responses();
+  return model.traits().predicts_class ? std::vector{model.class_column()} : model.responses();
 }
 
 std::string comparison_table(const Comparison& comparison, const Model& model) {
   const std::vector<std::string> responses = compared_responses(model);
   std::string text;
   for (std::size_t k = 0; k < responses.size() && comparison.test_rows > 0; ++k) {
-    const ComparisonTables tables(comparison, k, model.classifies());
+    const ComparisonTables tables(comparison, k, model.traits().predicts_class);
     text += fmt::format("{} of {} on {} held-out rows, after training on {}:\n\n",
-                        model.classifies() ? "Accuracy" : "Error", printable(responses[k]),
+                        model.traits().predicts_class ? "Accuracy" : "Error", printable(responses[k]),
                         comparison.test_rows, comparison.train_rows);
     text +=
         tables.methods() + '\n' + tables.sites() + '\n' + tables.rounds() + tables.skews() + tables.noise();

@@ -2,6 +2,7 @@
 
 #include <nlohmann/json.hpp>
 
+#include "model/kind/kind.h"
 #include "model/solve.h"
 #include "model/statistics/inference.h"
 #include "support/files.h"
@@ -52,7 +53,16 @@ Json columns_json(const Cohort::Group& group) {
   return columns;
 }
 
-Json response_json(const Model& model, std::size_t index, double level) {
+void add_figures(Json& json, const std::vector<Figure>& figures) {
+  for (const Figure& figure : figures) {
+    std::string path = '/' + figure.key;
+    std::ranges::replace(path, '.', '/');
+    if (!figure.key.empty())
+      std::visit([&](const auto& value) { json[Json::json_pointer(path)] = value; }, figure.value);
+  }
+}
+
+Json response_json(const Model& model, const Facts& facts, std::size_t index, double level) {
   const ResponseEstimate& response = model.estimates.responses[index];
   const bool shrunk = model.estimates.has_ridge();
   Json json{{"name", response.name},
@@ -74,9 +84,7 @@ Json response_json(const Model& model, std::size_t index, double level) {
   json["loglik"] = fit.log;
   json["aic"] = fit.aic;
   json["deviance"] = fit.deviance;
-  if (model.is_generalised())
-    json.update({{"null_deviance", model.iteration.value().null_deviance},
-                 {"dispersion", response.residual_sd * response.residual_sd}});
+  add_figures(json, facts.responses[index].figures);
   return json;
 }
 
@@ -100,9 +108,9 @@ Json privacy_json(const Model& model) {
   return json;
 }
 
-void add_method(Json& json, const Model& model) {
-  json.update({{"family", model.family().name()},
-               {"link", model.family().link_name()},
+void add_method(Json& json, const Model& model, const Facts& facts) {
+  json.update({{"family", nullptr},
+               {"link", nullptr},
                {"rounds", 1 + model.later_rounds},
                {"errors", model.privacy  ? "private"
                           : model.robust ? model.robust->type
@@ -110,16 +118,10 @@ void add_method(Json& json, const Model& model) {
                {"privacy", privacy_json(model)},
                {"cluster", nullptr},
                {"random", nullptr}});
-  const std::optional<std::size_t> group = model.basis.group();
-  if (!group) return;
-  const std::string& name = model.basis.variables()[*group].name;
-  if (model.robust) json["cluster"] = {{"group", name}, {"groups", count_json(model.robust->clusters)}};
-  if (model.basis.has_random_intercept() && model.iteration) {
-    json["random"] = {{"group", name},
-                      {"sd", random_deviation(model)},
-                      {"groups", count_json(model.iteration->groups)},
-                      {"method", model.iteration->ml ? "ml" : "reml"}};
-  }
+  if (const auto group = model.basis.group(); group && model.robust)
+    json["cluster"] = {{"group", model.basis.variables()[*group].name},
+                       {"groups", count_json(model.robust->clusters)}};
+  add_figures(json, facts.figures);
 }
 
 void add_ledger(Json& json, const Ledger& ledger) {
@@ -195,6 +197,7 @@ Json comparison_json(const Comparison& comparison) {
 
 std::string model_json(const Model& model, bool state, const Comparison* comparison, double level) {
   const Estimates& estimates = model.estimates;
+  const Facts facts = model.kind().facts(model);
   Json json{{"formula", model.basis.spec().formula},
             {"rows", model.ledger.rows()},
             {"terms", estimates.terms},
@@ -207,14 +210,14 @@ std::string model_json(const Model& model, bool state, const Comparison* compari
             {"condition", estimates.condition},
             {"responses", Json::array()}};
   for (std::size_t k = 0; k < estimates.responses.size(); ++k)
-    json["responses"].push_back(response_json(model, k, level));
-  add_method(json, model);
+    json["responses"].push_back(response_json(model, facts, k, level));
+  add_method(json, model, facts);
   add_ledger(json, model.ledger);
   if (comparison != nullptr) json["simulation"] = comparison_json(*comparison);
   if (state) {
     const RiccatiState literal = riccati_state(model);
     const auto n = std::ssize(estimates.terms);
-    json["P"] = square(literal.P, n);
+    json["P"] = square(literal.P, std::ssize(literal.q.front()));
     const std::vector<std::vector<double>> all = covariances(model);
     for (std::size_t k = 0; k < all.size(); ++k) json["responses"][k]["vcov"] = square(all[k], n);
     json["q"] = literal.q;
@@ -233,9 +236,9 @@ std::string scores_json(const std::vector<Score>& scores, const Model& model) {
       for (const auto& [rows, fitted, residual] : bins)
         own.push_back({{"rows", count_json(rows)}, {"fitted", fitted}, {"residual", residual}});
     }
-    if (model.classifies())
-      site.update({{"accuracy", score.accuracy}, {"held_out_accuracy", score.held_out_accuracy}});
-    if (model.is_generalised()) site.update({{"deviance", score.deviance}, {"auc", score.auc}});
+    for (const ScoreFacts::Column& column : model.kind().score_facts(model).columns) {
+      if (!column.is_by_response()) site[column.key] = column.of(score, 0);
+    }
     (score.is_total ? json["total"] : json["sites"].emplace_back()) = std::move(site);
   }
   return line(json);

@@ -6,6 +6,7 @@
 #include <cmath>
 
 #include "basis/evaluator.h"
+#include "model/kind/kind.h"
 #include "model/solve.h"
 #include "model/statistics/inference.h"
 #include "report/method_text.h"
@@ -29,19 +30,18 @@ void add_intervals(std::vector<Cells>& rows, const Model& model, const ResponseE
     rows[k + 1].insert(rows[k + 1].begin() + 3, {rounded(lower[k]), rounded(upper[k])});
 }
 
-std::string classifier_part(const Model& model) {
+/// A column for each response, and no errors.
+std::string coefficient_matrix(const Model& model) {
   std::vector<Cells> rows{{""}};
   for (const std::string& term : model.estimates.terms) rows.push_back({term});
   for (const ResponseEstimate& response : model.estimates.responses) {
     rows.front().push_back(response.name);
     for (std::size_t k = 0; k < response.coef.size(); ++k) rows[k + 1].push_back(rounded(response.coef[k]));
   }
-  return "\nCoefficients:\n" + text_table(rows) +
-         "\nA classifier: each class is fitted as 1 against -1 for the others, and the highest score wins.\n";
+  return "\nCoefficients:\n" + text_table(rows);
 }
 
-std::string least_squares_part(const Model& model, const ResponseEstimate& response,
-                               std::optional<double> level) {
+std::string tests_part(const Model& model, const ResponseEstimate& response, std::optional<double> level) {
   const std::string statistic = std::isinf(test_df(model)) ? "z" : "t";
   std::vector<Cells> rows{{"", "Estimate", "Std. Error", statistic + " value", "Pr(>|" + statistic + "|)"}};
   for (std::size_t k = 0; k < response.coef.size(); ++k) {
@@ -51,28 +51,30 @@ std::string least_squares_part(const Model& model, const ResponseEstimate& respo
                     std::isnan(response.coef[k]) ? "aliased" : stars(p)});
   }
   add_intervals(rows, model, response, level);
-  std::string text = text_table(rows, level ? "lrrrrrrl" : "lrrrrl");
-  text += "---\nSignif. codes:  0 '***' 0.001 '**' 0.01 '*' 0.05 '.' 0.1 ' ' 1\n\n";
-  if (model.iteration) return text + ratios_part(model, level.value_or(0.95)) + iteration_part(model);
-  if (model.privacy)
-    return text + fmt::format(
-                      "The errors include the noise, and hold if no row was clipped.\nResidual standard "
-                      "error: {},  R-squared: {}\nNoise makes a close fit look worse in both.\n",
-                      rounded(response.residual_sd, 2), rounded(response.r2, 2));
-  text += fmt::format("Residual standard error: {} on {} degrees of freedom\n", rounded(response.residual_sd),
-                      rounded(residual_df(model), 12));
-  text += fmt::format("R-squared: {},  Adjusted R-squared: {}{}\n", rounded(response.r2),
-                      rounded(adjusted_r2(model, response)),
-                      model.basis.has_intercept() ? "" : "  (uncentred: there is no intercept)");
-  if (const std::optional<ModelTest> test = model_test(model, response)) {
-    text += fmt::format("F-statistic: {} on {} and {} DF,  p-value: {}\n", rounded(test->f), test->model_df,
-                        rounded(test->residual_df, 12), p_value_text(test->p));
+  return text_table(rows, level ? "lrrrrrrl" : "lrrrrl") +
+         "---\nSignif. codes:  0 '***' 0.001 '**' 0.01 '*' 0.05 '.' 0.1 ' ' 1\n";
+}
+
+/// The exponentials of the coefficients and of their intervals, under this heading.
+std::string ratios_part(const Model& model, const ResponseEstimate& response, const std::string& heading,
+                        double level) {
+  const std::size_t first = model.basis.has_intercept() ? 1 : 0;
+  if (heading.empty() || response.coef.size() == first) return "";
+  const auto [lower, upper] = interval_ends(model, response, level);
+  std::vector<Cells> rows{{"", heading, rounded(50 * (1 - level)) + " %", rounded(50 * (1 + level)) + " %"}};
+  for (std::size_t k = first; k < response.coef.size(); ++k)
+    rows.push_back({model.estimates.terms[k], rounded(std::exp(response.coef[k]), 4),
+                    rounded(std::exp(lower[k]), 4), rounded(std::exp(upper[k]), 4)});
+  return text_table(rows) + '\n';
+}
+
+std::string figures_part(const FigureTable& table) {
+  std::vector<Cells> rows{table.headings};
+  for (const auto& [name, values] : table.rows) {
+    rows.push_back({name});
+    for (const double value : values) rows.back().push_back(rounded(value, 7));
   }
-  if (const Likelihood fit =
-          likelihood(model, static_cast<std::size_t>(&response - model.estimates.responses.data()));
-      std::isfinite(fit.log))
-    text += fmt::format("Log-likelihood: {},  AIC: {}\n", rounded(fit.log, 7), rounded(fit.aic, 7));
-  return text;
+  return text_table(rows);
 }
 
 std::string ridge_part(const Model& model, const ResponseEstimate& response, std::optional<double> level) {
@@ -84,13 +86,7 @@ std::string ridge_part(const Model& model, const ResponseEstimate& response, std
                     std::isnan(response.coef[k]) ? "aliased" : ""});
   }
   add_intervals(rows, model, response, level);
-  const std::string table = text_table(rows, level ? "lrrrrrrl" : "lrrrrl");
-  if (model.iteration) return table + '\n' + ratios_part(model, level.value_or(0.95)) + iteration_part(model);
-  return table +
-         fmt::format(
-             "\nResidual standard error: {} on {} effective degrees of freedom\nR-squared: {},  Loss: {}\n",
-             rounded(response.residual_sd), rounded(residual_df(model), 7), rounded(response.r2),
-             rounded(response.loss));
+  return text_table(rows, level ? "lrrrrrrl" : "lrrrrl");
 }
 
 std::string estimates_table(const Model& model, const ResponseEstimate& response) {
@@ -116,14 +112,21 @@ std::string guarantee_part(const Model& model) {
   return '\n' + text;
 }
 
-std::string convex_part(const Model& model, const ResponseEstimate& response) {
-  const auto zeros = static_cast<std::size_t>(std::ranges::count(response.coef, 0.0));
-  return estimates_table(model, response) +
-         fmt::format("\nR-squared: {},  Loss: {},  {} of {} nonzero\n{} {}\n", rounded(response.r2),
-                     rounded(response.loss), response.coef.size() - zeros,
-                     counted(response.coef.size(), "term"),
-                     response.converged ? "Converged in" : "NOT CONVERGED after",
-                     counted(response.iterations, "iteration"));
+std::string response_part(const Model& model, const Facts& facts, std::size_t index,
+                          std::optional<double> level) {
+  const ResponseEstimate& response = model.estimates.responses[index];
+  std::string text = model.estimates.responses.size() > 1
+                         ? "\nCoefficients for " + printable(response.name) + ":\n"
+                         : "\nCoefficients:\n";
+  text += model.tuning.convex() || (model.privacy && !has_tests(model)) ? estimates_table(model, response)
+          : model.estimates.has_ridge()                                 ? ridge_part(model, response, level)
+                                                                        : tests_part(model, response, level);
+  std::string below = ratios_part(model, response, facts.ratio, level.value_or(0.95));
+  if (index + 1 == facts.responses.size()) {
+    for (const FigureTable& table : facts.tables) below += figures_part(table);
+  }
+  for (const std::string& remark : facts.responses[index].remarks) below += printable(remark) + '\n';
+  return below.empty() ? text : text + '\n' + below;
 }
 
 std::string sites_part(const Ledger& ledger) {
@@ -140,7 +143,8 @@ std::string sites_part(const Ledger& ledger) {
 
 std::string state_part(const Model& model) {
   const RiccatiState state = riccati_state(model);
-  const Cells& terms = model.estimates.terms;
+  const Cells terms = state_terms(model),
+              responses = model.is_stacked() ? Cells{"all responses"} : model.responses();
   std::vector<Cells> rows{{"P"}};
   rows.front().insert(rows.front().end(), terms.begin(), terms.end());
   const auto add_row = [&](const std::string& name, const double* values) {
@@ -149,10 +153,9 @@ std::string state_part(const Model& model) {
   };
   for (std::size_t i = 0; i < terms.size(); ++i) add_row(terms[i], &state.P[i * terms.size()]);
   rows.emplace_back();
-  for (std::size_t k = 0; k < state.q.size(); ++k)
-    add_row("q for " + model.estimates.responses[k].name, state.q[k].data());
+  for (std::size_t k = 0; k < state.q.size(); ++k) add_row("q for " + responses[k], state.q[k].data());
   for (std::size_t k = 0; k < state.r.size(); ++k)
-    rows.push_back({"r for " + model.estimates.responses[k].name, rounded(state.r[k])});
+    rows.push_back({"r for " + responses[k], rounded(state.r[k])});
   return text_table(rows);
 }
 
@@ -219,8 +222,10 @@ std::string penalty_description(const Model& model) {
 }
 
 std::string equations(const Model& model) {
+  const std::unique_ptr<InverseLink> link = model.kind().inverse_link(model);
   std::string text;
-  for (const ResponseEstimate& response : model.estimates.responses) {
+  for (std::size_t index = 0; index < model.estimates.responses.size(); ++index) {
+    const ResponseEstimate& response = model.estimates.responses[index];
     std::string sum;
     for (std::size_t k = 0; k < response.coef.size(); ++k) {
       const double coef = response.coef[k];
@@ -230,36 +235,29 @@ std::string equations(const Model& model) {
     }
     for (const Block& block : model.basis.blocks())
       sum += block.is_offset ? (sum.empty() ? "" : " + ") + block.label : "";
-    const std::string left = model.is_generalised()
-                                 ? fmt::format("{}(mean of {})", model.family().link_name(), response.name)
-                                 : response.name;
-    text += printable(left + " = " + (sum.empty() ? "0" : sum)) + '\n';
+    text += printable((link ? link->predictors[index] : response.name) + " = " + (sum.empty() ? "0" : sum)) +
+            '\n';
   }
   return text;
 }
 
 std::string summary(const Model& model, const SummaryOptions& options) {
   const Estimates& estimates = model.estimates;
+  const Facts facts = model.kind().facts(model);
   const std::string penalty = penalty_description(model);
   std::string text = "Formula: " + printable(model.basis.spec().formula) + '\n';
-  for (const auto& [title, words] : {std::pair("Family: ", family_description(model)),
+  for (const auto& [title, words] : {std::pair("Family: ", facts.family),
                                      {"Errors: ", errors_description(model)},
                                      {"Penalty: ", penalty}}) {
     if (!words.empty()) text += title + printable(words) + '\n';
   }
   if (options.level && !valid_intervals(model, *options.level))
     refuse("this model has no valid intervals; leave out --level");
-  for (const ResponseEstimate& response : estimates.responses) {
-    if (model.classifies()) break;
-    text += estimates.responses.size() > 1 ? "\nCoefficients for " + printable(response.name) + ":\n"
-                                           : "\nCoefficients:\n";
-    text += model.tuning.convex()                ? convex_part(model, response)
-            : model.privacy && !has_tests(model) ? estimates_table(model, response)
-            : estimates.has_ridge()              ? ridge_part(model, response, options.level)
-                                                 : least_squares_part(model, response, options.level);
-  }
-  if (model.classifies()) {
-    text += classifier_part(model);
+  const bool has_errors = model.traits().has_errors;
+  for (std::size_t k = 0; has_errors && k < estimates.responses.size(); ++k)
+    text += response_part(model, facts, k, options.level);
+  if (!has_errors) {
+    text += coefficient_matrix(model) + '\n' + facts.caveat + '\n';
   } else if (model.tuning.convex()) {
     text += "\nEquations:\n" + equations(model);
     text += "\nThe penalty chose and shrank these estimates, so standard errors, t and p do not apply.\n";

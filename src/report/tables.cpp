@@ -4,6 +4,7 @@
 
 #include <cmath>
 
+#include "model/kind/kind.h"
 #include "model/statistics/inference.h"
 #include "report/text_table.h"
 #include "support/text.h"
@@ -19,49 +20,38 @@ std::string share_text(double count, double whole) {
   return count_text(count) + (count / whole >= 0 ? fmt::format(" ({:.1f}%)", 100 * count / whole) : "");
 }
 
-std::string family_scores(const std::vector<Score>& scores, const Model& model) {
-  const bool binomial = model.family().kind() == Family::Kind::binomial;
-  std::vector<Cells> rows{{"Site", "Rows", "Deviance", "RMSE", "Bias", binomial ? "AUC" : ""}};
-  for (const Score& score : scores)
-    rows.push_back({score.name, std::to_string(score.rows), rounded(score.deviance), rounded(score.rmse[0]),
-                    rounded(score.bias[0], 3), binomial ? rounded(score.auc, 3) : ""});
+std::string calibration_table(const Score& total) {
   std::vector<Cells> bins{{"Rows", "Predicted", "Observed"}};
-  for (const Score::Bin& bin : scores.back().bins[0])
+  for (const Score::Bin& bin : total.bins[0])
     bins.push_back(
         {count_text(bin.rows), rounded(bin.fitted, 4),
          rounded(std::abs(bin.fitted + bin.residual) < 1e-14 * bin.fitted ? 0 : bin.fitted + bin.residual,
                  4)});
-  return text_table(rows) + "\nCalibration over all sites, in bins of the prediction:\n" +
-         text_table(bins, "r") +
-         "\nBias is the mean of observed less predicted. For a held-out score, train without the site.\n";
+  return "\nCalibration over all sites, in bins of the prediction:\n" + text_table(bins, "r");
 }
 
 }  // namespace
 
 std::string scores_table(const std::vector<Score>& scores, const Model& model) {
-  if (model.is_generalised()) return family_scores(scores, model);
-  if (model.classifies()) {
-    std::vector<Cells> rows{{"Site", "Rows", "Accuracy", "Held-out accuracy"}};
-    for (const Score& score : scores)
-      rows.push_back({score.name, std::to_string(score.rows), rounded(score.accuracy),
-                      rounded(score.held_out_accuracy)});
-    return text_table(rows) +
-           "\nHeld-out accuracy is that at a site of the model trained without that site.\n";
-  }
-  const std::vector<std::string> responses = model.responses();
-  std::vector<Cells> rows{
-      {"Site", "Response", "Rows", "RMSE", "Held-out RMSE", "Bias", "Offset", "Std. Error", "p"}};
+  ScoreFacts facts = model.kind().score_facts(model);
+  std::erase_if(facts.columns, [](const ScoreFacts::Column& column) { return column.heading.empty(); });
+  const Cells responses = facts.by_response ? model.responses() : Cells{""};
+  std::vector<Cells> rows{facts.by_response ? Cells{"Site", "Response", "Rows"} : Cells{"Site", "Rows"}};
+  for (const ScoreFacts::Column& column : facts.columns) rows.front().push_back(column.heading);
   for (const Score& score : scores) {
     for (std::size_t k = 0; k < responses.size(); ++k) {
-      rows.push_back({score.name, responses[k], std::to_string(score.rows), rounded(score.rmse[k]),
-                      rounded(score.held_out_rmse[k]), rounded(score.bias[k], 3), rounded(score.offset[k], 3),
-                      rounded(score.offset_error[k], 3), p_value_text(score.offset_p[k]),
-                      stars(score.offset_p[k])});
+      Cells& row = rows.emplace_back(Cells{score.name, std::to_string(score.rows)});
+      if (facts.by_response) row.insert(row.begin() + 1, responses[k]);
+      for (const ScoreFacts::Column& column : facts.columns) {
+        const double value = column.of(score, k);
+        row.push_back(column.digits > 0 ? rounded(value, column.digits) : p_value_text(value));
+        if (column.digits == 0) row.push_back(stars(value));
+      }
     }
   }
-  return text_table(rows, "llrrrrrrrl") +
-         "\nHeld-out RMSE is the error at a site of the model trained without that site. Bias is its mean\n"
-         "residual. Offset is its height above the other sites, and p tests whether that is zero.\n";
+  const bool is_calibrated = scores.back().is_total && !scores.back().bins[0].empty();
+  return text_table(rows, (facts.by_response ? "llr" : "lr") + std::string(facts.columns.size(), 'r') + 'l') +
+         (is_calibrated ? calibration_table(scores.back()) : "") + '\n' + facts.note + '\n';
 }
 
 std::string tests_table(const std::vector<NestedTest>& tests, const Model& model, bool against) {
@@ -70,8 +60,9 @@ std::string tests_table(const std::vector<NestedTest>& tests, const Model& model
                          ? fmt::format("{} test against a smaller model\n", by_squares ? "F" : "Wald")
                          : fmt::format("Type II {}tests: each term after all others that do not contain it\n",
                                        by_squares ? "" : "Wald ");
-  for (std::size_t k = 0; k < model.estimates.responses.size(); ++k) {
-    const std::string& response = model.estimates.responses[k].name;
+  const Cells responses = tested_responses(model);
+  for (std::size_t k = 0; k < responses.size(); ++k) {
+    const std::string& response = responses[k];
     std::vector<Cells> rows{
         {"", "Sum Sq", "Df", by_chi ? "Chisq" : "F value", by_chi ? "Pr(>Chisq)" : "Pr(>F)"}};
     for (const NestedTest& test : tests) {

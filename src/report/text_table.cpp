@@ -1,9 +1,6 @@
 #include "report/text_table.h"
 
-#include <fmt/core.h>
-
 #include <algorithm>
-#include <cmath>
 
 #include "support/text.h"
 
@@ -28,12 +25,6 @@ std::string text_table(const std::vector<std::vector<std::string>>& rows, std::s
   }
   return text;
 }
-
-std::string rounded(double value, int digits) {
-  return std::isnan(value) ? "NA" : fmt::format("{:.{}g}", value + 0.0, digits);
-}
-
-std::string p_value_text(double p) { return p < 2e-16 ? "<2e-16" : rounded(p, 3); }
 
 std::string stars(double p) {
   return p < 0.001 ? "***" : p < 0.01 ? "**" : p < 0.05 ? "*" : p < 0.1 ? "." : "";

@@ -3,6 +3,7 @@
 #include <cstddef>
 #include <string>
 #include <vector>
+#include "support/text.h"
 
 namespace fedric {
 
@@ -10,11 +11,7 @@ namespace fedric {
 /// its last letter serves for any further columns.
 std::string text_table(const std::vector<std::vector<std::string>>& rows, std::string_view alignment = "lr");
 
-/// `digits` significant digits, or NA.
-std::string rounded(double value, int digits = 6);
-
-/// A p-value and its mark, as R prints them.
-std::string p_value_text(double p);
+/// The significance code that R prints beside a p-value.
 std::string stars(double p);
 
 }  // namespace fedric

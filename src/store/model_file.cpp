@@ -7,6 +7,7 @@
 #include <cstring>
 
 #include "basis/syntax/formula.h"
+#include "kinds/table.h"
 #include "store/archive.h"
 #include "store/record_json.h"
 #include "support/files.h"
@@ -36,6 +37,8 @@ struct Description {
   std::optional<Privacy> privacy;
   /// Its segments that are nearly all zeros list only the other entries.
   bool is_sparse = false;
+  /// True for a family that version 2 did not have, for the same reason as `newer_formula`.
+  bool newer_family = false;
 };
 
 void visit_fields(Is<Description> auto& description, auto&& f) {
@@ -55,6 +58,7 @@ void visit_fields(Is<Description> auto& description, auto&& f) {
   f(Field("later_rounds", 2), description.later_rounds);
   f(Field("privacy", 2), description.privacy);
   f(Field("sparse", 2), description.is_sparse);
+  f(Field("newer_family", 3), description.newer_family);
 }
 
 bool has_newer_syntax(const Syntax& syntax, bool in_call) {
@@ -70,8 +74,12 @@ bool has_newer_syntax(const Syntax& syntax, bool in_call) {
 }
 
 bool has_newer_formula(const Model& model) {
-  return model.basis.classes() || model.basis.has_offset() || model.iterates() ||
+  return model.basis.classes() || model.basis.has_offset() || model.kind().iterates() ||
          has_newer_syntax(parse(model.basis.spec().formula), false);
+}
+
+bool has_newer_family(const BasisSpec& spec) {
+  return std::ranges::count(std::array{"", "gaussian", "binomial", "poisson", "gamma"}, spec.family) == 0;
 }
 
 void demand(bool holds, std::string_view what) {
@@ -86,8 +94,7 @@ void check_consistency(const Model& model) {
   };
   demand(finite(model.state.packed().hi) && finite(model.state.packed().lo) && finite(model.roundoff),
          "sums");
-  demand(model.family().is_linear() != model.is_generalised() && (!model.iteration || model.iterates()) &&
-             finite(model.working.packed().hi),
+  demand((!model.iteration || model.kind().iterates()) && finite(model.working.packed().hi),
          "family and rounds");
   const Estimates& estimates = model.estimates;
   const std::size_t n = estimates.terms.size();
@@ -191,14 +198,17 @@ Model read_model(ArchiveReader& archive, int version) {
       flow->q.push_back(archive.numbers(fmt::format("flow/q{}", k), {n}));
     flow->r = archive.numbers("flow/r", {responses});
   }
-  Segment working = description.iteration ? read_segment(archive, "working", keys.size()) : Segment();
+  const std::optional<Iteration>& iteration = description.iteration;
+  Segment working =
+      iteration ? read_segment(archive, "working", iteration->is_stacked ? n * responses + 1 : keys.size())
+                : Segment();
   for (hsize_t k = 0; description.robust && k < responses; ++k)
     description.robust->meats.push_back(read_segment(archive, fmt::format("filling{}", k), n));
   if (description.privacy)
     description.privacy->sums = read_segment(archive, "noisy", description.privacy->grid.steps.size());
   archive.verify();
 
-  Model model{Basis(std::move(description.basis))};
+  Model model = empty_model(Basis(std::move(description.basis)));
   model.linear_operator = std::move(description.linear_operator);
   model.weight_column = std::move(description.weight_column);
   model.where = std::move(description.where);
@@ -241,7 +251,7 @@ std::string model_image(const Model& model) {
       Description{model.basis.spec(), model.linear_operator, model.weight_column, model.levels, model.ledger,
                   model.tuning, estimates, model.flow.has_value(), model.where, model.log_weights,
                   has_newer_formula(model), model.iteration, model.robust, model.later_rounds, model.privacy,
-                  places.has_value()},
+                  places.has_value(), has_newer_family(model.basis.spec())},
       &version);
   std::string image;
   {

@@ -9,7 +9,7 @@ namespace fedric {
 
 /// The newest version. `load_model` reads every version up to it, and `save_model` writes the lowest that
 /// holds the model, so that earlier releases can read whatever uses nothing new. See Field.
-inline constexpr std::int64_t model_format_version = 2;
+inline constexpr std::int64_t model_format_version = 3;
 
 /// Replaces the file at `path` atomically. The model must be solved.
 void save_model(const Model& model, const std::string& path);

@@ -4,6 +4,7 @@
 #include <utf8proc.h>
 
 #include <algorithm>
+#include <cmath>
 #include <cstdlib>
 #include <memory>
 #include <numeric>
@@ -146,6 +147,12 @@ std::string suggestion(std::string_view name, std::span<const std::string> candi
 }
 
 std::string number_text(double value) { return fmt::format("{}", value + 0.0); }
+
+std::string rounded(double value, int digits) {
+  return std::isnan(value) ? "NA" : fmt::format("{:.{}g}", value + 0.0, digits);
+}
+
+std::string p_value_text(double p) { return p < 2e-16 ? "<2e-16" : rounded(p, 3); }
 
 std::string counted(std::size_t count, std::string_view noun) {
   return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");

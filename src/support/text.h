@@ -24,6 +24,12 @@ std::string suggestion(std::string_view name, std::span<const std::string> candi
 /// The shortest text that reads back as `value`.
 std::string number_text(double value);
 
+/// The value to so many significant digits, or NA.
+std::string rounded(double value, int digits = 6);
+
+/// A p-value as R prints it.
+std::string p_value_text(double p);
+
 /// "1 row", "2 rows".
 std::string counted(std::size_t count, std::string_view noun);
 

@@ -7,7 +7,7 @@
 
 #include "coordinator/privacy/ring.h"
 #include "coordinator/protocol/federation.h"
-#include "node/passes/score_pass.h"
+#include "kinds/linear/score_pass.h"
 #include "support/support.h"
 
 namespace fedric {

@@ -4,8 +4,9 @@
 #include "coordinator/protocol/messages.h"
 #include "coordinator/study/letter.h"
 #include "fuzz/models.h"
+#include "kinds/linear/score_pass.h"
+#include "kinds/table.h"
 #include "node/passes/gram_pass.h"
-#include "node/passes/score_pass.h"
 #include "store/archive.h"
 #include "support/files.h"
 
@@ -52,7 +53,7 @@ void write_formulas() {
 }
 
 Model synthetic_model(const std::string& formula, const TuningRequest& tuning) {
-  Model model{Basis({.formula = formula, .networks = {{"n", {{{1, 2}, {0, 1}, "tanh"}}}}})};
+  Model model = empty_model(Basis({.formula = formula, .networks = {{"n", {{{1, 2}, {0, 1}, "tanh"}}}}}));
   if (formula.find("C(g)") != std::string::npos) model.levels["g"] = {{"p", {"p", 20}}, {"q", {"Q", 10}}};
   model.state = synthetic_state(model.layout().keys().size());
   model.roundoff.assign(model.state.size(), 1e-28);

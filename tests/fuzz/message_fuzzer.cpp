@@ -2,6 +2,7 @@
 #include "coordinator/protocol/messages.h"
 #include "fedric/error.h"
 #include "fuzz/fuzzing.h"
+#include "node/passes/pass_table.h"
 
 using namespace fedric;
 
@@ -10,7 +11,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
   try {
     message = decode(fuzz::as_text(data, size));
     if (const auto* orders = std::get_if<PassOrder>(&message))
-      find_pass(orders->pass.kind).decode(orders->pass.body);
+      find_pass(orders->pass.name, orders->basis.value_or(BasisSpec{"y ~ 1"})).decode(orders->pass.body);
   } catch (const Error&) {
     return 0;
   }

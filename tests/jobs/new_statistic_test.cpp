@@ -8,7 +8,8 @@
 
 #include "coordinator/privacy/ring.h"
 #include "jobs/members.h"
-#include "node/passes/site_rows.h"
+#include "model/kind/site_data.h"
+#include "node/passes/pass_table.h"
 #include "support/sites.h"
 #include "support/support.h"
 
@@ -16,13 +17,14 @@ namespace fedric {
 namespace {
 
 struct DeviationPass {
-  static constexpr std::string_view kind = "deviation";
+  static constexpr std::string_view name = "deviation";
   static constexpr std::string_view releases =
       "the sum of its response's distances from a centre, under masks";
+  static constexpr PassOutput output = PassOutput::sums;
 
   double centre = 0;
 
-  Findings run(SiteRows& site, const Task&) const;
+  Release run(SiteData& site, const Task&) const;
 };
 
 void visit_fields(Is<DeviationPass> auto& m, auto&& f) { visit_each(f, m.centre); }
@@ -44,9 +46,9 @@ class Deviations final : public Accumulator {
   DoubleDouble sum_;
 };
 
-Findings DeviationPass::run(SiteRows& site, const Task&) const {
-  const auto make_accumulator = [&](const RowReader&) { return std::make_unique<Deviations>(centre); };
-  return {std::make_shared<Sums>(site.scan(PassRequest::of(*this), make_accumulator))};
+Release DeviationPass::run(SiteData& site, const Task&) const {
+  const auto make_accumulator = [&](const RowContext&) { return std::make_unique<Deviations>(centre); };
+  return {std::make_shared<Sums>(site.scan(PassRequest::of(*this), make_accumulator)), AllRows()};
 }
 
 std::vector<double> mean_deviations(Federation& federation, const std::vector<double>& centres) {
@@ -65,8 +67,8 @@ std::vector<double> mean_deviations(Federation& federation, const std::vector<do
 
 class NewStatistic : public ::testing::Test {
  protected:
-  NewStatistic() { pass_kinds().push_back(PassKind::of<DeviationPass>()); }
-  ~NewStatistic() override { pass_kinds().pop_back(); }
+  NewStatistic() { general_passes().push_back(PassType::of<DeviationPass>()); }
+  ~NewStatistic() override { general_passes().pop_back(); }
 
   std::vector<double> run(const std::vector<double>& centres, RankOptions options = {}) const {
     std::vector<double> means;

@@ -4,6 +4,7 @@
 
 #include <numeric>
 
+#include "kinds/table.h"
 #include "model/solve.h"
 #include "support/support.h"
 
@@ -63,7 +64,7 @@ class Changes : public ::testing::Test {
     return model.estimates.responses.front().coef.front();
   }
 
-  Model model{Basis({"y ~ 1"})};
+  Model model = empty_model(Basis({"y ~ 1"}));
   const Rows a{"a", {1, 2, 3, 6}}, b{"b", {10, 14}, 2};
 };
 

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "basis/evaluator.h"
+#include "kinds/table.h"
 #include "model/solve.h"
 
 namespace fedric::test {
@@ -15,7 +16,7 @@ using NamedColumns = std::map<std::string, std::vector<double>>;
 /// The solved model of one site's numeric columns.
 inline Model solved_model(const std::string& formula, const NamedColumns& columns,
                           const Tuning& tuning = {}) {
-  Model model{Basis({formula})};
+  Model model = empty_model(Basis({formula}));
   Evaluator evaluator(model.basis, identity_operator, Evaluator::Output::terms_and_responses);
   std::vector<const double*> inputs;
   for (const Variable& variable : evaluator.variables()) inputs.push_back(columns.at(variable.name).data());
@@ -27,7 +28,7 @@ inline Model solved_model(const std::string& formula, const NamedColumns& column
     throw std::range_error(formula);
   model.ledger.sites.push_back(
       {.name = "site", .rows = std::ssize(ones), .effective_rows = static_cast<double>(ones.size())});
-  model.advance(sums, Share::between(0, 1), gram_rounding(Precision::extended));
+  model.advance(sums, SumWeight::between(0, 1), gram_rounding(Precision::extended));
   model.tuning = tuning;
   solve(model);
   return model;

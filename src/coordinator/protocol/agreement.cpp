@@ -5,6 +5,7 @@
 #include <set>
 
 #include "basis/derivation.h"
+#include "kinds/table.h"
 #include "node/readers/column_index.h"
 #include "support/refuse.h"
 #include "support/text.h"

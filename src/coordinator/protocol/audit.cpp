@@ -31,7 +31,7 @@ struct Describe {
     return text + (m.forecast ? (*this)(PassReports{m.forecast->sites}) : "");
   }
   std::string operator()(const PassOrder& m) const {
-    return fmt::format("the pass '{}' in {}, {}{}", m.pass.kind, counted(m.pass.body.size(), "byte"),
+    return fmt::format("the pass '{}' in {}, {}{}", m.pass.name, counted(m.pass.body.size(), "byte"),
                        counted(m.tasks.size(), "task"), m.basis ? ", formula " + m.basis->formula : "");
   }
   std::string operator()(const PassReports& m) const {

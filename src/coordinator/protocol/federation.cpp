@@ -198,7 +198,7 @@ void Federation::find_repeats() {
 bool Federation::run(const Basis& basis, PassRequest pass) {
   const bool same_basis = basis_ && &basis_->expansion() == &basis.expansion();
   if (!same_basis) has_basis_.assign(ranks(), false);
-  if (!same_basis || pass.kind != pass_.kind || pass.body != pass_.body)
+  if (!same_basis || pass.name != pass_.name || pass.body != pass_.body)
     ordered_.assign(ranks(), std::nullopt);
   basis_ = basis;
   pass_ = std::move(pass);
@@ -216,7 +216,7 @@ void Federation::run_unheard(const Basis& basis, PassRequest pass) {
 
 bool Federation::take_forecast(int rank) {
   const auto found = forecasts_.find(rank);
-  if (found == forecasts_.end() || pass_.kind != first_pass_) return false;
+  if (found == forecasts_.end() || pass_.name != first_pass_) return false;
   const Forecast& forecast = found->second;
   if (!std::ranges::is_permutation(forecast.dot, basis_->spec().dot) ||
       !std::ranges::is_permutation(forecast.text_columns, basis_->spec().text_columns) ||
@@ -238,7 +238,7 @@ void Federation::read_late_reports(int rank) {
 }
 
 bool Federation::ask_ranks() {
-  Message message = PassOrder{.pass = {pass_.kind}};
+  Message message = PassOrder{.pass = {pass_.name}};
   auto& orders = std::get<PassOrder>(message);
   std::vector<int> asked;
 

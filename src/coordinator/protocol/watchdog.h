@@ -5,7 +5,7 @@
 #include <thread>
 
 #include "coordinator/protocol/link.h"
-#include "node/activity.h"
+#include "support/activity.h"
 
 namespace fedric {
 

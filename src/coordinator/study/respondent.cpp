@@ -7,6 +7,7 @@
 #include "coordinator/protocol/agreement.h"
 #include "coordinator/protocol/round.h"
 #include "coordinator/study/crypto.h"
+#include "node/passes/pass_table.h"
 #include "support/text.h"
 
 namespace fedric {
@@ -67,9 +68,9 @@ Respondent::Respondent(const Home& home, const Correspondence& study, const Shar
 }
 
 void Respondent::look_ahead() {
-  if (invitation_.job.passes.empty() || find_pass(invitation_.job.passes.front()).of_segment)
-    refuse_lead("no first pass");
-  const PassKind& first = find_pass(invitation_.job.passes.front());
+  if (invitation_.job.passes.empty()) refuse_lead("no first pass");
+  const PassType& first = find_pass(invitation_.job.passes.front(), invitation_.job.spec);
+  if (first.output == PassOutput::figures) refuse_lead("no first pass");
   std::vector<std::string> auxiliary;
   auxiliary.reserve(invitation_.row_specs.size());
   for (const RowSpec& row_spec : invitation_.row_specs) auxiliary.push_back(row_spec.weight_column);
@@ -80,7 +81,7 @@ void Respondent::look_ahead() {
     if (!invitation_.job.settled) guess_columns(spec, std::span(&own, 1), auxiliary);
     surveys_.forecast = {spec.dot, spec.text_columns, task_.row_spec};
     surveys_.forecast->sites =
-        node_.run(basis_.emplace(std::move(spec)), {std::string(first.kind), first.plain_body}, {task_});
+        node_.run(basis_.emplace(std::move(spec)), {std::string(first.name), first.plain_body}, {task_});
     const std::string& column = surveys_.forecast->sites.front()->value.ambiguous;
     if (column.empty()) return;
     if (std::ranges::count(ambiguous_, column) > 0) refuse("its shard changed while it was being read");
@@ -113,15 +114,15 @@ void Respondent::take_orders(PassOrder orders) {
   }
   Task& task = orders.tasks.front();
   if (task.row_spec != task_.row_spec) refuse_lead("another operator, weight or condition");
-  if (std::ranges::count(invitation_.job.passes, orders.pass.kind) == 0) refuse_lead("another pass");
+  if (std::ranges::count(invitation_.job.passes, orders.pass.name) == 0) refuse_lead("another pass");
   task.skip = false;
   task.part_of.reset();
   task.job_id.clear();
   task.site_count = task_.site_count;
   task_ = std::move(task);
   pass_ = std::move(orders.pass);
-  passes_.insert(pass_.kind);
-  if (passes_.count(pass_.kind) > most_repeats) refuse_lead("more rounds");
+  passes_.insert(pass_.name);
+  if (passes_.count(pass_.name) > most_repeats) refuse_lead("more rounds");
   ran_ = false;
 }
 
@@ -130,7 +131,7 @@ PassReports Respondent::run_pass() {
   if (basis_->spec() != *spec_) basis_.emplace(*spec_);
   PassReports reports{node_.run(*basis_, pass_, {task_})};
   // Enough figures in the clear, at coefficients of the lead's choosing, would give the site's own sums.
-  if (!reports.sites.front()->value.figures.empty() && passes_.count(pass_.kind) > 1)
+  if (!reports.sites.front()->value.figures.empty() && passes_.count(pass_.name) > 1)
     refuse_lead("its figures a second time");
   ran_ = true;
   return reports;

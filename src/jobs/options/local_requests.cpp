@@ -33,7 +33,7 @@ SimulationRequest simulation_request(const Options& options, SiteRequest source)
                             .spec = basis_spec(options),
                             .row_spec = row_spec(options),
                             .tuning = tuning_request(options),
-                            .method = method_of(options),
+                            .fit = fit_options(options),
                             .noise = noise_request(options),
                             .split = split_options(options),
                             .shard_folder = options.text("write-shards").value_or(""),

@@ -174,17 +174,18 @@ BasisSpec basis_spec(const Options& options) {
   BasisSpec spec{.formula = options.required("formula"), .case_sensitive = options.has("case-sensitive")};
   for (const std::string& file : formula_needs(spec.formula).networks)
     spec.networks[file] = load_network(file);
-  const Family family(options.text("family").value_or(""), options.text("link").value_or(""));
-  if (!family.is_linear()) std::tie(spec.family, spec.link) = std::pair(family.name(), family.link_name());
+  spec.family = options.text("family").value_or("");
+  spec.link = options.text("link").value_or("");
+  complete_family(spec);
   spec.cluster = options.text("cluster").value_or("");
   spec.bounds = public_bounds(options);
   return spec;
 }
 
-Method method_of(const Options& options) {
+FitOptions fit_options(const Options& options) {
   const std::vector<std::string> types{"classical", "hc0", "hc1", "hc2", "hc3"};
   const std::size_t type = options.choice("errors", types);
-  Method method{type > 0 ? types[type] : "", options.has("ml"), options.has("groups-within-sites")};
+  FitOptions method{type > 0 ? types[type] : "", options.has("ml"), options.has("groups-within-sites")};
   if (!options.text("cluster").value_or("").empty()) {
     if (options.has("errors") && type == 0)
       refuse("--cluster gives sandwich errors, so it does not go with --errors classical");
@@ -192,6 +193,7 @@ Method method_of(const Options& options) {
     if (type == 0) method.errors = basis_spec(options).family.empty() ? "hc1" : "hc0";
   }
   if (options.has("start")) method.start = std::make_shared<const Model>(load_model(*options.text("start")));
+  method.most_rounds = options.count("max-iterations", 1, 1000000000).value_or(method.most_rounds);
   return method;
 }
 
@@ -278,8 +280,8 @@ TrainRequest train_request(const Call& call, const Source* own) {
   TrainRequest request{.spec = basis_spec(options),
                        .row_spec = row_spec(options),
                        .change = std::move(change),
-                       .method = method_of(options)};
-  if (request.method.start && !call.options.has("formula")) request.tuning = request.method.start->tuning;
+                       .fit = fit_options(options)};
+  if (request.fit.start && !call.options.has("formula")) request.tuning = request.fit.start->tuning;
   return request;
 }
 

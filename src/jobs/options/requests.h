@@ -22,7 +22,7 @@ RowSpec row_spec(const Options& options);
 
 /// The formula, its networks, the family, the clusters and --case-sensitive.
 BasisSpec basis_spec(const Options& options);
-Method method_of(const Options& options);
+FitOptions fit_options(const Options& options);
 /// With --start and no formula, the options that made that model, where none is given.
 Options with_those_of_start(Options options);
 

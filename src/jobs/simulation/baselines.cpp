@@ -4,8 +4,6 @@
 #include <cmath>
 
 #include "core/solve/averaging.h"
-#include "jobs/fitting/newton.h"
-#include "jobs/fitting/random_intercept.h"
 #include "jobs/simulation/held_out.h"
 #include "model/solve.h"
 
@@ -17,7 +15,7 @@ using Part = Population::Part;
 /// The fit to other rows in the terms of `whole`, so that all the models can be scored and averaged alike.
 /// A level that the rows lack is aliased. It is left unsolved.
 Model refit(const Model& whole, const NamedSegment& segment, std::int64_t rows) {
-  Model model(whole.basis);
+  Model model(whole.basis, whole.kind());
   model.levels = whole.levels;
   model.tuning = whole.tuning;
   model.ledger.sites = {{.rows = rows, .effective_rows = static_cast<double>(rows)}};
@@ -27,20 +25,6 @@ Model refit(const Model& whole, const NamedSegment& segment, std::int64_t rows) 
     model.roundoff[k] = site_rounding(whole.ledger.sites.front()) * model.state(k, k).hi;
   }
   return model;
-}
-
-/// Rows that cannot give a generalised model leave it with no coefficients, and those that cannot give a
-/// random intercept are fitted without.
-void finish_fit(Model& model, const Model& whole, const Round& round) {
-  try {
-    if (model.is_generalised()) fit_family(model, round, {});
-    if (model.basis.has_random_intercept())
-      fit_random_intercept(model, round, whole.iteration.value().ml, {});
-  } catch (const InputError&) {
-    model.iteration.reset();
-    if (model.is_generalised()) return;
-  }
-  solve(model);
 }
 
 double largest_difference(const Estimates& federated, const Estimates& pooled) {
@@ -66,9 +50,18 @@ Model state_of(const Population& population, const Model& whole, Selection chose
   return refit(whole, weighted, rows.rows);
 }
 
+/// If an iteration fails, the model falls back on its plain state, or has no coefficients if that cannot give
+/// them.
 Model fit_to(const Population& population, const Model& whole, Selection chosen) {
   Model model = state_of(population, whole, chosen);
-  finish_fit(model, whole, round_over(population, whole.basis, whole.ledger.sites.front().weight, chosen));
+  LocalRounds rounds(population, whole.basis, whole.ledger.sites.front().weight, chosen);
+  try {
+    model.kind().fit(model, rounds, {.ml = whole.iteration && whole.iteration->ml});
+  } catch (const InputError&) {
+    model.iteration.reset();
+    if (model.traits().reweights_rows) return model;
+  }
+  solve(model);
   return model;
 }
 
@@ -145,9 +138,9 @@ Comparison on_held_out_rows(const Population& population, const Model& whole, co
 
   const HeldOut test(population, whole.basis, 0, count);
   const Model pooled = fit_to(population, whole, {Part::train, 0, count});
-  Model federated = trained == nullptr ? pooled
-                    : whole.iterates() ? *trained
-                                       : refit(whole, trained->named_state(), comparison.train_rows);
+  Model federated = trained == nullptr        ? pooled
+                    : whole.kind().iterates() ? *trained
+                                              : refit(whole, trained->named_state(), comparison.train_rows);
   if (trained != nullptr) solve(federated);
   comparison.federated = test.errors(federated);
   comparison.pooled = test.errors(pooled);

@@ -19,8 +19,8 @@ void add_noise_curve(Comparison& comparison, const Population& population, const
                                        Part::train, 0, sites);
   const HeldOut test(population, whole.basis, 0, sites);
   // A wide model varies little from draw to draw, and each takes long.
-  const auto draws =
-      static_cast<std::size_t>(std::clamp(4e7 / std::pow(size, 3), 3.0, whole.classifies() ? 21.0 : 101.0));
+  const auto draws = static_cast<std::size_t>(
+      std::clamp(4e7 / std::pow(size, 3), 3.0, whole.traits().predicts_class ? 21.0 : 101.0));
   comparison.draws = static_cast<std::int64_t>(draws);
 
   Model model = whole;

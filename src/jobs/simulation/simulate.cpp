@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "jobs/fitting/later_rounds.h"
+#include "jobs/later_rounds.h"
 #include "jobs/noisy_change.h"
 #include "jobs/simulation/baselines.h"
 #include "jobs/simulation/noise_curve.h"
@@ -36,7 +36,7 @@ Basis settle_basis(Population& population, const SimulationRequest& request) {
 
 std::int64_t averaging_rounds(const SimulationRequest& request, const Model& whole, std::size_t sites,
                               const Notify& notify) {
-  if (whole.iterates() || whole.tuning.convex() || whole.linear_operator != "u") {
+  if (whole.kind().iterates() || whole.tuning.convex() || whole.linear_operator != "u") {
     if (request.rounds > 0)
       notify("FedAvg and FedProx are simulated only for linear models and classifiers, with at most a ridge");
     return 0;
@@ -76,12 +76,18 @@ std::optional<Policy> policy_of_parts(std::optional<Policy> policy) {
 std::optional<Simulation> simulate(Link& link, RankOptions options, const SimulationRequest& request,
                                    Activity& activity, const Notify& notify,
                                    const std::function<void()>& ranks_done) {
+  kind_of(request.spec).demand_command("simulate");
+  check_request({.spec = request.spec,
+                 .row_spec = request.row_spec,
+                 .change = {.tuning = request.tuning, .noise = request.noise},
+                 .fit = request.fit},
+                options.integrator);
   // The split keeps each group whole.
-  Method method = request.method;
-  method.groups_within_sites = true;
+  FitOptions fit = request.fit;
+  fit.groups_within_sites = true;
   JobDescription job{
-      "simulate", request.spec, false, {std::string(GramPass::kind), std::string(ScalePass::kind)}};
-  std::ranges::copy(later_passes(request.spec, method), std::back_inserter(job.passes));
+      "simulate", request.spec, false, {std::string(GramPass::name), std::string(ScalePass::name)}};
+  std::ranges::copy(later_passes(request.spec, fit), std::back_inserter(job.passes));
   const NodeOptions whole_file = options.node;
   Population population({.name = request.source.path,
                          .path = request.source.path,
@@ -98,7 +104,7 @@ std::optional<Simulation> simulate(Link& link, RankOptions options, const Simula
 
   TrainRequest training{basis.spec(),     true,
                         request.row_spec, {.allow_duplicates = true, .tuning = request.tuning},
-                        "simulate",       method};
+                        "simulate",       fit};
   options.node.holds_all_rows = true;
   options.node.policy = policy_of_parts(population.policy());
   options.node.finds_policies = false;
@@ -142,8 +148,8 @@ std::optional<Simulation> simulate(Link& link, RankOptions options, const Simula
                           [](const Population::SimulatedSite& site) { return !site.test.empty(); })) {
     // Of a model of one round, only the state is used: it is solved again in the terms and penalties of the
     // whole.
-    if (!Model(basis).iterates()) training.change.tuning = {};
-    training.method.errors.clear();
+    if (!kind_of(basis.spec()).iterates()) training.change.tuning = {};
+    training.fit.errors.clear();
     options.integrator = {};
     options.node.policy.reset();
     trained = federate(Population::Part::train, [](const std::string&) {});

@@ -4,7 +4,7 @@
 #include <string>
 
 #include "jobs/change.h"
-#include "jobs/fitting/method.h"
+#include "kinds/table.h"
 #include "model/statistics/comparison.h"
 #include "node/local/population.h"
 
@@ -17,7 +17,7 @@ struct SimulationRequest {
   BasisSpec spec;
   RowSpec row_spec;
   TuningRequest tuning;
-  Method method;
+  FitOptions fit;
   NoiseRequest noise;
   SplitOptions split;
   /// Where to write the shards and the audit, if anywhere.

@@ -3,8 +3,9 @@
 #include <algorithm>
 
 #include "coordinator/study/crypto.h"
-#include "jobs/fitting/groups.h"
+#include "jobs/later_rounds.h"
 #include "node/disclosure/counts.h"
+#include "node/passes/pass_table.h"
 #include "node/readers/column_index.h"
 #include "node/sources/multi_shard_site.h"
 
@@ -56,7 +57,8 @@ class FederatedShards final : public MultiShardSite {
   std::pair<PassReport, Sums> run(const Basis& basis, const PassRequest& pass,
                                   const Task& task) const override {
     assign(task);
-    if (find_pass(pass.kind).finish != nullptr && basis.group() && !std::exchange(groups_checked_, true))
+    if (find_pass(pass.name, job_.spec).finish != nullptr && basis.group() &&
+        !std::exchange(groups_checked_, true))
       check_groups(basis);
     shards_.run(basis, pass);
     PassReport joint;
@@ -87,10 +89,11 @@ class FederatedShards final : public MultiShardSite {
 
  private:
   void check_groups(const Basis& basis) const {
-    const CensusPass census = count_groups(shards_, basis);
-    if (census.groups > 0 &&
-        census.finds_repeats(
-            shards_.run_and_sum(basis, PassRequest::of(census), {false, census.value_count()}).values.view()))
+    const GroupOverlapPass overlap = count_groups(shards_, basis);
+    if (overlap.groups > 0 &&
+        overlap.finds_repeats(
+            shards_.run_and_sum(basis, PassRequest::of(overlap), {false, overlap.value_count()})
+                .values.view()))
       refuse("some value of '{}' is in more than one of its shards; put each group's rows in one",
              basis.variables()[basis.group().value()].name);
   }

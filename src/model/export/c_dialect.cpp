@@ -137,20 +137,19 @@ std::string c_source(const Listing& listing) {
   code += fmt::format("  const double places[] = {{{}  }};\n  const double terms[] = {{{}  }};\n",
                       wrapped(listing.places, "    "), wrapped(listing.values, "    "));
 
-  const auto sum = [&](std::size_t k) {
-    return fmt::format("fedric_sum(coef{}, places, terms, {})", k + 1, listing.values.size());
-  };
+  for (std::size_t k = 0; k < listing.etas.size(); ++k)
+    code += fmt::format("  const double {} = fedric_sum(coef{}, places, terms, {});\n", listing.etas[k],
+                        k + 1, listing.values.size());
   std::string type = "double ";
   if (listing.responses.size() == 1 && listing.classes.empty()) {
     about += fmt::format(" * It returns {}.", c_literal(listing.responses.front()));
-    code += "  const double eta = " + sum(0) + ";\n  return " +
-            fmt::format(fmt::runtime(listing.mean), "eta") + ";\n";
+    code += "  return " + listing.means.front() + ";\n";
   } else {
     type = listing.classes.empty() ? "void " : "const char *";
     declared.emplace_back("double *out");
     for (std::size_t k = 0; k < listing.responses.size(); ++k) {
       about += fmt::format(" *   out[{}] is set to {}\n", k, c_literal(listing.responses[k]));
-      code += fmt::format("  out[{}] = {};\n", k, sum(k));
+      code += fmt::format("  out[{}] = {};\n", k, listing.means[k]);
     }
     about += listing.classes.empty() ? " *" : " * It returns the class, or NULL.";
   }

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <fmt/core.h>
+
 #include <map>
 #include <span>
 #include <string>
@@ -27,8 +29,9 @@ struct Listing {
   /// For each term of a row: its place in a response's list coef1, coef2, …, and its value. A place may be
   /// NaN.
   std::vector<std::string> places, values;
-  /// The prediction, with {0} for the sum of the terms.
-  std::string mean = "{0}";
+  /// The variable for the sum of the terms under each list of coefficients; and each response, in terms of
+  /// those.
+  std::vector<std::string> etas, means;
 };
 
 /// How one language writes a listing. Both have the same helper functions, whose names start with fedric_.
@@ -41,6 +44,13 @@ struct Dialect {
   std::string_view call;
   std::string (*literal)(std::string_view text);
   std::string (*source)(const Listing& listing);
+
+  std::string called(std::string_view function, std::string_view argument) const {
+    return fmt::format(fmt::runtime(call), function, argument);
+  }
+  std::string quotient(std::string_view over, std::string_view under) const {
+    return fmt::format(fmt::runtime(operations.at(Op::divide)), over, under);
+  }
 };
 
 const Dialect& c_dialect();

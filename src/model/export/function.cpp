@@ -5,7 +5,7 @@
 
 #include "basis/derivation.h"
 #include "basis/evaluation.h"
-#include "model/export/dialect.h"
+#include "model/kind/kind.h"
 #include "support/text.h"
 
 namespace fedric {
@@ -42,10 +42,8 @@ class Writer {
         evaluation_(model.basis, linear_operator, Evaluator::Output::terms) {
     listing.formula = model.basis.spec().formula;
     listing.inputs = underlying_columns(evaluation_.variables);
-    listing.responses = model.responses();
-    listing.mean = mean_of(model.family().link());
     listing.case_sensitive = model.basis.spec().case_sensitive;
-    if (model.classifies()) {
+    if (model.traits().predicts_class) {
       for (const auto& [key, label] : layout_.levels(model.basis.classes().value()))
         listing.classes.push_back(label);
     }
@@ -55,29 +53,17 @@ class Writer {
       const WideVector theta = response.theta();
       for (std::size_t k = 0; k < theta.size(); ++k) coef[layout_.model_columns()[k] - 1] = theta.hi[k];
       listing.numbers.emplace_back(fmt::format("coef{}", listing.numbers.size() + 1), numbers(coef));
+      listing.etas.push_back(fmt::format("eta{}", listing.numbers.size()));
     }
+    const std::unique_ptr<InverseLink> link = model.kind().inverse_link(model);
+    listing.responses = link ? link->means : model.responses();
+    listing.means = link ? link->source(dialect, listing.etas) : listing.etas;
     write_terms();
   }
 
   Listing listing;
 
  private:
-  std::string mean_of(Family::Link link) const {
-    const auto call = [&](std::string_view function, const std::string& argument) {
-      return fmt::format(fmt::runtime(dialect_.call), function, argument);
-    };
-    const std::map<Family::Link, std::string> means{
-        {Family::Link::identity, "{0}"},
-        {Family::Link::log, call("exp", "{0}")},
-        {Family::Link::inverse, fmt::format(fmt::runtime(dialect_.operations.at(Op::divide)), "1.0", "{0}")},
-        {Family::Link::sqrt, "{0} * {0}"},
-        {Family::Link::logit, "fedric_sigmoid({0})"},
-        {Family::Link::probit, call("erfc", "-{0} * 0.7071067811865476") + " / 2"},
-        {Family::Link::cloglog, '-' + call("expm1", '-' + call("exp", "{0}"))},
-        {Family::Link::cauchit, call("atan2", "1.0, -{0}") + " / 3.141592653589793"}};
-    return means.at(link);
-  }
-
   std::string number(double value) const {
     if (std::isnan(value)) return std::string(dialect_.nan);
     std::string text = std::isinf(value) ? std::string(dialect_.infinity) : number_text(std::abs(value));
@@ -144,7 +130,7 @@ class Writer {
     if (entry.op == Op::monomial)
       return fmt::format("fedric_monomial({}, {}, {})", names[a], names[b], count);
     if (library_functions.contains(entry.op))
-      return fmt::format(fmt::runtime(dialect_.call), library_functions.at(entry.op), names[a]);
+      return dialect_.called(library_functions.at(entry.op), names[a]);
     const auto& patterns = shared_operations.contains(entry.op) ? shared_operations : dialect_.operations;
     return fmt::format(fmt::runtime(patterns.at(entry.op)), names[a], names[b], names[c]);
   }
@@ -232,6 +218,7 @@ std::string wrapped(const std::vector<std::string>& items, std::string_view inde
 }
 
 std::string exported_function(const Model& model, Language language, const std::string& linear_operator) {
+  model.kind().demand_command("export");
   if (model.ledger.rows() == 0) refuse("the model has no rows, so there is nothing to export");
   const Dialect& dialect = language == Language::c ? c_dialect() : python_dialect();
   return dialect.source(Writer(model, dialect, linear_operator).listing);

@@ -107,7 +107,7 @@ std::string literals(const std::vector<std::string>& texts) {
 
 std::string python_source(const Listing& listing) {
   std::string code, tables;
-  std::vector<std::string> inputs, sums;
+  std::vector<std::string> inputs;
   for (const Variable& input : listing.inputs) {
     const std::string cell = "row[" + python_literal(input.name) + ']';
     inputs.push_back(input.name);
@@ -122,8 +122,8 @@ std::string python_source(const Listing& listing) {
   for (const auto& [name, value] : listing.steps) code += fmt::format("    {} = {}\n", name, value);
   code += fmt::format("    places = [{}    ]\n    terms = [{}    ]\n", wrapped(listing.places, "        "),
                       wrapped(listing.values, "        "));
-  while (sums.size() < listing.responses.size())
-    sums.push_back(fmt::format("fedric_sum(coef{}, places, terms)", sums.size() + 1));
+  for (std::size_t k = 0; k < listing.etas.size(); ++k)
+    code += fmt::format("    {} = fedric_sum(coef{}, places, terms)\n", listing.etas[k], k + 1);
 
   std::string_view result = "the response";
   if (!listing.classes.empty()) {
@@ -132,13 +132,12 @@ std::string python_source(const Listing& listing) {
     code += fmt::format(
         "    scores = [{}    ]\n    return None if math.isnan(scores[0]) else "
         "CLASSES[scores.index(max(scores))], scores\n",
-        wrapped(sums, "        "));
-  } else if (sums.size() > 1) {
+        wrapped(listing.means, "        "));
+  } else if (listing.means.size() > 1) {
     result = "a value for each of RESPONSES";
-    code += fmt::format("    return [{}    ]\n", wrapped(sums, "        "));
+    code += fmt::format("    return [{}    ]\n", wrapped(listing.means, "        "));
   } else {
-    code +=
-        "    eta = " + sums.front() + "\n    return " + fmt::format(fmt::runtime(listing.mean), "eta") + '\n';
+    code += "    return " + listing.means.front() + '\n';
   }
   return fmt::format(
       "\"\"\"A model from fedric " FEDRIC_VERSION

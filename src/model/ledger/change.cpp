@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "model/kind/kind.h"
 #include "model/ledger/entries.h"
 #include "support/refuse.h"
 #include "support/text.h"
@@ -215,8 +216,7 @@ std::optional<Holdout> find_holdout(const Ledger& ledger, const ChangedShard& sh
 
 std::vector<std::string> apply_change(Model& model, const Change& change, Sums sums,
                                       const std::function<void(RiccatiState&)>& through_rows) {
-  if (model.iteration || (change.operation != Operation::add && model.iterates()))
-    model.demand_one_round(change.command);
+  if (model.iteration || change.operation != Operation::add) model.kind().demand_command(change.command);
   if (change.operation != Operation::tune && !change.noise) model.demand_exact(change.command);
   const bool literal = change.integrator.method != Integrator::exact;
   const std::optional<Model> before = literal ? std::optional(model) : std::nullopt;

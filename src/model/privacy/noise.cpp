@@ -94,7 +94,7 @@ void restate(Model& model) {
 
   model.robust.reset();
   privacy.largest_variances.clear();
-  if (denoised.meats.empty() || model.classifies()) return;
+  if (denoised.meats.empty() || !model.traits().has_errors) return;
   model.robust = Robust{"private"};
   for (std::size_t k = 0; k < responses; ++k) {
     const double scale = std::pow(grid.steps[columns.size() - responses + k], 2);

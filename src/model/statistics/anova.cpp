@@ -8,6 +8,7 @@
 #include "basis/column_identity.h"
 #include "basis/syntax/formula.h"
 #include "core/solve/fit.h"
+#include "model/kind/kind.h"
 #include "model/solve.h"
 #include "model/statistics/distributions.h"
 #include "model/statistics/inference.h"
@@ -49,12 +50,28 @@ Subset wald_on(const Model& model, const std::vector<std::size_t>& columns) {
   return subset;
 }
 
+/// The columns of a stacked working state that these columns of the plain state stand for.
+std::vector<std::size_t> stacked_columns(const Model& model, const std::vector<std::size_t>& chosen) {
+  const std::vector<std::size_t> known = model.layout().model_columns();
+  const std::size_t terms = model.estimates.terms.size();
+  std::vector<std::size_t> columns;
+  for (const std::size_t column : chosen) {
+    const auto term = static_cast<std::size_t>(std::ranges::find(known, column) - known.begin());
+    if (term >= terms)
+      refuse("--against must leave out some of the model's terms, and keep the others as they are");
+    for (std::size_t at = term; at + 1 < model.working.size(); at += terms) columns.push_back(at);
+  }
+  return columns;
+}
+
 Subset fit_on(const Model& model, const std::vector<std::size_t>& chosen) {
-  std::vector<std::size_t> columns = chosen;
+  const Segment& state = model.iteration ? model.working : model.state;
+  std::vector<std::size_t> columns = model.is_stacked() ? stacked_columns(model, chosen) : chosen;
   const std::size_t terms = columns.size();
-  for (std::size_t k = model.state.size() - model.estimates.responses.size(); k < model.state.size(); ++k)
+  for (std::size_t k = state.size() - (model.iteration ? 1 : model.estimates.responses.size());
+       k < state.size(); ++k)
     columns.push_back(k);
-  Problem problem{.gram = (model.iteration ? model.working : model.state).gather(columns),
+  Problem problem{.gram = state.gather(columns),
                   .ridge = std::vector<double>(terms),
                   .prior = std::vector<double>(terms)};
   for (const std::size_t column : columns) problem.roundoff.push_back(working_roundoff(model, column));
@@ -68,7 +85,7 @@ Subset fit_on(const Model& model, const std::vector<std::size_t>& chosen) {
 NestedTest test_of(const Model& model, std::size_t response, const std::string& term, double df,
                    double squares) {
   const ResponseEstimate& estimate = model.estimates.responses[response];
-  NestedTest test{estimate.name, term, df, df > 0 ? std::max(squares, 0.0) : 0};
+  NestedTest test{tested_responses(model)[response], term, df, df > 0 ? std::max(squares, 0.0) : 0};
   const double variance = model.robust ? 1 : estimate.residual_sd * estimate.residual_sd,
                f = test.squares / df / variance;
   if (!is_ordinary(model)) test.squares = no_value;
@@ -86,10 +103,9 @@ void append_tests(std::vector<NestedTest>& tests, const Model& model, const std:
 }
 
 void check_testable(const Model& model) {
-  if (model.classifies())
-    refuse("a classifier has no F tests; compare classifiers by the accuracy that validate gives");
+  model.kind().demand_command("anova");
   if (model.privacy && !model.robust) refuse("the noise in this model is too large for a valid test");
-  if (!has_tests(model) && model.iterates())
+  if (!has_tests(model) && model.kind().iterates())
     refuse("tests need a model with no ridge; train it again with --ridge 0");
   if (!has_tests(model))
     refuse("F tests need least squares; take the penalty off with tune --ridge 0 --penalty none -o COPY");
@@ -119,6 +135,11 @@ std::string completed(const std::string& smaller, const std::string& formula) {
 }
 
 }  // namespace
+
+std::vector<std::string> tested_responses(const Model& model) {
+  if (!model.is_stacked()) return model.responses();
+  return {model.basis.classes() ? model.class_column() : join(model.responses())};
+}
 
 std::vector<NestedTest> term_tests(const Model& model) {
   check_testable(model);
@@ -173,7 +194,7 @@ std::vector<NestedTest> tests_against(const Model& model, const std::string& for
     return basis.has_offset() ? std::ranges::find_if(basis.blocks(), &Block::is_offset)->label : "";
   };
   if (offset_of(smaller) != offset_of(model.basis) ||
-      smaller.has_random_intercept() != model.basis.has_random_intercept())
+      formula_shape(spec.formula).group.empty() != formula_shape(model.basis.spec().formula).group.empty())
     refuse("--against must keep the model's offset and random intercept, as '~ . - x' does");
   for (const Variable& variable : smaller.variables()) {
     if (std::ranges::count(model.basis.variables(), variable) == 0)

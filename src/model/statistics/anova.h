@@ -18,6 +18,9 @@ struct NestedTest {
   double statistic = no_value, p = no_value;
 };
 
+/// The responses of the tests. Those of a stacked model are tested together, under one name.
+std::vector<std::string> tested_responses(const Model& model);
+
 /// Type II tests: each product of the formula, after all the others but those that contain it. They come by
 /// response, and then by their number of factors.
 std::vector<NestedTest> term_tests(const Model& model);

@@ -76,18 +76,19 @@ void Calibration::coarsen(double least) {
   join_runs(bins, [&](const Bin& run) { return run.effective_rows() >= least - 1e-9; });
 }
 
-Score Calibration::score(const Family& family, double least) const {
+Score Calibration::score(bool is_binary, double least) const {
   Bin all;
   for (const Bin& bin : bins) all.add(bin);
   const std::vector<double> none{no_value};
-  Score score{.rmse = {std::sqrt(squares / all.weight)},
+  Score score{.rows = std::llround(all.rows),
+              .rmse = {std::sqrt(squares / all.weight)},
               .held_out_rmse = none,
               .bias = {(all.observed - all.fitted) / all.weight},
               .offset = none,
               .offset_error = none,
               .offset_p = none,
               .deviance = all.rows > 0 ? deviance : no_value,
-              .auc = family.kind() == Family::Kind::binomial ? area_under_curve(bins) : no_value,
+              .auc = is_binary ? area_under_curve(bins) : no_value,
               .bins = {{}}};
   const auto enough = [&](const Bin& run) { return run.effective_rows() >= least - 1e-9; };
   std::vector<Bin> joined = bins;

@@ -11,6 +11,7 @@ namespace fedric {
 struct Calibration {
   static constexpr std::size_t bin_count = 1024, values_in_bin = 5,
                                value_count = 2 + bin_count * values_in_bin;
+  static constexpr double least_pooled_rows = 5;
 
   /// Sums of 1, w, w², wμ and wy.
   struct Bin {
@@ -31,8 +32,9 @@ struct Calibration {
   /// Moves neighbours into one bin, until each has none or at least so many effective rows. If all together
   /// have fewer, they share one.
   void coarsen(double least);
-  /// With bins of at least `least` effective rows, and about a tenth of all.
-  Score score(const Family& family, double least) const;
+  /// Its bins have at least `least` effective rows, and about a tenth of all. Only a binary response has an
+  /// AUC.
+  Score score(bool is_binary, double least) const;
 };
 
 /// Where a model's bins of η start, and their width. The outer two run on to infinity.

@@ -31,7 +31,8 @@ Extrapolation::Extrapolation(const Model& model, bool weights_known, bool given_
     factor_.emplace(problem.gram, problem.ridge, problem.roundoff);
   }
   const double rows = model.ledger.effective_rows();
-  mean_ = model.estimates.df / rows;
+  mean_ =
+      model.estimates.df / rows * static_cast<double>(terms) / static_cast<double>(state_terms(model).size());
   // A site's weight says how much it counts, and nothing of where its rows lie.
   usual_weight_ = HUGE_VAL;
   for (const Site& site : model.ledger.sites) {

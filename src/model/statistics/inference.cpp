@@ -4,9 +4,11 @@
 #include <cmath>
 #include <numbers>
 
+#include "model/kind/kind.h"
 #include "model/solve.h"
 #include "model/statistics/distributions.h"
 #include "support/refuse.h"
+#include "support/text.h"
 
 namespace fedric {
 namespace {
@@ -40,16 +42,15 @@ double residual_df(const Model& model) {
 }
 
 double test_df(const Model& model) {
-  if (model.privacy || model.basis.has_random_intercept() || !model.family().estimates_dispersion())
-    return HUGE_VAL;
+  if (model.privacy || model.traits().has_z_tests) return HUGE_VAL;
   return model.robust && model.robust->clusters > 0 ? std::min(model.robust->clusters - 1, residual_df(model))
                                                     : residual_df(model);
 }
 
-bool is_ordinary(const Model& model) { return has_tests(model) && !model.iterates() && !model.robust; }
+bool is_ordinary(const Model& model) { return has_tests(model) && !model.kind().iterates() && !model.robust; }
 
 bool has_tests(const Model& model) {
-  return !model.tuning.convex() && !model.estimates.has_ridge() && !model.classifies() &&
+  return !model.tuning.convex() && !model.estimates.has_ridge() && model.traits().has_errors &&
          (!model.privacy || model.robust);
 }
 
@@ -66,10 +67,6 @@ std::optional<ModelTest> model_test(const Model& model, const ResponseEstimate& 
   return ModelTest{f, model_df, df, fisher_p_value(f, model_df, df)};
 }
 
-double random_deviation(const Model& model) {
-  return model.estimates.responses.front().residual_sd * std::sqrt(model.iteration.value().variance_ratio);
-}
-
 double adjusted_r2(const Model& model, const ResponseEstimate& response) {
   const double df = residual_df(model);
   if (!(df > 0)) return no_value;
@@ -78,9 +75,8 @@ double adjusted_r2(const Model& model, const ResponseEstimate& response) {
 
 Likelihood likelihood(const Model& model, std::size_t response) {
   if (const std::optional<Iteration>& fit = model.iteration) {
-    const double variances = !model.is_generalised() ? 2 : model.family().estimates_dispersion() ? 1 : 0;
     const double log = has_tests(model) ? fit->log_likelihood : no_value;
-    return {log, 2 * (model.estimates.df + variances - log), fit->deviance};
+    return {log, 2 * (model.estimates.df + model.traits().other_parameters - log), fit->deviance};
   }
   if (model.privacy) return {};
   const ResponseEstimate& estimate = model.estimates.responses[response];
@@ -98,6 +94,11 @@ Likelihood likelihood(const Model& model, std::size_t response) {
   return result;
 }
 
+void add_likelihood_remark(const Model& model, std::size_t response, std::vector<std::string>& remarks) {
+  if (const Likelihood fit = likelihood(model, response); std::isfinite(fit.log))
+    remarks.push_back(fmt::format("Log-likelihood: {},  AIC: {}", rounded(fit.log, 7), rounded(fit.aic, 7)));
+}
+
 std::vector<std::vector<double>> covariances(const Model& model) {
   std::vector<std::vector<double>> all;
   if (model.robust && has_tests(model)) {
@@ -107,9 +108,13 @@ std::vector<std::vector<double>> covariances(const Model& model) {
     return all;
   }
   const std::vector<double> p = riccati_state(model).P;
+  const std::size_t n = model.estimates.terms.size(), side = state_terms(model).size();
   for (const ResponseEstimate& response : model.estimates.responses) {
     const double variance = model.tuning.convex() ? no_value : response.residual_sd * response.residual_sd;
-    for (double& entry : all.emplace_back(p)) entry *= variance;
+    const std::size_t first = side > n ? all.size() * n : 0;
+    std::vector<double>& block = all.emplace_back(n * n);
+    for (std::size_t k = 0; k < block.size(); ++k)
+      block[k] = variance * p[(first + k / n) * side + first + k % n];
   }
   return all;
 }
@@ -129,7 +134,8 @@ std::pair<std::vector<double>, std::vector<double>> interval_ends(const Model& m
 std::optional<Intervals> valid_intervals(const Model& model, double level) {
   if (!(level > 0 && level < 1)) refuse("--level must lie between 0 and 1, such as 0.95, but is {}", level);
   const Estimates& estimates = model.estimates;
-  if (model.tuning.convex() || model.classifies() || std::isnan(estimates.responses.front().residual_sd))
+  if (model.tuning.convex() || !model.traits().has_errors ||
+      std::isnan(estimates.responses.front().residual_sd))
     return std::nullopt;
   const double df = test_df(model);
   return Intervals{estimates.has_ridge() ? "credible" : "confidence", student_quantile(level, df), df};

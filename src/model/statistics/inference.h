@@ -41,9 +41,6 @@ struct ModelTest {
 /// None without a term to test, or without residual degrees of freedom.
 std::optional<ModelTest> model_test(const Model& model, const ResponseEstimate& response);
 
-/// Of a solved model with a random intercept: its standard deviation.
-double random_deviation(const Model& model);
-
 /// Uncentred without an intercept, as R² is.
 double adjusted_r2(const Model& model, const ResponseEstimate& response);
 
@@ -54,6 +51,9 @@ struct Likelihood {
   double deviance = no_value;
 };
 Likelihood likelihood(const Model& model, std::size_t response);
+
+/// Appends the line of a summary that gives those two, if they exist.
+void add_likelihood_remark(const Model& model, std::size_t response, std::vector<std::string>& remarks);
 
 /// σ²P or the sandwich for each response, terms × terms. Under a ridge it is the posterior's, and under a
 /// convex penalty no_value.

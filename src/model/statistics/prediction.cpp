@@ -11,19 +11,15 @@
 
 namespace fedric {
 
-Predictor::Predictor(const Model& model, std::optional<double> interval, bool as_link) : model_(model) {
-  if (model.is_generalised() && !as_link) family_ = model.family();
+Predictor::Predictor(const Model& model, std::optional<double> interval, bool as_link)
+    : model_(model), traits_(model.traits()), link_(model.kind().inverse_link(model)), as_link_(as_link) {
   const Estimates& estimates = model.estimates;
-  if (model.classifies()) {
-    if (interval) refuse("a classifier's scores have no intervals; leave out --interval");
+  header_ = link_ && !as_link ? link_->means : model.responses();
+  if (traits_.predicts_class) {
     if (model.ledger.rows() == 0) refuse("the classifier has no rows, and so no classes");
-    classifies_ = true;
-    header_.push_back(model.basis.variables()[model.basis.classes().value()].name);
+    header_.insert(header_.begin(), model.class_column());
   }
-  for (const ResponseEstimate& response : estimates.responses) {
-    header_.push_back(response.name);
-    thetas_.push_back(response.theta());
-  }
+  for (const ResponseEstimate& response : estimates.responses) thetas_.push_back(response.theta());
   if (!interval) return;
   if (!(*interval > 0 && *interval < 1))
     refuse("--interval must lie between 0 and 1, such as 0.95, but is {}", *interval);
@@ -45,15 +41,14 @@ Predictor::Predictor(const Model& model, std::optional<double> interval, bool as
     for (const char* end : {"_conf_lower", "_conf_upper", "_pred_lower", "_pred_upper"})
       header_.push_back(response.name + end);
   }
-  if (model.is_generalised()) header_.resize(3);
+  if (!traits_.has_prediction_intervals) header_.resize(header_.size() - 2);
 }
 
 void Predictor::append_intervals(double weight, std::optional<double> known) {
   const WideVector solved = model_.robust ? factor_->solve(phi_) : WideVector();
   const double leverage = known ? *known : model_.robust ? 0 : factor_->inverse_form(phi_);
   // A new row is of a new group.
-  const double own =
-      weight > 0 ? 1 / weight + (model_.iteration ? model_.iteration->variance_ratio : 0) : no_value;
+  const double own = weight > 0 ? 1 / weight + traits_.group_variance : no_value;
   for (std::size_t k = 0; k < thetas_.size(); ++k) {
     const double sd = model_.privacy ? std::sqrt(model_.privacy->largest_variances[k])
                                      : model_.estimates.responses[k].residual_sd;
@@ -73,12 +68,16 @@ const std::vector<double>& Predictor::at(std::span<const double> phi, double wei
   line_.clear();
   for (const WideVector& theta : thetas_)
     line_.push_back((dot(phi_.view(), theta.view(), phi.size()) + offset).hi);
-  if (classifies_)
-    line_.insert(line_.begin(), static_cast<double>(std::ranges::max_element(line_) - line_.begin()));
+  means_ = line_;
+  if (link_) link_->apply(means_);
   if (factor_) append_intervals(weight, leverage);
-  if (!family_) return line_;
-  line_[0] = family_->mean(line_[0]).value;
-  if (factor_) std::tie(line_[1], line_[2]) = family_->means(line_[1], line_[2]);
+  if (link_ && !as_link_) {
+    if (factor_) std::tie(line_[1], line_[2]) = link_->interval(line_[1], line_[2]);
+    line_.resize(std::max(line_.size(), means_.size()));
+    std::ranges::copy(means_, line_.begin());
+  }
+  if (traits_.predicts_class)
+    line_.insert(line_.begin(), static_cast<double>(std::ranges::max_element(means_) - means_.begin()));
   return line_;
 }
 

@@ -8,7 +8,7 @@
 
 #include "core/solve/cholesky.h"
 #include "core/solve/inverse_forms.h"
-#include "model/model.h"
+#include "model/kind/kind.h"
 
 namespace fedric {
 
@@ -46,13 +46,14 @@ class Predictor {
   std::vector<std::string> header_;
   std::vector<WideVector> thetas_;
   const Model& model_;
-  std::optional<Family> family_;
+  Traits traits_;
+  std::unique_ptr<InverseLink> link_;
+  bool as_link_;
   double quantile_ = 0;
   std::optional<Cholesky> factor_;
   std::optional<InverseForms> forms_;
   WideVector phi_;
-  std::vector<double> line_;
-  bool classifies_ = false;
+  std::vector<double> line_, means_;
 };
 
 }  // namespace fedric

@@ -3,6 +3,7 @@
 #include <string>
 #include <vector>
 
+#include "model/fields.h"
 #include "model/model.h"
 
 namespace fedric {
@@ -40,6 +41,18 @@ struct Score {
   std::vector<double> figures() const;
   static Score from_figures(std::span<const double> figures, std::size_t responses);
 };
+
+/// The argument of a scoring pass at a site that is in the model: how to take the site out again.
+struct WithoutSite {
+  SumWeight sum_weight;
+  std::uint64_t fingerprint = 0;
+  /// The rows that the model then has left.
+  std::int64_t rows = 0;
+  double effective_rows = 0;
+};
+void visit_fields(Is<WithoutSite> auto& m, auto&& f) {
+  visit_each(f, m.sum_weight, m.fingerprint, m.rows, m.effective_rows);
+}
 
 /// Sets the score's bias and offset. `weight` is that of these rows in the model, or 0.
 void find_bias(Score& score, const Model& model, const Sums& rows, double weight);

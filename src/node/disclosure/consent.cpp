@@ -5,7 +5,7 @@
 #include <array>
 
 #include "basis/evaluator.h"
-#include "node/passes/pass.h"
+#include "node/passes/pass_table.h"
 #include "support/text.h"
 
 namespace fedric {
@@ -84,7 +84,7 @@ std::vector<std::string> SiteJob::releases(bool as_rank) const {
       "the levels of the categorical ones, its numbers of rows used and dropped, and a "
       "64-bit fingerprint of the used rows"};
   if (job.noise) phrases = {phrases.front(), "the names of the columns that are used"};
-  for (const std::string& kind : job.passes) phrases.emplace_back(find_pass(kind).releases);
+  for (const std::string& pass : job.passes) phrases.emplace_back(find_pass(pass, job.spec).releases);
   return phrases;
 }
 

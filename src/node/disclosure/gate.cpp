@@ -57,8 +57,9 @@ Gate::Gate(const Shard& shard, const JobDescription& job, const NodeOptions& opt
       site_(shard, options, activity),
       policy_(find_policy(site_, options)),
       log_(policy_ ? policy_->log : "") {
-  site_.keeps_values =
-      std::ranges::any_of(job.passes, [](const std::string& kind) { return find_pass(kind).repeats; });
+  site_.keeps_values = std::ranges::any_of(job.passes, [&](const std::string& pass) {
+    return find_pass(pass, job.spec).output == PassOutput::repeated_sums;
+  });
   site_.lenient = job.noise.has_value();
   if (job.noise && !is_own_job()) activity.hide_counts();
   if (!policy_) return;
@@ -206,7 +207,8 @@ void Gate::consent(const Task& task) {
 }
 
 void Gate::keep_out_of_dot(Survey& survey, const std::vector<std::string>& needed) const {
-  const bool summarises = !job_.passes.empty() && find_pass(job_.passes.front()).reading != Reading::rows;
+  const bool summarises =
+      !job_.passes.empty() && find_pass(job_.passes.front(), job_.spec).reading != Reading::rows;
   if (!summarises && !(policy_ && policy_->columns)) return;
   for (std::size_t k = survey.columns.size(); k-- > 0;) {
     const bool listed = !policy_ || !policy_->columns || lists(*policy_->columns, survey.columns[k]);
@@ -310,18 +312,26 @@ void Gate::admit(const Basis& basis, const Task& task, Reading reading) {
   }
 }
 
-void Gate::check(const Findings& findings) const {
+void Gate::check(const PassType& pass, const Release& release) {
+  const auto is_weighted = [](const RowSet& rows) { return std::holds_alternative<WeightedRows>(rows); };
+  const bool has_new_segment =
+      release.sums && !release.sums->segment.keys().empty() && release.sums != site_.segment();
+  if (release.row_sets.empty() || (has_new_segment && std::ranges::none_of(release.row_sets, is_weighted)) ||
+      (!release.figures.empty() && pass.output != PassOutput::figures && pass.output != PassOutput::part))
+    fail("the pass '{}' does not declare all that it releases", pass.name);
   if (!policy_) return;
-  if (const std::optional<Note>& hazard = findings.hazard;
-      hazard && static_cast<double>(hazard->rows) < policy_->rules.min_rows_per_level)
-    refuse_by("min_rows_per_level", "{}", hazard->text);
-  if (findings.summands) check_summands(policy_->rules, findings);
+  // A small subset is the plainer cause, and needs no reading.
+  for (const bool weighted : {false, true}) {
+    for (const RowSet& rows : release.row_sets) {
+      if (is_weighted(rows) == weighted) check_row_set(policy_->rules, rows);
+    }
+  }
 }
 
-PassReport Gate::report_of(const Findings& findings) {
-  PassReport report{.figures = findings.figures};
-  std::vector<Note> notes = findings.notes;
-  if (const std::shared_ptr<const Sums>& sums = findings.sums) {
+PassReport Gate::report_of(const Release& release) {
+  PassReport report{.figures = release.figures};
+  std::vector<Note> notes = release.notes;
+  if (const std::shared_ptr<const Sums>& sums = release.sums) {
     if (sums->fingerprint != admitted_) refuse_openly("its shard changed while it was being read");
     report.rows = sums->rows;
     report.dropped = tell_count(sums->dropped);
@@ -373,21 +383,21 @@ void Gate::refuse_journal(const InputError& error) const {
 
 PassReport Gate::run_multi_shard(const Basis& basis, const PassRequest& request, const PassRunner& pass,
                                  const Task& task, Sums& total) {
-  const PassKind& kind = find_pass(request.kind);
-  const bool runs_here = kind.of_segment;
+  const PassType& type = find_pass(request.name, job_.spec);
+  const bool runs_here = type.output == PassOutput::figures;
   auto [report, sums] =
       site_.source().multi_shard()->run(basis, runs_here ? PassRequest::of(GramPass()) : request, task);
-  if (kind.finish != nullptr) kind.finish(request.body, basis, task.site_weight(), sums);
-  Findings findings{std::make_shared<const Sums>(std::move(sums))};
+  if (type.finish != nullptr) type.finish(request.body, basis, task.site_weight(), sums);
+  Release release(std::make_shared<const Sums>(std::move(sums)), AllRows());
   if (runs_here) {
     site_.use_basis(basis, task.row_spec);
-    site_.hold(findings.sums);
-    findings = pass(site_, task);
-    if (!findings.sums) report = {};
-    report.figures = findings.figures;
-    std::ranges::move(tell_notes(findings.notes), std::back_inserter(report.notes));
+    site_.hold(release.sums);
+    release = pass(site_, task);
+    if (!release.sums) report = {};
+    report.figures = release.figures;
+    std::ranges::move(tell_notes(release.notes), std::back_inserter(report.notes));
   }
-  if (findings.sums && task.sum_weight) total.add(*findings.sums, *task.sum_weight);
+  if (release.sums && task.sum_weight) total.add(*release.sums, *task.sum_weight);
   return report;
 }
 
@@ -395,23 +405,24 @@ Cleared<Outcome<PassReport>> Gate::run(const Basis& basis, const PassRequest& re
                                        const Task& task, Cleared<Sums>& total) {
   return guarded<PassReport>([&]() -> PassReport {
     if (job_.noise) return run_noisy(basis, request, pass, task, total.value_);
-    if (request.kind == GridPass::kind) fail("rank 0 asked for sums on a grid, with no noise");
+    if (request.name == GridPass::name) fail("rank 0 asked for sums on a grid, with no noise");
     if (site_.source().multi_shard() != nullptr)
       return run_multi_shard(basis, request, pass, task, total.value_);
+    const PassType& type = find_pass(request.name, job_.spec);
     try {
-      admit(basis, task, find_pass(request.kind).reading);
+      admit(basis, task, type.reading);
     } catch (const InputError& error) {
       if (job_.settled || !site_.turns_out_text(error)) throw;
       return {.ambiguous = error.column()};
     }
     if (task.part_of && !options_.owner) fail("rank 0 asked for a part of a site's sums");
-    if (find_pass(request.kind).repeats && ++repeats_ > most_repeats && policy_)
+    if (++runs_[request.name] > most_repeats && policy_)
       refuse_openly("it answers at most {} rounds of one job", most_repeats);
-    const Findings findings = pass(site_, task);
-    check(findings);
-    PassReport report = report_of(findings);
+    const Release release = pass(site_, task);
+    check(type, release);
+    PassReport report = report_of(release);
     record(report);
-    if (findings.sums && task.sum_weight) total.value_.add(*findings.sums, *task.sum_weight);
+    if (release.sums && task.sum_weight) total.value_.add(*release.sums, *task.sum_weight);
     return report;
   });
 }

@@ -10,6 +10,7 @@
 #include "node/disclosure/consent.h"
 #include "node/disclosure/journal.h"
 #include "node/disclosure/site_log.h"
+#include "node/passes/pass_table.h"
 #include "node/passes/site_rows.h"
 
 namespace fedric {
@@ -62,8 +63,8 @@ class Gate {
   PassReport run_multi_shard(const Basis& basis, const PassRequest& request, const PassRunner& pass,
                              const Task& task, Sums& total);
   void hold_to(const Rules& rules);
-  void check(const Findings& findings) const;
-  PassReport report_of(const Findings& findings);
+  void check(const PassType& pass, const Release& release);
+  PassReport report_of(const Release& release);
   void record(const PassReport& report);
   void preview(const std::string& line) const;
   [[noreturn]] void refuse_journal(const InputError& error) const;
@@ -75,7 +76,7 @@ class Gate {
   void hide_kinds(Survey& survey) const;
   double spend(const Task& task, bool record) const;
   std::vector<std::string> tell_at_site(const std::vector<Note>& notes) const;
-  Findings grid_findings(const Basis& basis, const PassRunner& pass, const Task& task);
+  Release grid_release(const Basis& basis, const PassRunner& pass, const Task& task);
   PassReport run_noisy(const Basis& basis, const PassRequest& request, const PassRunner& pass,
                        const Task& task, Sums& total);
   /// Whether it is the user's own job, on this process, with no policy to say otherwise.
@@ -99,7 +100,7 @@ class Gate {
   std::optional<std::uint64_t> admitted_;
   Reading reading_ = Reading::rows;
   RowSketch sketch_;
-  std::size_t repeats_ = 0;
+  std::map<std::string, std::size_t> runs_;
   bool surveyed_ = false, recorded_ = false, released_ = false;
   std::vector<Note> notes_;
   /// Those in the log already, and the clause that says where that is.

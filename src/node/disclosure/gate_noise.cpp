@@ -5,6 +5,7 @@
 
 #include "basis/evaluator.h"
 #include "core/privacy/accounting.h"
+#include "kinds/table.h"
 #include "node/disclosure/discrete_gaussian.h"
 #include "node/disclosure/gate.h"
 #include "node/disclosure/refusal.h"
@@ -39,9 +40,9 @@ void Gate::consent_to_noise(const Task& task) const {
   }
   const Noise& noise = *job_.noise;
   noise.validate();
-  if (!job_.spec.bounds || !job_.spec.family.empty() || !task.row_spec.weight_column.empty() ||
-      task.row_spec.linear_operator != identity_operator ||
-      job_.passes != std::vector{std::string(GridPass::kind)})
+  if (!job_.spec.bounds || !kind_of(job_.spec).has_option("epsilon") ||
+      !task.row_spec.weight_column.empty() || task.row_spec.linear_operator != identity_operator ||
+      job_.passes != std::vector{std::string(GridPass::name)})
     refuse_openly("the job asks for more than differential privacy allows");
   if (noise.honest_sites > 1 && !options_.unmasked_by.empty())
     refuse_openly(
@@ -105,7 +106,7 @@ std::vector<std::string> Gate::tell_at_site(const std::vector<Note>& notes) cons
 }
 
 /// The exact sums of a shard, which its policy has been charged for if they are to be sent.
-Findings Gate::grid_findings(const Basis& basis, const PassRunner& pass, const Task& task) {
+Release Gate::grid_release(const Basis& basis, const PassRunner& pass, const Task& task) {
   if (task.part_of && !options_.owner) fail("rank 0 asked for a part of a site's sums");
   if (site_.source().covariance() != nullptr)
     refuse_openly("--epsilon cannot clip rows that have a covariance");
@@ -115,11 +116,11 @@ Findings Gate::grid_findings(const Basis& basis, const PassRunner& pass, const T
   const bool under_rules =
       policy_ && spent > rho_for(most_in_place_of_rules, Noise::usual_delta) * (1 + 1e-9);
   const bool sends = task.sum_weight && !(task.part_of && task.argument == rehearsal) && !options_.preview;
-  Findings findings;
+  Release release(nullptr, AllRows());
   try {
     if (under_rules) admit(basis, task, Reading::rows);
-    findings = pass(site_, task);
-    if (under_rules) check(findings);
+    release = pass(site_, task);
+    if (under_rules) check(find_pass(GridPass::name, job_.spec), release);
     if (under_rules && sends) record({});
   } catch (const Refusal& refusal) {
     if (!under_rules) throw;
@@ -128,10 +129,10 @@ Findings Gate::grid_findings(const Basis& basis, const PassRunner& pass, const T
   }
   if (policy_ && sends) spend(task, true);
   if (policy_ && !policy_->journals.empty()) {
-    findings.notes.push_back({fmt::format("with this job, its journal has spent ε = {:.4g} at δ = {}",
-                                          epsilon_for(spent, delta_of(*policy_)), delta_of(*policy_))});
+    release.notes.push_back({fmt::format("with this job, its journal has spent ε = {:.4g} at δ = {}",
+                                         epsilon_for(spent, delta_of(*policy_)), delta_of(*policy_))});
   }
-  return findings;
+  return release;
 }
 
 PassReport Gate::run_noisy(const Basis& basis, const PassRequest& request, const PassRunner& pass,
@@ -147,9 +148,9 @@ PassReport Gate::run_noisy(const Basis& basis, const PassRequest& request, const
     parts.argument = task.sum_weight ? "" : rehearsal;
     sums.packed() = multi_shard->run(basis, request, parts).second.values;
   } else {
-    const Findings findings = grid_findings(basis, pass, task);
-    report.notes = tell_at_site(findings.notes);
-    sums.packed() = findings.sums->values;
+    const Release release = grid_release(basis, pass, task);
+    report.notes = tell_at_site(release.notes);
+    sums.packed() = release.sums->values;
   }
   sums.grow(released_columns(Layout(basis, public_levels(basis))).size());
   report.shape = {false, static_cast<std::uint32_t>(sums.packed().size())};

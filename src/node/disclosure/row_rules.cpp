@@ -4,11 +4,11 @@
 #include <numeric>
 
 #include "basis/syntax/syntax.h"
+#include "kinds/rows/design_columns.h"
 #include "node/disclosure/counts.h"
 #include "node/disclosure/crossings.h"
 #include "node/disclosure/leverage.h"
 #include "node/disclosure/refusal.h"
-#include "node/rows/design_columns.h"
 #include "node/rows/row_hash.h"
 #include "support/text.h"
 
@@ -130,21 +130,27 @@ std::vector<Note> check_rows(const Rules& rules, SiteRows& site, RowSketch* sket
       cell->first, cell->second)}};
 }
 
-void check_summands(const Rules& rules, const Findings& findings) {
-  const Findings::Summands& summands = findings.summands.value();
-  Leverages leverages(findings.sums->segment.arranged(summands.keys), rules.max_leverage);
+void check_row_set(const Rules& rules, const RowSet& rows) {
+  if (const auto* subset = std::get_if<RowSubset>(&rows);
+      subset != nullptr && static_cast<double>(subset->rows) < rules.min_rows_per_level)
+    refuse_by("min_rows_per_level", "{}", subset->risk);
+  const auto* const weighted = std::get_if<WeightedRows>(&rows);
+  if (weighted == nullptr) return;
+  const Segment gram = weighted->gram();
+  const std::size_t width = gram.size();
+  Leverages leverages(gram, rules.max_leverage);
   constexpr std::size_t batch = 512;
-  ColumnBuffer columns(summands.keys.size(), batch);
+  ColumnBuffer columns(width, batch);
   std::vector<double> weights;
   const auto check = [&] {
     if (leverages.first_above(columns.columns(), weights.data(), weights.size(), 1)) {
       refuse_by("max_leverage", "{}, a row has a leverage above {}, which would expose it{}",
-                summands.circumstance, rules.max_leverage, summands.advice);
+                weighted->circumstance, rules.max_leverage, weighted->advice);
     }
     weights.clear();
   };
-  summands.for_each([&](std::span<const double> row, double weight) {
-    for (std::size_t k = 0; k < summands.keys.size(); ++k) columns[k][weights.size()] = row[k];
+  weighted->for_each([&](std::span<const double> row, double weight) {
+    for (std::size_t k = 0; k < width; ++k) columns[k][weights.size()] = row[k];
     weights.push_back(weight);
     if (weights.size() == batch) check();
   });

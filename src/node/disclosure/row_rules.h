@@ -12,8 +12,8 @@ namespace fedric {
 /// it is null.
 std::vector<Note> check_rows(const Rules& rules, SiteRows& site, RowSketch* sketch);
 
-/// For a pass that weighs the rows anew. Throws Refusal.
-void check_summands(const Rules& rules, const Findings& findings);
+/// Throws Refusal if a sum over these rows would expose some of them.
+void check_row_set(const Rules& rules, const RowSet& rows);
 
 /// Throws Refusal if the formula or a weight leaves out a few rows that have all their values.
 void check_passed_over(const Rules& rules, SiteRows& site);

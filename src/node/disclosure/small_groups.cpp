@@ -5,7 +5,7 @@
 namespace fedric {
 namespace {
 
-using Kind = WidenedBasis::Output::Kind;
+using OutputKind = WidenedBasis::Output::Kind;
 using Seen = std::pair<double, std::int64_t>;
 
 /// A sum rounds away the low digits of its smaller part. If it is this much smaller in a few rows, only they
@@ -47,8 +47,8 @@ void SmallGroups::add(const Rows& rows) {
   rows_ += static_cast<std::int64_t>(rows.count);
   for (std::size_t k = 0; k < values_.size(); ++k) {
     const std::span column(rows.values[k], rows.count);
-    wide_.outputs[k].kind == Kind::size ? keep_smallest(values_[k].smallest, column)
-                                        : count(values_[k], column);
+    wide_.outputs[k].kind == OutputKind::size ? keep_smallest(values_[k].smallest, column)
+                                              : count(values_[k], column);
   }
 }
 

@@ -4,12 +4,13 @@
 #include <string>
 #include <vector>
 
+#include "kinds/rows/design_columns.h"
+#include "kinds/rows/design_row.h"
 #include "model/statistics/extrapolation.h"
 #include "model/statistics/prediction.h"
-#include "node/activity.h"
 #include "node/local/predict.h"
-#include "node/rows/design_columns.h"
-#include "node/rows/design_row.h"
+#include "node/rows/rows.h"
+#include "support/activity.h"
 
 namespace fedric {
 

@@ -4,12 +4,12 @@
 #include <cmath>
 
 #include "core/flow/tracker.h"
+#include "kinds/rows/design_row.h"
+#include "kinds/rows/gram_accumulator.h"
 #include "model/ledger/entries.h"
 #include "model/solve.h"
 #include "node/disclosure/policy.h"
-#include "node/rows/design_row.h"
 #include "node/rows/extremes.h"
-#include "node/rows/gram_accumulator.h"
 #include "support/text.h"
 
 namespace fedric {
@@ -29,7 +29,6 @@ std::unique_ptr<Table> open_rows(const Source& source, const Basis& basis, const
         options.site);
   }
   if (basis.has_offset()) refuse("stream takes no offset; write I(y - z) ~ x, or use add");
-  if (basis.classes()) refuse("stream cannot follow a classifier row by row; use add");
   auto table = source.open(options.read,
                            {.live = true, .on_wait = std::move(on_wait), .expected = column_names(basis)});
   RowReader::select(*table, basis, options.row_spec, RowReader::Purpose::stream);

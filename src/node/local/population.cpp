@@ -12,8 +12,10 @@
 #include <set>
 
 #include "basis/layout.h"
+#include "kinds/table.h"
 #include "node/disclosure/gate.h"
 #include "node/disclosure/refusal.h"
+#include "node/passes/pass_table.h"
 #include "node/readers/memory_table.h"
 #include "support/csv.h"
 #include "support/files.h"
@@ -180,7 +182,7 @@ void Population::assign_shards(const Basis& basis, const SplitOptions& options) 
   const std::vector<bool> complete = complete_rows(basis, response);
   if (options.by.empty()) {
     // A binomial response is a class if it has two values.
-    const bool is_binary = basis.spec().family == "binomial" &&
+    const bool is_binary = kind_of(basis.spec()).has_binary_response(basis.spec()) &&
                            std::ranges::all_of(response, [](double y) { return y == 0 || y == 1; });
     split_evenly(options, complete, response, basis.classes() || is_binary);
   } else {
@@ -376,7 +378,8 @@ Sums Population::pooled(const Basis& basis, const PassRequest& pass, double weig
   site.use_basis(basis, row_spec_);
   const SumWeight sum_weight{weight, 1};
   Sums total;
-  total.add(*find_pass(pass.kind).decode(pass.body)(site, {.sum_weight = sum_weight}).sums, sum_weight);
+  total.add(*find_pass(pass.name, basis.spec()).decode(pass.body)(site, {.sum_weight = sum_weight}).sums,
+            sum_weight);
   return total;
 }
 

@@ -6,11 +6,11 @@
 #include <string>
 #include <vector>
 
-#include "node/activity.h"
+#include "model/kind/pass.h"
+#include "model/note.h"
 #include "node/answers.h"
-#include "node/note.h"
 #include "node/options.h"
-#include "node/passes/pass.h"
+#include "support/activity.h"
 
 namespace fedric {
 

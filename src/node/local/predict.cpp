@@ -2,10 +2,9 @@
 
 #include <algorithm>
 
-#include "basis/derivation.h"
 #include "model/statistics/scores.h"
 #include "node/local/model_rows.h"
-#include "node/passes/fitting/group_sums.h"
+#include "node/passes/site_rows.h"
 #include "support/text.h"
 
 namespace fedric {
@@ -14,7 +13,7 @@ namespace {
 
 double observed(const Model& model, const DesignRow& design, std::size_t response) {
   const std::span<const double> y = design.y();
-  if (!model.is_generalised()) return y[response] + design.offset();
+  if (!model.basis.has_link()) return y[response] + design.offset();
   return y.size() > 1 ? y[0] / (y[0] + y[1]) : y[0];
 }
 
@@ -32,20 +31,7 @@ std::map<std::string, double> group_effects(const Model& model, const Shard& sha
   site.use_basis(model.basis, row_spec);
   if (!knows_levels(model.levels, *site.segment()))
     refuse("{} has a level that the model has never seen", site.source().label());
-  const Layout layout = model.layout();
-  GroupSums found = sum_groups(site, layout, layout.keys().size());
-  if (found.groups.empty())
-    found.groups[level_key(model.basis, level_label(site.row_spec().site))].sums = found.of_site;
-  const WideVector theta = model.estimates.responses.front().theta();
-  const double ratio = weight * model.iteration.value().variance_ratio;
-  std::map<std::string, double> effects;
-  for (const auto& [key, group] : found.groups) {
-    DoubleDouble residual = group.sums[group.sums.size() - 1];
-    for (std::size_t k = 0; k < theta.size(); ++k)
-      residual -= theta[k] * group.sums[layout.model_columns()[k]];
-    effects[key] = ratio * residual.hi / (1 + ratio * group.sums.hi[0]);
-  }
-  return effects;
+  return model.kind().group_effects(model, site, weight);
 }
 
 std::vector<std::string> predict_rows(const Model& given, const Source& source, const PredictOptions& options,
@@ -66,7 +52,7 @@ std::vector<std::string> predict_rows(const Model& given, const Source& source, 
     header.push_back(response + "_residual");
   const std::size_t group = model.basis.group().value_or(0);
   if (options.effects) header.push_back(model.basis.variables()[group].name + "_effect");
-  if (const auto classes = model.basis.classes(); classes && model.classifies()) {
+  if (const auto classes = model.basis.classes(); classes && model.traits().predicts_class) {
     const Layout layout = model.layout();
     std::vector<std::string> labels;
     for (const auto& [key, label] : layout.levels(*classes)) labels.push_back(label);
@@ -96,7 +82,7 @@ std::vector<std::string> predict_rows(const Model& given, const Source& source, 
   if (strangers > 0)
     notes.push_back(fmt::format("the effect is 0 for {} whose group is not among those of --effects",
                                 counted(strangers, "row")));
-  if (weightless > 0 && !model.is_generalised())
+  if (weightless > 0 && model.traits().has_prediction_intervals)
     notes.push_back(fmt::format("there is no prediction interval for {} without a weight above 0",
                                 counted(weightless, "row")));
   return notes;

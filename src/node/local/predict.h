@@ -6,9 +6,9 @@
 #include <vector>
 
 #include "model/statistics/prediction.h"
-#include "node/activity.h"
 #include "node/options.h"
 #include "node/sources/source.h"
+#include "support/activity.h"
 
 namespace fedric {
 

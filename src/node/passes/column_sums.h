@@ -5,8 +5,8 @@
 #include <string>
 #include <vector>
 
+#include "model/note.h"
 #include "model/sums.h"
-#include "node/note.h"
 
 namespace fedric {
 

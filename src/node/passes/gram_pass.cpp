@@ -5,8 +5,8 @@
 
 namespace fedric {
 
-Findings GramPass::run(SiteRows& site, const Task&) const {
-  Findings findings{site.segment()};
+Release GramPass::run(SiteRows& site, const Task&) const {
+  Release release(site.segment(), AllRows());
   for (const auto& [column, other] : booleans) {
     if (site.fits_boolean(column)) continue;
     refuse_openly(
@@ -17,13 +17,13 @@ Findings GramPass::run(SiteRows& site, const Task&) const {
   }
   for (const std::string& column : indicators) {
     if (site.fits_boolean(column)) continue;
-    findings.notes.push_back(
+    release.notes.push_back(
         {fmt::format("the column '{}' is 0 or 1 in all the model's rows, but has other numbers "
                      "here; check that the sites code it alike",
                      column),
-         findings.sums->rows});
+         release.sums->rows});
   }
-  return findings;
+  return release;
 }
 
 }  // namespace fedric

@@ -3,8 +3,8 @@
 #include <utility>
 
 #include "core/gram/gram.h"
+#include "kinds/rows/design_row.h"
 #include "node/passes/site_rows.h"
-#include "node/rows/design_row.h"
 #include "support/refuse.h"
 #include "support/text.h"
 
@@ -14,7 +14,7 @@ namespace {
 /// Its values are the packed Gram matrix, the rows that were clipped, and those that were left out.
 class GridAccumulator final : public Accumulator {
  public:
-  GridAccumulator(const Layout& layout, const Grid& grid, const RowReader& reader)
+  GridAccumulator(const Layout& layout, const Grid& grid, const RowContext& reader)
       : grid_(grid),
         design_(layout, reader),
         columns_(released_columns(layout)),
@@ -66,7 +66,7 @@ class GridAccumulator final : public Accumulator {
 
 }  // namespace
 
-Findings GridPass::run(SiteRows& site, const Task&) const {
+Release GridPass::run(SiteRows& site, const Task&) const {
   const Layout layout(site.basis(), public_levels(site.basis()));
   const Grid used = grid ? *grid : public_grid(layout);
   const std::size_t size = released_columns(layout).size(), entries = Segment::row_start(size);
@@ -76,7 +76,7 @@ Findings GridPass::run(SiteRows& site, const Task&) const {
   RowSpec row_spec = site.row_spec();
   row_spec.clips = true;
   site.use_basis(layout.basis(), std::move(row_spec));
-  Progress progress = site.scan_noting(PassRequest::of(GridPass{used}), [&](const RowReader& reader) {
+  Progress progress = site.scan_noting(PassRequest::of(GridPass{used}), [&](const RowContext& reader) {
     return std::make_unique<GridAccumulator>(layout, used, reader);
   });
 
@@ -84,8 +84,8 @@ Findings GridPass::run(SiteRows& site, const Task&) const {
   const auto clipped = static_cast<std::int64_t>(values.hi[entries]),
              unusable = static_cast<std::int64_t>(values.hi[entries + 1]);
   values.resize(entries);
-  Findings findings{.sums = std::make_shared<const Sums>(Sums{.values = std::move(values)}),
-                    .notes = std::move(progress.notes)};
+  Release release(std::make_shared<const Sums>(Sums{.values = std::move(values)}), AllRows());
+  release.notes = std::move(progress.notes);
   std::string text =
       fmt::format("{} of its {} {} clipped to the public bounds", clipped,
                   counted(progress.sums.rows - unusable, "used row"), clipped == 1 ? "was" : "were");
@@ -94,11 +94,12 @@ Findings GridPass::run(SiteRows& site, const Task&) const {
   if (unusable > 0)
     text += fmt::format("; it left out {} for a level that --levels lacks, or a term that has no value",
                         counted(unusable, "row"));
-  findings.notes.push_back(
+  release.notes.push_back(
       {std::move(text), clipped + unusable + progress.sums.dropped > 0 ? 0 : Note::of_no_rows});
   if (clipped + unusable > 0)
-    findings.hazard = Note{"the public bounds change some rows, which could set those apart"};
-  return findings;
+    release.row_sets.emplace_back(
+        RowSubset{"the public bounds change some rows, which could set those apart"});
+  return release;
 }
 
 }  // namespace fedric

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "kinds/table.h"
 #include "node/disclosure/refusal.h"
 
 namespace fedric {

@@ -2,18 +2,20 @@
 
 #include <map>
 
-#include "node/passes/pass.h"
+#include "model/kind/pass.h"
 
 namespace fedric {
+
+class SiteRows;
 
 /// Each site compares the sizes of its columns with their usual ones, to find a slip in the units. Its
 /// figures are, for each column in turn, its Size there, or NaN if it is zero.
 struct ScalePass {
-  static constexpr std::string_view kind = "scale";
+  static constexpr std::string_view name = "scale";
   static constexpr std::string_view releases =
       "whether a column is zero, or over 8 or 25 times smaller, or over 3 or 25 times larger, than over all "
       "sites";
-  static constexpr bool of_segment = true;
+  static constexpr PassOutput output = PassOutput::figures;
   static constexpr double far = 25;
   /// A few rows in a larger unit raise the usual size, until it lies between theirs and the others'.
   enum Size { far_smaller = -2, smaller, as_usual, larger, far_larger };
@@ -24,7 +26,7 @@ struct ScalePass {
   /// In a study, asking would take one more trip. Each site then notes a far size for its owner.
   bool for_owner = false;
 
-  Findings run(SiteRows& site, const Task& task) const;
+  Release run(SiteRows& site, const Task& task) const;
 };
 
 void visit_fields(Is<ScalePass> auto& m, auto&& f) { visit_each(f, m.usual, m.for_owner); }

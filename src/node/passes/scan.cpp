@@ -22,12 +22,12 @@ class Lane {
   Lane(Table& table, const Basis& basis, const RowSpec& row_spec, const AccumulatorMaker& make_accumulator)
       : reader(table, basis, row_spec, RowReader::Purpose::learn),
         variables_(basis.variables()),
-        tally_(make_accumulator(reader)),
+        accumulator_(make_accumulator(reader)),
         extremes_(variables_.size()) {}
 
   void add(const Rows& rows) {
     if (rows.count == 0) return;
-    tally_->add(rows);
+    accumulator_->add(rows);
     rows_ += static_cast<std::int64_t>(rows.count);
     fingerprint_ = std::accumulate(rows.hashes, rows.hashes + rows.count, fingerprint_);
     for (std::size_t v = 0; v < variables_.size(); ++v) {
@@ -36,7 +36,7 @@ class Lane {
   }
 
   void drain_into(Progress& progress) {
-    tally_->drain_into(progress.sums);
+    accumulator_->drain_into(progress.sums);
     progress.sums.rows += std::exchange(rows_, 0);
     progress.sums.fingerprint += std::exchange(fingerprint_, 0);
     progress.sums.dropped += reader.dropped() - std::exchange(dropped_before_, reader.dropped());
@@ -50,7 +50,7 @@ class Lane {
 
  private:
   const std::vector<Variable>& variables_;
-  std::unique_ptr<Accumulator> tally_;
+  std::unique_ptr<Accumulator> accumulator_;
   std::vector<Extremes> extremes_;
   std::int64_t rows_ = 0, dropped_before_ = 0;
   std::uint64_t fingerprint_ = 0;

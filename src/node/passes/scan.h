@@ -3,9 +3,10 @@
 #include <functional>
 #include <vector>
 
-#include "node/activity.h"
-#include "node/rows/accumulator.h"
+#include "model/kind/site_data.h"
 #include "node/rows/extremes.h"
+#include "node/rows/rows.h"
+#include "support/activity.h"
 
 namespace fedric {
 
@@ -31,7 +32,8 @@ struct ScanOptions {
 /// Notes each comparison with a text that none of these readers has met, which may be a slip.
 void note_comparisons(std::span<const RowReader* const> readers, std::vector<Note>& notes);
 
-/// Reads `table` from `progress` to its end, with a tally for each thread, and returns the finished progress.
+/// Reads `table` from `progress` to its end, with an accumulator for each thread, and returns the finished
+/// progress.
 Progress scan(Table& table, const Basis& basis, const RowSpec& row_spec,
               const AccumulatorMaker& make_accumulator, const ScanOptions& options, Activity& activity,
               Progress progress = {});

@@ -4,6 +4,8 @@
 #include <filesystem>
 
 #include "basis/evaluator.h"
+#include "kinds/rows/gram_accumulator.h"
+#include "kinds/table.h"
 #include "model/statistics/scales.h"
 #include "node/disclosure/refusal.h"
 #include "node/passes/checkpoint.h"
@@ -12,7 +14,6 @@
 #include "node/passes/text_columns.h"
 #include "node/passes/whiten.h"
 #include "node/readers/column_index.h"
-#include "node/rows/gram_accumulator.h"
 #include "node/rows/spool.h"
 #include "node/sources/multi_shard_site.h"
 #include "support/text.h"
@@ -30,8 +31,9 @@ const Model* SiteRows::model_shard() {
     refuse_openly(
         "a differentially private model cannot stand in for rows, since its sums are not theirs; use add to "
         "give it more sites");
-  if (*model_shard_ && (*model_shard_)->is_generalised())
-    refuse_openly("a generalised model cannot stand in for its rows; give the shards themselves");
+  if (*model_shard_ && !(*model_shard_)->kind().declared.serves_as_shard)
+    refuse_openly("{} cannot stand in for its rows; give the shards themselves",
+                  (*model_shard_)->kind().declared.noun);
   return model_shard_->get();
 }
 
@@ -153,10 +155,10 @@ Progress SiteRows::run_scan(const PassRequest& pass, const Basis& basis,
   Progress progress;
   std::vector<Note> notes;
   std::optional<Checkpoint> checkpoint;
-  const bool saves = !options_.checkpoint_folder.empty() && !pass.kind.empty();
+  const bool saves = !options_.checkpoint_folder.empty() && !pass.name.empty();
   if (saves && std::filesystem::is_regular_file(source().path())) {
     checkpoint.emplace(
-        options_.checkpoint_folder, source().path(), pass.kind,
+        options_.checkpoint_folder, source().path(), pass.name,
         to_bytes(pass.body, shard_.read, guarded_, basis.spec(), row_spec_, options_.precision));
     progress = checkpoint->load(notes).value_or(Progress());
     options.save = [&](const Progress& so_far) { checkpoint->save(so_far); };
@@ -181,14 +183,14 @@ Sums SiteRows::scan(const PassRequest& pass, const AccumulatorMaker& make_accumu
 }
 
 AccumulatorMaker SiteRows::accumulators(const Basis& basis, Precision precision) const {
-  return [this, basis, precision](const RowReader& reader) {
+  return [this, basis, precision](const RowContext& reader) {
     return std::make_unique<GramAccumulator>(basis, row_spec_, precision, reader);
   };
 }
 
 Sums SiteRows::read_segment() {
   Progress progress =
-      run_scan({std::string(GramPass::kind)}, basis(), accumulators(basis(), options_.precision));
+      run_scan({std::string(GramPass::name)}, basis(), accumulators(basis(), options_.precision));
   Sums& sums = progress.sums;
   if (sums.rows == 0 && !row_spec_.where.empty())
     refuse("{} has no usable rows where {}", source().label(), row_spec_.where);

@@ -7,35 +7,35 @@
 #include <string>
 #include <vector>
 
+#include "kinds/rows/design_row.h"
 #include "node/answers.h"
 #include "node/options.h"
 #include "node/passes/column_sums.h"
-#include "node/passes/pass.h"
 #include "node/passes/scan.h"
-#include "node/rows/design_row.h"
 
 namespace fedric {
 
 class Spool;
 
 /// One site's rows, as passes see them. It is the only code that opens a site's source in a job.
-class SiteRows {
+class SiteRows final : public SiteData {
  public:
   /// `options` and `activity` must outlive this.
   SiteRows(const Shard& shard, const NodeOptions& options, Activity& activity);
 
+  const std::string& name() const override { return shard_.name; }
   const Shard& shard() const { return shard_; }
   const Source& source() const { return *shard_.source; }
-  Activity& activity() const { return activity_; }
+  Activity& activity() const override { return activity_; }
   std::size_t threads() const { return options_.threads; }
-  Precision precision() const { return options_.precision; }
+  Precision precision() const override { return options_.precision; }
   /// Null unless a model stands in for the rows.
   const Model* model_shard();
 
   /// For a site under the rules: reads with these options, lets no formula steer the search for the header,
   /// and quotes no cell.
   void guard(ReadOptions read);
-  bool is_guarded() const { return guarded_; }
+  bool is_guarded() const override { return guarded_; }
   /// The table, from its start. A pipe gives it once.
   std::unique_ptr<Table> open(const std::vector<std::string>& expected);
 
@@ -51,8 +51,8 @@ class SiteRows {
 
   /// Sets how the rows become terms and responses, for all that follows. Returns whether that is new.
   bool use_basis(const Basis& basis, RowSpec row_spec);
-  const Basis& basis() const { return *basis_; }
-  const RowSpec& row_spec() const { return row_spec_; }
+  const Basis& basis() const override { return *basis_; }
+  const RowSpec& row_spec() const override { return row_spec_; }
 
   /// After the survey: the columns that a measure reads here.
   std::vector<std::string> columns_of(const RowSpec& row_spec) const;
@@ -63,12 +63,9 @@ class SiteRows {
   /// The rows that the measure's condition leaves out, aimed at `basis`.
   std::unique_ptr<SiteRows> left_out(const Basis& basis) const;
 
-  /// Whether there are rows, and they can be read again.
-  bool can_scan() { return (!is_pipe_ || keeps_values) && model_shard() == nullptr; }
-  /// The fewest rows that a figure in the clear may be about. The gate raises it.
-  std::int64_t least_group = 5;
-  /// The fewest that may make up a masked sum. The gate raises it.
-  std::int64_t least_cluster = 1;
+  bool can_scan() override {
+    return (!is_pipe_ || keeps_values) && model_shard() == nullptr && source().covariance() == nullptr;
+  }
   /// Whether the job has many rounds, so that text should be parsed only once.
   bool keeps_values = false;
   /// As in ReadContext.
@@ -77,16 +74,13 @@ class SiteRows {
   /// What the gate has let through, for a pass that goes column by column.
   std::optional<ColumnSums> column_sums;
 
-  /// Runs tallies over the rows, on the rank's threads, with a checkpoint that belongs to `pass`.
-  Sums scan(const PassRequest& pass, const AccumulatorMaker& make_accumulator);
+  Sums scan(const PassRequest& pass, const AccumulatorMaker& make_accumulator) override;
   /// The same, with what the reader had to say.
   Progress scan_noting(const PassRequest& pass, const AccumulatorMaker& make_accumulator) {
     return run_scan(pass, basis(), make_accumulator);
   }
-  /// The same with no checkpoint, for a pass whose job keeps its own.
-  Sums scan(const AccumulatorMaker& make_accumulator) { return run_scan({}, basis(), make_accumulator).sums; }
-  /// The segment of the rows at weight 1, or the state of a stand-in. It is kept until `drop_held`.
-  std::shared_ptr<const Sums> segment();
+  /// It is kept until `drop_held`.
+  std::shared_ptr<const Sums> segment() override;
   /// Takes a segment that was summed elsewhere as the site's own.
   void hold(std::shared_ptr<const Sums> segment);
   /// The same in another basis, to all digits, and with no checkpoint.
@@ -100,6 +94,9 @@ class SiteRows {
   std::int64_t for_each_batch(const Basis& basis,
                               const std::function<void(const RowReader&, const Rows&)>& visit,
                               RowReader::Purpose purpose = RowReader::Purpose::learn);
+  std::int64_t for_each_batch(const std::function<void(const RowContext&, const Rows&)>& visit) override {
+    return for_each_batch(basis(), visit);
+  }
   void for_each_row(const Layout& layout, const std::function<void(const DesignRow&, double)>& visit);
 
   // What `segment` found on its way.

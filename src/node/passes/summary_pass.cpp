@@ -11,7 +11,7 @@ std::vector<std::pair<std::string, std::string>> ordered_levels(const Basis& bas
   return Layout(basis, {*own}).levels(variable);
 }
 
-Findings SummaryPass::run(SiteRows& site, const Task&) const {
+Release SummaryPass::run(SiteRows& site, const Task&) const {
   const Basis& basis = site.basis();
   const ColumnSums& own = site.column_sums.value();
   const auto sums = std::make_shared<Sums>(own.whole);
@@ -20,8 +20,8 @@ Findings SummaryPass::run(SiteRows& site, const Task&) const {
     order.push_back(ordered_levels(basis, levels, order.size()));
   const auto append = [&](DoubleDouble value) { sums->values.append(value); };
   const ColumnSums::Group empty{.cells = std::vector<ColumnSums::Cell>(basis.inputs())};
-  for (const auto& [name, label] : order[basis.classes().value()]) {
-    const ColumnSums::Group& group = own.groups.contains(name) ? own.groups.at(name) : empty;
+  for (const auto& [key, label] : order[basis.classes().value()]) {
+    const ColumnSums::Group& group = own.groups.contains(key) ? own.groups.at(key) : empty;
     append(static_cast<double>(group.rows));
     for (std::size_t v = 0; v < basis.inputs(); ++v) {
       const ColumnSums::Cell& cell = group.cells[v];
@@ -36,7 +36,9 @@ Findings SummaryPass::run(SiteRows& site, const Task&) const {
         append(cell.levels.contains(level.first) ? static_cast<double>(cell.levels.at(level.first)) : 0);
     }
   }
-  return {sums, {}, own.notes};
+  Release release(sums, AllRows());
+  release.notes = own.notes;
+  return release;
 }
 
 }  // namespace fedric

@@ -1,8 +1,10 @@
 #pragma once
 
-#include "node/passes/pass.h"
+#include "model/kind/pass.h"
 
 namespace fedric {
+
+class SiteRows;
 
 /// Sums each column by itself, in groups. Without `levels` a site tells only its own. With those of all
 /// sites, its values are, for each group in the order of their Layout: its rows, and for each input of the
@@ -10,21 +12,22 @@ namespace fedric {
 ///
 ///     the rows with a value;  1 if the rest is withheld;  then Σx and Σx², or the rows at each level.
 struct SummaryPass {
-  static constexpr std::string_view kind = "summary";
+  static constexpr std::string_view name = "summary";
   static constexpr std::string_view releases =
       "in each group, each column's rows with a value, and its sum and sum of squares or its rows at each "
       "level; these "
       "are added to the other sites' under masks";
+  static constexpr PassOutput output = PassOutput::sums;
   static constexpr Reading reading = Reading::cells;
 
   LevelTable levels;
 
-  Findings run(SiteRows& site, const Task& task) const;
+  Release run(SiteRows& site, const Task& task) const;
 };
 
 /// The same, of the rows that have every value.
 struct CompleteSummaryPass : SummaryPass {
-  static constexpr std::string_view kind = "complete-summary";
+  static constexpr std::string_view name = "complete-summary";
   static constexpr Reading reading = Reading::complete_cells;
 };
 

@@ -5,7 +5,7 @@
 #include <map>
 #include <optional>
 
-#include "node/note.h"
+#include "model/note.h"
 
 namespace fedric {
 

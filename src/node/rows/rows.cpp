@@ -5,7 +5,7 @@
 
 #include "basis/layout.h"
 #include "basis/terms/expansion.h"
-#include "model/family.h"
+#include "kinds/table.h"
 #include "node/readers/array/transpose.h"
 #include "node/rows/row_hash.h"
 #include "support/refuse.h"
@@ -43,6 +43,7 @@ void RowReader::select(Table& table, const Basis& basis, const RowSpec& row_spec
 RowReader::RowReader(Table& table, const Basis& basis, const RowSpec& row_spec, Purpose purpose)
     : basis_(basis),
       purpose_(purpose),
+      kind_(purpose == Purpose::learn && basis.has_link() ? &kind_of(basis.spec()) : nullptr),
 
       evaluator_(make_evaluator(basis, row_spec, purpose)),
       selected_(with_weight(evaluator_.variables(), row_spec)),
@@ -92,7 +93,7 @@ const Rows* RowReader::next() {
   if (ranges_) clip(*batch);
   rows_.values = evaluator_.evaluate(rows_.variables, rows_.count);
   if (!ranges_) check_finite();
-  if (purpose_ == Purpose::learn && !basis_.spec().family.empty()) check_responses();
+  if (kind_ != nullptr) check_responses();
   return &rows_;
 }
 
@@ -205,16 +206,11 @@ void RowReader::clip(Batch& batch) {
 }
 
 void RowReader::check_responses() {
-  const Family family(basis_.spec());
-  const std::size_t written = basis_.expansion().written_responses;
-  for (std::size_t k = 0; k < written; ++k) {
+  for (std::size_t k = 0; k < basis_.expansion().written_responses; ++k) {
     const double* const column = rows_.values[rows_.values.size() - basis_.responses().size() + k];
-    for (std::size_t r = 0; r < rows_.count; ++r) {
-      const std::string_view wanted = family.objection(column[r], written > 1);
-      if (!wanted.empty())
-        stop_at(r, fmt::format("under --family {}, the response {} must be {}", family.name(),
-                               basis_.responses()[k], wanted));
-    }
+    if (const Kind::DomainError error = kind_->domain_error(basis_, {column, rows_.count}))
+      stop_at(error->first, fmt::format("under --family {}, the response {} must be {}", basis_.spec().family,
+                                        basis_.responses()[k], error->second));
   }
 }
 

@@ -8,28 +8,16 @@
 #include <vector>
 
 #include "basis/evaluator.h"
+#include "model/kind/kind.h"
+#include "model/kind/site_data.h"
 #include "model/ledger/ledger.h"
 #include "node/readers/table.h"
 #include "node/rows/deriver.h"
 
 namespace fedric {
 
-/// Evaluated rows.
-struct Rows {
-  std::size_t count = 0;
-  /// As Evaluator gives them: the blocks' columns, then the responses.
-  Columns values;
-  /// By variable; a categorical one holds indices into RowReader::levels.
-  Columns variables;
-  /// Null if every weight is 1.
-  const double* weights = nullptr;
-  const std::uint64_t* hashes = nullptr;
-  /// If the measure clips: whether it has changed each row.
-  const char* clipped = nullptr;
-};
-
 /// One thread's rows of a table: parsed, cleared of incomplete ones, checked and evaluated.
-class RowReader {
+class RowReader final : public RowContext {
  public:
   enum class Purpose {
     learn,     ///< keep the complete rows of positive weight
@@ -38,10 +26,6 @@ class RowReader {
     compare,   ///< as predict, with the responses too, which may be NaN
     describe,  ///< keep every row that has a class, and evaluate nothing
   };
-  struct LevelName {
-    std::string key, label;
-  };
-
   /// How the readers of a table get what they need from its columns.
   static Deriver deriver(const Table& table, const Basis& basis, const RowSpec& row_spec, Purpose purpose);
   /// Selects those columns. Call it once, before making them.
@@ -55,13 +39,12 @@ class RowReader {
   /// The rows that the last batch had in the file, and where each kept one stood among them.
   std::size_t batch_rows() const { return batch_rows_; }
   std::size_t position(std::size_t row) const { return kept_.empty() ? row : kept_[row]; }
-  Location locate(std::size_t row) const;
+  Location locate(std::size_t row) const override;
   /// Rows left out so far, other than by the measure's condition.
   std::int64_t dropped() const { return dropped_; }
-  const std::vector<LevelName>& levels(std::size_t variable) const { return levels_[variable]; }
+  const std::vector<LevelName>& levels(std::size_t variable) const override { return levels_[variable]; }
 
-  /// Whether a variable is the site's name, and no column.
-  bool is_site(std::size_t variable) const { return deriver_.is_site(variable); }
+  bool is_site(std::size_t variable) const override { return deriver_.is_site(variable); }
   const std::map<std::string, bool>& comparisons() const { return deriver_.comparisons(); }
 
  private:
@@ -81,6 +64,8 @@ class RowReader {
 
   Basis basis_;
   Purpose purpose_;
+  /// Null unless the responses must lie in a family's domain.
+  const Kind* kind_;
 
   Evaluator evaluator_;
   /// The evaluator's variables, then the weight column if there is one.

@@ -7,8 +7,8 @@
 #include <unordered_map>
 #include <vector>
 
-#include "node/activity.h"
 #include "node/readers/table.h"
+#include "support/activity.h"
 #include "support/files.h"
 
 namespace fedric {

@@ -1,7 +1,7 @@
 #pragma once
 
+#include "model/kind/pass.h"
 #include "node/answers.h"
-#include "node/passes/pass.h"
 #include "node/sources/source.h"
 
 namespace fedric {

@@ -5,7 +5,6 @@
 #include "model/statistics/moments.h"
 #include "report/html/chart.h"
 #include "report/html/sections.h"
-#include "report/method_text.h"
 
 namespace fedric::html {
 namespace {
@@ -49,7 +48,7 @@ Html interval_text(double coef, double half) {
 
 Html p_text(double p) { return p < 2e-16 ? text("<2e-16") : number(p, 2); }
 
-Html coefficient_table(const Model& model, const ResponseEstimate& response,
+Html coefficient_table(const Model& model, const ResponseEstimate& response, const std::string& ratio,
                        const std::vector<double>& scales) {
   const std::optional<Intervals> intervals = valid_intervals(model);
   const bool tests = intervals && has_tests(model);
@@ -61,8 +60,8 @@ Html coefficient_table(const Model& model, const ResponseEstimate& response,
     columns.push_back({text(tests ? "Std. error" : "Posterior SD"), "number extra"});
     columns.push_back({markup("95% {} interval", intervals->kind), "number ends"});
   }
-  const bool ratios = !ratio_name(model).empty();
-  if (ratios) columns.push_back({text(std::string(ratio_name(model))), "number"});
+  const bool ratios = !ratio.empty();
+  if (ratios) columns.push_back({text(ratio), "number"});
   if (tests) columns.push_back({text("p"), "number extra"});
   columns.push_back({strip_heading(axis), "strip"});
 
@@ -80,11 +79,10 @@ Html coefficient_table(const Model& model, const ResponseEstimate& response,
   return table.finish();
 }
 
-std::string_view about_intervals(const Model& model) {
+std::string_view about_intervals(const Model& model, const Facts& facts) {
   if (model.tuning.convex())
     return "The penalty chose and shrank these estimates, so no interval is valid. A hollow dot is a zero.";
-  if (model.classifies())
-    return "Each class is fitted as 1 against −1 for the others, so no interval is valid.";
+  if (!facts.caveat.empty()) return facts.caveat;
   if (model.privacy) {
     return has_tests(model) ? "A dot is hollow if its interval holds zero. The intervals include the noise, "
                               "and hold if no row was clipped."
@@ -98,18 +96,24 @@ std::string_view about_intervals(const Model& model) {
 
 }  // namespace
 
-Html coefficients_section(const Model& model) {
+Html coefficients_section(const Model& model, const Facts& facts) {
   const std::vector<double> scales = term_deviations(model);
   const std::vector<ResponseEstimate>& responses = model.estimates.responses;
   Html section =
       note(markup("An effect is the estimate times the standard deviation of its term, so it is in the units "
                   "of {}, and terms of any scale compare. A constant term has none. {}",
-                  model.is_generalised() ? "the link" : "the response", about_intervals(model)));
-  if (responses.size() == 1) return section + coefficient_table(model, responses.front(), scales);
+                  model.basis.has_link() ? "the link" : "the response", about_intervals(model, facts)));
+  if (responses.size() == 1)
+    return section + coefficient_table(model, responses.front(), facts.ratio, scales);
   for (std::size_t k = 0; k < responses.size(); ++k) {
-    section += markup("<details{}><summary>{} <small>R² {}, residual SD {}</small></summary>{}</details>\n",
-                      k < open_responses ? " open" : "", responses[k].name, number(responses[k].r2),
-                      number(responses[k].residual_sd), coefficient_table(model, responses[k], scales));
+    Html figures;
+    for (const Figure& figure : facts.responses[k].figures) {
+      if (!figure.label.empty())
+        figures += markup("{}{} {}", figures.source.empty() ? "" : ", ", figure.label, figure_value(figure));
+    }
+    section += markup("<details{}><summary>{} <small>{}</small></summary>{}</details>\n",
+                      k < open_responses ? " open" : "", responses[k].name, figures,
+                      coefficient_table(model, responses[k], facts.ratio, scales));
   }
   return section;
 }

@@ -188,7 +188,7 @@ Html fit_section(const Model& model, std::span<const InputRange> ranges) {
   std::set<std::string_view> names;
   for (const Variable& variable : variables) names.insert(variable.name);
   // A column that is read both as a number and as levels cannot vary as one alone.
-  if (numbers == 0 || numbers > 2 || names.size() < variables.size() || model.classifies() ||
+  if (numbers == 0 || numbers > 2 || names.size() < variables.size() || model.traits().predicts_class ||
       model.basis.has_offset() || std::ranges::any_of(variables, &Variable::derived)) {
     if (!ranges.empty())
       refuse("only a model of one or two numeric inputs has its fit drawn; leave out --range");

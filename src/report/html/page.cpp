@@ -15,7 +15,7 @@ struct Section {
   Html body;
 };
 
-Html facts(const Model& model) {
+Html key_figures(const Model& model, const Facts& facts) {
   Html list;
   const auto add = [&](std::string_view name, const Html& value) {
     list += markup("<div><dt>{}</dt><dd>{}</dd></div>", name, value);
@@ -27,19 +27,14 @@ Html facts(const Model& model) {
   if (model.privacy) {
     add("ε", text(number_text(model.privacy->epsilon())));
     add("δ", text(number_text(model.privacy->delta())));
-  } else if (model.is_generalised()) {
-    add("Deviance", number(likelihood(model, 0).deviance, 6));
-    add("Null deviance", number(model.iteration.value().null_deviance, 6));
-    add("AIC", number(likelihood(model, 0).aic, 6));
-  } else if (model.iteration) {
-    add("Groups", markup("{}", model.iteration->groups));
-    add("SD between groups", number(random_deviation(model)));
-    add("Residual SD", number(estimates.responses.front().residual_sd));
-  } else if (estimates.responses.size() == 1) {
-    add(model.basis.has_intercept() ? "R²" : "R², uncentred", number(estimates.responses.front().r2));
-    add("Residual SD", number(estimates.responses.front().residual_sd));
   } else {
-    add("Responses", markup("{}", estimates.responses.size()));
+    std::vector<Figure> figures = facts.figures;
+    if (facts.responses.size() == 1)
+      std::ranges::copy(facts.responses.front().figures, std::back_inserter(figures));
+    if (facts.responses.size() > 1) figures.push_back({"", "Responses", std::ssize(facts.responses)});
+    for (const Figure& figure : figures) {
+      if (!figure.label.empty()) add(figure.label, figure_value(figure));
+    }
   }
   add("Condition", number(estimates.condition, 3));
   return markup("<dl>{}</dl>\n", list);
@@ -55,18 +50,13 @@ Html warnings(const Model& model) {
   return list;
 }
 
-Html header(const Model& model, const std::string& title) {
+Html header(const Model& model, const Facts& facts, const std::string& title) {
   const std::string penalty = penalty_description(model);
-  std::string method = model.is_generalised() ? "Family: " + family_description(model) + ". "
-                       : model.iteration      ? fmt::format("A random intercept, by {}. ",
-                                                       model.iteration->ml ? "maximum likelihood" : "REML")
-                       : model.privacy        ? "Least squares on noisy sums, allowing for the noise. "
-                       : penalty.empty()      ? "Least squares, with no penalty. "
-                                              : "";
+  std::string method = facts.family.empty() ? facts.method + ' ' : "Family: " + facts.family + ". ";
   if (model.robust && !model.privacy) method += "Errors: " + errors_description(model) + ". ";
   if (!penalty.empty()) method += "Penalty: " + penalty + '.';
   return markup("<header><h1>{}</h1>\n<p class=\"formula\">{}</p>\n{}{}{}</header>\n", title,
-                model.basis.spec().formula, note(text(std::string(trim(method)))), facts(model),
+                model.basis.spec().formula, note(text(std::string(trim(method)))), key_figures(model, facts),
                 warnings(model));
 }
 
@@ -80,11 +70,12 @@ Html privacy_section(const Model& model) {
 }
 
 Html page(const Model& model, const PageOptions& options) {
+  const Facts facts = model.kind().facts(model);
   Html links, sections;
   for (const auto& [id, title, body] :
        {Section{"privacy", "Privacy", privacy_section(model)},
         Section{"fit", "Fit", fit_section(model, options.ranges)},
-        Section{"coefficients", "Coefficients", coefficients_section(model)},
+        Section{"coefficients", "Coefficients", coefficients_section(model, facts)},
         Section{"sites", "Sites", sites_section(model.ledger)},
         Section{"validation", "Error at each site", validation_section(model, options.scores)},
         Section{"ridge", "Choice of ridge", path_section(model)},
@@ -93,12 +84,19 @@ Html page(const Model& model, const PageOptions& options) {
     links += markup(R"(<a href="#{}">{}</a>)", id, title);
     sections += markup("<section id=\"{}\"><h2>{}</h2>\n{}</section>\n", id, title, body);
   }
-  return document(options.title,
-                  markup("{}<nav>{}</nav>\n<main>{}</main>", header(model, options.title), links, sections),
-                  "from the model's sums");
+  return document(
+      options.title,
+      markup("{}<nav>{}</nav>\n<main>{}</main>", header(model, facts, options.title), links, sections),
+      "from the model's sums");
 }
 
 }  // namespace
+
+Html figure_value(const Figure& figure) {
+  if (const double* const value = std::get_if<double>(&figure.value)) return number(*value, figure.digits);
+  return std::visit([](const auto& value) { return markup("{}", value); }, figure.value);
+}
+
 }  // namespace fedric::html
 
 namespace fedric {

@@ -91,7 +91,7 @@ Html gcv_figure(const RidgeTrace& trace) {
 }  // namespace
 
 Html path_section(const Model& model) {
-  if (model.ledger.rows() == 0 || model.iterates()) return {};
+  if (model.ledger.rows() == 0 || !model.kind().has_command("path")) return {};
   if (model.estimates.terms.size() > most_terms_decomposed) {
     return note(
         markup("The ridge path, the Pareto front and the GCV curve are left out, since past {} terms they "

@@ -4,6 +4,7 @@
 #include <span>
 #include <string_view>
 
+#include "model/kind/kind.h"
 #include "model/statistics/inference.h"
 #include "report/html/markup.h"
 #include "report/html/page.h"
@@ -14,7 +15,10 @@ namespace fedric::html {
 /// Past this many terms the page leaves out what takes cubic time.
 inline constexpr std::size_t most_terms_decomposed = 1500;
 
-Html coefficients_section(const Model& model);
+/// The figure's value.
+Html figure_value(const Figure& figure);
+
+Html coefficients_section(const Model& model, const Facts& facts);
 Html fit_section(const Model& model, std::span<const InputRange> ranges);
 Html path_section(const Model& model);
 Html sites_section(const Ledger& ledger);

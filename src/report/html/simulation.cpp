@@ -127,7 +127,7 @@ std::string simulation_page(const Comparison& comparison, const Model& model, co
                                  comparison.sites.size(), comparison.train_rows, comparison.test_rows)));
   const std::vector<std::string> responses = compared_responses(model);
   for (std::size_t k = 0; k < responses.size() && comparison.test_rows > 0; ++k) {
-    const SimulationFigures of(comparison, k, model.classifies());
+    const SimulationFigures of(comparison, k, model.traits().predicts_class);
     const Html figures =
         of.noise(model) + of.averaging("rounds", &Comparison::Stage::rounds, 1) +
         of.averaging("bytes sent", &Comparison::Stage::bytes, static_cast<double>(comparison.bytes_sent)) +

@@ -8,62 +8,42 @@
 namespace fedric::html {
 namespace {
 
-Html error_table(std::span<const Score> scores, std::size_t response) {
-  std::vector<double> errors{0};
-  for (const Score& score : scores)
-    errors.insert(errors.end(), {score.rmse[response], score.held_out_rmse[response]});
-  const Axis axis = Axis::around("", errors);
-  Grid table({{text("Site")},
-              {text("Rows"), "number extra"},
-              {text("● RMSE"), "number"},
-              {text("○ Held out"), "number"},
-              {strip_heading(axis), "strip"}});
+/// The strip plots the marked columns. The test of an offset has a table of its own.
+Html score_table(ScoreFacts facts, std::span<const Score> scores, std::size_t response) {
+  using enum ScoreFacts::Column::Mark;
+  std::erase_if(facts.columns, [&](const auto& column) {
+    return column.heading.empty() || (facts.by_response && column.mark == none);
+  });
+  std::vector<Grid::Column> columns{{text("Site")}, {text("Rows"), "number extra"}};
+  std::vector<double> plotted{0};
+  for (const ScoreFacts::Column& column : facts.columns) {
+    columns.push_back({text((column.mark == solid    ? "● "
+                             : column.mark == hollow ? "○ "
+                                                     : "") +
+                            column.heading),
+                       column.mark == none && columns.size() > 2 ? "number extra" : "number"});
+    for (const Score& score : scores) plotted.push_back(column.mark == none ? 0 : column.of(score, response));
+  }
+  const Axis axis = Axis::around("", plotted);
+  columns.push_back({strip_heading(axis), "strip"});
+  Grid table(std::move(columns));
   for (const Score& score : scores) {
-    const double error = score.rmse[response], held_out = score.held_out_rmse[response];
-    Strip strip(axis);
-    strip.rule(0).range(error, held_out, "interval").dot(held_out, "hollow").dot(error, "solid");
-    table.add_row(
-        {text(score.name), markup("{}", score.rows), number(error), number(held_out), strip.finish()});
+    std::vector cells{score.is_total ? markup("<b>{}</b>", score.name) : text(score.name),
+                      markup("{}", score.rows)};
+    std::array ends{no_value, no_value};
+    for (const ScoreFacts::Column& column : facts.columns) {
+      cells.push_back(number(column.of(score, response), std::min(column.digits, 4)));
+      if (column.mark != none) ends[column.mark == hollow ? 1 : 0] = column.of(score, response);
+    }
+    cells.push_back(Strip(axis)
+                        .rule(0)
+                        .range(ends[0], ends[1], "interval")
+                        .dot(ends[1], "hollow")
+                        .dot(ends[0], "solid")
+                        .finish());
+    table.add_row(cells);
   }
   return table.finish();
-}
-
-Html accuracy_table(std::span<const Score> scores) {
-  const Axis axis{.to = 1};
-  Grid table({{text("Site")},
-              {text("Rows"), "number extra"},
-              {text("● Accuracy"), "number"},
-              {text("○ Held out"), "number"},
-              {strip_heading(axis), "strip"}});
-  for (const Score& score : scores) {
-    table.add_row({text(score.name), markup("{}", score.rows), number(score.accuracy),
-                   number(score.held_out_accuracy),
-                   Strip(axis).dot(score.held_out_accuracy, "hollow").dot(score.accuracy, "solid").finish()});
-  }
-  return note(text("Accuracy is the share of a site's rows whose class the model gets right. Held out is "
-                   "that of the model "
-                   "trained without the site.")) +
-         table.finish();
-}
-
-Html deviance_table(const Model& model, std::span<const Score> scores) {
-  std::vector<double> biases{0};
-  for (const Score& score : scores) biases.push_back(score.bias[0]);
-  const Axis axis = Axis::around("Bias", biases);
-  const bool binomial = model.family().kind() == Family::Kind::binomial;
-  Grid table({{text("Site")},
-              {text("Rows"), "number extra"},
-              {text("Deviance"), "number"},
-              {text(binomial ? "AUC" : "RMSE"), "number"},
-              {text("Bias"), "number extra"},
-              {strip_heading(axis), "strip"}});
-  for (const Score& score : scores) {
-    table.add_row({score.is_total ? markup("<b>{}</b>", score.name) : text(score.name),
-                   markup("{}", score.rows), number(score.deviance),
-                   number(binomial ? score.auc : score.rmse[0], 3), number(score.bias[0], 3),
-                   Strip(axis).rule(0).dot(score.bias[0], score.is_total ? "hollow" : "solid").finish()});
-  }
-  return note(text("Bias is the mean of observed less predicted.")) + table.finish();
 }
 
 Html calibration_figure(const Score& total) {
@@ -148,17 +128,15 @@ Html residual_figure(std::span<const Score> scores, std::size_t k, const std::st
 
 Html validation_section(const Model& model, std::span<const Score> scores) {
   if (scores.empty()) return {};
-  if (model.classifies()) return accuracy_table(scores);
-  if (model.is_generalised())
-    return deviance_table(model, scores) + calibration_figure(scores.back()) +
-           residual_figure(scores.first(scores.size() - 1), 0, model.responses().front());
+  const ScoreFacts facts = model.kind().score_facts(model);
   const std::vector<std::string> responses = model.responses();
-  Html section = note(
-      text("RMSE is this model's root mean squared error at a site. Held out is the error there of the model "
-           "trained without that site; a wide gap marks a site unlike the others."));
-  for (std::size_t k = 0; k < responses.size(); ++k) {
-    if (responses.size() > 1) section += markup("<h3>{}</h3>", responses[k]);
-    section += error_table(scores, k) + offset_table(scores, k) + residual_figure(scores, k, responses[k]);
+  const auto sites = scores.first(scores.size() - (scores.back().is_total ? 1 : 0));
+  Html section = note(text(facts.note));
+  for (std::size_t k = 0; k < (facts.by_response ? responses.size() : 1); ++k) {
+    if (facts.by_response && responses.size() > 1) section += markup("<h3>{}</h3>", responses[k]);
+    section += score_table(facts, scores, k) + offset_table(sites, k);
+    if (scores.back().is_total) section += calibration_figure(scores.back());
+    section += residual_figure(sites, k, responses[k]);
   }
   return section;
 }

@@ -3,12 +3,13 @@
 #include <filesystem>
 #include <type_traits>
 
+#include "kinds/linear/score_pass.h"
+#include "kinds/table.h"
 #include "model/solve.h"
 #include "model/statistics/scores.h"
 #include "node/node.h"
 #include "node/passes/gram_pass.h"
 #include "node/passes/scale_pass.h"
-#include "node/passes/score_pass.h"
 #include "node/passes/site_rows.h"
 #include "support/sites.h"
 #include "support/support.h"
@@ -82,7 +83,7 @@ TEST_F(Passes, AWeightIsAppliedAfterOneReading) {
 }
 
 TEST_F(Passes, AScoreIsTheErrorOnTheRows) {
-  Model model(basis);
+  Model model = empty_model(basis);
   model.estimates.responses = {{.coef = {1, 2}}};
   const PassReport report = run(ScorePass{{}, model.state.packed(), model.roundoff, {}, model.estimates});
   const long double squares = sum([](auto x, auto y) { return (1 + 2 * x - y) * (1 + 2 * x - y); });
@@ -124,7 +125,7 @@ TEST(Checkpoints, BelongToOnePass) {
   site.use_basis(Basis({"y ~ 1"}), {});
   // The value shows which scan really read the rows.
   const auto scan = [&](const PassRequest& pass, double value) {
-    return site.scan(pass, [=](const RowReader&) { return std::make_unique<Constant>(value); })
+    return site.scan(pass, [=](const RowContext&) { return std::make_unique<Constant>(value); })
         .values.hi.front();
   };
   EXPECT_EQ(scan({"one", "first"}, 1), 1);

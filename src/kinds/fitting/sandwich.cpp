@@ -1,0 +1,172 @@
+#include "kinds/fitting/sandwich.h"
+
+#include <cmath>
+
+#include "core/solve/cholesky.h"
+#include "kinds/rows/group_sums.h"
+#include "kinds/rows/reweighting.h"
+#include "kinds/table.h"
+#include "model/solve.h"
+#include "model/statistics/inference.h"
+
+// A site's weight multiplies its scores, so it enters twice: once here, and once as the segment's weight in
+// the total.
+namespace fedric {
+namespace {
+
+RowLoss loss_of(const SandwichPass& pass, const Basis& basis) {
+  return kind_of(basis.spec()).row_loss(basis.spec(), pass.parameters);
+}
+
+class Scores final : public Reweighter {
+ public:
+  Scores(const SandwichPass& pass, double site_weight, std::shared_ptr<const Cholesky> bread,
+         const Layout& layout, const RowContext& reader)
+      : Reweighter({layout, reader, pass.theta, pass.response}),
+        loss_(loss_of(pass, layout.basis())),
+        power_(pass.power),
+        site_weight_(site_weight),
+        bread_(std::move(bread)),
+        reader_(reader),
+        design_(layout, reader) {}
+
+  void weigh(const Rows& rows) override {
+    for (std::size_t r = 0; r < rows.count; ++r) {
+      const Derivatives row = fitted.derivatives(loss_, r);
+      weights[r] = site_weight_ * row.score * row.score;
+      if (power_ == 0 || design_.load(rows, r)) continue;
+      const double rest =
+          1 - site_weight_ * row.information * bread_->inverse_form(WideVector(design_.phi()));
+      if (!(rest > 1e-10))
+        refuse_at(reader_.locate(r),
+                  "this row alone decides a coefficient, so hc2 and hc3 do not exist; use --errors hc1, or "
+                  "join its level to another");
+      weights[r] /= std::pow(rest, power_);
+    }
+  }
+
+ private:
+  RowLoss loss_;
+  int power_;
+  double site_weight_;
+  std::shared_ptr<const Cholesky> bread_;
+  const RowContext& reader_;
+  DesignRow design_;
+};
+
+Release by_rows(const SandwichPass& pass, SiteData& site, double site_weight) {
+  std::shared_ptr<const Cholesky> bread;
+  if (pass.power > 0) {
+    const std::size_t terms = pass.theta.size(), entries = Segment::row_start(terms);
+    if (pass.information.hi.size() != entries || pass.information.lo.size() != entries ||
+        pass.roundoff.size() < terms || terms == 0)
+      fail_misfit_model();
+    const Activity::Reading none(site.activity(), "");  // the factorisation is work, not a stalled shard
+    bread = std::make_shared<const Cholesky>(Segment::from(pass.information.view(), terms),
+                                             std::vector<double>(terms), pass.roundoff);
+  }
+  auto [sums, rows] = reweighted(site, pass.levels,
+                                 [&pass, site_weight, bread](const Layout& layout, const RowContext& reader) {
+                                   return std::make_unique<Scores>(pass, site_weight, bread, layout, reader);
+                                 });
+  return {sums, std::move(rows)};
+}
+
+Release by_clusters(const SandwichPass& pass, SiteData& site, const Task& task) {
+  const Layout layout(site.basis(), pass.levels);
+  const RowLoss loss = loss_of(pass, site.basis());
+  std::optional<FittedRows> fitted;
+  const auto own = std::make_shared<const GroupSums>(
+      sum_groups(site, layout, layout.design_width(), [&](const RowContext& reader, const Rows& rows) {
+        if (!fitted) fitted.emplace(layout, reader, pass.theta, pass.response);
+        fitted->load(rows);
+        std::vector<double> scores(rows.count);
+        for (std::size_t r = 0; r < rows.count; ++r) scores[r] = fitted->derivatives(loss, r).score;
+        return scores;
+      }));
+
+  const double weight = task.site_weight();
+  Segment meat(layout.keys().size());
+  for (const auto& [key, cluster] : own->groups) {
+    site.activity().tick();
+    meat.add_row(cluster.sums, weight);
+  }
+  const auto sums = std::make_shared<Sums>(own->whole);
+  sums->segment = {layout.keys(), std::move(meat)};
+  sums->values.append(static_cast<double>(own->groups.size()));
+  // A large cluster hides its own rows.
+  const auto for_each = [own, weight, least = site.least_cluster](const WeightedRows::Visit& visit) {
+    for (const auto& [key, cluster] : own->groups) {
+      if (cluster.rows < least) visit(cluster.sums.hi, weight);
+    }
+  };
+  Release release(sums, WeightedRows{design_gram(sums, layout), for_each});
+  pass.overlap.append(*own, task, sums->values, release);
+  sums->values.append(own->of_site);
+  sums->values.append(own->groups.empty() ? 1 : 0);
+  if (!task.part_of) pass.finish(site.basis(), weight, *sums);
+  return release;
+}
+
+}  // namespace
+
+Release SandwichPass::run(SiteData& site, const Task& task) const {
+  Release release =
+      site.basis().group() ? by_clusters(*this, site, task) : by_rows(*this, site, task.site_weight());
+  auto& rows = std::get<WeightedRows>(release.row_sets.front());
+  rows.circumstance = "weighted by its squared residual";
+  rows.advice = ". Classical errors do not need that sum";
+  return release;
+}
+
+// The values end with the scores of a site that is one cluster, and the number of its shards.
+void SandwichPass::finish(const Basis& basis, double site_weight, Sums& sums) const {
+  if (!basis.group()) return;
+  const Layout layout(basis, levels);
+  WideVector own(layout.design_width());
+  const std::size_t start = sums.values.size() - own.size() - 1;
+  add_scaled(own, 0, 1, sums.values.view(start), own.size());
+  if (sums.values.hi.back() > 0) {
+    sums.segment = {layout.keys(), sums.segment.arranged(layout.keys())};
+    sums.segment.segment().add_row(own, site_weight);
+    sums.values.set(0, sums.values[0] + 1);
+  }
+  sums.values.resize(start);
+}
+
+void fit_sandwich(Model& model, Rounds& rounds, const FitOptions& options) {
+  solve(model);
+  const std::string& type = options.errors;
+  const Layout layout = model.layout();
+  const Problem problem = model_problem(model).problem;
+  const double df = residual_df(model), rows = df + model.estimates.df;
+  if (!(df > 0)) refuse("the model has no residual degrees of freedom, so it has no robust errors");
+  SandwichPass pass{.overlap = {options.groups_to_compare}, .parameters = model.parameters()};
+  merge_levels(pass.levels, model.levels, 0);
+  if (type == "hc2" || type == "hc3") {
+    pass.power = type == "hc2" ? 1 : 2;
+    pass.information = Segment::from(problem.gram.packed().view(), problem.terms()).packed();
+    pass.roundoff = problem.roundoff;
+  }
+  const bool clustered = model.basis.group().has_value();
+  Robust robust{type};
+  const Fit fit(problem);
+  for (; pass.response < problem.responses(); ++pass.response) {
+    pass.theta = fit.theta(pass.response);
+    const Sums total =
+        rounds.sum(PassRequest::of(pass), {true, clustered ? 1 + pass.overlap.value_count() : 0});
+    double factor = type == "hc1" ? (clustered ? rows - 1 : rows) / df : 1;
+    if (clustered) {
+      std::exchange(pass.overlap, {}).check(total.values.view(1), model.basis);
+      robust.clusters = total.values.hi[0];
+      if (robust.clusters < 2)
+        refuse("clustered errors need two clusters or more, but '{}' has one", model.basis.spec().cluster);
+      factor *= robust.clusters / (robust.clusters - 1);
+    }
+    const auto terms = std::span(layout.model_columns()).first(problem.terms());
+    robust.meats.emplace_back(total.segment.arranged(layout.keys()).gather(terms)).scale(factor);
+  }
+  model.robust = std::move(robust);
+}
+
+}  // namespace fedric

@@ -1,0 +1,175 @@
+// Generalised linear models.
+
+#include "basis/terms/expansion.h"
+#include "kinds/fitting/likelihood.h"
+#include "kinds/glm/family.h"
+#include "kinds/glm/fit.h"
+#include "kinds/glm/scores.h"
+#include "model/statistics/calibration.h"
+#include "support/text.h"
+
+namespace fedric {
+namespace {
+
+class FamilyLink final : public InverseLink {
+ public:
+  explicit FamilyLink(const Model& model) : link_(Family::of(model.basis.spec())->link()) {
+    means = model.responses();
+    predictors = {fmt::format("{}(mean of {})", link_.name, means.front())};
+  }
+
+  void apply(std::vector<double>& values) const override { values[0] = link_.mean(values[0]).value; }
+  std::vector<std::string> source(const Dialect& dialect, std::span<const std::string> etas) const override {
+    return {link_.source(dialect, etas.front())};
+  }
+  std::pair<double, double> interval(double lower, double upper) const override {
+    return link_.means(lower, upper);
+  }
+
+ private:
+  const Link& link_;
+};
+
+class GlmKind final : public LikelihoodKind {
+ public:
+  GlmKind()
+      : LikelihoodKind(
+            {.noun = "a generalised model",
+             .families = Family::names(),
+             .commands = {"train", "show", "report", "predict", "export", "anova", "validate", "simulate"},
+             .options = {"ridge", "errors", "cluster", "interval", "residuals", "type"},
+             .fit_passes = {PassType::of<NewtonPass>()},
+             .score_passes = {PassType::of<DeviancePass>(), PassType::of<CalibrationPass>()},
+             .refusals = {{"ridge auto", only_a_ridge},
+                          {"penalty", only_a_ridge},
+                          {"weight", no_weights},
+                          {"weight-column", no_weights}}}) {}
+
+  void complete(BasisSpec& spec) const override {
+    spec.link = Family::of(spec)->link().name;
+    if (is_least_squares(spec)) spec.family = spec.link = "";
+  }
+
+  void check(const BasisSpec& spec, const FormulaShape& shape) const override {
+    if (is_least_squares(spec) || Family::of(spec)->link().name != spec.link)
+      refuse("its family and link make no sense");
+    if (!has_binary_response(spec) && (shape.is_categorical || shape.responses > 1))
+      refuse("--family {} needs one numeric response", spec.family);
+    if (shape.responses > (shape.binds ? 2 : 1))
+      refuse("--family {} needs one response, or cbind(successes, failures)", spec.family);
+  }
+
+  bool has_binary_response(const BasisSpec& spec) const override {
+    return Family::of(spec)->response() == Family::Response::share;
+  }
+
+  DomainError domain_error(const Basis& basis, std::span<const double> responses) const override {
+    const std::unique_ptr<Family> family = Family::of(basis.spec());
+    const bool counts_trials = basis.expansion().written_responses > 1;
+    for (std::size_t r = 0; r < responses.size(); ++r) {
+      if (const std::string_view wanted = family->domain_error(responses[r], counts_trials); !wanted.empty())
+        return {{r, wanted}};
+    }
+    return {};
+  }
+
+  void fit(Model& model, Rounds& rounds, const FitOptions& options) const override {
+    fit_family(model, rounds, options);
+  }
+
+  RowLoss row_loss(const BasisSpec& spec, const Parameters& parameters) const override {
+    return [family = std::shared_ptr(Family::of(spec, parameters))](double y, DoubleDouble eta) {
+      return family->derivatives(y, family->link().mean(eta.hi));
+    };
+  }
+
+  Traits traits(const Model& model) const override {
+    Traits traits = LikelihoodKind::traits(model);
+    traits.has_z_tests = !Family::of(model.basis.spec())->estimates_dispersion();
+    traits.other_parameters = traits.has_z_tests ? static_cast<double>(model.parameters().size()) : 1;
+    return traits;
+  }
+
+  /// There is one, even if the formula gives it as two classes, or as successes and failures.
+  std::vector<std::string> responses(const Model& model) const override {
+    return {model.basis.classes() ? model.class_column() : model.basis.responses().front()};
+  }
+
+  std::unique_ptr<InverseLink> inverse_link(const Model& model) const override {
+    return std::make_unique<FamilyLink>(model);
+  }
+
+  Facts facts(const Model& model) const override {
+    Facts facts = LikelihoodKind::facts(model);
+    const std::unique_ptr<Family> family = Family::of(model.basis.spec());
+    if (const auto classes = model.basis.classes(); classes && model.ledger.rows() > 0)
+      facts.family += fmt::format("; the probability that {} is {}", model.responses().front(),
+                                  model.layout().levels(*classes).back().second);
+    if (family->link().name == "logit") facts.ratio = "Odds ratio";
+    if (family->link().name == "log")
+      facts.ratio = !family->is_discrete()                          ? "Ratio of means"
+                    : family->response() == Family::Response::share ? "Risk ratio"
+                                                                    : "Rate ratio";
+    auto& [figures, remarks] = facts.responses.front();
+    const double dispersion = std::pow(model.estimates.responses.front().residual_sd, 2);
+    figures.push_back({"dispersion", "", dispersion});
+    remarks.insert(remarks.begin(),
+                   family->estimates_dispersion()
+                       ? fmt::format("Dispersion: {}, from the Pearson residuals", rounded(dispersion))
+                       : "Dispersion: taken to be 1");
+    return facts;
+  }
+
+  std::pair<PassRequest, std::uint32_t> score_pass(const Model& model) const override {
+    return {PassRequest::of(DeviancePass{calibration_pass(model)}), Calibration::value_count};
+  }
+
+  Score pooled_score(const Model& model, const WideVector& values) const override {
+    return Calibration::from(values).score(has_binary_response(model.basis.spec()),
+                                           Calibration::least_pooled_rows);
+  }
+
+  ScoreFacts score_facts(const Model& model) const override {
+    return {
+        .columns = {{"deviance", "Deviance", &Score::deviance},
+                    {"rmse", "RMSE", &Score::rmse},
+                    {"bias", "Bias", &Score::bias, 3, ScoreFacts::Column::Mark::solid},
+                    {"auc", has_binary_response(model.basis.spec()) ? "AUC" : "", &Score::auc, 3}},
+        .note = "Bias is the mean of observed less predicted. For a held-out score, train without the site."};
+  }
+
+  Errors errors(const Model& model, const Sums&, Rounds& rounds) const override {
+    try {
+      return {pooled_score(model, rounds.sum(PassRequest::of(calibration_pass(model)), {}).values).rmse};
+    } catch (const InputError&) {
+      return {{no_value}};  // some row's mean is outside the family's range
+    }
+  }
+
+ private:
+  static constexpr std::string_view only_a_ridge =
+      "--family takes a --ridge that is given, but neither --ridge auto nor --penalty";
+  static constexpr std::string_view no_weights =
+      "a generalised model has no prediction intervals, so it takes no weight";
+
+  static bool is_least_squares(const BasisSpec& spec) {
+    return spec.family == "gaussian" && spec.link == "identity";
+  }
+
+  static CalibrationPass calibration_pass(const Model& model) {
+    CalibrationPass pass{.theta = model.estimates.responses.front().theta(),
+                         .parameters = model.parameters()};
+    merge_levels(pass.levels, model.levels, 0);
+    std::tie(pass.start, pass.width) = calibration_bins(model);
+    return pass;
+  }
+};
+
+}  // namespace
+
+const Kind& glm_kind() {
+  static const GlmKind kind;
+  return kind;
+}
+
+}  // namespace fedric

@@ -1,0 +1,20 @@
+#pragma once
+
+#include "model/kind/kind.h"
+
+namespace fedric {
+
+/// Least squares, with or without a penalty. It is also the base of the kinds that are scored in the same
+/// way.
+class LinearKind : public Kind {
+ public:
+  /// Adds the passes that score it to the declaration.
+  explicit LinearKind(Declaration declaration);
+
+  bool claims(const BasisSpec& spec, const FormulaShape& shape) const override;
+  Facts facts(const Model& model) const override;
+  std::pair<PassRequest, std::uint32_t> score_pass(const Model& model) const override;
+  ScoreFacts score_facts(const Model& model) const override;
+};
+
+}  // namespace fedric

@@ -1,0 +1,117 @@
+#include "kinds/linear/score_pass.h"
+
+#include "kinds/linear/residual_pass.h"
+#include "kinds/table.h"
+#include "model/kind/site_data.h"
+#include "model/solve.h"
+#include "model/statistics/moments.h"
+#include "model/statistics/scores.h"
+
+namespace fedric {
+namespace {
+
+Model model_from(const Basis& basis, const ScorePass& pass) {
+  Model model = empty_model(basis);
+  model.levels = pass.levels;
+  const Layout layout = model.layout();
+  const std::size_t size = layout.keys().size(), entries = Segment::row_start(size);
+  bool fits = pass.state.hi.size() == entries && pass.state.lo.size() == entries &&
+              pass.roundoff.size() == size && pass.estimates.responses.size() == layout.responses().size();
+  for (const ResponseEstimate& response : pass.estimates.responses)
+    fits = fits && response.coef.size() == layout.terms().size();
+  if (!fits) fail_misfit_model();
+  model.state.packed() = pass.state;
+  model.state.grow(size);
+  model.roundoff = pass.roundoff;
+  model.tuning = pass.tuning;
+  model.estimates = pass.estimates;
+  model.ledger.sites = {{.effective_rows = pass.effective_rows}};
+  return model;
+}
+
+/// With bins that cover two standard deviations of the fitted values on either side of their mean.
+ResidualPass residuals_of(const Model& model) {
+  ResidualPass pass{model.levels};
+  const std::vector<ResponseEstimate>& responses = model.estimates.responses;
+  for (std::size_t k = 0; k < responses.size(); ++k) {
+    const std::size_t column = model.state.size() - responses.size() + k;
+    const Moments moments = column_moments(model, std::span(&column, 1));
+    const double spread =
+        moments.deviation * (model.basis.has_intercept() ? std::sqrt(std::fmax(responses[k].r2, 0)) : 1);
+    pass.thetas.push_back(responses[k].theta());
+    pass.starts.push_back(moments.mean - 2 * spread);
+    pass.widths.push_back(4 * spread / ResidualPass::bins);
+  }
+  return pass;
+}
+
+/// Joins neighbouring bins until each has `least` rows.
+std::vector<Score::Bin> joined_bins(std::span<const double> sums, double least) {
+  using Bin = std::array<double, ResidualPass::values_in_bin>;
+  double left = 0;
+  for (std::size_t at = 0; at < sums.size(); at += Bin().size()) left += sums[at];
+  std::vector<Score::Bin> bins;
+  Bin open{};
+  for (std::size_t at = 0; at < sums.size(); at += open.size()) {
+    for (std::size_t k = 0; k < open.size(); ++k) open[k] += sums[at + k];
+    left -= sums[at];
+    if (open[0] < least || (left > 0 && left < least)) continue;
+    bins.push_back({open[0], open[1] / open[0], open[2] / open[0]});
+    open = {};
+  }
+  return bins;
+}
+
+void score_rows(Score& score, const ResidualPass& pass, SiteData& site, const Sums& rows) {
+  const Activity::Reading reading(site.activity(), site.name());
+  const std::shared_ptr<const Sums> sums = pass.run(site, {}).sums;
+  if (sums->fingerprint != rows.fingerprint) refuse_changed_shard();
+  const std::span values(sums->values.hi);
+  if (site.basis().classes()) {
+    score.accuracy = values[0] / static_cast<double>(rows.rows);
+    if (pass.thetas.size() > score.bins.size())
+      score.held_out_accuracy = values[1] / static_cast<double>(rows.rows);
+    return;
+  }
+  const std::size_t each = values.size() / score.bins.size();
+  for (std::size_t k = 0; k < score.bins.size(); ++k)
+    score.bins[k] = joined_bins(values.subspan(k * each, each), static_cast<double>(site.least_group));
+}
+
+}  // namespace
+
+Release ScorePass::run(SiteData& site, const Task& task) const {
+  Release release(site.segment(), AllRows());
+  const Sums& rows = *release.sums;
+  const Activity::Reading none(site.activity(), "");  // solving is work, not a stalled shard
+  Model model = model_from(site.basis(), *this);
+  Score score{.rmse = rmse(model, rows)};
+  score.held_out_rmse.assign(score.rmse.size(), no_value);
+  score.bins.resize(score.rmse.size());
+  const auto without = task.argument.empty() ? WithoutSite() : from_bytes<WithoutSite>(task.argument);
+  const bool in_model = without.fingerprint == rows.fingerprint;
+  find_bias(score, model, rows, in_model ? -without.sum_weight.duration.hi : 0);
+  ResidualPass residuals = residuals_of(model);
+  const bool scored = !std::isnan(score.rmse.front());
+  if (!scored) {
+    release.notes.push_back({"it has a level that the model has never seen, so it has no error", rows.rows});
+  } else if (in_model && without.rows > 0) {
+    model.ledger.sites = {{.rows = without.rows, .effective_rows = without.effective_rows}};
+    model.advance(rows, without.sum_weight, gram_rounding(site.precision()));
+    if (knows_levels(model.levels, rows)) {
+      solve(model);
+      score.held_out_rmse = rmse(model, rows);
+      for (const ResponseEstimate& response : model.estimates.responses) {
+        if (model.basis.classes()) residuals.thetas.push_back(response.theta());
+      }
+    } else {
+      release.notes.push_back(
+          {"it has a level that no other site has, so it has no held-out error", rows.rows});
+    }
+  }
+  if (scored && site.can_scan()) score_rows(score, residuals, site, rows);
+  release.figures = score.figures();
+  return release;
+}
+
+}  // namespace fedric

@@ -1,0 +1,32 @@
+#pragma once
+
+#include "model/kind/pass.h"
+
+namespace fedric {
+
+/// Each site scores a model on its own rows. Its figures are those of a Score.
+struct ScorePass {
+  static constexpr std::string_view name = "score";
+  static constexpr std::string_view releases =
+      "in the clear: the model's error or accuracy on its rows, with and without the site; its mean "
+      "residual, with a test; and "
+      "its mean fitted value and residual in up to 10 bins of rows";
+
+  static constexpr PassOutput output = PassOutput::figures;
+
+  /// The model without its ledger, which would tell each site about the others.
+  LevelTable levels;
+  WideVector state;
+  std::vector<double> roundoff;
+  Tuning tuning;
+  Estimates estimates;
+  double effective_rows = 0;
+
+  Release run(SiteData& site, const Task& task) const;
+};
+
+void visit_fields(Is<ScorePass> auto& m, auto&& f) {
+  visit_each(f, m.levels, m.state, m.roundoff, m.tuning, m.estimates, m.effective_rows);
+}
+
+}  // namespace fedric

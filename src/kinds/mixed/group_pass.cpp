@@ -1,0 +1,74 @@
+#include "kinds/mixed/group_pass.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "kinds/rows/group_sums.h"
+#include "support/refuse.h"
+#include "support/size_limits.h"
+
+namespace fedric {
+namespace {
+
+/// Adds groups of one weight, which need their products only once for all the ratios.
+void add_alike(const GroupPass& pass, double site_weight, std::span<const WideVector* const> groups,
+               WideVector& values) {
+  const DoubleDouble weight = (*groups.front())[0] * site_weight;
+  const auto count = static_cast<double>(groups.size());
+  Segment products(pass.scales.size());
+  WideVector scaled(products.size());
+  for (const WideVector* sums : groups) {
+    for (std::size_t j = 0; j < scaled.size(); ++j)
+      scaled.set(j, (*sums)[j] * (site_weight * pass.scales[j]));
+    products.add_row(scaled, 1);
+  }
+  values.set(0, values[0] + count);
+  for (std::size_t k = 0; k < pass.ratios.size(); ++k) {
+    const std::size_t at = 1 + k * pass.values_for_ratio();
+    values.set(at, values[at] + two_product(count, std::log1p(weight.hi * pass.ratios[k])));
+    add_scaled(values, at + 1, DoubleDouble(1) / (weight * (weight * pass.ratios[k] + 1)),
+               products.packed().view(), products.packed().size());
+  }
+}
+
+}  // namespace
+
+Release GroupPass::run(SiteData& site, const Task& task) const {
+  const Layout layout(site.basis(), levels);
+  if (scales.size() != layout.keys().size() || value_count() > Segment::row_start(limits::state_columns))
+    fail_misfit_model();
+  const GroupSums own = sum_groups(site, layout, scales.size());
+  std::map<double, std::pair<std::int64_t, std::vector<const WideVector*>>> by_weight;
+  for (const auto& [key, group] : own.groups) {
+    auto& [rows, alike] = by_weight[group.sums.hi[0]];
+    rows += group.rows;
+    alike.push_back(&group.sums);
+  }
+
+  const auto sums = std::make_shared<Sums>(own.whole);
+  RowSubset smallest{
+      "the job can tell apart the sums of groups that differ in size or weight, and those of one size have "
+      "too few rows together",
+      Note::of_no_rows};
+  sums->values.resize(value_count());
+  for (const auto& [weight, entry] : by_weight) {
+    site.activity().tick();
+    add_alike(*this, task.site_weight(), entry.second, sums->values);
+    smallest.rows = std::min(smallest.rows, entry.first);
+  }
+  Release release(sums, smallest);
+  overlap.append(own, task, sums->values, release);
+  sums->values.append(own.of_site);
+  if (!task.part_of) finish(site.basis(), task.site_weight(), *sums);
+  return release;
+}
+
+void GroupPass::finish(const Basis&, double site_weight, Sums& sums) const {
+  const std::size_t start = sums.values.size() - scales.size();
+  WideVector own(scales.size());
+  add_scaled(own, 0, 1, sums.values.view(start), own.size());
+  sums.values.resize(start);
+  if (own.hi[0] > 0) add_alike(*this, site_weight, std::array{&std::as_const(own)}, sums.values);
+}
+
+}  // namespace fedric

@@ -1,0 +1,167 @@
+#include "kinds/rows/gram_accumulator.h"
+#include "basis/evaluator.h"
+#include "support/size_limits.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+namespace fedric {
+
+namespace {
+
+[[noreturn]] void refuse_overflow(const RowContext& reader, const Rows& rows) {
+  std::size_t worst = 0;
+  double largest = 0;
+  for (const double* column : rows.values) {
+    for (std::size_t r = 0; r < rows.count; ++r) {
+      const double size = std::abs(column[r]) * (rows.weights != nullptr ? std::sqrt(rows.weights[r]) : 1);
+      if (size > largest) std::tie(largest, worst) = std::pair(size, r);
+    }
+  }
+  refuse_at(reader.locate(worst),
+            "a value is so large, near 1e140 or more, that its square overflows; rescale its column");
+}
+
+}  // namespace
+
+GramAccumulator::GramAccumulator(const Basis& basis, const RowSpec& row_spec, Precision precision,
+                                 const RowContext& reader)
+    : basis_(basis), reader_(reader), kernel_(precision), level_rows_(basis.variables().size()) {
+  if (!row_spec.weight_column.empty()) log_weights_.emplace();
+  std::vector<std::string> keys{unit_key};
+  std::size_t output = 0;
+  for (std::size_t b = 0; b < basis.blocks().size(); ++b) {
+    const Block& block = basis.blocks()[b];
+    if (block.is_intercept && row_spec.linear_operator == identity_operator) {
+      plain_intercept_ = block_key(block, 0, {});
+    } else if (!block.categoricals.empty()) {
+      level_blocks_.push_back({b, output});
+    } else {
+      for (std::size_t inner = 0; inner < block.width; ++inner) {
+        dense_outputs_.push_back(output + inner);
+        keys.push_back(block_key(block, inner, {}));
+      }
+    }
+    output += block.width;
+  }
+  for (const std::string& response : basis.responses()) {
+    dense_outputs_.push_back(output++);
+    keys.push_back(response_key(response));
+  }
+  segment_ = NamedSegment(std::move(keys), Segment(dense_outputs_.size() + 1));
+}
+
+void GramAccumulator::add(const Rows& rows) {
+  if (rows.count == 0) return;
+  segment_.segment().grow(segment_.keys().size());
+  if (ones_.size() < rows.count) ones_.resize(rows.count, 1);
+  std::vector<const double*> dense{ones_.data()};
+  for (const std::size_t output : dense_outputs_) dense.push_back(rows.values[output]);
+  if (!kernel_.accumulate(dense, rows.weights, rows.count, segment_.segment()))
+    refuse_overflow(reader_, rows);
+  if (!level_blocks_.empty()) add_levels(rows, dense);
+  for (std::size_t r = 0; log_weights_ && r < rows.count; ++r)
+    *log_weights_ += rows.weights[r] > 0 ? std::log(rows.weights[r]) : 0;
+
+  for (std::size_t k = dense.size(); k < segment_.keys().size(); ++k) {
+    if (!std::isfinite(segment_.segment()(k, k).hi)) refuse_overflow(reader_, rows);
+  }
+}
+
+std::size_t GramAccumulator::cell_column(LevelBlock& block, const Rows& rows, std::size_t row) {
+  const Block& shape = basis_.blocks()[block.block];
+  const auto code = static_cast<std::size_t>(rows.variables[shape.categoricals.front().variable][row]);
+  if (code < block.by_code.size() && block.by_code[code] != 0) return block.by_code[code];
+  std::u32string codes;
+  for (const auto& factor : shape.categoricals)
+    codes += static_cast<char32_t>(rows.variables[factor.variable][row]);
+  if (const auto found = block.cells.find(codes); found != block.cells.end()) return found->second;
+
+  std::vector<std::string> keys(codes.size());
+  for (std::size_t k = 0; k < codes.size(); ++k)
+    keys[k] = reader_.levels(shape.categoricals[k].variable)[codes[k]].key;
+  const std::size_t first = segment_.column(block_key(shape, 0, keys));
+  for (std::size_t inner = 1; inner < shape.width; ++inner) segment_.column(block_key(shape, inner, keys));
+  if (codes.size() > 1) return block.cells[codes] = first;
+  block.by_code.resize(std::max(block.by_code.size(), code + 1));
+  return block.by_code[code] = first;
+}
+
+void GramAccumulator::add_levels(const Rows& rows, Columns dense) {
+  // Growing a wide segment would copy it again and again. Room that is never written takes no memory.
+  for (auto* half : {&segment_.segment().packed().hi, &segment_.segment().packed().lo}) {
+    if (std::ranges::any_of(level_blocks_, [&](const LevelBlock& block) {
+          return reader_.levels(basis_.blocks()[block.block].categoricals[0].variable).size() > 500;
+        }))
+      half->reserve(Segment::row_start(limits::state_columns / 2));
+  }
+
+  for (std::size_t v = 0; v < level_rows_.size(); ++v) {
+    if (basis_.variables()[v].role != Role::level || basis_.variables()[v].only_groups) continue;
+    level_rows_[v].resize(reader_.levels(v).size());
+    for (std::size_t r = 0; r < rows.count; ++r)
+      ++level_rows_[v][static_cast<std::size_t>(rows.variables[v][r])];
+  }
+  for (LevelBlock& block : level_blocks_) {
+    block.of_row.resize(rows.count);
+    for (std::size_t r = 0; r < rows.count; ++r) block.of_row[r] = cell_column(block, rows, r);
+  }
+
+  WideVector dense_row(dense.size());
+  std::vector<std::pair<std::size_t, double>> active;
+  for (std::size_t r = 0; r < rows.count; ++r) {
+    active.clear();
+    for (LevelBlock& block : level_blocks_) {
+      // With many levels, each row's entries are far from the last row's.
+      const std::size_t first = block.of_row[r], later = block.of_row[std::min(r + 8, rows.count - 1)];
+      const WideView ahead = segment_.segment().row(later);
+      for (const double* entry : {ahead.hi, ahead.lo, ahead.hi + dense.size() - 1,
+                                  ahead.lo + dense.size() - 1, ahead.hi + later, ahead.lo + later})
+        __builtin_prefetch(entry, 1);
+      for (std::size_t inner = 0; inner < basis_.blocks()[block.block].width; ++inner) {
+        const double value = rows.values[block.first_output + inner][r];
+        if (value != 0) active.emplace_back(first + inner, value);
+      }
+    }
+    for (std::size_t j = 0; j < dense.size(); ++j) dense_row.hi[j] = dense[j][r];
+    Segment& segment = segment_.segment();
+    for (std::size_t a = 0; a < active.size(); ++a) {
+      const auto [column, value] = active[a];
+      const DoubleDouble weighted = rows.weights != nullptr ? two_product(rows.weights[r], value) : value;
+      add_scaled(segment.packed(), Segment::row_start(column), weighted, dense_row.view(), dense.size());
+      for (std::size_t b = 0; b <= a; ++b) segment.add(column, active[b].first, weighted * active[b].second);
+    }
+  }
+}
+
+void GramAccumulator::fade(double factor) { segment_.segment().scale(factor); }
+
+void GramAccumulator::drain_into(Sums& total) {
+  // The entries move out, and `add` makes new ones if any more rows come.
+  segment_.segment().grow(segment_.keys().size());
+  Sums part{.segment = {segment_.keys(), std::exchange(segment_.segment(), {})}};
+  if (!plain_intercept_.empty()) {
+    const std::size_t intercept = part.segment.column(plain_intercept_);
+    Segment& segment = part.segment.segment();
+    for (std::size_t j = 0; j < intercept; ++j) segment.set(intercept, j, segment(j, 0));
+    segment.set(intercept, intercept, segment(0, 0));
+  }
+  for (std::size_t v = 0; v < level_rows_.size(); ++v) {
+    for (std::size_t code = 0; code < level_rows_[v].size(); ++code) {
+      if (level_rows_[v][code] == 0) continue;
+      const RowContext::LevelName& name = reader_.levels(v)[code];
+      Level& level =
+          part.levels[basis_.variables()[v].name].try_emplace(name.key, Level{name.label}).first->second;
+      level.rows += std::exchange(level_rows_[v][code], 0);
+    }
+  }
+  if (log_weights_) {
+    part.values.resize(1);
+    part.values.set(0, std::exchange(*log_weights_, 0));
+  }
+  if (total.segment.keys().empty()) std::swap(total.segment, part.segment);
+  total.add(part);
+}
+
+}  // namespace fedric

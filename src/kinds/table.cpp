@@ -1,0 +1,67 @@
+#include "kinds/table.h"
+
+#include <algorithm>
+
+#include "support/text.h"
+
+namespace fedric {
+
+// Each is defined in the folder of its name.
+const Kind& mixed_kind();
+const Kind& glm_kind();
+const Kind& classifier_kind();
+const Kind& linear_kind();
+
+std::vector<const Kind*>& kinds() {
+  static std::vector all{&mixed_kind(), &glm_kind(), &classifier_kind(), &linear_kind()};
+  return all;
+}
+
+const Kind& kind_of(const BasisSpec& spec) {
+  const FormulaShape shape = formula_shape(spec.formula);
+  for (const Kind* kind : kinds()) {
+    if (!kind->claims(spec, shape)) continue;
+    kind->check(spec, shape);
+    return *kind;
+  }
+  refuse("this fedric knows no family '{}'; upgrade it", printable(spec.family));
+}
+
+std::vector<std::string> family_names() {
+  std::vector<std::string> names;
+  for (const Kind* kind : kinds()) std::ranges::copy(kind->declared.families, std::back_inserter(names));
+  return names;
+}
+
+void complete_family(BasisSpec& spec) {
+  const std::vector<std::string> names = family_names();
+  const std::string typed =
+      std::exchange(spec.family, spec.family.empty() ? names.front() : fold(spec.family));
+  for (const Kind* kind : kinds()) {
+    if (std::ranges::count(kind->declared.families, spec.family) > 0) return kind->complete(spec);
+  }
+  refuse("--family must be one of {}, but is '{}'{}", join(names), printable(typed),
+         suggestion(typed, names));
+}
+
+void demand_option(const Kind& kind, const std::string& option) {
+  if (kind.has_option(option)) return;
+  if (kind.declared.refusals.contains(option)) refuse("{}", kind.declared.refusals.at(option));
+  std::vector<std::string> others;
+  for (const Kind* other : kinds()) {
+    if (other->has_option(option)) others.emplace_back(other->declared.noun);
+  }
+  refuse("--{} is for {}, and not for {}", option, join(others, " or "), kind.declared.noun);
+}
+
+FormulaNeeds needs_of(const BasisSpec& spec) {
+  FormulaNeeds needs = formula_needs(spec.formula);
+  if (!needs.response.empty() && kind_of(spec).has_binary_response(spec))
+    needs.bare.push_back(needs.response);
+  if (spec.cluster.empty()) return needs;
+  if (std::ranges::count(needs.columns, spec.cluster) == 0) needs.columns.push_back(spec.cluster);
+  needs.outside_dot.push_back(spec.cluster);
+  return needs;
+}
+
+}  // namespace fedric

@@ -1,0 +1,16 @@
+#pragma once
+
+#include "model/kind/pass.h"
+
+namespace fedric {
+
+/// The most times that a site runs one pass in one job.
+inline constexpr std::size_t most_repeats = 100;
+
+/// The passes that serve every kind of model. Change the list only while no job runs.
+std::vector<PassType>& general_passes();
+
+/// Throws Error unless the pass is general, or is declared by the kind of this spec.
+const PassType& find_pass(std::string_view name, const BasisSpec& spec);
+
+}  // namespace fedric
