@@ -204,6 +204,16 @@ def test_a_column_may_be_empty_in_the_first_file_of_a_folder(fedric):
     assert fedric.json("train", "parts", "--formula", "y ~ g", "-o", "m.h5")["responses"][0]["coef"] == [9, 1]
 
 
+@pytest.mark.parametrize("dtype, marker, neighbour", [
+    ("f8", 99999999, 100000000), ("i8", 99999999, 100000000), ("i4", 99999999, 100000000),
+    ("f4", -999.9, -999.8), ("f2", -999.9, -999.5)])
+def test_a_missing_value_marker_is_rounded_only_as_its_column_is(fedric, dtype, marker, neighbour):
+    rows = pa.table({"x": np.array([marker] * 2 + [neighbour] * 3 + list(range(15)), dtype), "y": np.arange(20.0) % 7})
+    pq.write_table(rows, "rows.parquet")
+    assert fd.train(rows, "y ~ x", na=marker).rows == 18
+    assert fedric.json("train", "rows.parquet", "--formula", "y ~ x", f"--na={marker}", "-o", "m.h5")["rows"] == 18
+
+
 def test_without_arrow_the_message_says_how(fedric, table):
     pq.write_table(table, "rows.parquet")
     assert "launch/setup" in fedric.refuses("train", "rows.parquet", "--formula", "y ~ x", "-o", "m.h5",

@@ -30,6 +30,8 @@ class ArrowColumn {
   /// `schema` and `array` must outlive the column. `offset` is the row offset of the parent struct.
   ArrowColumn(const ArrowSchema& schema, const ArrowArray& array, std::int64_t offset = 0);
 
+  const Element& element() const { return type_.element; }
+
   /// A cell as a text file would hold it, and empty for a null. The result may point into `scratch`.
   std::string_view text(std::size_t row, std::string& scratch) const;
 

@@ -193,13 +193,10 @@ class ArrowTable final : public Table {
         } catch (const BadCell& bad) {
           on_fault(0, bad);
         }
-      } else if (stream_->column(*slice_.chunk, stream_->place(table_.wanted_[k]))
-                     .read(slice_.first, values, variable.role, decoders_[k], on_fault)) {
-        for (const double marker : rules.missing_values) {
-          std::ranges::replace_if(
-              values, [&](double value) { return value == marker || value == static_cast<float>(marker); },
-              missing);
-        }
+      } else if (const ArrowColumn cells = stream_->column(*slice_.chunk, stream_->place(table_.wanted_[k]));
+                 cells.read(slice_.first, values, variable.role, decoders_[k], on_fault)) {
+        for (const double marker : rules.missing_values)
+          std::ranges::replace(values, as_stored(cells.element(), marker), missing);
       }
       if (all_finite(values)) return;
       batch_.may_have_missing = true;
