@@ -1,6 +1,7 @@
 """Under the rules, a job that would expose a row is refused, and an ordinary one is not."""
 import json
 import random
+import re
 import shutil
 from pathlib import Path
 
@@ -144,8 +145,10 @@ def test_small_counts_are_withheld(fedric, missing, told):
     paths = two_sites(age=["NA"] * missing + list(cohort(0)["age"][missing:]))
     result = fedric("train", *paths, "--formula", "pressure ~ age", *PRIVATE, "--json", "--audit", "audit", ranks=2)
     assert json.loads(result.stdout)["sites"][1]["dropped"] == told
-    for text in (result.stderr, Path("audit/rank-1/index.tsv").read_text()):
-        assert ("few" in text) == (told is None) and "of 200" not in text or told == 3
+    audit = Path("audit/rank-1/index.tsv").read_text()
+    assert f"{200 - missing} rows used, {'a few' if told is None else told} dropped" in audit
+    assert ("too few rows to tell" in result.stderr) == (told is None)
+    assert re.findall(r"(\d+) of 200", result.stderr + audit) == ([str(told)] if told else [])
     assert ("withheld" in fedric("show", "m.h5").stdout) == (told is None)
 
 
