@@ -2,7 +2,6 @@
 
 #include <hdf5.h>
 
-#include <cstddef>
 #include <span>
 #include <string>
 #include <string_view>

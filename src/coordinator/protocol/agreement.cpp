@@ -42,21 +42,13 @@ class SurveyIndex {
   mutable std::vector<readers::ColumnIndex> indexes_;
 };
 
-[[noreturn]] void refuse_kinds(const std::string& column, const std::string& numeric,
-                               const std::string& text) {
+[[noreturn]] void refuse_kinds(const std::string& column, const std::string& numeric_site,
+                               const std::string& where_text) {
   refuse_about(
       {.column = column},
-      "column '{0}' is numeric {1} but text {2}. If it is categorical, write C(`{0}`) in the formula; if the "
-      "text marks missing values, pass it to --na",
-      column, numeric, text);
-}
-
-[[noreturn]] void refuse_uneven(const std::string& column, const std::string& having,
-                                const std::string& lacking) {
-  refuse(
-      "site {2} has no column '{0}', but site {1} has, so '.' would not mean the same at both. Name the "
-      "columns, or leave this one out with '. - `{0}`'",
-      column, having, lacking);
+      "column '{0}' is numeric at site {1} but text {2}. If it is categorical, write C(`{0}`) in the "
+      "formula; if the text marks missing values, pass it to --na",
+      column, numeric_site, where_text);
 }
 
 /// The columns of the first site, less those outside the dot, spelled as the formula spells them.
@@ -79,8 +71,11 @@ std::vector<std::string> dot_columns(const FormulaNeeds& needs, std::span<const 
       std::set<std::size_t> matched;
       for (const std::string& column : names[having]) {
         const auto at = index.find(lacking, column);
-        if (!at || !matched.insert(*at).second)
-          refuse_uneven(column, sites[having].site, sites[lacking].site);
+        if (at && matched.insert(*at).second) continue;
+        refuse(
+            "site {2} has no column '{0}', but site {1} has, so '.' would not mean the same at both. Name "
+            "the columns, or leave this one out with '. - `{0}`'",
+            column, sites[having].site, sites[lacking].site);
       }
     }
   }
@@ -95,36 +90,6 @@ std::vector<std::string> bare_columns(const BasisSpec& spec) {
   }
   return columns;
 }
-
-}  // namespace
-
-void check_ranks_agree(std::span<const Hello> hellos) {
-  const Hello& first = hellos.front();
-  for (std::size_t rank = 1; rank < hellos.size(); ++rank) {
-    const Hello& other = hellos[rank];
-    const auto value = [](const Hello& hello, const std::string& name) {
-      const auto found = hello.settings.find(name);
-      return found == hello.settings.end() ? std::string("none") : "'" + found->second + "'";
-    };
-    for (const Hello* side : {&first, &other}) {
-      for (const auto& [name, ignored] : side->settings) {
-        if (value(first, name) == value(other, name)) continue;
-        refuse(
-            "the ranks disagree on {}: rank 0 has {}, but rank {} on {} has {}. If they are separate jobs, "
-            "pass --alone",
-            name, value(first, name), rank, other.host, value(other, name));
-      }
-    }
-    for (const auto& [file, hash] : other.networks) {
-      if (const auto own = first.networks.find(file); own == first.networks.end() || own->second == hash)
-        continue;
-      refuse("the ranks disagree on the basis: the network {} of rank {} on {} differs from that of rank 0",
-             file, rank, other.host);
-    }
-  }
-}
-
-namespace {
 
 void settle_columns(BasisSpec& spec, std::span<const SiteSurvey> sites,
                     std::span<const std::string> auxiliary, bool all_sites) {
@@ -156,14 +121,39 @@ void settle_columns(BasisSpec& spec, std::span<const SiteSurvey> sites,
     if (kinds.contains(ColumnKind::letter) && !kinds.contains(ColumnKind::boolean))
       kinds.try_emplace(ColumnKind::text, kinds[ColumnKind::letter]);
     if (!kinds.contains(ColumnKind::text)) continue;
-    if (kinds.contains(ColumnKind::number)) {
-      refuse_kinds(column, "at site " + kinds[ColumnKind::number], "at site " + kinds[ColumnKind::text]);
-    }
+    if (kinds.contains(ColumnKind::number))
+      refuse_kinds(column, kinds[ColumnKind::number], "at site " + kinds[ColumnKind::text]);
     spec.text_columns.push_back(column);
   }
 }
 
 }  // namespace
+
+void check_ranks_agree(std::span<const Hello> hellos) {
+  const Hello& first = hellos.front();
+  for (std::size_t rank = 1; rank < hellos.size(); ++rank) {
+    const Hello& other = hellos[rank];
+    const auto value = [](const Hello& hello, const std::string& name) {
+      const auto found = hello.settings.find(name);
+      return found == hello.settings.end() ? std::string("none") : "'" + found->second + "'";
+    };
+    for (const Hello* side : {&first, &other}) {
+      for (const auto& [name, ignored] : side->settings) {
+        if (value(first, name) == value(other, name)) continue;
+        refuse(
+            "the ranks disagree on {}: rank 0 has {}, but rank {} on {} has {}. If they are separate jobs, "
+            "pass --alone",
+            name, value(first, name), rank, other.host, value(other, name));
+      }
+    }
+    for (const auto& [file, hash] : other.networks) {
+      if (const auto own = first.networks.find(file); own == first.networks.end() || own->second == hash)
+        continue;
+      refuse("the ranks disagree on the basis: the network {} of rank {} on {} differs from that of rank 0",
+             file, rank, other.host);
+    }
+  }
+}
 
 void agree_on_columns(BasisSpec& spec, std::span<const SiteSurvey> sites,
                       std::span<const std::string> auxiliary) {
@@ -179,8 +169,7 @@ void check_kinds(const BasisSpec& spec, std::span<const SiteSurvey> sites) {
   const SurveyIndex index(sites);
   for (const std::string& column : spec.text_columns) {
     std::map<ColumnKind, std::string> kinds = index.kinds(column);
-    if (kinds.contains(ColumnKind::number))
-      refuse_kinds(column, "at site " + kinds[ColumnKind::number], "in the model");
+    if (kinds.contains(ColumnKind::number)) refuse_kinds(column, kinds[ColumnKind::number], "in the model");
   }
 }
 

@@ -6,7 +6,6 @@
 #include <thread>
 
 #include "support/spelling.h"
-#include "support/text.h"
 
 namespace fedric {
 namespace {
@@ -25,24 +24,14 @@ RankOptions in_a_star(RankOptions options) {
 }  // namespace
 
 Federation::Federation(Link& link, const RankOptions& options, Activity& activity)
-    : link_(link),
-      worker_(link, options, activity),
-      hellos_{worker_.hello()},
-      by_rank_(link.size()),
-      has_basis_(link.size()),
-      ordered_(link.size()) {
+    : link_(link), worker_(link, options, activity) {
   for (int rank = 1; rank < ranks(); ++rank) hellos_.push_back(link_.receive<Hello>(rank));
   check_ranks_agree(hellos_);
 }
 
 Federation::Federation(Link& link, const RankOptions& options, Activity& activity,
                        const std::vector<SiteRequest>& sites)
-    : link_(link),
-      worker_(link, in_a_star(options), activity),
-      hellos_{worker_.hello()},
-      by_rank_(link.size()),
-      has_basis_(link.size()),
-      ordered_(link.size()) {
+    : link_(link), worker_(link, in_a_star(options), activity) {
   for (const SiteRequest& site : sites)
     hellos_.push_back({.host = site.name + '@', .offers = {site}, .has_environment_policy = true});
 }

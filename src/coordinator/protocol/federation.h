@@ -87,12 +87,12 @@ class Federation {
 
   Link& link_;
   Worker worker_;
-  std::vector<Hello> hellos_;
+  std::vector<Hello> hellos_{worker_.hello()};
   std::vector<Member> members_;
   std::optional<Basis> basis_;
   PassRequest pass_;
   /// By rank: its members, whether it has `basis_`, and the tasks with which it has run `pass_`.
-  std::vector<std::vector<Member*>> by_rank_;
+  std::vector<std::vector<Member*>> by_rank_ = std::vector<std::vector<Member*>>(ranks());
   std::vector<bool> has_basis_;
   std::vector<std::optional<std::vector<Task>>> ordered_;
   /// By rank: its forecast, and the reports that the job has not waited for and that are still to be read.

@@ -59,10 +59,9 @@ bool Link::take_arrivals() {
     try {
       message = decode(packet->bytes, transport_->wire());
     } catch (const Error& error) {
-      message =
-          Failure{fmt::format("rank {} cannot work with rank {}: {}", rank_, packet->from, error.what()),
+      if (failure_) continue;
+      failure_ = {fmt::format("rank {} cannot work with rank {}: {}", rank_, packet->from, error.what()),
                   failure_of(error).bad_input};
-      if (!failure_) failure_ = std::get<Failure>(message);
       continue;
     }
     if (Heartbeat* heartbeat = std::get_if<Heartbeat>(&message)) {
@@ -98,24 +97,20 @@ bool Link::wait(const Done& done, Clock::time_point deadline) {
 
 Message Link::receive(int from) {
   Message message;
-  std::optional<Failure> failure;
-  wait(
-      [&] {
-        std::deque<Message>& box = inbox_[from];
-        failure = failure_;
-        if (!failure && box.empty()) {
-          if (transport_->wire() == Wire::letters) throw Waiting("a letter has yet to come");
-          if (!awaited_) awaited_.emplace(from, Clock::now());
-          return false;
-        }
-        awaited_.reset();
-        if (failure) return true;
-        message = std::move(box.front());
-        box.pop_front();
-        return true;
-      },
-      Clock::time_point::max());
-  if (failure) throw_failure(*failure);
+  const auto arrived = [&] {
+    std::deque<Message>& box = inbox_[from];
+    if (!failure_ && box.empty()) {
+      if (transport_->wire() == Wire::letters) throw Waiting("a letter has yet to come");
+      if (!awaited_) awaited_.emplace(from, Clock::now());
+      return false;
+    }
+    awaited_.reset();
+    if (failure_) throw_failure(*failure_);
+    message = std::move(box.front());
+    box.pop_front();
+    return true;
+  };
+  wait(arrived, Clock::time_point::max());
   return message;
 }
 

@@ -131,8 +131,8 @@ std::vector<std::pair<std::size_t, std::size_t>> zero_runs(const Layout& layout)
     const Block& block = layout.basis().blocks()[b];
     std::size_t cells = 1;
     for (const Block::Categorical& factor : block.categoricals) cells *= layout.level_count(factor.variable);
-    for (std::size_t k = 0, start = layout.block_start(b); cells >= many_cells && k < cells * block.width;
-         ++k)
+    if (cells < many_cells) continue;
+    for (std::size_t k = 0, start = layout.block_start(b); k < cells * block.width; ++k)
       runs[start + k] = {start, start + k - k % block.width};
   }
   return runs;
@@ -150,8 +150,7 @@ void for_each_sent(const Layout& layout, const SumShape& shape, const auto& visi
 [[noreturn]] void refuse_range(const std::string& what) {
   refuse(
       "{} is outside the range of the masks, which hold weighted sums of squares below {:.3e}; rescale it in "
-      "the "
-      "formula, or pass --no-mask",
+      "the formula, or pass --no-mask",
       what, std::floor(ring::largest / 1e57) * 1e57);
 }
 
@@ -199,8 +198,6 @@ Sums run_round(Link& link, Topology topology, Masks* masks, const Basis& basis, 
     for (const auto& [column, levels] : total.levels) {
       if (!asked.contains(column) || levels.size() != asked.at(column).size())
         fail("rank 0 asked for a sum without some of the levels");
-    }
-    for (const auto& [column, levels] : total.levels) {
       for (const auto& [key, level] : levels) entries.hi.push_back(static_cast<double>(level.rows));
     }
   }

@@ -11,11 +11,9 @@ Worker::Worker(Link& link, RankOptions options, Activity& activity)
 }
 
 Hello Worker::hello() const {
-  Hello hello{
-      host_name(), core_affinity(), options_.settings, options_.networks, masks_ ? masks_->public_key() : "",
-      options_.own};
-  hello.has_environment_policy = has_environment_policy();
-  return hello;
+  const std::string key = masks_ ? masks_->public_key() : "";
+  return {host_name(), core_affinity(), options_.settings,       options_.networks,
+          key,         options_.own,    has_environment_policy()};
 }
 
 void Worker::start(const Plan& plan) {

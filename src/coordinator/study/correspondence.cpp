@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <filesystem>
+#include <numeric>
 
 #include "coordinator/study/crypto.h"
 #include "model/fields.h"
@@ -104,9 +105,8 @@ Correspondence::Correspondence(const Home& home, StudyRecord of, std::string fol
 
 std::vector<std::uint16_t> Correspondence::peers() const {
   if (record.party_id != 0) return {0};
-  std::vector<std::uint16_t> party_ids;
-  while (party_ids.size() < invitation().roster.size())
-    party_ids.push_back(static_cast<std::uint16_t>(party_ids.size() + 1));
+  std::vector<std::uint16_t> party_ids(invitation().roster.size());
+  std::iota(party_ids.begin(), party_ids.end(), std::uint16_t{1});
   return party_ids;
 }
 

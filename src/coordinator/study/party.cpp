@@ -101,8 +101,7 @@ Home Home::enroll(const std::string& path, const std::string& name) {
   if (!is_party_name(name)) {
     refuse(
         "'{}' cannot be a party's name: use up to 60 letters, digits, '-', '_' and '.', and start with a "
-        "letter "
-        "or a digit",
+        "letter or a digit",
         printable(name));
   }
   const std::string folder = place(path);

@@ -44,17 +44,14 @@ bool is_uneven(const Invitation& invitation) {
          });
 }
 
-std::int64_t site_count_in(const Invitation& invitation) {
-  return is_uneven(invitation) ? 1 : std::ssize(invitation.roster);
-}
-
 Respondent::Respondent(const Home& home, const Correspondence& study, const Shard& shard,
                        const NodeOptions& options, Activity& activity)
     : home_(home),
       study_(study),
       invitation_(study.invitation()),
       party_id_(study.record.party_id),
-      task_{.row_spec = invitation_.row_specs.at(party_id_ - 1), .site_count = site_count_in(invitation_)},
+      task_{.row_spec = invitation_.row_specs.at(party_id_ - 1),
+            .site_count = is_uneven(invitation_) ? 1 : std::ssize(invitation_.roster)},
       node_(options, false, invitation_.job, {shard}, activity) {
   if (!study.record.secret.empty()) masks_.emplace(study.record.secret);
   look_ahead();
@@ -63,8 +60,8 @@ Respondent::Respondent(const Home& home, const Correspondence& study, const Shar
   if (study.sent(0).empty() || study.sent(0).front().rows == rows_) return;
   refuse(
       "the rows are not those of this site's earlier answers, and two answers from different rows would "
-      "expose the "
-      "difference. Restore the shard and its reader options, or ask the lead to replace the study");
+      "expose the difference. Restore the shard and its reader options, or ask the lead to replace the "
+      "study");
 }
 
 void Respondent::look_ahead() {

@@ -16,9 +16,6 @@ bool tells_sites_apart(const Invitation& invitation);
 /// Whether the sites may enter a sum at different scales, by their weights or their operators.
 bool is_uneven(const Invitation& invitation);
 
-/// The sites among which a site's sums are sure to be hidden, itself included.
-std::int64_t site_count_in(const Invitation& invitation);
-
 /// What a Worker is to a rank, for a site in a study. Unlike a rank it does not trust the lead: it takes its
 /// shard and its options from its owner, and holds every request to the invitation that it approved.
 ///

@@ -162,9 +162,8 @@ std::unique_ptr<Transport> start_mpi() {
   if (transport->rank() != launch.rank || (launch.size != 0 && transport->size() != launch.size)) {
     fail(
         "the launcher says that this is task {} ({}), but MPI makes it rank {} of {}. Use the mpirun of the "
-        "MPI that "
-        "fedric was built with, or srun with --mpi=pmix or pmi2; if the tasks are separate jobs, pass "
-        "--alone",
+        "MPI that fedric was built with, or srun with --mpi=pmix or pmi2; if the tasks are separate jobs, "
+        "pass --alone",
         launch.rank, launch.told_by, transport->rank(), transport->size());
   }
   return transport;
