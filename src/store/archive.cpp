@@ -16,7 +16,7 @@ static_assert(std::endian::native == std::endian::little, "the checksum is defin
 
 constexpr std::string_view writing = "cannot build the file";
 constexpr std::string_view reading = "HDF5 cannot read it";
-/// A compressed network may hold more than its file's size, but not without bound.
+/// A dataset may be compressed, so it may declare up to this many times the file's size.
 constexpr std::uint64_t most_expansion = 4;
 
 template <typename T>

@@ -8,9 +8,8 @@
 #include "store/hdf5.h"
 #include "support/file_image.h"
 
-// HDF5 files that fedric writes and must be able to trust. HDF5 checksums the structure, in the 1.8 format
-// used here. The root attribute `checksum` covers the name, shape and contents of each dataset, in the order
-// written.
+// Checksummed HDF5 files. HDF5's 1.8 format checksums the structure. The root attribute `checksum` covers the
+// name, shape and contents of each dataset, in the order written.
 namespace fedric {
 
 using Shape = std::vector<hsize_t>;
@@ -37,8 +36,8 @@ class ArchiveWriter {
   std::uint64_t checksum_ = 0;
 };
 
-/// Reads only what is stored in the file itself, and allocates no more than the file's size at a time.
-/// It takes no file lock and loads no plugin. Errors are InputError, and do not name the file.
+/// Follows no link out of the file, and bounds each allocation by a small multiple of the file's size. It
+/// takes no file lock and loads no plugin. Errors are InputError, and do not name the file.
 class ArchiveReader {
  public:
   explicit ArchiveReader(const std::string& path, FileImage::Use use = FileImage::Use::whole);
@@ -48,13 +47,13 @@ class ArchiveReader {
   std::int64_t version() const;
   bool has(const std::string& name) const;
 
-  /// Sets `shape` if it is empty, and otherwise demands it.
+  /// An empty `shape` is set to the dataset's. Any other must match it.
   std::vector<double> numbers(const std::string& name, Shape& shape);
   std::vector<double> numbers(const std::string& name, Shape&& shape) { return numbers(name, shape); }
   std::vector<std::string> texts(const std::string& name);
   /// An attribute of a group that holds one string.
   std::string text_attribute(const std::string& group, const std::string& name) const;
-  /// Compares the checksum with all that has been read.
+  /// Checks the checksum. Call it after reading every dataset, in the order written.
   void verify() const;
 
  private:

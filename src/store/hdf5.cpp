@@ -12,8 +12,8 @@ namespace fedric::h5 {
 
 namespace {
 
-/// What a Lock changes, as the host program had it. Error printing belongs to a thread, and a host may have
-/// set it through either version of the interface.
+/// Saves and restores the host program's settings that a Lock changes. The error printer is per thread, and
+/// may have been set through either version of the API.
 class HostSettings {
  public:
   void suspend() {
@@ -93,7 +93,7 @@ Handle open_file(const std::string& path) {
 Handle open_image(std::span<char> image, const std::string& path) {
   using Operation = H5FD_file_image_op_t;
   const auto held = lock();
-  // Each copy that HDF5 asks for is the image itself.
+  // Whenever HDF5 asks for a copy, give it the image itself.
   H5FD_file_image_callbacks_t callbacks{
       .image_malloc = [](std::size_t, Operation, void* bytes) { return bytes; },
       .image_memcpy = [](void* to, const void*, std::size_t, Operation, void*) { return to; },

@@ -10,8 +10,8 @@
 /// Ownership and errors for HDF5's C interface.
 namespace fedric::h5 {
 
-/// HDF5 may be built without thread safety, so hold one of these around every call. While any is held, HDF5
-/// loads no plugin and prints no error. The last to go puts back the settings of the host program.
+/// HDF5 may be built without thread safety, so hold a Lock around every call. While any is held, HDF5 loads
+/// no plugin and prints no error. Releasing the last one restores the host program's settings.
 class Lock {
  public:
   Lock();
@@ -50,15 +50,15 @@ class Handle {
   hid_t id_ = H5I_INVALID_HID;
 };
 
-/// Opens a file to read, without the file locks that fail on some cluster mounts, unless the environment has
-/// HDF5_USE_FILE_LOCKING ask for them.
+/// Opens a file read-only. File locks fail on some cluster mounts, so none is taken unless
+/// HDF5_USE_FILE_LOCKING asks for it.
 Handle open_file(const std::string& path);
 
-/// Opens the bytes of the file at `path` to read, which takes no file lock whatever the environment says.
-/// They are not copied, so they must outlive the result.
+/// Opens `image`, the bytes of the file at `path`, read-only. It takes no file lock whatever the environment
+/// says, and makes no copy, so `image` must outlive the result.
 Handle open_image(std::span<char> image, const std::string& path);
 
-/// For a file in memory, whose name only has to differ from any other, on disk or open.
+/// A name for an in-memory file, distinct from that of any file that is open or on disk.
 std::string unused_name();
 
 /// True for a regular file with HDF5's signature, which may follow a user block as in MATLAB's files.

@@ -9,7 +9,7 @@
 #include "model/fields.h"
 #include "support/refuse.h"
 
-// Records as JSON and back, exactly: JSON has no infinity or NaN, so those are written as text.
+// Lossless conversion between records and JSON. JSON has no infinity or NaN, so those are written as text.
 namespace fedric::record_json {
 
 using Json = nlohmann::json;
@@ -17,7 +17,7 @@ using Json = nlohmann::json;
 inline constexpr std::array<std::string_view, 2> precision_names{"extended", "double"};
 static_assert(precision_names.size() == static_cast<std::size_t>(last_of(Precision())) + 1);
 
-/// Raises `version` to the lowest that has every member written.
+/// Raises `version` to the lowest format version that has every field written.
 template <typename T>
 Json write(const T& value, int& version) {
   if constexpr (std::is_same_v<T, double>) {

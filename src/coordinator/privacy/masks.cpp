@@ -13,7 +13,7 @@ namespace {
 
 constexpr int partners_each_side = 8;
 
-// An entry of the state takes exactly one block of the cipher, so its index is the block counter.
+// A ring element takes exactly one cipher block, so its index is the block counter.
 static_assert(ring::words * sizeof(std::uint64_t) == 64);
 static_assert(crypto_kx_SESSIONKEYBYTES == crypto_stream_chacha20_KEYBYTES && crypto_kx_PUBLICKEYBYTES == 32);
 

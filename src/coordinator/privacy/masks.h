@@ -11,26 +11,25 @@
 
 namespace fedric {
 
-/// The ranks with which `rank` shares a mask: all others up to 17 ranks, and beyond that the eight on either
-/// side round the ring. Isolating a rank takes every one of its partners.
+/// The ranks with which `rank` shares a mask: all others in a job of up to 17 ranks, and otherwise the eight
+/// on either side, cyclically. Unmasking one rank takes the collusion of all its partners.
 std::vector<int> mask_partners(int rank, int size);
 
 /// One rank's masks for the rounds of one job, after Bonawitz et al., "Practical Secure Aggregation" (2017).
 ///
 /// Each pair of partners derives a key by X25519 and expands it with ChaCha20. The lower rank adds the stream
-/// and the higher subtracts it, so the masks cancel in the total and nowhere else. Rank 0 also adds a pad
-/// that only it knows, so that the last hop, in which all the pairs have cancelled, is as random as the
-/// others.
+/// and the higher subtracts it, so the masks cancel only in the total. In a chain, rank 0 also adds a
+/// one-time pad, which hides the last hop, where all the pairwise masks have cancelled.
 ///
-/// Two sums under one stream would give away the difference between a rank's two parts. So the number of the
-/// round is the cipher's nonce, and each rank counts the rounds itself.
+/// Reusing a stream would reveal the difference between two of a rank's contributions. So the round number is
+/// the cipher's nonce, and each rank counts the rounds itself.
 class Masks {
   using Key = std::array<unsigned char, 32>;
 
  public:
   /// Draws a fresh key pair.
   Masks();
-  /// With the key pair of a secret `seed`, for a site that must stop between rounds.
+  /// Derives the key pair from a secret `seed`, for a site whose process exits between rounds.
   explicit Masks(std::string_view seed);
   Masks(const Masks&) = delete;
   Masks& operator=(const Masks&) = delete;
@@ -39,12 +38,10 @@ class Masks {
   std::string public_key() const { return {public_key_.begin(), public_key_.end()}; }
   /// Throws Error unless `public_keys` has a valid key for each partner.
   void agree(int rank, int size, const std::map<int, std::string>& public_keys);
-
-  /// The same, with all of `partners`, by rank.
+  /// As `agree`, but every entry of `partners`, which maps ranks to public keys, is a partner.
   void agree_with(int rank, const std::map<int, std::string>& partners);
 
-  /// Makes the masks of later rounds depend on `context`, so that they cancel only among ranks that give the
-  /// same.
+  /// Mixes `context` into the keys of later rounds, so that masks cancel only if all ranks pass the same one.
   void bind(std::string_view context);
 
   /// The masks of one sum. `elements` are ring elements, starting at entry `first` of the sum.
@@ -64,7 +61,7 @@ class Masks {
     std::uint64_t number_;
   };
 
-  /// Masks that no earlier round had. It must not outlive this.
+  /// Fresh masks for the next round. The result must not outlive this object.
   Round next_round() { return {*this, rounds_++}; }
 
  private:

@@ -48,7 +48,7 @@ DoubleDouble value(const std::uint64_t* element) {
   add_element(magnitude.data(), element, negative);
   std::size_t top = words - 1;
   while (top > 2 && magnitude[top] == 0) --top;
-  // Three words hold at least 129 bits. Their halves are exact as doubles, and fall in size.
+  // The top three words hold at least 129 bits. Add their 32-bit halves, exact as doubles, largest first.
   DoubleDouble sum;
   for (std::size_t half = 2 * top + 2; half-- > 2 * top - 4;) {
     const auto part = static_cast<std::uint32_t>(magnitude[half / 2] >> (half % 2 * 32));

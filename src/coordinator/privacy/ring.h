@@ -16,8 +16,7 @@ inline constexpr std::size_t words = 8;
 inline constexpr int fraction_bits = 288;
 /// One rank's entries stay below this, which leaves room for the sum of 2²³ ranks.
 inline constexpr double largest = 0x1p200;
-/// The ring keeps all 106 bits of a total sum of squares above this. A smaller one is summed again, scaled
-/// up.
+/// A total sum of squares above this keeps all 106 bits. A smaller one is scaled up and summed again.
 inline constexpr double smallest = 0x1p-170;
 inline constexpr double unit = 0x1p-288;
 

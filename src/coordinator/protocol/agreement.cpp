@@ -28,7 +28,7 @@ class SurveyIndex {
     return indexes_[site].find(column);
   }
 
-  /// For each kind that the column has somewhere, the first site that has it so.
+  /// Maps each type that the column has at any site to the first such site.
   std::map<ColumnKind, std::string> kinds(const std::string& column) const {
     std::map<ColumnKind, std::string> found;
     for (std::size_t k = 0; k < sites_.size(); ++k) {
@@ -51,7 +51,7 @@ class SurveyIndex {
       column, numeric_site, where_text);
 }
 
-/// The columns of the first site, less those outside the dot, spelled as the formula spells them.
+/// The columns that '.' stands for, in the first site's order, and spelled as in the formula.
 std::vector<std::string> dot_columns(const FormulaNeeds& needs, std::span<const SiteSurvey> sites,
                                      const SurveyIndex& index) {
   std::vector<std::vector<std::string>> names;
@@ -117,7 +117,7 @@ void settle_columns(BasisSpec& spec, std::span<const SiteSurvey> sites,
           "or leave it out",
           column, kinds[ColumnKind::time]);
     }
-    // A lone F may be FALSE or female. Only another site's booleans settle it.
+    // A column of only F may mean FALSE or female. It is text unless another site has booleans there.
     if (kinds.contains(ColumnKind::letter) && !kinds.contains(ColumnKind::boolean))
       kinds.try_emplace(ColumnKind::text, kinds[ColumnKind::letter]);
     if (!kinds.contains(ColumnKind::text)) continue;

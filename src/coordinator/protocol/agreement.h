@@ -5,10 +5,10 @@
 
 #include "coordinator/protocol/messages.h"
 
-// What the sites must agree on before they train. Each function throws InputError that says how they differ.
+// Checks that the sites agree before they train. Each function throws InputError that says how they differ.
 namespace fedric {
 
-/// Every rank was started with the options of rank 0, and with its networks if it has any.
+/// Checks that every rank has rank 0's options, and the same contents in any network file that both have.
 void check_ranks_agree(std::span<const Hello> hellos);
 
 struct SiteSurvey {
@@ -16,16 +16,15 @@ struct SiteSurvey {
   const Survey& survey;
 };
 
-/// Completes `spec`, which has its formula, with what '.' stands for and which columns hold text.
-/// The dot leaves out the `auxiliary` columns.
+/// Fills in the columns that '.' stands for, which exclude `auxiliary`, and the columns that hold text.
 void agree_on_columns(BasisSpec& spec, std::span<const SiteSurvey> sites,
                       std::span<const std::string> auxiliary = {});
 
-/// The same by only some of the sites, as it will most likely turn out.
+/// As `agree_on_columns`, from only some of the sites. The formula may remove a column that none of them has.
 void guess_columns(BasisSpec& spec, std::span<const SiteSurvey> sites,
                    std::span<const std::string> auxiliary);
 
-/// Each site's columns are of the kinds that an existing basis has.
+/// Checks that no site has numbers in a column that an existing basis treats as text.
 void check_kinds(const BasisSpec& spec, std::span<const SiteSurvey> sites);
 
 }  // namespace fedric

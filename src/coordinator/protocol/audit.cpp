@@ -9,7 +9,6 @@
 namespace fedric {
 namespace {
 
-/// What a message tells its receiver, in words.
 struct Describe {
   std::string operator()(const Greeting& m) const { return m.job_text ? "the job file" : "the version"; }
   std::string operator()(const Hello& m) const {

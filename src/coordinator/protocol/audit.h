@@ -8,8 +8,8 @@
 
 namespace fedric {
 
-/// Keeps the exact bytes of every message that a rank sends, as FOLDER/rank-R/*.bin, listed in index.tsv
-/// there. A later run in the same folder carries on the numbering.
+/// Saves the exact bytes of every message that a rank sends, as FOLDER/rank-R/*.bin, listed in index.tsv
+/// there. A later run in the same folder continues the numbering.
 class Audit {
  public:
   Audit(const std::string& folder, int rank);

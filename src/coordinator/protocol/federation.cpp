@@ -72,7 +72,7 @@ void Federation::record(int rank, Answers<Value> answers, Value Member::* field)
   }
 }
 
-void Federation::check_some_left() {
+void Federation::check_not_all_failed() {
   if (!members().empty()) return;
   const Fault first = members_.front().fault->at_site(members_.front().shard.name);
   refuse_about(first.location, "every site failed; the first was {}", first.message);
@@ -86,7 +86,7 @@ void Federation::assign_shards(std::span<const SiteRequest> requests) {
     hosts.push_back(hello.host);
     most_offers = std::max(most_offers, hello.offers.size());
   }
-  // Offers are taken in turn, as listed shards are dealt.
+  // Take the offers round-robin, in the order in which listed shards are assigned.
   for (std::uint32_t k = 0; k < most_offers; ++k) {
     for (int rank = 0; rank < ranks(); ++rank) {
       if (k >= hellos_[rank].offers.size()) continue;
@@ -111,15 +111,15 @@ std::vector<Task> Federation::tasks_of(int rank) {
   for (const Member* member : by_rank_[rank]) {
     Task& task = tasks.emplace_back(member->task);
     task.skip = member->fault.has_value();
-    // A site of a study counts its company itself.
+    // A site of a study ignores this count, and takes its own from the invitation.
     task.site_count = site_count_.value_or(1);
     if (site_count_ || (is_study() && rank > 0)) continue;
-    // Only a site that asks is told, once it has answered the survey.
+    // After the survey, only a site whose policy needs the count is told it.
     if (task.skip || (!member->survey.needs_site_count && !member->survey.columns.empty())) continue;
-    const double least = std::abs(task.sum_weight.value_or(SumWeight()).duration.hi) / 10;
+    const double min_weight = std::abs(task.sum_weight.value_or(SumWeight()).duration.hi) / 10;
     task.site_count = std::ranges::count_if(members_, [&](const Member& other) {
       return !other.fault && !other.repeats &&
-             (!other.task.sum_weight || std::abs(other.task.sum_weight->duration.hi) >= least);
+             (!other.task.sum_weight || std::abs(other.task.sum_weight->duration.hi) >= min_weight);
     });
   }
   return tasks;
@@ -131,7 +131,7 @@ std::vector<SiteSurvey> Federation::survey(const JobDescription& job,
   for (const Hello& hello : hellos_) ++sharing[{hello.host, hello.affinity}];
   first_pass_ = job.passes.empty() ? "" : job.passes.front();
   Plan plan{.job = job, .ambiguous = ambiguous};
-  // Rank 0 comes last, so that the others are at work while it does its own part.
+  // Rank 0 comes last, so that the others work while it surveys its own shards.
   for (int rank = ranks() - 1; rank >= 0; --rank) {
     const Hello& hello = hellos_[rank];
     plan.shards.clear();
@@ -141,8 +141,8 @@ std::vector<SiteSurvey> Federation::survey(const JobDescription& job,
     plan.public_keys.clear();
     for (const int partner : mask_partners(rank, is_study() ? 1 : ranks()))
       plan.public_keys[partner] = hellos_[partner].public_key;
-    const bool missed = hello.host != hellos_.front().host && !hello.has_environment_policy;
-    plan.policy = missed ? environment_policy() : std::nullopt;
+    const bool lacks_policy = hello.host != hellos_.front().host && !hello.has_environment_policy;
+    plan.policy = lacks_policy ? environment_policy() : std::nullopt;
     if (rank > 0) {
       link_.send(rank, plan);
     } else {
@@ -155,17 +155,17 @@ std::vector<SiteSurvey> Federation::survey(const JobDescription& job,
     record(rank, std::move(surveys.sites), &Member::survey);
     if (surveys.forecast) forecasts_[rank] = std::move(*surveys.forecast);
   }
-  check_some_left();
-  find_repeats();
+  check_not_all_failed();
+  mark_repeated_files();
 
   std::vector<SiteSurvey> surveys;
   for (const Member* member : members()) surveys.push_back({member->shard.name, member->survey});
   return surveys;
 }
 
-// One file may serve two sites, as when it measures two operators. Read in two ways, it would give the
-// difference.
-void Federation::find_repeats() {
+// Two sites may share a file, for example to apply two operators. But if they select or weight its rows
+// differently, the difference of their sums could expose rows.
+void Federation::mark_repeated_files() {
   std::map<std::pair<std::string, std::uint64_t>, const Member*> files;
   for (Member* member : members()) {
     if (member->survey.file == 0) continue;
@@ -192,14 +192,14 @@ bool Federation::run(const Basis& basis, PassRequest pass) {
   basis_ = basis;
   pass_ = std::move(pass);
   worker_.use_basis(basis);
-  // A site that fails leaves the others with less company, which they must hear of.
+  // A site that fails lowers the others' site_count, so they must run again with the new one.
   bool asked = false;
-  while (ask_ranks()) asked = true;
+  while (send_pass_orders()) asked = true;
   return asked;
 }
 
 void Federation::run_unheard(const Basis& basis, PassRequest pass) {
-  unheard_ = true;
+  skip_reports_ = true;
   run(basis, std::move(pass));
 }
 
@@ -226,14 +226,14 @@ void Federation::read_late_reports(int rank) {
   }
 }
 
-bool Federation::ask_ranks() {
+bool Federation::send_pass_orders() {
   Message message = PassOrder{.pass = {pass_.name}};
   auto& orders = std::get<PassOrder>(message);
   std::vector<int> asked;
 
   const auto take = [&](int rank, PassReports reports) {
     record(rank, std::move(reports.sites), &Member::report);
-    // A site that has just failed is out of its rank's sums already.
+    // A site that has just failed is already left out of its rank's sums, so that rank need not rerun.
     for (std::size_t k = 0; k < by_rank_[rank].size(); ++k)
       (*ordered_[rank])[k].skip = by_rank_[rank][k]->fault.has_value();
   };
@@ -244,23 +244,23 @@ bool Federation::ask_ranks() {
     asked.push_back(rank);
     orders.basis = has_basis_[rank] || rank == 0 ? std::nullopt : std::optional(basis_->spec());
     has_basis_[rank] = true;
-    // A rank with no site has no need to see what the pass carries.
+    // A rank without sites is not shown the pass's parameters.
     orders.pass.body = orders.tasks.empty() ? "" : pass_.body;
     if (rank > 0) {
       link_.send(rank, message);
     } else {
-      // A large message needs its sender's attention before the others can start.
+      // MPI moves a large message only while its sender polls, so finish sending before the local work.
       link_.flush(0.1);
       take(0, worker_.run(orders));
     }
   }
   for (const int rank : asked) {
-    if (rank > 0 && deferred_) ++unread_[rank];
-    if (rank == 0 || unheard_ || deferred_ || take_forecast(rank)) continue;
+    if (rank > 0 && defer_reports_) ++unread_[rank];
+    if (rank == 0 || skip_reports_ || defer_reports_ || take_forecast(rank)) continue;
     read_late_reports(rank);
     take(rank, link_.receive<PassReports>(rank));
   }
-  check_some_left();
+  check_not_all_failed();
   return !asked.empty();
 }
 
@@ -288,9 +288,9 @@ Sums Federation::sum(const SumShape& shape, const LevelTable& known) {
 Sums Federation::run_and_sum(const Basis& basis, PassRequest pass, const SumShape& shape,
                              const LevelTable& known) {
   const std::vector<Member*> before = members();
-  deferred_ = is_study();
+  defer_reports_ = is_study();
   run(basis, std::move(pass));
-  deferred_ = false;
+  defer_reports_ = false;
   for (const Member* member : before) {
     if (member->fault) member->fault->at_site(member->shard.name).raise();
   }

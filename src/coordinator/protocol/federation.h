@@ -12,78 +12,78 @@
 
 namespace fedric {
 
-/// All that rank 0 knows about one shard of a job.
+/// What rank 0 knows about one shard of a job.
 struct Member : Assignment {
   Survey survey;
   Task task;
   PassReport report;
-  /// Why the job goes on without it, under --skip-failed, and as much of that as a model may keep.
+  /// Set if --skip-failed dropped the shard. `reason` is the version that may be stored in the model.
   std::optional<Fault> fault;
   std::string reason;
-  /// It is under the rules, and the same file as an earlier member, so it is no company for any.
+  /// True if an earlier site reads the same file. Such a site does not count toward `min_sites`.
   bool repeats = false;
 };
 
-/// Rank 0's side of one job: each step asks every rank, does the same for its own sites, and collects the
-/// answers. It never sees a row.
+/// Rank 0's side of one job. Each step sends a request to every rank, runs it for rank 0's own sites, and
+/// collects the answers. It never sees a row.
 class Federation {
  public:
-  /// Hears from every rank, and checks that they agree.
+  /// Receives every rank's Hello, and checks that their options agree.
   Federation(Link& link, const RankOptions& options, Activity& activity);
-  /// For the lead of a study, whose other ranks are these sites.
+  /// For the lead of a study, in which `sites` take the place of ranks 1, 2, ….
   Federation(Link& link, const RankOptions& options, Activity& activity,
              const std::vector<SiteRequest>& sites);
 
   bool is_study() const { return options().topology == Topology::star; }
-  /// The shards are one site of a study, in which they have this company.
+  /// For shards that together form one site of a study: fixes Task::site_count to that site's.
   void set_site_count(std::int64_t site_count) { site_count_ = site_count; }
 
   int ranks() const { return link_.size(); }
   const RankOptions& options() const { return worker_.options(); }
-  /// In the order listed, without those that have failed.
+  /// The members that have not failed, in the order listed.
   std::vector<Member*> members();
   std::vector<const Member*> failed() const;
-  /// Of every shard, as its own rank expands it.
+  /// Every shard's path, with {rank} and {host} expanded.
   std::vector<std::string> paths() const;
 
-  /// Deals the listed shards, and takes on those that the ranks offer. Each becomes a member.
+  /// Assigns the listed shards to ranks, and adds those that the ranks offer. Each becomes a member.
   void assign_shards(std::span<const SiteRequest> requests);
-  /// Tells each site of the job and its task, and has it look at its shard. `ambiguous` is as in
-  /// Node::survey.
+  /// Sends each site the job and its task, and collects its columns and their types. The types of the
+  /// `ambiguous` columns are inferred from all their cells, not from a sample.
   std::vector<SiteSurvey> survey(const JobDescription& job, const std::vector<std::string>& ambiguous = {});
 
-  /// Has each member run a pass with its task, and fills in its report. A later call redoes only the ranks
-  /// for which something has changed, and returns whether there were any.
+  /// Runs a pass at each member and fills in its report. Repeating the call reruns only the ranks whose
+  /// basis, pass or tasks have changed. Returns whether any rank ran.
   template <typename Pass>
   bool run(const Basis& basis, const Pass& pass) {
     return run(basis, PassRequest::of(pass));
   }
   bool run(const Basis& basis, PassRequest pass);
 
-  /// For a study's last pass: the sites run it for their owners, and only rank 0's own members report.
+  /// For a study's last pass. The sites show the results to their owners, and no report is awaited from them.
   void run_unheard(const Basis& basis, PassRequest pass);
 
-  /// One round: the total of the last pass over the members, each at its task's share, under masks of its
-  /// own. A segment comes in the layout of the sites' levels together with the `known` ones.
+  /// One round of secure aggregation: the sum of the members' results of the last pass, each at its task's
+  /// SumWeight. A segment is laid out for the union of the sites' levels and the `known` ones.
   Sums sum(const SumShape& shape, const LevelTable& known = {});
 
-  /// A pass and its round, which in a study take one trip together. The members must have reported on their
-  /// rows before, and none may drop out now.
+  /// `run` and then `sum`, in one round trip of a study. Every member must already have reported on its rows,
+  /// and a failure is fatal even under --skip-failed.
   Sums run_and_sum(const Basis& basis, PassRequest pass, const SumShape& shape, const LevelTable& known = {});
-  /// Passes the literal state through every rank's rows in turn.
+  /// For rk4 and rls: integrates the unmasked P, q and r over each rank's rows in turn.
   void integrate(const LevelTable& levels, RiccatiState& state);
-  /// Releases the other ranks, and returns what all ranks sent.
+  /// Ends the job on the other ranks, and returns the traffic of all ranks.
   Receipt finish();
 
  private:
-  bool ask_ranks();
+  bool send_pass_orders();
   bool take_forecast(int rank);
   void read_late_reports(int rank);
-  void find_repeats();
+  void mark_repeated_files();
   std::vector<Task> tasks_of(int rank);
   template <typename Value>
   void record(int rank, Answers<Value> answers, Value Member::* field);
-  void check_some_left();
+  void check_not_all_failed();
 
   Link& link_;
   Worker worker_;
@@ -91,20 +91,19 @@ class Federation {
   std::vector<Member> members_;
   std::optional<Basis> basis_;
   PassRequest pass_;
-  /// By rank: its members, whether it has `basis_`, and the tasks with which it has run `pass_`.
+  /// By rank: its members, whether it was sent `basis_`, and the tasks with which it last ran `pass_`.
   std::vector<std::vector<Member*>> by_rank_ = std::vector<std::vector<Member*>>(ranks());
   std::vector<bool> has_basis_;
   std::vector<std::optional<std::vector<Task>>> ordered_;
-  /// By rank: its forecast, and the reports that the job has not waited for and that are still to be read.
+  /// By rank: its forecast, and how many of its reports were not waited for and must still be received.
   std::map<int, Forecast> forecasts_;
   std::map<int, int> unread_;
   std::string first_pass_;
-  bool unheard_ = false, deferred_ = false;
+  bool skip_reports_ = false, defer_reports_ = false;
   std::optional<std::int64_t> site_count_;
 };
 
-/// Runs one job on this rank: `coordinate` on rank 0, and its orders elsewhere. All ranks call it.
-/// Rank 0 gets what all ranks sent.
+/// Collective. Rank 0 calls `coordinate` and returns the traffic of all ranks; the others serve its requests.
 Receipt run_job(Link& link, const RankOptions& options, Activity& activity,
                 const std::function<void(Federation&)>& coordinate);
 

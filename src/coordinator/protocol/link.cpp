@@ -40,7 +40,7 @@ void Link::send(int to, const Message& message) {
   try {
     if (audit_) audit_->record(to, message, bytes);
   } catch (const Error&) {
-    // The failure that ends the job is the one message that may leave unrecorded.
+    // Only a Failure may be sent without an audit record, since the job must still be able to end.
     if (!std::holds_alternative<Failure>(message)) throw;
   }
   if (std::holds_alternative<Heartbeat>(message)) transport_->expect_strays();
@@ -88,8 +88,7 @@ bool Link::wait(const Done& done, Clock::time_point deadline) {
     }
     const Clock::time_point now = Clock::now();
     if (now > deadline) return false;
-    // Sleeping a small share of the time already waited bounds both the delay and the cost. A transfer in
-    // progress needs more attention.
+    // Back off in proportion to the time waited, to bound both latency and CPU use; less during a transfer.
     const Clock::duration pause = (now - quiet_since) / (busy ? 200 : 20);
     std::this_thread::sleep_for(std::clamp<Clock::duration>(pause, 10us, 4ms));
   }

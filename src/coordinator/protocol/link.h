@@ -17,11 +17,10 @@ namespace fedric {
 
 using Clock = std::chrono::steady_clock;
 
-/// The failure that an exception stands for.
 Failure failure_of(const std::exception& error);
 [[noreturn]] void throw_failure(const Failure& failure);
 
-/// Messages between ranks. Any thread may use it. Waits sleep, so an idle rank leaves its core free.
+/// Sends and receives messages between ranks. Thread-safe. Waiting sleeps, so an idle rank frees its core.
 class Link {
  public:
   explicit Link(std::unique_ptr<Transport> transport);
@@ -43,27 +42,26 @@ class Link {
     return std::get<Body>(std::move(message));
   }
 
-  /// Takes in what has arrived, and returns the job's failure if there is one.
+  /// Queues the messages that have arrived, and returns the job's failure if there is one.
   std::optional<Failure> poll();
   std::optional<Failure> failure() const;
   /// Makes `receive` throw, on any thread.
   void give_up(const Failure& failure);
-  /// Waits, for at most `seconds`, until all that was sent has left.
+  /// Waits at most `seconds` for pending transfers to complete.
   void flush(double seconds);
-  /// Ends the job on every rank. Rank 0 tells all the others; another rank tells rank 0, and waits for the
-  /// echo for at most `seconds`. Returns whether rank 0 knows of a failure.
+  /// Ends the job on every rank. Rank 0 tells all the others. Any other rank tells rank 0, and waits at most
+  /// `seconds` for it to answer. Returns whether rank 0 is known to have the failure.
   bool abort(const Failure& failure, double seconds);
 
-  /// For a process that is about to end: takes in what is still on its way, and blocks every later call.
+  /// Call just before the process exits. Drains messages in flight, and blocks every later call forever.
   void retire() noexcept;
 
-  /// What has been sent so far.
   Receipt sent() const;
 
   struct Peer {
     Clock::time_point last_heard = Clock::now();
     Heartbeat heartbeat;
-    /// Its host and sites, for messages; rank 0 knows them once the shards are dealt.
+    /// Its host and sites, for error messages. Set on rank 0 once the shards are assigned.
     std::string description;
   };
   std::vector<Peer> peers() const;
@@ -72,7 +70,7 @@ class Link {
   std::optional<std::pair<int, Clock::time_point>> awaited() const;
 
  private:
-  /// Polls until `done`, which runs under the lock, or the deadline. Returns whether it is done.
+  /// Polls until `done`, which runs under the lock, returns true. Returns false at the deadline.
   template <typename Done>
   bool wait(const Done& done, Clock::time_point deadline);
   bool take_arrivals();

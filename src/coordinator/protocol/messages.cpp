@@ -39,18 +39,18 @@ void visit_fields(Is<Failure> auto& m, auto&& f) {
 
 namespace {
 
-/// Binary archives are not portable, so the ranks must match in all that shapes them.
+/// The encoding is not portable, so ranks must match in version, byte order and word size.
 const std::string header =
     fmt::format("fedric {} {}{}\n", FEDRIC_VERSION, std::endian::native == std::endian::little ? "le" : "be",
                 8 * sizeof(std::size_t));
 
-/// A piece goes without the count of its members, which keeps it as the manual tells auditors.
+/// A Piece is written without the usual count of fields, to keep the layout documented for auditors.
 template <typename Body>
-void transfer(Body& body, const auto& move) {
+void for_each_part(Body& body, const auto& visit) {
   if constexpr (Is<Body, Piece>) {
-    visit_fields(body, [&](Field, auto& member) { move(member); });
+    visit_fields(body, [&](Field, auto& member) { visit(member); });
   } else {
-    move(body);
+    visit(body);
   }
 }
 
@@ -61,7 +61,7 @@ Message read_message(Decoder& reader, std::size_t wanted) {
   } else {
     if (kind != wanted) return read_message<kind + 1>(reader, wanted);
     std::variant_alternative_t<kind, Message> body;
-    transfer(body, [&](auto& part) { reader.read(part); });
+    for_each_part(body, [&](auto& part) { reader.read(part); });
     return body;
   }
 }
@@ -77,12 +77,12 @@ std::string_view message_name(const Message& message) {
 
 std::string encode(const Message& message, Wire wire) {
   // Reserving room for a piece saves the buffer from growing many times.
-  std::string room = wire == Wire::ranks ? header : "";
+  std::string buffer = wire == Wire::ranks ? header : "";
   if (const Piece* piece = std::get_if<Piece>(&message))
-    room.reserve(64 + sizeof(std::uint64_t) * piece->words.size());
-  Encoder encoder(std::move(room));
+    buffer.reserve(64 + sizeof(std::uint64_t) * piece->words.size());
+  Encoder encoder(std::move(buffer));
   encoder.write(static_cast<std::uint8_t>(message.index()));
-  std::visit([&](const auto& body) { transfer(body, [&](const auto& part) { encoder.write(part); }); },
+  std::visit([&](const auto& body) { for_each_part(body, [&](const auto& part) { encoder.write(part); }); },
              message);
   return encoder.finish();
 }

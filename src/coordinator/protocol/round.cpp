@@ -10,10 +10,10 @@
 namespace fedric {
 namespace {
 
-/// Half a mebibyte, masked.
+/// A masked piece takes 512 KiB.
 constexpr std::size_t piece_entries = 8192;
 
-/// One rank's part in a sum. An entry is a ring element under masks, and otherwise the bits of hi and lo.
+/// One rank's part in a sum. An entry is a ring element if masked, and otherwise a double-double's two words.
 class Summation {
  public:
   Summation(Link& link, const Masks::Round* masks, const WideVector& own)
@@ -23,35 +23,35 @@ class Summation {
 
   WideVector chain() {
     const int rank = link_.rank(), size = link_.size();
-    // Rank 0 keeps enough pieces in flight for every rank to have work.
-    const std::size_t lead = rank == 0 ? 2 * static_cast<std::size_t>(size) * piece_entries : 0;
-    for (std::size_t first = 0; first < own_.size() + lead; first += piece_entries) {
+    // Rank 0 sends this many entries ahead, so that every rank has work.
+    const std::size_t in_flight = rank == 0 ? 2 * static_cast<std::size_t>(size) * piece_entries : 0;
+    for (std::size_t first = 0; first < own_.size() + in_flight; first += piece_entries) {
       if (first < own_.size()) {
         Piece piece = rank == 0 ? zeros(first) : receive(rank - 1, first);
         if (rank == 0 && masks_ != nullptr) masks_->add_pad(piece.words, first);
-        advance(piece);
+        add_own(piece);
         link_.send((rank + 1) % size, std::move(piece));
       }
-      if (rank == 0 && first >= lead) {
-        Piece piece = receive(size - 1, first - lead);
+      if (rank == 0 && first >= in_flight) {
+        Piece piece = receive(size - 1, first - in_flight);
         if (masks_ != nullptr) masks_->remove_pad(piece.words, piece.first);
-        open(piece);
+        store_total(piece);
       }
     }
     return std::move(total_);
   }
 
-  // No pad is needed: rank 0 adds its own masks last, and until then they hide the rest.
+  // Rank 0 needs no pad here: the partial sums that it receives are hidden by the masks that it shares.
   WideVector tree(int children) {
     const int rank = link_.rank();
     for (std::size_t first = 0; first < own_.size(); first += piece_entries) {
       Piece piece = zeros(first);
-      advance(piece);
+      add_own(piece);
       for (int child = children * rank + 1; child < std::min(link_.size(), children * (rank + 1) + 1);
            ++child)
         combine(piece, receive(child, first));
       if (rank == 0) {
-        open(piece);
+        store_total(piece);
       } else {
         link_.send((rank - 1) / children, std::move(piece));
         link_.poll();
@@ -91,7 +91,7 @@ class Summation {
     }
   }
 
-  void advance(Piece& piece) const {
+  void add_own(Piece& piece) const {
     for (std::size_t k = 0; k < entries(piece.first); ++k) add(piece, k, own_[piece.first + k]);
     if (masks_ != nullptr) masks_->add_pairs(piece.words, piece.first);
   }
@@ -101,7 +101,7 @@ class Summation {
     for (std::size_t k = 0; k < entries(piece.first); ++k) add(piece, k, entry(other, k));
   }
 
-  void open(const Piece& piece) {
+  void store_total(const Piece& piece) {
     for (std::size_t k = 0; k < entries(piece.first); ++k) total_.set(piece.first + k, entry(piece, k));
   }
 
@@ -122,9 +122,9 @@ void rescale(Segment& segment, const std::vector<std::int16_t>& exponents, int s
   }
 }
 
-/// For each column, the columns before it that it has nothing but zeros with, as it is in another cell of
-/// their block.
-std::vector<std::pair<std::size_t, std::size_t>> zero_runs(const Layout& layout) {
+/// For each column, the range of earlier columns whose products with it are structurally zero, because they
+/// belong to other cells of the same block. Blocks with few cells get empty ranges.
+std::vector<std::pair<std::size_t, std::size_t>> zero_ranges(const Layout& layout) {
   constexpr std::size_t many_cells = 256;
   std::vector<std::pair<std::size_t, std::size_t>> runs(layout.keys().size());
   for (std::size_t b = 0; b < layout.basis().blocks().size(); ++b) {
@@ -140,7 +140,7 @@ std::vector<std::pair<std::size_t, std::size_t>> zero_runs(const Layout& layout)
 
 /// Visits the entries (i, j) that a round sends, in order.
 void for_each_sent(const Layout& layout, const SumShape& shape, const auto& visit) {
-  const auto runs = shape.of_rows ? zero_runs(layout) : decltype(zero_runs(layout))(layout.keys().size());
+  const auto runs = shape.of_rows ? zero_ranges(layout) : decltype(zero_ranges(layout))(layout.keys().size());
   for (std::size_t i = 0; i < runs.size(); ++i) {
     for (std::size_t j = 0; j < runs[i].first; ++j) visit(i, j);
     for (std::size_t j = runs[i].second; j <= i; ++j) visit(i, j);
@@ -160,7 +160,7 @@ WideVector entries_to_send(const Layout& layout, const SumShape& shape, const Se
   for_each_sent(layout, shape, [&](std::size_t i, std::size_t j) {
     DoubleDouble entry = segment(i, j);
     if (masked && !(std::abs(entry.hi) < ring::largest)) refuse_range(layout.describe_column(i));
-    // A column that is too small to show at all must not pass for zeros.
+    // Round a tiny diagonal entry up to one unit, so that its column is not mistaken for all zeros.
     if (masked && i == j && entry.hi != 0 && std::abs(entry.hi) < ring::unit)
       entry = std::copysign(ring::unit, entry.hi);
     entries.append(entry);
@@ -173,7 +173,7 @@ WideVector entries_to_send(const Layout& layout, const SumShape& shape, const Se
 
 }  // namespace
 
-// The entries of a round are the segment, packed, then the rows at each level, then the values.
+// A round sums the packed segment, then the row count of each level, then the values.
 Sums run_round(Link& link, Topology topology, Masks* masks, const Basis& basis, const RoundOrder& order,
                const Cleared<Sums>& own) {
   const Layout layout(basis, order.levels);
@@ -202,7 +202,7 @@ Sums run_round(Link& link, Topology topology, Masks* masks, const Basis& basis, 
     }
   }
   const std::size_t first_value = entries.size();
-  // In a star, a last entry of zero shows whether the masks have cancelled.
+  // In a star, every site appends a zero. Its total is zero only if the masks have cancelled.
   const bool star = topology == Topology::star;
   entries.resize(first_value + order.shape.values + (star ? 1 : 0));
   for (std::size_t k = 0; k < own->values.size(); ++k) {
@@ -236,7 +236,7 @@ Sums run_round(Link& link, Topology topology, Masks* masks, const Basis& basis, 
 }
 
 bool has_zeros_to_skip(const Layout& layout) {
-  return std::ranges::any_of(zero_runs(layout), [](const auto& run) { return run.second > 0; });
+  return std::ranges::any_of(zero_ranges(layout), [](const auto& run) { return run.second > 0; });
 }
 
 bool scale_up_small_columns(const Segment& total, std::vector<std::int16_t>& exponents) {

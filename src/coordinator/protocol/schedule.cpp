@@ -31,7 +31,7 @@ fs::path whole_path(const std::string& path) {
   return whole.has_filename() ? whole : whole.parent_path();
 }
 
-/// Ever longer names for a shard: its stem, then with more and more folders, its extension, and its rank.
+/// Candidate names, best first: the stem, with more and more folders, the file name, and the path and rank.
 std::vector<std::string> possible_names(const Assignment& site) {
   if (site.shard.path == "-") return {"stdin"};
   const fs::path whole = whole_path(site.shard.path);
@@ -45,7 +45,7 @@ std::vector<std::string> possible_names(const Assignment& site) {
   return names;
 }
 
-/// Gives each site the shortest of its names that no other could have.
+/// Gives each site the first of its candidate names that is not also another site's candidate.
 void name_sites(std::vector<Assignment>& sites) {
   std::vector<std::vector<std::string>> choices;
   std::map<std::string, int> claims;
@@ -61,10 +61,10 @@ void name_sites(std::vector<Assignment>& sites) {
   }
 }
 
-/// The ranks that open a request's file, or none if any rank may.
+/// The ranks to which a request is tied, or none if any rank may open its file.
 std::vector<int> owners(const SiteRequest& request, std::span<const std::string> hosts) {
   if (request.own) return {*request.rank};
-  if (request.path == "-") return {0};  // only it has standard input
+  if (request.path == "-") return {0};  // only rank 0 has standard input
   std::vector<int> ranks;
   std::set<std::string> seen;
   for (int rank = 0; rank < std::ssize(hosts); ++rank) {
@@ -90,12 +90,12 @@ std::vector<Assignment> place_shards(std::span<const SiteRequest> requests,
   std::size_t turn = 0;
   for (const SiteRequest& request : requests) {
     std::vector<int> ranks = owners(request, hosts);
-    const bool dealt = ranks.empty();
-    if (dealt) ranks = {static_cast<int>(turn++ % hosts.size())};
+    const bool any_rank = ranks.empty();
+    if (any_rank) ranks = {static_cast<int>(turn++ % hosts.size())};
     for (const int rank : ranks) {
       const Shard shard{expand(request.name, rank, hosts[rank]), expand(request.path, rank, hosts[rank]),
                         request.read, request.own};
-      // One file may serve two named sites, as when it measures two operators.
+      // Two named sites may share a file, for example to apply two operators.
       if (!files.emplace(hosts[rank], whole_path(shard.path)).second && shard.name.empty() && !request.own) {
         refuse("{} is listed twice, so its rows would count twice", shard.path);
       }

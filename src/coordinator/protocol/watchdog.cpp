@@ -11,8 +11,8 @@ double seconds_since(Clock::time_point then) {
   return std::chrono::duration<double>(Clock::now() - then).count();
 }
 
-/// Other ranks wait this much longer than rank 0, so that it speaks first and names the right one.
-constexpr double patience = 1.25;
+/// Other ranks wait this many times as long as rank 0, so that rank 0 reports first and names the right rank.
+constexpr double timeout_margin = 1.25;
 
 }  // namespace
 
@@ -20,7 +20,7 @@ Watch::Watch(Link& link, const Activity& activity, WatchOptions options)
     : link_(link), activity_(activity), options_(std::move(options)) {}
 
 std::optional<Failure> Watch::look() {
-  // If this process was itself suspended, the silence was its own.
+  // If this process was suspended, restart the clocks: the other ranks were not at fault.
   if (seconds_since(last_look_) > std::max(options_.timeout / 2, 0.5))
     awake_since_ = last_move_ = Clock::now();
   last_look_ = Clock::now();
@@ -30,7 +30,7 @@ std::optional<Failure> Watch::look() {
   ticks_ = now.ticks;
 
   std::optional<Failure> failure = link_.poll();
-  // A launcher that is ending the job wakes a stopped rank and signals it. That is not the user's doing.
+  // A launcher that is ending the job resumes a stopped rank and signals it. That is no user interrupt.
   const bool just_woken = awake_since_ != start_ && seconds_since(awake_since_) < 3;
   if (!failure && options_.interrupted && !just_woken) failure = options_.interrupted();
   if (!failure && seconds_since(last_move_) > options_.timeout) {
@@ -53,8 +53,8 @@ std::optional<Failure> Watch::look() {
   return std::nullopt;
 }
 
-// Rank 0 hears from all and all hear from it. Each rank also hears from the one before it, which may hold the
-// state for long under rk4.
+// Rank 0 exchanges heartbeats with every rank. Each rank also sends them to the next, which under rk4 may
+// wait long for the state.
 void Watch::beat(const Activity::Snapshot& now) {
   const int rank = link_.rank();
   if (rank > 0) link_.send(0, Heartbeat{now.site, now.rows});
@@ -65,7 +65,7 @@ void Watch::beat(const Activity::Snapshot& now) {
 std::optional<Failure> Watch::silent_rank(Clock::time_point since) const {
   const std::vector<Link::Peer> peers = link_.peers();
   const auto check = [&](int rank, Clock::time_point from) -> std::optional<Failure> {
-    const double allowed = options_.timeout * (link_.rank() == 0 ? 1 : patience);
+    const double allowed = options_.timeout * (link_.rank() == 0 ? 1 : timeout_margin);
     if (seconds_since(std::max({peers[rank].last_heard, from, since})) <= allowed) return std::nullopt;
     const std::string& description = peers[rank].description;
     return Failure{.message = fmt::format("timed out: rank {} has heard nothing for {} s from rank {}{}; it "
@@ -123,22 +123,22 @@ void run_watched(std::unique_ptr<Transport> transport, const WatchOptions& optio
   Link link(confined_to_this_thread(std::move(transport)));
   Activity activity;
   Watch watch(link, activity, options);
-  // Its destructor waits for the job, which the failure and the cancelled activity bring to an end.
+  // The future's destructor joins the job. On an error, `give_up` and `cancel` below make it return.
   std::future<void> result = std::async(std::launch::async, job, std::ref(link), std::ref(activity));
-  const double parting_seconds = std::min(options.timeout, 60.0);
+  const double shutdown_seconds = std::min(options.timeout, 60.0);
   try {
     while (result.wait_for(link.size() > 1 ? 200us : 20ms) != std::future_status::ready) {
       if (const std::optional<Failure> failure = watch.look()) link.give_up(*failure);
       if (const std::optional<Failure> failure = link.failure()) throw_failure(*failure);
     }
     result.get();
-    link.flush(parting_seconds);
+    link.flush(shutdown_seconds);
   } catch (const std::exception& error) {
-    // No rank is released before rank 0 has the result, so every other one is still there to hear this.
+    // No rank exits before rank 0 has the result, so all the others can still receive this failure.
     const Failure failure = link.failure().value_or(failure_of(error));
     link.give_up(failure);
     activity.cancel();
-    link.abort(failure, failure.unreachable ? parting_seconds / 4 : parting_seconds);
+    link.abort(failure, failure.unreachable ? shutdown_seconds / 4 : shutdown_seconds);
     throw_failure(failure);
   }
 }

@@ -53,7 +53,7 @@ Sums Worker::sum(const RoundOrder& order) {
   try {
     return run_round(link_, options_.topology, masks_ ? &*masks_ : nullptr, *basis_, order, node_->sums());
   } catch (const InputError& error) {
-    if (link_.failure()) throw;  // it is another rank's
+    if (link_.failure()) throw;  // the error came from another rank
     Fault::of(error).at_site(join(names_, " or ")).raise();
   }
 }

@@ -9,22 +9,21 @@
 
 namespace fedric {
 
-/// A rank's own options. No rank takes these from another, so rank 0 cannot turn a site's masks off.
+/// A rank's own options. They never come from another rank, so rank 0 cannot turn a site's masks off.
 struct RankOptions {
-  /// With 0 threads, the rank takes its fair share of the cores.
+  /// 0 threads divides the cores evenly among the ranks that use them.
   NodeOptions node{.threads = 0};
   bool mask = true;
   Topology topology = Topology::chain;
   IntegratorOptions integrator;
   bool skip_failed = false;
-  /// As in Hello.
+  /// The options and the hashes of network files, by name, on which all ranks must agree.
   std::map<std::string, std::string> settings, networks;
-  /// The shards that the rank brings to the job, besides any that rank 0 deals to it.
+  /// The shards given on this rank itself, besides any that rank 0 assigns to it.
   std::vector<SiteRequest> own;
 };
 
-/// What every rank does for its sites, rank 0 included. It knows the messages, and nothing of what a pass
-/// means.
+/// Carries out rank 0's requests for one rank's sites, on rank 0 too. Passes are opaque to it.
 class Worker {
  public:
   Worker(Link& link, RankOptions options, Activity& activity);
@@ -34,16 +33,15 @@ class Worker {
 
   Hello hello() const;
   Surveys survey(const Plan& plan);
-  /// Saves rank 0 from expanding the basis of its orders again.
+  /// Lets rank 0 reuse the basis that it has already expanded.
   void use_basis(const Basis& basis) { basis_ = basis; }
   PassReports run(const PassOrder& orders);
-  /// Rank 0 gets the total.
   Sums sum(const RoundOrder& order);
-  /// Moves the literal state through the rank's rows.
+  /// For rk4 and rls: integrates P, q and r over this rank's rows.
   void integrate(const FlowOrder& order, RiccatiState& state);
   Receipt receipt() const;
 
-  /// For the other ranks: answers rank 0 until the job is over.
+  /// The main loop of every other rank: answers rank 0 until the job is over.
   void serve();
 
  private:
@@ -55,7 +53,7 @@ class Worker {
   Receipt sent_before_;
   std::optional<Masks> masks_;
   std::optional<Node> node_;
-  /// That the node was told.
+  /// The encoded JobDescription with which `node_` was built.
   std::string job_;
   std::vector<std::string> names_;
   std::optional<Basis> basis_;

@@ -30,7 +30,7 @@ std::string side_folder(const Home& home, Side side) {
   return home.path() + (side == Side::lead ? "/leads" : "/joins");
 }
 
-// A file of the home is a digest, and then what it is the digest of.
+// A record's file is its digest followed by its bytes.
 template <typename Record>
 void store(const std::string& path, const Record& record) {
   const std::string bytes = to_bytes(record);
@@ -67,12 +67,11 @@ std::vector<StudyRecord> study_records(const Home& home, Side side) {
 }
 
 Descriptor lock_home(const Home& home, Side side) {
-  // Another run may hold it for so many seconds.
-  constexpr double timeout = 3600;
+  constexpr double timeout_seconds = 3600;
   const std::string path = side_folder(home, side) + "/lock";
   make_private_folder(side_folder(home, side));
   const Descriptor made(open(path.c_str(), O_CREAT | O_RDONLY | O_CLOEXEC, owner_only));
-  return lock_file(path, timeout, {});
+  return lock_file(path, timeout_seconds, {});
 }
 
 std::string folder_name(const std::string& folder) {
@@ -94,12 +93,13 @@ Correspondence::Correspondence(const Home& home, StudyRecord of, std::string fol
     for (std::string path; fs::exists(path = fmt::format("{}/to-{}-{}", place_, peer, sent.size() + 1));)
       sent.push_back(load<SentLetter>(path));
   }
-  if (!fs::exists(place_) || seed().empty()) return;
+  if (!fs::exists(place_) || decryption_seed().empty()) return;
   for (const fs::directory_entry& entry : fs::directory_iterator(place_)) {
     if (!entry.path().filename().string().starts_with("from-")) continue;
     const auto file = load<std::string>(entry.path());
     const Envelope envelope = read_envelope(file, file.size());
-    received_[{envelope.from, envelope.number}] = {open_letter(file, seed()), crypto::digest(file)};
+    received_[{envelope.from, envelope.number}] = {open_letter(file, decryption_seed()),
+                                                   crypto::digest(file)};
   }
 }
 
@@ -110,7 +110,7 @@ std::vector<std::uint16_t> Correspondence::peers() const {
   return party_ids;
 }
 
-const std::string& Correspondence::seed() const {
+const std::string& Correspondence::decryption_seed() const {
   return record.party_id == 0 ? record.secret : home_.sealing_seed();
 }
 
@@ -138,26 +138,27 @@ std::string Correspondence::file_name(std::uint16_t from, std::uint16_t to, std:
                                          from == 0 ? "to" : "from", invitation().party(from + to).name);
 }
 
-void Correspondence::take(const Arrival& arrival) {
-  const Envelope& told = arrival.envelope;
+void Correspondence::accept_letter(const Arrival& arrival) {
+  const Envelope& claimed = arrival.envelope;
   const std::size_t sites = invitation().roster.size();
-  if (std::max(told.from, told.to) > sites || invitation().party(told.from).signing_key != told.sender)
+  if (std::max(claimed.from, claimed.to) > sites ||
+      invitation().party(claimed.from).signing_key != claimed.sender)
     refuse("is from someone who is not on the roster, or was altered");
-  std::string file = read_start(arrival.path, told.size);
+  std::string file = read_start(arrival.path, claimed.size);
   const Envelope envelope = check_signature(file);
-  if (envelope.sender != told.sender || envelope.study != id_ || envelope.from != told.from ||
-      envelope.to != told.to)
+  if (envelope.sender != claimed.sender || envelope.study != id_ || envelope.from != claimed.from ||
+      envelope.to != claimed.to)
     refuse("changed while it was being read");
   std::uint32_t& highest = seen_[{envelope.from, envelope.to}];
   highest = std::max(highest, envelope.number);
   if (envelope.to != record.party_id) return;
 
   const std::string& sender = invitation().party(envelope.from).name;
-  if (seed().empty())
+  if (decryption_seed().empty())
     refuse("is {}'s answer to a study that was withdrawn, and can no longer be opened", sender);
   const auto known = received_.find({envelope.from, envelope.number});
   if (known == received_.end()) {
-    Letter letter = open_letter(file, seed());
+    Letter letter = open_letter(file, decryption_seed());
     std::string digest = crypto::digest(file);
     received_[{envelope.from, envelope.number}] = {std::move(letter), std::move(digest), std::move(file)};
   } else if (known->second.digest != crypto::digest(file)) {
@@ -174,17 +175,17 @@ void Correspondence::collect(const std::vector<StudyRecord>& earlier, const Reje
   for (const StudyRecord& other : earlier) {
     if (other.folder == here) prefixes[other.invitation.id()] = file_prefix(other.invitation.code());
   }
-  // Of two copies, the one under another name is the repeat.
+  // Correctly named files come first, so that of two copies the renamed one is reported as the repeat.
   std::vector<Arrival> arrivals = list_letters(folder_, reject);
   std::ranges::stable_partition(arrivals, [&](const Arrival& arrival) {
-    const Envelope& told = arrival.envelope;
-    return std::max(told.from, told.to) <= invitation().roster.size() &&
-           arrival.path == file_name(told.from, told.to, told.number);
+    const Envelope& claimed = arrival.envelope;
+    return std::max(claimed.from, claimed.to) <= invitation().roster.size() &&
+           arrival.path == file_name(claimed.from, claimed.to, claimed.number);
   });
   for (const Arrival& arrival : arrivals) {
     try {
       if (arrival.envelope.study == id_) {
-        take(arrival);
+        accept_letter(arrival);
       } else if (const auto known = prefixes.find(arrival.envelope.study);
                  known == prefixes.end() ||
                  !fs::path(arrival.path).filename().string().starts_with(known->second)) {
@@ -231,14 +232,14 @@ void Correspondence::send(std::uint16_t to, const Letter& letter, SentLetter fac
   sent.push_back(std::move(facts));
 }
 
-// An answer shows that its letter came. The lead's next letter shows that the answer did.
+// A site's answer acknowledges the lead's letter, and the lead's next letter acknowledges the answer.
 std::size_t Correspondence::delivered(std::uint16_t to) const {
-  const std::size_t all = sent(to).size(), heard = received(to).size();
-  if (record.party_id != 0) return withdrawal_of(0) ? all : std::max<std::size_t>(heard, 1) - 1;
-  // Of a withdrawn study, only a farewell is still worth sending.
+  const std::size_t all = sent(to).size(), replies = received(to).size();
+  if (record.party_id != 0) return withdrawal_of(0) ? all : std::max<std::size_t>(replies, 1) - 1;
+  // Once a study is withdrawn, only the withdrawal itself still needs delivering.
   if (record.withdrawal)
     return all > 0 && sent(to).back().digests.empty() && !record.finished ? all - 1 : all;
-  return heard;
+  return replies;
 }
 
 std::vector<Correspondence::Delivery> Correspondence::undelivered() const {

@@ -12,18 +12,17 @@ namespace fedric {
 
 enum class Side { lead, site };
 
-/// What a party keeps of one study in its home, besides the letters. Later releases must read it, as a
-/// letter.
+/// A party's saved state of one study, besides the letters. Later releases must be able to read it.
 struct StudyRecord {
   Invitation invitation;
   std::uint16_t party_id = 0;
-  /// The shared folder, and the study's place among those of this home.
+  /// The shared folder, and the study's sequence number in this home.
   std::string folder;
   std::uint32_t order = 0;
   /// The seed of the lead's answer key, or of a site's mask key. It is destroyed when no longer needed.
   std::string secret;
   bool finished = false;
-  /// Why it ended without a result, or gave way to another.
+  /// Why the study was withdrawn, declined or replaced.
   std::optional<std::string> withdrawal;
   /// The lead's options, by name, and digests of the model that the job changes, before and after.
   std::map<std::string, std::string> settings;
@@ -32,12 +31,12 @@ struct StudyRecord {
   bool open() const { return !finished && !withdrawal; }
 };
 
-/// A letter that this party wrote. It cannot read the file, which is sealed.
+/// A letter that this party wrote. `file` is encrypted for its recipient, so the rest records what it held.
 struct SentLetter {
   std::string file;
-  /// Of each message.
+  /// The digest of each message.
   std::vector<std::string> digests;
-  /// A site's rows and their fingerprint, to which it holds itself for the whole study.
+  /// A site's row count and fingerprint, which must not change during the study.
   std::string rows;
   bool has_sums = false, has_model = false;
 };
@@ -45,69 +44,69 @@ struct SentLetter {
 /// The studies of a home on one side, oldest first.
 std::vector<StudyRecord> study_records(const Home& home, Side side);
 
-/// Keeps other runs of this side out of the home while the result lives.
+/// Locks this side of the home against other processes, until the result is destroyed.
 [[nodiscard]] Descriptor lock_home(const Home& home, Side side);
 
-/// The same for every way of naming a folder.
+/// The canonical path of a folder.
 std::string folder_name(const std::string& folder);
 
-/// One party's letters in one study. Each is kept in the home before it is posted or acted on, so the party
-/// may be killed at any moment, and the folder may lose anything.
+/// One party's letters in one study. Each is saved in the home before it is posted or acted on, so the
+/// process may be killed at any moment, and the shared folder may lose any file.
 class Correspondence {
  public:
-  /// Loads what the home has. Nothing is written there until `keep`.
+  /// Loads the saved letters. Nothing is written to the home until `keep`.
   Correspondence(const Home& home, StudyRecord of, std::string folder);
 
   StudyRecord record;
 
   const Invitation& invitation() const { return record.invitation; }
   const std::string& id() const { return id_; }
-  /// The seats that it writes to.
+  /// The party_ids that this party writes to: every site's for the lead, and the lead's for a site.
   std::vector<std::uint16_t> peers() const;
-  /// Its folder in the home.
+  /// The study's folder in the home.
   const std::string& place() const { return place_; }
 
-  /// Writes the record, and the letters that `collect` has taken.
+  /// Saves the record, and the letters that `collect` has accepted.
   void keep();
   /// Destroys the secret, and the lead's copies of the answers that it opened.
   void destroy_secret();
 
-  /// Takes the letters for this party from the folder, and rejects every file that is not a true letter of
-  /// this study. Those of the folder's `earlier` studies are no news.
+  /// Reads this party's letters from the shared folder, and rejects any that is not an authentic letter of
+  /// this study. Letters of the folder's `earlier` studies are ignored.
   void collect(const std::vector<StudyRecord>& earlier, const Reject& reject);
 
-  /// Letters 1, 2, … from a seat, as far as none is missing.
+  /// Letters 1, 2, … from a party, up to the first that is missing.
   std::vector<const Letter*> received(std::uint16_t from) const;
-  /// A farewell counts even if letters before it are missing.
+  /// The party's reason for withdrawing, even if letters before the withdrawal are missing.
   std::optional<std::string> withdrawal_of(std::uint16_t from) const;
-  /// The highest number of any true letter between two seats that `collect` saw.
+  /// The highest number among the authentic letters from `from` to `to` that `collect` saw.
   std::uint32_t seen(std::uint16_t from, std::uint16_t to) const;
 
   const std::vector<SentLetter>& sent(std::uint16_t to) const { return sent_.at(to); }
-  /// Seals the next letter to a seat, and keeps it with the `rows` and `has_sums` of `facts`.
+  /// Seals the next letter to a party, and saves it with the `rows` and `has_sums` of `facts`.
   void send(std::uint16_t to, const Letter& letter, SentLetter facts = {});
 
   struct Delivery {
     std::string path, to;
   };
-  /// The letters that their readers are not known to have.
+  /// The letters that their recipients are not known to have received.
   std::vector<Delivery> undelivered() const;
-  /// Puts those in the folder, where they are missing or damaged.
+  /// Writes the undelivered letters to the shared folder, where they are missing or damaged.
   void post() const;
 
  private:
   struct Received {
     Letter letter;
     std::string digest;
-    /// Until it is kept.
+    /// The letter's bytes, until `keep` saves them.
     std::string file;
   };
   using Address = std::pair<std::uint16_t, std::uint32_t>;
 
   std::string file_name(std::uint16_t from, std::uint16_t to, std::uint32_t number) const;
   std::size_t delivered(std::uint16_t to) const;
-  const std::string& seed() const;
-  void take(const Arrival& arrival);
+  const std::string& decryption_seed() const;
+  void accept_letter(const Arrival& arrival);
 
   const Home& home_;
   std::string folder_, id_, code_, place_;

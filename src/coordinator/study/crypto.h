@@ -4,7 +4,7 @@
 #include <string>
 #include <string_view>
 
-// The few things that a study asks of libsodium. Keys, seeds and digests are 32 bytes.
+// Wrappers for the libsodium calls that a study uses. Keys, seeds and digests are 32 bytes.
 namespace fedric::crypto {
 
 inline constexpr std::size_t key_bytes = 32, signature_bytes = 64;

@@ -18,7 +18,7 @@ namespace {
 
 namespace fs = std::filesystem;
 
-/// Without the hidden ones, which syncing programs and `post_file` are still writing.
+/// Skips hidden files, which a syncing program or `post_file` may still be writing.
 std::vector<fs::path> files_in(const std::string& folder) {
   std::vector<fs::path> files;
   std::error_code problem;

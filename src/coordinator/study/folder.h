@@ -6,10 +6,10 @@
 
 #include "coordinator/study/letter.h"
 
-// The folder that the parties share. Anyone may have put anything in it.
+// The folder that the parties share. Its contents are untrusted.
 namespace fedric {
 
-/// Takes a file that does not count, and the clause that says why.
+/// Called for each rejected file, with the reason as a clause such as "is cut short".
 using Reject = std::function<void(const std::string& path, const std::string& clause)>;
 
 struct Arrival {
@@ -18,17 +18,16 @@ struct Arrival {
   Envelope envelope;
 };
 
-/// The files that have an envelope, by name. It passes over those that do not claim to be letters.
+/// The files with a valid envelope, sorted by name. Files that do not look like letters are ignored.
 std::vector<Arrival> list_letters(const std::string& folder, const Reject& reject);
 
-/// At most `most` bytes from the start of a regular file. Throws InputError with a clause, as `open_letter`
-/// does.
+/// Reads the first `most` bytes of a regular file. Throws InputError with a clause, as for Reject.
 std::string read_start(const std::string& path, std::uint64_t most);
 
-/// Puts a file in place whole, for all to read, unless it is there already. It follows no link.
+/// Writes a world-readable file atomically, unless it already has these bytes. It writes through no symlink.
 void post_file(const std::string& path, const std::string& bytes);
 
-/// Changes whenever a file in the folder does.
+/// A string that changes whenever a file in the folder does.
 std::string folder_stamp(const std::string& folder);
 
 }  // namespace fedric

@@ -12,12 +12,12 @@
 namespace fedric {
 namespace {
 
-/// A mailer that changes line ends or drops the eighth bit spoils it at once.
+/// As in PNG, the magic bytes detect a transfer that changes line ends or drops the eighth bit.
 constexpr std::string_view magic =
     "\x89"
     "fedric\n";
 constexpr std::uint16_t letter_format = 1;
-/// The envelope up to its size. It is sealed in too, so that nobody can sign another's letter as their own.
+/// The envelope less its size. A copy is encrypted with the body, so nobody can re-sign another's letter.
 constexpr std::size_t address_bytes = Envelope::bytes - sizeof(std::uint64_t);
 
 void check_invitation(const Invitation& invitation, const Envelope& envelope) {

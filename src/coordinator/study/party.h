@@ -4,20 +4,20 @@
 
 #include "support/fields.h"
 
-// Who a party to a study is: to the others by its card, and to itself by the keys in its home.
+// A party's identity in a study: the public keys on its card, and the secret keys in its home.
 namespace fedric {
 
 struct Card {
   std::string name, signing_key, sealing_key;
 
-  /// For people to compare.
+  /// A short digest of the card, for people to compare.
   std::string fingerprint() const;
   bool operator==(const Card&) const = default;
 };
 
 void visit_fields(Is<Card> auto& m, auto&& f) { visit_each(f, m.name, m.signing_key, m.sealing_key); }
 
-/// Whether it is fit for a file's name on any system, and for a terminal.
+/// Whether `name` is safe in a file name on any system, and on a terminal.
 bool is_party_name(const std::string& name);
 
 /// The card in `text`, which came from `path`. Throws InputError if it is damaged.
@@ -26,13 +26,13 @@ Card parse_card(const std::string& path, const std::string& text);
 /// A party's private folder: its keys, its journal, and what it has sent and received.
 class Home {
  public:
-  /// With an empty path, the user's own. Throws InputError if it has no keys, or if others can read them.
+  /// An empty path means the default home. Throws InputError if it has no keys, or if others can read them.
   explicit Home(const std::string& path);
 
-  /// Makes the keys, unless the folder has them already, under the same name.
+  /// Generates the keys, unless the folder already has keys for `name`.
   static Home enroll(const std::string& path, const std::string& name);
 
-  /// Where `path`, which may be empty, leads.
+  /// The absolute form of `path`, or the default home if it is empty.
   static std::string place(const std::string& path);
 
   const std::string& path() const { return path_; }
@@ -47,7 +47,7 @@ class Home {
   Card card_;
 };
 
-/// Makes a folder that only its owner can enter, and any above it.
+/// Makes a folder that only its owner can enter. Missing parents get the usual permissions.
 void make_private_folder(const std::string& path);
 
 }  // namespace fedric

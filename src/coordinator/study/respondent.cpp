@@ -50,11 +50,12 @@ Respondent::Respondent(const Home& home, const Correspondence& study, const Shar
       study_(study),
       invitation_(study.invitation()),
       party_id_(study.record.party_id),
+      // At unequal scales, the other sites' sums might be too small to hide this one's.
       task_{.row_spec = invitation_.row_specs.at(party_id_ - 1),
             .site_count = is_uneven(invitation_) ? 1 : std::ssize(invitation_.roster)},
       node_(options, false, invitation_.job, {shard}, activity) {
   if (!study.record.secret.empty()) masks_.emplace(study.record.secret);
-  look_ahead();
+  make_forecast();
   const PassReport& report = surveys_.forecast->sites.front()->value;
   rows_ = to_bytes(report.rows, report.fingerprint);
   if (study.sent(0).empty() || study.sent(0).front().rows == rows_) return;
@@ -64,7 +65,7 @@ Respondent::Respondent(const Home& home, const Correspondence& study, const Shar
       "study");
 }
 
-void Respondent::look_ahead() {
+void Respondent::make_forecast() {
   if (invitation_.job.passes.empty()) refuse_lead("no first pass");
   const PassType& first = find_pass(invitation_.job.passes.front(), invitation_.job.spec);
   if (first.output == PassOutput::figures) refuse_lead("no first pass");
@@ -101,7 +102,7 @@ void Respondent::take_mask_keys(const std::vector<MaskKey>& keys) {
 
 void Respondent::take_orders(PassOrder orders) {
   if (orders.basis) spec_ = std::move(orders.basis);
-  if (!spec_ || orders.tasks.size() != 1 || letters_ < 2) refuse_lead("a pass out of turn");
+  if (!spec_ || orders.tasks.size() != 1 || letters_read_ < 2) refuse_lead("a pass out of turn");
   if (invitation_.job.settled && spec_ != invitation_.job.spec) refuse_lead("another formula");
   const Survey& survey = surveys_.sites.front()->value;
   for (std::size_t k = 0; k < survey.columns.size() && !invitation_.job.settled; ++k) {
@@ -127,16 +128,16 @@ PassReports Respondent::run_pass() {
   if (!spec_) refuse_lead("a sum out of turn");
   if (basis_->spec() != *spec_) basis_.emplace(*spec_);
   PassReports reports{node_.run(*basis_, pass_, {task_})};
-  // Enough figures in the clear, at coefficients of the lead's choosing, would give the site's own sums.
+  // Enough unmasked figures, at coefficients that the lead chooses, would reveal the site's own sums.
   if (!reports.sites.front()->value.figures.empty() && passes_.count(pass_.name) > 1)
     refuse_lead("its figures a second time");
   ran_ = true;
   return reports;
 }
 
-// Two totals at different weights would give the difference.
+// The weights must never change: the difference of two totals at different weights could isolate a site.
 void Respondent::check_round(const RoundOrder& order) {
-  // Each run of join draws its noise afresh.
+  // Each run of join draws new noise, which a second release would let the lead average out.
   if (invitation_.job.noise && !weights_.empty()) refuse_lead("its noisy sums a second time");
   if (weights_.empty()) weights_ = order.weights;
   if (!masks_ || order.weights != weights_ || weights_.size() != invitation_.roster.size() ||
@@ -161,18 +162,18 @@ Respondent::Answer Respondent::answer(const Letter& letter, bool answered) {
     const std::string words = describe(message);
     if (!words.empty()) answer.contents.push_back(words);
   };
-  if (++letters_ == 1 && masks_) {
+  if (++letters_read_ == 1 && masks_) {
     MaskKey& own = answer.letter.mask_keys.emplace_back(MaskKey{masks_->public_key()});
     own.signature = home_.sign(own.signed_part(study_.id()));
   }
-  if (letters_ == 2) take_mask_keys(letter.mask_keys);
+  if (letters_read_ == 2) take_mask_keys(letter.mask_keys);
   for (const std::string& bytes : letter.messages) {
     Message message = decode(bytes, Wire::letters);
     if (const auto* plan = std::get_if<Plan>(&message)) {
       if (answered) continue;
       std::vector<std::string> ambiguous = ambiguous_;
       ambiguous.insert(ambiguous.end(), plan->ambiguous.begin(), plan->ambiguous.end());
-      reply(letters_ == 1 ? surveys_ : Surveys{node_.survey({task_}, ambiguous)});
+      reply(letters_read_ == 1 ? surveys_ : Surveys{node_.survey({task_}, ambiguous)});
     } else if (auto* orders = std::get_if<PassOrder>(&message)) {
       take_orders(std::move(*orders));
       if (answered) continue;

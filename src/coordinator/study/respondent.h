@@ -11,16 +11,16 @@
 
 namespace fedric {
 
-/// Whether the job reads the column `site` in its formula, or in how it takes the rows.
+/// Whether the job uses the column `site` in its formula, or in any operator, weight or condition.
 bool tells_sites_apart(const Invitation& invitation);
 /// Whether the sites may enter a sum at different scales, by their weights or their operators.
 bool is_uneven(const Invitation& invitation);
 
-/// What a Worker is to a rank, for a site in a study. Unlike a rank it does not trust the lead: it takes its
-/// shard and its options from its owner, and holds every request to the invitation that it approved.
+/// Answers the lead's requests at one site of a study. Unlike a Worker it does not trust rank 0: its shard
+/// and options come from the site's owner, and each request is checked against the approved invitation.
 ///
-/// The lead could isolate a site by giving the others another pass, or no weight. So the masks of a round
-/// depend on all that the sites must have been told alike, and cancel only if they were.
+/// The lead could isolate a site by giving the others a different pass, or zero weight. So a round's masks
+/// depend on everything that must be equal at all sites, and cancel only if it is.
 class Respondent {
  public:
   /// Reads the shard, for the forecast. Throws InputError if the site cannot take part, or if its rows are
@@ -31,14 +31,14 @@ class Respondent {
   struct Answer {
     Letter letter;
     SentLetter facts;
-    /// What is in it, in words, and the notes that its reports hold.
+    /// A description of the letter's contents, and the notes in its reports.
     std::vector<std::string> contents, notes;
   };
-  /// Takes the lead's letters in turn. One that is `answered` already is only checked and remembered.
+  /// Call with each of the lead's letters in order. One already `answered` is only checked and replayed.
   Answer answer(const Letter& letter, bool answered);
 
  private:
-  void look_ahead();
+  void make_forecast();
   void take_mask_keys(const std::vector<MaskKey>& keys);
   void take_orders(PassOrder orders);
   PassReports run_pass();
@@ -56,11 +56,11 @@ class Respondent {
   std::vector<std::string> ambiguous_;
   std::string rows_;
   std::optional<Basis> basis_;
-  /// Those of the last orders, and whether the node's sums are of them.
+  /// The basis and pass of the last PassOrder, and whether the node has run it.
   std::optional<BasisSpec> spec_;
   PassRequest pass_;
   bool ran_ = false;
-  std::size_t letters_ = 0;
+  std::size_t letters_read_ = 0;
   std::multiset<std::string> passes_;
   std::vector<DoubleDouble> weights_;
 };

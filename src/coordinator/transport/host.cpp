@@ -37,7 +37,7 @@ std::string core_affinity() {
 
 std::size_t fair_threads(int sharing) {
   std::size_t cores = allowed_cores().size();
-  // A container may see every core and still be held to a few cores' worth of time.
+  // A container may see every core and still have a smaller CPU quota.
   double quota = 0, period = 0;
   if (std::ifstream("/sys/fs/cgroup/cpu.max") >> quota >> period && period > 0) {
     cores = std::min(cores, static_cast<std::size_t>(std::ceil(quota / period)));

@@ -25,8 +25,8 @@ struct Variables {
   const char *rank, *size;
 };
 
-// MPI's own launchers come first, since they start their daemons through a scheduler, whose variables then
-// count the daemons. A batch script has SLURM_NTASKS too; only the tasks of a step have SLURM_STEP_NUM_TASKS.
+// MPI's own launchers come first: they start their daemons through a scheduler, whose variables then count
+// daemons, not ranks. SLURM_NTASKS is not used, because a batch script has it too.
 constexpr auto launchers = std::to_array<Variables>({
     {"OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"},
     {"PMI_RANK", "PMI_SIZE"},
@@ -50,7 +50,7 @@ struct Process {
   std::vector<std::string> words;
 };
 
-/// From the parent upward.
+/// This process's ancestors, parent first.
 std::vector<Process> ancestors() {
   std::vector<Process> found;
   for (pid_t id = getppid(); id > 0 && found.size() < 64;) {
@@ -89,19 +89,19 @@ Launch detect_launch() {
   std::optional<Launch> launch;
   std::string assumed_alone;
   for (const auto& [rank, size] : launchers) {
-    const char* const telling = size != nullptr ? size : rank;
-    if (!environment_number(telling)) continue;
-    const Launch told{environment_number(rank).value_or(0), size != nullptr ? *environment_number(size) : 0,
-                      fmt::format("{}={}", telling, std::getenv(telling))};
-    if (std::string_view(rank) == "SLURM_PROCID" && told.size > 1 && in_slurm_shell()) {
+    const char* const variable = size != nullptr ? size : rank;
+    if (!environment_number(variable)) continue;
+    const Launch found{environment_number(rank).value_or(0), size != nullptr ? *environment_number(size) : 0,
+                       fmt::format("{}={}", variable, std::getenv(variable))};
+    if (std::string_view(rank) == "SLURM_PROCID" && found.size > 1 && in_slurm_shell()) {
       assumed_alone = "this is the shell of an srun --pty, so its other tasks are taken to have no part";
       break;
     }
-    if (!launch || (launch->size == 0 && told.rank == launch->rank && told.size > 1)) {
-      launch = told;
-    } else if (launch->size == 1 && told.size > 1) {
+    if (!launch || (launch->size == 0 && found.rank == launch->rank && found.size > 1)) {
+      launch = found;
+    } else if (launch->size == 1 && found.size > 1) {
       launch->doubt = fmt::format("{} says that this process is alone, but {} that it is not",
-                                  launch->told_by, told.told_by);
+                                  launch->told_by, found.told_by);
     }
   }
   if (!launch) return {.assumed_alone = assumed_alone};
@@ -110,7 +110,7 @@ Launch detect_launch() {
 }
 
 bool every_rank_has_call(std::span<const std::string> words) {
-  // A script may leave no process of its own, so the parent alone proves nothing.
+  // Compare the arguments: a script that calls exec also leaves mpirun as the parent.
   const char *const program = std::getenv("OMPI_COMMAND"), *const arguments = std::getenv("OMPI_ARGV");
   if (program != nullptr && arguments != nullptr && environment_number("OMPI_NUM_APP_CTX") == 1 &&
       arguments == join(words.subspan(1), " "))
@@ -135,11 +135,11 @@ bool parent_is_mpirun() {
 void release_mpirun() {
   const pid_t parent = getppid();
   if (detect_launch().one_host || !parent_is_mpirun()) return;
-  // Unlike a process id, this handle cannot come to mean another process.
+  // Unlike a process id, a pidfd cannot be reused for another process.
   const auto handle = static_cast<int>(syscall(SYS_pidfd_open, parent, 0));
   if (handle < 0 || fork() != 0) return;
 
-  // mpirun counts a rank as alive while anything holds its pipes, and ends its process group.
+  // Detach: mpirun counts a rank as alive while its pipes are open, and kills the rank's process group.
   setsid();
   dup2(handle, 0);
   for (int file = 1, most = static_cast<int>(std::min(sysconf(_SC_OPEN_MAX), 65536L)); file < most; ++file)

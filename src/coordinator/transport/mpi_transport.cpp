@@ -44,7 +44,7 @@ class MpiTransport final : public Transport {
     if (owned_ && !busy() && std::uncaught_exceptions() == exceptions_at_start_) {
       MPI_Comm_free(&communicator_);
     } else if (communicator_ != MPI_COMM_WORLD && !is_leftover_) {
-      leave_over();
+      drain_at_finalize();
     }
   }
 
@@ -65,10 +65,10 @@ class MpiTransport final : public Transport {
     sends_.remove_if(finished);
     while (start_receive()) {
     }
-    std::set<int> behind;
+    std::set<int> blocked_peers;
     for (auto transfer = receives_.begin(); transfer != receives_.end(); ++transfer) {
-      if (behind.contains(transfer->peer) || !finished(*transfer)) {
-        behind.insert(transfer->peer);
+      if (blocked_peers.contains(transfer->peer) || !finished(*transfer)) {
+        blocked_peers.insert(transfer->peer);
         continue;
       }
       Packet packet{transfer->peer, std::move(transfer->bytes)};
@@ -85,9 +85,9 @@ class MpiTransport final : public Transport {
     MPI_Request request = MPI_REQUEST_NULL;
   };
 
-  /// MPI may still touch the buffers of unfinished transfers, and MPICH can crash if it ends with any. So a
-  /// transport of their own keeps them, and takes in what is left when the caller ends MPI.
-  void leave_over() noexcept try {
+  /// MPI may still use the buffers of unfinished transfers, and MPICH can crash if it is finalized with any.
+  /// So move them to a new transport, which an attribute of MPI_COMM_SELF drains during MPI_Finalize.
+  void drain_at_finalize() noexcept try {
     auto rest = std::make_unique<MpiTransport>(communicator_, false);
     rest->is_leftover_ = true;
     rest->sends_.splice(rest->sends_.end(), sends_);
@@ -123,7 +123,7 @@ class MpiTransport final : public Transport {
     int found = 0, count = 0;
     MPI_Message message = MPI_MESSAGE_NULL;
     MPI_Status status;
-    // A probe that finds nothing makes progress, which only the next one sees.
+    // A failed probe drives MPI's progress engine, so a second one may find a message.
     for (int attempt = 0; attempt < 2 && found == 0; ++attempt) {
       check(MPI_Improbe(MPI_ANY_SOURCE, tag, communicator_, &found, &message, &status), "receive");
     }
@@ -150,8 +150,8 @@ std::unique_ptr<Transport> start_mpi() {
   const Launch launch = detect_launch();
   if (launch.one_host) skip_needless_fabrics();
 
-  // MPICH takes leave of its launcher at exit. After a failure, nothing else may run then: threads are at
-  // work.
+  // MPICH disconnects from its launcher in an exit handler. After a failure, skip the handlers that would run
+  // after that one, since other threads are still running.
   std::atexit([] {
     if (failed_status != 0) std::_Exit(failed_status);
   });
@@ -173,8 +173,8 @@ void finish_mpi() { MPI_Finalize(); }
 
 void abort_mpi(int status, [[maybe_unused]] const std::function<void()>& fall_silent) {
 #ifndef OPEN_MPI
-  // Hydra may report success for ranks that only exit, and may garble the status and the output of MPI_Abort.
-  // So the ranks end in order if they all can.
+  // Hydra may report success for ranks that simply exit, and may garble the status and the output of
+  // MPI_Abort. So call MPI_Finalize if every rank can be reached.
   if (int started = 0; MPI_Initialized(&started) == MPI_SUCCESS && started != 0) {
     if (!fall_silent) {
       std::this_thread::sleep_for(std::chrono::milliseconds(500));
@@ -194,7 +194,7 @@ void abort_mpi(int status, [[maybe_unused]] const std::function<void()>& fall_si
 }
 
 std::unique_ptr<Transport> borrow_mpi(int communicator, double timeout) {
-  // MPI may yet write the duplicate after a time-out, so its place is then never freed.
+  // MPI may still write the new handle after a time-out, so its storage is then kept forever.
   auto duplicate = std::make_unique<MPI_Comm>(MPI_COMM_NULL);
   MPI_Request request = MPI_REQUEST_NULL;
   check(MPI_Comm_idup(MPI_Comm_f2c(communicator), duplicate.get(), &request), "duplicate the communicator");

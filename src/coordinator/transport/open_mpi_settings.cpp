@@ -14,8 +14,8 @@
 namespace fedric {
 namespace {
 
-/// Whether a setting leaves ob1 over shared memory as one of the choices, and prefers no other.
-bool leaves_open(std::string_view name, std::string_view value) {
+/// Whether an MCA setting allows ob1 over shared memory, and prefers nothing else.
+bool allows_ob1(std::string_view name, std::string_view value) {
   if (name.find("param_file") != name.npos || name.starts_with("mca_base_env")) return false;
   if (name.starts_with("pml") && name.ends_with("priority")) return false;
   if (name != "pml" && name != "mtl" && name != "btl") return true;
@@ -25,13 +25,13 @@ bool leaves_open(std::string_view name, std::string_view value) {
          std::ranges::none_of(std::array{",ob1,", ",self,", ",vader,", ",sm,"}, excludes);
 }
 
-bool leaves_open(const std::string& path) {
+bool allows_ob1(const std::string& path) {
   std::ifstream file(path);
   for (std::string line; std::getline(file, line);) {
     const std::string_view text = trim(line);
     if (text.empty() || text.starts_with('#')) continue;
     const std::size_t equals = text.find('=');
-    if (equals == text.npos || !leaves_open(trim(text.substr(0, equals)), trim(text.substr(equals + 1))))
+    if (equals == text.npos || !allows_ob1(trim(text.substr(0, equals)), trim(text.substr(equals + 1))))
       return false;
   }
   return true;
@@ -44,14 +44,14 @@ void skip_needless_fabrics() {
     const std::string_view text = *entry, name = text.substr(0, text.find('='));
     if (name == "OPAL_PREFIX" || name == "OPAL_SYSCONFDIR" || name == "OPAL_DESTDIR") return;
     if (name.starts_with("OMPI_MCA_") &&
-        !leaves_open(name.substr(9), text.substr(std::min(name.size() + 1, text.size()))))
+        !allows_ob1(name.substr(9), text.substr(std::min(name.size() + 1, text.size()))))
       return;
   }
   const std::string system = FEDRIC_OPEN_MPI_SETTINGS "/openmpi-mca-params";
   const char* const home = std::getenv("HOME");
   if (home == nullptr || access((system + ".conf").c_str(), R_OK) != 0) return;
-  if (!leaves_open(system + ".conf") || !leaves_open(system + "-override.conf") ||
-      !leaves_open(std::string(home) + "/.openmpi/mca-params.conf"))
+  if (!allows_ob1(system + ".conf") || !allows_ob1(system + "-override.conf") ||
+      !allows_ob1(std::string(home) + "/.openmpi/mca-params.conf"))
     return;
   setenv("OMPI_MCA_pml", "ob1", 0);
   // TCP would carry nothing, but it opens a port, and Open MPI 5 complains of hosts with an IPv6 address.

@@ -2,9 +2,8 @@
 
 namespace fedric {
 
-/// On one host, probing for fabrics takes most of Open MPI's start-up. So this names its plainest layer for
-/// messages, but only where it can read every setting of the site and the user, and they allow that layer and
-/// choose no other.
+/// On one host, probing for network fabrics takes most of Open MPI's start-up. This selects ob1 over shared
+/// memory instead, provided that all MCA settings can be read and none excludes it or prefers another.
 void skip_needless_fabrics();
 
 }  // namespace fedric
