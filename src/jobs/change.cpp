@@ -200,7 +200,9 @@ void check_request(const TrainRequest& request, const IntegratorOptions& integra
   if (is_penalised) refuse("robust errors are not valid under a penalty; leave out --errors and --cluster");
   if (integrator.method != Integrator::exact) refuse("robust errors need --integrator exact");
   if (request.change.noise.given())
-    refuse("robust errors would need more sums of the rows than the one to which --epsilon adds noise");
+    refuse(
+        "--epsilon is for linear models with no --errors or --cluster, which would need more sums of the "
+        "rows than the one that has noise");
 }
 
 Model train(Federation& federation, const TrainRequest& request, const Notify& notify) {

@@ -53,10 +53,9 @@ void LaterRounds::check_members() const {
   for (const Member* member : federation_.members()) {
     const std::string& name = member->shard.name;
     if (member->survey.model_shard)
-      refuse_about(
-          {.site = name},
-          "site {}: a fit in several rounds, or with robust errors, needs rows, which a model does not have",
-          name);
+      refuse_about({.site = name},
+                   "site {}: fits in several rounds and robust errors need rows, which a model does not have",
+                   name);
     if (member->request.weight == 0)
       refuse_about({.site = name},
                    "site {}: this model cannot be reweighted later, so leave out a site of weight 0", name);

@@ -47,6 +47,11 @@ void complete_family(BasisSpec& spec) {
 void demand_option(const Kind& kind, const std::string& option) {
   if (kind.has_option(option)) return;
   if (kind.declared.refusals.contains(option)) refuse("{}", kind.declared.refusals.at(option));
+  if (option == "epsilon" && kind.iterates())
+    refuse(
+        "--epsilon is for linear models and the ridge classifier: {} would need more sums of the rows than "
+        "the one that has noise",
+        kind.declared.noun);
   std::vector<std::string> others;
   for (const Kind* other : kinds()) {
     if (other->has_option(option)) others.emplace_back(other->declared.noun);

@@ -216,7 +216,8 @@ std::optional<Holdout> find_holdout(const Ledger& ledger, const ChangedShard& sh
 
 std::vector<std::string> apply_change(Model& model, const Change& change, Sums sums,
                                       const std::function<void(RiccatiState&)>& through_rows) {
-  if (model.iteration || change.operation != Operation::add) model.kind().demand_command(change.command);
+  if (model.iteration || (change.operation != Operation::add && model.kind().iterates()))
+    model.kind().demand_command(change.command);
   if (change.operation != Operation::tune && !change.noise) model.demand_exact(change.command);
   const bool literal = change.integrator.method != Integrator::exact;
   const std::optional<Model> before = literal ? std::optional(model) : std::nullopt;
