@@ -64,11 +64,10 @@ Answers<PassReport> Node::run(const Basis& basis, const PassRequest& pass, const
   weights_.assign(gates_.size(), std::nullopt);
   Answers<PassReport> answers(gates_.size());
   if (gates_.empty()) return answers;
-  const PassRunner runner = find_pass(pass.name, spec).decode(pass.body);
   std::size_t room = kept_bytes, none = 0;
   for (std::size_t k = 0; k < gates_.size(); ++k) {
     if (tasks[k].skip) continue;
-    answers[k] = checked(*gates_[k], gates_[k]->run(basis, pass, runner, tasks[k], sums_), skip_failed_);
+    answers[k] = checked(*gates_[k], gates_[k]->run(basis, pass, tasks[k], sums_), skip_failed_);
     if (!answers[k]->fault) weights_[k] = tasks[k].sum_weight;
     gates_[k]->keep_within(tasks[k].sum_weight ? none : room);
   }

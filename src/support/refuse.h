@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <cstdint>
+#include <functional>
 #include <string>
 #include <utility>
 
@@ -21,6 +22,9 @@ template <typename... Args>
 [[noreturn]] void fail(fmt::format_string<Args...> message, Args&&... args) {
   throw Error(fmt::format(message, std::forward<Args>(args)...));
 }
+
+/// Takes a note or a warning for the user, as soon as it is known.
+using Notify = std::function<void(const std::string&)>;
 
 /// Where in the users' data a fault lies. What is not known is empty, or 0.
 struct Location {

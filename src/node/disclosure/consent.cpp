@@ -2,9 +2,14 @@
 
 #include <sodium.h>
 
+#include <algorithm>
 #include <array>
 
 #include "basis/evaluator.h"
+#include "kinds/table.h"
+#include "node/disclosure/guarded_site.h"
+#include "node/disclosure/refusal.h"
+#include "node/passes/grid_pass.h"
 #include "node/passes/pass_table.h"
 #include "support/text.h"
 
@@ -29,6 +34,18 @@ std::string noise_options(const Noise& noise, const PublicBounds& bounds) {
     text += " --levels " + quoted(column + '=' + join(levels, ","));
   if (bounds.row_norm > 0) text += fmt::format(" --row-norm {}", bounds.row_norm);
   return text + fmt::format(" --honest-sites {}", noise.honest_sites);
+}
+
+bool lists(const std::vector<std::string>& names, const std::string& name) {
+  const std::string folded = fold(name);
+  return std::ranges::any_of(names, [&](const std::string& other) { return fold(other) == folded; });
+}
+
+std::string rules_text(const Rules& rules) {
+  return fmt::format(
+      "min_rows_per_term {}, min_rows_per_level {}, max_levels {}, max_leverage {}, min_rows_per_cell {}",
+      rules.min_rows_per_term, rules.min_rows_per_level, rules.max_levels, rules.max_leverage,
+      rules.min_rows_per_cell);
 }
 
 }  // namespace
@@ -95,6 +112,96 @@ bool is_job_code(const std::string& text) {
     if (between_groups ? folded[k] != '-' : alphabet.find(folded[k]) == alphabet.npos) return false;
   }
   return folded.size() == code_letters + code_letters / group_letters - 1;
+}
+
+bool Consent::knows(const std::string& column) const { return known_columns_.contains(fold(column)); }
+
+bool Consent::allows_column(const std::string& column) const {
+  return !site_.policy || !site_.policy->columns || lists(*site_.policy->columns, column);
+}
+
+void Consent::show_job(const SiteJob& job) const {
+  site_.preview.show(fmt::format("Site {}, from {}", site_.name(), site_.rows.source().label()));
+  site_.preview.show("  Job:   " + job.command_line());
+  site_.preview.show("  Code:  " + job.code());
+  site_.preview.show("  Rules: " + (site_.job.noise ? "differential privacy"
+                                    : site_.policy  ? rules_text(site_.policy->rules)
+                                                    : "none, so notes and errors may quote its cells"));
+  site_.preview.show("  The job may take:");
+  for (const std::string& phrase : job.releases(!site_.options.owner)) site_.preview.show("    - " + phrase);
+}
+
+void Consent::know(const std::vector<std::string>& columns) {
+  for (const std::string& column : columns) known_columns_.emplace(fold(column), column);
+}
+
+void Consent::check(const Task& task) {
+  const SiteJob job{site_.job, task.row_spec, site_.job_read};
+  if (site_.options.preview) show_job(job);
+  // Whether the weight is a column or an expression depends on the shard.
+  know(is_surveyed ? site_.rows.columns_of(task.row_spec)
+                   : row_spec_columns({task.row_spec.linear_operator, "", task.row_spec.where}, false));
+  check_noise(task);
+  const std::optional<Policy>& policy = site_.policy;
+  if (!policy) return;
+
+  if (!site_.options.unmasked_by.empty())
+    refuse_openly("its policy refuses {}, which sends the state unmasked", site_.options.unmasked_by);
+  for (const auto& [folded, column] : known_columns_) {
+    if (!allows_column(column) &&
+        !(column == site_column && (!is_surveyed || !site_.rows.has_column(column))))
+      refuse_by("columns", "its policy does not list the column '{}'", column);
+  }
+  const bool approved = !policy->approved || lists(*policy->approved, job.code());
+  if (site_.options.preview) {
+    if (!approved)
+      site_.preview.show("  Its policy refuses this job until the code is listed under 'approved'.");
+    if (policy->min_sites > 1)
+      site_.preview.show(
+          fmt::format("  Its policy refuses a job of fewer than {} sites.", policy->min_sites));
+    return;
+  }
+  if (!approved) {
+    refuse_by("approved",
+              "it has not approved the job {}; its owner can see with --dry-run what that would take",
+              job.code());
+  }
+  if (static_cast<double>(task.site_count) < policy->min_sites) {
+    refuse_by("min_sites",
+              "it takes part only among {} sites or more, each with at least a tenth of its weight",
+              policy->min_sites);
+  }
+}
+
+void Consent::check_noise(const Task& task) const {
+  const std::optional<Policy>& policy = site_.policy;
+  const JobDescription& job = site_.job;
+  if (!job.noise) {
+    if (policy && (policy->max_epsilon || policy->epsilon_budget)) {
+      refuse_by(policy->max_epsilon ? "max_epsilon" : "epsilon_budget",
+                "it takes part only under differential privacy, which train and add give with --epsilon");
+    }
+    return;
+  }
+  const Noise& noise = *job.noise;
+  noise.validate();
+  if (!job.spec.bounds || !kind_of(job.spec).has_option("epsilon") || !task.row_spec.weight_column.empty() ||
+      task.row_spec.linear_operator != identity_operator ||
+      job.passes != std::vector{std::string(GridPass::name)})
+    refuse_openly("the job asks for more than differential privacy allows");
+  if (noise.honest_sites > 1 && !site_.options.unmasked_by.empty())
+    refuse_openly(
+        "{} would show its sums with only its own share of the noise; leave it out, or pass --honest-sites 1",
+        site_.options.unmasked_by);
+  if (noise.honest_sites > task.site_count && !site_.options.preview)
+    refuse_openly("the job counts on the noise of {} sites, but has only {}", noise.honest_sites,
+                  task.site_count);
+  if (!policy) return;
+  if (static_cast<double>(noise.honest_sites) > policy->max_honest_sites.value_or(HUGE_VAL))
+    refuse_by("max_honest_sites", "it needs --honest-sites {} or fewer", *policy->max_honest_sites);
+  if (policy->max_epsilon && noise.rho() > policy->allowed_rho(*policy->max_epsilon))
+    refuse_by("max_epsilon", "it allows a job at most ε = {} at δ = {}", *policy->max_epsilon,
+              policy->noise_delta());
 }
 
 }  // namespace fedric

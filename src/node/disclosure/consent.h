@@ -3,6 +3,7 @@
 #include <string>
 #include <vector>
 
+#include "model/kind/pass.h"
 #include "node/options.h"
 
 namespace fedric {
@@ -21,6 +22,32 @@ struct SiteJob {
   std::string code() const;
   /// What may leave the site, a phrase each. Only a rank tells of its host.
   std::vector<std::string> releases(bool as_rank) const;
+};
+
+struct GuardedSite;
+
+/// Decides whether a site takes part in a job at all, from its policy and before any row is summed.
+class Consent {
+ public:
+  explicit Consent(GuardedSite& site) : site_(site) {}
+
+  /// Throws Refusal unless the policy allows the job, with this task and the columns that are known so far.
+  void check(const Task& task);
+  /// Notes columns that the job has named or been told of. A message may name no other.
+  void know(const std::vector<std::string>& columns);
+  bool knows(const std::string& column) const;
+  /// False if the policy lists the columns that a job may use, and this is not among them.
+  bool allows_column(const std::string& column) const;
+
+  bool is_surveyed = false;
+
+ private:
+  void show_job(const SiteJob& job) const;
+  void check_noise(const Task& task) const;
+
+  GuardedSite& site_;
+  /// By their folded names.
+  std::map<std::string, std::string> known_columns_;
 };
 
 /// 120 bits of a BLAKE2b hash, in letters that can be read aloud.

@@ -10,6 +10,8 @@
 #include <filesystem>
 #include <set>
 
+#include "core/privacy/accounting.h"
+#include "model/privacy/noise.h"
 #include "support/refuse.h"
 #include "support/text.h"
 
@@ -96,5 +98,8 @@ std::optional<Policy> site_policy(std::optional<Policy> job, const std::string& 
   for (const fs::path& folder : folders) take_file(folder / "fedric-policy.toml");
   return job;
 }
+
+double Policy::noise_delta() const { return delta.value_or(Noise::usual_delta); }
+double Policy::allowed_rho(double epsilon) const { return rho_for(epsilon, noise_delta()) * (1 + 1e-9); }
 
 }  // namespace fedric

@@ -11,6 +11,12 @@ namespace fedric {
 
 /// What a site allows. docs/privacy.md describes its file.
 struct Policy {
+  /// The δ at which its limits on ε hold.
+  double noise_delta() const;
+  /// The ρ that an ε allows, and a little more, so that a job at exactly a limit does not fail it by
+  /// rounding.
+  double allowed_rho(double epsilon) const;
+
   Rules rules;
   /// The sites among which its sums must be hidden, itself included.
   double min_sites = 1;

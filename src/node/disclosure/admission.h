@@ -1,0 +1,33 @@
+#pragma once
+
+#include "node/disclosure/guarded_site.h"
+#include "node/disclosure/journal.h"
+
+namespace fedric {
+
+/// Holds a site's rows, and every sum that a pass makes of them, to the disclosure rules. Throws Refusal.
+class Admission {
+ public:
+  explicit Admission(GuardedSite& site) : site_(site) {}
+
+  /// Before a pass: checks the rows in the site's present basis, unless it has done so and nothing `is_new`.
+  void admit(const Task& task, Reading reading, bool is_new);
+  /// After a pass: checks each set of rows that it has summed. Throws Error if it has declared too little.
+  void check(const PassType& pass, const Release& release) const;
+
+  /// The fingerprint of the rows that were admitted, their sketch for the journals, and the rules' notes on
+  /// them.
+  std::optional<std::uint64_t> fingerprint;
+  RowSketch sketch;
+  std::vector<Note> notes;
+  /// True once the journals have those rows.
+  bool is_recorded = false;
+
+ private:
+  void admit_columns(bool complete);
+
+  GuardedSite& site_;
+  Reading reading_ = Reading::rows;
+};
+
+}  // namespace fedric

@@ -1,0 +1,44 @@
+#include "node/disclosure/guarded_site.h"
+
+#include <sys/stat.h>
+
+#include "support/hash.h"
+
+namespace fedric {
+
+namespace {
+
+std::optional<Policy> find_policy(const SiteRows& site, const NodeOptions& options) {
+  try {
+    std::optional<Policy> policy =
+        options.finds_policies ? site_policy(options.policy, site.source().path()) : options.policy;
+    if (!options.owner) return policy;
+    if (!policy) policy.emplace();
+    if (policy->journals.empty()) policy->journals = {options.owner->journal};
+    policy->read.override_with(std::exchange(policy->read, site.shard().read));
+    return policy;
+  } catch (const InputError& error) {
+    refuse_about(Fault::of(error).location, "its policy cannot be used: {}", error.what());
+  }
+}
+
+}  // namespace
+
+GuardedSite::GuardedSite(const Shard& shard, const JobDescription& described, const NodeOptions& given,
+                         Activity& activity)
+    : job(described),
+      options(given),
+      job_read(options.owner ? ReadOptions() : shard.read),
+      rows(shard, options, activity),
+      policy(find_policy(rows, options)),
+      log(policy ? policy->log : ""),
+      preview(options.preview) {}
+
+std::uint64_t GuardedSite::file_identity() const {
+  struct stat status{};
+  return stat(rows.source().path().c_str(), &status) == 0
+             ? hash_text(fmt::format("{} {}", status.st_dev, status.st_ino))
+             : 0;
+}
+
+}  // namespace fedric
