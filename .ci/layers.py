@@ -12,11 +12,13 @@ BELOW = {layer: BASE[:k] for k, layer in enumerate(BASE)} | {
     "node": BASE,
     "coordinator": [*BASE, "node"],
     "jobs": [*BASE, "node", "coordinator"],
-    "api": [*BASE, "node", "coordinator", "jobs"],
-    "cli": [*BASE, "node", "coordinator", "jobs", "report"],
-    "python": [*BASE, "node", "coordinator", "jobs", "report", "api", "cli"],
+    "api": [*BASE, "node", "jobs"],
+    "cli": [*BASE, "node", "jobs", "report"],
+    "python": [*BASE, "node", "jobs", "report", "api"],
+    "wheel": ["python", "cli"],
     "parquet": ["node"],
 }
+FRONT_DOORS = ["api", "cli", "python"]
 # Whatever can see a row includes this, directly or not.
 ROWS = "node/readers/table.h"
 # Work on rows whose results stay on the machine. Only jobs and front doors may ask for it, never the protocol.
@@ -34,11 +36,11 @@ def faults(source: Path) -> Iterator[str]:
         file = source / name
         return re.findall(r'^\s*#\s*include\s*"(.+)"', file.read_text(), re.MULTILINE) if file.is_file() else []
 
-    def way_to_rows(name: str, seen: set[str]) -> list[str]:
-        if name == ROWS:
+    def way_to(goal: str, name: str, seen: set[str]) -> list[str]:
+        if name.startswith(goal):
             return [name]
         seen.add(name)
-        ways = (way_to_rows(header, seen) for header in includes(name) if header not in seen)
+        ways = (way_to(goal, header, seen) for header in includes(name) if header not in seen)
         return next(([name, *way] for way in ways if way), [])
 
     for file in sorted(path for path in source.rglob("*") if path.suffix in (".h", ".cpp")):
@@ -54,8 +56,10 @@ def faults(source: Path) -> Iterator[str]:
                 yield f"{name}: {header} belongs to one kind of model; ask its Kind instead"
             if layer == "coordinator" and header.startswith(LOCAL):
                 yield f"{name}: {header} gives results that have passed no gate"
-        if layer != "node" and (way := way_to_rows(name, set())):
+        if layer != "node" and (way := way_to(ROWS, name, set())):
             yield f"{name}: only node may hold rows, but this includes {', which includes '.join(way[1:])}"
+        if layer in FRONT_DOORS and (way := way_to("coordinator/", name, set())):
+            yield f"{name}: a front door calls jobs/entry.h, but this includes {', which includes '.join(way[1:])}"
         if re.search(r"#\s*include\s*<mpi\.h>", file.read_text()) and name not in MPI:
             yield f"{name}: only the transport includes mpi.h"
 

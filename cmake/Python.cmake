@@ -8,7 +8,7 @@ execute_process(COMMAND ${Python_EXECUTABLE} -m nanobind --cmake_dir OUTPUT_VARI
                 OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
 find_package(nanobind CONFIG REQUIRED)
 
-file(GLOB sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/src/python/*.cpp)
+file(GLOB sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/src/python/*.cpp ${PROJECT_SOURCE_DIR}/src/wheel/*.cpp)
 nanobind_add_module(fedric_python NB_SUPPRESS_WARNINGS ${sources})
 fedric_join_folders(fedric_python)
 # The warnings of this project are not for nanobind's own sources.

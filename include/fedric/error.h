@@ -17,6 +17,8 @@ class Error : public std::runtime_error {
   /// From 1: the line of a text file, or the row of anything else.
   std::int64_t line() const;
   std::string column() const;
+  /// The first option that the message names, without its dashes; or empty.
+  std::string option() const;
 };
 
 /// A wrong call or bad input. Nothing was changed.

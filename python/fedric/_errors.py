@@ -5,11 +5,16 @@ import warnings
 from collections.abc import Iterable
 from types import FrameType
 
+from ._catalogue import spelled
+
 
 class Error(Exception):
-    """A failure while running. `site`, `file`, `line` and `column` say where, or are None."""
+    """A failure while running. `site`, `file`, `line` and `column` say where, and `option` is the first keyword
+    that the message names. Each may be None.
+    """
 
     def __init__(self, message: str, site: str = "", file: str = "", line: int = 0, column: str = "") -> None:
+        message, self.option = spelled(message)
         super().__init__(message)
         self.site, self.file, self.line, self.column = site or None, file or None, line or None, column or None
 
@@ -33,4 +38,4 @@ def warn(messages: Iterable[str]) -> None:
     while frame is not None and os.path.dirname(frame.f_code.co_filename) == os.path.dirname(__file__):
         frame, level = frame.f_back, level + 1
     for message in messages:
-        warnings.warn(message, FedricWarning, stacklevel=level)
+        warnings.warn(spelled(message)[0], FedricWarning, stacklevel=level)

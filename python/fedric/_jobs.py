@@ -1,28 +1,29 @@
 """The jobs that need no model to start from."""
 import json
 import os
-from typing import Any, overload
+from typing import Any, Unpack, overload
 
-from . import _core
-from ._errors import warn
+from . import _core, _keywords
+from ._catalogue import takes_options_of
 from ._model import Model
-from ._options import Path, Progress, flags_of, showing
+from ._options import Path, Progress
 from ._results import Table, framed
-from ._sites import given, pool, with_start_saved
+from ._sites import run
 
 
 @overload
 def train(sites: Any = None, formula: str | None = None, *, comm: None = None, progress: Progress = None,
-          **options: Any) -> Model: ...
+          **options: Unpack[_keywords.TrainOptions]) -> Model: ...
 
 
 @overload
 def train(sites: Any = None, formula: str | None = None, *, comm: object, progress: Progress = None,
-          **options: Any) -> Model | None: ...
+          **options: Unpack[_keywords.TrainOptions]) -> Model | None: ...
 
 
+@takes_options_of("train")
 def train(sites: Any = None, formula: str | None = None, *, comm: Any = None, progress: Progress = None,
-          **options: Any) -> Model | None:
+          **options: Unpack[_keywords.TrainOptions]) -> Model | None:
     """Trains the model that pooling the sites' rows would give.
 
     `sites` maps each name to its rows; a list, or one site's rows, gets names by itself. Rows are a path, a table with
@@ -32,21 +33,23 @@ def train(sites: Any = None, formula: str | None = None, *, comm: Any = None, pr
     With `comm`, an mpi4py communicator, every rank calls this with its own sites and the same options. The sums are
     masked, and only rank 0 gets the model; the others get None, as does `dry_run=True`.
     """
-    with with_start_saved(options) as saved:
-        native = pool("train", sites, formula, None, comm, progress, saved).model
+    native = run("train", options, sites=sites, formula=formula, comm=comm, progress=progress).model
     return None if native is None else Model(native)
 
 
-def contribute(command: str, sites: Any = None, *, comm: Any, **options: Any) -> None:
+@takes_options_of("add")
+def contribute(command: str, sites: Any = None, *, comm: Any, **options: Unpack[_keywords.AddOptions]) -> None:
     """For a rank that lacks the model: its part in rank 0's "add", "forget", "reweight" or "validate"."""
     known = command in ("add", "forget", "reweight", "validate")
-    pool(command, sites, None, None, comm, False, options,
-         fault="" if known else f"{command!r} is not one of add, forget, reweight and validate")
+    run(command, options, sites=sites, comm=comm,
+        fault="" if known else f"{command!r} is not one of add, forget, reweight and validate")
 
 
-def describe(sites: Any = None, *, comm: Any = None, progress: Progress = None, **options: Any) -> Table | None:
+@takes_options_of("describe")
+def describe(sites: Any = None, *, comm: Any = None, progress: Progress = None,
+             **options: Unpack[_keywords.DescribeOptions]) -> Table | None:
     """Counts, means and deviations of the pooled columns. Over a communicator, only rank 0 gets them."""
-    result = pool("describe", sites, None, None, comm, progress, options)
+    result = run("describe", options, sites=sites, comm=comm, progress=progress)
     return None if result.frame is None else Table(result)
 
 
@@ -70,17 +73,17 @@ class Simulation:
         return framed(self.page)
 
 
-def simulate(rows: Any, formula: str, *, progress: Progress = None, **options: Any) -> Simulation:
+@takes_options_of("simulate")
+def simulate(rows: Any, formula: str, *, progress: Progress = None,
+             **options: Unpack[_keywords.SimulateOptions]) -> Simulation:
     """Splits one table into sites, with `sites=K` or `by=COLUMN`, and compares federating them with not."""
-    with showing(progress) as show:
-        result = _core.simulate(given(rows, options), flags_of(options), formula, show)
-    warn(result.warnings)
-    if options.get("plot"):
-        with open(options["plot"], "w", encoding="utf-8") as file:
+    result = run("simulate", options, rows=rows, formula=formula, progress=progress)
+    if plot := options.get("plot"):
+        with open(plot, "w", encoding="utf-8") as file:
             file.write(result.html)
     return Simulation(result)
 
 
 def lqr(path: Path) -> dict[str, Any]:
     """Solves the linear-quadratic control problem in a TOML file."""
-    return dict(json.loads(_core.lqr(os.fspath(path))))
+    return dict(json.loads(run("lqr", {}, path=path).text))

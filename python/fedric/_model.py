@@ -1,17 +1,16 @@
 """A trained model."""
-from __future__ import annotations
-
 import json
 import os
 import tempfile
 import threading
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Unpack
 
-from . import _core
-from ._errors import warn
-from ._options import Path, Progress, flags_of, showing
+from . import _core, _keywords
+from ._catalogue import takes_options_of
+from ._options import Path, Progress
 from ._results import Table, Text
-from ._sites import given, pool
+from ._sites import run
 
 if TYPE_CHECKING:
     import numpy as np
@@ -30,29 +29,22 @@ class Model:
         self._known: tuple[_core.Model, dict[str, Any]] | None = None
         self._changing = threading.RLock()
 
-    def _take(self, result: _core.Result) -> Model:
+    def _take(self, result: _core.Result) -> "Model":
         if result.model is not None:
             self._native = result.model
         return self
 
-    def _change(self, command: str, sites: Any, comm: Any, progress: Progress, options: dict[str, Any]) -> Model:
+    def _change(self, command: str, sites: Any, comm: Any, progress: Progress, options: Mapping[str, Any]) -> "Model":
         with self._changing:
             taken = self.sites if command == "add" and not options.get("site") else ()
-            return self._take(pool(command, sites, None, self._native, comm, progress, options, taken=taken))
+            return self._take(run(command, options, sites=sites, model=self._native, comm=comm, progress=progress,
+                                  taken=taken))
 
     def _call(self, command: str, **options: Any) -> _core.Result:
-        result = self._native.call(command, flags_of(options))
-        warn(result.warnings)
-        return result
+        return run(command, options, model=self._native)
 
-    def _on_rows(self, command: str, rows: Any, progress: Progress, options: dict[str, Any]) -> Table:
-        in_memory = not isinstance(options.get("effects"), (str, os.PathLike, type(None)))
-        effects = given(options["effects"], options) if in_memory else None
-        flags = flags_of({**options, "effects": None} if in_memory else options)
-        with showing(progress) as show:
-            result = self._native.call_on_rows(command, given(rows, options), effects, flags, show)
-        warn(result.warnings)
-        return Table(result, rows)
+    def _on_rows(self, command: str, rows: Any, progress: Progress, options: Mapping[str, Any]) -> Table:
+        return Table(run(command, options, rows=rows, model=self._native, progress=progress), rows)
 
     def _fact(self, key: str) -> Any:
         native, known = self._native, self._known
@@ -61,7 +53,7 @@ class Model:
         return known[1][key]
 
     @staticmethod
-    def _by_response(responses: list[dict[str, Any]], key: str) -> NDArray[np.float64]:
+    def _by_response(responses: list[dict[str, Any]], key: str) -> "NDArray[np.float64]":
         import numpy as np
         values = np.stack([np.array(response[key], float) for response in responses], axis=-1)
         return values[..., 0] if len(responses) == 1 else values
@@ -92,51 +84,60 @@ class Model:
         return [site["name"] for site in self._fact("sites")]
 
     @property
-    def coef(self) -> NDArray[np.float64]:
+    def coef(self) -> "NDArray[np.float64]":
         return self._by_response(self._fact("responses"), "coef")
 
     @property
-    def stderr(self) -> NDArray[np.float64]:
+    def stderr(self) -> "NDArray[np.float64]":
         """NaN under a penalty."""
         return self._by_response(self._fact("responses"), "stderr")
 
     @property
-    def vcov(self) -> NDArray[np.float64]:
+    def vcov(self) -> "NDArray[np.float64]":
         return self._by_response(self.to_dict(state=True)["responses"], "vcov")
 
-    def conf_int(self, level: float = 0.95) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    def conf_int(self, level: float = 0.95) -> "tuple[NDArray[np.float64], NDArray[np.float64]]":
         """The lower ends of the confidence intervals, and the upper."""
         responses = self.to_dict(level=level)["responses"]
         return self._by_response(responses, "conf_lower"), self._by_response(responses, "conf_upper")
 
-    def add(self, sites: Any = None, *, comm: Any = None, progress: Progress = None, **options: Any) -> Model:
+    @takes_options_of("add")
+    def add(self, sites: Any = None, *, comm: Any = None, progress: Progress = None,
+            **options: Unpack[_keywords.AddOptions]) -> "Model":
         """Adds new sites, or with `site=NAME` more rows of one. `sites` are as in `fedric.train`."""
         return self._change("add", sites, comm, progress, options)
 
-    def forget(self, sites: Any = None, *, comm: Any = None, progress: Progress = None, **options: Any) -> Model:
+    @takes_options_of("forget")
+    def forget(self, sites: Any = None, *, comm: Any = None, progress: Progress = None,
+               **options: Unpack[_keywords.ForgetOptions]) -> "Model":
         """Takes sites out, or with `site=NAME` some rows of one, as if they had never been added."""
         return self._change("forget", sites, comm, progress, options)
 
-    def reweight(self, sites: Any = None, *, comm: Any = None, progress: Progress = None, **options: Any) -> Model:
+    @takes_options_of("reweight")
+    def reweight(self, sites: Any = None, *, comm: Any = None, progress: Progress = None,
+                 **options: Unpack[_keywords.ReweightOptions]) -> "Model":
         """Gives sites that are in the model a new `weight=`."""
         return self._change("reweight", sites, comm, progress, options)
 
-    def tune(self, **options: Any) -> Model:
+    @takes_options_of("tune")
+    def tune(self, **options: Unpack[_keywords.TuneOptions]) -> "Model":
         """Changes the penalties, with no data: `tune(ridge="auto")`, `tune(penalty="l1", strength=0.1)`."""
         with self._changing:
             return self._take(self._call("tune", **options))
 
-    def stream(self, rows: Any, *, progress: Progress = None, **options: Any) -> NDArray[np.float64]:
+    @takes_options_of("stream")
+    def stream(self, rows: Any, *, progress: Progress = None,
+               **options: Unpack[_keywords.StreamOptions]) -> "NDArray[np.float64]":
         """Predicts each row and then learns from it, perhaps with a `decay=`. Returns the predictions."""
-        with self._changing, tempfile.TemporaryDirectory() as folder, showing(progress) as show:
+        with self._changing, tempfile.TemporaryDirectory() as folder:
             self.save(path := os.path.join(folder, "model.h5"))
-            result = _core.stream(path, given(rows, options), flags_of(options), show)
+            result = run("stream", options, rows=rows, path=path, progress=progress)
             self._take(result)
-        warn(result.warnings)
         values = Table(result).values
         return values[:, 0] if values.shape[1] == 1 else values
 
-    def predict(self, rows: Any, *, progress: Progress = None, **options: Any) -> Any:
+    @takes_options_of("predict")
+    def predict(self, rows: Any, *, progress: Progress = None, **options: Unpack[_keywords.PredictOptions]) -> Any:
         """An array with a prediction for each row; a classifier gives its class, or "" for a missing input.
 
         With `interval=`, `residuals=` or `effects=`, it gives the Table of `predict_table`.
@@ -149,37 +150,46 @@ class Model:
             return np.array(table.index, object)
         return table.values[:, 0] if len(table.columns) == 1 else table.values
 
-    def predict_table(self, rows: Any, *, progress: Progress = None, **options: Any) -> Table:
+    @takes_options_of("predict")
+    def predict_table(self, rows: Any, *, progress: Progress = None,
+                      **options: Unpack[_keywords.PredictOptions]) -> Table:
         """All the columns that `fedric predict` prints, such as a classifier's scores."""
         return self._on_rows("predict", rows, progress, options)
 
-    def invert(self, rows: Any, for_: str, *, progress: Progress = None, **options: Any) -> Table:
+    @takes_options_of("invert")
+    def invert(self, rows: Any, for_: str, *, progress: Progress = None,
+               **options: Unpack[_keywords.InvertOptions]) -> Table:
         """For each row, the value of the input `for_` that gives its response."""
         return self._on_rows("invert", rows, progress, {"for": for_, **options})
 
+    @takes_options_of("validate")
     def validate(self, sites: Any = None, *, comm: Any = None, progress: Progress = None,
-                 **options: Any) -> Table | None:
+                 **options: Unpack[_keywords.ValidateOptions]) -> Table | None:
         """Each site's error and bias. Over a communicator, only rank 0 gets it."""
-        result = pool("validate", sites, None, self._native, comm, progress, options)
+        result = run("validate", options, sites=sites, model=self._native, comm=comm, progress=progress)
         return None if result.frame is None else Table(result)
 
     def anova(self, against: str | None = None) -> Table:
         """A test of each term, or of the model against a smaller formula."""
         return Table(self._call("anova", against=against))
 
-    def path(self, from_: float, to: float, **options: Any) -> Table:
+    @takes_options_of("path")
+    def path(self, from_: float, to: float, **options: Unpack[_keywords.PathOptions]) -> Table:
         """The fit, the penalty and the coefficients over a range of the ridge or the strength."""
         return Table(self._call("path", from_=from_, to=to, **options))
 
-    def export(self, format: str, **options: Any) -> str:
+    @takes_options_of("export")
+    def export(self, format: str, **options: Unpack[_keywords.ExportOptions]) -> str:
         """The source of a self-contained function `predict`, in "c" or "python"."""
         return self._call("export", format=format, **options).text
 
-    def summary(self, **options: Any) -> Text:
+    @takes_options_of("show")
+    def summary(self, **options: Unpack[_keywords.ShowOptions]) -> Text:
         """What `fedric show` prints."""
         return Text(self._call("show", **options).text)
 
-    def report(self, path: Path, validation: Table | None = None, **options: Any) -> None:
+    @takes_options_of("report")
+    def report(self, path: Path, validation: Table | None = None, **options: Unpack[_keywords.ReportOptions]) -> None:
         """Writes a self-contained HTML page, with each site's error if given the result of `validate`."""
         with tempfile.NamedTemporaryFile("w", suffix=".json") as scores:
             json.dump(validation.details if validation else None, scores)

@@ -4,13 +4,14 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 
-from . import _core
+from ._catalogue import OPTIONS
 from ._errors import InputError
 
 Flags = list[tuple[str, str]]
 Path = str | os.PathLike[str]
 Progress = bool | Callable[[str], None] | None
 SWITCHES_WITH_OPPOSITES = ("standardize", "penalize-intercept")
+REPEATABLE = {name for name, option in OPTIONS.items() if option.type == "repeated"}
 NAMES_OF_COLUMNS = ("weight-column", "cluster", "where", "by", "weight")
 
 
@@ -39,7 +40,7 @@ def flags_of(options: Mapping[str, object]) -> Flags:
             name, value = "no-" + name, True
         if isinstance(value, Mapping):
             flags += [(name, f"{key}={text_of(item, ':' if name == 'range' else ',')}") for key, item in value.items()]
-        elif _core.is_repeatable(name) and isinstance(value, Iterable) and not isinstance(value, str):
+        elif name in REPEATABLE and isinstance(value, Iterable) and not isinstance(value, str):
             flags += [(name, text_of(item)) for item in value]
         else:
             flags.append((name, text_of(value)))

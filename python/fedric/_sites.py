@@ -1,13 +1,11 @@
-"""Sites as a user gives them, and the calls that take several."""
+"""Sites as a user gives them, and the one call into the engine."""
 import functools
 import itertools
 import os
-import tempfile
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Collection, Mapping
+from typing import Any, Unpack
 
-from . import _core, _mpi, _rows
+from . import _core, _keywords, _mpi, _rows
 from ._errors import InputError, warn
 from ._options import Flags, Progress, flags_of, showing, text_of
 
@@ -18,13 +16,13 @@ OPTIONS_FOR_CELLS = ("na", "keep_level", "exact_levels", "decimal", "date_order"
 class Site:
     """Rows with options of their own, which win over the call's: `Site(frame, weight=2, na="-9")`."""
 
-    def __init__(self, rows: Any, **options: Any) -> None:
+    def __init__(self, rows: Any, **options: Unpack[_keywords.SiteOptions]) -> None:
         self.rows, self.options = rows, options
 
 
 def given(rows: Any, options: Mapping[str, Any], name: str = "", fallback: str = "rows") -> Given:
     """A file without a `name` is named after its stem, and any other rows get the `fallback`."""
-    own = dict(rows.options) if isinstance(rows, Site) else {}
+    own: dict[str, Any] = dict(rows.options) if isinstance(rows, Site) else {}
     rows = rows.rows if isinstance(rows, Site) else rows
     if isinstance(rows, (str, bytes, os.PathLike)):
         return name, os.fsencode(rows), flags_of(own)
@@ -55,25 +53,21 @@ def all_given(sites: Any, options: Mapping[str, Any], prefix: str = "", taken: C
     return [] if sites is None else [given(sites, options, fallback=name)]
 
 
-@contextmanager
-def with_start_saved(options: Mapping[str, Any]) -> Iterator[Mapping[str, Any]]:
-    """`start=` may be a Model, which the engine takes as a file."""
-    if not hasattr(options.get("start"), "save"):
-        yield options
-        return
-    with tempfile.TemporaryDirectory() as folder:
-        options["start"].save(path := os.path.join(folder, "start.h5"))
-        yield {**options, "start": path}
+def run(command: str, options: Mapping[str, Any], *, sites: Any = None, rows: Any = None, formula: str | None = None,
+        model: _core.Model | None = None, path: Any = None, comm: Any = None, progress: Progress = False,
+        holds_all_rows: bool = False, taken: Collection[str] = (), fault: str = "") -> _core.Result:
+    """A command takes `sites`, or one set of `rows`, and perhaps the `path` of a file or a folder.
 
-
-def pool(command: str, sites: Any, formula: str | None, model: _core.Model | None, comm: Any, progress: Progress,
-         options: Mapping[str, Any], holds_all_rows: bool = False, taken: Collection[str] = (),
-         fault: str = "") -> _core.Result:
-    """Over a communicator, a fault here goes into the job, so that every rank raises it and none waits."""
-    shards, flags = [], []
+    Over a communicator, a fault here goes into the job, so that every rank raises it and none waits.
+    """
+    shards, flags, effects = [], [], None
+    start = getattr(options.get("start"), "_native", None)
     try:
-        shards = all_given(sites, options, "" if comm is None else f"rank-{comm.Get_rank()}-", taken)
-        flags = flags_of(options)
+        prefix = "" if comm is None else f"rank-{comm.Get_rank()}-"
+        shards = all_given(sites, options, prefix, taken) if rows is None else [given(rows, options)]
+        if not isinstance(options.get("effects"), (str, os.PathLike, type(None))):
+            effects = given(options["effects"], options)
+        flags = flags_of({**options, **{name: None for name, held in [("start", start), ("effects", effects)] if held}})
     except Exception as error:
         if comm is None:
             raise
@@ -81,11 +75,12 @@ def pool(command: str, sites: Any, formula: str | None, model: _core.Model | Non
     channels: list[_mpi.Channel] = []
     connect = None if comm is None else functools.partial(_mpi.duplicate, comm, channels)
     with showing(progress) as show:
-        result = _core.pool(command, shards, flags, formula or "", model, connect, show, holds_all_rows, fault)
+        result = _core.run(command, flags, [("formula", formula)] if formula else [],
+                           [] if path is None else [os.fspath(path)], shards, model, start, effects, connect, show,
+                           holds_all_rows, fault)
     for channel in channels:
         channel.close()
-    if options.get("dry_run"):
-        print(*result.warnings, sep="\n")
-    else:
-        warn(result.warnings)
+    if result.preview and command != "join":
+        print(*result.preview, sep="\n")
+    warn(result.warnings)
     return result

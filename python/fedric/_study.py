@@ -1,12 +1,11 @@
 """A site's side of a study through a folder. The lead passes `exchange=` and `roster=` to any call that takes sites."""
-import os
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Unpack
 
-from . import _core
-from ._errors import warn
-from ._options import Path, Progress, flags_of, showing
-from ._sites import all_given
+from . import _core, _keywords
+from ._catalogue import takes_options_of
+from ._options import Path, Progress
+from ._sites import run
 
 
 @dataclass
@@ -23,22 +22,26 @@ class Study:
         return self.text or self.state
 
 
-def study_of(progress: _core.Progress) -> Study:
-    warn(progress.warnings)
+def study_of(result: _core.Result) -> Study:
+    progress = result.study
+    assert progress is not None
     return Study(progress.state, progress.code, progress.awaited, progress.to_send, progress.text)
 
 
-def enroll(name: str, **options: Any) -> str:
+@takes_options_of("enroll")
+def enroll(name: str, **options: Unpack[_keywords.EnrollOptions]) -> str:
     """Makes a party's keys in its `home=`, and returns its card, which `output=` also writes."""
-    return _core.enroll(flags_of({"name": name, **options}))
+    return run("enroll", {"name": name, **options}).text
 
 
-def join(folder: Path, rows: Any = None, *, progress: Progress = None, **options: Any) -> Study:
+@takes_options_of("join")
+def join(folder: Path, rows: Any = None, *, progress: Progress = None,
+         **options: Unpack[_keywords.JoinOptions]) -> Study:
     """Answers what the lead has asked so far. Without `approve=CODE` or `yes=True`, it only says what is asked."""
-    with showing(progress) as show:
-        return study_of(_core.join(os.fspath(folder), all_given(rows, options), flags_of(options), show))
+    return study_of(run("join", options, sites=rows, path=folder, progress=progress))
 
 
-def status(folder: Path, **options: Any) -> Study:
+@takes_options_of("status")
+def status(folder: Path, **options: Unpack[_keywords.StatusOptions]) -> Study:
     """How far the study has come. It changes nothing."""
-    return study_of(_core.status(os.fspath(folder), flags_of(options)))
+    return study_of(run("status", options, path=folder))

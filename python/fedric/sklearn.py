@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from ._errors import InputError
 from ._model import Model
-from ._sites import pool
+from ._sites import run
 
 __all__ = ["RiccatiClassifier", "RiccatiRegressor"]
 
@@ -56,13 +56,14 @@ class _Riccati(BaseEstimator):  # type: ignore[misc]
                                    "weight_column": "" if sample_weight is None else "weight"}
         if command == "train":
             formula = f"{left} ~ {'' if self.fit_intercept else '0 + '}."
-            native = pool(command, {site: rows}, formula, None, None, False, options, True).model
+            native = run(command, options, sites={site: rows}, formula=formula, holds_all_rows=True).model
             assert native is not None
             self.model_ = Model(native)
         elif ("(Intercept)" in self.model_.terms) != bool(self.fit_intercept):
             raise InputError("fit_intercept has changed since the model was fitted; call fit")
         else:
-            result = pool(command, {site: rows}, None, self.model_._native, None, False, options | {"site": site}, True)
+            result = run(command, options | {"site": site}, sites={site: rows}, model=self.model_._native,
+                         holds_all_rows=True)
             self.model_ = Model(self.model_._native)._take(result)
         theta = np.nan_to_num(self.model_.coef.reshape(len(self.model_.terms), -1), nan=0)
         return theta if len(theta) > x.shape[1] else np.vstack([np.zeros(theta.shape[1]), theta])

@@ -1,35 +1,31 @@
 #pragma once
 
-#include <string>
+#include "api/state.h"
+#include "fedric/study.h"
 
-#include "coordinator/protocol/watchdog.h"
-#include "fedric/regression.h"
-#include "jobs/options/requests.h"
-
-// From the library's flags to the options that every front door shares.
+// From the library's flags and shards to a Call, and from its Result to frames.
 namespace fedric::api {
 
-/// Throws InputError for a flag that the command does not have, or that only makes sense in a shell.
-Call call_of(const std::string& command, const Flags& flags, const std::string& formula = "");
+/// The call leaves a model unsolved.
+Call call_of(const std::string& command, const Flags& flags,
+             const std::vector<Regression::Shard>& shards = {}, const Regression* model = nullptr);
 
-/// What this thread's calls start their watch from. A host language sets it, to show progress and to
-/// interrupt them.
-WatchOptions& host_watch();
-
-/// A shard's own options, and the call's where it has none.
-Options options_of(const Regression::Shard& shard, const Call& call);
-SiteRequest request_of(const Regression::Shard& shard, const Call& call);
-PredictRequest rows_request(const Regression::Shard& rows, const Call& call);
-
-/// Collects the lines of a job into a Frame.
-class FrameMaker {
- public:
-  LineSink sink();
-  Frame finish(std::vector<std::string> warnings) const;
-
- private:
-  std::vector<std::string> columns_, labels_;
-  std::vector<double> values_;
+/// All that a call gives.
+struct Reply {
+  Result result;
+  /// The table of predict, invert, path, stream, validate, describe or anova.
+  std::optional<Frame> frame;
+  /// What a study said, and the account of a dry run.
+  std::string said;
+  std::vector<std::string> warnings, preview;
 };
+
+/// `host` may give progress, interruption and other ranks. Throws Waiting if the call leads a study that
+/// waits.
+Reply reply_to(const Call& call, Host host = {});
+
+/// The model that a call made, with its warnings. `before` is the one that it changed, or null.
+std::optional<Regression> regression_of(Reply reply, const Regression* before);
+study::Progress progress_of(const Reply& reply);
 
 }  // namespace fedric::api

@@ -6,10 +6,10 @@ namespace {
 
 /// From a value for each column of each row in turn.
 void fill(Frame& frame, const std::vector<double>& values) {
-  frame.values = Matrix::Map(values.data(), std::ssize(frame.columns), std::ssize(frame.rows)).transpose();
+  frame.values =
+      Matrix::Map(values.data(), std::ssize(frame.columns), std::ssize(values) / std::ssize(frame.columns))
+          .transpose();
 }
-
-}  // namespace
 
 Frame frame_of(const std::vector<Score>& scores, const Model& model) {
   const std::vector<std::string> responses = model.responses();
@@ -65,6 +65,36 @@ Frame frame_of(const Cohort& cohort) {
         values.insert(values.end(), {group.columns[v].levels[k].second, no_value, no_value, no_value});
     }
   }
+  fill(frame, values);
+  return frame;
+}
+
+Frame frame_of(const Result::Tests& tests, const Model& model) {
+  Frame frame{{"df", "sum_sq", "statistic", "p"}};
+  std::vector<double> values;
+  for (const NestedTest& test : tests.tests) {
+    frame.rows.push_back(tested_responses(model).size() > 1 ? test.response + '~' + test.term : test.term);
+    values.insert(values.end(), {test.df, test.squares, test.statistic, test.p});
+  }
+  fill(frame, values);
+  return frame;
+}
+
+}  // namespace
+
+std::optional<Frame> frame_of(const Result& result) {
+  if (const auto* scores = std::get_if<std::vector<Score>>(&result.found))
+    return frame_of(*scores, result.model());
+  if (const auto* tests = std::get_if<Result::Tests>(&result.found)) return frame_of(*tests, result.model());
+  if (const auto* cohort = std::get_if<Cohort>(&result.found)) return frame_of(*cohort);
+  return std::nullopt;
+}
+
+Frame frame_of(const std::vector<std::string>& columns, const std::vector<double>& values,
+               const std::vector<std::string>& labels) {
+  Frame frame{columns};
+  for (std::size_t at = 0; !labels.empty() && at < values.size(); at += columns.size())
+    frame.rows.push_back(std::isnan(values[at]) ? "" : labels[static_cast<std::size_t>(values[at])]);
   fill(frame, values);
   return frame;
 }

@@ -1,13 +1,15 @@
 #pragma once
 
 #include "fedric/matrix.h"
-#include "model/statistics/cohort.h"
-#include "model/statistics/scores.h"
+#include "model/result.h"
 
 // The results of jobs, as Regression describes their frames.
 namespace fedric::api {
 
-Frame frame_of(const std::vector<Score>& scores, const Model& model);
-Frame frame_of(const Cohort& cohort);
+/// None for a result that is no table.
+std::optional<Frame> frame_of(const Result& result);
+/// From the lines that a LineSink took.
+Frame frame_of(const std::vector<std::string>& columns, const std::vector<double>& values,
+               const std::vector<std::string>& labels);
 
 }  // namespace fedric::api

@@ -88,8 +88,8 @@ Arrays input_arrays(const Model& model, const MatrixView& x, const Labels& label
   return arrays;
 }
 
-SiteRequest site_of_matrices(const Model& model, const std::string& site, const MatrixView& x,
-                             const MatrixView& y, const RowOptions& options) {
+Call::Rows site_of_matrices(const Model& model, const std::string& site, const MatrixView& x,
+                            const MatrixView& y, const RowOptions& options) {
   if (site.empty() || printable(site) != site) refuse("a site needs a name, of printable UTF-8");
   const bool weighted = options.weights.size() > 0, correlated = options.covariance.size() > 0;
   if (weighted && correlated) refuse("give the rows weights or a covariance, not both");
@@ -100,11 +100,7 @@ SiteRequest site_of_matrices(const Model& model, const std::string& site, const 
   if (arrays.rows == 0 || (weighted && (options.weights.array() == 0).all()))
     refuse("there are no rows{}", weighted ? " of positive weight" : "");
   if (correlated) arrays.covariance = covariance_of(x, y, options.covariance);
-  return {.path = site,
-          .name = site,
-          .weight_column = weights,
-          .where = "",
-          .source = array_source(std::move(arrays))};
+  return {site, site, {{"weight-column", weights}, {"where", ""}}, array_source(std::move(arrays))};
 }
 
 }  // namespace fedric::api

@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "fedric/regression.h"
-#include "jobs/change.h"
+#include "jobs/entry.h"
 #include "node/sources/array_source.h"
 
 // The calls that take x and y, whose columns have no names but go by the model's order.
@@ -18,7 +18,7 @@ std::vector<std::string> output_names(const Model& model);
 Arrays input_arrays(const Model& model, const MatrixView& x, const Labels& labels);
 
 /// The same for the rows of a change, which `options` weigh.
-SiteRequest site_of_matrices(const Model& model, const std::string& site, const MatrixView& x,
-                             const MatrixView& y, const RowOptions& options);
+Call::Rows site_of_matrices(const Model& model, const std::string& site, const MatrixView& x,
+                            const MatrixView& y, const RowOptions& options);
 
 }  // namespace fedric::api

@@ -4,10 +4,11 @@
 #include <functional>
 #include <set>
 
+#include "api/calls.h"
 #include "api/matrices.h"
-#include "api/state.h"
 #include "basis/syntax/syntax.h"
 #include "core/convex/convex.h"
+#include "kinds/table.h"
 #include "model/solve.h"
 #include "store/model_file.h"
 #include "support/refuse.h"
@@ -36,27 +37,24 @@ std::string formula_of(const Schema& schema) {
   return fmt::format("{} ~ {}{}", left, schema.intercept ? "" : "0 + ", right.empty() ? "1" : right);
 }
 
-/// Makes a change of some of a site's rows to a copy of the state.
-Regression changed(RegressionState state, Operation operation, const std::string& site, const MatrixView& x,
-                   const MatrixView& y, const RowOptions& rows, std::optional<double> weight) {
-  RankOptions options{.node = {.holds_all_rows = true}};
+/// Makes a change of some of a site's rows.
+Regression with_rows(const Regression& model, const std::string& command, const std::string& site,
+                     const MatrixView& x, const MatrixView& y, const RowOptions& rows,
+                     std::optional<double> weight) {
+  Call call = api::call_of(command, {}, {}, &model);
+  call.preset = {{"site", site}};
+  if (rows.allow_duplicates) call.preset.emplace_back("allow-duplicates", "true");
+  call.holds_all_rows = true;
+  call.is_watched = false;
   try {
     if (weight && !(std::isfinite(*weight) && *weight >= 0))
       refuse("the site's weight must be finite and not negative, but is {}", *weight);
-    options.own = {api::site_of_matrices(state.model, site, x, y, rows)};
-    options.own.front().weight = weight;
+    call.rows = {api::site_of_matrices(*call.model, site, x, y, rows)};
+    if (weight) call.rows.front().flags.emplace_back("weight", number_text(*weight));
   } catch (const InputError& error) {
     Fault::of(error).at_site(site).raise();
   }
-  state.notes.clear();
-  Link link(std::move(memory_transports(1).front()));
-  Activity activity;
-  run_job(link, options, activity, [&](Federation& federation) {
-    change(federation, state.model, operation,
-           {.site = site, .allow_duplicates = rows.allow_duplicates, .lazy = true},
-           [&](const std::string& note) { state.notes.push_back(note); });
-  });
-  return std::move(state).wrap();
+  return api::regression_of(api::reply_to(call), &model).value();
 }
 
 /// The request that stores a penalty's numbers.
@@ -138,17 +136,17 @@ std::vector<SiteSummary> Regression::sites() const {
 
 void Regression::add(const std::string& site, const MatrixView& x, const MatrixView& y,
                      const RowOptions& options, std::optional<double> site_weight) {
-  *this = changed(*state_, Operation::add, site, x, y, options, site_weight);
+  *this = with_rows(*this, "add", site, x, y, options, site_weight);
 }
 
 void Regression::forget(const std::string& site, const MatrixView& x, const MatrixView& y,
                         const RowOptions& options) {
-  *this = changed(*state_, Operation::forget, site, x, y, options, std::nullopt);
+  *this = with_rows(*this, "forget", site, x, y, options, std::nullopt);
 }
 
 void Regression::reweight(const std::string& site, const MatrixView& x, const MatrixView& y,
                           double site_weight, const RowOptions& options) {
-  *this = changed(*state_, Operation::reweight, site, x, y, options, site_weight);
+  *this = with_rows(*this, "reweight", site, x, y, options, site_weight);
 }
 
 void Regression::tune(const TuneOptions& options) {
@@ -159,8 +157,12 @@ void Regression::tune(const TuneOptions& options) {
                         .penalize_intercept = options.penalize_intercept,
                         .standardize = options.standardize};
   if (options.penalty) request_penalty(request, *options.penalty);
-  RegressionState state = *state_;
-  state.notes = fedric::tune(state.model, request, {}, true);
+  api::Reply reply = api::reply_to({.command = "tune",
+                                    .model = RegressionState::model_of(*this),
+                                    .tuning = request,
+                                    .is_lazy = true,
+                                    .is_watched = false});
+  RegressionState state{std::move(*reply.result.made), state_->custom, std::move(reply.warnings)};
   if (options.penalty) {
     state.custom = options.penalty->proximal_map ? options.penalty : std::nullopt;
     ConvexPenalty given = whole_penalty(state);

@@ -1,9 +1,6 @@
 #include <algorithm>
 
 #include "api/calls.h"
-#include "api/pool.h"
-#include "api/state.h"
-#include "model/solve.h"
 #include "node/sources/array_source.h"
 #include "support/text.h"
 
@@ -13,20 +10,24 @@ namespace {
 
 using detail::RegressionState;
 
-detail::Pooled run_alone(const detail::PoolCall& call) {
-  return detail::pool(call, [](double) { return std::move(memory_transports(1).front()); });
+Regression changed(const std::string& command, const Regression& model,
+                   const std::vector<Regression::Shard>& shards, const Flags& flags) {
+  return api::regression_of(api::reply_to(api::call_of(command, flags, shards, &model)), &model).value();
 }
 
-Model solved(const Regression& regression) {
-  RegressionState state = RegressionState::of(regression);
+/// For the commands that read the solution.
+api::Reply from_solution(const std::string& command, const Regression& model, const Flags& flags,
+                         const std::vector<Regression::Shard>& rows = {}) {
+  RegressionState state = RegressionState::of(model);
   state.solve();
-  return std::move(state.model);
+  const Regression solved = std::move(state).wrap();
+  return api::reply_to(api::call_of(command, flags, rows, &solved));
 }
 
 }  // namespace
 
 Regression::Shard::Shard(const std::string& path, const Flags& flags)
-    : parts_(std::make_shared<const Parts>(Parts{path, "", flags})) {}
+    : parts_(std::make_shared<const Parts>(Parts{{path, "", api::pairs_of(flags)}})) {}
 
 Regression::Shard::Shard(const std::string& name, const std::vector<std::string>& columns, Matrix values,
                          const Labels& labels, const Flags& flags) {
@@ -47,74 +48,56 @@ Regression::Shard::Shard(const std::string& name, const std::vector<std::string>
     arrays.columns.push_back({column, owned->col(std::ssize(arrays.columns)).data(),
                               own != labels.end() ? std::optional(own->second) : std::nullopt});
   }
-  parts_ = std::make_shared<const Parts>(Parts{name, name, flags, array_source(std::move(arrays))});
+  parts_ = std::make_shared<const Parts>(
+      Parts{{name, name, api::pairs_of(flags), array_source(std::move(arrays))}});
 }
 
 Regression::Shard::Shard(const Regression& model, const Flags& flags)
     : parts_(std::make_shared<const Parts>(
-          Parts{"model", "", flags, model_source({model.state_, &model.state_->model})})) {}
+          Parts{{"model", "", api::pairs_of(flags), model_source(RegressionState::model_of(model))}})) {}
 
 Regression Regression::train(const std::vector<Shard>& shards, const std::string& formula,
                              const Flags& flags) {
-  return *run_alone({"train", shards, flags, formula}).model;
+  Call call = api::call_of("train", flags, shards);
+  if (!formula.empty()) call.preset = {{"formula", formula}};
+  return api::regression_of(api::reply_to(call), nullptr).value();
 }
 
 void Regression::add(const std::vector<Shard>& shards, const Flags& flags) {
-  *this = *run_alone({"add", shards, flags, "", this}).model;
+  *this = changed("add", *this, shards, flags);
 }
 
 void Regression::forget(const std::vector<Shard>& shards, const Flags& flags) {
-  *this = *run_alone({"forget", shards, flags, "", this}).model;
+  *this = changed("forget", *this, shards, flags);
 }
 
 void Regression::reweight(const std::vector<Shard>& shards, const Flags& flags) {
-  *this = *run_alone({"reweight", shards, flags, "", this}).model;
+  *this = changed("reweight", *this, shards, flags);
 }
 
 Frame Regression::validate(const std::vector<Shard>& shards, const Flags& flags) const {
-  return *run_alone({"validate", shards, flags, "", this}).frame;
+  return api::reply_to(api::call_of("validate", flags, shards, this)).frame.value();
 }
 
 Frame Regression::describe(const std::vector<Shard>& shards, const Flags& flags) {
-  return *run_alone({"describe", shards, flags}).frame;
+  return api::reply_to(api::call_of("describe", flags, shards)).frame.value();
 }
 
 Frame Regression::predict(const Shard& rows, const Flags& flags) const {
-  Activity activity;
-  api::FrameMaker frame;
-  return frame.finish(fedric::predict(solved(*this), api::rows_request(rows, api::call_of("predict", flags)),
-                                      activity, frame.sink()));
+  return from_solution("predict", *this, flags, {rows}).frame.value();
 }
 
 Frame Regression::invert(const Shard& rows, const Flags& flags) const {
-  const Call call = api::call_of("invert", flags);
-  Activity activity;
-  api::FrameMaker frame;
-  return frame.finish(fedric::invert(solved(*this), api::rows_request(rows, call),
-                                     call.options.required("for"), input_range(call.options), activity,
-                                     frame.sink()));
+  return from_solution("invert", *this, flags, {rows}).frame.value();
 }
 
 Frame Regression::anova(const Flags& flags) const {
-  const Model model = solved(*this);
-  const std::vector<NestedTest> tests = fedric::anova(model, api::call_of("anova", flags).options);
-  Frame frame{{"df", "sum_sq", "statistic", "p"}, {}, Matrix(tests.size(), 4), model_warnings(model)};
-  for (const NestedTest& test : tests) {
-    frame.values.row(std::ssize(frame.rows)) << test.df, test.squares, test.statistic, test.p;
-    frame.rows.push_back(model.estimates.responses.size() > 1 ? test.response + '~' + test.term : test.term);
-  }
-  return frame;
+  return from_solution("anova", *this, flags).frame.value();
 }
+Frame Regression::path(const Flags& flags) const { return from_solution("path", *this, flags).frame.value(); }
 
 std::string Regression::function(const Flags& flags) const {
-  return exported_function(solved(*this), api::call_of("export", flags).options);
-}
-
-Frame Regression::path(const Flags& flags) const {
-  const PathRequest request = path_request(api::call_of("path", flags).options);
-  if (state_->custom) refuse("a custom penalty has no path; tune it away first");
-  api::FrameMaker frame;
-  return frame.finish(penalty_path(solved(*this), request, frame.sink()));
+  return std::get<std::string>(from_solution("export", *this, flags).result.found);
 }
 
 }  // namespace fedric

@@ -5,7 +5,6 @@
 
 #include "api/calls.h"
 #include "api/matrices.h"
-#include "api/state.h"
 #include "model/solve.h"
 #include "model/statistics/inference.h"
 
@@ -95,12 +94,13 @@ std::vector<std::string> Solution::warnings() const {
 
 Matrix Solution::predict(const MatrixView& x, const Labels& labels) const {
   const Model& model = state_->model;
-  Activity activity;
-  api::FrameMaker frame;
-  fedric::predict(model,
-                  {.source = array_source(api::input_arrays(model, x, labels)), .linear_operator = "u"},
-                  activity, frame.sink());
-  const Matrix values = frame.finish({}).values;
+  const Matrix values =
+      api::reply_to({.command = "predict",
+                     .preset = {{"operator", "u"}},
+                     .rows = {{.source = array_source(api::input_arrays(model, x, labels))}},
+                     .model = {state_, &model},
+                     .is_watched = false})
+          .frame->values;
   return values.rightCols(values.cols() - (model.traits().predicts_class ? 1 : 0));
 }
 

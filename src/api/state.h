@@ -7,16 +7,19 @@
 #include <vector>
 
 #include "fedric/regression.h"
-#include "model/model.h"
-#include "node/sources/source.h"
+#include "jobs/entry.h"
 
-/// What stands behind a Regression::Shard.
-struct fedric::Regression::Shard::Parts {
-  std::string path, name;
-  Flags flags;
-  /// Null for a file.
-  std::shared_ptr<const Source> source;
-};
+struct fedric::Regression::Shard::Parts : Call::Rows {};
+
+namespace fedric::api {
+
+inline Call::Flags pairs_of(const Flags& flags) {
+  Call::Flags pairs;
+  for (const Flag& flag : flags) pairs.emplace_back(flag.name, flag.value);
+  return pairs;
+}
+
+}  // namespace fedric::api
 
 namespace fedric::detail {
 
@@ -34,10 +37,8 @@ struct RegressionState {
 
   static const RegressionState& of(const Regression& regression) { return *regression.state_; }
   static const Regression::Shard::Parts& of(const Regression::Shard& shard) { return *shard.parts_; }
-  static Regression::Shard shard(Regression::Shard::Parts parts) {
-    Regression::Shard made("");
-    made.parts_ = std::make_shared<const Regression::Shard::Parts>(std::move(parts));
-    return made;
+  static std::shared_ptr<const Model> model_of(const Regression& regression) {
+    return {regression.state_, &regression.state_->model};
   }
   Regression wrap() && { return Regression(std::make_shared<const RegressionState>(std::move(*this))); }
 };

@@ -12,11 +12,8 @@
 namespace fedric::cli {
 namespace {
 
-void check_arguments(const Call& call) {
-  const CommandSpec& command = *call.command;
+void check_arguments(const Call& call, const CommandSpec& command, bool needs_no_shard) {
   const bool open_ended = !command.arguments.empty() && command.arguments.back().ends_with("...");
-  const bool needs_no_shard =
-      call.options.has("job") || call.options.has("exchange") || call.options.has("decline");
   const std::size_t least = command.arguments.size() - (open_ended && needs_no_shard ? 1 : 0);
   if (call.arguments.size() < least) {
     refuse("{} is missing; the call is {}", command.arguments[call.arguments.size()], usage(command));
@@ -41,7 +38,7 @@ std::variant<Call, std::string> parse_command(const CommandSpec& command,
       }
     }
   }
-  Call call{&command};
+  Call call{std::string(command.name)};
   app.add_option("arguments", call.arguments)->allow_extra_args();
   try {
     app.parse(std::vector(words.rbegin(), words.rend()));
@@ -56,13 +53,14 @@ std::variant<Call, std::string> parse_command(const CommandSpec& command,
     refuse("{} has no option {}{}", command.name, extra,
            hint.empty() ? fmt::format("; see fedric {} --help", command.name) : hint);
   }
-  Options::Values values;
+  bool needs_no_shard = false;
   for (const std::string& name : names) {
-    const CLI::Option& option = *app.get_option(name);
-    if (option.count() > 0) values[name.substr(2)] = option.results();
+    for (const std::string& value : app.get_option(name)->results()) {
+      call.flags.emplace_back(name.substr(2), value);
+      needs_no_shard = needs_no_shard || name == "--job" || name == "--exchange" || name == "--decline";
+    }
   }
-  call.options = Options(std::move(values));
-  check_arguments(call);
+  check_arguments(call, command, needs_no_shard);
   return call;
 }
 

@@ -4,7 +4,7 @@
 #include <string>
 #include <variant>
 
-#include "jobs/options/options.h"
+#include "jobs/entry.h"
 
 namespace fedric::cli {
 

@@ -9,7 +9,7 @@
 #include <filesystem>
 #include <mutex>
 
-#include "model/solve.h"
+#include "support/refuse.h"
 #include "support/text.h"
 
 namespace fedric::cli {
@@ -33,16 +33,10 @@ std::string printable_lines(std::string_view text) {
              : printable(text.substr(0, end)) + '\n' + printable_lines(text.substr(end + 1));
 }
 
-std::string short_count(double count) {
-  return count >= 1e6   ? fmt::format("{:.1f}M", count / 1e6)
-         : count >= 1e4 ? fmt::format("{:.0f}k", count / 1e3)
-                        : fmt::format("{:.0f}", count);
-}
-
 }  // namespace
 
 void print(std::string_view text) {
-  clear_progress();
+  write_error_stream("");
   if (std::fwrite(text.data(), 1, text.size(), stdout) != text.size() || std::fflush(stdout) != 0) {
     fail("cannot write to standard output: {}", std::strerror(errno));
   }
@@ -51,10 +45,6 @@ void print(std::string_view text) {
 void tell(const std::string& text) { write_error_stream(text); }
 
 void warn(const std::string& message) { write_error_stream("fedric: warning: " + printable(message) + '\n'); }
-
-void warn_about(const Model& model) {
-  for (const std::string& warning : model_warnings(model)) warn(warning);
-}
 
 void print_error(const std::string& message) {
   write_error_stream("fedric: error: " + printable_lines(message) + '\n');
@@ -69,19 +59,9 @@ bool on_terminal() {
   return target.starts_with("/dev/pts/") || target.starts_with("/dev/tty");
 }
 
-std::string progress_text(const JobProgress& progress) {
-  const auto rows = static_cast<double>(progress.rows);
-  std::string line =
-      fmt::format("fedric: {} rows, {} rows/s", short_count(rows), short_count(rows / progress.seconds));
-  if (!progress.slowest.empty()) line += ", slowest site " + printable(progress.slowest.substr(0, 30));
-  return line;
-}
-
-void show_progress(const JobProgress& progress) {
+void show_progress(const std::string& line) {
   static const bool redraw = on_terminal();
-  write_error_stream(progress_text(progress) + (redraw ? "" : "\n"), redraw);
+  write_error_stream(redraw || line.empty() ? line : line + '\n', redraw && !line.empty());
 }
-
-void clear_progress() { write_error_stream(""); }
 
 }  // namespace fedric::cli

@@ -1,41 +1,80 @@
 #include "cli/program.h"
 
-#include <algorithm>
-#include <csignal>
-#include <cstdlib>
-#include <thread>
+#include <filesystem>
+#include <iostream>
 
 #include "cli/command_line.h"
 #include "cli/console.h"
-#include "cli/role.h"
-#include "cli/session.h"
-#include "coordinator/transport/launcher.h"
+#include "jobs/process/process.h"
+#include "report/lines.h"
+#include "report/result.h"
+#include "support/files.h"
+#include "support/text.h"
 
 namespace fedric::cli {
+namespace {
+
+bool ask() {
+  tell("Take part? [y/N] ");
+  std::string answer;
+  if (!std::getline(std::cin, answer)) tell("\n");
+  return fold(answer) == "y" || fold(answer) == "yes";
+}
+
+std::string study_text(const std::string& command, const StudyStatus& status) {
+  if (command == "status") return status_table(status);
+  return status.state == "finished"
+             ? fmt::format("The study {} is finished.\n", status.code)
+             : fmt::format("Declined the study {}.\n{}", status.code, status.sending_text());
+}
+
+int present(const Request& request, const std::function<Result(const Host&)>& run) {
+  const Options& options = request.options;
+  const std::string& command = request.call.command;
+  // For these commands, -o takes what they would print.
+  const bool prints_to_file = options.output.value_or("-") != "-" &&
+                              (command == "predict" || command == "invert" || command == "export");
+  std::optional<AtomicFile> file;
+  const auto write = [&](std::string_view text) {
+    if (prints_to_file && !file) file.emplace(*options.output);
+    file ? file->write(text) : print(text);
+  };
+  const auto say = [&](const std::string& lines) { options.json ? tell(lines) : print(lines); };
+  std::string last_news;
+  const auto on_wait = [&](const StudyStatus& status) {
+    const std::string news = status.waiting_text() + status.sending_text();
+    if (std::exchange(last_news, news) == news) return;
+    say(status.sending_text());
+    tell("fedric: " + status.waiting_text() + (options.wait ? "\n" : "; run this again later\n"));
+  };
+  const Result result = run({warn, say, [](const std::string& line) { print(printable(line) + '\n'); }, ask,
+                             on_wait, csv_sink(write)});
+
+  if (options.dry_run) {
+    print("This was a dry run: nothing was sent or saved.\n");
+    return 0;
+  }
+  if (result.is_waiting) {
+    on_wait(*result.study);
+  } else if (options.exchange) {
+    tell(fmt::format("The study {} is finished. {}", result.study->code, result.study->sending_text()));
+  }
+  if (const Options::Text& page = command == "report" ? options.output : options.plot;
+      page && (result.made || result.read))
+    write_file(*page,
+               result_html(result, std::filesystem::path(request.call.arguments.front()).filename(), warn));
+  write(options.json                                              ? result_json(result)
+        : result.study && !result.is_waiting && !options.exchange ? study_text(command, *result.study)
+                                                                  : result_text(result));
+  if (file) file->commit();
+  return result.is_waiting ? 3 : 0;
+}
+
+}  // namespace
 
 int run_program(const std::vector<std::string>& words) {
-  // A file that grows past its limit is then an error to report, like a full disk.
-  std::signal(SIGXFSZ, SIG_IGN);
-  const bool first = detect_launch().rank == 0;
-  bool speaks = first || std::ranges::count(words, "--alone") > 0, understood = false;
-  try {
-    auto parsed = parse_command_line(std::span(words).subspan(1));
-    if (const std::string* text = std::get_if<std::string>(&parsed)) {
-      if (first || !every_rank_has_call(words)) print(*text);
-      return 0;
-    }
-    understood = true;
-    speaks = speaks || !std::get<Call>(parsed).command->federated;
-    const Role role = role_for(std::get<Call>(parsed), words);
-    if (role == Role::idle) return 0;
-    return Session(std::get<Call>(std::move(parsed)), role == Role::rank).run();
-  } catch (const std::exception& error) {
-    // Rank 0 most likely has the same error, and then the launcher ends this rank before it repeats it.
-    if (!speaks) std::this_thread::sleep_for(std::chrono::seconds(3));
-    const Failure failure = failure_of(error);
-    if (speaks || understood || !every_rank_has_call(words)) print_error(failure.message);
-    return failure.bad_input ? 2 : 1;
-  }
+  return run_process(words,
+                     {parse_command_line, present, print, warn, print_error, show_progress, on_terminal()});
 }
 
 }  // namespace fedric::cli

@@ -9,19 +9,6 @@
 // The jobs that change a model.
 namespace fedric {
 
-/// The noise that a user asks for. What is unset is the model's own, or the default.
-struct NoiseRequest {
-  std::optional<double> epsilon, delta;
-  std::optional<std::int64_t> honest_sites;
-
-  bool given() const { return epsilon || delta || honest_sites; }
-  /// For a job of so many sites.
-  Noise for_sites(std::int64_t sites, const Noise& usual = {}) const {
-    return {epsilon.value_or(usual.epsilon), delta.value_or(usual.delta),
-            honest_sites.value_or(std::max<std::int64_t>(sites - 1, 1))};
-  }
-};
-
 struct ChangeRequest {
   /// Besides those that the ranks offer.
   std::vector<SiteRequest> shards;
@@ -49,7 +36,7 @@ struct TrainRequest {
   Tuning tuning;
 };
 
-/// Throws InputError for an option that the model's kind does not declare, or that does not go with another.
+/// Throws InputError for a penalty that the model's kind does not declare, or errors that do not go with it.
 /// It needs no site, and `train` calls it before it asks any.
 void check_request(const TrainRequest& request, const IntegratorOptions& integrator);
 
@@ -63,8 +50,5 @@ void change(Federation& federation, Model& model, Operation operation, const Cha
 /// ChangeRequest.
 std::vector<std::string> tune(Model& model, const TuningRequest& request,
                               const IntegratorOptions& integrator = {}, bool lazy = false);
-
-/// Throws InputError unless `command` is add, forget or reweight.
-Operation operation_of(const std::string& command);
 
 }  // namespace fedric

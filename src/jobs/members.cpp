@@ -3,6 +3,8 @@
 #include <algorithm>
 
 #include "basis/derivation.h"
+#include "store/model_file.h"
+#include "support/files.h"
 
 namespace fedric {
 
@@ -60,6 +62,11 @@ ChangedShard changed_shard(const Member& member, Precision precision) {
                   .rules = member.survey.rules,
                   .where = member.task.row_spec.where}};
   return shard;
+}
+
+void check_spares_shards(const std::string& output, const Federation& federation) {
+  if (is_model_file(output)) return;
+  for (const std::string& path : federation.paths()) check_distinct(output, path);
 }
 
 void pass_on_notes(Federation& federation, const Notify& notify) {

@@ -9,9 +9,6 @@
 // What the jobs that take shards have in common. They run on rank 0, and never print or exit.
 namespace fedric {
 
-/// Takes a note or a warning for the user, as soon as it is known.
-using Notify = std::function<void(const std::string&)>;
-
 /// A member's own operator and weight column, and `fallback` where it has none.
 RowSpec chosen_row_spec(const Member& member, const RowSpec& fallback);
 
@@ -36,6 +33,9 @@ void run_until_settled(Federation& federation, const Basis& basis, const Pass& p
     if (!revise()) return;
   }
 }
+
+/// Throws InputError if writing a model at `output` would destroy one of the shards' rows.
+void check_spares_shards(const std::string& output, const Federation& federation);
 
 /// Tells of the sites that were skipped, and passes on the others' notes and dropped rows.
 void pass_on_notes(Federation& federation, const Notify& notify);

@@ -22,7 +22,9 @@ std::vector<std::string> header(const Model& model, const std::string& first) {
 }  // namespace
 
 std::vector<std::string> penalty_path(const Model& model, const PathRequest& request, const LineSink& sink) {
-  model.kind().demand_command("path");
+  if (model.tuning.penalty == "custom") refuse("a custom penalty has no path; tune it away first");
+  if (request.points < 2 && request.from != request.to)
+    refuse("--points must be at least 2, unless --from and --to are equal");
   const bool has_one = has_strength({.name = model.tuning.penalty});
   const bool over_strength = request.over ? request.over == PathRequest::Over::strength : has_one;
   if (over_strength && !has_one)

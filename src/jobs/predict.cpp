@@ -13,14 +13,6 @@ namespace fedric {
 namespace {
 
 PredictOptions options_of(const Model& model, const PredictRequest& request) {
-  for (const auto& [option, is_given] : {std::pair("residuals", request.residuals),
-                                         {"interval", request.interval.has_value()},
-                                         {"weight", request.weight.has_value()},
-                                         {"weight-column", request.weight_column.has_value()},
-                                         {"type", request.as_link},
-                                         {"effects", request.effects != nullptr}}) {
-    if (is_given) demand_option(model.kind(), option);
-  }
   if (!request.interval && (request.weight || request.weight_column))
     refuse("a weight changes only the prediction interval; add --interval, or leave it out");
   std::filesystem::path path = request.source->path();
@@ -72,7 +64,6 @@ void note_weights(const Model& model, const PredictRequest& request, std::vector
 
 std::vector<std::string> predict(const Model& model, const PredictRequest& request, Activity& activity,
                                  const LineSink& sink) {
-  model.kind().demand_command("predict");
   if (request.residuals && (model.basis.classes() || request.as_link))
     refuse("a categorical response has no residuals, and neither has --type link; validate scores the model");
   PredictOptions options = options_of(model, request);
@@ -111,7 +102,7 @@ std::vector<std::string> invert(const Model& model, const PredictRequest& reques
                                 const std::optional<InputRange>& range, Activity& activity,
                                 const LineSink& sink) {
   if (model.basis.responses().size() != 1 || model.linear_operator != identity_operator ||
-      !model.kind().has_command("invert") || model.basis.has_offset())
+      model.basis.has_offset())
     refuse("invert needs a linear model of one numeric response, with no operator or offset");
   if (model.ledger.rows() == 0) refuse("the model has no rows");
   if (range && range->column != unknown) refuse("--range must be of '{}', which is solved for", unknown);

@@ -3,7 +3,6 @@
 #include <filesystem>
 #include <utility>
 
-#include "jobs/model_files.h"
 #include "node/local/online_learner.h"
 #include "store/model_file.h"
 #include "support/text.h"

@@ -45,7 +45,6 @@ Score score_together(Federation& federation, const Model& model, const PassReque
 
 std::vector<Score> validate(Federation& federation, const Model& model,
                             const std::vector<SiteRequest>& shards, const Notify& notify) {
-  model.kind().demand_command("validate");
   federation.assign_shards(shards);
   for (Member* member : federation.members()) {
     const Site* const likely = namesake(model.ledger, *member);

@@ -3,8 +3,6 @@
 
 #include <cstdlib>
 
-#include "coordinator/transport/launcher.h"
-#include "coordinator/transport/mpi_transport.h"
 #include "python/host.h"
 #include "support/refuse.h"
 
@@ -63,10 +61,9 @@ std::unique_ptr<Transport> channel_transport(nb::object channel) {
 
 }  // namespace python
 
-std::unique_ptr<Transport> start_mpi() {
-  return python::over_mpi4py([] {
-    return python::channel_transport(
-        nanobind::module_::import_("fedric._mpi").attr("world")(detect_launch().rank, detect_launch().size));
+std::unique_ptr<Transport> start_mpi(int rank, int size) {
+  return python::over_mpi4py([=] {
+    return python::channel_transport(nanobind::module_::import_("fedric._mpi").attr("world")(rank, size));
   });
 }
 

@@ -2,10 +2,7 @@
 
 #include <nanobind/stl/string.h>
 
-#include <optional>
-
-#include "api/calls.h"
-#include "cli/console.h"
+#include <chrono>
 
 namespace fedric::python {
 
@@ -16,7 +13,8 @@ Kept keep(nb::object object) {
           }};
 }
 
-void run_released(const nb::object& progress, const std::function<void()>& work) {
+void run_released(const nb::object& progress, const std::function<void(Host)>& work) {
+  using Clock = std::chrono::steady_clock;
   std::exception_ptr raised;
   Clock::time_point last_check = Clock::now();
   const auto in_python = [&](const auto& call) {
@@ -27,29 +25,25 @@ void run_released(const nb::object& progress, const std::function<void()>& work)
       raised = std::current_exception();
     }
   };
-  WatchOptions watch{.frequent = true};
-  watch.interrupted = [&]() -> std::optional<Failure> {
-    if (Clock::now() - last_check < std::chrono::milliseconds(50)) return std::nullopt;
+  Host host;
+  host.is_interrupted = [&] {
+    if (Clock::now() - last_check < std::chrono::milliseconds(50)) return false;
     last_check = Clock::now();
     in_python([] {
       if (PyErr_CheckSignals() != 0) throw nb::python_error();
     });
-    return raised ? std::optional(Failure{"interrupted; nothing was changed"}) : std::nullopt;
+    return raised != nullptr;
   };
   if (!progress.is_none())
-    watch.on_progress = [&](const JobProgress& now) {
-      in_python([&] { progress(cli::progress_text(now)); });
-    };
+    host.progress = [&](const std::string& line) { in_python([&] { progress(line); }); };
 
-  const WatchOptions before = std::exchange(api::host_watch(), watch);
   std::exception_ptr failed;
   try {
     const nb::gil_scoped_release released;
-    work();
+    work(host);
   } catch (...) {
     failed = std::current_exception();
   }
-  api::host_watch() = before;
   if (raised || failed) std::rethrow_exception(raised ? raised : failed);
 }
 

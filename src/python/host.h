@@ -5,8 +5,7 @@
 #include <functional>
 #include <memory>
 
-#include "coordinator/transport/transport.h"
-#include "fedric/regression.h"
+#include "jobs/entry.h"
 
 // What the engine needs of Python: rows, messages between ranks, progress and Ctrl-C.
 
@@ -18,16 +17,24 @@ namespace nb = nanobind;
 using Kept = std::shared_ptr<const nb::object>;
 Kept keep(nb::object object);
 
+/// fedric._core.Model. Every model that Python holds is solved.
+struct HeldModel {
+  std::shared_ptr<const Model> model;
+};
+
 /// From a path, a model, or one of the classes in fedric/_rows.py.
-Regression::Shard shard_of(const std::string& name, const nb::object& rows, const Flags& flags);
+Call::Rows rows_of(const std::string& name, const nb::object& rows, Call::Flags flags);
 /// Has pyarrow read Parquet files.
 void use_pyarrow();
 
 /// Over a fedric._mpi.Channel.
 std::unique_ptr<Transport> channel_transport(nb::object channel);
 
-/// Runs `work` without the GIL. A watch that it keeps calls `progress`, unless that is None, and ends on a
+/// Runs `work` without the GIL. Its host calls `progress`, unless that is None, and is interrupted by a
 /// signal, whose exception is then raised.
-void run_released(const nb::object& progress, const std::function<void()>& work);
+void run_released(const nb::object& progress, const std::function<void(Host)>& work);
+
+/// Defines all of fedric._core but `main`.
+void define_core(nb::module_& module);
 
 }  // namespace fedric::python

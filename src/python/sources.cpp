@@ -4,7 +4,6 @@
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/vector.h>
 
-#include "api/state.h"
 #include "node/sources/array_source.h"
 #include "node/sources/arrow_data.h"
 #include "python/host.h"
@@ -76,21 +75,20 @@ std::shared_ptr<const Source> doubles_source(const nb::object& rows) {
 
 }  // namespace
 
-Regression::Shard shard_of(const std::string& name, const nb::object& rows, const Flags& flags) {
-  using detail::RegressionState;
+Call::Rows rows_of(const std::string& name, const nb::object& rows, Call::Flags flags) {
   if (nb::isinstance<nb::bytes>(rows)) {
     const auto path = nb::borrow<nb::bytes>(rows);
-    return RegressionState::shard({{path.c_str(), path.size()}, name, flags});
+    return {{path.c_str(), path.size()}, name, std::move(flags)};
   }
   std::shared_ptr<const Source> source;
-  if (nb::isinstance<Regression>(rows)) {
-    source = RegressionState::of(Regression::Shard(nb::cast<const Regression&>(rows))).source;
+  if (nb::isinstance<HeldModel>(rows)) {
+    source = model_source(nb::cast<const HeldModel&>(rows).model);
   } else if (nb::hasattr(rows, "blocks")) {
     source = doubles_source(rows);
   } else {
     source = arrow_source(std::make_shared<Streams>(rows), nb::cast<std::string>(rows.attr("label")));
   }
-  return RegressionState::shard({name, name, flags, std::move(source)});
+  return {name, name, std::move(flags), std::move(source)};
 }
 
 void use_pyarrow() {

@@ -239,6 +239,11 @@ void check_readable(const std::string& path) {
 
 void save_model(const Model& model, const std::string& path) { write_file(path, model_image(model)); }
 
+Descriptor claim_model(const std::string& path, double timeout, const Notify& notify) {
+  check_writable(path);
+  return lock_file(path, timeout, [&] { notify("waiting for another command to finish changing " + path); });
+}
+
 std::string model_image(const Model& model) {
   const Estimates& estimates = model.estimates;
   const hsize_t n = estimates.terms.size(), responses = estimates.responses.size();

@@ -4,6 +4,8 @@
 #include <string>
 
 #include "model/model.h"
+#include "support/files.h"
+#include "support/refuse.h"
 
 namespace fedric {
 
@@ -13,6 +15,10 @@ inline constexpr std::int64_t model_format_version = 3;
 
 /// Replaces the file at `path` atomically. The model must be solved.
 void save_model(const Model& model, const std::string& path);
+
+/// Checks that a model can be written at `path`, and keeps other commands from changing it while the result
+/// lives.
+[[nodiscard]] Descriptor claim_model(const std::string& path, double timeout, const Notify& notify);
 
 /// The bytes of that file.
 std::string model_image(const Model& model);

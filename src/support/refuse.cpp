@@ -30,6 +30,11 @@ std::string Error::file() const { return location_of(*this).file; }
 std::int64_t Error::line() const { return location_of(*this).line; }
 std::string Error::column() const { return location_of(*this).column; }
 
+std::string Error::option() const {
+  const auto names = option_names(what());
+  return names.empty() ? "" : std::string(what() + names.front().first, names.front().second);
+}
+
 std::string Location::text() const {
   std::string words = file;
   if (line > 0) words += fmt::format(", {} {}", is_row ? "row" : "line", line);

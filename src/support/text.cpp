@@ -146,6 +146,19 @@ std::string suggestion(std::string_view name, std::span<const std::string> candi
   return result;
 }
 
+std::vector<std::pair<std::size_t, std::size_t>> option_names(std::string_view message) {
+  std::vector<std::pair<std::size_t, std::size_t>> names;
+  for (std::size_t at = 0; at < message.size(); ++at) {
+    if (at > 0 && message[at - 1] != ' ' && message[at - 1] != '(') continue;
+    if (message[at] == '\'') at = std::min(message.find('\'', at + 1), message.size());
+    if (!message.substr(at).starts_with("--")) continue;
+    const std::size_t end =
+        std::min(message.find_first_not_of("abcdefghijklmnopqrstuvwxyz-", at), message.size());
+    if (end > at + 2) names.emplace_back(at + 2, end - at - 2);
+  }
+  return names;
+}
+
 std::string number_text(double value) { return fmt::format("{}", value + 0.0); }
 
 std::string rounded(double value, int digits) {

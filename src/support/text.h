@@ -3,6 +3,7 @@
 #include <span>
 #include <string>
 #include <string_view>
+#include <vector>
 
 namespace fedric {
 
@@ -20,6 +21,10 @@ std::size_t display_width(std::string_view text);
 
 /// "; did you mean 'x'?" for the candidate that `name` most likely misspells, or "" if none is close.
 std::string suggestion(std::string_view name, std::span<const std::string> candidates);
+
+/// Messages name an option as --name, outside quotes. This gives the place and the length of each such name
+/// in `message`, without the dashes, so that a front door can spell it in its own way.
+std::vector<std::pair<std::size_t, std::size_t>> option_names(std::string_view message);
 
 /// The shortest text that reads back as `value`.
 std::string number_text(double value);

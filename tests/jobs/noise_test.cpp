@@ -9,7 +9,7 @@
 #include <numbers>
 
 #include "jobs/change.h"
-#include "jobs/noisy_change.h"
+#include "jobs/summation.h"
 #include "model/statistics/inference.h"
 #include "node/disclosure/discrete_gaussian.h"
 #include "node/passes/grid_pass.h"

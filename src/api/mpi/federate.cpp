@@ -1,12 +1,11 @@
-#include "api/pool.h"
-#include "coordinator/transport/mpi_transport.h"
+#include "api/calls.h"
 #include "fedric/mpi.h"
 #include "support/refuse.h"
 
 namespace fedric {
 namespace {
 
-detail::Pooled run_over(MPI_Comm communicator, const detail::PoolCall& call) {
+api::Reply run_over(MPI_Comm communicator, const Call& call) {
   int started = 0, finished = 0, between_groups = 0;
   MPI_Initialized(&started);
   MPI_Finalized(&finished);
@@ -14,7 +13,8 @@ detail::Pooled run_over(MPI_Comm communicator, const detail::PoolCall& call) {
   if (communicator == MPI_COMM_NULL) refuse("federate was given MPI_COMM_NULL; only members may call it");
   MPI_Comm_test_inter(communicator, &between_groups);
   if (between_groups != 0) refuse("federate was given an intercommunicator; merge its groups first");
-  return detail::pool(call, [&](double timeout) { return borrow_mpi(MPI_Comm_c2f(communicator), timeout); });
+  return api::reply_to(
+      call, {.connect = [&](double timeout) { return borrow_mpi(MPI_Comm_c2f(communicator), timeout); }});
 }
 
 }  // namespace
@@ -23,12 +23,16 @@ std::optional<Regression> federate(const Regression& local, MPI_Comm communicato
                                    const FederateOptions& options) {
   const std::vector shards{Regression::Shard(local, {{"name", "of rank {rank}"}})};
   const Flags flags{{"no-mask", !options.mask}, {"topology", options.tree ? "tree" : "chain"}};
-  return run_over(communicator, {"train", shards, flags, "", &local, false}).model;
+  Call call = api::call_of("train", flags, shards, &local);
+  call.is_watched = false;
+  return api::regression_of(run_over(communicator, call), &local);
 }
 
 std::optional<Regression> federate_train(MPI_Comm communicator, const std::vector<Regression::Shard>& shards,
                                          const std::string& formula, const Flags& flags) {
-  return run_over(communicator, {"train", shards, flags, formula}).model;
+  Call call = api::call_of("train", flags, shards);
+  if (!formula.empty()) call.preset = {{"formula", formula}};
+  return api::regression_of(run_over(communicator, call), nullptr);
 }
 
 std::optional<Regression> federate_change(MPI_Comm communicator, const std::string& command,
@@ -36,12 +40,13 @@ std::optional<Regression> federate_change(MPI_Comm communicator, const std::stri
                                           const std::vector<Regression::Shard>& shards, const Flags& flags) {
   if (command != "add" && command != "forget" && command != "reweight")
     refuse("'{}' is not one of add, forget and reweight", command);
-  return run_over(communicator, {command, shards, flags, "", model ? &*model : nullptr}).model;
+  const Regression* const before = model ? &*model : nullptr;
+  return api::regression_of(run_over(communicator, api::call_of(command, flags, shards, before)), before);
 }
 
 std::optional<Frame> federate_validate(MPI_Comm communicator, const std::optional<Regression>& model,
                                        const std::vector<Regression::Shard>& shards, const Flags& flags) {
-  return run_over(communicator, {"validate", shards, flags, "", model ? &*model : nullptr}).frame;
+  return run_over(communicator, api::call_of("validate", flags, shards, model ? &*model : nullptr)).frame;
 }
 
 }  // namespace fedric

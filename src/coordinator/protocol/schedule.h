@@ -35,7 +35,7 @@ struct Assignment {
   int rank = 0;
 };
 
-/// Deals the shards to the ranks in turn. A path with {rank} gives a shard to every rank, and one with only
+/// Assigns the shards to the ranks in turn. A path with {rank} gives a shard to every rank, and one with only
 /// {host} to the first rank on each host. `hosts` has each rank's host.
 std::vector<Assignment> place_shards(std::span<const SiteRequest> requests,
                                      std::span<const std::string> hosts);

@@ -86,9 +86,8 @@ class Correspondence {
   /// Seals the next letter to a party, and saves it with the `rows` and `has_sums` of `facts`.
   void send(std::uint16_t to, const Letter& letter, SentLetter facts = {});
 
-  struct Delivery {
-    std::string path, to;
-  };
+  /// A file, and the name of its reader.
+  using Delivery = std::pair<std::string, std::string>;
   /// The letters that their recipients are not known to have received.
   std::vector<Delivery> undelivered() const;
   /// Writes the undelivered letters to the shared folder, where they are missing or damaged.

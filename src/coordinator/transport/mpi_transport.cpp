@@ -1,4 +1,4 @@
-#include "coordinator/transport/mpi_transport.h"
+#include "support/transport.h"
 
 #include <mpi.h>
 
@@ -146,7 +146,7 @@ class MpiTransport final : public Transport {
 
 }  // namespace
 
-std::unique_ptr<Transport> start_mpi() {
+std::unique_ptr<Transport> start_mpi(int, int) {
   const Launch launch = detect_launch();
   if (launch.one_host) skip_needless_fabrics();
 

@@ -34,20 +34,19 @@ class JobReader {
   std::vector<std::string> values(const std::string& option, const toml::node& node) const {
     std::vector<std::string> items;
     flatten(option, node, items);
-    const bool repeatable = is_repeatable(option) || option == "shards";
+    const bool repeatable = option == "shards" || find_option(option)->is_repeatable();
     return repeatable ? items : std::vector{join(items, ",")};
   }
 
   /// The sites of a study have only a name.
-  Options site(const toml::node& node, bool in_study) const {
+  Words site(const toml::node& node, bool in_study) const {
     if (!node.is_table()) refuse_at(node, "write each site as a [[site]] table");
-    Options::Values found;
+    Words found;
     for (const auto& [key, value] : *node.as_table()) {
       const std::string option = name(key, value, site_keys());
       if (!value.is_boolean()) {
         found[option] = values(option, value);
-      } else if (const OptionSpec* const spec = find_command("train").find(option);
-                 spec == nullptr || !spec->value.empty()) {
+      } else if (!find_option(option)->value.empty()) {
         refuse_at(value, "'{}' needs a text, a number or a list of them", option);
       } else if (value.as_boolean()->get()) {
         found[option] = {"true"};
@@ -55,7 +54,7 @@ class JobReader {
     }
     if (!found.contains("path") && !(in_study && found.contains("name")))
       refuse_at(node, "this site has no path");
-    return Options(std::move(found));
+    return found;
   }
 
  private:
@@ -78,42 +77,39 @@ class JobReader {
 
 std::vector<std::string> top_keys() {
   std::vector<std::string> keys{"site", "shards"};
-  for (const CommandSpec& command : commands()) {
-    for (const OptionGroup& group : command.groups) {
-      for (const OptionSpec& option : group.options) {
-        if (option.name != "job") keys.emplace_back(option.name);
-      }
-    }
-  }
+  for (const CommandSpec& command : commands())
+    std::ranges::copy(command.option_names(), std::back_inserter(keys));
+  std::erase(keys, "job");
   return keys;
 }
 
 /// A file with a formula describes how to train a model. Another command that borrows it for its sites must
 /// not overwrite that model, nor undo its later tuning.
-bool applies(const Call& call, const std::string& name, bool describes_training) {
-  if (call.options.has(name.starts_with("no-") ? name.substr(3) : "no-" + name)) return false;
-  if (!describes_training || call.command->find("formula") != nullptr) return true;
-  return name != "output" && (call.command->name == "tune" || !is_penalty_option(name));
+bool applies(const Request& request, const std::string& name, bool describes_training) {
+  if (request.words.contains(name.starts_with("no-") ? name.substr(3) : "no-" + name)) return false;
+  if (!describes_training || request.command->find("formula") != nullptr) return true;
+  return name != "output" && (request.command->name == "tune" || !is_penalty_option(name));
 }
 
 }  // namespace
 
-void apply_job_file(Call& call, const std::string& path, const std::string& text) {
+void apply_job_file(Request& request, const std::string& path, const std::string& text) {
   const JobReader reader(path);
   const toml::table table = parse_toml(path, text);
   const std::vector<std::string> known = top_keys();
-  Options::Values found;
+  Words found;
   for (const auto& [key, node] : table) {
     const std::string name = reader.name(key, node, known);
     const OptionSpec* const option =
-        applies(call, name, table.contains("formula")) ? call.command->find(name) : nullptr;
+        applies(request, name, table.contains("formula")) ? request.command->find(name) : nullptr;
     if (name == "site" && !node.is_string()) {
       if (!node.is_array()) reader.refuse_at(node, "write each site as a [[site]] table");
       for (const toml::node& site : *node.as_array())
-        call.sites.push_back(reader.site(site, call.options.has("exchange") || table.contains("exchange")));
+        request.site_words.push_back(
+            reader.site(site, request.words.contains("exchange") || table.contains("exchange")));
     } else if (name == "shards") {
       for (const std::string& shard : reader.values(name, node))
-        call.sites.emplace_back(Options::Values{{"path", {shard}}});
+        request.site_words.emplace_back(Words{{"path", {shard}}});
     } else if (option != nullptr && option->value.empty()) {
       if (!node.is_boolean()) reader.refuse_at(node, "'{}' is true or false", key.str());
       if (node.as_boolean()->get()) found[name] = {"true"};
@@ -121,7 +117,7 @@ void apply_job_file(Call& call, const std::string& path, const std::string& text
       if (auto values = reader.values(name, node); !values.empty()) found[name] = std::move(values);
     }
   }
-  call.options.fill_from(Options(std::move(found)));
+  request.words.merge(found);
 }
 
 }  // namespace fedric

@@ -2,13 +2,13 @@
 
 #include <string>
 
-#include "jobs/options/options.h"
+#include "jobs/options/request.h"
 
 namespace fedric {
 
-/// Adds a job file to a call. The command line wins over the file's top level, and a [[site]] table over
-/// both. Options that only other commands have are passed over, so one file can serve train, add and
-/// validate.
-void apply_job_file(Call& call, const std::string& path, const std::string& text);
+/// Adds a job file to the words of a request. The command line wins over the file's top level, and a [[site]]
+/// table over both. Options that only other commands have are passed over, so one file can serve train, add
+/// and validate.
+void apply_job_file(Request& request, const std::string& path, const std::string& text);
 
 }  // namespace fedric

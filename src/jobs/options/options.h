@@ -1,58 +1,86 @@
 #pragma once
 
-#include <cstddef>
 #include <map>
 #include <optional>
 #include <string>
+#include <tuple>
 #include <vector>
 
-#include "jobs/options/catalogue.h"
+#include "jobs/path.h"
+#include "model/export/function.h"
+#include "model/flow.h"
+#include "model/result.h"
+#include "node/local/population.h"
 
 namespace fedric {
 
-/// Options as they were given, by name. The accessors throw InputError that names the option.
-class Options {
- public:
-  using Values = std::map<std::string, std::vector<std::string>>;
+/// Options as text, by their names without the dashes. A switch that is on has the value "true".
+using Words = std::map<std::string, std::vector<std::string>>;
 
-  Options() = default;
-  explicit Options(Values values) : values_(std::move(values)) {}
+/// The options of a call or of one site, each parsed and checked. The catalogue says which option sets which
+/// member.
+struct Options {
+  using Text = std::optional<std::string>;
 
-  const Values& values() const { return values_; }
-  /// Takes from `other` each option that is not set here.
-  void fill_from(const Options& other) { values_.insert(other.values_.begin(), other.values_.end()); }
+  /// The options that were given, each in its one canonical spelling.
+  Words given;
+  bool has(const std::string& option) const { return given.contains(option); }
 
-  bool has(const std::string& name) const { return values_.contains(name); }
-  /// Every value of a repeatable option.
-  std::vector<std::string> texts(const std::string& name) const;
-  std::optional<std::string> text(const std::string& name) const;
-  std::string required(const std::string& name) const;
-  /// Separated by commas.
-  std::vector<std::string> list(const std::string& name) const;
-  std::vector<double> numbers(const std::string& name) const;
+  // The model.
+  Text formula, start;
+  std::string family, link, cluster;
+  enum class Errors { classical, hc0, hc1, hc2, hc3 } errors = Errors::classical;
+  bool case_sensitive = false, ml = false, groups_within_sites = false, allow_duplicates = false;
+  TuningRequest tuning;
+  IntegratorOptions integrator;
+  NoiseRequest noise;
+  PublicBounds bounds;
+  std::vector<InputRange> ranges;
 
-  std::optional<double> number(const std::string& name) const;
-  /// Finite, and above 0 or at least 0.
-  std::optional<double> positive(const std::string& name) const;
-  std::optional<double> nonnegative(const std::string& name) const;
-  std::optional<std::size_t> count(const std::string& name, std::size_t least, std::size_t most) const;
-  /// The index of the value among `choices`; 0 if it is not set.
-  std::size_t choice(const std::string& name, const std::vector<std::string>& choices) const;
+  // A site's rows. --weight sets `weight_expression` if it is not a number.
+  Text path, site, weight_expression, weight_column, linear_operator, where;
+  std::string name, host;
+  std::optional<int> rank;
+  std::optional<double> weight;
+  ReadOptions read;
 
- private:
-  Values values_;
-};
+  // Running.
+  Text output, job, policy, audit;
+  std::string checkpoint;
+  double checkpoint_every = 10;
+  std::optional<double> timeout;
+  std::size_t threads = 0;
+  Precision precision = Precision::extended;
+  bool tree = false, no_mask = false, is_private = false, skip_failed = false, dry_run = false;
+  bool json = false, progress = false, alone = false;
+  std::vector<std::string> many_levels;
 
-/// Parses a number that `option` gave.
-double parse_number(const std::string& option, std::string_view text);
+  // A study.
+  Text exchange, approve, decline;
+  std::string home, replace;
+  std::vector<std::string> roster, without;
+  bool wait = false, share_model = false, yes = false;
 
-/// One call of a job, through any front door.
-struct Call {
-  const CommandSpec* command = nullptr;
-  std::vector<std::string> arguments;
-  Options options;
-  /// The [[site]] tables of the job file.
-  std::vector<Options> sites;
+  // Single commands.
+  Text against, solve_for, effects, plot;
+  std::string terms = ".", write_shards;
+  std::optional<double> interval;
+  std::optional<std::int64_t> rounds;
+  double decay = 1, save_every = 10;
+  bool residuals = false, as_link = false, complete = false, sweep = false;
+  Language format = Language::c;
+  PathRequest penalty_path;
+  SplitOptions split;
+  Result::View view;
+  Result::Page page;
+
+  /// The member of this, or of one of its parts, that a pointer names.
+  template <typename Value, typename Part>
+  Value& at(Value Part::* member) {
+    return std::get<Part&>(
+               std::tie(*this, tuning, integrator, noise, bounds, read, penalty_path, split, view, page)).*
+           member;
+  }
 };
 
 }  // namespace fedric

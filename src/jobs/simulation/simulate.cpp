@@ -4,9 +4,9 @@
 #include <cmath>
 
 #include "jobs/later_rounds.h"
-#include "jobs/noisy_change.h"
 #include "jobs/simulation/baselines.h"
 #include "jobs/simulation/noise_curve.h"
+#include "jobs/summation.h"
 #include "node/passes/gram_pass.h"
 #include "node/passes/scale_pass.h"
 #include "support/refuse.h"
@@ -23,12 +23,12 @@ Basis settle_basis(Population& population, const SimulationRequest& request) {
   std::optional<Basis> basis;
   resolve_column_types([&](const std::vector<std::string>& ambiguous) {
     Survey survey = population.survey(ambiguous);
-    BasisSpec spec = request.spec;
+    BasisSpec spec = request.training.spec;
     for (std::size_t k = 0; spec.bounds && k < survey.columns.size(); ++k) {
       if (spec.bounds->levels_of(survey.columns[k]) != nullptr) survey.kinds[k] = ColumnKind::text;
     }
     const SiteSurvey site{request.source.path, survey};
-    agree_on_columns(spec, std::span(&site, 1), std::span(&request.row_spec.weight_column, 1));
+    agree_on_columns(spec, std::span(&site, 1), std::span(&request.training.row_spec.weight_column, 1));
     return population.split(basis.emplace(std::move(spec)), request.split);
   });
   return *basis;
@@ -76,35 +76,33 @@ std::optional<Policy> policy_of_parts(std::optional<Policy> policy) {
 std::optional<Simulation> simulate(Link& link, RankOptions options, const SimulationRequest& request,
                                    Activity& activity, const Notify& notify,
                                    const std::function<void()>& ranks_done) {
-  kind_of(request.spec).demand_command("simulate");
-  check_request({.spec = request.spec,
-                 .row_spec = request.row_spec,
-                 .change = {.tuning = request.tuning, .noise = request.noise},
-                 .fit = request.fit},
-                options.integrator);
+  TrainRequest training = request.training;
+  const NoiseRequest noise = training.change.noise;
+  kind_of(training.spec).demand_command("simulate");
+  check_request(training, options.integrator);
   // The split keeps each group whole.
-  FitOptions fit = request.fit;
-  fit.groups_within_sites = true;
+  training.fit.groups_within_sites = true;
   JobDescription job{
-      "simulate", request.spec, false, {std::string(GramPass::name), std::string(ScalePass::name)}};
-  std::ranges::copy(later_passes(request.spec, fit), std::back_inserter(job.passes));
+      "simulate", request.training.spec, false, {std::string(GramPass::name), std::string(ScalePass::name)}};
+  std::ranges::copy(later_passes(request.training.spec, training.fit), std::back_inserter(job.passes));
   const NodeOptions whole_file = options.node;
   Population population({.name = request.source.path,
                          .path = request.source.path,
                          .read = request.source.read,
                          .source = request.source.source},
-                        job, request.row_spec, whole_file, activity);
+                        job, request.training.row_spec, whole_file, activity);
   const Basis basis = settle_basis(population, request);
-  if (request.noise.given()) empty_private_model(basis);  // refuses a missing bound at once
+  if (noise.given()) empty_private_model(basis);  // refuses a missing bound at once
   const std::size_t count = population.sites().size();
   if (link.rank() == 0) {
     for (const std::string& note : population.notes()) notify(note);
     if (!request.shard_folder.empty()) population.write_shards(request.shard_folder);
   }
 
-  TrainRequest training{basis.spec(),     true,
-                        request.row_spec, {.allow_duplicates = true, .tuning = request.tuning},
-                        "simulate",       fit};
+  training.spec = basis.spec();
+  training.settled = true;
+  training.command = "simulate";
+  training.change.noise = {};
   options.node.holds_all_rows = true;
   options.node.policy = policy_of_parts(population.policy());
   options.node.finds_policies = false;
@@ -139,8 +137,8 @@ std::optional<Simulation> simulate(Link& link, RankOptions options, const Simula
 
   std::optional<Model> whole = federate(Population::Part::all, notify), trained;
   std::optional<Model> noisy;
-  if (request.noise.given()) {
-    training.change.noise = request.noise;
+  if (noise.given()) {
+    training.change.noise = noise;
     noisy = federate(Population::Part::all, notify);
     training.change.noise = {};
   }

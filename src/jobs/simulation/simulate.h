@@ -13,12 +13,7 @@ namespace fedric {
 struct SimulationRequest {
   /// The one file, with its reader options and weight.
   SiteRequest source;
-  /// As for train.
-  BasisSpec spec;
-  RowSpec row_spec;
-  TuningRequest tuning;
-  FitOptions fit;
-  NoiseRequest noise;
+  TrainRequest training;
   SplitOptions split;
   /// Where to write the shards and the audit, if anywhere.
   std::string shard_folder, audit_folder;

@@ -7,7 +7,6 @@
 #include "coordinator/study/crypto.h"
 #include "coordinator/study/respondent.h"
 #include "coordinator/transport/host.h"
-#include "jobs/model_files.h"
 #include "jobs/study/federated_shards.h"
 #include "jobs/study/invitations.h"
 #include "support/text.h"
@@ -22,12 +21,12 @@ bool is_last(const Letter* letter) {
 
 class Join {
  public:
-  Join(Federation& own, const JoinRequest& request, Activity& activity, const Dialogue& dialogue)
+  Join(Federation& own, const JoinRequest& request, Activity& activity, const Host& host)
       : own_(own),
         request_(request),
         activity_(activity),
-        dialogue_(dialogue),
-        warn_(once_each(dialogue.warn)),
+        host_(host),
+        warn_(once_each(host.warn)),
         home_(request.place.home) {
     if (request.decline) return;
     own.assign_shards(request.shards);
@@ -48,7 +47,7 @@ class Join {
     study.collect(known, rejecting(warn_));
     status = status_of(study);
     if (own_.options().node.preview) {
-      dialogue_.say(approval_text(*record, summed(known)));
+      host_.say(approval_text(*record, summed(known)));
       respondent(study);
       return true;
     }
@@ -98,10 +97,10 @@ class Join {
   }
 
   bool approve(Correspondence& study, const std::vector<StudyRecord>& known) {
-    dialogue_.say(approval_text(study.record, summed(known)));
+    host_.say(approval_text(study.record, summed(known)));
     const bool given = request_.yes || !request_.approve.empty();
-    if (!given && !dialogue_.ask) return false;
-    if (!given && !dialogue_.ask()) {
+    if (!given && !host_.ask) return false;
+    if (!given && !host_.ask()) {
       refuse(
           "the study is not approved, and nothing was sent. To approve it, pass --approve {}; to tell the "
           "lead no, "
@@ -151,7 +150,7 @@ class Join {
         if (answered) continue;
         audit(study, answer.letter);
         study.send(0, answer.letter, answer.facts);
-        dialogue_.say(fmt::format("Answered letter {} with: {}\n", k + 1, join(answer.contents, "; ")));
+        host_.say(fmt::format("Answered letter {} with: {}\n", k + 1, join(answer.contents, "; ")));
       }
     } catch (const InputError& error) {
       study.post();
@@ -194,17 +193,17 @@ class Join {
       if (!request_.output.empty())
         warn_("the lead has not shared a model, so " + request_.output + " is not written");
     } else if (request_.output.empty()) {
-      dialogue_.say("The lead has shared the model. To save it, run this again with -o MODEL.\n");
+      host_.say("The lead has shared the model. To save it, run this again with -o MODEL.\n");
     } else {
       write_file(request_.output, (*gift)->model);
-      dialogue_.say("Saved the lead's model as " + printable(request_.output) + '\n');
+      host_.say("Saved the lead's model as " + printable(request_.output) + '\n');
     }
   }
 
   Federation& own_;
   const JoinRequest& request_;
   Activity& activity_;
-  const Dialogue& dialogue_;
+  const Host& host_;
   Notify warn_;
   Home home_;
 };
@@ -216,10 +215,9 @@ void run_as_owner(RankOptions& options, const std::string& home, const Notify& n
   options.node.owner = {folder + "/journal.tsv", once_each(notify)};
 }
 
-StudyStatus join_study(Federation& own, const JoinRequest& request, Activity& activity,
-                       const Dialogue& dialogue) {
-  Join join(own, request, activity, dialogue);
-  keep_trying(request.place, activity, [&] { return join.step(); }, [&] { dialogue.on_wait(join.status); });
+StudyStatus join_study(Federation& own, const JoinRequest& request, Activity& activity, const Host& host) {
+  Join join(own, request, activity, host);
+  keep_trying(request.place, activity, [&] { return join.step(); }, [&] { host.on_wait(join.status); });
 
   return join.status;
 }

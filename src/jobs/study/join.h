@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "jobs/entry.h"
 #include "jobs/study/study.h"
 
 namespace fedric {
@@ -22,23 +23,12 @@ struct JoinRequest {
   std::string output, audit_folder;
 };
 
-/// How a run of `join` speaks with the site's owner.
-struct Dialogue {
-  /// Takes lines that say what is asked, and what was sent.
-  std::function<void(const std::string&)> say;
-  /// Whether the owner approves what has just been said. Without it, a study that needs approval is left as
-  /// it is.
-  std::function<bool()> ask;
-  Notify warn;
-  std::function<void(const StudyStatus&)> on_wait;
-};
-
 /// Puts a rank's sites under the rules and the journal of the party whose `home` this is.
 void run_as_owner(RankOptions& options, const std::string& home, const Notify& notify);
 
 /// Answers what the lead has asked so far. `own` is the site's own job, whose ranks `run_as_owner`. An error
-/// is never sent, so the owner can mend its cause and run this again.
-StudyStatus join_study(Federation& own, const JoinRequest& request, Activity& activity,
-                       const Dialogue& dialogue);
+/// is never sent, so the owner can mend its cause and run this again. Without
+/// `host.ask`, a study that needs approval is left as it is.
+StudyStatus join_study(Federation& own, const JoinRequest& request, Activity& activity, const Host& host);
 
 }  // namespace fedric

@@ -4,9 +4,11 @@
 #include <filesystem>
 
 #include "coordinator/study/crypto.h"
+#include "jobs/options/request.h"
 #include "jobs/study/invitations.h"
 #include "model/fields.h"
 #include "model/solve.h"
+#include "node/disclosure/consent.h"
 #include "store/model_file.h"
 #include "support/codec.h"
 #include "support/text.h"
@@ -52,7 +54,7 @@ std::vector<Card> read_roster(const LeadRequest& request) {
   return roster;
 }
 
-/// The terms without the roster.
+/// The settings without the roster.
 std::map<std::string, std::string> job_of(std::map<std::string, std::string> settings) {
   std::erase_if(settings, [](const auto& setting) {
     return setting.first == "--roster" || setting.first.starts_with("the key of ");
@@ -99,6 +101,8 @@ void Lead::choose(const std::vector<StudyRecord>& known) {
   followed_.clear();
   std::vector<StudyRecord> records = records_in(request_.place.folder, known);
   for (StudyRecord& record : records) {
+    record.settings =
+        record.settings == request_.typed_settings ? settings_ : canonical_settings(record.settings);
     const bool goes = record.invitation.code() == fold(request_.replace);
     named = named || goes;
     // A stray letter of a finished study must not pass its result off as new.
@@ -275,12 +279,17 @@ bool Lead::step(const RankOptions& options, Activity& activity,
 bool Lead::run(const RankOptions& options, Activity& activity,
                const std::function<void(Federation&)>& coordinate, const std::function<void()>& on_wait) {
   settings_ = options.settings;
-  settings_.erase("--timeout");
-  for (const auto& [file, hash] : options.networks) settings_["the network " + file] = hash;
-  for (const Card& card : roster_) settings_["the key of " + card.name] = card.fingerprint();
   std::vector<std::string> names(roster_.size());
   std::ranges::transform(roster_, names.begin(), &Card::name);
-  settings_["--roster"] = join(names);
+  for (auto* settings : {&settings_, &request_.typed_settings}) {
+    settings->erase("--timeout");
+    for (const auto& [file, hash] : options.networks) (*settings)["the network " + file] = hash;
+    for (const Card& card : roster_) (*settings)["the key of " + card.name] = card.fingerprint();
+    (*settings)["--roster"] = join(names);
+  }
+  if (const Model* const start = request_.start.get())
+    settings_["the model of --start"] =
+        short_code(digest_of(*start) + to_bytes(start->tuning, start->estimates));
   return keep_trying(request_.place, activity, [&] { return step(options, activity, coordinate); }, on_wait);
 }
 

@@ -20,6 +20,10 @@ struct LeadRequest {
   std::vector<std::string> without;
   std::string replace;
   bool share_model = false;
+  /// The model of --start, or null.
+  std::shared_ptr<const Model> start;
+  /// The settings as an earlier release would have stored them.
+  std::map<std::string, std::string> typed_settings;
 };
 
 /// Runs a job through a folder. Each run replays the job from the answers so far, and stops where one is
@@ -37,6 +41,10 @@ class Lead {
   /// becomes the model from before, so that the job can be replayed. Throws InputError if it has changed in
   /// another way.
   void pin(Model& model);
+  /// The sites have approved the formula as it was first typed, so this restores that spelling.
+  void pin(BasisSpec& spec) const {
+    if (study_) spec.formula = study_->invitation().job.spec.formula;
+  }
 
   /// Tells the sites that the study is over. Call it before the `result`, which may be null, is saved.
   void close(const Model* result);

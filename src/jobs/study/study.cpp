@@ -10,19 +10,6 @@
 
 namespace fedric {
 
-std::string StudyStatus::waiting_text() const {
-  if (state == "none") return "waiting for an invitation; put the lead's letter in the folder";
-  if (awaited.empty()) return "";
-  return fmt::format("waiting for {}, in the study {}", join(awaited), code);
-}
-
-std::string StudyStatus::sending_text() const {
-  if (to_send.empty()) return "";
-  std::string text = "Unless the folder is shared, send:\n";
-  for (const auto& [path, to] : to_send) text += fmt::format("  {}  to {}\n", printable(path), to);
-  return text;
-}
-
 std::string job_text(const Invitation& invitation, std::size_t party_id) {
   return printable(
       SiteJob{invitation.job, invitation.row_specs.at(party_id - 1), ReadOptions()}.command_line());

@@ -7,6 +7,7 @@
 
 #include "coordinator/study/correspondence.h"
 #include "jobs/members.h"
+#include "model/result.h"
 
 // What the lead and the sites of a study through a folder have in common.
 namespace fedric {
@@ -17,30 +18,6 @@ struct StudyPlace {
   /// Whether to stay until the study ends, and for how many seconds in which the folder does not change.
   bool wait = false;
   double patience = HUGE_VAL;
-};
-
-/// A study as one party sees it.
-struct StudyStatus {
-  /// "none", "invited", "running", "finished" or "withdrawn".
-  std::string state = "none";
-  std::string code, job, lead, began;
-  /// Why it was withdrawn or declined.
-  std::string reason;
-
-  struct Site {
-    std::string name, key;
-    /// The letters to it and from it that this party knows of.
-    std::size_t asked = 0, answered = 0;
-    bool declined = false;
-  };
-  std::vector<Site> sites;
-  /// The parties whose move it is.
-  std::vector<std::string> awaited;
-  std::vector<Correspondence::Delivery> to_send;
-
-  /// "waiting for …", and the lines on what to send. Either may be empty.
-  std::string waiting_text() const;
-  std::string sending_text() const;
 };
 
 StudyStatus status_of(const Correspondence& study);

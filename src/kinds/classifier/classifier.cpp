@@ -18,6 +18,7 @@ class ClassifierKind final : public LinearKind {
                  {{"anova",
                    "a classifier has no F tests; compare classifiers by the accuracy that validate gives"},
                   {"interval", "a classifier's scores have no intervals; leave out --interval"},
+                  {"invert", "invert needs a linear model of one numeric response"},
                   {"stream", "stream cannot follow a classifier row by row; use add"},
                   {"integrator", "a classifier is solved on the exact state; use --integrator exact"},
                   {"errors",

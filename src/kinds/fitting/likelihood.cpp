@@ -37,12 +37,9 @@ struct ObjectivePass {
     own.score.append(own.deviance);
     for (std::size_t k = 0; k < scales.size(); ++k) matrix.set(theta.size(), k, own.score[k]);
     matrix.scale(task.site_weight());
-    const std::shared_ptr<const Sums> rows = site.segment();
-    Release release(std::make_shared<Sums>(Sums{.values = scaled(std::move(matrix), scales, 1).packed(),
-                                                .rows = rows->rows,
-                                                .dropped = rows->dropped,
-                                                .fingerprint = rows->fingerprint}),
-                    AllRows());
+    own.scanned.segment = {};
+    own.scanned.values = scaled(std::move(matrix), scales, 1).packed();
+    Release release(std::make_shared<Sums>(std::move(own.scanned)), AllRows());
     release.row_sets = std::move(own.row_sets);
     return release;
   }

@@ -25,6 +25,8 @@ struct SiteObjective {
   /// The gradient of the log-likelihood, and minus its Hessian.
   WideVector score;
   Segment information;
+  /// The number of rows and their fingerprint, as a scan returns them.
+  Sums scanned;
   /// The rows that these are sums over. The gate refuses an objective that names none.
   std::vector<RowSet> row_sets;
 };

@@ -42,6 +42,7 @@ class GlmKind final : public LikelihoodKind {
              .score_passes = {PassType::of<DeviancePass>(), PassType::of<CalibrationPass>()},
              .refusals = {{"ridge auto", only_a_ridge},
                           {"penalty", only_a_ridge},
+                          {"invert", "invert needs a linear model of one numeric response"},
                           {"weight", no_weights},
                           {"weight-column", no_weights}}}) {}
 

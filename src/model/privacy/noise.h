@@ -1,6 +1,8 @@
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
+#include <optional>
 #include <vector>
 
 #include "core/gram/segment.h"
@@ -21,6 +23,19 @@ struct Noise {
   double rho() const;
   /// The σ of one site's discrete Gaussian, on the diagonal or off it. It is a whole number.
   double deviation(bool on_diagonal) const;
+};
+
+/// The noise that a user asks for. What is unset is the model's own, or the default.
+struct NoiseRequest {
+  std::optional<double> epsilon, delta;
+  std::optional<std::int64_t> honest_sites;
+
+  bool given() const { return epsilon || delta || honest_sites; }
+  /// For a job of so many sites.
+  Noise for_sites(std::int64_t sites, const Noise& usual = {}) const {
+    return {epsilon.value_or(usual.epsilon), delta.value_or(usual.delta),
+            honest_sites.value_or(std::max<std::int64_t>(sites - 1, 1))};
+  }
 };
 
 /// What a model under differential privacy holds besides its state, which is worked out from this.

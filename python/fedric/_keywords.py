@@ -1,0 +1,287 @@
+"""The keywords of each call, for type checkers. python/write_keywords.py writes this file; do not edit it."""
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from typing import Any, Literal, TypedDict
+
+Path = str | PathLike[str]
+Values = str | float | Iterable[Any]
+
+
+class _OtherModelsAndErrors(TypedDict, total=False):
+    family: str | None
+    link: str | None
+    errors: Literal["classical", "hc0", "hc1", "hc2", "hc3"] | None
+    cluster: str | None
+    ml: bool | None
+    groups_within_sites: bool | None
+    start: Any | None
+
+
+class _DifferentialPrivacy(TypedDict, total=False):
+    epsilon: float | None
+    delta: float | None
+    honest_sites: int | None
+    range: Mapping[str, Any] | Values | None
+    levels: Mapping[str, Any] | Values | None
+    row_norm: float | None
+
+
+class _ReadingFiles(TypedDict, total=False):
+    columns: Values | None
+    na: Values | None
+    delimiter: str | None
+    decimal: str | None
+    encoding: str | None
+    date_order: str | None
+    skip: int | str | None
+    group: str | None
+    sheet: str | None
+    keep_level: Values | None
+    row_names: str | None
+    exact_levels: bool | None
+    all_rows: bool | None
+
+
+class _Penalties(TypedDict, total=False):
+    ridge: Values | None
+    prior: Values | None
+    penalize_intercept: bool | None
+    no_penalize_intercept: bool | None
+    standardize: bool | None
+    no_standardize: bool | None
+    penalty: str | None
+    strength: float | None
+    penalty_weights: Values | None
+    groups: Values | None
+    penalty_matrix: Values | None
+    lower: Values | None
+    upper: Values | None
+    linear: Values | None
+    tolerance: float | None
+    max_iterations: int | None
+
+
+class _Integrator(TypedDict, total=False):
+    integrator: Literal["exact", "rk4", "rls"] | None
+    step: float | None
+
+
+class _Running(TypedDict, total=False):
+    job: Path | None
+    precision: Literal["extended", "double"] | None
+    topology: Literal["chain", "tree"] | None
+    threads: int | None
+    checkpoint: Path | None
+    checkpoint_every: float | None
+    timeout: float | None
+    skip_failed: bool | None
+
+
+class _Privacy(TypedDict, total=False):
+    no_mask: bool | None
+    private: bool | None
+    policy: Path | None
+    many_levels: Values | None
+    audit: Path | None
+
+
+class _AStudyBetweenInstitutions(TypedDict, total=False):
+    exchange: Path | None
+    roster: Path | Values | None
+    home: Path | None
+    wait: bool | None
+    share_model: bool | None
+    without: Values | None
+    replace: str | None
+
+
+class TrainOptions(_OtherModelsAndErrors, _DifferentialPrivacy, _ReadingFiles, _Penalties, _Integrator, _Running,
+                   _Privacy, _AStudyBetweenInstitutions, total=False):
+    weight: float | str | None
+    case_sensitive: bool | None
+    allow_duplicates: bool | None
+    where: str | None
+    weight_column: str | None
+    operator: str | None
+    dry_run: bool | None
+    alone: bool | None
+
+
+class AddOptions(_ReadingFiles, _Penalties, _Integrator, _Running, _Privacy, _AStudyBetweenInstitutions, total=False):
+    weight: float | str | None
+    site: str | None
+    allow_duplicates: bool | None
+    where: str | None
+    weight_column: str | None
+    operator: str | None
+    dry_run: bool | None
+    alone: bool | None
+    epsilon: float | None
+    delta: float | None
+    honest_sites: int | None
+
+
+class ForgetOptions(_ReadingFiles, _Penalties, _Integrator, _Running, _Privacy, _AStudyBetweenInstitutions,
+                    total=False):
+    site: str | None
+    allow_duplicates: bool | None
+    where: str | None
+    weight_column: str | None
+    operator: str | None
+    dry_run: bool | None
+    alone: bool | None
+
+
+class ReweightOptions(_ReadingFiles, _Penalties, _Integrator, _Running, _Privacy, _AStudyBetweenInstitutions,
+                      total=False):
+    weight: float | str | None
+    where: str | None
+    weight_column: str | None
+    operator: str | None
+    dry_run: bool | None
+    alone: bool | None
+
+
+class TuneOptions(_Penalties, _Integrator, total=False):
+    job: Path | None
+    timeout: float | None
+    alone: bool | None
+
+
+class PathOptions(TypedDict, total=False):
+    points: int | None
+    over: Literal["ridge", "strength"] | None
+    alone: bool | None
+
+
+class ValidateOptions(_ReadingFiles, _Running, _Privacy, _AStudyBetweenInstitutions, total=False):
+    where: str | None
+    weight_column: str | None
+    operator: str | None
+    dry_run: bool | None
+    alone: bool | None
+
+
+class StreamOptions(_ReadingFiles, total=False):
+    decay: float | None
+    save_every: float | None
+    site: str | None
+    where: str | None
+    weight: float | str | None
+    weight_column: str | None
+    operator: str | None
+    timeout: float | None
+    alone: bool | None
+
+
+class PredictOptions(_ReadingFiles, total=False):
+    interval: float | None
+    weight_column: str | None
+    weight: float | str | None
+    residuals: bool | None
+    type: Literal["response", "link"] | None
+    effects: Any | None
+    site: str | None
+    operator: str | None
+    threads: int | None
+    alone: bool | None
+
+
+class InvertOptions(_ReadingFiles, total=False):
+    interval: float | None
+    range: Mapping[str, Any] | Values | None
+    weight_column: str | None
+    weight: float | str | None
+    site: str | None
+    alone: bool | None
+
+
+class DescribeOptions(_ReadingFiles, _Running, _Privacy, _AStudyBetweenInstitutions, total=False):
+    by: str | None
+    terms: str | None
+    complete: bool | None
+    where: str | None
+    case_sensitive: bool | None
+    dry_run: bool | None
+    alone: bool | None
+
+
+class ExportOptions(TypedDict, total=False):
+    operator: str | None
+    alone: bool | None
+
+
+class ShowOptions(TypedDict, total=False):
+    level: float | None
+    state: bool | None
+    history: bool | None
+    equations: bool | None
+    alone: bool | None
+
+
+class ReportOptions(TypedDict, total=False):
+    range: Mapping[str, Any] | Values | None
+    alone: bool | None
+
+
+class SimulateOptions(_OtherModelsAndErrors, _DifferentialPrivacy, _ReadingFiles, _Penalties, _Integrator, _Privacy,
+                      total=False):
+    by: str | None
+    sites: int | None
+    split: Literal["random", "order", "dirichlet"] | None
+    alpha: float | None
+    seed: int | None
+    holdout: float | None
+    rounds: int | None
+    sweep: bool | None
+    plot: Path | None
+    write_shards: Path | None
+    where: str | None
+    weight: float | str | None
+    weight_column: str | None
+    operator: str | None
+    case_sensitive: bool | None
+    alone: bool | None
+    job: Path | None
+    precision: Literal["extended", "double"] | None
+    topology: Literal["chain", "tree"] | None
+    threads: int | None
+    timeout: float | None
+
+
+class EnrollOptions(TypedDict, total=False):
+    output: Path | None
+    home: Path | None
+    alone: bool | None
+
+
+class JoinOptions(_ReadingFiles, total=False):
+    home: Path | None
+    approve: str | None
+    yes: bool | None
+    decline: str | None
+    wait: bool | None
+    output: Path | None
+    dry_run: bool | None
+    policy: Path | None
+    many_levels: Values | None
+    audit: Path | None
+    alone: bool | None
+    job: Path | None
+    threads: int | None
+    checkpoint: Path | None
+    checkpoint_every: float | None
+    timeout: float | None
+
+
+class StatusOptions(TypedDict, total=False):
+    home: Path | None
+    alone: bool | None
+
+
+class SiteOptions(_ReadingFiles, total=False):
+    name: str | None
+    weight: float | str | None
+    where: str | None
+    weight_column: str | None
+    operator: str | None

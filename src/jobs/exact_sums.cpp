@@ -1,0 +1,155 @@
+#include <algorithm>
+
+#include "jobs/checks/codings.h"
+#include "jobs/checks/exposure.h"
+#include "jobs/checks/levels.h"
+#include "jobs/checks/scales.h"
+#include "jobs/summation.h"
+#include "node/disclosure/counts.h"
+#include "node/passes/scale_pass.h"
+#include "support/text.h"
+
+namespace fedric {
+
+namespace {
+
+class ExactSums final : public Summation {
+ public:
+  ExactSums(Federation& federation, Change change, const Notify& notify)
+      : federation_(federation),
+        options_(federation.options()),
+        change_(std::move(change)),
+        notify_(notify) {}
+
+  void describe(JobDescription& job) override {
+    job.passes = {std::string(GramPass::name)};
+    if (change_.operation == Operation::add) job.passes.emplace_back(ScalePass::name);
+  }
+
+  // The weight of new rows is known now. That of others comes with their fingerprint.
+  void assign_tasks(const Ledger& ledger, const RowSpec& usual) override {
+    for (Member* member : federation_.members()) {
+      const Site* likely = ledger.find(change_.site);
+      if (change_.site.empty() && change_.operation != Operation::add) likely = namesake(ledger, *member);
+      member->task = {.row_spec = chosen_row_spec(*member, likely != nullptr ? likely->row_spec() : usual)};
+      if (change_.site != member->shard.name) member->task.row_spec.site = change_.site;
+      if (change_.operation == Operation::reweight && !member->request.weight)
+        refuse("--weight is required; see --help");
+      if (change_.operation != Operation::add || member->survey.model_shard) continue;
+      member->task.sum_weight = SumWeight::between(
+          0, likely != nullptr ? likely->weight_of_new_rows() : member->request.weight.value_or(1));
+    }
+  }
+
+  std::string read(const Model& model) override {
+    assign_tasks(model.ledger, model.row_spec());
+    const Site* const trimmed =
+        change_.operation == Operation::forget ? model.ledger.find(change_.site) : nullptr;
+    for (Member* member : federation_.members()) {
+      if (member->survey.model_shard && options_.integrator.method != Integrator::exact) {
+        refuse("site {}: rk4 and rls need rows, which a model does not have; use --integrator exact",
+               member->shard.name);
+      }
+      if (trimmed != nullptr && member->survey.rules) member->task.remainder = Remainder::of(model, *trimmed);
+    }
+    std::string ambiguous;
+    run_until_settled(federation_, model.basis,
+                      gram_pass_for(model, change_.operation, federation_.members()), [&] {
+                        for (const Member* member : federation_.members())
+                          ambiguous = std::max(ambiguous, member->report.ambiguous);
+                        if (ambiguous.empty()) revise_tasks(model);
+                        return ambiguous.empty();
+                      });
+    return ambiguous;
+  }
+
+  void apply(Model& model) override {
+    if (options_.integrator.method != Integrator::exact && federation_.ranks() > 1)
+      notify_("rk4 and rls cannot be masked: each rank sees the state of the ranks before it");
+
+    for (const Member* member : federation_.failed())
+      change_.skipped.push_back({member->shard.name, printable(member->reason)});
+
+    const bool logs_weights = std::ranges::any_of(change_.shards, &ChangedShard::logs_weights);
+    // A model may have learned rows with a covariance, which mixes the cells of a factor.
+    const bool of_rows = std::ranges::none_of(change_.shards, &ChangedShard::is_model);
+    Sums total = federation_.sum({.values = logs_weights ? 1U : 0U, .of_rows = of_rows}, model.levels);
+    pass_on_notes(federation_, notify_);
+    if (change_.operation == Operation::add) note_conditions(model);
+    check_total(model, total);
+    const bool compares = change_.operation == Operation::add && !options_.node.holds_all_rows;
+    if (compares) scales_ = ScaleCheck(model, total, federation_.members());
+    if (change_.operation == Operation::add)
+      std::ranges::for_each(misspelt_levels(model.levels, total.levels), notify_);
+    if (compares) std::ranges::for_each(unshared_levels(model.levels, federation_.members()), notify_);
+
+    const auto through_rows = [&](RiccatiState& state) { federation_.integrate(model.levels, state); };
+    std::ranges::for_each(apply_change(model, change_, std::move(total), through_rows), notify_);
+  }
+
+  void finish(const Model& model) override {
+    std::ranges::for_each(scales_.run(federation_, model.basis), notify_);
+  }
+
+ private:
+  void revise_tasks(const Model& model) {
+    const std::vector<Member*> members = federation_.members();
+    change_.shards.clear();
+    for (const Member* member : members)
+      change_.shards.push_back(changed_shard(*member, options_.node.precision));
+    const std::vector<Entry> entries = plan_entries(model.ledger, change_);
+    for (std::size_t k = 0; k < members.size(); ++k) {
+      members[k]->task.sum_weight = entries[k].sum_weight;
+      if (!entries[k].sites.empty()) name_site(*members[k], model.basis, entries[k].sites.front());
+      if (!members[k]->survey.model_shard)
+        members[k]->task.row_spec.linear_operator = entries[k].linear_operator;
+    }
+  }
+
+  /// Tells where the model's --where, which nobody typed, holds for a first site or fails to for a later one.
+  void note_conditions(const Model& model) {
+    const auto is_other = [&](const Site& site) { return site.where != model.where; };
+    for (const Member* member : federation_.members()) {
+      const std::optional<ModelShard>& model_shard = member->survey.model_shard;
+      if (model.where.empty() || member->request.where) continue;
+      if (model_shard && std::ranges::any_of(model_shard->sites, is_other)) {
+        notify_(fmt::format("site {}: it is a model, so all its rows count, and not only those where {}",
+                            member->shard.name, model.where));
+      } else if (!model_shard && model.ledger.history.empty()) {
+        notify_(fmt::format("site {}: as in the first model, only the rows where {} count",
+                            member->shard.name, model.where));
+      }
+    }
+  }
+
+  void check_total(const Model& model, const Sums& total) {
+    const std::vector<Member*> members = federation_.members();
+    for (const Member* member : members) {
+      // Each site has checked what its own shard leaves, but not what all of them do.
+      if (!member->task.remainder || members.size() == 1) continue;
+      try {
+        check_remainder(*member->survey.rules, model.basis, *member->task.remainder, total, {1, 1});
+      } catch (const InputError& error) {
+        Fault::of(error).at_site(change_.site).raise();
+      }
+    }
+    const bool shared = federation_.ranks() > 1 || !model.ledger.history.empty();
+    const auto under_rules = [](const Member* member) { return member->survey.rules.has_value(); };
+    if (!shared || options_.node.holds_all_rows || std::ranges::all_of(members, under_rules)) return;
+    std::ranges::for_each(exposed_rows(model.basis, total, members), notify_);
+  }
+
+  Federation& federation_;
+  const RankOptions& options_;
+  Change change_;
+  const Notify& notify_;
+  ScaleCheck scales_;
+};
+
+}  // namespace
+
+std::unique_ptr<Summation> exact_sums(Federation& federation, Change change, const Notify& notify) {
+  return std::make_unique<ExactSums>(federation, std::move(change), notify);
+}
+
+}  // namespace fedric

@@ -1,0 +1,351 @@
+#include "jobs/job.h"
+
+#include "basis/evaluator.h"
+#include "jobs/describe.h"
+#include "jobs/lqr_problem.h"
+#include "jobs/options/job_requests.h"
+#include "jobs/predict.h"
+#include "jobs/stream.h"
+#include "jobs/study/join.h"
+#include "jobs/validate.h"
+#include "model/solve.h"
+#include "store/model_file.h"
+#include "support/text.h"
+
+namespace fedric {
+namespace {
+
+/// A member function for each command.
+class Job {
+ public:
+  Job(const Request& request, const Host& host, Link& link, Activity& activity,
+      const Supervision& supervision)
+      : request_(request),
+        call_(request.call),
+        options_(request.options),
+        host_(host),
+        link_(link),
+        activity_(activity),
+        supervision_(supervision) {}
+
+  Result run() {
+    static const std::map<std::string_view, void (Job::*)()> commands{{"train", &Job::train},
+                                                                      {"add", &Job::change},
+                                                                      {"forget", &Job::change},
+                                                                      {"reweight", &Job::change},
+                                                                      {"tune", &Job::tune},
+                                                                      {"path", &Job::path},
+                                                                      {"validate", &Job::validate},
+                                                                      {"stream", &Job::stream},
+                                                                      {"predict", &Job::predict},
+                                                                      {"invert", &Job::predict},
+                                                                      {"anova", &Job::anova},
+                                                                      {"describe", &Job::describe},
+                                                                      {"export", &Job::export_function},
+                                                                      {"show", &Job::show},
+                                                                      {"report", &Job::report},
+                                                                      {"simulate", &Job::simulate},
+                                                                      {"enroll", &Job::enroll},
+                                                                      {"join", &Job::join},
+                                                                      {"status", &Job::status},
+                                                                      {"lqr", &Job::lqr}};
+    (this->*commands.at(call_.command))();
+    if (result_.made && !call_.is_lazy && !options_.dry_run) warn(model_warnings(*result_.made));
+    return std::move(result_);
+  }
+
+ private:
+  void train() {
+    const bool is_done = federate([&](Federation& federation) {
+      TrainRequest request = call_.model ? pooling_request() : train_request(request_);
+      if (lead_) lead_->pin(request.spec);
+      if (saves()) check_writable(output());
+      result_.made = fedric::train(federation, request, notify_);
+      if (call_.model) result_.made->tuning = call_.model->tuning;
+      if (saves()) check_spares_shards(output(), federation);
+    });
+    if (is_done) save();
+  }
+
+  TrainRequest pooling_request() const {
+    call_.model->kind().demand_command("pooling models");
+    return {call_.model->basis.spec(), true, call_.model->row_spec(), {.lazy = true}};
+  }
+
+  void change() {
+    const bool is_done = federate([&](Federation& federation) {
+      claim();
+      Model& model = result_.made.emplace(own_model());
+      // rk4 and rls start from the solution.
+      if (call_.is_lazy && options_.integrator.method != Integrator::exact && !model.tuning.convex())
+        solve(model);
+      const Operation operation = call_.command == "add"      ? Operation::add
+                                  : call_.command == "forget" ? Operation::forget
+                                                              : Operation::reweight;
+      fedric::change(federation, model, operation, change_request(request_), notify_);
+      if (saves()) check_spares_shards(output(), federation);
+    });
+    if (is_done) save();
+  }
+
+  void tune() {
+    claim();
+    warn(
+        fedric::tune(result_.made.emplace(own_model()), options_.tuning, options_.integrator, call_.is_lazy));
+    save();
+  }
+
+  void validate() {
+    federate([&](Federation& federation) {
+      Model model = own_model();
+      if (model.tuning.penalty == "custom")
+        refuse("the sites cannot solve a model under a custom penalty; tune it away before validating");
+      if (call_.is_lazy) solve(model);
+      result_.found = fedric::validate(federation, model, site_requests(request_), notify_);
+      result_.read = std::make_shared<const Model>(std::move(model));
+    });
+  }
+
+  void describe() {
+    federate([&](Federation& federation) {
+      result_.found = fedric::describe(federation,
+                                       {site_requests(request_), options_.terms, options_.split.by,
+                                        options_.complete, options_.case_sensitive},
+                                       notify_);
+    });
+  }
+
+  void predict() {
+    const Model& model = read_model();
+    const SiteRequest rows = rows_at(1);
+    PredictRequest request{rows.source ? rows.source : file_source(rows.path),
+                           rows.read,
+                           rows.linear_operator,
+                           options_.interval,
+                           rows.weight,
+                           rows.weight_column,
+                           options_.residuals,
+                           "",
+                           options_.as_link,
+                           options_.effects ? file_source(*options_.effects) : call_.effects,
+                           options_.threads};
+    if (request.effects) demand_option(model.kind(), "effects");
+    // The rows of --effects name their own site.
+    request.site = options_.site.value_or(
+        printable(options_.effects && !request_.rows.empty() ? request_.rows.front().name : rows.name));
+    spare_inputs(options_.output);
+    supervision_.watch();
+    if (call_.command == "invert" && options_.ranges.size() > 1)
+      refuse("--range is given {} times, but invert solves for one input", options_.ranges.size());
+    const std::optional range =
+        options_.ranges.empty() ? std::nullopt : std::optional(options_.ranges.front());
+    const std::vector<std::string> notes =
+        call_.command == "predict"
+            ? fedric::predict(model, request, activity_, host_.lines)
+            : invert(model, request, *required("for").solve_for, range, activity_, host_.lines);
+    supervision_.release();
+    warn(notes);
+  }
+
+  void stream() {
+    const StreamRequest request{call_.arguments.at(0),
+                                output(),
+                                request_.rows.empty() ? site_request(options_, "-") : own_rows(request_, 0),
+                                options_.site.value_or("stream"),
+                                options_.decay,
+                                options_.save_every,
+                                timeout_of(options_),
+                                supervision_.catch_stops()};
+    if (request.rows.weight == 0) refuse("--weight must be finite and above 0, but is 0");
+    result_.made = fedric::stream(request, host_.lines, host_.warn);
+  }
+
+  void path() {
+    required("from");
+    warn(penalty_path(read_model(), required("to").penalty_path, host_.lines));
+  }
+
+  void anova() {
+    const Model& model = read_model();
+    result_.found =
+        Result::Tests{options_.against ? tests_against(model, *options_.against) : term_tests(model),
+                      options_.against.has_value()};
+    warn(model_warnings(model));
+  }
+
+  void export_function() {
+    const Model& model = read_model();
+    spare_inputs(options_.output);
+    result_.found = exported_function(model, required("format").format,
+                                      options_.linear_operator.value_or(model.linear_operator));
+    if (request_.has_files) warn(model_warnings(model));
+  }
+
+  void show() {
+    read_model();
+    result_.found = options_.view;
+    if (request_.has_files) warn(model_warnings(*result_.read));
+  }
+
+  void report() {
+    if (request_.has_files) spare_inputs(required("output").output);
+    read_model();
+    result_.found = Result::Page{options_.page.validation, options_.ranges};
+  }
+
+  void simulate() {
+    const SimulationRequest request = simulation_request(request_, rows_at(0));
+    for (const Options::Text& path : {saves() ? output() : Options::Text(), options_.plot}) {
+      if (path && link_.rank() == 0) check_writable(*path);
+      spare_inputs(path);
+    }
+    if (options_.audit && request_.has_files) link_.start_audit(*options_.audit);
+    supervision_.watch();
+    std::optional<Simulation> done =
+        fedric::simulate(link_, rank_options(request_), request, activity_, host_.warn, [&] {
+          if (link_.size() > 1) supervision_.release();
+        });
+    supervision_.release();
+    if (!done) return;
+    result_.made = std::move(done->model);
+    result_.found = std::move(done->comparison);
+    save();
+  }
+
+  void enroll() {
+    if (options_.output) check_writable(*options_.output);
+    const Home home = Home::enroll(options_.home, required("name").name);
+    result_.found = home.card_text();
+    if (!options_.output) return;
+    check_distinct(*options_.output, home.path() + "/keys.toml");
+    write_file(*options_.output, home.card_text());
+    if (request_.has_files)
+      result_.found = fmt::format(
+          "Enrolled {}, with the key {}\nSend {} to whoever leads a study. Keep {} to yourself.\n",
+          printable(home.card().name), home.card().fingerprint(), printable(*options_.output),
+          printable(home.path()));
+  }
+
+  void join() {
+    if (options_.decline && (options_.yes || options_.dry_run))
+      refuse("--decline goes with neither --yes nor --dry-run");
+    if (options_.approve == "") refuse("--approve needs the study's code");
+    const bool is_done = federate([&](Federation& own) {
+      result_.study = join_study(own,
+                                 {study_place(options_, call_.arguments.at(0)), site_requests(request_),
+                                  options_.approve.value_or(""), options_.yes, options_.decline,
+                                  options_.output.value_or(""), options_.audit.value_or("")},
+                                 activity_, host_);
+    });
+    result_.is_waiting = is_done && (result_.study->state == "none" || !result_.study->awaited.empty());
+  }
+
+  void status() {
+    result_.study = study_status(study_place(options_, call_.arguments.at(0)), once_each(host_.warn));
+  }
+
+  void lqr() { result_.found = solve_lqr_file(call_.arguments.at(0), options_.json || !request_.has_files); }
+
+  /// Runs a job over the ranks or through a folder, in which rank 0 calls `coordinate`. Returns whether this
+  /// rank has a result: the other ranks have none, and nor has a dry run or a study that waits.
+  bool federate(const std::function<void(Federation&)>& coordinate) {
+    RankOptions rank = rank_options(request_);
+    while (rank.own.size() < request_.rows.size()) rank.own.push_back(own_rows(request_, rank.own.size()));
+    if (options_.exchange) return lead(rank, coordinate);
+    if (call_.command == "join") run_as_owner(rank, options_.home, host_.warn);
+    if (options_.dry_run && link_.size() > 1)
+      refuse("--dry-run sends nothing, so run it alone, on the site's own machine");
+    if (options_.dry_run) rank.node.preview = host_.preview;
+    if (options_.audit) link_.start_audit(*options_.audit);
+    supervision_.watch();
+    run_job(link_, rank, activity_, coordinate);
+    supervision_.release();
+    return link_.rank() == 0 && !options_.dry_run;
+  }
+
+  bool lead(const RankOptions& rank, const std::function<void(Federation&)>& coordinate) {
+    notify_ = lead_.emplace(lead_request(request_, link_.size(), host_.warn), host_.warn).notify();
+    supervision_.watch();
+    const bool is_done = lead_->run(rank, activity_, coordinate, [&] { host_.on_wait(lead_->status()); });
+    supervision_.release();
+    if (is_done) {
+      lead_->close(result_.made ? &*result_.made : nullptr);
+    } else {
+      result_ = {.is_waiting = true};
+    }
+    result_.study = lead_->status();
+    return is_done;
+  }
+
+  /// The model that the call names. Throws InputError unless its kind has this command and these options.
+  const Model& read_model() {
+    if (!call_.model && !request_.has_files) refuse("rank 0 has no model to {}", call_.command);
+    result_.read = call_.model ? call_.model : std::make_shared<Model>(load_model(call_.arguments.at(0)));
+    result_.read->kind().demand_command(call_.command);
+    check_options(result_.read->kind(), request_, options_);
+    return *result_.read;
+  }
+
+  /// The same, to change. One that was read from a file is not copied.
+  Model own_model() {
+    read_model();
+    const std::shared_ptr<const Model> read = std::exchange(result_.read, nullptr);
+    Model model = call_.model ? Model(*read) : std::move(*std::const_pointer_cast<Model>(read));
+    if (lead_) lead_->pin(model);
+    return model;
+  }
+
+  /// The call's one set of rows, or else the file that this argument names.
+  SiteRequest rows_at(std::size_t argument) const {
+    return request_.rows.empty() ? site_request(options_, call_.arguments.at(argument))
+                                 : own_rows(request_, 0);
+  }
+
+  const Options& required(const std::string& name) const {
+    if (!options_.has(name)) refuse("{} is required; see --help", name == "output" ? "-o" : "--" + name);
+    return options_;
+  }
+
+  void spare_inputs(const Options::Text& path) const {
+    for (const std::string& input : call_.arguments) {
+      if (path && path != "-") check_distinct(*path, input);
+    }
+  }
+
+  bool saves() const { return request_.has_files && !options_.dry_run; }
+  /// A command that changes its first argument writes there by default.
+  std::string output() const {
+    return request_.command->arguments.front() == "MODEL" ? options_.output.value_or(call_.arguments.at(0))
+                                                          : *required("output").output;
+  }
+  void claim() {
+    if (saves() && !lock_.valid()) lock_ = claim_model(output(), timeout_of(options_), host_.warn);
+  }
+  void save() {
+    claim();
+    if (saves()) save_model(*result_.made, result_.saved_at = output());
+  }
+  void warn(const std::vector<std::string>& notes) const { std::ranges::for_each(notes, host_.warn); }
+
+  const Request& request_;
+  const Call& call_;
+  const Options& options_;
+  const Host& host_;
+  Link& link_;
+  Activity& activity_;
+  const Supervision& supervision_;
+  /// The lead of a study replays its job, and so must pass on each note only once.
+  Notify notify_ = host_.warn;
+  std::optional<Lead> lead_;
+  Descriptor lock_;
+  Result result_;
+};
+
+}  // namespace
+
+Result run_request(const Request& request, const Host& host, Link& link, Activity& activity,
+                   const Supervision& supervision) {
+  return Job(request, host, link, activity, supervision).run();
+}
+
+}  // namespace fedric

@@ -1,0 +1,24 @@
+#pragma once
+
+#include "coordinator/protocol/watchdog.h"
+#include "jobs/options/request.h"
+
+namespace fedric {
+
+/// How the program or a library watches over a job.
+struct Supervision {
+  /// From `watch` to `release`, silence or a failure on any rank ends the job. Nothing interrupts what
+  /// follows.
+  std::function<void()> watch = [] {}, release = [] {};
+  /// For a command that saves its work when it is asked to stop: sets that up, and returns the test.
+  std::function<std::function<bool()>()> catch_stops;
+};
+
+/// Runs one rank's part of a command.
+Result run_request(const Request& request, const Host& host, Link& link, Activity& activity,
+                   const Supervision& supervision);
+
+WatchOptions watch_options(const Host& host, double timeout);
+inline double timeout_of(const Options& options) { return options.timeout.value_or(WatchOptions().timeout); }
+
+}  // namespace fedric

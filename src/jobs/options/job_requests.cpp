@@ -1,0 +1,237 @@
+#include "jobs/options/job_requests.h"
+
+#include <algorithm>
+#include <filesystem>
+
+#include "basis/evaluator.h"
+#include "store/model_file.h"
+#include "support/files.h"
+#include "support/hash.h"
+#include "support/text.h"
+
+namespace fedric {
+namespace {
+
+std::optional<PublicBounds> public_bounds(const Options& options) {
+  if (!options.noise.epsilon) {
+    for (const std::string name : {"range", "levels", "row-norm", "delta", "honest-sites"}) {
+      if (options.has(name)) refuse("--{} goes with --epsilon, without which the model is not private", name);
+    }
+    return std::nullopt;
+  }
+  PublicBounds bounds = options.bounds;
+  for (const auto& [column, from, to] : options.ranges) {
+    if (!bounds.ranges.try_emplace(column, PublicBounds::Range{from, to}).second)
+      refuse("--range names '{}' twice; give it once", column);
+  }
+  return bounds;
+}
+
+/// Rank 0's copy is the one that counts, so another rank need not have the file.
+std::map<std::string, std::string> network_hashes(const Options& options) {
+  std::map<std::string, std::string> hashes;
+  if (!options.formula) return hashes;
+  for (const std::string& file : formula_needs(*options.formula).networks) {
+    if (std::error_code ignored; !std::filesystem::exists(file, ignored)) continue;
+    for (const NetworkLayer& layer : load_network(file)) {
+      for (const std::vector<double>* values : {&layer.weight, &layer.bias}) {
+        const std::string_view bytes(reinterpret_cast<const char*>(values->data()),
+                                     values->size() * sizeof(double));
+        hashes[file] = std::to_string(hash_text(hashes[file] + layer.activation) ^ hash_text(bytes));
+      }
+    }
+  }
+  return hashes;
+}
+
+/// The request's options, and for those that it lacks the ones that made `model`.
+Options with_options_of(const Request& request, const Model& model) {
+  const Options& options = request.options;
+  const BasisSpec& spec = model.basis.spec();
+  Words words{{"formula", {spec.formula}}, {"operator", {model.linear_operator}}, {"where", {model.where}}};
+  if (!options.weight_column) words["weight-column"] = {model.weight_column};
+  if (!options.has("family")) words.insert({{"family", {spec.family}}, {"link", {spec.link}}});
+  if (!options.has("errors") && !options.has("cluster")) {
+    words["cluster"] = {spec.cluster};
+    if (model.robust && !model.privacy) words["errors"] = {model.robust->type};
+  }
+  if (spec.case_sensitive) words["case-sensitive"] = {"true"};
+  if (model.iteration && model.iteration->ml) words["ml"] = {"true"};
+  std::erase_if(words, [&](const auto& word) { return options.has(word.first); });
+  return request.with(std::move(words));
+}
+
+RowSpec row_spec_of(const Options& options) {
+  return {options.linear_operator.value_or(RowSpec().linear_operator), options.weight_column.value_or(""),
+          options.where.value_or("")};
+}
+
+/// All that says which model to fit.
+TrainRequest model_request(const Request& request, const Options& options, ChangeRequest change) {
+  if (!options.formula) refuse("--formula is required; see --help");
+  BasisSpec spec{.formula = *options.formula,
+                 .case_sensitive = options.case_sensitive,
+                 .family = options.family,
+                 .link = options.link,
+                 .cluster = options.cluster,
+                 .bounds = public_bounds(options)};
+  for (const std::string& file : formula_needs(spec.formula).networks)
+    spec.networks[file] = load_network(file);
+  complete_family(spec);
+  check_options(kind_of(spec), request, options);
+  FitOptions fit{
+      .ml = options.ml, .groups_within_sites = options.groups_within_sites, .start = request.start()};
+  fit.most_rounds = options.tuning.max_iterations.value_or(fit.most_rounds);
+  if (options.errors != Options::Errors::classical) {
+    fit.errors = options.given.at("errors").front();
+  } else if (!spec.cluster.empty()) {
+    if (options.has("errors"))
+      refuse("--cluster gives sandwich errors, so it does not go with --errors classical");
+    fit.errors = spec.family.empty() ? "hc1" : "hc0";  // as sandwich::vcovCL has them for lm and for glm
+  }
+  return {.spec = std::move(spec), .row_spec = row_spec_of(options), .change = std::move(change), .fit = fit};
+}
+
+}  // namespace
+
+void check_options(const Kind& kind, const Request& request, const Options& options) {
+  const auto check = [&](const Options& own) {
+    for (const auto& [name, values] : own.given) {
+      const OptionSpec& option = *find_option(name, request.command);
+      if (option.scope == OptionSpec::by_kind && !option.is_usual(values.front())) demand_option(kind, name);
+    }
+  };
+  check(options);
+  std::ranges::for_each(request.sites, check);
+  std::ranges::for_each(request.rows, check);
+}
+
+SiteRequest site_request(const Options& options, const std::string& path) {
+  return {path,
+          options.name,
+          options.read,
+          options.weight,
+          options.linear_operator,
+          options.weight_column,
+          options.where,
+          options.rank,
+          options.host};
+}
+
+std::vector<SiteRequest> site_requests(const Request& request) {
+  const std::span listed = request.listed_shards();
+  const bool dry_run = request.options.dry_run;
+  std::vector<SiteRequest> requests;
+  for (const std::string& path : listed) {
+    if (std::ranges::count(request.sites, path, &Options::path) == 0)
+      requests.push_back(site_request(request.options, path));
+  }
+  for (const Options& site : request.sites) {
+    // Listing one shard to forget must not forget all that the job file has.
+    const bool is_chosen = listed.empty() || std::ranges::count(listed, site.path) > 0;
+    if (!site.path || (!is_chosen && (request.call.command != "train" || dry_run))) continue;
+    SiteRequest& added = requests.emplace_back(site_request(site, *site.path));
+    // A dry run is for a site's own machine, wherever the job would place it.
+    if (dry_run) std::tie(added.rank, added.host) = std::pair(std::nullopt, "");
+  }
+  return requests;
+}
+
+SiteRequest own_rows(const Request& request, std::size_t index) {
+  const Call::Rows& rows = request.call.rows.at(index);
+  SiteRequest site = site_request(request.rows[index], rows.path);
+  if (site.name.empty()) site.name = rows.name;
+  site.source = rows.source;
+  return site;
+}
+
+RankOptions rank_options(const Request& request) {
+  const Options& options = request.options;
+  RankOptions rank{.node = {.threads = options.threads,
+                            .precision = options.precision,
+                            .many_levels = options.many_levels,
+                            .holds_all_rows = request.call.holds_all_rows,
+                            .checkpoint_folder = options.dry_run ? "" : options.checkpoint,
+                            .checkpoint_interval = options.checkpoint_every},
+                   .mask = !options.no_mask,
+                   .topology = options.tree ? Topology::tree : Topology::chain,
+                   .integrator = options.integrator,
+                   .skip_failed = options.skip_failed,
+                   .settings = request.settings(),
+                   .networks = network_hashes(options)};
+  NodeOptions& node = rank.node;
+  if (!rank.mask) node.unmasked_by = "--no-mask";
+  if (rank.integrator.method != Integrator::exact)
+    node.unmasked_by = "--integrator " + options.given.at("integrator").front();
+  if (options.is_private) node.policy.emplace();
+  if (options.policy) node.policy = load_policy(*options.policy);
+  if (node.policy && (node.policy->read != ReadOptions() || !node.policy->log.empty()))
+    refuse(
+        "{}: only a site's own policy may have [read] or log, and --policy is the job's; name the file with "
+        "FEDRIC_POLICY, or put it beside the shard as fedric-policy.toml",
+        *options.policy);
+  if (!node.checkpoint_folder.empty()) make_folder(node.checkpoint_folder);
+  if (node.policy && !node.unmasked_by.empty())
+    refuse("--private refuses {}, which sends the state unmasked", node.unmasked_by);
+  return rank;
+}
+
+ChangeRequest change_request(const Request& request) {
+  const Options& options = request.options;
+  return {site_requests(request), options.site.value_or(""), options.allow_duplicates,
+          options.tuning,         request.call.is_lazy,      options.noise};
+}
+
+TrainRequest train_request(const Request& request) {
+  ChangeRequest change = change_request(request);
+  if (request.options.formula) return model_request(request, request.options, std::move(change));
+  if (const std::shared_ptr<const Model> start = request.start()) {
+    if (start->privacy)
+      refuse(
+          "--start would train with no noise, or spend more of the budget; give the formula, and --epsilon "
+          "if it is wanted");
+    TrainRequest again = model_request(request, with_options_of(request, *start), std::move(change));
+    again.tuning = start->tuning;
+    return again;
+  }
+  const SiteRequest first = !change.shards.empty() ? change.shards.front()
+                            : request.rows.empty() ? SiteRequest()
+                                                   : own_rows(request, 0);
+  const std::shared_ptr<const Model> model =
+      first.path.empty() ? nullptr : (first.source ? first.source : file_source(first.path))->model_shard();
+  if (!model) refuse("--formula is required; see --help");
+  for (const char* name : {"family", "link", "errors", "cluster", "ml"}) {
+    if (request.options.has(name)) refuse("--{} needs rows, which a model does not have", name);
+  }
+  check_options(model->kind(), request, request.options);
+  return {model->basis.spec(), true, row_spec_of(with_options_of(request, *model)), std::move(change)};
+}
+
+SimulationRequest simulation_request(const Request& request, SiteRequest source) {
+  const Options& options = request.options;
+  SplitOptions split = options.split;
+  if (options.has("by") == options.has("sites")) refuse("give one of --sites K and --by COLUMN");
+  if (options.has("by") && (options.has("split") || options.has("alpha")))
+    refuse("--split and --alpha go with --sites, not --by");
+  if (options.has("alpha") && !options.has("split")) split.method = SplitOptions::Method::dirichlet;
+  if (options.has("alpha") && split.method != SplitOptions::Method::dirichlet)
+    refuse("--alpha goes with --split dirichlet");
+  split.alpha = std::max(1e-9, split.alpha);
+  if (split.holdout >= 1) refuse("--holdout must be below 1, but is {}", split.holdout);
+  for (const std::string name : {"plot", "sweep"}) {
+    if (options.has(name) && split.holdout == 0)
+      refuse("--{} needs held-out rows, and so a --holdout above 0", name);
+  }
+  if (options.sweep && split.sites == 0) refuse("--sweep goes with --sites, not --by");
+  return {std::move(source),
+          model_request(request, options,
+                        {.allow_duplicates = true, .tuning = options.tuning, .noise = options.noise}),
+          split,
+          options.write_shards,
+          options.audit.value_or(""),
+          options.rounds,
+          options.plot.has_value(),
+          options.sweep};
+}
+
+}  // namespace fedric

@@ -1,0 +1,121 @@
+#include "jobs/options/parsers.h"
+
+#include <algorithm>
+#include <charconv>
+#include <cmath>
+
+#include "basis/derivation.h"
+#include "basis/syntax/syntax.h"
+
+namespace fedric::parsers {
+
+double to_number(std::string_view option, std::string_view text, Sign sign) {
+  std::string_view digits = trim(text);
+  if (digits.starts_with('+')) digits.remove_prefix(1);
+  double value = 0;
+  const auto [end, problem] = std::from_chars(digits.data(), digits.data() + digits.size(), value);
+  if (problem != std::errc() || end != digits.data() + digits.size() || std::isnan(value))
+    refuse("--{} needs a number, but has '{}'", option, text);
+  if (sign != Sign::any && (std::isinf(value) || value < 0 || (value == 0 && sign == Sign::positive)))
+    refuse("--{} must be finite and {}, but is {}", option,
+           sign == Sign::positive ? "above 0" : "not negative", value);
+  return value;
+}
+
+double to_count(std::string_view option, std::string_view text, double least, double most) {
+  const double value = to_number(option, text);
+  if (value != std::floor(value) || value < least || value > most)
+    refuse("--{} must be a whole number from {} to {}, but is {}", option, least, most, value);
+  return value;
+}
+
+int to_choice(const OptionSpec& option, const std::string& text) {
+  const std::vector<std::string> choices = split(option.value, '|');
+  const auto found = std::ranges::find(choices, text);
+  if (found == choices.end())
+    refuse("--{} must be one of {}, but is '{}'{}", option.name, join(choices), text,
+           suggestion(text, choices));
+  return static_cast<int>(found - choices.begin());
+}
+
+std::vector<std::string> split(std::string_view text, char separator) {
+  std::vector<std::string> items;
+  for (std::size_t at = 0, end = 0; at <= text.size(); at = end + 1) {
+    end = std::min(text.find(separator, at), text.size());
+    items.emplace_back(trim(text.substr(at, end - at)));
+  }
+  return items;
+}
+
+Parser numbers(std::vector<double> TuningRequest::* member) {
+  return {"numbers", [=](Options& options, const OptionSpec& option, const std::string& text) {
+            std::vector<std::string> items = split(text);
+            for (std::string& item : items)
+              item = number_text(options.at(member).emplace_back(to_number(option.name, item)));
+            return join(items, ",");
+          }};
+}
+
+Parser reading(const ReadOption& option) {
+  if (option.repeatable) return repeated(option.list);
+  if (option.text != nullptr) return {option.value.empty() ? "switch" : "text", text(option.text).take};
+  return {"texts", [&](Options& options, const OptionSpec&, const std::string& given) {
+            return join(options.read.*option.list = split(given), ",");
+          }};
+}
+
+// The model keeps the formula as it was typed.
+Parser formula() {
+  return {"text", [](Options& options, const OptionSpec&, const std::string& text) {
+            formula_shape(options.formula.emplace(text));
+            return text_of(parse(text));
+          }};
+}
+
+Parser ridge() {
+  return {"numbers", [](Options& options, const OptionSpec& option, const std::string& text) {
+            options.tuning.auto_ridge = text == "auto";
+            return text == "auto" ? text : numbers(&TuningRequest::ridge).take(options, option, text);
+          }};
+}
+
+Parser weight(Sign sign) {
+  return {"number", [=](Options& options, const OptionSpec& option, const std::string& text) {
+            const bool is_expression =
+                Derivation::weight(text) && !std::isinf(std::strtod(text.c_str(), nullptr));
+            return is_expression ? options.weight_expression.emplace(text)
+                                 : number(&Options::weight, sign).take(options, option, text);
+          }};
+}
+
+Parser range() {
+  return {"repeated", [](Options& options, const OptionSpec&, const std::string& text) {
+            const std::size_t equals = text.rfind('='), colon = text.rfind(':');
+            if (equals == text.npos || colon == text.npos || colon < equals)
+              refuse("--range is written as x=FROM:TO, but is '{}'", text);
+            const InputRange range{text.substr(0, equals),
+                                   to_number("range", text.substr(equals + 1, colon - equals - 1)),
+                                   to_number("range", text.substr(colon + 1))};
+            if (!(range.from < range.to && std::isfinite(range.to - range.from)))
+              refuse("--range must run upward, but is '{}'", text);
+            options.ranges.push_back(range);
+            return fmt::format("{}={}:{}", range.column, range.from, range.to);
+          }};
+}
+
+Parser levels() {
+  return {"repeated", [](Options& options, const OptionSpec&, const std::string& text) {
+            // The name may be a call, such as C(x >= 1), and a level may have an equals sign too.
+            const std::size_t bracket = text.find(")=");
+            const std::size_t equals =
+                bracket != text.npos && text.find('(') < text.find('=') ? bracket + 1 : text.find('=');
+            const std::vector<std::string> levels = split(text.substr(equals + 1));
+            if (equals == text.npos || std::ranges::count(levels, "") > 0)
+              refuse("--levels is written as g=a,b,c, but is '{}'", text);
+            if (!options.bounds.levels.try_emplace(text.substr(0, equals), levels).second)
+              refuse("--levels names '{}' twice; give it once", text.substr(0, equals));
+            return text.substr(0, equals + 1) + join(levels, ",");
+          }};
+}
+
+}  // namespace fedric::parsers

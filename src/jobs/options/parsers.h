@@ -1,0 +1,83 @@
+#pragma once
+
+#include "jobs/options/catalogue.h"
+#include "support/text.h"
+
+// The types of option. Each function makes the Parser that sets one member of Options.
+namespace fedric::parsers {
+
+enum class Sign { any, nonnegative, positive };
+
+double to_number(std::string_view option, std::string_view text, Sign sign = Sign::any);
+double to_count(std::string_view option, std::string_view text, double least, double most);
+/// The place of `text` among the choices that the option's value lists, as in "chain|tree".
+int to_choice(const OptionSpec& option, const std::string& text);
+/// The items of a list, without the white space around them.
+std::vector<std::string> split(std::string_view text, char separator = ',');
+
+/// The type of a member, or of the value that it holds if it is optional.
+template <typename Value, typename Part>
+auto value_of(Value Part::*) {
+  if constexpr (requires { Value().has_value(); }) {
+    return typename Value::value_type();
+  } else {
+    return Value();
+  }
+}
+
+Parser flag(auto member, bool value = true) {
+  return {"switch", [=](Options& options, const OptionSpec&, const std::string& text) {
+            options.at(member) = value;
+            return text;
+          }};
+}
+
+/// `canonical`, if it is given, checks the text and respells it.
+Parser text(auto member, std::string (*canonical)(std::string_view) = nullptr) {
+  return {"text", [=](Options& options, const OptionSpec&, const std::string& given) {
+            std::string value = canonical != nullptr ? canonical(given) : given;
+            options.at(member) = value;
+            return value;
+          }};
+}
+
+Parser repeated(auto member) {
+  return {"repeated", [=](Options& options, const OptionSpec&, const std::string& text) {
+            return options.at(member).emplace_back(text);
+          }};
+}
+
+Parser number(auto member, Sign sign = Sign::any) {
+  return {"number", [=](Options& options, const OptionSpec& option, const std::string& text) {
+            const double value = to_number(option.name, text, sign);
+            options.at(member) = value;
+            return number_text(value);
+          }};
+}
+
+Parser count(auto member, double least, double most) {
+  return {"count", [=](Options& options, const OptionSpec& option, const std::string& text) {
+            const double value = to_count(option.name, text, least, most);
+            options.at(member) = static_cast<decltype(value_of(member))>(value);
+            return number_text(value);
+          }};
+}
+
+/// The member is an enumeration, or a bool, whose values are in the order of the choices.
+Parser choice(auto member) {
+  return {"choice", [=](Options& options, const OptionSpec& option, const std::string& text) {
+            options.at(member) = static_cast<decltype(value_of(member))>(to_choice(option, text));
+            return text;
+          }};
+}
+
+Parser numbers(std::vector<double> TuningRequest::* member);
+Parser reading(const ReadOption& option);
+/// The options of these names.
+Parser formula();
+Parser ridge();
+Parser weight(Sign sign);
+Parser range();
+Parser levels();
+
+}  // namespace fedric::parsers

@@ -1,0 +1,71 @@
+#pragma once
+
+#include <memory>
+#include <variant>
+
+#include "model/statistics/anova.h"
+#include "model/statistics/cohort.h"
+#include "model/statistics/comparison.h"
+#include "model/statistics/input_range.h"
+#include "model/statistics/scores.h"
+
+namespace fedric {
+
+/// A study as one party sees it.
+struct StudyStatus {
+  /// "none", "invited", "running", "finished" or "withdrawn".
+  std::string state = "none";
+  std::string code, job, lead, began;
+  /// Why it was withdrawn or declined.
+  std::string reason;
+
+  struct Site {
+    std::string name, key;
+    /// The letters to it and from it that this party knows of.
+    std::size_t asked = 0, answered = 0;
+    bool declined = false;
+  };
+  std::vector<Site> sites;
+  /// The parties whose move it is.
+  std::vector<std::string> awaited;
+  /// The files that others need, each with its reader.
+  std::vector<std::pair<std::string, std::string>> to_send;
+
+  /// "waiting for …", and the lines on what to send. Either may be empty.
+  std::string waiting_text() const;
+  std::string sending_text() const;
+};
+
+/// What a command gives, whichever front door called it. report/result.h draws it.
+struct Result {
+  /// What `show` was asked to add; a level adds intervals of that coverage.
+  struct View {
+    bool state = false, history = false, equations = false;
+    std::optional<double> level;
+  };
+  /// What `report` was asked to add: the file that validate wrote, and the ranges over which to draw the fit.
+  struct Page {
+    std::string validation;
+    std::vector<InputRange> ranges;
+  };
+  struct Tests {
+    std::vector<NestedTest> tests;
+    bool against = false;
+  };
+
+  /// The model that the command made or changed, or else the one that it read.
+  std::optional<Model> made;
+  std::shared_ptr<const Model> read;
+  const Model& model() const { return made ? *made : *read; }
+
+  /// What else the command found. A string is finished text.
+  std::variant<std::monostate, View, Page, Tests, std::vector<Score>, Cohort, Comparison, std::string> found;
+  /// Where the model was saved, if it was.
+  std::string saved_at;
+  /// Set if the call led, joined or asked after a study.
+  std::optional<StudyStatus> study;
+  /// True if that study cannot go on until others have run their part.
+  bool is_waiting = false;
+};
+
+}  // namespace fedric

@@ -1,0 +1,71 @@
+#include "report/result.h"
+
+#include "model/kind/kind.h"
+#include "report/comparison.h"
+#include "report/html/page.h"
+#include "report/html/simulation.h"
+#include "report/json.h"
+#include "report/method_text.h"
+#include "report/summary.h"
+#include "report/tables.h"
+#include "support/text.h"
+
+namespace fedric {
+namespace {
+
+std::string saved_line(const Model& model, const std::string& path) {
+  const std::string penalty = penalty_description(model);
+  const std::string headline = model.privacy ? fmt::format("private at epsilon {} and delta {}",
+                                                           model.privacy->epsilon(), model.privacy->delta())
+                                             : model.kind().facts(model).headline;
+  return printable(fmt::format("Saved {}: {}, {} from {}, {}{}", path,
+                               counted(model.estimates.terms.size(), "term"), rows_text(model),
+                               counted(model.ledger.sites.size(), "site"), headline,
+                               penalty.empty() ? "" : "; " + penalty)) +
+         '\n';
+}
+
+}  // namespace
+
+std::string result_text(const Result& result) {
+  const auto* const found = &result.found;
+  if (const auto* view = std::get_if<Result::View>(found))
+    return view->equations ? equations(result.model())
+                           : summary(result.model(), {view->state, view->history, view->level});
+  if (const auto* tests = std::get_if<Result::Tests>(found))
+    return tests_table(tests->tests, result.model(), tests->against);
+  if (const auto* scores = std::get_if<std::vector<Score>>(found))
+    return scores_table(*scores, result.model());
+  if (const auto* cohort = std::get_if<Cohort>(found)) return cohort_table(*cohort);
+  if (const auto* text = std::get_if<std::string>(found)) return *text;
+  const auto* const comparison = std::get_if<Comparison>(found);
+  return (comparison != nullptr ? comparison_table(*comparison, result.model()) : "") +
+         (result.saved_at.empty() ? "" : saved_line(result.model(), result.saved_at));
+}
+
+std::string result_json(const Result& result) {
+  const auto* const found = &result.found;
+  if (const auto* view = std::get_if<Result::View>(found))
+    return model_json(result.model(), view->state, nullptr, view->level.value_or(0.95));
+  if (const auto* tests = std::get_if<Result::Tests>(found)) return tests_json(tests->tests, result.model());
+  if (const auto* scores = std::get_if<std::vector<Score>>(found))
+    return scores_json(*scores, result.model());
+  if (const auto* cohort = std::get_if<Cohort>(found)) return cohort_json(*cohort);
+  if (result.made) return model_json(*result.made, false, std::get_if<Comparison>(found));
+  if (result.study) return status_json(*result.study);
+  return result_text(result);
+}
+
+std::string result_html(const Result& result, const std::string& title, const Notify& warn) {
+  if (const auto* comparison = std::get_if<Comparison>(&result.found))
+    return simulation_page(*comparison, result.model(), title);
+  const auto* const page = std::get_if<Result::Page>(&result.found);
+  if (page == nullptr) return "";
+  return html_page(
+      result.model(),
+      {title,
+       page->validation.empty() ? std::vector<Score>() : load_scores(page->validation, result.model(), warn),
+       page->ranges});
+}
+
+}  // namespace fedric

@@ -1,0 +1,18 @@
+#pragma once
+
+#include "model/result.h"
+#include "support/refuse.h"
+
+// A result as the command prints it. Each function gives "" for a result that has no such form.
+namespace fedric {
+
+std::string result_text(const Result& result);
+/// One line.
+std::string result_json(const Result& result);
+/// A self-contained page, for `report` and `simulate`.
+std::string result_html(const Result& result, const std::string& title, const Notify& warn);
+
+std::string status_json(const StudyStatus& status);
+std::string status_table(const StudyStatus& status);
+
+}  // namespace fedric
