@@ -172,11 +172,10 @@ class Comparer {
       for (const FactorId id : product) {
         if (spans_[id].is_centred_in_r) mixed.insert(id);
         if (has_quantile_knots(factors_[id])) {
-          report(id,
-                 fmt::format(
-                     "R puts the knots of {} at quantiles of the data, and fedric spaces them evenly, so the "
-                     "fitted values differ; give knots= in place of df= to make them agree",
-                     factors_[id].label));
+          report(id, fmt::format(
+                         "R puts the knots of {} at quantiles of the data, and fedric spaces them evenly, so "
+                         "the fitted values differ; give knots= in place of df= to make them agree",
+                         factors_[id].label));
         }
       }
       compare(product, mixed, here, span);

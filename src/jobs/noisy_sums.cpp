@@ -60,20 +60,17 @@ class NoisySums final : public Summation {
           row_spec.linear_operator != identity_operator)
         refuse(
             "--epsilon takes no weights or --operator, which would let one row move the sums by more than "
-            "the "
-            "ranges allow");
+            "the ranges allow");
       if (federation_.is_study() && member->rank == 0)
         refuse(
             "under --epsilon, each run of the lead would draw new noise for its own shard; put the lead on "
-            "the "
-            "roster, and join");
+            "the roster, and join");
       const std::string& name = change_.site.empty() ? member->shard.name : change_.site;
       if (ledger.find(name) == nullptr) continue;
-      refuse_about(
-          {.site = name},
-          "site {}: the model has it already, and a row that went in twice would have less privacy than the "
-          "model states. If these are other people, name a new site with --site",
-          name);
+      refuse_about({.site = name},
+                   "site {}: the model has it already, and a row that went in twice would have less privacy "
+                   "than the model states. If these are other people, name a new site with --site",
+                   name);
     }
   }
 
@@ -131,10 +128,10 @@ class NoisySums final : public Summation {
     const auto own = std::ranges::count(members_, 0, [](const Member* member) { return member->rank; });
     const auto others = std::ssize(members_) - own;
     if (others > 0 && others < noise_.honest_sites && !federation_.options().node.holds_all_rows) {
-      notify_(fmt::format(
-          "rank 0 draws the noise of {} of the sites, so the guarantee does not hold against rank "
-          "0 itself; --honest-sites {} would",
-          own, others));
+      notify_(
+          fmt::format("rank 0 draws the noise of {} of the sites, so the guarantee does not hold against "
+                      "rank 0 itself; --honest-sites {} would",
+                      own, others));
     }
   }
 

@@ -49,11 +49,10 @@ std::vector<Score> validate(Federation& federation, const Model& model,
   for (Member* member : federation.members()) {
     const Site* const likely = namesake(model.ledger, *member);
     if (model.privacy && likely != nullptr) {
-      refuse_about(
-          {.site = member->shard.name},
-          "site {}: validate sends exact errors, which would break the differential privacy of its rows. "
-          "Validate on other rows, or use predict --residuals at the site",
-          member->shard.name);
+      refuse_about({.site = member->shard.name},
+                   "site {}: validate sends exact errors, which would break the differential privacy of its "
+                   "rows. Validate on other rows, or use predict --residuals at the site",
+                   member->shard.name);
     }
     member->task.row_spec =
         chosen_row_spec(*member, likely != nullptr ? likely->row_spec() : model.row_spec());

@@ -117,8 +117,7 @@ void Model::demand_exact(std::string_view what) const {
   if (!privacy) return;
   refuse(
       "{} would break this model's differential privacy: the models before and after would differ by exact "
-      "sums "
-      "of rows. Train again with --epsilon on the rows that it should have, which spends more of their "
+      "sums of rows. Train again with --epsilon on the rows that it should have, which spends more of their "
       "budget",
       what);
 }

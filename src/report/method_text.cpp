@@ -30,8 +30,7 @@ std::vector<std::string> guarantee_sentences(const Model& model) {
   if (bounds.row_norm > 0) given.push_back(fmt::format("terms of norm up to {}", bounds.row_norm));
   return {
       fmt::format("This model is differentially private, with ε = {} and δ = {}. Adding or removing any one "
-                  "row multiplies the chance "
-                  "of any result by at most {}, plus δ. That assumes:",
+                  "row multiplies the chance of any result by at most {}, plus δ. That assumes:",
                   privacy.epsilon(), privacy.delta(),
                   privacy.epsilon() < 20 ? rounded(std::exp(privacy.epsilon()), 3) : "e^ε"),
       "Each person is one row, at one site. A person with more rows is less protected.",

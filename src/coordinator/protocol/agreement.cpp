@@ -44,11 +44,10 @@ class SurveyIndex {
 
 [[noreturn]] void refuse_kinds(const std::string& column, const std::string& numeric_site,
                                const std::string& where_text) {
-  refuse_about(
-      {.column = column},
-      "column '{0}' is numeric at site {1} but text {2}. If it is categorical, write C(`{0}`) in the "
-      "formula; if the text marks missing values, pass it to --na",
-      column, numeric_site, where_text);
+  refuse_about({.column = column},
+               "column '{0}' is numeric at site {1} but text {2}. If it is categorical, write C(`{0}`) in "
+               "the formula; if the text marks missing values, pass it to --na",
+               column, numeric_site, where_text);
 }
 
 /// The columns that '.' stands for, in the first site's order, and spelled as in the formula.

@@ -176,11 +176,10 @@ void Federation::mark_repeated_files() {
         first->task.row_spec.weight_column == member->task.row_spec.weight_column &&
         first->task.row_spec.where == member->task.row_spec.where)
       continue;
-    refuse_about(
-        {.site = member->shard.name},
-        "site {}: it is the same file as site {}, read in another way; under the disclosure rules, the two "
-        "could expose the rows in which they differ",
-        member->shard.name, first->shard.name);
+    refuse_about({.site = member->shard.name},
+                 "site {}: it is the same file as site {}, read in another way; under the disclosure rules, "
+                 "the two could expose the rows in which they differ",
+                 member->shard.name, first->shard.name);
   }
 }
 

@@ -53,8 +53,7 @@ ProcessRole role_for(const Request& request, std::span<const std::string> words,
   if (alone || launch.rank == 0 || writes_a_file(request)) return ProcessRole::alone;
   refuse(
       "this is task {} of a launcher ({}), and {} runs on one process. If the tasks have calls of their own, "
-      "pass "
-      "--alone; if they have the same, start only one",
+      "pass --alone; if they have the same, start only one",
       launch.rank, launch.told_by, request.command->name);
 }
 

@@ -103,8 +103,7 @@ class Join {
     if (!given && !host_.ask()) {
       refuse(
           "the study is not approved, and nothing was sent. To approve it, pass --approve {}; to tell the "
-          "lead no, "
-          "pass --decline REASON",
+          "lead no, pass --decline REASON",
           study.invitation().code());
     }
     study.record.secret = crypto::random_seed();

@@ -128,8 +128,7 @@ void Lead::choose(const std::vector<StudyRecord>& known) {
   } else if (!others.empty()) {
     refuse(
         "the study in {} is under way, with other options: {}. Give the same again, or pass --replace {} to "
-        "withdraw it "
-        "and ask the sites anew",
+        "withdraw it and ask the sites anew",
         request_.place.folder, first_difference(others.back().settings, settings_),
         others.back().invitation.code());
   }
@@ -202,8 +201,7 @@ std::vector<std::string> Lead::unsent(std::uint16_t party_id) const {
       if (crypto::digest(message) == digest) continue;
       refuse(
           "the study {0} asked the sites something else before, so the lead's own shard or model has "
-          "changed. Restore "
-          "it, or pass --replace {0} to ask them anew",
+          "changed. Restore it, or pass --replace {0} to ask them anew",
           study_->invitation().code());
     }
   }
@@ -296,10 +294,10 @@ bool Lead::run(const RankOptions& options, Activity& activity,
 void Lead::close(const Model* result) {
   for (const std::uint16_t party_id : study_->peers()) unsent(party_id);
   if (std::exchange(study_->record.finished, true)) {
-    notify_(fmt::format(
-        "this is the result of the study {0}, which began at {1} and had finished already; --replace {0} "
-        "asks the sites anew",
-        study_->invitation().code(), study_->invitation().time));
+    notify_(
+        fmt::format("this is the result of the study {0}, which began at {1} and had finished already; "
+                    "--replace {0} asks the sites anew",
+                    study_->invitation().code(), study_->invitation().time));
   }
   if (result != nullptr) study_->record.model_after = digest_of(*result);
   study_->keep();

@@ -17,8 +17,7 @@ struct ObjectivePass {
   static constexpr std::string_view name = "objective";
   static constexpr std::string_view releases =
       "in up to 100 rounds, each at coefficients that the job chooses: its log-likelihood, with the first "
-      "and "
-      "second derivatives; these are added to the other sites' under masks";
+      "and second derivatives; these are added to the other sites' under masks";
   static constexpr PassOutput output = PassOutput::repeated_sums;
 
   LevelTable levels;

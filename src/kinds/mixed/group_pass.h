@@ -12,9 +12,8 @@ struct GroupPass {
   static constexpr std::string_view name = "groups";
   static constexpr std::string_view releases =
       "in two rounds, under masks: its number of groups, and the products of their column sums, weighted in "
-      "several ways by their sizes. "
-      "From these the job can tell apart the groups of different sizes, and so the means of a site that is "
-      "one group";
+      "several ways by their sizes. From these the job can tell apart the groups of different sizes, and so "
+      "the means of a site that is one group";
   static constexpr PassOutput output = PassOutput::repeated_sums;
 
   LevelTable levels;

@@ -162,11 +162,11 @@ void note_namesakes(const Change& change, const std::vector<Entry>& entries,
     for (std::size_t part = 0; part < entries[k].sites.size(); ++part) {
       const std::string &asked = change.shards[k].parts[part].name, &given = entries[k].sites[part];
       if (asked == given) continue;
-      notes.push_back(fmt::format(
-          "the model already has a site '{0}', so this is a second one, '{1}'. If these are more rows of the "
-          "first, forget them and add them with --site '{0}'; if this file replaces its own, forget the old "
-          "one",
-          asked, given));
+      notes.push_back(
+          fmt::format("the model already has a site '{0}', so this is a second one, '{1}'. If these are more "
+                      "rows of the first, forget them and add them with --site '{0}'; if this file replaces "
+                      "its own, forget the old one",
+                      asked, given));
     }
   }
 }
@@ -240,8 +240,7 @@ std::vector<std::string> apply_change(Model& model, const Change& change, Sums s
   if (is_faded() && !was_faded) {
     notes.push_back(
         fmt::format("--decay has lowered the weight of the earlier rows of site '{}' but not of these, so it "
-                    "can no longer be "
-                    "forgotten or reweighted; a new site for the new rows would avoid that",
+                    "can no longer be forgotten or reweighted; a new site for the new rows would avoid that",
                     change.site));
   }
 

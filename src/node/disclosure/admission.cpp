@@ -40,8 +40,7 @@ void Admission::admit(const Task& task, Reading reading, bool is_new) {
         if (!task.remainder) throw;
         refuse_openly(
             "{}. Whoever sees the model before and after learns the sums of the rows that are forgotten, so "
-            "forget "
-            "them together with others; 'Erasing a person' in the manual's page on privacy says how",
+            "forget them together with others; 'Erasing a person' in the manual's page on privacy says how",
             refusal.what());
       }
     }

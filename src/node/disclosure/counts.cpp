@@ -136,9 +136,8 @@ void check_identifiers(const Sums& sums, const std::vector<std::string>& allowed
       continue;
     refuse_openly(
         "the text column '{0}' has nearly as many levels as rows, so it looks like an identifier, and its "
-        "values "
-        "are not sent. Take it out of the formula (with '.', write - `{0}`), or pass --many-levels '{0}' if "
-        "it is not one",
+        "values are not sent. Take it out of the formula (with '.', write - `{0}`), or pass --many-levels "
+        "'{0}' if it is not one",
         column);
   }
 }

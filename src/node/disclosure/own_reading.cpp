@@ -60,17 +60,14 @@ ReadOptions own_reading(const Policy& policy, const Source& source, const ReadOp
   if (!same) {
     refuse_openly(
         "under the disclosure rules, a job's options may not move the header or the first row from where the "
-        "site finds "
-        "them unaided. If the shard needs --skip, --delimiter or the like, its owner can put them under "
-        "[read] in its "
-        "policy");
+        "site finds them unaided. If the shard needs --skip, --delimiter or the like, its owner can put them "
+        "under [read] in its policy");
   }
   if (sends_names && !policy.columns && read.columns.empty() &&
       !has_sure_header(*source.open(unaided, {.quote_cells = false}))) {
     refuse_openly(
         "it cannot be sure of its header, so it does not send the names that '.' would stand for. Name the "
-        "columns in "
-        "the formula, or have its policy list them");
+        "columns in the formula, or have its policy list them");
   }
   return read;
 }

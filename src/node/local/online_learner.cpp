@@ -24,8 +24,7 @@ std::unique_ptr<Table> open_rows(const Source& source, const Basis& basis, const
   if (site_policy({}, source.path())) {
     refuse(
         "site {}: its policy refuses stream: each saved model would expose the few rows since the last. Save "
-        "the rows "
-        "to a file, and use add",
+        "the rows to a file, and use add",
         options.site);
   }
   if (basis.has_offset()) refuse("stream takes no offset; write I(y - z) ~ x, or use add");

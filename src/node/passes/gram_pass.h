@@ -13,8 +13,7 @@ struct GramPass {
   static constexpr std::string_view name = "gram";
   static constexpr std::string_view releases =
       "the sums of squares and products of its terms and responses, and its rows at each level, if the "
-      "command "
-      "changes a model; these are added to the other sites' under masks";
+      "command changes a model; these are added to the other sites' under masks";
   static constexpr PassOutput output = PassOutput::sums;
 
   /// The columns that are read as numbers and that some site writes as booleans, each with such a site.

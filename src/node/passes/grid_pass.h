@@ -13,8 +13,7 @@ struct GridPass {
   static constexpr std::string_view name = "grid";
   static constexpr std::string_view releases =
       "the sums of squares and products of its rows, clipped to the public bounds, once, with its share of "
-      "the noise; "
-      "these are added to the other sites' under masks";
+      "the noise; these are added to the other sites' under masks";
   static constexpr PassOutput output = PassOutput::sums;
 
   /// Without one, the site takes the grid that it would expect.

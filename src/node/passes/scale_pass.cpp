@@ -17,11 +17,10 @@ Release ScalePass::run(SiteRows& site, const Task&) const {
                                         : as_usual;
     release.figures.push_back(ratio == 0 ? no_value : static_cast<double>(step));
     if (!for_owner || ratio == 0 || (step != far_smaller && step != far_larger)) continue;
-    release.notes.push_back(
-        {fmt::format("the column '{}' is over {} times {} here than over all sites; check with the "
-                     "lead that the sites use the same unit",
-                     column, far, step == far_smaller ? "smaller" : "larger"),
-         Note::of_no_rows});
+    release.notes.push_back({fmt::format("the column '{}' is over {} times {} here than over all sites; "
+                                         "check with the lead that the sites use the same unit",
+                                         column, far, step == far_smaller ? "smaller" : "larger"),
+                             Note::of_no_rows});
   }
   return release;
 }

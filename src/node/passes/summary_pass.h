@@ -15,8 +15,7 @@ struct SummaryPass {
   static constexpr std::string_view name = "summary";
   static constexpr std::string_view releases =
       "in each group, each column's rows with a value, and its sum and sum of squares or its rows at each "
-      "level; these "
-      "are added to the other sites' under masks";
+      "level; these are added to the other sites' under masks";
   static constexpr PassOutput output = PassOutput::sums;
   static constexpr Reading reading = Reading::cells;
 

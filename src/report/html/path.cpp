@@ -95,8 +95,7 @@ Html path_section(const Model& model) {
   if (model.estimates.terms.size() > most_terms_decomposed) {
     return note(
         markup("The ridge path, the Pareto front and the GCV curve are left out, since past {} terms they "
-               "take long. "
-               "<code>fedric path</code> computes them.",
+               "take long. <code>fedric path</code> computes them.",
                most_terms_decomposed));
   }
   const std::optional<RidgeTrace> trace =

@@ -86,10 +86,9 @@ Html offset_table(std::span<const Score> scores, std::size_t k) {
   }
   return markup("<h3>{}</h3>", "Offset from the other sites") +
          note(text("Bias is a site's mean residual. Offset is how far it lies above all the others together, "
-                   "with two standard "
-                   "errors on either side. A dot is solid if p is below 0.05 over the number of sites. One "
-                   "site that is far "
-                   "off shifts the others the opposite way, so look at the largest first.")) +
+                   "with two standard errors on either side. A dot is solid if p is below 0.05 over the "
+                   "number of sites. One site that is far off shifts the others the opposite way, so look at "
+                   "the largest first.")) +
          table.finish();
 }
 
