@@ -214,6 +214,18 @@ def test_a_missing_value_marker_is_rounded_only_as_its_column_is(fedric, dtype, 
     assert fedric.json("train", "rows.parquet", "--formula", "y ~ x", f"--na={marker}", "-o", "m.h5")["rows"] == 18
 
 
+@pytest.mark.parametrize("dtype, marker, neighbour", [
+    ("f8", 99999999, 100000000), ("f4", 99999999, 99999992), ("f4", -999.9, -999.8), ("f2", -999.9, -999.5)])
+def test_a_rounded_marker_is_not_a_level(fedric, dtype, marker, neighbour):
+    values, codes = np.array([marker, neighbour, 1, 2], dtype), np.array([0] * 2 + [1, 2, 3] * 6, "i1")
+    rows = pa.table({"x": values[codes], "y": np.arange(20.0) % 7})
+    pq.write_table(rows, "rows.parquet")
+    assert fd.train(rows, "y ~ C(x)", na=marker).rows == 18
+    assert fedric.json("train", "rows.parquet", "--formula", "y ~ C(x)", f"--na={marker}", "-o", "m.h5")["rows"] == 18
+    coded = rows.set_column(0, "x", pa.DictionaryArray.from_arrays(codes, values))
+    assert fd.train(coded, "y ~ C(x)", na=marker).rows == 18
+
+
 def test_without_arrow_the_message_says_how(fedric, table):
     pq.write_table(table, "rows.parquet")
     assert "launch/setup" in fedric.refuses("train", "rows.parquet", "--formula", "y ~ x", "-o", "m.h5",

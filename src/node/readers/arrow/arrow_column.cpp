@@ -84,6 +84,18 @@ bool ArrowColumn::is_null(std::size_t row) const {
          (array_.null_count != 0 && array_.buffers[0] != nullptr && !bit(array_.buffers[0], offset_ + row));
 }
 
+bool ArrowColumn::is_marker(std::size_t row, std::span<const double> markers) const {
+  if (type_.kind == Kind::dictionary) {
+    const std::int64_t code = integer(row);
+    return code >= 0 && code < array_.dictionary->length &&
+           ArrowColumn(*schema_.dictionary, *array_.dictionary)
+               .is_marker(static_cast<std::size_t>(code), markers);
+  }
+  const auto matches = [&](double marker) { return number(row) == as_stored(type_.element, marker); };
+  return type_.kind == Kind::number && type_.element.type == Element::Type::real &&
+         std::ranges::any_of(markers, matches);
+}
+
 const char* ArrowColumn::bytes(std::size_t row) const {
   return static_cast<const char*>(array_.buffers[1]) + (offset_ + row) * type_.element.size;
 }
@@ -171,7 +183,8 @@ std::string_view ArrowColumn::text(std::size_t row, std::string& scratch) const 
                                              : number_text(value);
 }
 
-bool ArrowColumn::read(std::size_t first, std::span<double> out, Role role, CellDecoder& decoder,
+void ArrowColumn::read(std::size_t first, std::span<double> out, Role role, CellDecoder& decoder,
+                       std::span<const double> markers,
                        const std::function<void(std::size_t, const BadCell&)>& on_fault) const {
   const auto each = [&](const auto& value_of) {
     for (std::size_t r = 0; r < out.size(); ++r) {
@@ -184,15 +197,16 @@ bool ArrowColumn::read(std::size_t first, std::span<double> out, Role role, Cell
     }
   };
   std::string scratch;
-  const auto by_text = [&](std::size_t row) { return decoder.decode(text(row, scratch)); };
+  const auto by_text = [&](std::size_t row) {
+    return !markers.empty() && is_marker(row, markers) ? missing : decoder.decode(text(row, scratch));
+  };
   if (type_.kind == Kind::number && role == Role::number) {
     read_numbers(type_.element, bytes(first), type_.element.size, out);
     for (std::size_t r = 0; array_.null_count != 0 && r < out.size(); ++r)
       out[r] = is_null(first + r) ? missing : out[r];
-    return true;
-  }
-  if (role == Role::time &&
-      (type_.kind == Kind::instant || type_.kind == Kind::clock || type_.kind == Kind::duration)) {
+    for (const double marker : markers) std::ranges::replace(out, as_stored(type_.element, marker), missing);
+  } else if (role == Role::time &&
+             (type_.kind == Kind::instant || type_.kind == Kind::clock || type_.kind == Kind::duration)) {
     // Round exactly as the text reader does, so that the same time gets the same fingerprint.
     each([&](std::size_t row) {
       const auto [seconds, nanoseconds] = time(row);
@@ -210,7 +224,6 @@ bool ArrowColumn::read(std::size_t first, std::span<double> out, Role role, Cell
   } else {
     each(by_text);
   }
-  return false;
 }
 
 }  // namespace fedric::readers

@@ -30,18 +30,19 @@ class ArrowColumn {
   /// `schema` and `array` must outlive the column. `offset` is the row offset of the parent struct.
   ArrowColumn(const ArrowSchema& schema, const ArrowArray& array, std::int64_t offset = 0);
 
-  const Element& element() const { return type_.element; }
-
   /// A cell as a text file would hold it, and empty for a null. The result may point into `scratch`.
   std::string_view text(std::size_t row, std::string& scratch) const;
 
   /// Reads rows from `first` on, as `decoder` would read their text. A rejected cell becomes NaN and goes to
-  /// `on_fault`. Returns true if the values were copied as numbers, to which the caller must apply --na.
-  bool read(std::size_t first, std::span<double> out, Role role, CellDecoder& decoder,
+  /// `on_fault`. `markers` are the numbers given to --na, which match at the precision of the column.
+  void read(std::size_t first, std::span<double> out, Role role, CellDecoder& decoder,
+            std::span<const double> markers,
             const std::function<void(std::size_t, const BadCell&)>& on_fault) const;
 
  private:
   bool is_null(std::size_t row) const;
+  /// True for a float that is one of `markers` as the column stores it, which its text may not show.
+  bool is_marker(std::size_t row, std::span<const double> markers) const;
   const char* bytes(std::size_t row) const;
   std::int64_t integer(std::size_t row) const;
   double number(std::size_t row) const { return read_value(type_.element, bytes(row)); }

@@ -193,10 +193,9 @@ class ArrowTable final : public Table {
         } catch (const BadCell& bad) {
           on_fault(0, bad);
         }
-      } else if (const ArrowColumn cells = stream_->column(*slice_.chunk, stream_->place(table_.wanted_[k]));
-                 cells.read(slice_.first, values, variable.role, decoders_[k], on_fault)) {
-        for (const double marker : rules.missing_values)
-          std::ranges::replace(values, as_stored(cells.element(), marker), missing);
+      } else {
+        const ArrowColumn cells = stream_->column(*slice_.chunk, stream_->place(table_.wanted_[k]));
+        cells.read(slice_.first, values, variable.role, decoders_[k], rules.missing_values, on_fault);
       }
       if (all_finite(values)) return;
       batch_.may_have_missing = true;
