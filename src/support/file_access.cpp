@@ -1,4 +1,4 @@
-#include "support/file_access.h"
+#include "support/files.h"
 
 #include <endian.h>
 #include <fcntl.h>

@@ -10,7 +10,6 @@
 #include <filesystem>
 #include <random>
 
-#include "support/file_access.h"
 #include "support/refuse.h"
 
 namespace fedric {

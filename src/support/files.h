@@ -1,5 +1,7 @@
 #pragma once
 
+#include <sys/stat.h>
+
 #include <functional>
 #include <string>
 #include <string_view>
@@ -67,5 +69,13 @@ std::string read_file(const std::string& path);
 /// Other programs that read the file, with HDF5's own lock or without, do not hold it up.
 [[nodiscard]] Descriptor lock_file(const std::string& path, double timeout,
                                    const std::function<void()>& on_wait);
+
+/// Gives `replacement`, a new file of this process, the owner, group, mode, ACL and other extended attributes
+/// of the file at `path`, whose status is `old`.
+///
+/// Only root can change a file's owner, and only a member of a group can assign that group. An owner or group
+/// that cannot be kept gets an ACL entry with its old rights, and the writer keeps only the rights it had.
+/// Throws InputError if that is not possible and somebody's rights would change.
+void copy_access(const std::string& path, const struct stat& old, const Descriptor& replacement);
 
 }  // namespace fedric

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 
 /// Sizes past which input is refused, before anything is allocated for it.
 namespace fedric::limits {
@@ -21,5 +22,22 @@ inline constexpr std::size_t formula_bytes = std::size_t{1} << 20;
 inline constexpr std::size_t formula_depth = 100;
 /// Weights in one frozen network.
 inline constexpr std::size_t network_weights = std::size_t{1} << 24;
+
+/// A workbook may unpack to this many times its size, within the two bounds below. The same holds for the
+/// text of a sheet, with its shared strings and its empty cells written out.
+inline constexpr std::uint64_t workbook_ratio = 200;
+inline constexpr std::uint64_t workbook_least_bytes = std::uint64_t{256} << 20;
+inline constexpr std::uint64_t workbook_most_bytes = std::uint64_t{16} << 30;
+/// The memory that the shared strings take.
+inline constexpr std::size_t shared_string_bytes = std::size_t{256} << 20;
+/// Bytes in one cell, or in one tag of XML.
+inline constexpr std::size_t xml_token_bytes = std::size_t{1} << 20;
+inline constexpr std::size_t xml_depth = 64;
+/// The number of cell styles, or of merged ranges.
+inline constexpr std::size_t workbook_list = std::size_t{1} << 20;
+/// The memory that the names and paths of the sheets take.
+inline constexpr std::size_t workbook_index_bytes = std::size_t{16} << 20;
+/// The size of Excel's grid.
+inline constexpr std::uint32_t sheet_rows = 1 << 20, sheet_columns = 1 << 14;
 
 }  // namespace fedric::limits

@@ -1,4 +1,4 @@
-#include "node/readers/foreign_formats.h"
+#include "node/readers/text/input.h"
 
 #include <algorithm>
 #include <array>

@@ -1,12 +1,10 @@
 #include "node/readers/table.h"
 
 #include <filesystem>
-#include "node/readers/array/array_table.h"
+
 #include "node/readers/arrow/arrow_table.h"
 #include "node/readers/column_index.h"
 #include "node/readers/text/input.h"
-#include "node/readers/text/text_table.h"
-#include "node/readers/workbook/workbook_table.h"
 #include "store/hdf5.h"
 
 namespace fedric {

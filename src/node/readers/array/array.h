@@ -110,4 +110,9 @@ void add_matrix(const std::string& file, Array& array, const Field& first, std::
 std::unique_ptr<Storage> file_storage(const std::shared_ptr<File>& file, std::uint64_t offset,
                                       std::uint64_t rows, std::size_t row_bytes, std::size_t lanes);
 
+/// The table whose columns are the fields of `arrays`.
+std::unique_ptr<Table> array_table(const File& file, std::vector<Array> arrays,
+                                   const std::vector<std::string>& notes, const ReadOptions& options,
+                                   const ReadContext& context);
+
 }  // namespace fedric::readers

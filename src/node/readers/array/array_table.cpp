@@ -1,4 +1,4 @@
-#include "node/readers/array/array_table.h"
+#include "node/readers/array/array.h"
 
 #include <algorithm>
 #include <map>

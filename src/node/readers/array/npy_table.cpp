@@ -4,9 +4,9 @@
 #include <charconv>
 #include <optional>
 
-#include "node/readers/array/array_table.h"
-#include "node/readers/array/python_text.h"
+#include "node/readers/array/array.h"
 #include "node/readers/cells/numbers.h"
+#include "node/readers/text/input.h"
 #include "support/refuse.h"
 #include "support/size_limits.h"
 #include "support/text.h"

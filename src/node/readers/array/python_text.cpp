@@ -1,4 +1,3 @@
-#include "node/readers/array/python_text.h"
 
 #include <optional>
 

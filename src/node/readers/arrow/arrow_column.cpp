@@ -7,7 +7,7 @@
 #include <cstring>
 #include <unordered_map>
 
-#include "node/readers/instants.h"
+#include "node/readers/cells/times.h"
 #include "support/text.h"
 
 namespace fedric::readers {

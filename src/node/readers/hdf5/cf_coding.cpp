@@ -4,7 +4,6 @@
 #include <cmath>
 
 #include "node/readers/cells/numbers.h"
-#include "node/readers/hdf5/cf_time.h"
 #include "support/refuse.h"
 #include "support/text.h"
 

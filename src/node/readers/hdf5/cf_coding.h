@@ -2,7 +2,7 @@
 
 #include <string>
 
-#include "node/readers/hdf5/hdf5_attributes.h"
+#include "node/readers/hdf5/hdf5_types.h"
 
 namespace fedric::readers {
 
@@ -12,5 +12,9 @@ std::string apply_conventions(const Attributes& attributes, bool netcdf, Field& 
 
 /// True if the unwritten parts of a dataset are read as missing, under the conventions applied to `field`.
 bool fills_with_missing(const Attributes& attributes, const Field& field);
+
+/// The clock that the CF attributes `units` and `calendar` describe, as in "hours since 1900-1-1 00:00:0.0".
+/// Nothing if the units are not a time since something.
+std::optional<Clock> cf_clock(std::string_view units, std::string_view calendar);
 
 }  // namespace fedric::readers

@@ -1,4 +1,4 @@
-#include "node/readers/hdf5/cf_time.h"
+#include "node/readers/hdf5/cf_coding.h"
 
 #include <fmt/core.h>
 
@@ -8,7 +8,7 @@
 #include <chrono>
 
 #include "node/readers/cells/numbers.h"
-#include "node/readers/instants.h"
+#include "node/readers/cells/times.h"
 #include "support/text.h"
 
 namespace fedric::readers {

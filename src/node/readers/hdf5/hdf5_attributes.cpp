@@ -1,4 +1,3 @@
-#include "node/readers/hdf5/hdf5_attributes.h"
 
 #include "node/readers/hdf5/hdf5_types.h"
 #include "support/refuse.h"

@@ -1,6 +1,5 @@
 #include "node/readers/hdf5/hdf5_entry.h"
 
-#include "node/readers/hdf5/hdf5_attributes.h"
 #include "node/readers/hdf5/hdf5_types.h"
 #include "support/size_limits.h"
 

@@ -35,4 +35,19 @@ Entry entry_at(const Dataset& source, const std::string& path);
 /// An Array, with no fields yet, for a typed, non-scalar dataset. Nothing if its rows are too wide.
 std::optional<Array> rows_of(const Entry& entry);
 
+/// The columns of the DataFrame or Series that pandas stored in the group `key`, in the fixed or the table
+/// layout. An index is a column only if it has a name. The caller must hold `h5::lock`.
+std::vector<Array> pandas_arrays(const Dataset& root, const std::string& key);
+
+// NetCDF-4 is HDF5 in which each dataset is a variable or a dimension. Callers must hold `h5::lock`.
+
+bool is_netcdf(const Dataset& root, std::span<const Entry> entries);
+
+/// Drops scalars and bare dimensions, and gives the remaining variables their NetCDF names.
+void keep_variables(std::vector<Entry>& entries);
+
+/// Orients the variables along the dimension of the `expected` columns. Drops those that do not fit that
+/// table, unless they are expected themselves.
+void arrange_variables(std::vector<Entry>& entries, std::span<const std::string> expected);
+
 }  // namespace fedric::readers

@@ -7,8 +7,6 @@
 #include <filesystem>
 
 #include "node/readers/hdf5/hdf5_types.h"
-#include "node/readers/hdf5/hdf5_writers.h"
-#include "node/readers/hdf5/lzf.h"
 #include "support/refuse.h"
 #include "support/text.h"
 

@@ -30,4 +30,13 @@ std::unique_ptr<Storage> open_storage(const Dataset& dataset);
 /// The lengths of a dataspace.
 std::vector<hsize_t> extents_of(hid_t space);
 
+/// Refuses an HDF5 file that is open for writing, since its data may be half written. If the file system has
+/// locks, HDF5 writers (but not readers) are then locked out for as long as `file` is open.
+void exclude_writers(const File& file);
+
+inline constexpr int lzf_filter = 32000;
+
+/// Registers a decoder for h5py's LZF compression, which HDF5 lacks. The caller must hold `h5::lock`.
+void register_lzf();
+
 }  // namespace fedric::readers

@@ -2,15 +2,12 @@
 #include <map>
 #include <optional>
 
-#include "node/readers/array/array_table.h"
+#include "node/readers/array/array.h"
 #include "node/readers/column_index.h"
 #include "node/readers/hdf5/cf_coding.h"
 #include "node/readers/hdf5/hdf5_entry.h"
+#include "node/readers/hdf5/hdf5_storage.h"
 #include "node/readers/hdf5/hdf5_types.h"
-#include "node/readers/hdf5/hdf5_writers.h"
-#include "node/readers/hdf5/lzf.h"
-#include "node/readers/hdf5/netcdf.h"
-#include "node/readers/hdf5/pandas.h"
 #include "support/refuse.h"
 #include "support/size_limits.h"
 #include "support/spelling.h"

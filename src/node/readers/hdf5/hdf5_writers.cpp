@@ -1,4 +1,4 @@
-#include "node/readers/hdf5/hdf5_writers.h"
+#include "node/readers/hdf5/hdf5_storage.h"
 
 #include <fcntl.h>
 #include <linux/magic.h>

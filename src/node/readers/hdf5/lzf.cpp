@@ -1,4 +1,4 @@
-#include "node/readers/hdf5/lzf.h"
+#include "node/readers/hdf5/hdf5_storage.h"
 
 #include <algorithm>
 #include <cstddef>

@@ -1,10 +1,9 @@
-#include "node/readers/hdf5/netcdf.h"
+#include "node/readers/hdf5/hdf5_entry.h"
 
 #include <algorithm>
 #include <map>
 #include <set>
 
-#include "node/readers/hdf5/hdf5_attributes.h"
 #include "node/readers/hdf5/hdf5_types.h"
 #include "support/refuse.h"
 #include "support/text.h"

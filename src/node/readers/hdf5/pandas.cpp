@@ -1,4 +1,4 @@
-#include "node/readers/hdf5/pandas.h"
+#include "node/readers/hdf5/hdf5_entry.h"
 
 #include <algorithm>
 #include <cmath>
@@ -6,11 +6,10 @@
 #include <map>
 
 #include "node/readers/array/array_cursor.h"
+#include "node/readers/cells/times.h"
 #include "node/readers/column_index.h"
-#include "node/readers/hdf5/hdf5_attributes.h"
 #include "node/readers/hdf5/hdf5_types.h"
 #include "node/readers/hdf5/pandas_objects.h"
-#include "node/readers/instants.h"
 #include "support/refuse.h"
 #include "support/size_limits.h"
 #include "support/text.h"

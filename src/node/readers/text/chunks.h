@@ -1,8 +1,10 @@
 #pragma once
 
+#include <atomic>
 #include <condition_variable>
 #include <cstddef>
 #include <cstdint>
+#include <deque>
 #include <exception>
 #include <memory>
 #include <mutex>
@@ -84,5 +86,19 @@ class Chunks {
 
 /// Refuses a record that is longer than the limit.
 [[noreturn]] void refuse_long_line(const std::string& file, std::uint64_t line);
+
+/// The state shared by the cursors of one text table, which must outlive them.
+struct TextScan {
+  const std::string& file;
+  const TextFormat& format;
+  const CellRules& rules;
+  Chunks& chunks;
+  std::deque<SelectedColumn>& columns;
+  /// The field of each of `columns`.
+  const std::vector<std::size_t>& fields;
+  const std::atomic<bool>& paused;
+};
+
+std::unique_ptr<Cursor> text_cursor(const TextScan& scan);
 
 }  // namespace fedric::readers

@@ -13,7 +13,6 @@
 #include <system_error>
 #include <utility>
 
-#include "node/readers/foreign_formats.h"
 #include "support/refuse.h"
 #include "support/text.h"
 

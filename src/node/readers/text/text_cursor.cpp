@@ -1,4 +1,4 @@
-#include "node/readers/text/text_cursor.h"
+#include "node/readers/text/chunks.h"
 
 #include <algorithm>
 #include <cmath>

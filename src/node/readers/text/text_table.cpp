@@ -1,10 +1,10 @@
-#include "node/readers/text/text_table.h"
+#include "node/readers/text/input.h"
 
 #include <algorithm>
 
 #include "node/readers/column_index.h"
+#include "node/readers/text/chunks.h"
 #include "node/readers/text/look_ahead.h"
-#include "node/readers/text/text_cursor.h"
 #include "support/refuse.h"
 #include "support/size_limits.h"
 #include "support/text.h"

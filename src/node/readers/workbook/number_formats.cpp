@@ -3,7 +3,7 @@
 #include <cctype>
 #include <cmath>
 
-#include "node/readers/instants.h"
+#include "node/readers/cells/times.h"
 
 namespace fedric::readers {
 namespace {

@@ -1,7 +1,7 @@
 #pragma once
 
 #include <cstdint>
-#include <string>
+#include <memory>
 #include <vector>
 
 #include "node/readers/workbook/sheet_rows.h"
@@ -30,5 +30,16 @@ struct SheetLayout {
 /// Reads and checks a whole sheet. Adds a note for anything unexpected, such as hidden rows.
 SheetLayout lay_out(const Workbook& workbook, const Sheet& sheet, const ReadOptions& options,
                     const ReadContext& context, Notes& notes);
+
+/// A sheet of a workbook that has been laid out.
+struct OpenSheet {
+  std::unique_ptr<const Workbook> workbook;
+  Sheet sheet;
+  SheetLayout layout;
+};
+
+/// Streams a sheet as CSV, in which line N is row N. `decimal` is the decimal mark given to the text reader,
+/// or 0 if that reader must infer the mark from the numbers.
+std::unique_ptr<ByteReader> sheet_text(std::shared_ptr<const OpenSheet> sheet, char decimal);
 
 }  // namespace fedric::readers

@@ -5,7 +5,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include "node/readers/workbook/workbook_limits.h"
 #include "support/refuse.h"
 #include "support/size_limits.h"
 #include "support/text.h"

@@ -1,4 +1,4 @@
-#include "node/readers/workbook/sheet_text.h"
+#include "node/readers/workbook/sheet_layout.h"
 
 #include <algorithm>
 

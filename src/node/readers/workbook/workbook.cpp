@@ -5,9 +5,9 @@
 #include <map>
 #include <set>
 
-#include "node/readers/foreign_formats.h"
-#include "node/readers/workbook/workbook_limits.h"
+#include "node/readers/text/input.h"
 #include "support/refuse.h"
+#include "support/size_limits.h"
 #include "support/text.h"
 
 namespace fedric::readers {

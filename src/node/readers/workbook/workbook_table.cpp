@@ -1,10 +1,9 @@
-#include "node/readers/workbook/workbook_table.h"
 
 #include <algorithm>
 #include <unordered_set>
 
-#include "node/readers/text/text_table.h"
-#include "node/readers/workbook/sheet_text.h"
+#include "node/readers/text/input.h"
+#include "node/readers/workbook/sheet_layout.h"
 #include "support/refuse.h"
 #include "support/size_limits.h"
 #include "support/text.h"

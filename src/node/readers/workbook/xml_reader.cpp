@@ -4,8 +4,8 @@
 
 #include <new>
 
-#include "node/readers/workbook/workbook_limits.h"
 #include "support/refuse.h"
+#include "support/size_limits.h"
 #include "support/text.h"
 
 namespace fedric::readers {
