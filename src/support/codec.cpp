@@ -6,11 +6,8 @@
 #include <sstream>
 
 namespace fedric {
-namespace {
 
 constexpr unsigned archive_flags = boost::archive::no_header | boost::archive::no_codecvt;
-
-}  // namespace
 
 struct Encoder::Archive {
   explicit Archive(std::string start) : buffer(std::move(start), std::ios::out | std::ios::ate) {}

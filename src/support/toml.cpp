@@ -16,14 +16,12 @@ namespace {
 /// toml++ searches a list of the tables so far for each header and each dot in a key.
 constexpr std::size_t max_tables = 200'000;
 
-Location line_of(const std::string& path, std::int64_t line) { return {.file = path, .line = line}; }
-
 [[noreturn]] void refuse_depth(const Location& location) {
   refuse_at(location, "keys, tables and arrays are nested more than {} deep", toml_depth);
 }
 
 Location place_in(const std::string& path, std::string_view text, std::size_t at) {
-  return line_of(path, 1 + std::ranges::count(text.substr(0, at), '\n'));
+  return {.file = path, .line = 1 + std::ranges::count(text.substr(0, at), '\n')};
 }
 
 /// toml++ has undefined behaviour for many non-ASCII characters wherever it tests for white space.
@@ -74,7 +72,7 @@ void check_text(const std::string& path, std::string_view text) {
 
 /// Checks the total depth, to which headers, dotted keys and brackets all contribute.
 void check_depth(const std::string& path, const toml::node& node, std::size_t depth) {
-  if (depth > toml_depth) refuse_depth(line_of(path, node.source().begin.line));
+  if (depth > toml_depth) refuse_depth({.file = path, .line = node.source().begin.line});
   if (const toml::table* table = node.as_table()) {
     for (const auto& [key, value] : *table) check_depth(path, value, depth + 1);
   } else if (const toml::array* array = node.as_array()) {
@@ -91,7 +89,7 @@ toml::table parse_toml(const std::string& path, std::string_view text) {
     check_depth(path, document, 0);
     return document;
   } catch (const toml::parse_error& error) {
-    refuse_at(line_of(path, error.source().begin.line), "{}", printable(error.description()));
+    refuse_at({.file = path, .line = error.source().begin.line}, "{}", printable(error.description()));
   }
 }
 

@@ -49,7 +49,6 @@ class ArraySource final : public Source {
     rows.column = [this, lenient = context.lenient](std::size_t k, const Variable& variable) {
       const ArrayColumn& column = arrays_.columns[k];
       if (variable.role == Role::level) return encode(column, variable.only_groups || lenient);
-
       return MemoryColumn{.values = column.values, .stride = column.stride};
     };
     return memory_table(std::move(rows));

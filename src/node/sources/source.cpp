@@ -1,6 +1,7 @@
 #include "node/sources/source.h"
 
 #include <atomic>
+
 #include "node/readers/arrow/arrow_table.h"
 #include "node/readers/table.h"
 #include "store/model_file.h"

@@ -40,10 +40,10 @@ class ArrayCursor final : public Cursor {
         capacity_(std::min<std::uint64_t>(batch_rows(scan.fields.size()), scan.rows)),
         block_rows_(capacity_ * batches_per_block(scan.lanes, capacity_)),
         ahead_(scan.lanes.size()),
-        fill_noted_(scan.fields.size()) {
+        fill_noted_(scan.fields.size()),
+        unwanted_(capacity_) {
     for (SelectedColumn& column : scan.selected) decoders_.emplace_back(scan.rules, column);
     batch_.values.reserve(decoders_.size(), capacity_);
-    unwanted_.resize(capacity_);
   }
 
   Batch* next() override {
@@ -138,6 +138,7 @@ class ArrayCursor final : public Cursor {
   /// Applies the column's coding and --na, refuses infinite values and turns numbers into levels.
   void finish_column(std::size_t selected, bool finite) {
     const Field& field = *scan_.fields[selected];
+    const Role role = scan_.selected[selected].variable.role;
     const std::span values(batch_.values[selected], batch_.rows);
     if (!field.element.is_text()) {
       if (field.coding) field.coding->decode(values);
@@ -149,10 +150,10 @@ class ArrayCursor final : public Cursor {
       }
       if (field.coding) {
         note_fill(selected, values);
-        if (scan_.selected[selected].variable.role == Role::time) count_seconds(*field.coding->clock, values);
+        if (role == Role::time) count_seconds(*field.coding->clock, values);
         finite = false;
       }
-      if (scan_.selected[selected].variable.role == Role::level) {
+      if (role == Role::level) {
         for (std::size_t i = 0; i < values.size(); ++i) {
           if (std::isfinite(values[i]))
             values[i] = located(selected, i, [&] { return level(selected, values[i]); });
@@ -179,7 +180,7 @@ class ArrayCursor final : public Cursor {
     scan_.rules.notes.add(
         fmt::format("'{}' holds its dataset's fill value, which was read as data; if it marks what was never "
                     "written, give {}.",
-                    printable(field.name), scan_.quote_cells ? "--na " + value : "it to --na"));
+                    printable(field.name), scan_.rules.quote_cells() ? "--na " + value : "it to --na"));
   }
 
   static void count_seconds(const Clock& clock, std::span<double> values) {

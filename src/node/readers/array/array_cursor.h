@@ -59,7 +59,6 @@ struct ArrayScan {
   const std::string& file;
   const CellRules& rules;
   std::function<void()> on_read;
-  bool quote_cells = true;
   std::deque<SelectedColumn> selected;
   /// The field of each of `selected`.
   std::vector<const Field*> fields;

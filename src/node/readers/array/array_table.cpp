@@ -25,7 +25,7 @@ class ArrayTable final : public Table {
         arrays_(std::move(arrays)),
         storages_(arrays_.size()),
         rules_(options, context, notes_),
-        scan_{file_, rules_, context.on_read, context.quote_cells} {
+        scan_{file_, rules_, context.on_read} {
     for (const std::string& note : file.notes.list()) notes_.add(note);
     for (const std::string& note : notes) notes_.add(note);
     for (std::size_t a = 0; a < arrays_.size(); ++a) {
@@ -88,12 +88,9 @@ class ArrayTable final : public Table {
           lanes.try_emplace({a, field->lane}, Lane{&arrays_[a], &storage(a), field->lane}).first->second;
       lane.selected.push_back(k);
       check_column(match, matches.front(), variables[k].role);
-      SelectedColumn& column = scan_.selected.emplace_back();
-      column.variable = variables[k];
-      column.kind = [this, match] { return kind(match); };
-      column.scan_cells = [this, match](bool whole, const auto& visit) { scan_cells(match, whole, visit); };
-      column.mark = rules_.decimal;
-      column.date_order = rules_.date_order;
+      const auto scan = [this, match](bool whole, const auto& visit) { scan_cells(match, whole, visit); };
+      scan_.selected.emplace_back(
+          variables[k], [this, match] { return kind(match); }, scan, rules_.decimal, rules_.date_order);
       scan_.fields.push_back(field);
     }
     for (auto& [key, lane] : lanes) {

@@ -129,15 +129,12 @@ class ArrowTable final : public Table {
             fmt::format("'{}' holds durations, which were read as seconds.", printable(names_[match])));
       // Sample now, from the only stream: a database may close one stream when a second is opened.
       if (!has_schema_ && is_textual(match)) sample(match);
-      SelectedColumn& column = selected_.emplace_back();
-      column.variable = variables[k];
-      column.kind = [this, match] { return kind(match); };
-      column.scan_cells = [this, match](bool whole, const Visit& visit) {
+      const auto scan = [this, match](bool whole, const Visit& visit) {
         if (is_textual(match) && !std::ranges::any_of(sample(match), visit) && whole && has_schema_)
           scan_cells(match, visit);
       };
-      column.mark = rules_.decimal;
-      column.date_order = rules_.date_order;
+      selected_.emplace_back(
+          variables[k], [this, match] { return kind(match); }, scan, rules_.decimal, rules_.date_order);
       wanted_.push_back(field.name);
     }
   }

@@ -10,7 +10,9 @@
 namespace fedric::readers {
 
 double CellDecoder::level(std::string_view cell) {
-  const NumberReadings readings = has_full_width(cell) ? NumberReadings{} : read_number(cell);
+  std::string scratch;
+  const bool full_width = to_half_width(cell, scratch).size() < cell.size();
+  const NumberReadings readings = full_width ? NumberReadings{} : read_number(cell);
   const bool has_comma = cell.find(',') != cell.npos;
   // Without --decimal, 1,234 among decimal points stays text: it could be a pair of codes.
   std::optional<double> value = readings.under(rules_->decimal != '\0' ? rules_->decimal

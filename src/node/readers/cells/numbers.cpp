@@ -90,11 +90,6 @@ bool is_listed(std::string_view text, std::string_view list) {
   return false;
 }
 
-bool has_full_width(std::string_view text) {
-  std::string scratch;
-  return to_half_width(text, scratch).size() < text.size();
-}
-
 std::string_view to_half_width(std::string_view text, std::string& scratch) {
   if (text.find('\xEF') == text.npos) return text;
   scratch.clear();

@@ -33,15 +33,13 @@ bool is_listed(std::string_view text, std::string_view list);
 /// Removes the first matching prefix from `text`. False if none matches.
 inline bool take(std::string_view& text, std::initializer_list<std::string_view> prefixes) {
   for (const std::string_view prefix : prefixes) {
-    if (text.starts_with(prefix)) {
-      text.remove_prefix(prefix.size());
-      return true;
-    }
+    if (!text.starts_with(prefix)) continue;
+    text.remove_prefix(prefix.size());
+    return true;
   }
   return false;
 }
 
-bool has_full_width(std::string_view text);
 /// `text` with East Asian full-width characters replaced by ASCII. The result may point into `scratch`.
 std::string_view to_half_width(std::string_view text, std::string& scratch);
 

@@ -26,7 +26,6 @@ class Scanner {
   explicit Scanner(std::string_view text) : text_(text) {}
 
   bool done() const { return text_.empty(); }
-  bool at(char c) const { return text_.starts_with(c); }
 
   /// Takes one of `characters` and returns it, or returns 0.
   char take_one(std::string_view characters) {

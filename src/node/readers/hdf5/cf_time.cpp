@@ -16,27 +16,20 @@ namespace {
 
 namespace chrono = std::chrono;
 
-bool set_unit(std::string_view name, Clock& clock) {
-  struct Unit {
-    std::array<std::string_view, 3> names;
-    double seconds, ticks;
-  };
-  constexpr std::array<Unit, 8> units{{{{"week"}, 604800, 1},
-                                       {{"day", "d"}, 86400, 1},
-                                       {{"hour", "hr", "h"}, 3600, 1},
-                                       {{"minute", "min"}, 60, 1},
-                                       {{"second", "sec", "s"}, 1, 1},
-                                       {{"millisecond", "msec", "ms"}, 1, 1e3},
-                                       {{"microsecond", "usec", "us"}, 1, 1e6},
-                                       {{"nanosecond", "nsec", "ns"}, 1, 1e9}}};
+/// NumPy's name for a unit of time, or "" if it has no fixed length.
+std::string_view numpy_unit(std::string_view name) {
+  constexpr std::pair<std::string_view, std::string_view> units[]{{"|week|", "W"},
+                                                                  {"|day|d|", "D"},
+                                                                  {"|hour|hr|h|", "h"},
+                                                                  {"|minute|min|", "m"},
+                                                                  {"|second|sec|s|", "s"},
+                                                                  {"|millisecond|msec|ms|", "ms"},
+                                                                  {"|microsecond|usec|us|", "us"},
+                                                                  {"|nanosecond|nsec|ns|", "ns"}};
   if (name.size() > 2 && name.ends_with('s')) name.remove_suffix(1);
-  for (const Unit& unit : units) {
-    if (name.empty() || std::ranges::count(unit.names, name) == 0) continue;
-    clock.seconds_per_tick = unit.seconds;
-    clock.ticks_per_second = unit.ticks;
-    return true;
-  }
-  return false;
+  for (const auto& [names, unit] : units)
+    if (is_listed(name, names)) return unit;
+  return {};
 }
 
 /// Takes up to `digits` digits. -1 if there is none.
@@ -104,10 +97,11 @@ std::optional<Clock> cf_clock(std::string_view units, std::string_view calendar)
   std::string_view origin = trim(std::string_view(text).substr(at + since.size()));
   if (std::ranges::count(calendars, kind) == 0) {
     clock.fault = fmt::format("has the calendar '{}', whose days are not real ones", printable(calendar));
-  } else if (!set_unit(trim(std::string_view(text).substr(0, at)), clock)) {
+  } else if (Element tick; !set_time_unit(numpy_unit(trim(std::string_view(text).substr(0, at))), tick)) {
     clock.fault =
         fmt::format("counts '{}', which is not a fixed length of time", printable(text.substr(0, at)));
   } else {
+    clock = {tick.seconds_per_tick, tick.ticks_per_second};
     const std::optional<double> day = take_date(origin, kind), seconds = read_clock(origin);
     if (day && seconds) clock.epoch = *day * seconds_per_day + *seconds;
     if (!day || !seconds) clock.fault = "has units whose date is not of the form 1970-01-01 00:00:00";

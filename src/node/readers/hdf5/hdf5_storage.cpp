@@ -46,10 +46,8 @@ void require_chunks(hid_t dataset, hid_t space, hid_t creation, bool may_have_ga
                     const std::string& where) {
   const auto extents = extents_of(space), chunk = chunk_of(creation, extents.size(), where);
   double needed = 1;
-  for (std::size_t i = 0; i < extents.size(); ++i) {
-    const hsize_t across = (extents[i] - 1) / chunk[i] + 1;
-    needed *= static_cast<double>(across);
-  }
+  for (std::size_t i = 0; i < extents.size(); ++i)
+    needed *= static_cast<double>((extents[i] - 1) / chunk[i] + 1);
   hsize_t written = 0;
   check(H5Dget_num_chunks(dataset, space, &written), where);
   double unwritten = needed - static_cast<double>(written);
@@ -202,7 +200,10 @@ class LibraryStorage final : public Storage {
     if (dataset_.transposed) start = {lane, first};
     check(H5Sselect_hyperslab(space_, H5S_SELECT_SET, start.data(), nullptr, shape(count).data(), nullptr),
           where_);
-    if (H5Dread(handle_, *dataset_.type, memory(count), space_, H5P_DEFAULT, out) < 0)
+    // HDF5 copies whole runs only if the memory dataspace has the same rank as the file's.
+    const Handle memory(H5Screate_simple(static_cast<int>(extents_.size()), shape(count).data(), nullptr),
+                        where_);
+    if (H5Dread(handle_, *dataset_.type, memory, space_, H5P_DEFAULT, out) < 0)
       h5::throw_error(fmt::format("{} is damaged in rows {} to {}", where_, first + 1, first + count));
   }
 
@@ -216,11 +217,6 @@ class LibraryStorage final : public Storage {
     std::array<hsize_t, H5S_MAX_RANK> lengths{count, 1};
     std::copy(extents_.begin() + 1, extents_.end(), lengths.begin() + 1);
     return lengths;
-  }
-
-  /// The memory dataspace. HDF5 copies whole runs only if it has the same rank as the file's dataspace.
-  Handle memory(std::size_t count) const {
-    return {H5Screate_simple(static_cast<int>(extents_.size()), shape(count).data(), nullptr), where_};
   }
 
   Dataset dataset_;

@@ -12,6 +12,11 @@ namespace {
 using h5::check;
 using h5::Handle;
 
+std::string member_name(hid_t type, unsigned index) {
+  const std::unique_ptr<char, herr_t (*)(void*)> name(H5Tget_member_name(type, index), H5free_memory);
+  return name ? name.get() : "";
+}
+
 bool has_valid_bits(hid_t type) {
   const std::size_t size = H5Tget_size(type), bits = 8 * size, precision = H5Tget_precision(type);
   if (size > 16 || precision == 0 || static_cast<std::size_t>(H5Tget_offset(type)) + precision > bits)
@@ -109,11 +114,6 @@ void add_members(const std::string& file, Array& array, hid_t type, const std::s
   if (!element || element->size == 0 || offset + H5Tget_size(type) > array.row_bytes)
     return left_out.push_back(name);
   add_matrix(file, array, {name, *element, 0, offset}, H5Tget_size(type) / element->size, false);
-}
-
-std::string member_name(hid_t type, unsigned index) {
-  const std::unique_ptr<char, herr_t (*)(void*)> name(H5Tget_member_name(type, index), H5free_memory);
-  return name ? name.get() : "";
 }
 
 bool is_complex(hid_t type) {

@@ -21,8 +21,6 @@ std::optional<Element> element_of(hid_t type, const std::string& where);
 void add_members(const std::string& file, Array& array, hid_t type, const std::string& name,
                  std::size_t offset, std::vector<std::string>& left_out);
 
-std::string member_name(hid_t type, unsigned index);
-
 /// True for the compound types that h5py and MATLAB use for complex numbers.
 bool is_complex(hid_t type);
 

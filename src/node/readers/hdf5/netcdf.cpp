@@ -140,8 +140,7 @@ void arrange_variables(std::vector<Entry>& entries, std::span<const std::string>
   }
   if (variables.empty()) return;
   // Use references only as a last resort: their heap has no checksum, and HDF5 can hang if it is damaged.
-  if (std::ranges::any_of(variables,
-                          [](const NetcdfVariable& variable) { return variable.dimensions.empty(); })) {
+  if (std::ranges::any_of(variables, [](const auto& variable) { return variable.dimensions.empty(); })) {
     for (NetcdfVariable& variable : variables)
       variable.dimensions =
           referenced_dimensions(attributes_of(*variable.entry), variable.entry->extents.size());

@@ -81,7 +81,9 @@ class Frame {
     if (kind == "frame") {
       read_fixed_frame();
     } else if (kind == "series") {
-      read_fixed_series();
+      const std::string name = label(group_, "name");
+      const std::uint64_t rows = read_index("index");
+      add(block("values", {name.empty() ? "values" : name}, rows));
     } else if (kind == "frame_table" || kind == "series_table") {
       read_table();
     } else {
@@ -238,12 +240,6 @@ class Frame {
       check_column_count(file_, names.size());
       add(block(fmt::format("block{}_values", i), names, rows));
     }
-  }
-
-  void read_fixed_series() {
-    const std::string name = label(group_, "name");
-    const std::uint64_t rows = read_index("index");
-    add(block("values", {name.empty() ? "values" : name}, rows));
   }
 
   // The table layout has one compound dataset. A member is the index, a data column, or a block of one type.

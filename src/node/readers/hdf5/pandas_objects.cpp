@@ -29,9 +29,7 @@ std::optional<std::string> object_cell(const Pickled& value) {
   if (maker == "Decimal") return first;
   if (maker == "scalar") return scalar_cell(value[1][0], value[1][1].text);
   if (maker != "date" || first.size() != 4) return std::nullopt;
-  const auto byte = [&](std::size_t i) {
-    return static_cast<unsigned>(static_cast<unsigned char>(first[i]));
-  };
+  const auto byte = [&](std::size_t i) -> unsigned { return static_cast<unsigned char>(first[i]); };
   return fmt::format("{:04}-{:02}-{:02}", 256 * byte(0) + byte(1), byte(2), byte(3));
 }
 

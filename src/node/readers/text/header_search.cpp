@@ -11,12 +11,9 @@ namespace fedric::readers {
 namespace {
 
 void measure(Line& line) {
-  line.filled = line.width = 0;
-  for (std::size_t j = 0; j < line.cells.size(); ++j) {
-    if (line.cells[j].empty()) continue;
-    ++line.filled;
-    line.width = j + 1;
-  }
+  line.filled = line.cells.size() - static_cast<std::size_t>(std::ranges::count(line.cells, std::string()));
+  line.width = line.cells.size();
+  while (line.width > 0 && line.cells[line.width - 1].empty()) --line.width;
 }
 
 /// True if one of the six lines after the first has a quantity under a cell for which `is_name` holds.

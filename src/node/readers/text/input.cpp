@@ -198,21 +198,18 @@ class Transcoder final : public Filter {
 
  private:
   bool convert_more() {
-    line_ += static_cast<std::uint64_t>(std::ranges::count(converted_, '\n'));
+    line_ += std::ranges::count(converted_, '\n');
     converted_.clear();
     given_ = 0;
     if (invalid_) {
-      refuse_at({name_, static_cast<std::int64_t>(line_)},
-                "the text is not {}; name its encoding with --encoding", encoding_);
+      refuse_at({name_, line_}, "the text is not {}; name its encoding with --encoding", encoding_);
     }
     if (!refill()) {
       if (stopped()) return false;
-      if (waiting().empty()) {
-        conversion_.flush(converted_);
-        return !converted_.empty();
-      }
-      refuse_at({name_, static_cast<std::int64_t>(line_)},
-                "the file is truncated in the middle of a {} character", encoding_);
+      if (!waiting().empty())
+        refuse_at({name_, line_}, "the file is truncated in the middle of a {} character", encoding_);
+      conversion_.flush(converted_);
+      return !converted_.empty();
     }
     std::string_view rest = waiting();
     invalid_ = !conversion_.convert(rest, converted_);
@@ -224,7 +221,7 @@ class Transcoder final : public Filter {
   Conversion conversion_;
   std::string converted_;
   std::size_t given_ = 0;
-  std::uint64_t line_ = 1;
+  std::int64_t line_ = 1;
   bool invalid_ = false;
 };
 
@@ -245,25 +242,22 @@ std::string wide_encoding(std::string_view start) {
 
 File::File(const std::string& path) : path_(path), name_(path == "-" ? "standard input" : printable(path)) {
   // Without O_NONBLOCK, opening a FIFO would wait for a writer with no call to `on_wait`.
-  descriptor_ = path == "-" ? fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0)
-                            : open(path.c_str(), O_RDONLY | O_CLOEXEC | O_NONBLOCK);
-  if (descriptor_ < 0) refuse("cannot open {}: {}", name_, last_error());
+  descriptor_ = Descriptor(path == "-" ? fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0)
+                                       : open(path.c_str(), O_RDONLY | O_CLOEXEC | O_NONBLOCK));
+  if (!descriptor_.valid()) refuse("cannot open {}: {}", name_, last_error());
   struct stat status{};
-  if (fstat(descriptor_, &status) != 0 || S_ISDIR(status.st_mode)) {
-    close(descriptor_);
+  if (fstat(descriptor(), &status) != 0 || S_ISDIR(status.st_mode)) {
     refuse("{} is a folder; name the files in it", name_);
   }
   regular_ = path != "-" && S_ISREG(status.st_mode);
   size_ = static_cast<std::uint64_t>(status.st_size);
 }
 
-File::~File() { close(descriptor_); }
-
 std::size_t File::read_at(std::uint64_t offset, std::span<char> out) const {
   std::size_t done = 0;
   while (done < out.size()) {
     const ssize_t count =
-        pread(descriptor_, out.data() + done, out.size() - done, static_cast<off_t>(offset + done));
+        pread(descriptor(), out.data() + done, out.size() - done, static_cast<off_t>(offset + done));
     if (count == 0) break;
     if (count < 0 && errno != EINTR) fail("cannot read {}: {}", name_, last_error());
     if (count > 0) done += static_cast<std::size_t>(count);

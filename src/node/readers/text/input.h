@@ -12,23 +12,30 @@
 
 #include "node/readers/notes.h"
 #include "node/readers/table.h"
+#include "support/files.h"
 
 namespace fedric::readers {
 
-class ByteReader;
+/// A stream of bytes.
+class ByteReader {
+ public:
+  virtual ~ByteReader() = default;
+
+  /// Waits for at least one byte, and returns what is there. Returns 0 at the end.
+  virtual std::size_t read(std::span<char> out) = 0;
+  /// True if `on_wait` ended the input, which may then stop anywhere.
+  virtual bool stopped() const { return false; }
+};
 
 /// An open file, pipe or standard input.
 class File {
  public:
   explicit File(const std::string& path);
-  File(const File&) = delete;
-  File& operator=(const File&) = delete;
-  ~File();
 
   const std::string& path() const { return path_; }
   /// The file's name in messages.
   const std::string& name() const { return name_; }
-  int descriptor() const { return descriptor_; }
+  int descriptor() const { return descriptor_.get(); }
   /// True if the file can be opened again and read at any offset.
   bool regular() const { return regular_; }
   std::uint64_t size() const { return size_; }
@@ -45,20 +52,9 @@ class File {
 
  private:
   std::string path_, name_;
-  int descriptor_ = -1;
+  Descriptor descriptor_;
   bool regular_ = false;
   std::uint64_t size_ = 0;
-};
-
-/// A stream of bytes.
-class ByteReader {
- public:
-  virtual ~ByteReader() = default;
-
-  /// Waits for at least one byte, and returns what is there. Returns 0 at the end.
-  virtual std::size_t read(std::span<char> out) = 0;
-  /// True if `on_wait` ended the input, which may then stop anywhere.
-  virtual bool stopped() const = 0;
 };
 
 /// A file's text, inflated and in UTF-8 (or in an unmarked code page, which is converted cell by cell).

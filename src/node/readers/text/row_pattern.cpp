@@ -269,7 +269,6 @@ bool hides_rows(std::string_view record, const TextFormat& format, const CellRul
     line.split(record.substr(at, end - at), format.delimiter);
     if (!format.fits(line)) continue;
     std::vector<std::string> cells;
-    cells.reserve(line.fields.size());
     for (const std::string_view field : line.fields)
       cells.emplace_back(trim(field.substr(0, field.find('"'))));
     const CellCounts counts = compare_to_rows(cells, true, format.pattern, rules);

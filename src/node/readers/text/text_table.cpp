@@ -88,12 +88,9 @@ class TextTable final : public Table {
                                        context_.quote_cells || format_.certain_header);
     for (std::size_t k = 0; k < matches.size(); ++k) {
       const std::size_t match = matches[k];
-      SelectedColumn& column = selected_.emplace_back();
-      column.variable = variables[k];
-      column.kind = [this, match] { return kind(match); };
-      column.scan_cells = [this, match](bool whole, const auto& visit) { scan_cells(match, whole, visit); };
-      column.mark = rules_.decimal;
-      column.date_order = rules_.date_order;
+      const auto scan = [this, match](bool whole, const auto& visit) { scan_cells(match, whole, visit); };
+      selected_.emplace_back(
+          variables[k], [this, match] { return kind(match); }, scan, rules_.decimal, rules_.date_order);
       fields_.push_back(format_.fields[match]);
     }
     chunks_.emplace(file_, std::move(text_), std::move(start_), format_, rules_, block_bytes(), context_);

@@ -46,14 +46,10 @@ SheetRows::SheetRows(const Workbook& workbook, const Sheet& sheet)
     : workbook_(workbook), xml_(workbook.archive(), sheet.part) {
   while (!in_rows_ && xml_.next_child(1)) {
     in_rows_ = xml_.name() == "sheetData";
-    if (xml_.name() == "cols") read_columns();
-  }
-}
-
-void SheetRows::read_columns() {
-  while (xml_.next_child(2, "col")) {
-    if (xml_.flag("hidden") && hidden_columns_.size() < limits::sheet_columns)
-      hidden_columns_.emplace_back(xml_.count("min").value_or(0), xml_.count("max").value_or(0));
+    if (xml_.name() != "cols") continue;
+    while (xml_.next_child(2, "col"))
+      if (xml_.flag("hidden") && hidden_columns_.size() < limits::sheet_columns)
+        hidden_columns_.emplace_back(xml_.count("min").value_or(0), xml_.count("max").value_or(0));
   }
 }
 

@@ -13,11 +13,9 @@ struct Cell {
   enum class Kind {
     number,
     text,
-    /// A date, a time or a boolean.
-    plain,
+    plain,  ///< a date, a time or a boolean
     error,
-    /// A formula with no stored value.
-    uncalculated,
+    uncalculated,  ///< a formula with no stored value
   };
 
   /// Counted from 0.
@@ -54,7 +52,6 @@ class SheetRows {
   std::vector<Merge> finish();
 
  private:
-  void read_columns();
   void read_row();
   void read_cell(std::uint32_t column);
   void interpret(Cell& cell, std::string_view type, std::uint32_t style) const;

@@ -33,8 +33,6 @@ class SheetText final : public ByteReader {
     return count;
   }
 
-  bool stopped() const override { return false; }
-
  private:
   /// The field that a merged range repeats down a column, and the range's last row.
   struct Merged {

@@ -25,11 +25,6 @@ XmlReader::XmlReader(const ZipArchive& archive, const std::string& member)
       source_(archive.open(member)),
       parser_(XML_ParserCreate(nullptr), XML_ParserFree) {
   if (!parser_) throw std::bad_alloc();
-  listen();
-  next_child(0);
-}
-
-void XmlReader::listen() {
   XML_Parser parser = parser_.get();
   XML_SetUserData(parser, this);
   XML_SetStartElementHandler(parser, [](void* self, const char* name, const char** attributes) {
@@ -49,6 +44,7 @@ void XmlReader::listen() {
   XML_SetStartDoctypeDeclHandler(parser, [](void* self, const char*, const char*, const char*, int) {
     static_cast<XmlReader*>(self)->stop("it has a DOCTYPE, which could declare entities");
   });
+  next_child(0);
 }
 
 // No exception may pass through expat.

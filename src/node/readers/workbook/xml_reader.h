@@ -58,7 +58,6 @@ class XmlReader {
     std::size_t begin, size;
   };
 
-  void listen();
   void record(Kind kind, std::string_view bytes) noexcept;
   void extend(std::string_view bytes) noexcept;
   void stop(const char* fault) noexcept;

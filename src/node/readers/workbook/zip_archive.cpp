@@ -41,8 +41,6 @@ class ZipArchive::Member final : public ByteReader {
     return static_cast<std::size_t>(count);
   }
 
-  bool stopped() const override { return false; }
-
  private:
   [[noreturn]] void refuse_damage(std::string_view cause) const {
     refuse_about({archive_.name_}, "{} is a damaged workbook: cannot read {} ({}); copy or save it again",
