@@ -77,9 +77,8 @@ class ParquetFile final : public ArrowData {
   void open(std::size_t part, const std::vector<std::string>& columns, ArrowArrayStream* out) const override {
     std::unique_ptr<parquet::arrow::FileReader> file = reader(columns.size());
     std::vector<int> leaves;
-    for (const parquet::arrow::SchemaField& field : file->manifest().schema_fields) {
+    for (const parquet::arrow::SchemaField& field : file->manifest().schema_fields)
       if (std::ranges::count(columns, field.field->name()) > 0) append_leaves(field, leaves);
-    }
     check(arrow::ExportRecordBatchReader(
         std::make_shared<GroupReader>(std::move(file), static_cast<int>(part), leaves), out));
   }

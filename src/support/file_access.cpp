@@ -134,9 +134,8 @@ std::optional<Acl> equivalent_acl(Acl acl, const struct stat& old, const struct 
     return acl;
   }
   // The new group's members had the rights of "others", unless they were also in a group with fewer rights.
-  for (const auto& [key, rights] : acl) {
+  for (const auto& [key, rights] : acl)
     if (key.first == ACL_GROUP && (acl.at(others) & ~rights) != 0) return std::nullopt;
-  }
   return acl;
 }
 

@@ -127,9 +127,8 @@ void check_writable(const std::string& path) {
 
 void check_distinct(const std::string& output, const std::string& input) {
   std::error_code ignored;
-  if (fs::is_regular_file(output, ignored) && fs::equivalent(output, input, ignored)) {
+  if (fs::is_regular_file(output, ignored) && fs::equivalent(output, input, ignored))
     refuse("writing {} would destroy it, and it is an input; choose another output", output);
-  }
 }
 
 void make_folder(const std::string& path) {

@@ -20,9 +20,8 @@ std::string hint(std::string_view name, std::span<const std::string> columns) {
 }  // namespace
 
 ColumnIndex::ColumnIndex(std::span<const std::string> columns) : columns_(columns) {
-  for (std::size_t j = 0; j < columns.size(); ++j) {
+  for (std::size_t j = 0; j < columns.size(); ++j)
     if (!exact_.emplace(columns[j], j).second) exact_[columns[j]] = several;
-  }
 }
 
 std::optional<std::size_t> ColumnIndex::find(std::string_view name) {
@@ -74,10 +73,9 @@ std::vector<std::size_t> match_columns(const std::string& file, std::span<const 
 }
 
 void check_column_count(const std::string& file, std::size_t count) {
-  if (count > limits::file_columns) {
+  if (count > limits::file_columns)
     refuse("{} has more than {} columns, which is the limit; each observation must be a row", file,
            limits::file_columns);
-  }
 }
 
 std::size_t batch_rows(std::size_t columns) {

@@ -102,9 +102,8 @@ std::string_view compound_format(const File& file, std::string_view start) {
 void refuse_foreign_format(const File& file, std::string_view start) {
   if (start.starts_with(compound)) refuse("{} is {}", file.name(), compound_format(file, start));
   if (is_old_stata(start)) refuse("{} is {}", file.name(), stata);
-  for (const Signature& signature : signatures) {
+  for (const Signature& signature : signatures)
     if (signature.matches(start)) refuse("{} is {}", file.name(), signature.what);
-  }
 }
 
 void refuse_foreign_archive(const std::string& file, std::span<const std::string> members) {

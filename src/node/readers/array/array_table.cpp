@@ -124,10 +124,9 @@ class ArrayTable final : public Table {
   void check_column(std::size_t column, std::size_t first, Role role) {
     const auto [array, field] = origins_[column];
     const std::string name = printable(names_[column]);
-    if (arrays_[array].rows != scan_.rows) {
+    if (arrays_[array].rows != scan_.rows)
       refuse("{}: '{}' has {} but '{}' has {}; the columns of a model must be equally long", file_,
              printable(names_[first]), counted(scan_.rows, "row"), name, arrays_[array].rows);
-    }
     if (arrays_[array].dimension != arrays_[origins_[first].array].dimension) {
       notes_.add(
           fmt::format("'{}' and '{}' run along different dimensions; their values were paired in order.",
@@ -141,10 +140,9 @@ class ArrayTable final : public Table {
           "from 1970 at every site.",
           name));
     }
-    if (coding.clock && role == Role::time && !coding.clock->fault.empty()) {
+    if (coding.clock && role == Role::time && !coding.clock->fault.empty())
       refuse_about({.file = file_, .column = names_[column]},
                    "{}: '{}' {}; use it in the formula as a number", file_, name, coding.clock->fault);
-    }
     const bool is_instant = field->element.type == Element::Type::instant;
     if (role == Role::time && !is_instant && !field->element.is_text() && !coding.clock)
       refuse("{}: '{}' holds numbers, not dates; use it in the formula as it is", file_, name);

@@ -101,9 +101,8 @@ class NpyHeader {
 
  private:
   const Literal& entry(std::string_view key) const {
-    for (std::size_t i = 0; i + 1 < entries_.items.size(); i += 2) {
+    for (std::size_t i = 0; i + 1 < entries_.items.size(); i += 2)
       if (entries_.items[i].text == key) return entries_.items[i + 1];
-    }
     refuse_header(file_);
   }
 
@@ -176,10 +175,9 @@ std::unique_ptr<Table> open_npy(const std::shared_ptr<File>& file, const ReadOpt
   std::vector<Array> arrays{header.describe(notes)};
   Array& array = arrays.front();
   if (!options.columns.empty() && !header.has_names()) {
-    if (options.columns.size() != array.fields.size()) {
+    if (options.columns.size() != array.fields.size())
       refuse("{} has {} but --columns names {}", file->name(), counted(array.fields.size(), "column"),
              options.columns.size());
-    }
     for (std::size_t j = 0; j < array.fields.size(); ++j) array.fields[j].name = options.columns[j];
   }
   array.open = [file, offset = header.data_offset, rows = array.rows, bytes = array.row_bytes,

@@ -170,11 +170,10 @@ double CellDecoder::number(std::string_view cell, const NumberReadings& readings
   if (mark == '\0' && readings.proves() != '\0') mark = set_once(column_->mark, readings.proves());
   if (mark == '\0' && readings.ambiguous()) mark = set_once(column_->mark, settle_mark(cell));
   const std::optional<double> value = readings.under(mark);
-  if (!value) {
+  if (!value)
     reject("{} does not fit the decimal {} that {}; correct it, or choose the mark with --decimal",
            rules_->show(cell), mark == ',' ? "comma" : "point",
            rules_->decimal != '\0' ? "was asked for" : "this column uses");
-  }
   if (rules_->is_missing(*value)) return missing;
   if (std::isinf(*value))
     reject("{} is infinite; correct it, or mark it as missing with --na", rules_->show(cell));
@@ -190,10 +189,9 @@ double CellDecoder::number(std::string_view cell, const NumberReadings& readings
 
 double CellDecoder::plain(std::string_view cell, const NumberReadings& readings) {
   const double value = number(cell, readings);
-  if (value != 0 && !std::isnan(value) && has_unit()) {
+  if (value != 0 && !std::isnan(value) && has_unit())
     reject("{} has no unit or currency, and the numbers above it have {}; write them all alike",
            rules_->show(cell), rules_->quote_cells() ? rules_->show(first_unit()) : "one");
-  }
   return value;
 }
 
@@ -282,10 +280,9 @@ double CellDecoder::word(std::string_view cell) const {
         rules_->show(cell), rules_->quote_cells() ? " " + rules_->show(cell) : "",
         if_categories(column_->variable));
   }
-  if (column_->kind() != ColumnKind::number && read_time(cell).any()) {
+  if (column_->kind() != ColumnKind::number && read_time(cell).any())
     reject("{} is a date or time, not a number; use days({}), hours({}) or seconds({})", rules_->show(cell),
            name, name, name);
-  }
   reject("{} is not a number; if it marks a missing value give it to --na. {}", rules_->show(cell),
          if_categories(column_->variable));
 }
@@ -297,11 +294,10 @@ double CellDecoder::time(std::string_view cell) {
   }
   const TimeReadings readings = read_time(cell);
   if (readings.dotted_clock && has_dotted_clock()) return *readings.dotted_clock;
-  if (!readings.has_ordinary() || (column_->dotted == 'c' && readings.short_year)) {
+  if (!readings.has_ordinary() || (column_->dotted == 'c' && readings.short_year))
     reject(
         "{} is not a date or time such as 2024-03-31 14:30:00; if it marks a missing value give it to --na",
         rules_->show(cell));
-  }
   if (!readings.short_year && readings.day_first == readings.month_first) return *readings.day_first;
   if (readings.short_year && rules_->date_order == '\0')
     reject("{} has no four-digit year; give --date-order dmy, mdy or ymd", rules_->show(cell));

@@ -76,10 +76,9 @@ double CellDecoder::index_of(std::string_view level) {
   if (const auto entry = indices_.find(level); entry != indices_.end()) return entry->second;
   if (level.size() > limits::name_bytes)
     reject("a level is longer than the limit of {} bytes", limits::name_bytes);
-  if (levels_.size() == limits::levels && !column_->variable.only_groups && !rules_->lenient) {
+  if (levels_.size() == limits::levels && !column_->variable.only_groups && !rules_->lenient)
     reject("the column has more than {} levels, which is the limit; leave it out, or group its levels",
            limits::levels);
-  }
   levels_.emplace_back(level);
   return indices_.emplace(level, static_cast<double>(levels_.size() - 1)).first->second;
 }

@@ -84,9 +84,8 @@ bool is_listed(std::string_view text, std::string_view list) {
   std::string key(text);
   for (char& c : key) c = is_letter(c) ? static_cast<char>(c | 0x20) : c;
   key += '|';
-  for (std::size_t at = list.find(key); at != list.npos; at = list.find(key, at + 1)) {
+  for (std::size_t at = list.find(key); at != list.npos; at = list.find(key, at + 1))
     if (list[at - 1] == '|') return true;
-  }
   return false;
 }
 

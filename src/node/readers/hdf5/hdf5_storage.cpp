@@ -52,10 +52,9 @@ void require_chunks(hid_t dataset, hid_t space, hid_t creation, bool may_have_ga
   check(H5Dget_num_chunks(dataset, space, &written), where);
   double unwritten = needed - static_cast<double>(written);
   for (const hsize_t length : chunk) unwritten *= static_cast<double>(length);
-  if (unwritten > (may_have_gaps && written > 0 ? static_cast<double>(most_unwritten) : 0)) {
+  if (unwritten > (may_have_gaps && written > 0 ? static_cast<double>(most_unwritten) : 0))
     refuse("{}: only {} of its {} chunks were written; write the rest, or shrink the dataset", where, written,
            needed);
-  }
 }
 
 void require_external_files(hid_t dataset, hid_t space, hid_t creation, const std::string& where) {
@@ -70,10 +69,9 @@ void require_external_files(hid_t dataset, hid_t space, hid_t creation, const st
     size = std::min(size, left);
     std::error_code error;
     const auto found = fs::file_size(folder_of(dataset, where) / name.data(), error);
-    if (error || found < static_cast<hsize_t>(offset) + size) {
+    if (error || found < static_cast<hsize_t>(offset) + size)
       refuse("{}: its data is in {}, which is missing or too short; put it beside the HDF5 file", where,
              printable(name.data()));
-    }
     left -= size;
   }
 }
@@ -143,10 +141,9 @@ void require_filters(hid_t creation, const std::string& where) {
       refuse("{} has both scale-offset and LZF; save it with gzip compression", where);
     scaled |= filter == H5Z_FILTER_SCALEOFFSET;
     unsigned abilities = 0;
-    if (std::ranges::count(built_in, filter) == 0 || H5Zget_filter_info(filter, &abilities) < 0) {
+    if (std::ranges::count(built_in, filter) == 0 || H5Zget_filter_info(filter, &abilities) < 0)
       refuse("{} is compressed with '{}', which HDF5 does not include; save it with gzip (zlib) compression",
              where, name.front() != '\0' ? printable(name.data()) : fmt::format("filter {}", filter));
-    }
   }
 }
 

@@ -40,9 +40,8 @@ class Hdf5Contents {
     netcdf_ = is_netcdf(root_, entries_);
     if (netcdf_) keep_variables(entries_);
     if (group.empty()) prefix = only_group(expected);
-    for (Entry& entry : entries_) {
+    for (Entry& entry : entries_)
       if (entry.name.starts_with(prefix)) entry.name.erase(0, prefix.size());
-    }
     if (netcdf_) arrange_variables(entries_, expected);
     return datasets();
   }

@@ -51,10 +51,9 @@ bool is_marked_open(const File& file) {
 }  // namespace
 
 void exclude_writers(const File& file) {
-  if (is_locked(file) || is_open_for_writing(file)) {
+  if (is_locked(file) || is_open_for_writing(file))
     refuse("{} is still open in the program that writes it, and may be half written; close it there first",
            file.name());
-  }
   if (is_marked_open(file)) {
     refuse(
         "{} is still open in the program that writes it, or that program died, so it may be half written; "

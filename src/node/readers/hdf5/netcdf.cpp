@@ -49,9 +49,8 @@ std::vector<std::uint64_t> referenced_dimensions(const Attributes& attributes, s
     if (extents_of(Handle(H5Aget_space(list), damaged)) != std::vector<hsize_t>{rank}) refuse("{}", damaged);
     std::vector<hvl_t> scales(rank);
     check(H5Aread(list, type, scales.data()), damaged);
-    for (std::size_t i = 0; i < rank; ++i) {
+    for (std::size_t i = 0; i < rank; ++i)
       if (scales[i].len > 0) dimensions[i] = *static_cast<const hobj_ref_t*>(scales[i].p);
-    }
     free_pointers(type, rank, scales.data());
   }
   return dimensions;
@@ -80,9 +79,8 @@ std::uint64_t row_dimension(std::span<const NetcdfVariable> variables) {
 hsize_t length_of(std::uint64_t dimension, std::span<const NetcdfVariable> variables) {
   hsize_t length = 0;
   for (const NetcdfVariable& variable : variables) {
-    for (std::size_t i = 0; i < variable.dimensions.size(); ++i) {
+    for (std::size_t i = 0; i < variable.dimensions.size(); ++i)
       if (variable.dimensions[i] == dimension) length = std::max(length, variable.entry->extents[i]);
-    }
   }
   return length;
 }

@@ -151,10 +151,9 @@ class Frame {
       for (std::size_t i = 0; i < count; ++i) {
         cells.push_back(cell_text(field, piece.bytes() + i * array.row_bytes + field.offset));
         label_bytes_ += sizeof(std::string) + array.row_bytes + cells.back().size();
-        if (label_bytes_ > pickle_bytes) {
+        if (label_bytes_ > pickle_bytes)
           refuse("{} has more names and categories than the limit of {} MB; export the table as CSV",
                  group_.where(), pickle_bytes >> 20);
-        }
       }
     }
     return cells;

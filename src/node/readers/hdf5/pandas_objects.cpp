@@ -46,10 +46,9 @@ class ObjectArray {
     open_storage(entry.dataset)->read(0, 0, 1, reinterpret_cast<char*>(&row));
     const auto release = [&](hvl_t* read) { free_pointers(bytes, 1, read); };
     const std::unique_ptr<hvl_t, decltype(release)> owner(&row, release);
-    if (row.len > pickle_bytes) {
+    if (row.len > pickle_bytes)
       refuse("{} holds more pickled strings than the limit of {} MB; save the table with format='table'",
              where, pickle_bytes >> 20);
-    }
     pickle_.emplace(std::string_view(static_cast<const char*>(row.p), row.len), where);
     if (pickle_->value()[0].text != "_reconstruct" || state()[4].type != Type::list) refuse_damage();
   }

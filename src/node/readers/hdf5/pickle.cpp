@@ -20,9 +20,8 @@ class Unpickler {
       : rest_(input), where_(where), values_(values), none_(&values.emplace_back()) {}
 
   const Pickled* run() {
-    for (char code = take(1).front(); code != '.'; code = take(1).front()) {
+    for (char code = take(1).front(); code != '.'; code = take(1).front())
       if (!scalar(code) && !container(code) && !call(code) && !bookkeeping(code)) refuse_damage();
-    }
     return pop();
   }
 
@@ -256,9 +255,8 @@ const Pickled& Pickled::operator[](std::size_t index) const {
 }
 
 const Pickled& Pickled::at(std::string_view key) const {
-  for (std::size_t i = 0; type == dict && i + 1 < items.size(); i += 2) {
+  for (std::size_t i = 0; type == dict && i + 1 < items.size(); i += 2)
     if (items[i]->text == key) return *items[i + 1];
-  }
   return nothing;
 }
 

@@ -21,9 +21,8 @@ bool has_values_below(std::span<const Line> lines, char delimiter, const auto& i
   const Line& line = lines.front();
   for (const Line& row : lines.subspan(1, std::min<std::size_t>(lines.size() - 1, 6))) {
     if (row.comment || (delimiter == ' ' && row.width != line.width)) continue;
-    for (std::size_t j = 0; j < std::min(line.width, row.width); ++j) {
+    for (std::size_t j = 0; j < std::min(line.width, row.width); ++j)
       if (is_name(line.cells[j]) && reads_as_quantity(row.cells[j])) return true;
-    }
   }
   return false;
 }
@@ -79,9 +78,8 @@ Candidate::Candidate(std::string_view text, std::size_t begin, char separator, c
       lines(split_lines(text, begin, separator, rules, 60)),
       rules_(&rules),
       expected_(&expected) {
-  for (Line& line : lines) {
+  for (Line& line : lines)
     if (line.comment) uncomment(line);
-  }
   count_fields();
 }
 
@@ -108,9 +106,8 @@ bool Candidate::header_is_data() const {
   const Line& line = lines[header];
   if (matches > 0 || !has_value(line) || word_above_values()) return false;
   std::vector<double> numbers;
-  for (const std::string& cell : line.cells) {
+  for (const std::string& cell : line.cells)
     if (const auto number = read_number(cell).point) numbers.push_back(*number);
-  }
   const auto breaks_run = [](double a, double b) { return b != a + 1; };
   const bool years = numbers.size() > 1 && numbers.size() < line.filled && numbers.front() > 1000 &&
                      std::ranges::adjacent_find(numbers, breaks_run) == numbers.end();
@@ -122,9 +119,8 @@ bool Candidate::word_above_values() const {
   const std::size_t shift = has_row_names();
   for (std::size_t j = 0; j < line.width; ++j) {
     if (rules_->is_missing(line.cells[j], true) || is_value(line.cells[j])) continue;
-    for (const Line& row : below()) {
+    for (const Line& row : below())
       if (!row.comment && j + shift < row.width && is_value(row.cells[j + shift])) return true;
-    }
   }
   return false;
 }
@@ -206,9 +202,8 @@ bool Candidate::spans_table(const Line& line) const {
 std::size_t Candidate::count_matches(const Line& line) const {
   if (expected_->empty()) return 0;
   std::unordered_set<std::string> found;
-  for (const std::string& cell : line.cells) {
+  for (const std::string& cell : line.cells)
     if (std::string name = fold(cell); expected_->contains(name)) found.insert(std::move(name));
-  }
   // A data row may hold "y" or "1" by chance, so in a line with values a name must be unlike the cell below.
   if (!has_value(line) || &line == &lines.back()) return found.size();
   const Line& next = *(&line + 1);
@@ -265,9 +260,8 @@ std::optional<std::size_t> find_later_header(std::string_view text, const Candid
       const Line& line = lines[i];
       if (line.filled < 2) continue;
       std::set<std::string> names;
-      for (const std::string& cell : line.cells) {
+      for (const std::string& cell : line.cells)
         if (is_expected(cell)) names.insert(fold(cell));
-      }
       const std::span rest = std::span(lines).subspan(i);
       if (names.size() >= needed && names.size() > best_count) {
         const bool plausible = !has_value(line) || names.size() > std::max<std::size_t>(found.matches, 1);

@@ -115,9 +115,8 @@ class Inflater final : public Filter {
     while (true) {
       // Tape and block devices pad the last member with zeros.
       if (between_members_) consume(std::min(waiting().find_first_not_of('\0'), waiting().size()));
-      if (!between_members_ || !waiting().empty()) {
+      if (!between_members_ || !waiting().empty())
         if (const std::size_t count = inflate_waiting(out); count > 0) return count;
-      }
       if (!waiting().empty() || refill()) continue;
       if (between_members_ || stopped()) return 0;
       refuse("{} is truncated: its gzip data ends early; copy it again", name_);
@@ -132,10 +131,9 @@ class Inflater final : public Filter {
     state_.next_out = reinterpret_cast<Bytef*>(out.data());
     state_.avail_out = static_cast<uInt>(out.size());
     const int status = inflate(&state_, Z_SYNC_FLUSH);
-    if (status != Z_OK && status != Z_STREAM_END && status != Z_BUF_ERROR) {
+    if (status != Z_OK && status != Z_STREAM_END && status != Z_BUF_ERROR)
       refuse("{} is a damaged gzip file ({}); copy it again", name_,
              state_.msg != nullptr ? state_.msg : "zlib");
-    }
     between_members_ = status == Z_STREAM_END;
     consume(waiting().size() - state_.avail_in);
     return out.size() - state_.avail_out;
@@ -188,9 +186,8 @@ class Transcoder final : public Filter {
       : Filter(std::move(source)), name_(std::move(name)), encoding_(encoding), conversion_(encoding) {}
 
   std::size_t read(std::span<char> out) override {
-    while (given_ == converted_.size()) {
+    while (given_ == converted_.size())
       if (!convert_more()) return 0;
-    }
     const std::size_t count = converted_.copy(out.data(), out.size(), given_);
     given_ += count;
     return count;
@@ -201,9 +198,8 @@ class Transcoder final : public Filter {
     line_ += std::ranges::count(converted_, '\n');
     converted_.clear();
     given_ = 0;
-    if (invalid_) {
+    if (invalid_)
       refuse_at({name_, line_}, "the text is not {}; name its encoding with --encoding", encoding_);
-    }
     if (!refill()) {
       if (stopped()) return false;
       if (!waiting().empty())
@@ -246,9 +242,8 @@ File::File(const std::string& path) : path_(path), name_(path == "-" ? "standard
                                        : open(path.c_str(), O_RDONLY | O_CLOEXEC | O_NONBLOCK));
   if (!descriptor_.valid()) refuse("cannot open {}: {}", name_, last_error());
   struct stat status{};
-  if (fstat(descriptor(), &status) != 0 || S_ISDIR(status.st_mode)) {
+  if (fstat(descriptor(), &status) != 0 || S_ISDIR(status.st_mode))
     refuse("{} is a folder; name the files in it", name_);
-  }
   regular_ = path != "-" && S_ISREG(status.st_mode);
   size_ = static_cast<std::uint64_t>(status.st_size);
 }

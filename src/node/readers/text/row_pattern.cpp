@@ -122,9 +122,8 @@ std::size_t fewest_fields(std::span<const Line* const> body, const CellRules& ru
     return !unlike;
   };
   std::map<std::size_t, std::size_t> short_rows;
-  for (const Line* row : body) {
+  for (const Line* row : body)
     if (row->cells.size() < all && ends_in_place(row)) ++short_rows[row->cells.size()];
-  }
   for (const auto& [fields, rows] : short_rows) {
     const bool lacks_values = std::find(has_values.begin() + static_cast<std::ptrdiff_t>(fields),
                                         has_values.end(), true) != has_values.end();

@@ -212,11 +212,10 @@ class TextCursor final : public Cursor {
     const std::size_t begin = at_;
     at_ += record_.split(chunk_.text.substr(begin), delimiter_);
     if (at_ - begin > limits::line_bytes) refuse_long_line(scan_.file, scan_.chunks.line_of(chunk_, begin));
-    if (record_.fault != Record::Fault::none) {
+    if (record_.fault != Record::Fault::none)
       refuse_at(line_at(begin), "a quote is never closed, so {}; close or double it",
                 record_.fault == Record::Fault::open_quote ? "the file may be truncated"
                                                            : "it hides the rows below");
-    }
     check_hidden_rows(begin);
     if (!scan_.format.is_row(record_)) return note_skipped(begin);
     if (!scan_.format.fits(record_)) return fault_ragged(begin);

@@ -27,10 +27,9 @@ bool can_delimit(char c) {
 char chosen_delimiter(const std::string& option) {
   if (option == "tab" || option == "\\t") return '\t';
   if (option == "space") return ' ';
-  if (option.size() != 1 || !can_delimit(option.front())) {
+  if (option.size() != 1 || !can_delimit(option.front()))
     refuse("--delimiter must be tab, space or one character that no number holds, not '{}'",
            printable(option));
-  }
   return option.front();
 }
 
@@ -55,10 +54,9 @@ void name_columns(const std::string& file, std::span<const std::string> cells, s
   check_column_count(file, cells.size());
   format.most_fields = leading + cells.size();
   for (std::size_t j = 0; j < cells.size(); ++j) {
-    if (cells[j].size() > limits::name_bytes) {
+    if (cells[j].size() > limits::name_bytes)
       refuse("{}: the name of column {} is longer than the limit of {} bytes; check --delimiter and --skip",
              file, j + 1, limits::name_bytes);
-    }
     format.header.push_back(fold(cells[j]));
     if (is_unnamed(cells[j])) continue;
     format.names.emplace_back(trim(cells[j]));
@@ -205,10 +203,9 @@ TextFormat find_format(const std::string& file, std::string_view start, const Re
     return format;
   }
   if (!best) refuse("{} is empty{}", file, options.skip.empty() ? "" : " after the lines of --skip");
-  if (best->header_is_data()) {
+  if (best->header_is_data())
     refuse("{} seems to have no header, since its first row holds numbers; name its columns with --columns",
            file);
-  }
   const Line& header = best->lines[best->header];
   if (best->header > 0 || later) {
     const auto above =

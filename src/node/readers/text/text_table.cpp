@@ -118,10 +118,9 @@ class TextTable final : public Table {
       whole_bytes_ = at + 1;
     }
     if (start_.size() - whole_bytes_ > limits::line_bytes) refuse_long_line(file_->name(), lines_ + 1);
-    if (start_.size() > 4 * limits::line_bytes) {
+    if (start_.size() > 4 * limits::line_bytes)
       refuse("{} has no table in its first {} MB; remove what comes before it", file_->name(),
              4 * limits::line_bytes >> 20);
-    }
     if (start_.size() > kept) return true;
     if (!text_.stream->stopped()) whole_bytes_ = start_.size();
     ended_ = true;
@@ -197,10 +196,9 @@ class TextTable final : public Table {
 
   void examine_start() {
     const std::string_view lines = whole_lines();
-    if (is_binary(lines)) {
+    if (is_binary(lines))
       refuse("{} is not delimited text, HDF5 or NumPy data; if it is text, name its encoding with --encoding",
              file_->name());
-    }
     format_ = find_format(file_->name(), lines, options_, context_, rules_);
     sample_.assign(format_.names.size(), {});
     std::string_view rest = lines.substr(format_.data_offset);
@@ -248,9 +246,8 @@ class TextTable final : public Table {
   void scan_cells(std::size_t column, bool whole, const std::function<bool(std::string_view)>& visit) const {
     if (std::ranges::any_of(sample_[column], visit) || !whole || !file_->regular()) return;
     RowScan rows(file_, options_.encoding, format_, rules_, context_);
-    while (const Record* const row = rows.next()) {
+    while (const Record* const row = rows.next())
       if (visit(TextFormat::cell(*row, format_.fields[column]))) return;
-    }
   }
 
   std::shared_ptr<File> file_;

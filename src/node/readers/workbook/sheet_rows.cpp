@@ -114,10 +114,9 @@ void SheetRows::read_cell(std::uint32_t column) {
   }
   workbook_.check_expansion(static_cast<double>(bytes_ += cell.text.size()));
   row_bytes_ += cell.text.size();
-  if (row_bytes_ > limits::line_bytes) {
+  if (row_bytes_ > limits::line_bytes)
     refuse_at({workbook_.name(), number_, true}, "the row is longer than the limit of {} MB",
               limits::line_bytes >> 20);
-  }
   cells_.push_back(std::move(cell));
 }
 

@@ -47,9 +47,8 @@ Relationships relationships_of(const ZipArchive& archive, const fs::path& part) 
 
 /// The target of the first relationship of this type, or "".
 std::string part_of(const Relationships& relationships, std::string_view type) {
-  for (const auto& [id, relationship] : relationships) {
+  for (const auto& [id, relationship] : relationships)
     if (relationship.type == type) return relationship.part;
-  }
   return {};
 }
 
@@ -154,9 +153,8 @@ std::optional<NumberFormat> Workbook::format_of(std::size_t style) const {
 
 void append_rich_text(XmlReader& xml, std::string& text) {
   // Phonetic guides have text too, which is no part of the string.
-  for (const std::size_t string = xml.depth(); xml.next_child(string);) {
+  for (const std::size_t string = xml.depth(); xml.next_child(string);)
     if (xml.name() == "t" || (xml.name() == "r" && xml.next_child(string + 1, "t"))) xml.append_text(text);
-  }
 }
 
 void make_one_line(std::string& text) {

@@ -43,9 +43,8 @@ std::optional<bool> has_columns(const Workbook& workbook, const Sheet& sheet,
   if (!rows.next()) return std::nullopt;
   std::size_t seen = 0;
   do {
-    for (const Cell& cell : rows.cells()) {
+    for (const Cell& cell : rows.cells())
       if (cell.text.size() <= 2 * limits::name_bytes) absent.erase(fold(cell.text));
-    }
   } while (!absent.empty() && ++seen < header_rows && rows.next());
   return absent.empty();
 }
@@ -61,10 +60,9 @@ Sheet likely_sheet(const Workbook& workbook, const ReadContext& context, Notes& 
   if (filled.empty())
     refuse_about({workbook.name()}, "{} is empty: none of its sheets holds anything", workbook.name());
   if (filled.size() == 1) return filled.front();
-  if (fitting.size() != 1) {
+  if (fitting.size() != 1)
     refuse_about({workbook.name()}, "{} has several sheets that hold data{}; choose one with --sheet",
                  workbook.name(), listing(filled, context));
-  }
   const Sheet& chosen = fitting.front();
   std::erase_if(filled, [&](const Sheet& sheet) { return sheet.part == chosen.part; });
   notes.add(fmt::format(

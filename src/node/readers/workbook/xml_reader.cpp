@@ -102,16 +102,14 @@ std::string_view XmlReader::current() const {
 }
 
 bool XmlReader::next_child(std::size_t parent) {
-  while (depth_ >= parent) {
+  while (depth_ >= parent)
     if (advance() == Kind::start && depth_ == parent + 1) return true;
-  }
   return false;
 }
 
 bool XmlReader::next_child(std::size_t parent, std::string_view wanted) {
-  while (next_child(parent)) {
+  while (next_child(parent))
     if (name() == wanted) return true;
-  }
   return false;
 }
 
