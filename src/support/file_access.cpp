@@ -1,5 +1,3 @@
-#include "support/files.h"
-
 #include <endian.h>
 #include <fcntl.h>
 #include <grp.h>
@@ -17,6 +15,7 @@
 #include <optional>
 #include <vector>
 
+#include "support/files.h"
 #include "support/refuse.h"
 #include "support/text.h"
 

@@ -1,10 +1,5 @@
 #include "node/readers/text/input.h"
 
-#include <algorithm>
-#include <array>
-
-#include "support/refuse.h"
-
 namespace fedric::readers {
 namespace {
 

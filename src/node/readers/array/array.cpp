@@ -1,16 +1,11 @@
 #include "node/readers/array/array.h"
 
-#include <algorithm>
-#include <array>
 #include <bit>
 #include <cmath>
 #include <cstring>
-#include <limits>
 
 #include "node/readers/cells/cells.h"
 #include "node/readers/column_index.h"
-#include "support/refuse.h"
-#include "support/text.h"
 
 namespace fedric::readers {
 namespace {

@@ -1,12 +1,9 @@
 #include "node/readers/array/array_cursor.h"
 
-#include <algorithm>
 #include <cmath>
 
 #include "node/readers/array/transpose.h"
 #include "node/readers/column_index.h"
-#include "support/refuse.h"
-#include "support/text.h"
 
 namespace fedric::readers {
 namespace {

@@ -1,16 +1,10 @@
-#include "node/readers/array/array.h"
-
-#include <algorithm>
-#include <map>
-#include <mutex>
 #include <set>
 #include <tuple>
 
+#include "node/readers/array/array.h"
 #include "node/readers/array/array_cursor.h"
 #include "node/readers/cells/kind_tally.h"
 #include "node/readers/column_index.h"
-#include "support/refuse.h"
-#include "support/text.h"
 
 namespace fedric::readers {
 namespace {

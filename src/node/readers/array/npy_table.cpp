@@ -1,15 +1,8 @@
-#include <algorithm>
-#include <array>
 #include <bit>
-#include <charconv>
-#include <optional>
 
 #include "node/readers/array/array.h"
 #include "node/readers/cells/numbers.h"
-#include "node/readers/text/input.h"
-#include "support/refuse.h"
 #include "support/size_limits.h"
-#include "support/text.h"
 
 namespace fedric::readers {
 namespace {

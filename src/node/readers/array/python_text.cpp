@@ -1,6 +1,3 @@
-
-#include <optional>
-
 #include "node/readers/text/input.h"
 
 namespace fedric::readers {

@@ -1,14 +1,9 @@
 #include "node/readers/arrow/arrow_column.h"
 
-#include <algorithm>
-#include <array>
-#include <charconv>
 #include <cmath>
 #include <cstring>
-#include <unordered_map>
 
 #include "node/readers/cells/times.h"
-#include "support/text.h"
 
 namespace fedric::readers {
 namespace {

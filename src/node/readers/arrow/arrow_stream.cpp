@@ -2,9 +2,6 @@
 
 #include <cstring>
 
-#include "support/refuse.h"
-#include "support/text.h"
-
 namespace fedric::readers {
 
 void refuse_unreadable(const std::string& file, const std::exception& error) {

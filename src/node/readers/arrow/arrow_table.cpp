@@ -5,7 +5,6 @@
 #include <cstring>
 #include <nlohmann/json.hpp>
 #include <set>
-#include <utility>
 
 #include "node/readers/array/transpose.h"
 #include "node/readers/arrow/arrow_stream.h"

@@ -1,16 +1,11 @@
 #include "node/readers/cells/cells.h"
 
-#include <algorithm>
-#include <array>
 #include <cmath>
-#include <utility>
 
 #include "node/readers/cells/kind_tally.h"
 #include "node/readers/cells/times.h"
 #include "node/readers/text/input.h"
-#include "support/refuse.h"
 #include "support/size_limits.h"
-#include "support/text.h"
 
 namespace fedric::readers {
 namespace {

@@ -1,11 +1,6 @@
 #include "node/readers/cells/kind_tally.h"
 
-#include <algorithm>
-#include <array>
-
-#include "node/readers/cells/quantities.h"
 #include "node/readers/cells/times.h"
-#include "support/text.h"
 
 namespace fedric::readers {
 namespace {

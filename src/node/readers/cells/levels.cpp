@@ -1,11 +1,9 @@
 // The part of CellDecoder that reads a column as levels.
 #include <cmath>
-#include <utility>
 
 #include "node/readers/cells/cells.h"
 #include "node/readers/cells/kind_tally.h"
 #include "support/size_limits.h"
-#include "support/text.h"
 
 namespace fedric::readers {
 

@@ -1,11 +1,8 @@
 #include "node/readers/hdf5/cf_coding.h"
 
-#include <algorithm>
 #include <cmath>
 
 #include "node/readers/cells/numbers.h"
-#include "support/refuse.h"
-#include "support/text.h"
 
 namespace fedric::readers {
 namespace {

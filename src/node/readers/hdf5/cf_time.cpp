@@ -1,15 +1,8 @@
-#include "node/readers/hdf5/cf_coding.h"
-
-#include <fmt/core.h>
-
-#include <algorithm>
-#include <array>
-#include <charconv>
 #include <chrono>
 
 #include "node/readers/cells/numbers.h"
 #include "node/readers/cells/times.h"
-#include "support/text.h"
+#include "node/readers/hdf5/cf_coding.h"
 
 namespace fedric::readers {
 namespace {

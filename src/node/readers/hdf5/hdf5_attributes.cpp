@@ -1,8 +1,5 @@
-
 #include "node/readers/hdf5/hdf5_types.h"
-#include "support/refuse.h"
 #include "support/size_limits.h"
-#include "support/text.h"
 
 namespace fedric::readers {
 

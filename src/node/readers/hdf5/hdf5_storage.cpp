@@ -1,14 +1,10 @@
 #include "node/readers/hdf5/hdf5_storage.h"
 
-#include <algorithm>
-#include <array>
 #include <bit>
 #include <cstring>
 #include <filesystem>
 
 #include "node/readers/hdf5/hdf5_types.h"
-#include "support/refuse.h"
-#include "support/text.h"
 
 namespace fedric::readers {
 namespace {

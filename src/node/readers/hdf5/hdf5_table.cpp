@@ -1,17 +1,9 @@
-#include <algorithm>
-#include <map>
-#include <optional>
-
-#include "node/readers/array/array.h"
 #include "node/readers/column_index.h"
 #include "node/readers/hdf5/cf_coding.h"
 #include "node/readers/hdf5/hdf5_entry.h"
-#include "node/readers/hdf5/hdf5_storage.h"
 #include "node/readers/hdf5/hdf5_types.h"
-#include "support/refuse.h"
 #include "support/size_limits.h"
 #include "support/spelling.h"
-#include "support/text.h"
 
 namespace fedric::readers {
 namespace {

@@ -1,8 +1,6 @@
 #include "node/readers/hdf5/hdf5_types.h"
 
-#include <array>
 #include <bit>
-#include <map>
 
 #include "node/readers/cells/numbers.h"
 

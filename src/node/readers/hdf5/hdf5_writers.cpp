@@ -1,16 +1,12 @@
-#include "node/readers/hdf5/hdf5_storage.h"
-
 #include <fcntl.h>
 #include <linux/magic.h>
 #include <sys/file.h>
 #include <sys/vfs.h>
 
-#include <algorithm>
-#include <array>
 #include <cerrno>
 #include <csignal>
 
-#include "support/refuse.h"
+#include "node/readers/hdf5/hdf5_storage.h"
 
 namespace fedric::readers {
 namespace {

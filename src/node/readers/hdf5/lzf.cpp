@@ -1,11 +1,5 @@
 #include "node/readers/hdf5/hdf5_storage.h"
 
-#include <algorithm>
-#include <cstddef>
-#include <limits>
-
-#include "store/hdf5.h"
-
 extern "C" {
 #include <lzf.h>
 }

@@ -1,12 +1,7 @@
-#include "node/readers/hdf5/hdf5_entry.h"
-
-#include <algorithm>
-#include <map>
 #include <set>
 
+#include "node/readers/hdf5/hdf5_entry.h"
 #include "node/readers/hdf5/hdf5_types.h"
-#include "support/refuse.h"
-#include "support/text.h"
 
 namespace fedric::readers {
 namespace {

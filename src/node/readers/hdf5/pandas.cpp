@@ -1,18 +1,13 @@
-#include "node/readers/hdf5/hdf5_entry.h"
-
-#include <algorithm>
 #include <cmath>
 #include <cstring>
-#include <map>
 
 #include "node/readers/array/array_cursor.h"
 #include "node/readers/cells/times.h"
 #include "node/readers/column_index.h"
+#include "node/readers/hdf5/hdf5_entry.h"
 #include "node/readers/hdf5/hdf5_types.h"
 #include "node/readers/hdf5/pandas_objects.h"
-#include "support/refuse.h"
 #include "support/size_limits.h"
-#include "support/text.h"
 
 namespace fedric::readers {
 namespace {

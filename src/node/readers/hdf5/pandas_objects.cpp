@@ -4,8 +4,6 @@
 #include <unordered_map>
 
 #include "node/readers/hdf5/hdf5_types.h"
-#include "support/refuse.h"
-#include "support/text.h"
 
 namespace fedric::readers {
 namespace {

@@ -1,9 +1,7 @@
 #include "node/readers/text/chunks.h"
 
-#include <algorithm>
 #include <cstring>
 
-#include "support/refuse.h"
 #include "support/size_limits.h"
 
 namespace fedric::readers {

@@ -1,10 +1,6 @@
 #include "node/readers/text/footer.h"
 
-#include <algorithm>
-#include <set>
-
 #include "node/readers/text/row_pattern.h"
-#include "support/text.h"
 
 namespace fedric::readers {
 namespace {

@@ -1,11 +1,8 @@
 #include "node/readers/text/header_search.h"
 
-#include <algorithm>
-#include <map>
 #include <set>
 
 #include "node/readers/cells/times.h"
-#include "support/text.h"
 
 namespace fedric::readers {
 namespace {

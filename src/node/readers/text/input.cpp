@@ -3,18 +3,11 @@
 #include <fcntl.h>
 #include <iconv.h>
 #include <poll.h>
-#include <sys/stat.h>
 #include <unistd.h>
 #include <zlib.h>
 
-#include <algorithm>
-#include <array>
 #include <cerrno>
 #include <system_error>
-#include <utility>
-
-#include "support/refuse.h"
-#include "support/text.h"
 
 namespace fedric::readers {
 namespace {

@@ -1,11 +1,7 @@
 #include "node/readers/text/row_pattern.h"
 
-#include <algorithm>
-#include <map>
-
 #include "node/readers/cells/kind_tally.h"
 #include "node/readers/cells/times.h"
-#include "support/text.h"
 
 namespace fedric::readers {
 namespace {
@@ -268,6 +264,7 @@ bool hides_rows(std::string_view record, const TextFormat& format, const CellRul
     line.split(record.substr(at, end - at), format.delimiter);
     if (!format.fits(line)) continue;
     std::vector<std::string> cells;
+    cells.reserve(line.fields.size());
     for (const std::string_view field : line.fields)
       cells.emplace_back(trim(field.substr(0, field.find('"'))));
     const CellCounts counts = compare_to_rows(cells, true, format.pattern, rules);

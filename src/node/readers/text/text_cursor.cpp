@@ -1,17 +1,11 @@
-#include "node/readers/text/chunks.h"
-
-#include <algorithm>
 #include <cmath>
 #include <cstring>
-#include <exception>
-#include <utility>
 
 #include "node/readers/column_index.h"
+#include "node/readers/text/chunks.h"
 #include "node/readers/text/plain_number.h"
 #include "node/readers/text/row_pattern.h"
-#include "support/refuse.h"
 #include "support/size_limits.h"
-#include "support/text.h"
 
 namespace fedric::readers {
 namespace {

@@ -1,6 +1,5 @@
 #include "node/readers/text/text_format.h"
 
-#include <algorithm>
 #include <cctype>
 #include <tuple>
 #include <unordered_set>
@@ -9,9 +8,7 @@
 #include "node/readers/text/header_search.h"
 #include "node/readers/text/input.h"
 #include "node/readers/text/row_pattern.h"
-#include "support/refuse.h"
 #include "support/size_limits.h"
-#include "support/text.h"
 
 namespace fedric::readers {
 namespace {

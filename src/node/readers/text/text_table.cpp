@@ -1,13 +1,8 @@
-#include "node/readers/text/input.h"
-
-#include <algorithm>
-
 #include "node/readers/column_index.h"
 #include "node/readers/text/chunks.h"
+#include "node/readers/text/input.h"
 #include "node/readers/text/look_ahead.h"
-#include "support/refuse.h"
 #include "support/size_limits.h"
-#include "support/text.h"
 
 namespace fedric::readers {
 namespace {

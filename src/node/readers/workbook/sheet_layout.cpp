@@ -1,11 +1,8 @@
 #include "node/readers/workbook/sheet_layout.h"
 
-#include <algorithm>
 #include <unordered_set>
 
 #include "node/readers/cells/numbers.h"
-#include "support/refuse.h"
-#include "support/text.h"
 
 namespace fedric::readers {
 namespace {

@@ -2,12 +2,9 @@
 
 #include <fast_float/fast_float.h>
 
-#include <algorithm>
 #include <cmath>
 
-#include "support/refuse.h"
 #include "support/size_limits.h"
-#include "support/text.h"
 
 namespace fedric::readers {
 namespace {

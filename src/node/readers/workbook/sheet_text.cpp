@@ -1,10 +1,6 @@
-#include "node/readers/workbook/sheet_layout.h"
-
-#include <algorithm>
-
 #include "node/readers/cells/numbers.h"
 #include "node/readers/text/chunks.h"
-#include "support/refuse.h"
+#include "node/readers/workbook/sheet_layout.h"
 #include "support/size_limits.h"
 
 namespace fedric::readers {

@@ -1,14 +1,9 @@
 #include "node/readers/workbook/workbook.h"
 
-#include <algorithm>
 #include <filesystem>
-#include <map>
 #include <set>
 
-#include "node/readers/text/input.h"
-#include "support/refuse.h"
 #include "support/size_limits.h"
-#include "support/text.h"
 
 namespace fedric::readers {
 namespace {

@@ -1,12 +1,8 @@
-
-#include <algorithm>
 #include <unordered_set>
 
 #include "node/readers/text/input.h"
 #include "node/readers/workbook/sheet_layout.h"
-#include "support/refuse.h"
 #include "support/size_limits.h"
-#include "support/text.h"
 
 namespace fedric::readers {
 namespace {

@@ -4,9 +4,7 @@
 
 #include <new>
 
-#include "support/refuse.h"
 #include "support/size_limits.h"
-#include "support/text.h"
 
 namespace fedric::readers {
 namespace {

@@ -4,9 +4,6 @@
 #include <unistd.h>
 #include <zip.h>
 
-#include "support/refuse.h"
-#include "support/text.h"
-
 namespace fedric::readers {
 
 class ZipArchive::Member final : public ByteReader {
