@@ -226,6 +226,15 @@ def test_a_rounded_marker_is_not_a_level(fedric, dtype, marker, neighbour):
     assert fd.train(coded, "y ~ C(x)", na=marker).rows == 18
 
 
+@pytest.mark.parametrize("kind", [pa.float64(), pa.float32(), pa.decimal128(9, 3)])
+def test_a_decimal_comma_leaves_stored_numbers_alone(kind):
+    x = pa.array(["1.234", "1234", "2.5"] * 4).cast(kind)
+    rows = pa.table({"x": x, "y": np.arange(12.0) % 5, "z": x.cast(pa.float64()).dictionary_encode()})
+    for formula in ("y ~ C(x)", "y ~ x", "y ~ z"):
+        plain, with_comma = fd.train(rows, formula), fd.train(rows, formula, decimal=",")
+        assert with_comma.terms == plain.terms and list(with_comma.coef) == list(plain.coef)
+
+
 def test_without_arrow_the_message_says_how(fedric, table):
     pq.write_table(table, "rows.parquet")
     assert "launch/setup" in fedric.refuses("train", "rows.parquet", "--formula", "y ~ x", "-o", "m.h5",

@@ -192,8 +192,14 @@ void ArrowColumn::read(std::size_t first, std::span<double> out, Role role, Cell
     }
   };
   std::string scratch;
+  const Kind stored = type_.kind == Kind::dictionary
+                          ? ArrowColumn(*schema_.dictionary, *array_.dictionary).type_.kind
+                          : type_.kind;
+  const bool has_point = stored == Kind::number || stored == Kind::decimal || stored == Kind::duration;
   const auto by_text = [&](std::size_t row) {
-    return !markers.empty() && is_marker(row, markers) ? missing : decoder.decode(text(row, scratch));
+    if (!markers.empty() && is_marker(row, markers)) return missing;
+    return has_point ? decoder.decode_stored(std::string(text(row, scratch)))
+                     : decoder.decode(text(row, scratch));
   };
   if (type_.kind == Kind::number && role == Role::number) {
     read_numbers(type_.element, bytes(first), type_.element.size, out);

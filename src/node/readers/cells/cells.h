@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <atomic>
 #include <functional>
 #include <limits>
@@ -102,6 +103,11 @@ class CellDecoder {
   CellDecoder(const CellRules& rules, SelectedColumn& column) : rules_(&rules), column_(&column) {}
 
   double decode(std::string_view cell);
+  /// The same for a stored number that has been written out with a point, whatever --decimal says of text.
+  double decode_stored(std::string number) {
+    if (rules_->decimal == ',') std::ranges::replace(number, '.', ',');
+    return decode(number);
+  }
   /// The value of a word or level that `decode` has seen in exactly this spelling, or null.
   const double* recall(std::string_view cell) const {
     const auto entry = known_.find(cell);
