@@ -66,3 +66,15 @@ study::Progress progress_of(const Reply& reply) {
 }
 
 }  // namespace fedric::api
+
+std::pair<std::optional<fedric::Regression>, std::optional<fedric::Frame>> fedric::detail::pool(
+    const std::string& command, const std::vector<Regression::Shard>& shards, const Flags& flags,
+    const Regression* model, const std::string& formula, const decltype(Host::connect)& connect) {
+  Call call = api::call_of(command, flags, shards, model);
+  if (!formula.empty()) call.preset = {{"formula", formula}};
+  // Pooling models takes no flags, and so has no time-out.
+  call.is_watched = command != "train" || model == nullptr;
+  api::Reply reply = api::reply_to(call, {.connect = connect});
+  std::optional<Frame> frame = std::move(reply.frame);
+  return {api::regression_of(std::move(reply), model), std::move(frame)};
+}

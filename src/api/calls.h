@@ -29,3 +29,15 @@ std::optional<Regression> regression_of(Reply reply, const Regression* before);
 study::Progress progress_of(const Reply& reply);
 
 }  // namespace fedric::api
+
+namespace fedric::detail {
+
+/// Makes a call that takes shards, alone or over the transport that `connect` gives. `model` may be null. It
+/// is the one private symbol that libfedric exports, for libfedric_mpi.
+std::pair<std::optional<Regression>, std::optional<Frame>> pool(const std::string& command,
+                                                                const std::vector<Regression::Shard>& shards,
+                                                                const Flags& flags, const Regression* model,
+                                                                const std::string& formula = "",
+                                                                const decltype(Host::connect)& connect = {});
+
+}  // namespace fedric::detail

@@ -10,11 +10,6 @@ namespace {
 
 using detail::RegressionState;
 
-Regression changed(const std::string& command, const Regression& model,
-                   const std::vector<Regression::Shard>& shards, const Flags& flags) {
-  return api::regression_of(api::reply_to(api::call_of(command, flags, shards, &model)), &model).value();
-}
-
 /// For the commands that read the solution.
 api::Reply from_solution(const std::string& command, const Regression& model, const Flags& flags,
                          const std::vector<Regression::Shard>& rows = {}) {
@@ -58,29 +53,27 @@ Regression::Shard::Shard(const Regression& model, const Flags& flags)
 
 Regression Regression::train(const std::vector<Shard>& shards, const std::string& formula,
                              const Flags& flags) {
-  Call call = api::call_of("train", flags, shards);
-  if (!formula.empty()) call.preset = {{"formula", formula}};
-  return api::regression_of(api::reply_to(call), nullptr).value();
+  return detail::pool("train", shards, flags, nullptr, formula).first.value();
 }
 
 void Regression::add(const std::vector<Shard>& shards, const Flags& flags) {
-  *this = changed("add", *this, shards, flags);
+  *this = detail::pool("add", shards, flags, this).first.value();
 }
 
 void Regression::forget(const std::vector<Shard>& shards, const Flags& flags) {
-  *this = changed("forget", *this, shards, flags);
+  *this = detail::pool("forget", shards, flags, this).first.value();
 }
 
 void Regression::reweight(const std::vector<Shard>& shards, const Flags& flags) {
-  *this = changed("reweight", *this, shards, flags);
+  *this = detail::pool("reweight", shards, flags, this).first.value();
 }
 
 Frame Regression::validate(const std::vector<Shard>& shards, const Flags& flags) const {
-  return api::reply_to(api::call_of("validate", flags, shards, this)).frame.value();
+  return detail::pool("validate", shards, flags, this).second.value();
 }
 
 Frame Regression::describe(const std::vector<Shard>& shards, const Flags& flags) {
-  return api::reply_to(api::call_of("describe", flags, shards)).frame.value();
+  return detail::pool("describe", shards, flags, nullptr).second.value();
 }
 
 Frame Regression::predict(const Shard& rows, const Flags& flags) const {

@@ -251,6 +251,9 @@ class Job {
   bool federate(const std::function<void(Federation&)>& coordinate) {
     RankOptions rank = rank_options(request_);
     while (rank.own.size() < request_.rows.size()) rank.own.push_back(own_rows(request_, rank.own.size()));
+    // Models are pooled with the members of FederateOptions, and not with flags.
+    if (call_.command == "train" && call_.model)
+      rank.settings = {{"mask", rank.mask ? "true" : "false"}, {"tree", options_.tree ? "true" : "false"}};
     if (options_.exchange) return lead(rank, coordinate);
     if (call_.command == "join") run_as_owner(rank, options_.home, host_.warn);
     if (options_.dry_run && link_.size() > 1)

@@ -55,6 +55,14 @@ def test_the_commands_run(fedric, tmp_path, name):
     assert any(printed for _, printed, _ in run_blocks(fedric, tmp_path, page))
 
 
+def test_the_new_kind_is_the_tested_code(fedric):
+    blocks = re.findall(r"^```c\+\+\n(.*?)^```$", (fedric.root / "docs/architecture.md").read_text(),
+                        re.MULTILINE | re.DOTALL)
+    assert len(blocks) == 2
+    for block in blocks:
+        assert block in (fedric.root / "tests/jobs/new_kind_test.cpp").read_text()
+
+
 def test_the_walk_through_is_the_tested_code(fedric):
     blocks = re.findall(r"^```cpp\n(.*?)^```$", (fedric.root / "docs/architecture.md").read_text(),
                         re.MULTILINE | re.DOTALL)

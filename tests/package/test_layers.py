@@ -25,6 +25,9 @@ def test_the_layers_hold():
     ("coordinator/protocol/worker.cpp", '#include "node/local/predict.h"', "passed no gate"),
     ("node/answers.h", '#include "node/rows/rows.h"', "only node may hold rows"),
     ("cli/main.cpp", "#include <mpi.h>", "only the transport"),
+    ("api/calls.cpp", '#include "jobs/change.h"', "a front door calls jobs/entry.h"),
+    ("python/host.cpp", '#include "cli/console.h"', "not in a layer below python"),
+    ("report/summary.cpp", '#include "kinds/glm/family.h"', "belongs to one kind of model"),
     ("node/node.h", "  std::vector<std::string> columns();", "Node::columns returns"),
 ])
 def test_a_way_round_is_found(tmp_path, file, line, words):

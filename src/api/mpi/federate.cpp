@@ -5,7 +5,7 @@
 namespace fedric {
 namespace {
 
-api::Reply run_over(MPI_Comm communicator, const Call& call) {
+decltype(Host::connect) over(MPI_Comm communicator) {
   int started = 0, finished = 0, between_groups = 0;
   MPI_Initialized(&started);
   MPI_Finalized(&finished);
@@ -13,8 +13,7 @@ api::Reply run_over(MPI_Comm communicator, const Call& call) {
   if (communicator == MPI_COMM_NULL) refuse("federate was given MPI_COMM_NULL; only members may call it");
   MPI_Comm_test_inter(communicator, &between_groups);
   if (between_groups != 0) refuse("federate was given an intercommunicator; merge its groups first");
-  return api::reply_to(
-      call, {.connect = [&](double timeout) { return borrow_mpi(MPI_Comm_c2f(communicator), timeout); }});
+  return [=](double timeout) { return borrow_mpi(MPI_Comm_c2f(communicator), timeout); };
 }
 
 }  // namespace
@@ -23,16 +22,12 @@ std::optional<Regression> federate(const Regression& local, MPI_Comm communicato
                                    const FederateOptions& options) {
   const std::vector shards{Regression::Shard(local, {{"name", "of rank {rank}"}})};
   const Flags flags{{"no-mask", !options.mask}, {"topology", options.tree ? "tree" : "chain"}};
-  Call call = api::call_of("train", flags, shards, &local);
-  call.is_watched = false;
-  return api::regression_of(run_over(communicator, call), &local);
+  return detail::pool("train", shards, flags, &local, "", over(communicator)).first;
 }
 
 std::optional<Regression> federate_train(MPI_Comm communicator, const std::vector<Regression::Shard>& shards,
                                          const std::string& formula, const Flags& flags) {
-  Call call = api::call_of("train", flags, shards);
-  if (!formula.empty()) call.preset = {{"formula", formula}};
-  return api::regression_of(run_over(communicator, call), nullptr);
+  return detail::pool("train", shards, flags, nullptr, formula, over(communicator)).first;
 }
 
 std::optional<Regression> federate_change(MPI_Comm communicator, const std::string& command,
@@ -40,13 +35,12 @@ std::optional<Regression> federate_change(MPI_Comm communicator, const std::stri
                                           const std::vector<Regression::Shard>& shards, const Flags& flags) {
   if (command != "add" && command != "forget" && command != "reweight")
     refuse("'{}' is not one of add, forget and reweight", command);
-  const Regression* const before = model ? &*model : nullptr;
-  return api::regression_of(run_over(communicator, api::call_of(command, flags, shards, before)), before);
+  return detail::pool(command, shards, flags, model ? &*model : nullptr, "", over(communicator)).first;
 }
 
 std::optional<Frame> federate_validate(MPI_Comm communicator, const std::optional<Regression>& model,
                                        const std::vector<Regression::Shard>& shards, const Flags& flags) {
-  return run_over(communicator, api::call_of("validate", flags, shards, model ? &*model : nullptr)).frame;
+  return detail::pool("validate", shards, flags, model ? &*model : nullptr, "", over(communicator)).second;
 }
 
 }  // namespace fedric

@@ -65,7 +65,7 @@ Release by_rows(const SandwichPass& pass, SiteData& site, double site_weight) {
     bread = std::make_shared<const Cholesky>(Segment::from(pass.information.view(), terms),
                                              std::vector<double>(terms), pass.roundoff);
   }
-  auto [sums, rows] = reweighted(site, pass.levels,
+  auto [sums, rows] = reweighted(site, {site.basis(), pass.levels},
                                  [&pass, site_weight, bread](const Layout& layout, const RowContext& reader) {
                                    return std::make_unique<Scores>(pass, site_weight, bread, layout, reader);
                                  });

@@ -198,7 +198,7 @@ std::unique_ptr<Family> Family::of(const BasisSpec& spec, const Parameters& para
     family->link_ = link;
     if (spec.link.empty() || choices.emplace_back(link->name) == fold(spec.link)) return family;
   }
-  refuse("with --family {}, --link must be one of {}, but is '{}'{}", spec.family, join(choices),
+  refuse("--link must be one of {} under --family {}, but is '{}'{}", join(choices), spec.family,
          printable(spec.link), suggestion(spec.link, choices));
 }
 

@@ -40,11 +40,12 @@ class GlmKind final : public LikelihoodKind {
              .options = {"ridge", "errors", "cluster", "interval", "residuals", "type"},
              .fit_passes = {PassType::of<NewtonPass>()},
              .score_passes = {PassType::of<DeviancePass>(), PassType::of<CalibrationPass>()},
-             .refusals = {{"ridge auto", only_a_ridge},
-                          {"penalty", only_a_ridge},
-                          {"invert", "invert needs a linear model of one numeric response"},
-                          {"weight", no_weights},
-                          {"weight-column", no_weights}}}) {}
+             .refusals = {
+                 {"ridge auto",
+                  "a generalised model takes neither --ridge auto nor --penalty; give --ridge a number"},
+                 {"invert", "invert needs a linear model of one numeric response"},
+                 {"weight", no_weights},
+                 {"weight-column", no_weights}}}) {}
 
   void complete(BasisSpec& spec) const override {
     spec.link = Family::of(spec)->link().name;
@@ -148,8 +149,6 @@ class GlmKind final : public LikelihoodKind {
   }
 
  private:
-  static constexpr std::string_view only_a_ridge =
-      "--family takes a --ridge that is given, but neither --ridge auto nor --penalty";
   static constexpr std::string_view no_weights =
       "a generalised model has no prediction intervals, so it takes no weight";
 

@@ -106,8 +106,7 @@ Release NewtonPass::run(SiteData& site, const Task& task) const {
                                                                 const RowContext& reader) {
     return std::make_unique<WorkingWeights>(pass, weight, layout, reader);
   };
-  auto [sums, rows] = reweighted(site, levels, make, is_rough);
-  rows.circumstance = "at the weights of this round's coefficients";
+  auto [sums, rows] = reweighted(site, {site.basis(), levels}, make, is_rough);
   rows.advice = ". A term may separate the outcomes, or a level be rare; take it out, or add a --ridge";
   Release release(sums, std::move(rows));
   WideVector& values = sums->values;

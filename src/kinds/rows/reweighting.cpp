@@ -60,9 +60,8 @@ Segment with_one_response(Segment segment, std::size_t first) {
 
 }  // namespace
 
-std::pair<std::shared_ptr<Sums>, WeightedRows> reweighted(SiteData& site, const LevelTable& levels,
+std::pair<std::shared_ptr<Sums>, WeightedRows> reweighted(SiteData& site, const Layout& layout,
                                                           const ReweighterMaker& make, bool rough) {
-  const Layout layout(site.basis(), levels);
   const auto sums = std::make_shared<Sums>(site.scan({}, [&](const RowContext& reader) {
     return std::make_unique<Reweighted>(site, reader, make(layout, reader), rough);
   }));

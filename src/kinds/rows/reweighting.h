@@ -25,7 +25,7 @@ using ReweighterMaker = std::function<std::unique_ptr<Reweighter>(const Layout&,
 /// Returns the sums, and their rows for the gate. The segment has the new response in its last column, and
 /// zeros for any other responses. A `rough` one is summed in plain doubles, unless the rules need all its
 /// digits.
-std::pair<std::shared_ptr<Sums>, WeightedRows> reweighted(SiteData& site, const LevelTable& levels,
+std::pair<std::shared_ptr<Sums>, WeightedRows> reweighted(SiteData& site, const Layout& layout,
                                                           const ReweighterMaker& make, bool rough = false);
 
 /// WeightedRows::gram for the columns of a segment that come before the responses.

@@ -65,7 +65,7 @@ struct WeightedRows {
   /// Visits the rows again. Each starts with the columns of `gram`.
   std::function<void(const Visit&)> for_each;
   /// The clause that starts a refusal, and the advice that ends it.
-  std::string_view circumstance, advice;
+  std::string_view circumstance = "at the weights of this round's coefficients", advice;
 };
 
 using RowSet = std::variant<AllRows, RowSubset, WeightedRows>;
@@ -81,6 +81,8 @@ struct Release {
   /// These reach rank 0 unmasked, so the gate allows them only if the pass's `output` declares them.
   std::vector<double> figures;
   std::vector<Note> notes;
+  /// Keeps the pass alive while the gate visits the row sets, which may refer to it.
+  std::shared_ptr<const void> pass;
 };
 
 enum class PassOutput {
@@ -131,8 +133,11 @@ struct PassType {
   static PassType of() {
     PassType type{Pass::name, Pass::releases, Pass::output, to_bytes(Pass()),
                   [](std::string_view body) -> PassRunner {
-                    return [pass = from_bytes<Pass>(body)](SiteData& site, const Task& task) {
-                      return pass.run(dynamic_cast<Site&>(site), task);
+                    return [pass = std::make_shared<const Pass>(from_bytes<Pass>(body))](SiteData& site,
+                                                                                         const Task& task) {
+                      Release release = pass->run(dynamic_cast<Site&>(site), task);
+                      release.pass = pass;
+                      return release;
                     };
                   }};
     if constexpr (requires { Pass::reading; }) type.reading = Pass::reading;
