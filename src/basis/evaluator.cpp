@@ -52,9 +52,8 @@ Evaluator::~Evaluator() = default;
 const std::vector<Variable>& Evaluator::variables() const { return program_->variables; }
 
 Columns Evaluator::evaluate(Columns inputs, std::size_t rows) {
-  if (inputs.size() < variables().size()) {
+  if (inputs.size() < variables().size())
     fail("the terms read {} columns, but were given {}", variables().size(), inputs.size());
-  }
   return program_->tape.run(inputs, rows);
 }
 

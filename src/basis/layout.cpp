@@ -55,9 +55,8 @@ std::optional<double> level_value(std::string_view key) {
 
 void merge_levels(LevelTable& table, const LevelTable& other, std::int64_t times) {
   for (const auto& [column, levels] : other) {
-    for (const auto& [key, level] : levels) {
+    for (const auto& [key, level] : levels)
       table[column].try_emplace(key, Level{level.label}).first->second.rows += times * level.rows;
-    }
   }
 }
 

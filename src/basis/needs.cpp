@@ -23,9 +23,8 @@ void add_bare_names(const Syntax& syntax, const Formula& formula, bool subtracti
   if (syntax.kind == Syntax::Kind::name) {
     if (!subtracting || !formula.taken_from_dot.contains(syntax.text)) bare.add(syntax.text);
   } else if (syntax.is_chain(Precedence::sum)) {
-    for (const Summand& part : summands(syntax)) {
+    for (const Summand& part : summands(syntax))
       add_bare_names(*part.syntax, formula, subtracting || part.subtracted, bare);
-    }
   } else if (syntax.kind != Syntax::Kind::call) {
     const bool passes_sign = syntax.kind == Syntax::Kind::group;
     for (const Syntax& part : syntax.parts) add_bare_names(part, formula, subtracting && passes_sign, bare);

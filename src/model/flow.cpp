@@ -27,9 +27,8 @@ void integrate_change(const Model& before, Model& after, const IntegratorOptions
     const auto kept = [&, &name = column](const auto& level) {
       return after.levels[name].contains(level.first);
     };
-    if (!std::ranges::all_of(levels, kept)) {
+    if (!std::ranges::all_of(levels, kept))
       refuse("this change takes a level of {} away, which P cannot follow; use --integrator exact", column);
-    }
   }
   choose_ridge(after);
   const Layout layout = after.layout();

@@ -100,9 +100,8 @@ void Model::advance(const Sums& sums, const SumWeight& sum_weight, double roundi
     }
     std::erase_if(of_column, [](const auto& entry) { return entry.second.rows == 0; });
   }
-  if (verify && ledger.rows() > 0 && !possible(*this, Layout(basis, merged))) {
+  if (verify && ledger.rows() > 0 && !possible(*this, Layout(basis, merged)))
     refuse("these rows are not all in the model: without them its state is one that no data could give");
-  }
   rearrange(*this, std::move(merged));
   if (ledger.rows() == 0) {
     state = Segment(state.size());

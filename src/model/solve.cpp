@@ -358,9 +358,8 @@ std::vector<std::string> model_warnings(const Model& model) {
                     drift));
   }
   const auto listed = model.tuning.ridge.by_term.find("(Intercept)");
-  if (listed != model.tuning.ridge.by_term.end() && listed->second > 0 && !model.tuning.penalize_intercept) {
+  if (listed != model.tuning.ridge.by_term.end() && listed->second > 0 && !model.tuning.penalize_intercept)
     warnings.emplace_back("the intercept's --ridge has no effect without --penalize-intercept");
-  }
   for (const ResponseEstimate& response : estimates.responses) {
     if (response.converged) continue;
     warnings.push_back(

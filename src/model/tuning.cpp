@@ -57,9 +57,8 @@ std::vector<double> TermValues::expand(const Layout& layout, std::string_view op
 }
 
 ConvexPenalty Tuning::convex_penalty(const Layout& layout) const {
-  if (!matrix.empty() && matrix_terms != layout.terms()) {
+  if (!matrix.empty() && matrix_terms != layout.terms())
     refuse("the model's --penalty-matrix was given for other terms; give it again");
-  }
   ConvexPenalty result{.name = penalty,
                        .strength = strength,
                        .weights = weights.expand(layout, "--penalty-weights", {}),
@@ -91,9 +90,8 @@ void TuningRequest::validate() const {
   for (const double value : prior) {
     if (!(std::abs(value) < 1e140)) refuse("--prior must be finite, but has {}", value);
   }
-  if (strength && !(*strength >= 0 && *strength < infinity)) {
+  if (strength && !(*strength >= 0 && *strength < infinity))
     refuse("--strength must be finite and not negative, but is {}", *strength);
-  }
   if (penalty == "custom" && !has_custom_map) refuse("a custom penalty is for the library only");
   if (penalty && has_strength({.name = *penalty}) && !strength)
     refuse("--penalty {} needs --strength", *penalty);
@@ -157,9 +155,8 @@ void TuningRequest::apply(Tuning& tuning, const Layout& layout) const {
   }
   const bool shapes_a_penalty =
       strength || !weights.empty() || !groups.empty() || !matrix.empty() || !lower.empty() || !upper.empty();
-  if (shapes_a_penalty && tuning.penalty == "none") {
+  if (shapes_a_penalty && tuning.penalty == "none")
     refuse("--strength, --lower and the like need a --penalty to act on, such as l1 or bounds");
-  }
   tuning.strength = strength.value_or(tuning.strength);
   tuning.tolerance = tolerance.value_or(tuning.tolerance);
   tuning.max_iterations = max_iterations.value_or(tuning.max_iterations);

@@ -282,9 +282,8 @@ std::vector<Score> load_scores(const std::string& path, const Model& model,
   };
   try {
     const Json json = Json::parse(read_file(path));
-    if (json.contains("responses") && json["responses"] != Json(responses)) {
+    if (json.contains("responses") && json["responses"] != Json(responses))
       refuse("{} holds scores for other responses than the model's", path);
-    }
     if (!json.contains("model")) {
       warn(path + " does not say which model it scores; run validate again to be sure that it is this one");
     } else if (json["model"] != scored_model(model)) {

@@ -130,9 +130,8 @@ Vertex Differentiator::of_list(Vertex vertex) {
 
 Vertex Differentiator::of_monomial(Vertex bases, Vertex exponents) {
   std::vector<Graph::Power> powers;
-  for (std::size_t k = 0; k < graph_.operands(bases).size(); ++k) {
+  for (std::size_t k = 0; k < graph_.operands(bases).size(); ++k)
     powers.push_back({graph_.operands(bases)[k], graph_[graph_.operands(exponents)[k]].value()});
-  }
   Vertex sum = zero_;
   for (Graph::Power& factor : powers) {
     const Vertex inner = times(graph_.constant(factor.exponent), known_.at(factor.base));

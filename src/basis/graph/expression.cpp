@@ -116,9 +116,8 @@ bool has_literal_options(const Syntax& call) {
 }
 
 Vertex compile_time(const Compiler& compile, const Syntax& call, double unit) {
-  if (call.parts.size() != 1 || call.parts[0].kind != Kind::name || !call.parts[0].tag.empty()) {
+  if (call.parts.size() != 1 || call.parts[0].kind != Kind::name || !call.parts[0].tag.empty())
     refuse_at(call.at, "{0}() takes one column of dates or times, as in {0}(date)", call.text);
-  }
   const Vertex seconds = compile.column(call.parts[0].text, Role::time);
   return compile.graph.make(Op::divide, seconds, compile.graph.constant(unit));
 }
@@ -178,9 +177,8 @@ Vertex compile_text_comparison(const Compiler& compile, const Syntax& chain) {
 }
 
 Vertex compile_chain(const Compiler& compile, const Syntax& chain) {
-  if (chain.precedence == Precedence::comparison && chain.parts.size() > 2) {
+  if (chain.precedence == Precedence::comparison && chain.parts.size() > 2)
     refuse_at(chain.at, "comparisons do not chain; write a < x & x < b");
-  }
   if (chain.precedence == Precedence::in) return compile_membership(compile, chain);
   const auto is_text = [](const Syntax& part) { return ungrouped(part).kind == Kind::string; };
   if (chain.precedence == Precedence::comparison && std::ranges::any_of(chain.parts, is_text))
@@ -255,9 +253,8 @@ double constant_of(const Syntax& syntax) {
   Graph graph;
   Variables variables;
   const auto value = graph.constant_value(Compiler{graph, variables}(syntax));
-  if (!value || !std::isfinite(*value)) {
+  if (!value || !std::isfinite(*value))
     refuse_at(syntax.at, "'{}' must be a finite number that does not depend on the data", brief(syntax));
-  }
   return *value;
 }
 

@@ -87,9 +87,8 @@ Vertex Graph::make(Op op, Vertex a, Vertex b, Vertex c) {
 
 Vertex Graph::power(Vertex base, Vertex exponent) {
   const auto n = constant_value(exponent);
-  if (!n || *n == 0 || *n != std::floor(*n) || std::abs(*n) > max_integer_exponent) {
+  if (!n || *n == 0 || *n != std::floor(*n) || std::abs(*n) > max_integer_exponent)
     return make(Op::power, base, exponent);
-  }
   const auto value = constant_value(base);
   if (!value) return monomial(std::array{Power{base, *n}});
   double folded = 0;

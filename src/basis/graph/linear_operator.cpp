@@ -132,9 +132,8 @@ class OperatorCompiler {
     for (const Syntax& name : directions(call)) variables.push_back(directions_.at(name.text));
     std::ranges::sort(variables);
     Vertex result = function;
-    for (const Vertex variable : variables) {
+    for (const Vertex variable : variables)
       result = differentiators_.try_emplace(variable, compile_.graph, variable).first->second(result);
-    }
     return compile_.graph.make(Op::guard, result, function);
   }
 
@@ -162,9 +161,8 @@ LinearOperator::LinearOperator(std::string_view text) : syntax_(parse(text)) {
     return function;
   };
   check(syntax_);
-  if (!is_linear_in_u(syntax_)) {
+  if (!is_linear_in_u(syntax_))
     refuse_at(0, "it does not mention u, the function being fitted; write, for example, d(u, x, x) - u");
-  }
   columns_ = underlying_names(variables.all());
 }
 

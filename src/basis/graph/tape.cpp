@@ -33,18 +33,16 @@ class Tape::Planner {
     for (auto vertex = static_cast<Vertex>(graph_.size()); vertex-- > 0;) {
       if (last_reader_[vertex] == 0 && !result_column_.contains(vertex)) continue;
       const Vertex reader = graph_[vertex].op == Op::list ? last_reader_[vertex] : vertex;
-      for (const Vertex operand : graph_.operands(vertex)) {
+      for (const Vertex operand : graph_.operands(vertex))
         last_reader_[operand] = std::max(last_reader_[operand], reader);
-      }
     }
   }
 
   Slot new_scratch() { return scratch_slots_.emplace_back(slot_count_++); }
 
   Slot destination(Vertex vertex) {
-    if (const auto result = result_column_.find(vertex); result != result_column_.end()) {
+    if (const auto result = result_column_.find(vertex); result != result_column_.end())
       return tape_.writes_.emplace_back(Window{slot_count_++, result->second}).slot;
-    }
     if (free_slots_.empty()) return new_scratch();
     const Slot slot = free_slots_.back();
     free_slots_.pop_back();
@@ -98,12 +96,10 @@ class Tape::Planner {
     const std::size_t stride = tape_.tile_ + (room >= 16 ? padding : 0);
     tape_.scratch_.resize(scratch_slots_.size() * stride);
     tape_.targets_.resize(slot_count_);
-    for (std::size_t k = 0; k < scratch_slots_.size(); ++k) {
+    for (std::size_t k = 0; k < scratch_slots_.size(); ++k)
       tape_.targets_[scratch_slots_[k]] = &tape_.scratch_[k * stride];
-    }
-    for (const Vertex vertex : constants_) {
+    for (const Vertex vertex : constants_)
       std::fill_n(tape_.targets_[slot_[vertex]], tape_.tile_, graph_[vertex].value());
-    }
     tape_.slots_.assign(tape_.targets_.begin(), tape_.targets_.end());
   }
 
@@ -123,23 +119,20 @@ Columns Tape::run(Columns inputs, std::size_t rows) {
   computed_.reserve(writes_.size(), rows);
   for (std::size_t first = 0; first < rows; first += tile_) {
     for (const Window& read : reads_) slots_[read.slot] = inputs[read.column] + first;
-    for (const Window& write : writes_) {
+    for (const Window& write : writes_)
       slots_[write.slot] = targets_[write.slot] = computed_[write.column] + first;
-    }
     for (const Step& step : steps_) run_step(step, std::min(tile_, rows - first));
   }
-  for (std::size_t j = 0; j < outputs_.size(); ++j) {
+  for (std::size_t j = 0; j < outputs_.size(); ++j)
     results_[j] = (outputs_[j].is_input ? inputs : computed_.columns())[outputs_[j].column];
-  }
   return results_;
 }
 
 void Tape::run_step(const Step& step, std::size_t rows) {
   const auto [a, b, c] = step.operands;
   double* out = targets_[step.out];
-  if (step.op != Op::linear && step.op != Op::monomial) {
+  if (step.op != Op::linear && step.op != Op::monomial)
     return apply(step.op, slots_[a], slots_[b], slots_[c], out, rows);
-  }
   const std::size_t size = step.list_size;
   gathered_.resize(2 * size);
   for (std::size_t k = 0; k < size; ++k) gathered_[k] = slots_[members_[a + k]];

@@ -15,9 +15,8 @@ using Names = std::set<std::string>;
 std::vector<const Syntax*> responses_of(const Syntax& left) {
   const bool several = left.is_chain(Precedence::sum) || left.is_call("cbind");
   const std::span<const Syntax> parts = several ? std::span(left.parts) : std::span(&left, 1);
-  if (parts.empty() || parts.size() >= limits::state_columns) {
+  if (parts.empty() || parts.size() >= limits::state_columns)
     refuse_at(left.at, "there must be from 1 to {} responses", limits::state_columns - 1);
-  }
   std::vector<const Syntax*> responses;
   Names names;
   for (const Syntax& part : parts) {
@@ -28,9 +27,8 @@ std::vector<const Syntax*> responses_of(const Syntax& left) {
       refuse_at(part.at, "left of '~', '+' separates responses; for one sum or difference write I({})",
                 brief(left));
     }
-    if (!names.insert(response_name(response)).second) {
+    if (!names.insert(response_name(response)).second)
       refuse_at(part.at, "the response {} is given twice; keep one", brief(response));
-    }
     responses.push_back(&response);
   }
   return responses;
@@ -88,9 +86,8 @@ Dots dots_in(const Syntax& syntax) {
 }  // namespace
 
 Formula::Formula(std::string_view text) : syntax_(parse(text)) {
-  if (!syntax_.is_chain(Precedence::tilde) || syntax_.parts.size() != 2) {
+  if (!syntax_.is_chain(Precedence::tilde) || syntax_.parts.size() != 2)
     refuse_at(0, "a formula has one '~', between the responses and the terms, as in y ~ a + b");
-  }
   responses = responses_of(syntax_.parts[0]);
   classifies = responses.size() == 1 && is_categorical_call(*responses.front());
   binds = syntax_.parts[0].is_call("cbind");

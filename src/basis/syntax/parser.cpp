@@ -103,9 +103,8 @@ class Parser {
   }
 
   Syntax nested(Precedence loosest) {
-    if (++depth_ > limits::formula_depth) {
+    if (++depth_ > limits::formula_depth)
       refuse_at(at_, "brackets, calls and signs nest more than {} deep; simplify it", limits::formula_depth);
-    }
     Syntax result = expression(loosest);
     --depth_;
     return result;
@@ -146,9 +145,8 @@ class Parser {
     } else {
       read_word(result);
     }
-    if (result.text.size() > limits::name_bytes) {
+    if (result.text.size() > limits::name_bytes)
       refuse_at(result.at, "this name is longer than {} bytes; shorten it", limits::name_bytes);
-    }
     return result;
   }
 
@@ -220,9 +218,8 @@ std::size_t name_length(std::string_view text) {
 }
 
 Syntax parse(std::string_view text) {
-  if (text.size() > limits::formula_bytes) {
+  if (text.size() > limits::formula_bytes)
     refuse_at(0, "it is longer than {} bytes; shorten it, with '.' for many columns", limits::formula_bytes);
-  }
   return Parser(text).whole();
 }
 

@@ -28,9 +28,8 @@ std::string fault_of(const NetworkLayer& layer, std::size_t inputs) {
                        inputs, counted(layer.weight.size(), "value"));
   }
   const auto finite = [](double value) { return std::isfinite(value); };
-  if (!std::ranges::all_of(layer.weight, finite) || !std::ranges::all_of(layer.bias, finite)) {
+  if (!std::ranges::all_of(layer.weight, finite) || !std::ranges::all_of(layer.bias, finite))
     return "holds a value that is not finite; train and save it again";
-  }
   if (activation_named(layer.activation)) return {};
   return fmt::format("has the activation '{}'; use tanh, sin, relu, sigmoid, softplus or identity",
                      layer.activation);
@@ -40,9 +39,8 @@ void check(const Network& network, const Syntax& file, std::size_t inputs) {
   std::size_t weights = 0;
   for (std::size_t k = 0; k < network.size(); ++k) {
     weights += network[k].weight.size();
-    if (weights > limits::network_weights) {
+    if (weights > limits::network_weights)
       refuse_at(file.at, "'{}' has more than the limit of {} weights", file.text, limits::network_weights);
-    }
     const std::string fault = fault_of(network[k], inputs);
     if (!fault.empty()) refuse_at(file.at, "layer {} of '{}' {}", k, file.text, fault);
     inputs = network[k].bias.size();

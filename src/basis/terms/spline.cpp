@@ -42,9 +42,8 @@ std::vector<Piece> intervals(Graph& graph, Vertex x, const std::vector<double>& 
     if (knots[i] == knots[i + 1]) continue;
     Vertex inside = graph.constant(1);
     if (knots[i] > knots.front()) inside = graph.make(Op::less_equal, graph.constant(knots[i]), x);
-    if (knots[i + 1] < knots.back()) {
+    if (knots[i + 1] < knots.back())
       inside = graph.make(Op::multiply, inside, graph.make(Op::less, x, graph.constant(knots[i + 1])));
-    }
     pieces[i] = inside;
   }
   return pieces;
@@ -69,9 +68,8 @@ std::vector<Vertex> spline_columns(const Spline& spline, Graph& graph, Vertex x)
     pieces.pop_back();
   }
   std::vector<Vertex> columns;
-  for (std::size_t i = spline.intercept ? 0 : 1; i < pieces.size(); ++i) {
+  for (std::size_t i = spline.intercept ? 0 : 1; i < pieces.size(); ++i)
     columns.push_back(pieces[i].value_or(graph.constant(0)));
-  }
   return columns;
 }
 

@@ -83,9 +83,8 @@ class TermExpander {
         subtract(set, *part);
       } else {
         const bool brackets = part->kind == Kind::group;
-        for (const Product& product : brackets ? sum(part->parts[0], intercept) : expand(*part)) {
+        for (const Product& product : brackets ? sum(part->parts[0], intercept) : expand(*part))
           add(set, product, part->at);
-        }
       }
     }
     return set.take();
@@ -112,9 +111,8 @@ class TermExpander {
     if (syntax.kind == Kind::name || syntax.kind == Kind::call) return {{factors_.of(syntax)}};
     if (syntax.kind == Kind::dot) return dot(syntax.at);
     if (syntax.kind == Kind::group) return group(syntax);
-    if (syntax.kind == Kind::string) {
+    if (syntax.kind == Kind::string)
       refuse_at(syntax.at, "{} is text; write a column's name in backticks", brief(syntax));
-    }
     if (syntax.kind == Kind::number) {
       refuse_at(syntax.at,
                 "the number {} is not a term; put arithmetic inside I(), as in I(2*x). Only 0 + and - 1, "
@@ -201,9 +199,8 @@ class TermExpander {
     }
     if (order_ == PowerOrder::as_in_r) {
       Sum result = base, before;
-      for (std::size_t round = 1; static_cast<double>(round) < order.number && result != before; ++round) {
+      for (std::size_t round = 1; static_cast<double>(round) < order.number && result != before; ++round)
         before = std::exchange(result, combine(base, ":", result, chain.at));
-      }
       return result;
     }
     ProductSet set;
@@ -249,9 +246,8 @@ void check_products(const Formula& formula, const Products& products, const Fact
   constexpr std::size_t all_names_bytes = limits::state_columns * limits::name_bytes;
   const std::size_t at = formula.right().at;
   std::unordered_set<std::string> responses;
-  for (const Syntax* response : formula.responses) {
+  for (const Syntax* response : formula.responses)
     responses.insert(response->kind == Kind::name ? name_text(response->text) : text_of(*response));
-  }
   std::size_t columns = formula.responses.size() + (products.intercept ? 1 : 0), bytes = 0;
   for (const Product& product : products.all) {
     std::size_t width = 1;
@@ -265,9 +261,8 @@ void check_products(const Formula& formula, const Products& products, const Fact
       bytes += width * (factor.label.size() / shares + 1);
       if (bytes > all_names_bytes)
         refuse_at(at, "the names of the terms are too long; shorten the expressions");
-      if (responses.contains(factor.label)) {
+      if (responses.contains(factor.label))
         refuse_at(at, "the response {} is also among the terms; leave it out there", factor.label);
-      }
     }
   }
   if (columns > limits::state_columns) {
@@ -276,9 +271,8 @@ void check_products(const Formula& formula, const Products& products, const Fact
         "the terms and responses come to more than the limit of {}; use smaller bases or fewer interactions",
         limits::state_columns);
   }
-  if (products.all.empty() && !products.intercept && !formula.has_dot) {
+  if (products.all.empty() && !products.intercept && !formula.has_dot)
     refuse_at(at, "there are no terms; add one, or write y ~ 1 for the mean");
-  }
 }
 
 std::vector<std::vector<bool>> dropped_references(const Products& products,

@@ -47,9 +47,8 @@ ConvexPenalty prepared(const ConvexPenalty& given, std::size_t terms, std::span<
 std::vector<double> units_of(const ConvexPenalty& penalty) {
   std::vector<double> units = penalty.weights;
   if (!separable(penalty.name)) return units;
-  for (std::size_t k = 0; k < units.size(); ++k) {
+  for (std::size_t k = 0; k < units.size(); ++k)
     units[k] = units[k] > 0 || penalty.lower[k] > -HUGE_VAL || penalty.upper[k] < HUGE_VAL ? 1 : 0;
-  }
   return units;
 }
 
@@ -105,9 +104,8 @@ class Solver {
 
   /// Returns null for a custom penalty, which supplies only a proximal map.
   std::unique_ptr<Regularizer> regularizer(double strength) const {
-    if (separable(penalty_.name) || strength == 0) {
+    if (separable(penalty_.name) || strength == 0)
       return bounded_l1(strength, kept(penalty_.weights), kept(penalty_.lower), kept(penalty_.upper));
-    }
     if (penalty_.name == "l1-squared") return squared_l1(strength, reduction_.kept().size());
     if (penalty_.name == "max-squared") return squared_max(strength);
     return custom() ? nullptr : group_norms(strength, kept(penalty_.groups));
@@ -119,9 +117,8 @@ class Solver {
     std::vector<double> whole = with_free_terms(v);
     penalty_.proximal_map(whole, strength_ / steps[0]);
     std::ranges::copy(kept(whole), v.begin());
-    if (!std::ranges::all_of(v, [](double value) { return std::isfinite(value); })) {
+    if (!std::ranges::all_of(v, [](double value) { return std::isfinite(value); }))
       refuse("the custom proximal map returned a value that is not finite");
-    }
   }
 
   /// The relative optimality residual of `subgradient` at x, less what rounding x to double explains.

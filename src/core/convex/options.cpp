@@ -63,12 +63,10 @@ void check_unused_options(const ConvexPenalty& penalty) {
   check("--groups", !penalty.groups.empty(), &Kind::groups);
   check("--penalty-matrix", !penalty.matrix.empty(), &Kind::matrix);
   check("a proximal map or value function", penalty.proximal_map || penalty.value, &Kind::functions);
-  if (kind.functions && !penalty.proximal_map) {
+  if (kind.functions && !penalty.proximal_map)
     refuse("the penalty 'custom' needs a proximal map, which only the C++ library can pass");
-  }
-  if (kind.name == "bounds" && penalty.lower.empty() && penalty.upper.empty()) {
+  if (kind.name == "bounds" && penalty.lower.empty() && penalty.upper.empty())
     refuse("--penalty bounds needs --lower, --upper or both");
-  }
 }
 
 /// Expands `values` to one entry per term. An entry may be infinite only if it equals `fallback`.
@@ -78,9 +76,8 @@ void fill_list(std::string_view option, std::vector<double>& values, std::size_t
            option, counted(values.size(), "value"), counted(terms, "term"));
   }
   for (std::size_t k = 0; k < values.size(); ++k) {
-    if (!std::isfinite(values[k]) && values[k] != fallback) {
+    if (!std::isfinite(values[k]) && values[k] != fallback)
       refuse("value {} of {} is {}; it must be a finite number", k + 1, option, values[k]);
-    }
   }
   const double every = values.size() == 1 ? values[0] : fallback;
   values.resize(terms, every);
@@ -91,9 +88,8 @@ void check_matrix(std::span<const double> matrix, std::size_t n) {
     refuse("--penalty-matrix has {} but the model has {}; give all {} by rows",
            counted(matrix.size(), "value"), counted(n, "term"), n * n);
   }
-  if (!std::ranges::all_of(matrix, [](double entry) { return std::isfinite(entry); })) {
+  if (!std::ranges::all_of(matrix, [](double entry) { return std::isfinite(entry); }))
     refuse("--penalty-matrix must hold finite numbers");
-  }
   for (std::size_t i = 0; i < n; ++i) {
     for (std::size_t j = 0; j < i; ++j) {
       const double below = matrix[i * n + j], above = matrix[j * n + i];
@@ -111,12 +107,10 @@ bool has_strength(const ConvexPenalty& penalty) { return kind_of(penalty.name).s
 
 ConvexPenalty completed_penalty(ConvexPenalty penalty, std::size_t terms) {
   check_unused_options(penalty);
-  if (!std::isfinite(penalty.strength) || penalty.strength < 0) {
+  if (!std::isfinite(penalty.strength) || penalty.strength < 0)
     refuse("--strength must be finite and 0 or more, not {}", penalty.strength);
-  }
-  if (!(penalty.tolerance > 0 && penalty.tolerance < 1)) {
+  if (!(penalty.tolerance > 0 && penalty.tolerance < 1))
     refuse("--tolerance must lie between 0 and 1, not {}", penalty.tolerance);
-  }
   if (penalty.max_iterations == 0) refuse("--max-iterations must be 1 or more");
   if (!penalty.matrix.empty()) check_matrix(penalty.matrix, terms);
   if (penalty.groups.empty()) {
@@ -128,9 +122,8 @@ ConvexPenalty completed_penalty(ConvexPenalty penalty, std::size_t terms) {
   fill_list("--lower", penalty.lower, terms, -HUGE_VAL);
   fill_list("--upper", penalty.upper, terms, HUGE_VAL);
   for (std::size_t k = 0; k < terms; ++k) {
-    if (penalty.weights[k] < 0) {
+    if (penalty.weights[k] < 0)
       refuse("value {} of --penalty-weights is {}; it must be 0 or more", k + 1, penalty.weights[k]);
-    }
     if (penalty.lower[k] > penalty.upper[k]) {
       refuse("for term {}, --lower is {}, which is above --upper, {}", k + 1, penalty.lower[k],
              penalty.upper[k]);

@@ -118,9 +118,8 @@ std::optional<Polish::Step> Polish::null_space_step(const Model& model, const Ch
   const double length =
       quadratic_.y_norms[response_] + std::sqrt(std::abs(quadratic_.hessian.quadratic_form(x_).hi));
   double level = 0;
-  for (std::size_t i = 0; i < z.size(); ++i) {
+  for (std::size_t i = 0; i < z.size(); ++i)
     level += std::abs(z.hi[i]) * (2 * model.noise[i] * length + slope_rounding * std::abs(model.slope.hi[i]));
-  }
   const double rate = dot(z.view(), model.descent.view(), z.size()).hi;
   if (std::abs(rate) > level) {
     // Zero the components that are only rounding error, which would put a false kink at a huge distance.

@@ -48,9 +48,8 @@ class BoundedL1 : public Regularizer {
 
   void proximal_map(std::span<double> v, std::span<const double> metric) const override {
     const double slope = proximal_slope(v, metric);
-    for (std::size_t k = 0; k < v.size(); ++k) {
+    for (std::size_t k = 0; k < v.size(); ++k)
       v[k] = std::clamp(soft_threshold(v[k], slope * weights_[k] / metric[k]), lower_[k], upper_[k]);
-    }
   }
 
   DoubleDouble value(const WideVector& x) const override { return norm(x) * strength_; }

@@ -17,9 +17,8 @@ class GroupNorms final : public Regularizer {
   void proximal_map(std::span<double> v, std::span<const double> metric) const override {
     for (const Group& group : groups_) {
       const double radius = proximal_radius(group, v, metric);
-      for (const std::size_t k : group) {
+      for (const std::size_t k : group)
         v[k] = radius > 0 ? v[k] * (metric[k] * radius / (metric[k] * radius + strength_)) : 0;
-      }
     }
   }
 

@@ -26,9 +26,8 @@ Quadratic in_basis(const Quadratic& quadratic, const std::vector<WideVector>& ba
   for (std::size_t i = 0; i < basis.size(); ++i) {
     const WideVector image = quadratic.times(basis[i]);
     for (std::size_t j = 0; j <= i; ++j) result.hessian.set(i, j, inner(image, basis[j]));
-    for (std::size_t y = 0; y < result.rhs.size(); ++y) {
+    for (std::size_t y = 0; y < result.rhs.size(); ++y)
       result.rhs[y].set(i, inner(quadratic.rhs[y], basis[i]));
-    }
     result.noise[i] = 0;
     for (std::size_t k = 0; k < basis.size(); ++k)
       result.noise[i] += std::abs(basis[i].hi[k]) * quadratic.noise[k];
@@ -154,9 +153,8 @@ void Reduction::profile() {
       const DoubleDouble rest = full_.hessian(k, kept_[j]) - inner(explained[i], explained[j]);
       reduced_.hessian.set(i, j, rest * inverse_units[i] * inverse_units[j]);
     }
-    for (std::size_t y = 0; y < full_.rhs.size(); ++y) {
+    for (std::size_t y = 0; y < full_.rhs.size(); ++y)
       reduced_.rhs[y].set(i, (full_.rhs[y][k] - inner(explained[i], explained_rhs[y])) * inverse_units[i]);
-    }
     const double noise = reduced_.noise.emplace_back(full_.noise[k] / units_[k]);
     const double left = reduced_.hessian(i, i).hi, whole = std::pow(noise / input_rounding, 2);
     metric_.push_back(left > noise * noise ? left : whole > 0 ? whole : 1);

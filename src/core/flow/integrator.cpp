@@ -50,9 +50,8 @@ void RowIntegrator::advance(RiccatiState& state, std::span<const double> phi, st
     for (std::size_t j = 0; j < n; ++j) gain_[j] += state.P[i * n + j] * phi[i];
   }
   const double a = std::inner_product(phi.begin(), phi.end(), gain_.begin(), 0.0);
-  if (!(a >= 0) || !std::isfinite(a * duration)) {
+  if (!(a >= 0) || !std::isfinite(a * duration))
     refuse("rounding has cost P its positive definiteness; raise --ridge, or use --integrator exact");
-  }
   if (!(1 + duration * a > pole_margin)) {
     refuse(
         "the backward flow has a pole: these rows are not in the model, or P does not exist without them. "

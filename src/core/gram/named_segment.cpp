@@ -15,9 +15,8 @@ NamedSegment::NamedSegment(std::vector<std::string> keys, Segment segment)
 
 std::size_t NamedSegment::column(const std::string& key) {
   if (const auto found = index_.find(key); found != index_.end()) return found->second;
-  if (keys_.size() >= limits::state_columns) {
+  if (keys_.size() >= limits::state_columns)
     refuse("the formula's levels give more than {} terms, which is the limit", limits::state_columns);
-  }
   index_.emplace(key, keys_.size());
   keys_.push_back(key);
   segment_.grow(keys_.size());

@@ -75,9 +75,8 @@ bool positive_definite(const LqrMatrix& matrix) {
 
 Index state_count(const LqrProblem& problem) {
   std::vector<Index> counts{problem.terminal.q.size(), problem.terminal.P.rows()};
-  for (const LqrSegment& s : problem.segments) {
+  for (const LqrSegment& s : problem.segments)
     counts.insert(counts.end(), {s.A.rows(), s.B.rows(), s.Q.rows(), s.c.size(), s.d.size()});
-  }
   for (const Index count : counts) {
     if (count > 0) return count;
   }
@@ -85,9 +84,8 @@ Index state_count(const LqrProblem& problem) {
 }
 
 void complete(LqrSegment& segment, Index n, const MemberCheck& check) {
-  if (!std::isfinite(segment.duration) || segment.duration < 0) {
+  if (!std::isfinite(segment.duration) || segment.duration < 0)
     check.reject("duration", fmt::format("must be finite and 0 or more, not {}", segment.duration));
-  }
   const Index m = segment.B.size() == 0 ? 0 : segment.B.cols();
   check.matrix("A", segment.A, n, n, "states x states");
   check.matrix("B", segment.B, n, m, "states x controls");

@@ -136,9 +136,8 @@ LqrMatrix LqrSolution::Sweep::cross_segment(std::size_t segment, LqrMatrix p) {
     }
     p = cost_to_go(piece, piece.duration);
     if (!p.allFinite()) throw fault("the cost overflows; shorten the horizon, or stabilise the dynamics");
-    if (pieces.size() - first == max_pieces) {
+    if (pieces.size() - first == max_pieces)
       throw fault("a mode that is never stabilised grows too far; shorten the horizon, or give it a cost");
-    }
     later += piece.duration;
     left -= piece.duration;
     pieces.push_back(std::move(piece));
@@ -164,9 +163,8 @@ LqrVector LqrSolution::Sweep::carry(const Piece& piece, const LqrVector& state, 
 }
 
 LqrSolution::Sweep::Place LqrSolution::Sweep::locate(double time) const {
-  if (!(time >= 0 && time <= ends.back() * (1 + time_rounding))) {
+  if (!(time >= 0 && time <= ends.back() * (1 + time_rounding)))
     refuse("the time {} is outside the horizon, which runs from 0 to {}", time, ends.back());
-  }
   if (time == 0) return {0, pieces[0].duration};
   const auto left_in = [&](const Piece& piece) { return ends[piece.segment] - time - piece.later; };
   const auto found = std::partition_point(pieces.begin(), pieces.end() - 1,

@@ -76,9 +76,8 @@ std::size_t Cholesky::rank() const {
 }
 
 void Cholesky::forward(WideVector& v) const {
-  for (std::size_t i = 0; i < size(); ++i) {
+  for (std::size_t i = 0; i < size(); ++i)
     v.set(i, aliased(i) ? 0 : (v[i] - dot(lower_.row(i), v.view(), i)) * inverse_pivots_[i]);
-  }
 }
 
 void Cholesky::backward(WideVector& v, std::size_t count) const {

@@ -4,9 +4,8 @@ namespace fedric {
 
 WideVector Problem::right_side(std::size_t response) const {
   WideVector side(terms());
-  for (std::size_t k = 0; k < terms(); ++k) {
+  for (std::size_t k = 0; k < terms(); ++k)
     side.set(k, gram(terms() + response, k) + two_product(ridge[k], prior[k]));
-  }
   return side;
 }
 

@@ -304,9 +304,8 @@ double RidgePath::Decomposition::turning_point(double falling, double rising) co
 }
 
 RidgePath::RidgePath(const Problem& problem, std::span<const double> shape) {
-  if (shape.size() != problem.terms()) {
+  if (shape.size() != problem.terms())
     refuse("the ridge path needs one weight for each of {} terms, not {}", problem.terms(), shape.size());
-  }
   for (const double weight : shape) {
     if (!std::isfinite(weight) || weight < 0) refuse("a ridge weight must be 0 or more, not {}", weight);
   }

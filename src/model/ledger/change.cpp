@@ -59,9 +59,8 @@ Move add_part(Ledger& ledger, const Change& change, const ChangedShard& shard, S
 }
 
 Move enter_part(Ledger& ledger, const Change& change, const ChangedShard& shard, const Site& part) {
-  if (shard.linear_operator.value_or(part.linear_operator) != part.linear_operator) {
+  if (shard.linear_operator.value_or(part.linear_operator) != part.linear_operator)
     refuse("this model's rows measure {}, which --operator cannot change", part.linear_operator);
-  }
   if (change.operation == Operation::add) return add_part(ledger, change, shard, part);
   if (change.operation == Operation::stream)
     return enter_stream(ledger, part, shard.weight, change.stream.saved_fingerprint);

@@ -47,9 +47,8 @@ Site& owner(Ledger& ledger, const std::string& name, const Site& rows) {
     refuse("these rows measure {}, but those of site '{}' measure {}", rows.linear_operator, name,
            site->linear_operator);
   }
-  if (site->weight_column.empty() != rows.weight_column.empty()) {
+  if (site->weight_column.empty() != rows.weight_column.empty())
     refuse("these rows and those of site '{}' differ in --weight-column", name);
-  }
   return *site;
 }
 
@@ -185,9 +184,8 @@ Move reweight_or_forget(Ledger& ledger, const Site& rows, bool same_operator, st
         "the shard is unknown: no site in the model has these rows. To forget some of a site's rows, pass "
         "--site NAME");
   }
-  if (site == nullptr && namesake->fingerprint == rows.fingerprint) {
+  if (site == nullptr && namesake->fingerprint == rows.fingerprint)
     refuse("the model has it with the operator {}; leave out --operator", namesake->linear_operator);
-  }
   if (site == nullptr) {
     refuse(
         "the shard has changed: its {} are not the {} that the model has under this name. Give exactly the "

@@ -27,9 +27,8 @@ Predictor::Predictor(const Model& model, std::optional<double> interval, bool as
     refuse("no interval is valid under --penalty {}; leave out --interval", model.tuning.penalty);
   if (model.privacy && !has_tests(model))
     refuse("no interval is valid under this much noise, or under noise and a ridge; leave out --interval");
-  if (std::isnan(estimates.responses.front().residual_sd)) {
+  if (std::isnan(estimates.responses.front().residual_sd))
     refuse("the model has no residual degrees of freedom, so it gives no intervals; leave out --interval");
-  }
   const Problem problem = model_problem(model).problem;
   factor_.emplace(problem.gram, problem.ridge, problem.roundoff);
   // Up to here, plain doubles leave the width of an interval some 14 digits.
