@@ -18,8 +18,6 @@ std::vector<double> Chebyshev::nodes() const {
   return all;
 }
 
-std::vector<double> Chebyshev::weights(double x) const { return weights(x, false); }
-
 // The derivative of Tⱼ is j·Uⱼ₋₁, and T and U satisfy the same recurrence.
 std::vector<double> Chebyshev::weights(double x, bool of_slope) const {
   const double u = 2 * (x - from_) / (to_ - from_) - 1, share = 1 / static_cast<double>(count_);

@@ -12,14 +12,13 @@ class Chebyshev {
 
   std::vector<double> nodes() const;
   /// The interpolant at `x` is the dot product of these weights with the values at the nodes.
-  std::vector<double> weights(double x) const;
+  /// With `of_slope`, they give a positive multiple of its derivative.
+  std::vector<double> weights(double x, bool of_slope = false) const;
   /// The minimiser of the interpolant of `values`, found to full precision by bisection on the derivative.
   double minimum(std::span<const double> values) const;
 
  private:
   double angle(std::size_t node) const;
-  /// The weights of the interpolant, or of a positive multiple of its derivative.
-  std::vector<double> weights(double x, bool of_slope) const;
 
   double from_, to_;
   std::size_t count_;

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
-#include <numeric>
 
 #include "core/convex/pdhg.h"
 #include "core/convex/polish.h"
@@ -75,9 +74,9 @@ class Solver {
     regularizer_ = regularizer(strength);
     std::vector<ConvexSolution> solutions;
     for (response_ = 0; response_ < reduction_.quadratic().rhs.size(); ++response_) {
-      solutions.push_back(solve_response(response_ < start.size() && usable(start[response_])
-                                             ? std::span(start[response_].theta)
-                                             : std::span<const double>()));
+      const bool warm = response_ < start.size() && usable(start[response_]);
+      solutions.push_back(
+          solve_response(warm ? std::span(start[response_].theta) : std::span<const double>()));
     }
     return solutions;
   }

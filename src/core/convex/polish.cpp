@@ -76,11 +76,8 @@ Polish::Outcome Polish::run(std::size_t budget) {
 }
 
 Polish::Model Polish::model() const {
-  Model result{regularizer_.face(x_)};
-  const Face& face = result.face;
-  result.hessian = Segment(face.size);
-  result.descent = WideVector(face.size);
-  result.noise.resize(face.size);
+  const Face face = regularizer_.face(x_);
+  Model result{face, Segment(face.size), WideVector(face.size), {}, std::vector<double>(face.size)};
   const WideVector descent = quadratic_.descent(x_, response_);
   for (std::size_t i = 0; i < x_.size(); ++i) {
     const std::size_t slot = face.slots[i];

@@ -111,7 +111,8 @@ class BoundedL1 : public Regularizer {
     for (std::size_t k = 0; k < x.size(); ++k) sum += magnitude(x[k]) * weights_[k];
     return sum;
   }
-  double strength() const { return strength_; }
+
+  double strength_;
 
  private:
   /// The derivatives of ψ in the norm: the first at x, the first at the proximal point of v, and the second.
@@ -127,7 +128,6 @@ class BoundedL1 : public Regularizer {
            (value.hi == lower_[k] || value.hi == upper_[k] || (value.hi == 0 && has_kink(k)));
   }
 
-  double strength_;
   std::vector<double> weights_, lower_, upper_;
 };
 
@@ -138,11 +138,11 @@ class SquaredL1 final : public BoundedL1 {
       : BoundedL1(strength, std::vector(size, 1.0), std::vector(size, -HUGE_VAL),
                   std::vector(size, HUGE_VAL)) {}
 
-  DoubleDouble value(const WideVector& x) const override { return norm(x) * norm(x) * strength(); }
+  DoubleDouble value(const WideVector& x) const override { return norm(x) * norm(x) * strength_; }
 
  private:
   DoubleDouble slope_at(const WideVector& x) const override { return norm(x) * curvature(); }
-  double curvature() const override { return 2 * strength(); }
+  double curvature() const override { return 2 * strength_; }
 
   double proximal_slope(std::span<const double> v, std::span<const double> metric) const override {
     std::vector<double> vanishes_at(v.size());

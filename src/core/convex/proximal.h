@@ -28,8 +28,7 @@ struct Kink {
 /// A direction that leaves the current face. The objective falls at `rate`; the regulariser adds `curvature`.
 struct Escape {
   WideVector direction;
-  double rate = 0;
-  double curvature = 0;
+  double rate = 0, curvature = 0;
 };
 
 /// A convex function ψ, with its strength, that is smooth on each of its faces.

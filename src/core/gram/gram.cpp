@@ -306,9 +306,8 @@ void multiply(const Block& block, size_t n, double* hi, double* lo) {
             continue;
           }
         }
-        for (size_t top = std::max(i, j); top < below; top += panel) {
+        for (size_t top = std::max(i, j); top < below; top += panel)
           panel_tile<mode>(block, top, j, strip, top - i, j - first);
-        }
       }
       for (size_t row = i; row < below; ++row) {
         const size_t at = Segment::row_start(row) + first;

@@ -30,31 +30,34 @@ void NamedSegment::advance(const NamedSegment& other, DoubleDouble duration) {
     return;
   }
   for (const std::string& key : other.keys_) column(key);
-  if (keys_ == other.keys_) {
-    segment_.advance(other.segment_, duration);
-  } else {
-    // Where there are many levels, most entries are zero.
-    std::vector<std::size_t> places;
-    places.reserve(other.keys_.size());
-    for (const std::string& key : other.keys_) places.push_back(index_.at(key));
-    for (std::size_t i = 0; i < places.size(); ++i) {
-      const WideView row = other.segment_.row(i);
-      for (std::size_t j = 0; j <= i; ++j) {
-        if (row.hi[j] != 0) segment_.add(places[i], places[j], DoubleDouble(row.hi[j], row.lo[j]) * duration);
-      }
+  if (keys_ == other.keys_) return segment_.advance(other.segment_, duration);
+  // Where there are many levels, most entries are zero.
+  std::vector<std::size_t> places;
+  places.reserve(other.keys_.size());
+  for (const std::string& key : other.keys_) places.push_back(index_.at(key));
+  for (std::size_t i = 0; i < places.size(); ++i) {
+    const WideView row = other.segment_.row(i);
+    for (std::size_t j = 0; j <= i; ++j) {
+      if (row.hi[j] != 0) segment_.add(places[i], places[j], DoubleDouble(row.hi[j], row.lo[j]) * duration);
     }
   }
 }
 
 Segment NamedSegment::arranged(std::span<const std::string> keys) const {
   if (std::ranges::equal(keys, keys_)) return segment_;
-  std::vector<std::size_t> columns;
-  columns.reserve(keys.size());
+  return segment_.gather(column_places(keys, keys_));
+}
+
+std::vector<std::size_t> column_places(std::span<const std::string> keys,
+                                       std::span<const std::string> source) {
+  std::unordered_map<std::string_view, std::size_t> index;
+  for (std::size_t k = 0; k < source.size(); ++k) index.emplace(source[k], k);
+  std::vector<std::size_t> result;
   for (const std::string& key : keys) {
-    const auto found = index_.find(key);
-    columns.push_back(found == index_.end() ? Segment::absent : found->second);
+    const auto found = index.find(key);
+    result.push_back(found == index.end() ? Segment::absent : found->second);
   }
-  return segment_.gather(columns);
+  return result;
 }
 
 }  // namespace fedric

@@ -34,4 +34,8 @@ class NamedSegment {
   Segment segment_;
 };
 
+/// The index of each of `keys` in `source`, or Segment::absent.
+std::vector<std::size_t> column_places(std::span<const std::string> keys,
+                                       std::span<const std::string> source);
+
 }  // namespace fedric

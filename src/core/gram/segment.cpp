@@ -5,7 +5,6 @@
 #include "support/refuse.h"
 
 namespace fedric {
-
 namespace {
 
 /// Segment::gather for a mostly zero matrix. It reads sequentially and skips zeros, which is much faster.

@@ -7,10 +7,7 @@
 namespace fedric {
 namespace {
 
-using Eigen::ArrayXd;
-using Eigen::Index;
-using Eigen::MatrixXd;
-using Eigen::VectorXd;
+using Eigen::ArrayXd, Eigen::Index, Eigen::MatrixXd, Eigen::VectorXd;
 
 /// The prior's standard deviations form a logarithmic grid from 10⁻² to 10⁵.
 constexpr int prior_steps = 57;

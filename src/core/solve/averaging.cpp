@@ -6,11 +6,13 @@
 namespace fedric {
 namespace {
 
+using Eigen::Index, Eigen::MatrixXd, Eigen::VectorXd;
+
 /// The sites' losses ½θᵀAθ − bᵀθ, per row and in standardised terms.
 class Averager {
  public:
   Averager(std::span<const Problem> sites, bool has_intercept)
-      : terms_(static_cast<Eigen::Index>(sites.front().terms())) {
+      : terms_(static_cast<Index>(sites.front().terms())) {
     const Problem& first = sites.front();
     Segment pooled(first.gram.size());
     double rows = 0;
@@ -18,28 +20,27 @@ class Averager {
       pooled.advance(site.gram);
       rows += site.rows;
     }
-    const auto size = static_cast<Eigen::Index>(pooled.size());
-    means_ = Eigen::VectorXd::Zero(size);
-    for (Eigen::Index k = 1; has_intercept && k < size; ++k) means_[k] = (pooled(k, 0) / pooled(0, 0)).hi;
+    const auto size = static_cast<Index>(pooled.size());
+    means_ = VectorXd::Zero(size);
+    for (Index k = 1; has_intercept && k < size; ++k) means_[k] = (pooled(k, 0) / pooled(0, 0)).hi;
     const Eigen::ArrayXd variances = centred(pooled).diagonal().head(terms_) / rows;
-    const Eigen::VectorXd scales = (variances > 0).select(variances.rsqrt(), 1);
+    const VectorXd scales = (variances > 0).select(variances.rsqrt(), 1);
     unscale_ = scales.asDiagonal();
     unscale_.row(0) -= means_.head(terms_).cwiseProduct(scales).transpose();
 
-    const Eigen::Index responses = size - terms_;
-    Eigen::MatrixXd target = Eigen::VectorXd::Map(first.prior.data(), terms_).replicate(1, responses);
+    const Index responses = size - terms_;
+    MatrixXd target = VectorXd::Map(first.prior.data(), terms_).replicate(1, responses);
     target.row(0) -= means_.tail(responses).transpose();
-    const Eigen::MatrixXd penalty =
-        unscale_.transpose() * Eigen::VectorXd::Map(first.ridge.data(), terms_).asDiagonal() / rows;
-    a_ = Eigen::MatrixXd::Zero(terms_, terms_);
-    b_ = Eigen::MatrixXd::Zero(terms_, responses);
+    const MatrixXd penalty =
+        unscale_.transpose() * VectorXd::Map(first.ridge.data(), terms_).asDiagonal() / rows;
+    a_ = MatrixXd::Zero(terms_, terms_);
+    b_ = MatrixXd::Zero(terms_, responses);
     for (const Problem& site : sites) {
-      const Eigen::MatrixXd gram = centred(site.gram) / site.rows;
-      const Eigen::MatrixXd a =
+      const MatrixXd gram = centred(site.gram) / site.rows;
+      const MatrixXd a =
           scales.asDiagonal() * gram.topLeftCorner(terms_, terms_) * scales.asDiagonal() + penalty * unscale_;
-      const Eigen::MatrixXd b =
-          scales.asDiagonal() * gram.topRightCorner(terms_, responses) + penalty * target;
-      const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> eigen(a);
+      const MatrixXd b = scales.asDiagonal() * gram.topRightCorner(terms_, responses) + penalty * target;
+      const Eigen::SelfAdjointEigenSolver<MatrixXd> eigen(a);
       sites_.push_back({site.rows / rows, eigen.eigenvalues().array().max(0), eigen.eigenvectors(),
                         eigen.eigenvectors().transpose() * b});
       a_ += site.rows / rows * a;
@@ -48,22 +49,19 @@ class Averager {
   }
 
   double largest_curvature() const {
-    return Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd>(a_, Eigen::EigenvaluesOnly)
-        .eigenvalues()
-        .maxCoeff();
+    return Eigen::SelfAdjointEigenSolver<MatrixXd>(a_, Eigen::EigenvaluesOnly).eigenvalues().maxCoeff();
   }
 
   /// Runs with these settings, and replaces each entry of `best` whose loss they improve on.
   void try_settings(Averaged settings, std::vector<Averaged>& best, std::vector<double>& losses) const {
     // A round takes θ to θ − (slope·θ − shift).
-    Eigen::MatrixXd slope = Eigen::MatrixXd::Zero(terms_, terms_),
-                    shift = Eigen::MatrixXd::Zero(terms_, b_.cols()), theta = shift;
+    MatrixXd slope = MatrixXd::Zero(terms_, terms_), shift = MatrixXd::Zero(terms_, b_.cols()), theta = shift;
     for (const Site& site : sites_) {
       const auto steps = static_cast<double>(settings.local_steps);
       const Eigen::ArrayXd decay = settings.rate * (site.curvatures + settings.proximal);
-      const Eigen::VectorXd total_step =
+      const VectorXd total_step =
           site.share * settings.rate * (decay > 1e-9).select((1 - (1 - decay).pow(steps)) / decay, steps);
-      const Eigen::MatrixXd moved = site.vectors * total_step.asDiagonal();
+      const MatrixXd moved = site.vectors * total_step.asDiagonal();
       shift += moved * site.b;
       slope += moved * site.curvatures.matrix().asDiagonal() * site.vectors.transpose();
     }
@@ -74,7 +72,7 @@ class Averager {
       if (loss >= losses[k]) continue;
       losses[k] = loss;
       best[k] = settings;
-      Eigen::MatrixXd original = unscale_ * theta;
+      MatrixXd original = unscale_ * theta;
       original.row(0) += means_.tail(original.cols()).transpose();
       for (const auto& column : original.colwise()) best[k].coef.emplace_back(column.begin(), column.end());
     }
@@ -85,22 +83,22 @@ class Averager {
   struct Site {
     double share;
     Eigen::ArrayXd curvatures;
-    Eigen::MatrixXd vectors, b;
+    MatrixXd vectors, b;
   };
 
-  Eigen::MatrixXd centred(const Segment& gram) const {
-    Eigen::MatrixXd result(gram.size(), gram.size());
-    for (Eigen::Index i = 0; i < result.rows(); ++i) {
-      for (Eigen::Index j = 0; j < result.cols(); ++j)
+  MatrixXd centred(const Segment& gram) const {
+    MatrixXd result(gram.size(), gram.size());
+    for (Index i = 0; i < result.rows(); ++i) {
+      for (Index j = 0; j < result.cols(); ++j)
         result(i, j) =
             (gram(i, j) - gram(i, 0) * means_[j] - (gram(0, j) - gram(0, 0) * means_[j]) * means_[i]).hi;
     }
     return result;
   }
 
-  Eigen::Index terms_;
-  Eigen::VectorXd means_;
-  Eigen::MatrixXd unscale_, a_, b_;
+  Index terms_;
+  VectorXd means_;
+  MatrixXd unscale_, a_, b_;
   std::vector<Site> sites_;
 };
 
@@ -112,10 +110,8 @@ Averaging run_averaging(std::span<const Problem> sites, bool has_intercept,
   const double curvature = std::max(averager.largest_curvature(), 1e-300);
   const auto tuned = [&](std::initializer_list<double> proximals) {
     std::vector<Averaged> best;
-    for (const std::int64_t count : rounds)
-      best.push_back(
-          {.rounds = count,
-           .coef = std::vector(sites.front().responses(), std::vector<double>(sites.front().terms()))});
+    const std::vector zeros(sites.front().responses(), std::vector<double>(sites.front().terms()));
+    for (const std::int64_t count : rounds) best.push_back({.rounds = count, .coef = zeros});
     std::vector<double> losses(best.size());
     for (const std::int64_t steps : {1, 5, 20, 100}) {
       for (const double proximal : proximals) {

@@ -11,8 +11,7 @@ namespace {
 constexpr double typical_fraction = 0.01;
 
 /// The largest eigenvalue of a symmetric positive operator, from below, by a few power iterations.
-template <typename Apply>
-double largest_eigenvalue(std::size_t n, const Apply& apply) {
+double largest_eigenvalue(std::size_t n, const auto& apply) {
   std::vector<double> v(n);
   for (std::size_t k = 0; k < n; ++k) v[k] = 1 + std::sin(static_cast<double>(3 * k + 1));
   double length = 0;

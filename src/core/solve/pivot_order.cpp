@@ -39,9 +39,8 @@ std::vector<std::size_t> pivot_order(const Problem& problem, std::span<const dou
   std::vector<Candidate> rest;
   for (std::size_t k = 0; k < shape.size(); ++k) {
     const DoubleDouble squares = problem.gram(k, k);
-    rest.push_back(
-        {k, squares,
-         elimination_rounding * std::abs(squares.hi) + (problem.roundoff.empty() ? 0 : problem.roundoff[k])});
+    const double roundoff = problem.roundoff.empty() ? 0 : problem.roundoff[k];
+    rest.push_back({k, squares, elimination_rounding * std::abs(squares.hi) + roundoff});
   }
   // Compare only exponents, so that rounding cannot reorder standardised terms, whose sizes are equal. Those
   // sizes are integers, and the factor 1.3 keeps them away from powers of two.

@@ -118,7 +118,7 @@ struct RidgePath::Decomposition {
   /// The penalised terms that the free ones explain exactly, and that therefore stay at their prior.
   std::vector<std::size_t> at_prior;
   /// Up to this γ, aliased terms are taken as exact combinations of the others.
-  double exact_below = std::numeric_limits<double>::infinity();
+  double exact_below = HUGE_VAL;
 };
 
 RidgePath::Decomposition::Decomposition(const Problem& problem, std::span<const double> shape)
@@ -279,7 +279,7 @@ WideVector RidgePath::Decomposition::refined_shift(double ridge, std::size_t res
   }
   for (std::size_t k = 0; k < shift.size(); ++k) shift.hi[k] /= root_shape[k];
   WideVector before = shift;
-  double least = std::numeric_limits<double>::infinity();
+  double least = HUGE_VAL;
   for (int round = 0; round < max_refinements; ++round) {
     std::vector<double> step = inverse_times(ridge, residual(ridge, shift, response));
     for (std::size_t k = 0; k < step.size(); ++k) step[k] /= root_shape[k];
@@ -339,7 +339,7 @@ double RidgePath::best_ridge() const {
   const auto [smallest, largest] = std::ranges::minmax(d.spectrum);
   const double low = std::max(smallest * search_below, std::numeric_limits<double>::min());
   const double high = std::min(largest * search_above, std::numeric_limits<double>::max() / 4);
-  double best = high, least = std::numeric_limits<double>::infinity();
+  double best = high, least = HUGE_VAL;
   const auto consider = [&](double ridge) {
     if (const double error = d.gcv(ridge); error < least) {
       best = ridge;
