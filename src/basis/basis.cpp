@@ -172,8 +172,8 @@ std::size_t Basis::inputs() const { return expansion_->inputs; }
 const std::vector<std::string>& Basis::responses() const { return expansion_->responses; }
 
 std::optional<std::size_t> Basis::classes() const {
-  return blocks().back().is_response ? std::optional(blocks().back().categoricals.front().variable)
-                                     : std::nullopt;
+  if (!blocks().back().is_response) return std::nullopt;
+  return blocks().back().categoricals.front().variable;
 }
 std::optional<std::size_t> Basis::group() const { return expansion_->group; }
 bool Basis::has_offset() const { return std::ranges::any_of(blocks(), &Block::is_offset); }

@@ -85,16 +85,6 @@ ThreeValued three_valued(const Compiler& compile, const Syntax& written) {
           graph.make(Op::bounded, graph.make(Op::equal, value, zero))};
 }
 
-void add_underlying(std::span<const Variable> variables, Variables& found) {
-  for (const Variable& variable : variables) {
-    if (variable.derived) {
-      add_underlying(Derivation(variable).inputs(), found);
-    } else {
-      found.add(variable.name, variable.role);
-    }
-  }
-}
-
 }  // namespace
 
 Derivation::Derivation(const Variable& variable) {
@@ -190,7 +180,11 @@ double Derivation::value_of(std::string_view level) const {
 
 std::vector<Variable> underlying_columns(std::span<const Variable> variables) {
   Variables found;
-  add_underlying(variables, found);
+  for (const Variable& variable : variables) {
+    const auto columns =
+        variable.derived ? underlying_columns(Derivation(variable).inputs()) : std::vector{variable};
+    for (const Variable& column : columns) found.add(column.name, column.role);
+  }
   return found.all();
 }
 

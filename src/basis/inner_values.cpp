@@ -82,12 +82,8 @@ std::vector<bool> operands_of(const Graph& graph, const std::vector<Vertex>& out
 WidenedBasis widen(const Basis& basis, const std::string& linear_operator, const std::string& weight_column,
                    bool weight_is_expression) {
   // The copy's graph points into the original's weights, so the original must live as long as the copy.
-  struct Owner {
-    Basis original;
-    Basis::Expansion copy;
-  };
-  const auto owner = std::make_shared<Owner>(Owner{basis, basis.expansion()});
-  Basis::Expansion& wide = owner->copy;
+  const auto owner = std::make_shared<std::pair<Basis, Basis::Expansion>>(basis, basis.expansion());
+  Basis::Expansion& wide = owner->second;
 
   const Formula formula(wide.spec.formula);
   Factors factors(&wide.spec);

@@ -80,6 +80,25 @@ std::string block_key(const Block& block, std::size_t inner, std::span<const std
 
 std::string response_key(const std::string& response) { return "y" + response; }
 
+std::map<std::string, std::string> plain_columns(const Basis& basis) {
+  const Basis::Expansion& expansion = basis.expansion();
+  std::map<std::string, std::string> keys;
+  const auto add_if_plain = [&](Vertex vertex, const std::string& key) {
+    if (expansion.graph[vertex].op != Op::input) return;
+    const Variable& variable = basis.variables()[expansion.graph[vertex].index];
+    if (variable.role == Role::number && !variable.derived) keys.try_emplace(variable.name, key);
+  };
+  auto vertex = expansion.term_vertices.begin();
+  for (const Block& block : basis.blocks()) {
+    for (std::size_t inner = 0; inner < block.width; ++inner, ++vertex) {
+      if (block.categoricals.empty()) add_if_plain(*vertex, block_key(block, inner, {}));
+    }
+  }
+  for (std::size_t k = 0; k < basis.responses().size(); ++k)
+    add_if_plain(expansion.response_vertices[k], response_key(basis.responses()[k]));
+  return keys;
+}
+
 Layout::Layout(Basis basis, const LevelTable& levels) : basis_(std::move(basis)), keys_{unit_key} {
   for (const Variable& variable : basis_.variables()) {
     auto& ranks = ranks_.emplace_back();
@@ -120,10 +139,8 @@ Layout::Layout(Basis basis, const LevelTable& levels) : basis_(std::move(basis))
       }
       for (std::size_t inner = 0; inner < block.width; ++inner) {
         if (is_term) model_columns_.push_back(keys_.size());
-        (block.is_response ? responses_
-         : is_term         ? terms_
-                           : left_out_)
-            .push_back(basis_.term_name(b, inner, labels));
+        std::vector<std::string>& names = block.is_response ? responses_ : is_term ? terms_ : left_out_;
+        names.push_back(basis_.term_name(b, inner, labels));
         keys_.push_back(block_key(block, inner, level_keys));
       }
     }
@@ -185,8 +202,7 @@ std::string Layout::describe_column(std::size_t column) const {
 
 std::optional<std::size_t> Layout::level_rank(std::size_t variable, const std::string& key) const {
   const auto found = ranks_[variable].find(key);
-  if (found == ranks_[variable].end()) return std::nullopt;
-  return found->second;
+  return found == ranks_[variable].end() ? std::nullopt : std::optional(found->second);
 }
 
 }  // namespace fedric

@@ -42,6 +42,9 @@ inline const std::string unit_key = "1";
 std::string block_key(const Block& block, std::size_t inner, std::span<const std::string> level_keys);
 std::string response_key(const std::string& response);
 
+/// Maps the name of each file column that is a term or a response, untransformed, to its key in the state.
+std::map<std::string, std::string> plain_columns(const Basis& basis);
+
 /// The columns of the state, for a basis and a set of levels, and which of them are terms.
 ///
 /// The state has a column of ones, for the means; then each block, with every level; then the responses.

@@ -1,4 +1,3 @@
-#include <algorithm>
 #include <unordered_set>
 
 #include "basis/basis.h"
@@ -65,18 +64,15 @@ FormulaNeeds needs_in(const Formula& formula) {
   }
   const Syntax& first = *formula.responses.front();
 
-  std::vector<std::string> removed;
+  FormulaNeeds needs{
+      .columns = columns.names, .bare = bare.names, .has_dot = formula.has_dot, .networks = networks.names};
   for (const std::string& name : formula.taken_from_dot) {
     outside_dot.add(name);
-    if (!columns.seen.contains(name)) removed.push_back(name);
+    if (!columns.seen.contains(name)) needs.removed.push_back(name);
   }
-  return {std::move(columns.names),
-          std::move(bare.names),
-          formula.has_dot,
-          std::move(outside_dot.names),
-          std::move(removed),
-          std::move(networks.names),
-          formula.responses.size() == 1 && first.kind == Syntax::Kind::name ? first.text : ""};
+  needs.outside_dot = std::move(outside_dot.names);
+  if (formula.responses.size() == 1 && first.kind == Syntax::Kind::name) needs.response = first.text;
+  return needs;
 }
 
 }  // namespace

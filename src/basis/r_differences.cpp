@@ -233,13 +233,12 @@ class Comparer {
     for (const Product& product : products_.all) {
       for (const Monomial& monomial : expand(product, table.at(key(product)))) include(span, monomial);
     }
-    for (const FactorSpan& spanned : spans_) {
-      if (!spanned.implied.empty()) include_implied(span, spanned);
-    }
+    for (const FactorSpan& spanned : spans_) include_implied(span, spanned);
     return span;
   }
 
   void include_implied(Span& span, const FactorSpan& spanned) {
+    if (spanned.implied.empty()) return;
     const std::string& atom = spanned.monomials.front().powers.begin()->first;
     work_ += span.size();
     if (work_ > max_work) return;
@@ -263,13 +262,8 @@ class Comparer {
   void compare(const Product& product, const Constants& own, const Constants& other, const Span& span) {
     Product suspects;
     Constants shared;
-    for (const FactorId id : own) {
-      if (other.contains(id)) {
-        shared.insert(id);
-      } else {
-        suspects.push_back(id);
-      }
-    }
+    std::ranges::set_difference(own, other, std::back_inserter(suspects));
+    std::ranges::set_intersection(own, other, std::inserter(shared, shared.end()));
     const auto is_reported = [&](FactorId id) { return reported_.contains(id); };
     if (std::ranges::all_of(suspects, is_reported)) return;
     Product culprits = suspects;

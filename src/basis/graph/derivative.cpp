@@ -43,10 +43,8 @@ Vertex Differentiator::times(Vertex a, Vertex b) {
 }
 
 Vertex Differentiator::chain_rule(Vertex vertex) {
-  if (std::ranges::all_of(graph_.operands(vertex),
-                          [&](Vertex operand) { return known_.at(operand) == zero_; })) {
-    return zero_;
-  }
+  const auto is_flat = [&](Vertex operand) { return known_.at(operand) == zero_; };
+  if (std::ranges::all_of(graph_.operands(vertex), is_flat)) return zero_;
   const Op op = graph_[vertex].op;
   if (op == Op::list) return of_list(vertex);
   const auto [a, b, c] = graph_[vertex].operands;

@@ -31,8 +31,7 @@ class Differentiator {
   Vertex times(Vertex a, Vertex b);
 
   Graph& graph_;
-  Vertex zero_;
-  Vertex one_;
+  Vertex zero_, one_;
   std::unordered_map<Vertex, Vertex> known_;
 };
 

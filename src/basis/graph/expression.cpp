@@ -11,13 +11,10 @@ namespace {
 
 using Kind = Syntax::Kind;
 
-template <typename Value, std::size_t Size>
-const Value* look_up(const std::array<std::pair<std::string_view, Value>, Size>& table,
-                     std::string_view name) {
-  for (const auto& [key, value] : table) {
-    if (key == name) return &value;
-  }
-  return nullptr;
+/// The value for `name` in a table of pairs, or null.
+const auto* look_up(const auto& table, std::string_view name) {
+  const auto found = std::ranges::find(table, name, [](const auto& entry) { return entry.first; });
+  return found == table.end() ? nullptr : &found->second;
 }
 
 constexpr auto functions = std::to_array<std::pair<std::string_view, Op>>({
@@ -84,14 +81,12 @@ bool is_literal(const Syntax& syntax) {
 }
 
 bool has_literal_options(const Syntax& call) {
-  const auto argument = [&](std::string_view keyword, std::size_t place) -> const Syntax* {
+  const auto has_literal = [&](std::string_view keyword, std::size_t place) {
     const auto named = std::ranges::find(call.parts, keyword, &Syntax::tag);
-    const bool placed = place < call.parts.size() && call.parts[place].tag.empty();
-    const Syntax* found = named != call.parts.end() ? &*named : placed ? &call.parts[place] : nullptr;
-    return found != nullptr && is_literal(*found) ? found : nullptr;
+    if (named != call.parts.end()) return is_literal(*named);
+    return place < call.parts.size() && call.parts[place].tag.empty() && is_literal(call.parts[place]);
   };
-  if (call.text == "scale") return argument("center", 1) != nullptr && argument("scale", 2) != nullptr;
-  return argument("knots", 2) != nullptr;
+  return call.text == "scale" ? has_literal("center", 1) && has_literal("scale", 2) : has_literal("knots", 2);
 }
 
 [[noreturn]] void refuse_function(const Syntax& call) {
@@ -216,8 +211,7 @@ std::size_t Variables::add(const std::string& name, Role role, bool derived) {
 std::optional<std::size_t> Variables::find(const std::string& name, Role role) const {
   const auto& index = by_role_[static_cast<std::size_t>(role)];
   const auto place = index.find(name);
-  if (place == index.end()) return std::nullopt;
-  return place->second;
+  return place == index.end() ? std::nullopt : std::optional(place->second);
 }
 
 Vertex Compiler::column(const std::string& name, Role role) const {

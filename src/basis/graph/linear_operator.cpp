@@ -22,9 +22,8 @@ void check_derivative(const Syntax& call) {
   const auto is_column = [](const Syntax& part) { return part.kind == Kind::name && !part.is_word("u"); };
   const auto has_keyword = [](const Syntax& part) { return !part.tag.empty(); };
   if (call.parts.size() < 2 || !std::ranges::all_of(directions(call), is_column) ||
-      std::ranges::any_of(call.parts, has_keyword)) {
+      std::ranges::any_of(call.parts, has_keyword))
     refuse_at(call.at, "d() takes a function, then a column for each differentiation, as in d(u, x, x)");
-  }
   if (directions(call).size() > highest_order) refuse_at(call.at, "d() goes up to order {}", highest_order);
 }
 

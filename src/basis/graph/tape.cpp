@@ -10,7 +10,11 @@ class Tape::Planner {
  public:
   Planner(Tape& tape, const Graph& graph, std::span<const Vertex> outputs)
       : tape_(tape), graph_(graph), last_reader_(graph.size(), 0), slot_(graph.size(), 0) {
-    for (const Vertex vertex : outputs) add_output(vertex);
+    for (const Vertex vertex : outputs) {
+      const bool is_input = graph[vertex].op == Op::input;
+      if (!is_input) result_column_.try_emplace(vertex, result_column_.size());
+      tape.outputs_.push_back({is_input, is_input ? graph[vertex].index : result_column_.at(vertex)});
+    }
     find_last_readers();
     for (Vertex vertex = 0; vertex < graph.size(); ++vertex) {
       if (last_reader_[vertex] != 0 || result_column_.contains(vertex)) plan(vertex);
@@ -19,15 +23,6 @@ class Tape::Planner {
   }
 
  private:
-  void add_output(Vertex vertex) {
-    if (graph_[vertex].op == Op::input) {
-      tape_.outputs_.push_back({true, graph_[vertex].index});
-    } else {
-      tape_.outputs_.push_back(
-          {false, result_column_.try_emplace(vertex, result_column_.size()).first->second});
-    }
-  }
-
   /// Vertex 0 reads nothing, so 0 can stand for no reader.
   void find_last_readers() {
     for (auto vertex = static_cast<Vertex>(graph_.size()); vertex-- > 0;) {
@@ -62,20 +57,16 @@ class Tape::Planner {
       if (result_column_.contains(vertex))
         tape_.steps_.push_back({Op::copy, destination(vertex), {slot_[vertex]}});
     } else {
-      plan_step(vertex, entry);
+      slot_[vertex] = destination(vertex);
+      const auto [a, b, c] = entry.operands;
+      tape_.steps_.push_back({.op = entry.op,
+                              .out = slot_[vertex],
+                              .operands = {slot_[a], slot_[b], slot_[c]},
+                              .list_size = static_cast<std::uint32_t>(graph_.operands(a).size()),
+                              .bias = entry.value(),
+                              .weights = entry.op == Op::linear ? graph_.weights(vertex) : nullptr});
+      release_operands(vertex, vertex);
     }
-  }
-
-  void plan_step(Vertex vertex, const Graph::Entry& entry) {
-    slot_[vertex] = destination(vertex);
-    const auto [a, b, c] = entry.operands;
-    tape_.steps_.push_back({.op = entry.op,
-                            .out = slot_[vertex],
-                            .operands = {slot_[a], slot_[b], slot_[c]},
-                            .list_size = static_cast<std::uint32_t>(graph_.operands(a).size()),
-                            .bias = entry.value(),
-                            .weights = entry.op == Op::linear ? graph_.weights(vertex) : nullptr});
-    release_operands(vertex, vertex);
   }
 
   void release_operands(Vertex vertex, Vertex reader) {

@@ -91,7 +91,11 @@ Formula::Formula(std::string_view text) : syntax_(parse(text)) {
   responses = responses_of(syntax_.parts[0]);
   classifies = responses.size() == 1 && is_categorical_call(*responses.front());
   binds = syntax_.parts[0].is_call("cbind");
-  take_specials();
+  Syntax& side = syntax_.parts[1];
+  const bool is_sum = side.is_chain(Precedence::sum);
+  if (is_sum) std::erase_if(side.parts, [&](const Syntax& part) { return take_special(part); });
+  if (is_sum ? side.parts.empty() : take_special(side))
+    side = {.kind = Kind::number, .number = 1, .at = side.at};
   Dots dots = dots_in(right());
   intersect(dots.closed, std::move(dots.open));
   has_dot = dots.closed.has_value();
@@ -125,14 +129,6 @@ bool Formula::take_special(const Syntax& part) {
              .at = part.at};
   offset->parts = {std::move(sum)};
   return true;
-}
-
-void Formula::take_specials() {
-  Syntax& side = syntax_.parts[1];
-  const bool is_sum = side.is_chain(Precedence::sum);
-  if (is_sum) std::erase_if(side.parts, [&](const Syntax& part) { return take_special(part); });
-  if (is_sum ? side.parts.empty() : take_special(side))
-    side = {.kind = Kind::number, .number = 1, .at = side.at};
 }
 
 std::vector<Summand> summands(const Syntax& syntax) {

@@ -37,7 +37,6 @@ class Formula {
 
  private:
   bool take_special(const Syntax& part);
-  void take_specials();
 
   Syntax syntax_;
 };

@@ -48,10 +48,6 @@ bool continues_name(std::string_view text) {
          c == '_';
 }
 
-Precedence tighter(Precedence precedence) {
-  return static_cast<Precedence>(static_cast<int>(precedence) + 1);
-}
-
 class Parser {
  public:
   explicit Parser(std::string_view text) : text_(text) {}
@@ -66,13 +62,9 @@ class Parser {
   /// Skips white space and returns the unread text.
   std::string_view rest() {
     while (at_ < text_.size()) {
-      if (text_[at_] == ' ' || (text_[at_] >= '\t' && text_[at_] <= '\r')) {
-        ++at_;
-      } else if (text_.substr(at_).starts_with(no_break_space)) {
-        at_ += no_break_space.size();
-      } else {
-        break;
-      }
+      const bool is_ascii_space = text_[at_] == ' ' || (text_[at_] >= '\t' && text_[at_] <= '\r');
+      if (!is_ascii_space && !text_.substr(at_).starts_with(no_break_space)) break;
+      at_ += is_ascii_space ? 1 : no_break_space.size();
     }
     return text_.substr(at_);
   }
@@ -118,8 +110,9 @@ class Parser {
       chain.parts.push_back(std::move(left));
       for (; infix != nullptr && infix->precedence == chain.precedence; infix = next_infix()) {
         at_ += infix->written.size();
+        const auto tighter = static_cast<Precedence>(static_cast<int>(chain.precedence) + 1);
         const bool from_right = chain.precedence == Precedence::power;
-        chain.parts.push_back(from_right ? nested(Precedence::power) : expression(tighter(chain.precedence)));
+        chain.parts.push_back(from_right ? nested(Precedence::power) : expression(tighter));
         chain.parts.back().tag = infix->meaning;
       }
       left = std::move(chain);

@@ -30,63 +30,41 @@ std::string in_quotes(std::string_view text, char quote) {
   return result + quote;
 }
 
-void write(const Syntax& syntax, std::string& out);
-
-void write_arguments(const Syntax& call, std::string& out) {
-  out += '(';
-  for (const Syntax& argument : call.parts) {
-    if (&argument != call.parts.data()) out += ", ";
-    if (!argument.tag.empty()) out += argument.tag + '=';
-    write(argument, out);
-  }
-  out += ')';
-}
-
-void write_chain(const Syntax& chain, std::string& out) {
-  const bool spaced = chain.precedence <= Precedence::sum || chain.precedence == Precedence::in;
-  for (const Syntax& part : chain.parts) {
-    if (!part.tag.empty()) out += spaced ? ' ' + part.tag + ' ' : part.tag;
-    write(part, out);
-  }
+/// The text of a node without its parts. It is empty for a chain and for brackets.
+std::string own_text(const Syntax& syntax) {
+  if (syntax.kind == Kind::number) return number_text(syntax.number);
+  if (syntax.kind == Kind::string) return in_quotes(syntax.text, '"');
+  if (syntax.kind == Kind::dot) return ".";
+  if (syntax.kind != Kind::name) return syntax.text;
+  const bool shadows = syntax.quoted && (syntax.text == "pi" || syntax.text == "u");
+  return shadows ? in_quotes(syntax.text, '`') : name_text(syntax.text);
 }
 
 void write(const Syntax& syntax, std::string& out) {
-  switch (syntax.kind) {
-    case Kind::number:
-      out += number_text(syntax.number);
-      break;
-    case Kind::name: {
-      const bool shadows = syntax.quoted && (syntax.text == "pi" || syntax.text == "u");
-      out += shadows ? in_quotes(syntax.text, '`') : name_text(syntax.text);
-      break;
+  out += own_text(syntax);
+  if (syntax.kind == Kind::prefix) {
+    write(syntax.parts[0], out);
+  } else if (syntax.kind == Kind::chain) {
+    const bool spaced = syntax.precedence <= Precedence::sum || syntax.precedence == Precedence::in;
+    for (const Syntax& part : syntax.parts) {
+      if (!part.tag.empty()) out += spaced ? ' ' + part.tag + ' ' : part.tag;
+      write(part, out);
     }
-    case Kind::string:
-      out += in_quotes(syntax.text, '"');
-      break;
-    case Kind::dot:
-      out += '.';
-      break;
-    case Kind::call:
-    case Kind::group:
-      out += syntax.text;
-      write_arguments(syntax, out);
-      break;
-    case Kind::prefix:
-      out += syntax.text;
-      write(syntax.parts[0], out);
-      break;
-    case Kind::chain:
-      write_chain(syntax, out);
-      break;
+  } else if (syntax.kind == Kind::call || syntax.kind == Kind::group) {
+    out += '(';
+    for (const Syntax& argument : syntax.parts) {
+      if (&argument != syntax.parts.data()) out += ", ";
+      if (!argument.tag.empty()) out += argument.tag + '=';
+      write(argument, out);
+    }
+    out += ')';
   }
 }
 
 }  // namespace
 
 const Syntax& ungrouped(const Syntax& syntax) {
-  const Syntax* inner = &syntax;
-  while (inner->kind == Kind::group) inner = &inner->parts.front();
-  return *inner;
+  return syntax.kind == Kind::group ? ungrouped(syntax.parts.front()) : syntax;
 }
 
 std::string text_of(const Syntax& syntax) {

@@ -68,8 +68,7 @@ template <typename... Args>
 [[noreturn]] void refuse_in(std::string_view what, std::string_view text, const PlacedError& error);
 
 /// Runs `action`. Adds `what` (such as "formula"), an excerpt of `text` and the position to a PlacedError.
-template <typename Action>
-auto reading(std::string_view what, std::string_view text, const Action& action) {
+auto reading(std::string_view what, std::string_view text, const auto& action) {
   try {
     return action();
   } catch (const PlacedError& error) {

@@ -15,8 +15,7 @@ std::optional<Op> activation_named(std::string_view name) {
       {"tanh", Op::tanh},         {"sin", Op::sin},       {"relu", Op::max},   {"sigmoid", Op::sigmoid},
       {"softplus", Op::softplus}, {"identity", Op::copy}, {"linear", Op::copy}};
   const auto found = activations.find(fold(name));
-  if (found == activations.end()) return std::nullopt;
-  return found->second;
+  return found == activations.end() ? std::nullopt : std::optional(found->second);
 }
 
 /// An error message if the layer is invalid for `inputs` inputs, or "".

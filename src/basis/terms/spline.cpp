@@ -12,8 +12,7 @@ constexpr std::size_t highest_degree = 20;
 
 struct Spline {
   std::size_t degree = 3;
-  double lower = 0;
-  double upper = 0;
+  double lower = 0, upper = 0;
   std::size_t inner_count = 0;
   /// The interior knots. Empty if they are evenly spaced.
   std::vector<double> inner;

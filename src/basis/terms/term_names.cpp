@@ -10,10 +10,8 @@ void TermNames::add_block(std::vector<Part> parts, std::size_t width, const Fact
     FactorNames& names = factors_[part.factor];
     if (!names.brief.empty()) continue;
     const Factor& factor = factors[part.factor];
-    names.categorical = factor.kind == Factor::Kind::categorical;
-    names.brief = factor.names();
-    names.label = factor.label;
-    names.numbered = factor.kind == Factor::Kind::functions;
+    names = {factor.kind == Factor::Kind::categorical, factor.names(), factor.label,
+             factor.kind == Factor::Kind::functions};
     for (const std::string& brief : names.brief) {
       if (!names.categorical && brief.ends_with(']')) bracketed_.insert(brief);
     }

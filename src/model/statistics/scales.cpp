@@ -4,7 +4,6 @@
 #include <unordered_map>
 
 #include "basis/layout.h"
-#include "basis/plain_columns.h"
 
 namespace fedric {
 namespace {
