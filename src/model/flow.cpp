@@ -24,11 +24,10 @@ void integrate_change(const Model& before, Model& after, const IntegratorOptions
                       const std::function<void(RiccatiState&)>& through_rows) {
   if (after.tuning.convex()) refuse("a convex penalty is solved on the exact state; use --integrator exact");
   for (const auto& [column, levels] : before.levels) {
-    const auto kept = [&, &name = column](const auto& level) {
-      return after.levels[name].contains(level.first);
-    };
-    if (!std::ranges::all_of(levels, kept))
+    for (const auto& [key, level] : levels) {
+      if (after.levels[column].contains(key)) continue;
       refuse("this change takes a level of {} away, which P cannot follow; use --integrator exact", column);
+    }
   }
   choose_ridge(after);
   const Layout layout = after.layout();

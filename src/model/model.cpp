@@ -20,25 +20,12 @@ double coarse(double value, int bits) {
   return std::ldexp(std::round(std::ldexp(fraction, bits)), exponent - bits);
 }
 
-/// Where each of `keys` stands in `source`.
-std::vector<std::size_t> places(const std::vector<std::string>& keys,
-                                const std::vector<std::string>& source) {
-  std::unordered_map<std::string_view, std::size_t> index;
-  for (std::size_t k = 0; k < source.size(); ++k) index.emplace(source[k], k);
-  std::vector<std::size_t> result;
-  for (const std::string& key : keys) {
-    const auto found = index.find(key);
-    result.push_back(found == index.end() ? Segment::absent : found->second);
-  }
-  return result;
-}
-
 /// Gives the model these levels, and moves its columns to suit.
 void rearrange(Model& model, LevelTable levels) {
   const Layout before = model.layout(), after(model.basis, levels);
   model.levels = std::move(levels);
   if (before.keys() == after.keys()) return;
-  const std::vector<std::size_t> columns = places(after.keys(), before.keys());
+  const std::vector<std::size_t> columns = column_places(after.keys(), before.keys());
   model.state = model.state.gather(columns);
   std::vector<double> roundoff(columns.size());
   for (std::size_t k = 0; k < columns.size(); ++k) {
@@ -49,7 +36,7 @@ void rearrange(Model& model, LevelTable levels) {
 
 /// Whether some rows could give this state, once the columns outside `kept` are gone.
 bool possible(const Model& model, const Layout& kept) {
-  const std::vector<std::size_t> columns = places(model.layout().keys(), kept.keys());
+  const std::vector<std::size_t> columns = column_places(model.layout().keys(), kept.keys());
   for (std::size_t k = 0; k < columns.size(); ++k) {
     if (columns[k] == Segment::absent && std::abs(model.state(k, k).hi) > 100 * model.roundoff[k])
       return false;

@@ -150,9 +150,8 @@ double digits_of_nonzero(const Problem& problem, const std::vector<ConvexSolutio
   std::vector<std::size_t> columns;
   for (std::size_t k = 0; k < problem.gram.size(); ++k) {
     const bool is_term = k < problem.terms();
-    if (is_term && std::ranges::all_of(
-                       solutions, [&](const ConvexSolution& solution) { return solution.theta[k] == 0; }))
-      continue;
+    const auto is_zero = [&](const ConvexSolution& solution) { return solution.theta[k] == 0; };
+    if (is_term && std::ranges::all_of(solutions, is_zero)) continue;
     columns.push_back(k);
     kept.roundoff.push_back(problem.roundoff[k]);
     if (is_term) kept.ridge.push_back(problem.ridge[k]);
@@ -307,11 +306,16 @@ void solve(Model& model, const ConvexPenalty* custom) {
 std::vector<std::string> model_warnings(const Model& model) {
   const Estimates& estimates = model.estimates;
   if (model.ledger.rows() == 0) return {"the model has no rows"};
-  std::vector<std::string> warnings, aliased;
+  const Layout layout = model.layout();
+  std::vector<std::string> warnings, aliased, lost;
   if (const std::string missing = missing_reference(model.basis, model.levels); !missing.empty())
     warnings.push_back(missing + "; the first level takes its place");
   for (std::size_t k = 0; k < estimates.terms.size(); ++k) {
-    if (std::isnan(estimates.responses.front().coef[k])) aliased.push_back(estimates.terms[k]);
+    if (!std::isnan(estimates.responses.front().coef[k])) continue;
+    aliased.push_back(estimates.terms[k]);
+    const std::size_t column = layout.model_columns()[k];
+    if (model.roundoff[column] > 1e-10 * std::abs(model.state(column, column).hi))
+      lost.push_back(aliased.back());
   }
   if (!aliased.empty()) {
     warnings.push_back(
@@ -325,8 +329,7 @@ std::vector<std::string> model_warnings(const Model& model) {
                     model.robust->clusters, enough));
   std::ranges::copy(model.kind().warnings(model), std::back_inserter(warnings));
   warn_of_noise(model, warnings);
-  const auto is_plain = [](const Site& site) { return site.precision == Precision::plain; };
-  const bool plain = std::ranges::any_of(model.ledger.sites, is_plain);
+  const bool plain = std::ranges::count(model.ledger.sites, Precision::plain, &Site::precision) > 0;
   if (plain && !aliased.empty()) {
     warnings.emplace_back(
         "--precision double leaves too few digits to tell an aliased term from an ill-conditioned one");
@@ -338,13 +341,6 @@ std::vector<std::string> model_warnings(const Model& model) {
                     plain ? "train again with --precision extended"
                           : "cancellation, from forgetting much larger rows or from nearly aliased terms, "
                             "took the rest; train afresh, or rescale"));
-  }
-  const Layout layout = model.layout();
-  std::vector<std::string> lost;
-  for (std::size_t k = 0; k < estimates.terms.size(); ++k) {
-    const std::size_t column = layout.model_columns()[k];
-    const bool swamped = model.roundoff[column] > 1e-10 * std::abs(model.state(column, column).hi);
-    if (swamped && std::isnan(estimates.responses.front().coef[k])) lost.push_back(estimates.terms[k]);
   }
   if (!lost.empty()) {
     warnings.push_back(fmt::format(

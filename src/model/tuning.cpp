@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
 
 #include "core/convex/convex.h"
 #include "support/refuse.h"
@@ -10,8 +9,6 @@
 
 namespace fedric {
 namespace {
-
-constexpr double infinity = std::numeric_limits<double>::infinity();
 
 /// `unlisted` goes to the intercept if the list leaves it out.
 void assign(TermValues& values, const std::vector<double>& list, const Layout& layout,
@@ -71,8 +68,8 @@ ConvexPenalty Tuning::convex_penalty(const Layout& layout) const {
                        .max_iterations = max_iterations};
   // One bound for all terms leaves a free intercept free.
   if (layout.is_intercept(0) && !penalize_intercept) {
-    if (lower.all) result.lower[0] = -infinity;
-    if (upper.all) result.upper[0] = infinity;
+    if (lower.all) result.lower[0] = -HUGE_VAL;
+    if (upper.all) result.upper[0] = HUGE_VAL;
   }
   return result;
 }
@@ -90,7 +87,7 @@ void TuningRequest::validate() const {
   for (const double value : prior) {
     if (!(std::abs(value) < 1e140)) refuse("--prior must be finite, but has {}", value);
   }
-  if (strength && !(*strength >= 0 && *strength < infinity))
+  if (strength && !(*strength >= 0 && *strength < HUGE_VAL))
     refuse("--strength must be finite and not negative, but is {}", *strength);
   if (penalty == "custom" && !has_custom_map) refuse("a custom penalty is for the library only");
   if (penalty && has_strength({.name = *penalty}) && !strength)
@@ -162,8 +159,8 @@ void TuningRequest::apply(Tuning& tuning, const Layout& layout) const {
   tuning.max_iterations = max_iterations.value_or(tuning.max_iterations);
   assign(tuning.weights, weights, layout, "--penalty-weights", 1);
   assign(tuning.groups, groups, layout, "--groups", groups.empty() ? 0 : std::ranges::min(groups) - 1);
-  assign(tuning.lower, lower, layout, "--lower", -infinity);
-  assign(tuning.upper, upper, layout, "--upper", infinity);
+  assign(tuning.lower, lower, layout, "--lower", -HUGE_VAL);
+  assign(tuning.upper, upper, layout, "--upper", HUGE_VAL);
   assign(tuning.linear, linear, layout, "--linear", 0);
   if (!matrix.empty()) {
     tuning.matrix = matrix;

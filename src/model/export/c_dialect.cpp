@@ -1,6 +1,4 @@
-#include <fmt/format.h>
 
-#include <array>
 
 #include "model/export/dialect.h"
 #include "support/text.h"
@@ -11,31 +9,26 @@ namespace {
 /// C99 allows a function 127 parameters.
 constexpr std::size_t most_parameters = 100;
 
-constexpr auto c_helpers = std::to_array<std::string_view>({R"(
+constexpr std::string_view c_helpers = R"(
 static double fedric_known(double a, double b, double value) { return isnan(a) || isnan(b) ? NAN : value; }
-)",
-                                                            R"(
+
 static double fedric_sigmoid(double x) { return (x >= 0 ? 1 : exp(x)) / (1 + exp(-fabs(x))); }
-)",
-                                                            R"(
+
 static double fedric_softplus(double x) { return fmax(x, 0) + log1p(exp(-fabs(x))); }
-)",
-                                                            R"(
+
 /* x * harmonic / period, less the nearest whole number. */
 static double fedric_turns(double x, double harmonic, double period) {
   const double product = x * harmonic, turns = product / period;
   const double rest = (fma(-turns, period, product) + fma(x, harmonic, -product)) / period;
   return turns - rint(turns) + rest;
 }
-)",
-                                                            R"(
+
 static double fedric_linear(const double *x, const double *weights, int count) {
   double sum = 0;
   for (int k = 0; k < count; ++k) sum += weights[k] * x[k];
   return sum;
 }
-)",
-                                                            R"(
+
 /* A product of whole powers, in twice the precision. */
 static double fedric_monomial(const double *x, const double *powers, int count) {
   double high = 1, low = 0;
@@ -49,8 +42,7 @@ static double fedric_monomial(const double *x, const double *powers, int count) 
   }
   return high;
 }
-)",
-                                                            R"(
+
 static double fedric_is(const char *text, const char *level) {
   if (text == NULL) return NAN;
   for (; FEDRIC_FOLD(*text) == FEDRIC_FOLD(*level); ++text, ++level) {
@@ -58,24 +50,21 @@ static double fedric_is(const char *text, const char *level) {
   }
   return 0;
 }
-)",
-                                                            R"(
+
 static double fedric_rank(const char *text, const char *const *levels, int count) {
   for (int k = 0; k < count; ++k) {
     if (fedric_is(text, levels[k]) == 1) return k;
   }
   return NAN;
 }
-)",
-                                                            R"(
+
 static double fedric_find(double value, const double *values, int count) {
   for (int k = 0; k < count; ++k) {
     if (value == values[k]) return k;
   }
   return NAN;
 }
-)",
-                                                            R"(
+
 /* The coefficients times the terms, in twice the precision. */
 static double fedric_sum(const double *coef, const double *places, const double *terms, int count) {
   double high = 0, low = 0;
@@ -87,7 +76,7 @@ static double fedric_sum(const double *coef, const double *places, const double 
   }
   return high + low;
 }
-)"});
+)";
 
 /// Nothing in it can end a string or a comment, start a comment, or be a trigraph.
 std::string c_literal(std::string_view text) {

@@ -3,7 +3,6 @@
 #include <fmt/core.h>
 
 #include <map>
-#include <span>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -56,8 +55,9 @@ struct Dialect {
 const Dialect& c_dialect();
 const Dialect& python_dialect();
 
-/// Those of `helpers`, in their order, that `code` or another of them calls.
-std::string used_helpers(std::span<const std::string_view> helpers, const std::string& code);
+/// Returns the functions in `helpers` that `code` or a later helper calls. Blank lines separate the
+/// functions.
+std::string used_helpers(std::string_view helpers, const std::string& code);
 
 /// The items with commas, in lines that start with `indent`.
 std::string wrapped(const std::vector<std::string>& items, std::string_view indent);

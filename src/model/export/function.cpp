@@ -77,8 +77,9 @@ class Writer {
     return texts;
   }
 
-  std::string step(std::string value) {
-    return listing.steps.emplace_back(fmt::format("v{}", listing.steps.size() + 1), std::move(value)).first;
+  std::string step(std::string value, const std::string& prefix = "v") {
+    return listing.steps.emplace_back(prefix + std::to_string(listing.steps.size() + 1), std::move(value))
+        .first;
   }
 
   std::string table(std::span<const double> values) {
@@ -161,10 +162,7 @@ class Writer {
   }
 
   std::string list(const std::vector<std::string>& items) {
-    return listing.steps
-        .emplace_back(fmt::format("list{}", listing.steps.size() + 1),
-                      fmt::format(fmt::runtime(dialect_.list), join(items)))
-        .first;
+    return step(fmt::format(fmt::runtime(dialect_.list), join(items)), "list");
   }
 
   void write_terms() {
@@ -194,15 +192,14 @@ class Writer {
 
 }  // namespace
 
-std::string used_helpers(std::span<const std::string_view> helpers, const std::string& code) {
-  std::string used;
-  for (std::size_t k = helpers.size(); k-- > 0;) {
-    const std::size_t start = helpers[k].find("fedric_");
-    const std::string_view call = helpers[k].substr(start, helpers[k].find('(', start) - start + 1);
-    if (code.find(call) != std::string::npos || used.find(call) != std::string::npos)
-      used.insert(0, helpers[k]);
-  }
-  return used;
+std::string used_helpers(std::string_view helpers, const std::string& code) {
+  const std::size_t name = helpers.find("fedric_");
+  if (name == std::string_view::npos) return "";
+  const std::size_t end = std::min(helpers.find("\n\n", name), helpers.size() - 1) + 1;
+  const std::string_view call = helpers.substr(name, helpers.find('(', name) - name + 1);
+  const std::string later = used_helpers(helpers.substr(end), code);
+  const bool is_called = code.find(call) != std::string::npos || later.find(call) != std::string::npos;
+  return is_called ? std::string(helpers.substr(0, end)) + later : later;
 }
 
 std::string wrapped(const std::vector<std::string>& items, std::string_view indent) {

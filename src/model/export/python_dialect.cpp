@@ -1,14 +1,11 @@
-#include <fmt/format.h>
 
-#include <array>
 
 #include "model/export/dialect.h"
-#include "support/text.h"
 
 namespace fedric {
 namespace {
 
-constexpr auto python_helpers = std::to_array<std::string_view>({R"(
+constexpr std::string_view python_helpers = R"(
 
 def fedric_try(function, *arguments):
     try:
@@ -17,46 +14,38 @@ def fedric_try(function, *arguments):
         return math.inf
     except (ValueError, ZeroDivisionError):
         return math.nan
-)",
-                                                                 R"(
+
 
 def fedric_number(value):
     return math.nan if value is None else float(value)
-)",
-                                                                 R"(
+
 
 def fedric_known(a, b, value):
     return math.nan if math.isnan(a) or math.isnan(b) else float(value)
-)",
-                                                                 R"(
+
 
 def fedric_sigmoid(x):
     return (1 if x >= 0 else math.exp(x)) / (1 + math.exp(-abs(x)))
-)",
-                                                                 R"(
+
 
 def fedric_softplus(x):
     return max(x, 0) + math.log1p(math.exp(-abs(x)))
-)",
-                                                                 R"(
+
 
 def fedric_turns(x, harmonic, period):
     return fedric_try(lambda: (Fraction(x) * Fraction(harmonic) / Fraction(period) + Fraction(1, 2)) % 1 - Fraction(1, 2))
-)",
-                                                                 R"(
+
 
 def fedric_linear(x, weights, count):
     total = 0.0
     for k in range(count):
         total += weights[k] * x[k]
     return total
-)",
-                                                                 R"(
+
 
 def fedric_monomial(x, powers, count):
     return fedric_try(lambda: math.prod(Fraction(x[k]) ** int(powers[k]) for k in range(count)))
-)",
-                                                                 R"(
+
 
 def fedric_is(value, level):
     if value is None or value != value:
@@ -65,8 +54,7 @@ def fedric_is(value, level):
     if fedric_try(float, text) == fedric_try(float, level):
         return 1.0
     return float(text == level if CASE_SENSITIVE else text.casefold() == level.casefold())
-)",
-                                                                 R"(
+
 
 def fedric_rank(value, levels, count):
     if value is None or value != value:
@@ -75,17 +63,15 @@ def fedric_rank(value, levels, count):
         if fedric_is(value, levels[k]):
             return k
     raise ValueError(f"the model has never seen the level {value!r}")
-)",
-                                                                 R"(
+
 
 def fedric_find(value, values, count):
     return values.index(value) if value in values[:count] else math.nan
-)",
-                                                                 R"(
+
 
 def fedric_sum(coef, places, terms):
     return fedric_try(lambda: sum(Fraction(coef[int(place)]) * Fraction(term) for place, term in zip(places, terms)))
-)"});
+)";
 
 std::string python_literal(std::string_view text) {
   std::string quoted = "\"";

@@ -13,9 +13,13 @@ namespace {
 
 bool knows_operator(const ChangedShard& shard) { return shard.is_model || shard.linear_operator; }
 
+bool finds_sites_by_fingerprint(const Change& change) {
+  return (change.operation == Operation::forget || change.operation == Operation::reweight) &&
+         change.site.empty();
+}
+
 /// One segment holds all of a portion's parts, at their own weights, so all must move in proportion.
-class Proportion {
- public:
+struct Proportion {
   void add(const Site& part, const Move& move) {
     if (part.weight == 0) {
       if (move.from != move.to)
@@ -24,23 +28,20 @@ class Proportion {
     }
     SumWeight sum_weight = SumWeight::between(move.from, move.to);
     sum_weight.duration = sum_weight.duration / part.weight;
-    if (!sum_weight_) sum_weight_ = sum_weight;
-    const double gap = std::abs((sum_weight.duration - sum_weight_->duration).hi),
+    if (!common) common = sum_weight;
+    const double gap = std::abs((sum_weight.duration - common->duration).hi),
                  size = std::abs(sum_weight.duration.hi);
-    if (gap > 1e-15 * size || sum_weight.count != sum_weight_->count) {
+    if (gap > 1e-15 * size || sum_weight.count != common->count) {
       refuse(
           "the weights of this model's sites are not in proportion to those wanted; use a model of each site "
           "alone");
     }
-    if (size > 0) rounding_ = std::max(rounding_, gap / size);
+    if (size > 0) rounding = std::max(rounding, gap / size);
   }
 
-  SumWeight sum_weight() const { return sum_weight_.value_or(SumWeight()); }
-  double rounding() const { return rounding_; }
-
- private:
-  std::optional<SumWeight> sum_weight_;
-  double rounding_ = 0;
+  /// Unset until a site of nonzero weight is added.
+  std::optional<SumWeight> common;
+  double rounding = 0;
 };
 
 Move add_part(Ledger& ledger, const Change& change, const ChangedShard& shard, Site part) {
@@ -80,18 +81,16 @@ Move enter_part(Ledger& ledger, const Change& change, const ChangedShard& shard,
 Entry enter(Ledger& ledger, const Change& change, const ChangedShard& shard) {
   Entry entry{.rounding = shard.rounding};
   Proportion proportion;
-  const bool by_fingerprint =
-      (change.operation == Operation::forget || change.operation == Operation::reweight) &&
-      change.site.empty();
   for (const Site& part : shard.parts) {
-    const Site* const known = by_fingerprint ? recognise(ledger, part, knows_operator(shard)) : nullptr;
+    const Site* const known =
+        finds_sites_by_fingerprint(change) ? recognise(ledger, part, knows_operator(shard)) : nullptr;
     entry.linear_operator = (known != nullptr ? *known : part).linear_operator;
     const Move move = enter_part(ledger, change, shard, part);
     proportion.add(part, move);
     entry.sites.push_back(move.site);
-    entry.rounding = std::max({entry.rounding, move.rounding, proportion.rounding()});
+    entry.rounding = std::max({entry.rounding, move.rounding, proportion.rounding});
   }
-  entry.sum_weight = proportion.sum_weight();
+  entry.sum_weight = proportion.common.value_or(SumWeight());
   return entry;
 }
 
@@ -121,9 +120,8 @@ std::string event_detail(const Change& change, const std::vector<Entry>& entries
     parts.push_back(counted(static_cast<std::size_t>(change.stream.learned), "row") + " into " + join(sites));
     if (change.stream.decay < 1) parts.push_back("--decay " + number_text(change.stream.decay));
   } else {
-    parts.push_back(change.site.empty() || change.operation == Operation::reweight
-                        ? join(sites)
-                        : "rows of " + change.site);
+    const bool whole_sites = change.site.empty() || change.operation == Operation::reweight;
+    parts.push_back(whole_sites ? join(sites) : "rows of " + change.site);
   }
   if (!change.shards.empty() && !change.shards.front().is_model &&
       !change.shards.front().parts.front().where.empty())
@@ -140,9 +138,9 @@ std::string event_detail(const Change& change, const std::vector<Entry>& entries
 void record(Ledger& ledger, const Change& change, const std::vector<Entry>& entries) {
   for (const SkippedSite& site : change.skipped) {
     std::erase_if(ledger.skipped, [&](const SkippedSite& earlier) { return earlier.name == site.name; });
-    ledger.skipped.push_back({site.name, change.operation == Operation::add
-                                             ? site.reason
-                                             : "not changed by " + change.command + ": " + site.reason});
+    const std::string prefix =
+        change.operation == Operation::add ? "" : "not changed by " + change.command + ": ";
+    ledger.skipped.push_back({site.name, prefix + site.reason});
   }
   std::string detail = event_detail(change, entries, ledger);
   if (!ledger.history.empty()) {
@@ -156,8 +154,8 @@ void record(Ledger& ledger, const Change& change, const std::vector<Entry>& entr
 /// A shard with the name of a site, from another folder, is as likely that site's next file as another site.
 void note_namesakes(const Change& change, const std::vector<Entry>& entries,
                     std::vector<std::string>& notes) {
-  for (std::size_t k = 0; k < entries.size() && change.operation == Operation::add && change.site.empty();
-       ++k) {
+  if (change.operation != Operation::add || !change.site.empty()) return;
+  for (std::size_t k = 0; k < entries.size(); ++k) {
     for (std::size_t part = 0; part < entries[k].sites.size(); ++part) {
       const std::string &asked = change.shards[k].parts[part].name, &given = entries[k].sites[part];
       if (asked == given) continue;
@@ -173,9 +171,7 @@ void note_namesakes(const Change& change, const std::vector<Entry>& entries,
 /// Rows are known by their fingerprint, so a shard with one site's name may move another.
 void note_mistaken_names(const Change& change, const std::vector<Entry>& entries, const Ledger& ledger,
                          std::vector<std::string>& notes) {
-  if ((change.operation != Operation::forget && change.operation != Operation::reweight) ||
-      !change.site.empty())
-    return;
+  if (!finds_sites_by_fingerprint(change)) return;
   for (std::size_t k = 0; k < entries.size(); ++k) {
     const std::string& asked = change.shards[k].name;
     if (change.shards[k].is_model || ledger.find(asked) == nullptr) continue;
@@ -209,7 +205,7 @@ std::optional<Holdout> find_holdout(const Ledger& ledger, const ChangedShard& sh
     proportion.add(part, {site->name, site->weight, 0});
     holdout.sites.push_back(site);
   }
-  holdout.sum_weight = proportion.sum_weight();
+  holdout.sum_weight = proportion.common.value_or(SumWeight());
   return holdout;
 }
 

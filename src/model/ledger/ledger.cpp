@@ -1,9 +1,9 @@
 #include "model/ledger/ledger.h"
 
+#include <fmt/chrono.h>
+
 #include <algorithm>
-#include <array>
 #include <cmath>
-#include <ctime>
 #include <utility>
 
 namespace fedric {
@@ -45,14 +45,7 @@ void Ledger::infer_set_weights() {
   }
 }
 
-std::string time_stamp() {
-  const std::time_t now = std::time(nullptr);
-  std::tm parts{};
-  gmtime_r(&now, &parts);
-  std::array<char, 32> text{};
-  std::strftime(text.data(), text.size(), "%FT%TZ", &parts);
-  return text.data();
-}
+std::string time_stamp() { return fmt::format("{:%FT%TZ}", fmt::gmtime(std::time(nullptr))); }
 
 void Ledger::record(std::string command, std::string detail) {
   history.push_back({time_stamp(), std::move(command), std::move(detail), rows()});

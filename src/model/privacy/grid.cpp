@@ -137,19 +137,16 @@ double measure_block(const Layout& layout, std::size_t b, const Probe& probe, st
   if (block.factors.size() == block.categoricals.size()) {
     // Without an intercept, only the coding of classes as 1 and −1 may be centred.
     const auto count = static_cast<double>(cells);
-    std::ranges::fill(own, indicators(count, static_cast<double>(shown),
-                                      centred             ? 1 / count
-                                      : block.is_response ? 0.5
-                                                          : 0));
+    const double centre = centred ? 1 / count : block.is_response ? 0.5 : 0;
+    std::ranges::fill(own, indicators(count, static_cast<double>(shown), centre));
     return 1;
   }
   std::vector<double> squares(even_points + corner_points);
   for (std::size_t inner = 0; inner < block.width; ++inner) {
     const std::span<const double> values = probe.output(output + inner, block.label);
     const double mean = std::accumulate(values.begin(), values.begin() + even_points, 0.0) / even_points;
-    const Extent extent = extent_about(values, !centred || cells > 1 ? 0
-                                               : block.width > 1     ? mean
-                                                                     : middle(values));
+    const double centre = !centred || cells > 1 ? 0 : block.width > 1 ? mean : middle(values);
+    const Extent extent = extent_about(values, centre);
     for (std::size_t cell = 0; cell < cells; ++cell) own[cell * block.width + inner] = extent;
     for (std::size_t k = 0; k < squares.size(); ++k)
       squares[k] += std::pow((values[k] - extent.centre) / extent.reach, 2);
@@ -220,11 +217,9 @@ Grid public_grid(const Layout& layout) {
   std::size_t output = 0;
   for (std::size_t b = 0; b < basis.blocks().size(); output += basis.blocks()[b++].width) {
     const Block& block = basis.blocks()[b];
-    if (block.is_response) {
-      measure_block(layout, b, probe, output, extents);
-    } else if (!block.is_intercept && !block.is_offset && row_norm == 0) {
+    if (block.is_response) measure_block(layout, b, probe, output, extents);
+    if (!block.is_response && !block.is_intercept && !block.is_offset && row_norm == 0)
       term_squares += measure_block(layout, b, probe, output, extents);
-    }
   }
   const std::size_t numeric = basis.responses().size();
   for (std::size_t k = 0; k < numeric; ++k) {
@@ -248,9 +243,8 @@ Grid public_grid(const Layout& layout) {
   for (std::size_t k = 1; k < columns.size(); ++k) {
     const auto [centre, reach] = extents[columns[k]];
     grid.centres.push_back(centre);
-    grid.steps.push_back(k >= first_response
-                             ? reach / grid.response_limit
-                             : reach * (row_norm > 0 ? row_norm : std::sqrt(term_squares)) / unit);
+    const double norm = row_norm > 0 ? row_norm : std::sqrt(term_squares);
+    grid.steps.push_back(k >= first_response ? reach / grid.response_limit : reach * norm / unit);
   }
   return grid;
 }

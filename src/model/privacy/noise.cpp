@@ -16,10 +16,10 @@ namespace {
 /// 2021).
 constexpr double least_deviation = 64;
 
-double largest_of(const std::vector<Privacy::Release>& releases, const auto& row_spec) {
+double largest_of(const std::vector<Privacy::Release>& releases, const auto& value_of) {
   double largest = 0;
   for (const Privacy::Release& release : releases)
-    largest = std::max(largest, std::invoke(row_spec, release.noise));
+    largest = std::max(largest, std::invoke(value_of, release.noise));
   return largest;
 }
 

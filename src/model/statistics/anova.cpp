@@ -6,7 +6,7 @@
 #include <unordered_map>
 
 #include "basis/column_identity.h"
-#include "basis/syntax/formula.h"
+#include "basis/syntax/syntax.h"
 #include "core/solve/fit.h"
 #include "model/kind/kind.h"
 #include "model/solve.h"
@@ -172,9 +172,9 @@ std::vector<NestedTest> term_tests(const Model& model) {
     const auto k = static_cast<std::size_t>(std::ranges::find(owners, b) - owners.begin());
     for (std::size_t y = 0; y < model.estimates.responses.size(); ++y) {
       const ResponseEstimate& response = model.estimates.responses[y];
-      tests.push_back(test_of(
-          model, y, blocks[b].written, 1,
-          std::pow(response.coef[k] / response.deviation[k] * (model.robust ? 1 : response.residual_sd), 2)));
+      const double scaled_t =
+          response.coef[k] / response.deviation[k] * (model.robust ? 1 : response.residual_sd);
+      tests.push_back(test_of(model, y, blocks[b].written, 1, std::pow(scaled_t, 2)));
     }
   }
   const std::vector<std::string> responses = model.responses();

@@ -15,6 +15,7 @@ using Quiet =
                      policies::overflow_error<policies::ignore_error>,
                      policies::evaluation_error<policies::ignore_error>, policies::promote_double<false>>;
 using Student = boost::math::students_t_distribution<double, Quiet>;
+using ChiSquared = boost::math::chi_squared_distribution<double, Quiet>;
 using Fisher = boost::math::fisher_f_distribution<double, Quiet>;
 
 }  // namespace
@@ -31,9 +32,7 @@ double student_p_value(double t, double df) { return 2 * cdf(complement(Student(
 
 double fisher_p_value(double f, double numerator_df, double denominator_df) {
   if (std::isinf(f)) return 0;
-  if (std::isinf(denominator_df))
-    return cdf(
-        complement(boost::math::chi_squared_distribution<double, Quiet>(numerator_df), f * numerator_df));
+  if (std::isinf(denominator_df)) return cdf(complement(ChiSquared(numerator_df), f * numerator_df));
   return cdf(complement(Fisher(numerator_df, denominator_df), f));
 }
 

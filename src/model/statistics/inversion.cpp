@@ -52,13 +52,13 @@ void Inverter::append_solution(double one, double other, std::vector<double>& so
   if (std::abs(gap(value)) <= 1e-6 * size + 1e-12 * std::abs(response_)) solutions.push_back(value);
 }
 
-std::vector<double> Inverter::solutions_between(double from, double to, bool& monotone) {
+std::vector<double> Inverter::solutions_in_range(bool& monotone) {
   std::vector<double> solutions;
   double last = no_value, last_gap = no_value, direction = 0;
   lowest_ = highest_ = no_value;
-  monotone = true;
   for (std::size_t k = 0; k <= cells_; ++k) {
-    const double value = std::lerp(from, to, static_cast<double>(k) / static_cast<double>(cells_)),
+    const double value =
+                     std::lerp(range_.from, range_.to, static_cast<double>(k) / static_cast<double>(cells_)),
                  now = gap(value);
     if (now == 0) solutions.push_back(value);
     if (now != 0 && last_gap != 0 && std::isfinite(now + last_gap) && (now < 0) != (last_gap < 0))
@@ -103,7 +103,7 @@ Inverter::Result Inverter::at(Places place, double response, const std::function
   response_ = response;
   const double width = range_.to - range_.from, cell = width / static_cast<double>(cells_);
   bool monotone = true;
-  std::vector<double> solutions = solutions_between(range_.from, range_.to, monotone);
+  std::vector<double> solutions = solutions_in_range(monotone);
   // The range is a guess, so a model that turns within it may have its other solution just outside.
   const bool goes_on = !binding_ && (solutions.empty() || !monotone);
   if (goes_on || (solutions.empty() && lowest_ > range_.from)) search_outward(lowest_, -cell, solutions);

@@ -33,7 +33,7 @@ class Inverter {
 
  private:
   double gap(double value);
-  std::vector<double> solutions_between(double from, double to, bool& monotone);
+  std::vector<double> solutions_in_range(bool& monotone);
   void append_solution(double one, double other, std::vector<double>& solutions);
   void search_outward(double from, double step, std::vector<double>& solutions);
   double interval_end(double from, double step, const std::function<bool(double)>& holds) const;

@@ -12,8 +12,8 @@ namespace fedric {
 std::vector<double> log_spaced(double from, double to, std::size_t points) {
   std::vector<double> values(points, to);
   for (std::size_t k = 1; k + 1 < points; ++k) {
-    values[k] = std::pow(10, std::lerp(std::log10(from), std::log10(to),
-                                       static_cast<double>(k) / static_cast<double>(points - 1)));
+    const double fraction = static_cast<double>(k) / static_cast<double>(points - 1);
+    values[k] = std::pow(10, std::lerp(std::log10(from), std::log10(to), fraction));
   }
   values.front() = from;
   return values;

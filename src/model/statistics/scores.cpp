@@ -1,9 +1,8 @@
 #include "model/statistics/scores.h"
 
-#include <cmath>
-
-#include <fmt/format.h>
 #include <fmt/ranges.h>
+
+#include <cmath>
 
 #include "core/solve/cholesky.h"
 #include "core/solve/problem.h"
