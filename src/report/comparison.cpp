@@ -1,13 +1,11 @@
-#include "report/comparison.h"
-
 #include <fmt/format.h>
 
 #include <algorithm>
 #include <cmath>
 #include <utility>
 
+#include "report/tables.h"
 #include "report/text_table.h"
-#include "support/text.h"
 
 namespace fedric {
 namespace {
@@ -16,33 +14,32 @@ namespace {
 class ComparisonTables {
  public:
   ComparisonTables(const Comparison& comparison, std::size_t response, bool classifies)
-      : comparison_(comparison),
-        response_(response),
-        classifies_(classifies),
-        name_(classifies ? "Accuracy" : "RMSE") {}
+      : comparison_(comparison), response_(response), classifies_(classifies) {}
 
   std::string methods() const {
-    Rows rows{{"Model", name_, "vs federated"}};
+    std::vector<Cells> rows{{"Model", name_, "vs federated"}};
     const auto add = [&](const std::string& name, const Errors& errors) {
       rows.push_back({name, cell(errors, 6), ratio(errors)});
     };
     add("Federated", comparison_.federated);
     add("Pooled rows", comparison_.pooled);
     add("Average of the sites' own models", comparison_.average);
-    const std::vector<const Comparison::SiteResult*> alone = best_first();
+    std::vector<Comparison::SiteResult> alone = comparison_.sites;
+    std::erase_if(alone, [&](const auto& site) { return std::isnan(figure(site.alone)); });
+    std::ranges::stable_sort(alone, {}, [&](const auto& site) { return badness(site.alone); });
     if (alone.empty()) return text_table(rows);
     for (const auto& [which, at] :
          {std::pair("best", 0UL), {"median", alone.size() / 2}, {"worst", alone.size() - 1}})
-      add(fmt::format("One site alone, {} ({})", which, alone[at]->name), alone[at]->alone);
+      add(fmt::format("One site alone, {} ({})", which, alone[at].name), alone[at].alone);
     return text_table(rows);
   }
 
   std::string sites() const {
     constexpr std::size_t most_listed = 12;
     const std::vector<Comparison::SiteResult>& all = comparison_.sites;
-    Rows rows{{"", "Training", "Held-out", "Alone, on all", "Alone, on", "Federated, on"},
-              {all.size() <= most_listed ? "Site" : counted(all.size(), "site"), "rows", "rows",
-               "held-out rows", "its own", "its own"}};
+    std::vector<Cells> rows{{"", "Training", "Held-out", "Alone, on all", "Alone, on", "Federated, on"},
+                            {all.size() <= most_listed ? "Site" : counted(all.size(), "site"), "rows", "rows",
+                             "held-out rows", "its own", "its own"}};
     if (all.size() <= most_listed) {
       for (const Comparison::SiteResult& site : all) {
         rows.push_back({site.name, std::to_string(site.train_rows), std::to_string(site.test_rows),
@@ -71,8 +68,9 @@ class ComparisonTables {
 
   std::string rounds() const {
     if (comparison_.fedavg.empty()) return "";
-    Rows rows{{"Rounds", "Bytes", "FedAvg", "FedProx", "fedric"},
-              {"1", std::to_string(comparison_.bytes_sent), "", "", cell(comparison_.federated, 6)}};
+    std::vector<Cells> rows{
+        {"Rounds", "Bytes", "FedAvg", "FedProx", "fedric"},
+        {"1", std::to_string(comparison_.bytes_sent), "", "", cell(comparison_.federated, 6)}};
     for (std::size_t k = 0, decade = 1; k < comparison_.fedavg.size(); ++k) {
       const Comparison::Stage& stage = comparison_.fedavg[k];
       if (std::cmp_less(stage.rounds, decade) && k + 1 < comparison_.fedavg.size()) continue;
@@ -85,7 +83,7 @@ class ComparisonTables {
 
   std::string skews() const {
     if (comparison_.skews.empty()) return "";
-    Rows rows{{"Alpha", "Federated", "FedAvg", "FedProx", "Average", "Median site"}};
+    std::vector<Cells> rows{{"Alpha", "Federated", "FedAvg", "FedProx", "Average", "Median site"}};
     for (const auto& [alpha, federated, average, alone, fedavg, fedprox] : comparison_.skews)
       rows.push_back(
           {rounded(alpha), cell(federated), cell(fedavg), cell(fedprox), cell(average), cell(alone)});
@@ -103,7 +101,7 @@ class ComparisonTables {
     const auto bar = [&](const Errors& errors) {
       return std::string(figure(errors) > 0 ? std::lround(bar_width * figure(errors) / largest) : 0, '#');
     };
-    Rows rows{{"Epsilon", name_, "10%", "90%", "vs exact"}};
+    std::vector<Cells> rows{{"Epsilon", name_, "10%", "90%", "vs exact"}};
     for (const auto& [epsilon, low, median, high] : comparison_.noisy)
       rows.push_back({rounded(epsilon), cell(median), cell(low), cell(high), ratio(median), bar(median)});
     rows.push_back({"exact", cell(comparison_.federated), "", "", "1x", bar(comparison_.federated)});
@@ -113,8 +111,6 @@ class ComparisonTables {
   }
 
  private:
-  using Rows = std::vector<std::vector<std::string>>;
-
   double figure(const Errors& errors) const { return errors.figure(response_); }
   double badness(const Errors& errors) const { return classifies_ ? -figure(errors) : figure(errors); }
   std::string cell(const Errors& errors, int digits = 4) const { return rounded(figure(errors), digits); }
@@ -123,20 +119,10 @@ class ComparisonTables {
     return federated > 0 ? rounded(figure(errors) / federated, 4) + "x" : "NA";
   }
 
-  std::vector<const Comparison::SiteResult*> best_first() const {
-    std::vector<const Comparison::SiteResult*> sites;
-    for (const Comparison::SiteResult& site : comparison_.sites) {
-      if (!std::isnan(figure(site.alone))) sites.push_back(&site);
-    }
-    std::ranges::stable_sort(sites, {},
-                             [&](const Comparison::SiteResult* site) { return badness(site->alone); });
-    return sites;
-  }
-
   const Comparison& comparison_;
   std::size_t response_;
   bool classifies_;
-  std::string name_;
+  std::string name_ = classifies_ ? "Accuracy" : "RMSE";
 };
 
 }  // namespace

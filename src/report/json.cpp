@@ -5,8 +5,8 @@
 #include "model/kind/kind.h"
 #include "model/solve.h"
 #include "model/statistics/inference.h"
+#include "report/result.h"
 #include "support/files.h"
-#include "support/refuse.h"
 
 namespace fedric {
 namespace {
@@ -109,12 +109,11 @@ Json privacy_json(const Model& model) {
 }
 
 void add_method(Json& json, const Model& model, const Facts& facts) {
+  const std::string errors = model.privacy ? "private" : model.robust ? model.robust->type : "classical";
   json.update({{"family", nullptr},
                {"link", nullptr},
                {"rounds", 1 + model.later_rounds},
-               {"errors", model.privacy  ? "private"
-                          : model.robust ? model.robust->type
-                                         : "classical"},
+               {"errors", errors},
                {"privacy", privacy_json(model)},
                {"cluster", nullptr},
                {"random", nullptr}});
@@ -317,6 +316,22 @@ std::vector<Score> load_scores(const std::string& path, const Model& model,
   } catch (const Json::exception& error) {
     refuse("{} is not the output of validate --json ({})", path, error.what());
   }
+}
+
+std::string status_json(const StudyStatus& status) {
+  Json sites = Json::array(), files = Json::array();
+  for (const StudyStatus::Site& site : status.sites) {
+    sites.push_back({{"name", site.name},
+                     {"key", site.key},
+                     {"asked", site.asked},
+                     {"answered", site.answered},
+                     {"declined", site.declined}});
+  }
+  for (const auto& [path, to] : status.to_send) files.push_back({{"file", path}, {"to", to}});
+  const Json json{{"state", status.state}, {"code", status.code},       {"lead", status.lead},
+                  {"job", status.job},     {"began", status.began},     {"reason", status.reason},
+                  {"sites", sites},        {"awaited", status.awaited}, {"send", files}};
+  return line(json);
 }
 
 }  // namespace fedric

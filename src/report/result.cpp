@@ -1,11 +1,8 @@
 #include "report/result.h"
 
 #include "model/kind/kind.h"
-#include "report/comparison.h"
 #include "report/html/page.h"
-#include "report/html/simulation.h"
 #include "report/json.h"
-#include "report/method_text.h"
 #include "report/summary.h"
 #include "report/tables.h"
 #include "support/text.h"
@@ -61,11 +58,9 @@ std::string result_html(const Result& result, const std::string& title, const No
     return simulation_page(*comparison, result.model(), title);
   const auto* const page = std::get_if<Result::Page>(&result.found);
   if (page == nullptr) return "";
-  return html_page(
-      result.model(),
-      {title,
-       page->validation.empty() ? std::vector<Score>() : load_scores(page->validation, result.model(), warn),
-       page->ranges});
+  PageOptions options{.title = title, .ranges = page->ranges};
+  if (!page->validation.empty()) options.scores = load_scores(page->validation, result.model(), warn);
+  return html_page(result.model(), options);
 }
 
 }  // namespace fedric

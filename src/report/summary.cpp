@@ -1,23 +1,17 @@
 #include "report/summary.h"
 
-#include <fmt/core.h>
-
-#include <algorithm>
 #include <cmath>
 
 #include "basis/evaluator.h"
 #include "model/kind/kind.h"
 #include "model/solve.h"
 #include "model/statistics/inference.h"
-#include "report/method_text.h"
 #include "report/text_table.h"
 #include "support/refuse.h"
 #include "support/text.h"
 
 namespace fedric {
 namespace {
-
-using Cells = std::vector<std::string>;
 
 /// Puts the ends of the intervals after the estimates and their deviations.
 void add_intervals(std::vector<Cells>& rows, const Model& model, const ResponseEstimate& response,
@@ -30,15 +24,16 @@ void add_intervals(std::vector<Cells>& rows, const Model& model, const ResponseE
     rows[k + 1].insert(rows[k + 1].begin() + 3, {rounded(lower[k]), rounded(upper[k])});
 }
 
-/// A column for each response, and no errors.
-std::string coefficient_matrix(const Model& model) {
+/// The estimates without errors, with a column for each response.
+std::string estimates_table(const Model& model, std::span<const ResponseEstimate> responses,
+                            const char* heading = nullptr) {
   std::vector<Cells> rows{{""}};
   for (const std::string& term : model.estimates.terms) rows.push_back({term});
-  for (const ResponseEstimate& response : model.estimates.responses) {
-    rows.front().push_back(response.name);
+  for (const ResponseEstimate& response : responses) {
+    rows.front().push_back(heading != nullptr ? heading : response.name);
     for (std::size_t k = 0; k < response.coef.size(); ++k) rows[k + 1].push_back(rounded(response.coef[k]));
   }
-  return "\nCoefficients:\n" + text_table(rows);
+  return text_table(rows);
 }
 
 std::string tests_part(const Model& model, const ResponseEstimate& response, std::optional<double> level) {
@@ -89,13 +84,6 @@ std::string ridge_part(const Model& model, const ResponseEstimate& response, std
   return text_table(rows, level ? "lrrrrrrl" : "lrrrrl");
 }
 
-std::string estimates_table(const Model& model, const ResponseEstimate& response) {
-  std::vector<Cells> rows{{"", "Estimate"}};
-  for (std::size_t k = 0; k < response.coef.size(); ++k)
-    rows.push_back({model.estimates.terms[k], rounded(response.coef[k])});
-  return text_table(rows);
-}
-
 std::string guarantee_part(const Model& model) {
   constexpr std::size_t width = 100;
   std::string text;
@@ -115,12 +103,12 @@ std::string guarantee_part(const Model& model) {
 std::string response_part(const Model& model, const Facts& facts, std::size_t index,
                           std::optional<double> level) {
   const ResponseEstimate& response = model.estimates.responses[index];
-  std::string text = model.estimates.responses.size() > 1
-                         ? "\nCoefficients for " + printable(response.name) + ":\n"
-                         : "\nCoefficients:\n";
-  text += model.tuning.convex() || (model.privacy && !has_tests(model)) ? estimates_table(model, response)
-          : model.estimates.has_ridge()                                 ? ridge_part(model, response, level)
-                                                                        : tests_part(model, response, level);
+  const std::string whose = model.estimates.responses.size() > 1 ? " for " + printable(response.name) : "";
+  std::string text = "\nCoefficients" + whose + ":\n";
+  const bool lacks_errors = model.tuning.convex() || (model.privacy && !has_tests(model));
+  text += lacks_errors                  ? estimates_table(model, {&response, 1}, "Estimate")
+          : model.estimates.has_ridge() ? ridge_part(model, response, level)
+                                        : tests_part(model, response, level);
   std::string below = ratios_part(model, response, facts.ratio, level.value_or(0.95));
   if (index + 1 == facts.responses.size()) {
     for (const FigureTable& table : facts.tables) below += figures_part(table);
@@ -185,6 +173,42 @@ std::string history_part(const Ledger& ledger) {
 
 }  // namespace
 
+std::string errors_description(const Model& model) {
+  if (model.robust->clusters == 0) return "sandwich, " + model.robust->type;
+  return fmt::format("sandwich, {}, clustered by {} ({} clusters)", model.robust->type,
+                     model.basis.spec().cluster, model.robust->clusters);
+}
+
+std::vector<std::string> guarantee_sentences(const Model& model) {
+  const Privacy& privacy = model.privacy.value();
+  const PublicBounds& bounds = model.basis.spec().bounds.value();
+  std::vector<std::string> shares, given;
+  for (const auto& [noise, sites] : privacy.releases)
+    shares.push_back(sites == 1 ? "the one site"
+                                : fmt::format("at least {} of the {} sites", noise.honest_sites, sites));
+  for (const auto& [column, range] : bounds.ranges)
+    given.push_back(
+        fmt::format("{} from {} to {}", column == "." ? "each other column" : column, range.from, range.to));
+  for (const auto& [column, levels] : bounds.levels) given.push_back(column + " among " + join(levels));
+  if (bounds.row_norm > 0) given.push_back(fmt::format("terms of norm up to {}", bounds.row_norm));
+  return {
+      fmt::format("This model is differentially private, with ε = {} and δ = {}. Adding or removing any one "
+                  "row multiplies the chance of any result by at most {}, plus δ. That assumes:",
+                  privacy.epsilon(), privacy.delta(),
+                  privacy.epsilon() < 20 ? rounded(std::exp(privacy.epsilon()), 3) : "e^ε"),
+      "Each person is one row, at one site. A person with more rows is less protected.",
+      fmt::format("The noise is kept secret by {}.",
+                  join(shares, ", and by ") + (shares.size() > 1 ? ", job by job" : "")),
+      fmt::format(
+          "The formula, the layout of the files and these bounds were not chosen by looking at the rows: {}.",
+          given.empty() ? "none" : join(given, "; ")),
+      "Any other job on the same rows reveals more, on top of this."};
+}
+
+std::string rows_text(const Model& model) {
+  return (model.privacy ? "about " : "") + counted(static_cast<std::size_t>(model.ledger.rows()), "row");
+}
+
 std::string dropped_text(const Site& site) {
   return site.dropped_withheld ? "withheld" : std::to_string(site.dropped);
 }
@@ -203,10 +227,8 @@ std::string penalty_description(const Model& model) {
   const Tuning& tuning = model.tuning;
   Cells parts;
   if (model.estimates.has_ridge()) {
-    parts.push_back(!tuning.ridge.all
-                        ? "a ridge for each term"
-                        : fmt::format("ridge {}{}", rounded(*tuning.ridge.all),
-                                      tuning.auto_ridge ? " (by generalised cross-validation)" : ""));
+    const char* const how = tuning.auto_ridge ? " (by generalised cross-validation)" : "";
+    parts.push_back(tuning.ridge.all ? "ridge " + rounded(*tuning.ridge.all) + how : "a ridge for each term");
   }
   if (tuning.penalty == "bounds" || tuning.penalty == "nonnegative") {
     parts.push_back(tuning.penalty);
@@ -246,18 +268,16 @@ std::string summary(const Model& model, const SummaryOptions& options) {
   const Facts facts = model.kind().facts(model);
   const std::string penalty = penalty_description(model);
   std::string text = "Formula: " + printable(model.basis.spec().formula) + '\n';
-  for (const auto& [title, words] : {std::pair("Family: ", facts.family),
-                                     {"Errors: ", errors_description(model)},
-                                     {"Penalty: ", penalty}}) {
-    if (!words.empty()) text += title + printable(words) + '\n';
-  }
+  if (!facts.family.empty()) text += "Family: " + printable(facts.family) + '\n';
+  if (model.robust && !model.privacy) text += "Errors: " + printable(errors_description(model)) + '\n';
+  if (!penalty.empty()) text += "Penalty: " + printable(penalty) + '\n';
   if (options.level && !valid_intervals(model, *options.level))
     refuse("this model has no valid intervals; leave out --level");
   const bool has_errors = model.traits().has_errors;
   for (std::size_t k = 0; has_errors && k < estimates.responses.size(); ++k)
     text += response_part(model, facts, k, options.level);
   if (!has_errors) {
-    text += coefficient_matrix(model) + '\n' + facts.caveat + '\n';
+    text += "\nCoefficients:\n" + estimates_table(model, estimates.responses) + '\n' + facts.caveat + '\n';
   } else if (model.tuning.convex()) {
     text += "\nEquations:\n" + equations(model);
     text += "\nThe penalty chose and shrank these estimates, so standard errors, t and p do not apply.\n";
@@ -271,13 +291,12 @@ std::string summary(const Model& model, const SummaryOptions& options) {
   } else if (estimates.responses.size() > 1) {
     text += '\n';
   }
-  text +=
-      fmt::format("Condition estimate: {} (columns scaled to unit length)\n\n{} from {}:\n",
-                  rounded(estimates.condition, 3),
-                  model.privacy ? fmt::format("With noise of deviation {:.0f} in the count, {}",
-                                              std::ceil(model.privacy->rows_deviation()), rows_text(model))
-                                : rows_text(model),
-                  counted(model.ledger.sites.size(), "site"));
+  text += fmt::format("Condition estimate: {} (columns scaled to unit length)\n\n",
+                      rounded(estimates.condition, 3));
+  if (model.privacy)
+    text += fmt::format("With noise of deviation {:.0f} in the count, ",
+                        std::ceil(model.privacy->rows_deviation()));
+  text += fmt::format("{} from {}:\n", rows_text(model), counted(model.ledger.sites.size(), "site"));
   text += sites_part(model.ledger);
   if (model.privacy) text += guarantee_part(model);
   if (options.history) text += '\n' + history_part(model.ledger);

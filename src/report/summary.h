@@ -30,4 +30,12 @@ std::string site_description(const Site& site);
 /// The penalties in words, or "" for ordinary least squares.
 std::string penalty_description(const Model& model);
 
+/// Describes sandwich errors, as in "sandwich, hc1". The model must have them.
+std::string errors_description(const Model& model);
+
+/// The guarantee of a private model, and then each thing that it assumes, a sentence each.
+std::vector<std::string> guarantee_sentences(const Model& model);
+/// "150 rows", or for a private model "about 150 rows".
+std::string rows_text(const Model& model);
+
 }  // namespace fedric

@@ -1,18 +1,15 @@
 #include "report/tables.h"
 
-#include <fmt/format.h>
-
+#include <algorithm>
 #include <cmath>
 
 #include "model/kind/kind.h"
 #include "model/statistics/inference.h"
+#include "report/result.h"
 #include "report/text_table.h"
-#include "support/text.h"
 
 namespace fedric {
 namespace {
-
-using Cells = std::vector<std::string>;
 
 std::string count_text(double count) { return std::isnan(count) ? "withheld" : fmt::format("{:.0f}", count); }
 
@@ -22,11 +19,11 @@ std::string share_text(double count, double whole) {
 
 std::string calibration_table(const Score& total) {
   std::vector<Cells> bins{{"Rows", "Predicted", "Observed"}};
-  for (const Score::Bin& bin : total.bins[0])
-    bins.push_back(
-        {count_text(bin.rows), rounded(bin.fitted, 4),
-         rounded(std::abs(bin.fitted + bin.residual) < 1e-14 * bin.fitted ? 0 : bin.fitted + bin.residual,
-                 4)});
+  for (const Score::Bin& bin : total.bins[0]) {
+    const double observed =
+        std::abs(bin.fitted + bin.residual) < 1e-14 * bin.fitted ? 0 : bin.fitted + bin.residual;
+    bins.push_back({count_text(bin.rows), rounded(bin.fitted, 4), rounded(observed, 4)});
+  }
   return "\nCalibration over all sites, in bins of the prediction:\n" + text_table(bins, "r");
 }
 
@@ -107,6 +104,21 @@ std::string cohort_table(const Cohort& cohort) {
   return text_table(rows) +
          "\nA number has its mean (standard deviation), and a level its rows (share of those with a "
          "value).\n";
+}
+
+std::string status_table(const StudyStatus& status) {
+  if (status.state == "none") return "The folder has no study that this home leads or is invited to.\n";
+  std::vector<Cells> rows{{"Site", "Key", "Letters to it", "Answers", ""}};
+  for (const StudyStatus::Site& site : status.sites) {
+    const bool is_awaited = std::ranges::count(status.awaited, site.name) > 0;
+    const char* const remark = site.declined ? "declined" : is_awaited ? "awaited" : "";
+    rows.push_back({site.name, site.key, std::to_string(site.asked), std::to_string(site.answered), remark});
+  }
+  return fmt::format("Study {}: {}{}\nLed by {}, since {}\nJob: {}\n\n{}\n{}{}", status.code, status.state,
+                     status.reason.empty() ? "" : " (" + status.reason + ")", status.lead, status.began,
+                     status.job, text_table(rows, "llrrl"),
+                     status.awaited.empty() ? "" : "Next to run: " + join(status.awaited) + '\n',
+                     status.sending_text());
 }
 
 }  // namespace fedric

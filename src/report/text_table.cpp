@@ -6,15 +6,15 @@
 
 namespace fedric {
 
-std::string text_table(const std::vector<std::vector<std::string>>& rows, std::string_view alignment) {
+std::string text_table(const std::vector<Cells>& rows, std::string_view alignment) {
   std::vector<std::size_t> widths;
-  for (const std::vector<std::string>& row : rows) {
+  for (const Cells& row : rows) {
     widths.resize(std::max(widths.size(), row.size()));
     for (std::size_t j = 0; j < row.size(); ++j)
       widths[j] = std::max(widths[j], display_width(printable(row[j])));
   }
   std::string text;
-  for (const std::vector<std::string>& row : rows) {
+  for (const Cells& row : rows) {
     std::string line;
     for (std::size_t j = 0; j < row.size(); ++j) {
       const std::string cell = printable(row[j]), padding(widths[j] - display_width(cell), ' ');

@@ -4,9 +4,8 @@
 #include <array>
 #include <cmath>
 #include <ctime>
-#include <limits>
 
-#include "report/text_table.h"
+#include "support/text.h"
 
 namespace fedric::html {
 namespace {
@@ -42,7 +41,7 @@ std::vector<double> multiples(double step, double from, double to, int most) {
 
 Axis Axis::around(std::string title, std::span<const double> values, Scale scale) {
   const bool log = scale == Scale::log;
-  double low = std::numeric_limits<double>::infinity(), high = -low;
+  double low = HUGE_VAL, high = -low;
   for (const double value : values) {
     const double place = log ? std::log10(value) : value;
     if (!std::isfinite(place)) continue;

@@ -29,12 +29,6 @@ Html circle(double across, double down, std::string_view style) {
   return markup(R"(<circle class="{}" cx="{:.2f}%" cy="{:.2f}%" r="4"/>)", style, across, down);
 }
 
-std::size_t widest(const std::vector<Axis::Tick>& ticks) {
-  std::size_t width = 1;
-  for (const Axis::Tick& tick : ticks) width = std::max(width, display_width(tick.label.source));
-  return width;
-}
-
 /// As many ticks as fit side by side on an axis that is so many letters long.
 std::vector<Axis::Tick> ticks_within(const Axis& axis, double letters) {
   const auto collide = [&](const Axis::Tick& left, const Axis::Tick& right) {
@@ -126,8 +120,9 @@ void Chart::explain(std::string_view style, std::string_view label) {
 
 Html Chart::figure(std::string_view title) const {
   Html grid;
-  const std::vector<Axis::Tick> heights = y_.ticks(7);
-  for (const Axis::Tick& tick : heights) {
+  std::size_t widest = 1;
+  for (const Axis::Tick& tick : y_.ticks(7)) {
+    widest = std::max(widest, display_width(tick.label.source));
     grid += markup(R"(<line class="grid" x2="100%" y1="{0:.2f}%" y2="{0:.2f}%"/>)"
                    R"(<text x="-6" y="{0:.2f}%" dy="4" text-anchor="end">{1}</text>)",
                    100 - y_.percent(tick.value), tick.label);
@@ -139,7 +134,7 @@ Html Chart::figure(std::string_view title) const {
 <svg viewBox="0 0 100 100" preserveAspectRatio="none">{4}</svg>{5}</svg></div>
 <div class="axis across">{6}</div><ul class="legend">{7}</ul></figure>
 )",
-                title, y_.title, widest(heights) + 1, grid, shapes_, marks_, x_.title, legend_);
+                title, y_.title, widest + 1, grid, shapes_, marks_, x_.title, legend_);
 }
 
 Strip& Strip::rule(double x) {

@@ -46,8 +46,6 @@ Html interval_text(double coef, double half) {
                 number(coef + half, digits));
 }
 
-Html p_text(double p) { return p < 2e-16 ? text("<2e-16") : number(p, 2); }
-
 Html coefficient_table(const Model& model, const ResponseEstimate& response, const std::string& ratio,
                        const std::vector<double>& scales) {
   const std::optional<Intervals> intervals = valid_intervals(model);
@@ -72,7 +70,7 @@ Html coefficient_table(const Model& model, const ResponseEstimate& response, con
                             std::isnan(coef) ? text("aliased") : number(coef, 6)};
     if (intervals) cells.insert(cells.end(), {number(deviation, 3), interval_text(coef, half)});
     if (ratios) cells.push_back(k == 0 && model.basis.has_intercept() ? Html() : number(std::exp(coef)));
-    if (tests) cells.push_back(p_text(term_test(model, response, k).p));
+    if (tests) cells.push_back(p_value(term_test(model, response, k).p));
     cells.push_back(effect_strip(axis, coef, half, scales[k]));
     table.add_row(cells);
   }

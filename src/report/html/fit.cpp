@@ -3,7 +3,7 @@
 #include <set>
 
 #include "model/statistics/fitted_function.h"
-#include "model/statistics/input_range.h"
+#include "model/statistics/inference.h"
 #include "model/statistics/prediction.h"
 #include "report/html/chart.h"
 #include "report/html/sections.h"
@@ -29,16 +29,6 @@ struct CategoricalInput {
   /// By rank.
   std::vector<std::string> labels;
 };
-
-CategoricalInput categorical_input(const Model& model, std::size_t variable) {
-  const Layout layout = model.layout();
-  CategoricalInput input{variable, model.basis.variables()[variable].name};
-  input.labels.resize(layout.level_count(variable));
-  if (input.labels.empty()) return input;
-  for (const auto& [key, level] : model.levels.at(input.name))
-    input.labels[*layout.level_rank(variable, key)] = level.label;
-  return input;
-}
 
 Places first_levels(const Model& model, std::size_t count) {
   const std::size_t inputs = model.basis.inputs();
@@ -196,12 +186,14 @@ Html fit_section(const Model& model, std::span<const InputRange> ranges) {
   }
   if (model.ledger.rows() == 0) return {};
 
+  const Layout layout = model.layout();
   std::vector<NumericInput> numeric;
   std::vector<CategoricalInput> categorical;
   for (std::size_t k = 0; k < variables.size(); ++k) {
     if (variables[k].role == Role::level) {
-      categorical.push_back(categorical_input(model, k));
-      if (categorical.back().labels.empty()) return {};
+      if (layout.level_count(k) == 0) return {};
+      categorical.push_back({k, variables[k].name});
+      for (const auto& [key, label] : layout.levels(k)) categorical.back().labels.push_back(label);
     } else {
       const auto [from, to, reason, is_default] = choose_range(model, k, ranges);
       const auto scale = variables[k].role == Role::time ? Axis::Scale::time : Axis::Scale::linear;

@@ -1,10 +1,8 @@
 #include <algorithm>
-#include <cmath>
 
 #include "report/html/chart.h"
 #include "report/html/sections.h"
 #include "report/summary.h"
-#include "support/text.h"
 
 namespace fedric::html {
 namespace {

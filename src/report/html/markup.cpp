@@ -2,7 +2,6 @@
 
 #include <cmath>
 
-#include "report/text_table.h"
 #include "support/text.h"
 
 namespace fedric::html {
@@ -18,11 +17,8 @@ Html cell(std::string_view tag, std::string_view style, const Html& contents) {
 Html text(std::string_view words) {
   Html result;
   for (const char letter : printable(words)) {
-    if (std::string_view("&<>\"'").find(letter) == std::string_view::npos) {
-      result.source += letter;
-    } else {
-      result.source += fmt::format("&#{};", static_cast<int>(letter));
-    }
+    const bool is_safe = std::string_view("&<>\"'").find(letter) == std::string_view::npos;
+    result.source += is_safe ? std::string(1, letter) : fmt::format("&#{};", static_cast<int>(letter));
   }
   return result;
 }
@@ -36,6 +32,8 @@ Html number(double value, int digits) {
     figures = fmt::format("{}e{}", figures.substr(0, e), std::stoi(figures.substr(e + 1)));
   return text((value < 0 ? "−" : "") + figures);
 }
+
+Html p_value(double p) { return p < 2e-16 ? text("<2e-16") : number(p, 2); }
 
 Html note(const Html& words) { return markup("<p class=\"note\">{}</p>\n", words); }
 

@@ -40,6 +40,7 @@ Html markup(const char* pattern, const Args&... args) {
 
 /// At least `digits` significant digits, with a true minus sign, or a dash for a value that does not exist.
 Html number(double value, int digits = 4);
+Html p_value(double p);
 
 /// A paragraph that explains what is near it.
 Html note(const Html& words);

@@ -1,9 +1,7 @@
 #include "report/html/page.h"
 
 #include "model/solve.h"
-#include "model/statistics/inference.h"
 #include "report/html/sections.h"
-#include "report/method_text.h"
 #include "report/summary.h"
 #include "support/text.h"
 
@@ -69,27 +67,6 @@ Html privacy_section(const Model& model) {
   return markup("<p>{}</p><ul>{}</ul>\n", sentences.front(), items);
 }
 
-Html page(const Model& model, const PageOptions& options) {
-  const Facts facts = model.kind().facts(model);
-  Html links, sections;
-  for (const auto& [id, title, body] :
-       {Section{"privacy", "Privacy", privacy_section(model)},
-        Section{"fit", "Fit", fit_section(model, options.ranges)},
-        Section{"coefficients", "Coefficients", coefficients_section(model, facts)},
-        Section{"sites", "Sites", sites_section(model.ledger)},
-        Section{"validation", "Error at each site", validation_section(model, options.scores)},
-        Section{"ridge", "Choice of ridge", path_section(model)},
-        Section{"history", "History", history_section(model.ledger)}}) {
-    if (body.source.empty()) continue;
-    links += markup(R"(<a href="#{}">{}</a>)", id, title);
-    sections += markup("<section id=\"{}\"><h2>{}</h2>\n{}</section>\n", id, title, body);
-  }
-  return document(
-      options.title,
-      markup("{}<nav>{}</nav>\n<main>{}</main>", header(model, facts, options.title), links, sections),
-      "from the model's sums");
-}
-
 }  // namespace
 
 Html figure_value(const Figure& figure) {
@@ -97,12 +74,46 @@ Html figure_value(const Figure& figure) {
   return std::visit([](const auto& value) { return markup("{}", value); }, figure.value);
 }
 
+Html document(const std::string& title, const Html& body, std::string_view source) {
+  // Even markup that slipped past the escaping could then run nothing and fetch nothing.
+  constexpr std::string_view content_policy =
+      "default-src 'none'; style-src 'unsafe-inline'; base-uri 'none'; form-action 'none'";
+  return markup(R"(<!DOCTYPE html>
+<html lang="en"><head><meta charset="utf-8">
+<meta http-equiv="Content-Security-Policy" content="{}">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>{} · fedric</title>
+<style>{}</style></head>
+<body>{}
+<footer>Written by fedric {} {}. This page holds no row of data.</footer></body></html>
+)",
+                Html{std::string(content_policy)}, title, Html{std::string(style_sheet)}, body,
+                FEDRIC_VERSION, Html{std::string(source)});
+}
+
 }  // namespace fedric::html
 
 namespace fedric {
 
 std::string html_page(const Model& model, const PageOptions& options) {
-  return html::page(model, options).source;
+  using namespace html;
+  const Facts facts = model.kind().facts(model);
+  Html links, sections;
+  for (const auto& [id, title, contents] :
+       {Section{"privacy", "Privacy", privacy_section(model)},
+        Section{"fit", "Fit", fit_section(model, options.ranges)},
+        Section{"coefficients", "Coefficients", coefficients_section(model, facts)},
+        Section{"sites", "Sites", sites_section(model.ledger)},
+        Section{"validation", "Error at each site", validation_section(model, options.scores)},
+        Section{"ridge", "Choice of ridge", path_section(model)},
+        Section{"history", "History", history_section(model.ledger)}}) {
+    if (contents.source.empty()) continue;
+    links += markup(R"(<a href="#{}">{}</a>)", id, title);
+    sections += markup("<section id=\"{}\"><h2>{}</h2>\n{}</section>\n", id, title, contents);
+  }
+  const Html body =
+      markup("{}<nav>{}</nav>\n<main>{}</main>", header(model, facts, options.title), links, sections);
+  return document(options.title, body, "from the model's sums").source;
 }
 
 }  // namespace fedric

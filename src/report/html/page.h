@@ -3,7 +3,7 @@
 #include <string>
 #include <vector>
 
-#include "model/model.h"
+#include "model/statistics/comparison.h"
 #include "model/statistics/input_range.h"
 #include "model/statistics/scores.h"
 
@@ -20,5 +20,8 @@ struct PageOptions {
 
 /// One self-contained HTML page about a solved model. It loads nothing and holds no row.
 std::string html_page(const Model& model, const PageOptions& options);
+
+/// One self-contained HTML page that draws a simulation with held-out rows.
+std::string simulation_page(const Comparison& comparison, const Model& model, const std::string& title);
 
 }  // namespace fedric

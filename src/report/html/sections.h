@@ -5,7 +5,6 @@
 #include <string_view>
 
 #include "model/kind/kind.h"
-#include "model/statistics/inference.h"
 #include "report/html/markup.h"
 #include "report/html/page.h"
 
@@ -15,7 +14,6 @@ namespace fedric::html {
 /// Past this many terms the page leaves out what takes cubic time.
 inline constexpr std::size_t most_terms_decomposed = 1500;
 
-/// The figure's value.
 Html figure_value(const Figure& figure);
 
 Html coefficients_section(const Model& model, const Facts& facts);

@@ -1,11 +1,8 @@
-#include "report/html/simulation.h"
-
 #include <algorithm>
-#include <cmath>
 
-#include "report/comparison.h"
 #include "report/html/chart.h"
 #include "report/html/sections.h"
+#include "report/tables.h"
 
 namespace fedric {
 namespace html {
@@ -15,16 +12,12 @@ namespace {
 class SimulationFigures {
  public:
   SimulationFigures(const Comparison& comparison, std::size_t response, bool classifies)
-      : comparison_(comparison),
-        response_(response),
-        classifies_(classifies),
-        exact_(comparison.federated.figure(response)) {}
+      : comparison_(comparison), response_(response), classifies_(classifies) {}
 
   /// `cost` is the rounds or the bytes of a stage, and `own` is fedric's.
   Html averaging(const std::string& name, std::int64_t Comparison::Stage::* cost, double own) const {
     if (comparison_.fedavg.empty() || own == 0) return {};
-    const std::vector<double> x =
-        along(comparison_.fedavg, [&](const auto& stage) { return static_cast<double>(stage.*cost); });
+    const std::vector<double> x = along(comparison_.fedavg, cost);
     const std::vector<double> fedavg = figures(comparison_.fedavg, &Comparison::Stage::errors),
                               fedprox = figures(comparison_.fedprox, &Comparison::Stage::errors);
     const Axis across = Axis::around(name, std::array{x.front(), x.back(), own}, Axis::Scale::log);
@@ -38,8 +31,7 @@ class SimulationFigures {
 
   Html sites() const {
     const std::vector<Comparison::SiteResult>& all = comparison_.sites;
-    const std::vector<double> rows =
-        along(all, [](const auto& site) { return static_cast<double>(site.train_rows); });
+    const std::vector<double> rows = along(all, &Comparison::SiteResult::train_rows);
     const std::vector<double> errors = figures(all, &Comparison::SiteResult::alone);
     const Axis across = Axis::around("the site's training rows", rows, Axis::Scale::log);
     Chart chart(across, error_axis({errors}));
@@ -113,7 +105,7 @@ class SimulationFigures {
   const Comparison& comparison_;
   std::size_t response_;
   bool classifies_;
-  double exact_;
+  double exact_ = comparison_.federated.figure(response_);
 };
 
 }  // namespace

@@ -17,10 +17,8 @@ Html score_table(ScoreFacts facts, std::span<const Score> scores, std::size_t re
   std::vector<Grid::Column> columns{{text("Site")}, {text("Rows"), "number extra"}};
   std::vector<double> plotted{0};
   for (const ScoreFacts::Column& column : facts.columns) {
-    columns.push_back({text((column.mark == solid    ? "● "
-                             : column.mark == hollow ? "○ "
-                                                     : "") +
-                            column.heading),
+    const char* const symbol = column.mark == solid ? "● " : column.mark == hollow ? "○ " : "";
+    columns.push_back({text(symbol + column.heading),
                        column.mark == none && columns.size() > 2 ? "number extra" : "number"});
     for (const Score& score : scores) plotted.push_back(column.mark == none ? 0 : column.of(score, response));
   }
@@ -35,12 +33,9 @@ Html score_table(ScoreFacts facts, std::span<const Score> scores, std::size_t re
       cells.push_back(number(column.of(score, response), std::min(column.digits, 4)));
       if (column.mark != none) ends[column.mark == hollow ? 1 : 0] = column.of(score, response);
     }
-    cells.push_back(Strip(axis)
-                        .rule(0)
-                        .range(ends[0], ends[1], "interval")
-                        .dot(ends[1], "hollow")
-                        .dot(ends[0], "solid")
-                        .finish());
+    Strip strip(axis);
+    strip.rule(0).range(ends[0], ends[1], "interval").dot(ends[1], "hollow").dot(ends[0], "solid");
+    cells.push_back(strip.finish());
     table.add_row(cells);
   }
   return table.finish();
@@ -75,14 +70,11 @@ Html offset_table(std::span<const Score> scores, std::size_t k) {
   for (std::size_t s = 0; s < scores.size(); ++s) {
     const Score& score = scores[s];
     const bool differs = score.offset_p[k] * static_cast<double>(scores.size()) < 0.05;
+    Strip strip(axis);
+    strip.rule(0).range(ends[2 * s + 1], ends[2 * s + 2], "interval");
+    strip.dot(score.offset[k], differs ? "solid" : "hollow");
     table.add_row({differs ? markup("<b>{}</b>", score.name) : text(score.name), number(score.bias[k], 3),
-                   number(score.offset[k], 3),
-                   score.offset_p[k] < 2e-16 ? text("<2e-16") : number(score.offset_p[k], 2),
-                   Strip(axis)
-                       .rule(0)
-                       .range(ends[2 * s + 1], ends[2 * s + 2], "interval")
-                       .dot(score.offset[k], differs ? "solid" : "hollow")
-                       .finish()});
+                   number(score.offset[k], 3), p_value(score.offset_p[k]), strip.finish()});
   }
   return markup("<h3>{}</h3>", "Offset from the other sites") +
          note(text("Bias is a site's mean residual. Offset is how far it lies above all the others together, "
