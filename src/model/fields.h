@@ -142,7 +142,7 @@ void visit_fields(Is<Privacy::Release> auto& release, auto&& f) {
   f("sites", release.sites);
 }
 
-/// Its sums are datasets.
+/// The noisy sums are stored separately, as HDF5 datasets.
 void visit_fields(Is<Privacy> auto& privacy, auto&& f) {
   f("grid", privacy.grid);
   f("releases", privacy.releases);
@@ -174,7 +174,7 @@ void visit_fields(Is<Iteration> auto& iteration, auto&& f) {
   f(Field("stacked", 3), iteration.is_stacked);
 }
 
-/// Its fillings are datasets.
+/// The meat matrices are stored separately, as HDF5 datasets.
 void visit_fields(Is<Robust> auto& robust, auto&& f) {
   f("type", robust.type);
   f("clusters", robust.clusters);
@@ -186,7 +186,7 @@ void visit_fields(Is<RiccatiState> auto& state, auto&& f) {
   f("r", state.r);
 }
 
-// These only travel: between ranks, in letters, or to a checkpoint.
+// These records are not in a model file. They are sent between ranks or parties, or saved in a checkpoint.
 
 void visit_fields(Is<DoubleDouble> auto& m, auto&& f) { visit_each(f, m.hi, m.lo); }
 void visit_fields(Is<WideVector> auto& m, auto&& f) { visit_each(f, m.hi, m.lo); }

@@ -13,10 +13,9 @@ struct IntegratorOptions {
   double step = 1e-3;
 };
 
-/// Gives `after` the literal (P, q, r) that rk4 or rls reaches from the model `before` a change.
-///
-/// `after` already has the exact state and the new penalties. The flow runs through the rises in Γ, then
-/// `through_rows`, then the falls in Γ, which keeps it as far from its pole as it can be.
+/// Sets `after.flow` to the (P, q, r) that rk4 or rls reaches from the model `before`. `after` must already
+/// have its exact state and new penalties. The flow runs through the increases in Γ, then `through_rows`,
+/// then the decreases in Γ, which keeps it as far from its pole as possible.
 void integrate_change(const Model& before, Model& after, const IntegratorOptions& options,
                       const std::function<void(RiccatiState&)>& through_rows);
 

@@ -34,7 +34,7 @@ void rearrange(Model& model, LevelTable levels) {
   model.roundoff = std::move(roundoff);
 }
 
-/// Whether some rows could give this state, once the columns outside `kept` are gone.
+/// True if the state could be the Gram matrix of real rows that are zero in the columns outside `kept`.
 bool possible(const Model& model, const Layout& kept) {
   const std::vector<std::size_t> columns = column_places(model.layout().keys(), kept.keys());
   for (std::size_t k = 0; k < columns.size(); ++k) {

@@ -19,7 +19,7 @@ namespace fedric {
 /// A value that does not exist.
 inline constexpr double no_value = std::numeric_limits<double>::quiet_NaN();
 
-/// What is known of one response. Vectors have one value a term.
+/// The estimates for one response. Vectors have one value per term.
 struct ResponseEstimate {
   std::string name;
   std::vector<double> coef;
@@ -30,7 +30,7 @@ struct ResponseEstimate {
   /// 1 − R², which keeps its digits when R² is nearly 1.
   double unexplained = no_value;
   double loss = no_value;
-  /// Of the iteration for a convex penalty.
+  /// The iterations of the convex solver, and whether it converged.
   std::size_t iterations = 0;
   bool converged = true;
 
@@ -44,7 +44,8 @@ struct Estimates {
   /// Γ and θ⁰ as they enter the loss, so after any standardising.
   std::vector<double> ridge, prior;
   std::vector<ResponseEstimate> responses;
-  /// As in Fit::Spread; under a convex penalty the degrees of freedom are unknown.
+  /// The effective degrees of freedom (NaN under a convex penalty), the condition number of the design, and
+  /// the likely number of correct digits.
   double df = 0, condition = 1, digits = 16;
 
   bool has_ridge() const;
@@ -59,7 +60,8 @@ struct Iteration {
   double deviance = no_value, null_deviance = no_value, log_likelihood = no_value;
   /// The rows with no trials, which count for nothing.
   double empty_rows = 0;
-  /// Of a random intercept: its variance is `variance_ratio` times the residuals', by REML unless `ml`.
+  /// For a random intercept: the number of groups, and its variance over the residual variance. The fit is by
+  /// REML unless `ml`.
   double groups = 0, variance_ratio = 0;
   bool ml = false;
   Parameters parameters;
@@ -72,9 +74,10 @@ struct Iteration {
 struct Robust {
   /// From "hc0" to "hc3", or "private" for errors that allow for the noise of differential privacy.
   std::string type;
-  /// 0 if each row stands alone.
+  /// The number of clusters, or 0 if the errors are not clustered.
   double clusters = 0;
-  /// For each response, the Gram matrix of the terms' scores, with the factor that the type asks for.
+  /// For each response, the sandwich's meat: the Gram matrix of the scores, with the type's correction
+  /// factor.
   std::vector<Segment> meats;
 };
 
@@ -101,29 +104,29 @@ struct Model {
   Model(Basis of, const Kind& kind);
 
   Basis basis;
-  /// For rows that do not say otherwise.
+  /// The default row options, for rows that are given none.
   std::string linear_operator = "u";
   std::string weight_column, where;
 
   LevelTable levels;
   /// The state, in `layout()`.
   Segment state;
-  /// As in Problem, for each column of the state.
+  /// For each column of the state, a bound on the accumulated rounding error in its sum of squares.
   std::vector<double> roundoff;
   /// Σ log w over the rows' own weights, for the likelihood. Unset, it is 0, or unknown if some site has such
   /// weights.
   std::optional<double> log_weights;
-  /// The literal (P, q, r), if rk4 or rls made the last change. The coefficients then come from it.
+  /// The integrated (P, q, r), if rk4 or rls made the last change. The coefficients then come from it.
   std::optional<RiccatiState> flow;
 
-  /// With an iteration, the estimates solve the `working` state in place of `state`. That is the Gram matrix
-  /// at Newton's last weights, or with the groups' share taken out. It depends on the estimates, so no rows
-  /// can be added to it or taken from it.
+  /// If `iteration` is set, the estimates solve `working` in place of `state`. That is the Gram matrix at
+  /// Newton's last weights, or with the group effects taken out. It depends on the estimates, so no rows can
+  /// be added to it or removed from it.
   std::optional<Iteration> iteration;
   Segment working;
-  /// They hold for the present estimates only.
+  /// Robust errors, which are valid only for the current estimates.
   std::optional<Robust> robust;
-  /// The masked sums that the last fit took, after the first.
+  /// The number of rounds of masked summation that the last fit took, after the first.
   std::size_t later_rounds = 0;
   std::optional<Privacy> privacy;
 
@@ -143,13 +146,13 @@ struct Model {
   bool is_stacked() const { return iteration && iteration->is_stacked; }
   /// The name of a categorical response.
   const std::string& class_column() const { return basis.variables()[basis.classes().value()].name; }
-  /// Throws InputError if it is differentially private, which `what` would undo.
+  /// Throws InputError if the model is differentially private, since the action `what` would break that.
   void demand_exact(std::string_view what) const;
   std::optional<double> known_log_weights() const;
 
-  /// Moves the state by `sums`, whose entries have the relative error `rounding`, and drops the levels that
+  /// Adds `sums`, whose entries have the relative error `rounding`, to the state, and drops the levels that
   /// have no rows left. With `verify`, throws InputError if no rows could give the result; the model is then
-  /// spoilt. It leaves the ledger alone: see `apply_change`.
+  /// invalid. It does not update the ledger: see `apply_change`.
   void advance(const Sums& sums, const SumWeight& sum_weight, double rounding, bool verify = false);
   /// Multiplies the weight of every row so far by `factor`.
   void fade(double factor);

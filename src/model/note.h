@@ -8,12 +8,12 @@
 
 namespace fedric {
 
-/// Something that a site has to say about its shard. Its gate decides who hears it.
+/// A message from a site about its shard. The site's disclosure rules decide who may see it.
 struct Note {
   static constexpr std::int64_t of_no_rows = std::numeric_limits<std::int64_t>::max();
 
   std::string text;
-  /// How many rows share what it tells. By default it may tell of a single one.
+  /// The number of rows that the message describes. The default means that it may reveal a single row.
   std::int64_t rows = 0;
 
   bool operator==(const Note&) const = default;

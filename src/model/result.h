@@ -26,9 +26,9 @@ struct StudyStatus {
     bool declined = false;
   };
   std::vector<Site> sites;
-  /// The parties whose move it is.
+  /// The parties that must run their part next.
   std::vector<std::string> awaited;
-  /// The files that others need, each with its reader.
+  /// The files that other parties need, each with its recipient.
   std::vector<std::pair<std::string, std::string>> to_send;
 
   /// "waiting for …", and the lines on what to send. Either may be empty.
@@ -36,7 +36,7 @@ struct StudyStatus {
   std::string sending_text() const;
 };
 
-/// What a command gives, whichever front door called it. report/result.h draws it.
+/// The result of a command, from the command line or a language binding. report/result.h formats it.
 struct Result {
   /// What `show` was asked to add; a level adds intervals of that coverage.
   struct View {

@@ -32,24 +32,24 @@ WideVector flow_theta(const RiccatiState& flow, const Problem& problem, std::siz
   return theta;
 }
 
-/// Makes zero each coefficient whose share of every normal equation is no more than that equation's rounding.
+/// Returns θ, with zero for each coefficient whose contribution to every normal equation is within rounding.
 WideVector without_residue(const Problem& problem, const Fit& fit, std::size_t response) {
   WideVector theta = fit.theta(response);
   const std::size_t n = problem.terms();
-  const auto share = [&](std::size_t i, std::size_t k) {
+  const auto contribution = [&](std::size_t i, std::size_t k) {
     return std::abs((problem.gram(i, k).hi + (i == k ? problem.ridge[k] : 0)) * theta.hi[k]);
   };
   std::vector<double> sizes = problem.right_side(response).hi;
   for (double& size : sizes) size = std::abs(size);
   fit.for_each_row([&](std::size_t i, std::size_t end) {
     for (std::size_t k = 0; k < end; ++k) {
-      sizes[i] += share(i, k);
-      sizes[k] += share(k, i);
+      sizes[i] += contribution(i, k);
+      sizes[k] += contribution(k, i);
     }
   });
   for (std::size_t k = 0; k < n; ++k) {
     // Solving adds to the rounding of the equations themselves.
-    const auto hidden = [&](std::size_t i) { return share(i, k) <= 64 * residue * sizes[i]; };
+    const auto hidden = [&](std::size_t i) { return contribution(i, k) <= 64 * residue * sizes[i]; };
     bool is_residue = std::isfinite(sizes[k]) && hidden(k);
     for (std::size_t i = 0; is_residue && i < n; ++i) is_residue = hidden(i);
     if (is_residue) theta.set(k, 0);
@@ -94,7 +94,7 @@ ResponseEstimate assess(const Model& model, const Problem& problem, const WideVe
     estimate.unexplained = (residual / total).hi;
     estimate.r2 = ((total - residual) / total).hi;
   }
-  // With no residual deviation there are no errors or intervals. Those that allow for the noise are not for a
+  // NaN here disables errors and intervals. Those that allow for the privacy noise are invalid under a
   // penalty.
   if (model.privacy && (!model.robust || model.estimates.has_ridge())) estimate.residual_sd = no_value;
   if (model.privacy && !model.robust) estimate.r2 = estimate.unexplained = no_value;
@@ -144,7 +144,7 @@ void warn_of_noise(const Model& model, std::vector<std::string>& warnings) {
         "--delta is above one over the rows, so the guarantee would allow for exposing some of them");
 }
 
-/// The digits of a convex solution. Terms that the penalty holds at zero take none.
+/// The correct digits of a convex solution, ignoring the terms that the penalty holds at zero.
 double digits_of_nonzero(const Problem& problem, const std::vector<ConvexSolution>& solutions) {
   Problem kept;
   std::vector<std::size_t> columns;

@@ -24,7 +24,7 @@ ModelProblem model_problem(const Model& model);
 /// The same on the plain state, even if the model has a working one.
 ModelProblem plain_problem(const Model& model);
 
-/// Of a column of the state that the estimates solve.
+/// The rounding error of a column in the state that the estimates solve: the working state, if there is one.
 double working_roundoff(const Model& model, std::size_t column);
 
 /// Chooses the ridge again, if it is automatic.
@@ -38,7 +38,7 @@ std::vector<std::string> model_warnings(const Model& model);
 
 /// The names of the rows of P: the terms, or in a stacked model each response's terms in turn.
 std::vector<std::string> state_terms(const Model& model);
-/// The literal (P, q, r) of a solved model; no_value stands at aliased terms.
+/// The Riccati state (P, q, r) of a solved model, with no_value at aliased terms.
 RiccatiState riccati_state(const Model& model);
 
 }  // namespace fedric

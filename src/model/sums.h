@@ -7,26 +7,26 @@
 
 namespace fedric {
 
-/// How some rows enter a total.
+/// The weight with which a shard's sums are added to a total.
 struct SumWeight {
-  /// How long their segment runs; backward if negative.
+  /// The factor on the Gram matrix, which is the duration of the flow. A negative one subtracts the rows.
   DoubleDouble duration;
-  /// How often they count in the levels: 1, 0 or −1.
+  /// The factor on the counts of levels: 1, 0 or −1.
   int count = 0;
 
-  /// That takes them from one weight to another. Rows of weight 0 are not in the state.
+  /// The SumWeight that changes the rows' weight from `from` to `to`. Rows of weight 0 are not in the state.
   static SumWeight between(double from, double to) {
     return {two_sum(to, -from), (to > 0 ? 1 : 0) - (from > 0 ? 1 : 0)};
   }
   bool operator==(const SumWeight&) const = default;
 };
 
-/// What some rows add up to. Any part may be empty.
+/// The sums over some rows. Any member may be empty.
 struct Sums {
   NamedSegment segment;
   LevelTable levels;
-  /// Any other sums, in an order that their pass defines. They enter a total as often as a share counts. With
-  /// a segment of weighted rows, there is one: Σ log w.
+  /// Any other sums, in an order that their pass defines. They are multiplied by SumWeight::count when added.
+  /// With a segment of weighted rows, there is one: Σ log w.
   WideVector values;
   std::int64_t rows = 0;
   /// Rows left out for a missing value or a zero weight.

@@ -56,10 +56,10 @@ class ComparisonTables {
       for (std::size_t k = 0; k < values.size(); ++k) columns[k].push_back({{values[k]}});
       helped += badness(site.federated_local) < badness(site.alone_local) ? 1 : 0;
     }
-    for (const auto& [name, share] : {std::pair("10%", 0.1), {"median", 0.5}, {"90%", 0.9}}) {
+    for (const auto& [name, probability] : {std::pair("10%", 0.1), {"median", 0.5}, {"90%", 0.9}}) {
       rows.push_back({name});
       for (const std::vector<Errors>& column : columns)
-        rows.back().push_back(rounded(quantile_of(column, share).rmse[0]));
+        rows.back().push_back(rounded(quantile_of(column, probability).rmse[0]));
     }
     return text_table(rows) +
            fmt::format("The federated model beats {} of them on their own rows; {} singular.\n", helped,

@@ -182,10 +182,10 @@ std::string errors_description(const Model& model) {
 std::vector<std::string> guarantee_sentences(const Model& model) {
   const Privacy& privacy = model.privacy.value();
   const PublicBounds& bounds = model.basis.spec().bounds.value();
-  std::vector<std::string> shares, given;
+  std::vector<std::string> trusted_sites, given;
   for (const auto& [noise, sites] : privacy.releases)
-    shares.push_back(sites == 1 ? "the one site"
-                                : fmt::format("at least {} of the {} sites", noise.honest_sites, sites));
+    trusted_sites.push_back(
+        sites == 1 ? "the one site" : fmt::format("at least {} of the {} sites", noise.honest_sites, sites));
   for (const auto& [column, range] : bounds.ranges)
     given.push_back(
         fmt::format("{} from {} to {}", column == "." ? "each other column" : column, range.from, range.to));
@@ -198,7 +198,7 @@ std::vector<std::string> guarantee_sentences(const Model& model) {
                   privacy.epsilon() < 20 ? rounded(std::exp(privacy.epsilon()), 3) : "e^ε"),
       "Each person is one row, at one site. A person with more rows is less protected.",
       fmt::format("The noise is kept secret by {}.",
-                  join(shares, ", and by ") + (shares.size() > 1 ? ", job by job" : "")),
+                  join(trusted_sites, ", and by ") + (trusted_sites.size() > 1 ? ", job by job" : "")),
       fmt::format(
           "The formula, the layout of the files and these bounds were not chosen by looking at the rows: {}.",
           given.empty() ? "none" : join(given, "; ")),

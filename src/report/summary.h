@@ -8,7 +8,7 @@
 namespace fedric {
 
 struct SummaryOptions {
-  /// Add the literal (P, q, r).
+  /// Add the Riccati state (P, q, r).
   bool state = false;
   bool history = false;
   /// Add intervals of this coverage.
@@ -21,7 +21,7 @@ std::string summary(const Model& model, const SummaryOptions& options = {});
 /// Each response as an equation in its nonzero terms, with the very coefficients that predict uses.
 std::string equations(const Model& model);
 
-/// Its dropped rows, or that their number is withheld.
+/// The site's number of dropped rows, or "withheld".
 std::string dropped_text(const Site& site);
 
 /// What is unusual about a site, or "".

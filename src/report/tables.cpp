@@ -13,7 +13,7 @@ namespace {
 
 std::string count_text(double count) { return std::isnan(count) ? "withheld" : fmt::format("{:.0f}", count); }
 
-std::string share_text(double count, double whole) {
+std::string count_with_percent(double count, double whole) {
   return count_text(count) + (count / whole >= 0 ? fmt::format(" ({:.1f}%)", 100 * count / whole) : "");
 }
 
@@ -95,7 +95,7 @@ std::string cohort_table(const Cohort& cohort) {
     });
     for (std::size_t k = 0; k < all.levels.size(); ++k) {
       add("  " + all.levels[k].first, [&](const Cohort::Group& group) {
-        return share_text(group.columns[v].levels[k].second, group.columns[v].count);
+        return count_with_percent(group.columns[v].levels[k].second, group.columns[v].count);
       });
     }
     if (all.missing != 0)

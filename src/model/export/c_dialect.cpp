@@ -78,7 +78,7 @@ static double fedric_sum(const double *coef, const double *places, const double 
 }
 )";
 
-/// Nothing in it can end a string or a comment, start a comment, or be a trigraph.
+/// Quotes `text` so that nothing in it can end a string or a comment, start a comment, or form a trigraph.
 std::string c_literal(std::string_view text) {
   std::string quoted = "\"";
   for (const char c : text) {
@@ -91,7 +91,7 @@ std::string c_literal(std::string_view text) {
   return quoted + '"';
 }
 
-/// The parameters, and in `about` and `code` what they are.
+/// Returns the parameter declarations. Appends their documentation to `about`, and any unpacking to `code`.
 std::vector<std::string> parameters(const Listing& listing, std::string& about, std::string& code) {
   const bool as_lists = listing.inputs.size() > most_parameters;
   std::vector<std::string> declared;

@@ -12,34 +12,34 @@
 
 namespace fedric {
 
-/// A model as straight-line code, whose expressions are in one language already.
+/// A model as straight-line code, with its expressions already written in the target language.
 struct Listing {
   std::string formula;
-  /// The columns that it reads, as x1, x2, ….
+  /// The input columns, named x1, x2, … in the code.
   std::vector<Variable> inputs;
   std::vector<std::string> responses;
-  /// Those of a classifier.
+  /// The class labels, if the model is a classifier.
   std::vector<std::string> classes;
   bool case_sensitive = false;
   /// Constant lists, by name: of numbers, and of texts as literals.
   std::vector<std::pair<std::string, std::vector<std::string>>> numbers, texts;
-  /// Each is a name and its value, which is a number.
+  /// The intermediate variables in order: each one's name and expression.
   std::vector<std::pair<std::string, std::string>> steps;
-  /// For each term of a row: its place in a response's list coef1, coef2, …, and its value. A place may be
-  /// NaN.
+  /// For each term of a row: its index in the lists coef1, coef2, …, and its value. The index is NaN for an
+  /// unknown level.
   std::vector<std::string> places, values;
-  /// The variable for the sum of the terms under each list of coefficients; and each response, in terms of
-  /// those.
+  /// `etas` names the linear predictor of each list of coefficients. `means` has an expression in those names
+  /// for each response.
   std::vector<std::string> etas, means;
 };
 
 /// How one language writes a listing. Both have the same helper functions, whose names start with fedric_.
 struct Dialect {
   std::string_view nan, infinity;
-  /// With {} for the items of a list of numbers, and for an operation's operands in turn.
+  /// Format strings, with {} for the items of a list, or for each operand of an operation.
   std::string_view list;
   std::map<Op, std::string_view> operations;
-  /// For a function of the standard library: its name, and its argument.
+  /// The format string for a call to the standard library, with {} for the function and for its argument.
   std::string_view call;
   std::string (*literal)(std::string_view text);
   std::string (*source)(const Listing& listing);

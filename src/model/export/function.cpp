@@ -87,7 +87,7 @@ class Writer {
         .first;
   }
 
-  /// The name of a variable's value. That of a column of levels is text.
+  /// Returns the name that holds a variable's value. For a categorical column that value is text.
   std::string value_of(const Variable& variable) {
     if (!variable.derived)
       return fmt::format("x{}", std::ranges::find(listing.inputs, variable) - listing.inputs.begin() + 1);
@@ -101,7 +101,7 @@ class Writer {
                    : write(derivation.graph(), derivation.inputs(), std::span(&result, 1)).front();
   }
 
-  /// The name of the rank of a variable's level.
+  /// Returns the name that holds the index of a categorical variable's level.
   std::string rank_of(std::size_t index) {
     if (const auto known = ranks_.find(index); known != ranks_.end()) return known->second;
     const Variable& variable = evaluation_.variables[index];

@@ -18,7 +18,8 @@ bool finds_sites_by_fingerprint(const Change& change) {
          change.site.empty();
 }
 
-/// One segment holds all of a portion's parts, at their own weights, so all must move in proportion.
+/// Finds the one factor by which a shard's segment enters the state. A model used as a shard has summed all
+/// its sites into one segment, so their weights must all change in the same proportion.
 struct Proportion {
   void add(const Site& part, const Move& move) {
     if (part.weight == 0) {
@@ -168,7 +169,7 @@ void note_namesakes(const Change& change, const std::vector<Entry>& entries,
   }
 }
 
-/// Rows are known by their fingerprint, so a shard with one site's name may move another.
+/// Sites are matched by fingerprint, so a shard that is named after one site may change another.
 void note_mistaken_names(const Change& change, const std::vector<Entry>& entries, const Ledger& ledger,
                          std::vector<std::string>& notes) {
   if (!finds_sites_by_fingerprint(change)) return;
@@ -184,7 +185,8 @@ void note_mistaken_names(const Change& change, const std::vector<Entry>& entries
   }
 }
 
-/// A list is kept by term name, and a level's term is its difference from the reference level.
+/// True if a per-term list of priors or bounds stays in force. Such a list is keyed by term name, and a
+/// level's term changes its meaning when the reference level changes.
 bool keeps_a_list(const Tuning& tuning, const TuningRequest& request) {
   return (request.prior.empty() && !tuning.prior.by_term.empty()) ||
          (request.linear.empty() && !tuning.linear.by_term.empty()) ||
@@ -247,7 +249,8 @@ std::vector<std::string> apply_change(Model& model, const Change& change, Sums s
   } else if (change.operation != Operation::tune) {
     double rounding = gram_rounding(Precision::extended);
     for (const Entry& entry : entries) rounding = std::max(rounding, entry.rounding);
-    // Whole sites are vouched for by their fingerprints. Some of a site's rows are not.
+    // A fingerprint proves that a whole site is in the model. Part of a site has no such proof, so the
+    // resulting state is verified.
     model.advance(sums, {1, 1}, rounding,
                   change.operation == Operation::forget && model.ledger.find(change.site) != nullptr);
     const auto lacks_logs = [](const ChangedShard& shard) {

@@ -8,7 +8,7 @@
 #include "model/flow.h"
 #include "model/model.h"
 
-// The one way in which a model changes, whichever command or front door asks.
+// Every change to a model goes through here, from any command or language binding.
 namespace fedric {
 
 enum class Operation { add, forget, reweight, stream, tune };
@@ -16,26 +16,26 @@ enum class Operation { add, forget, reweight, stream, tune };
 /// One shard of a change, as the ledger sees it.
 struct ChangedShard {
   std::string name;
-  /// One entry of weight 1 for rows, or the ledger of a model that stands in for them.
+  /// For a file of rows, one site of weight 1. For a model used as a shard, the sites in its ledger.
   std::vector<Site> parts;
   /// The relative error of its segment.
   double rounding = 0;
-  /// As the user gave them.
+  /// The --weight and --operator that the user gave, if any.
   std::optional<double> weight;
   std::optional<std::string> linear_operator;
-  /// Its parts are certain of their operator, which for rows is otherwise a guess.
+  /// True for a model used as a shard. Its sites record their operator, which a file of rows does not.
   bool is_model = false;
-  /// Its sums have Σ log w.
+  /// True if the shard's sums include Σ log w, for the row weights w.
   bool logs_weights = false;
 };
 
-/// What a stream did besides bringing rows.
+/// The progress of a stream, which saves the model several times in one run.
 struct StreamRun {
-  /// What one row did to the weight of earlier ones, and what all since the last save did.
+  /// The factor on the weight of earlier rows: for each new row, and for all rows since the last save.
   double decay = 1, fading = 1;
-  /// The rows of the whole run.
+  /// The number of rows learned in the whole run.
   std::int64_t learned = 0;
-  /// What its last save entered, which this one replaces.
+  /// The fingerprint and the history event of the previous save, which this save replaces.
   std::uint64_t saved_fingerprint = 0;
   std::optional<Event> saved_event;
 };
@@ -45,23 +45,24 @@ struct Change {
   /// For the history.
   std::string command;
   std::vector<ChangedShard> shards;
-  /// If set, the portions are rows of this site, and not sites of their own.
+  /// If set, the shards hold rows of this site, and are not sites of their own.
   std::string site;
   bool allow_duplicates = false;
   TuningRequest tuning;
   IntegratorOptions integrator;
   std::vector<SkippedSite> skipped;
   StreamRun stream;
-  /// A run of like changes, as a filter makes, is one event.
+  /// If true, consecutive identical changes, as an online filter makes, are recorded as one event.
   bool merges_like_events = false;
-  /// For an add to a private model. The values of the sums are then those of its grid, with this noise.
+  /// Set when adding to a private model. Sums::values then holds the Gram matrix on its grid, with this
+  /// noise.
   std::optional<Noise> noise;
 };
 
-/// What a change does to one portion.
+/// What a change does to one shard.
 struct Entry {
   SumWeight sum_weight;
-  /// What the ledger says that its rows measure.
+  /// The linear operator that the ledger records for the shard's rows.
   std::string linear_operator;
   /// The ledger's names for its sites.
   std::vector<std::string> sites;
@@ -72,8 +73,8 @@ struct Entry {
 /// The entries that a change would make. Throws InputError, naming the site, if the ledger does not allow it.
 std::vector<Entry> plan_entries(Ledger ledger, const Change& change);
 
-/// The share that takes a portion's rows out of the state, and the ledger's sites that they are. None if the
-/// ledger does not have them all.
+/// The weight in the sum that takes a shard's rows out of the state, and the ledger's sites that hold those
+/// rows. `find_holdout` returns nullopt unless the ledger has them all.
 struct Holdout {
   SumWeight sum_weight;
   std::vector<const Site*> sites;
@@ -84,11 +85,9 @@ inline constexpr std::string_view robust_errors_dropped =
     "the robust errors no longer hold, so the model has classical ones; train on all its sites with --errors "
     "or --cluster to get them again";
 
-/// Makes a change to the ledger, the state, the penalties and the history, and returns what the user should
-/// know. The model is left unsolved; if this throws, it is spoilt.
-///
-/// `sums` holds the portions' rows, each at the share that `plan_entries` gives. Under rk4 and rls,
-/// `through_rows` moves the literal state through them.
+/// Changes the ledger, the state, the penalties and the history, and returns notes for the user. The model is
+/// left unsolved, and is invalid if this throws. `sums` holds the shards' rows, each at the weight that
+/// `plan_entries` gives. Under rk4 and rls, `through_rows` advances (P, q, r) through those rows.
 std::vector<std::string> apply_change(Model& model, const Change& change, Sums sums,
                                       const std::function<void(RiccatiState&)>& through_rows = {});
 

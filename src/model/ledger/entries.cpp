@@ -35,7 +35,7 @@ void check_removable(const Site& site) {
     refuse("--decay has weighted the rows of site '{}' unequally, so no shard can stand for them", site.name);
 }
 
-/// The site that `rows` are, or are to be, some of.
+/// Returns the site `name`, after checking that `rows` were read with the same row options as its own.
 Site& owner(Ledger& ledger, const std::string& name, const Site& rows) {
   Site* const site = ledger.find(name);
   if (site == nullptr) {
@@ -59,8 +59,8 @@ void shift(Site& site, const Site& rows, int sign) {
   site.dropped_withheld = site.dropped_withheld || rows.dropped_withheld;
   site.fingerprint += sign > 0 ? rows.fingerprint : -rows.fingerprint;
   // More rows can only lower a leverage, but fewer can raise it.
-  const bool vouched = sign > 0 && site.rules && rows.rules;
-  site.rules = vouched ? std::optional(looser(*site.rules, *rows.rules)) : std::nullopt;
+  const bool rules_still_hold = sign > 0 && site.rules && rows.rules;
+  site.rules = rules_still_hold ? std::optional(looser(*site.rules, *rows.rules)) : std::nullopt;
   site.leverage_limit = 1;
   if (rows.precision == Precision::plain) site.precision = Precision::plain;
 }

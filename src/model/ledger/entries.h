@@ -15,25 +15,25 @@ struct Move {
   /// The ledger's name for the site.
   std::string site;
   double from = 0, to = 0;
-  /// As site_rounding.
+  /// The relative error that removing the site's rows leaves in the state.
   double rounding = 0;
 };
 
-/// A new site, of the weight that `rows` has.
+/// Adds `rows` as a new site, with the weight that they have.
 Move enter_site(Ledger& ledger, Site rows, bool allow_duplicates);
 
-/// More rows for the site `name`, or fewer.
+/// Adds rows to the site `name`, or removes some of its rows.
 Move enter_rows(Ledger& ledger, const std::string& name, const Site& rows, bool allow_duplicates);
 Move withdraw_rows(Ledger& ledger, const std::string& name, const Site& rows, bool allow_duplicates);
 
 /// The weight at which `rows` would be streamed into the site of their name, if `weight` is asked for.
 double stream_weight(const Ledger& ledger, const Site& rows, std::optional<double> weight);
-/// However often it is saved, one run of a stream is one shard. `saved` is the fingerprint of its earlier
-/// rows.
+/// Adds streamed rows. One run of a stream counts as one shard, however often it is saved. `saved` is the
+/// fingerprint of the rows that the run has already saved.
 Move enter_stream(Ledger& ledger, const Site& rows, std::optional<double> weight, std::uint64_t saved);
 
-/// The site that has exactly these rows, or null. Among several, the one of the same name.
-/// `same_operator` leaves out sites that measure something else.
+/// Returns the site that has exactly these rows, or null. Among several, it picks the one of the same name.
+/// With `same_operator`, sites that have another linear operator are ignored.
 const Site* recognise(const Ledger& ledger, const Site& rows, bool same_operator);
 
 /// Sets the weight of the site that has exactly these rows; without a weight, takes the site out.

@@ -10,24 +10,24 @@
 
 namespace fedric {
 
-/// How a shard's rows are taken.
+/// The row options: how a shard's rows are selected, weighted and interpreted.
 struct RowSpec {
-  /// What they measure.
+  /// The operator on the fitted function u that the responses observe.
   std::string linear_operator = "u";
-  /// A column, or else an expression.
+  /// The row weights: a column's name, or an expression.
   std::string weight_column;
-  /// The condition that selects them, if any.
+  /// The row filter, or "".
   std::string where;
-  /// The level that the column `site` has, if not the shard's name.
+  /// The value of the column `site`, if it is not the shard's name.
   std::string site;
 
   // These never leave a site.
-  /// Takes the rows that `where` does not.
+  /// If true, selects the rows that `where` rejects.
   bool left_out = false;
   /// An input that is solved for, and so is not read.
   std::string unknown;
 
-  /// Clips the inputs to the public ranges of the basis, and takes no value for an error.
+  /// If true, inputs are clipped to the public ranges of the basis, and no value causes an error.
   bool clips = false;
 
   bool operator==(const RowSpec&) const = default;
@@ -36,12 +36,12 @@ struct RowSpec {
 /// What the model remembers of one site. No value of any row is in it.
 struct Site {
   std::string name;
-  /// The last folder in the path that it was read from, which tells a changed file from a namesake.
+  /// The last folder of the file's path. It distinguishes a changed file from another file of the same name.
   std::string folder;
   std::int64_t rows = 0;
   /// Rows left out for a missing value or a zero weight.
   std::int64_t dropped = 0;
-  /// They were too few to tell under the disclosure rules, and `dropped` leaves them out.
+  /// True if the disclosure rules hid a small count of dropped rows, which `dropped` then omits.
   bool dropped_withheld = false;
   /// λ. A site of weight 0 stays in the ledger, but its rows and levels are not in the state.
   double weight = 1;
@@ -54,13 +54,13 @@ struct Site {
   std::string linear_operator = "u";
   std::string weight_column;
   Precision precision = Precision::extended;
-  /// The rows, less what exponential forgetting has taken.
+  /// The number of rows, discounted by exponential forgetting.
   double effective_rows = 0;
-  /// Forgetting has weighted its rows unequally, so that no shard can stand for them.
+  /// True if exponential forgetting has weighted the rows unequally, so that no shard can remove them.
   bool faded = false;
   /// The disclosure rules that all its rows passed, if they were under any.
   std::optional<Rules> rules;
-  /// What version 1 of the model file kept in their place. Its rules saw less, so this vouches for nothing.
+  /// Version 1 of the model file kept this in place of `rules`. Its checks were weaker, so it is not trusted.
   double leverage_limit = 1;
 
   std::string where;
@@ -105,13 +105,13 @@ struct Ledger {
   void record(std::string command, std::string detail);
 };
 
-/// The relative error of the site's share of the state, which taking the site out would leave behind.
+/// The relative error of the site's contribution to the state, which removing the site would leave behind.
 double site_rounding(const Site& site);
 
-/// The present time, as an Event has it.
+/// The current time in UTC, in ISO 8601.
 std::string time_stamp();
 
-/// Of all their rows together.
+/// The fingerprint of all the sites' rows together.
 std::uint64_t fingerprint_of(const std::vector<Site>& sites);
 
 }  // namespace fedric

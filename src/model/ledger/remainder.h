@@ -7,10 +7,10 @@
 
 namespace fedric {
 
-/// As much of a model as tells what would remain of it, once some of a site's rows are forgotten.
+/// The parts of a model from which a site can work out what would remain after forgetting some of its rows.
 struct Remainder {
   std::int64_t site_rows = 0;
-  /// The site's.
+  /// The site's weight.
   double weight = 1;
   LevelTable levels;
   /// Of each column of the state: its key, its sum and its sum of squares. The first is the column of ones.

@@ -8,13 +8,13 @@ struct Rules {
   double min_rows_per_level = 3;
   double max_levels = 40;
   double max_leverage = 0.9;
-  /// For the cross of a condition or a factor that multiplies something with any other. 1 refuses nothing.
+  /// The fewest rows in a cell where an interacting factor or condition crosses another. 1 refuses nothing.
   double min_rows_per_cell = 1;
 
   bool operator==(const Rules&) const = default;
 };
 
-/// Of each rule, the stricter value or the looser.
+/// Combine two sets of rules, taking the stricter or the looser value of each threshold.
 Rules stricter(const Rules& one, const Rules& other);
 Rules looser(const Rules& one, const Rules& other);
 

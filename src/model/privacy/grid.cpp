@@ -13,7 +13,8 @@
 namespace fedric {
 namespace {
 
-/// Beside the terms, whose norm is at most 1, the responses' is at most this. The error is least near it.
+/// The bound on the responses' norm, where that on the terms' norm is 1. This value about minimises the
+/// error.
 constexpr double response_norm = 0.7;
 /// The square of the constant, if it serves only to count the rows.
 constexpr double least_constant = 0.05;
@@ -101,7 +102,7 @@ class Probe {
   Columns outputs_;
 };
 
-/// Where a column lies, and how far it reaches from there.
+/// A column's centre, and its largest distance from that centre.
 struct Extent {
   double centre = 0, reach = 1;
 };
@@ -117,14 +118,14 @@ double middle(std::span<const double> values) {
   return std::midpoint(least, most);
 }
 
-/// For `shown` of the indicators of some cells, of which a row has one: together they reach a norm of 1.
+/// The extent of one-hot indicators for `cells` cells, of which `shown` are terms. Their joint norm is 1.
 Extent indicators(double cells, double shown, double centre) {
   return {centre, cells > 1 ? std::sqrt((1 - centre) * (1 - centre) + (shown - 1) * centre * centre) : 1};
 }
 
 /// Sets the extents of a block's columns, and returns the largest sum of their squares, in those units.
-double measure_block(const Layout& layout, std::size_t b, const Probe& probe, std::size_t output,
-                     std::span<Extent> extents) {
+double set_block_extents(const Layout& layout, std::size_t b, const Probe& probe, std::size_t output,
+                         std::span<Extent> extents) {
   const Block& block = layout.basis().blocks()[b];
   const bool centred = layout.basis().has_intercept();
   std::size_t cells = 1, shown = 1;
@@ -217,9 +218,9 @@ Grid public_grid(const Layout& layout) {
   std::size_t output = 0;
   for (std::size_t b = 0; b < basis.blocks().size(); output += basis.blocks()[b++].width) {
     const Block& block = basis.blocks()[b];
-    if (block.is_response) measure_block(layout, b, probe, output, extents);
+    if (block.is_response) set_block_extents(layout, b, probe, output, extents);
     if (!block.is_response && !block.is_intercept && !block.is_offset && row_norm == 0)
-      term_squares += measure_block(layout, b, probe, output, extents);
+      term_squares += set_block_extents(layout, b, probe, output, extents);
   }
   const std::size_t numeric = basis.responses().size();
   for (std::size_t k = 0; k < numeric; ++k) {
@@ -229,10 +230,11 @@ Grid public_grid(const Layout& layout) {
 
   const std::vector<std::size_t> columns = released_columns(layout);
   const std::size_t first_response = columns.size() - layout.responses().size();
-  // An intercept is measured as well as a term is.
-  const double share =
+  // Give the intercept the same precision as one term.
+  const double per_term =
       1 / std::max(row_norm > 0 ? static_cast<double>(first_response - 1) : term_squares, 2.0);
-  const double constant = std::sqrt(basis.has_intercept() ? std::max(share, least_constant) : least_constant);
+  const double constant =
+      std::sqrt(basis.has_intercept() ? std::max(per_term, least_constant) : least_constant);
   const double unit = (Grid::radius - 1) / std::hypot(constant, first_response > 1 ? 1 : 0, response_norm);
 
   Grid grid{.term_radius = unit,

@@ -7,16 +7,16 @@
 
 namespace fedric {
 
-/// Turns a row into integers whose 2-norm is at most `radius`, so that its share of their Gram matrix is
-/// exact and bounded. The columns are those of `released_columns`.
+/// Quantises a row to integers whose 2-norm is at most `radius`, so that its contribution to the Gram matrix
+/// is exact and bounded. The columns are those of `released_columns`.
 struct Grid {
   static constexpr double radius = 0x1p20;
 
   enum class Placed { within, clipped, unusable };
 
-  /// A value is its centre, and so many steps.
+  /// For each column, value = centre + step × integer.
   std::vector<double> centres, steps;
-  /// In steps: the most that the terms' norm may be, and the size of each response.
+  /// The bounds, in steps, on the norm of the terms and on the magnitude of each response.
   double term_radius = 0, response_limit = 0;
 
   /// Overwrites the values of a row, whose last `responses` are responses, with their integers. If the terms
@@ -25,12 +25,12 @@ struct Grid {
   Placed place(std::span<double> row, std::size_t responses) const;
 };
 
-/// Among the state's columns: the ones, each term but the intercept, and each response.
+/// The indices of the state's columns that are released: the ones, the other terms, and the responses.
 std::vector<std::size_t> released_columns(const Layout& layout);
 
-// Both go by the public bounds of a basis, and throw InputError that names the flag for any that is missing.
+// Both use the public bounds of a basis. If one is missing, they throw InputError that names its option.
 
-/// Their counts are 0.
+/// The declared levels, with row counts of 0.
 LevelTable public_levels(const Basis& basis);
 Grid public_grid(const Layout& layout);
 

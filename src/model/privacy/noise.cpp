@@ -54,8 +54,8 @@ double Noise::rho() const { return rho_for(epsilon, delta); }
 // A row z adds zzᵀ, whose Frobenius norm is ‖z‖². That norm counts an entry off the diagonal twice, but it is
 // released once, and so needs half the variance.
 double Noise::deviation(bool on_diagonal) const {
-  const double shares = static_cast<double>(honest_sites) * (on_diagonal ? 1 : 2);
-  return std::max(std::ceil(Grid::radius * Grid::radius / std::sqrt(2 * rho() * shares) * (1 + 1e-12)),
+  const double divisor = static_cast<double>(honest_sites) * (on_diagonal ? 1 : 2);
+  return std::max(std::ceil(Grid::radius * Grid::radius / std::sqrt(2 * rho() * divisor) * (1 + 1e-12)),
                   least_deviation);
 }
 

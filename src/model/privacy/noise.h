@@ -15,7 +15,7 @@ struct Noise {
   static constexpr double usual_delta = 1e-6;
 
   double epsilon = 1, delta = usual_delta;
-  /// So many sites' shares together give the guarantee.
+  /// The guarantee holds if at least this many sites add their noise and keep it secret.
   std::int64_t honest_sites = 1;
 
   /// Throws InputError for values out of range.
@@ -31,7 +31,7 @@ struct NoiseRequest {
   std::optional<std::int64_t> honest_sites;
 
   bool given() const { return epsilon || delta || honest_sites; }
-  /// For a job of so many sites.
+  /// Fills in the unset values from `usual`, for a job with this number of sites.
   Noise for_sites(std::int64_t sites, const Noise& usual = {}) const {
     return {epsilon.value_or(usual.epsilon), delta.value_or(usual.delta),
             honest_sites.value_or(std::max<std::int64_t>(sites - 1, 1))};
@@ -50,14 +50,14 @@ struct Privacy {
   std::vector<Release> releases;
   /// The Gram matrix of the rows on the grid, with all the noise.
   Segment sums;
-  /// As in Denoised, in the responses' units.
+  /// A likely upper bound on each response's residual variance, in the response's own units.
   std::vector<double> largest_variances;
 
   /// The weakest of the releases' guarantees.
   double epsilon() const;
   double delta() const;
   double rho() const;
-  /// Of the noise in an entry of `sums`, and in the number of rows.
+  /// The standard deviation of the noise in an entry of `sums`, and in the number of rows.
   double deviation(bool on_diagonal) const;
   double rows_deviation() const;
 };

@@ -23,7 +23,7 @@ struct Subset {
   std::vector<DoubleDouble> squares;
 };
 
-/// With robust errors, Wald's statistic for the terms that are left out takes the place of the squares.
+/// The counterpart of fit_on for robust errors: `squares` holds Wald's statistic for the omitted terms.
 Subset wald_on(const Model& model, const std::vector<std::size_t>& columns) {
   const Layout layout = model.layout();
   const std::size_t terms = layout.terms().size();

@@ -9,8 +9,8 @@ namespace {
 
 using Bin = Calibration::Bin;
 
-/// Joins runs of bins that are `enough`, each into its middle, and ends at most one for each `step` of rows.
-/// What is left over joins the last.
+/// Merges neighbouring bins until each run satisfies `enough`, and stores the run at its mean position. At
+/// most one run ends in each `step` rows. Leftover rows join the last run.
 void join_runs(std::vector<Bin>& bins, const auto& enough, double step = 1) {
   Bin run;
   double places = 0, rows = 0, goal = step;

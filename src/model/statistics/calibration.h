@@ -17,7 +17,7 @@ struct Calibration {
     double rows = 0, weight = 0, squared_weight = 0, fitted = 0, observed = 0;
 
     void add(const Bin& other);
-    /// As many rows of equal weight would hide one another as well.
+    /// Kish's effective sample size: this many rows of equal weight would hide one another as well.
     double effective_rows() const { return weight > 0 ? weight * weight / squared_weight : 0; }
   };
 
@@ -28,11 +28,11 @@ struct Calibration {
   WideVector values() const;
   static Calibration from(const WideVector& values);
 
-  /// Moves neighbours into one bin, until each has none or at least so many effective rows. If all together
-  /// have fewer, they share one.
+  /// Merges neighbouring bins until each is empty or has `least` effective rows. If all the bins together
+  /// have fewer, they become one.
   void coarsen(double least);
-  /// Its bins have at least `least` effective rows, and about a tenth of all. Only a binary response has an
-  /// AUC.
+  /// The score's bins each have about a tenth of the rows, and at least `least` effective rows. Only a binary
+  /// response has an AUC.
   Score score(bool is_binary, double least) const;
 };
 

@@ -4,7 +4,7 @@
 
 namespace fedric {
 
-Errors quantile_of(const std::vector<Errors>& all, double share) {
+Errors quantile_of(const std::vector<Errors>& all, double probability) {
   const auto among = [&](const auto& value_of) {
     std::vector<double> values;
     for (const Errors& errors : all) {
@@ -12,7 +12,7 @@ Errors quantile_of(const std::vector<Errors>& all, double share) {
     }
     std::ranges::sort(values);
     return values.empty() ? Errors().accuracy
-                          : values[std::lround(share * static_cast<double>(values.size() - 1))];
+                          : values[std::lround(probability * static_cast<double>(values.size() - 1))];
   };
   Errors result{.accuracy = among([](const Errors& errors) { return errors.accuracy; })};
   for (std::size_t k = 0; k < all.front().rmse.size(); ++k)

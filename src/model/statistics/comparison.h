@@ -12,15 +12,15 @@ namespace fedric {
 struct Errors {
   /// For each response.
   std::vector<double> rmse;
-  /// Of a classifier.
+  /// Set only for a classifier.
   double accuracy = std::numeric_limits<double>::quiet_NaN();
 
   /// The one figure by which a response is judged. A classifier has only one.
   double figure(std::size_t response) const { return std::isnan(accuracy) ? rmse[response] : accuracy; }
 };
 
-/// Of each error, the value that this share of them is at or below.
-Errors quantile_of(const std::vector<Errors>& all, double share);
+/// The empirical quantile of each error at `probability`, ignoring NaN.
+Errors quantile_of(const std::vector<Errors>& all, double probability);
 
 /// What a simulated federation gained. Errors are on all the held-out rows, unless they are local.
 struct Comparison {
@@ -28,11 +28,11 @@ struct Comparison {
     std::string name;
     std::int64_t train_rows = 0, test_rows = 0;
     Errors alone, alone_local, federated_local;
-    /// Its rows do not determine every term.
+    /// True if the site's rows do not determine every term.
     bool singular = false;
   };
 
-  /// FedAvg or FedProx after some rounds, with the settings that suit just that many.
+  /// FedAvg or FedProx after some rounds, with the best settings for that number of rounds.
   struct Stage {
     std::int64_t rounds = 0, bytes = 0, local_steps = 0;
     double rate = 0, proximal = 0;
@@ -45,7 +45,8 @@ struct Comparison {
     Errors low, median, high;
   };
 
-  /// For another split. `alone` is the median site, and the last two are after `skew_rounds`.
+  /// The errors for a split with skew `alpha`. `alone` is the median site; the last two are after
+  /// `skew_rounds`.
   struct Skew {
     double alpha = 0;
     Errors federated, average, alone, fedavg, fedprox;
@@ -65,7 +66,7 @@ struct Comparison {
   /// relative to that coefficient or, if larger, its standard error.
   double pooled_difference = 0;
   std::int64_t ranks = 1, bytes_sent = 0, messages = 0;
-  /// Of the used values as doubles, which is what pooling would send.
+  /// The size of the used values as doubles, which is what pooling the rows would send.
   std::int64_t data_bytes = 0;
 };
 

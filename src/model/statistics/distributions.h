@@ -6,7 +6,7 @@ namespace fedric {
 /// The z below which the standard normal distribution has this probability.
 double normal_quantile(double probability);
 
-// The degrees of freedom of a variance may be infinite, for one that is known.
+// Below, infinite degrees of freedom mean that the variance is known.
 
 /// The t within which ± Student's distribution has probability `coverage`.
 double student_quantile(double coverage, double df);

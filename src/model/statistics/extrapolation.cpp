@@ -13,11 +13,11 @@
 namespace fedric {
 namespace {
 
-/// A row is far past so much leverage, times the model's rows: a start, and more for each term. The terms of
-/// a basis have far more at the ends of their range than in its middle.
+/// A row is far if its leverage times the model's rows exceeds `least_limit` plus an allowance per term.
+/// Basis functions get more, since their leverage is much higher at the ends of their range.
 constexpr double least_limit = 35, per_term = 4, per_term_of_basis = 25;
 constexpr std::size_t most_terms = 2000, probe_count = 8;
-/// The probes fall below this share of a row's leverage for one row in 600.
+/// The probes' estimate falls below this fraction of the true leverage for one row in 600.
 constexpr double probe_margin = 0.125;
 
 }  // namespace

@@ -33,7 +33,7 @@ class Extrapolation {
   std::optional<Cholesky> factor_;
   /// For a wide model, a few vectors whose products with a row estimate its leverage.
   std::vector<std::vector<double>> probes_;
-  /// By variable and rank: what a row may have just for being of a rare level.
+  /// By variable and level: the extra leverage that is allowed to a row because its level is rare.
   std::vector<std::vector<double>> allowances_;
   double usual_weight_ = 1, mean_ = 1, limit_ = 1, largest_ = 0;
   std::size_t far_ = 0;

@@ -9,7 +9,7 @@
 
 namespace fedric {
 
-/// Places at which to evaluate a fit. For each variable of the terms: its values, or the rank of one level.
+/// Points at which to evaluate a fit. Each input variable has its values, or the index of one level.
 struct Places {
   std::vector<std::vector<double>> values;
   std::vector<std::size_t> ranks;

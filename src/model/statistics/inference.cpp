@@ -18,16 +18,16 @@ std::vector<double> sandwich(const Cholesky& bread, const Segment& meat) {
   std::vector<double> entries(n * n, no_value);
   for (std::size_t i = 0; i < n; ++i) {
     if (bread.aliased(i)) continue;
-    WideVector column(n), filled(n);
+    WideVector column(n), product(n);
     column.hi[i] = 1;
     column = bread.solve(std::move(column));
     for (std::size_t j = 0; j < n; ++j) {
-      add_scaled(filled, 0, column[j], meat.row(j), j);
-      filled.set(j, filled[j] + dot(meat.row(j), column.view(), j + 1));
+      add_scaled(product, 0, column[j], meat.row(j), j);
+      product.set(j, product[j] + dot(meat.row(j), column.view(), j + 1));
     }
-    filled = bread.solve(std::move(filled));
+    product = bread.solve(std::move(product));
     for (std::size_t j = 0; j <= i; ++j)
-      entries[i * n + j] = entries[j * n + i] = bread.aliased(j) ? no_value : filled.hi[j];
+      entries[i * n + j] = entries[j * n + i] = bread.aliased(j) ? no_value : product.hi[j];
   }
   return entries;
 }

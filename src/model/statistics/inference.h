@@ -12,14 +12,14 @@ namespace fedric {
 /// The effective rows, less the trace of the hat matrix. Unknown under a convex penalty.
 double residual_df(const Model& model);
 
-/// Those of its tests and intervals: infinite where they go by the normal distribution, and one less than the
-/// clusters of a linear model.
+/// The degrees of freedom of tests and intervals. They are infinite if the normal distribution applies, and
+/// at most one less than the number of clusters.
 double test_df(const Model& model);
 
 /// Whether the model has no penalty, is no classifier and is not swamped by noise, without which no test
 /// below is valid.
 bool has_tests(const Model& model);
-/// The same, for least squares with classical errors.
+/// True if the model has tests, and is least squares with classical errors.
 bool is_ordinary(const Model& model);
 
 /// Student's test that one coefficient is zero.
@@ -44,7 +44,7 @@ std::optional<ModelTest> model_test(const Model& model, const ResponseEstimate& 
 /// Uncentred without an intercept, as R² is.
 double adjusted_r2(const Model& model, const ResponseEstimate& response);
 
-/// As R's logLik and AIC, which count σ as a parameter. They need least squares, and weights that are known.
+/// The values of R's logLik and AIC, which count σ as a parameter. They need no penalty, and known weights.
 struct Likelihood {
   double log = no_value, aic = no_value;
   /// Of a linear model, the weighted sum of squared residuals.
@@ -52,7 +52,7 @@ struct Likelihood {
 };
 Likelihood likelihood(const Model& model, std::size_t response);
 
-/// Appends the line of a summary that gives those two, if they exist.
+/// Appends the summary's line on the log-likelihood and the AIC, if they exist.
 void add_likelihood_remark(const Model& model, std::size_t response, std::vector<std::string>& remarks);
 
 /// σ²P or the sandwich for each response, terms × terms. Under a ridge it is the posterior's, and under a

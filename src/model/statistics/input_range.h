@@ -27,7 +27,7 @@ void check_ranges(const Basis& basis, std::span<const InputRange> ranges);
 /// minimum or maximum, since those are values of single rows.
 ChosenRange choose_range(const Model& model, std::size_t variable, std::span<const InputRange> given);
 
-/// Whether some rows measure an operator on the fitted function, and not the function itself.
+/// True if some rows observe an operator on the fitted function, and not the function itself.
 bool has_operator_rows(const Model& model);
 
 }  // namespace fedric

@@ -13,13 +13,13 @@ namespace fedric {
 /// values whose prediction interval holds that response, which for a straight line is Fieller's.
 class Inverter {
  public:
-  /// It searches `range`, and unless that is `binding`, on from its ends for as long as the model nears the
-  /// response.
+  /// Searches `range`. Unless that is `binding`, the search continues past its ends for as long as the
+  /// prediction approaches the response.
   Inverter(const Model& model, std::size_t variable, const ChosenRange& range, bool binding,
            std::optional<double> interval);
 
   struct Result {
-    /// 2 stands for any more. Only with 1 is there a value.
+    /// The number of solutions, capped at 2. `value` is set only if there is exactly one.
     int solutions = 0;
     double value = no_value;
     /// Infinite where the interval has no end.

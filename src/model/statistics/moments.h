@@ -8,7 +8,7 @@
 
 namespace fedric {
 
-/// Over all the rows, by their weights.
+/// Weighted moments over all the model's rows.
 struct Moments {
   double mean = 0;
   /// 0 for a constant, and for a model with no rows.
@@ -17,7 +17,7 @@ struct Moments {
   DoubleDouble centred_squares;
 };
 
-/// Of the sum of some columns of the state, of which no row is nonzero in more than one.
+/// The moments of the sum of some state columns. No row may be nonzero in more than one of them.
 Moments column_moments(const Model& model, std::span<const std::size_t> columns);
 
 /// The standard deviation of each term. Times a coefficient, it is in the units of the response.

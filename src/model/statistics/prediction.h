@@ -21,7 +21,7 @@ struct LineSink {
   std::function<void(const std::vector<std::string>&)> labels;
 };
 
-/// What a solved model says at a row of its terms. Aliased terms count as zero.
+/// Computes a solved model's predictions and intervals from a row of terms. Aliased terms count as zero.
 class Predictor {
  public:
   /// `interval` is the coverage of the intervals, if any are wanted. Throws InputError if none is valid.

@@ -7,7 +7,7 @@
 #include "basis/basis.h"
 #include "core/gram/segment.h"
 
-// What a segment tells of the file's columns that are in it as they stand. `keys` names its columns.
+// Statistics of the file columns that a segment holds untransformed. `keys` names the segment's columns.
 namespace fedric {
 
 /// Their root mean squares, by name.

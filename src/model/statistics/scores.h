@@ -8,7 +8,7 @@
 
 namespace fedric {
 
-/// The most that a Score has for a response.
+/// The most bins that a Score has for one response.
 inline constexpr std::size_t residual_bins = 10;
 
 /// A model's error at one site. Vectors have a value for each response, NaN where there is none.
@@ -22,12 +22,12 @@ struct Score {
   std::vector<double> bias;
   /// How far the site lies above the rest: the coefficient that a term for it would get, with its test.
   std::vector<double> offset, offset_error, offset_p;
-  /// Of a classifier: the share of rows whose class it gets right, with and without this site.
+  /// For a classifier: the fraction of rows classified correctly, by the model with and without this site.
   double accuracy = no_value, held_out_accuracy = no_value;
 
   /// Of a generalised model; the area under the ROC curve is for the binomial family.
   double deviance = no_value, auc = no_value;
-  /// It is of all the sites together, and comes last.
+  /// True for the score of all the sites together, which comes last.
   bool is_total = false;
   /// The means over some rows with neighbouring fitted values.
   struct Bin {
@@ -36,8 +36,8 @@ struct Score {
   /// For each response, in order.
   std::vector<std::vector<Bin>> bins;
 
-  /// All but the name and the rows, as a site sends it, and back. `from_figures` throws Error if they are too
-  /// few.
+  /// Pack and unpack all members but the name and the rows, for a site to send. `from_figures` throws Error
+  /// if there are too few numbers.
   std::vector<double> figures() const;
   static Score from_figures(std::span<const double> figures, std::size_t responses);
 };

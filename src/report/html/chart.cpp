@@ -21,7 +21,7 @@ void for_runs(std::size_t count, const auto& exists, const auto& draw) {
   }
 }
 
-Html upright(double percent, std::string_view style) {
+Html vertical_line(double percent, std::string_view style) {
   return markup(R"(<line class="{0}" x1="{1:.2f}%" x2="{1:.2f}%" y2="100%"/>)", style, percent);
 }
 
@@ -106,7 +106,7 @@ void Chart::shade(Values values, std::size_t side, std::string_view name) {
 }
 
 void Chart::rule(double x, std::string_view style) {
-  if (on_axis(x_.percent(x))) marks_ += upright(x_.percent(x), style);
+  if (on_axis(x_.percent(x))) marks_ += vertical_line(x_.percent(x), style);
 }
 
 void Chart::dot(double x, double y, std::string_view style) {
@@ -128,7 +128,7 @@ Html Chart::figure(std::string_view title) const {
                    100 - y_.percent(tick.value), tick.label);
   }
   for (const Axis::Tick& tick : ticks_within(x_, 34))
-    grid += upright(x_.percent(tick.value), "grid") + label_under(x_, tick);
+    grid += vertical_line(x_.percent(tick.value), "grid") + label_under(x_, tick);
   return markup(R"(<figure><figcaption>{0}</figcaption><div class="axis">{1}</div>
 <div class="plot" style="padding-left:{2}ch"><svg role="img" aria-label="{0}">{3}
 <svg viewBox="0 0 100 100" preserveAspectRatio="none">{4}</svg>{5}</svg></div>
@@ -138,7 +138,7 @@ Html Chart::figure(std::string_view title) const {
 }
 
 Strip& Strip::rule(double x) {
-  if (on_axis(axis_.percent(x))) marks_ += upright(axis_.percent(x), "zero");
+  if (on_axis(axis_.percent(x))) marks_ += vertical_line(axis_.percent(x), "zero");
   return *this;
 }
 

@@ -20,12 +20,12 @@ class Chart {
 
   Chart(Axis x, Axis y) : x_(std::move(x)), y_(std::move(y)) {}
 
-  /// Both leave gaps at values that do not exist.
+  /// Lines and bands leave gaps at values that are not finite.
   void line(Values x, Values y, std::string_view style);
   void band(Values x, Values lower, Values upper, std::string_view style);
   /// Fills the chart with a square of `side` × `side` values, by rows from the bottom, and adds their key.
   void shade(Values values, std::size_t side, std::string_view name);
-  /// An upright line.
+  /// Draws a vertical line.
   void rule(double x, std::string_view style);
   void dot(double x, double y, std::string_view style);
   /// Adds to the legend.

@@ -12,7 +12,7 @@ namespace {
 /// The tables of further responses start folded.
 constexpr std::size_t open_responses = 3;
 
-/// Holds zero and each effect. One vast interval is cut off, so that it cannot flatten the rest.
+/// An axis that covers zero and every effect. A huge interval is cut off, so that it cannot flatten the rest.
 Axis effect_axis(const ResponseEstimate& response, const std::vector<double>& scales, double quantile) {
   std::vector<double> shown{0};
   double largest = 0;
@@ -38,7 +38,7 @@ Html effect_strip(const Axis& axis, double coef, double half, double scale) {
   return strip.finish();
 }
 
-/// With enough digits to tell its ends apart.
+/// Formats an interval with enough digits to tell its ends apart.
 Html interval_text(double coef, double half) {
   if (std::isnan(coef + half)) return number(no_value);
   const int digits = std::clamp(Axis{.from = coef, .to = coef}.digits(half), 4, 10);

@@ -26,7 +26,7 @@ struct NumericInput {
 struct CategoricalInput {
   std::size_t variable;
   std::string name;
-  /// By rank.
+  /// In the layout's order.
   std::vector<std::string> labels;
 };
 
@@ -48,7 +48,7 @@ struct Curve {
   std::vector<double> fit, lower, upper;
 };
 
-/// Holds the curves, and their bands as far as those do not flatten them.
+/// An axis that covers the curves, and as much of their bands as does not flatten them.
 Axis height_axis(const std::string& title, const std::vector<Curve>& curves) {
   std::vector<double> shown;
   for (const Curve& curve : curves) shown.insert(shown.end(), curve.fit.begin(), curve.fit.end());

@@ -8,7 +8,7 @@
 namespace fedric::html {
 namespace {
 
-/// The strip plots the marked columns. The test of an offset has a table of its own.
+/// A table of scores, with a plot of the marked columns. The tests of site offsets are in offset_table.
 Html score_table(ScoreFacts facts, std::span<const Score> scores, std::size_t response) {
   using enum ScoreFacts::Column::Mark;
   std::erase_if(facts.columns, [&](const auto& column) {
