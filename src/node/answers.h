@@ -11,7 +11,7 @@
 // What a site tells rank 0 in the clear.
 namespace fedric {
 
-/// A model that stands for the rows it was trained on.
+/// A model that is used as a shard, in place of the rows it was trained on.
 struct ModelShard {
   std::vector<Site> sites;
   /// The relative error of its state.
@@ -23,7 +23,7 @@ struct Survey {
   std::vector<std::string> columns;
   std::vector<ColumnKind> kinds;
   std::optional<ModelShard> model_shard;
-  /// The disclosure rules that it is under, and whether its policy asks for the company of other sites.
+  /// The disclosure rules that it is under, and whether it must be told the number of sites.
   std::optional<Rules> rules;
   bool needs_site_count = false;
   /// Under the rules, a number that is equal for two shards on one host if they are one file.
@@ -40,11 +40,10 @@ struct PassReport {
   std::uint64_t fingerprint = 0;
   /// Their counts are 0 here: those travel under the masks.
   LevelTable levels;
-  /// As Findings::figures.
+  /// The unmasked numbers that the pass releases, if any.
   std::vector<double> figures;
   std::vector<std::string> notes;
-  /// In place of all that: a column whose kind the start of the shard belied, so that it must be surveyed in
-  /// full.
+  /// If set, it replaces the fields above: a column whose type was guessed wrongly from the first rows.
   std::string ambiguous;
   SumShape shape;
 
@@ -59,7 +58,7 @@ template <typename Value>
 struct Outcome {
   Value value;
   std::optional<Fault> fault;
-  /// The kind of cause, which quotes nothing, and so may be kept in a model.
+  /// The cause in general words. It quotes no data, so it may be kept in a model.
   std::string reason;
 };
 

@@ -12,6 +12,13 @@ namespace {
 /// How much a rank keeps of segments that a later pass will want. Past that, their shards are read again.
 constexpr std::size_t kept_bytes = std::size_t{1} << 30;
 
+/// Throws the answer's fault, unless that is bad input and the site may be skipped.
+template <typename Answer>
+Answer checked(const Gate& gate, Answer answer, bool may_skip) {
+  if (answer->fault && !(may_skip && answer->fault->bad_input)) answer->fault->at_site(gate.name()).raise();
+  return answer;
+}
+
 }  // namespace
 
 Node::Node(NodeOptions options, bool skip_failed, JobDescription job, const std::vector<Shard>& shards,
@@ -27,12 +34,6 @@ Node::Node(NodeOptions options, bool skip_failed, JobDescription job, const std:
 }
 
 Node::~Node() = default;
-
-template <typename Value>
-Cleared<Outcome<Value>> Node::checked(const Gate& gate, Cleared<Outcome<Value>> answer, bool may_skip) const {
-  if (answer->fault && !(may_skip && answer->fault->bad_input)) answer->fault->at_site(gate.name()).raise();
-  return answer;
-}
 
 Answers<Survey> Node::survey(const std::vector<Task>& tasks, const std::vector<std::string>& ambiguous) {
   if (tasks.size() != gates_.size()) fail("rank 0 sent tasks that do not fit its plan");
@@ -63,7 +64,6 @@ Answers<PassReport> Node::run(const Basis& basis, const PassRequest& pass, const
   sums_ = {};
   weights_.assign(gates_.size(), std::nullopt);
   Answers<PassReport> answers(gates_.size());
-  if (gates_.empty()) return answers;
   std::size_t room = kept_bytes, none = 0;
   for (std::size_t k = 0; k < gates_.size(); ++k) {
     if (tasks[k].skip) continue;

@@ -30,7 +30,7 @@ class Node {
        Activity& activity);
   ~Node();
 
-  /// The kinds of the `ambiguous` columns come from all their cells.
+  /// Reports each site's columns. The types of the `ambiguous` ones come from all their cells.
   Answers<Survey> survey(const std::vector<Task>& tasks, const std::vector<std::string>& ambiguous);
 
   /// Runs a pass at each site. Their sums take the place of any earlier ones.
@@ -43,9 +43,6 @@ class Node {
                                            RiccatiState state);
 
  private:
-  template <typename Value>
-  Cleared<Outcome<Value>> checked(const Gate& gate, Cleared<Outcome<Value>> answer, bool may_skip) const;
-
   NodeOptions options_;
   bool skip_failed_;
   JobDescription job_;

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <functional>
 #include <memory>
 #include <optional>
 #include <string>
@@ -10,6 +9,7 @@
 #include "model/privacy/noise.h"
 #include "node/disclosure/policy.h"
 #include "node/sources/source.h"
+#include "support/refuse.h"
 
 namespace fedric {
 
@@ -18,7 +18,7 @@ struct Shard {
   std::string name;
   std::string path;
   ReadOptions read;
-  /// If its rank offered it: its place among that rank's own shards.
+  /// Set if the shard's own rank named it, to its index among that rank's shards.
   std::optional<std::uint32_t> own;
   /// Where the rows are, if that is not the file at `path`. It does not travel.
   std::shared_ptr<const Source> source;
@@ -30,7 +30,7 @@ struct JobDescription {
   BasisSpec spec;
   /// Whether `spec` is complete, or the sites have yet to settle '.' and the columns of text.
   bool settled = false;
-  /// The kinds of the passes that it may run.
+  /// The names of the passes that it may run.
   std::vector<std::string> passes;
   /// Under differential privacy. The spec then has public bounds.
   std::optional<Noise> noise;
@@ -59,11 +59,11 @@ struct NodeOptions {
     /// For a policy that names none.
     std::string journal;
     /// Takes the notes that must stay at the site.
-    std::function<void(const std::string&)> tell;
+    Notify tell;
   };
   std::optional<Owner> owner;
   /// For a dry run: takes each site's account of what it would release, a line at a time.
-  std::function<void(const std::string&)> preview;
+  Notify preview;
 };
 
 void visit_fields(Is<Shard> auto& m, auto&& f) { visit_each(f, m.name, m.path, m.read, m.own); }

@@ -6,8 +6,6 @@
 #include <fstream>
 #include <sstream>
 
-#include "model/fields.h"
-#include "support/codec.h"
 #include "support/files.h"
 #include "support/hash.h"
 #include "support/text.h"
@@ -36,11 +34,11 @@ void visit_progress(auto& progress, auto&& f) {
 }  // namespace
 
 // The file is a hash of the rest, then the stamp, the progress and its segment.
-Checkpoint::Checkpoint(const std::string& folder, const std::string& path, std::string_view kind,
+Checkpoint::Checkpoint(const std::string& folder, const std::string& path, std::string_view pass,
                        std::string_view request) {
   make_folder(folder);
   file_ = fmt::format("{}/{:016x}-{}.checkpoint", folder,
-                      hash_text(std::filesystem::absolute(path).lexically_normal().string()), kind);
+                      hash_text(std::filesystem::absolute(path).lexically_normal().string()), pass);
   stamp_ = fmt::format("{} {} {}", FEDRIC_VERSION, file_stamp(path), hash_text(request));
 }
 

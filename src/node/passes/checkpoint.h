@@ -14,7 +14,7 @@ namespace fedric {
 class Checkpoint {
  public:
   /// `request` is all else that the sums depend on. Progress is never used if that or the shard has changed.
-  Checkpoint(const std::string& folder, const std::string& path, std::string_view kind,
+  Checkpoint(const std::string& folder, const std::string& path, std::string_view pass,
              std::string_view request);
 
   /// The saved progress, if it can be trusted. Says in `notes` what it found.
@@ -22,8 +22,7 @@ class Checkpoint {
   void save(const Progress& progress) const;
 
  private:
-  std::string file_;
-  std::string stamp_;
+  std::string file_, stamp_;
 };
 
 }  // namespace fedric

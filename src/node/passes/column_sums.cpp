@@ -6,17 +6,6 @@
 #include "node/passes/site_rows.h"
 
 namespace fedric {
-namespace {
-
-void add_number(ColumnSums::Cell& cell, double value, std::size_t few) {
-  cell.sum += value;
-  cell.squares += two_product(value, value);
-  cell.lowest = std::min(cell.lowest, value);
-  cell.highest = std::max(cell.highest, value);
-  if (cell.values.size() <= few) ++cell.values[value];
-}
-
-}  // namespace
 
 ColumnSums sum_columns(SiteRows& site, bool complete, std::size_t few, RowSketch* sketch) {
   const Basis& basis = site.basis();
@@ -38,13 +27,18 @@ ColumnSums sum_columns(SiteRows& site, bool complete, std::size_t few, RowSketch
       for (std::size_t v = 0; v < basis.inputs(); ++v) {
         const double value = rows.variables[v][r];
         if (std::isnan(value)) continue;
-        ++group.cells[v].present;
+        ColumnSums::Cell& cell = group.cells[v];
+        ++cell.present;
         if (variables[v].role == Role::level) {
-          ++group.cells[v].levels[level_of(v, value)];
-        } else {
-          add_number(group.cells[v], value, few);
-          extremes[v].add(&value, 1);
+          ++cell.levels[level_of(v, value)];
+          continue;
         }
+        cell.sum += value;
+        cell.squares += two_product(value, value);
+        cell.lowest = std::min(cell.lowest, value);
+        cell.highest = std::max(cell.highest, value);
+        if (cell.values.size() <= few) ++cell.values[value];
+        extremes[v].add(&value, 1);
       }
     }
     sums.whole.rows += static_cast<std::int64_t>(rows.count);

@@ -10,6 +10,7 @@
 
 namespace fedric {
 
+class RowSketch;
 class SiteRows;
 
 /// A site's rows summed column by column, so that a value that is missing in one column costs no other its
@@ -36,10 +37,8 @@ struct ColumnSums {
   std::vector<Note> notes;
 };
 
-class RowSketch;
-
-/// Reads the rows, or only the `complete` ones. It keeps `few` values of a cell, and fills `sketch` unless
-/// that is null.
+/// Sums all rows, or only the `complete` ones. Each cell counts its values until it has more than `few`
+/// distinct ones. Fills `sketch`, unless that is null.
 ColumnSums sum_columns(SiteRows& site, bool complete, std::size_t few, RowSketch* sketch);
 
 }  // namespace fedric

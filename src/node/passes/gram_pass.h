@@ -8,7 +8,7 @@ namespace fedric {
 
 class SiteRows;
 
-/// The site's segment: the Gram matrix of its rows, or the state of the model that stands in for them.
+/// The site's segment: the Gram matrix of its rows, or the state of a model that is used as a shard.
 struct GramPass {
   static constexpr std::string_view name = "gram";
   static constexpr std::string_view releases =

@@ -2,10 +2,8 @@
 
 #include <utility>
 
-#include "core/gram/gram.h"
 #include "kinds/rows/design_row.h"
 #include "node/passes/site_rows.h"
-#include "support/refuse.h"
 #include "support/text.h"
 
 namespace fedric {
@@ -96,9 +94,8 @@ Release GridPass::run(SiteRows& site, const Task&) const {
                         counted(unusable, "row"));
   release.notes.push_back(
       {std::move(text), clipped + unusable + progress.sums.dropped > 0 ? 0 : Note::of_no_rows});
-  if (clipped + unusable > 0)
-    release.row_sets.emplace_back(
-        RowSubset{"the public bounds change some rows, which could set those apart"});
+  const RowSubset changed{"the public bounds change some rows, which could set those apart"};
+  if (clipped + unusable > 0) release.row_sets.emplace_back(changed);
   return release;
 }
 

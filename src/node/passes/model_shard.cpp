@@ -1,4 +1,4 @@
-#include "node/passes/model_shard.h"
+#include "node/passes/site_rows.h"
 
 #include <algorithm>
 
@@ -15,8 +15,8 @@ Survey survey_model(const Model& model) {
     if (std::ranges::count(survey.columns, column) == 0) survey.columns.push_back(column);
   }
   for (const std::string& column : survey.columns) {
-    survey.kinds.push_back(std::ranges::count(spec.text_columns, column) > 0 ? ColumnKind::text
-                                                                             : ColumnKind::number);
+    const bool is_text = std::ranges::count(spec.text_columns, column) > 0;
+    survey.kinds.push_back(is_text ? ColumnKind::text : ColumnKind::number);
   }
   for (std::size_t k = 0; k < model.state.size(); ++k) {
     const double squares = model.state(k, k).hi;
@@ -42,9 +42,8 @@ Sums sums_of_model(const Model& model, const Basis& basis) {
   }
   if (own.networks != wanted.networks)
     refuse_openly("this model cannot stand in for its rows: it has another network");
-  if (own.case_sensitive != wanted.case_sensitive) {
+  if (own.case_sensitive != wanted.case_sensitive)
     refuse_openly("this model cannot stand in for its rows: it differs in --case-sensitive");
-  }
   return {.segment = model.named_state(),
           .levels = model.levels,
           .values = model.log_weights ? WideVector(std::array{*model.log_weights}) : WideVector(),

@@ -22,7 +22,6 @@ struct ScalePass {
 
   /// The root mean squares, by column, to two binary digits: the sites learn no more of the total.
   std::map<std::string, double> usual;
-
   /// In a study, asking would take one more trip. Each site then notes a far size for its owner.
   bool for_owner = false;
 

@@ -3,20 +3,17 @@
 #include <algorithm>
 #include <atomic>
 #include <chrono>
-#include <cmath>
 #include <deque>
 #include <numeric>
 #include <thread>
 #include <utility>
-
-#include "support/refuse.h"
 
 namespace fedric {
 namespace {
 
 using Clock = std::chrono::steady_clock;
 
-/// One thread's share of the work.
+/// One thread's reader and accumulator.
 class Lane {
  public:
   Lane(Table& table, const Basis& basis, const RowSpec& row_spec, const AccumulatorMaker& make_accumulator)
@@ -62,9 +59,8 @@ void note_spellings(const Basis& basis, const std::deque<Lane>& lanes, std::vect
     std::map<std::string, std::string> labels;
     bool merged = false;
     for (const Lane& lane : lanes) {
-      for (const auto& [key, label] : lane.reader.levels(v)) {
+      for (const auto& [key, label] : lane.reader.levels(v))
         merged = merged || labels.try_emplace(key, label).first->second != label;
-      }
     }
     if (!merged) continue;
     notes.push_back(
@@ -140,9 +136,8 @@ Progress scan(Table& table, const Basis& basis, const RowSpec& row_spec,
     progress.notes.clear();
     for (std::string& text : table.notes()) progress.notes.push_back({std::move(text)});
     note_spellings(basis, lanes, progress.notes);
-    std::vector<const RowReader*> readers;
-    readers.reserve(lanes.size());
-    for (const Lane& lane : lanes) readers.push_back(&lane.reader);
+    std::vector<const RowReader*> readers(lanes.size());
+    std::ranges::transform(lanes, readers.begin(), [](const Lane& lane) { return &lane.reader; });
     if (progress.finished && !resumed) note_comparisons(readers, progress.notes);
     for (const Note& note : notes_before) {
       if (std::ranges::count(progress.notes, note) == 0) progress.notes.push_back(note);

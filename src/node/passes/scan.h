@@ -15,10 +15,10 @@ struct Progress {
   Sums sums;
   /// For each variable of the basis.
   std::vector<Extremes> extremes;
-  /// As Table::position.
+  /// How far the table has been read, for Table::seek.
   std::uint64_t position = 0;
   bool finished = false;
-  /// What the reader and the levels gave cause to say.
+  /// The reader's notes, and those on the levels.
   std::vector<Note> notes;
 };
 

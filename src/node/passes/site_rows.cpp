@@ -3,16 +3,13 @@
 #include <algorithm>
 #include <filesystem>
 
-#include "basis/evaluator.h"
 #include "kinds/rows/gram_accumulator.h"
 #include "kinds/table.h"
 #include "model/statistics/scales.h"
 #include "node/disclosure/refusal.h"
 #include "node/passes/checkpoint.h"
 #include "node/passes/gram_pass.h"
-#include "node/passes/model_shard.h"
-#include "node/passes/text_columns.h"
-#include "node/passes/whiten.h"
+#include "node/readers/cells/quantities.h"
 #include "node/readers/column_index.h"
 #include "node/rows/spool.h"
 #include "node/sources/multi_shard_site.h"
@@ -27,14 +24,14 @@ SiteRows::SiteRows(const Shard& shard, const NodeOptions& options, Activity& act
 
 const Model* SiteRows::model_shard() {
   if (!model_shard_) model_shard_ = source().model_shard();
-  if (*model_shard_ && (*model_shard_)->privacy)
+  const Model* const model = model_shard_->get();
+  if (model != nullptr && model->privacy)
     refuse_openly(
         "a differentially private model cannot stand in for rows, since its sums are not theirs; use add to "
         "give it more sites");
-  if (*model_shard_ && !(*model_shard_)->kind().declared.serves_as_shard)
-    refuse_openly("{} cannot stand in for its rows; give the shards themselves",
-                  (*model_shard_)->kind().declared.noun);
-  return model_shard_->get();
+  if (model != nullptr && !model->kind().declared.serves_as_shard)
+    refuse_openly("{} cannot stand in for its rows; give the shards themselves", model->kind().declared.noun);
+  return model;
 }
 
 void SiteRows::guard(ReadOptions read) {
@@ -47,11 +44,10 @@ std::unique_ptr<Table> SiteRows::open(const std::vector<std::string>& expected) 
   if (is_pipe_)
     refuse_openly("{} is {}, but this job must read it twice; save it to a file", source().label(),
                   source().path().empty() ? "a stream" : "a pipe");
-  const auto still_wanted = [this] { return !activity_.cancelled(); };
   std::unique_ptr<Table> table =
       source().open(shard_.read, {.quote_cells = !guarded_,
                                   .on_read = [this] { activity_.tick(); },
-                                  .on_wait = still_wanted,
+                                  .on_wait = [this] { return !activity_.cancelled(); },
                                   .expected = guarded_ ? std::vector<std::string>() : expected,
                                   .lenient = lenient});
   is_pipe_ = !table->rereadable();
@@ -85,7 +81,7 @@ Survey SiteRows::survey(const std::vector<std::string>& needed, bool all_columns
     if (names[k].empty()) continue;
     survey.columns.push_back(names[k]);
     survey.kinds.push_back(find_column(ambiguous, names[k]) ? table->whole_kind(k) : table->kind(k));
-    told_kinds_[fold(names[k])] = survey.kinds.back();
+    surveyed_types_[fold(names[k])] = survey.kinds.back();
     if (table->declares_levels(k)) declared_levels_.insert(fold(names[k]));
   }
   survey.has_site_column = has_column(std::string(site_column)) && find_column(needed, site_column);
@@ -100,8 +96,8 @@ Survey SiteRows::survey(const std::vector<std::string>& needed, bool all_columns
 
 bool SiteRows::turns_out_text(const InputError& error) {
   const std::string column = error.column();
-  const auto told = told_kinds_.find(fold(column));
-  if (is_pipe_ || error.line() == 0 || told == told_kinds_.end() || told->second == ColumnKind::text)
+  const auto told = surveyed_types_.find(fold(column));
+  if (is_pipe_ || error.line() == 0 || told == surveyed_types_.end() || told->second == ColumnKind::text)
     return false;
   const BasisSpec& spec = basis().spec();
   if (!find_column(needs_of(spec).bare, column) && !find_column(spec.dot, column)) return false;
@@ -112,7 +108,16 @@ bool SiteRows::turns_out_text(const InputError& error) {
 
 void SiteRows::check_text_columns(const Sums& rows) {
   for (const std::string& column : basis().spec().text_columns) {
-    if (!declared_levels_.contains(fold(column))) check_text_column(column, rows, source().label());
+    const auto levels = rows.levels.find(column);
+    if (declared_levels_.contains(fold(column)) || levels == rows.levels.end()) continue;
+    std::int64_t numbers = 0;
+    for (const auto& [key, level] : levels->second)
+      numbers += readers::reads_as_quantity(level.label) ? level.rows : 0;
+    if (2 * numbers < rows.rows) continue;
+    refuse_about({.file = source().label(), .column = column},
+                 "{1}: column '{0}' has text, but most of it is numbers. If the text marks missing values, "
+                 "pass it to --na; if the column is categorical, write C(`{0}`)",
+                 column, source().label());
   }
 }
 
@@ -182,24 +187,22 @@ Sums SiteRows::scan(const PassRequest& pass, const AccumulatorMaker& make_accumu
   return run_scan(pass, basis(), make_accumulator).sums;
 }
 
-AccumulatorMaker SiteRows::accumulators(const Basis& basis, Precision precision) const {
-  return [this, basis, precision](const RowContext& reader) {
+Progress SiteRows::scan_gram(const PassRequest& pass, const Basis& basis, Precision precision) {
+  return run_scan(pass, basis, [&](const RowContext& reader) {
     return std::make_unique<GramAccumulator>(basis, row_spec_, precision, reader);
-  };
+  });
 }
 
 Sums SiteRows::read_segment() {
-  Progress progress =
-      run_scan({std::string(GramPass::name)}, basis(), accumulators(basis(), options_.precision));
+  Progress progress = scan_gram({std::string(GramPass::name)}, basis(), options_.precision);
   Sums& sums = progress.sums;
   if (sums.rows == 0 && !row_spec_.where.empty())
     refuse("{} has no usable rows where {}", source().label(), row_spec_.where);
   if (sums.rows == 0 && sums.dropped == 0) refuse("{} has no usable rows: it is empty", source().label());
-  if (sums.rows == 0) {
+  if (sums.rows == 0)
     refuse("{} has no usable rows: each of its {} lacks a value that the formula uses{}", source().label(),
            counted(static_cast<std::size_t>(sums.dropped), "row"),
            row_spec_.weight_column.empty() ? "" : ", or has weight 0");
-  }
   if (!source().path().empty()) check_text_columns(sums);
   if (const Covariance* const covariance = source().covariance()) whiten(*this, *covariance, sums);
   extremes_ = std::move(progress.extremes);
@@ -224,9 +227,7 @@ void SiteRows::hold(std::shared_ptr<const Sums> segment) {
   scales_ = column_scales(basis(), segment_->segment.keys(), segment_->segment.segment());
 }
 
-Sums SiteRows::segment_in(const Basis& basis) {
-  return run_scan({}, basis, accumulators(basis, Precision::extended)).sums;
-}
+Sums SiteRows::segment_in(const Basis& basis) { return scan_gram({}, basis, Precision::extended).sums; }
 
 std::size_t SiteRows::held_bytes() const {
   const std::size_t own = segment_ && !is_pipe_ ? segment_->segment.segment().packed().size() : 0;

@@ -29,7 +29,7 @@ class SiteRows final : public SiteData {
   Activity& activity() const override { return activity_; }
   std::size_t threads() const { return options_.threads; }
   Precision precision() const override { return options_.precision; }
-  /// Null unless a model stands in for the rows.
+  /// Null unless the shard is a model.
   const Model* model_shard();
 
   /// For a site under the rules: reads with these options, lets no formula steer the search for the header,
@@ -39,14 +39,14 @@ class SiteRows final : public SiteData {
   /// The table, from its start. A pipe gives it once.
   std::unique_ptr<Table> open(const std::vector<std::string>& expected);
 
-  /// Throws InputError if a `needed` column is missing. Tells of the others only if `all_columns`. The kinds
+  /// Throws InputError if a `needed` column is missing. Reports the others only if `all_columns`. The types
   /// of the `ambiguous` columns come from all their cells, and the others' from the start of the shard.
   Survey survey(const std::vector<std::string>& needed, bool all_columns,
                 const std::vector<std::string>& ambiguous);
   /// Whether `error` is about a word in a column that could be categorical, and that is text by all its cells
   /// though the survey did not call it so.
   bool turns_out_text(const InputError& error);
-  /// Throws InputError for a column that was taken for text, if the levels of `rows` are mostly numbers.
+  /// A column is typed by its first rows. Throws InputError if one typed as text is mostly numbers in `rows`.
   void check_text_columns(const Sums& rows);
 
   /// Sets how the rows become terms and responses, for all that follows. Returns whether that is new.
@@ -54,13 +54,13 @@ class SiteRows final : public SiteData {
   const Basis& basis() const override { return *basis_; }
   const RowSpec& row_spec() const override { return row_spec_; }
 
-  /// After the survey: the columns that a measure reads here.
+  /// After the survey: the columns that these row options read at this site.
   std::vector<std::string> columns_of(const RowSpec& row_spec) const;
   bool has_column(const std::string& name) const { return find_column(columns_, name).has_value(); }
   bool weighted_by_expression() const;
-  /// The same shard, aimed otherwise.
+  /// The same shard, with another basis and other row options.
   std::unique_ptr<SiteRows> with_basis(const Basis& basis, const RowSpec& row_spec) const;
-  /// The rows that the measure's condition leaves out, aimed at `basis`.
+  /// The rows that --where leaves out, in `basis`.
   std::unique_ptr<SiteRows> left_out(const Basis& basis) const;
 
   bool can_scan() override {
@@ -68,14 +68,14 @@ class SiteRows final : public SiteData {
   }
   /// Whether the job has many rounds, so that text should be parsed only once.
   bool keeps_values = false;
-  /// As in ReadContext.
+  /// For differential privacy: a bad cell counts as missing, so that no row can stop the job.
   bool lenient = false;
 
   /// What the gate has let through, for a pass that goes column by column.
   std::optional<ColumnSums> column_sums;
 
   Sums scan(const PassRequest& pass, const AccumulatorMaker& make_accumulator) override;
-  /// The same, with what the reader had to say.
+  /// The same, with the reader's notes.
   Progress scan_noting(const PassRequest& pass, const AccumulatorMaker& make_accumulator) {
     return run_scan(pass, basis(), make_accumulator);
   }
@@ -85,7 +85,7 @@ class SiteRows final : public SiteData {
   void hold(std::shared_ptr<const Sums> segment);
   /// The same in another basis, to all digits, and with no checkpoint.
   Sums segment_in(const Basis& basis);
-  /// The segment and the stand-in, unless they came from a pipe, which cannot give them again.
+  /// The size of what `drop_held` frees: a model used as a shard, and a segment that can be read again.
   std::size_t held_bytes() const;
   void drop_held();
 
@@ -99,7 +99,7 @@ class SiteRows final : public SiteData {
   }
   void for_each_row(const Layout& layout, const std::function<void(const DesignRow&, double)>& visit);
 
-  // What `segment` found on its way.
+  // By-products of `segment`.
   const std::vector<Note>& notes() const { return notes_; }
   /// The root mean square of each column that is in the state as it stands.
   const std::map<std::string, double>& scales();
@@ -109,7 +109,7 @@ class SiteRows final : public SiteData {
  private:
   std::unique_ptr<Table> open_rows(const Basis& basis, RowReader::Purpose purpose);
   Progress run_scan(const PassRequest& pass, const Basis& basis, const AccumulatorMaker& make_accumulator);
-  AccumulatorMaker accumulators(const Basis& basis, Precision precision) const;
+  Progress scan_gram(const PassRequest& pass, const Basis& basis, Precision precision);
   Sums read_segment();
 
   Shard shard_;
@@ -122,7 +122,7 @@ class SiteRows final : public SiteData {
   std::unique_ptr<Table> waiting_;
   std::shared_ptr<const Spool> spool_;
   std::vector<std::string> columns_;
-  std::map<std::string, ColumnKind> told_kinds_;
+  std::map<std::string, ColumnKind> surveyed_types_;
   /// The folded names of the columns that the file itself calls categories.
   std::set<std::string> declared_levels_;
 
@@ -133,5 +133,15 @@ class SiteRows final : public SiteData {
   std::vector<Extremes> extremes_;
   std::optional<std::map<std::string, double>> scales_;
 };
+
+/// The survey of a model that is used as a shard.
+Survey survey_model(const Model& model);
+
+/// Such a model's state. Throws InputError unless its terms are those of `basis`, in any order.
+Sums sums_of_model(const Model& model, const Basis& basis);
+
+/// Gives `sums` the segment Zᵀ Σ⁻¹ Z, where Z is the site's rows and Σ is the covariance of their noise, and
+/// −log det Σ for Σ log w. Throws InputError unless Σ is symmetric and positive definite.
+void whiten(SiteRows& site, const Covariance& covariance, Sums& sums);
 
 }  // namespace fedric

@@ -18,22 +18,23 @@ Release SummaryPass::run(SiteRows& site, const Task&) const {
   std::vector<std::vector<std::pair<std::string, std::string>>> order;
   while (order.size() < basis.variables().size())
     order.push_back(ordered_levels(basis, levels, order.size()));
-  const auto append = [&](DoubleDouble value) { sums->values.append(value); };
+  WideVector& values = sums->values;
   const ColumnSums::Group empty{.cells = std::vector<ColumnSums::Cell>(basis.inputs())};
   for (const auto& [key, label] : order[basis.classes().value()]) {
     const ColumnSums::Group& group = own.groups.contains(key) ? own.groups.at(key) : empty;
-    append(static_cast<double>(group.rows));
+    values.append(static_cast<double>(group.rows));
     for (std::size_t v = 0; v < basis.inputs(); ++v) {
       const ColumnSums::Cell& cell = group.cells[v];
-      append(static_cast<double>(cell.present));
-      append(cell.withheld ? 1 : 0);
+      values.append(static_cast<double>(cell.present));
+      values.append(cell.withheld ? 1 : 0);
       if (basis.variables()[v].role != Role::level) {
-        append(cell.sum);
-        append(cell.squares);
+        values.append(cell.sum);
+        values.append(cell.squares);
         continue;
       }
       for (const auto& level : order[v])
-        append(cell.levels.contains(level.first) ? static_cast<double>(cell.levels.at(level.first)) : 0);
+        values.append(cell.levels.contains(level.first) ? static_cast<double>(cell.levels.at(level.first))
+                                                        : 0);
     }
   }
   Release release(sums, AllRows());

@@ -36,7 +36,7 @@ void visit_fields(Pass& m, auto&& f) {
   visit_each(f, m.levels);
 }
 
-/// The levels of one variable, in the order of a Layout, which they may be too many for all together.
+/// The levels of one variable, in a Layout's order. All variables together may have too many for one Layout.
 std::vector<std::pair<std::string, std::string>> ordered_levels(const Basis& basis, const LevelTable& levels,
                                                                 std::size_t variable);
 

@@ -1,4 +1,4 @@
-#include "node/passes/whiten.h"
+#include "node/passes/site_rows.h"
 
 #include <Eigen/Cholesky>
 #include <cmath>

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
-#include <map>
+#include <ranges>
 
 #include "basis/evaluator.h"
 #include "basis/graph/tape.h"
@@ -81,13 +81,10 @@ class Deriver::Derived final : public Cursor {
 
   void compare(const Slot& slot, State& state, std::span<double> out) {
     const std::vector<std::string>& labels = levels(slot.inputs.front());
-    while (state.matches.size() < labels.size()) {
-      const bool keep_case = deriver_.case_sensitive_;
-      state.matches.push_back(fold(printable(labels[state.matches.size()]), keep_case) ==
-                                      fold(*slot.derivation->sought(), keep_case)
-                                  ? 1
-                                  : 0);
-    }
+    const bool keep_case = deriver_.case_sensitive_;
+    for (const std::string& label : labels | std::views::drop(state.matches.size()))
+      state.matches.push_back(fold(printable(label), keep_case) ==
+                              fold(*slot.derivation->sought(), keep_case));
     if (!deriver_.is_site(slot.inputs.front()))
       deriver_.comparisons_[slot.variable.name] = std::ranges::count(state.matches, 1) > 0;
     const double* const codes = batch_.values[slot.inputs.front()];
@@ -124,21 +121,14 @@ class Deriver::Derived final : public Cursor {
 Deriver::Deriver(const Table& table, const std::vector<Variable>& variables, const RowSpec& row_spec,
                  bool case_sensitive)
     : site_(row_spec.site), case_sensitive_(case_sensitive), unlimited_(row_spec.clips) {
-  const auto append = [&](const Variable& variable, std::optional<Derivation> derivation = {},
-                          Source source = Source::column) {
-    Slot& slot = slots_.emplace_back();
-    slot.variable = variable;
-    slot.derivation = std::move(derivation);
-    slot.source = source;
-  };
-  for (const Variable& variable : variables) append(variable);
+  for (const Variable& variable : variables) slots_.push_back({variable});
   if (weighs_by_expression(row_spec, table.columns())) {
-    append({row_spec.weight_column}, Derivation::weight(row_spec.weight_column), Source::weight);
+    slots_.push_back({{row_spec.weight_column}, Source::weight, Derivation::weight(row_spec.weight_column)});
   } else if (!row_spec.weight_column.empty()) {
-    append({row_spec.weight_column, Role::number, true});
+    slots_.push_back({{row_spec.weight_column, Role::number, true}});
   }
   if (!row_spec.where.empty())
-    append({row_spec.where}, Derivation::condition(row_spec.where), Source::derived);
+    slots_.push_back({{row_spec.where}, Source::derived, Derivation::condition(row_spec.where)});
   // NOLINTNEXTLINE(modernize-loop-convert): it grows
   for (std::size_t j = 0; j < slots_.size(); ++j) {
     const Variable variable = slots_[j].variable;
@@ -152,10 +142,10 @@ Deriver::Deriver(const Table& table, const std::vector<Variable>& variables, con
       slots_[j].source = Source::site;
     }
     plain_ = plain_ && slots_[j].source == Source::column;
-    for (const Variable& input :
-         slots_[j].derivation ? std::vector(slots_[j].derivation->inputs()) : std::vector<Variable>()) {
+    if (!slots_[j].derivation) continue;
+    for (const Variable& input : std::vector(slots_[j].derivation->inputs())) {
       slots_[j].inputs.push_back(slots_.size());
-      append(input);
+      slots_.push_back({input});
     }
   }
   for (Slot& slot : slots_) {

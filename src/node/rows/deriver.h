@@ -15,14 +15,14 @@ namespace fedric {
 /// Whether a shard with these columns is weighted by an expression, and not by the column of that name.
 bool weighs_by_expression(const RowSpec& row_spec, std::span<const std::string> columns);
 
-/// The columns that a measure reads, if its weight is an expression or if it is not.
+/// The columns that the row options read. `by_expression` says that the weight is not a plain column.
 std::vector<std::string> row_spec_columns(const RowSpec& row_spec, bool by_expression);
 
 /// Gives a table the values that are none of its columns: derived variables, the site's name, a weight that
 /// is an expression, and the condition that selects rows.
 class Deriver {
  public:
-  /// Its batches have the `variables`, then the measure's weight and its condition, if it has them.
+  /// Its batches have the `variables`, then the weight and the condition, if `row_spec` has them.
   Deriver(const Table& table, const std::vector<Variable>& variables, const RowSpec& row_spec,
           bool case_sensitive);
 
@@ -43,10 +43,10 @@ class Deriver {
   struct Slot {
     Variable variable;
     Source source = Source::column;
-    /// Among `columns_`.
-    std::size_t column = 0;
     std::optional<Derivation> derivation;
-    /// Later slots.
+    /// The index in `columns_`.
+    std::size_t column = 0;
+    /// The slots that the derivation reads, which all come later.
     std::vector<std::size_t> inputs;
   };
   class Derived;

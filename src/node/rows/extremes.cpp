@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <array>
-#include <utility>
 #include <vector>
 
 #include <fmt/format.h>
@@ -47,15 +46,15 @@ HWY_EXPORT(range_kernel);
 namespace {
 
 /// What instruments, loggers and surveys write for a missing value: runs of one digit such as 999 and
-/// −999.99, the ends of the integer types, vast powers of ten, and a few customs.
+/// −999.99, the ends of the integer types, vast powers of ten, and a few conventional values.
 bool looks_like_code(double value) {
   const double size = std::abs(value);
   if (size < 9 || value == 9) return false;
-  constexpr std::array customs{-100.0,        -200.0,        -500.0,       -1000.0,     -10000.0, -999.25,
-                               -6999.0,       -7999.0,       97.0,         98.0,        997.0,    998.0,
-                               9997.0,        9998.0,        -32768.0,     -32767.0,    32767.0,  65535.0,
-                               -2147483648.0, -2147483647.0, 2147483647.0, 4294967295.0};
-  if (size >= 1e20 || std::ranges::count(customs, value) > 0) return true;
+  constexpr std::array common{-100.0,        -200.0,        -500.0,       -1000.0,     -10000.0, -999.25,
+                              -6999.0,       -7999.0,       97.0,         98.0,        997.0,    998.0,
+                              9997.0,        9998.0,        -32768.0,     -32767.0,    32767.0,  65535.0,
+                              -2147483648.0, -2147483647.0, 2147483647.0, 4294967295.0};
+  if (size >= 1e20 || std::ranges::count(common, value) > 0) return true;
   // A file of single precision holds −999.99 only to seven digits.
   const double decade = std::pow(10, std::ceil(std::log10(size)));
   for (const double fraction : {1.0, 0.1, 0.01, 0.001}) {
@@ -116,11 +115,10 @@ std::optional<Note> Extremes::sentinel(const std::string& column) const {
     fewest = std::min(fewest, vast ? 0 : rows);
   }
   if (found.empty()) return std::nullopt;
-  return Note{
-      fmt::format(
-          "the column '{}' holds {}, far from its other values; if that marks a missing value, pass {}",
-          column, join(found, " and "), join(flags, " ")),
-      fewest};
+  return Note{fmt::format("the column '{}' holds {}, far from its other values; if that marks a missing "
+                          "value, pass {}",
+                          column, join(found, " and "), join(flags, " ")),
+              fewest};
 }
 
 }  // namespace fedric

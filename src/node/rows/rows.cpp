@@ -3,12 +3,10 @@
 #include <algorithm>
 #include <cmath>
 
-#include "basis/layout.h"
 #include "basis/terms/expansion.h"
 #include "kinds/table.h"
 #include "node/readers/array/transpose.h"
 #include "node/rows/row_hash.h"
-#include "support/refuse.h"
 #include "support/text.h"
 
 namespace fedric {
@@ -30,8 +28,8 @@ std::vector<Variable> with_weight(std::vector<Variable> variables, const RowSpec
 Deriver RowReader::deriver(const Table& table, const Basis& basis, const RowSpec& row_spec, Purpose purpose) {
   std::vector<Variable> variables = make_evaluator(basis, row_spec, purpose).variables();
   for (Variable& variable : std::span(variables).subspan(basis.inputs())) variable.needs_numbers = true;
-  if (const auto group = basis.group();
-      group && *group < variables.size() && variables[*group] == basis.variables()[*group])
+  const auto group = basis.group();
+  if (group && *group < variables.size() && variables[*group] == basis.variables()[*group])
     variables[*group].only_groups = basis.variables()[*group].only_groups;
   return {table, variables, row_spec, basis.spec().case_sensitive};
 }
@@ -44,7 +42,6 @@ RowReader::RowReader(Table& table, const Basis& basis, const RowSpec& row_spec, 
     : basis_(basis),
       purpose_(purpose),
       kind_(purpose == Purpose::learn && basis.has_link() ? &kind_of(basis.spec()) : nullptr),
-
       evaluator_(make_evaluator(basis, row_spec, purpose)),
       selected_(with_weight(evaluator_.variables(), row_spec)),
       weighted_(!row_spec.weight_column.empty()),
@@ -52,8 +49,9 @@ RowReader::RowReader(Table& table, const Basis& basis, const RowSpec& row_spec, 
       left_out_(row_spec.left_out),
       solves_(!row_spec.unknown.empty()),
       deriver_(table, evaluator_.variables(), row_spec, basis.spec().case_sensitive) {
-  for (const Variable& variable : evaluator_.variables()) {
-    if (only_groups(static_cast<std::size_t>(&variable - evaluator_.variables().data()))) continue;
+  for (std::size_t j = 0; j < evaluator_.variables().size(); ++j) {
+    if (only_groups(j)) continue;
+    const Variable& variable = selected_[j];
     const char role = variable.role == Role::number ? 'n' : variable.role == Role::level ? 'l' : 't';
     column_keys_.push_back(hash_text(role + fold(variable.name, true)));
   }
@@ -120,12 +118,11 @@ void RowReader::drop_incomplete(Batch& batch) {
   const std::vector<char> out = unselected(batch);
   const auto bad =
       std::ranges::find_if(weights_, [](double weight) { return weight < 0 || weight == HUGE_VAL; });
-  if (bad != weights_.end()) {
+  if (bad != weights_.end())
     stop_at(static_cast<std::size_t>(bad - weights_.begin()),
             fmt::format(fmt::runtime(*bad < 0 ? "the weight in column '{}' is negative"
                                               : "the weight {} is infinite or does not exist here"),
                         selected_.back().name));
-  }
 
   const std::size_t count = rows_.count;
   std::vector<char> missing(count);
@@ -220,9 +217,8 @@ void RowReader::check_finite() {
     const double* const column = rows_.values[output];
     // The readers have checked their own columns.
     if (!rows_.variables.empty() && std::less_equal()(rows_.variables.front(), column) &&
-        std::less_equal()(column, rows_.variables.back())) {
+        std::less_equal()(column, rows_.variables.back()))
       return;
-    }
     if (readers::all_finite({column, rows_.count})) return;
     for (std::size_t r = 0; r < rows_.count; ++r) {
       if (std::isfinite(column[r]) || (responds && rows_.weights != nullptr && rows_.weights[r] == 0))

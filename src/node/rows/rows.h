@@ -23,7 +23,7 @@ class RowReader final : public RowContext {
     learn,     ///< keep the complete rows of positive weight
     predict,   ///< read the terms' variables only; a row without a weight has weight 0
     stream,    ///< keep the rows that can be predicted; one that cannot be learned from has weight 0
-    compare,   ///< as predict, with the responses too, which may be NaN
+    compare,   ///< read the terms' variables and the responses, which may be NaN
     describe,  ///< keep every row that has a class, and evaluate nothing
   };
   /// How the readers of a table get what they need from its columns.
@@ -40,7 +40,7 @@ class RowReader final : public RowContext {
   std::size_t batch_rows() const { return batch_rows_; }
   std::size_t position(std::size_t row) const { return kept_.empty() ? row : kept_[row]; }
   Location locate(std::size_t row) const override;
-  /// Rows left out so far, other than by the measure's condition.
+  /// Rows left out so far, other than by --where.
   std::int64_t dropped() const { return dropped_; }
   const std::vector<LevelName>& levels(std::size_t variable) const override { return levels_[variable]; }
 
@@ -66,7 +66,6 @@ class RowReader final : public RowContext {
   Purpose purpose_;
   /// Null unless the responses must lie in a family's domain.
   const Kind* kind_;
-
   Evaluator evaluator_;
   /// The evaluator's variables, then the weight column if there is one.
   std::vector<Variable> selected_;
@@ -79,7 +78,7 @@ class RowReader final : public RowContext {
   std::int64_t dropped_ = 0;
   std::vector<std::size_t> kept_;
   std::vector<double> weights_;
-  /// By variable, if the measure clips.
+  /// The public bounds of each variable, if the rows are clipped to them.
   std::optional<std::vector<std::optional<PublicBounds::Range>>> ranges_;
   std::vector<char> clipped_;
   std::optional<Fault> pending_error_;

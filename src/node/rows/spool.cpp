@@ -13,8 +13,6 @@
 #include <thread>
 #include <utility>
 
-#include "support/refuse.h"
-
 namespace fedric {
 namespace {
 
@@ -130,8 +128,6 @@ Spool::Spool(Table& table, std::vector<Variable> variables, std::string label, O
   notes_ = table.notes();
   codes_.clear();
 }
-
-Spool::~Spool() = default;
 
 void Spool::take(Cursor& cursor, Activity& activity) {
   // The spool's code for each of the cursor's.

@@ -24,12 +24,9 @@ class Spool {
   /// Reads `table` to its end. `reopen` gives it again, to find the line of a row; a pipe has none.
   Spool(Table& table, std::vector<Variable> variables, std::string label, Opener reopen, std::size_t threads,
         Activity& activity);
-  Spool(const Spool&) = delete;
-  Spool& operator=(const Spool&) = delete;
-  ~Spool();
 
   bool has(std::span<const Variable> variables) const;
-  /// It has the columns of the first, and must not outlive this.
+  /// Replays the values, under the column names of the original table. The result must not outlive this.
   std::unique_ptr<Table> table() const;
 
  private:
