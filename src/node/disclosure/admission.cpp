@@ -2,7 +2,6 @@
 
 #include <algorithm>
 
-#include "node/disclosure/column_rules.h"
 #include "node/disclosure/counts.h"
 #include "node/disclosure/refusal.h"
 #include "node/disclosure/row_rules.h"
@@ -10,15 +9,15 @@
 namespace fedric {
 
 void Admission::admit_columns(bool complete) {
-  RowSketch* const wanted = site_.policy && !site_.policy->journals.empty() ? &sketch : nullptr;
-  site_.rows.column_sums = cleared_columns(site_.policy ? std::optional(site_.policy->rules) : std::nullopt,
-                                           site_.rows, complete, site_.options.many_levels, wanted);
-  if (!site_.rows.source().path().empty()) site_.rows.check_text_columns(site_.rows.column_sums->whole);
-  fingerprint = site_.rows.column_sums->whole.fingerprint;
+  RowSketch* const wanted = policy_ && !policy_->journals.empty() ? &sketch : nullptr;
+  rows_.column_sums = cleared_columns(policy_ ? std::optional(policy_->rules) : std::nullopt, rows_, complete,
+                                      site_.options.many_levels, wanted);
+  if (!rows_.source().path().empty()) rows_.check_text_columns(rows_.column_sums->whole);
+  fingerprint = rows_.column_sums->whole.fingerprint;
 }
 
 void Admission::admit(const Task& task, Reading reading, bool is_new) {
-  const Basis& basis = site_.rows.basis();
+  const Basis& basis = rows_.basis();
   if (is_new || reading_ != reading) fingerprint.reset();
   reading_ = reading;
   if (!fingerprint) {
@@ -26,16 +25,15 @@ void Admission::admit(const Task& task, Reading reading, bool is_new) {
     notes.clear();
     is_recorded = false;
     if (reading != Reading::rows) return admit_columns(reading == Reading::complete_cells);
-    const std::shared_ptr<const Sums> sums = site_.rows.segment();
-    if (site_.policy && site_.rows.model_shard() == nullptr) {
-      if (site_.rows.source().covariance() != nullptr)
+    const std::shared_ptr<const Sums> sums = rows_.segment();
+    if (policy_ && rows_.model_shard() == nullptr) {
+      if (rows_.source().covariance() != nullptr)
         refuse_openly("the disclosure rules cannot check rows with a covariance");
       try {
-        check_counts(site_.policy->rules, basis, sums->levels, sums->rows);
-        notes =
-            check_rows(site_.policy->rules, site_.rows, site_.policy->journals.empty() ? nullptr : &sketch);
-        check_passed_over(site_.policy->rules, site_.rows);
-        if (!task.row_spec.where.empty()) check_left_out(site_.policy->rules, site_.rows);
+        check_counts(policy_->rules, basis, sums->levels, sums->rows);
+        notes = check_rows(policy_->rules, rows_, policy_->journals.empty() ? nullptr : &sketch);
+        check_passed_over(policy_->rules, rows_);
+        if (!task.row_spec.where.empty()) check_left_out(policy_->rules, rows_);
       } catch (const Refusal& refusal) {
         if (!task.remainder) throw;
         refuse_openly(
@@ -47,26 +45,24 @@ void Admission::admit(const Task& task, Reading reading, bool is_new) {
     if (!site_.options.holds_all_rows) check_identifiers(*sums, site_.options.many_levels);
     fingerprint = sums->fingerprint;
   }
-  if (site_.policy && task.remainder && reading == Reading::rows) {
-    check_remainder(site_.policy->rules, basis, *task.remainder, *site_.rows.segment(),
+  if (policy_ && task.remainder && reading == Reading::rows)
+    check_remainder(policy_->rules, basis, *task.remainder, *rows_.segment(),
                     SumWeight::between(task.remainder->weight, 0));
-  }
 }
 
 void Admission::check(const PassType& pass, const Release& release) const {
   const auto is_weighted = [](const RowSet& rows) { return std::holds_alternative<WeightedRows>(rows); };
   // A pass that does not weight the rows anew may release no Gram matrix but the site's own.
   const bool has_unchecked_gram = std::ranges::none_of(release.row_sets, is_weighted) && release.sums &&
-                                  !release.sums->segment.keys().empty() &&
-                                  release.sums != site_.rows.segment();
+                                  !release.sums->segment.keys().empty() && release.sums != rows_.segment();
   if (release.row_sets.empty() || has_unchecked_gram ||
       (!release.figures.empty() && pass.output != PassOutput::figures && pass.output != PassOutput::part))
     fail("the pass '{}' does not declare all that it releases", pass.name);
-  if (!site_.policy) return;
+  if (!policy_) return;
   // A small subset is the plainer cause, and needs no reading.
   for (const bool weighted : {false, true}) {
     for (const RowSet& rows : release.row_sets) {
-      if (is_weighted(rows) == weighted) check_row_set(site_.policy->rules, rows);
+      if (is_weighted(rows) == weighted) check_row_set(policy_->rules, rows);
     }
   }
 }

@@ -1,7 +1,6 @@
 #pragma once
 
 #include "node/disclosure/guarded_site.h"
-#include "node/disclosure/journal.h"
 
 namespace fedric {
 
@@ -15,8 +14,7 @@ class Admission {
   /// After a pass: checks each set of rows that it has summed. Throws Error if it has declared too little.
   void check(const PassType& pass, const Release& release) const;
 
-  /// The fingerprint of the rows that were admitted, their sketch for the journals, and the rules' notes on
-  /// them.
+  /// Of the admitted rows: their fingerprint, their sketch for the journals, and the rules' notes.
   std::optional<std::uint64_t> fingerprint;
   RowSketch sketch;
   std::vector<Note> notes;
@@ -27,6 +25,8 @@ class Admission {
   void admit_columns(bool complete);
 
   GuardedSite& site_;
+  SiteRows& rows_ = site_.rows;
+  const std::optional<Policy>& policy_ = site_.policy;
   Reading reading_ = Reading::rows;
 };
 

@@ -1,4 +1,4 @@
-#include "node/disclosure/column_rules.h"
+#include "node/disclosure/row_rules.h"
 
 #include <algorithm>
 

@@ -121,14 +121,14 @@ bool Consent::allows_column(const std::string& column) const {
 }
 
 void Consent::show_job(const SiteJob& job) const {
-  site_.preview.show(fmt::format("Site {}, from {}", site_.name(), site_.rows.source().label()));
-  site_.preview.show("  Job:   " + job.command_line());
-  site_.preview.show("  Code:  " + job.code());
-  site_.preview.show("  Rules: " + (site_.job.noise ? "differential privacy"
-                                    : site_.policy  ? rules_text(site_.policy->rules)
-                                                    : "none, so notes and errors may quote its cells"));
-  site_.preview.show("  The job may take:");
-  for (const std::string& phrase : job.releases(!site_.options.owner)) site_.preview.show("    - " + phrase);
+  site_.preview(fmt::format("Site {}, from {}", site_.name(), site_.rows.source().label()));
+  site_.preview("  Job:   " + job.command_line());
+  site_.preview("  Code:  " + job.code());
+  site_.preview("  Rules: " + (site_.job.noise ? "differential privacy"
+                               : site_.policy  ? rules_text(site_.policy->rules)
+                                               : "none, so notes and errors may quote its cells"));
+  site_.preview("  The job may take:");
+  for (const std::string& phrase : job.releases(!site_.options.owner)) site_.preview("    - " + phrase);
 }
 
 void Consent::know(const std::vector<std::string>& columns) {
@@ -148,41 +148,34 @@ void Consent::check(const Task& task) {
   if (!site_.options.unmasked_by.empty())
     refuse_openly("its policy refuses {}, which sends the state unmasked", site_.options.unmasked_by);
   for (const auto& [folded, column] : known_columns_) {
-    if (!allows_column(column) &&
-        !(column == site_column && (!is_surveyed || !site_.rows.has_column(column))))
+    const bool is_site_name = column == site_column && (!is_surveyed || !site_.rows.has_column(column));
+    if (!allows_column(column) && !is_site_name)
       refuse_by("columns", "its policy does not list the column '{}'", column);
   }
   const bool approved = !policy->approved || lists(*policy->approved, job.code());
   if (site_.options.preview) {
-    if (!approved)
-      site_.preview.show("  Its policy refuses this job until the code is listed under 'approved'.");
+    if (!approved) site_.preview("  Its policy refuses this job until the code is listed under 'approved'.");
     if (policy->min_sites > 1)
-      site_.preview.show(
-          fmt::format("  Its policy refuses a job of fewer than {} sites.", policy->min_sites));
+      site_.preview(fmt::format("  Its policy refuses a job of fewer than {} sites.", policy->min_sites));
     return;
   }
-  if (!approved) {
+  if (!approved)
     refuse_by("approved",
               "it has not approved the job {}; its owner can see with --dry-run what that would take",
               job.code());
-  }
-  if (static_cast<double>(task.site_count) < policy->min_sites) {
+  if (static_cast<double>(task.site_count) < policy->min_sites)
     refuse_by("min_sites",
               "it takes part only among {} sites or more, each with at least a tenth of its weight",
               policy->min_sites);
-  }
 }
 
 void Consent::check_noise(const Task& task) const {
   const std::optional<Policy>& policy = site_.policy;
   const JobDescription& job = site_.job;
-  if (!job.noise) {
-    if (policy && (policy->max_epsilon || policy->epsilon_budget)) {
-      refuse_by(policy->max_epsilon ? "max_epsilon" : "epsilon_budget",
-                "it takes part only under differential privacy, which train and add give with --epsilon");
-    }
-    return;
-  }
+  if (!job.noise && policy && (policy->max_epsilon || policy->epsilon_budget))
+    refuse_by(policy->max_epsilon ? "max_epsilon" : "epsilon_budget",
+              "it takes part only under differential privacy, which train and add give with --epsilon");
+  if (!job.noise) return;
   const Noise& noise = *job.noise;
   noise.validate();
   if (!job.spec.bounds || !kind_of(job.spec).has_option("epsilon") || !task.row_spec.weight_column.empty() ||

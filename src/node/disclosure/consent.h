@@ -8,8 +8,7 @@
 
 namespace fedric {
 
-/// A job as one site meets it: all that decides what the site releases, and nothing that differs from run to
-/// run.
+/// A job as one site sees it: all that decides what the site releases, and nothing that varies between runs.
 struct SiteJob {
   const JobDescription& job;
   const RowSpec& row_spec;

@@ -12,7 +12,7 @@ namespace {
 
 /// A column counts as an identifier from this many levels, if there are nearly as many levels as rows.
 constexpr std::size_t identifier_levels = 6;
-constexpr double identifier_share = 0.8;
+constexpr double identifier_fraction = 0.8;
 
 /// Of one column: Σw, Σwx and Σwx².
 struct Moments {
@@ -86,10 +86,9 @@ void check_levels(const Rules& rules, const LevelTable& levels) {
 void check_counts(const Rules& rules, const Basis& basis, const LevelTable& levels, std::int64_t rows) {
   check_levels(rules, levels);
   const std::size_t terms = Layout(basis, levels).terms().size();
-  if (static_cast<double>(rows) < rules.min_rows_per_term * static_cast<double>(terms)) {
+  if (static_cast<double>(rows) < rules.min_rows_per_term * static_cast<double>(terms))
     refuse_by("min_rows_per_term", "it has fewer than {} rows for each of its {}", rules.min_rows_per_term,
               counted(terms, "term"));
-  }
 }
 
 void check_model_shard(const Rules& rules, const Model& model) {
@@ -131,7 +130,7 @@ void check_identifiers(const Sums& sums, const std::vector<std::string>& allowed
     const auto is_it = [&, &name = column](const std::string& other) { return fold(other) == fold(name); };
     const bool nearly_unique =
         levels.size() >= identifier_levels &&
-        static_cast<double>(levels.size()) > identifier_share * static_cast<double>(sums.rows);
+        static_cast<double>(levels.size()) > identifier_fraction * static_cast<double>(sums.rows);
     if (!nearly_unique || std::ranges::none_of(levels, is_text) || std::ranges::any_of(allowed, is_it))
       continue;
     refuse_openly(

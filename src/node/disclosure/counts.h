@@ -16,13 +16,12 @@ void check_counts(const Rules& rules, const Basis& basis, const LevelTable& leve
 /// For a model in place of a shard, whose rows had to pass when it was trained.
 void check_model_shard(const Rules& rules, const Model& model);
 
-/// For what is left of a site once `gone`, at `share`, has entered the model. The rows that are left are not
-/// at hand, so this goes by the model's counts and moments.
+/// For what is left of a site once the rows `gone` are taken out, at `sum_weight`. The rows that are left
+/// are not at hand, so this uses the model's counts and moments.
 void check_remainder(const Rules& rules, const Basis& basis, const Remainder& before, const Sums& gone,
                      const SumWeight& sum_weight);
 
-/// For a text column whose levels nearly all have one row, unless it is in `allowed`. It holds under no rules
-/// too.
+/// Refuses a text column whose levels nearly all have one row, unless it is `allowed`, even with no policy.
 void check_identifiers(const Sums& sums, const std::vector<std::string>& allowed);
 
 }  // namespace fedric

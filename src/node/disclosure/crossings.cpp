@@ -61,7 +61,7 @@ void Crossings::add(const Rows& rows) {
   }
 }
 
-bool Crossings::stands(const Split& split) const {
+bool Crossings::is_valid(const Split& split) const {
   return split.by != Split::By::value || groups_.first_of_two(split.output_or_variable);
 }
 
@@ -76,19 +76,15 @@ std::string Crossings::name(const Split& split) const {
   return split.by == Split::By::level ? "'" + wide_.basis.variables()[k].name + "'" : wide_.outputs[k].name;
 }
 
-std::int64_t Crossings::overlap(const Split& one, const Split& other) const {
-  const auto found = overlaps_.find({one, other});
-  return found != overlaps_.end() ? found->second : 0;
-}
-
 std::optional<Crossings::Cell> Crossings::smallest_cell() const {
   std::optional<Cell> smallest;
   for (const auto& [split, size] : sizes_) {
-    if (!bears_on_values(split) || !stands(split)) continue;
+    if (!bears_on_values(split) || !is_valid(split)) continue;
     for (const auto& [other, other_size] : sizes_) {
-      if (!stands(other)) continue;
+      if (!is_valid(other)) continue;
       // Where a column is zero it adds nothing to any sum, so those rows are no cell.
-      const std::int64_t both = overlap(split, other);
+      const auto overlap = overlaps_.find({split, other});
+      const std::int64_t both = overlap != overlaps_.end() ? overlap->second : 0;
       const bool beside = split.by != Split::By::nonzero, beside_other = other.by != Split::By::nonzero;
       for (const std::int64_t rows : {both, beside_other ? size - both : 0, beside ? other_size - both : 0,
                                       beside && beside_other ? rows_ - size - other_size + both : 0}) {

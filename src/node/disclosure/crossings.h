@@ -43,10 +43,10 @@ class Crossings {
     auto operator<=>(const Split&) const = default;
   };
 
-  bool stands(const Split& split) const;
+  /// False for a split by value whose output has since shown a third value.
+  bool is_valid(const Split& split) const;
   bool bears_on_values(const Split& split) const;
   std::string name(const Split& split) const;
-  std::int64_t overlap(const Split& one, const Split& other) const;
 
   const WidenedBasis& wide_;
   const SmallGroups& groups_;

@@ -3,9 +3,7 @@
 #include <algorithm>
 
 #include "node/disclosure/counts.h"
-#include "node/disclosure/own_reading.h"
 #include "node/disclosure/refusal.h"
-#include "node/disclosure/site_journals.h"
 #include "node/passes/gram_pass.h"
 #include "node/passes/grid_pass.h"
 #include "node/passes/pass_table.h"
@@ -16,26 +14,26 @@ namespace fedric {
 
 Gate::Gate(const Shard& shard, const JobDescription& job, const NodeOptions& options, Activity& activity)
     : site_(shard, job, options, activity) {
-  site_.rows.keeps_values = std::ranges::any_of(job.passes, [&](const std::string& pass) {
+  rows_.keeps_values = std::ranges::any_of(job.passes, [&](const std::string& pass) {
     return find_pass(pass, job.spec).output == PassOutput::repeated_sums;
   });
-  site_.rows.lenient = job.noise.has_value();
+  rows_.lenient = job.noise.has_value();
   if (job.noise && !site_.is_own_job()) activity.hide_counts();
-  if (!site_.policy) return;
+  if (!policy_) return;
   activity.count_coarsely();
-  hold_to(site_.policy->rules);
+  hold_to(policy_->rules);
 }
 
 void Gate::hold_to(const Rules& rules) {
   // An unmasked figure is about at least so many rows, since the job chooses which they are.
   constexpr double least_group = 10;
-  site_.rows.least_group = static_cast<std::int64_t>(std::max(least_group, rules.min_rows_per_level));
-  site_.rows.least_cluster = static_cast<std::int64_t>(rules.min_rows_per_level);
+  rows_.least_group = static_cast<std::int64_t>(std::max(least_group, rules.min_rows_per_level));
+  rows_.least_cluster = static_cast<std::int64_t>(rules.min_rows_per_level);
 }
 
 template <typename Value>
 Cleared<Outcome<Value>> Gate::guarded(const std::function<Value()>& work) {
-  const Activity::Reading reading(site_.rows.activity(), site_.name());
+  const Activity::Reading reading(rows_.activity(), site_.name());
   Outcome<Value> outcome;
   try {
     outcome.value = work();
@@ -46,8 +44,8 @@ Cleared<Outcome<Value>> Gate::guarded(const std::function<Value()>& work) {
 }
 
 void Gate::keep_out_of_dot(Survey& survey, const std::vector<std::string>& needed) const {
-  const bool summarises = !site_.job.passes.empty() &&
-                          find_pass(site_.job.passes.front(), site_.job.spec).reading != Reading::rows;
+  const bool summarises =
+      !job_.passes.empty() && find_pass(job_.passes.front(), job_.spec).reading != Reading::rows;
   for (std::size_t k = survey.columns.size(); k-- > 0;) {
     if (find_column(needed, survey.columns[k]) ||
         (consent_.allows_column(survey.columns[k]) && !(summarises && survey.kinds[k] == ColumnKind::time)))
@@ -60,78 +58,76 @@ void Gate::keep_out_of_dot(Survey& survey, const std::vector<std::string>& neede
 Cleared<Outcome<Survey>> Gate::survey(const Task& task, const std::vector<std::string>& needed,
                                       bool all_columns, const std::vector<std::string>& ambiguous) {
   return guarded<Survey>([&] {
-    if (const MultiShardSite* const multi_shard = site_.rows.source().multi_shard()) {
+    if (const MultiShardSite* const multi_shard = rows_.source().multi_shard()) {
       Survey survey = multi_shard->survey(task, ambiguous);
       hold_to(multi_shard->strictest());
       return survey;
     }
     consent_.know(needed);
     consent_.check(task);
-    const Model* const model = site_.rows.model_shard();
-    if (site_.job.noise && model != nullptr)
+    const Model* const model = rows_.model_shard();
+    if (job_.noise && model != nullptr)
       refuse_openly("--epsilon needs rows to clip, which a model does not have");
-    if (site_.policy && model == nullptr)
-      site_.rows.guard(own_reading(*site_.policy, site_.rows.source(), site_.job_read, all_columns));
-    if (!site_.policy && site_.job.noise && !site_.is_own_job()) site_.rows.guard(site_.rows.shard().read);
-    if (site_.job.noise && site_.rows.shard().read.exact_levels == "true")
+    if (policy_ && model == nullptr)
+      rows_.guard(own_reading(*policy_, rows_.source(), site_.job_read, all_columns));
+    if (!policy_ && job_.noise && !site_.is_own_job()) rows_.guard(rows_.shard().read);
+    if (job_.noise && rows_.shard().read.exact_levels == "true")
       refuse_openly("--exact-levels does not go with --epsilon, whose public levels are matched by value");
     // A model's survey already holds its ledger.
-    if (site_.policy && model != nullptr) check_model_shard(site_.policy->rules, *model);
-    Survey survey =
-        site_.rows.survey(needed, all_columns, site_.job.noise ? std::vector<std::string>() : ambiguous);
+    if (policy_ && model != nullptr) check_model_shard(policy_->rules, *model);
+    Survey survey = rows_.survey(needed, all_columns, job_.noise ? std::vector<std::string>() : ambiguous);
     consent_.is_surveyed = true;
     if (all_columns && model == nullptr) keep_out_of_dot(survey, needed);
     consent_.know(survey.columns);
     for (const Site& site : model != nullptr ? model->ledger.sites : std::vector<Site>())
-      consent_.know(site_.rows.columns_of(site.row_spec()));
+      consent_.know(rows_.columns_of(site.row_spec()));
     consent_.check(task);
-    if (site_.policy) survey.rules = site_.policy->rules;
+    if (policy_) survey.rules = policy_->rules;
     // Under noise, the type of a column goes by the public bounds, and never by its rows.
-    for (std::size_t k = 0; site_.job.noise && k < survey.columns.size(); ++k) {
+    for (std::size_t k = 0; job_.noise && k < survey.columns.size(); ++k) {
       const std::string& column = survey.columns[k];
-      const bool has_levels = site_.job.spec.bounds->levels_of(column) != nullptr ||
-                              (column == site_column && !site_.rows.has_column(column));
+      const bool has_levels = job_.spec.bounds->levels_of(column) != nullptr ||
+                              (column == site_column && !rows_.has_column(column));
       survey.kinds[k] = has_levels ? ColumnKind::text : ColumnKind::number;
     }
-    if ((site_.policy || site_.job.noise) && (!site_.options.owner || task.part_of))
+    if ((policy_ || job_.noise) && (!site_.options.owner || task.part_of))
       survey.file = site_.file_identity();
-    survey.needs_site_count = site_.job.noise || (site_.policy && site_.policy->min_sites > 1);
-    site_.preview.show("  It would send the names of the columns " + join(survey.columns));
-    if (model != nullptr) site_.preview.show("  It is a model, and would send its ledger of sites.");
+    survey.needs_site_count = job_.noise || (policy_ && policy_->min_sites > 1);
+    site_.preview("  It would send the names of the columns " + join(survey.columns));
+    if (model != nullptr) site_.preview("  It is a model, and would send its ledger of sites.");
     return survey;
   });
 }
 
 bool Gate::begin(const Basis& basis, const Task& task) {
   if (task.part_of && !site_.options.owner) fail("rank 0 asked for a part of a site's sums");
-  const bool is_new = site_.rows.use_basis(basis, task.row_spec);
+  const bool is_new = rows_.use_basis(basis, task.row_spec);
   // A model that is used as a shard has its terms compared with the basis as a whole.
-  if (is_new && site_.rows.model_shard() == nullptr &&
-      !std::ranges::all_of(column_names(basis),
-                           [&](const std::string& column) { return consent_.knows(column); }))
+  const auto is_known = [&](const std::string& column) { return consent_.knows(column); };
+  if (is_new && rows_.model_shard() == nullptr && !std::ranges::all_of(column_names(basis), is_known))
     fail("rank 0 asked for a column that the survey did not have");
   consent_.check(task);
   return is_new;
 }
 
 void Gate::record(const PassReport& report) {
-  if (!site_.policy || admission_.is_recorded) return;
+  if (!policy_ || admission_.is_recorded) return;
   record_rows(site_, report, admission_.sketch);
   admission_.is_recorded = true;
 }
 
 PassReport Gate::release_exact(const Basis& basis, const PassRequest& request, const Task& task,
                                Sums& total) {
-  const PassType& type = find_pass(request.name, site_.job.spec);
+  const PassType& type = find_pass(request.name, job_.spec);
   try {
     admission_.admit(task, type.reading, begin(basis, task));
   } catch (const InputError& error) {
-    if (site_.job.settled || !site_.rows.turns_out_text(error)) throw;
+    if (job_.settled || !rows_.turns_out_text(error)) throw;
     return {.ambiguous = error.column()};
   }
-  if (++runs_[request.name] > most_repeats && site_.policy)
+  if (++runs_[request.name] > most_repeats && policy_)
     refuse_openly("it answers at most {} rounds of one job", most_repeats);
-  const Release release = type.decode(request.body)(site_.rows, task);
+  const Release release = type.decode(request.body)(rows_, task);
   admission_.check(type, release);
 
   PassReport report{.figures = release.figures};
@@ -145,11 +141,11 @@ PassReport Gate::release_exact(const Basis& basis, const PassRequest& request, c
     report.shape = {!sums->segment.keys().empty(), static_cast<std::uint32_t>(sums->values.size())};
     merge_levels(report.levels, sums->levels, 0);
     notes.insert(notes.begin(), admission_.notes.begin(), admission_.notes.end());
-    notes.insert(notes.begin(), site_.rows.notes().begin(), site_.rows.notes().end());
+    notes.insert(notes.begin(), rows_.notes().begin(), rows_.notes().end());
   }
   report.notes = messages_.tell_notes(notes);
   if (const std::string text = site_.options.preview ? report.text() : ""; !text.empty())
-    site_.preview.show("  It would send: " + text);
+    site_.preview("  It would send: " + text);
   record(report);
   if (release.sums && task.sum_weight) total.add(*release.sums, *task.sum_weight);
   return report;
@@ -157,16 +153,16 @@ PassReport Gate::release_exact(const Basis& basis, const PassRequest& request, c
 
 PassReport Gate::release_shards(const Basis& basis, const PassRequest& request, const Task& task,
                                 Sums& total) {
-  const PassType& type = find_pass(request.name, site_.job.spec);
+  const PassType& type = find_pass(request.name, job_.spec);
   const bool runs_here = type.output == PassOutput::figures;
   auto [report, sums] =
-      site_.rows.source().multi_shard()->run(basis, runs_here ? PassRequest::of(GramPass()) : request, task);
+      rows_.source().multi_shard()->run(basis, runs_here ? PassRequest::of(GramPass()) : request, task);
   if (type.finish != nullptr) type.finish(request.body, basis, task.site_weight(), sums);
   Release release(std::make_shared<const Sums>(std::move(sums)), AllRows());
   if (runs_here) {
-    site_.rows.use_basis(basis, task.row_spec);
-    site_.rows.hold(release.sums);
-    release = type.decode(request.body)(site_.rows, task);
+    rows_.use_basis(basis, task.row_spec);
+    rows_.hold(release.sums);
+    release = type.decode(request.body)(rows_, task);
     if (!release.sums) report = {};
     report.figures = release.figures;
     std::ranges::move(messages_.tell_notes(release.notes), std::back_inserter(report.notes));
@@ -178,10 +174,9 @@ PassReport Gate::release_shards(const Basis& basis, const PassRequest& request, 
 Cleared<Outcome<PassReport>> Gate::run(const Basis& basis, const PassRequest& request, const Task& task,
                                        Cleared<Sums>& total) {
   return guarded<PassReport>([&]() -> PassReport {
-    if (site_.job.noise) return release_noisy(basis, request, task, total.value_);
+    if (job_.noise) return release_noisy(basis, request, task, total.value_);
     if (request.name == GridPass::name) fail("rank 0 asked for sums on a grid, with no noise");
-    if (site_.rows.source().multi_shard() != nullptr)
-      return release_shards(basis, request, task, total.value_);
+    if (rows_.source().multi_shard() != nullptr) return release_shards(basis, request, task, total.value_);
     return release_exact(basis, request, task, total.value_);
   });
 }
@@ -189,23 +184,22 @@ Cleared<Outcome<PassReport>> Gate::run(const Basis& basis, const PassRequest& re
 Cleared<Outcome<RiccatiState>> Gate::flow(RiccatiState state,
                                           const std::function<void(SiteRows&, RiccatiState&)>& move) {
   return guarded<RiccatiState>([&] {
-    if (site_.policy || site_.job.noise || !admission_.fingerprint)
+    if (policy_ || job_.noise || !admission_.fingerprint)
       fail("rank 0 asked for the literal state out of turn");
-    move(site_.rows, state);
+    move(rows_, state);
     return std::move(state);
   });
 }
 
 std::vector<std::string> Gate::locally(const std::function<std::vector<Note>(SiteRows&)>& work) {
-  const auto outcome =
-      guarded<std::vector<std::string>>([&] { return messages_.tell_notes(work(site_.rows)); });
+  const auto outcome = guarded<std::vector<std::string>>([&] { return messages_.tell_notes(work(rows_)); });
   if (outcome->fault) outcome->fault->raise();
   return outcome->value;
 }
 
 void Gate::keep_within(std::size_t& room) {
-  if (site_.rows.held_bytes() > room) site_.rows.drop_held();
-  room -= site_.rows.held_bytes();
+  if (rows_.held_bytes() > room) rows_.drop_held();
+  room -= rows_.held_bytes();
 }
 
 }  // namespace fedric

@@ -13,14 +13,13 @@ namespace fedric {
 /// No function throws for a fault of the site: the outcome holds as much of it as the job may hear.
 class Gate {
  public:
-  /// Throws InputError if the site's policy cannot be read.
-  /// `job`, `options` and `activity` must outlive this.
+  /// Throws InputError if the policy cannot be read. `job`, `options` and `activity` must outlive this.
   Gate(const Shard& shard, const JobDescription& job, const NodeOptions& options, Activity& activity);
 
   const std::string& name() const { return site_.name(); }
   const std::optional<Policy>& policy() const { return site_.policy; }
 
-  /// `needed`, `all_columns` and `ambiguous` are as in SiteRows::survey.
+  /// Reports the `needed` columns, or `all_columns`. The `ambiguous` ones are typed from all their cells.
   Cleared<Outcome<Survey>> survey(const Task& task, const std::vector<std::string>& needed, bool all_columns,
                                   const std::vector<std::string>& ambiguous);
 
@@ -36,7 +35,7 @@ class Gate {
   /// job would hear them.
   std::vector<std::string> locally(const std::function<std::vector<Note>(SiteRows&)>& work);
 
-  /// Keeps what the site holds for a later pass if `room` has the bytes, and takes them.
+  /// Keeps the site's segment for a later pass if it fits in `room` bytes, and subtracts its size.
   void keep_within(std::size_t& room);
 
  private:
@@ -56,6 +55,9 @@ class Gate {
   Release before_noise(const Basis& basis, const PassRequest& request, const Task& task);
 
   GuardedSite site_;
+  SiteRows& rows_ = site_.rows;
+  const JobDescription& job_ = site_.job;
+  const std::optional<Policy>& policy_ = site_.policy;
   Consent consent_{site_};
   Admission admission_{site_};
   SiteMessages messages_{site_, consent_};

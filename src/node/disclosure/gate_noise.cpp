@@ -1,18 +1,14 @@
 // The gate under differential privacy. Only noisy sums may then depend on a row: no count, level or note
 // does, and no refusal either while the noise is strong enough to take the place of the disclosure rules.
 
-#include <cmath>
-
 #include "core/privacy/accounting.h"
 #include "node/disclosure/discrete_gaussian.h"
 #include "node/disclosure/gate.h"
 #include "node/disclosure/refusal.h"
-#include "node/disclosure/site_journals.h"
 #include "node/passes/pass_table.h"
 #include "node/sources/multi_shard_site.h"
 
 namespace fedric {
-
 namespace {
 
 /// Past this ε, in one job or in a journal, a policy's rules apply too. Otherwise little noise would get
@@ -24,19 +20,19 @@ constexpr std::string_view rehearsal = "rehearsal";
 }  // namespace
 
 Release Gate::before_noise(const Basis& basis, const PassRequest& request, const Task& task) {
-  const PassType& type = find_pass(request.name, site_.job.spec);
-  if (site_.rows.source().covariance() != nullptr)
+  const PassType& type = find_pass(request.name, job_.spec);
+  if (rows_.source().covariance() != nullptr)
     refuse_openly("--epsilon cannot clip rows that have a covariance");
   const bool is_new = begin(basis, task);
-  const double spent = site_.policy ? spend(site_, task, false) : 0;
+  const double spent = policy_ ? spend(site_, task, false) : 0;
   const bool under_rules =
-      site_.policy && spent > rho_for(most_in_place_of_rules, Noise::usual_delta) * (1 + 1e-9);
+      policy_ && spent > rho_for(most_in_place_of_rules, Noise::usual_delta) * (1 + 1e-9);
   const bool sends =
       task.sum_weight && !(task.part_of && task.argument == rehearsal) && !site_.options.preview;
   Release release(nullptr, AllRows());
   try {
     if (under_rules) admission_.admit(task, Reading::rows, is_new);
-    release = type.decode(request.body)(site_.rows, task);
+    release = type.decode(request.body)(rows_, task);
     if (under_rules) admission_.check(type, release);
     if (under_rules && sends) record({});
   } catch (const Refusal& refusal) {
@@ -44,12 +40,11 @@ Release Gate::before_noise(const Basis& basis, const PassRequest& request, const
     refuse_openly("past ε = {} at δ = {}, noise does not take the place of the rules, and it is {}",
                   most_in_place_of_rules, Noise::usual_delta, refusal.what());
   }
-  if (site_.policy && sends) spend(site_, task, true);
-  if (site_.policy && !site_.policy->journals.empty()) {
-    release.notes.push_back(
-        {fmt::format("with this job, its journal has spent ε = {:.4g} at δ = {}",
-                     epsilon_for(spent, site_.policy->noise_delta()), site_.policy->noise_delta())});
-  }
+  if (policy_ && sends) spend(site_, task, true);
+  if (!policy_ || policy_->journals.empty()) return release;
+  const double delta = policy_->noise_delta(), epsilon = epsilon_for(spent, delta);
+  release.notes.push_back(
+      {fmt::format("with this job, its journal has spent ε = {:.4g} at δ = {}", epsilon, delta)});
   return release;
 }
 
@@ -61,7 +56,7 @@ PassReport Gate::release_noisy(const Basis& basis, const PassRequest& request, c
     fail("rank 0 asked for the noisy sums again, or at a weight");
   PassReport report{.dropped = std::nullopt};
   Segment sums;
-  if (const MultiShardSite* const multi_shard = site_.rows.source().multi_shard()) {
+  if (const MultiShardSite* const multi_shard = rows_.source().multi_shard()) {
     Task parts = task;
     parts.argument = task.sum_weight ? "" : rehearsal;
     sums.packed() = multi_shard->run(basis, request, parts).second.values;
@@ -75,7 +70,7 @@ PassReport Gate::release_noisy(const Basis& basis, const PassRequest& request, c
   if (!task.sum_weight) return report;
   // A site of several shards adds its noise once, to their total.
   if (!task.part_of)
-    DiscreteGaussian().add_to(sums, site_.job.noise->deviation(true), site_.job.noise->deviation(false));
+    DiscreteGaussian().add_to(sums, job_.noise->deviation(true), job_.noise->deviation(false));
   total.add({.values = std::move(sums.packed())});
   return report;
 }

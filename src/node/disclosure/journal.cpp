@@ -67,16 +67,6 @@ RowSketch sketch_from(std::string_view text) {
   return sketch;
 }
 
-/// Two jobs at once must each see the other.
-void wait_for_lock(const Descriptor& file, const std::string& path) {
-  const auto deadline = std::chrono::steady_clock::now() + std::chrono::minutes(1);
-  while (flock(file.get(), LOCK_EX | LOCK_NB) != 0) {
-    if (errno != EWOULDBLOCK || std::chrono::steady_clock::now() > deadline)
-      refuse("cannot lock the journal {}: {}", path, std::strerror(errno));
-    std::this_thread::sleep_for(std::chrono::milliseconds(5));
-  }
-}
-
 /// The last field of an entry under differential privacy starts so, which no sketch does.
 constexpr std::string_view spending_mark = "rho ";
 
@@ -89,7 +79,13 @@ class JournalFile {
         file_(open(path.c_str(), O_RDWR | O_CLOEXEC | O_NONBLOCK | (record ? O_CREAT : 0), 0600)) {
     if (!file_.valid() && !record && errno == ENOENT) return;
     if (!file_.valid()) refuse("cannot keep the journal {}: {}", path, std::strerror(errno));
-    wait_for_lock(file_, path);
+    // Two jobs at once must each see the other.
+    const auto deadline = std::chrono::steady_clock::now() + std::chrono::minutes(1);
+    while (flock(file_.get(), LOCK_EX | LOCK_NB) != 0) {
+      if (errno != EWOULDBLOCK || std::chrono::steady_clock::now() > deadline)
+        refuse("cannot lock the journal {}: {}", path, std::strerror(errno));
+      std::this_thread::sleep_for(std::chrono::milliseconds(5));
+    }
   }
 
   /// Visits each entry's line, with its last field and its place.
@@ -124,6 +120,7 @@ class JournalFile {
 
   std::string path_;
   Descriptor file_;
+  /// The length of the complete lines.
   off_t whole_ = 0;
 };
 

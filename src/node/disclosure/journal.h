@@ -8,9 +8,8 @@
 
 namespace fedric {
 
-/// Tells whether two sets of rows differ by only a few, in a size that does not grow with them. It goes by
-/// the values of each column, so it sees through another formula, another order of the rows, and another
-/// file.
+/// A fixed-size summary that tells whether two sets of rows differ by only a few. It hashes each column's
+/// values, so it does not depend on the formula, the order of the rows, or the file.
 class RowSketch {
  public:
   /// It cannot tell larger differences from each other.
@@ -49,8 +48,8 @@ void enter_in_journal(const std::string& path, const JournalEntry& entry, double
 /// What one shard spends on one job under differential privacy.
 struct Spending {
   double rho = 0;
-  /// As in Task, and a number for the shard. Shards of one job hold different people, so only the dearest
-  /// counts.
+  /// The job's id, and a number for the shard. The shards of one job hold different people, so only the one
+  /// that spends most counts.
   std::string job;
   std::uint64_t shard = 0;
 };

@@ -68,20 +68,20 @@ std::optional<std::size_t> Leverages::first_above(Columns columns, const double*
   for (std::size_t k = 0; k < columns.size(); ++k) {
     for (std::size_t r = 0; r < rows; ++r) bounds[r] += std::abs(columns[k][r]) * deviations_[k];
   }
-  std::vector<std::size_t> doubtful;
+  std::vector<std::size_t> unchecked;
   for (std::size_t r = 0; r < rows; ++r) {
-    if (!(weight(r) * bounds[r] * bounds[r] <= limit_)) doubtful.push_back(r);
+    if (!(weight(r) * bounds[r] * bounds[r] <= limit_)) unchecked.push_back(r);
   }
-  if (quick_ && 16 * doubtful.size() > rows) {
+  if (quick_ && 16 * unchecked.size() > rows) {
     const std::vector<double> forms = quick_->at(columns, rows, threads);
-    std::erase_if(doubtful, [&](std::size_t r) { return weight(r) * forms[r] <= 0.99 * limit_; });
+    std::erase_if(unchecked, [&](std::size_t r) { return weight(r) * forms[r] <= 0.99 * limit_; });
   }
   const auto above = std::ranges::find_if(
-      doubtful, [&](std::size_t r) { return !(weight(r) * inverse_form(columns, r) <= limit_); });
-  return above != doubtful.end() ? std::optional(*above) : std::nullopt;
+      unchecked, [&](std::size_t r) { return !(weight(r) * inverse_form(columns, r) <= limit_); });
+  return above != unchecked.end() ? std::optional(*above) : std::nullopt;
 }
 
-// A residual is orthogonal to the other columns, so its share adds to their leverage.
+// A residual is orthogonal to the other columns, so its own leverage adds to their leverage.
 bool Leverages::residuals_are_spread() const {
   return std::ranges::all_of(residuals_, [&](const Residual& column) {
     return column.largest <= (limit_ - column.leverage) * column.total;

@@ -1,7 +1,6 @@
 #pragma once
 
 #include <optional>
-#include <span>
 #include <vector>
 
 #include "core/solve/cholesky.h"
@@ -17,8 +16,7 @@ class Leverages {
   /// Takes some rows, and returns the first whose leverage is past the limit. `weights` may be null.
   std::optional<std::size_t> first_above(Columns columns, const double* weights, std::size_t rows,
                                          std::size_t threads);
-  /// For after the last row: whether what the other columns leave of the aliased ones is within the limit
-  /// too.
+  /// After the last row: whether the residuals of the aliased columns are within the limit too.
   bool residuals_are_spread() const;
 
  private:

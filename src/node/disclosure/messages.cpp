@@ -10,34 +10,30 @@ Fault SiteMessages::tell_fault(const std::exception& error, std::string& reason)
   const auto* const refusal = dynamic_cast<const Refusal*>(&error);
   Fault fault = refusal != nullptr ? refusal->fault() : Fault::of(error);
   Location& location = fault.location;
-  if (location.file.empty()) location.file = site_.rows.source().label();
+  const Source& source = site_.rows.source();
+  if (location.file.empty()) location.file = source.label();
   const std::string column = consent_.knows(location.column) ? location.column : "";
   if (refusal != nullptr) {
     reason = fault.message;
     if (const std::string detail = refusal->detail(); !detail.empty())
-      fault.message +=
-          "; " + (site_.tells_owner() ? detail : site_.log.keep(site_.name(), fault.message + "; " + detail));
+      fault.message += "; " + (site_.tells_owner() ? detail : site_.log.keep(fault.message + "; " + detail));
     return fault;
   }
   reason = !fault.bad_input  ? "it failed while running"
            : !column.empty() ? fmt::format("its column '{}' holds a value that cannot be used", column)
-           : location.line > 0 && location.file == site_.rows.source().label()
-               ? "it has a row that cannot be read or used"
-               : "its shard cannot be read or used";
+           : location.line > 0 && location.file == source.label() ? "it has a row that cannot be read or used"
+                                                                  : "its shard cannot be read or used";
   // Only `join` makes a site of several shards, and it sends on no error.
-  if (site_.tells_owner() || site_.rows.source().multi_shard() != nullptr ||
+  if (site_.tells_owner() || source.multi_shard() != nullptr ||
       (site_.job.noise ? site_.is_own_job() : !site_.policy))
     return fault;
-  if (site_.job.noise)
-    return {
-        (reason = "its shard cannot be read or used") + "; " + site_.log.keep(site_.name(), fault.message),
-        fault.bad_input};
-  return {reason + "; " + site_.log.keep(site_.name(), fault.message),
-          fault.bad_input,
-          {.file = site_.rows.source().label(), .column = column}};
+  if (site_.job.noise) reason = "its shard cannot be read or used";
+  return {reason + "; " + site_.log.keep(fault.message), fault.bad_input,
+          site_.job.noise ? Location() : Location{.file = source.label(), .column = column}};
 }
 
 std::vector<std::string> SiteMessages::tell_notes(const std::vector<Note>& notes) {
+  const NodeOptions& options = site_.options;
   std::vector<std::string> told;
   bool withheld = false;
   for (const Note& note : notes) {
@@ -49,12 +45,12 @@ std::vector<std::string> SiteMessages::tell_notes(const std::vector<Note>& notes
     withheld = true;
     if (std::ranges::count(logged_, note) > 0) continue;
     logged_.push_back(note);
-    site_.preview.show("  This note would stay here: " + note.text);
-    if (site_.options.owner && !site_.options.preview)
-      site_.options.owner->tell(fmt::format("site {}: {}", site_.name(), note.text));
-    logged_at_ = site_.options.owner     ? "its owner has been told"
-                 : site_.options.preview ? "the details would be in its log"
-                                         : site_.log.keep(site_.name(), note.text);
+    site_.preview("  This note would stay here: " + note.text);
+    if (options.owner && !options.preview)
+      options.owner->tell(fmt::format("site {}: {}", site_.name(), note.text));
+    logged_at_ = options.owner     ? "its owner has been told"
+                 : options.preview ? "the details would be in its log"
+                                   : site_.log.keep(note.text);
   }
   if (withheld) told.push_back("it has a note about its rows that the rules keep at the site; " + logged_at_);
   return told;
@@ -64,13 +60,13 @@ std::vector<std::string> SiteMessages::tell_under_noise(const std::vector<Note>&
   std::vector<std::string> told;
   for (const Note& note : notes) {
     if (site_.options.preview) {
-      site_.preview.show("  This note would stay here: " + note.text);
+      site_.preview("  This note would stay here: " + note.text);
     } else if (site_.options.owner) {
       site_.options.owner->tell(fmt::format("site {}: {}", site_.name(), note.text));
     } else if (site_.is_own_job()) {
       if (note.rows != Note::of_no_rows) told.push_back(note.text);
     } else {
-      site_.log.keep(site_.name(), note.text);
+      site_.log.keep(note.text);
     }
   }
   return told;

@@ -4,8 +4,7 @@
 
 namespace fedric {
 
-/// Decides how much of an error, a note or a count a job may hear. The rest goes to the site's log or its
-/// owner.
+/// Decides how much of an error, a note or a count a job may hear. The site's log or owner gets the rest.
 class SiteMessages {
  public:
   SiteMessages(GuardedSite& site, const Consent& consent) : site_(site), consent_(consent) {}

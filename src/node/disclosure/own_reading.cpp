@@ -1,4 +1,4 @@
-#include "node/disclosure/own_reading.h"
+#include "node/disclosure/guarded_site.h"
 
 #include <filesystem>
 
@@ -57,12 +57,11 @@ ReadOptions own_reading(const Policy& policy, const Source& source, const ReadOp
   } catch (const InputError&) {
     if (!std::filesystem::exists(path, ignored)) throw;
   }
-  if (!same) {
+  if (!same)
     refuse_openly(
         "under the disclosure rules, a job's options may not move the header or the first row from where the "
         "site finds them unaided. If the shard needs --skip, --delimiter or the like, its owner can put them "
         "under [read] in its policy");
-  }
   if (sends_names && !policy.columns && read.columns.empty() &&
       !has_sure_header(*source.open(unaided, {.quote_cells = false}))) {
     refuse_openly(

@@ -12,7 +12,6 @@
 
 #include "core/privacy/accounting.h"
 #include "model/privacy/noise.h"
-#include "support/refuse.h"
 #include "support/text.h"
 
 namespace fedric {
@@ -24,10 +23,8 @@ void intersect(std::optional<std::vector<std::string>>& list,
                const std::optional<std::vector<std::string>>& other) {
   if (!list) list = other;
   if (!other) return;
-  std::erase_if(*list, [&](const std::string& item) {
-    return std::ranges::none_of(*other,
-                                [&](const std::string& theirs) { return fold(theirs) == fold(item); });
-  });
+  const auto folded = [](const std::string& text) { return fold(text); };
+  std::erase_if(*list, [&](const auto& item) { return std::ranges::count(*other, fold(item), folded) == 0; });
 }
 
 /// A file that may be there counts, so that reading it fails: a link that leads nowhere, or a closed folder.

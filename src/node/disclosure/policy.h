@@ -13,8 +13,7 @@ namespace fedric {
 struct Policy {
   /// The δ at which its limits on ε hold.
   double noise_delta() const;
-  /// The ρ that an ε allows, and a little more, so that a job at exactly a limit does not fail it by
-  /// rounding.
+  /// The ρ that an ε allows, and a little more, so that rounding does not fail a job exactly at the limit.
   double allowed_rho(double epsilon) const;
 
   Rules rules;
@@ -24,7 +23,7 @@ struct Policy {
   double min_rows_changed = 10;
   /// If set, the only columns that may be used, and the codes of the only jobs that may run.
   std::optional<std::vector<std::string>> columns, approved;
-  /// Either demands differential privacy: the most ε of one job, and of all in a journal, at `delta`.
+  /// The largest ε of one job, and of all in a journal, at `delta`. Either demands differential privacy.
   std::optional<double> max_epsilon, epsilon_budget;
   /// `max_honest_sites` is the most sites on whose noise a job may count.
   std::optional<double> delta, max_honest_sites;

@@ -76,9 +76,8 @@ class Setting {
 
   ReadOptions read_options() const {
     if (!node_.is_table()) refuse_value("a table, [read], of options for reading the shard");
-    std::vector<std::string> known;
-    known.reserve(read_option_table.size());
-    for (const ReadOption& option : read_option_table) known.emplace_back(option.name);
+    std::vector<std::string> known(read_option_table.size());
+    std::ranges::transform(read_option_table, known.begin(), &ReadOption::name);
     ReadOptions read;
     for (const auto& [key, node] : *node_.as_table()) {
       std::string name(key.str());

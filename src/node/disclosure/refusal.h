@@ -15,7 +15,6 @@ class Refusal : public InputError {
       : InputError(fault.message), column_(fault.location.column), detail_(detail) {}
 
   std::string detail() const { return detail_.what(); }
-
   Fault fault() const { return {what(), true, {.column = column_.what()}}; }
 
  private:

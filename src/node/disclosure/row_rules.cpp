@@ -18,17 +18,13 @@ namespace {
 /// A basis whose terms are the columns that another reads, and those of `more`.
 Basis of_plain_columns(const Basis& basis, std::vector<Variable> more = {}) {
   more.insert(more.begin(), basis.variables().begin(), basis.variables().end());
+  const auto group = basis.group();
   std::string formula = "C(1) ~ 1";
   for (const Variable& column : underlying_columns(more)) {
-    if (basis.group() && basis.variables()[*basis.group()].only_groups &&
-        column == basis.variables()[*basis.group()])
-      continue;
+    if (group && basis.variables()[*group].only_groups && column == basis.variables()[*group]) continue;
     const std::string name = text_of({.kind = Syntax::Kind::name, .text = column.name, .quoted = true});
-    formula += fmt::format(" + {}({})",
-                           column.role == Role::level  ? "C"
-                           : column.role == Role::time ? "seconds"
-                                                       : "",
-                           name);
+    const char* const call = column.role == Role::level ? "C" : column.role == Role::time ? "seconds" : "";
+    formula += fmt::format(" + {}({})", call, name);
   }
   return Basis({.formula = formula, .case_sensitive = basis.spec().case_sensitive});
 }
@@ -108,7 +104,7 @@ std::vector<Note> check_rows(const Rules& rules, SiteRows& site, RowSketch* sket
     refuse_openly("its shard changed while it was being read");
   if (!leverages.residuals_are_spread()) refuse_leverage(rules, "");
 
-  if (const auto finding = groups.finding()) refuse_by("min_rows_per_level", "{}", *finding);
+  if (const auto cause = groups.small_group()) refuse_by("min_rows_per_level", "{}", *cause);
   if (const auto product = crossings.smallest_written_product();
       product && product->rows == 1 && rules.min_rows_per_level > 1)
     refuse_by("min_rows_per_level", "{} and {} are both nonzero in fewer than {} rows", product->first,
@@ -119,10 +115,9 @@ std::vector<Note> check_rows(const Rules& rules, SiteRows& site, RowSketch* sket
               layout.describe_column(k), rules.min_rows_per_level);
   }
   const std::optional<Crossings::Cell> cell = crossings.smallest_cell();
-  if (cell && static_cast<double>(cell->rows) < rules.min_rows_per_cell) {
+  if (cell && static_cast<double>(cell->rows) < rules.min_rows_per_cell)
     refuse_by("min_rows_per_cell", "where {} crosses {}, a cell has fewer than {} rows", cell->first,
               cell->second, rules.min_rows_per_cell);
-  }
   if (!cell || cell->rows > 1) return {};
   return {{fmt::format(
       "where {} crosses {}, a cell has one row, so a sum of products may hold values of that row alone; "
@@ -143,10 +138,9 @@ void check_row_set(const Rules& rules, const RowSet& rows) {
   ColumnBuffer columns(width, batch);
   std::vector<double> weights;
   const auto check = [&] {
-    if (leverages.first_above(columns.columns(), weights.data(), weights.size(), 1)) {
+    if (leverages.first_above(columns.columns(), weights.data(), weights.size(), 1))
       refuse_by("max_leverage", "{}, a row has a leverage above {}, which would expose it{}",
                 weighted->circumstance, rules.max_leverage, weighted->advice);
-    }
     weights.clear();
   };
   weighted->for_each([&](std::span<const double> row, double weight) {
@@ -174,12 +168,11 @@ void check_passed_over(const Rules& rules, SiteRows& site) {
   });
   const auto terms = static_cast<double>(Layout(site.basis(), site.segment()->levels).terms().size());
   const double least = std::max(rules.min_rows_per_level, rules.min_rows_per_term * terms);
-  if (rows > 0 && static_cast<double>(rows) < least) {
+  if (rows > 0 && static_cast<double>(rows) < least)
     refuse_by("min_rows_per_term",
               "a weight of 0, or a value outside the breaks of cut(), leaves out fewer than {} rows. A job "
               "that kept them would give their sums as a difference",
               least);
-  }
 }
 
 void check_left_out(const Rules& rules, const SiteRows& site) {
@@ -200,11 +193,10 @@ void check_left_out(const Rules& rules, const SiteRows& site) {
       check(of_plain_columns(site.basis()));
     }
   } catch (const Refusal& refusal) {
-    throw Refusal(
-        {fmt::format(
-            "the rows that --where leaves out are {}. A job without it would give their sums as a difference",
-            refusal.what())},
-        refusal.detail());
+    const std::string message = fmt::format(
+        "the rows that --where leaves out are {}. A job without it would give their sums as a difference",
+        refusal.what());
+    throw Refusal({message}, refusal.detail());
   }
 }
 

@@ -7,9 +7,8 @@
 
 namespace fedric {
 
-/// The disclosure rules that read the rows again, in the basis that the site is aimed at and all that lies
-/// within it. Throws Refusal, and returns what the rules let through with a warning. Fills `sketch`, unless
-/// it is null.
+/// The disclosure rules that read the rows again, in the site's basis and every value computed within it.
+/// Throws Refusal, and returns warnings about what the rules let through. Fills `sketch`, unless it is null.
 std::vector<Note> check_rows(const Rules& rules, SiteRows& site, RowSketch* sketch);
 
 /// Throws Refusal if a sum over these rows would expose some of them.
@@ -22,5 +21,11 @@ void check_passed_over(const Rules& rules, SiteRows& site);
 void check_left_out(const Rules& rules, const SiteRows& site);
 
 void add_to_sketch(RowSketch& sketch, const Basis& basis, const RowReader& reader, const Rows& rows);
+
+/// A site's sums column by column, without what the rules forbid. One column cannot expose a row of another
+/// here, so only it is withheld, with a note. Throws Refusal for groups that break the rules. The `allowed`
+/// columns are never taken for identifiers.
+ColumnSums cleared_columns(const std::optional<Rules>& rules, SiteRows& site, bool complete,
+                           const std::vector<std::string>& allowed, RowSketch* sketch);
 
 }  // namespace fedric

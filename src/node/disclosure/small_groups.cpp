@@ -5,7 +5,6 @@
 namespace fedric {
 namespace {
 
-using OutputKind = WidenedBasis::Output::Kind;
 using Seen = std::pair<double, std::int64_t>;
 
 /// A sum rounds away the low digits of its smaller part. If it is this much smaller in a few rows, only they
@@ -47,8 +46,8 @@ void SmallGroups::add(const Rows& rows) {
   rows_ += static_cast<std::int64_t>(rows.count);
   for (std::size_t k = 0; k < values_.size(); ++k) {
     const std::span column(rows.values[k], rows.count);
-    wide_.outputs[k].kind == OutputKind::size ? keep_smallest(values_[k].smallest, column)
-                                              : count(values_[k], column);
+    wide_.outputs[k].kind == WidenedBasis::Output::Kind::size ? keep_smallest(values_[k].smallest, column)
+                                                              : count(values_[k], column);
   }
 }
 
@@ -57,7 +56,7 @@ std::optional<double> SmallGroups::first_of_two(std::size_t output) const {
   return seen.size() == 2 ? std::optional(seen.front().first) : std::nullopt;
 }
 
-std::optional<std::string> SmallGroups::finding() const {
+std::optional<std::string> SmallGroups::small_group() const {
   for (std::size_t k = 0; k < values_.size(); ++k) {
     const auto& [seen, spread, smallest] = values_[k];
     const WidenedBasis::Output& output = wide_.outputs[k];

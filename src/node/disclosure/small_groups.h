@@ -19,8 +19,8 @@ class SmallGroups {
   /// Takes rows evaluated in the widened basis.
   void add(const Rows& rows);
 
-  /// How a small group stands apart, if one does.
-  std::optional<std::string> finding() const;
+  /// Describes the first small group, if there is one.
+  std::optional<std::string> small_group() const;
 
   /// The first value of an output that has had just two so far.
   std::optional<double> first_of_two(std::size_t output) const;
