@@ -2,15 +2,54 @@
 
 #include <algorithm>
 #include <cmath>
+#include <set>
 
 #include "core/solve/averaging.h"
-#include "jobs/simulation/held_out.h"
+#include "kinds/table.h"
 #include "model/solve.h"
+#include "node/disclosure/discrete_gaussian.h"
+#include "node/passes/grid_pass.h"
 
 namespace fedric {
 namespace {
 
 using Part = Population::Part;
+using Selection = Population::Selection;
+
+/// Runs passes over the selected rows, as one site of this weight. `population` must outlive this.
+class LocalRounds final : public Rounds {
+ public:
+  LocalRounds(const Population& population, Basis basis, double weight, Selection rows)
+      : population_(population), basis_(std::move(basis)), weight_(weight), rows_(rows) {}
+
+  Sums sum(const PassRequest& pass, const SumShape&) override {
+    return population_.pooled(basis_, pass, weight_, rows_);
+  }
+
+ private:
+  const Population& population_;
+  Basis basis_;
+  double weight_;
+  Selection rows_;
+};
+
+/// Held-out rows, on which models are scored.
+class HeldOut {
+ public:
+  /// `population` must outlive this.
+  HeldOut(const Population& population, const Basis& basis, Selection rows)
+      : rows_(population.pooled(basis, rows)), rounds_(population, basis, 1, rows) {}
+
+  Errors errors(const Model& model) const {
+    if (model.estimates.responses.empty() || rows_.rows == 0 || !knows_levels(model.levels, rows_))
+      return {std::vector(model.responses().size(), no_value)};
+    return model.kind().errors(model, rows_, rounds_);
+  }
+
+ private:
+  Sums rows_;
+  mutable LocalRounds rounds_;
+};
 
 /// The fit to other rows in the terms of `whole`, so that all the models can be scored and averaged alike.
 /// A level that the rows lack is aliased. It is left unsolved.
@@ -21,9 +60,8 @@ Model refit(const Model& whole, const NamedSegment& segment, std::int64_t rows) 
   model.ledger.sites = {{.rows = rows, .effective_rows = static_cast<double>(rows)}};
   model.state = segment.arranged(model.layout().keys());
   model.roundoff.resize(model.state.size());
-  for (std::size_t k = 0; k < model.roundoff.size(); ++k) {
+  for (std::size_t k = 0; k < model.roundoff.size(); ++k)
     model.roundoff[k] = site_rounding(whole.ledger.sites.front()) * model.state(k, k).hi;
-  }
   return model;
 }
 
@@ -42,9 +80,9 @@ double largest_difference(const Estimates& federated, const Estimates& pooled) {
   return largest;
 }
 
-/// It is left unsolved.
+/// The unsolved model of the chosen rows.
 Model state_of(const Population& population, const Model& whole, Selection chosen) {
-  const Sums rows = population.pooled(whole.basis, chosen.part, chosen.first, chosen.last);
+  const Sums rows = population.pooled(whole.basis, chosen);
   NamedSegment weighted;
   weighted.advance(rows.segment, whole.ledger.sites.front().weight);
   return refit(whole, weighted, rows.rows);
@@ -74,7 +112,7 @@ void add_sites(Comparison& comparison, const Population& population, const Model
   for (std::size_t k = 0; k < comparison.sites.size(); ++k) {
     Comparison::SiteResult& site = comparison.sites[k];
     const Model alone = fit_to(population, whole, {Part::train, k, k + 1});
-    const HeldOut own(population, whole.basis, k, k + 1);
+    const HeldOut own(population, whole.basis, {Part::test, k, k + 1});
     site.alone = test.errors(alone);
     site.alone_local = own.errors(alone);
     site.federated_local = own.errors(federated);
@@ -124,7 +162,7 @@ void add_averaging(Comparison& comparison, const Population& population, Model m
   }
 }
 
-/// Without `trained`, the pooled fit stands for it.
+/// If `trained` is null, the pooled fit takes its place.
 Comparison on_held_out_rows(const Population& population, const Model& whole, const Model* trained,
                             std::int64_t rounds) {
   const std::size_t count = population.sites().size();
@@ -136,7 +174,7 @@ Comparison on_held_out_rows(const Population& population, const Model& whole, co
   }
   if (comparison.test_rows == 0) return comparison;
 
-  const HeldOut test(population, whole.basis, 0, count);
+  const HeldOut test(population, whole.basis, {Part::test, 0, count});
   const Model pooled = fit_to(population, whole, {Part::train, 0, count});
   Model federated = trained == nullptr        ? pooled
                     : whole.kind().iterates() ? *trained
@@ -177,6 +215,37 @@ void sweep_skew(Comparison& comparison, Population& population, const Model& who
     comparison.skews.push_back({alpha, own.federated, own.average, quantile_of(alone, 0.5),
                                 own.fedavg.empty() ? none : own.fedavg.back().errors,
                                 own.fedprox.empty() ? none : own.fedprox.back().errors});
+  }
+}
+
+void add_noise_curve(Comparison& comparison, const Population& population, const Model& whole,
+                     Activity& activity) {
+  const std::size_t sites = population.sites().size(), size = whole.privacy->sums.size();
+  const Sums exact = population.pooled(whole.basis, PassRequest::of(GridPass{whole.privacy->grid}), 1,
+                                       {Part::train, 0, sites});
+  const HeldOut test(population, whole.basis, {Part::test, 0, sites});
+  // A wide model varies little from draw to draw, and each takes long.
+  const auto draws = static_cast<std::size_t>(
+      std::clamp(4e7 / std::pow(size, 3), 3.0, whole.traits().predicts_class ? 21.0 : 101.0));
+  comparison.draws = static_cast<std::int64_t>(draws);
+
+  Model model = whole;
+  Privacy& privacy = *model.privacy;
+  DiscreteGaussian sampler;
+  for (const double epsilon : std::set{0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0, whole.privacy->epsilon()}) {
+    privacy.releases.front().noise.epsilon = epsilon;
+    std::vector<Errors> errors;
+    for (std::size_t draw = 0; draw < draws; ++draw) {
+      // One draw stands for the sum of all the sites' noise.
+      privacy.sums = Segment::from(exact.values.view(), size);
+      sampler.add_to(privacy.sums, std::ceil(privacy.deviation(true)), std::ceil(privacy.deviation(false)));
+      restate(model);
+      solve(model);
+      errors.push_back(test.errors(model));
+      activity.tick();
+    }
+    comparison.noisy.push_back(
+        {epsilon, quantile_of(errors, 0.1), quantile_of(errors, 0.5), quantile_of(errors, 0.9)});
   }
 }
 

@@ -5,12 +5,9 @@
 
 #include "jobs/later_rounds.h"
 #include "jobs/simulation/baselines.h"
-#include "jobs/simulation/noise_curve.h"
 #include "jobs/summation.h"
 #include "node/passes/gram_pass.h"
 #include "node/passes/scale_pass.h"
-#include "support/refuse.h"
-#include "support/text.h"
 
 namespace fedric {
 namespace {
@@ -49,7 +46,7 @@ std::int64_t averaging_rounds(const SimulationRequest& request, const Model& who
 }
 
 /// The model of `training`. Of many sites' notes, it passes on only the first few.
-Model train_briefly(Federation& federation, const TrainRequest& training, const Notify& notify) {
+Model train_with_few_notes(Federation& federation, const TrainRequest& training, const Notify& notify) {
   constexpr std::size_t most_notes = 12;
   std::vector<std::string> of_sites;
   Model model = train(federation, training, [&](const std::string& note) {
@@ -61,14 +58,6 @@ Model train_briefly(Federation& federation, const TrainRequest& training, const 
     notify(fmt::format("and {} more notes on sites; train on the files of --write-shards to see them",
                        of_sites.size() - shown));
   return model;
-}
-
-/// The policy of the file's parts. Its consent has been given for the whole.
-std::optional<Policy> policy_of_parts(std::optional<Policy> policy) {
-  if (!policy) return policy;
-  policy->approved.reset();
-  policy->read = {};
-  return policy;
 }
 
 }  // namespace
@@ -86,11 +75,9 @@ std::optional<Simulation> simulate(Link& link, RankOptions options, const Simula
       "simulate", request.training.spec, false, {std::string(GramPass::name), std::string(ScalePass::name)}};
   std::ranges::copy(later_passes(request.training.spec, training.fit), std::back_inserter(job.passes));
   const NodeOptions whole_file = options.node;
-  Population population({.name = request.source.path,
-                         .path = request.source.path,
-                         .read = request.source.read,
-                         .source = request.source.source},
-                        job, request.training.row_spec, whole_file, activity);
+  const SiteRequest& file = request.source;
+  Population population({.name = file.path, .path = file.path, .read = file.read, .source = file.source}, job,
+                        request.training.row_spec, whole_file, activity);
   const Basis basis = settle_basis(population, request);
   if (noise.given()) empty_private_model(basis);  // refuses a missing bound at once
   const std::size_t count = population.sites().size();
@@ -104,7 +91,12 @@ std::optional<Simulation> simulate(Link& link, RankOptions options, const Simula
   training.command = "simulate";
   training.change.noise = {};
   options.node.holds_all_rows = true;
-  options.node.policy = policy_of_parts(population.policy());
+  // The file's policy holds for each part, but has approved the job and set the reader options for the whole.
+  options.node.policy = population.policy();
+  if (std::optional<Policy>& policy = options.node.policy) {
+    policy->approved.reset();
+    policy->read = {};
+  }
   options.node.finds_policies = false;
   options.settings["the file's size"] =
       fmt::format("{} sites, {} bytes of values", count, population.value_bytes());
@@ -119,11 +111,11 @@ std::optional<Simulation> simulate(Link& link, RankOptions options, const Simula
            k += static_cast<std::size_t>(own.size())) {
         rank.own.push_back({.path = std::to_string(k),
                             .name = population.sites()[k].name,
-                            .weight = request.source.weight,
-                            .source = population.source(part, k, k + 1)});
+                            .weight = file.weight,
+                            .source = population.source({part, k, k + 1})});
       }
       const Receipt receipt = run_job(own, rank, activity, [&](Federation& federation) {
-        model = train_briefly(federation, training, tell);
+        model = train_with_few_notes(federation, training, tell);
       });
       if (own.rank() == 0 && part == Population::Part::all) sent = receipt;
     };
@@ -135,17 +127,14 @@ std::optional<Simulation> simulate(Link& link, RankOptions options, const Simula
     return model;
   };
 
-  std::optional<Model> whole = federate(Population::Part::all, notify), trained;
-  std::optional<Model> noisy;
+  std::optional<Model> whole = federate(Population::Part::all, notify), trained, noisy;
   if (noise.given()) {
     training.change.noise = noise;
     noisy = federate(Population::Part::all, notify);
     training.change.noise = {};
   }
-  if (std::ranges::any_of(population.sites(),
-                          [](const Population::SimulatedSite& site) { return !site.test.empty(); })) {
-    // Of a model of one round, only the state is used: it is solved again in the terms and penalties of the
-    // whole.
+  if (std::ranges::any_of(population.sites(), [](const auto& site) { return !site.test.empty(); })) {
+    // Of a one-round model only the state is used, and solved again with the whole's terms and penalties.
     if (!kind_of(basis.spec()).iterates()) training.change.tuning = {};
     training.fit.errors.clear();
     options.integrator = {};

@@ -17,8 +17,7 @@ struct SimulationRequest {
   SplitOptions split;
   /// Where to write the shards and the audit, if anywhere.
   std::string shard_folder, audit_folder;
-  /// Of FedAvg and FedProx. By default there are 100, if that is quick or, for one who is `patient`, not
-  /// slow.
+  /// Of FedAvg and FedProx. By default 100, or none if that would be slow. `patient` raises that limit.
   std::optional<std::int64_t> rounds;
   bool patient = false, sweeps = false;
 };

@@ -1,4 +1,4 @@
-#include "node/local/invert.h"
+#include "node/local/predict.h"
 
 #include <algorithm>
 
@@ -34,9 +34,8 @@ std::optional<Derivation> weight_by_unknown(const RowSpec& row_spec) {
   std::optional<Derivation> weight =
       Derivation::weight(row_spec.weight_column == row_spec.unknown ? '(' + name_text(row_spec.unknown) + ')'
                                                                     : row_spec.weight_column);
-  const std::vector<std::string> names =
-      weight ? underlying_names(weight->inputs()) : std::vector<std::string>();
-  if (std::ranges::count(names, row_spec.unknown) == 0) return std::nullopt;
+  if (!weight || std::ranges::count(underlying_names(weight->inputs()), row_spec.unknown) == 0)
+    return std::nullopt;
   if (weight->inputs() != std::vector{Variable{row_spec.unknown}})
     refuse(
         "the weight {} reads '{}' and more; give --weight-column one that reads only it, or only other "
@@ -45,8 +44,8 @@ std::optional<Derivation> weight_by_unknown(const RowSpec& row_spec) {
   return weight;
 }
 
-/// Some rows with one thing in common.
-struct Trouble {
+/// Counts the rows that have one problem, and remembers the first.
+struct ProblemRows {
   std::size_t rows = 0;
   std::string first;
 
@@ -79,7 +78,7 @@ std::vector<std::string> invert_rows(const Model& model, const Source& source, P
   Inverter inverter(model, variable, searched, range.has_value(), options.interval);
   ModelRows file(model, source, options, RowReader::Purpose::compare, weights_known);
 
-  Trouble blank, none, several, weightless, unbounded;
+  ProblemRows blank, none, several, weightless, unbounded;
   const auto fill = [&](const Rows& rows, std::size_t row, std::span<double> line) {
     const double response = file.design().y().front();
     if (!std::isfinite(response)) return blank.add(file.locate(row));

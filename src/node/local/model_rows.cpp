@@ -1,5 +1,6 @@
 #include "node/local/model_rows.h"
 
+#include "kinds/rows/design_columns.h"
 #include "support/text.h"
 
 namespace fedric {

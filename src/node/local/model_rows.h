@@ -4,7 +4,6 @@
 #include <string>
 #include <vector>
 
-#include "kinds/rows/design_columns.h"
 #include "kinds/rows/design_row.h"
 #include "model/statistics/extrapolation.h"
 #include "model/statistics/prediction.h"
@@ -14,11 +13,11 @@
 
 namespace fedric {
 
-/// A file's rows in the terms of a model, for work that gives a line for each.
+/// A file's rows, evaluated in a model's basis, for work that writes a line for each.
 class ModelRows {
  public:
-  /// `weights_known` is as in Extrapolation. With `forms`, which must outlive this, it finds each row's
-  /// leverage.
+  /// It warns of extrapolation only if `weights_known`, that is, the weights are comparable to the model's.
+  /// With `forms`, which must outlive this, it finds each row's leverage.
   ModelRows(const Model& model, const Source& source, const PredictOptions& options,
             RowReader::Purpose purpose, bool weights_known, const InverseForms* forms = nullptr);
 

@@ -21,12 +21,11 @@ constexpr double largest_value = 1e135;
 
 std::unique_ptr<Table> open_rows(const Source& source, const Basis& basis, const StreamOptions& options,
                                  std::function<bool()> on_wait) {
-  if (site_policy({}, source.path())) {
+  if (site_policy({}, source.path()))
     refuse(
         "site {}: its policy refuses stream: each saved model would expose the few rows since the last. Save "
         "the rows to a file, and use add",
         options.site);
-  }
   if (basis.has_offset()) refuse("stream takes no offset; write I(y - z) ~ x, or use add");
   auto table = source.open(options.read,
                            {.live = true, .on_wait = std::move(on_wait), .expected = column_names(basis)});
@@ -62,10 +61,9 @@ struct OnlineLearner::State {
   }
 
   void follow(const Model& model) {
-    if (model.tuning.convex()) {
+    if (model.tuning.convex())
       refuse("stream cannot follow --penalty {} row by row; tune with --penalty none first, or use add",
              model.tuning.penalty);
-    }
     weight = stream_weight(model.ledger, entry(), options.weight);
     layout = std::make_unique<Layout>(model.layout());
     design = std::make_unique<DesignRow>(*layout, reader);
@@ -194,12 +192,11 @@ std::vector<std::string> OnlineLearner::notes() const {
     if (const auto note = s.extremes[v].sentinel(s.base.basis.variables()[v].name))
       result.push_back(note->text);
   }
-  if (s.passed_over > 0) {
+  if (s.passed_over > 0)
     result.push_back(
         fmt::format("learned nothing from {} with a missing value or a weight of 0{}",
                     counted(static_cast<std::size_t>(s.passed_over), "row"),
                     s.options.row_spec.where.empty() ? "" : ", or not where " + s.options.row_spec.where));
-  }
   std::ptrdiff_t copies = 0;
   for (const Site& site : s.base.ledger.sites)
     copies += std::ranges::count(site.added, s.run.saved_fingerprint);

@@ -29,8 +29,9 @@ struct StreamOptions {
 /// model, so other commands may change the file while a stream runs.
 class OnlineLearner {
  public:
-  /// Waits for the header. `on_wait` is as in ReadContext. Throws InputError if the model cannot take these
-  /// rows, or if they are under a policy: no rule can check rows that arrive one by one.
+  /// Waits for the header. `on_wait` is polled while a pipe is idle, and ends the input by returning false.
+  /// Throws InputError if the model cannot take these rows, or if they are under a policy: no rule can check
+  /// rows that arrive one by one.
   OnlineLearner(Model model, const Source& source, StreamOptions options, std::function<bool()> on_wait);
   ~OnlineLearner();
 

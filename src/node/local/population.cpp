@@ -1,7 +1,6 @@
 #include "node/local/population.h"
 
 #include <algorithm>
-#include <array>
 #include <cctype>
 #include <cmath>
 #include <ctime>
@@ -9,9 +8,9 @@
 #include <map>
 #include <numeric>
 #include <random>
+#include <ranges>
 #include <set>
 
-#include "basis/layout.h"
 #include "kinds/table.h"
 #include "node/disclosure/gate.h"
 #include "node/disclosure/refusal.h"
@@ -19,13 +18,12 @@
 #include "node/readers/memory_table.h"
 #include "support/csv.h"
 #include "support/files.h"
-#include "support/refuse.h"
 #include "support/text.h"
 
 namespace fedric {
 namespace {
 
-/// A site for each of some rows, which are in groups that start at `bounds`. Its last entry is their number.
+/// Draws a site for each row. `bounds` has the first row of each class, and then the number of rows.
 std::vector<std::size_t> dirichlet_sites(const std::vector<std::size_t>& bounds, const SplitOptions& options,
                                          std::mt19937_64& random) {
   const std::size_t count = bounds.back();
@@ -33,15 +31,15 @@ std::vector<std::size_t> dirichlet_sites(const std::vector<std::size_t>& bounds,
   std::gamma_distribution<double> gamma(options.alpha + 1);
   std::uniform_real_distribution<double> uniform;
   for (std::size_t c = 0; c + 1 < bounds.size(); ++c) {
-    // Gamma(α) is Gamma(α + 1)·U^(1/α). In logarithms, a tiny α does not underflow every share to zero.
-    std::vector<double> shares(options.sites);
-    for (double& share : shares) {
-      share = std::log(gamma(random));
-      share += std::log1p(-uniform(random)) / options.alpha;
+    // Gamma(α) is Gamma(α + 1)·U^(1/α). In logarithms, a tiny α does not underflow every weight to zero.
+    std::vector<double> weights(options.sites);
+    for (double& weight : weights) {
+      weight = std::log(gamma(random));
+      weight += std::log1p(-uniform(random)) / options.alpha;
     }
-    const double top = std::ranges::max(shares);
-    for (double& share : shares) share = std::exp(share - top);
-    std::discrete_distribution<std::size_t> pick(shares.begin(), shares.end());
+    const double top = std::ranges::max(weights);
+    for (double& weight : weights) weight = std::exp(weight - top);
+    std::discrete_distribution<std::size_t> pick(weights.begin(), weights.end());
     for (std::size_t k = bounds[c]; k < bounds[c + 1]; ++k) owners[k] = pick(random);
   }
   // No site stays empty.
@@ -157,18 +155,15 @@ std::string Population::split(const Basis& basis, const SplitOptions& options) {
     assign_shards(basis, options);
     if (needs_site) add_site_column();
     if (!basis.spec().text_columns.empty())
-      site.check_text_columns(pooled(basis, Part::all, 0, sites_.size()));
+      site.check_text_columns(pooled(basis, {Part::all, 0, sites_.size()}));
     return raw_notes_;
   });
   return ambiguous;
 }
 
 void Population::add_site_column() {
-  Column column;
-  column.variable.name = site_column;
-  column.variable.role = Role::level;
+  Column column{.variable = {std::string(site_column), Role::level}, .place = SIZE_MAX};
   column.values.assign(rows_, no_value);
-  column.place = SIZE_MAX;
   for (const SimulatedSite& site : sites_) {
     for (const std::size_t row : site.all) column.values[row] = static_cast<double>(column.levels.size());
     column.levels.push_back(level_label(site.name));
@@ -217,15 +212,11 @@ void Population::keep_groups_whole(const Basis& basis, const Variable& group, bo
   }
   std::ranges::sort(places);
   for (const auto& [row, site] : places) {
-    const std::size_t home =
-        complete[row]
-            ? homes
-                  .try_emplace(
-                      level_key(basis,
-                                printable(column->levels[static_cast<std::size_t>(column->values[row])])),
-                      site)
-                  .first->second
-            : site;
+    std::size_t home = site;
+    if (complete[row]) {
+      const std::string& label = column->levels[static_cast<std::size_t>(column->values[row])];
+      home = homes.try_emplace(level_key(basis, printable(label)), site).first->second;
+    }
     if (home != site && !may_move)
       refuse(
           "some value of '{}' is at more than one site, but a group must lie within one; split by a column "
@@ -246,9 +237,8 @@ void Population::load(Table& table, const std::vector<Variable>& variables) {
     columns_.push_back({.variable = variable, .place = *find_column(table.columns(), variable.name)});
   const std::unique_ptr<Cursor> cursor = table.cursor();
   while (Batch* const batch = cursor->next()) {
-    for (std::size_t j = 0; j < columns_.size(); ++j) {
+    for (std::size_t j = 0; j < columns_.size(); ++j)
       columns_[j].values.insert(columns_[j].values.end(), batch->values[j], batch->values[j] + batch->rows);
-    }
     rows_ += batch->rows;
     activity_.tick(batch->rows);
   }
@@ -288,17 +278,18 @@ void Population::split_by_column(const Basis& basis, const std::vector<bool>& co
     if (is_new) sites_.push_back({printable(label)});
     site_of_code.push_back(entry->second);
   }
-  std::size_t homeless = 0;
+  std::size_t without_site = 0;
   for (std::size_t row = 0; row < rows_; ++row) {
     if (std::isnan(by.values[row])) {
-      ++homeless;
+      ++without_site;
     } else {
       sites_[site_of_code[static_cast<std::size_t>(by.values[row])]].all.push_back(row);
     }
   }
-  if (homeless > 0)
-    raw_notes_.push_back({fmt::format("left out {} with no '{}'", counted(homeless, "row"), by.variable.name),
-                          static_cast<std::int64_t>(homeless)});
+  if (without_site > 0)
+    raw_notes_.push_back(
+        {fmt::format("left out {} with no '{}'", counted(without_site, "row"), by.variable.name),
+         static_cast<std::int64_t>(without_site)});
   std::erase_if(sites_, [&](const SimulatedSite& site) {
     const bool unusable = std::ranges::none_of(site.all, [&](std::size_t row) { return complete[row]; });
     if (unusable)
@@ -314,10 +305,9 @@ void Population::split_evenly(const SplitOptions& options, const std::vector<boo
   for (std::size_t row = 0; row < rows_; ++row) {
     if (complete[row]) order.push_back(row);
   }
-  if (order.size() < options.sites) {
+  if (order.size() < options.sites)
     refuse("{} has {}, too few for {}", file_, counted(order.size(), "usable row"),
            counted(options.sites, "site"));
-  }
   std::mt19937_64 random(options.seed);
   if (options.method != SplitOptions::Method::order) std::ranges::shuffle(order, random);
   std::vector<std::size_t> owners(order.size());
@@ -338,9 +328,8 @@ void Population::split_evenly(const SplitOptions& options, const std::vector<boo
 
   std::vector<std::size_t> owner_of_row(rows_);
   for (std::size_t k = 0; k < order.size(); ++k) owner_of_row[order[k]] = owners[k];
-  for (std::size_t site = 1; site <= options.sites; ++site) {
+  for (std::size_t site = 1; site <= options.sites; ++site)
     sites_.push_back({fmt::format("site-{:0{}}", site, std::to_string(options.sites).size())});
-  }
   // An incomplete row goes with the row before it, to be dropped and counted there.
   for (std::size_t row = 0, owner = 0; row < rows_; ++row) {
     if (complete[row]) owner = owner_of_row[row];
@@ -352,29 +341,27 @@ std::int64_t Population::value_bytes() const {
   return static_cast<std::int64_t>(rows_ * used_ * sizeof(double));
 }
 
-std::shared_ptr<const Source> Population::source(Part part, std::size_t first, std::size_t last) const {
+std::shared_ptr<const Source> Population::source(Selection chosen) const {
+  const auto [part, first, last] = chosen;
   std::vector<std::size_t> rows;
   for (const SimulatedSite& site : std::span(sites_).subspan(first, last - first)) {
-    const std::vector<std::size_t>& chosen = part == Part::all     ? site.all
-                                             : part == Part::train ? site.train
-                                                                   : site.test;
-    rows.insert(rows.end(), chosen.begin(), chosen.end());
+    const auto& own = part == Part::all ? site.all : part == Part::train ? site.train : site.test;
+    rows.insert(rows.end(), own.begin(), own.end());
   }
   std::ranges::sort(rows);
   return std::make_shared<PartSource>(*this, std::move(rows));
 }
 
-Sums Population::pooled(const Basis& basis, Part part, std::size_t first, std::size_t last) const {
+Sums Population::pooled(const Basis& basis, Selection chosen) const {
   const NodeOptions options;
-  SiteRows site({.source = source(part, first, last)}, options, activity_);
+  SiteRows site({.source = source(chosen)}, options, activity_);
   site.use_basis(basis, row_spec_);
   return site.segment_in(basis);
 }
 
-Sums Population::pooled(const Basis& basis, const PassRequest& pass, double weight, Part part,
-                        std::size_t first, std::size_t last) const {
+Sums Population::pooled(const Basis& basis, const PassRequest& pass, double weight, Selection chosen) const {
   const NodeOptions options;
-  SiteRows site({.source = source(part, first, last)}, options, activity_);
+  SiteRows site({.source = source(chosen)}, options, activity_);
   site.use_basis(basis, row_spec_);
   const SumWeight sum_weight{weight, 1};
   Sums total;
@@ -392,8 +379,7 @@ void Population::write_shards(const std::string& folder) const {
       written[column.place] = &column;
   }
   std::vector<std::string> header;
-  header.reserve(written.size());
-  for (const auto& [place, column] : written) header.push_back(column->variable.name);
+  for (const Column* column : written | std::views::values) header.push_back(column->variable.name);
   std::set<std::string> taken;
   for (const SimulatedSite& site : sites_) {
     const std::string path = folder + '/' + file_stem(site.name, taken) + ".csv";
@@ -402,12 +388,12 @@ void Population::write_shards(const std::string& folder) const {
     for (const std::size_t row : site.all) {
       for (const auto& [place, column] : written) {
         const double value = column->values[row];
-        if (std::isnan(value) || column->variable.role == Role::number) {
+        const Role role = column->variable.role;
+        if (std::isnan(value) || role == Role::number) {
           append_csv_number(text, value);
         } else {
-          text += column->variable.role == Role::time
-                      ? time_text(value)
-                      : csv_text(column->levels[static_cast<std::size_t>(value)]);
+          text += role == Role::time ? time_text(value)
+                                     : csv_text(column->levels[static_cast<std::size_t>(value)]);
         }
         text += ',';
       }

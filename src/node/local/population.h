@@ -27,7 +27,7 @@ struct SplitOptions {
   /// Dirichlet(α) draw.
   double alpha = 0.5;
   std::uint64_t seed = 1;
-  /// The share of each site's rows to hold out. A site always keeps one row to train on.
+  /// The fraction of each site's rows to hold out. A site always keeps one row to train on.
   double holdout = 0.2;
 };
 
@@ -35,6 +35,11 @@ struct SplitOptions {
 class Population {
  public:
   enum class Part { all, train, test };
+  /// One part of the rows of the sites [first, last).
+  struct Selection {
+    Part part;
+    std::size_t first, last;
+  };
   struct SimulatedSite {
     std::string name;
     /// `all` has the incomplete rows too, and the others do not.
@@ -48,12 +53,11 @@ class Population {
 
   /// The policy that the file is under, if any.
   const std::optional<Policy>& policy() const;
-  /// The kinds of the `ambiguous` columns come from all their cells.
+  /// The types of the `ambiguous` columns come from all their cells.
   Survey survey(const std::vector<std::string>& ambiguous);
   /// Reads the file to its end, and splits it. The same options give the same split on every rank. Returns
-  /// "", or else a column whose kind the start of the file belied, so that it must be surveyed in full.
+  /// "", or else a column whose type was guessed wrongly from the first rows, and must be surveyed in full.
   std::string split(const Basis& basis, const SplitOptions& options);
-
   /// Splits the rows that have been read, anew.
   void assign_shards(const Basis& basis, const SplitOptions& options);
 
@@ -61,13 +65,11 @@ class Population {
   const std::vector<std::string>& notes() const { return notes_; }
   std::int64_t value_bytes() const;
 
-  /// Part of the sites [first, last).
-  std::shared_ptr<const Source> source(Part part, std::size_t first, std::size_t last) const;
-  /// The segment of those rows, pooled.
-  Sums pooled(const Basis& basis, Part part, std::size_t first, std::size_t last) const;
+  std::shared_ptr<const Source> source(Selection chosen) const;
+  /// The segment of the chosen rows, pooled.
+  Sums pooled(const Basis& basis, Selection chosen) const;
   /// The sums of a pass over them, as one site of this weight.
-  Sums pooled(const Basis& basis, const PassRequest& pass, double weight, Part part, std::size_t first,
-              std::size_t last) const;
+  Sums pooled(const Basis& basis, const PassRequest& pass, double weight, Selection chosen) const;
   /// Writes each site's used columns to FOLDER/NAME.csv.
   void write_shards(const std::string& folder) const;
 
@@ -83,12 +85,11 @@ class Population {
   class PartSource;
 
   void load(Table& table, const std::vector<Variable>& variables);
-
   /// A group goes where its first row is. Throws InputError if that would move a row that may not.
   void keep_groups_whole(const Basis& basis, const Variable& group, bool may_move,
                          const std::vector<bool>& complete);
   void add_site_column();
-  /// Also gives each such row's value in the first column that the responses read.
+  /// Marks the complete rows, and sets `response` to their values in the first column of the responses.
   std::vector<bool> complete_rows(const Basis& basis, std::vector<double>& response) const;
   void split_by_column(const Basis& basis, const std::vector<bool>& complete);
   void split_evenly(const SplitOptions& options, const std::vector<bool>& complete,

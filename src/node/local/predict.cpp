@@ -2,13 +2,11 @@
 
 #include <algorithm>
 
-#include "model/statistics/scores.h"
 #include "node/local/model_rows.h"
 #include "node/passes/site_rows.h"
 #include "support/text.h"
 
 namespace fedric {
-
 namespace {
 
 double observed(const Model& model, const DesignRow& design, std::size_t response) {
@@ -40,12 +38,12 @@ std::vector<std::string> predict_rows(const Model& given, const Source& source, 
   if (grouped) grouped->basis = given.basis.reading_groups();
   const Model& model = grouped ? *grouped : given;
   Predictor predictor(model, options.interval, options.as_link);
-  const auto measures_alike = [&](const Site& site) {
+  const auto has_same_operator = [&](const Site& site) {
     return site.linear_operator == options.row_spec.linear_operator;
   };
   ModelRows file(
       model, source, options, options.residuals ? RowReader::Purpose::compare : RowReader::Purpose::predict,
-      knows_weights(model, options.row_spec) && std::ranges::all_of(model.ledger.sites, measures_alike),
+      knows_weights(model, options.row_spec) && std::ranges::all_of(model.ledger.sites, has_same_operator),
       predictor.leverages());
   std::vector<std::string> header = predictor.header();
   for (const std::string& response : options.residuals ? model.responses() : std::vector<std::string>())
@@ -59,14 +57,14 @@ std::vector<std::string> predict_rows(const Model& given, const Source& source, 
     sink.labels(labels);
   }
 
-  std::size_t weightless = 0, strangers = 0;
+  std::size_t weightless = 0, in_unknown_groups = 0;
   const auto fill = [&](const Rows& rows, std::size_t row, std::span<double> line) {
     const double own = rows.weights != nullptr ? rows.weights[row] : 1;
     weightless += own > 0 ? 0 : 1;
     double offset = file.design().offset();
     if (options.effects) {
       const auto effect = options.effects->find(file.level_key(rows, group, row));
-      strangers += effect == options.effects->end() ? 1 : 0;
+      in_unknown_groups += effect == options.effects->end() ? 1 : 0;
       offset += line.back() = effect == options.effects->end() ? 0 : effect->second;
     }
     const std::vector<double>& fitted =
@@ -79,9 +77,9 @@ std::vector<std::string> predict_rows(const Model& given, const Source& source, 
   file.write(header, fill, activity, sink);
 
   std::vector<std::string> notes = file.notes();
-  if (strangers > 0)
+  if (in_unknown_groups > 0)
     notes.push_back(fmt::format("the effect is 0 for {} whose group is not among those of --effects",
-                                counted(strangers, "row")));
+                                counted(in_unknown_groups, "row")));
   if (weightless > 0 && model.traits().has_prediction_intervals)
     notes.push_back(fmt::format("there is no prediction interval for {} without a weight above 0",
                                 counted(weightless, "row")));

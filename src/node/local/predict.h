@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "model/statistics/input_range.h"
 #include "model/statistics/prediction.h"
 #include "node/options.h"
 #include "node/sources/source.h"
@@ -22,23 +23,29 @@ struct PredictOptions {
   ReadOptions read;
   /// Adds each response less its prediction.
   bool residuals = false;
-  /// As in Predictor.
+  /// For a generalised model, gives η in place of the mean.
   bool as_link = false;
   /// For a random intercept: the effect of each group, by its key. Any other has none.
   std::optional<std::map<std::string, double>> effects;
   std::size_t threads = 1;
 };
 
-/// Whether rows that are read so have weights like those of the model's own.
+/// Whether rows read with these options have weights comparable to those of the model's own rows.
 bool knows_weights(const Model& model, const RowSpec& row_spec);
 
 /// The best linear predictions of the groups' effects, from a site's own rows. They stay on this machine.
 std::map<std::string, double> group_effects(const Model& model, const Shard& shard, const RowSpec& row_spec,
                                             double weight, Activity& activity);
 
-/// Gives `sink` a line for each row of `source`, as Predictor has it. The lines stay on this machine. Returns
+/// Gives `sink` a line of predictions for each row of `source`. The lines stay on this machine. Returns
 /// what the user should know about the rows.
 std::vector<std::string> predict_rows(const Model& model, const Source& source, const PredictOptions& options,
                                       Activity& activity, const LineSink& sink);
+
+/// Gives `sink` a line for each row of `source`: the value of the input `options.row_spec.unknown` that gives
+/// the row's response, and the ends of its interval. Searches within `range`, if given. Returns the notes.
+std::vector<std::string> invert_rows(const Model& model, const Source& source, PredictOptions options,
+                                     const std::optional<InputRange>& range, Activity& activity,
+                                     const LineSink& sink);
 
 }  // namespace fedric
