@@ -6,7 +6,7 @@
 #include "basis/syntax/formula.h"
 #include "basis/terms/expansion.h"
 #include "coordinator/privacy/ring.h"
-#include "jobs/checks/levels.h"
+#include "jobs/checks/warnings.h"
 #include "kinds/table.h"
 #include "node/passes/summary_pass.h"
 
@@ -17,16 +17,14 @@ using Levels = std::vector<std::pair<std::string, std::string>>;
 
 /// The groups are the classes of a formula, so that the sites agree on its columns as they do for a model.
 std::string formula_of(const DescribeRequest& request) {
+  if (request.by.empty()) return "C(1) ~ " + request.terms;
   bool is_call = false;
   try {
     is_call = is_categorical_call(parse(request.by));
   } catch (const InputError&) {
     is_call = false;  // it is the name of a column
   }
-  return (request.by.empty() ? "C(1)"
-          : is_call          ? request.by
-                             : "C(" + name_text(request.by) + ')') +
-         " ~ " + request.terms;
+  return (is_call ? request.by : "C(" + name_text(request.by) + ')') + " ~ " + request.terms;
 }
 
 /// The table has a line for each variable, so a term must be no more than one.
@@ -46,7 +44,7 @@ void check_plain(const Basis& basis) {
   }
 }
 
-/// One group, from its values as SummaryPass has them.
+/// One group, from its values in the order that SummaryPass writes them.
 Cohort::Group group_of(const Basis& basis, const std::vector<Levels>& levels, const WideVector& values,
                        std::size_t at) {
   Cohort::Group group{.rows = values.hi[at++]};
@@ -106,9 +104,11 @@ void withhold_small(Cohort& cohort, double least) {
 }  // namespace
 
 Cohort describe(Federation& federation, const DescribeRequest& request, const Notify& notify) {
-  const std::string kind(request.complete ? CompleteSummaryPass::name : SummaryPass::name);
-  const JobDescription job{
-      "describe", {.formula = formula_of(request), .case_sensitive = request.case_sensitive}, false, {kind}};
+  const std::string pass_name(request.complete ? CompleteSummaryPass::name : SummaryPass::name);
+  const JobDescription job{"describe",
+                           {.formula = formula_of(request), .case_sensitive = request.case_sensitive},
+                           false,
+                           {pass_name}};
   needs_of(job.spec);
   federation.assign_shards(request.shards);
   for (Member* member : federation.members())
@@ -117,12 +117,12 @@ Cohort describe(Federation& federation, const DescribeRequest& request, const No
   resolve_column_types([&](const std::vector<std::string>& ambiguous) {
     const std::vector<SiteSurvey> surveys = federation.survey(job, ambiguous);
     BasisSpec spec = job.spec;
-    std::string doubt = ambiguous_column(ambiguous, [&] { agree_on_columns(spec, surveys); });
-    if (!doubt.empty()) return doubt;
+    std::string column = ambiguous_column(ambiguous, [&] { agree_on_columns(spec, surveys); });
+    if (!column.empty()) return column;
     check_plain(basis.emplace(std::move(spec)));
-    federation.run(*basis, PassRequest{kind, to_bytes(SummaryPass())});
-    for (const Member* member : federation.members()) doubt = std::max(doubt, member->report.ambiguous);
-    return doubt;
+    federation.run(*basis, PassRequest{pass_name, to_bytes(SummaryPass())});
+    for (const Member* member : federation.members()) column = std::max(column, member->report.ambiguous);
+    return column;
   });
 
   SummaryPass pass;
@@ -139,7 +139,7 @@ Cohort describe(Federation& federation, const DescribeRequest& request, const No
       each += 2 + (basis->variables()[v].role == Role::level ? levels.back().size() : 2);
   }
   const Levels& groups = levels[basis->classes().value()];
-  federation.run(*basis, PassRequest{kind, to_bytes(pass)});
+  federation.run(*basis, PassRequest{pass_name, to_bytes(pass)});
   const WideVector values = federation.sum({false, static_cast<std::uint32_t>(each * groups.size())}).values;
   pass_on_notes(federation, notify);
   for (const std::string& warning : unshared_levels({}, federation.members())) notify(warning);

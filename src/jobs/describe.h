@@ -11,7 +11,7 @@ namespace fedric {
 struct DescribeRequest {
   /// Besides those that the ranks offer.
   std::vector<SiteRequest> shards;
-  /// The right side of a formula, whose columns are described.
+  /// The columns to describe, written as the right side of a formula.
   std::string terms = ".";
   /// A column, or a call such as cut(). May be empty.
   std::string by;

@@ -1,25 +1,19 @@
 #include <algorithm>
 
 #include "jobs/checks/codings.h"
-#include "jobs/checks/exposure.h"
-#include "jobs/checks/levels.h"
-#include "jobs/checks/scales.h"
+#include "jobs/checks/warnings.h"
 #include "jobs/summation.h"
 #include "node/disclosure/counts.h"
 #include "node/passes/scale_pass.h"
 #include "support/text.h"
 
 namespace fedric {
-
 namespace {
 
 class ExactSums final : public Summation {
  public:
   ExactSums(Federation& federation, Change change, const Notify& notify)
-      : federation_(federation),
-        options_(federation.options()),
-        change_(std::move(change)),
-        notify_(notify) {}
+      : federation_(federation), change_(std::move(change)), notify_(notify) {}
 
   void describe(JobDescription& job) override {
     job.passes = {std::string(GramPass::name)};
@@ -46,20 +40,22 @@ class ExactSums final : public Summation {
     const Site* const trimmed =
         change_.operation == Operation::forget ? model.ledger.find(change_.site) : nullptr;
     for (Member* member : federation_.members()) {
-      if (member->survey.model_shard && options_.integrator.method != Integrator::exact) {
+      if (member->survey.model_shard && options_.integrator.method != Integrator::exact)
         refuse("site {}: rk4 and rls need rows, which a model does not have; use --integrator exact",
                member->shard.name);
-      }
       if (trimmed != nullptr && member->survey.rules) member->task.remainder = Remainder::of(model, *trimmed);
     }
+    // A shard's row options are in the ledger, under a fingerprint that only reading it gives. So the first
+    // tasks go by its name and are revised from the reports. A site reads again only if they were wrong.
+    constexpr int most_runs = 3;
+    const GramPass pass = gram_pass_for(model, change_.operation, federation_.members());
     std::string ambiguous;
-    run_until_settled(federation_, model.basis,
-                      gram_pass_for(model, change_.operation, federation_.members()), [&] {
-                        for (const Member* member : federation_.members())
-                          ambiguous = std::max(ambiguous, member->report.ambiguous);
-                        if (ambiguous.empty()) revise_tasks(model);
-                        return ambiguous.empty();
-                      });
+    for (int run = 1; ambiguous.empty() && federation_.run(model.basis, pass); ++run) {
+      if (run > most_runs) fail("a shard changed while it was being read");
+      for (const Member* member : federation_.members())
+        ambiguous = std::max(ambiguous, member->report.ambiguous);
+      if (ambiguous.empty()) revise_tasks(model);
+    }
     return ambiguous;
   }
 
@@ -75,12 +71,11 @@ class ExactSums final : public Summation {
     const bool of_rows = std::ranges::none_of(change_.shards, &ChangedShard::is_model);
     Sums total = federation_.sum({.values = logs_weights ? 1U : 0U, .of_rows = of_rows}, model.levels);
     pass_on_notes(federation_, notify_);
-    if (change_.operation == Operation::add) note_conditions(model);
+    const bool adds = change_.operation == Operation::add, compares = adds && !options_.node.holds_all_rows;
+    if (adds) note_conditions(model);
     check_total(model, total);
-    const bool compares = change_.operation == Operation::add && !options_.node.holds_all_rows;
     if (compares) scales_ = ScaleCheck(model, total, federation_.members());
-    if (change_.operation == Operation::add)
-      std::ranges::for_each(misspelt_levels(model.levels, total.levels), notify_);
+    if (adds) std::ranges::for_each(misspelt_levels(model.levels, total.levels), notify_);
     if (compares) std::ranges::for_each(unshared_levels(model.levels, federation_.members()), notify_);
 
     const auto through_rows = [&](RiccatiState& state) { federation_.integrate(model.levels, state); };
@@ -140,7 +135,7 @@ class ExactSums final : public Summation {
   }
 
   Federation& federation_;
-  const RankOptions& options_;
+  const RankOptions& options_ = federation_.options();
   Change change_;
   const Notify& notify_;
   ScaleCheck scales_;

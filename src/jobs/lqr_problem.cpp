@@ -92,9 +92,8 @@ class ProblemFile {
   LqrVector numbers(const toml::node& node, std::string_view key, Eigen::Index most = most_variables) const {
     const toml::array* list = node.as_array();
     if (list == nullptr) return LqrVector::Constant(1, number(node, key));
-    if (list->empty() || std::cmp_greater(list->size(), most)) {
+    if (list->empty() || std::cmp_greater(list->size(), most))
       reject(node, fmt::format("a list in {} must have from 1 to {} numbers", key, most));
-    }
     LqrVector values(list->size());
     std::transform(list->begin(), list->end(), values.data(),
                    [&](const toml::node& entry) { return number(entry, key); });
@@ -110,19 +109,17 @@ class ProblemFile {
     if (node == nullptr) return {};
     const toml::array* rows = node->as_array();
     if (rows == nullptr) return LqrMatrix::Constant(1, 1, number(*node, key));
-    if (!rows->is_homogeneous(toml::node_type::array) || std::cmp_greater(rows->size(), most_variables)) {
+    if (!rows->is_homogeneous(toml::node_type::array) || std::cmp_greater(rows->size(), most_variables))
       reject(*node, fmt::format("{} must be a list of 1 to {} rows, such as [[1, 0], [0, 1]], or [[0], [1]] "
                                 "for one column",
                                 key, most_variables));
-    }
     LqrMatrix values(rows->size(), numbers(rows->front(), key).size());
     Eigen::Index i = 0;
     for (const toml::node& entry : *rows) {
       const LqrVector row = numbers(entry, key);
-      if (row.size() != values.cols()) {
+      if (row.size() != values.cols())
         reject(entry, fmt::format("row {} of {} has length {}, but row 1 has length {}", i + 1, key,
                                   row.size(), values.cols()));
-      }
       values.row(i++) = row;
     }
     return values;
@@ -143,7 +140,7 @@ class ProblemFile {
     }
   }
 
-  // q is always given a length, which makes x0 the measure of every other shape.
+  // q is always given a length, so that every other shape is checked against that of x0.
   void read_terminal() {
     problem_.terminal.q.setZero(start_.size());
     const toml::node* node = root_.get("terminal");
@@ -154,10 +151,9 @@ class ProblemFile {
     problem_.terminal.P = matrix(table, "P");
     if (table.contains("r")) problem_.terminal.r = number(*table.get("r"), "r");
     if (table.contains("q")) problem_.terminal.q = vector(table, "q");
-    if (problem_.terminal.q.size() != start_.size()) {
+    if (problem_.terminal.q.size() != start_.size())
       reject(*table.get("q"),
              fmt::format("q has length {}, but x0 has length {}", problem_.terminal.q.size(), start_.size()));
-    }
   }
 
   std::vector<double> times(double horizon) const {
@@ -168,13 +164,11 @@ class ProblemFile {
     }
     const std::int64_t count =
         points != nullptr ? points->value_exact<std::int64_t>().value_or(0) : default_points;
-    if (count < 2 || count > most_points) {
+    if (count < 2 || count > most_points)
       reject(*points, fmt::format("points must be a whole number from 2 to {}", most_points));
-    }
     std::vector<double> even;
-    for (std::int64_t i = 0; i + 1 < count; ++i) {
+    for (std::int64_t i = 0; i + 1 < count; ++i)
       even.push_back(horizon * static_cast<double>(i) / static_cast<double>(count - 1));
-    }
     even.push_back(horizon);
     return even;
   }
@@ -262,9 +256,8 @@ std::string as_text(const Answer& answer) {
                 with_cells({"gradient"}, answer.gradient),
                 answer.control.size() > 0 ? with_cells({"control"}, answer.control)
                                           : std::vector<std::string>{"control", "-"}};
-  for (Eigen::Index i = 0; i < answer.form.P.rows(); ++i) {
+  for (Eigen::Index i = 0; i < answer.form.P.rows(); ++i)
     summary.push_back(with_cells({i == 0 ? "P" : ""}, answer.form.P.row(i)));
-  }
   summary.push_back(with_cells({"q"}, answer.form.q));
   summary.push_back({"r", cell(answer.form.r)});
   return aligned(summary) + "\n" + aligned(trajectory_table(answer));
@@ -276,11 +269,8 @@ std::string solve_lqr_file(const std::string& path, bool json) {
   const ProblemFile file(path);
   const LqrSolution solution = file.solve();
   const LqrValue form = solution.value();
-  const Answer answer{solution.horizon(),
-                      form,
-                      form(file.start()),
-                      form.gradient(file.start()),
-                      solution.control(file.start()),
+  const LqrVector& x0 = file.start();
+  const Answer answer{solution.horizon(),       form, form(x0), form.gradient(x0), solution.control(x0),
                       file.trajectory(solution)};
   if (!std::isfinite(answer.value))
     refuse("{}: the cost from x0 overflows; rescale the problem", printable(path));

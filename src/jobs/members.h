@@ -9,7 +9,7 @@
 // What the jobs that take shards have in common. They run on rank 0, and never print or exit.
 namespace fedric {
 
-/// A member's own operator and weight column, and `fallback` where it has none.
+/// A member's own row options, and those of `fallback` where it has none.
 RowSpec chosen_row_spec(const Member& member, const RowSpec& fallback);
 
 /// Gives the column `site`, if anything reads it, the ledger's name for the member.
@@ -21,34 +21,21 @@ const Site* namesake(const Ledger& ledger, const Member& member);
 /// A member as the ledger sees it, once it has reported on its rows.
 ChangedShard changed_shard(const Member& member, Precision precision);
 
-/// Runs `pass` until the tasks are right. What a shard measures is in the ledger, under a fingerprint that
-/// only reading it gives. So the first tasks go by its name, and `revise` mends them from the reports; a site
-/// reads its shard again only if its measure was wrong. `revise` returns false to stop early.
-template <typename Pass>
-void run_until_settled(Federation& federation, const Basis& basis, const Pass& pass,
-                       const std::function<bool()>& revise) {
-  constexpr int most_runs = 3;
-  for (int run = 1; federation.run(basis, pass); ++run) {
-    if (run > most_runs) fail("a shard changed while it was being read");
-    if (!revise()) return;
-  }
-}
-
 /// Throws InputError if writing a model at `output` would destroy one of the shards' rows.
 void check_spares_shards(const std::string& output, const Federation& federation);
 
 /// Tells of the sites that were skipped, and passes on the others' notes and dropped rows.
 void pass_on_notes(Federation& federation, const Notify& notify);
 
-/// Runs `attempt` with ever more columns whose kind is in doubt, until it returns "" and not another such
-/// column. A kind first goes by the start of a shard, so that an ordinary one is read once.
+/// Runs `attempt` until it returns "". Any other result is a column of ambiguous type, which is added to the
+/// argument. Types are first guessed from the start of a shard, so that an ordinary shard is read once.
 void resolve_column_types(
     const std::function<std::string(const std::vector<std::string>& ambiguous)>& attempt);
 
-/// Surveys the sites for a basis that is settled, and checks that their columns are of its kinds.
+/// Surveys the sites for a basis that is settled, and checks that their columns have the types that it needs.
 void survey_for(Federation& federation, const JobDescription& job);
 
-/// Returns the column on whose kind the sites fail to `agree`, or "". Throws if that is `ambiguous` already.
+/// Returns the column on whose type the sites fail to `agree`, or "". Throws if that is `ambiguous` already.
 std::string ambiguous_column(const std::vector<std::string>& ambiguous, const std::function<void()>& agree);
 
 }  // namespace fedric

@@ -8,7 +8,6 @@
 #include "support/text.h"
 
 namespace fedric {
-
 namespace {
 
 /// Refuses whatever would break the guarantee, and does so before any site's budget is spent.
@@ -20,15 +19,14 @@ class NoisySums final : public Summation {
   }
 
   void describe(JobDescription& job) override {
-    const RankOptions& options = federation_.options();
     noise_.validate();
-    if (noise_.honest_sites > std::ssize(members_) && !options.node.preview)
+    if (noise_.honest_sites > std::ssize(members_) && !options_.node.preview)
       refuse("--honest-sites is {}, but the job has only {}", noise_.honest_sites,
              counted(members_.size(), "site"));
-    if (options.skip_failed)
+    if (options_.skip_failed)
       refuse(
           "--epsilon shares its noise among all the sites, so none can be skipped; leave out --skip-failed");
-    if (options.integrator.method != Integrator::exact)
+    if (options_.integrator.method != Integrator::exact)
       refuse("--epsilon needs --integrator exact: rk4 and rls send the state with no noise");
 
     if (!change_.site.empty() && members_.size() > 1)
@@ -40,11 +38,11 @@ class NoisySums final : public Summation {
     if (needs.has_dot || job.settled) return;
     // A missing bound is found before any site is asked.
     BasisSpec expected = job.spec;
-    std::ranges::copy_if(needs.bare, std::back_inserter(expected.text_columns),
-                         [&](const std::string& column) {
-                           return job.spec.bounds->levels_of(column) != nullptr ||
-                                  (column == site_column && !job.spec.bounds->range_of({column}));
-                         });
+    const PublicBounds& bounds = *job.spec.bounds;
+    for (const std::string& column : needs.bare) {
+      if (bounds.levels_of(column) != nullptr || (column == site_column && !bounds.range_of({column})))
+        expected.text_columns.push_back(column);
+    }
     empty_private_model(Basis(std::move(expected)));
   }
 
@@ -78,13 +76,12 @@ class NoisySums final : public Summation {
 
   std::string read(const Model& model) override {
     check_members(model);
-    for (const Member* member : federation_.members()) {
+    for (const Member* member : federation_.members())
       change_.shards.push_back({.name = member->shard.name,
                                 .parts = {{.name = member->shard.name,
                                            .folder = member->folder,
                                            .dropped_withheld = true,
                                            .where = member->task.row_spec.where}}});
-    }
     Tuning tuning = model.tuning;
     change_.tuning.apply(tuning, model.layout());
     plan_entries(model.ledger, change_);
@@ -96,13 +93,13 @@ class NoisySums final : public Summation {
   void apply(Model& model) override {
     Sums total = federation_.sum(
         {.segment = false, .values = static_cast<std::uint32_t>(model.privacy->sums.packed().size())});
-    bool all_told = federation_.ranks() == 1 || federation_.options().node.holds_all_rows;
+    bool all_told = federation_.ranks() == 1 || options_.node.holds_all_rows;
     for (const Member* member : federation_.members()) {
       all_told = all_told && !member->survey.rules;
       for (const std::string& note : member->report.notes)
         notify_(fmt::format("site {}: {}", member->shard.name, note));
     }
-    if (!all_told && !federation_.is_study() && !federation_.options().node.preview)
+    if (!all_told && !federation_.is_study() && !options_.node.preview)
       notify_(
           "only each site's own log says how many of its rows were clipped or left out: "
           "~/.local/state/fedric/site.log, by default");
@@ -127,15 +124,15 @@ class NoisySums final : public Summation {
     }
     const auto own = std::ranges::count(members_, 0, [](const Member* member) { return member->rank; });
     const auto others = std::ssize(members_) - own;
-    if (others > 0 && others < noise_.honest_sites && !federation_.options().node.holds_all_rows) {
+    if (others > 0 && others < noise_.honest_sites && !options_.node.holds_all_rows)
       notify_(
           fmt::format("rank 0 draws the noise of {} of the sites, so the guarantee does not hold against "
                       "rank 0 itself; --honest-sites {} would",
                       own, others));
-    }
   }
 
   Federation& federation_;
+  const RankOptions& options_ = federation_.options();
   Change change_;
   const Notify& notify_;
   const Noise& noise_ = change_.noise.value();

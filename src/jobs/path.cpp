@@ -4,7 +4,6 @@
 
 #include "core/convex/convex.h"
 #include "model/statistics/path.h"
-#include "support/refuse.h"
 
 namespace fedric {
 namespace {

@@ -6,8 +6,6 @@
 
 #include "basis/evaluator.h"
 #include "coordinator/transport/host.h"
-#include "kinds/table.h"
-#include "node/local/invert.h"
 
 namespace fedric {
 namespace {
@@ -17,16 +15,14 @@ PredictOptions options_of(const Model& model, const PredictRequest& request) {
     refuse("a weight changes only the prediction interval; add --interval, or leave it out");
   std::filesystem::path path = request.source->path();
   if (path.extension() == ".gz") path = path.stem();
-  return {{request.linear_operator.value_or(model.linear_operator), request.weight_column.value_or(""), "",
-           request.site.empty() ? path.stem().string() : request.site},
-          request.weight.value_or(1),
-          request.interval,
-          request.read,
-          request.residuals,
-          request.as_link};
+  const RowSpec row_spec{request.linear_operator.value_or(model.linear_operator),
+                         request.weight_column.value_or(""), "",
+                         request.site.empty() ? path.stem().string() : request.site};
+  return {row_spec,     request.weight.value_or(1), request.interval,
+          request.read, request.residuals,          request.as_link};
 }
 
-/// They are those of a site of the model, with its own weights and condition.
+/// The effects of the groups in --effects. If that is a site of the model, its weights and condition apply.
 std::map<std::string, double> effects_of(const Model& model, const PredictRequest& request,
                                          std::string& site_name, Activity& activity) {
   if (request.interval) refuse("the intervals are for a new group, so --interval does not go with --effects");
@@ -44,20 +40,18 @@ void note_weights(const Model& model, const PredictRequest& request, std::vector
   const std::vector<Site>& sites = model.ledger.sites;
   const auto by_column =
       std::ranges::find_if(sites, [](const Site& site) { return !site.weight_column.empty(); });
-  if (by_column != sites.end() && !request.weight_column) {
+  if (by_column != sites.end() && !request.weight_column)
     notes.push_back(fmt::format(
         "the model weighs its rows by '{0}', but these prediction intervals are for a row of weight "
         "{1}; pass --weight-column '{0}' to use each row's own",
         by_column->weight_column, request.weight.value_or(1)));
-  }
   const auto weighted = std::ranges::find_if(
       sites, [](const Site& site) { return site.weight > 0 && site.weight_of_new_rows() != 1; });
-  if (weighted != sites.end() && !request.weight) {
+  if (weighted != sites.end() && !request.weight)
     notes.push_back(fmt::format(
         "site '{0}' has weight {1}, but these prediction intervals are for a site of weight 1; pass "
         "--weight {1} for rows like its own",
         weighted->name, weighted->weight_of_new_rows()));
-  }
 }
 
 }  // namespace
@@ -78,13 +72,11 @@ std::vector<std::string> predict(const Model& model, const PredictRequest& reque
     notes.emplace_back(
         "the rows of --effects were taken for a new site's, of weight 1; if they are a site's of the model, "
         "name it with --site");
-  if (!request.linear_operator && model.linear_operator != identity_operator) {
+  if (!request.linear_operator && model.linear_operator != identity_operator)
     notes.push_back(
         fmt::format("predicting {}, as the model was trained; pass --operator u for the function itself",
                     model.linear_operator));
-  }
-  if (std::ranges::any_of(model.estimates.responses.front().coef,
-                          [](double value) { return std::isnan(value); }))
+  if (std::ranges::any_of(model.estimates.responses.front().coef, [](double b) { return std::isnan(b); }))
     notes.emplace_back(
         "aliased terms count as zero, which misleads for rows unlike those that the model learned");
   if (model.kind().has_option("effects") && !request.effects)

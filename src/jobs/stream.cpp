@@ -18,13 +18,10 @@ std::optional<Model> stream(const StreamRequest& request, const LineSink& sink, 
   check_writable(request.output);
   if (model.robust) notify(std::string(robust_errors_dropped));
   const SiteRequest& rows = request.rows;
-  const StreamOptions options{
-      request.site,
-      {rows.linear_operator.value_or(model.linear_operator), rows.weight_column.value_or(model.weight_column),
-       rows.where.value_or(model.where), request.site},
-      rows.weight,
-      request.decay,
-      rows.read};
+  const RowSpec row_spec{rows.linear_operator.value_or(model.linear_operator),
+                         rows.weight_column.value_or(model.weight_column), rows.where.value_or(model.where),
+                         request.site};
+  const StreamOptions options{request.site, row_spec, rows.weight, request.decay, rows.read};
 
   std::optional<OnlineLearner> learner;
   Clock::time_point last_save = Clock::now();

@@ -6,7 +6,7 @@
 namespace fedric {
 namespace {
 
-/// Tells a member that is in the model how to take itself out, and what it measures there.
+/// Tells a member that is in the model how to take itself out, and which operator its rows have there.
 void hold_out(const Model& model, Member& member) {
   const std::optional<Holdout> holdout =
       find_holdout(model.ledger, changed_shard(member, Precision::extended));
@@ -48,12 +48,11 @@ std::vector<Score> validate(Federation& federation, const Model& model,
   federation.assign_shards(shards);
   for (Member* member : federation.members()) {
     const Site* const likely = namesake(model.ledger, *member);
-    if (model.privacy && likely != nullptr) {
+    if (model.privacy && likely != nullptr)
       refuse_about({.site = member->shard.name},
                    "site {}: validate sends exact errors, which would break the differential privacy of its "
                    "rows. Validate on other rows, or use predict --residuals at the site",
                    member->shard.name);
-    }
     member->task.row_spec =
         chosen_row_spec(*member, likely != nullptr ? likely->row_spec() : model.row_spec());
   }
@@ -70,7 +69,6 @@ std::vector<Score> validate(Federation& federation, const Model& model,
   pass_on_notes(federation, notify);
 
   std::vector<Score> scores;
-
   for (const Member* member : federation.members()) {
     const Site* const likely = member->survey.model_shard ? nullptr : namesake(model.ledger, *member);
     if (!model.kind().iterates() && member->task.argument.empty() && likely != nullptr && !likely->faded &&

@@ -43,8 +43,8 @@ GramPass gram_pass_for(const Model& model, Operation operation, const std::vecto
     } else if (in_model != indicators.end() && !in_model->second) {
       refuse_about({.column = variable.name, .site = boolean->second},
                    "site {1}: the sites code the column '{0}' differently: this one writes it as a boolean, "
-                   "which is read "
-                   "as 0 or 1, but the model's rows have other numbers. Recode it so that the sites agree",
+                   "which is read as 0 or 1, but the model's rows have other numbers. Recode it so that the "
+                   "sites agree",
                    variable.name, boolean->second);
     } else {
       pass.booleans[variable.name] = boolean->second;

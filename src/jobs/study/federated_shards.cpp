@@ -1,4 +1,4 @@
-#include "jobs/study/federated_shards.h"
+#include "jobs/study/join.h"
 
 #include <algorithm>
 
@@ -12,7 +12,7 @@
 namespace fedric {
 namespace {
 
-/// The kind of a column that is one thing in some rows and another in others.
+/// The type of a column that has different types in two shards.
 ColumnKind joint_kind(ColumnKind one, ColumnKind other) {
   using enum ColumnKind;
   for (const ColumnKind kind : {time, text, boolean, letter, number}) {
@@ -80,20 +80,18 @@ class FederatedShards final : public MultiShardSite {
     }
     Sums total = shards_.sum(joint.shape);
     total.fingerprint = joint.fingerprint;
-    if (task.remainder) {
+    if (task.remainder)
       check_remainder(shards_.members().front()->survey.rules.value(), basis, *task.remainder, total,
                       SumWeight::between(task.remainder->weight, 0));
-    }
     return {std::move(joint), std::move(total)};
   }
 
  private:
   void check_groups(const Basis& basis) const {
     const GroupOverlapPass overlap = count_groups(shards_, basis);
-    if (overlap.groups > 0 &&
-        overlap.finds_repeats(
-            shards_.run_and_sum(basis, PassRequest::of(overlap), {false, overlap.value_count()})
-                .values.view()))
+    if (overlap.groups == 0) return;
+    const Sums sums = shards_.run_and_sum(basis, PassRequest::of(overlap), {false, overlap.value_count()});
+    if (overlap.finds_repeats(sums.values.view()))
       refuse("some value of '{}' is in more than one of its shards; put each group's rows in one",
              basis.variables()[basis.group().value()].name);
   }

@@ -11,7 +11,7 @@
 namespace fedric {
 namespace {
 
-const Reject in_silence = [](const std::string&, const std::string&) {};
+const Reject ignore_rejects = [](const std::string&, const std::string&) {};
 
 /// The sites that are in one study and not in the other.
 std::vector<std::string> odd_sites(const Invitation& one, const Invitation& other) {
@@ -33,7 +33,7 @@ std::vector<StudyRecord> records_in(const std::string& folder, const std::vector
                        [&](const StudyRecord& record) { return record.folder == here; });
   if (!found.empty()) return found;
   std::set<std::string> present;
-  for (const Arrival& arrival : list_letters(folder, in_silence)) present.insert(arrival.envelope.study);
+  for (const Arrival& arrival : list_letters(folder, ignore_rejects)) present.insert(arrival.envelope.study);
   std::ranges::copy_if(known, std::back_inserter(found),
                        [&](const StudyRecord& record) { return present.contains(record.invitation.id()); });
   return found;
@@ -59,7 +59,7 @@ Invitations::Invitations(const Home& home, const std::string& folder, const std:
                             .party_id = envelope.to,
                             .order = known.empty() ? 0 : known.back().order + 1},
                            folder);
-      study.collect({}, in_silence);
+      study.collect({}, ignore_rejects);
       (study.withdrawal_of(0) ? withdrawn_ : fresh_).push_back(study.record);
     } catch (const InputError& error) {
       reject(path, error.what());
@@ -89,12 +89,11 @@ std::optional<StudyRecord> Invitations::choose(const std::string& code) const {
       if (record.invitation.code() == fold(code)) return record;
     }
   }
-  if (!code.empty() && !(fresh_.empty() && joined_.empty())) {
+  if (!code.empty() && !(fresh_.empty() && joined_.empty()))
     refuse(
         "no study here has the code {}{}. If the lead gave you that code, the invitation may be forged or "
         "out of date",
         printable(code), offers.empty() ? "" : ", but there is " + join(offers));
-  }
   const bool moved = !joined_.empty() && !fresh_.empty() && joined_.back().folder != folder_;
   for (const StudyRecord& record : joined_) {
     if (record.open() && !moved && !is_replaced(record.invitation) && !is_followed(record.invitation))
@@ -148,12 +147,11 @@ std::string approval_text(const StudyRecord& record, const std::vector<Invitatio
         "means.\n";
   for (const Invitation& other : earlier) {
     const std::vector<std::string> odd = odd_sites(invitation, other);
-    if (odd.size() == 1 || (!odd.empty() && std::ranges::count(invitation.replaces, other.id()) > 0)) {
+    if (odd.size() == 1 || (!odd.empty() && std::ranges::count(invitation.replaces, other.id()) > 0))
       text += fmt::format(
           "Take care: this site gave sums to the study {}, which differs only by {}. Whoever has both "
           "totals learns that difference.\n",
           other.code(), join(odd));
-    }
   }
   return text + "Every site must see the same code; compare it with the lead and the others by telephone.\n";
 }

@@ -1,13 +1,10 @@
 #include "jobs/study/join.h"
 
 #include <algorithm>
-#include <filesystem>
 
-#include "coordinator/protocol/audit.h"
 #include "coordinator/study/crypto.h"
 #include "coordinator/study/respondent.h"
 #include "coordinator/transport/host.h"
-#include "jobs/study/federated_shards.h"
 #include "jobs/study/invitations.h"
 #include "support/text.h"
 
@@ -47,7 +44,7 @@ class Join {
     study.collect(known, rejecting(warn_));
     status = status_of(study);
     if (own_.options().node.preview) {
-      host_.say(approval_text(*record, summed(known)));
+      host_.say(approval_text(*record, given_sums(known)));
       respondent(study);
       return true;
     }
@@ -87,7 +84,7 @@ class Join {
     study.destroy_secret();
   }
 
-  std::vector<Invitation> summed(const std::vector<StudyRecord>& known) const {
+  std::vector<Invitation> given_sums(const std::vector<StudyRecord>& known) const {
     std::vector<Invitation> invitations;
     for (const StudyRecord& record : known) {
       if (std::ranges::any_of(Correspondence(home_, record, record.folder).sent(0), &SentLetter::has_sums))
@@ -97,15 +94,14 @@ class Join {
   }
 
   bool approve(Correspondence& study, const std::vector<StudyRecord>& known) {
-    host_.say(approval_text(study.record, summed(known)));
+    host_.say(approval_text(study.record, given_sums(known)));
     const bool given = request_.yes || !request_.approve.empty();
     if (!given && !host_.ask) return false;
-    if (!given && !host_.ask()) {
+    if (!given && !host_.ask())
       refuse(
           "the study is not approved, and nothing was sent. To approve it, pass --approve {}; to tell the "
           "lead no, pass --decline REASON",
           study.invitation().code());
-    }
     study.record.secret = crypto::random_seed();
     return true;
   }
@@ -186,15 +182,15 @@ class Join {
 
   void save_model(const Correspondence& study) const {
     const std::vector<const Letter*> letters = study.received(0);
-    const auto gift =
+    const auto shared =
         std::ranges::find_if(letters, [](const Letter* letter) { return !letter->model.empty(); });
-    if (gift == letters.end()) {
+    if (shared == letters.end()) {
       if (!request_.output.empty())
         warn_("the lead has not shared a model, so " + request_.output + " is not written");
     } else if (request_.output.empty()) {
       host_.say("The lead has shared the model. To save it, run this again with -o MODEL.\n");
     } else {
-      write_file(request_.output, (*gift)->model);
+      write_file(request_.output, (*shared)->model);
       host_.say("Saved the lead's model as " + printable(request_.output) + '\n');
     }
   }
@@ -217,7 +213,6 @@ void run_as_owner(RankOptions& options, const std::string& home, const Notify& n
 StudyStatus join_study(Federation& own, const JoinRequest& request, Activity& activity, const Host& host) {
   Join join(own, request, activity, host);
   keep_trying(request.place, activity, [&] { return join.step(); }, [&] { host.on_wait(join.status); });
-
   return join.status;
 }
 

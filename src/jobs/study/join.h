@@ -1,6 +1,5 @@
 #pragma once
 
-#include <functional>
 #include <optional>
 #include <string>
 #include <vector>
@@ -27,8 +26,12 @@ struct JoinRequest {
 void run_as_owner(RankOptions& options, const std::string& home, const Notify& notify);
 
 /// Answers what the lead has asked so far. `own` is the site's own job, whose ranks `run_as_owner`. An error
-/// is never sent, so the owner can mend its cause and run this again. Without
-/// `host.ask`, a study that needs approval is left as it is.
+/// is never sent, so the owner can mend its cause and run this again. Without `host.ask`, a study that needs
+/// approval is left as it is.
 StudyStatus join_study(Federation& own, const JoinRequest& request, Activity& activity, const Host& host);
+
+/// Presents a site's several `shards` to the study's `job` as one source of this `name`.
+std::shared_ptr<const Source> multi_shard_site(Federation& shards, const JobDescription& job,
+                                               const std::string& name);
 
 }  // namespace fedric

@@ -3,7 +3,6 @@
 #include <cmath>
 #include <functional>
 #include <string>
-#include <vector>
 
 #include "coordinator/study/correspondence.h"
 #include "jobs/members.h"
@@ -25,7 +24,7 @@ StudyStatus status_of(const Correspondence& study);
 /// The latest study in a folder that the home has a part in. It changes nothing.
 StudyStatus study_status(const StudyPlace& place, const Notify& notify);
 
-/// The job as one site meets it, as a command line.
+/// One site's job, as a command line.
 std::string job_text(const Invitation& invitation, std::size_t party_id);
 
 /// Names each file that does not count.
