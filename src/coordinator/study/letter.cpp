@@ -13,7 +13,7 @@ namespace fedric {
 namespace {
 
 /// As in PNG, the magic bytes detect a transfer that changes line ends or drops the eighth bit.
-constexpr std::string_view magic = "\x89fedric\n";
+constexpr std::string_view magic = "\211fedric\n";
 constexpr std::uint16_t letter_format = 1;
 /// The envelope less its size. A copy is encrypted with the body, so nobody can re-sign another's letter.
 constexpr std::size_t address_bytes = Envelope::bytes - sizeof(std::uint64_t);

@@ -20,68 +20,70 @@ Mean probability(double value, double complement, double derivative, double log_
   return {std::max(value, tiny), std::max(complement, tiny), std::max(derivative, tiny), log_derivative};
 }
 
-const Link identity_link{"identity", [](double eta) { return Mean{eta, 1 - eta, 1, 0}; },
-                         [](double mean) { return mean; }, [](const Dialect&, Code eta) { return eta; }};
-const Link log_link{"log",
-                    [](double eta) {
-                      const double value = std::max(std::exp(eta), tiny);
-                      return Mean{value, 1 - value, value, 1};
-                    },
-                    [](double mean) { return std::log(mean); },
-                    [](const Dialect& dialect, Code eta) { return dialect.called("exp", eta); }};
-const Link log_of_probability{"log",
+const LinkFunction identity_link{"identity", [](double eta) { return Mean{eta, 1 - eta, 1, 0}; },
+                                 [](double mean) { return mean; },
+                                 [](const Dialect&, Code eta) { return eta; }};
+const LinkFunction log_link{"log",
+                            [](double eta) {
+                              const double value = std::max(std::exp(eta), tiny);
+                              return Mean{value, 1 - value, value, 1};
+                            },
+                            [](double mean) { return std::log(mean); },
+                            [](const Dialect& dialect, Code eta) { return dialect.called("exp", eta); }};
+const LinkFunction log_of_probability{"log",
+                                      [](double eta) {
+                                        const double value = log_link.mean(eta).value;
+                                        return Mean{value, -std::expm1(eta), value, 1};
+                                      },
+                                      log_link.eta, log_link.source};
+const LinkFunction inverse_link{
+    "inverse", [](double eta) { return Mean{1 / eta, 1 - 1 / eta, -1 / (eta * eta), -2 / eta}; },
+    [](double mean) { return 1 / mean; },
+    [](const Dialect& dialect, Code eta) { return dialect.quotient("1.0", eta); }};
+const LinkFunction sqrt_link{"sqrt",
+                             [](double eta) { return Mean{eta * eta, 1 - eta * eta, 2 * eta, 1 / eta}; },
+                             [](double mean) { return std::sqrt(mean); },
+                             [](const Dialect&, Code eta) { return eta + " * " + eta; }, true};
+const LinkFunction logit_link{"logit",
                               [](double eta) {
-                                const double value = log_link.mean(eta).value;
-                                return Mean{value, -std::expm1(eta), value, 1};
+                                const double odds = std::exp(-std::abs(eta)), large = 1 / (1 + odds),
+                                             small = odds * large;
+                                return eta > 0 ? probability(large, small, large * small, small - large)
+                                               : probability(small, large, large * small, large - small);
                               },
-                              log_link.eta, log_link.source};
-const Link inverse_link{"inverse",
-                        [](double eta) { return Mean{1 / eta, 1 - 1 / eta, -1 / (eta * eta), -2 / eta}; },
-                        [](double mean) { return 1 / mean; },
-                        [](const Dialect& dialect, Code eta) { return dialect.quotient("1.0", eta); }};
-const Link sqrt_link{"sqrt", [](double eta) { return Mean{eta * eta, 1 - eta * eta, 2 * eta, 1 / eta}; },
-                     [](double mean) { return std::sqrt(mean); },
-                     [](const Dialect&, Code eta) { return eta + " * " + eta; }, true};
-const Link logit_link{"logit",
-                      [](double eta) {
-                        const double odds = std::exp(-std::abs(eta)), large = 1 / (1 + odds),
-                                     small = odds * large;
-                        return eta > 0 ? probability(large, small, large * small, small - large)
-                                       : probability(small, large, large * small, large - small);
-                      },
-                      [](double mean) { return std::log(mean / (1 - mean)); },
-                      [](const Dialect&, Code eta) { return "fedric_sigmoid(" + eta + ')'; }};
-const Link probit_link{"probit",
-                       [](double eta) {
-                         return probability(std::erfc(-eta / std::numbers::sqrt2) / 2,
-                                            std::erfc(eta / std::numbers::sqrt2) / 2,
-                                            std::exp(-eta * eta / 2) / std::sqrt(2 * pi), -eta);
-                       },
-                       normal_quantile,
-                       [](const Dialect& dialect, Code eta) {
-                         return dialect.called("erfc", '-' + eta + " * 0.7071067811865476") + " / 2";
-                       },
-                       true};
-const Link cloglog_link{"cloglog",
-                        [](double eta) {
-                          const double rate = std::exp(std::min(eta, 700.0));
-                          return probability(-std::expm1(-rate), std::exp(-rate), std::exp(eta - rate),
-                                             1 - rate);
-                        },
-                        [](double mean) { return std::log(-std::log1p(-mean)); },
-                        [](const Dialect& dialect, Code eta) {
-                          return '-' + dialect.called("expm1", '-' + dialect.called("exp", eta));
-                        },
-                        true};
-const Link cauchit_link{"cauchit",
-                        [](double eta) {
-                          return probability(std::atan2(1, -eta) / pi, std::atan2(1, eta) / pi,
-                                             1 / (pi * (1 + eta * eta)), -2 * eta / (1 + eta * eta));
-                        },
-                        [](double mean) { return std::tan(pi * (mean - 0.5)); },
-                        [](const Dialect& dialect, Code eta) {
-                          return dialect.called("atan2", "1.0, -" + eta) + " / 3.141592653589793";
-                        }};
+                              [](double mean) { return std::log(mean / (1 - mean)); },
+                              [](const Dialect&, Code eta) { return "fedric_sigmoid(" + eta + ')'; }};
+const LinkFunction probit_link{"probit",
+                               [](double eta) {
+                                 return probability(std::erfc(-eta / std::numbers::sqrt2) / 2,
+                                                    std::erfc(eta / std::numbers::sqrt2) / 2,
+                                                    std::exp(-eta * eta / 2) / std::sqrt(2 * pi), -eta);
+                               },
+                               normal_quantile,
+                               [](const Dialect& dialect, Code eta) {
+                                 return dialect.called("erfc", '-' + eta + " * 0.7071067811865476") + " / 2";
+                               },
+                               true};
+const LinkFunction cloglog_link{"cloglog",
+                                [](double eta) {
+                                  const double rate = std::exp(std::min(eta, 700.0));
+                                  return probability(-std::expm1(-rate), std::exp(-rate),
+                                                     std::exp(eta - rate), 1 - rate);
+                                },
+                                [](double mean) { return std::log(-std::log1p(-mean)); },
+                                [](const Dialect& dialect, Code eta) {
+                                  return '-' + dialect.called("expm1", '-' + dialect.called("exp", eta));
+                                },
+                                true};
+const LinkFunction cauchit_link{"cauchit",
+                                [](double eta) {
+                                  return probability(std::atan2(1, -eta) / pi, std::atan2(1, eta) / pi,
+                                                     1 / (pi * (1 + eta * eta)), -2 * eta / (1 + eta * eta));
+                                },
+                                [](double mean) { return std::tan(pi * (mean - 0.5)); },
+                                [](const Dialect& dialect, Code eta) {
+                                  return dialect.called("atan2", "1.0, -" + eta) + " / 3.141592653589793";
+                                }};
 
 /// a·log(a/b) − a + b, without cancellation where the two are near.
 double divergence(double a, double b) {
@@ -98,7 +100,9 @@ double log_gamma(double value) {
 }
 
 class Gaussian : public Family {
-  std::vector<const Link*> links() const override { return {&identity_link, &log_link, &inverse_link}; }
+  std::vector<const LinkFunction*> links() const override {
+    return {&identity_link, &log_link, &inverse_link};
+  }
   Response response() const override { return Response::any; }
   VarianceTerms variance_terms(double y, const Mean& mean) const override {
     return {mean.derivative, 0, y - mean.value};
@@ -111,7 +115,7 @@ class Gaussian : public Family {
 };
 
 class Binomial : public Family {
-  std::vector<const Link*> links() const override {
+  std::vector<const LinkFunction*> links() const override {
     return {&logit_link, &probit_link, &cloglog_link, &cauchit_link, &log_of_probability};
   }
   Response response() const override { return Response::share; }
@@ -132,7 +136,7 @@ class Binomial : public Family {
 };
 
 class Poisson : public Family {
-  std::vector<const Link*> links() const override { return {&log_link, &identity_link, &sqrt_link}; }
+  std::vector<const LinkFunction*> links() const override { return {&log_link, &identity_link, &sqrt_link}; }
   Response response() const override { return Response::count; }
   VarianceTerms variance_terms(double y, const Mean& mean) const override {
     return {mean.derivative / mean.value, mean.derivative / mean.value, y - mean.value};
@@ -145,7 +149,9 @@ class Poisson : public Family {
 };
 
 class Gamma : public Family {
-  std::vector<const Link*> links() const override { return {&inverse_link, &log_link, &identity_link}; }
+  std::vector<const LinkFunction*> links() const override {
+    return {&inverse_link, &log_link, &identity_link};
+  }
   bool converges_quadratically() const override { return link_ != &identity_link; }
   Response response() const override { return Response::positive; }
   VarianceTerms variance_terms(double y, const Mean& mean) const override {
@@ -175,7 +181,7 @@ constexpr auto family_table = std::to_array<std::pair<std::string_view, std::uni
 
 }  // namespace
 
-std::pair<double, double> Link::means(double lower, double upper) const {
+std::pair<double, double> LinkFunction::means(double lower, double upper) const {
   const double one = mean(lower).value, other = mean(upper).value;
   if (lower < 0 && upper > 0 && this == &inverse_link)
     return lower + upper > 0 ? std::pair(other, HUGE_VAL) : std::pair(-HUGE_VAL, one);
@@ -194,7 +200,7 @@ std::unique_ptr<Family> Family::of(const BasisSpec& spec, const Parameters& para
       family_table.at(std::ranges::find(all, spec.family) - all.begin()).second();
   family->parameters_ = parameters;
   std::vector<std::string> choices;
-  for (const Link* link : family->links()) {
+  for (const LinkFunction* link : family->links()) {
     family->link_ = link;
     if (spec.link.empty() || choices.emplace_back(link->name) == fold(spec.link)) return family;
   }

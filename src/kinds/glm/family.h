@@ -13,7 +13,7 @@ struct Mean {
 };
 
 /// The link from the mean to η = Φθ + offset.
-struct Link {
+struct LinkFunction {
   std::string_view name;
   Mean (*mean)(double eta);
   double (*eta)(double mean);
@@ -35,7 +35,7 @@ class Family {
   static std::vector<std::string> names();
   virtual ~Family() = default;
 
-  const Link& link() const { return *link_; }
+  const LinkFunction& link() const { return *link_; }
   /// True if the observed information is the expected one.
   virtual bool is_canonical() const { return link_ == links().front(); }
   virtual bool converges_quadratically() const { return is_canonical() || link_->is_concave; }
@@ -71,9 +71,9 @@ class Family {
   };
   virtual VarianceTerms variance_terms(double y, const Mean& mean) const = 0;
   /// The usual one comes first.
-  virtual std::vector<const Link*> links() const = 0;
+  virtual std::vector<const LinkFunction*> links() const = 0;
 
-  const Link* link_ = nullptr;
+  const LinkFunction* link_ = nullptr;
   Parameters parameters_;
 };
 

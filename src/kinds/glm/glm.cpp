@@ -27,7 +27,7 @@ class FamilyLink final : public InverseLink {
   }
 
  private:
-  const Link& link_;
+  const LinkFunction& link_;
 };
 
 class GlmKind final : public LikelihoodKind {

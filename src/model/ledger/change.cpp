@@ -24,7 +24,7 @@ struct Proportion {
   void add(const Site& part, const Move& move) {
     if (part.weight == 0) {
       if (move.from != move.to)
-        refuse("site '{}' has weight 0 in this model, which so cannot stand for its rows", part.name);
+        refuse("site '{}' has weight 0 in this model, which therefore cannot stand for its rows", part.name);
       return;
     }
     SumWeight sum_weight = SumWeight::between(move.from, move.to);

@@ -4,6 +4,7 @@
 
 #include "node/disclosure/counts.h"
 #include "node/disclosure/refusal.h"
+#include "node/disclosure/site_journals.h"
 #include "node/passes/gram_pass.h"
 #include "node/passes/grid_pass.h"
 #include "node/passes/pass_table.h"

@@ -5,6 +5,7 @@
 #include "node/disclosure/discrete_gaussian.h"
 #include "node/disclosure/gate.h"
 #include "node/disclosure/refusal.h"
+#include "node/disclosure/site_journals.h"
 #include "node/passes/pass_table.h"
 #include "node/sources/multi_shard_site.h"
 

@@ -2,21 +2,20 @@
 
 #include "node/disclosure/consent.h"
 #include "node/disclosure/journal.h"
+#include "node/disclosure/site_log.h"
 #include "node/passes/site_rows.h"
 
 namespace fedric {
 
-/// The file at a site in which it keeps what the job may not hear. Only its owner can read it.
-class SiteLog {
- public:
-  /// With an empty path, it is fedric/site.log in the user's folder of state.
-  SiteLog(std::string path, std::string site);
+/// A dry run's account of what a site would release. Outside a dry run it shows nothing.
+struct Preview {
+  /// Shows a line, unless it has been shown before.
+  void operator()(const std::string& line) {
+    if (sink && shown.insert(line).second) sink(line);
+  }
 
-  /// Appends a line. Returns a clause that tells the job where to look, without the user's name.
-  std::string keep(const std::string& text) const;
-
- private:
-  std::string path_, site_, public_name_;
+  const Notify& sink;
+  std::set<std::string> shown;
 };
 
 /// A site within one job: the state that all the parts of its gate use.
@@ -30,10 +29,6 @@ struct GuardedSite {
   bool is_own_job() const { return !policy && (options.alone || options.holds_all_rows); }
   /// True if an error goes no further than the site's owner.
   bool tells_owner() const { return options.preview || options.owner; }
-  /// In a dry run, shows a line of what the site would release, unless it has been shown before.
-  void preview(const std::string& line) {
-    if (options.preview && previewed.insert(line).second) options.preview(line);
-  }
   /// Equal for all the names of the site's file on this host, and 0 for rows in memory.
   std::uint64_t file_identity() const;
 
@@ -44,7 +39,7 @@ struct GuardedSite {
   SiteRows rows;
   std::optional<Policy> policy;
   SiteLog log;
-  std::set<std::string> previewed;
+  Preview preview{options.preview};
 };
 
 /// The options with which a site under the rules reads its shard: the job's, overridden by the policy's.
@@ -53,12 +48,5 @@ struct GuardedSite {
 /// if the job's options move the header or the first row from where the site finds them unaided, or if the
 /// job `sends_names` of the site's own and the header may be a row of data.
 ReadOptions own_reading(const Policy& policy, const Source& source, const ReadOptions& job, bool sends_names);
-
-/// Enters a job's rows in the site's journals. Throws Refusal if they differ too little from earlier ones.
-void record_rows(GuardedSite& site, const PassReport& report, const RowSketch& sketch);
-
-/// Returns the most ρ that any journal has spent with this job, which it enters only if `record` is set.
-/// Throws Refusal past the policy's budget.
-double spend(const GuardedSite& site, const Task& task, bool record);
 
 }  // namespace fedric
