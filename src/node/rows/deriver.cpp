@@ -121,14 +121,21 @@ class Deriver::Derived final : public Cursor {
 Deriver::Deriver(const Table& table, const std::vector<Variable>& variables, const RowSpec& row_spec,
                  bool case_sensitive)
     : site_(row_spec.site), case_sensitive_(case_sensitive), unlimited_(row_spec.clips) {
-  for (const Variable& variable : variables) slots_.push_back({variable});
+  const auto append = [&](const Variable& variable, Source source = Source::column,
+                          std::optional<Derivation> derivation = {}) {
+    Slot& slot = slots_.emplace_back();
+    slot.variable = variable;
+    slot.source = source;
+    slot.derivation = std::move(derivation);
+  };
+  for (const Variable& variable : variables) append(variable);
   if (weighs_by_expression(row_spec, table.columns())) {
-    slots_.push_back({{row_spec.weight_column}, Source::weight, Derivation::weight(row_spec.weight_column)});
+    append({row_spec.weight_column}, Source::weight, Derivation::weight(row_spec.weight_column));
   } else if (!row_spec.weight_column.empty()) {
-    slots_.push_back({{row_spec.weight_column, Role::number, true}});
+    append({row_spec.weight_column, Role::number, true});
   }
   if (!row_spec.where.empty())
-    slots_.push_back({{row_spec.where}, Source::derived, Derivation::condition(row_spec.where)});
+    append({row_spec.where}, Source::derived, Derivation::condition(row_spec.where));
   // NOLINTNEXTLINE(modernize-loop-convert): it grows
   for (std::size_t j = 0; j < slots_.size(); ++j) {
     const Variable variable = slots_[j].variable;
@@ -145,7 +152,7 @@ Deriver::Deriver(const Table& table, const std::vector<Variable>& variables, con
     if (!slots_[j].derivation) continue;
     for (const Variable& input : std::vector(slots_[j].derivation->inputs())) {
       slots_[j].inputs.push_back(slots_.size());
-      slots_.push_back({input});
+      append(input);
     }
   }
   for (Slot& slot : slots_) {
