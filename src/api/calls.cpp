@@ -33,6 +33,7 @@ Reply reply_to(const Call& call, Host host) {
       [&](std::span<const double> lines) { values.insert(values.end(), lines.begin(), lines.end()); },
       [&](const std::vector<std::string>& texts) { labels = texts; }};
   const Result& result = reply.result = run(call, host);
+  std::ranges::for_each(result.warnings, host.warn);
   if (result.is_waiting && call.command != "join") {
     reply.warnings.insert(reply.warnings.begin(), result.study->waiting_text());
     throw Waiting(join(reply.warnings, "\n") + '\n' + result.study->sending_text());

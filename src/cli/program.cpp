@@ -67,6 +67,7 @@ int present(const Request& request, const std::function<Result(const Host&)>& ru
         : result.study && !result.is_waiting && !options.exchange ? study_text(command, *result.study)
                                                                   : result_text(result));
   if (file) file->commit();
+  std::ranges::for_each(result.warnings, warn);
   return result.is_waiting ? 3 : 0;
 }
 

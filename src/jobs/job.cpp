@@ -170,7 +170,7 @@ class Job {
     result_.found =
         Result::Tests{options_.against ? tests_against(model, *options_.against) : term_tests(model),
                       options_.against.has_value()};
-    warn(model_warnings(model));
+    result_.warnings = model_warnings(model);
   }
 
   void export_function() {
@@ -178,13 +178,13 @@ class Job {
     spare_inputs(options_.output);
     result_.found = exported_function(model, required("format").format,
                                       options_.linear_operator.value_or(model.linear_operator));
-    if (request_.has_files) warn(model_warnings(model));
+    if (request_.has_files) result_.warnings = model_warnings(model);
   }
 
   void show() {
     read_model();
     result_.found = options_.view;
-    if (request_.has_files) warn(model_warnings(*result_.read));
+    if (request_.has_files) result_.warnings = model_warnings(*result_.read);
   }
 
   void report() {

@@ -56,6 +56,7 @@ void demand_option(const Kind& kind, const std::string& option) {
   for (const Kind* other : kinds()) {
     if (other->has_option(option)) others.emplace_back(other->declared.noun);
   }
+  if (others.size() > 2) others = {join(std::span(others).first(others.size() - 1)), others.back()};
   refuse("--{} is for {}, and not for {}", option, join(others, " or "), kind.declared.noun);
 }
 
