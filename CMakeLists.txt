@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.25)
-project(fedric VERSION 1.1.0 DESCRIPTION "Exact federated regression over MPI" LANGUAGES C CXX)
+project(fedric VERSION 1.2.0 DESCRIPTION "Exact federated regression over MPI" LANGUAGES C CXX)
 
 set(FEDRIC_TESTS AUTO CACHE STRING "Build the tests: ON, OFF, or AUTO for wherever their packages are")
 option(FEDRIC_BENCHMARKS "Build the benchmarks" OFF)
