@@ -64,7 +64,9 @@ void write(const Syntax& syntax, std::string& out) {
 }  // namespace
 
 const Syntax& ungrouped(const Syntax& syntax) {
-  return syntax.kind == Kind::group ? ungrouped(syntax.parts.front()) : syntax;
+  const Syntax* inner = &syntax;
+  while (inner->kind == Kind::group) inner = &inner->parts.front();
+  return *inner;
 }
 
 std::string text_of(const Syntax& syntax) {

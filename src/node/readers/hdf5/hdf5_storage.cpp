@@ -42,8 +42,10 @@ void require_chunks(hid_t dataset, hid_t space, hid_t creation, bool may_have_ga
                     const std::string& where) {
   const auto extents = extents_of(space), chunk = chunk_of(creation, extents.size(), where);
   double needed = 1;
-  for (std::size_t i = 0; i < extents.size(); ++i)
-    needed *= static_cast<double>((extents[i] - 1) / chunk[i] + 1);
+  for (std::size_t i = 0; i < extents.size(); ++i) {
+    const hsize_t chunks = (extents[i] - 1) / chunk[i] + 1;
+    needed *= static_cast<double>(chunks);
+  }
   hsize_t written = 0;
   check(H5Dget_num_chunks(dataset, space, &written), where);
   double unwritten = needed - static_cast<double>(written);
