@@ -27,9 +27,10 @@ class Fedric:
         return subprocess.run(self.command(*args, ranks=ranks), input=stdin, capture_output=True, text=True,
                               env={**self.env, **(env or {})}, timeout=timeout)
 
-    def start(self, *args, ranks=None, **options):
+    def start(self, *args, ranks=None, env=None, **options):
         pipes = dict(stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
-        return subprocess.Popen(self.command(*args, ranks=ranks), env=self.env, **{**pipes, **options})
+        return subprocess.Popen(self.command(*args, ranks=ranks), env={**self.env, **(env or {})},
+                                **{**pipes, **options})
 
     def __call__(self, *args, **options):
         result = self.run(*args, **options)
@@ -56,6 +57,8 @@ def fedric(tmp_path, tmp_path_factory, monkeypatch):
     monkeypatch.chdir(tmp_path)
     # A site's log is its own, so it lies outside the folder in which tests look for what left.
     monkeypatch.setitem(Fedric.env, "XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
+    # Launchers that run at once race to make and remove a folder that they share in TMPDIR.
+    monkeypatch.setitem(Fedric.env, "TMPDIR", str(tmp_path_factory.mktemp("tmp")))
     return Fedric()
 
 

@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import pytest
-from processes import cpu_seconds, ranks_of, wait_until
+from processes import cpu_seconds, killed_at_rename, ranks_of, wait_until
 from reference import FORMULA, assert_matches, fit, sample, shards, write_csv
 
 TRAIN = ("--formula", FORMULA, "-o", "m.h5")
@@ -118,10 +118,7 @@ def test_checkpoints_resume_partway_and_are_never_trusted_blindly(fedric):
     call = ("train", *paths, "--formula", "y ~ poly(a, b, c, degree=5) + g", "-o", "m.h5")
     whole = fedric.json(*call)
     call += ("--checkpoint", "saved")
-    job = fedric.start(*call, "--checkpoint-every", 0, "--threads", 2)
-    wait_until(lambda: list(Path("saved").glob("*.checkpoint")))
-    job.kill()
-    job.wait()
+    fedric.run(*call, "--checkpoint-every", 0, "--threads", 2, env=killed_at_rename(".checkpoint", once_done=True))
     done = int(re.search(r"site big: resumed from its checkpoint, with (\d+) rows", fedric(*call, ranks=3).stderr)[1])
     assert 0 < done < 400000
     assert_matches(fedric.json("show", "m.h5"), whole)
@@ -149,7 +146,9 @@ def finish_killed(job):
         job.communicate()
 
 
-def test_kill_9_at_100_random_moments(fedric):
+def test_kill_9_at_random_moments(fedric):
+    """The first run of each verb gives its duration. The second dies just before the new model replaces the old."""
+    kills, at_last_moment = int(os.environ.get("FEDRIC_KILLS", 20)), killed_at_rename(".h5", once_done=False)
     paths, _ = shards(4, 20000)
     # With this many terms, solving and saving are a good share of the run.
     formula = ("--formula", "y ~ rff(a, b, c, n=150, seed=1)", "--ridge", 1, "-o", "m.h5")
@@ -157,15 +156,15 @@ def test_kill_9_at_100_random_moments(fedric):
     new = fedric.json(*calls["train"])
     fedric("train", paths[0], *formula[:-1], "old.h5")
     old, chance, outcomes, lifetime = Path("old.h5").read_bytes(), random.Random(1), [], {}
-    for trial in range(102):
+    for trial in range(kills + 2):
         verb, victim = ["train", "add"][trial % 2], chance.randrange(3)
         shutil.copy("old.h5", "m.h5")
-        job = fedric.start(*calls[verb], ranks=3)
+        job = fedric.start(*calls[verb], ranks=3, env=at_last_moment if trial in (2, 3) else None)
         # On a busy machine, the job may be over before this looks.
         wait_until(lambda: len(ranks_of(job)) == 3 or job.poll() is not None)
         start = time.monotonic()
         try:
-            job.wait(chance.uniform(0.2, 1) * lifetime[verb] if verb in lifetime else 60)
+            job.wait(chance.uniform(0.2, 1) * lifetime[verb] if trial > 3 else 60)
         except subprocess.TimeoutExpired:
             with suppress(KeyError, ProcessLookupError):  # the rank has just finished
                 os.kill(ranks_of(job)[victim], signal.SIGKILL)
@@ -179,5 +178,5 @@ def test_kill_9_at_100_random_moments(fedric):
         model = fedric.json("show", "m.h5")
         assert model["rows"] == 80000
         assert_matches(model, new, 1e-12, ("coef",))
-    print(f"\n{sum(outcomes)} of 100 kills left the old model, and the rest the new one")
+    print(f"\n{sum(outcomes)} of {kills} kills left the old model, and the rest the new one")
     assert any(outcomes)

@@ -24,6 +24,23 @@ def ranks_of(launcher):
     return found
 
 
+def killed_at_rename(suffix, once_done):
+    """An environment in which a process gets SIGKILL as it renames a file to a name with this suffix."""
+    Path("killer.c").write_text(f"""
+        #include <fcntl.h>
+        #include <signal.h>
+        #include <stdio.h>
+        #include <string.h>
+        int rename(const char *from, const char *to) {{
+          const char *end = strrchr(to, '.');
+          const int dies = end && strcmp(end, "{suffix}") == 0;
+          const int status = dies && !{int(once_done)} ? -1 : renameat(AT_FDCWD, from, AT_FDCWD, to);
+          return dies ? raise(SIGKILL) : status;
+        }}""")
+    subprocess.run(["cc", "-shared", "-fPIC", "killer.c", "-o", "killer.so"], check=True)
+    return {"LD_PRELOAD": str(Path("killer.so").resolve())}
+
+
 def cpu_seconds(pid):
     fields = Path(f"/proc/{pid}/stat").read_text().rsplit(")", 1)[1].split()
     return (int(fields[11]) + int(fields[12])) / 100

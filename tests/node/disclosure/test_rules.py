@@ -268,7 +268,7 @@ def test_no_random_job_shows_the_unusual_person(fedric, seed):
             texts.append(fedric("show", "out/m.h5", "--json", "--state").stdout)
             assert not in_the_state(), call
         # What the job itself says is no leak.
-        assert result.returncode in (0, 2) and (NAME in call or not leaks(*texts, folder="out")), call
+        assert result.returncode in (0, 2) and (NAME in call or not leaks(*texts, folder="out")), (call, texts)
     print(f"\n{passed} of 60 passed; without the rules, {exposed} exposed the person")
     assert passed >= 5 and exposed >= 2
 
