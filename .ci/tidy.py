@@ -1,9 +1,10 @@
 """Runs clang-tidy on the given files, two at a time, and skips those that have passed before as they now are.
 
 A pass is remembered outside the checkout, under a hash of the tool's version, its configuration, the compile
-command, and the contents of the file and of every header that it includes.
+command, and the contents of the file and of every header of this project that it includes.
 
-Most of the tool's time goes on the standard headers, so the files of a folder are checked in batches, joined as one.
+Most of the tool's time goes on the standard headers, so the files of a folder are checked in batches, joined as one,
+and the headers that the build precompiles are precompiled for Clang too.
 """
 import functools
 import hashlib
@@ -63,14 +64,33 @@ def tool() -> str:
 
 
 def fingerprint(source: Path, command: list[str]) -> str:
-    rule = output_of([*command, "-M", "-MT", "unit", str(source)])
-    inputs = shlex.split(rule.replace("\\\n", " "))[1:]
+    # With the system's headers out of sight, the search is quick. It fails if an #if calls one of their macros.
+    paths, listing = [word for word in command if word.startswith(f"-I{ROOT}")], ["-M", "-MT", "unit", str(source)]
+    quick = subprocess.run([command[0], *paths, "-nostdinc", "-MG", *listing], capture_output=True, text=True)
+    rule = quick.stdout if quick.returncode == 0 else output_of([*command, *listing])
+    inputs = [name for name in shlex.split(rule.replace("\\\n", " "))[1:] if os.path.isabs(name)]
     parts = [*TIDY, tool(), *command, *inputs, *map(content_hash, inputs)]
     return hashlib.sha256("\0".join(parts).replace(str(ROOT), "").encode()).hexdigest()
 
 
+def precompile(command: list[str]) -> None:
+    """Takes the command with which the build precompiles a header, and leaves Clang's form beside GCC's."""
+    at = command.index("-include")
+    header = command[at + 1]
+    output_of(["clang++-22", *command[1:at], *command[at + 2:], "-w", "-fpch-instantiate-templates", header,
+               "-o", header + ".tidy"])
+
+
+def for_clang(command: list[str]) -> list[str]:
+    if "-include" not in command:
+        return command[1:]
+    at = command.index("-include")
+    return [*command[1:at], "-include-pch", command[at + 1] + ".tidy", *command[at + 2:]]
+
+
 def passes_alone(source: Path, command: list[str]) -> bool:
-    result = subprocess.run([*TIDY, str(source), "--", *command[1:]], cwd=BUILD, capture_output=True, text=True)
+    result = subprocess.run([*TIDY, str(source), "--", *for_clang(command)], cwd=BUILD, capture_output=True,
+                            text=True)
     if result.returncode != 0:
         print(result.stdout + result.stderr, flush=True)
     return result.returncode == 0
@@ -82,7 +102,7 @@ def pass_together(sources: list[Path], command: list[str]) -> bool:
     with tempfile.NamedTemporaryFile("w", dir=BUILD, suffix=".cpp") as joined:
         joined.write(text)
         joined.flush()
-        options = [*command[1:], "-iquote", str(sources[0].parent)]
+        options = [*for_clang(command), "-iquote", str(sources[0].parent)]
         return subprocess.run([*TIDY, f"--config-file={ROOT / '.clang-tidy'}", joined.name, "--", *options],
                               cwd=BUILD, capture_output=True).returncode == 0
 
@@ -108,6 +128,7 @@ def batches(sources: list[Path], commands: dict[Path, list[str]]) -> list[list[P
 
 def main() -> int:
     CACHE.mkdir(parents=True, exist_ok=True)
+    os.environ.setdefault("GLIBC_TUNABLES", "glibc.malloc.hugetlb=1")  # large pages save a tenth of the time
     known = compile_commands()
     fallback = fallback_command(known)
     sources = [Path(name).resolve() for name in sys.argv[1:]]
@@ -115,6 +136,7 @@ def main() -> int:
     with ThreadPoolExecutor(2) as pool:
         records = dict(zip(sources, pool.map(lambda source: CACHE / fingerprint(source, commands[source]), sources)))
         new = batches([source for source in sources if not records[source].exists()], commands)
+        list(pool.map(precompile, [known[path] for path in known if new and path.name == "cmake_pch.hxx.cxx"]))
         failed = sum(pool.map(lambda batch: failures(records, batch, commands[batch[0]]), new))
     print(f"clang-tidy: {len(sources) - failed} of {len(sources)} files pass")
     return 1 if failed else 0

@@ -1,11 +1,13 @@
 find_program(FEDRIC_CCACHE ccache)
 if(FEDRIC_CCACHE AND NOT CMAKE_CXX_COMPILER_LAUNCHER)
-  set(CMAKE_CXX_COMPILER_LAUNCHER ${FEDRIC_CCACHE})
+  # Without this setting, ccache keeps nothing that uses a precompiled header.
+  set(CMAKE_CXX_COMPILER_LAUNCHER env CCACHE_SLOPPINESS=pch_defines,time_macros ${FEDRIC_CCACHE})
 endif()
 
 # Error-free transformations depend on each operation being rounded as written, so never contract.
 add_compile_options(-Wall -Wextra -Wpedantic -Wshadow -Wno-missing-field-initializers -ffp-contract=off)
-# GCC 12 reports overlaps that cannot happen in std::string concatenation.
+# GCC 12 reports overlaps that cannot happen in std::string concatenation. If it reports an overflow when text is put
+# in front of a string, put a char there instead.
 add_compile_options($<$<CXX_COMPILER_ID:GNU>:-Wno-restrict>)
 # It also takes each file of a folder for a header, and objects to private types in it.
 add_compile_options($<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
@@ -24,7 +26,19 @@ if(FEDRIC_FUZZ)
   add_link_options(-fsanitize=address,undefined)
 endif()
 
-# Most of the time of a build goes on the standard headers, so the files of each folder are compiled as one. A private
+# fedric_headers(TARGET HEADER...) precompiles the usual standard headers and these, for others to reuse.
+function(fedric_headers target)
+  file(CONFIGURE OUTPUT ${target}.cpp CONTENT "")
+  add_library(${target} OBJECT ${CMAKE_CURRENT_BINARY_DIR}/${target}.cpp)
+  target_link_libraries(${target} PRIVATE fmt::fmt Threads::Threads)
+  target_precompile_headers(${target} PRIVATE <algorithm> <array> <atomic> <chrono> <cmath> <filesystem> <functional>
+                            <map> <memory> <mutex> <numeric> <optional> <set> <span> <string> <thread> <unordered_map>
+                            <variant> <vector> <fmt/core.h> ${ARGN})
+endfunction()
+add_compile_options("$<$<CXX_COMPILER_ID:Clang>:SHELL:-Xclang -fno-pch-timestamp>")
+fedric_headers(fedric_headers)
+
+# Much of the time of a build goes on headers, so the files of each folder are compiled as one. A private
 # name must therefore be unique in its folder. Files that Highway includes again stand alone, as does the one that needs MPI.
 function(fedric_join_folders target)
   get_target_property(sources ${target} SOURCES)
@@ -57,6 +71,7 @@ function(fedric_layer name)
     add_library(fedric_${name} STATIC ${sources})
   endif()
   fedric_join_folders(fedric_${name})
+  target_precompile_headers(fedric_${name} REUSE_FROM fedric_headers)
   target_include_directories(fedric_${name} PUBLIC ${PROJECT_SOURCE_DIR}/src ${PROJECT_SOURCE_DIR}/include)
   target_link_libraries(fedric_${name} PUBLIC ${ARG_LINKS} PRIVATE ${ARG_PRIVATE_LINKS})
 endfunction()

@@ -10,7 +10,7 @@ declare -A package_groups=(
           python3-sklearn python3-tables python3-xlsxwriter r-cran-jsonlite r-cran-lme4 r-cran-mass r-cran-sandwich
           chromium chromium-sandbox dpkg-dev file iproute2 man-db procps"
   [python]="python3-dev python3-venv"
-  [lint]="ccache clang-format-19 clang-tidy-22 flake8 git mypy shellcheck"
+  [lint]="ccache clang-22 clang-format-19 clang-tidy-22 flake8 git mypy shellcheck"
   [kernel_bench]="libbenchmark-dev liblapacke-dev libopenblas-dev"
   [fuzz]="clang-19 libclang-rt-19-dev"
   # For tests/platforms/run, outside its roots and inside them.

@@ -1,5 +1,9 @@
 include(GoogleTest)
 
+fedric_headers(test_headers <random> <gmock/gmock.h> <rapidcheck.h>)
+target_link_libraries(test_headers PRIVATE GTest::gmock rapidcheck)
+target_compile_options(test_headers PRIVATE -O1)
+
 # One GoogleTest program a layer, from the folder that mirrors it.
 foreach(layer support core basis model kinds store report node coordinator jobs)
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${layer}/*_test.cpp)
@@ -12,7 +16,10 @@ foreach(layer support core basis model kinds store report node coordinator jobs)
   target_link_libraries(${layer}_test PRIVATE fedric_${layer} $<$<STREQUAL:${layer},model>:fedric_kinds> Eigen3::Eigen nlohmann_json::nlohmann_json
                                               ZLIB::ZLIB PkgConfig::hwy rapidcheck GTest::gmock_main)
   target_compile_definitions(${layer}_test PRIVATE FEDRIC_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
-  target_compile_options(${layer}_test PRIVATE -O1)
+  target_compile_options(${layer}_test PRIVATE -O1 -fPIC)
+  # The precompiled headers were made with -fPIC, and so serve no code that is made with -fPIE.
+  set_target_properties(${layer}_test PROPERTIES POSITION_INDEPENDENT_CODE OFF)
+  target_precompile_headers(${layer}_test REUSE_FROM test_headers)
   gtest_discover_tests(${layer}_test DISCOVERY_MODE PRE_TEST PROPERTIES TIMEOUT 120)
 endforeach()
 

@@ -15,7 +15,7 @@ std::string csv_text(std::string_view text) {
   const std::string_view start = trim(cell);
   const bool is_number =
       start.find_first_not_of("0123456789.e", 1) == std::string_view::npos && start.starts_with('-');
-  if (start.find_first_of("=+-@") == 0 && !is_number) cell.insert(0, "'");
+  if (start.find_first_of("=+-@") == 0 && !is_number) cell.insert(cell.begin(), '\'');
   if (cell.find_first_of(",;\"") == std::string::npos) return cell;
   std::string quoted = "\"";
   for (const char c : cell) quoted.append(c == '"' ? 2 : 1, c);

@@ -19,7 +19,7 @@ bool allows_ob1(std::string_view name, std::string_view value) {
   if (name.find("param_file") != name.npos || name.starts_with("mca_base_env")) return false;
   if (name.starts_with("pml") && name.ends_with("priority")) return false;
   if (name != "pml" && name != "mtl" && name != "btl") return true;
-  const std::string listed = "," + std::string(value.substr(value.empty() ? 0 : 1)) + ",";
+  const std::string listed = ',' + std::string(value.substr(value.empty() ? 0 : 1)) + ',';
   const auto excludes = [&](const char* part) { return listed.find(part) != listed.npos; };
   return value.starts_with('^') &&
          std::ranges::none_of(std::array{",ob1,", ",self,", ",vader,", ",sm,"}, excludes);
