@@ -1,8 +1,9 @@
 #include "coordinator/protocol/watchdog.h"
 
 #include <algorithm>
-#include <condition_variable>
 #include <future>
+
+#include "support/sleep.h"
 
 namespace fedric {
 namespace {
@@ -103,12 +104,8 @@ std::jthread watch_in_background(Link& link, const Activity& activity, WatchOpti
                                  std::function<void(const Failure&)> on_failure) {
   return std::jthread([watch = Watch(link, activity, std::move(options)),
                        on_failure = std::move(on_failure)](const std::stop_token& stop) mutable {
-    std::mutex mutex;
-    std::condition_variable_any sleeper;
-    std::unique_lock lock(mutex);
     try {
-      while (!sleeper.wait_for(lock, stop, std::chrono::milliseconds(20),
-                               [&] { return stop.stop_requested(); })) {
+      while (!sleep_until_stopped(stop, std::chrono::milliseconds(20))) {
         if (const std::optional<Failure> failure = watch.look()) return on_failure(*failure);
       }
     } catch (const std::exception& error) {

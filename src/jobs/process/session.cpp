@@ -1,5 +1,4 @@
 #include <atomic>
-#include <condition_variable>
 #include <csignal>
 #include <cstdlib>
 #include <filesystem>
@@ -9,6 +8,7 @@
 #include "jobs/process/process.h"
 #include "jobs/process/role.h"
 #include "support/files.h"
+#include "support/sleep.h"
 
 namespace fedric {
 namespace {
@@ -25,12 +25,7 @@ std::function<bool()> catch_stop_signals() {
 /// lives.
 std::jthread deadline(double seconds, const std::string& message, int status, const Notify& print_error) {
   return std::jthread([=](const std::stop_token& stop) {
-    std::mutex mutex;
-    std::unique_lock lock(mutex);
-    const auto stopped = [&] { return stop.stop_requested(); };
-    if (std::condition_variable_any().wait_for(
-            lock, stop, std::chrono::duration<double>(std::min(seconds, 1e8)), stopped))
-      return;
+    if (sleep_until_stopped(stop, std::chrono::duration<double>(std::min(seconds, 1e8)))) return;
     if (!message.empty()) print_error(message);
     release_mpirun();
     std::_Exit(status);
