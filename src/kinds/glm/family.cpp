@@ -167,6 +167,13 @@ class Gamma : public Family {
   }
 };
 
+/// The mean and the variance of a family, with a dispersion that is estimated. It has no likelihood.
+template <typename Base>
+class Quasi : public Base {
+  bool estimates_dispersion() const override { return true; }
+  double log_likelihood(double, double, double, double) const override { return no_value; }
+};
+
 template <typename Derived>
 std::unique_ptr<Family> make_family() {
   return std::make_unique<Derived>();
@@ -177,6 +184,7 @@ constexpr auto family_table = std::to_array<std::pair<std::string_view, std::uni
     {"binomial", make_family<Binomial>},
     {"poisson", make_family<Poisson>},
     {"gamma", make_family<Gamma>},
+    {"quasibinomial", make_family<Quasi<Binomial>>},
 });
 
 }  // namespace

@@ -42,8 +42,10 @@ class SumOfRowLosses final : public Objective {
     advance_null();
     const DoubleDouble deviance = sums_.values[NewtonPass::deviance];
     const double weight = constant(NewtonPass::weight), rows = model_.ledger.effective_rows();
+    // Where the outcomes can be separated, the deviance may vanish, and so cannot give the scale by itself.
+    const double dispersion = std::fmax(deviance.hi, family_.is_discrete() ? state_.null_deviance : 0) / rows;
     return {deviance, sums_.values.hi[NewtonPass::is_outside] > 0,
-            family_.is_discrete() ? std::min(weight / rows, 1.0) : deviance.hi / rows,
+            family_.estimates_dispersion() ? dispersion : std::min(weight / rows, 1.0),
             family_.response() == Family::Response::any ? 0 : weight};
   }
 

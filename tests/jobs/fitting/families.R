@@ -1,0 +1,42 @@
+# Writes synthetic rows into the folder that is given, with R's fit of each case in its cases.json.
+setwd(commandArgs(TRUE)[1])
+set.seed(2)
+n <- 900
+rows <- data.frame(a = rnorm(n), b = runif(n, 1, 2), g = sample(c("p", "q", "r"), n, TRUE), w = runif(n, 0.5, 2),
+                   time = runif(n, 1, 5), trials = 1 + rpois(n, 6))
+rows <- within(rows, {
+  hits <- rbinom(n, trials, plogis(a / 2 + rnorm(n)))
+  share <- rbeta(n, 2 * exp(a / 3), 2)
+  count <- MASS::rnegbin(n, time * exp(0.5 + b / 2 + (g == "q") / 3), 2.5)
+  sparse <- MASS::rnegbin(n, exp(a), 0.15)
+  huge <- MASS::rnegbin(n, 1e6 * exp(a / 2), 40)
+  slight <- MASS::rnegbin(n, exp(2 + a / 4), 150)
+  grade <- apply(exp(cbind(0, a / 2, b - 1.5, (g == "q") - a / 2)), 1, function(p) sample(4, 1, prob = p))
+  ward <- c("east", "north", "south", "west")[grade]
+})
+write.csv(rows, "rows.csv", row.names = FALSE)
+rows <- read.csv("rows.csv", stringsAsFactors = TRUE)
+
+fit_glm <- function(case, formula, rows) {
+  environment(formula) <- environment()
+  family <- do.call(case$family, as.list(case$link))
+  model <- glm(formula, family, rows, weights = own)
+  # glm stops early, and takes its errors from the step before the last.
+  for (again in 1:40) model <- update(model, start = coef(model))
+  c(of_glm(model), dispersion = summary(model)$dispersion)
+}
+
+of_glm <- function(model) {
+  table <- unname(summary(model)$coefficients)
+  list(coef = I(table[, 1]), stderr = I(table[, 2]), deviance = deviance(model), null_deviance = model$null.deviance,
+       aic = AIC(model), fitted = unname(fitted(model)))
+}
+
+fit <- function(case) {
+  rows$own <- if (is.null(case$weight)) 1 else rows[[case$weight]]
+  fitter <- switch(case$family, fit_glm)
+  fitter(case, as.formula(case$formula), rows)
+}
+
+jsonlite::write_json(lapply(jsonlite::read_json("cases.json"), fit), "fits.json", digits = NA, auto_unbox = TRUE,
+                     na = "null")

@@ -1,0 +1,67 @@
+"""Each family beyond R's basic ones equals R's fit of the pooled rows: alone, under mpirun and as a study."""
+import json
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from reference import assert_matches, table, write_csv
+from studies import Study
+
+QUASI = [
+    {"formula": "cbind(hits, I(trials - hits)) ~ a + g", "family": "quasibinomial"},
+    {"formula": "share ~ a + b", "family": "quasibinomial", "link": "probit", "weight": "w"},
+]
+CASES = [*QUASI]
+
+
+def name(case):
+    return " ".join(case.values())
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    if not shutil.which("Rscript"):
+        pytest.skip("R is not installed")
+    path = tmp_path_factory.mktemp("r")
+    (path / "cases.json").write_text(json.dumps(CASES))
+    subprocess.run(["Rscript", Path(__file__).with_name("families.R"), path], check=True)
+    return path
+
+
+def fits(fedric, folder, case):
+    """R's fit, and fedric's over three sites in each of the three ways. The last is left in m.h5."""
+    frame = pd.read_csv(folder / "rows.csv", dtype=str)
+    for k in range(3):
+        frame[k::3].to_csv(f"s{k}.csv", index=False)
+    paths = [f"s{k}.csv" for k in range(3)]
+    call = ("train", "-o", "m.h5", *(f"--{'weight-column' if key == 'weight' else key}={case[key]}" for key in case))
+    models = [fedric.json(*call, *paths), fedric.json(*call, *paths, ranks=3)]
+    study = Study(fedric, {path[:-4]: [path] for path in paths})
+    return json.loads((folder / "fits.json").read_text())[CASES.index(case)], [
+        *models, json.loads(study.finish(*call, "--json").stdout)]
+
+
+def assert_predicts(fedric, folder, fitted, tolerance):
+    _, lines = table(fedric("predict", "m.h5", folder / "rows.csv").stdout)
+    np.testing.assert_allclose(lines[:, 0], fitted, rtol=tolerance)
+
+
+@pytest.mark.parametrize("case", QUASI, ids=name)
+def test_quasi_families(fedric, folder, case):
+    reference, models = fits(fedric, folder, case)
+    for model in models:
+        assert_matches(model, reference, 1e-10, ["coef", "deviance", "null_deviance"])
+        assert_matches(model, reference, 1e-7, ["stderr", "dispersion"])
+        assert model["responses"][0]["aic"] is model["responses"][0]["loglik"] is reference["aic"] is None
+    assert_predicts(fedric, folder, reference["fitted"], 1e-10)
+    shown = fedric("show", "m.h5").stdout
+    assert "t value" in shown and "from the Pearson residuals" in shown and "AIC" not in shown
+
+
+def test_separation_is_named_whatever_the_dispersion(fedric):
+    path = write_csv("s.csv", {"x": np.arange(40), "y": 1 * (np.arange(40) > 17)})
+    assert "run off to infinity" in fedric.refuses("train", path, "--formula", "y ~ x", "--family", "quasibinomial",
+                                                   "-o", "m.h5")
