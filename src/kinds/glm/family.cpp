@@ -185,6 +185,7 @@ constexpr auto family_table = std::to_array<std::pair<std::string_view, std::uni
     {"poisson", make_family<Poisson>},
     {"gamma", make_family<Gamma>},
     {"quasibinomial", make_family<Quasi<Binomial>>},
+    {"quasipoisson", make_family<Quasi<Poisson>>},
 });
 
 }  // namespace

@@ -13,6 +13,9 @@ from studies import Study
 QUASI = [
     {"formula": "cbind(hits, I(trials - hits)) ~ a + g", "family": "quasibinomial"},
     {"formula": "share ~ a + b", "family": "quasibinomial", "link": "probit", "weight": "w"},
+    {"formula": "count ~ b + g + offset(log(time))", "family": "quasipoisson"},
+    {"formula": "I(count / 1e9) ~ b + time", "family": "quasipoisson", "weight": "w"},
+    {"formula": "count ~ b + time", "family": "quasipoisson", "link": "sqrt"},
 ]
 CASES = [*QUASI]
 
