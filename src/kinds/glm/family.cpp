@@ -207,7 +207,11 @@ std::unique_ptr<Family> Family::of(const BasisSpec& spec, const Parameters& para
   const std::vector<std::string> all = names();
   std::unique_ptr<Family> family =
       family_table.at(std::ranges::find(all, spec.family) - all.begin()).second();
-  family->parameters_ = parameters;
+  if (const auto own = parameters.find(family->parameter()); own != parameters.end()) {
+    if (!(own->second > 1e-100))
+      refuse("the {} of --family {} must be above 0, but is {}", own->first, spec.family, own->second);
+    family->reciprocal_ = 1 / own->second;
+  }
   std::vector<std::string> choices;
   for (const LinkFunction* link : family->links()) {
     family->link_ = link;

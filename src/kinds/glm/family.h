@@ -45,6 +45,13 @@ class Family {
   bool is_discrete() const { return response() == Response::count || response() == Response::share; }
   virtual bool estimates_dispersion() const { return !is_discrete(); }
 
+  /// The name of a positive parameter that is estimated with the coefficients, or "". It may be infinite, so
+  /// the fit runs over its reciprocal, from 0.
+  virtual std::string parameter() const { return ""; }
+  /// The derivatives of the log-likelihood of a row of weight 1 by that reciprocal. The expected information
+  /// serves at 0.
+  virtual Derivatives parameter_derivatives(double /*y*/, const Mean& /*mean*/) const { return {}; }
+
   /// True if the family has a distribution with the mean that this η gives.
   bool allows(double eta, const Mean& mean) const;
   /// "" for a response that the family can have, or else what it must be.
@@ -74,7 +81,7 @@ class Family {
   virtual std::vector<const LinkFunction*> links() const = 0;
 
   const LinkFunction* link_ = nullptr;
-  Parameters parameters_;
+  double reciprocal_ = 0;
 };
 
 }  // namespace fedric

@@ -6,6 +6,7 @@
 #include "kinds/fitting/newton.h"
 #include "kinds/fitting/working_state.h"
 #include "kinds/glm/family.h"
+#include "kinds/glm/parameter_search.h"
 #include "model/solve.h"
 #include "support/spelling.h"
 
@@ -17,12 +18,16 @@ struct FamilyState {
   NewtonPass pass;
   /// The values of the last round that summed the constants.
   WideVector constants;
+  /// The steps since the null model was last at its minimum.
   std::int32_t null_steps = 0;
   double null_deviance = no_value;
+  ParameterSearch search;
+  /// True if Newton's method did not accept the last point.
+  bool was_rejected = false;
 };
 
 void visit_fields(Is<FamilyState> auto& m, auto&& f) {
-  visit_each(f, m.pass, m.constants, m.null_steps, m.null_deviance);
+  visit_each(f, m.pass, m.constants, m.null_steps, m.null_deviance, m.search, m.was_rejected);
 }
 
 /// The deviance, as a sum of row losses. The null model is fitted alongside, in the same rounds.
@@ -37,14 +42,20 @@ class SumOfRowLosses final : public Objective {
   Value evaluate(const WideVector& theta, bool is_rough) override {
     pass_.theta = theta;
     pass_.is_rough = is_rough;
-    sums_ = rounds_.sum(PassRequest::of(pass_), {true, NewtonPass::value_count, true});
-    if (std::exchange(pass_.constants, false)) state_.constants = sums_.values;
+    if (std::exchange(state_.was_rejected, true)) state_.search.halve_step();
+    if (has_parameter()) pass_.parameters = {{family_.parameter(), 1 / state_.search.next}};
+    sums_ = rounds_.sum(PassRequest::of(pass_), {true, pass_.value_count(), true});
+    // The saturated likelihood depends on the parameter, and so is then summed in every round.
+    if (std::exchange(pass_.constants, has_parameter())) state_.constants = sums_.values;
+    if (has_parameter())
+      state_.search.judge(constant(NewtonPass::parameter_score), constant(NewtonPass::parameter_information));
     advance_null();
     const DoubleDouble deviance = sums_.values[NewtonPass::deviance];
     const double weight = constant(NewtonPass::weight), rows = model_.ledger.effective_rows();
     // Where the outcomes can be separated, the deviance may vanish, and so cannot give the scale by itself.
     const double dispersion = std::fmax(deviance.hi, family_.is_discrete() ? state_.null_deviance : 0) / rows;
-    return {deviance, sums_.values.hi[NewtonPass::is_outside] > 0,
+    return {has_parameter() ? deviance - 2 * constant(NewtonPass::saturated) : deviance,
+            sums_.values.hi[NewtonPass::is_outside] > 0,
             family_.estimates_dispersion() ? dispersion : std::min(weight / rows, 1.0),
             family_.response() == Family::Response::any ? 0 : weight};
   }
@@ -53,11 +64,20 @@ class SumOfRowLosses final : public Objective {
     const Layout layout = model_.layout();
     model_.working = sums_.segment.arranged(layout.keys());
     add_fit_to_residual(model_.working, pass_.theta, layout.model_columns());
-    model_.iteration = {.empty_rows = constant(NewtonPass::empty_rows)};
+    model_.iteration = {.empty_rows = constant(NewtonPass::empty_rows), .parameters = pass_.parameters};
+    state_.was_rejected = false;
+    if (!has_parameter() || pass_.theta.size() == 0) return;
+    const double information = constant(NewtonPass::parameter_information), reciprocal = state_.search.next;
+    model_.iteration->parameters[family_.parameter() + "_stderr"] =
+        reciprocal > 0 ? 1 / (std::sqrt(information) * reciprocal * reciprocal) : no_value;
+    state_.search.step(constant(NewtonPass::parameter_score), information);
   }
 
   // The standard errors come from the expected information, as R's do.
-  bool is_finished() override { return !std::exchange(pass_.observed, false) && !pass_.null_eta; }
+  bool is_finished() override {
+    if (has_parameter() && !state_.search.is_settled) return false;
+    return !std::exchange(pass_.observed, false) && (!pass_.null_eta || state_.null_steps == 0);
+  }
 
   void finish(DoubleDouble change) override {
     Iteration& result = model_.iteration.value();
@@ -72,6 +92,7 @@ class SumOfRowLosses final : public Objective {
   void restore(const std::string& state) override { state_ = from_bytes<FamilyState>(state); }
 
  private:
+  bool has_parameter() const { return !family_.parameter().empty(); }
   double constant(NewtonPass::Value place) const { return state_.constants.hi[place]; }
 
   void advance_null() {
@@ -82,10 +103,13 @@ class SumOfRowLosses final : public Objective {
     const double deviance = values[NewtonPass::null_deviance], score = values[NewtonPass::null_score];
     const double step = model_.basis.has_intercept() ? score / values[NewtonPass::null_information] : 0;
     if (values[NewtonPass::null_is_outside] > 0 || !std::isfinite(step) || ++state_.null_steps > most_steps) {
+      state_.null_deviance = no_value;
       eta.reset();
     } else if (score * step <= 1e-10 * deviance || !model_.basis.has_offset()) {
       state_.null_deviance = deviance - score * step;
-      eta.reset();
+      state_.null_steps = 0;
+      // The null model moves with a family's parameter, and so is then followed to the end.
+      if (!has_parameter()) eta.reset();
     } else {
       *eta += family_.link().name != "log" ? step
               : family_.is_canonical()     ? std::log1p(step)

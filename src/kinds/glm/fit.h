@@ -14,8 +14,8 @@ struct NewtonPass {
       "masks";
   static constexpr PassOutput output = PassOutput::repeated_sums;
 
-  /// The pass's values, at the site's weight. The null model has only the intercept and the offset. The last
-  /// three are summed only if `constants` is set.
+  /// The pass's values, at the site's weight. The null model has only the intercept and the offset. The three
+  /// from `weight` on are summed only if `constants` is set. Only a family with a parameter has the last two.
   enum Value {
     is_outside,
     deviance,
@@ -26,7 +26,9 @@ struct NewtonPass {
     weight,
     saturated,
     empty_rows,
-    value_count
+    parameter_score,
+    parameter_information,
+    most_values
   };
 
   LevelTable levels;
@@ -39,6 +41,9 @@ struct NewtonPass {
   bool constants = false;
   /// True if this round will not be the last, so that plain doubles will do.
   bool is_rough = false;
+  Parameters parameters;
+
+  std::uint32_t value_count() const { return parameters.empty() ? parameter_score : most_values; }
 
   Release run(SiteData& site, const Task& task) const;
 };
@@ -46,6 +51,7 @@ struct NewtonPass {
 void visit_fields(Is<NewtonPass> auto& m, auto&& f) {
   visit_each(f, m.levels, m.theta, m.observed, m.null_eta, m.constants);
   f(Field("", 2), m.is_rough);
+  f(Field("", 2), m.parameters);
 }
 
 /// Kind::fit for a generalised model.

@@ -75,6 +75,15 @@ class GlmKind final : public LikelihoodKind {
     return {};
   }
 
+  std::vector<std::string> also_releases(const BasisSpec& spec) const override {
+    const std::string name = Family::of(spec)->parameter();
+    if (name.empty()) return {};
+    return {
+        fmt::format("under masks, its likelihood at each {} that the job chooses, which can tell how often "
+                    "each value of the response occurs",
+                    name)};
+  }
+
   void fit(Model& model, Rounds& rounds, const FitOptions& options) const override {
     fit_family(model, rounds, options);
   }
@@ -87,8 +96,9 @@ class GlmKind final : public LikelihoodKind {
 
   Traits traits(const Model& model) const override {
     Traits traits = LikelihoodKind::traits(model);
-    traits.has_z_tests = !Family::of(model.basis.spec())->estimates_dispersion();
-    traits.other_parameters = traits.has_z_tests ? static_cast<double>(model.parameters().size()) : 1;
+    const std::unique_ptr<Family> family = Family::of(model.basis.spec());
+    traits.has_z_tests = !family->estimates_dispersion();
+    traits.other_parameters = traits.has_z_tests && family->parameter().empty() ? 0 : 1;
     return traits;
   }
 
@@ -119,7 +129,23 @@ class GlmKind final : public LikelihoodKind {
                    family->estimates_dispersion()
                        ? fmt::format("Dispersion: {}, from the Pearson residuals", rounded(dispersion))
                        : "Dispersion: taken to be 1");
+    Parameters parameters = model.parameters();
+    for (const auto& [name, value] : parameters)
+      figures.push_back({name, name == family->parameter() ? name : "", value});
+    if (const std::string name = family->parameter(); !parameters.empty())
+      remarks.insert(remarks.begin() + 1,
+                     fmt::format("{}: {},  Std. Error: {}", name, rounded(parameters[name]),
+                                 rounded(parameters[name + "_stderr"])));
     return facts;
+  }
+
+  std::vector<std::string> warnings(const Model& model) const override {
+    const std::string name = Family::of(model.basis.spec())->parameter();
+    if (!std::isinf(model.parameters()[name])) return {};
+    return {
+        fmt::format("the estimate of {} is infinite: the rows vary no more than the family allows without "
+                    "it, so these are the estimates at that limit",
+                    name)};
   }
 
   std::pair<PassRequest, std::uint32_t> score_pass(const Model& model) const override {

@@ -9,7 +9,7 @@ namespace fedric {
 namespace {
 
 /// Counts that stay at the site.
-enum { fractional_rows = NewtonPass::value_count, certain_rows, all_values };
+enum { fractional_rows = NewtonPass::most_values, certain_rows, all_values };
 
 /// A probability nearer than this to 0 or 1 makes the score a plain sum over the rows on one side.
 constexpr double certain = 1e-10;
@@ -21,7 +21,7 @@ class WorkingWeights final : public Reweighter {
   WorkingWeights(const NewtonPass& pass, double site_weight, const Layout& layout, const RowContext& reader)
       : Reweighter({layout, reader, pass.theta}),
         pass_(pass),
-        family_(Family::of(layout.basis().spec())),
+        family_(Family::of(layout.basis().spec(), pass.parameters)),
         site_weight_(site_weight) {
     values.resize(all_values);
   }
@@ -40,6 +40,7 @@ class WorkingWeights final : public Reweighter {
         continue;
       }
       add(NewtonPass::deviance, weight * row.deviance);
+      if (!pass_.parameters.empty()) add_parameter(y, weight, row.mean);
       if (is_share_ && std::min(row.mean.value, row.mean.complement) < certain) add(certain_rows, 1);
       // Any positive weight leaves the score as it is, and so the answer. This floor keeps the sums in range.
       const double information =
@@ -85,6 +86,12 @@ class WorkingWeights final : public Reweighter {
     if (!family_->estimates_dispersion() && !(is_whole(count) && is_whole(trials))) add(fractional_rows, 1);
   }
 
+  void add_parameter(double y, double weight, const Mean& mean) {
+    const Derivatives row = family_->parameter_derivatives(y, mean);
+    add(NewtonPass::parameter_score, weight * row.score);
+    add(NewtonPass::parameter_information, weight * row.observed_information);
+  }
+
   void add_null(double y, double weight, double eta) {
     const Point row = at(y, eta);
     if (!row.is_usable) return add(NewtonPass::null_is_outside, 1);
@@ -125,7 +132,7 @@ Release NewtonPass::run(SiteData& site, const Task& task) const {
     release.row_sets.emplace_back(RowSubset{
         "this round's coefficients give some row a probability of nearly 0 or 1. A term may separate the "
         "outcomes; take it out, or add a --ridge"});
-  values.resize(value_count);
+  values.resize(value_count());
   if (values.hi[null_is_outside] > 0) {
     for (const Value place : {null_deviance, null_score, null_information}) values.set(place, 0);
   }

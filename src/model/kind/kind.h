@@ -111,6 +111,8 @@ class Kind {
 
   // Fitting.
 
+  /// What the passes release for this spec beyond their usual `releases`, in words for a site's owner.
+  virtual std::vector<std::string> also_releases(const BasisSpec& /*spec*/) const { return {}; }
   /// Takes a model with its plain state and its penalties, and sets its `iteration` and `working` state.
   /// Throws InputError if the estimates do not exist or are not reached.
   virtual void fit(Model& /*model*/, Rounds& /*rounds*/, const FitOptions& /*options*/) const {}

@@ -102,6 +102,7 @@ std::vector<std::string> SiteJob::releases(bool as_rank) const {
       "64-bit fingerprint of the used rows"};
   if (job.noise) phrases = {phrases.front(), "the names of the columns that are used"};
   for (const std::string& pass : job.passes) phrases.emplace_back(find_pass(pass, job.spec).releases);
+  std::ranges::copy(kind_of(job.spec).also_releases(job.spec), std::back_inserter(phrases));
   return phrases;
 }
 
