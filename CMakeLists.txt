@@ -28,7 +28,7 @@ fedric_layer(support LINKS fmt::fmt Threads::Threads tomlplusplus::tomlplusplus
 fedric_layer(core LINKS fedric_support PRIVATE_LINKS PkgConfig::hwy Eigen3::Eigen)
 fedric_layer(basis LINKS fedric_core)
 fedric_layer(model LINKS fedric_basis PRIVATE_LINKS Boost::headers)
-fedric_layer(kinds LINKS fedric_model)
+fedric_layer(kinds LINKS fedric_model PRIVATE_LINKS Boost::headers)
 fedric_layer(store LINKS fedric_kinds hdf5::hdf5 PRIVATE_LINKS nlohmann_json::nlohmann_json PkgConfig::xxhash)
 fedric_layer(report LINKS fedric_store PRIVATE_LINKS nlohmann_json::nlohmann_json)
 fedric_layer(node LINKS fedric_store PRIVATE_LINKS Eigen3::Eigen PkgConfig::hwy PkgConfig::sodium fedric_format_libraries

@@ -1,6 +1,9 @@
 #include "kinds/glm/family.h"
 
 #include <algorithm>
+#include <boost/math/special_functions/digamma.hpp>
+#include <boost/math/special_functions/log1p.hpp>
+#include <boost/math/special_functions/trigamma.hpp>
 #include <cmath>
 #include <numbers>
 
@@ -136,6 +139,7 @@ class Binomial : public Family {
 };
 
 class Poisson : public Family {
+ protected:
   std::vector<const LinkFunction*> links() const override { return {&log_link, &identity_link, &sqrt_link}; }
   Response response() const override { return Response::count; }
   VarianceTerms variance_terms(double y, const Mean& mean) const override {
@@ -167,6 +171,60 @@ class Gamma : public Family {
   }
 };
 
+/// log x − ψ(x) − 1/(2x), and its derivative. Far out, their series keep the digits that the differences
+/// would lose.
+std::pair<double, double> digamma_remainder(double x) {
+  using InDoubles = boost::math::policies::policy<boost::math::policies::promote_double<false>>;
+  const double u = 1 / (x * x);
+  if (x < 20)
+    return {std::log(x) - boost::math::digamma(x, InDoubles()) - 0.5 / x,
+            1 / x + u / 2 - boost::math::trigamma(x, InDoubles())};
+  return {u * (1.0 / 12 - u * (1.0 / 120 - u * (1.0 / 252 - u * (1.0 / 240 - u / 132)))),
+          -u / x * (1.0 / 6 - u * (1.0 / 30 - u * (1.0 / 42 - u / 30)))};
+}
+
+/// Counts with the variance μ + αμ². As in MASS::glm.nb, its parameter is θ = 1/α. At α = 0 it is Poisson's
+/// family.
+class NegativeBinomial : public Poisson {
+  std::string parameter() const override { return "theta"; }
+  bool is_canonical() const override { return false; }
+  bool converges_quadratically() const override { return link_ == &log_link; }
+
+  VarianceTerms variance_terms(double y, const Mean& mean) const override {
+    const double excess = reciprocal_ * mean.value, ratio = mean.derivative / (mean.value * (1 + excess));
+    return {ratio, ratio * (1 + 2 * excess), y - mean.value};
+  }
+
+  double deviance(double y, const Mean& mean) const override {
+    const double alpha = reciprocal_, mu = mean.value;
+    if (alpha == 0) return Poisson::deviance(y, mean);
+    return 2 * ((y > 0 ? y * std::log1p((y - mu) / (mu * (1 + alpha * y))) : 0) -
+                std::log1p(alpha * (y - mu) / (1 + alpha * mu)) / alpha);
+  }
+
+  double saturated(double y, double weight, double trials) const override {
+    if (reciprocal_ == 0 || y == 0) return Poisson::saturated(y, weight, trials);
+    const double theta = 1 / reciprocal_;
+    return weight * (log_gamma(y + theta) - log_gamma(theta) - log_gamma(y + 1) - y * std::log1p(theta / y) -
+                     theta * std::log1p(y / theta));
+  }
+
+  Derivatives parameter_derivatives(double y, const Mean& mean) const override {
+    const double mu = mean.value;
+    if (reciprocal_ == 0) return {((y - mu) * (y - mu) - y) / 2, mu * mu / 2, mu * mu / 2};
+    // The first two derivatives by θ, and from them those by α.
+    const double theta = 1 / reciprocal_, t = std::max((y - mu) / (theta + mu), -1 + 1e-16),
+                 half = y / (2 * theta * (theta + y));
+    const auto [at_theta, slope_at_theta] = digamma_remainder(theta);
+    const auto [at_sum, slope_at_sum] = digamma_remainder(theta + y);
+    const double first = half + at_theta - at_sum + boost::math::log1pmx(t);
+    const double second =
+        slope_at_theta - slope_at_sum - half * (1 / theta + 1 / (theta + y)) + t * t / (theta + y);
+    const double information = -theta * theta * theta * (theta * second + 2 * first);
+    return {-theta * theta * first, information, information};
+  }
+};
+
 /// The mean and the variance of a family, with a dispersion that is estimated. It has no likelihood.
 template <typename Base>
 class Quasi : public Base {
@@ -186,6 +244,7 @@ constexpr auto family_table = std::to_array<std::pair<std::string_view, std::uni
     {"gamma", make_family<Gamma>},
     {"quasibinomial", make_family<Quasi<Binomial>>},
     {"quasipoisson", make_family<Quasi<Poisson>>},
+    {"negative-binomial", make_family<NegativeBinomial>},
 });
 
 }  // namespace

@@ -26,6 +26,24 @@ fit_glm <- function(case, formula, rows) {
   c(of_glm(model), dispersion = summary(model)$dispersion)
 }
 
+fit_negative_binomial <- function(case, formula, rows) {
+  environment(formula) <- environment()
+  arguments <- list(formula, rows, weights = quote(own), link = as.name(c(case$link, "log")[1]),
+                    control = glm.control(1e-14, 200))
+  model <- suppressWarnings(do.call(MASS::glm.nb, arguments))
+  # It stops when a step of theta is below 1e-4, so its two steps are repeated from its own estimates.
+  for (again in 1:8) {
+    theta <- MASS::theta.ml(model$y, fitted(model), sum(rows$own), rows$own, limit = 200, eps = 1e-10 * model$theta)
+    family <- MASS::negative.binomial(c(theta), c(case$link, "log")[1])
+    refit <- glm(formula, family, rows, weights = own, start = coef(model), control = glm.control(1e-14, 200))
+    stopifnot(abs(theta / model$theta - 1) < 1e-4)
+    kept <- setdiff(names(refit), c("aic", "call"))
+    model[kept] <- refit[kept]
+    model$theta <- c(theta)
+  }
+  c(of_glm(model), theta = c(theta), theta_stderr = attr(theta, "SE"), loglik = c(logLik(model)))
+}
+
 of_glm <- function(model) {
   table <- unname(summary(model)$coefficients)
   list(coef = I(table[, 1]), stderr = I(table[, 2]), deviance = deviance(model), null_deviance = model$null.deviance,
@@ -34,7 +52,7 @@ of_glm <- function(model) {
 
 fit <- function(case) {
   rows$own <- if (is.null(case$weight)) 1 else rows[[case$weight]]
-  fitter <- switch(case$family, fit_glm)
+  fitter <- switch(case$family, "negative-binomial" = fit_negative_binomial, fit_glm)
   fitter(case, as.formula(case$formula), rows)
 }
 

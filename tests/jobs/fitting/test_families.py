@@ -17,7 +17,11 @@ QUASI = [
     {"formula": "I(count / 1e9) ~ b + time", "family": "quasipoisson", "weight": "w"},
     {"formula": "count ~ b + time", "family": "quasipoisson", "link": "sqrt"},
 ]
-CASES = [*QUASI]
+NEGATIVE_BINOMIAL = [{"family": "negative-binomial", **case} for case in [
+    {"formula": "count ~ b + g + offset(log(time))"},
+    {"formula": "count ~ b + time", "link": "sqrt", "weight": "w"},
+    {"formula": "sparse ~ a"}, {"formula": "huge ~ a + g"}, {"formula": "slight ~ a"}]]
+CASES = [*QUASI, *NEGATIVE_BINOMIAL]
 
 
 def name(case):
@@ -68,3 +72,25 @@ def test_separation_is_named_whatever_the_dispersion(fedric):
     path = write_csv("s.csv", {"x": np.arange(40), "y": 1 * (np.arange(40) > 17)})
     assert "run off to infinity" in fedric.refuses("train", path, "--formula", "y ~ x", "--family", "quasibinomial",
                                                    "-o", "m.h5")
+
+
+@pytest.mark.parametrize("case", NEGATIVE_BINOMIAL, ids=name)
+def test_negative_binomial(fedric, folder, case):
+    reference, models = fits(fedric, folder, case)
+    for model in models:
+        assert_matches(model, reference, 1e-9, ["loglik", "aic"])
+        assert_matches(model, reference, 1e-7, ["coef", "stderr", "theta", "theta_stderr", "deviance", "null_deviance"])
+        assert model["responses"][0]["dispersion"] == 1 and model["rounds"] <= 20
+    assert_predicts(fedric, folder, reference["fitted"], 1e-7)
+    assert f"theta: {reference['theta']:.6g}" in fedric("show", "m.h5").stdout
+    total = fedric.json("validate", "m.h5", folder / "rows.csv")["total"]
+    assert total["deviance"] == pytest.approx(reference["deviance"], rel=1e-7)
+
+
+def test_counts_that_vary_less_than_poisson_give_its_fit(fedric):
+    x = np.arange(200) / 100
+    call = ("train", write_csv("s.csv", {"x": x, "y": np.round(np.exp(1 + x)) + np.arange(200) % 2}), "-o", "m.h5",
+            "--formula", "y ~ x", "--family")
+    result = fedric(*call, "negative-binomial", "--json")
+    assert "theta is infinite" in result.stderr and fedric.json("show", "m.h5")["responses"][0]["theta"] is None
+    assert_matches(json.loads(result.stdout), fedric.json(*call, "poisson"), 1e-7, ["coef", "stderr", "loglik"])
