@@ -9,11 +9,12 @@ namespace fedric {
 // Each is defined in the folder of its name.
 const Kind& mixed_kind();
 const Kind& glm_kind();
+const Kind& multinomial_kind();
 const Kind& classifier_kind();
 const Kind& linear_kind();
 
 std::vector<const Kind*>& kinds() {
-  static std::vector all{&mixed_kind(), &glm_kind(), &classifier_kind(), &linear_kind()};
+  static std::vector all{&mixed_kind(), &glm_kind(), &multinomial_kind(), &classifier_kind(), &linear_kind()};
   return all;
 }
 

@@ -44,6 +44,27 @@ fit_negative_binomial <- function(case, formula, rows) {
   c(of_glm(model), theta = c(theta), theta_stderr = attr(theta, "SE"), loglik = c(logLik(model)))
 }
 
+# multinom's optimiser stops at about 7 digits, so Newton's steps with its own Hessian finish the fit.
+fit_multinomial <- function(case, formula, rows) {
+  environment(formula) <- environment()
+  model <- nnet::multinom(formula, rows, weights = own, trace = FALSE, reltol = 1e-16, maxit = 1000, model = TRUE)
+  x <- model.matrix(model$terms, rows)
+  y <- nnet::class.ind(model.response(model$model))
+  found <- coef <- matrix(t(coef(model)), ncol(x))
+  for (again in 1:3) {
+    odds <- exp(cbind(0, x %*% coef))
+    model$fitted.values <- odds / rowSums(odds)
+    hessian <- nnet:::multinomHess(model, x)
+    coef <- coef + solve(hessian, c(t(x) %*% (rows$own * (y - model$fitted.values))[, -1]))
+  }
+  stopifnot(max(abs(coef - found)) < 1e-5)
+  vcov <- unname(solve(hessian))
+  term <- rep(attr(x, "assign"), ncol(coef))
+  wald <- sapply(setdiff(term, 0), function(k) sum(coef[term == k] * solve(vcov[term == k, term == k], coef[term == k])))
+  list(coef = t(coef), stderr = t(matrix(sqrt(diag(vcov)), ncol(x))), vcov = vcov, deviance = deviance(model),
+       aic = AIC(model), classes = colnames(y), fitted = unname(model$fitted.values), wald = I(wald))
+}
+
 of_glm <- function(model) {
   table <- unname(summary(model)$coefficients)
   list(coef = I(table[, 1]), stderr = I(table[, 2]), deviance = deviance(model), null_deviance = model$null.deviance,
@@ -52,7 +73,7 @@ of_glm <- function(model) {
 
 fit <- function(case) {
   rows$own <- if (is.null(case$weight)) 1 else rows[[case$weight]]
-  fitter <- switch(case$family, "negative-binomial" = fit_negative_binomial, fit_glm)
+  fitter <- switch(case$family, "negative-binomial" = fit_negative_binomial, multinomial = fit_multinomial, fit_glm)
   fitter(case, as.formula(case$formula), rows)
 }
 

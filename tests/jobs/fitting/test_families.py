@@ -1,4 +1,5 @@
 """Each family beyond R's basic ones equals R's fit of the pooled rows: alone, under mpirun and as a study."""
+import io
 import json
 import shutil
 import subprocess
@@ -21,7 +22,10 @@ NEGATIVE_BINOMIAL = [{"family": "negative-binomial", **case} for case in [
     {"formula": "count ~ b + g + offset(log(time))"},
     {"formula": "count ~ b + time", "link": "sqrt", "weight": "w"},
     {"formula": "sparse ~ a"}, {"formula": "huge ~ a + g"}, {"formula": "slight ~ a"}]]
-CASES = [*QUASI, *NEGATIVE_BINOMIAL]
+MULTINOMIAL = [{"family": "multinomial", **case} for case in [
+    {"formula": "ward ~ a + b + g"}, {"formula": "grade ~ a + g", "weight": "w"},
+    {"formula": 'relevel(ward, ref="south") ~ 0 + a + b'}]]
+CASES = [*QUASI, *NEGATIVE_BINOMIAL, *MULTINOMIAL]
 
 
 def name(case):
@@ -94,3 +98,53 @@ def test_counts_that_vary_less_than_poisson_give_its_fit(fedric):
     result = fedric(*call, "negative-binomial", "--json")
     assert "theta is infinite" in result.stderr and fedric.json("show", "m.h5")["responses"][0]["theta"] is None
     assert_matches(json.loads(result.stdout), fedric.json(*call, "poisson"), 1e-7, ["coef", "stderr", "loglik"])
+
+
+@pytest.mark.parametrize("case", MULTINOMIAL, ids=name)
+def test_multinomial(fedric, folder, case):
+    reference, models = fits(fedric, folder, case)
+    column = "grade" if "grade" in case["formula"] else "ward"
+    for model in models:
+        assert [response["name"] for response in model["responses"]] == [
+            f"{column}[{label}]" for label in reference["classes"][1:]]
+        for k in range(3):
+            own = {"coef": reference["coef"][k], "stderr": reference["stderr"][k]}
+            assert_matches(model, reference | own, 1e-10, ["coef", "deviance", "aic"], k)
+            assert_matches(model, own, 1e-7, ["stderr"], k)
+    state, terms = fedric.json("show", "m.h5", "--state"), len(models[0]["terms"])
+    np.testing.assert_allclose(state["P"], reference["vcov"], atol=1e-8)
+    np.testing.assert_allclose(state["responses"][2]["vcov"], np.array(reference["vcov"])[-terms:, -terms:], atol=1e-8)
+    np.testing.assert_allclose([test["statistic"] for test in fedric.json("anova", "m.h5")["tests"]], reference["wald"],
+                               rtol=1e-6)
+
+    rows = pd.read_csv(folder / "rows.csv", float_precision="round_trip")
+    predicted = pd.read_csv(io.StringIO(fedric("predict", "m.h5", folder / "rows.csv").stdout), dtype={column: str})
+    np.testing.assert_allclose(predicted.iloc[:, 1:], reference["fitted"], rtol=1e-9)
+    assert list(predicted[column]) == [reference["classes"][k] for k in np.argmax(reference["fitted"], axis=1)]
+    total = fedric.json("validate", "m.h5", folder / "rows.csv")["total"]
+    assert total["deviance"] == pytest.approx(reference["deviance"], rel=1e-10)
+    assert total["accuracy"] == pytest.approx(np.mean(predicted[column] == rows[column].astype(str)))
+
+    exported = {}
+    exec(fedric("export", "m.h5", "--format", "python").stdout, exported)
+    label, chances = exported["predict"](rows.iloc[0].to_dict())
+    assert label == predicted[column][0] and chances == pytest.approx(reference["fitted"][0], rel=1e-9)
+    assert sum(exported["predict"](rows.iloc[0].to_dict() | {"a": 1e6})[1]) == 1
+    fedric("export", "m.h5", "--format", "c", "-o", "m.c")
+    subprocess.run(["cc", "-std=c99", "-Wall", "-Werror", "-fsyntax-only", "m.c"], check=True)
+
+
+def test_two_classes_are_the_logistic_model_and_separated_ones_are_refused(fedric):
+    x = np.arange(90) / 30
+    call = ("train", write_csv("s.csv", {"x": x, "y": 1 * (np.sin(np.arange(90) ** 2) + x > 1.5), "band": x // 1}),
+            "-o", "m.h5", "--family")
+    for ridge in (0, 2):
+        fitted = [fedric.json(*call, family, "--formula", "y ~ x", "--ridge", ridge)
+                  for family in ("multinomial", "binomial")]
+        assert_matches(*fitted, 1e-10, ["coef", "deviance", "null_deviance"])
+    assert "run off to infinity" in fedric.refuses(*call, "multinomial", "--formula", "band ~ x")
+    assert "two classes or more" in fedric.refuses(*call, "multinomial", "--formula", "I(x > 9) ~ y")
+    wide = write_csv("wide.csv", {"x": np.arange(400) % 7, "y": np.arange(400) / 3})
+    assert "up to 100 classes" in fedric.refuses("train", wide, *call[2:], "multinomial", "--formula", "y ~ x")
+    fedric(*call, "multinomial", "--formula", "band ~ x", "--ridge", 1)
+    assert "refused by the rule" in fedric.refuses(*call, "multinomial", "--formula", "band ~ x", "--private")
