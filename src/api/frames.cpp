@@ -72,8 +72,9 @@ Frame frame_of(const Cohort& cohort) {
 Frame frame_of(const Result::Tests& tests, const Model& model) {
   Frame frame{{"df", "sum_sq", "statistic", "p"}};
   std::vector<double> values;
+  const bool names_responses = tested_responses(model).size() > 1;
   for (const NestedTest& test : tests.tests) {
-    frame.rows.push_back(tested_responses(model).size() > 1 ? test.response + '~' + test.term : test.term);
+    frame.rows.push_back(names_responses ? test.response + '~' + test.term : test.term);
     values.insert(values.end(), {test.df, test.squares, test.statistic, test.p});
   }
   fill(frame, values);
