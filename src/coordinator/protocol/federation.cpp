@@ -191,7 +191,7 @@ bool Federation::run(const Basis& basis, PassRequest pass) {
   basis_ = basis;
   pass_ = std::move(pass);
   worker_.use_basis(basis);
-  // A site that fails lowers the others' site_count, so they must run again with the new one.
+  // A site that fails lowers the number of sites, so the others must run again with the new number.
   bool asked = false;
   while (send_pass_orders()) asked = true;
   return asked;

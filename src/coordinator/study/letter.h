@@ -15,7 +15,7 @@ namespace fedric {
 /// What a site is asked to approve. Its digest is the study's identity.
 struct Invitation {
   Card lead;
-  /// The sites, with party_ids 1, 2, …. The lead's party_id is 0.
+  /// The sites, which are parties 1, 2, …. The lead is party 0.
   std::vector<Card> roster;
   /// The public key for answers. It serves one study, and the lead destroys its secret on withdrawing.
   std::string answer_key;

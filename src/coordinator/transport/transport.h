@@ -12,7 +12,7 @@ std::vector<std::unique_ptr<Transport>> memory_transports(int size);
 /// Lets any thread use `inner`, but calls it only from this one, which must then keep calling `receive`.
 std::unique_ptr<Transport> confined_to_this_thread(std::unique_ptr<Transport> inner);
 
-/// What one party to a study has received and has yet to send, by the other's party_id.
+/// What one party to a study has received and has yet to send, by the other party's number.
 struct Mail {
   explicit Mail(std::size_t party_ids) : incoming(party_ids), outgoing(party_ids) {}
 
