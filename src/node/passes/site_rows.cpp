@@ -9,6 +9,8 @@
 #include "node/disclosure/refusal.h"
 #include "node/passes/checkpoint.h"
 #include "node/passes/gram_pass.h"
+#include "node/passes/model_shard.h"
+#include "node/passes/whiten.h"
 #include "node/readers/cells/quantities.h"
 #include "node/readers/column_index.h"
 #include "node/rows/spool.h"

@@ -134,14 +134,4 @@ class SiteRows final : public SiteData {
   std::optional<std::map<std::string, double>> scales_;
 };
 
-/// The survey of a model that is used as a shard.
-Survey survey_model(const Model& model);
-
-/// Such a model's state. Throws InputError unless its terms are those of `basis`, in any order.
-Sums sums_of_model(const Model& model, const Basis& basis);
-
-/// Gives `sums` the segment Zᵀ Σ⁻¹ Z, where Z is the site's rows and Σ is the covariance of their noise, and
-/// −log det Σ for Σ log w. Throws InputError unless Σ is symmetric and positive definite.
-void whiten(SiteRows& site, const Covariance& covariance, Sums& sums);
-
 }  // namespace fedric

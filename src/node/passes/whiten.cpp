@@ -1,4 +1,4 @@
-#include "node/passes/site_rows.h"
+#include "node/passes/whiten.h"
 
 #include <Eigen/Cholesky>
 #include <cmath>

@@ -1,4 +1,4 @@
-#include "node/readers/text/input.h"
+#include "node/readers/formats.h"
 
 namespace fedric::readers {
 namespace {

@@ -4,7 +4,7 @@
 
 #include "node/readers/arrow/arrow_table.h"
 #include "node/readers/column_index.h"
-#include "node/readers/text/input.h"
+#include "node/readers/formats.h"
 #include "store/hdf5.h"
 
 namespace fedric {

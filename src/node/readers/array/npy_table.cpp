@@ -1,7 +1,9 @@
 #include <bit>
 
 #include "node/readers/array/array.h"
+#include "node/readers/array/python_text.h"
 #include "node/readers/cells/numbers.h"
+#include "node/readers/formats.h"
 #include "support/size_limits.h"
 
 namespace fedric::readers {

@@ -1,3 +1,5 @@
+#include "node/readers/array/python_text.h"
+
 #include "node/readers/text/input.h"
 
 namespace fedric::readers {

@@ -1,4 +1,5 @@
 #include "node/readers/column_index.h"
+#include "node/readers/formats.h"
 #include "node/readers/hdf5/cf_coding.h"
 #include "node/readers/hdf5/hdf5_entry.h"
 #include "node/readers/hdf5/hdf5_types.h"

@@ -4,6 +4,7 @@
 #include <charconv>
 #include <cstdint>
 
+#include "node/readers/array/python_text.h"
 #include "node/readers/text/input.h"
 #include "support/refuse.h"
 #include "support/text.h"

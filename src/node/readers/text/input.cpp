@@ -9,6 +9,8 @@
 #include <cerrno>
 #include <system_error>
 
+#include "node/readers/formats.h"
+
 namespace fedric::readers {
 namespace {
 

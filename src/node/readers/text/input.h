@@ -85,29 +85,4 @@ std::optional<Unsigned> read_count(std::string_view text, int base = 10) {
 /// Parses the first `digits` characters as hexadecimal. Nothing if there are fewer, or one is not a digit.
 std::optional<std::uint32_t> read_hexadecimal(std::string_view text, std::size_t digits);
 
-/// Refuses a file whose first bytes (`start`, after any gunzip) show a known format other than text.
-void refuse_foreign_format(const File& file, std::string_view start);
-
-/// Refuses a zip archive that is not an .xlsx workbook, guessing its real format from its members' names.
-[[noreturn]] void refuse_foreign_archive(const std::string& file, std::span<const std::string> members);
-
-/// Unescapes the body of a Python string literal. `\xe9` is one byte if `bytes` is set, or else a character.
-std::string from_python_escapes(std::string_view text, bool bytes = false);
-
-/// From Python's raw-unicode-escape codec, which is Latin-1 with only `\u` and `\U` as escapes, to UTF-8.
-std::string from_raw_unicode_escapes(std::string_view text);
-
-inline constexpr std::string_view npy_signature = "\x93NUMPY";
-
-// The readers of a File, among which `open_table` chooses.
-std::unique_ptr<Table> open_text(const std::shared_ptr<File>& file, const ReadOptions& options,
-                                 const ReadContext& context);
-std::unique_ptr<Table> open_hdf5(const std::shared_ptr<File>& file, const ReadOptions& options,
-                                 const ReadContext& context);
-std::unique_ptr<Table> open_npy(const std::shared_ptr<File>& file, const ReadOptions& options,
-                                const ReadContext& context);
-/// Opens a sheet of an .xlsx workbook, which is then read by the rules of delimited text.
-std::unique_ptr<Table> open_workbook(const std::shared_ptr<File>& file, const ReadOptions& options,
-                                     const ReadContext& context);
-
 }  // namespace fedric::readers

@@ -1,6 +1,6 @@
 #include "node/readers/column_index.h"
+#include "node/readers/formats.h"
 #include "node/readers/text/chunks.h"
-#include "node/readers/text/input.h"
 #include "node/readers/text/look_ahead.h"
 #include "support/size_limits.h"
 

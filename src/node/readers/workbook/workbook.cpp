@@ -3,6 +3,7 @@
 #include <filesystem>
 #include <set>
 
+#include "node/readers/formats.h"
 #include "support/size_limits.h"
 
 namespace fedric::readers {

@@ -1,6 +1,6 @@
 #include <unordered_set>
 
-#include "node/readers/text/input.h"
+#include "node/readers/formats.h"
 #include "node/readers/workbook/sheet_layout.h"
 #include "support/size_limits.h"
 
