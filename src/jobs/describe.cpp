@@ -17,14 +17,14 @@ using Levels = std::vector<std::pair<std::string, std::string>>;
 
 /// The groups are the classes of a formula, so that the sites agree on its columns as they do for a model.
 std::string formula_of(const DescribeRequest& request) {
-  if (request.by.empty()) return "C(1) ~ " + request.terms;
+  if (request.by.empty()) return "C(1) ~ " + request.columns;
   bool is_call = false;
   try {
     is_call = is_categorical_call(parse(request.by));
   } catch (const InputError&) {
     is_call = false;  // it is the name of a column
   }
-  return (is_call ? request.by : "C(" + name_text(request.by) + ')') + " ~ " + request.terms;
+  return (is_call ? request.by : "C(" + name_text(request.by) + ')') + " ~ " + request.columns;
 }
 
 /// The table has a line for each variable, so a term must be no more than one.

@@ -12,7 +12,7 @@ struct DescribeRequest {
   /// Besides those that the ranks offer.
   std::vector<SiteRequest> shards;
   /// The columns to describe, written as the right side of a formula.
-  std::string terms = ".";
+  std::string columns = ".";
   /// A column, or a call such as cut(). May be empty.
   std::string by;
   /// Only the rows that have every one of those columns.

@@ -19,6 +19,6 @@ Result run_request(const Request& request, const Host& host, Link& link, Activit
                    const Supervision& supervision);
 
 WatchOptions watch_options(const Host& host, double timeout);
-inline double timeout_of(const Options& options) { return options.timeout.value_or(WatchOptions().timeout); }
+inline double timeout_of(const Options& options) { return options.timeout.value_or(default_timeout); }
 
 }  // namespace fedric

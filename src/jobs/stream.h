@@ -6,6 +6,7 @@
 
 #include "jobs/members.h"
 #include "model/statistics/prediction.h"
+#include "support/activity.h"
 
 namespace fedric {
 
@@ -18,7 +19,7 @@ struct StreamRequest {
   /// Each row multiplies the weight of all earlier rows by this.
   double decay = 1;
   /// In seconds: how often to save, and how long to wait for another command's lock.
-  double save_every = 10, timeout = 300;
+  double save_every = 10, timeout = default_timeout;
   /// Asked between rows, and while none comes.
   std::function<bool()> stop_requested = [] { return false; };
 };

@@ -14,6 +14,7 @@
 #include "report/json.h"
 #include "report/result.h"
 #include "store/model_file.h"
+#include "support/activity.h"
 #include "support/text.h"
 
 namespace fedric::python {
@@ -144,8 +145,7 @@ void define_core(nb::module_& module) {
       .def(
           "save",
           [](const HeldModel& held, const std::string& path) {
-            constexpr double patience = 300;
-            const Descriptor lock = claim_model(path, patience, [](const std::string&) {});
+            const Descriptor lock = claim_model(path, default_timeout, [](const std::string&) {});
             save_model(*held.model, path);
           },
           Released())

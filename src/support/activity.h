@@ -11,6 +11,9 @@
 
 namespace fedric {
 
+/// The seconds of silence that end a job, unless --timeout says otherwise.
+inline constexpr double default_timeout = 300;
+
 /// What a rank is doing, for the thread that reports progress and watches for stalls.
 class Activity {
  public:

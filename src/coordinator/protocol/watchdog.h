@@ -19,7 +19,7 @@ struct JobProgress {
 
 struct WatchOptions {
   /// Seconds of silence that end the job. Work never counts against it.
-  double timeout = 300;
+  double timeout = default_timeout;
 
   /// Returns a failure once the user has asked the job to stop.
   std::function<std::optional<Failure>()> interrupted;
