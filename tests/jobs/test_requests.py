@@ -1,5 +1,6 @@
 """A request is checked before any site is asked, and has one canonical form."""
 import json
+import math
 from pathlib import Path
 
 import pytest
@@ -61,5 +62,10 @@ def test_max_iterations_is_the_number_of_rounds_whatever_its_value(fedric):
     call = ("train", "s.csv", "--formula", "y ~ x", "--family", "binomial", "--link", "log", "-o", "m.h5")
     assert "in 60 rounds" in fedric.refuses(*call)
     assert "in 70 rounds" in fedric.refuses(*call, "--max-iterations", 70)
-    result = fedric.run(*call, "--max-iterations", 200000)
-    assert result.returncode in (0, 2) and "in 60 rounds" not in result.stderr
+    # From far above, each of Newton's steps lowers the logarithm of the mean by about 1.
+    Path("far.csv").write_text("y\n1e40\n2e40\n")
+    fedric("train", "far.csv", "--formula", "y ~ 1", "--family", "quasipoisson", "-o", "far.h5")
+    call = ("train", "s.csv", "--start", "far.h5", "-o", "m.h5")
+    assert "in 60 rounds" in fedric.refuses(*call)
+    model = fedric.json(*call, "--max-iterations", 200000)
+    assert model["rounds"] > 60 and model["responses"][0]["coef"] == pytest.approx([math.log(9 / 20)], rel=1e-12)
