@@ -5,6 +5,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
+from clock import Clock
 
 ROOT = Path(__file__).resolve().parent.parent
 PROGRAM = Path(os.environ.get("FEDRIC", ROOT / "build" / "fedric")).resolve()
@@ -60,6 +61,11 @@ def fedric(tmp_path, tmp_path_factory, monkeypatch):
     # Launchers that run at once race to make and remove a folder that they share in TMPDIR.
     monkeypatch.setitem(Fedric.env, "TMPDIR", str(tmp_path_factory.mktemp("tmp")))
     return Fedric()
+
+
+@pytest.fixture
+def clock(tmp_path_factory):
+    return Clock(tmp_path_factory.mktemp("clock"))
 
 
 @pytest.fixture

@@ -1,9 +1,30 @@
-#include <unistd.h>
+#include <sys/stat.h>
 
-#include <array>
+#include <atomic>
+#include <chrono>
+#include <ctime>
+#include <fstream>
+#include <future>
 
 #include "api/sample.h"
 #include "fedric/mpi.h"
+
+namespace {
+
+// A time-out must not depend on the speed of the machine, so this program has its own steady clock. A test
+// sets it back, and later lets it catch up, by a second each time that the test's thread reads it. It never
+// runs ahead, since the kernel would then wait too long for a deadline.
+std::atomic<int> seconds_behind = 0;
+std::atomic<std::thread::id> catching_up;
+
+}  // namespace
+
+std::chrono::steady_clock::time_point std::chrono::steady_clock::now() noexcept {
+  if (catching_up == this_thread::get_id() && seconds_behind > 0) --seconds_behind;
+  timespec real{};
+  clock_gettime(CLOCK_MONOTONIC, &real);
+  return time_point(seconds(real.tv_sec - seconds_behind) + nanoseconds(real.tv_nsec));
+}
 
 namespace fedric::test {
 namespace {
@@ -157,13 +178,23 @@ TEST_F(Federate, AWrongFlagOnOneRankIsThrownOnAll) {
 }
 
 TEST_F(Federate, AStalledShardTimesOutOnAllRanks) {
-  std::array<int, 2> ends{};
-  ASSERT_EQ(pipe(ends.data()), 0);
+  const Scratch scratch;
+  const std::string path = scratch.path("stalled.csv");
   std::vector<Regression::Shard> shards;
-  if (rank == size - 1) shards.emplace_back("/dev/fd/" + std::to_string(ends[0]), Flags{{"name", "stalled"}});
-  MPI_Barrier(communicator);
-  EXPECT_REFUSED(federate_train(communicator, shards, "y ~ x", {{"timeout", 3}}), "site stalled: timed out");
-  for (const int end : ends) close(end);
+  std::future<std::ofstream> writer;
+  if (rank == size - 1) {
+    ASSERT_EQ(mkfifo(path.c_str(), 0600), 0);
+    shards.emplace_back(path);
+    seconds_behind = 1030;
+    writer = std::async(std::launch::async, [&, test = std::this_thread::get_id()] {
+      std::ofstream pipe(path);  // this waits until the site has opened its shard
+      catching_up = test;
+      return pipe;
+    });
+  }
+  EXPECT_REFUSED(federate_train(communicator, shards, "y ~ x", {{"timeout", 1000}}),
+                 "site stalled: timed out");
+  seconds_behind = 0;
   expect_pooled();
 }
 

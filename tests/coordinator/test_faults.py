@@ -11,6 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import pytest
+from clock import TIMEOUT
 from processes import cpu_seconds, killed_at_rename, ranks_of, wait_until
 from reference import FORMULA, assert_matches, fit, sample, shards, write_csv
 
@@ -22,11 +23,11 @@ def stalled(fedric):
     """Starts a job whose site 'slow' is a pipe, and returns the job and the pipe once the site has opened it."""
     jobs = []
 
-    def start(*options, ranks=3):
+    def start(*options, ranks=3, env=None):
         paths, parts = shards(2)
         fedric("train", paths[0], *TRAIN)
         os.mkfifo("slow.csv")
-        jobs.append(fedric.start("train", paths[0], "slow.csv", *TRAIN, *options, ranks=ranks))
+        jobs.append(fedric.start("train", paths[0], "slow.csv", *TRAIN, *options, ranks=ranks, env=env))
         return jobs[-1], open("slow.csv", "w", buffering=1), parts
 
     yield start
@@ -40,34 +41,38 @@ def ends_with(job, fedric, words):
     assert fedric.json("show", "m.h5")["rows"] == 40 and not list(Path().glob(".fedric*"))
 
 
-def test_a_slow_site_is_not_cut_off_and_waiting_ranks_rest(fedric, stalled):
-    job, pipe, parts = stalled("--timeout", 2, "--progress")
+def test_a_slow_site_is_not_cut_off_and_waiting_ranks_rest(fedric, stalled, clock):
+    job, pipe, parts = stalled("--timeout", TIMEOUT, "--progress", env=clock.env)
     waiting = [pid for rank, pid in ranks_of(job).items() if rank != 1]
     before = sum(map(cpu_seconds, waiting))
+    start = time.monotonic()
+    # The lines take four time-outs in all.
     for line in Path("s1.csv").read_text().splitlines(keepends=True):
         pipe.write(line)
-        time.sleep(0.12)
-    spent = sum(map(cpu_seconds, waiting)) - before
+        clock.step(job, range(3))
+    spent, elapsed = sum(map(cpu_seconds, waiting)) - before, time.monotonic() - start
     pipe.close()
     errors = job.communicate(timeout=60)[1]
     assert job.returncode == 0 and re.search(r"rows/s, slowest site slow", errors), errors
-    assert len(waiting) == 2 and spent < 1, "two spinning ranks would take ten seconds"
+    assert len(waiting) == 2 and spent < elapsed / 5, "two spinning ranks would take ten times that"
     assert_matches(fedric.json("show", "m.h5"), fit(parts))
 
 
 @pytest.mark.parametrize("ranks", [None, 3])
-def test_a_stalled_site_is_named(fedric, stalled, ranks):
-    job, pipe, _ = stalled("--timeout", 1.5, ranks=ranks)
+def test_a_stalled_site_is_named(fedric, stalled, clock, ranks):
+    job, pipe, _ = stalled("--timeout", TIMEOUT, ranks=ranks, env=clock.env)
+    clock.run_out(job, range(ranks or 1))
     ends_with(job, fedric, "site slow: timed out")
 
 
 @pytest.mark.parametrize("rank, words", [(1, "from rank 1 (site slow on host"), (0, "from rank 0")])
-def test_a_stopped_rank_is_named(fedric, stalled, rank, words):
-    job, pipe, _ = stalled("--timeout", 1.5, ranks=2)
+def test_a_stopped_rank_is_named(fedric, stalled, clock, rank, words):
+    job, pipe, _ = stalled("--timeout", TIMEOUT, ranks=2, env=clock.env)
     os.kill(ranks_of(job)[rank], signal.SIGSTOP)
     if rank == 0:
         pipe.write(Path("s1.csv").read_text())
         pipe.close()
+    clock.run_out(job, [1 - rank])
     ends_with(job, fedric, words)
 
 

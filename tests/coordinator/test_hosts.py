@@ -2,10 +2,11 @@
 import json
 import os
 import subprocess
-import time
 from pathlib import Path
 
 import pytest
+from clock import TIMEOUT
+from processes import wait_until
 from reference import FORMULA, assert_matches, fit, sample, write_csv
 
 SCRIPT = Path(__file__).with_name("three-hosts")
@@ -24,9 +25,9 @@ def cluster(fedric, tmp_path):
         write_csv(f"h{k}/h{k}.csv", part)
     jobs = []
 
-    def start(*command):
-        jobs.append(subprocess.Popen([SCRIPT, tmp_path, *command], env=fedric.env, text=True, stdin=subprocess.DEVNULL,
-                                     stdout=subprocess.PIPE, stderr=subprocess.PIPE))
+    def start(*command, env=None):
+        jobs.append(subprocess.Popen([SCRIPT, tmp_path, *command], env={**fedric.env, **(env or {})}, text=True,
+                                     stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.PIPE))
         return jobs[-1]
 
     yield start
@@ -49,24 +50,21 @@ def test_they_give_the_pooled_model(fedric, cluster, topology):
     assert [path.parent.name for path in Path().glob("*/m.h5")] == ["h1"]
 
 
-def test_cutting_a_link_ends_the_job(fedric, cluster):
+def test_cutting_a_link_ends_the_job(fedric, cluster, clock):
     header, row = Path("h3/h3.csv").read_text().splitlines(keepends=True)[:2]
     os.remove("h3/h3.csv")
     for pipe in ("cut", "h3/h3.csv"):
         os.mkfifo(pipe)
     shard = os.open("h3/h3.csv", os.O_RDWR)
-    job = cluster(fedric.program, *TRAIN, "--timeout", "3", "--progress")
+    job = cluster(fedric.program, *TRAIN, "--timeout", str(TIMEOUT), "--progress", env=clock.env)
     os.write(shard, header.encode())
     for line in job.stderr:
         os.write(shard, row.encode())
         if "slowest site h3" in line:
             break
-    os.write(os.open("cut", os.O_WRONLY | os.O_NONBLOCK), b"now\n")
-    cut = time.monotonic()
-    while job.poll() is None and time.monotonic() - cut < 60:
-        os.write(shard, row.encode())  # the site itself keeps making progress
-        time.sleep(0.1)
-    print(f"\nwith --timeout 3, the job ended {time.monotonic() - cut:.1f} s after the cut")
+    Path("cut").write_text("now\n")
+    wait_until(Path("is-cut").exists)
+    clock.run_out(job, range(3), at_each_step=lambda: os.write(shard, row.encode()))  # the site keeps making progress
     assert job.poll() not in (None, 0)
     assert "from rank 2 (site h3 on host h3)" in job.stderr.read() and not Path("h1/m.h5").exists()
 
