@@ -17,6 +17,9 @@ set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+# Libraries are found where they were linked from, in the build and once installed. Were the two paths to differ, CMake
+# would pad the build's with an empty entry, which makes the loader search the working folder.
+set(CMAKE_INSTALL_RPATH_USE_LINK_PATH ON)
 
 include(GNUInstallDirs)
 include(cmake/Dependencies.cmake)
@@ -47,6 +50,7 @@ endif()
 
 add_executable(fedric src/cli/main.cpp)
 target_link_libraries(fedric PRIVATE fedric_cli)
+set_target_properties(fedric PROPERTIES BUILD_WITH_INSTALL_RPATH ON)
 
 include(cmake/Library.cmake)
 include(cmake/Parquet.cmake)

@@ -8,7 +8,7 @@ function(fedric_library target exported_name file_name)
   add_library(fedric::${exported_name} ALIAS ${target})
   set_target_properties(${target} PROPERTIES
     EXPORT_NAME ${exported_name} OUTPUT_NAME ${file_name} LINK_DEPENDS ${exports}
-    VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR} INSTALL_RPATH $ORIGIN)
+    VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR} INSTALL_RPATH $ORIGIN BUILD_WITH_INSTALL_RPATH ON)
   target_compile_features(${target} PUBLIC cxx_std_20)
   target_include_directories(${target} PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>)
   target_link_libraries(${target} PRIVATE fedric_jobs)

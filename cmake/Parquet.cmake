@@ -13,7 +13,7 @@ if(NOT arrow_libraries)
 endif()
 
 add_library(fedric_parquet MODULE ${PROJECT_SOURCE_DIR}/src/parquet/module.cpp)
-set_target_properties(fedric_parquet PROPERTIES PREFIX "" OUTPUT_NAME fedric-parquet INSTALL_RPATH_USE_LINK_PATH ON)
+set_target_properties(fedric_parquet PROPERTIES PREFIX "" OUTPUT_NAME fedric-parquet BUILD_WITH_INSTALL_RPATH ON)
 target_include_directories(fedric_parquet PRIVATE ${PROJECT_SOURCE_DIR}/src)
 target_link_libraries(fedric_parquet PRIVATE ${arrow_libraries})
 add_dependencies(fedric fedric_parquet)

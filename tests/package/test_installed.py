@@ -119,6 +119,13 @@ def test_only_the_public_interface_is_installed(moved):
         assert str(ROOT) not in path.read_text()
 
 
+def test_no_library_is_loaded_from_the_working_folder(moved, tmp_path):
+    for library in "libz.so.1", "libsodium.so.23", "libstdc++.so.6":
+        (tmp_path / library).write_text("no library")
+    for program in PROGRAM, moved / "bin/fedric":
+        assert run(program, "--version", cwd=tmp_path).startswith("fedric ")
+
+
 def test_the_package_names_its_dependencies(deb):
     depends = run("dpkg-deb", "--field", deb, "Depends")
     for package in "openmpi-bin", "libeigen3-dev", "libopenmpi", "libhdf5", "libsodium", "libboost-serialization":
