@@ -1,10 +1,11 @@
+#include <poll.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
+#include <array>
 #include <atomic>
 #include <chrono>
 #include <ctime>
-#include <fstream>
-#include <future>
 
 #include "api/sample.h"
 #include "fedric/mpi.h"
@@ -12,18 +13,27 @@
 namespace {
 
 // A time-out must not depend on the speed of the machine, so this program has its own steady clock. A test
-// sets it back, and later lets it catch up, by a second each time that the test's thread reads it. It never
-// runs ahead, since the kernel would then wait too long for a deadline.
+// sets it back. Once a site waits on the test's pipe, the clock catches up, by a second each time that the
+// main thread reads it. It never runs ahead, since the kernel would then wait too long for a deadline.
 std::atomic<int> seconds_behind = 0;
-std::atomic<std::thread::id> catching_up;
+std::atomic<ino_t> empty_pipe = 0;
+std::atomic<bool> site_waits = false;
 
 }  // namespace
 
 std::chrono::steady_clock::time_point std::chrono::steady_clock::now() noexcept {
-  if (catching_up == this_thread::get_id() && seconds_behind > 0) --seconds_behind;
+  if (site_waits && gettid() == getpid() && seconds_behind > 0) --seconds_behind;
   timespec real{};
   clock_gettime(CLOCK_MONOTONIC, &real);
   return time_point(seconds(real.tv_sec - seconds_behind) + nanoseconds(real.tv_nsec));
+}
+
+int poll(pollfd* files, nfds_t count, int milliseconds) {
+  struct stat file{};
+  if (count == 1 && fstat(files->fd, &file) == 0 && S_ISFIFO(file.st_mode) && file.st_ino == empty_pipe)
+    site_waits = true;
+  const timespec limit{milliseconds / 1000, milliseconds % 1000 * 1000000};
+  return ppoll(files, count, milliseconds < 0 ? nullptr : &limit, nullptr);
 }
 
 namespace fedric::test {
@@ -178,23 +188,21 @@ TEST_F(Federate, AWrongFlagOnOneRankIsThrownOnAll) {
 }
 
 TEST_F(Federate, AStalledShardTimesOutOnAllRanks) {
-  const Scratch scratch;
-  const std::string path = scratch.path("stalled.csv");
+  std::array<int, 2> ends{};
+  ASSERT_EQ(pipe(ends.data()), 0);
   std::vector<Regression::Shard> shards;
-  std::future<std::ofstream> writer;
   if (rank == size - 1) {
-    ASSERT_EQ(mkfifo(path.c_str(), 0600), 0);
-    shards.emplace_back(path);
-    seconds_behind = 1030;
-    writer = std::async(std::launch::async, [&, test = std::this_thread::get_id()] {
-      std::ofstream pipe(path);  // this waits until the site has opened its shard
-      catching_up = test;
-      return pipe;
-    });
+    shards.emplace_back("/dev/fd/" + std::to_string(ends[0]), Flags{{"name", "stalled"}});
+    struct stat file{};
+    ASSERT_EQ(fstat(ends[0], &file), 0);
+    empty_pipe = file.st_ino;
+    site_waits = false;
+    seconds_behind = 1100;
   }
   EXPECT_REFUSED(federate_train(communicator, shards, "y ~ x", {{"timeout", 1000}}),
                  "site stalled: timed out");
   seconds_behind = 0;
+  for (const int end : ends) close(end);
   expect_pooled();
 }
 

@@ -24,7 +24,8 @@ class Clock:
         shared.write_bytes(bytes(Shared()))
         with open(shared, "r+b") as file:
             self.shared = Shared.from_buffer(mmap.mmap(file.fileno(), 0))
-        subprocess.run(["cc", "-shared", "-fPIC", f'-DSHARED="{shared}"', SOURCE, "-o", library], check=True)
+        subprocess.run(["cc", "-shared", "-fPIC", "-D_GNU_SOURCE", f'-DSHARED="{shared}"', SOURCE, "-o", library],
+                       check=True)
         self.env = {"LD_PRELOAD": str(library)}
 
     def settle(self, job, ranks):
