@@ -62,8 +62,8 @@ def test_max_iterations_is_the_number_of_rounds_whatever_its_value(fedric):
     call = ("train", "s.csv", "--formula", "y ~ x", "--family", "binomial", "--link", "log", "-o", "m.h5")
     assert "in 60 rounds" in fedric.refuses(*call)
     assert "in 70 rounds" in fedric.refuses(*call, "--max-iterations", 70)
-    # From far above, each of Newton's steps lowers the logarithm of the mean by about 1.
-    Path("far.csv").write_text("y\n1e40\n2e40\n")
+    # From far below, the first step overshoots, and is halved many times.
+    Path("far.csv").write_text("y\n1e-20\n2e-20\n")
     fedric("train", "far.csv", "--formula", "y ~ 1", "--family", "quasipoisson", "-o", "far.h5")
     call = ("train", "s.csv", "--start", "far.h5", "-o", "m.h5")
     assert "in 60 rounds" in fedric.refuses(*call)
