@@ -1,7 +1,8 @@
 """A program that was built against a released library runs on this one.
 
 Each folder of `released` has a release's headers, the symbols that its libraries exported, and a program. The
-program is compiled with those headers and may need only those symbols, so it is the binary of that release.
+program is compiled with those headers and may need only those symbols, so it is the binary of that release. Weak
+functions, such as implicit destructors, are not listed, since a program that needs one has its own copy.
 """
 import math
 import re
@@ -15,6 +16,13 @@ from conftest import PROGRAM, Fedric
 
 RELEASES = sorted(Path(__file__).with_name("released").iterdir())
 LIBRARIES = [PROGRAM.parent / name for name in ("libfedric.so.1", "libfedric_mpi.so.1")]
+FIT = {"coefficients": [1, 2, 3], "prediction": [10], "weight": [0.5], "pooled": [1, 2, 3]}
+# What each release's program prints: its numbers, and patterns for its text.
+PRINTED = {
+    "1.0": (FIT | {"variance": [1 / 3], "bounded": [2], "riccati": [math.tanh(1)]},
+            {"term": r"g\[q\], warnings: 0", "refused": "site north: x has 1 column.*"}),
+    "1.1": (FIT, {"refused": "east", "awaited": "west"}),
+}
 
 
 def run(*command, **options):
@@ -44,8 +52,8 @@ def test_it_runs_unchanged(release, tmp_path):
 
     output = run(*Fedric().command("unused", ranks=1), cwd=tmp_path, env={**Fedric.env, "FEDRIC": "./program"})
     lines = dict(line.split(": ", 1) for line in output.splitlines())
-    for label, values in {"coefficients": [1, 2, 3], "prediction": [10], "weight": [0.5], "pooled": [1, 2, 3],
-                          "variance": [1 / 3], "bounded": [2], "riccati": [math.tanh(1)]}.items():
+    numbers, texts = PRINTED[release.name]
+    for label, values in numbers.items():
         assert [float(word) for word in lines[label].split()] == pytest.approx(values, rel=1e-5), label
-    assert lines["term"] == "g[q], warnings: 0"
-    assert lines["refused"].startswith("site north: x has 1 column")
+    for label, pattern in texts.items():
+        assert re.fullmatch(pattern, lines[label]), label

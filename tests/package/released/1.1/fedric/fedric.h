@@ -1,0 +1,6 @@
+#pragma once
+
+// Everything that needs no MPI. To federate, include <fedric/mpi.h> as well.
+#include "fedric/lqr.h"
+#include "fedric/regression.h"
+#include "fedric/study.h"
