@@ -21,7 +21,7 @@ class Fedric:
            "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
 
     def command(self, *args, ranks=None):
-        start = [ROOT / "launch" / "fedric-run", "-n", ranks] if ranks else [PROGRAM]
+        start = [ROOT / "launch" / "fedric-run", "-n", ranks] if ranks else [self.program]
         return [str(word) for word in (*start, *args)]
 
     def run(self, *args, ranks=None, stdin="", env=None, timeout=120):
