@@ -25,7 +25,7 @@ CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "fedr
 # From release 22 it passes over the system's headers, which is much quicker. Two warnings are of other people's code:
 # deprecations within GCC 12's stable_sort, and Google Benchmark's macros. The build finds any in this code.
 TIDY = ["clang-tidy-22", "--quiet", "--extra-arg=-Wno-deprecated-declarations", "--extra-arg=-Wno-c2y-extensions",
-        "--extra-arg=-Wno-unknown-warning-option"]
+        "--extra-arg=-Wno-unknown-warning-option", "--extra-arg=-Wno-unused-command-line-argument"]
 BATCH = 16
 
 

@@ -12,7 +12,7 @@ file(GLOB sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/src/python/*.cpp ${PRO
 nanobind_add_module(fedric_python NB_SUPPRESS_WARNINGS ${sources})
 fedric_join_folders(fedric_python)
 # The warnings of this project are not for nanobind's own sources.
-set_target_properties(nanobind-static PROPERTIES COMPILE_OPTIONS "-w;-fno-strict-aliasing")
+set_target_properties(nanobind-static PROPERTIES COMPILE_OPTIONS "-w;-fno-strict-aliasing;-O1")
 set_target_properties(fedric_python PROPERTIES OUTPUT_NAME _core
                       LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/python/fedric)
 target_link_libraries(fedric_python PRIVATE fedric_api_objects fedric_cli)

@@ -106,7 +106,7 @@ TEST_F(Library, LearnsAndForgetsAVectorObservation) {
   model.add("plain", x.topRows(25), y.topRows(25));
   model.add("array", a, b, {.covariance = covariance}, 2);
   MatrixXd w = MatrixXd::Identity(40, 40);
-  w.bottomRightCorner(15, 15) = 2 * covariance.inverse();
+  w.bottomRightCorner(15, 15) = 2 * inverse(covariance);
   EXPECT_LT(distance(model.solve().coefficients(), NormalEquations(phi, y, w).theta), exact);
   EXPECT_LT(distance(model.solve().P(), NormalEquations(phi, y, w).P), exact);
 
@@ -128,7 +128,7 @@ TEST_F(Library, TheStateSatisfiesTheRiccatiIdentities) {
   Regression model = trained();
   model.tune({.ridge = {1, 2, 3, 4}, .prior = {1, -1, 0.5, 2}, .penalize_intercept = true});
   const Solution solution = model.solve();
-  const MatrixXd P = (phi.transpose() * phi + MatrixXd(gamma.asDiagonal())).inverse();
+  const MatrixXd P = inverse(phi.transpose() * phi + MatrixXd(gamma.asDiagonal()));
   const VectorXd bias = gamma.cwiseProduct(prior), q = solution.q().col(1);
   EXPECT_LT(distance(solution.P(), P), exact);
   EXPECT_LT(distance(solution.q(), P * phi.transpose() * y), exact);

@@ -14,7 +14,7 @@ using ::testing::ElementsAre;
 using ::testing::HasSubstr;
 using Shard = Regression::Shard;
 
-constexpr double exact = 1e-13;
+constexpr double near = 1e-13;
 
 /// The calls that take shards and flags, on synthetic columns a, b and y.
 class Shards : public ::testing::Test {
@@ -69,7 +69,7 @@ TEST_F(Shards, AStudyGoesThroughAFolder) {
   EXPECT_LT((solution.coefficients() -
              Regression::train({matrix("all", 0, 90)}, "y ~ a + b").solve().coefficients())
                 .norm(),
-            exact);
+            near);
   EXPECT_EQ(study::join(folder, south, {{"home", scratch.path("south")}}).state, "finished");
 }
 
@@ -81,14 +81,14 @@ TEST_F(Shards, TheAnalystsCommandsGiveFrames) {
   EXPECT_THAT(tests.rows, ElementsAre("a", "b"));
   EXPECT_NEAR(tests.values(0, 2), std::pow(solution.coefficients()(1), 2) / solution.covariances()[0](1, 1),
               1e-9);
-  EXPECT_NEAR(solution.aic()(0), 8 - 2 * solution.log_likelihood()(0), exact);
+  EXPECT_NEAR(solution.aic()(0), 8 - 2 * solution.log_likelihood()(0), near);
   EXPECT_LT(solution.intervals(0.99).first(1), solution.intervals().first(1));
 
   MatrixXd rows = all.topRows(3);
   rows.col(2) = solution.predict(rows.leftCols(2));
-  EXPECT_LT((model.invert({"new", names, rows}, {{"for", "a"}}).values - rows.col(0)).norm(), exact);
+  EXPECT_LT((model.invert({"new", names, rows}, {{"for", "a"}}).values - rows.col(0)).norm(), near);
   EXPECT_THAT(model.function({{"format", "c"}}), HasSubstr("double predict(double x1, double x2)"));
-  EXPECT_NEAR(Regression::describe(shards).values(1, 2), all.col(1).mean(), exact);
+  EXPECT_NEAR(Regression::describe(shards).values(1, 2), all.col(1).mean(), near);
   const Frame classes = Regression::train(shards, "C(a > b) ~ a + b").predict(shards[0]);
   EXPECT_EQ(classes.rows[0], classes.values(0, 2) > classes.values(0, 1) ? "TRUE" : "FALSE");
 }
@@ -98,16 +98,16 @@ TEST_F(Shards, FilesAndMatricesTrainOneModel) {
   holed << all.bottomRows(30), Eigen::RowVector3d(1, NAN, 1);
   Regression model = Regression::train({Shard(csv("north.csv", 0, 60, "1;ERR;1\n")), {"south", names, holed}},
                                        "y ~ .", {{"na", "ERR"}, {"threads", 2}, {"timeout", 30}});
-  EXPECT_LT(distance(model.solve().coefficients(), fit(0, 90).theta), exact);
+  EXPECT_LT(distance(model.solve().coefficients(), fit(0, 90).theta), near);
   EXPECT_THAT(model.solve().warnings(),
               ElementsAre(HasSubstr("site north: dropped 1 of 61"), HasSubstr("site south: dropped 1")));
 
   // A shard is known by its values, whichever kind of source has them.
   model.forget({matrix("any", 0, 60)});
-  EXPECT_LT(distance(model.solve().coefficients(), fit(60, 30).theta), exact);
+  EXPECT_LT(distance(model.solve().coefficients(), fit(60, 30).theta), near);
   model.add({Shard(Regression::train({matrix("west", 30, 30)}, "y ~ a + b"), {{"weight", 3}})});
   model.reweight({Shard(csv("west.csv", 30, 30))}, {{"weight", 1}});
-  EXPECT_LT(distance(model.solve().coefficients(), fit(30, 60).theta), exact);
+  EXPECT_LT(distance(model.solve().coefficients(), fit(30, 60).theta), near);
 }
 
 TEST_F(Shards, RowsMayMeasureAnOperator) {
@@ -117,9 +117,9 @@ TEST_F(Shards, RowsMayMeasureAnOperator) {
   const Regression model = Regression::train({{"value", {"t", "y"}, Eigen::RowVector2d(0, 1)},
                                               {"slopes", {"t", "y"}, slopes, {}, {{"operator", "d(u, t)"}}}},
                                              "y ~ t + I(t^2)");
-  EXPECT_LT(distance(model.solve().coefficients(), Eigen::Vector3d(1, 2, 3)), exact);
+  EXPECT_LT(distance(model.solve().coefficients(), Eigen::Vector3d(1, 2, 3)), near);
   EXPECT_NEAR(model.predict({"new", {"t"}, MatrixXd::Ones(1, 1)}, {{"operator", "d(u, t, t)"}}).values(0, 0),
-              6, exact);
+              6, near);
 }
 
 TEST_F(Shards, ValidatePredictAndPathGiveFrames) {
@@ -134,7 +134,7 @@ TEST_F(Shards, ValidatePredictAndPathGiveFrames) {
   EXPECT_THAT(scores.rows, ElementsAre("south"));
   EXPECT_LT(distance(scores.values.leftCols(3),
                      Eigen::RowVector3d(30, rmse(fit(0, 90).theta), rmse(fit(0, 60).theta))),
-            exact);
+            near);
 
   const Frame lines = model.predict(Shard(csv("new.csv", 0, 90)), {{"interval", 0.95}});
   EXPECT_THAT(lines.columns,
@@ -146,8 +146,8 @@ TEST_F(Shards, ValidatePredictAndPathGiveFrames) {
 
   const Frame path = model.path({{"from", 1}, {"to", 100}, {"points", 3}});
   const MatrixXd gram = phi.transpose() * phi + MatrixXd(Eigen::Vector3d(0, 10, 10).asDiagonal());
-  EXPECT_LT(distance(path.values.row(1).tail(3).transpose(), gram.inverse() * phi.transpose() * all.col(2)),
-            exact);
+  EXPECT_LT(distance(path.values.row(1).tail(3).transpose(), inverse(gram) * phi.transpose() * all.col(2)),
+            near);
 }
 
 TEST_F(Shards, AnErrorCarriesItsPlace) {
