@@ -87,7 +87,7 @@ def test_the_least_number_of_sites(fedric, policy):
     assert "the rule min_sites" in fedric.refuses(*JOB, ranks=2)
     assert fedric.json(*JOB, third, ranks=2)["rows"] == 600
     assert "the rule min_sites" in fedric.refuses("forget", "m.h5", "site/own.csv")
-    # A site that fails late, or that hardly counts, is no company.
+    # A site that fails late, or that hardly counts, does not count toward min_sites.
     Path(third).write_text(Path(third).read_text() + "x,oops,1,1,1,east,1,1\n")
     assert [site["name"] for site in fedric.json(*JOB, third, "--skip-failed", ranks=3)["sites"]] == ["other"]
     Path("job.toml").write_text(f"[[site]]\npath = '{write_csv(third, cohort(2))}'\nweight = 1e-9")
