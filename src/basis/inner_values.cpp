@@ -125,7 +125,7 @@ WidenedBasis widen(const Basis& basis, const std::string& linear_operator, const
   std::vector<bool> operand = operands_of(wide.graph, outputs);
   std::set<Vertex> present(wide.response_vertices.begin(), wide.response_vertices.end());
   WidenedBasis result{Basis::of(std::shared_ptr<const Basis::Expansion>(owner, &wide))};
-  using Kind = WidenedBasis::Output::Kind;
+  using OutputKind = WidenedBasis::Output::Kind;
   Graph& graph = wide.graph;
   for (const Block& block : wide.blocks) {
     for (std::size_t inner = 0; inner < block.width; ++inner) {
@@ -150,7 +150,7 @@ WidenedBasis widen(const Basis& basis, const std::string& linear_operator, const
     result.wider = true;
   };
   for (const auto& [vertex, name] : collector.values()) {
-    if (!present.contains(vertex)) append(vertex, {name, Kind::value, operand[vertex]});
+    if (!present.contains(vertex)) append(vertex, {name, OutputKind::value, operand[vertex]});
   }
   result.values = result.outputs.size();
   for (const auto& [vertex, name] : collector.values()) {
@@ -158,11 +158,11 @@ WidenedBasis widen(const Basis& basis, const std::string& linear_operator, const
     const Vertex a = graph[vertex].operands[0],
                  b = op == Op::abs ? graph.constant(0) : graph[vertex].operands[1];
     if (op == Op::min || op == Op::max || op == Op::abs) {
-      append(graph.make(Op::less, a, b), {"the choice in " + name, Kind::condition, true});
-      append(graph.make(Op::less, b, a), {"the choice in " + name, Kind::condition, true});
+      append(graph.make(Op::less, a, b), {"the choice in " + name, OutputKind::condition, true});
+      append(graph.make(Op::less, b, a), {"the choice in " + name, OutputKind::condition, true});
     } else if ((op == Op::add || op == Op::subtract) && !graph.constant_value(a) &&
                !graph.constant_value(b)) {
-      append(graph.make(Op::max, graph.make(Op::abs, a), graph.make(Op::abs, b)), {name, Kind::size});
+      append(graph.make(Op::max, graph.make(Op::abs, a), graph.make(Op::abs, b)), {name, OutputKind::size});
     }
   }
   return result;

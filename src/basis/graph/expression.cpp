@@ -17,7 +17,7 @@ const auto* look_up(const auto& table, std::string_view name) {
   return found == table.end() ? nullptr : &found->second;
 }
 
-constexpr auto functions = std::to_array<std::pair<std::string_view, Op>>({
+constexpr auto elementary_functions = std::to_array<std::pair<std::string_view, Op>>({
     {"I", Op::copy},      {"log", Op::log},   {"log2", Op::log2},     {"log10", Op::log10},
     {"log1p", Op::log1p}, {"exp", Op::exp},   {"expm1", Op::expm1},   {"sqrt", Op::sqrt},
     {"abs", Op::abs},     {"sign", Op::sign}, {"floor", Op::floor},   {"sin", Op::sin},
@@ -99,8 +99,8 @@ bool has_literal_options(const Syntax& call) {
               call.text);
   }
   std::vector<std::string> known;
-  known.reserve(functions.size() + seconds_in.size() + term_functions.size());
-  for (const auto& function : functions) known.emplace_back(function.first);
+  known.reserve(elementary_functions.size() + seconds_in.size() + term_functions.size());
+  for (const auto& function : elementary_functions) known.emplace_back(function.first);
   for (const auto& unit : seconds_in) known.emplace_back(unit.first);
   known.insert(known.end(), term_functions.begin(), term_functions.end());
   const std::string hint = suggestion(call.text, known);
@@ -119,7 +119,7 @@ Vertex compile_time(const Compiler& compile, const Syntax& call, double unit) {
 
 Vertex compile_call(const Compiler& compile, const Syntax& call) {
   if (const double* unit = look_up(seconds_in, call.text)) return compile_time(compile, call, *unit);
-  const Op* op = look_up(functions, call.text);
+  const Op* op = look_up(elementary_functions, call.text);
   if (op == nullptr) refuse_function(call);
   const bool folds = *op == Op::min || *op == Op::max;
   const std::size_t wanted = operand_count(*op);

@@ -161,7 +161,7 @@ const OptionSpec home{"home", "DIR", text(&Options::home),
                       "Your private folder of keys and records (default ~/.local/share/fedric)", local};
 const OptionSpec wait{"wait", "", flag(&Options::wait),
                       "Stay until the study ends, in place of exit status 3", local};
-const OptionGroup study{
+const OptionGroup study_options{
     "A study between institutions",
     {{"exchange", "FOLDER", text(&Options::exchange),
       "Lead a study through this folder; run the command again until it exits 0", local},
@@ -178,7 +178,7 @@ std::vector<CommandSpec> make_commands() {
   const auto changing = [](std::vector<OptionSpec> own, const std::vector<OptionGroup>& more = {}) {
     own.insert(own.end(), {where, weight_column, linear_operator, dry_run, json});
     std::vector<OptionGroup> groups{
-        {"Options", std::move(own)}, reading_files, penalties, integrators, running, privacy, study};
+        {"Options", std::move(own)}, reading_files, penalties, integrators, running, privacy, study_options};
     groups.insert(groups.begin() + 1, more.begin(), more.end());
     return groups;
   };
@@ -241,7 +241,7 @@ std::vector<CommandSpec> make_commands() {
         reading_files,
         running,
         privacy,
-        study},
+        study_options},
        {"mpirun -n 3 fedric validate model.h5 a.csv b.csv c.csv"},
        federated},
       {"stream",
@@ -327,7 +327,7 @@ std::vector<CommandSpec> make_commands() {
         reading_files,
         running,
         privacy,
-        study},
+        study_options},
        {"fedric describe a.csv b.csv --by arm --private"},
        federated},
       {"export",

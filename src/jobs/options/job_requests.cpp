@@ -120,7 +120,7 @@ SiteRequest site_request(const Options& options, const std::string& path) {
 
 std::vector<SiteRequest> site_requests(const Request& request) {
   const std::span listed = request.listed_shards();
-  const bool dry_run = request.options.dry_run;
+  const bool previews = request.options.dry_run;
   std::vector<SiteRequest> requests;
   for (const std::string& path : listed) {
     if (std::ranges::count(request.sites, path, &Options::path) == 0)
@@ -129,10 +129,10 @@ std::vector<SiteRequest> site_requests(const Request& request) {
   for (const Options& site : request.sites) {
     // Listing one shard to forget must not forget all that the job file has.
     const bool is_chosen = listed.empty() || std::ranges::count(listed, site.path) > 0;
-    if (!site.path || (!is_chosen && (request.call.command != "train" || dry_run))) continue;
+    if (!site.path || (!is_chosen && (request.call.command != "train" || previews))) continue;
     SiteRequest& added = requests.emplace_back(site_request(site, *site.path));
     // A dry run is for a site's own machine, wherever the job would place it.
-    if (dry_run) std::tie(added.rank, added.host) = std::pair(std::nullopt, "");
+    if (previews) std::tie(added.rank, added.host) = std::pair(std::nullopt, "");
   }
   return requests;
 }
