@@ -23,7 +23,7 @@ void run() {
   fedric::Regression model = fedric::Regression::train({north, south}, "y ~ a + g", {{"threads", 1}});
   model.forget({south});
   print("coefficients", model.solve().coefficients());
-  const fedric::Frame predicted = model.predict(north);
+  const fedric::Frame predicted = model.predict(Shard("new", {"a", "g", "y"}, rows, labels));
   print("prediction", predicted.values.bottomRows(1));
   print("weight", Eigen::VectorXd::Constant(1, model.sites().at(0).weight));
   print("pooled", fedric::federate_train(MPI_COMM_WORLD, {north}, "y ~ a + g")->solve().coefficients());
