@@ -107,8 +107,12 @@ void AtomicFile::commit() {
     check(linkat(AT_FDCWD, self.c_str(), AT_FDCWD, temporary_.c_str(), AT_SYMLINK_FOLLOW));
     named_ = true;
   }
-  check(rename(temporary_.c_str(), target_.c_str()));
+  // An SMB client may remove a target that is open and then fail. From here on, this may be the only copy.
   named_ = false;
+  const auto renamed = [&] { return rename(temporary_.c_str(), target_.c_str()) == 0; };
+  if (!renamed() && !renamed())
+    fail("cannot replace {}: {}. What was to be written is kept in {}; move it into place", path_,
+         std::strerror(errno), temporary_);
   const Descriptor folder(open(folder_of(target_).c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
   if (folder.valid()) fsync(folder.get());
 }

@@ -10,7 +10,6 @@
 #include <cerrno>
 #include <chrono>
 #include <cstring>
-#include <fstream>
 #include <functional>
 #include <ranges>
 #include <sstream>
@@ -92,14 +91,12 @@ class JournalFile {
   void read(const std::function<void(std::string_view, std::string_view, const Location&)>& visit) {
     if (!file_.valid()) return;
     // A last line with no end was being written when its job died, before anything was released.
-    std::ifstream lines(path_, std::ios::binary);
     std::string line;
-    for (std::int64_t number = 1; std::getline(lines, line) && !lines.eof(); ++number) {
+    for (std::int64_t number = 1; read_line(line); ++number) {
       whole_ += std::ssize(line) + 1;
       if (number == 1 && line != header) refuse_foreign();
       if (number > 1) visit(line, std::string_view(line).substr(line.rfind('\t') + 1), {path_, number});
     }
-    if (!lines.eof()) refuse("cannot read the journal {}", path_);
     if (whole_ == 0 && !header.starts_with(line)) refuse_foreign();
   }
 
@@ -114,6 +111,19 @@ class JournalFile {
   }
 
  private:
+  /// Reads the line after those that are whole, and returns whether it has an end. It goes through the locked
+  /// descriptor, since on SMB a lock keeps out even this process's other ones.
+  bool read_line(std::string& line) const {
+    line.clear();
+    for (std::array<char, 16384> buffer{};;) {
+      const ssize_t count = pread(file_.get(), buffer.data(), buffer.size(), whole_ + std::ssize(line));
+      if (count < 0) refuse("cannot read the journal {}: {}", path_, std::strerror(errno));
+      const std::string_view bytes(buffer.data(), static_cast<std::size_t>(count));
+      line += bytes.substr(0, bytes.find('\n'));
+      if (count == 0 || bytes.find('\n') != bytes.npos) return count > 0;
+    }
+  }
+
   [[noreturn]] void refuse_foreign() const {
     refuse_at({path_, 1}, "this is not a journal that this fedric can read");
   }
