@@ -24,7 +24,7 @@ Reply reply_to(const Call& call, Host host) {
   Reply reply;
   std::vector<std::string> labels;
   std::vector<double> values;
-  host.warn = [&](const std::string& note) { reply.warnings.push_back(note); };
+  host.warn = [&](const Warning& warning) { reply.warn(warning); };
   host.say = [&](const std::string& lines) { reply.said += lines; };
   host.preview = [&](const std::string& line) { reply.said += reply.preview.emplace_back(line) + '\n'; };
   host.on_wait = [](const StudyStatus&) {};

@@ -18,6 +18,13 @@ struct Reply {
   /// What a study said, and the account of a dry run.
   std::string said;
   std::vector<std::string> warnings, preview;
+  /// The name of each warning's category.
+  std::vector<std::string_view> categories;
+
+  void warn(const Warning& warning) {
+    warnings.push_back(warning.text);
+    categories.push_back(Warning::names.at(warning.category));
+  }
 };
 
 /// `host` may give progress, interruption and other ranks. Throws Waiting if the call leads a study that

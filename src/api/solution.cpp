@@ -87,7 +87,8 @@ bool Solution::converged() const {
 }
 
 std::vector<std::string> Solution::warnings() const {
-  std::vector<std::string> warnings = model_warnings(state_->model);
+  std::vector<std::string> warnings;
+  for (Warning& warning : model_warnings(state_->model)) warnings.push_back(std::move(warning.text));
   warnings.insert(warnings.end(), state_->notes.begin(), state_->notes.end());
   return warnings;
 }

@@ -2,7 +2,6 @@
 
 #include "basis/evaluation.h"
 #include "basis/graph/linear_operator.h"
-#include "basis/graph/tape.h"
 #include "basis/terms/expansion.h"
 
 namespace fedric {
@@ -40,16 +39,22 @@ Evaluation::Evaluation(const Basis& basis, std::string_view linear_operator, Eva
   if (with_responses) outputs.insert(outputs.end(), responses.begin(), responses.end());
 }
 
-Evaluator::Evaluator(const Basis& basis, std::string_view linear_operator, Output output) {
+Evaluator::Evaluator(const Basis& basis, std::string_view linear_operator, Output output,
+                     const std::function<double(const Variable&, double)>& as_stored) {
   const Evaluation evaluation(basis, linear_operator, output);
+  const auto stored = [&](std::size_t input, double value) {
+    return as_stored ? as_stored(evaluation.variables[input], value) : value;
+  };
   program_ = std::make_unique<Program>(
-      Program{basis, evaluation.variables, Tape(evaluation.graph, evaluation.outputs)});
+      Program{basis, evaluation.variables, Tape(evaluation.graph, evaluation.outputs, stored)});
 }
 
 Evaluator::Evaluator(Evaluator&&) noexcept = default;
 Evaluator::~Evaluator() = default;
 
 const std::vector<Variable>& Evaluator::variables() const { return program_->variables; }
+
+const std::vector<Tape::Rounding>& Evaluator::roundings() const { return program_->tape.roundings(); }
 
 Columns Evaluator::evaluate(Columns inputs, std::size_t rows) {
   if (inputs.size() < variables().size())

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "basis/basis.h"
-#include "core/gram/columns.h"
+#include "basis/graph/tape.h"
 
 namespace fedric {
 
@@ -25,13 +25,18 @@ class Evaluator {
   enum class Output { terms, terms_and_responses };
 
   /// Φ is `linear_operator` applied to each basis function; the responses are as written.
-  Evaluator(const Basis& basis, std::string_view linear_operator, Output output);
+  /// `as_stored` gives a number as a variable's column would store it; see Tape.
+  Evaluator(const Basis& basis, std::string_view linear_operator, Output output,
+            const std::function<double(const Variable&, double)>& as_stored = {});
   Evaluator(Evaluator&&) noexcept;
   ~Evaluator();
 
   /// The columns that `evaluate` takes: those of basis.variables() that the output needs, at the same
   /// indices, then any that only the operator's coefficients read.
   const std::vector<Variable>& variables() const;
+
+  /// See Tape. Each input is an index into `variables`.
+  const std::vector<Tape::Rounding>& roundings() const;
 
   /// Returns each block's `width` columns in turn, then the responses; the caller applies the level
   /// indicators. Inputs must not be NaN. An output may alias an input, and is valid until the next call.

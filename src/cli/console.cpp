@@ -44,7 +44,10 @@ void print(std::string_view text) {
 
 void tell(const std::string& text) { write_error_stream(text); }
 
-void warn(const std::string& message) { write_error_stream("fedric: warning: " + printable(message) + '\n'); }
+void warn(const Warning& warning) {
+  write_error_stream(fmt::format("fedric: warning: {} [{}]\n", printable(warning.text),
+                                 Warning::names.at(warning.category)));
+}
 
 void print_error(const std::string& message) {
   write_error_stream("fedric: error: " + printable_lines(message) + '\n');

@@ -4,6 +4,8 @@
 #include <string_view>
 
 // Results go to standard output; everything else goes to standard error, a safe line at a time.
+#include "support/warning.h"
+
 namespace fedric::cli {
 
 /// Throws Error if the text cannot be written.
@@ -12,7 +14,7 @@ void print(std::string_view text);
 /// Text that is safe already, and no result.
 void tell(const std::string& text);
 
-void warn(const std::string& message);
+void warn(const Warning& warning);
 void print_error(const std::string& message);
 
 /// Whether a person is watching standard error, directly or through mpirun.

@@ -59,10 +59,13 @@ int present(const Request& request, const std::function<Result(const Host&)>& ru
   } else if (options.exchange) {
     tell(fmt::format("The study {} is finished. {}", result.study->code, result.study->sending_text()));
   }
+  const auto warn_unless_silenced = [&](const Warning& warning) {
+    if (!options.silences(warning)) warn(warning);
+  };
   if (const Options::Text& page = command == "report" ? options.output : options.plot;
       page && (result.made || result.read))
-    write_file(*page,
-               result_html(result, std::filesystem::path(request.call.arguments.front()).filename(), warn));
+    write_file(*page, result_html(result, std::filesystem::path(request.call.arguments.front()).filename(),
+                                  warn_unless_silenced));
   write(options.json                                              ? result_json(result)
         : result.study && !result.is_waiting && !options.exchange ? study_text(command, *result.study)
                                                                   : result_text(result));

@@ -21,7 +21,7 @@ bool check_penalties(const Kind& kind, const Tuning& before, const TuningRequest
 /// `privacy` is that of the model to change, or of none.
 std::unique_ptr<Summation> summation_for(Federation& federation, Operation operation,
                                          const std::string& command, const ChangeRequest& request,
-                                         const std::optional<Privacy>& privacy, const Notify& notify) {
+                                         const std::optional<Privacy>& privacy, const Warn& warn) {
   federation.assign_shards(request.shards);
   Change change{.operation = operation,
                 .command = command,
@@ -31,11 +31,11 @@ std::unique_ptr<Summation> summation_for(Federation& federation, Operation opera
                 .integrator = federation.options().integrator};
   if (!privacy && !request.noise.given()) {
     change.merges_like_events = request.lazy;
-    return exact_sums(federation, std::move(change), notify);
+    return exact_sums(federation, std::move(change), warn);
   }
   change.noise = request.noise.for_sites(std::ssize(federation.members()),
                                          privacy ? privacy->releases.back().noise : Noise());
-  return noisy_sums(federation, std::move(change), notify);
+  return noisy_sums(federation, std::move(change), warn);
 }
 
 }  // namespace
@@ -56,10 +56,10 @@ void check_request(const TrainRequest& request, const IntegratorOptions& integra
         "rows than the one that has noise");
 }
 
-Model train(Federation& federation, const TrainRequest& request, const Notify& notify) {
+Model train(Federation& federation, const TrainRequest& request, const Warn& warn) {
   check_request(request, federation.options().integrator);
-  const auto sums = summation_for(federation, Operation::add, request.command, request.change, {}, notify);
-  LaterRounds later(federation, request.spec, request.fit, notify);
+  const auto sums = summation_for(federation, Operation::add, request.command, request.change, {}, warn);
+  LaterRounds later(federation, request.spec, request.fit, warn);
   JobDescription job{request.command, request.spec, request.settled};
   sums->describe(job);
   job.passes.insert(job.passes.end(), later.passes().begin(), later.passes().end());
@@ -91,7 +91,16 @@ Model train(Federation& federation, const TrainRequest& request, const Notify& n
     if (const std::string missing = missing_reference(model->basis, levels);
         !missing.empty() && !federation.options().node.preview)
       refuse("{}", missing);
-    for (const std::string& note : formula_notes(model->basis, federation.members())) notify(note);
+    warn_of(warn, Warning::formula, formula_notes(model->basis, federation.members()));
+  }
+  for (const Member* member : federation.members()) {
+    const std::optional<ModelShard>& shard = member->survey.model_shard;
+    if (shard && shard->is_penalised && !request.settled && request.change.tuning.describe().empty())
+      warn({Warning::estimates,
+            fmt::format(
+                "site {}: its model has a penalty, but only its rows count here; give the new model its own "
+                "--ridge or --penalty, or --ridge 0 for none",
+                member->shard.name)});
   }
   sums->apply(*model);
   if (!federation.options().node.preview) later.run(*model);
@@ -101,7 +110,7 @@ Model train(Federation& federation, const TrainRequest& request, const Notify& n
 }
 
 void change(Federation& federation, Model& model, Operation operation, const ChangeRequest& request,
-            const Notify& notify) {
+            const Warn& warn) {
   const std::string command = operation == Operation::add      ? "add"
                               : operation == Operation::forget ? "forget"
                                                                : "reweight";
@@ -112,7 +121,7 @@ void change(Federation& federation, Model& model, Operation operation, const Cha
     refuse(
         "this model holds exact sums, which noise on further sites would not protect; train all the sites "
         "with --epsilon");
-  const auto sums = summation_for(federation, operation, command, request, model.privacy, notify);
+  const auto sums = summation_for(federation, operation, command, request, model.privacy, warn);
   JobDescription job{command, model.basis.spec(), true};
   sums->describe(job);
   sums->assign_tasks(model.ledger, model.row_spec());
@@ -124,17 +133,17 @@ void change(Federation& federation, Model& model, Operation operation, const Cha
   if (!request.lazy) solve(model);
 }
 
-std::vector<std::string> tune(Model& model, const TuningRequest& request, const IntegratorOptions& integrator,
-                              bool lazy) {
+std::vector<Warning> tune(Model& model, const TuningRequest& request, const IntegratorOptions& integrator,
+                          bool lazy) {
   model.kind().demand_command("tune");
   check_penalties(model.kind(), model.tuning, request);
-  std::vector<std::string> notes = apply_change(model,
-                                                {.operation = Operation::tune,
-                                                 .command = "tune",
-                                                 .tuning = request,
-                                                 .integrator = integrator,
-                                                 .merges_like_events = lazy},
-                                                {});
+  std::vector<Warning> notes = apply_change(model,
+                                            {.operation = Operation::tune,
+                                             .command = "tune",
+                                             .tuning = request,
+                                             .integrator = integrator,
+                                             .merges_like_events = lazy},
+                                            {});
   if (!lazy) solve(model);
   return notes;
 }

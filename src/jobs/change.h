@@ -40,15 +40,15 @@ struct TrainRequest {
 /// It needs no site, and `train` calls it before it asks any.
 void check_request(const TrainRequest& request, const IntegratorOptions& integrator);
 
-Model train(Federation& federation, const TrainRequest& request, const Notify& notify);
+Model train(Federation& federation, const TrainRequest& request, const Warn& warn);
 
 /// Adds, forgets or reweights. If this throws, the model is spoilt and must not be saved.
 void change(Federation& federation, Model& model, Operation operation, const ChangeRequest& request,
-            const Notify& notify);
+            const Warn& warn);
 
 /// Changes the penalties, which needs no site, and returns what the user should know. `lazy` is as in
 /// ChangeRequest.
-std::vector<std::string> tune(Model& model, const TuningRequest& request,
-                              const IntegratorOptions& integrator = {}, bool lazy = false);
+std::vector<Warning> tune(Model& model, const TuningRequest& request,
+                          const IntegratorOptions& integrator = {}, bool lazy = false);
 
 }  // namespace fedric

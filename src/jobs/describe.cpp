@@ -8,6 +8,7 @@
 #include "coordinator/privacy/ring.h"
 #include "jobs/checks/warnings.h"
 #include "kinds/table.h"
+#include "node/passes/column_sums.h"
 #include "node/passes/summary_pass.h"
 
 namespace fedric {
@@ -103,7 +104,7 @@ void withhold_small(Cohort& cohort, double least) {
 
 }  // namespace
 
-Cohort describe(Federation& federation, const DescribeRequest& request, const Notify& notify) {
+Cohort describe(Federation& federation, const DescribeRequest& request, const Warn& warn) {
   const std::string pass_name(request.complete ? CompleteSummaryPass::name : SummaryPass::name);
   const JobDescription job{"describe",
                            {.formula = formula_of(request), .case_sensitive = request.case_sensitive},
@@ -139,10 +140,11 @@ Cohort describe(Federation& federation, const DescribeRequest& request, const No
       each += 2 + (basis->variables()[v].role == Role::level ? levels.back().size() : 2);
   }
   const Levels& groups = levels[basis->classes().value()];
+  check_summary_size(groups.size(), each);
   federation.run(*basis, PassRequest{pass_name, to_bytes(pass)});
   const WideVector values = federation.sum({false, static_cast<std::uint32_t>(each * groups.size())}).values;
-  pass_on_notes(federation, notify);
-  for (const std::string& warning : unshared_levels({}, federation.members())) notify(warning);
+  pass_on_notes(federation, warn);
+  warn_of(warn, Warning::levels, unshared_levels({}, federation.members()));
 
   Cohort cohort{.by = request.by};
   WideVector total(each);

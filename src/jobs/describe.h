@@ -21,6 +21,6 @@ struct DescribeRequest {
 };
 
 /// The pooled cohort table. If any site is under the rules, small counts are withheld.
-Cohort describe(Federation& federation, const DescribeRequest& request, const Notify& notify);
+Cohort describe(Federation& federation, const DescribeRequest& request, const Warn& warn);
 
 }  // namespace fedric

@@ -46,7 +46,7 @@ struct Call {
 
 /// How a job reaches whoever called it. Only `warn` must be set.
 struct Host {
-  Notify warn;
+  Warn warn;
   /// Takes lines for a person about a study; and the account of a dry run, a line at a time.
   Notify say, preview;
   /// Whether the owner approves the study that has just been described.

@@ -1,6 +1,7 @@
 #include <algorithm>
 
 #include "jobs/checks/codings.h"
+#include "jobs/checks/scale_check.h"
 #include "jobs/checks/warnings.h"
 #include "jobs/summation.h"
 #include "node/disclosure/counts.h"
@@ -12,8 +13,8 @@ namespace {
 
 class ExactSums final : public Summation {
  public:
-  ExactSums(Federation& federation, Change change, const Notify& notify)
-      : federation_(federation), change_(std::move(change)), notify_(notify) {}
+  ExactSums(Federation& federation, Change change, const Warn& warn)
+      : federation_(federation), change_(std::move(change)), warn_(warn) {}
 
   void describe(JobDescription& job) override {
     job.passes = {std::string(GramPass::name)};
@@ -61,7 +62,8 @@ class ExactSums final : public Summation {
 
   void apply(Model& model) override {
     if (options_.integrator.method != Integrator::exact && federation_.ranks() > 1)
-      notify_("rk4 and rls cannot be masked: each rank sees the state of the ranks before it");
+      warn_({Warning::privacy,
+             "rk4 and rls cannot be masked: each rank sees the state of the ranks before it"});
 
     for (const Member* member : federation_.failed())
       change_.skipped.push_back({member->shard.name, printable(member->reason)});
@@ -70,20 +72,21 @@ class ExactSums final : public Summation {
     // A model may have learned rows with a covariance, which mixes the cells of a factor.
     const bool of_rows = std::ranges::none_of(change_.shards, &ChangedShard::is_model);
     Sums total = federation_.sum({.values = logs_weights ? 1U : 0U, .of_rows = of_rows}, model.levels);
-    pass_on_notes(federation_, notify_);
+    pass_on_notes(federation_, warn_);
     const bool adds = change_.operation == Operation::add, compares = adds && !options_.node.holds_all_rows;
     if (adds) note_conditions(model);
     check_total(model, total);
     if (compares) scales_ = ScaleCheck(model, total, federation_.members());
-    if (adds) std::ranges::for_each(misspelt_levels(model.levels, total.levels), notify_);
-    if (compares) std::ranges::for_each(unshared_levels(model.levels, federation_.members()), notify_);
+    if (adds) warn_of(warn_, Warning::levels, misspelt_levels(model.levels, total.levels));
+    if (adds) warn_of(warn_, Warning::units, unequal_units(model.basis, federation_.members()));
+    if (compares) warn_of(warn_, Warning::levels, unshared_levels(model.levels, federation_.members()));
 
     const auto through_rows = [&](RiccatiState& state) { federation_.integrate(model.levels, state); };
-    std::ranges::for_each(apply_change(model, change_, std::move(total), through_rows), notify_);
+    std::ranges::for_each(apply_change(model, change_, std::move(total), through_rows), warn_);
   }
 
   void finish(const Model& model) override {
-    std::ranges::for_each(scales_.run(federation_, model.basis), notify_);
+    warn_of(warn_, Warning::units, scales_.run(federation_, model.basis));
   }
 
  private:
@@ -108,11 +111,12 @@ class ExactSums final : public Summation {
       const std::optional<ModelShard>& model_shard = member->survey.model_shard;
       if (model.where.empty() || member->request.where) continue;
       if (model_shard && std::ranges::any_of(model_shard->sites, is_other)) {
-        notify_(fmt::format("site {}: it is a model, so all its rows count, and not only those where {}",
-                            member->shard.name, model.where));
+        warn_({Warning::job,
+               fmt::format("site {}: it is a model, so all its rows count, and not only those where {}",
+                           member->shard.name, model.where)});
       } else if (!model_shard && model.ledger.history.empty()) {
-        notify_(fmt::format("site {}: as in the first model, only the rows where {} count",
-                            member->shard.name, model.where));
+        warn_({Warning::job, fmt::format("site {}: as in the first model, only the rows where {} count",
+                                         member->shard.name, model.where)});
       }
     }
   }
@@ -131,20 +135,20 @@ class ExactSums final : public Summation {
     const bool shared = federation_.ranks() > 1 || !model.ledger.history.empty();
     const auto under_rules = [](const Member* member) { return member->survey.rules.has_value(); };
     if (!shared || options_.node.holds_all_rows || std::ranges::all_of(members, under_rules)) return;
-    std::ranges::for_each(exposed_rows(model.basis, total, members), notify_);
+    warn_of(warn_, Warning::privacy, exposed_rows(model.basis, total, members));
   }
 
   Federation& federation_;
   const RankOptions& options_ = federation_.options();
   Change change_;
-  const Notify& notify_;
+  const Warn& warn_;
   ScaleCheck scales_;
 };
 
 }  // namespace
 
-std::unique_ptr<Summation> exact_sums(Federation& federation, Change change, const Notify& notify) {
-  return std::make_unique<ExactSums>(federation, std::move(change), notify);
+std::unique_ptr<Summation> exact_sums(Federation& federation, Change change, const Warn& warn) {
+  return std::make_unique<ExactSums>(federation, std::move(change), warn);
 }
 
 }  // namespace fedric

@@ -60,7 +60,7 @@ class Job {
       TrainRequest request = call_.model ? pooling_request() : train_request(request_);
       if (lead_) lead_->pin(request.spec);
       if (saves()) check_writable(output());
-      result_.made = fedric::train(federation, request, notify_);
+      result_.made = fedric::train(federation, request, warn_);
       if (call_.model) result_.made->tuning = call_.model->tuning;
       if (saves()) check_spares_shards(output(), federation);
     });
@@ -82,7 +82,7 @@ class Job {
       const Operation operation = call_.command == "add"      ? Operation::add
                                   : call_.command == "forget" ? Operation::forget
                                                               : Operation::reweight;
-      fedric::change(federation, model, operation, change_request(request_), notify_);
+      fedric::change(federation, model, operation, change_request(request_), warn_);
       if (saves()) check_spares_shards(output(), federation);
     });
     if (is_done) save();
@@ -101,7 +101,7 @@ class Job {
       if (model.tuning.penalty == "custom")
         refuse("the sites cannot solve a model under a custom penalty; tune it away before validating");
       if (call_.is_lazy) solve(model);
-      result_.found = fedric::validate(federation, model, site_requests(request_), notify_);
+      result_.found = fedric::validate(federation, model, site_requests(request_), warn_);
       result_.read = std::make_shared<const Model>(std::move(model));
     });
   }
@@ -111,7 +111,7 @@ class Job {
       result_.found = fedric::describe(federation,
                                        {site_requests(request_), options_.terms, options_.split.by,
                                         options_.complete, options_.case_sensitive},
-                                       notify_);
+                                       warn_);
     });
   }
 
@@ -139,7 +139,7 @@ class Job {
       refuse("--range is given {} times, but invert solves for one input", options_.ranges.size());
     const std::optional range =
         options_.ranges.empty() ? std::nullopt : std::optional(options_.ranges.front());
-    const std::vector<std::string> notes =
+    const std::vector<Warning> notes =
         call_.command == "predict"
             ? fedric::predict(model, request, activity_, host_.lines)
             : invert(model, request, *required("for").solve_for, range, activity_, host_.lines);
@@ -267,7 +267,7 @@ class Job {
   }
 
   bool lead(const RankOptions& rank, const std::function<void(Federation&)>& coordinate) {
-    notify_ = lead_.emplace(lead_request(request_, link_.size(), host_.warn), host_.warn).notify();
+    warn_ = lead_.emplace(lead_request(request_, link_.size(), host_.warn), host_.warn).warn();
     supervision_.watch();
     const bool is_done = lead_->run(rank, activity_, coordinate, [&] { host_.on_wait(lead_->status()); });
     supervision_.release();
@@ -328,7 +328,7 @@ class Job {
     claim();
     if (saves()) save_model(*result_.made, result_.saved_at = output());
   }
-  void warn(const std::vector<std::string>& notes) const { std::ranges::for_each(notes, host_.warn); }
+  void warn(const std::vector<Warning>& notes) const { std::ranges::for_each(notes, host_.warn); }
 
   const Request& request_;
   const Call& call_;
@@ -338,7 +338,7 @@ class Job {
   Activity& activity_;
   const Supervision& supervision_;
   /// The lead of a study replays its job, and so must pass on each note only once.
-  Notify notify_ = host_.warn;
+  Warn warn_ = host_.warn;
   std::optional<Lead> lead_;
   Descriptor lock_;
   Result result_;
@@ -348,7 +348,15 @@ class Job {
 
 Result run_request(const Request& request, const Host& host, Link& link, Activity& activity,
                    const Supervision& supervision) {
-  return Job(request, host, link, activity, supervision).run();
+  const auto is_silenced = [&](const Warning& warning) { return request.options.silences(warning); };
+  Host quieter = host;
+  quieter.warn = [&](const Warning& warning) {
+    if (!is_silenced(warning)) host.warn(warning);
+  };
+  if (link.rank() == 0) std::ranges::for_each(request.warnings, quieter.warn);
+  Result result = Job(request, quieter, link, activity, supervision).run();
+  std::erase_if(result.warnings, is_silenced);
+  return result;
 }
 
 }  // namespace fedric

@@ -30,10 +30,10 @@ GroupOverlapPass count_groups(Federation& federation, const Basis& basis) {
 }
 
 LaterRounds::LaterRounds(Federation& federation, const BasisSpec& spec, const FitOptions& fit,
-                         const Notify& notify)
+                         const Warn& warn)
     : federation_(federation),
       fit_(fit),
-      notify_(notify),
+      warn_(warn),
       group_(spec.cluster.empty() || fit.errors.empty() ? formula_shape(spec.formula).group : spec.cluster),
       passes_(later_passes(spec, fit)) {
   if (!group_.empty() && !fit.groups_within_sites && !federation.is_study())
@@ -90,7 +90,7 @@ std::vector<std::string> LaterRounds::new_notes() {
 Sums LaterRounds::sum(const PassRequest& pass, const SumShape& shape) {
   Sums total = federation_.run_and_sum(model_->basis, pass, shape, model_->levels);
   ++model_->later_rounds;
-  std::ranges::for_each(new_notes(), notify_);
+  warn_of(warn_, Warning::data, new_notes());
   return total;
 }
 
@@ -106,7 +106,8 @@ std::string LaterRounds::resume(const std::string& key) {
   if (!file.starts_with(to_bytes(hash_text(bytes)))) return "";
   Decoder decoder(bytes);
   decoder.read(model_->later_rounds);
-  notify_("resumed from its checkpoint, with " + counted(1 + model_->later_rounds, "round") + " done");
+  warn_({Warning::job,
+         "resumed from its checkpoint, with " + counted(1 + model_->later_rounds, "round") + " done"});
   return decoder.next<std::string>();
 }
 

@@ -17,7 +17,7 @@ GroupOverlapPass count_groups(Federation& federation, const Basis& basis);
 class LaterRounds final : Rounds {
  public:
   /// The arguments must outlive this.
-  LaterRounds(Federation& federation, const BasisSpec& spec, const FitOptions& fit, const Notify& notify);
+  LaterRounds(Federation& federation, const BasisSpec& spec, const FitOptions& fit, const Warn& warn);
 
   /// The passes of which the sites must be told.
   const std::vector<std::string>& passes() const { return passes_; }
@@ -35,7 +35,7 @@ class LaterRounds final : Rounds {
 
   Federation& federation_;
   FitOptions fit_;
-  const Notify& notify_;
+  const Warn& warn_;
   Model* model_ = nullptr;
   /// The column of the groups or the clusters, and the checkpoint's file. Either may be empty.
   std::string group_, checkpoint_;

@@ -69,18 +69,20 @@ void check_spares_shards(const std::string& output, const Federation& federation
   for (const std::string& path : federation.paths()) check_distinct(output, path);
 }
 
-void pass_on_notes(Federation& federation, const Notify& notify) {
+void pass_on_notes(Federation& federation, const Warn& warn) {
   for (const Member* member : federation.failed())
-    notify(fmt::format("skipped site {}: {}", member->shard.name, member->fault->message));
+    warn({Warning::job, fmt::format("skipped site {}: {}", member->shard.name, member->fault->message)});
   for (const Member* member : federation.members()) {
     const PassReport& report = member->report;
-    for (const std::string& note : report.notes) notify(fmt::format("site {}: {}", member->shard.name, note));
+    for (const std::string& note : report.notes)
+      warn({Warning::data, fmt::format("site {}: {}", member->shard.name, note)});
     if (report.dropped == 0) continue;
-    notify(fmt::format("site {}: dropped {}, for a missing value{}", member->shard.name,
-                       report.dropped
-                           ? fmt::format("{} of {} rows", *report.dropped, *report.dropped + report.rows)
-                           : "too few rows to tell how many",
-                       member->task.row_spec.weight_column.empty() ? "" : " or a weight of 0"));
+    warn({Warning::missing,
+          fmt::format("site {}: dropped {}, for a missing value{}", member->shard.name,
+                      report.dropped
+                          ? fmt::format("{} of {} rows", *report.dropped, *report.dropped + report.rows)
+                          : "too few rows to tell how many",
+                      member->task.row_spec.weight_column.empty() ? "" : " or a weight of 0")});
   }
 }
 

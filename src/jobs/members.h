@@ -25,7 +25,7 @@ ChangedShard changed_shard(const Member& member, Precision precision);
 void check_spares_shards(const std::string& output, const Federation& federation);
 
 /// Tells of the sites that were skipped, and passes on the others' notes and dropped rows.
-void pass_on_notes(Federation& federation, const Notify& notify);
+void pass_on_notes(Federation& federation, const Warn& warn);
 
 /// Runs `attempt` until it returns "". Any other result is a column of ambiguous type, which is added to the
 /// argument. Types are first guessed from the start of a shard, so that an ordinary shard is read once.

@@ -13,8 +13,8 @@ namespace {
 /// Refuses whatever would break the guarantee, and does so before any site's budget is spent.
 class NoisySums final : public Summation {
  public:
-  NoisySums(Federation& federation, Change change, const Notify& notify)
-      : federation_(federation), change_(std::move(change)), notify_(notify) {
+  NoisySums(Federation& federation, Change change, const Warn& warn)
+      : federation_(federation), change_(std::move(change)), warn_(warn) {
     change_.allow_duplicates = true;
   }
 
@@ -97,13 +97,13 @@ class NoisySums final : public Summation {
     for (const Member* member : federation_.members()) {
       all_told = all_told && !member->survey.rules;
       for (const std::string& note : member->report.notes)
-        notify_(fmt::format("site {}: {}", member->shard.name, note));
+        warn_({Warning::data, fmt::format("site {}: {}", member->shard.name, note)});
     }
     if (!all_told && !federation_.is_study() && !options_.node.preview)
-      notify_(
-          "only each site's own log says how many of its rows were clipped or left out: "
-          "~/.local/state/fedric/site.log, by default");
-    for (const std::string& note : apply_change(model, change_, std::move(total))) notify_(note);
+      warn_({Warning::privacy,
+             "only each site's own log says how many of its rows were clipped or left out: "
+             "~/.local/state/fedric/site.log, by default"});
+    std::ranges::for_each(apply_change(model, change_, std::move(total)), warn_);
   }
 
  private:
@@ -125,24 +125,24 @@ class NoisySums final : public Summation {
     const auto own = std::ranges::count(members_, 0, [](const Member* member) { return member->rank; });
     const auto others = std::ssize(members_) - own;
     if (others > 0 && others < noise_.honest_sites && !options_.node.holds_all_rows)
-      notify_(
-          fmt::format("rank 0 draws the noise of {} of the sites, so the guarantee does not hold against "
-                      "rank 0 itself; --honest-sites {} would",
-                      own, others));
+      warn_({Warning::privacy,
+             fmt::format("rank 0 draws the noise of {} of the sites, so the guarantee does not hold against "
+                         "rank 0 itself; --honest-sites {} would",
+                         own, others)});
   }
 
   Federation& federation_;
   const RankOptions& options_ = federation_.options();
   Change change_;
-  const Notify& notify_;
+  const Warn& warn_;
   const Noise& noise_ = change_.noise.value();
   const std::vector<Member*> members_ = federation_.members();
 };
 
 }  // namespace
 
-std::unique_ptr<Summation> noisy_sums(Federation& federation, Change change, const Notify& notify) {
-  return std::make_unique<NoisySums>(federation, std::move(change), notify);
+std::unique_ptr<Summation> noisy_sums(Federation& federation, Change change, const Warn& warn) {
+  return std::make_unique<NoisySums>(federation, std::move(change), warn);
 }
 
 Model empty_private_model(const Basis& basis) {

@@ -20,7 +20,7 @@ std::vector<std::string> header(const Model& model, const std::string& first) {
 
 }  // namespace
 
-std::vector<std::string> penalty_path(const Model& model, const PathRequest& request, const LineSink& sink) {
+std::vector<Warning> penalty_path(const Model& model, const PathRequest& request, const LineSink& sink) {
   if (model.tuning.penalty == "custom") refuse("a custom penalty has no path; tune it away first");
   if (request.points < 2 && request.from != request.to)
     refuse("--points must be at least 2, unless --from and --to are equal");
@@ -38,7 +38,7 @@ std::vector<std::string> penalty_path(const Model& model, const PathRequest& req
   (over_strength ? follow_strength : follow_ridge)(
       model, log_spaced(request.from, request.to, request.points), visit);
   if (over_strength || !model.tuning.convex()) return {};
-  return {"this is the path of the ridge alone, without the model's --penalty"};
+  return {{Warning::estimates, "this is the path of the ridge alone, without the model's --penalty"}};
 }
 
 }  // namespace fedric

@@ -19,6 +19,6 @@ struct PathRequest {
 
 /// Gives `sink` the Pareto front of a solved model: the value that varies, fit, penalty, df and gcv, and then
 /// the coefficients. Returns what the user should know about it.
-std::vector<std::string> penalty_path(const Model& model, const PathRequest& request, const LineSink& sink);
+std::vector<Warning> penalty_path(const Model& model, const PathRequest& request, const LineSink& sink);
 
 }  // namespace fedric

@@ -31,13 +31,12 @@ struct PredictRequest {
 };
 
 /// Gives `sink` a line for each row, from a solved model. Returns what the user should know about the result.
-std::vector<std::string> predict(const Model& model, const PredictRequest& request, Activity& activity,
-                                 const LineSink& sink);
+std::vector<Warning> predict(const Model& model, const PredictRequest& request, Activity& activity,
+                             const LineSink& sink);
 
 /// The same for inverse prediction, of the input `unknown`. An interval goes by the model's own weight
 /// column, unless another is given.
-std::vector<std::string> invert(const Model& model, const PredictRequest& request, const std::string& unknown,
-                                const std::optional<InputRange>& range, Activity& activity,
-                                const LineSink& sink);
+std::vector<Warning> invert(const Model& model, const PredictRequest& request, const std::string& unknown,
+                            const std::optional<InputRange>& range, Activity& activity, const LineSink& sink);
 
 }  // namespace fedric

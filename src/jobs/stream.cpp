@@ -9,14 +9,14 @@
 
 namespace fedric {
 
-std::optional<Model> stream(const StreamRequest& request, const LineSink& sink, const Notify& notify) {
+std::optional<Model> stream(const StreamRequest& request, const LineSink& sink, const Warn& warn) {
   if (!(request.decay > 0 && request.decay <= 1))
     refuse("--decay must be above 0 and at most 1, but is {}", request.decay);
   Model model = load_model(request.model);
   model.kind().demand_command("stream");
   model.demand_exact("stream");
   check_writable(request.output);
-  if (model.robust) notify(std::string(robust_errors_dropped));
+  if (model.robust) warn({Warning::estimates, std::string(robust_errors_dropped)});
   const SiteRequest& rows = request.rows;
   const RowSpec row_spec{rows.linear_operator.value_or(model.linear_operator),
                          rows.weight_column.value_or(model.weight_column), rows.where.value_or(model.where),
@@ -29,7 +29,7 @@ std::optional<Model> stream(const StreamRequest& request, const LineSink& sink, 
   std::error_code ignored;
   bool file_is_current = std::filesystem::equivalent(request.model, request.output, ignored);
   const auto save = [&] {
-    const Descriptor lock = claim_model(request.output, request.timeout, notify);
+    const Descriptor lock = claim_model(request.output, request.timeout, warn);
     Model merged = learner->has_unsaved()
                        ? learner->applied_to(file_is_current ? load_model(request.output) : learner->base())
                        : learner->base();
@@ -57,14 +57,14 @@ std::optional<Model> stream(const StreamRequest& request, const LineSink& sink, 
     while (carry_on() && learner->step(lines)) sink.lines(std::exchange(lines, {}));
   } catch (const Error&) {
     if (learner->has_unsaved()) save();
-    notify(fmt::format("{} before the error {} saved",
-                       counted(static_cast<std::size_t>(learner->learned()), "row"),
-                       learner->learned() == 1 ? "was" : "were"));
+    warn({Warning::job, fmt::format("{} before the error {} saved",
+                                    counted(static_cast<std::size_t>(learner->learned()), "row"),
+                                    learner->learned() == 1 ? "was" : "were")});
     sink.lines(lines);
     throw;
   }
   if (learner->has_unsaved() || !file_is_current) save();
-  for (const std::string& note : learner->notes()) notify(note);
+  std::ranges::for_each(learner->notes(), warn);
   return learner->base();
 }
 

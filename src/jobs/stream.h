@@ -26,6 +26,6 @@ struct StreamRequest {
 
 /// Gives `sink` a prediction for each row, then learns from the row. What was learned is saved even if this
 /// throws. Returns the saved model, or nothing if it was stopped before the header came.
-std::optional<Model> stream(const StreamRequest& request, const LineSink& sink, const Notify& notify);
+std::optional<Model> stream(const StreamRequest& request, const LineSink& sink, const Warn& warn);
 
 }  // namespace fedric

@@ -24,8 +24,8 @@ class Summation {
 };
 
 /// `change` says what to do, and has no shards yet. The other arguments must outlive the result.
-std::unique_ptr<Summation> exact_sums(Federation& federation, Change change, const Notify& notify);
-std::unique_ptr<Summation> noisy_sums(Federation& federation, Change change, const Notify& notify);
+std::unique_ptr<Summation> exact_sums(Federation& federation, Change change, const Warn& warn);
+std::unique_ptr<Summation> noisy_sums(Federation& federation, Change change, const Warn& warn);
 
 /// A model with public bounds and no rows.
 Model empty_private_model(const Basis& basis);

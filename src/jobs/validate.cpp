@@ -1,6 +1,9 @@
 #include "jobs/validate.h"
 
+#include <cmath>
+
 #include "model/kind/kind.h"
+#include "model/kind/site_data.h"
 #include "node/passes/gram_pass.h"
 
 namespace fedric {
@@ -41,10 +44,27 @@ Score score_together(Federation& federation, const Model& model, const PassReque
   return total;
 }
 
+/// Under the rules, a site joins its rows into groups before they enter the total, which blurs their order.
+void settle_auc(Score& total, const std::vector<Score>& scores, const std::vector<Member*>& members,
+                const Warn& warn) {
+  if (scores.size() == 1) total.auc = scores.front().auc;
+  double blurred_rows = 0;
+  for (const Member* member : members) {
+    if (member->survey.rules && member->survey.rules->min_rows_per_level > 1)
+      blurred_rows += std::max(member->survey.rules->min_rows_per_level, SiteData::least_guarded_group);
+  }
+  const double error = blurred_rows / 2 / static_cast<double>(total.rows);
+  if (scores.size() > 1 && !std::isnan(total.auc) && error >= 0.005)
+    warn({Warning::estimates, fmt::format("the AUC of all the sites may be off by about {:.1g}, since the "
+                                          "disclosure rules join each site's "
+                                          "rows into groups first; each site's own AUC has no such error",
+                                          error)});
+}
+
 }  // namespace
 
 std::vector<Score> validate(Federation& federation, const Model& model,
-                            const std::vector<SiteRequest>& shards, const Notify& notify) {
+                            const std::vector<SiteRequest>& shards, const Warn& warn) {
   federation.assign_shards(shards);
   for (Member* member : federation.members()) {
     const Site* const likely = namesake(model.ledger, *member);
@@ -56,7 +76,10 @@ std::vector<Score> validate(Federation& federation, const Model& model,
     member->task.row_spec =
         chosen_row_spec(*member, likely != nullptr ? likely->row_spec() : model.row_spec());
   }
-  const auto [pass, pooled_values] = model.kind().score_pass(model);
+  // A study's sites are under the rules, and so have no use for the sandwich's meat.
+  std::optional<Model> classical;
+  if (model.robust && federation.is_study()) classical.emplace(model).robust.reset();
+  const auto [pass, pooled_values] = model.kind().score_pass(classical ? *classical : model);
   survey_for(federation, {"validate", model.basis.spec(), true, {std::string(GramPass::name), pass.name}});
   federation.run(model.basis, GramPass());
   for (Member* member : federation.members()) hold_out(model, *member);
@@ -66,25 +89,36 @@ std::vector<Score> validate(Federation& federation, const Model& model,
   } else {
     federation.run(model.basis, pass);
   }
-  pass_on_notes(federation, notify);
+  pass_on_notes(federation, warn);
 
   std::vector<Score> scores;
   for (const Member* member : federation.members()) {
     const Site* const likely = member->survey.model_shard ? nullptr : namesake(model.ledger, *member);
     if (!model.kind().iterates() && member->task.argument.empty() && likely != nullptr && !likely->faded &&
         likely->linear_operator == member->task.row_spec.linear_operator) {
-      notify(fmt::format(
-          "site {}: its rows are not those that the model has under this name, so it has no held-out error",
-          member->shard.name));
+      warn({Warning::job, fmt::format("site {}: its rows are not those that the model has under this name, "
+                                      "so it has no held-out error",
+                                      member->shard.name)});
     }
     Score& score =
         scores.emplace_back(Score::from_figures(member->report.figures, model.estimates.responses.size()));
-    // The test of an offset does not allow for noise.
-    if (model.privacy) score.offset_error = score.offset_p = std::vector(score.bias.size(), no_value);
+    // These sites' test of an offset allows for neither noise nor clusters.
+    if (model.privacy || classical)
+      score.offset_error = score.offset_p = std::vector(score.bias.size(), no_value);
     score.name = member->shard.name;
     score.rows = member->report.rows;
   }
-  if (model.privacy) notify("these scores are exact: the rows that they are of have no differential privacy");
+  if (model.privacy)
+    warn(
+        {Warning::privacy, "these scores are exact: the rows that they are of have no differential privacy"});
+  const auto lacks_test = [](const Score& score) {
+    return !std::isnan(score.offset.front()) && std::isnan(score.offset_p.front());
+  };
+  if (model.robust && !model.privacy && std::ranges::any_of(scores, lacks_test))
+    warn({Warning::estimates,
+          "with robust errors, a site's offset has no test if the site is one cluster, or is under the "
+          "disclosure rules"});
+  if (total) settle_auc(*total, scores, federation.members(), warn);
   if (total) scores.push_back(std::move(*total));
   return scores;
 }

@@ -8,6 +8,6 @@ namespace fedric {
 /// Each site scores a solved model on its own rows, and holds itself out if it is in the model and that is
 /// exact. A generalised model also gets a total.
 std::vector<Score> validate(Federation& federation, const Model& model,
-                            const std::vector<SiteRequest>& shards, const Notify& notify);
+                            const std::vector<SiteRequest>& shards, const Warn& warn);
 
 }  // namespace fedric

@@ -61,7 +61,7 @@ struct Result {
   /// What else the command found. A string is finished text.
   std::variant<std::monostate, View, Page, Tests, std::vector<Score>, Cohort, Comparison, std::string> found;
   /// Warnings about a model that was only read. They belong after what was found.
-  std::vector<std::string> warnings;
+  std::vector<Warning> warnings;
   /// Where the model was saved, if it was.
   std::string saved_at;
   /// Set if the call led, joined or asked after a study.

@@ -7,6 +7,7 @@
 #include "core/convex/convex.h"
 #include "core/solve/ridge_path.h"
 #include "model/kind/kind.h"
+#include "model/statistics/inference.h"
 #include "model/statistics/moments.h"
 #include "support/refuse.h"
 #include "support/spelling.h"
@@ -123,25 +124,28 @@ void unstack(Model& model) {
   model.estimates.prior.resize(terms);
 }
 
-void warn_of_noise(const Model& model, std::vector<std::string>& warnings) {
+void warn_of_noise(const Model& model, std::vector<Warning>& warnings) {
   constexpr double weak_epsilon = 10;
   if (!model.privacy) return;
   const double rows = model.ledger.effective_rows();
   if (rows < 3 * model.privacy->rows_deviation() + static_cast<double>(model.estimates.terms.size() + 1)) {
-    warnings.emplace_back(
-        "the noise is as large as the sums, so this model says next to nothing; it needs more rows or a "
-        "larger --epsilon, unless the sites had to leave out their rows");
+    warnings.push_back(
+        {Warning::estimates,
+         "the noise is as large as the sums, so this model says next to nothing; it needs more rows or a "
+         "larger --epsilon, unless the sites had to leave out their rows"});
   } else if (!model.robust && model.traits().has_errors) {
-    warnings.emplace_back(
-        "the noise is too large for valid standard errors, and the estimates are drawn toward 0; more rows, "
-        "fewer terms, narrower ranges or a larger --epsilon would help");
+    warnings.push_back(
+        {Warning::estimates,
+         "the noise is too large for valid standard errors, and the estimates are drawn toward 0; more rows, "
+         "fewer terms, narrower ranges or a larger --epsilon would help"});
   }
   if (model.privacy->epsilon() > weak_epsilon)
-    warnings.push_back(
-        fmt::format("an --epsilon of {} promises a person next to nothing", model.privacy->epsilon()));
+    warnings.push_back({Warning::privacy, fmt::format("an --epsilon of {} promises a person next to nothing",
+                                                      model.privacy->epsilon())});
   if (model.privacy->delta() * rows > 1)
-    warnings.emplace_back(
-        "--delta is above one over the rows, so the guarantee would allow for exposing some of them");
+    warnings.push_back(
+        {Warning::privacy,
+         "--delta is above one over the rows, so the guarantee would allow for exposing some of them"});
 }
 
 /// The correct digits of a convex solution, ignoring the terms that the penalty holds at zero.
@@ -293,9 +297,10 @@ void solve(Model& model, const ConvexPenalty* custom) {
       if (fit.aliased(j)) {
         estimate.coef[j] = no_value;
       } else {
-        estimate.deviation[j] = model.robust && !model.estimates.has_ridge()
-                                    ? robust_deviation(fit, model.robust->meats[k], j)
-                                    : estimate.residual_sd * std::sqrt(spread.diagonal[j]);
+        estimate.deviation[j] = estimate.residual_sd * std::sqrt(spread.diagonal[j]);
+        if (model.robust && !model.estimates.has_ridge())
+          estimate.deviation[j] =
+              robust_or_none(robust_deviation(fit, model.robust->meats[k], j), estimate.deviation[j]);
       }
     }
     model.estimates.responses.push_back(std::move(estimate));
@@ -303,14 +308,20 @@ void solve(Model& model, const ConvexPenalty* custom) {
   if (model.is_stacked()) unstack(model);
 }
 
-std::vector<std::string> model_warnings(const Model& model) {
+std::vector<Warning> model_warnings(const Model& model) {
   const Estimates& estimates = model.estimates;
-  if (model.ledger.rows() == 0) return {"the model has no rows"};
+  if (model.ledger.rows() == 0) return {{Warning::estimates, "the model has no rows"}};
   const Layout layout = model.layout();
-  std::vector<std::string> warnings, aliased, lost;
+  std::vector<Warning> warnings;
+  std::vector<std::string> aliased, lost, errorless;
   if (const std::string missing = missing_reference(model.basis, model.levels); !missing.empty())
-    warnings.push_back(missing + "; the first level takes its place");
+    warnings.push_back({Warning::levels, missing + "; the first level takes its place"});
   for (std::size_t k = 0; k < estimates.terms.size(); ++k) {
+    const auto lacks_error = [&](const ResponseEstimate& own) {
+      return std::isnan(own.deviation[k]) && !std::isnan(own.coef[k]);
+    };
+    if (model.robust && has_tests(model) && std::ranges::any_of(estimates.responses, lacks_error))
+      errorless.push_back(estimates.terms[k]);
     if (!std::isnan(estimates.responses.front().coef[k])) continue;
     aliased.push_back(estimates.terms[k]);
     const std::size_t column = layout.model_columns()[k];
@@ -319,48 +330,75 @@ std::vector<std::string> model_warnings(const Model& model) {
   }
   if (!aliased.empty()) {
     warnings.push_back(
-        fmt::format("no estimate for {}: aliased, which is to say zero or a combination of earlier terms",
-                    first_few(aliased, 20)));
+        {Warning::estimates,
+         fmt::format("no estimate for {}: aliased, which is to say zero or a combination of earlier terms",
+                     first_few(aliased, 20))});
   }
+  if (!errorless.empty())
+    warnings.push_back(
+        {Warning::estimates,
+         fmt::format(
+             "no standard error for {}: each rests on single {}, whose residuals cannot show how it varies",
+             first_few(errorless, 20), model.robust->clusters > 0 ? "clusters" : "rows")});
   if (constexpr double enough = 30;
       model.robust && model.robust->clusters > 0 && model.robust->clusters < enough)
     warnings.push_back(
-        fmt::format("with only {} clusters, the errors are likely too small; they need some {} or more",
-                    model.robust->clusters, enough));
-  std::ranges::copy(model.kind().warnings(model), std::back_inserter(warnings));
+        {Warning::estimates,
+         fmt::format("with only {} clusters, the errors are likely too small; they need some {} or more",
+                     model.robust->clusters, enough)});
+  std::ranges::copy(warnings_of(Warning::estimates, model.kind().warnings(model)),
+                    std::back_inserter(warnings));
   warn_of_noise(model, warnings);
   const bool plain = std::ranges::count(model.ledger.sites, Precision::plain, &Site::precision) > 0;
   if (plain && !aliased.empty()) {
-    warnings.emplace_back(
-        "--precision double leaves too few digits to tell an aliased term from an ill-conditioned one");
+    warnings.push_back(
+        {Warning::estimates,
+         "--precision double leaves too few digits to tell an aliased term from an ill-conditioned one"});
   }
   if (estimates.digits < (plain ? few_digits - 2 : few_digits)) {
     warnings.push_back(
-        fmt::format("only about {:.0f} digits of the estimates are reliable (condition {:.1e}): {}",
-                    estimates.digits, estimates.condition,
-                    plain ? "train again with --precision extended"
-                          : "cancellation, from forgetting much larger rows or from nearly aliased terms, "
-                            "took the rest; train afresh, or rescale"));
+        {Warning::estimates,
+         fmt::format("only about {:.0f} digits of the estimates are reliable (condition {:.1e}): {}",
+                     estimates.digits, estimates.condition,
+                     plain ? "train again with --precision extended"
+                           : "cancellation, from forgetting much larger rows or from nearly aliased terms, "
+                             "took the rest; train afresh, or rescale")});
   }
   if (!lost.empty()) {
-    warnings.push_back(fmt::format(
-        "cancellation left no digits of {}; unless the remaining rows are all zero there, train afresh",
-        first_few(lost, 20)));
+    warnings.push_back(
+        {Warning::estimates,
+         fmt::format(
+             "cancellation left no digits of {}; unless the remaining rows are all zero there, train afresh",
+             first_few(lost, 20))});
   }
   if (const double drift = flow_drift(model); drift > 1e-6) {
     warnings.push_back(
-        fmt::format("the integrator's estimates are off the exact ones by {:.1e} (relative); shorten --step, "
-                    "or run tune to go back to the exact ones",
-                    drift));
+        {Warning::estimates,
+         fmt::format(
+             "the integrator's estimates are off the exact ones by {:.1e} (relative); shorten --step, "
+             "or run tune to go back to the exact ones",
+             drift)});
   }
   const auto listed = model.tuning.ridge.by_term.find("(Intercept)");
   if (listed != model.tuning.ridge.by_term.end() && listed->second > 0 && !model.tuning.penalize_intercept)
-    warnings.emplace_back("the intercept's --ridge has no effect without --penalize-intercept");
+    warnings.push_back(
+        {Warning::estimates, "the intercept's --ridge has no effect without --penalize-intercept"});
+  if (!estimates.has_ridge() && std::ranges::any_of(estimates.prior, [](double value) { return value != 0; }))
+    warnings.push_back({Warning::estimates,
+                        "--prior has no effect without a --ridge, which says how hard to pull toward it"});
+  if (model.tuning.auto_ridge &&
+      (residual_df(model) < 1 || (std::ssize(estimates.terms) >= model.ledger.rows() &&
+                                  estimates.responses.front().unexplained < 1e-12)))
+    warnings.push_back({Warning::estimates,
+                        "--ridge auto chose a fit through every row, where GCV cannot tell signal from "
+                        "noise; choose a --ridge by "
+                        "the error on other rows"});
   for (const ResponseEstimate& response : estimates.responses) {
     if (response.converged) continue;
     warnings.push_back(
-        fmt::format("the estimates for {} did not converge in {}; raise --max-iterations, or add a --ridge",
-                    response.name, counted(response.iterations, "iteration")));
+        {Warning::estimates,
+         fmt::format("the estimates for {} did not converge in {}; raise --max-iterations, or add a --ridge",
+                     response.name, counted(response.iterations, "iteration"))});
   }
   return warnings;
 }

@@ -34,7 +34,7 @@ void choose_ridge(Model& model);
 void solve(Model& model, const ConvexPenalty* custom = nullptr);
 
 /// What a user should know before trusting the estimates, a sentence each.
-std::vector<std::string> model_warnings(const Model& model);
+std::vector<Warning> model_warnings(const Model& model);
 
 /// The names of the rows of P: the terms, or in a stacked model each response's terms in turn.
 std::vector<std::string> state_terms(const Model& model);

@@ -16,6 +16,7 @@ struct ModelShard {
   std::vector<Site> sites;
   /// The relative error of its state.
   double rounding = 0;
+  bool is_penalised = false;
 };
 
 /// What a site tells of its shard before the sites agree on a basis.
@@ -30,6 +31,8 @@ struct Survey {
   std::uint64_t file = 0;
   /// The job reads `site`, and that is a column of this shard, not its name.
   bool has_site_column = false;
+  /// The units that its file gives, by the folded names of their columns. A site under the rules tells none.
+  std::map<std::string, std::string> units;
 };
 
 /// What a site tells of one pass.
@@ -46,6 +49,10 @@ struct PassReport {
   /// If set, it replaces the fields above: a column whose type was guessed wrongly from the first rows.
   std::string ambiguous;
   SumShape shape;
+  /// See RowReader::grouping. It is no part of the report's bytes, and so stays in this process.
+  std::uint64_t own_grouping = 0;
+  /// The same, which one shard of a site tells the rank that speaks for that site.
+  std::uint64_t shard_grouping = 0;
 
   /// All of it, in words.
   std::string text() const;
@@ -66,12 +73,17 @@ void visit_fields(Is<Location> auto& m, auto&& f) {
   visit_each(f, m.file, m.line, m.is_row, m.column, m.site);
 }
 void visit_fields(Is<Fault> auto& m, auto&& f) { visit_each(f, m.message, m.bad_input, m.location); }
-void visit_fields(Is<ModelShard> auto& m, auto&& f) { visit_each(f, m.sites, m.rounding); }
+void visit_fields(Is<ModelShard> auto& m, auto&& f) {
+  visit_each(f, m.sites, m.rounding);
+  f(Field("", 2), m.is_penalised);
+}
 void visit_fields(Is<Survey> auto& m, auto&& f) {
   visit_each(f, m.columns, m.kinds, m.model_shard, m.rules, m.needs_site_count, m.file, m.has_site_column);
+  f(Field("", 2), m.units);
 }
 void visit_fields(Is<PassReport> auto& m, auto&& f) {
   visit_each(f, m.rows, m.dropped, m.fingerprint, m.levels, m.figures, m.notes, m.ambiguous, m.shape);
+  f(Field("", 2), m.shard_grouping);
 }
 void visit_fields(Is<Outcome<Survey>> auto& m, auto&& f) { visit_each(f, m.value, m.fault, m.reason); }
 void visit_fields(Is<Outcome<PassReport>> auto& m, auto&& f) { visit_each(f, m.value, m.fault, m.reason); }

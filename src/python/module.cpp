@@ -1,6 +1,7 @@
 // fedric._core. python/fedric/_core.pyi has its types, and the package beside that is what users call.
 
 #include <nanobind/ndarray.h>
+#include <nanobind/stl/map.h>
 #include <nanobind/stl/optional.h>
 #include <nanobind/stl/pair.h>
 #include <nanobind/stl/string.h>
@@ -9,12 +10,14 @@
 #include <nanobind/stl/vector.h>
 
 #include "api/calls.h"
+#include "basis/derivation.h"
 #include "jobs/options/catalogue.h"
 #include "python/host.h"
 #include "report/json.h"
 #include "report/result.h"
 #include "store/model_file.h"
 #include "support/activity.h"
+#include "support/csv.h"
 #include "support/text.h"
 
 namespace fedric::python {
@@ -61,7 +64,7 @@ Answer run_call(const std::string& command, const Call::Flags& flags, const Call
     if (result.found.index() > 0 && !std::holds_alternative<Result::View>(result.found))
       answer.json = result_json(result);
     answer.html = result_html(result, result.made ? "Simulation" : "Model",
-                              [&](const std::string& note) { answer.warnings.push_back(note); });
+                              [&](const Warning& warning) { answer.warn(warning); });
     if (result.made && answer.preview.empty())
       answer.model = {std::make_shared<const Model>(std::move(*result.made))};
   });
@@ -81,6 +84,29 @@ nb::dict catalogue() {
     all[nb::cast(command.name)] = options;
   }
   return all;
+}
+
+std::vector<std::string> classes_of(const HeldModel& held) {
+  std::vector<std::string> labels;
+  if (const std::optional<std::size_t> classes = held.model->basis.classes()) {
+    const Layout layout = held.model->layout();
+    for (const auto& [key, label] : layout.levels(*classes)) labels.push_back(label);
+  }
+  return labels;
+}
+
+/// The weights and conditions of the model and its sites, which may name columns that are no terms.
+std::vector<std::string> row_options_of(const HeldModel& held) {
+  std::vector<std::string> texts{held.model->weight_column, held.model->where};
+  for (const Site& site : held.model->ledger.sites)
+    texts.insert(texts.end(), {site.weight_column, site.where});
+  return texts;
+}
+
+HeldModel changed_copy(const HeldModel& held, const std::function<void(Model&)>& change) {
+  const auto copy = std::make_shared<Model>(*held.model);
+  change(*copy);
+  return {copy};
 }
 
 void raise_in_python(const std::exception_ptr& thrown, void*) {
@@ -124,7 +150,8 @@ void define_core(nb::module_& module) {
       .def_ro("json", &Answer::json)
       .def_ro("html", &Answer::html)
       .def_ro("preview", &Answer::preview)
-      .def_ro("warnings", &Answer::warnings);
+      .def_ro("warnings", &Answer::warnings)
+      .def_ro("categories", &Answer::categories);
   nb::class_<study::Progress>(module, "Progress")
       .def_ro("state", &study::Progress::state)
       .def_ro("code", &study::Progress::code)
@@ -145,10 +172,33 @@ void define_core(nb::module_& module) {
       .def(
           "save",
           [](const HeldModel& held, const std::string& path) {
-            const Descriptor lock = claim_model(path, default_timeout, [](const std::string&) {});
+            const Descriptor lock = claim_model(path, default_timeout, [](const Warning&) {});
             save_model(*held.model, path);
           },
           Released())
+      .def_prop_ro("columns", [](const HeldModel& held) { return column_names(held.model->basis); })
+      .def_prop_ro("dot", [](const HeldModel& held) { return held.model->basis.spec().dot; })
+      .def_prop_ro(
+          "class_column",
+          [](const HeldModel& held) { return held.model->basis.classes() ? held.model->class_column() : ""; })
+      .def_prop_ro("row_options", row_options_of)
+      .def_prop_ro("classes", classes_of)
+      .def_prop_ro("class_texts", [](const HeldModel& held) { return held.model->class_texts; })
+      .def("level_key",
+           [](const HeldModel& held, const std::string& text) {
+             return level_key(held.model->basis, level_label(text));
+           })
+      .def("with_class_texts",
+           [](const HeldModel& held, const std::map<std::string, std::string>& texts) {
+             return changed_copy(held, [&](Model& model) { model.class_texts = texts; });
+           })
+      .def("with_site_names",
+           [](const HeldModel& held, const std::vector<std::string>& names) {
+             return changed_copy(held, [&](Model& model) {
+               for (std::size_t k = 0; k < model.ledger.sites.size(); ++k)
+                 model.ledger.sites[k].name = printable(names.at(k));
+             });
+           })
       .def("image", [](const HeldModel& held) {
         const std::string bytes = model_image(*held.model);
         return nb::bytes(bytes.data(), bytes.size());
@@ -158,6 +208,9 @@ void define_core(nb::module_& module) {
   module.def("run", run_call, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), optional, optional,
              optional, optional, optional, nb::arg(), nb::arg());
   module.def("catalogue", catalogue);
+  module.def("level_label", level_label);
+  module.def("split_list", split_list);
+  module.def("join_list", [](const std::vector<std::string>& items) { return join_list(items); });
   module.def("split_at_options", [](const std::string& message) {
     std::vector<std::pair<std::string, std::string>> parts;
     std::size_t done = 0;

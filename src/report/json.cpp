@@ -269,8 +269,7 @@ std::string cohort_json(const Cohort& cohort) {
                {"groups", groups}});
 }
 
-std::vector<Score> load_scores(const std::string& path, const Model& model,
-                               const std::function<void(const std::string&)>& warn) {
+std::vector<Score> load_scores(const std::string& path, const Model& model, const Warn& warn) {
   const std::vector<std::string> responses = model.responses();
   const auto errors = [&](const Json& list) {
     std::vector<double> values;
@@ -284,7 +283,8 @@ std::vector<Score> load_scores(const std::string& path, const Model& model,
     if (json.contains("responses") && json["responses"] != Json(responses))
       refuse("{} holds scores for other responses than the model's", path);
     if (!json.contains("model")) {
-      warn(path + " does not say which model it scores; run validate again to be sure that it is this one");
+      warn({Warning::job,
+            path + " does not say which model it scores; run validate again to be sure that it is this one"});
     } else if (json["model"] != scored_model(model)) {
       refuse("{} holds the scores of another model, or of this one before it was changed; run validate again",
              path);

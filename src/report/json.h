@@ -1,6 +1,5 @@
 #pragma once
 
-#include <functional>
 #include <string>
 #include <vector>
 
@@ -24,7 +23,6 @@ std::string scores_json(const std::vector<Score>& scores, const Model& model);
 
 /// Reads what `scores_json` wrote. Throws InputError, naming `path`, if it is for another model, and warns if
 /// it does not say.
-std::vector<Score> load_scores(const std::string& path, const Model& model,
-                               const std::function<void(const std::string&)>& warn);
+std::vector<Score> load_scores(const std::string& path, const Model& model, const Warn& warn);
 
 }  // namespace fedric

@@ -53,7 +53,7 @@ std::string result_json(const Result& result) {
   return result_text(result);
 }
 
-std::string result_html(const Result& result, const std::string& title, const Notify& warn) {
+std::string result_html(const Result& result, const std::string& title, const Warn& warn) {
   if (const auto* comparison = std::get_if<Comparison>(&result.found))
     return simulation_page(*comparison, result.model(), title);
   const auto* const page = std::get_if<Result::Page>(&result.found);

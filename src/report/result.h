@@ -10,7 +10,7 @@ std::string result_text(const Result& result);
 /// One line.
 std::string result_json(const Result& result);
 /// A self-contained page, for `report` and `simulate`.
-std::string result_html(const Result& result, const std::string& title, const Notify& warn);
+std::string result_html(const Result& result, const std::string& title, const Warn& warn);
 
 std::string status_json(const StudyStatus& status);
 std::string status_table(const StudyStatus& status);

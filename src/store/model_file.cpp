@@ -39,6 +39,7 @@ struct Description {
   bool is_sparse = false;
   /// True for a family that version 2 did not have, for the same reason as `newer_formula`.
   bool newer_family = false;
+  std::map<std::string, std::string> class_texts;
 };
 
 void visit_fields(Is<Description> auto& description, auto&& f) {
@@ -59,6 +60,7 @@ void visit_fields(Is<Description> auto& description, auto&& f) {
   f(Field("privacy", 2), description.privacy);
   f(Field("sparse", 2), description.is_sparse);
   f(Field("newer_family", 3), description.newer_family);
+  f(Field("class_texts", 3), description.class_texts);
 }
 
 bool has_newer_syntax(const Syntax& syntax, bool in_call) {
@@ -223,6 +225,7 @@ Model read_model(ArchiveReader& archive, int version) {
   model.working = std::move(working);
   model.robust = std::move(description.robust);
   model.later_rounds = description.later_rounds;
+  model.class_texts = std::move(description.class_texts);
   model.privacy = std::move(description.privacy);
   model.roundoff = std::move(roundoff);
   model.flow = std::move(flow);
@@ -239,9 +242,10 @@ void check_readable(const std::string& path) {
 
 void save_model(const Model& model, const std::string& path) { write_file(path, model_image(model)); }
 
-Descriptor claim_model(const std::string& path, double timeout, const Notify& notify) {
+Descriptor claim_model(const std::string& path, double timeout, const Warn& warn) {
   check_writable(path);
-  return lock_file(path, timeout, [&] { notify("waiting for another command to finish changing " + path); });
+  return lock_file(path, timeout,
+                   [&] { warn({Warning::job, "waiting for another command to finish changing " + path}); });
 }
 
 std::string model_image(const Model& model) {
@@ -256,7 +260,7 @@ std::string model_image(const Model& model) {
       Description{model.basis.spec(), model.linear_operator, model.weight_column, model.levels, model.ledger,
                   model.tuning, estimates, model.flow.has_value(), model.where, model.log_weights,
                   has_newer_formula(model), model.iteration, model.robust, model.later_rounds, model.privacy,
-                  places.has_value(), has_newer_family(model.basis.spec())},
+                  places.has_value(), has_newer_family(model.basis.spec()), model.class_texts},
       &version);
   std::string image;
   {

@@ -18,7 +18,7 @@ void save_model(const Model& model, const std::string& path);
 
 /// Checks that a model can be written at `path`, and keeps other commands from changing it while the result
 /// lives.
-[[nodiscard]] Descriptor claim_model(const std::string& path, double timeout, const Notify& notify);
+[[nodiscard]] Descriptor claim_model(const std::string& path, double timeout, const Warn& warn);
 
 /// The bytes of that file.
 std::string model_image(const Model& model);

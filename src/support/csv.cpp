@@ -22,6 +22,41 @@ std::string csv_text(std::string_view text) {
   return quoted + '"';
 }
 
+std::vector<std::string> split_list(std::string_view text) {
+  std::vector<std::string> items;
+  for (bool more = true; more;) {
+    text = trim(text);
+    std::string quoted;
+    std::size_t at = 1;
+    for (; text.starts_with('"') && at < text.size() &&
+           (text[at] != '"' || text.substr(at).starts_with("\"\""));
+         ++at)
+      quoted += text[at += text[at] == '"' ? 1 : 0];
+    const std::string_view rest = at < text.size() ? trim(text.substr(at + 1)) : "";
+    // Any other quote is plain text, as in 5".
+    const bool is_quoted =
+        text.starts_with('"') && at < text.size() && (rest.empty() || rest.starts_with(','));
+    if (is_quoted) text = rest;
+    const std::size_t comma = text.find(',');
+    items.emplace_back(is_quoted ? quoted : trim(text.substr(0, comma)));
+    more = comma != text.npos;
+    text.remove_prefix(more ? comma + 1 : 0);
+  }
+  return items;
+}
+
+std::string join_list(std::span<const std::string> items) {
+  std::string text;
+  for (const std::string& item : items) {
+    if (&item != items.data()) text += ',';
+    const bool needs_quotes = item.find(',') != item.npos || trim(item).starts_with('"');
+    if (needs_quotes) text += '"';
+    for (const char c : item) text.append(c == '"' && needs_quotes ? 2 : 1, c);
+    if (needs_quotes) text += '"';
+  }
+  return text;
+}
+
 std::string csv_header(std::span<const std::string> names) {
   std::vector<std::string> cells(names.size());
   std::ranges::transform(names, cells.begin(), csv_text);

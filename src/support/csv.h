@@ -3,12 +3,19 @@
 #include <span>
 #include <string>
 #include <string_view>
+#include <vector>
 
 namespace fedric {
 
 /// A name or a level as a CSV cell: quoted if it needs to be, with control characters escaped, and with a
 /// leading apostrophe if a spreadsheet would take it for a formula.
 std::string csv_text(std::string_view text);
+
+/// The trimmed items of an option's list. As in CSV, an item in double quotes may hold commas and doubled
+/// quotes.
+std::vector<std::string> split_list(std::string_view text);
+/// The text that `split_list` turns into `items`.
+std::string join_list(std::span<const std::string> items);
 
 std::string csv_header(std::span<const std::string> names);
 

@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "fedric/error.h"
+#include "support/warning.h"
 
 namespace fedric {
 
@@ -23,7 +24,7 @@ template <typename... Args>
   throw Error(fmt::format(message, std::forward<Args>(args)...));
 }
 
-/// Takes a note or a warning for the user, as soon as it is known.
+/// Takes some text for the user.
 using Notify = std::function<void(const std::string&)>;
 
 /// Where in the users' data a fault lies. What is not known is empty, or 0.

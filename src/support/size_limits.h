@@ -12,6 +12,8 @@ inline constexpr std::size_t state_columns = 8192;
 inline constexpr std::size_t levels = 8000;
 /// Columns of one file.
 inline constexpr std::size_t file_columns = 65536;
+/// Figures in the table of `describe`.
+inline constexpr std::size_t summary_figures = 10'000'000;
 /// Bytes in one record of a text file.
 inline constexpr std::size_t line_bytes = std::size_t{16} << 20;
 /// Bytes in one level or column name.

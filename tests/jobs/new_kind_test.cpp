@@ -77,7 +77,7 @@ class NewKind : public ::testing::Test {
   }
 
   std::vector<test::Line> sites{{300, 1}, {200, 2}};
-  const Host host{[](const std::string&) {}};
+  const Host host{[](const Warning&) {}};
 
  private:
   ExponentialKind kind_;

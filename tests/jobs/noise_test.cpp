@@ -155,7 +155,7 @@ Model train_privately(const std::vector<test::Line>& sites, const NoiseRequest& 
   run_in_process(1, [&](Link& link) {
     Activity activity;
     run_job(link, options, activity,
-            [&](Federation& federation) { model = train(federation, request, [](const std::string&) {}); });
+            [&](Federation& federation) { model = train(federation, request, [](const Warning&) {}); });
   });
   return *model;
 }

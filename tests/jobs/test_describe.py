@@ -83,3 +83,17 @@ def test_through_a_folder(fedric):
     frame = pd.concat(pd.read_csv(path, float_precision="round_trip") for path in paths).query("b > 1.5")
     check(json.loads(result.stdout), frame)
     assert result.trips == 2 and [group["name"] for group in json.loads(result.stdout)["groups"]] == ["north", "south"]
+
+
+@pytest.mark.parametrize("options", [[], ["--complete"], ["--many-levels", "id"]])
+def test_a_column_of_too_many_levels_is_withheld(fedric, options):
+    write_csv("a.csv", {"id": [f"p{k}" for k in range(9000)], "x": np.arange(9000)})
+    found = columns(fedric.json("describe", "a.csv", *options))
+    assert found["id"]["withheld"] and found["x"]["mean"] == 4499.5
+    assert "more than 8000 levels" in fedric.refuses("describe", "a.csv", "--by", "id", "--terms", "x")
+
+
+def test_a_table_of_too_many_figures(fedric):
+    levels = np.arange(2 * 3500) % 3500
+    write_csv("a.csv", {"g": levels, "h": levels})
+    assert "the limit of 10000000 figures" in fedric.refuses("describe", "a.csv", "--by", "g", "--terms", "C(h)")

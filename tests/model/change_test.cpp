@@ -49,7 +49,9 @@ class Changes : public ::testing::Test {
     Sums sums;
     sums.add({.segment = {model.layout().keys(), segment}},
              plan_entries(model.ledger, change).front().sum_weight);
-    return apply_change(model, change, sums);
+    std::vector<std::string> notes;
+    for (Warning& warning : apply_change(model, change, sums)) notes.push_back(std::move(warning.text));
+    return notes;
   }
   std::vector<std::string> apply(Operation operation, const Rows& rows, const std::string& site = "") {
     return apply(change_of(operation, rows, site), rows);

@@ -96,3 +96,10 @@ def test_missing_values_and_unknown_levels(fedric, rows):
                    [in_python(a=None, g="p"), in_c(ctypes.c_double(math.nan), b"p"), in_c(ctypes.c_double(1), b"z")]))
     with pytest.raises(ValueError, match="never seen"):
         in_python(a=1, g="z")
+
+
+@pytest.mark.parametrize("level", ["two\nlines", "a\ttab", "next\u0085line", "new\u2028line", "back\\x0aslash"])
+def test_a_level_with_a_control_character(fedric, level):
+    made = sample(0, 12, levels=["plain", level])
+    fedric("train", write_csv("rows.csv", made), "--formula", "y ~ a + g", "-o", "m.h5")
+    check_both(fedric, made)

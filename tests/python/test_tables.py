@@ -135,13 +135,15 @@ def values_read(fedric, path, term):
 def test_the_public_files_give_what_pyarrow_reads(fedric, data):
     checked = 0
     for path in sorted((data / "parquet").glob("*.parquet")):
-        table = pq.read_table(path)
+        # In nanoseconds, the far dates of INT96 would wrap around.
+        table = pq.read_table(path, coerce_int96_timestamp_unit="us")
         for name, column in zip(table.column_names, table.columns):
             kind = column.type
             if pa.types.is_nested(kind):
                 assert "lists" in fedric.refuses("train", path, "--formula", f"`{name}` ~ 1", "-o", "m.h5")
             elif pa.types.is_timestamp(kind):
-                expected = [np.nan if ticks is None else ticks / 1e9 for ticks in column.cast("int64").to_pylist()]
+                unit = 1e9 if kind.unit == "ns" else 1e6
+                expected = [np.nan if ticks is None else ticks / unit for ticks in column.cast("int64").to_pylist()]
                 np.testing.assert_allclose(values_read(fedric, path, f"seconds(`{name}`)"), expected, rtol=3e-16)
             elif pa.types.is_string(kind) or pa.types.is_binary(kind):
                 cells = pd.Series(column.cast("string").to_pylist()).dropna().str.strip()

@@ -1,15 +1,26 @@
 #include "basis/graph/tape.h"
 
 #include <algorithm>
+#include <cmath>
 #include <unordered_map>
 
 namespace fedric {
+namespace {
+
+/// What a comparison gives for equal operands.
+double result_of_tie(Op op) { return op == Op::less_equal || op == Op::equal ? 1 : 0; }
+
+}  // namespace
 
 /// Assigns a slot to each vertex that the outputs need, and emits the steps.
 class Tape::Planner {
  public:
-  Planner(Tape& tape, const Graph& graph, std::span<const Vertex> outputs)
-      : tape_(tape), graph_(graph), last_reader_(graph.size(), 0), slot_(graph.size(), 0) {
+  Planner(Tape& tape, const Graph& graph, std::span<const Vertex> outputs, const AsStored& as_stored)
+      : tape_(tape),
+        graph_(graph),
+        as_stored_(as_stored),
+        last_reader_(graph.size(), 0),
+        slot_(graph.size(), 0) {
     for (const Vertex vertex : outputs) {
       const bool is_input = graph[vertex].op == Op::input;
       if (!is_input) result_column_.try_emplace(vertex, result_column_.size());
@@ -65,8 +76,22 @@ class Tape::Planner {
                               .list_size = static_cast<std::uint32_t>(graph_.operands(a).size()),
                               .bias = entry.value(),
                               .weights = entry.op == Op::linear ? graph_.weights(vertex) : nullptr});
+      if (as_stored_ && entry.op >= Op::less && entry.op <= Op::not_equal) plan_tie(entry.op, a, b);
       release_operands(vertex, vertex);
     }
+  }
+
+  void plan_tie(Op op, Vertex left, Vertex right) {
+    const bool input_first = graph_[left].op == Op::input;
+    const Vertex input = input_first ? left : right;
+    const std::optional<double> written = graph_.constant_value(input_first ? right : left);
+    if (graph_[input].op != Op::input || !written) return;
+    const double stored = as_stored_(graph_[input].index, *written);
+    double exact = 0;
+    apply(op, input_first ? &stored : &*written, input_first ? &*written : &stored, nullptr, &exact, 1);
+    if (exact == result_of_tie(op) || std::isnan(exact)) return;
+    tape_.steps_.back().tie = {stored, slot_[input]};
+    tape_.roundings_.push_back({graph_[input].index, *written, stored});
   }
 
   void release_operands(Vertex vertex, Vertex reader) {
@@ -96,14 +121,16 @@ class Tape::Planner {
 
   Tape& tape_;
   const Graph& graph_;
+  const AsStored& as_stored_;
   std::unordered_map<Vertex, std::size_t> result_column_;
   std::vector<Vertex> last_reader_, constants_;
   std::vector<Slot> slot_, scratch_slots_, free_slots_;
   Slot slot_count_ = 0;
 };
 
-Tape::Tape(const Graph& graph, std::span<const Vertex> outputs) : results_(outputs.size()) {
-  const Planner planner(*this, graph, outputs);
+Tape::Tape(const Graph& graph, std::span<const Vertex> outputs, const AsStored& as_stored)
+    : results_(outputs.size()) {
+  const Planner planner(*this, graph, outputs, as_stored);
 }
 
 Columns Tape::run(Columns inputs, std::size_t rows) {
@@ -122,8 +149,13 @@ Columns Tape::run(Columns inputs, std::size_t rows) {
 void Tape::run_step(const Step& step, std::size_t rows) {
   const auto [a, b, c] = step.operands;
   double* out = targets_[step.out];
-  if (step.op != Op::linear && step.op != Op::monomial)
-    return apply(step.op, slots_[a], slots_[b], slots_[c], out, rows);
+  if (step.op != Op::linear && step.op != Op::monomial) {
+    apply(step.op, slots_[a], slots_[b], slots_[c], out, rows);
+    for (std::size_t r = 0; step.tie && r < rows; ++r) {
+      if (slots_[step.tie->second][r] == step.tie->first) out[r] = result_of_tie(step.op);
+    }
+    return;
+  }
   const std::size_t size = step.list_size;
   gathered_.resize(2 * size);
   for (std::size_t k = 0; k < size; ++k) gathered_[k] = slots_[members_[a + k]];

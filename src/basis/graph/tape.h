@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <span>
 #include <vector>
 
@@ -15,8 +16,20 @@ namespace fedric {
 /// working memory stays in cache and does not depend on the number of rows.
 class Tape {
  public:
-  /// The graph's weights must outlive the tape.
-  Tape(const Graph& graph, std::span<const Vertex> outputs);
+  /// A number as the column of an input would store it, which may be in single precision.
+  using AsStored = std::function<double(std::size_t input, double value)>;
+  /// A number that an input is compared with, and the other number that the input's column stores for it.
+  struct Rounding {
+    std::size_t input;
+    double written, stored;
+  };
+
+  /// The graph's weights must outlive the tape. An input equals any constant that `as_stored` rounds to it,
+  /// so that x <= 0.2 holds for the float nearest to 0.2.
+  Tape(const Graph& graph, std::span<const Vertex> outputs, const AsStored& as_stored = {});
+
+  /// Those that change the result of a comparison.
+  const std::vector<Rounding>& roundings() const { return roundings_; }
 
   /// An output that is just an input is returned as that input's pointer, without a copy.
   Columns run(Columns inputs, std::size_t rows);
@@ -33,6 +46,8 @@ class Tape {
     std::uint32_t list_size;
     double bias;
     const double* weights;
+    /// For a comparison that has a Rounding: its `stored`, and the slot of its input.
+    std::optional<std::pair<double, Slot>> tie;
   };
   /// A slot that points at the current tile of an input or result column.
   struct Window {
@@ -52,6 +67,7 @@ class Tape {
   std::vector<Slot> members_;
   std::vector<Window> reads_, writes_;
   std::vector<Output> outputs_;
+  std::vector<Rounding> roundings_;
   std::size_t tile_ = 0;
 
   std::vector<const double*> slots_;

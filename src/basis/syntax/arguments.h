@@ -2,6 +2,7 @@
 
 #include <initializer_list>
 #include <map>
+#include <string>
 #include <string_view>
 #include <vector>
 
@@ -34,7 +35,7 @@ class Arguments {
 
  private:
   const Syntax& call_;
-  std::string_view example_;
+  std::string example_;
   std::map<std::string_view, const Syntax*> options_;
 };
 

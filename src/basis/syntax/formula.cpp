@@ -123,11 +123,10 @@ bool Formula::take_special(const Syntax& part) {
     offset = {.kind = Kind::call, .text = "I", .parts = part.parts, .at = part.at};
     return true;
   }
-  Syntax sum{.kind = Kind::chain,
-             .precedence = Precedence::sum,
-             .parts = {offset->parts[0], {.kind = Kind::group, .tag = "+", .parts = part.parts}},
-             .at = part.at};
-  offset->parts = {std::move(sum)};
+  Syntax& sum = offset->parts[0];
+  if (!sum.is_chain(Precedence::sum))
+    sum = {.kind = Kind::chain, .precedence = Precedence::sum, .parts = {sum}, .at = part.at};
+  sum.parts.push_back({.kind = Kind::group, .tag = "+", .parts = part.parts});
   return true;
 }
 

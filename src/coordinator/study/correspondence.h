@@ -36,7 +36,7 @@ struct SentLetter {
   std::string file;
   /// The digest of each message.
   std::vector<std::string> digests;
-  /// A site's row count and fingerprint, which must not change during the study.
+  /// A site's row count, fingerprint and grouping, which must not change during the study.
   std::string rows;
   bool has_sums = false, has_model = false;
 };

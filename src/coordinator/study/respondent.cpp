@@ -57,8 +57,10 @@ Respondent::Respondent(const Home& home, const Correspondence& study, const Shar
   if (!study.record.secret.empty()) masks_.emplace(study.record.secret);
   make_forecast();
   const PassReport& report = surveys_.forecast->sites.front()->value;
-  rows_ = to_bytes(report.rows, report.fingerprint);
-  if (study.sent(0).empty() || study.sent(0).front().rows == rows_) return;
+  rows_ = to_bytes(report.rows, report.fingerprint, report.own_grouping);
+  // An earlier release kept only the first two.
+  const auto matches = [&](const SentLetter& letter) { return rows_.starts_with(letter.rows); };
+  if (std::ranges::all_of(study.sent(0), matches)) return;
   refuse(
       "the rows are not those of this site's earlier answers, and two answers from different rows would "
       "expose the difference. Restore the shard and its reader options, or ask the lead to replace the "

@@ -339,11 +339,18 @@ double RidgePath::best_ridge() const {
   const auto [smallest, largest] = std::ranges::minmax(d.spectrum);
   const double low = std::max(smallest * search_below, std::numeric_limits<double>::min());
   const double high = std::min(largest * search_above, std::numeric_limits<double>::max() / 4);
-  double best = high, least = HUGE_VAL;
+  // With no rows to spare, or only repeats of others, a small ridge passes through them all whatever their
+  // noise, and its GCV says nothing. Such a minimum counts only if there is no other.
+  const auto interpolates = [&](double ridge) {
+    return d.shrinkage(ridge).error_df < 1 ||
+           (static_cast<double>(d.terms) >= d.rows && d.gcv(ridge) < 1e-12 * d.gcv(high));
+  };
+  double best = high;
+  std::pair least{true, HUGE_VAL};
   const auto consider = [&](double ridge) {
-    if (const double error = d.gcv(ridge); error < least) {
+    if (const std::pair rank{interpolates(ridge), d.gcv(ridge)}; !std::isnan(rank.second) && rank < least) {
       best = ridge;
-      least = error;
+      least = rank;
     }
   };
   bool was_rising = d.shrinkage(low).gcv_rising();
@@ -356,8 +363,7 @@ double RidgePath::best_ridge() const {
     was_rising = rising;
     ridge = next;
   }
-  if (!was_rising) consider(high);
-  return best;
+  return !was_rising && d.gcv(high) < least.second ? high : best;
 }
 
 std::pair<double, double> RidgePath::span() const {

@@ -116,6 +116,11 @@ const OptionGroup running{
 
 const OptionSpec alone{"alone", "", flag(&Options::alone),
                        "Run as one process, whatever launcher's variables are set"};
+const OptionSpec silencing{"no-warn", "CATEGORY", parsers::no_warn(),
+                           "Silence the warnings of one category: " +
+                               join(std::vector<std::string>(Warning::names.begin(), Warning::names.end())) +
+                               "; repeatable",
+                           local};
 const OptionSpec dry_run{"dry-run", "", flag(&Options::dry_run),
                          "Say what the job would take from each listed shard; send and save nothing"};
 
@@ -144,7 +149,8 @@ const OptionGroup noise = [] {
       {{"range", "x=LO:HI", parsers::range(),
         "Public bounds of a column, or with '.' of all others; values outside are clipped; repeatable"},
        {"levels", "g=a,b,c", parsers::levels(),
-        "Public levels of a column; rows at any other are left out; repeatable"},
+        "Public levels of a column, in double quotes if they have commas; rows at any other are left out; "
+        "repeatable"},
        {"row-norm", "C", number(&PublicBounds::row_norm, Sign::positive),
         "In place of ranges for the inputs: a bound on the 2-norm of a row's terms"}});
   return group;
@@ -468,7 +474,10 @@ std::vector<std::string> CommandSpec::option_names() const {
 const std::vector<CommandSpec>& commands() {
   static const std::vector<CommandSpec> all = [] {
     std::vector<CommandSpec> made = make_commands();
-    for (CommandSpec& command : made) command.groups.front().options.push_back(alone);
+    for (CommandSpec& command : made) {
+      std::vector<OptionSpec>& options = command.groups.front().options;
+      options.insert(options.end(), {silencing, alone});
+    }
     return made;
   }();
   return all;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "support/csv.h"
 #include "support/refuse.h"
 #include "support/text.h"
 #include "support/toml.h"
@@ -35,7 +36,9 @@ class JobReader {
     std::vector<std::string> items;
     flatten(option, node, items);
     const bool repeatable = option == "shards" || find_option(option)->is_repeatable();
-    return repeatable ? items : std::vector{join(items, ",")};
+    return repeatable
+               ? items
+               : std::vector{node.is_array() && option == "columns" ? join_list(items) : join(items, ",")};
   }
 
   /// The sites of a study have only a name.

@@ -27,6 +27,6 @@ SimulationRequest simulation_request(const Request& request, SiteRequest source)
 
 StudyPlace study_place(const Options& options, const std::string& folder);
 /// For a call with --exchange, on so many ranks.
-LeadRequest lead_request(const Request& request, int ranks, const Notify& notify);
+LeadRequest lead_request(const Request& request, int ranks, const Warn& warn);
 
 }  // namespace fedric

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <map>
 #include <optional>
 #include <string>
@@ -54,6 +55,8 @@ struct Options {
   bool tree = false, no_mask = false, is_private = false, skip_failed = false, dry_run = false;
   bool json = false, progress = false, alone = false;
   std::vector<std::string> many_levels;
+  std::vector<Warning::Category> silenced;
+  bool silences(const Warning& warning) const { return std::ranges::count(silenced, warning.category) > 0; }
 
   // A study.
   Text exchange, approve, decline;

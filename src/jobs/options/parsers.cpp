@@ -6,6 +6,7 @@
 
 #include "basis/derivation.h"
 #include "basis/syntax/syntax.h"
+#include "support/csv.h"
 
 namespace fedric::parsers {
 
@@ -60,7 +61,7 @@ Parser reading(const ReadOption& option) {
   if (option.repeatable) return repeated(option.list);
   if (option.text != nullptr) return {option.value.empty() ? "switch" : "text", text(option.text).take};
   return {"texts", [&](Options& options, const OptionSpec&, const std::string& given) {
-            return join(options.read.*option.list = split(given), ",");
+            return join_list(options.read.*option.list = split_list(given));
           }};
 }
 
@@ -109,13 +110,24 @@ Parser levels() {
             const std::size_t bracket = text.find(")=");
             const std::size_t equals =
                 bracket != text.npos && text.find('(') < text.find('=') ? bracket + 1 : text.find('=');
-            const std::vector<std::string> levels = split(text.substr(equals + 1));
+            const std::vector<std::string> levels = split_list(text.substr(equals + 1));
             if (equals == text.npos || std::ranges::count(levels, "") > 0)
               refuse("--levels is written as g=a,b,c, but is '{}'", text);
             if (!options.bounds.levels.try_emplace(text.substr(0, equals), levels).second)
               refuse("--levels names '{}' twice; give it once", text.substr(0, equals));
-            return text.substr(0, equals + 1) + join(levels, ",");
+            return text.substr(0, equals + 1) + join_list(levels);
           }};
+}
+
+Parser no_warn() {
+  return {
+      "repeated", [](Options& options, const OptionSpec& option, const std::string& text) {
+        const std::vector<std::string> names(Warning::names.begin(), Warning::names.end());
+        const std::string choices = join(names, "|");
+        for (const std::string& name : split(text))
+          options.silenced.push_back(static_cast<Warning::Category>(to_choice({option.name, choices}, name)));
+        return text;
+      }};
 }
 
 }  // namespace fedric::parsers

@@ -79,5 +79,6 @@ Parser ridge();
 Parser weight(Sign sign);
 Parser range();
 Parser levels();
+Parser no_warn();
 
 }  // namespace fedric::parsers

@@ -82,6 +82,18 @@ void Request::parse(const std::optional<std::string>& job_text) {
     if (options.has(name) && !options.exchange && command->find("exchange") != nullptr)
       refuse("--{} goes with --exchange FOLDER", name);
   }
+  for (const std::string& text : options.has("levels") ? words.at("levels") : std::vector<std::string>()) {
+    std::size_t spaced = 0;
+    for (std::size_t at = text.find(", "); at != text.npos; at = text.find(", ", at + 1)) ++spaced;
+    if (spaced == 0 || spaced == static_cast<std::size_t>(std::ranges::count(text, ',')) ||
+        text.find('"') != text.npos || text.find(")=") != text.npos)
+      continue;
+    warnings.push_back(
+        {Warning::levels,
+         fmt::format("each comma in --levels '{}' ends a level. If one is part of a level, whose rows "
+                     "would then be left out, put that level in double quotes",
+                     text)});
+  }
   for (const Words& site : site_words) {
     try {
       sites.push_back(with(site));

@@ -33,6 +33,8 @@ struct Request {
   std::vector<Words> site_words;
 
   Options options;
+  /// About options that are valid, but may not say what was meant.
+  std::vector<Warning> warnings;
   /// For each [[site]] table and each of the call's rows: its own options, and the call's where it has none.
   std::vector<Options> sites, rows;
 

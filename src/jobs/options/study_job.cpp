@@ -8,7 +8,7 @@ StudyPlace study_place(const Options& options, const std::string& folder) {
   return {folder, options.home, options.wait, options.timeout.value_or(HUGE_VAL)};
 }
 
-LeadRequest lead_request(const Request& request, int ranks, const Notify& notify) {
+LeadRequest lead_request(const Request& request, int ranks, const Warn& warn) {
   const Options& options = request.options;
   if (ranks > 1)
     refuse("the lead of a study runs as one process; to bring many shards, put it on the roster and join");
@@ -46,7 +46,8 @@ LeadRequest lead_request(const Request& request, int ranks, const Notify& notify
                           .where = site.where});
   }
   if (unread)
-    notify("options for reading files do not reach the sites of a study; each gives its own to join");
+    warn({Warning::job,
+          "options for reading files do not reach the sites of a study; each gives its own to join"});
   return lead;
 }
 

@@ -13,7 +13,9 @@ struct Program {
   std::variant<Call, std::string> (*parse)(std::span<const std::string> words);
   /// Calls `run` with a host for this request, shows the result, and returns the exit status.
   int (*present)(const Request& request, const std::function<Result(const Host&)>& run);
-  Notify print, warn, print_error;
+  Notify print;
+  Warn warn;
+  Notify print_error;
   /// An empty line wipes the last one.
   Notify progress;
   bool on_terminal = false;

@@ -30,7 +30,7 @@ bool writes_a_file(const Request& request) {
 
 }  // namespace
 
-ProcessRole role_for(const Request& request, std::span<const std::string> words, const Notify& warn) {
+ProcessRole role_for(const Request& request, std::span<const std::string> words, const Warn& warn) {
   const Launch launch = detect_launch();
   const bool federated = request.command->federated;
   if (launch.size == 1 && launch.doubt.empty() && launch.assumed_alone.empty()) return ProcessRole::alone;
@@ -39,15 +39,15 @@ ProcessRole role_for(const Request& request, std::span<const std::string> words,
     if (alone || !federated) return ProcessRole::alone;
     if (!launch.doubt.empty())
       refuse("{}. If it is, pass --alone; otherwise start it by one launcher only", launch.doubt);
-    warn("running alone: " + launch.assumed_alone +
-         ". --alone says so, and srun or mpirun starts several ranks");
+    warn({Warning::job, "running alone: " + launch.assumed_alone +
+                            ". --alone says so, and srun or mpirun starts several ranks"});
     return ProcessRole::alone;
   }
   if (federated && !alone) return ProcessRole::rank;
 
   if (every_rank_has_call(words)) {
     if (federated && launch.rank == 0)
-      warn("every rank has this same call with --alone, so only rank 0 runs it");
+      warn({Warning::job, "every rank has this same call with --alone, so only rank 0 runs it"});
     return launch.rank == 0 ? ProcessRole::alone : ProcessRole::idle;
   }
   if (alone || launch.rank == 0 || writes_a_file(request)) return ProcessRole::alone;

@@ -16,6 +16,6 @@ enum class ProcessRole {
 
 /// `words` are the program and its arguments. Warns of a guess, and throws InputError where either guess
 /// could lose work or repeat it.
-ProcessRole role_for(const Request& request, std::span<const std::string> words, const Notify& warn);
+ProcessRole role_for(const Request& request, std::span<const std::string> words, const Warn& warn);
 
 }  // namespace fedric

@@ -157,7 +157,9 @@ int run_process(const std::vector<std::string>& words, const Program& program) {
     understood = true;
     Request request(std::get<Call>(parsed), true);
     speaks = speaks || !request.command->federated;
-    const ProcessRole role = role_for(request, words, program.warn);
+    const ProcessRole role = role_for(request, words, [&](const Warning& warning) {
+      if (!request.peek("no-warn").silences(warning)) program.warn(warning);
+    });
     return role == ProcessRole::idle ? 0 : Session(request, program, role == ProcessRole::rank).run();
   } catch (const std::exception& error) {
     // Rank 0 most likely has the same error, and then the launcher ends this rank before it repeats it.

@@ -32,38 +32,41 @@ Basis settle_basis(Population& population, const SimulationRequest& request) {
 }
 
 std::int64_t averaging_rounds(const SimulationRequest& request, const Model& whole, std::size_t sites,
-                              const Notify& notify) {
+                              const Warn& warn) {
   if (whole.kind().iterates() || whole.tuning.convex() || whole.linear_operator != "u") {
     if (request.rounds > 0)
-      notify("FedAvg and FedProx are simulated only for linear models and classifiers, with at most a ridge");
+      warn({Warning::job,
+            "FedAvg and FedProx are simulated only for linear models and classifiers, with at most a ridge"});
     return 0;
   }
   const double work = static_cast<double>(sites) * std::pow(whole.estimates.terms.size(), 3);
   if (request.rounds || work <= (request.patient ? 1e8 : 5e6)) return request.rounds.value_or(100);
   if (request.patient)
-    notify("FedAvg and FedProx are left out, since tuning them would take long; --rounds 100 asks for them");
+    warn({Warning::job,
+          "FedAvg and FedProx are left out, since tuning them would take long; --rounds 100 asks for them"});
   return 0;
 }
 
 /// The model of `training`. Of many sites' notes, it passes on only the first few.
-Model train_with_few_notes(Federation& federation, const TrainRequest& training, const Notify& notify) {
+Model train_with_few_notes(Federation& federation, const TrainRequest& training, const Warn& warn) {
   constexpr std::size_t most_notes = 12;
-  std::vector<std::string> of_sites;
-  Model model = train(federation, training, [&](const std::string& note) {
-    note.starts_with("site ") ? of_sites.push_back(note) : notify(note);
+  std::vector<Warning> of_sites;
+  Model model = train(federation, training, [&](const Warning& note) {
+    note.text.starts_with("site ") ? of_sites.push_back(note) : warn(note);
   });
   const std::size_t shown = of_sites.size() <= most_notes ? of_sites.size() : 3;
-  std::for_each_n(of_sites.begin(), shown, notify);
+  std::for_each_n(of_sites.begin(), shown, warn);
   if (shown < of_sites.size())
-    notify(fmt::format("and {} more notes on sites; train on the files of --write-shards to see them",
-                       of_sites.size() - shown));
+    warn({Warning::data,
+          fmt::format("and {} more notes on sites; train on the files of --write-shards to see them",
+                      of_sites.size() - shown)});
   return model;
 }
 
 }  // namespace
 
 std::optional<Simulation> simulate(Link& link, RankOptions options, const SimulationRequest& request,
-                                   Activity& activity, const Notify& notify,
+                                   Activity& activity, const Warn& warn,
                                    const std::function<void()>& ranks_done) {
   TrainRequest training = request.training;
   const NoiseRequest noise = training.change.noise;
@@ -82,7 +85,7 @@ std::optional<Simulation> simulate(Link& link, RankOptions options, const Simula
   if (noise.given()) empty_private_model(basis);  // refuses a missing bound at once
   const std::size_t count = population.sites().size();
   if (link.rank() == 0) {
-    for (const std::string& note : population.notes()) notify(note);
+    warn_of(warn, Warning::data, population.notes());
     if (!request.shard_folder.empty()) population.write_shards(request.shard_folder);
   }
 
@@ -102,7 +105,7 @@ std::optional<Simulation> simulate(Link& link, RankOptions options, const Simula
       fmt::format("{} sites, {} bytes of values", count, population.value_bytes());
   const int ranks = link.size() > 1 ? link.size() : static_cast<int>(std::min(count, most_threads));
   Receipt sent;
-  const auto federate = [&](Population::Part part, const Notify& tell) {
+  const auto federate = [&](Population::Part part, const Warn& tell) {
     std::optional<Model> model;
     const auto run = [&](Link& own) {
       if (&own != &link && !request.audit_folder.empty()) own.start_audit(request.audit_folder);
@@ -127,10 +130,10 @@ std::optional<Simulation> simulate(Link& link, RankOptions options, const Simula
     return model;
   };
 
-  std::optional<Model> whole = federate(Population::Part::all, notify), trained, noisy;
+  std::optional<Model> whole = federate(Population::Part::all, warn), trained, noisy;
   if (noise.given()) {
     training.change.noise = noise;
-    noisy = federate(Population::Part::all, notify);
+    noisy = federate(Population::Part::all, warn);
     training.change.noise = {};
   }
   if (std::ranges::any_of(population.sites(), [](const auto& site) { return !site.test.empty(); })) {
@@ -139,22 +142,23 @@ std::optional<Simulation> simulate(Link& link, RankOptions options, const Simula
     training.fit.errors.clear();
     options.integrator = {};
     options.node.policy.reset();
-    trained = federate(Population::Part::train, [](const std::string&) {});
+    trained = federate(Population::Part::train, [](const Warning&) {});
   }
   ranks_done();
   if (!whole) return std::nullopt;
 
   Comparison comparison = compare_with_baselines(population, *whole, trained ? &*trained : nullptr,
-                                                 averaging_rounds(request, *whole, count, notify));
+                                                 averaging_rounds(request, *whole, count, warn));
   comparison.ranks = ranks;
   comparison.bytes_sent = sent.bytes;
   comparison.messages = sent.messages;
   if (noisy && trained) add_noise_curve(comparison, population, *noisy, activity);
   if (request.sweeps && trained) sweep_skew(comparison, population, *whole, request.split);
   if (noisy)
-    notify(
-        "only the saved model is differentially private; the errors here are exact, so choose ε on rows that "
-        "are public or synthetic");
+    warn({Warning::privacy,
+          "only the saved model is differentially private; the errors here are exact, so choose ε on rows "
+          "that "
+          "are public or synthetic"});
   return Simulation{std::move(noisy ? *noisy : *whole), std::move(comparison)};
 }
 

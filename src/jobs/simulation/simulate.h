@@ -31,7 +31,7 @@ struct Simulation {
 /// otherwise over ranks that are threads of this process. Every rank reads the file. Rank 0 gets the result;
 /// `ranks_done` is called once the others are no longer needed.
 std::optional<Simulation> simulate(Link& link, RankOptions options, const SimulationRequest& request,
-                                   Activity& activity, const Notify& notify,
+                                   Activity& activity, const Warn& warn,
                                    const std::function<void()>& ranks_done);
 
 }  // namespace fedric

@@ -72,6 +72,7 @@ class FederatedShards final : public MultiShardSite {
       joint.dropped =
           joint.dropped && report.dropped ? std::optional(*joint.dropped + *report.dropped) : std::nullopt;
       joint.fingerprint += report.fingerprint;
+      joint.own_grouping += report.shard_grouping;
       merge_levels(joint.levels, report.levels, 0);
       joint.shape = {report.shape.segment, std::max(joint.shape.values, report.shape.values)};
       for (const std::string& note : report.notes) {

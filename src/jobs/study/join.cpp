@@ -72,7 +72,8 @@ class Join {
     if (!study.record.finished) return false;
     save_model(study);
     if (invitations.has_new() && !request_.approve.empty())
-      warn_("the folder also has a new study for this site; run join without --approve to see it");
+      warn_({Warning::job,
+             "the folder also has a new study for this site; run join without --approve to see it"});
     return true;
   }
 
@@ -164,11 +165,13 @@ class Join {
     try {
       const std::unique_ptr<Respondent> site = asks ? respondent(study) : nullptr;
       for (const Letter* letter : letters) {
-        for (const std::string& note : site->answer(*letter, letter != letters.back()).notes) warn_(note);
+        for (const std::string& note : site->answer(*letter, letter != letters.back()).notes)
+          warn_({Warning::data, note});
       }
     } catch (const InputError& error) {
-      warn_(fmt::format("in the study {}, this site's units could not be compared with the others': {}",
-                        study.invitation().code(), error.what()));
+      warn_({Warning::units,
+             fmt::format("in the study {}, this site's units could not be compared with the others': {}",
+                         study.invitation().code(), error.what())});
     }
     study.record.finished = true;
     study.destroy_secret();
@@ -186,7 +189,7 @@ class Join {
         std::ranges::find_if(letters, [](const Letter* letter) { return !letter->model.empty(); });
     if (shared == letters.end()) {
       if (!request_.output.empty())
-        warn_("the lead has not shared a model, so " + request_.output + " is not written");
+        warn_({Warning::units, "the lead has not shared a model, so " + request_.output + " is not written"});
     } else if (request_.output.empty()) {
       host_.say("The lead has shared the model. To save it, run this again with -o MODEL.\n");
     } else {
@@ -199,15 +202,16 @@ class Join {
   const JoinRequest& request_;
   Activity& activity_;
   const Host& host_;
-  Notify warn_;
+  Warn warn_;
   Home home_;
 };
 
 }  // namespace
 
-void run_as_owner(RankOptions& options, const std::string& home, const Notify& notify) {
+void run_as_owner(RankOptions& options, const std::string& home, const Warn& warn) {
   const std::string folder = Home::place(home);
-  options.node.owner = {folder + "/journal.tsv", once_each(notify)};
+  options.node.owner = {folder + "/journal.tsv",
+                        [once = once_each(warn)](const std::string& note) { once({Warning::data, note}); }};
 }
 
 StudyStatus join_study(Federation& own, const JoinRequest& request, Activity& activity, const Host& host) {

@@ -78,9 +78,9 @@ std::string first_difference(const std::map<std::string, std::string>& before,
 
 }  // namespace
 
-Lead::Lead(LeadRequest request, const Notify& notify)
+Lead::Lead(LeadRequest request, const Warn& warn)
     : request_(std::move(request)),
-      notify_(once_each(notify)),
+      warn_(once_each(warn)),
       home_(request_.place.home),
       roster_(read_roster(request_)) {
   make_folder(request_.place.folder);
@@ -165,7 +165,7 @@ void Lead::begin(std::uint32_t order) {
     Correspondence study(home_, old, request_.place.folder);
     withdraw(study);
     if (!old.finished) invitation.replaces.push_back(study.id());
-    if (old.open()) notify_("withdrew the study " + study.invitation().code());
+    if (old.open()) warn_({Warning::job, "withdrew the study " + study.invitation().code()});
   }
   invitation.follows = followed_;
   if (first_model_) record.model_before = digest_of(*first_model_);
@@ -241,10 +241,17 @@ bool Lead::step(const RankOptions& options, Activity& activity,
   choose(known);
   mail_ = Mail(roster_.size() + 1);
   if (study_) {
-    study_->collect(known, rejecting(notify_));
+    study_->collect(known, rejecting(warn_));
     study_->keep();
     for (const std::uint16_t party_id : study_->peers()) {
-      if (const auto reason = study_->withdrawal_of(party_id); reason && !study_->record.finished) {
+      const std::optional<std::string> reason = study_->withdrawal_of(party_id);
+      if (reason && study_->record.finished) {
+        warn_({Warning::privacy,
+               fmt::format(
+                   "site {0} has declined the study since it ended: {1}. This result still has its rows; for "
+                   "one without them, add --without {0}",
+                   roster_[party_id - 1].name, *reason)});
+      } else if (reason) {
         refuse(
             "site {0} has declined the study: {1}. To go on, add --without {0}; to ask anew, --replace {2}",
             roster_[party_id - 1].name, *reason, study_->invitation().code());
@@ -294,10 +301,10 @@ bool Lead::run(const RankOptions& options, Activity& activity,
 void Lead::close(const Model* result) {
   for (const std::uint16_t party_id : study_->peers()) unsent(party_id);
   if (std::exchange(study_->record.finished, true)) {
-    notify_(
-        fmt::format("this is the result of the study {0}, which began at {1} and had finished already; "
-                    "--replace {0} asks the sites anew",
-                    study_->invitation().code(), study_->invitation().time));
+    warn_({Warning::job,
+           fmt::format("this is the result of the study {0}, which began at {1} and had finished already; "
+                       "--replace {0} asks the sites anew",
+                       study_->invitation().code(), study_->invitation().time)});
   }
   if (result != nullptr) study_->record.model_after = digest_of(*result);
   study_->keep();

@@ -30,7 +30,7 @@ struct LeadRequest {
 /// missing.
 class Lead {
  public:
-  Lead(LeadRequest request, const Notify& notify);
+  Lead(LeadRequest request, const Warn& warn);
 
   /// As run_job. Returns whether the job came to its end, and then `close` must follow. Under `wait`, it
   /// calls `on_wait` whenever it has gone as far as it can.
@@ -50,7 +50,7 @@ class Lead {
   void close(const Model* result);
 
   StudyStatus status() const;
-  const Notify& notify() const { return notify_; }
+  const Warn& warn() const { return warn_; }
 
  private:
   bool step(const RankOptions& options, Activity& activity,
@@ -62,7 +62,7 @@ class Lead {
   void write_letters(const std::string& model = {});
 
   LeadRequest request_;
-  Notify notify_;
+  Warn warn_;
   Home home_;
   std::vector<Card> roster_;
   std::vector<SiteRequest> sites_;

@@ -52,31 +52,30 @@ StudyStatus status_of(const Correspondence& study) {
   return status;
 }
 
-StudyStatus study_status(const StudyPlace& place, const Notify& notify) {
+StudyStatus study_status(const StudyPlace& place, const Warn& warn) {
   const Home home(place.home);
   std::vector<StudyRecord> known = study_records(home, Side::lead);
   const std::vector<StudyRecord> led = records_in(place.folder, known);
   std::optional<StudyRecord> record = led.empty() ? std::nullopt : std::optional(led.back());
   if (!record) {
     known = study_records(home, Side::site);
-    record = Invitations(home, place.folder, known, rejecting(notify)).choose("");
+    record = Invitations(home, place.folder, known, rejecting(warn)).choose("");
   }
   if (!record) return {};
   Correspondence study(home, *record, place.folder);
-  study.collect(known, rejecting(notify));
+  study.collect(known, rejecting(warn));
   return status_of(study);
 }
 
-Reject rejecting(const Notify& notify) {
-  return [notify](const std::string& path, const std::string& clause) {
-    notify(fmt::format("passed over {}, which {}", path, clause));
+Reject rejecting(const Warn& warn) {
+  return [warn](const std::string& path, const std::string& clause) {
+    warn({Warning::job, fmt::format("passed over {}, which {}", path, clause)});
   };
 }
 
-Notify once_each(Notify notify) {
-  return [notify = std::move(notify),
-          told = std::make_shared<std::set<std::string>>()](const std::string& text) {
-    if (told->insert(text).second) notify(text);
+Warn once_each(Warn warn) {
+  return [warn = std::move(warn), told = std::make_shared<std::set<std::string>>()](const Warning& warning) {
+    if (told->insert(warning.text).second) warn(warning);
   };
 }
 

@@ -22,16 +22,16 @@ struct StudyPlace {
 StudyStatus status_of(const Correspondence& study);
 
 /// The latest study in a folder that the home has a part in. It changes nothing.
-StudyStatus study_status(const StudyPlace& place, const Notify& notify);
+StudyStatus study_status(const StudyPlace& place, const Warn& warn);
 
 /// One site's job, as a command line.
 std::string job_text(const Invitation& invitation, std::size_t party_id);
 
 /// Names each file that does not count.
-Reject rejecting(const Notify& notify);
+Reject rejecting(const Warn& warn);
 
 /// Passes on each text only the first time.
-Notify once_each(Notify notify);
+Warn once_each(Warn warn);
 
 /// Calls `step` until it returns true. Unless the place says to wait, it stops after the first call;
 /// otherwise it calls `on_wait` and sleeps until the folder changes. Returns what `step` last did.

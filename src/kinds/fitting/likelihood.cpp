@@ -95,6 +95,18 @@ void LikelihoodKind::assess(const Model& model, double, double penalty, Response
   estimate.loss = (penalty + model.iteration->deviance) / 2;
 }
 
+// A site finds the fractional weights of its own rows.
+std::vector<std::string> LikelihoodKind::warnings(const Model& model) const {
+  const std::vector<Site>& sites = model.ledger.sites;
+  const auto site =
+      std::ranges::find_if(sites, [](const Site& own) { return own.weight != std::round(own.weight); });
+  if (site == sites.end() || model.robust || !takes_weights_as_counts(model.basis.spec())) return {};
+  return {fmt::format(
+      "site '{}' has weight {}, but the standard errors take a weight for a count of rows; if it is not "
+      "one, give --errors hc0",
+      site->name, site->weight)};
+}
+
 Traits LikelihoodKind::traits(const Model&) const {
   return {
       .has_prediction_intervals = false, .has_z_tests = true, .reweights_rows = true, .other_parameters = 0};

@@ -10,6 +10,8 @@ class LikelihoodKind : public Kind {
   using Kind::Kind;
 
   void assess(const Model& model, double squares, double penalty, ResponseEstimate& estimate) const override;
+  std::vector<std::string> warnings(const Model& model) const override;
+  bool takes_weights_as_counts(const BasisSpec&) const override { return true; }
   Traits traits(const Model& model) const override;
   Facts facts(const Model& model) const override;
 };

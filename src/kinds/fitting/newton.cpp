@@ -17,6 +17,8 @@ constexpr double small_decrement = 1e-14, tiny_decrement = 1e-24;
 constexpr double safe_decrement = 1e-5;
 /// If so many steps in a row gain nothing and still move η, the estimates are running off to infinity.
 constexpr int steps_of_divergence = 3;
+/// Nearly every fit is done in fewer rounds.
+constexpr std::uint64_t slow_rounds = 16;
 
 /// All that the method carries from one round to the next.
 struct NewtonState {
@@ -92,6 +94,7 @@ class Newton {
       state_.theta = next;
       return false;
     }
+    const WideVector last_best = state_.best, last_step = state_.step;
     state_.best = std::exchange(state_.theta, next);
     state_.objective = objective;
     state_.step = next;
@@ -105,10 +108,34 @@ class Newton {
     // Sandwich errors need the information to have all its digits too.
     const bool stops_early = options_.converges_quadratically && fit_.errors.empty();
     if (diverges() || state_.decrement > (stops_early ? small_decrement : tiny_decrement) ||
-        !objective_.is_finished() || is_rough)
+        !objective_.is_finished() || is_rough) {
+      if (options_.overstates_curvature && state_.rounds >= slow_rounds && state_.diverging_steps == 0 &&
+          state_.decrement > tiny_decrement && last_step.size() > 0)
+        extrapolate(problem.gram, last_best, last_step);
       return false;
+    }
     objective_.finish(problem.residual_squares(next, 0) - problem.residual_squares(state_.best, 0));
     return true;
+  }
+
+  /// Where the curvature is overstated, each step falls short by about the same share. The secant through the
+  /// last two finds where they are heading (Anderson acceleration, of depth 1).
+  void extrapolate(const Segment& curvature, const WideVector& last_best, const WideVector& last_step) {
+    const auto plus = [](WideVector sum, double factor, const WideVector& other) {
+      add_scaled(sum, 0, factor, other.view(), other.size());
+      return sum;
+    };
+    const auto product = [&](const WideVector& a, const WideVector& b) {
+      return (curvature.quadratic_form(plus(a, 1, b)) - curvature.quadratic_form(plus(a, -1, b))).hi / 4;
+    };
+    const WideVector& step = state_.step;
+    const WideVector change = plus(step, -1, last_step),
+                     moved = plus(plus(state_.best, -1, last_best), 1, change);
+    const WideVector longer = plus(step, -product(step, change) / product(change, change), moved);
+    constexpr double most_stretch = 30;
+    if (product(longer, step) > 0 &&
+        product(longer, longer) < most_stretch * most_stretch * product(step, step))
+      state_.theta = plus(state_.best, 1, longer);
   }
 
   void halve_step() {

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "basis/syntax/syntax.h"
 #include "kinds/fitting/newton.h"
 #include "kinds/fitting/working_state.h"
 #include "kinds/glm/family.h"
@@ -132,8 +133,10 @@ void check_classes(const Model& model, const Layout& layout) {
   for (const auto& [key, label] : layout.levels(*classes)) labels.push_back(label);
   refuse(
       "under --family {4}, the response {0} must have two levels, but has {1}: {2}. To set one against the "
-      "rest, write I({0} == \"{3}\")",
-      model.responses().front(), labels.size(), first_few(labels, 6), labels.back(),
+      "rest, write I({3})",
+      model.responses().front(), labels.size(), first_few(labels, 6),
+      name_text(model.responses().front()) +
+          " == " + text_of({.kind = Syntax::Kind::string, .text = labels.back()}),
       model.basis.spec().family);
 }
 
@@ -172,7 +175,9 @@ void fit_family(Model& model, Rounds& rounds, const FitOptions& options) {
     refuse("the response {} has the same outcome in every row, so --family {} has nothing to fit",
            model.responses().front(), basis.spec().family);
 
-  NewtonOptions newton{.converges_quadratically = family->converges_quadratically()};
+  NewtonOptions newton{
+      .converges_quadratically = family->converges_quadratically(),
+      .overstates_curvature = !family->converges_quadratically() && family->parameter().empty()};
   if (family->is_discrete())
     newton.divergence = is_share ? "they separate the outcomes, so that some rows are predicted perfectly"
                                  : "they set apart rows whose counts are all 0";

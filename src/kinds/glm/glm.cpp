@@ -6,6 +6,7 @@
 #include "kinds/glm/fit.h"
 #include "kinds/glm/scores.h"
 #include "model/statistics/calibration.h"
+#include "model/statistics/inference.h"
 #include "support/text.h"
 
 namespace fedric {
@@ -63,6 +64,10 @@ class GlmKind final : public LikelihoodKind {
 
   bool has_binary_response(const BasisSpec& spec) const override {
     return Family::of(spec)->response() == Family::Response::share;
+  }
+
+  bool takes_weights_as_counts(const BasisSpec& spec) const override {
+    return !Family::of(spec)->estimates_dispersion();
   }
 
   DomainError domain_error(const Basis& basis, std::span<const double> responses) const override {
@@ -140,12 +145,21 @@ class GlmKind final : public LikelihoodKind {
   }
 
   std::vector<std::string> warnings(const Model& model) const override {
+    std::vector<std::string> warnings = LikelihoodKind::warnings(model);
     const std::string name = Family::of(model.basis.spec())->parameter();
-    if (!std::isinf(model.parameters()[name])) return {};
-    return {
-        fmt::format("the estimate of {} is infinite: the rows vary no more than the family allows without "
-                    "it, so these are the estimates at that limit",
-                    name)};
+    if (std::isinf(model.parameters()[name]))
+      warnings.push_back(
+          fmt::format("the estimate of {} is infinite: the rows vary no more than the family allows without "
+                      "it, so these are the estimates at that limit",
+                      name));
+    if (const double ratio = overdispersion(model); ratio > 0)
+      warnings.push_back(
+          fmt::format("overdispersion: the deviance is {:.3g} times its degrees of freedom, so the standard "
+                      "errors are too "
+                      "small; use --family quasi{}, {}or --errors hc0",
+                      ratio, model.basis.spec().family,
+                      has_binary_response(model.basis.spec()) ? "" : "--family negative-binomial, "));
+    return warnings;
   }
 
   std::pair<PassRequest, std::uint32_t> score_pass(const Model& model) const override {
@@ -180,6 +194,26 @@ class GlmKind final : public LikelihoodKind {
 
   static bool is_least_squares(const BasisSpec& spec) {
     return spec.family == "gaussian" && spec.link == "identity";
+  }
+
+  /// The deviance over its degrees of freedom, if that is clearly too large for a dispersion of 1. Otherwise
+  /// 0.
+  double overdispersion(const Model& model) const {
+    const BasisSpec& spec = model.basis.spec();
+    const std::unique_ptr<Family> family = Family::of(spec);
+    if (!model.iteration || model.robust || family->estimates_dispersion() || !family->parameter().empty())
+      return 0;
+    const Segment& state = model.state;
+    const std::size_t last = state.size() - 1;
+    double df = residual_df(model);
+    if (!has_binary_response(spec)) {
+      df += std::max(state(0, 0).hi - model.ledger.effective_rows(), 0.0);  // a weight may count repeats
+    } else if (model.basis.responses().size() < 2 &&
+               std::abs((state(last, last) - state(last, 0)).hi) <= 1e-12 * state(last, 0).hi) {
+      return 0;  // the deviance of single trials says nothing of their dispersion
+    }
+    const double deviance = model.iteration->deviance;
+    return df > 0 && deviance > std::max(1.5 * df, df + 5 * std::sqrt(2 * df)) ? deviance / df : 0;
   }
 
   static CalibrationPass calibration_pass(const Model& model) {

@@ -72,9 +72,13 @@ Facts LinearKind::facts(const Model& model) const {
 }
 
 std::pair<PassRequest, std::uint32_t> LinearKind::score_pass(const Model& model) const {
-  return {PassRequest::of(ScorePass{model.levels, model.state.packed(), model.roundoff, model.tuning,
-                                    model.estimates, model.ledger.effective_rows()}),
-          0};
+  ScorePass pass{model.levels, model.state.packed(), model.roundoff,
+                 model.tuning, model.estimates,      model.ledger.effective_rows()};
+  if (model.robust && !model.privacy) {
+    pass.robust = {model.robust->type, model.robust->clusters};
+    for (const Segment& meat : model.robust->meats) pass.meats.push_back(meat.packed());
+  }
+  return {PassRequest::of(pass), 0};
 }
 
 ScoreFacts LinearKind::score_facts(const Model&) const {

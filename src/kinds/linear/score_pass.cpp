@@ -1,6 +1,7 @@
 #include "kinds/linear/score_pass.h"
 
 #include "kinds/linear/residual_pass.h"
+#include "kinds/linear/robust_offset.h"
 #include "kinds/table.h"
 #include "model/kind/site_data.h"
 #include "model/solve.h"
@@ -27,6 +28,17 @@ Model model_from(const Basis& basis, const ScorePass& pass) {
   model.estimates = pass.estimates;
   model.ledger.sites = {{.effective_rows = pass.effective_rows}};
   return model;
+}
+
+Robust robust_from(const ScorePass& pass, const Layout& layout) {
+  Robust robust = pass.robust.value();
+  const std::size_t terms = layout.terms().size(), entries = Segment::row_start(terms);
+  for (const WideVector& meat : pass.meats) {
+    if (meat.hi.size() != entries || meat.lo.size() != entries) fail_misfit_model();
+    robust.meats.push_back(Segment::from(meat.view(), terms));
+  }
+  if (robust.meats.size() != layout.responses().size()) fail_misfit_model();
+  return robust;
 }
 
 /// With bins that cover two standard deviations of the fitted values on either side of their mean.
@@ -90,7 +102,9 @@ Release ScorePass::run(SiteData& site, const Task& task) const {
   score.bins.resize(score.rmse.size());
   const auto without = task.argument.empty() ? WithoutSite() : from_bytes<WithoutSite>(task.argument);
   const bool in_model = without.fingerprint == rows.fingerprint;
-  find_bias(score, model, rows, in_model ? -without.sum_weight.duration.hi : 0);
+  const double weight = in_model ? -without.sum_weight.duration.hi : 0;
+  find_bias(score, model, rows, weight);
+  if (robust) test_offset_robustly(score, model, robust_from(*this, model.layout()), site, weight);
   ResidualPass residuals = residuals_of(model);
   const bool scored = !std::isnan(score.rmse.front());
   if (!scored) {

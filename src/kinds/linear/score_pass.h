@@ -1,5 +1,6 @@
 #pragma once
 
+#include "model/fields.h"
 #include "model/kind/pass.h"
 
 namespace fedric {
@@ -20,12 +21,17 @@ struct ScorePass {
   Tuning tuning;
   Estimates estimates;
   double effective_rows = 0;
+  /// For the test of an offset. The meats travel apart from the rest, packed.
+  std::optional<Robust> robust;
+  std::vector<WideVector> meats;
 
   Release run(SiteData& site, const Task& task) const;
 };
 
 void visit_fields(Is<ScorePass> auto& m, auto&& f) {
   visit_each(f, m.levels, m.state, m.roundoff, m.tuning, m.estimates, m.effective_rows);
+  f(Field("", 2), m.robust);
+  f(Field("", 2), m.meats);
 }
 
 }  // namespace fedric

@@ -43,12 +43,37 @@ static double fedric_monomial(const double *x, const double *powers, int count) 
   return high;
 }
 
+/* A model writes the control characters of its levels as escapes. This gives the bytes of the one at `level`. */
+static int fedric_unescape(const char *level, char *bytes) {
+  const int digits = level[0] != '\\' ? 0 : level[1] == 'x' ? 2 : level[1] == 'u' ? 4 : 0;
+  int code = 0;
+  for (int k = 2; k < 2 + digits; ++k) {
+    if (level[k] == 0) return 0;
+    code = 16 * code + (level[k] >= 'a' ? level[k] - 'a' + 10 : level[k] - '0');
+  }
+  const int size = digits == 0 ? 0 : digits == 2 ? 1 : code < 0x800 ? 2 : 3;
+  for (int k = size - 1; k > 0; --k, code >>= 6) bytes[k] = (char)(0x80 | (code & 0x3f));
+  bytes[0] = (char)(size == 3 ? 0xe0 | code : size == 2 ? 0xc0 | code : code);
+  return size;
+}
+
 static double fedric_is(const char *text, const char *level) {
   if (text == NULL) return NAN;
-  for (; FEDRIC_FOLD(*text) == FEDRIC_FOLD(*level); ++text, ++level) {
-    if (*text == 0) return 1;
+  while (*text != 0) {
+    char bytes[3];
+    const int size = fedric_unescape(level, bytes);
+    int same = 0;
+    while (same < size && text[same] == bytes[same]) ++same;
+    if (size > 0 && same == size) {
+      text += size;
+      level += size == 1 ? 4 : 6;
+    } else if (FEDRIC_FOLD(*text) == FEDRIC_FOLD(*level)) {
+      ++text, ++level;
+    } else {
+      return 0;
+    }
   }
-  return 0;
+  return *level == 0;
 }
 
 static double fedric_rank(const char *text, const char *const *levels, int count) {

@@ -47,10 +47,17 @@ def fedric_monomial(x, powers, count):
     return fedric_try(lambda: math.prod(Fraction(x[k]) ** int(powers[k]) for k in range(count)))
 
 
+def fedric_escape(code):
+    """A model writes the control characters of its levels as escapes."""
+    if code < 0x20 or code == 0x7f:
+        return f"\\x{code:02x}"
+    return f"\\u{code:04x}" if 0x80 <= code < 0xa0 or 0x2028 <= code <= 0x202e or 0x2066 <= code <= 0x2069 else chr(code)
+
+
 def fedric_is(value, level):
     if value is None or value != value:
         return math.nan
-    text = str(value).strip()
+    text = "".join(map(lambda c: fedric_escape(ord(c)), str(value).strip()))
     if fedric_try(float, text) == fedric_try(float, level):
         return 1.0
     return float(text == level if CASE_SENSITIVE else text.casefold() == level.casefold())

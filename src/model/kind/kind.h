@@ -103,6 +103,8 @@ class Kind {
   virtual void check(const BasisSpec& /*spec*/, const FormulaShape& /*shape*/) const {}
   /// True if the response has two outcomes, which a column of text may then name.
   virtual bool has_binary_response(const BasisSpec& /*spec*/) const { return false; }
+  /// True if the classical errors take a row's weight for its number of repeats, and so depend on its scale.
+  virtual bool takes_weights_as_counts(const BasisSpec& /*spec*/) const { return false; }
   /// The first of some responses that lies outside the kind's domain, and what a response must be.
   using DomainError = std::optional<std::pair<std::size_t, std::string_view>>;
   virtual DomainError domain_error(const Basis& /*basis*/, std::span<const double> /*responses*/) const {

@@ -72,6 +72,8 @@ class SiteData {
   /// The fewest rows behind an unmasked figure, and behind a masked sum. The gate raises both under the
   /// rules.
   std::int64_t least_group = 5, least_cluster = 1;
+  /// The least that `least_group` is under the rules.
+  static constexpr double least_guarded_group = 10;
 };
 
 [[noreturn]] inline void refuse_changed_shard() { refuse("its shard changed while it was being read"); }

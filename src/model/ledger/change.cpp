@@ -153,25 +153,26 @@ void record(Ledger& ledger, const Change& change, const std::vector<Entry>& entr
 }
 
 /// A shard with the name of a site, from another folder, is as likely that site's next file as another site.
-void note_namesakes(const Change& change, const std::vector<Entry>& entries,
-                    std::vector<std::string>& notes) {
+void note_namesakes(const Change& change, const std::vector<Entry>& entries, std::vector<Warning>& notes) {
   if (change.operation != Operation::add || !change.site.empty()) return;
   for (std::size_t k = 0; k < entries.size(); ++k) {
     for (std::size_t part = 0; part < entries[k].sites.size(); ++part) {
       const std::string &asked = change.shards[k].parts[part].name, &given = entries[k].sites[part];
       if (asked == given) continue;
       notes.push_back(
-          fmt::format("the model already has a site '{0}', so this is a second one, '{1}'. If these are more "
-                      "rows of the first, forget them and add them with --site '{0}'; if this file replaces "
-                      "its own, forget the old one",
-                      asked, given));
+          {Warning::job,
+           fmt::format(
+               "the model already has a site '{0}', so this is a second one, '{1}'. If these are more "
+               "rows of the first, forget them and add them with --site '{0}'; if this file replaces "
+               "its own, forget the old one",
+               asked, given)});
     }
   }
 }
 
 /// Sites are matched by fingerprint, so a shard that is named after one site may change another.
 void note_mistaken_names(const Change& change, const std::vector<Entry>& entries, const Ledger& ledger,
-                         std::vector<std::string>& notes) {
+                         std::vector<Warning>& notes) {
   if (!finds_sites_by_fingerprint(change)) return;
   for (std::size_t k = 0; k < entries.size(); ++k) {
     const std::string& asked = change.shards[k].name;
@@ -179,8 +180,9 @@ void note_mistaken_names(const Change& change, const std::vector<Entry>& entries
     const std::string& moved = entries[k].sites.front();
     if (moved != asked && !moved.ends_with('/' + asked)) {
       notes.push_back(
-          fmt::format("the shard '{0}' has the rows of site '{1}', so '{1}' was {2}, and not '{0}'", asked,
-                      moved, change.operation == Operation::forget ? "forgotten" : "reweighted"));
+          {Warning::job,
+           fmt::format("the shard '{0}' has the rows of site '{1}', so '{1}' was {2}, and not '{0}'", asked,
+                       moved, change.operation == Operation::forget ? "forgotten" : "reweighted")});
     }
   }
 }
@@ -211,17 +213,18 @@ std::optional<Holdout> find_holdout(const Ledger& ledger, const ChangedShard& sh
   return holdout;
 }
 
-std::vector<std::string> apply_change(Model& model, const Change& change, Sums sums,
-                                      const std::function<void(RiccatiState&)>& through_rows) {
+std::vector<Warning> apply_change(Model& model, const Change& change, Sums sums,
+                                  const std::function<void(RiccatiState&)>& through_rows) {
   if (model.iteration || (change.operation != Operation::add && model.kind().iterates()))
     model.kind().demand_command(change.command);
   if (change.operation != Operation::tune && !change.noise) model.demand_exact(change.command);
   const bool literal = change.integrator.method != Integrator::exact;
   const std::optional<Model> before = literal ? std::optional(model) : std::nullopt;
-  std::vector<std::string> notes;
+  std::vector<Warning> notes;
   const auto listed_terms =
       keeps_a_list(model.tuning, change.tuning) ? std::optional(model.layout().terms()) : std::nullopt;
-  if (!model.privacy && std::exchange(model.robust, std::nullopt)) notes.emplace_back(robust_errors_dropped);
+  if (!model.privacy && std::exchange(model.robust, std::nullopt))
+    notes.push_back({Warning::estimates, std::string(robust_errors_dropped)});
   model.later_rounds = 0;
   if (change.stream.fading < 1) model.fade(change.stream.fading);
 
@@ -236,9 +239,11 @@ std::vector<std::string> apply_change(Model& model, const Change& change, Sums s
   note_mistaken_names(change, entries, model.ledger, notes);
   if (is_faded() && !was_faded) {
     notes.push_back(
-        fmt::format("--decay has lowered the weight of the earlier rows of site '{}' but not of these, so it "
-                    "can no longer be forgotten or reweighted; a new site for the new rows would avoid that",
-                    change.site));
+        {Warning::job,
+         fmt::format(
+             "--decay has lowered the weight of the earlier rows of site '{}' but not of these, so it "
+             "can no longer be forgotten or reweighted; a new site for the new rows would avoid that",
+             change.site)});
   }
 
   if (change.noise) {
@@ -267,9 +272,10 @@ std::vector<std::string> apply_change(Model& model, const Change& change, Sums s
 
   const Layout layout = model.layout();
   if (listed_terms && *listed_terms != layout.terms()) {
-    notes.emplace_back(
-        "the levels have changed, and perhaps the reference level; check that the model's list of priors or "
-        "bounds still means what it did");
+    notes.push_back(
+        {Warning::levels,
+         "the levels have changed, and perhaps the reference level; check that the model's list of priors or "
+         "bounds still means what it did"});
   }
   change.tuning.apply(model.tuning, layout);
   if (change.operation == Operation::forget) model.tuning.forget_other_terms(layout);

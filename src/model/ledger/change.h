@@ -88,7 +88,7 @@ inline constexpr std::string_view robust_errors_dropped =
 /// Changes the ledger, the state, the penalties and the history, and returns notes for the user. The model is
 /// left unsolved, and is invalid if this throws. `sums` holds the shards' rows, each at the weight that
 /// `plan_entries` gives. Under rk4 and rls, `through_rows` advances (P, q, r) through those rows.
-std::vector<std::string> apply_change(Model& model, const Change& change, Sums sums,
-                                      const std::function<void(RiccatiState&)>& through_rows = {});
+std::vector<Warning> apply_change(Model& model, const Change& change, Sums sums,
+                                  const std::function<void(RiccatiState&)>& through_rows = {});
 
 }  // namespace fedric

@@ -45,7 +45,10 @@ Subset wald_on(const Model& model, const std::vector<std::size_t>& columns) {
     }
     // Few clusters leave the covariance singular.
     const Cholesky factor(part, std::vector<double>(out.size()), rounding);
-    subset.squares.emplace_back(factor.rank() == out.size() ? factor.inverse_form(coef) : no_value);
+    subset.squares.emplace_back(factor.rank() == out.size() &&
+                                        !std::isnan(std::reduce(rounding.begin(), rounding.end()))
+                                    ? factor.inverse_form(coef)
+                                    : no_value);
   }
   return subset;
 }

@@ -16,6 +16,10 @@ namespace {
 /// A row is far if its leverage times the model's rows exceeds `least_limit` plus an allowance per term.
 /// Basis functions get more, since their leverage is much higher at the ends of their range.
 constexpr double least_limit = 35, per_term = 4, per_term_of_basis = 25;
+/// In data with heavy tails, up to 5% of an ordinary test set is far, and about as many rows come near the
+/// limit. That explains up to `far_per_near` far rows for each near one, and twice that share. It explains no
+/// row that is past its limit by a factor of the number of inputs, squared.
+constexpr double near_share_of_limit = 0.5, far_per_near = 3, ordinary_share = 0.1, most_wild_factor = 1000;
 constexpr std::size_t most_terms = 2000, probe_count = 8;
 /// The probes' estimate falls below this fraction of the true leverage for one row in 600.
 constexpr double probe_margin = 0.125;
@@ -66,6 +70,7 @@ Extrapolation::Extrapolation(const Model& model, bool weights_known, bool given_
 bool Extrapolation::add(std::span<const double> phi, std::span<const std::size_t> ranks, double weight,
                         std::optional<double> given) {
   if (!active_) return false;
+  ++rows_;
   double limit = limit_;
   for (std::size_t v = 0; v < allowances_.size(); ++v)
     limit += allowances_[v].empty() ? 0 : allowances_[v][ranks[v]];
@@ -77,13 +82,19 @@ bool Extrapolation::add(std::span<const double> phi, std::span<const std::size_t
   }
   if (!probes_.empty() && estimate < probe_margin * limit) return false;
   const double leverage = !factor_ ? given.value() : factor_->inverse_form(WideVector(phi));
+  if (leverage > near_share_of_limit * limit && leverage <= limit) ++near_;
   if (!(leverage > limit)) return false;
+  // With more inputs, there are more directions in which an ordinary row may stand out.
+  const auto inputs = static_cast<double>(allowances_.size());
+  has_wild_row_ |= leverage > limit * std::min(inputs * inputs, most_wild_factor);
   largest_ = std::max(largest_, leverage * weight * usual_weight_);
   return ++far_ == 1;
 }
 
 std::optional<std::string> Extrapolation::warning(const std::string& first) const {
-  if (far_ == 0) return std::nullopt;
+  const double explained =
+      std::min(far_per_near * static_cast<double>(near_), ordinary_share * static_cast<double>(rows_));
+  if (!has_wild_row_ && static_cast<double>(far_) <= explained) return std::nullopt;
   return fmt::format(
       "the model extrapolates for {}, first at {}: the leverage is up to {:.3g} times that of its own rows",
       counted(far_, "row"), first, largest_ / mean_);

@@ -25,7 +25,7 @@ class Extrapolation {
   bool add(std::span<const double> phi, std::span<const std::size_t> ranks, double weight,
            std::optional<double> given = {});
 
-  /// A warning that names `first`, the place of that row; none if no row was far.
+  /// A warning that names `first`, the place of that row; none if an ordinary test set has such rows too.
   std::optional<std::string> warning(const std::string& first) const;
 
  private:
@@ -36,7 +36,8 @@ class Extrapolation {
   /// By variable and level: the extra leverage that is allowed to a row because its level is rare.
   std::vector<std::vector<double>> allowances_;
   double usual_weight_ = 1, mean_ = 1, limit_ = 1, largest_ = 0;
-  std::size_t far_ = 0;
+  std::size_t rows_ = 0, near_ = 0, far_ = 0;
+  bool has_wild_row_ = false;
 };
 
 }  // namespace fedric

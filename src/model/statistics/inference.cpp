@@ -41,6 +41,10 @@ double residual_df(const Model& model) {
          (model.iteration ? model.iteration->empty_rows : 0);
 }
 
+double robust_or_none(double robust, double classical) {
+  return robust < 1e-7 * classical ? no_value : robust;
+}
+
 double test_df(const Model& model) {
   if (model.privacy || model.traits().has_z_tests) return HUGE_VAL;
   return model.robust && model.robust->clusters > 0 ? std::min(model.robust->clusters - 1, residual_df(model))
@@ -104,7 +108,13 @@ std::vector<std::vector<double>> covariances(const Model& model) {
   if (model.robust && has_tests(model)) {
     const Problem problem = model_problem(model).problem;
     const Cholesky bread(problem.gram, problem.ridge, problem.roundoff);
-    for (const Segment& meat : model.robust->meats) all.push_back(sandwich(bread, meat));
+    for (const Segment& meat : model.robust->meats) {
+      const std::vector<double>& errors = model.estimates.responses.at(all.size()).deviation;
+      std::vector<double>& covariance = all.emplace_back(sandwich(bread, meat));
+      for (std::size_t at = 0; at < covariance.size(); ++at) {
+        if (std::isnan(errors[at / errors.size()] + errors[at % errors.size()])) covariance[at] = no_value;
+      }
+    }
     return all;
   }
   const std::vector<double> p = riccati_state(model).P;

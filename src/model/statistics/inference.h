@@ -76,4 +76,8 @@ std::pair<std::vector<double>, std::vector<double>> interval_ends(const Model& m
                                                                   const ResponseEstimate& response,
                                                                   double level);
 
+/// A robust standard error, or no_value if it is nothing beside the classical one. The fit has then forced
+/// the scores to cancel, and the sandwich holds only their rounding.
+double robust_or_none(double robust, double classical);
+
 }  // namespace fedric

@@ -45,15 +45,18 @@ Predictor::Predictor(const Model& model, std::optional<double> interval, bool as
 
 void Predictor::append_intervals(double weight, std::optional<double> known) {
   const WideVector solved = model_.robust ? factor_->solve(phi_) : WideVector();
-  const double leverage = known ? *known : model_.robust ? 0 : factor_->inverse_form(phi_);
+  const double leverage = known           ? *known
+                          : model_.robust ? dot(solved.view(), phi_.view(), phi_.size()).hi
+                                          : factor_->inverse_form(phi_);
   // A new row is of a new group.
   const double own = weight > 0 ? 1 / weight + traits_.group_variance : no_value;
   for (std::size_t k = 0; k < thetas_.size(); ++k) {
     const double sd = model_.privacy ? std::sqrt(model_.privacy->largest_variances[k])
                                      : model_.estimates.responses[k].residual_sd;
-    const double of_mean = model_.robust
-                               ? std::sqrt(std::max(model_.robust->meats[k].quadratic_form(solved).hi, 0.0))
-                               : sd * std::sqrt(leverage);
+    double of_mean = sd * std::sqrt(leverage);
+    if (model_.robust)
+      of_mean = robust_or_none(std::sqrt(std::max(model_.robust->meats[k].quadratic_form(solved).hi, 0.0)),
+                               of_mean);
     for (const double half : {quantile_ * of_mean, quantile_ * std::hypot(of_mean, sd * std::sqrt(own))})
       line_.insert(line_.end(), {line_[k] - half, line_[k] + half});
   }

@@ -33,6 +33,15 @@ std::map<std::string, double> column_scales(const Basis& basis, std::span<const 
   return scales;
 }
 
+std::map<std::string, double> column_densities(const Basis& basis, std::span<const std::string> keys,
+                                               const Segment& segment) {
+  std::map<std::string, double> densities;
+  visit_moments(basis, keys, segment, [&](const std::string& name, double mean, double square) {
+    densities[name] = mean * mean / square;
+  });
+  return densities;
+}
+
 std::map<std::string, bool> indicator_columns(const Basis& basis, std::span<const std::string> keys,
                                               const Segment& segment) {
   std::map<std::string, bool> found;

@@ -12,7 +12,8 @@ void Admission::admit_columns(bool complete) {
   RowSketch* const wanted = policy_ && !policy_->journals.empty() ? &sketch : nullptr;
   rows_.column_sums = cleared_columns(policy_ ? std::optional(policy_->rules) : std::nullopt, rows_, complete,
                                       site_.options.many_levels, wanted);
-  if (!rows_.source().path().empty()) rows_.check_text_columns(rows_.column_sums->whole);
+  std::ranges::copy(rows_.check_levels(rows_.column_sums->whole, !rows_.source().path().empty()),
+                    std::back_inserter(notes));
   fingerprint = rows_.column_sums->whole.fingerprint;
 }
 

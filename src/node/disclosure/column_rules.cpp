@@ -4,6 +4,7 @@
 
 #include "node/disclosure/counts.h"
 #include "node/disclosure/refusal.h"
+#include "support/size_limits.h"
 
 namespace fedric {
 namespace {
@@ -31,6 +32,7 @@ void check_column(const std::optional<Rules>& rules, const Sums& whole, const st
                   const std::vector<std::string>& allowed) {
   const auto levels = whole.levels.find(column);
   if (levels == whole.levels.end()) return;
+  if (levels->second.size() > limits::levels) refuse_openly("it has more than {} levels", limits::levels);
   const Sums one{.levels = {*levels}, .rows = whole.rows};
   if (rules) check_levels(*rules, one.levels);
   check_identifiers(one, allowed);

@@ -11,6 +11,7 @@
 #include "node/disclosure/refusal.h"
 #include "node/passes/grid_pass.h"
 #include "node/passes/pass_table.h"
+#include "support/csv.h"
 #include "support/text.h"
 
 namespace fedric {
@@ -31,7 +32,7 @@ std::string noise_options(const Noise& noise, const PublicBounds& bounds) {
   for (const auto& [column, range] : bounds.ranges)
     text += " --range " + quoted(fmt::format("{}={}:{}", column, range.from, range.to));
   for (const auto& [column, levels] : bounds.levels)
-    text += " --levels " + quoted(column + '=' + join(levels, ","));
+    text += " --levels " + quoted(column + '=' + join_list(levels));
   if (bounds.row_norm > 0) text += fmt::format(" --row-norm {}", bounds.row_norm);
   return text + fmt::format(" --honest-sites {}", noise.honest_sites);
 }
@@ -69,7 +70,7 @@ std::string SiteJob::command_line() const {
     } else if (option.repeatable) {
       for (const std::string& value : read.*option.list) line += flag + ' ' + quoted(value);
     } else if (!(read.*option.list).empty()) {
-      line += flag + ' ' + quoted(join(read.*option.list, ","));
+      line += flag + ' ' + quoted(join_list(read.*option.list));
     }
   }
   return line;

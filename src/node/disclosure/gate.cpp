@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "kinds/fitting/sandwich.h"
 #include "node/disclosure/counts.h"
 #include "node/disclosure/refusal.h"
 #include "node/disclosure/site_journals.h"
@@ -27,8 +28,8 @@ Gate::Gate(const Shard& shard, const JobDescription& job, const NodeOptions& opt
 
 void Gate::hold_to(const Rules& rules) {
   // An unmasked figure is about at least so many rows, since the job chooses which they are.
-  constexpr double least_group = 10;
-  rows_.least_group = static_cast<std::int64_t>(std::max(least_group, rules.min_rows_per_level));
+  rows_.least_group =
+      static_cast<std::int64_t>(std::max(SiteData::least_guarded_group, rules.min_rows_per_level));
   rows_.least_cluster = static_cast<std::int64_t>(rules.min_rows_per_level);
 }
 
@@ -64,6 +65,7 @@ Cleared<Outcome<Survey>> Gate::survey(const Task& task, const std::vector<std::s
       hold_to(multi_shard->strictest());
       return survey;
     }
+    rows_.has_robust_errors = std::ranges::count(job_.passes, SandwichPass::name) > 0;
     consent_.know(needed);
     consent_.check(task);
     const Model* const model = rows_.model_shard();
@@ -139,6 +141,7 @@ PassReport Gate::release_exact(const Basis& basis, const PassRequest& request, c
     report.rows = sums->rows;
     report.dropped = messages_.tell_count(sums->dropped);
     report.fingerprint = sums->fingerprint;
+    (task.part_of ? report.shard_grouping : report.own_grouping) = rows_.grouping();
     report.shape = {!sums->segment.keys().empty(), static_cast<std::uint32_t>(sums->values.size())};
     merge_levels(report.levels, sums->levels, 0);
     notes.insert(notes.begin(), admission_.notes.begin(), admission_.notes.end());

@@ -52,17 +52,18 @@ struct ProblemRows {
   void add(const Location& location) {
     if (rows++ == 0) first = location.text();
   }
-  void tell(std::vector<std::string>& notes, std::string_view what, std::string_view remedy) const {
+  void tell(std::vector<Warning>& notes, std::string_view what, std::string_view remedy) const {
     if (rows > 0)
-      notes.push_back(fmt::format("{} for {}, first at {}{}", what, counted(rows, "row"), first, remedy));
+      notes.push_back({Warning::estimates,
+                       fmt::format("{} for {}, first at {}{}", what, counted(rows, "row"), first, remedy)});
   }
 };
 
 }  // namespace
 
-std::vector<std::string> invert_rows(const Model& model, const Source& source, PredictOptions options,
-                                     const std::optional<InputRange>& range, Activity& activity,
-                                     const LineSink& sink) {
+std::vector<Warning> invert_rows(const Model& model, const Source& source, PredictOptions options,
+                                 const std::optional<InputRange>& range, Activity& activity,
+                                 const LineSink& sink) {
   const std::string name = options.row_spec.unknown;
   const std::size_t variable = unknown_variable(model.basis, name);
   const bool weights_known = knows_weights(model, options.row_spec);
@@ -102,7 +103,7 @@ std::vector<std::string> invert_rows(const Model& model, const Source& source, P
   file.write(options.interval ? std::vector{name, name + "_lower", name + "_upper"} : std::vector{name}, fill,
              activity, sink);
 
-  std::vector<std::string> notes = file.notes();
+  std::vector<Warning> notes = file.notes();
   const std::string remedy = fmt::format("; the search {} {:.6g} to {:.6g}, which --range {}=FROM:TO sets",
                                          range ? "ran from" : "began with", searched.from, searched.to, name);
   blank.tell(notes, "there is no response", "");
@@ -112,8 +113,10 @@ std::vector<std::string> invert_rows(const Model& model, const Source& source, P
   unbounded.tell(notes, "the interval is unbounded",
                  ": at this level, the model may not depend on " + name + " there");
   if (!range && searched.is_default)
-    notes.push_back(fmt::format(
-        "the model does not tell where '{}' lies, so a second solution may be missed{}", name, remedy));
+    notes.push_back(
+        {Warning::estimates,
+         fmt::format("the model does not tell where '{}' lies, so a second solution may be missed{}", name,
+                     remedy)});
   return notes;
 }
 

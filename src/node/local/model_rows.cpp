@@ -68,12 +68,14 @@ void ModelRows::check_leverage(std::span<const double> phi, std::size_t row, dou
     first_far_ = reader_.locate(row).text();
 }
 
-std::vector<std::string> ModelRows::notes() const {
-  std::vector<std::string> notes = table_->notes();
+std::vector<Warning> ModelRows::notes() const {
+  std::vector<Warning> notes = warnings_of(Warning::data, table_->notes());
   if (reader_.dropped() > 0)
-    notes.push_back(fmt::format("NA stands for {} with a missing value",
-                                counted(static_cast<std::size_t>(reader_.dropped()), "row")));
-  if (const auto warning = extrapolation_.warning(first_far_)) notes.push_back(*warning);
+    notes.push_back(
+        {Warning::missing, fmt::format("NA stands for {} with a missing value",
+                                       counted(static_cast<std::size_t>(reader_.dropped()), "row"))});
+  if (const auto warning = extrapolation_.warning(first_far_))
+    notes.push_back({Warning::extrapolation, *warning});
   return notes;
 }
 

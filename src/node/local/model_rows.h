@@ -39,7 +39,7 @@ class ModelRows {
   void check_leverage(std::span<const double> phi, std::size_t row, double weight);
 
   /// What the user should know about the rows.
-  std::vector<std::string> notes() const;
+  std::vector<Warning> notes() const;
 
  private:
   const Model& model_;

@@ -185,22 +185,24 @@ Model OnlineLearner::applied_to(Model model) {
   return model;
 }
 
-std::vector<std::string> OnlineLearner::notes() const {
+std::vector<Warning> OnlineLearner::notes() const {
   const State& s = *state_;
-  std::vector<std::string> result = s.table->notes();
+  std::vector<Warning> result = warnings_of(Warning::data, s.table->notes());
   for (std::size_t v = 0; v < s.extremes.size(); ++v) {
-    if (const auto note = s.extremes[v].sentinel(s.base.basis.variables()[v].name))
-      result.push_back(note->text);
+    if (const auto note = s.extremes[v].sentinel(s.base.basis.variables()[v]))
+      result.push_back({Warning::data, note->text});
   }
   if (s.passed_over > 0)
     result.push_back(
-        fmt::format("learned nothing from {} with a missing value or a weight of 0{}",
-                    counted(static_cast<std::size_t>(s.passed_over), "row"),
-                    s.options.row_spec.where.empty() ? "" : ", or not where " + s.options.row_spec.where));
+        {Warning::missing,
+         fmt::format("learned nothing from {} with a missing value or a weight of 0{}",
+                     counted(static_cast<std::size_t>(s.passed_over), "row"),
+                     s.options.row_spec.where.empty() ? "" : ", or not where " + s.options.row_spec.where)});
   std::ptrdiff_t copies = 0;
   for (const Site& site : s.base.ledger.sites)
     copies += std::ranges::count(site.added, s.run.saved_fingerprint);
-  if (copies > 1) result.emplace_back("the model already had exactly these rows, and now counts them twice");
+  if (copies > 1)
+    result.push_back({Warning::data, "the model already had exactly these rows, and now counts them twice"});
   return result;
 }
 

@@ -41,7 +41,7 @@ class OnlineLearner {
   bool has_unsaved() const;
   std::int64_t learned() const;
   /// What the user should know about the rows so far.
-  std::vector<std::string> notes() const;
+  std::vector<Warning> notes() const;
   const Model& base() const;
 
   /// `model` with the unsaved rows in it, solved.

@@ -92,8 +92,9 @@ class Population::PartSource final : public Source {
     const std::span used = std::span(population_.columns_).first(population_.used_);
     MemoryRows rows{.label = label(), .count = rows_.size(), .chosen = rows_};
     for (const Column& column : used) {
-      if (std::ranges::count(rows.names, column.variable.name) == 0)
-        rows.names.push_back(column.variable.name);
+      if (std::ranges::count(rows.names, column.variable.name) > 0) continue;
+      rows.names.push_back(column.variable.name);
+      rows.digits.push_back(column.digits);
     }
     rows.kinds.assign(rows.names.size(), ColumnKind::unknown);
     rows.column = [used, names = rows.names](std::size_t k, const Variable& variable) {
@@ -154,8 +155,9 @@ std::string Population::split(const Basis& basis, const SplitOptions& options) {
     }
     assign_shards(basis, options);
     if (needs_site) add_site_column();
-    if (!basis.spec().text_columns.empty())
-      site.check_text_columns(pooled(basis, {Part::all, 0, sites_.size()}));
+    if (!basis.spec().text_columns.empty() || basis.classes())
+      std::ranges::copy(site.check_levels(pooled(basis, {Part::all, 0, sites_.size()}), true),
+                        std::back_inserter(raw_notes_));
     return raw_notes_;
   });
   return ambiguous;
@@ -233,8 +235,10 @@ void Population::load(Table& table, const std::vector<Variable>& variables) {
   columns_.clear();
   rows_ = 0;
   table.select(variables);
-  for (const Variable& variable : variables)
-    columns_.push_back({.variable = variable, .place = *find_column(table.columns(), variable.name)});
+  for (const Variable& variable : variables) {
+    const std::size_t place = *find_column(table.columns(), variable.name);
+    columns_.push_back({.variable = variable, .place = place, .digits = table.digits(place)});
+  }
   const std::unique_ptr<Cursor> cursor = table.cursor();
   while (Batch* const batch = cursor->next()) {
     for (std::size_t j = 0; j < columns_.size(); ++j)

@@ -80,6 +80,8 @@ class Population {
     std::vector<std::string> levels;
     /// Its place in the file.
     std::size_t place = 0;
+    /// See Table::digits.
+    int digits = std::numeric_limits<double>::digits;
   };
 
   class PartSource;

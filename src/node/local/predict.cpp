@@ -32,8 +32,8 @@ std::map<std::string, double> group_effects(const Model& model, const Shard& sha
   return model.kind().group_effects(model, site, weight);
 }
 
-std::vector<std::string> predict_rows(const Model& given, const Source& source, const PredictOptions& options,
-                                      Activity& activity, const LineSink& sink) {
+std::vector<Warning> predict_rows(const Model& given, const Source& source, const PredictOptions& options,
+                                  Activity& activity, const LineSink& sink) {
   std::optional<Model> grouped = options.effects ? std::optional(given) : std::nullopt;
   if (grouped) grouped->basis = given.basis.reading_groups();
   const Model& model = grouped ? *grouped : given;
@@ -76,13 +76,15 @@ std::vector<std::string> predict_rows(const Model& given, const Source& source, 
   };
   file.write(header, fill, activity, sink);
 
-  std::vector<std::string> notes = file.notes();
+  std::vector<Warning> notes = file.notes();
   if (in_unknown_groups > 0)
-    notes.push_back(fmt::format("the effect is 0 for {} whose group is not among those of --effects",
-                                counted(in_unknown_groups, "row")));
+    notes.push_back(
+        {Warning::levels, fmt::format("the effect is 0 for {} whose group is not among those of --effects",
+                                      counted(in_unknown_groups, "row"))});
   if (weightless > 0 && model.traits().has_prediction_intervals)
-    notes.push_back(fmt::format("there is no prediction interval for {} without a weight above 0",
-                                counted(weightless, "row")));
+    notes.push_back(
+        {Warning::missing, fmt::format("there is no prediction interval for {} without a weight above 0",
+                                       counted(weightless, "row"))});
   return notes;
 }
 

@@ -39,13 +39,13 @@ std::map<std::string, double> group_effects(const Model& model, const Shard& sha
 
 /// Gives `sink` a line of predictions for each row of `source`. The lines stay on this machine. Returns
 /// what the user should know about the rows.
-std::vector<std::string> predict_rows(const Model& model, const Source& source, const PredictOptions& options,
-                                      Activity& activity, const LineSink& sink);
+std::vector<Warning> predict_rows(const Model& model, const Source& source, const PredictOptions& options,
+                                  Activity& activity, const LineSink& sink);
 
 /// Gives `sink` a line for each row of `source`: the value of the input `options.row_spec.unknown` that gives
 /// the row's response, and the ends of its interval. Searches within `range`, if given. Returns the notes.
-std::vector<std::string> invert_rows(const Model& model, const Source& source, PredictOptions options,
-                                     const std::optional<InputRange>& range, Activity& activity,
-                                     const LineSink& sink);
+std::vector<Warning> invert_rows(const Model& model, const Source& source, PredictOptions options,
+                                 const std::optional<InputRange>& range, Activity& activity,
+                                 const LineSink& sink);
 
 }  // namespace fedric

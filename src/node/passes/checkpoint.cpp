@@ -27,8 +27,9 @@ std::string file_stamp(const std::string& path) {
 /// All of the progress but its segment.
 void visit_progress(auto& progress, auto&& f) {
   auto& sums = progress.sums;
-  visit_each(f, sums.levels, sums.values, sums.rows, sums.dropped, sums.fingerprint, progress.extremes,
-             progress.position, progress.finished, progress.notes);
+  visit_each(f, sums.levels, sums.values, sums.rows, sums.dropped, sums.fingerprint, progress.grouping,
+             progress.fractional_rows, progress.extremes, progress.position, progress.finished,
+             progress.notes);
 }
 
 }  // namespace

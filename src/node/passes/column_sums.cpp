@@ -4,8 +4,18 @@
 
 #include "node/disclosure/row_rules.h"
 #include "node/passes/site_rows.h"
+#include "support/size_limits.h"
 
 namespace fedric {
+
+void check_summary_size(std::size_t groups, std::size_t each) {
+  if (groups * each > limits::summary_figures)
+    refuse(
+        "the table would have more than the limit of {} figures; choose a --by with fewer levels, or leave "
+        "the "
+        "columns with many levels out of --terms",
+        limits::summary_figures);
+}
 
 ColumnSums sum_columns(SiteRows& site, bool complete, std::size_t few, RowSketch* sketch) {
   const Basis& basis = site.basis();
@@ -22,7 +32,10 @@ ColumnSums sum_columns(SiteRows& site, bool complete, std::size_t few, RowSketch
     };
     for (std::size_t r = 0; r < rows.count; ++r) {
       ColumnSums::Group& group = sums.groups[level_of(by, rows.variables[by][r])];
-      ++group.rows;
+      if (++group.rows == 1 && sums.groups.size() > limits::levels)
+        refuse_at(reader.locate(r).in_column(variables[by].name),
+                  "the column has more than {} levels, which is the limit", limits::levels);
+      if (group.rows == 1) check_summary_size(sums.groups.size(), 4 * basis.inputs());
       group.cells.resize(basis.inputs());
       for (std::size_t v = 0; v < basis.inputs(); ++v) {
         const double value = rows.variables[v][r];
@@ -45,10 +58,12 @@ ColumnSums sum_columns(SiteRows& site, bool complete, std::size_t few, RowSketch
     sums.whole.fingerprint = std::accumulate(rows.hashes, rows.hashes + rows.count, sums.whole.fingerprint);
     if (sketch != nullptr) add_to_sketch(*sketch, basis, reader, rows);
   };
+  // A column with too many levels is withheld, and costs the others nothing.
+  site.caps_levels = true;
   sums.whole.dropped =
       site.for_each_batch(basis, add, complete ? RowReader::Purpose::learn : RowReader::Purpose::describe);
   for (std::size_t v = 0; v < extremes.size(); ++v) {
-    if (auto note = extremes[v].sentinel(variables[v].name)) sums.notes.push_back(std::move(*note));
+    if (auto note = extremes[v].sentinel(variables[v])) sums.notes.push_back(std::move(*note));
   }
   return sums;
 }

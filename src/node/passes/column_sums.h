@@ -37,6 +37,9 @@ struct ColumnSums {
   std::vector<Note> notes;
 };
 
+/// Throws InputError if a summary of so many groups, with `each` figures for each, is too large.
+void check_summary_size(std::size_t groups, std::size_t each);
+
 /// Sums all rows, or only the `complete` ones. Each cell counts its values until it has more than `few`
 /// distinct ones. Fills `sketch`, unless that is null.
 ColumnSums sum_columns(SiteRows& site, bool complete, std::size_t few, RowSketch* sketch);

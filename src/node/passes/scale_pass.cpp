@@ -1,8 +1,19 @@
 #include "node/passes/scale_pass.h"
 
+#include <cmath>
+
 #include "node/passes/site_rows.h"
 
 namespace fedric {
+
+bool ScalePass::has_other_rows(std::span<const double> sizes) {
+  constexpr std::ptrdiff_t many_columns = 16, several = 3;
+  const auto count = [&](Size size) { return std::ranges::count(sizes, static_cast<double>(size)); };
+  const std::ptrdiff_t zero = std::ranges::count_if(sizes, [](double size) { return std::isnan(size); });
+  // Pixels from 0 to 255 at one site, and from 0 to 1 at another, are a slip in nearly all the columns.
+  return std::ssize(sizes) >= many_columns && zero + count(smaller) + count(larger) >= several &&
+         2 * std::max(count(far_smaller), count(far_larger)) <= std::ssize(sizes) - zero;
+}
 
 Release ScalePass::run(SiteRows& site, const Task&) const {
   const std::map<std::string, double>& own = site.scales();
@@ -16,11 +27,23 @@ Release ScalePass::run(SiteRows& site, const Task&) const {
                       : ratio > 3.125   ? larger
                                         : as_usual;
     release.figures.push_back(ratio == 0 ? no_value : static_cast<double>(step));
-    if (!for_owner || ratio == 0 || (step != far_smaller && step != far_larger)) continue;
-    release.notes.push_back({fmt::format("the column '{}' is over {} times {} here than over all sites; "
-                                         "check with the lead that the sites use the same unit",
-                                         column, far, step == far_smaller ? "smaller" : "larger"),
-                             Note::of_no_rows});
+  }
+  if (!for_owner || has_other_rows(release.figures)) return release;
+  auto step = release.figures.begin();
+  for (const auto& [column, size] : usual) {
+    // An indicator, whose size is at most 1, may well be 0 in every row.
+    if (std::isnan(*step) && size > 1 && own.contains(column))
+      release.notes.push_back(
+          {fmt::format("the column '{0}' is 0 in every row here, but not at the other sites; if it "
+                       "was not measured, tell the lead, since the zeros count as values",
+                       column),
+           Note::of_no_rows});
+    if (std::abs(*step) == static_cast<double>(far_larger))
+      release.notes.push_back({fmt::format("the column '{}' is over {} times {} here than over all sites; "
+                                           "check with the lead that the sites use the same unit",
+                                           column, far, *step < 0 ? "smaller" : "larger"),
+                               Note::of_no_rows});
+    ++step;
   }
   return release;
 }

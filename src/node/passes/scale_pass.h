@@ -8,8 +8,9 @@ namespace fedric {
 
 class SiteRows;
 
-/// Each site compares the sizes of its columns with their usual ones, to find a slip in the units. Its
-/// figures are, for each column in turn, its Size there, or NaN if it is zero.
+/// Each site compares the sizes of its columns with their usual ones, to find a slip in the units, or a
+/// column that is all zeros for lack of values. Its figures are, for each column in turn, its Size there, or
+/// NaN if it is zero.
 struct ScalePass {
   static constexpr std::string_view name = "scale";
   static constexpr std::string_view releases =
@@ -26,6 +27,10 @@ struct ScalePass {
   bool for_owner = false;
 
   Release run(SiteRows& site, const Task& task) const;
+
+  /// True if a site with these figures has rows of its own sort, as when it has only some classes of images.
+  /// Many of its columns then differ from the usual, by any amount, and a far one is no sign of another unit.
+  static bool has_other_rows(std::span<const double> sizes);
 };
 
 void visit_fields(Is<ScalePass> auto& m, auto&& f) { visit_each(f, m.usual, m.for_owner); }

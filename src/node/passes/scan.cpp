@@ -28,7 +28,8 @@ class Lane {
     rows_ += static_cast<std::int64_t>(rows.count);
     fingerprint_ = std::accumulate(rows.hashes, rows.hashes + rows.count, fingerprint_);
     for (std::size_t v = 0; v < variables_.size(); ++v) {
-      if (variables_[v].role == Role::number) extremes_[v].add(rows.variables[v], rows.count);
+      if (variables_[v].role != Role::level)
+        extremes_[v].add(rows.variables[v], rows.count, variables_[v].role);
     }
   }
 
@@ -37,6 +38,9 @@ class Lane {
     progress.sums.rows += std::exchange(rows_, 0);
     progress.sums.fingerprint += std::exchange(fingerprint_, 0);
     progress.sums.dropped += reader.dropped() - std::exchange(dropped_before_, reader.dropped());
+    progress.grouping += reader.grouping() - std::exchange(grouping_before_, reader.grouping());
+    progress.fractional_rows +=
+        reader.fractional_rows() - std::exchange(fractional_before_, reader.fractional_rows());
     progress.extremes.resize(extremes_.size());
     for (std::size_t v = 0; v < extremes_.size(); ++v)
       progress.extremes[v].add(std::exchange(extremes_[v], {}));
@@ -49,8 +53,8 @@ class Lane {
   const std::vector<Variable>& variables_;
   std::unique_ptr<Accumulator> accumulator_;
   std::vector<Extremes> extremes_;
-  std::int64_t rows_ = 0, dropped_before_ = 0;
-  std::uint64_t fingerprint_ = 0;
+  std::int64_t rows_ = 0, dropped_before_ = 0, fractional_before_ = 0;
+  std::uint64_t fingerprint_ = 0, grouping_before_ = 0;
 };
 
 /// Notes each column in which two spellings became one level.

@@ -20,6 +20,9 @@ struct Progress {
   bool finished = false;
   /// The reader's notes, and those on the levels.
   std::vector<Note> notes;
+  /// As in RowReader.
+  std::uint64_t grouping = 0;
+  std::int64_t fractional_rows = 0;
 };
 
 struct ScanOptions {

@@ -9,9 +9,9 @@
 #include "node/disclosure/refusal.h"
 #include "node/passes/checkpoint.h"
 #include "node/passes/gram_pass.h"
+#include "node/passes/level_checks.h"
 #include "node/passes/model_shard.h"
 #include "node/passes/whiten.h"
-#include "node/readers/cells/quantities.h"
 #include "node/readers/column_index.h"
 #include "node/rows/spool.h"
 #include "node/sources/multi_shard_site.h"
@@ -51,14 +51,21 @@ std::unique_ptr<Table> SiteRows::open(const std::vector<std::string>& expected) 
                                   .on_read = [this] { activity_.tick(); },
                                   .on_wait = [this] { return !activity_.cancelled(); },
                                   .expected = guarded_ ? std::vector<std::string>() : expected,
-                                  .lenient = lenient});
+                                  .lenient = lenient,
+                                  .caps_levels = caps_levels});
   is_pipe_ = !table->rereadable();
   return table;
 }
 
 Survey SiteRows::survey(const std::vector<std::string>& needed, bool all_columns,
                         const std::vector<std::string>& ambiguous) {
-  if (const Model* const model = model_shard()) return survey_model(*model);
+  if (const Model* const model = model_shard()) {
+    Survey survey = survey_model(*model);
+    // A lead of an earlier release could not read this.
+    survey.model_shard->is_penalised =
+        !options_.owner && (model->estimates.has_ridge() || model->tuning.convex());
+    return survey;
+  }
   std::unique_ptr<Table> table = open(needed);
   const std::vector<std::string>& columns = table->columns();
   columns_ = columns;
@@ -84,13 +91,17 @@ Survey SiteRows::survey(const std::vector<std::string>& needed, bool all_columns
     survey.columns.push_back(names[k]);
     survey.kinds.push_back(find_column(ambiguous, names[k]) ? table->whole_kind(k) : table->kind(k));
     surveyed_types_[fold(names[k])] = survey.kinds.back();
-    if (table->declares_levels(k)) declared_levels_.insert(fold(names[k]));
+    if (table->declares_levels(k))
+      declared_levels_[fold(names[k])] =
+          std::ranges::count(places, k) > 0 ? table->level_order(k) : std::vector<std::string>();
+    if (const std::string unit = table->unit(k); !unit.empty() && !guarded_)
+      survey.units[fold(names[k])] = printable(unit);
   }
   survey.has_site_column = has_column(std::string(site_column)) && find_column(needed, site_column);
   if (variables.size() < needed.size()) {
     survey.columns.emplace_back(site_column);
     survey.kinds.push_back(ColumnKind::text);
-    declared_levels_.emplace(site_column);
+    declared_levels_[std::string(site_column)];
   }
   if (is_pipe_) waiting_ = std::move(table);
   return survey;
@@ -108,19 +119,21 @@ bool SiteRows::turns_out_text(const InputError& error) {
   return place && table->whole_kind(*place) == ColumnKind::text;
 }
 
-void SiteRows::check_text_columns(const Sums& rows) {
+std::vector<Note> SiteRows::check_levels(const Sums& rows, bool may_refuse) const {
+  std::vector<Note> notes;
+  const auto keep = [&](std::optional<Note> note) {
+    if (note) notes.push_back(std::move(*note));
+  };
   for (const std::string& column : basis().spec().text_columns) {
     const auto levels = rows.levels.find(column);
-    if (declared_levels_.contains(fold(column)) || levels == rows.levels.end()) continue;
-    std::int64_t numbers = 0;
-    for (const auto& [key, level] : levels->second)
-      numbers += readers::reads_as_quantity(level.label) ? level.rows : 0;
-    if (2 * numbers < rows.rows) continue;
-    refuse_about({.file = source().label(), .column = column},
-                 "{1}: column '{0}' has text, but most of it is numbers. If the text marks missing values, "
-                 "pass it to --na; if the column is categorical, write C(`{0}`)",
-                 column, source().label());
+    if (!declared_levels_.contains(fold(column)) && levels != rows.levels.end())
+      keep(check_text_column(source().label(), column, levels->second, may_refuse));
   }
+  const std::optional<std::size_t> classes = basis().classes();
+  const auto order =
+      classes ? declared_levels_.find(fold(basis().variables()[*classes].name)) : declared_levels_.end();
+  if (order != declared_levels_.end()) keep(check_event(basis(), rows.levels, order->second));
+  return notes;
 }
 
 std::vector<std::string> SiteRows::columns_of(const RowSpec& row_spec) const {
@@ -138,6 +151,7 @@ bool SiteRows::use_basis(const Basis& basis, RowSpec row_spec) {
   column_sums.reset();
   notes_.clear();
   extremes_.clear();
+  grouping_ = 0;
   scales_.reset();
   return true;
 }
@@ -205,12 +219,18 @@ Sums SiteRows::read_segment() {
     refuse("{} has no usable rows: each of its {} lacks a value that the formula uses{}", source().label(),
            counted(static_cast<std::size_t>(sums.dropped), "row"),
            row_spec_.weight_column.empty() ? "" : ", or has weight 0");
-  if (!source().path().empty()) check_text_columns(sums);
+  std::ranges::copy(check_levels(sums, !source().path().empty()), std::back_inserter(progress.notes));
   if (const Covariance* const covariance = source().covariance()) whiten(*this, *covariance, sums);
+  if (grouping_ != 0 && grouping_ != progress.grouping) refuse_changed_shard();
+  grouping_ = progress.grouping;
+  if (progress.fractional_rows > 0 && !has_robust_errors)
+    progress.notes.push_back(
+        {"its weights are not all whole numbers, but the standard errors take each for a count of "
+         "rows; for survey or propensity weights, give --errors hc0",
+         progress.fractional_rows});
   extremes_ = std::move(progress.extremes);
   for (std::size_t v = 0; v < extremes_.size(); ++v) {
-    if (auto note = extremes_[v].sentinel(basis().variables()[v].name))
-      progress.notes.push_back(std::move(*note));
+    if (auto note = extremes_[v].sentinel(basis().variables()[v])) progress.notes.push_back(std::move(*note));
   }
   // Reading the same rows again has nothing new to say.
   if (!scales_) notes_ = std::move(progress.notes);
@@ -252,6 +272,8 @@ std::int64_t SiteRows::for_each_batch(const Basis& basis,
     activity_.tick();
     if (rows->count > 0) visit(reader, *rows);
   }
+  if (&basis.expansion() == &basis_->expansion() && grouping_ != 0 && reader.grouping() != grouping_)
+    refuse_changed_shard();
   if (scales_ || row_spec_.left_out) return reader.dropped();
   notes_.clear();
   for (std::string& text : table->notes()) notes_.push_back({std::move(text)});

@@ -3,7 +3,6 @@
 #include <map>
 #include <memory>
 #include <optional>
-#include <set>
 #include <string>
 #include <vector>
 
@@ -46,8 +45,9 @@ class SiteRows final : public SiteData {
   /// Whether `error` is about a word in a column that could be categorical, and that is text by all its cells
   /// though the survey did not call it so.
   bool turns_out_text(const InputError& error);
-  /// A column is typed by its first rows. Throws InputError if one typed as text is mostly numbers in `rows`.
-  void check_text_columns(const Sums& rows);
+  /// Warnings about the levels of `rows`. A column is typed by its first rows, so with `may_refuse` this
+  /// throws InputError if one typed as text is mostly numbers.
+  std::vector<Note> check_levels(const Sums& rows, bool may_refuse) const;
 
   /// Sets how the rows become terms and responses, for all that follows. Returns whether that is new.
   bool use_basis(const Basis& basis, RowSpec row_spec);
@@ -70,6 +70,10 @@ class SiteRows final : public SiteData {
   bool keeps_values = false;
   /// For differential privacy: a bad cell counts as missing, so that no row can stop the job.
   bool lenient = false;
+  /// See ReadContext::caps_levels.
+  bool caps_levels = false;
+  /// Whether the job has sandwich errors, which hold whatever the weights mean.
+  bool has_robust_errors = false;
 
   /// What the gate has let through, for a pass that goes column by column.
   std::optional<ColumnSums> column_sums;
@@ -101,6 +105,8 @@ class SiteRows final : public SiteData {
 
   // By-products of `segment`.
   const std::vector<Note>& notes() const { return notes_; }
+  /// See RowReader::grouping.
+  std::uint64_t grouping() const { return grouping_; }
   /// The root mean square of each column that is in the state as it stands.
   const std::map<std::string, double>& scales();
   /// Whether a numeric column lies from 0 to 1, or is not known not to.
@@ -123,14 +129,15 @@ class SiteRows final : public SiteData {
   std::shared_ptr<const Spool> spool_;
   std::vector<std::string> columns_;
   std::map<std::string, ColumnKind> surveyed_types_;
-  /// The folded names of the columns that the file itself calls categories.
-  std::set<std::string> declared_levels_;
+  /// The columns that the file itself calls categories, by their folded names, each with any `level_order`.
+  std::map<std::string, std::vector<std::string>> declared_levels_;
 
   std::optional<Basis> basis_;
   RowSpec row_spec_;
   std::shared_ptr<const Sums> segment_;
   std::vector<Note> notes_;
   std::vector<Extremes> extremes_;
+  std::uint64_t grouping_ = 0;
   std::optional<std::map<std::string, double>> scales_;
 };
 

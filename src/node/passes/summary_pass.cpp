@@ -18,6 +18,9 @@ Release SummaryPass::run(SiteRows& site, const Task&) const {
   std::vector<std::vector<std::pair<std::string, std::string>>> order;
   while (order.size() < basis.variables().size())
     order.push_back(ordered_levels(basis, levels, order.size()));
+  std::size_t each = 0;
+  for (const auto& levels_of_input : std::span(order).first(basis.inputs())) each += levels_of_input.size();
+  check_summary_size(order[basis.classes().value()].size(), each);
   WideVector& values = sums->values;
   const ColumnSums::Group empty{.cells = std::vector<ColumnSums::Cell>(basis.inputs())};
   for (const auto& [key, label] : order[basis.classes().value()]) {

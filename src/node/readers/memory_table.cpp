@@ -18,6 +18,9 @@ class MemoryTable final : public Table {
 
   const std::vector<std::string>& columns() const override { return rows_.names; }
   ColumnKind kind(std::size_t column) const override { return rows_.kinds[column]; }
+  int digits(std::size_t column) const override {
+    return rows_.digits.empty() ? double_digits : rows_.digits[column];
+  }
   std::vector<std::string> notes() const override { return {}; }
   bool rereadable() const override { return true; }
   void pause(bool paused) override { paused_ = paused; }

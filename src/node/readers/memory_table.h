@@ -25,6 +25,8 @@ struct MemoryRows {
   std::string label;
   std::vector<std::string> names;
   std::vector<ColumnKind> kinds;
+  /// See Table::digits. Empty if all the columns are doubles.
+  std::vector<int> digits;
   /// Returns the column at an index into `names`. Called when the column is selected.
   std::function<MemoryColumn(std::size_t, const Variable&)> column;
   std::size_t count = 0;

@@ -29,6 +29,8 @@ struct ReadOptions {
   /// "yes" or "no".
   std::string row_names;
   std::string exact_levels, all_rows;
+  /// A decimal number.
+  std::string last_row;
 
   /// Takes each option that `other` sets.
   void override_with(const ReadOptions& other);
@@ -45,12 +47,15 @@ struct ReadOption {
   std::string ReadOptions::* text = nullptr;
   std::vector<std::string> ReadOptions::* list = nullptr;
   bool repeatable = false;
+  /// See Field.
+  int since = 1;
 };
 
 /// The one list of read options, from which every interface, message and checkpoint takes them.
 inline constexpr auto read_option_table = std::to_array<ReadOption>({
     {"columns", "a,b,c", "Names for a file with no header", nullptr, &ReadOptions::columns},
-    {"na", "TEXT", "One more marker for a missing value; repeatable", nullptr, &ReadOptions::na, true},
+    {"na", "TEXT", "One more marker for a missing value, or COLUMN=TEXT for one column; repeatable", nullptr,
+     &ReadOptions::na, true},
     {"delimiter", "CHAR", "A character, tab or space", &ReadOptions::delimiter},
     {"decimal", ".|,", "The decimal mark", &ReadOptions::decimal},
     {"encoding", "NAME", "The text encoding, such as windows-1250", &ReadOptions::encoding},
@@ -64,6 +69,8 @@ inline constexpr auto read_option_table = std::to_array<ReadOption>({
      &ReadOptions::row_names},
     {"exact-levels", "", "Keep levels such as 2.1 and 2.10 apart", &ReadOptions::exact_levels},
     {"all-rows", "", "Read rows that look like totals or comments as data", &ReadOptions::all_rows},
+    {"last-row", "N", "The line, or the row of the sheet, at which the table ends", &ReadOptions::last_row,
+     nullptr, false, 2},
 });
 
 inline void ReadOptions::override_with(const ReadOptions& other) {
@@ -76,9 +83,9 @@ inline void ReadOptions::override_with(const ReadOptions& other) {
 void visit_fields(Is<ReadOptions> auto& options, auto&& f) {
   for (const ReadOption& option : read_option_table) {
     if (option.text != nullptr) {
-      f(option.name, options.*option.text);
+      f(Field(option.name, option.since), options.*option.text);
     } else {
-      f(option.name, options.*option.list);
+      f(Field(option.name, option.since), options.*option.list);
     }
   }
 }

@@ -17,6 +17,10 @@
 
 namespace fedric {
 
+inline constexpr int double_digits = 53;
+/// The most levels that `Table::level_order` need give.
+inline constexpr std::size_t most_ordered_levels = 64;
+
 /// Rows of the selected columns. A missing cell is NaN; only a lenient table gives an infinite one.
 struct Batch {
   std::size_t rows = 0;
@@ -57,6 +61,8 @@ struct ReadContext {
   /// Set for differential privacy, where no row may stop the job or change how another is read. Cells are
   /// decoded independently: a bad cell is missing, an infinite number is kept, and a ragged row is skipped.
   bool lenient = false;
+  /// If set, the levels of a column past the limit all count as one more, and are no error.
+  bool caps_levels = false;
 };
 
 /// A file of named columns, read once from start to end in memory that does not depend on its rows.
@@ -73,6 +79,12 @@ class Table {
   virtual ColumnKind whole_kind(std::size_t column) const { return kind(column); }
   /// Whether the file says that the column holds categories, whatever they look like.
   virtual bool declares_levels(std::size_t /*column*/) const { return false; }
+  /// The first few of those categories, in the file's order. Empty if it gives none.
+  virtual std::vector<std::string> level_order(std::size_t /*column*/) const { return {}; }
+  /// The unit that the file gives the column's numbers, or "".
+  virtual std::string unit(std::size_t /*column*/) const { return {}; }
+  /// The binary digits in which the column's numbers are stored, such as 24 for single precision.
+  virtual int digits(std::size_t /*column*/) const { return double_digits; }
   /// One sentence for each unusual decision of the reader. Complete only once the table has been read.
   virtual std::vector<std::string> notes() const = 0;
   /// False for a pipe, which cannot be opened again.
@@ -100,5 +112,11 @@ std::unique_ptr<Table> open_table(const std::string& path, ReadOptions options,
 /// The column called `name`: the exact match, or else the one that differs only as `fold` allows.
 /// Throws InputError if two match equally well.
 std::optional<std::size_t> find_column(std::span<const std::string> columns, std::string_view name);
+
+/// `value`, rounded to so many binary digits.
+double round_to_digits(double value, int digits);
+
+/// `Table::digits` of the column that `variable` reads.
+int digits_of(const Table& table, const Variable& variable);
 
 }  // namespace fedric

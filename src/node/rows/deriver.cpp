@@ -39,7 +39,10 @@ class Deriver::Derived final : public Cursor {
       if (slot.source == Source::site) states_[j].labels = {level_label(deriver.site_)};
       if (!slot.derivation || slot.derivation->sought()) continue;
       const Vertex result = slot.derivation->result();
-      states_[j].tape.emplace(slot.derivation->graph(), std::span(&result, 1));
+      states_[j].tape.emplace(slot.derivation->graph(), std::span(&result, 1),
+                              [&](std::size_t input, double value) {
+                                return round_to_digits(value, deriver.slots_[slot.inputs[input]].digits);
+                              });
     }
   }
 
@@ -153,6 +156,7 @@ Deriver::Deriver(const Table& table, const std::vector<Variable>& variables, con
     for (const Variable& input : std::vector(slots_[j].derivation->inputs())) {
       slots_[j].inputs.push_back(slots_.size());
       append(input);
+      slots_.back().digits = digits_of(table, input);
     }
   }
   for (Slot& slot : slots_) {

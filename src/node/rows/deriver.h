@@ -46,6 +46,8 @@ class Deriver {
     std::optional<Derivation> derivation;
     /// The index in `columns_`.
     std::size_t column = 0;
+    /// See Table::digits. Set only for the input of a derivation.
+    int digits = double_digits;
     /// The slots that the derivation reads, which all come later.
     std::vector<std::size_t> inputs;
   };

@@ -6,6 +6,7 @@
 
 #include <fmt/format.h>
 
+#include "node/readers/cells/times.h"
 #include "support/text.h"
 
 #undef HWY_TARGET_INCLUDE
@@ -50,10 +51,10 @@ namespace {
 bool looks_like_code(double value) {
   const double size = std::abs(value);
   if (size < 9 || value == 9) return false;
-  constexpr std::array common{-100.0,        -200.0,        -500.0,       -1000.0,     -10000.0, -999.25,
-                              -6999.0,       -7999.0,       97.0,         98.0,        997.0,    998.0,
-                              9997.0,        9998.0,        -32768.0,     -32767.0,    32767.0,  65535.0,
-                              -2147483648.0, -2147483647.0, 2147483647.0, 4294967295.0};
+  constexpr std::array common{
+      -100.0, -200.0, -500.0, -1000.0,       -10000.0,      -999.25,      -6999.0,     -7999.0, 97.0,
+      98.0,   997.0,  998.0,  9997.0,        9998.0,        -32768.0,     -32767.0,    32767.0, 65535.0,
+      -127.0, -128.0, 255.0,  -2147483648.0, -2147483647.0, 2147483647.0, 4294967295.0};
   if (size >= 1e20 || std::ranges::count(common, value) > 0) return true;
   // A file of single precision holds −999.99 only to seven digits.
   const double decade = std::pow(10, std::ceil(std::log10(size)));
@@ -64,9 +65,28 @@ bool looks_like_code(double value) {
          (value < 0 || size > 700);
 }
 
+std::string date_of(double seconds) {
+  return readers::instant_text(static_cast<std::int64_t>(readers::marker_time(seconds)), 0);
+}
+
+/// The dates at which systems start or end their calendars, and so write for "unknown" or "not yet".
+bool looks_like_date_code(double seconds) {
+  constexpr std::string_view dates =
+      "0001-01-01 1000-01-01 1582-10-14 1601-01-01 1677-09-21 1753-01-01 1800-01-01 1840-12-31 1858-11-17 "
+      "1899-12-30 "
+      "1899-12-31 1900-01-01 1901-01-01 1904-01-01 1960-01-01 1970-01-01 2079-06-06 2099-01-01 2099-12-31 "
+      "2100-01-01 "
+      "2199-12-31 2200-01-01 2262-04-11 2999-01-01 2999-12-31 3000-01-01 4000-12-31 4712-12-31 8888-08-08 "
+      "9999-01-01 9999-09-09 9999-12-30 9999-12-31";
+  const std::string date = date_of(seconds).substr(0, 10);
+  // A time of day is a time on 1970-01-01.
+  return dates.find(date) != dates.npos && (date != "1970-01-01" || seconds == 0);
+}
+
 }  // namespace
 
-void Extremes::add(const double* values, std::size_t rows) {
+void Extremes::add(const double* values, std::size_t rows, Role role) {
+  const auto is_code = role == Role::time ? looks_like_date_code : looks_like_code;
   constexpr int most_layers = 3;
   constexpr std::size_t most_codes = 16;
   std::vector<double> rest;
@@ -75,7 +95,7 @@ void Extremes::add(const double* values, std::size_t rows) {
     HWY_DYNAMIC_DISPATCH(range_kernel)(values, rows, ends.data());
     // Whatever lies within the range so far is no sentinel.
     const auto suspect = std::ranges::find_if(
-        ends, [&](double end) { return (end < lowest || end > highest) && looks_like_code(end); });
+        ends, [&](double end) { return (end < lowest || end > highest) && is_code(end); });
     if (suspect == ends.end() || layer == most_layers ||
         (codes.size() >= most_codes && !codes.contains(*suspect))) {
       lowest = std::min(lowest, ends[0]);
@@ -97,12 +117,21 @@ void Extremes::add(const Extremes& other) {
 
 bool Extremes::fits_boolean() const { return codes.empty() && lowest >= 0 && highest <= 1; }
 
-std::optional<Note> Extremes::sentinel(const std::string& column) const {
+std::optional<Note> Extremes::sentinel(const Variable& column) const {
   std::vector<std::string> found, flags;
   std::int64_t fewest = Note::of_no_rows;
   const double span = highest - lowest;
   for (const auto& [code, rows] : codes) {
     const double gap = std::max(lowest - code, code - highest);
+    if (column.role == Role::time) {
+      constexpr double ten_years = 3653 * readers::seconds_per_day;
+      if (span < 0 || gap < std::max(2 * span, ten_years) || std::ranges::count(found, date_of(code)) > 0)
+        continue;
+      found.push_back(date_of(code));
+      flags.push_back(fmt::format("--na '{}'", found.back()));
+      fewest = std::min(fewest, rows);
+      continue;
+    }
     // Among values that are never negative, a negative one stands out at any distance.
     const double far = code < 0 && lowest >= 0 ? 0 : std::abs(code) < 100 ? 4 * span : 2 * span;
     // With no other values to judge by, only the plainest codes count.
@@ -117,7 +146,7 @@ std::optional<Note> Extremes::sentinel(const std::string& column) const {
   if (found.empty()) return std::nullopt;
   return Note{fmt::format("the column '{}' holds {}, far from its other values; if that marks a missing "
                           "value, pass {}",
-                          column, join(found, " and "), join(flags, " ")),
+                          column.name, join(found, " and "), join(flags, " ")),
               fewest};
 }
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "basis/terms/expansion.h"
 #include "kinds/table.h"
@@ -12,10 +13,14 @@
 namespace fedric {
 namespace {
 
-Evaluator make_evaluator(const Basis& basis, const RowSpec& row_spec, RowReader::Purpose purpose) {
+Evaluator make_evaluator(const Basis& basis, const RowSpec& row_spec, RowReader::Purpose purpose,
+                         const Table& table) {
   const bool terms_only = purpose == RowReader::Purpose::predict;
   return {basis, row_spec.linear_operator,
-          terms_only ? Evaluator::Output::terms : Evaluator::Output::terms_and_responses};
+          terms_only ? Evaluator::Output::terms : Evaluator::Output::terms_and_responses,
+          [&](const Variable& variable, double value) {
+            return round_to_digits(value, digits_of(table, variable));
+          }};
 }
 
 std::vector<Variable> with_weight(std::vector<Variable> variables, const RowSpec& row_spec) {
@@ -26,7 +31,7 @@ std::vector<Variable> with_weight(std::vector<Variable> variables, const RowSpec
 }  // namespace
 
 Deriver RowReader::deriver(const Table& table, const Basis& basis, const RowSpec& row_spec, Purpose purpose) {
-  std::vector<Variable> variables = make_evaluator(basis, row_spec, purpose).variables();
+  std::vector<Variable> variables = make_evaluator(basis, row_spec, purpose, table).variables();
   for (Variable& variable : std::span(variables).subspan(basis.inputs())) variable.needs_numbers = true;
   const auto group = basis.group();
   if (group && *group < variables.size() && variables[*group] == basis.variables()[*group])
@@ -42,7 +47,7 @@ RowReader::RowReader(Table& table, const Basis& basis, const RowSpec& row_spec, 
     : basis_(basis),
       purpose_(purpose),
       kind_(purpose == Purpose::learn && basis.has_link() ? &kind_of(basis.spec()) : nullptr),
-      evaluator_(make_evaluator(basis, row_spec, purpose)),
+      evaluator_(make_evaluator(basis, row_spec, purpose, table)),
       selected_(with_weight(evaluator_.variables(), row_spec)),
       weighted_(!row_spec.weight_column.empty()),
       conditional_(!row_spec.where.empty()),
@@ -92,6 +97,8 @@ const Rows* RowReader::next() {
   rows_.values = evaluator_.evaluate(rows_.variables, rows_.count);
   if (!ranges_) check_finite();
   if (kind_ != nullptr) check_responses();
+  if (kind_ != nullptr && weighted_ && kind_->takes_weights_as_counts(basis_.spec()))
+    count_fractional_weights();
   return &rows_;
 }
 
@@ -174,7 +181,7 @@ void RowReader::hash(Batch& batch) {
   const Columns all = batch.values.columns();
   std::vector<const double*> columns(all.begin(), all.begin() + std::ssize(selected_));
   for (std::size_t j = 0; j < selected_.size(); ++j) {
-    if (selected_[j].role != Role::level || only_groups(j)) continue;
+    if (selected_[j].role != Role::level) continue;
     token_columns_[j].resize(rows_.count);
     for (std::size_t r = 0; r < rows_.count; ++r) {
       const double code = columns[j][r];
@@ -182,9 +189,21 @@ void RowReader::hash(Batch& batch) {
     }
     columns[j] = token_columns_[j].data();
   }
-  if (const auto group = basis_.group(); group && *group < selected_.size() && only_groups(*group))
-    columns.erase(columns.begin() + static_cast<std::ptrdiff_t>(*group));
+  // The same values in doubles would give other sums, so they must not have the same fingerprint.
+  for (const auto& [j, written, stored] : evaluator_.roundings()) {
+    if (columns[j] != token_columns_[j].data())
+      token_columns_[j].assign(columns[j], columns[j] + rows_.count);
+    std::ranges::replace(token_columns_[j], stored, written);
+    columns[j] = token_columns_[j].data();
+  }
   hashes_.resize(rows_.count);
+  if (const auto group = basis_.group(); group && *group < selected_.size() && only_groups(*group)) {
+    std::vector<std::uint64_t> keys = column_keys_;
+    keys.insert(keys.begin() + static_cast<std::ptrdiff_t>(*group), hash_text("group"));
+    hash_rows(columns, keys, rows_.count, hashes_.data());
+    grouping_ = std::accumulate(hashes_.begin(), hashes_.end(), grouping_);
+    columns.erase(columns.begin() + static_cast<std::ptrdiff_t>(*group));
+  }
   hash_rows(columns, column_keys_, rows_.count, hashes_.data());
   rows_.hashes = hashes_.data();
 }
@@ -208,6 +227,16 @@ void RowReader::check_responses() {
     if (const Kind::DomainError error = kind_->domain_error(basis_, {column, rows_.count}))
       stop_at(error->first, fmt::format("under --family {}, the response {} must be {}", basis_.spec().family,
                                         basis_.responses()[k], error->second));
+  }
+}
+
+void RowReader::count_fractional_weights() {
+  const auto is_whole = [](double value) { return std::abs(value - std::round(value)) <= 1e-9 * value; };
+  const bool is_rate = !basis_.classes() && !kind_->has_binary_response(basis_.spec());
+  for (std::size_t r = 0; r < rows_.count; ++r) {
+    // A rate may be weighted by its exposure.
+    const double weight = rows_.weights[r];
+    fractional_rows_ += is_whole(weight) || (is_rate && is_whole(weight * rows_.values.back()[r])) ? 0 : 1;
   }
 }
 

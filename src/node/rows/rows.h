@@ -42,6 +42,11 @@ class RowReader final : public RowContext {
   Location locate(std::size_t row) const override;
   /// Rows left out so far, other than by --where.
   std::int64_t dropped() const { return dropped_; }
+  /// The sum so far of a hash of each row with its group, which the row's own hash leaves out. 0 if no column
+  /// only groups the rows.
+  std::uint64_t grouping() const { return grouping_; }
+  /// The rows so far whose weight the kind of model takes for a count, but is not one.
+  std::int64_t fractional_rows() const { return fractional_rows_; }
   const std::vector<LevelName>& levels(std::size_t variable) const override { return levels_[variable]; }
 
   bool is_site(std::size_t variable) const override { return deriver_.is_site(variable); }
@@ -56,6 +61,7 @@ class RowReader final : public RowContext {
   void clip(Batch& batch);
   void check_finite();
   void check_responses();
+  void count_fractional_weights();
   bool only_groups(std::size_t j) const {
     return j < basis_.variables().size() && basis_.variables()[j].only_groups &&
            selected_[j] == basis_.variables()[j];
@@ -75,7 +81,8 @@ class RowReader final : public RowContext {
 
   Rows rows_;
   std::size_t batch_rows_ = 0;
-  std::int64_t dropped_ = 0;
+  std::int64_t dropped_ = 0, fractional_rows_ = 0;
+  std::uint64_t grouping_ = 0;
   std::vector<std::size_t> kept_;
   std::vector<double> weights_;
   /// The public bounds of each variable, if the rows are clipped to them.

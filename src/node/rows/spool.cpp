@@ -72,6 +72,7 @@ class Spool::Replay final : public Table {
 
   const std::vector<std::string>& columns() const override { return spool_.columns_; }
   ColumnKind kind(std::size_t) const override { return ColumnKind::unknown; }
+  int digits(std::size_t column) const override { return spool_.digits_[column]; }
   std::vector<std::string> notes() const override { return spool_.notes_; }
   bool rereadable() const override { return true; }
   void select(std::span<const Variable> variables) override {
@@ -104,6 +105,7 @@ Spool::Spool(Table& table, std::vector<Variable> variables, std::string label, O
       in_memory_(new std::size_t(0), [](const std::size_t* bytes) {
         memory_in_use -= *std::unique_ptr<const std::size_t>(bytes);
       }) {
+  for (std::size_t column = 0; column < columns_.size(); ++column) digits_.push_back(table.digits(column));
   table.select(variables_);
   // Only its order can tell where a row of a pipe was.
   std::vector<std::unique_ptr<Cursor>> cursors(reopen_ ? std::max<std::size_t>(threads, 1) : 1);

@@ -49,6 +49,7 @@ class Spool {
   std::string label_;
   Opener reopen_;
   std::vector<std::string> columns_, notes_;
+  std::vector<int> digits_;
   /// By variable.
   std::vector<std::vector<std::string>> levels_;
   std::vector<std::unordered_map<std::string, double>> codes_;

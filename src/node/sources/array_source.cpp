@@ -46,9 +46,10 @@ class ArraySource final : public Source {
       rows.names.push_back(column.name);
       rows.kinds.push_back(column.labels ? ColumnKind::text : ColumnKind::number);
     }
-    rows.column = [this, lenient = context.lenient](std::size_t k, const Variable& variable) {
+    rows.column = [this, unlimited = context.lenient || context.caps_levels](std::size_t k,
+                                                                             const Variable& variable) {
       const ArrayColumn& column = arrays_.columns[k];
-      if (variable.role == Role::level) return encode(column, variable.only_groups || lenient);
+      if (variable.role == Role::level) return encode(column, variable.only_groups || unlimited);
       return MemoryColumn{.values = column.values, .stride = column.stride};
     };
     return memory_table(std::move(rows));

@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <map>
 #include <memory>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -50,6 +51,10 @@ struct ArrowOwned : Struct {
   }
 };
 
+/// The key of a field's metadata under which a Parquet reader gives the column's logical type, as the Parquet
+/// library prints it, or "INT96". Arrow's own types lose some of those.
+inline constexpr const char* parquet_type_key = "fedric.parquet_type";
+
 /// Rows that come as Arrow streams: a Parquet file, a folder of them, or a data frame in Python. The methods
 /// are thread-safe, and may throw any std::exception.
 class ArrowData {
@@ -73,6 +78,8 @@ class ArrowData {
 
   std::vector<Part> parts;
   std::vector<std::string> notes;
+  /// The columns that have single precision in some part, though the schema may not say so.
+  std::set<std::string> single_columns;
   /// Whether the data can be opened more than once, and whether it can be read without decoding.
   bool rereadable = true, in_memory = false;
 };

@@ -39,7 +39,8 @@ Html key_figures(const Model& model, const Facts& facts) {
 }
 
 Html warnings(const Model& model) {
-  std::vector<std::string> sentences = model_warnings(model);
+  std::vector<std::string> sentences;
+  for (Warning& warning : model_warnings(model)) sentences.push_back(std::move(warning.text));
   if (const std::size_t skipped = model.ledger.skipped.size(); skipped > 0)
     sentences.push_back("the model was made without " + counted(skipped, "skipped site"));
   Html list;

@@ -205,3 +205,31 @@ def test_wrong_calls(fedric):
     study.lead(*TRAIN, sites=["s0", "s1"])
     assert "--formula was 'y ~ a + b + c'" in study.lead("train", "--formula", "y ~ a", "-o", "m.h5", status=2,
                                                          sites=["s0", "s1"]).stderr
+
+
+@pytest.mark.parametrize("files", [1, 2])
+@pytest.mark.parametrize("options", [["--formula", "y ~ a + (1 | id)"], ["--formula", "y ~ a", "--cluster", "id"]])
+def test_a_site_cannot_change_its_groups_between_trips(fedric, options, files):
+    def write(k, shift=0):
+        return write_csv(f"{k}.csv", sample(k, 120) | {"id": [100 * k + (row + shift) // 6 % 20 for row in range(120)]})
+
+    study = Study(fedric, {"one": [write(k) for k in range(files)], "other": [write(9)]})
+    call = ("train", *options, "--groups-within-sites", "-o", "m.h5")
+    study.trip(*call)
+    study.lead(*call)
+    write(0, shift=1)
+    assert "not those of this site's earlier answers" in study.join("one", status=2).stderr
+    write(0)
+    study.finish(*call)
+
+
+def test_a_site_that_declines_after_the_end(fedric):
+    study, _ = three(fedric)
+    study.trip(*TRAIN)
+    study.trip(*TRAIN)
+    study.lead(*TRAIN, status=0)
+    late = next(iter(study.shards))
+    fedric("join", study.folder, "--home", late, "--decline", "consent was withdrawn")
+    assert f"site {late} has declined the study since it ended: consent was" in study.lead(*TRAIN, status=0).stderr
+    again = study.finish(*TRAIN, "--without", late, "--json", silent=[late])
+    assert len(json.loads(again.stdout)["sites"]) == 2

@@ -143,7 +143,7 @@ std::string warning_for(std::vector<double> values, double from, double to) {
   first.add(values.data(), 7);
   second.add(values.data() + 7, values.size() - 7);
   first.add(second);
-  return first.sentinel("x").value_or(Note()).text;
+  return first.sentinel({"x"}).value_or(Note()).text;
 }
 
 TEST(Sentinels, AreCodesFarFromTheRest) {

@@ -46,7 +46,7 @@ CODINGS = {
     "bytes that were not filled": ("u1", [255, 1, 2, 3, 4, 5], {}, {"fill_value": False}),
     "other byte order": (">i2", STORED, {"scale_factor": 0.5}, {"fill_value": 7, "endian": "big"}),
     "unwritten chunks": ("f8", [1, 2, 3], {}, {"chunksizes": [2]}),
-    **{f"default fill of {kind}": (kind, [1, 2, 3, 4], {}, {}) for kind in "i1 u1 i2 u2 i4 u4 i8 u8 f4 f8".split()},
+    **{f"default fill of {kind}": (kind, [1, 2, 3, 4], {}, {}) for kind in "i2 u2 i4 u4 i8 u8 f4 f8".split()},
 }
 
 
@@ -161,3 +161,68 @@ def test_plain_hdf5_may_borrow_the_attributes(fedric):
         file["y"], file["x"] = Y, np.int16([2, 4, -1, 8, -32767, 12])
         file["x"].attrs.update(scale_factor=0.5, _FillValue=np.int16(-1))
     assert "scale_factor" in assert_reads_as(fedric, "a.h5", {"y": Y, "x": [1, 2, None, 4, -16383.5, 6]})
+
+
+@pytest.mark.parametrize("origin, start_time", [
+    ("since 20240315", "2024-03-15T00:00"), ("since 2024-03-15 1215", "2024-03-15T12:15"),
+    ("since 20240315T121530Z", "2024-03-15T12:15:30"), ("after 2024-3-15 12:15 +530", "2024-03-15T06:45"),
+    ("since 2024-03-15 00:00:00 0:00", "2024-03-15T00:00")])
+def test_an_origin_in_any_form(fedric, origin, start_time):
+    with start() as file:
+        add(file, "x", "f8", X, {"units": "hours " + origin})
+    epoch = datetime.datetime.fromisoformat(start_time + "+00:00").timestamp()
+    assert column(fedric, "a.nc", "seconds(x)") == [epoch + 3600 * x for x in X]
+
+
+@pytest.mark.parametrize("origin", ["15-03-2024", "2024-075", "202403", "2024-03-15 915", "2024-03-15 12.5"])
+def test_an_origin_that_could_be_misread(fedric, origin):
+    with start() as file:
+        add(file, "x", "f8", X, {"units": "hours since " + origin})
+    assert "whose date is not of the form" in refusal(fedric, "a.nc", "y ~ days(x)")
+
+
+@pytest.mark.parametrize("units, seconds", [("days", 86400), ("hours", 3600), ("milliseconds", 0.001)])
+def test_durations_as_xarray_writes_them(fedric, units, seconds):
+    stored = [1000, 2000, -2 ** 63, 4000, 5000, 6000]
+    with start() as file:
+        add(file, "x", "i8", stored, {"units": units, "dtype": "timedelta64[us]"})
+        add(file, "early", "i8", stored, {"units": units})
+    wanted = [np.nan if count < 0 else count * seconds for count in stored]
+    assert_array_equal(column(fedric, "a.nc", "seconds(x)"), wanted)
+    assert_array_equal(column(fedric, "a.nc", "seconds(early)"), wanted)
+    assert "days(`x`)" in refusal(fedric, "a.nc") and "use days(x)" in refusal(fedric, "a.nc", "y ~ log(x)")
+    assert f"count of {units}; days(early)" in fedric("train", "a.nc", "--formula", "y ~ early", "-o", "m.h5").stderr
+
+
+def test_sites_whose_files_give_other_units(fedric):
+    for name, unit, shift in [("b.nc", "K", 273.15), ("a.nc", "degC", 15)]:
+        with start() as file:
+            add(file, "x", "f8", np.add(X, shift), {"units": unit})
+        Path("a.nc").rename(name)
+    assert "'x' is in 'K' at site b, but in 'degC' at site a" in fedric(
+        "train", "a.nc", "b.nc", "--formula", "y ~ x", "-o", "m.h5").stderr
+
+
+@pytest.mark.parametrize("kind, values, attributes, wanted", [
+    ("u1", [0, 100, 254, 255, 255, 7], {}, None), ("i1", [-127, -100, 0, 1, 127, 5], {}, None),
+    ("u1", [0, 1, 255, 254, 128, 127], {"_Unsigned": "false"}, [0, 1, -1, -2, -128, 127])])
+def test_every_value_of_a_byte_is_data(fedric, kind, values, attributes, wanted):
+    with start() as file:
+        add(file, "x", kind, values, attributes)
+    assert assert_reads_as(fedric, "a.nc", {"x": wanted or values, "y": Y}) == ""
+
+
+@pytest.mark.parametrize("kind", ["i1", "u1"])
+def test_but_bytes_past_the_end_of_a_variable_are_missing(fedric, kind):
+    with start(None) as file:
+        add(file, "x", kind, [1, 2, 3, 4])
+    assert_array_equal(column(fedric, "a.nc", "x"), reference("x"))
+
+
+def test_codes_that_look_like_numbers_get_a_warning(fedric):
+    with start() as file:
+        add(file, "x", "i1", [1, 2, 3, 1, 2, 3], {"flag_values": np.int8([1, 2, 3]), "flag_meanings": "sand silt clay"})
+        add(file, "unwritten", "u1", [0, 1, 1, 0])
+    assert "holds the codes of categories" in fedric("train", "a.nc", "--formula", "y ~ x", "-o", "m.h5").stderr
+    assert "warning" not in fedric("train", "a.nc", "--formula", "y ~ C(x)", "-o", "m.h5").stderr
+    assert "--na 255" in fedric("train", "a.nc", "--formula", "y ~ unwritten", "-o", "m.h5").stderr

@@ -119,3 +119,45 @@ def test_the_kind_of_a_column_of_strings_does_not_depend_on_the_order(fedric):
     for name, rows in (("a.h5", frame), ("b.h5", frame[::-1])):
         rows.to_hdf(name, key="df", format="table")
         assert len(fedric.json("train", name, "--formula", "y ~ g", "-o", f"model-{name}")["terms"]) == 4
+
+
+def make_categorical(file, part, categories):
+    """Rewrites an index of the fixed layout as pandas 3 writes a CategoricalIndex."""
+    group = file["df"]
+    labels = list(group[part][:])
+    group.move(part, part + "_categories")
+    kept = dict(group[part + "_categories"].attrs)
+    del group[part + "_categories"]
+    group.create_dataset(part + "_categories", data=categories).attrs.update(kept)
+    codes = group.create_dataset(part, data=np.int8([categories.index(label) for label in labels]))
+    codes.attrs.update({**kept, "kind": np.bytes_("category")})
+
+
+def test_categorical_labels_are_not_their_codes(fedric):
+    doses = [80, 10, 20, 10, 80, 20]
+    pd.DataFrame({"y": Y, "x": X}, pd.Index(doses, name="dose")).to_hdf("a.h5", key="df")
+    with h5py.File("a.h5", "r+") as file:
+        make_categorical(file, "axis1", [10, 20, 80])
+        for part in ("axis0", "block0_items"):
+            make_categorical(file, part, [b"x", b"y"])
+    assert_reads_as(fedric, "a.h5", {"dose": doses, "x": X, "y": Y}, "y ~ x + C(dose)")
+    assert fedric.json("train", "a.h5", "--formula", "y ~ dose", "-o", "m.h5")["terms"][1:] == ["dose[20]", "dose[80]"]
+
+
+@TWO_LAYOUTS
+def test_each_column_may_have_its_own_text_for_a_missing_value(fedric, layout):
+    levels = ["a", "_nan_", "b", "a", "b", "b"]
+    frame = pd.DataFrame({"y": Y}, pd.Index(levels, name="g"))
+    (frame if layout == "fixed" else frame.reset_index()).to_hdf("a.h5", key="df", format=layout, data_columns=True)
+    with h5py.File("a.h5", "r+") as file:
+        part, name = ("axis1", "nan_rep") if layout == "fixed" else ("table", "g_nan_rep")
+        file["df"][part].attrs[name] = np.bytes_("_nan_")
+    assert_reads_as(fedric, "a.h5", {"g": ["a", None, *levels[2:]], "y": Y}, "y ~ g")
+
+
+@TWO_LAYOUTS
+def test_periods_are_not_their_counts(fedric, layout):
+    pd.DataFrame({"x": X, "y": Y}, pd.period_range("2024-01", periods=6, freq="M", name="month")).to_hdf(
+        "a.h5", key="df", format=layout)
+    assert "'month' holds pandas periods" in refusal(fedric, "a.h5", "y ~ month")
+    assert_reads_as(fedric, "a.h5", {"x": X, "y": Y})

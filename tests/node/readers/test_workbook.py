@@ -238,3 +238,71 @@ def watch_peak(job):
         time.sleep(0.01)
     job.communicate()
     return peak
+
+
+def save_with_totals(label, table, formula="=SUBTOTAL(109,[x])"):
+    with xlsxwriter.Workbook("a.xlsx") as book:
+        sheet = book.add_worksheet()
+        if table:
+            sheet.add_table(0, 0, 7, 2, {"total_row": True, "columns": [{"header": name} for name in ("id", "x", "y")]})
+        for number, row in enumerate([["id", "x", "y"], *([f"p{x:.0f}", x, y] for x, y in zip(X, Y))]):
+            sheet.write_row(number, 0, row)
+        sheet.write(7, 0, label)
+        sheet.write_formula(7, 1, formula, None, sum(X))
+        sheet.write_formula(7, 2, formula.replace("x", "y").replace("B", "C"), None, sum(Y))
+
+
+@pytest.mark.parametrize("label, table, formula", [
+    ("Yhteensä", True, "=SUBTOTAL(109,[x])"), ("p7", True, "=SUBTOTAL(109,[x])"), ("合計欄", False, "=SUM(B2:B7)"),
+    (None, False, "=SUBTOTAL(9,$B$2:$B$7)")])
+def test_totals_are_no_row_whatever_their_label(fedric, label, table, formula):
+    save_with_totals(label, table, formula)
+    assert "Rows of totals were passed over (1, first at" in assert_reads_as(fedric, "a.xlsx", LINE)
+    assert train(fedric, "a.xlsx", "y ~ x", "--all-rows")[0][1] == 7
+
+
+def test_a_formula_that_fills_a_gap_is_data(fedric):
+    with xlsxwriter.Workbook("a.xlsx") as book:
+        sheet = book.add_worksheet()
+        for number, row in enumerate(ROWS):
+            sheet.write_row(number, 0, row)
+        sheet.write_formula("A4", "=SUM(A2:A3)", None, 3)
+    assert_reads_as(fedric, "a.xlsx", LINE)
+
+
+@pytest.mark.parametrize("from_1904", [False, True])
+@pytest.mark.parametrize("code", ["h:mm", "hh:mm:ss AM/PM", "d hh:mm", "mm:ss"])
+def test_a_time_of_day_may_run_past_midnight(fedric, from_1904, code):
+    hours = [22, 24, 25, 100, -1, -30]
+    with xlsxwriter.Workbook("a.xlsx", {"date_1904": from_1904}) as book:
+        sheet = book.add_worksheet()
+        sheet.write(0, 0, "t")
+        sheet.write_column(1, 0, [hour / 24 for hour in hours] + [45000.5], book.add_format({"num_format": code}))
+    date = (45000.5 - (24107 if from_1904 else 25569)) * 86400
+    assert column(fedric, "a.xlsx", "seconds(t)") == [3600 * hour for hour in hours] + [date]
+
+
+def test_strict_durations(fedric):
+    cells = {"PT25H": 90000, "PT1H30M0.5S": 5400.5, "P2DT1M": 172860, "-PT2H": -7200, "P0Y0M1D": 86400,
+             "T01:00:00": 3600}
+    save_xml(xml_rows(f'<s:c t="d"><s:v>{cell}</s:v></s:c>' for cell in cells))
+    assert column(fedric, "a.xlsx", "seconds(x)") == list(cells.values())
+    save_xml(xml_rows(['<s:c t="d"><s:v>P1M</s:v></s:c>'] * 6))
+    assert "'P1M' is not a date or time" in refusal(fedric, "a.xlsx", "y ~ days(x)")
+
+
+def test_notes_below_the_rows(fedric):
+    rows = [["name", "x", "y"], *([f"p{x}", x, y] for x, y in zip(X, Y))]
+    save(Data=[*rows, ["Notes"], [None, None, "see protocol"]])
+    assert "Passed over 2 lines, starting at line 8, as a footer" in assert_reads_as(fedric, "a.xlsx", LINE)
+    save(Data=[*rows, ["blank", 0, 0.2], ["drift", "high", 7]])
+    assert "row 9" in refusal(fedric, "a.xlsx").replace("line", "row")
+    assert assert_reads_as(fedric, "a.xlsx", LINE, "y ~ x", "--last-row", 7) == ""
+
+
+@pytest.mark.parametrize("formula", ["y ~ x", "y ~ ."])
+@pytest.mark.parametrize("codebook", [[["Variable", "Meaning"], ["x", "dose"], ["y", "response"]],
+                                      [["x", "y"], ["dose", "response"]]])
+def test_a_codebook_is_not_the_table(fedric, formula, codebook):
+    save(Codebook=codebook, Data=ROWS)
+    assert "formula's columns ('Data')" in assert_reads_as(fedric, "a.xlsx", LINE, formula)

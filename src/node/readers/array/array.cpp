@@ -136,15 +136,6 @@ std::string read_cell(const Field& field, const char* bytes) {
   return text;
 }
 
-double as_stored(const Element& element, double value) {
-  if (element.type != Element::Type::real || element.size >= sizeof(double) || !std::isnormal(value))
-    return value;
-  const int digits = element.size == sizeof(float) ? 24 : 11;
-  int exponent = 0;
-  const double fraction = std::frexp(value, &exponent);
-  return std::ldexp(std::nearbyint(std::ldexp(fraction, digits)), exponent - digits);
-}
-
 Array faulty_column(const std::string& file, const std::string& name, const std::string& cause) {
   const Fault fault{
       fmt::format("{}: '{}' {}", file, printable(name), cause), true, {.file = file, .column = name}};

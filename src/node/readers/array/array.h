@@ -37,11 +37,17 @@ struct Element {
   /// The names of an enumeration's values.
   std::shared_ptr<const std::map<double, std::string>> labels;
   std::shared_ptr<const std::vector<std::string>> texts;
+  /// True for half precision that HDF5 has widened.
+  bool was_half = false;
 
   bool is_text() const {
     return type == Type::text || type == Type::utf32 || type == Type::pointer || type == Type::index;
   }
   bool is_single() const { return type == Type::real && size == sizeof(float); }
+  /// See Table::digits.
+  int digits() const {
+    return type != Type::real || size >= sizeof(double) ? double_digits : size == 4 && !was_half ? 24 : 11;
+  }
   bool is_native_double() const { return type == Type::real && size == sizeof(double) && !swapped; }
 };
 
@@ -58,7 +64,9 @@ inline double read_value(const Element& element, const char* bytes) {
 /// Throws BadCell for a code that has no text.
 std::string read_text(const Element& element, const char* bytes);
 /// Rounds `value` to the precision of a real element, so that --na -999.9 matches in single precision.
-double as_stored(const Element& element, double value);
+inline double as_stored(const Element& element, double value) {
+  return round_to_digits(value, element.digits());
+}
 
 /// The bytes of an array's rows. Any thread may read them.
 class Storage {
@@ -82,6 +90,13 @@ struct Field {
   std::shared_ptr<const Coding> coding;
   /// The sort key for the table's columns. Ties keep the order of their arrays.
   std::size_t place = 0;
+  /// The unit that the file gives its numbers, or "".
+  std::string unit;
+
+  /// The binary digits of its values once they are decoded.
+  int digits() const {
+    return !coding || !coding->packed() ? element.digits() : coding->single ? 24 : double_digits;
+  }
 };
 
 /// Like `read_text`, but returns "" for the field's missing-value text.

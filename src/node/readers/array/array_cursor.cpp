@@ -39,7 +39,7 @@ class ArrayCursor final : public Cursor {
         ahead_(scan.lanes.size()),
         fill_noted_(scan.fields.size()),
         unwanted_(capacity_) {
-    for (SelectedColumn& column : scan.selected) decoders_.emplace_back(scan.rules, column);
+    for (SelectedColumn& column : scan.selected) decoders_.emplace_back(column);
     batch_.values.reserve(decoders_.size(), capacity_);
   }
 
@@ -136,10 +136,11 @@ class ArrayCursor final : public Cursor {
   void finish_column(std::size_t selected, bool finite) {
     const Field& field = *scan_.fields[selected];
     const Role role = scan_.selected[selected].variable.role;
+    const CellRules& rules = scan_.selected[selected].rules;
     const std::span values(batch_.values[selected], batch_.rows);
     if (!field.element.is_text()) {
       if (field.coding) field.coding->decode(values);
-      for (const double marker : scan_.rules.missing_values) {
+      for (const double marker : rules.missing_values) {
         const double value =
             is_packed(field) ? field.coding->as_unpacked(marker) : as_stored(field.element, marker);
         std::ranges::replace(values, value, missing);
@@ -147,7 +148,11 @@ class ArrayCursor final : public Cursor {
       }
       if (field.coding) {
         note_fill(selected, values);
-        if (role == Role::time) count_seconds(*field.coding->clock, values);
+        if (role == Role::time && field.coding->clock) count_seconds(*field.coding->clock, values);
+        finite = false;
+      }
+      if (role == Role::time) {
+        std::ranges::replace_if(values, [&](double time) { return rules.is_missing_time(time); }, missing);
         finite = false;
       }
       if (role == Role::level) {

@@ -1,6 +1,7 @@
 #include <set>
 #include <tuple>
 
+#include "basis/syntax/syntax.h"
 #include "node/readers/array/array.h"
 #include "node/readers/array/array_cursor.h"
 #include "node/readers/cells/kind_tally.h"
@@ -30,6 +31,9 @@ class ArrayTable final : public Table {
       return std::tuple(origin.field->place, origin.array, origin.field);
     });
     for (const Origin& origin : origins_) names_.emplace_back(trim(origin.field->name));
+    rules_.assign_markers(names_);
+    if (!options.last_row.empty())
+      notes_.add("--last-row was ignored, since this kind of table has no lines.");
   }
 
   const std::vector<std::string>& columns() const override { return names_; }
@@ -39,26 +43,28 @@ class ArrayTable final : public Table {
   ColumnKind kind(std::size_t column) const override {
     const Element& element = origins_[column].field->element;
     if (element.type == Element::Type::boolean) return ColumnKind::boolean;
-    if (element.type == Element::Type::instant) return ColumnKind::time;
+    const std::shared_ptr<const Coding>& coding = origins_[column].field->coding;
+    if (element.type == Element::Type::instant || (coding && coding->clock && coding->clock->has_own_unit))
+      return ColumnKind::time;
     if (declares_levels(column)) return ColumnKind::text;
     if (!element.is_text()) return ColumnKind::number;
     std::vector<std::string> cells;
     try {
       // Skip leading missing cells, of which there may be any number.
       scan_cells(column, true, [&](std::string_view cell) {
-        if (!cells.empty() || !rules_.is_missing(trim(cell), true)) cells.emplace_back(cell);
+        if (!cells.empty() || !rules_.of(column).is_missing(trim(cell), true)) cells.emplace_back(cell);
         return cells.size() == sample_rows;
       });
     } catch (const InputError&) {
       // The fault matters only if the column is selected, and is reported then.
       return ColumnKind::unknown;
     }
-    return rules_.classify(cells);
+    return rules_.of(column).classify(cells);
   }
 
   ColumnKind whole_kind(std::size_t column) const override {
     if (declares_levels(column) || !origins_[column].field->element.is_text()) return kind(column);
-    KindTally tally(rules_);
+    KindTally tally(rules_.of(column));
     scan_cells(column, true, [&](std::string_view cell) {
       tally.add(cell);
       return false;
@@ -70,6 +76,21 @@ class ArrayTable final : public Table {
     const Field& field = *origins_[column].field;
     return field.element.labels || (field.coding && field.coding->categorical);
   }
+
+  std::vector<std::string> level_order(std::size_t column) const override {
+    const Element& element = origins_[column].field->element;
+    if (element.texts && declares_levels(column))
+      return {
+          element.texts->begin(),
+          element.texts->begin() + std::min<std::ptrdiff_t>(std::ssize(*element.texts), most_ordered_levels)};
+    std::vector<std::string> order;
+    if (!element.labels) return order;
+    for (const auto& [value, label] : *element.labels) order.push_back(label);
+    return order;
+  }
+
+  std::string unit(std::size_t column) const override { return origins_[column].field->unit; }
+  int digits(std::size_t column) const override { return origins_[column].field->digits(); }
 
   void select(std::span<const Variable> variables) override {
     const auto matches = match_columns(file_, names_, variables, true);
@@ -84,7 +105,7 @@ class ArrayTable final : public Table {
       check_column(match, matches.front(), variables[k].role);
       const auto scan = [this, match](bool whole, const auto& visit) { scan_cells(match, whole, visit); };
       scan_.selected.emplace_back(
-          variables[k], [this, match] { return kind(match); }, scan, rules_.decimal, rules_.date_order);
+          variables[k], rules_.of(match), [this, match] { return kind(match); }, scan);
       scan_.fields.push_back(field);
     }
     for (auto& [key, lane] : lanes) {
@@ -128,11 +149,26 @@ class ArrayTable final : public Table {
     }
     const Coding coding = field->coding ? *field->coding : Coding();
     for (const std::string& sentence : coding.notes) notes_.add(sentence);
-    if (coding.clock && role != Role::time && coding.clock->fault.empty()) {
+    const std::string written = printable(name_text(names_[column]));
+    if (coding.holds_codes && role == Role::number)
+      notes_.add(fmt::format("'{}' holds the codes of categories, which were read as numbers; write C({}).",
+                             name, written));
+    if (coding.clock && role != Role::time && coding.clock->has_own_unit)
+      refuse_about(
+          {.file = file_, .column = names_[column]},
+          "{0}: '{1}' holds lengths of time, in a unit that differs from file to file; use days({2}), "
+          "hours({2}) or seconds({2})",
+          file_, name, written);
+    if (coding.clock && role != Role::time && coding.clock->is_duration) {
+      // Early xarray marks a timedelta only by a unit in the plural, which it chooses to suit the values.
+      if (field->unit.size() > 3 && field->unit.ends_with('s'))
+        notes_.add(fmt::format("'{}' was read as a count of {}; days({}) has the same unit at every site.",
+                               name, printable(field->unit), written));
+    } else if (coding.clock && role != Role::time && coding.clock->fault.empty()) {
       notes_.add(fmt::format(
-          "'{0}' counts from a date of this file's own, and was read as that count; days({0}) counts "
+          "'{}' counts from a date of this file's own, and was read as that count; days({}) counts "
           "from 1970 at every site.",
-          name));
+          name, written));
     }
     if (coding.clock && role == Role::time && !coding.clock->fault.empty())
       refuse_about({.file = file_, .column = names_[column]},
@@ -141,7 +177,8 @@ class ArrayTable final : public Table {
     if (role == Role::time && !is_instant && !field->element.is_text() && !coding.clock)
       refuse("{}: '{}' holds numbers, not dates; use it in the formula as it is", file_, name);
     if (role == Role::number && is_instant)
-      refuse("{0}: '{1}' holds dates, not numbers; use days({1}), hours({1}) or seconds({1})", file_, name);
+      refuse("{0}: '{1}' holds dates, not numbers; use days({2}), hours({2}) or seconds({2})", file_, name,
+             written);
   }
 
   bool is_dense(const Lane& lane) const {

@@ -11,6 +11,10 @@ namespace fedric::readers {
 /// A time axis: a value means `epoch + value * seconds_per_tick / ticks_per_second` seconds since 1970.
 struct Clock {
   double seconds_per_tick = 1, ticks_per_second = 1, epoch = 0;
+  /// True for lengths of time, whose epoch is 0.
+  bool is_duration = false;
+  /// True if the writer chose the unit to suit these values, so that the count alone means nothing.
+  bool has_own_unit = false;
   /// Why the numbers cannot be turned into dates, if they cannot.
   std::string fault;
 };
@@ -35,6 +39,8 @@ struct Coding {
   std::string absent_text;
   /// True if the values are levels, whatever they look like.
   bool categorical = false;
+  /// True if the numbers stand for categories whose names are kept elsewhere.
+  bool holds_codes = false;
   /// The dataset's fill value, if it is read as data. It may mark unwritten cells, so the user gets a note.
   std::optional<double> fill;
   /// Notes for the user, shown if the column is selected.

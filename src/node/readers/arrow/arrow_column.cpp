@@ -21,6 +21,10 @@ bool bit(const void* bits, std::size_t index) {
   return (load<std::uint8_t>(bits, index / 8) >> index % 8 & 1) != 0;
 }
 
+bool has_null_at(const ArrowArray& array, std::size_t index) {
+  return array.null_count != 0 && array.buffers[0] != nullptr && !bit(array.buffers[0], index);
+}
+
 /// Rounds down, so that the remainder of a time before 1970 is not negative.
 std::pair<std::int64_t, std::int64_t> divided(std::int64_t value, std::int64_t by) {
   const std::int64_t rest = value % by;
@@ -29,54 +33,25 @@ std::pair<std::int64_t, std::int64_t> divided(std::int64_t value, std::int64_t b
 
 }  // namespace
 
-ArrowType::ArrowType(const ArrowSchema& schema) {
-  const std::string_view format = schema.format;
-  if (const std::size_t k = std::string_view("csilCSIL efg").find(format);
-      format.size() == 1 && k != format.npos) {
-    kind = schema.dictionary != nullptr ? Kind::dictionary : Kind::number;
-    element = {k < 4   ? Element::Type::integer
-               : k < 8 ? Element::Type::natural
-                       : Element::Type::real,
-               std::size_t{1} << k % 4};
-    if (schema.dictionary != nullptr && ArrowType(*schema.dictionary).kind == Kind::unreadable)
-      kind = Kind::unreadable;
-  } else if (format == "n" || format == "b") {
-    kind = format == "n" ? Kind::nulls : Kind::boolean;
-  } else if (format == "u" || format == "z" || format == "U" || format == "Z" || format == "vu" ||
-             format == "vz") {
-    kind = Kind::text;
-    element.size = format.size() == 2 ? 16 : format[0] >= 'a' ? 4 : 8;
-  } else if (format.starts_with("d:")) {
-    // The format is "d:precision,scale" or "d:precision,scale,bits".
-    std::array numbers{0, 0, 128};
-    const char *at = format.data() + 1, *const end = format.data() + format.size();
-    for (int& number : numbers) at = at < end ? std::from_chars(at + 1, end, number).ptr : at;
-    scale = numbers[1];
-    const int bits = numbers[2];
-    kind = bits % 32 == 0 && bits > 0 && bits <= 256 ? Kind::decimal : Kind::unreadable;
-    element.size = static_cast<std::size_t>(bits / 8);
-  } else if (format.size() >= 3 && format[0] == 't' && format[1] != 'i') {
-    const char unit = format[2];
-    kind = format[1] == 't' ? Kind::clock : format[1] == 'D' ? Kind::duration : Kind::instant;
-    ticks_per_second = unit == 'D'   ? 0
-                       : unit == 's' ? 1
-                       : unit == 'm' ? 1000
-                       : unit == 'u' ? 1000000
-                                     : 1000000000;
-    element = {Element::Type::integer,
-               unit == 'D' || (kind == Kind::clock && ticks_per_second <= 1000) ? 4U : 8U};
-  }
-}
-
-ArrowColumn::ArrowColumn(const ArrowSchema& schema, const ArrowArray& array, std::int64_t offset)
+ArrowColumn::ArrowColumn(const ArrowSchema& schema, const ArrowArray& array, const ArrowArray* parent)
     : schema_(schema),
       array_(array),
+      parent_(parent),
       type_(schema),
-      offset_(static_cast<std::size_t>(offset + array.offset)) {}
+      offset_(static_cast<std::size_t>((parent != nullptr ? parent->offset : 0) + array.offset)) {}
 
 bool ArrowColumn::is_null(std::size_t row) const {
-  return type_.kind == Kind::nulls ||
-         (array_.null_count != 0 && array_.buffers[0] != nullptr && !bit(array_.buffers[0], offset_ + row));
+  return type_.kind == Kind::nulls || has_null_at(array_, offset_ + row) ||
+         (parent_ != nullptr && has_null_at(*parent_, static_cast<std::size_t>(parent_->offset) + row));
+}
+
+std::vector<std::string> ArrowColumn::dictionary(std::size_t most) const {
+  std::vector<std::string> texts;
+  if (type_.kind != Kind::dictionary) return texts;
+  const ArrowColumn values(*schema_.dictionary, *array_.dictionary);
+  for (std::string scratch; texts.size() < most && std::ssize(texts) < array_.dictionary->length;)
+    texts.emplace_back(values.text(texts.size(), scratch));
+  return texts;
 }
 
 bool ArrowColumn::is_marker(std::size_t row, std::span<const double> markers) const {
@@ -137,19 +112,70 @@ std::string ArrowColumn::decimal_text(std::size_t row) const {
 
 std::pair<std::int64_t, std::int64_t> ArrowColumn::time(std::size_t row) const {
   if (type_.ticks_per_second == 0) return {integer(row) * seconds_per_day, 0};
-  const auto [seconds, ticks] = divided(integer(row), type_.ticks_per_second);
-  return {seconds, ticks * (1000000000 / type_.ticks_per_second)};
+  std::int64_t days = 0, count = 0;
+  if (type_.has_days) {
+    if (type_.has_months && load<std::int32_t>(bytes(row)) != 0)
+      reject("the interval has months, which have no fixed length; convert it to days");
+    const char* const parts = bytes(row) + (type_.has_months ? 4 : 0);
+    days = load<std::int32_t>(parts);
+    count = type_.element.size == 16 ? load<std::int64_t>(parts + 4) : load<std::int32_t>(parts + 4);
+  } else {
+    count = integer(row);
+  }
+  const auto [seconds, ticks] = divided(count, type_.ticks_per_second);
+  return {days * seconds_per_day + seconds, ticks * (1000000000 / type_.ticks_per_second)};
+}
+
+double ArrowColumn::infinity(std::size_t row) const {
+  if (type_.kind != Kind::instant) return 0;
+  const std::int64_t end = type_.element.size == 4 ? INT32_MAX : INT64_MAX;
+  return integer(row) == end ? HUGE_VAL : integer(row) <= -end ? -HUGE_VAL : 0;
+}
+
+double ArrowColumn::seconds(std::size_t row, const CellRules& rules) const {
+  if (const double end = infinity(row); end != 0) {
+    if (rules.is_missing(end)) return missing;
+    reject("the date is infinite; correct it, or mark it as missing with --na={}", end > 0 ? "inf" : "-inf");
+  }
+  auto [whole, nanoseconds] = time(row);
+  // Whether INT96 keeps its nanoseconds depends on the other rows.
+  if (rules.lenient && metadata_value(schema_, parquet_type_key) == "INT96")
+    nanoseconds -= nanoseconds % 1000;
+  // Round exactly as the text reader does, so that the same time gets the same fingerprint.
+  const std::int64_t of_day = divided(whole, seconds_per_day).second;
+  const double value = static_cast<double>(whole) - static_cast<double>(of_day) +
+                       (static_cast<double>(of_day) + static_cast<double>(nanoseconds) / 1e9);
+  return rules.is_missing_time(value) ? missing : value;
+}
+
+std::string ArrowColumn::period_text(std::size_t row) const {
+  const char frequency = type_.frequency;
+  const std::int64_t count = std::clamp<std::int64_t>(integer(row), INT32_MIN, INT32_MAX);
+  const auto [years, part] = divided(count, frequency == 'Y' ? 1 : frequency == 'Q' ? 4 : 12);
+  if (frequency == 'Y') return std::to_string(1970 + years);
+  if (frequency == 'Q') return fmt::format("{}Q{}", 1970 + years, part + 1);
+  return frequency == 'M' ? fmt::format("{:04}-{:02}", 1970 + years, part + 1)
+                          : instant_text(count * seconds_per_day, 0);
 }
 
 std::string_view ArrowColumn::text(std::size_t row, std::string& scratch) const {
   if (type_.kind == Kind::unreadable)
-    reject("it holds lists, records or other values that are no single number, text or time; leave it out");
+    reject("it holds {}; leave it out, or convert it to numbers, text or times", type_.contents);
   if (is_null(row)) return {};
   switch (type_.kind) {
     case Kind::text:
       return stored_text(row);
     case Kind::boolean:
-      return bit(array_.buffers[1], offset_ + row) ? "TRUE" : "FALSE";
+      return (type_.element.size == 0 ? bit(array_.buffers[1], offset_ + row) : *bytes(row) != 0) ? "TRUE"
+                                                                                                  : "FALSE";
+    case Kind::uuid:
+      scratch.clear();
+      for (std::size_t k = 0; k < 16; ++k)
+        scratch += fmt::format("{}{:02x}", k >= 4 && k <= 10 && k % 2 == 0 ? "-" : "",
+                               load<std::uint8_t>(bytes(row), k));
+      return scratch;
+    case Kind::period:
+      return scratch = period_text(row);
     case Kind::decimal:
       return scratch = decimal_text(row);
     case Kind::dictionary:
@@ -160,6 +186,7 @@ std::string_view ArrowColumn::text(std::size_t row, std::string& scratch) const 
     case Kind::number:
       break;
     default: {
+      if (const double end = infinity(row); end != 0) return end > 0 ? "infinity" : "-infinity";
       const auto [seconds, nanoseconds] = time(row);
       if (type_.kind == Kind::duration)
         return scratch = number_text(static_cast<double>(seconds) + static_cast<double>(nanoseconds) / 1e9);
@@ -179,8 +206,8 @@ std::string_view ArrowColumn::text(std::size_t row, std::string& scratch) const 
 }
 
 void ArrowColumn::read(std::size_t first, std::span<double> out, Role role, CellDecoder& decoder,
-                       std::span<const double> markers,
                        const std::function<void(std::size_t, const BadCell&)>& on_fault) const {
+  const std::span<const double> markers = decoder.rules().missing_values;
   const auto each = [&](const auto& value_of) {
     for (std::size_t r = 0; r < out.size(); ++r) {
       try {
@@ -203,18 +230,11 @@ void ArrowColumn::read(std::size_t first, std::span<double> out, Role role, Cell
   };
   if (type_.kind == Kind::number && role == Role::number) {
     read_numbers(type_.element, bytes(first), type_.element.size, out);
-    for (std::size_t r = 0; array_.null_count != 0 && r < out.size(); ++r)
-      out[r] = is_null(first + r) ? missing : out[r];
+    const bool has_nulls = array_.null_count != 0 || (parent_ != nullptr && parent_->null_count != 0);
+    for (std::size_t r = 0; has_nulls && r < out.size(); ++r) out[r] = is_null(first + r) ? missing : out[r];
     for (const double marker : markers) std::ranges::replace(out, as_stored(type_.element, marker), missing);
-  } else if (role == Role::time &&
-             (type_.kind == Kind::instant || type_.kind == Kind::clock || type_.kind == Kind::duration)) {
-    // Round exactly as the text reader does, so that the same time gets the same fingerprint.
-    each([&](std::size_t row) {
-      const auto [seconds, nanoseconds] = time(row);
-      const std::int64_t of_day = divided(seconds, seconds_per_day).second;
-      return static_cast<double>(seconds - of_day) +
-             (static_cast<double>(of_day) + static_cast<double>(nanoseconds) / 1e9);
-    });
+  } else if (role == Role::time && type_.is_time()) {
+    each([&](std::size_t row) { return seconds(row, decoder.rules()); });
   } else if (type_.kind == Kind::dictionary ||
              (type_.kind == Kind::number && type_.element.type != Element::Type::real)) {
     std::unordered_map<std::int64_t, double> known;

@@ -45,7 +45,7 @@ std::size_t ArrowStream::place(const std::string& column) const {
 ArrowColumn ArrowStream::column(const Chunk& chunk, std::size_t place) const {
   if (chunk.n_children != schema_.n_children || chunk.children[place]->length < chunk.offset + chunk.length)
     refuse_unreadable(file_, std::runtime_error("its columns differ in length"));
-  return {*schema_.children[place], *chunk.children[place], chunk.offset};
+  return {*schema_.children[place], *chunk.children[place], &chunk};
 }
 
 const ArrowStream::Chunk* ArrowStream::peek(std::size_t ahead) {

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstring>
 #include <nlohmann/json.hpp>
 #include <set>
 
@@ -18,27 +17,14 @@ namespace {
 using Visit = std::function<bool(std::string_view)>;
 
 /// The columns that pandas' metadata lists as categorical; Parquet itself keeps only text categories as
-/// dictionaries. `metadata` is a count of pairs, then each key and value preceded by its length.
-std::set<std::string> pandas_categories(const char* metadata) {
-  const auto take_count = [&] {
-    std::uint32_t count = 0;
-    std::memcpy(&count, std::exchange(metadata, metadata + sizeof count), sizeof count);
-    return count;
-  };
-  const auto take_text = [&] {
-    const std::uint32_t size = take_count();
-    return std::string_view(std::exchange(metadata, metadata + size), size);
-  };
+/// dictionaries.
+std::set<std::string> pandas_categories(const ArrowSchema& schema) {
   std::set<std::string> names;
-  for (std::uint32_t pairs = metadata != nullptr ? take_count() : 0; pairs > 0; --pairs) {
-    const std::string_view key = take_text(), value = take_text();
-    if (key != "pandas") continue;
-    nlohmann::json frame = nlohmann::json::parse(value, nullptr, false);
-    if (!frame.is_object()) continue;
-    for (nlohmann::json& column : frame["columns"]) {
-      if (column.is_object() && column["pandas_type"] == "categorical" && column["field_name"].is_string())
-        names.insert(column["field_name"].get<std::string>());
-    }
+  nlohmann::json frame = nlohmann::json::parse(metadata_value(schema, "pandas"), nullptr, false);
+  if (!frame.is_object()) return names;
+  for (nlohmann::json& column : frame["columns"]) {
+    if (column.is_object() && column["pandas_type"] == "categorical" && column["field_name"].is_string())
+      names.insert(column["field_name"].get<std::string>());
   }
   return names;
 }
@@ -54,6 +40,8 @@ class ArrowTable final : public Table {
     for (const std::string& note : data_->notes) notes_.add(note);
     if (!options.columns.empty() || !options.skip.empty())
       notes_.add("--columns and --skip were ignored, since this kind of table names its own columns.");
+    if (!options.last_row.empty())
+      notes_.add("--last-row was ignored, since this kind of table has no lines.");
     ArrowOwned<ArrowSchema> own;
     try {
       has_schema_ = data_->schema(&own);
@@ -61,23 +49,31 @@ class ArrowTable final : public Table {
       refuse_unreadable(label_, error);
     }
     const ArrowSchema& schema = has_schema_ ? own : only_stream().schema();
-    const std::set<std::string> categories = pandas_categories(schema.metadata);
+    const std::set<std::string> categories = pandas_categories(schema);
     for (const ArrowSchema* child : std::span(schema.children, schema.n_children)) {
       const std::string name = child->name != nullptr ? child->name : "";
       // pandas stores an unnamed index as __index_level_N__.
       if (name.empty() || name.starts_with("__index_level_")) continue;
       using enum ArrowType::Kind;
-      const ArrowType::Kind type = ArrowType(*child).kind;
+      const ArrowType stored(*child);
+      const ArrowType::Kind type = stored.kind;
       // A column that is empty in the first part may be anything in the others.
       add_column(name, type == nulls && has_schema_ && data_->parts.size() > 1 ? text
                        : type == number && categories.contains(name)           ? dictionary
                                                                                : type);
+      if (data_->single_columns.contains(name)) fields_.back().digits = std::numeric_limits<float>::digits;
+      if (const ArrowType values(child->dictionary != nullptr ? *child->dictionary : *child);
+          values.kind == number)
+        fields_.back().digits = std::min(fields_.back().digits, values.element.digits());
+      fields_.back().is_labelled =
+          metadata_value(*child, "ARROW:extension:metadata").find("haven_labelled") != std::string_view::npos;
     }
     if (!data_->parts.empty()) {
       for (const auto& [name, cell] : data_->parts.front().constants)
         add_column(name, categories.contains(name) ? ArrowType::Kind::dictionary : ArrowType::Kind::text);
     }
     check_column_count(label_, names_.size());
+    rules_.assign_markers(names_);
   }
 
   const std::vector<std::string>& columns() const override { return names_; }
@@ -85,8 +81,23 @@ class ArrowTable final : public Table {
   bool rereadable() const override { return data_->rereadable; }
   bool is_parsed() const override { return !data_->in_memory; }
   bool declares_levels(std::size_t column) const override {
-    return fields_[column].kind == ArrowType::Kind::dictionary;
+    using enum ArrowType::Kind;
+    return fields_[column].kind == dictionary || fields_[column].kind == period;
   }
+  int digits(std::size_t column) const override { return fields_[column].digits; }
+
+  std::vector<std::string> level_order(std::size_t column) const override try {
+    const std::string& name = fields_[column].name;
+    if (data_->parts.empty() || data_->parts.front().constants.contains(name)) return {};
+    std::optional<ArrowStream> own;
+    ArrowStream& stream = has_schema_ ? own.emplace(*data_, 0, std::vector{name}, label_) : only_stream();
+    const ArrowStream::Chunk* const chunk = stream.peek(0);
+    return chunk == nullptr ? std::vector<std::string>()
+                            : stream.column(*chunk, stream.place(name)).dictionary(most_ordered_levels);
+  } catch (const BadCell&) {
+    return {};  // reading the column reports it, with its place
+  }
+
   void pause(bool paused) override { paused_ = paused; }
   std::uint64_t position() const override { return next_part_; }
 
@@ -99,18 +110,18 @@ class ArrowTable final : public Table {
   ColumnKind kind(std::size_t column) const override {
     using enum ArrowType::Kind;
     const ArrowType::Kind type = fields_[column].kind;
-    if (type == text) return rules_.classify(sample(column));
-    return type == boolean                       ? ColumnKind::boolean
-           : type == dictionary                  ? ColumnKind::text
-           : type == instant || type == clock    ? ColumnKind::time
-           : type == nulls || type == unreadable ? ColumnKind::unknown
-                                                 : ColumnKind::number;
+    if (type == text) return rules_.of(column).classify(sample(column));
+    return type == boolean                                        ? ColumnKind::boolean
+           : type == dictionary || type == uuid || type == period ? ColumnKind::text
+           : type == instant || type == clock                     ? ColumnKind::time
+           : type == nulls || type == unreadable                  ? ColumnKind::unknown
+                                                                  : ColumnKind::number;
   }
 
   ColumnKind whole_kind(std::size_t column) const override {
     if (fields_[column].kind != ArrowType::Kind::text || !rereadable()) return kind(column);
     only_.reset();
-    KindTally tally(rules_);
+    KindTally tally(rules_.of(column));
     scan_cells(column, [&](std::string_view cell) {
       tally.add(cell);
       return false;
@@ -126,14 +137,18 @@ class ArrowTable final : public Table {
       if (field.kind == ArrowType::Kind::duration && variables[k].role == Role::number)
         notes_.add(
             fmt::format("'{}' holds durations, which were read as seconds.", printable(names_[match])));
+      if (field.is_labelled && variables[k].role == Role::number)
+        notes_.add(
+            fmt::format("'{}' has value labels from SPSS, Stata or SAS, which were not read; if its numbers "
+                        "are codes, write C() around it, and give those for a missing value to --na.",
+                        printable(names_[match])));
       // Sample now, from the only stream: a database may close one stream when a second is opened.
       if (!has_schema_ && is_textual(match)) sample(match);
       const auto scan = [this, match](bool whole, const Visit& visit) {
         if (is_textual(match) && !std::ranges::any_of(sample(match), visit) && whole && has_schema_)
           scan_cells(match, visit);
       };
-      selected_.emplace_back(
-          variables[k], [this, match] { return kind(match); }, scan, rules_.decimal, rules_.date_order);
+      selected_.emplace_back(variables[k], rules_.of(match), [this, match] { return kind(match); }, scan);
       wanted_.push_back(field.name);
     }
   }
@@ -145,12 +160,15 @@ class ArrowTable final : public Table {
     /// The name as stored, untrimmed.
     std::string name;
     ArrowType::Kind kind;
+    int digits = double_digits;
+    /// True for a labelled vector of R's haven.
+    bool is_labelled = false;
   };
 
   class ArrowCursor final : public Cursor {
    public:
     explicit ArrowCursor(ArrowTable& table) : table_(table), capacity_(batch_rows(table.selected_.size())) {
-      for (SelectedColumn& column : table.selected_) decoders_.emplace_back(table.rules_, column);
+      for (SelectedColumn& column : table.selected_) decoders_.emplace_back(column);
     }
 
     Batch* next() override {
@@ -191,7 +209,7 @@ class ArrowTable final : public Table {
         }
       } else {
         const ArrowColumn cells = stream_->column(*slice_.chunk, stream_->place(table_.wanted_[k]));
-        cells.read(slice_.first, values, variable.role, decoders_[k], rules.missing_values, on_fault);
+        cells.read(slice_.first, values, variable.role, decoders_[k], on_fault);
       }
       if (all_finite(values)) return;
       batch_.may_have_missing = true;
@@ -277,7 +295,7 @@ class ArrowTable final : public Table {
     if (samples_.contains(column)) return samples_[column];
     std::vector<std::string> cells;
     const Visit keep = [&](std::string_view cell) {
-      if (!rules_.is_missing(trim(cell), true)) cells.emplace_back(cell);
+      if (!rules_.of(column).is_missing(trim(cell), true)) cells.emplace_back(cell);
       return cells.size() == wanted;
     };
     if (has_schema_) scan_cells(column, keep);

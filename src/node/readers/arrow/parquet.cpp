@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <filesystem>
+#include <fstream>
 #include <set>
 
 #include "node/readers/arrow/arrow_stream.h"
@@ -65,6 +66,54 @@ std::string unescaped(std::string_view text) {
   return plain == "__HIVE_DEFAULT_PARTITION__" ? "" : plain;
 }
 
+/// The table format whose log this entry of a folder is, or "". Such a table keeps the files of rows that it
+/// has changed or deleted, and only its log tells which those are.
+std::string_view table_format(const fs::path& entry) {
+  const std::string name = entry.filename();
+  std::error_code ignored;
+  const auto holds = [&](std::string_view part) {
+    return std::ranges::any_of(fs::directory_iterator(entry, ignored), [&](const fs::path& file) {
+      return file.filename().native().find(part) != std::string::npos;
+    });
+  };
+  const auto removes_files = [&] {
+    std::ifstream log(entry);
+    return std::string(std::istreambuf_iterator<char>(log), {}).find(R"("removed":[")") != std::string::npos;
+  };
+  if (name == "_delta_log") return "a Delta Lake";
+  if (name == ".hoodie") return "an Apache Hudi";
+  if (name == "metadata" && holds(".metadata.json")) return "an Apache Iceberg";
+  if (name == "snapshot" && holds("snapshot-")) return "an Apache Paimon";
+  if (name == "_spark_metadata") return "a Spark Structured Streaming";
+  if (name.starts_with("ducklake-") && name.ends_with(".parquet")) return "a DuckLake";
+  if (name.starts_with("_committed_") && fs::is_regular_file(entry, ignored) && removes_files())
+    return "a Databricks";
+  return {};
+}
+
+/// The format of the table that `path` lies within, or "". Its files are at most in partitions, within one
+/// folder of the table's.
+std::string_view enclosing_format(const std::string& path) {
+  std::error_code ignored;
+  fs::path folder = fs::weakly_canonical(path, ignored).parent_path();
+  for (int plain_folders = 0; plain_folders < 2 && folder.has_relative_path();
+       folder = folder.parent_path()) {
+    for (const char* const log : {"_delta_log", ".hoodie", "metadata", "snapshot", "_spark_metadata"}) {
+      if (fs::exists(folder / log, ignored) && !table_format(folder / log).empty())
+        return table_format(folder / log);
+    }
+    if (folder.filename().native().find('=') == std::string::npos) ++plain_folders;
+  }
+  return {};
+}
+
+[[noreturn]] void refuse_table(const std::string& folder, std::string_view format) {
+  refuse_about({folder},
+               "{} holds files of {} table, which may have rows that were changed or deleted since; "
+               "export the table's current rows as Parquet or CSV",
+               folder, format);
+}
+
 class ParquetFolder final : public ArrowData {
  public:
   explicit ParquetFolder(const std::string& folder) {
@@ -78,7 +127,10 @@ class ParquetFolder final : public ArrowData {
       ArrowOwned<ArrowSchema> own;
       file->schema(&own);
       std::set<std::string> columns;
-      for (const ArrowSchema* child : std::span(own.children, own.n_children)) columns.insert(child->name);
+      for (const ArrowSchema* child : std::span(own.children, own.n_children)) {
+        columns.insert(child->name);
+        if (std::string_view(child->format) == "f") single_columns.insert(child->name);
+      }
       std::erase_if(columns, [](const std::string& name) { return name.starts_with("__index_level_"); });
       std::map<std::string, std::string> constants;
       for (const fs::path& step : path.lexically_relative(folder).parent_path()) {
@@ -113,6 +165,11 @@ class ParquetFolder final : public ArrowData {
     std::size_t others = 0;
     for (fs::recursive_directory_iterator entry(folder), end; entry != end; ++entry) {
       const std::string name = entry->path().filename();
+      if (const std::string_view format = table_format(entry->path()); !format.empty())
+        refuse_table(folder, format);
+      if (name == "_temporary")
+        notes.emplace_back(
+            "The folder has a _temporary folder, so the job that wrote it may not have finished.");
       if (name.starts_with('.') || (name.starts_with('_') && name.find('=') == name.npos) ||
           name == "fedric-policy.toml") {
         entry.disable_recursion_pending();
@@ -145,8 +202,17 @@ void set_parquet_opener(ParquetOpener opener) { parquet_opener = opener; }
 
 std::unique_ptr<Table> readers::open_parquet(const std::string& path, const ReadOptions& options,
                                              const ReadContext& context) {
-  return arrow_table(fs::is_directory(path) ? std::make_shared<ParquetFolder>(path) : parquet_file(path),
-                     path, options, context);
+  const std::string_view format = enclosing_format(path);
+  const bool is_folder = fs::is_directory(path);
+  if (is_folder && !format.empty()) refuse_table(path, format);
+  const std::shared_ptr<ArrowData> data =
+      is_folder ? std::make_shared<ParquetFolder>(path) : parquet_file(path);
+  if (!format.empty())
+    data->notes.push_back(
+        fmt::format("The file is part of {} table, whose log was not read, so it may have rows that were "
+                    "changed or deleted since.",
+                    format));
+  return arrow_table(data, path, options, context);
 }
 
 }  // namespace fedric

@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "basis/syntax/syntax.h"
 #include "node/readers/cells/kind_tally.h"
 #include "node/readers/cells/times.h"
 #include "node/readers/text/input.h"
@@ -61,8 +62,8 @@ std::string unit_of(const CellRules& rules, const SelectedColumn& column, bool w
 std::string if_categories(const Variable& column) {
   if (column.needs_numbers)
     return fmt::format("For a response of classes, write C({}) ~, or give --family binomial",
-                       printable(column.name));
-  return fmt::format("If the column holds categories, write C({})", printable(column.name));
+                       printable(name_text(column.name)));
+  return fmt::format("If the column holds categories, write C({})", printable(name_text(column.name)));
 }
 
 }  // namespace
@@ -70,6 +71,7 @@ std::string if_categories(const Variable& column) {
 CellRules::CellRules(const ReadOptions& options, const ReadContext& context, Notes& file_notes)
     : notes(file_notes),
       exact_levels(options.exact_levels == "true"),
+      caps_levels(context.caps_levels),
       lenient(context.lenient),
       assumes_point(lenient && options.decimal.empty()),
       quote_cells_(context.quote_cells),
@@ -86,13 +88,43 @@ CellRules::CellRules(const ReadOptions& options, const ReadContext& context, Not
     date_order = order.front();
   }
   for (const std::string& level : options.keep_level) kept_levels_.emplace_back(trim(level));
-  for (const std::string& marker : options.na) {
-    markers_.emplace_back(trim(marker));
-    const NumberReadings readings = read_number(markers_.back());
-    if (readings.ambiguous() && decimal == '\0' && marker.find(',') != marker.npos) continue;
-    if (readings.any())
-      missing_values.push_back(*readings.under(readings.ambiguous() ? decimal : readings.proves()));
+  for (const std::string& marker : options.na) add_marker(marker);
+}
+
+void CellRules::add_marker(std::string_view marker) {
+  marker = markers_.emplace_back(trim(marker));
+  const NumberReadings readings = read_number(marker);
+  if (readings.any() && !(readings.ambiguous() && decimal == '\0' && marker.find(',') != marker.npos))
+    missing_values.push_back(*readings.under(readings.ambiguous() ? decimal : readings.proves()));
+  const TimeReadings time = read_time(marker);
+  const char order = time.proves() != '\0' ? time.proves() : date_order;
+  if (order == '\0' && (time.short_year || time.day_first != time.month_first)) return;
+  if (const std::optional<double> seconds = time.under(order))
+    missing_times_.push_back(marker_time(*seconds));
+}
+
+void CellRules::assign_markers(std::span<const std::string> columns) {
+  const CellRules common = *this;
+  for (const std::string& marker : common.markers_) {
+    // Both a name and a marker may have an equals sign.
+    std::size_t equals = marker.find('=');
+    std::optional<std::size_t> column;
+    while (equals != marker.npos && !(column = find_column(columns, trim(marker.substr(0, equals)))))
+      equals = marker.find('=', equals + 1);
+    if (column) {
+      const auto own = by_column_.try_emplace(*column, std::make_shared<CellRules>(common)).first;
+      own->second->add_marker(std::string_view(marker).substr(equals + 1));
+    } else if (marker.find('=') != marker.npos && is_letter(marker.front())) {
+      notes.add(
+          fmt::format("--na '{}' names none of the columns, so it marks only cells that hold all that text.",
+                      printable(marker)));
+    }
   }
+}
+
+const CellRules& CellRules::of(std::size_t column) const {
+  const auto own = by_column_.find(column);
+  return own == by_column_.end() ? *this : *own->second;
 }
 
 std::string_view CellRules::clean(std::string_view cell, std::string& scratch) const {
@@ -117,6 +149,11 @@ bool CellRules::is_missing(double value) const {
   return std::ranges::find(missing_values, value) != missing_values.end();
 }
 
+bool CellRules::is_missing_time(double seconds) const {
+  return std::isinf(seconds) ? is_missing(seconds)
+                             : std::ranges::count(missing_times_, marker_time(seconds)) > 0;
+}
+
 ColumnKind CellRules::classify(std::span<const std::string> cells) const {
   KindTally tally(*this);
   for (const std::string& cell : cells) tally.add(cell);
@@ -125,7 +162,7 @@ ColumnKind CellRules::classify(std::span<const std::string> cells) const {
 
 void CellRules::fault(const std::function<Location()>& place, std::string_view cause) const {
   if (!lenient) refuse_at(place(), "{}", cause);
-  if (!noted_fault_.exchange(true))
+  if (!noted_fault_->exchange(true))
     notes.add(fmt::format("Rows that cannot be read were left out, such as {}: {}.", place().text(), cause));
 }
 
@@ -143,8 +180,11 @@ double CellDecoder::decode(std::string_view cell) {
   const std::string_view text = rules_->clean(cell, scratch_);
   double value = missing;
   if (!rules_->is_missing(text, role != Role::level)) {
-    if (rules_->lenient && role != Role::level) return decode_lenient(text);
-    if (role == Role::time) return time(text);
+    if (role == Role::time) {
+      const double seconds = rules_->lenient ? decode_lenient(text) : time(text);
+      return rules_->is_missing_time(seconds) ? missing : seconds;
+    }
+    if (rules_->lenient && role == Role::number) return decode_lenient(text);
     if (role == Role::level) {
       value = level(text);
     } else if (const NumberReadings readings = read_number(text); readings.any()) {
@@ -267,7 +307,7 @@ double CellDecoder::decode_lenient(std::string_view cell) const {
 double CellDecoder::word(std::string_view cell) const {
   const auto spelling = boolean_spelling(cell);
   if (spelling && column_->kind() != ColumnKind::number) return static_cast<double>(*spelling % 2);
-  const std::string name = printable(column_->variable.name);
+  const std::string name = printable(name_text(column_->variable.name));
   if (read_censored(cell)) {
     reject(
         "{} is not a number but a censored value, as beyond a detection limit; replace it, or leave its rows "

@@ -4,6 +4,7 @@
 #include <atomic>
 #include <functional>
 #include <limits>
+#include <map>
 #include <mutex>
 #include <optional>
 #include <span>
@@ -16,6 +17,7 @@
 #include "node/readers/cells/quantities.h"
 #include "node/readers/notes.h"
 #include "node/readers/table.h"
+#include "support/size_limits.h"
 
 namespace fedric::readers {
 
@@ -36,12 +38,19 @@ class CellRules {
  public:
   CellRules(const ReadOptions& options, const ReadContext& context, Notes& notes);
 
+  /// Gives each `--na COLUMN=TEXT` to its column. Call it once, after setting the public members.
+  void assign_markers(std::span<const std::string> columns);
+  /// These rules, with any markers that only this column has.
+  const CellRules& of(std::size_t column) const;
+
   /// `cell` trimmed, in UTF-8, and with no NUL at its end. The result may point into `scratch`.
   std::string_view clean(std::string_view cell, std::string& scratch) const;
   /// True if a cell from `clean` marks a missing value. Pass `any_case` = false for a level: case then
   /// matters ("NA" is missing, but "Na" is a level), and --keep-level applies.
   bool is_missing(std::string_view cell, bool any_case) const;
   bool is_missing(double value) const;
+  /// True if --na names this time, in whatever form. See `marker_time`.
+  bool is_missing_time(double seconds) const;
   ColumnKind classify(std::span<const std::string> cells) const;
   /// The cell in quotes for a message, or "the cell" if contents must stay out of messages.
   std::string show(std::string_view cell) const;
@@ -61,13 +70,19 @@ class CellRules {
   /// True if the delimiter is a semicolon, as is usual in countries that write 1234 as 1.234.
   bool semicolons = false;
   bool exact_levels = false;
+  /// See ReadContext::caps_levels.
+  bool caps_levels = false;
   /// See ReadContext::lenient. `assumes_point`: a lenient table uses a point for lack of --decimal.
   bool lenient = false, assumes_point = false;
 
  private:
+  void add_marker(std::string_view marker);
+
   std::vector<std::string> markers_, kept_levels_;
+  std::vector<double> missing_times_;
   bool quote_cells_, strict_utf8_;
-  mutable std::atomic<bool> noted_fault_ = false;
+  std::shared_ptr<std::atomic<bool>> noted_fault_ = std::make_shared<std::atomic<bool>>();
+  std::map<std::size_t, std::shared_ptr<CellRules>> by_column_;
 };
 
 /// Calls its argument on a column's cells in order, until that returns true. With `whole` false, or for a
@@ -82,10 +97,11 @@ struct Spellings {
 /// A selected column, and what its cells have shown about its format so far. Shared by all cursors.
 struct SelectedColumn {
   Variable variable;
+  const CellRules& rules;
   std::function<ColumnKind()> kind;
   CellScan scan_cells;
   /// The decimal mark and the first letter of the date order. Each is 0 until it is known.
-  std::atomic<char> mark = '\0', date_order = '\0';
+  std::atomic<char> mark = rules.decimal, date_order = rules.date_order;
   /// 'c' if cells such as 10.11.12 are times on a clock, 'd' if they are dates, and 0 until that is known.
   std::atomic<char> dotted = '\0';
 
@@ -100,7 +116,9 @@ struct SelectedColumn {
 /// Turns one column's cells into doubles for one cursor. Throws BadCell.
 class CellDecoder {
  public:
-  CellDecoder(const CellRules& rules, SelectedColumn& column) : rules_(&rules), column_(&column) {}
+  explicit CellDecoder(SelectedColumn& column) : rules_(&column.rules), column_(&column) {}
+
+  const CellRules& rules() const { return *rules_; }
 
   double decode(std::string_view cell);
   /// The same for a stored number that has been written out with a point, whatever --decimal says of text.
@@ -139,6 +157,7 @@ class CellDecoder {
   double level(std::string_view cell);
   void compare_spellings(std::string_view cell, double value, bool as_number);
   double index_of(std::string_view level);
+  bool is_capped() const { return rules_->caps_levels && levels_.size() > limits::levels; }
 
   const CellRules* rules_;
   SelectedColumn* column_;

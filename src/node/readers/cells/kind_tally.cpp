@@ -32,35 +32,35 @@ std::optional<std::size_t> boolean_spelling(std::string_view cell) {
   return match - booleans.begin();
 }
 
-void KindTally::add(std::string_view raw) {
+void KindTally::add(std::string_view raw, std::size_t cells) {
   std::string scratch;
   const std::string_view cell = rules_->clean(raw, scratch);
   if (rules_->is_missing(cell, true)) return;
   if (const NumberReadings readings = read_number(cell); readings.any()) {
-    numbers_ += !rules_->is_missing(readings.point ? *readings.point : *readings.comma);
+    numbers_ += rules_->is_missing(readings.point ? *readings.point : *readings.comma) ? 0 : cells;
   } else if (const auto spelling = boolean_spelling(cell)) {
     spellings_ |= 1U << *spelling;
-    ++booleans_;
+    booleans_ += cells;
   } else if (read_time(cell).any()) {
-    ++times_;
+    times_ += cells;
   } else {
-    add_word(cell);
+    add_word(cell, cells);
   }
 }
 
-void KindTally::add_word(std::string_view cell) {
+void KindTally::add_word(std::string_view cell, std::size_t cells) {
   if (const auto censored = read_censored(cell)) {
-    ++unmeasured_;
+    unmeasured_ += cells;
     (censored->above ? has_above_ : has_below_) = true;
     has_inclusive_ |= censored->inclusive;
     least_limit_ = std::min(least_limit_, censored->limit.value_or(least_limit_));
     greatest_limit_ = std::max(greatest_limit_, censored->limit.value_or(greatest_limit_));
   } else if (is_listed(cell, "|.|..|#div/0!|#value!|#num!|#ref!|#null!|")) {
-    ++unmeasured_;
+    unmeasured_ += cells;
   } else if (reads_as_quantity(cell)) {
-    ++numbers_;
+    numbers_ += cells;
   } else {
-    ++words_;
+    words_ += cells;
     has_range_ = has_range_ || is_range(cell);
   }
 }

@@ -20,14 +20,16 @@ class KindTally {
  public:
   explicit KindTally(const CellRules& rules) : rules_(&rules) {}
 
-  /// Counts one cell, which need not be trimmed.
-  void add(std::string_view raw);
+  /// Counts `cells` that have this text, which need not be trimmed.
+  void add(std::string_view raw, std::size_t cells = 1);
   /// The cells that were not missing.
   std::size_t count() const { return numbers_ + unmeasured_ + times_ + booleans_ + words_; }
   ColumnKind kind() const;
+  /// True if some cell is a range, such as "18-65".
+  bool has_range() const { return has_range_; }
 
  private:
-  void add_word(std::string_view cell);
+  void add_word(std::string_view cell, std::size_t cells);
 
   const CellRules* rules_;
   /// `unmeasured_` counts censored cells, and placeholders for a failed number such as #DIV/0!.

@@ -3,7 +3,6 @@
 
 #include "node/readers/cells/cells.h"
 #include "node/readers/cells/kind_tally.h"
-#include "support/size_limits.h"
 
 namespace fedric::readers {
 
@@ -24,7 +23,7 @@ double CellDecoder::level(std::string_view cell) {
                                   rules_->quote_cells() ? fmt::format(", '{}',", cell) : "",
                                   rules_->quote_cells() ? fmt::format("--na '{}'", cell) : "it to --na"));
   }
-  if (rules_->exact_levels) return index_of(cell);
+  if (rules_->exact_levels || is_capped()) return index_of(cell);
   // Keep long identifiers as text, since a double cannot tell them apart.
   if (value && std::abs(*value) < 0x1p53) {
     const double index = level_of(*value);
@@ -65,6 +64,7 @@ double CellDecoder::level_of(double number) {
     if (std::isnan(small_indices_[place])) small_indices_[place] = index_of(number_text(number));
     return small_indices_[place];
   }
+  if (is_capped()) return limits::levels;
   const auto entry = number_indices_.find(number);
   if (entry != number_indices_.end()) return entry->second;
   return number_indices_.emplace(number, index_of(number_text(number))).first->second;
@@ -72,9 +72,11 @@ double CellDecoder::level_of(double number) {
 
 double CellDecoder::index_of(std::string_view level) {
   if (const auto entry = indices_.find(level); entry != indices_.end()) return entry->second;
+  if (is_capped()) return limits::levels;
   if (level.size() > limits::name_bytes)
     reject("a level is longer than the limit of {} bytes", limits::name_bytes);
-  if (levels_.size() == limits::levels && !column_->variable.only_groups && !rules_->lenient)
+  if (levels_.size() == limits::levels && !column_->variable.only_groups && !rules_->lenient &&
+      !rules_->caps_levels)
     reject("the column has more than {} levels, which is the limit; leave it out, or group its levels",
            limits::levels);
   levels_.emplace_back(level);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <optional>
 #include <string>
@@ -33,6 +34,13 @@ struct TimeReadings {
 TimeReadings read_time(std::string_view cell);
 
 inline constexpr std::int64_t seconds_per_day = 86400;
+
+/// 9999-12-31, which databases write for "not yet", and the start of the years that a date may have.
+inline constexpr double last_day = 253402214400, first_day = -62135596800;
+
+/// The time as --na matches it: 9999-12-31 and all that is later are one time, since writers differ in its
+/// last digits, and so is all up to the year 1.
+inline double marker_time(double seconds) { return std::clamp(seconds, first_day, last_day); }
 
 /// Formats a time of day as "14:30:00", plus any fraction of a second.
 std::string clock_text(std::int64_t seconds, std::int64_t nanoseconds);

@@ -34,19 +34,31 @@ double default_fill(const Element& element) {
 
 class NumberConventions {
  public:
-  NumberConventions(const Attributes& attributes, bool netcdf, Field& field)
+  NumberConventions(const Attributes& attributes, bool netcdf, bool is_short, Field& field)
       : attributes_(attributes), netcdf_(netcdf), element_(field.element), name_(printable(field.name)) {
-    made_unsigned_ = element_.type == Element::Type::integer && fold(attributes.text("_Unsigned")) == "true";
-    if (made_unsigned_) element_.type = Element::Type::natural;
+    const std::string is_unsigned = fold(attributes.text("_Unsigned"));
+    if (element_.type == Element::Type::integer && is_unsigned == "true") {
+      element_.type = Element::Type::natural;
+      sign_changed_ = true;
+    } else if (element_.type == Element::Type::natural && is_unsigned == "false") {
+      element_.type = Element::Type::integer;
+      sign_changed_ = true;
+    }
+    // xarray stores booleans as bytes with the attribute dtype = "bool".
+    is_boolean_ = netcdf && element_.size == 1 && attributes.text("dtype") == "bool";
     read_packing();
-    read_fill();
+    read_fill(is_short);
     read_missing_values();
     read_range();
-    if (const std::string units = attributes.text("units"); !units.empty())
-      coding.clock = cf_clock(units, attributes.text("calendar"));
-    // xarray stores booleans as bytes with the attribute dtype = "bool".
-    if (netcdf && element_.size == 1 && attributes.text("dtype") == "bool")
-      element_.type = Element::Type::boolean;
+    field.unit = trim(attributes.text("units"));
+    read_clock(field.unit);
+    // CF, R's rhdf5 and early AnnData each have their own attribute for the names of codes.
+    coding.holds_codes =
+        !element_.labels && element_.type != Element::Type::real &&
+        (attributes.has("flag_masks") || attributes.has("levels") || attributes.has("categories"));
+    coding.holds_codes |= attributes.find("flag_values").value_or(Attribute()).numbers.size() > 2;
+    applies |= coding.holds_codes;
+    if (is_boolean_) element_.type = Element::Type::boolean;
   }
 
   Coding coding;
@@ -73,7 +85,10 @@ class NumberConventions {
 
   /// Converts an attribute's number so that it compares equal to the same value in the dataset.
   double stored(double value) const {
-    if (made_unsigned_ && value < 0) return value + range_of(element_);
+    if (sign_changed_ && element_.type == Element::Type::natural && value < 0)
+      return value + range_of(element_);
+    if (sign_changed_ && element_.type == Element::Type::integer && value >= range_of(element_) / 2)
+      return value - range_of(element_);
     return as_stored(element_, value);
   }
 
@@ -100,12 +115,14 @@ class NumberConventions {
     }
   }
 
-  void read_fill() {
+  void read_fill(bool is_short) {
     const std::optional<double> fill = fill_value(attributes_.object(), attributes_.where());
     if (const auto given = numbers("_FillValue", 1)) {
       coding.stored.absent.push_back(stored(given->numbers.front()));
-    } else if (netcdf_ && !made_unsigned_ && (element_.size > 1 || fill)) {
-      // Every value of a byte may be data, so a byte has a default only if the variable was filled.
+    } else if (netcdf_ && !sign_changed_ &&
+               (element_.size > 1 || element_.labels || is_boolean_ || (is_short && fill))) {
+      // Every value of a plain byte may be data, so NetCDF gives it no default. One is used all the same
+      // where some rows are known to be unwritten.
       const double usual = default_fill(element_);
       if (!element_.labels || !element_.labels->contains(usual)) coding.stored.absent.push_back(usual);
       applies = true;
@@ -116,6 +133,19 @@ class NumberConventions {
       coding.decode({&*coding.fill, 1});
       applies = true;
     }
+  }
+
+  void read_clock(const std::string& units) {
+    coding.clock =
+        cf_clock(units, attributes_.has("month_lengths") ? "month_lengths" : attributes_.text("calendar"));
+    const bool is_timedelta = attributes_.text("dtype").starts_with("timedelta64");
+    if (is_timedelta && !coding.clock)
+      fault = "holds lengths of time in a unit that is not known; convert it";
+    if (!coding.clock) return;
+    coding.clock->has_own_unit = is_timedelta;
+    // xarray writes NaT as the least integer, with no attribute to say so.
+    if (element_.type == Element::Type::integer && element_.size == 8)
+      coding.stored.absent.push_back(-0x1p63);
   }
 
   void read_missing_values() {
@@ -146,7 +176,7 @@ class NumberConventions {
   }
 
   const Attributes& attributes_;
-  bool netcdf_, made_unsigned_ = false;
+  bool netcdf_, sign_changed_ = false, is_boolean_ = false;
   Element& element_;
   std::string name_;
 };
@@ -161,7 +191,7 @@ bool fills_with_missing(const Attributes& attributes, const Field& field) {
   return std::isnan(*fill) || field.coding->stored.excludes(*fill);
 }
 
-std::string apply_conventions(const Attributes& attributes, bool netcdf, Field& field) {
+std::string apply_conventions(const Attributes& attributes, bool netcdf, bool is_short, Field& field) {
   if (field.element.is_text()) {
     std::string absent = attributes.text("_FillValue");
     if (absent.empty()) absent = attributes.text("missing_value");
@@ -171,7 +201,7 @@ std::string apply_conventions(const Attributes& attributes, bool netcdf, Field& 
     if (!absent.empty()) field.coding = std::make_shared<Coding>(Coding{.absent_text = absent});
     return {};
   }
-  NumberConventions conventions(attributes, netcdf, field);
+  NumberConventions conventions(attributes, netcdf, is_short, field);
   if (conventions.applies || conventions.coding.clock)
     field.coding = std::make_shared<Coding>(std::move(conventions.coding));
   return conventions.fault;

@@ -34,12 +34,18 @@ int take_number(std::string_view& text, std::size_t digits) {
   return value;
 }
 
-/// The days since 1970. The standard calendar is the Julian one before 15 October 1582.
+std::size_t leading_digits(std::string_view text) {
+  return static_cast<std::size_t>(std::ranges::find_if_not(text, is_digit) - text.begin());
+}
+
+/// The days since 1970, of 2024-3-15 or 20240315. The standard calendar is the Julian one before 15 October
+/// 1582.
 std::optional<double> take_date(std::string_view& text, std::string_view calendar) {
+  const bool packed = leading_digits(text) == 8;
   const int year = take_number(text, 4);
-  const int month = take(text, {"-"}) ? take_number(text, 2) : 1;
-  const int day = take(text, {"-"}) ? take_number(text, 2) : 1;
-  if (year < 0 || month < 0 || day < 0) return std::nullopt;
+  const int month = packed || take(text, {"-"}) ? take_number(text, 2) : 1;
+  const int day = packed || take(text, {"-"}) ? take_number(text, 2) : 1;
+  if (year < 0 || month < 0 || day < 0 || leading_digits(text) > 0) return std::nullopt;
   const chrono::year_month_day date = chrono::year(year) / month / day;
   const bool julian =
       calendar == "julian" || (calendar != "proleptic_gregorian" && date < chrono::year(1582) / 10 / 15);
@@ -54,9 +60,13 @@ std::optional<double> read_clock(std::string_view text) {
   text = trim(text);
   take(text, {"t"});
   double seconds = 0;
+  // Without colons, the time is 12, 1215 or 121530.
+  const std::size_t digits = leading_digits(text);
   if (const int hour = take_number(text, 2); hour >= 0) {
-    const int minute = take(text, {":"}) ? take_number(text, 2) : 0;
-    const int second = take(text, {":"}) ? take_number(text, 2) : 0;
+    const int minute = digits >= 4 || take(text, {":"}) ? take_number(text, 2) : 0;
+    const bool has_seconds = digits == 6 || take(text, {":"});
+    const int second = has_seconds ? take_number(text, 2) : 0;
+    if (leading_digits(text) > 0 || (text.starts_with('.') && !has_seconds)) return std::nullopt;
     if (hour > 24 || minute < 0 || minute > 59 || second < 0 || second > 60) return std::nullopt;
     seconds = 3600 * hour + 60 * minute + second;
     if (text.starts_with('.')) {
@@ -70,7 +80,7 @@ std::optional<double> read_clock(std::string_view text) {
   if (text.empty()) return seconds;
   const int sign = take(text, {"-"}) ? -1 : 1;
   take(text, {"+"});
-  const int hours = take_number(text, 2);
+  const int hours = take_number(text, leading_digits(text) == 3 ? 1 : 2);
   take(text, {":"});
   const int minutes = text.empty() ? 0 : take_number(text, 2);
   if (hours < 0 || hours > 18 || minutes < 0 || minutes > 59 || !text.empty()) return std::nullopt;
@@ -80,12 +90,21 @@ std::optional<double> read_clock(std::string_view text) {
 }  // namespace
 
 std::optional<Clock> cf_clock(std::string_view units, std::string_view calendar) {
-  constexpr std::string_view since = " since ";
   constexpr std::array<std::string_view, 5> calendars{"", "standard", "gregorian", "proleptic_gregorian",
                                                       "julian"};
   const std::string text = fold(units), kind = fold(calendar);
+  // UDUNITS has four words for an origin.
+  constexpr std::array<std::string_view, 4> words{" since ", " after ", " from ", " ref "};
+  const auto word =
+      std::ranges::find_if(words, [&](std::string_view own) { return text.find(own) != text.npos; });
+  if (word == words.end()) {
+    // Unfolded, since H, S and mS are other units.
+    Element tick;
+    if (!set_time_unit(numpy_unit(text), tick) || (units.size() <= 2 && units != text)) return std::nullopt;
+    return Clock{tick.seconds_per_tick, tick.ticks_per_second, 0, true};
+  }
+  const std::string_view since = *word;
   const std::size_t at = text.find(since);
-  if (at == text.npos) return std::nullopt;
   Clock clock;
   std::string_view origin = trim(std::string_view(text).substr(at + since.size()));
   if (std::ranges::count(calendars, kind) == 0) {

@@ -9,10 +9,11 @@ Entry entry_at(const Dataset& source, const std::string& path) {
   const Attributes attributes(*source.root, path, source.file->name());
   const std::string damaged = attributes.where() + " is a damaged dataset";
   const hid_t object = attributes.object();
-  Entry entry{
-      {source.file, source.root, path, native_type(h5::Handle(H5Dget_type(object), damaged), damaged)},
-      extents_of(h5::Handle(H5Dget_space(object), damaged)),
-      path};
+  const h5::Handle stored(H5Dget_type(object), damaged);
+  Entry entry{{source.file, source.root, path, native_type(stored, damaged)},
+              extents_of(h5::Handle(H5Dget_space(object), damaged)),
+              path};
+  entry.is_half = H5Tget_class(stored) == H5T_FLOAT && H5Tget_size(stored) == 2;
   if (attributes.has("MATLAB_class")) {
     entry.matlab = attributes.has("MATLAB_empty") ? "empty" : attributes.text("MATLAB_class");
     if (entry.matlab.empty()) entry.matlab = "double";

@@ -23,6 +23,8 @@ struct Entry {
   bool characters = false;
   /// See Array::dimension.
   std::uint64_t dimension = 0;
+  /// See Element::was_half.
+  bool is_half = false;
 
   hsize_t rows() const { return extents.at(dataset.transposed ? 1 : 0); }
   hsize_t width() const { return extents.size() == 1 ? 1 : extents.at(dataset.transposed ? 0 : 1); }

@@ -174,9 +174,10 @@ class Hdf5Contents {
   std::string interpret(Entry& entry, Field& field) const {
     if (entry.matlab == "logical" && field.element.type == Element::Type::natural)
       field.element.type = Element::Type::boolean;
+    field.element.was_half = entry.is_half;
     if (entry.characters) field.element.size = std::min<hsize_t>(entry.width(), limits::line_bytes);
     const Attributes attributes(*root_.root, entry.dataset.path, name_);
-    std::string fault = apply_conventions(attributes, netcdf_, field);
+    std::string fault = apply_conventions(attributes, netcdf_, entry.dataset.padding > 0, field);
     entry.dataset.may_have_gaps = netcdf_ && fills_with_missing(attributes, field);
     return fault;
   }

@@ -43,6 +43,20 @@ void apply_dtype(std::string_view dtype, Element& element, const std::string& wh
   element.type = Element::Type::instant;
 }
 
+/// Why values of this dtype or kind of index cannot be read, or "". pandas stores several as plain integers.
+std::string dtype_fault(std::string_view dtype) {
+  if (dtype.starts_with("period"))
+    return "holds pandas periods; convert it with to_timestamp() or astype(str)";
+  constexpr std::array<std::string_view, 11> known{"int",        "uint",        "float",   "bool",
+                                                   "string",     "bytes",       "object",  "str",
+                                                   "datetime64", "timedelta64", "category"};
+  if (dtype.empty() ||
+      std::ranges::any_of(known, [&](std::string_view start) { return dtype.starts_with(start); }))
+    return {};
+  return fmt::format("holds values of the type '{}'; convert it to numbers, text or datetime64",
+                     printable(dtype));
+}
+
 /// One value as CSV would hold it.
 std::string cell_text(const Field& field, const char* bytes) {
   const Element& element = field.element;
@@ -154,8 +168,16 @@ class Frame {
     return cells;
   }
 
-  void make_codes(Field& field, Names texts) const {
+  std::vector<Array> faulty_columns(const Names& names, const std::string& cause) const {
+    std::vector<Array> arrays;
+    for (const std::string& name : names) arrays.push_back(faulty_column(file_, name, cause));
+    return arrays;
+  }
+
+  /// Makes a field's integers stand for `texts`.
+  void make_codes(Field& field, Names texts, bool categorical) const {
     if (field.element.type != Element::Type::integer) refuse_damage(field.name);
+    field.coding = std::make_shared<Coding>(Coding{.categorical = categorical});
     field.element.type = Element::Type::index;
     field.element.texts = std::make_shared<Names>(std::move(texts));
   }
@@ -166,7 +188,13 @@ class Frame {
   bool is_empty(const std::string& part) const { return attributes_of(part).has("shape"); }
   bool is_pickled(const std::string& part) const { return attributes_of(part).has("PSEUDOATOM"); }
 
-  std::vector<Array> block(const std::string& part, const Names& names, std::uint64_t rows) const {
+  std::string dtype_of(const std::string& part) const {
+    const Attributes attributes = attributes_of(part);
+    if (attributes.text("index_class") == "period") return "period";
+    return attributes.text(attributes.has("kind") ? "kind" : "value_type");
+  }
+
+  std::vector<Array> block(const std::string& part, const Names& names, std::uint64_t rows) {
     const Attributes attributes = attributes_of(part);
     Entry entry = entry_of(part);
     // pandas marks a block as "transposed" if it is row-major.
@@ -175,20 +203,26 @@ class Frame {
       entry.dataset.transposed = by_column;
       return object_columns(entry, rows, names);
     }
-    const std::string dtype = attributes.text(attributes.has("kind") ? "kind" : "value_type");
-    std::vector<Array> arrays;
+    const std::string dtype = dtype_of(part);
+    if (const std::string fault = dtype_fault(dtype); !fault.empty()) return faulty_columns(names, fault);
     const auto element = entry.dataset.type ? element_of(*entry.dataset.type, file_) : std::nullopt;
-    if (!element || dtype == "date") {
-      for (const std::string& name : names)
-        arrays.push_back(
-            faulty_column(file_, name, "holds neither numbers, text nor datetime64; convert it"));
-      return arrays;
-    }
+    if (!element) return faulty_columns(names, "holds neither numbers, text nor datetime64; convert it");
+    std::vector<Array> arrays;
     entry.dataset.transposed = by_column && entry.extents.size() == 2;
     Array& array = arrays.emplace_back(checked_rows(entry));
     Field first{"", *element};
+    first.element.was_half = entry.is_half;
     if (H5Tget_class(*entry.dataset.type) == H5T_BITFIELD) first.element.type = Element::Type::boolean;
     apply_dtype(dtype, first.element, attributes.where());
+    if (element->is_text())
+      first.coding = std::make_shared<Coding>(Coding{.absent_text = label(attributes, "nan_rep")});
+    if (dtype == "category") {
+      const std::string categories = part + "_categories";
+      if (dtype_of(categories) == "category") refuse_damage(categories);
+      if (const std::string fault = dtype_fault(dtype_of(categories)); !fault.empty())
+        return faulty_columns(names, fault);
+      make_codes(first, labels(categories), true);
+    }
     if (is_empty(part)) {
       array.rows = 0;
     } else if (entry.width() != names.size()) {
@@ -218,8 +252,12 @@ class Frame {
       const std::string values = fmt::format("{}_level{}", axis, level);
       const std::string name = label(attributes_of(values), "name");
       if (name.empty()) continue;
+      if (const std::string fault = dtype_fault(dtype_of(values)); !fault.empty()) {
+        add(faulty_columns({name}, fault));
+        continue;
+      }
       std::vector<Array> codes = block(fmt::format("{}_label{}", axis, level), {name}, 0);
-      make_codes(codes.front().fields.front(), labels(values));
+      make_codes(codes.front().fields.front(), labels(values), false);
       add(std::move(codes));
     }
     return is_empty(axis + "_label0") ? 0 : entry_of(axis + "_label0").rows();
@@ -249,6 +287,11 @@ class Frame {
     return names;
   }
 
+  std::string member_dtype(const std::string& part, const std::string& member) const {
+    const Attributes attributes = attributes_of(part);
+    return attributes.text(member + (attributes.has(member + "_dtype") ? "_dtype" : "_kind"));
+  }
+
   /// The fields of one member of the table `part`, with the member's dtype applied.
   Array table_member(const std::string& part, const std::string& member) const {
     const Entry entry = entry_of(part);
@@ -262,37 +305,37 @@ class Frame {
     add_members(file_, array, member_type, member, H5Tget_member_offset(type, static_cast<unsigned>(index)),
                 left_out);
     const Attributes attributes = attributes_of(part);
-    const std::string dtype =
-        attributes.text(member + (attributes.has(member + "_dtype") ? "_dtype" : "_kind"));
-    for (Field& field : array.fields) apply_dtype(dtype, field.element, attributes.where());
+    for (Field& field : array.fields)
+      apply_dtype(member_dtype(part, member), field.element, attributes.where());
     return array;
   }
 
-  Names categories(const std::string& member) {
+  /// The table that lists a member's categories, or "". pandas stores none if the list is empty.
+  std::string category_table(const std::string& member) const {
     const std::string folder = "meta/" + member;
-    // pandas stores no list of categories if there are none.
-    if (H5Lexists(group_.object(), "meta", H5P_DEFAULT) <= 0 ||
-        H5Lexists(group_.object(), folder.c_str(), H5P_DEFAULT) <= 0) {
-      return {};
-    }
-    return cells_of(table_member(folder + "/meta/table", "values"));
+    const bool exists = H5Lexists(group_.object(), "meta", H5P_DEFAULT) > 0 &&
+                        H5Lexists(group_.object(), folder.c_str(), H5P_DEFAULT) > 0;
+    return exists ? folder + "/meta/table" : "";
   }
 
   void read_member(const Attributes& table, const std::string& member, const Names& names, Array& all) {
     std::vector<Field> fields = table_member("table", member).fields;
-    if (fields.empty()) {
-      for (const std::string& name : names)
-        add({faulty_column(file_, name, "holds neither numbers nor text")});
-      return;
-    }
-    const bool categorical = table.text(member + "_meta") == "category";
+    if (fields.empty()) return add(faulty_columns(names, "holds neither numbers nor text"));
+    const std::string categories = category_table(member);
+    const std::string fault =
+        dtype_fault(categories.empty() ? member_dtype("table", member) : member_dtype(categories, "values"));
+    if (!fault.empty()) return add(faulty_columns(names, fault));
+    const bool categorical = !categories.empty() || table.text(member + "_meta") == "category";
     if (fields.size() != names.size() || (categorical && fields.size() != 1)) refuse_damage(member);
-    const auto coding = std::make_shared<Coding>(
-        Coding{.absent_text = categorical ? "" : label(group_, "nan_rep"), .categorical = categorical});
+    const auto coding = std::make_shared<Coding>(Coding{.absent_text = table.has(member + "_nan_rep")
+                                                                           ? label(table, member + "_nan_rep")
+                                                                           : label(group_, "nan_rep")});
     for (std::size_t j = 0; j < fields.size(); ++j) {
       fields[j].name = names[j];
-      if (categorical) make_codes(fields[j], categories(member));
       if (fields[j].element.is_text()) fields[j].coding = coding;
+      if (categorical)
+        make_codes(fields[j], categories.empty() ? Names() : cells_of(table_member(categories, "values")),
+                   true);
       all.fields.push_back(fields[j]);
     }
     check_column_count(file_, all.fields.size());
@@ -305,8 +348,15 @@ class Frame {
     if (axes->value()[0][0].text != "1") refuse_damage("non_index_axes");
     order_ = names_in(axes->value()[0][1]);
     Array all = checked_rows(entry_of("table"));
-    if (const auto index = cell_of(info->value().at("index").at("index_name")); index && !index->empty())
-      read_member(table, "index", {*index}, all);
+    const Pickled& about_index = info->value().at("index");
+    if (const auto index = cell_of(about_index.at("index_name")); index && !index->empty()) {
+      // Only its frequency tells an index of periods from one of integers.
+      if (member_dtype("table", "index") == "integer" && about_index.at("freq").type != Pickled::Type::none) {
+        add(faulty_columns({*index}, dtype_fault("period")));
+      } else {
+        read_member(table, "index", {*index}, all);
+      }
+    }
     for (const std::string& member : names_in(unpickle(group_, "values_cols")->value()))
       read_member(table, member, names_in(unpickle(table, member + "_kind")->value()), all);
     // The levels of a MultiIndex are data columns, and pandas numbers those that have no name.

@@ -61,10 +61,10 @@ class LineClassifier {
     const bool apart = distance != Distance::none;
     if (apart && first.ends_with(':')) return true;
     // A spreadsheet pads its notes with separators.
-    if (cells_.size() > 1 &&
-        std::all_of(cells_.begin() + 1, cells_.end(), [](const auto& cell) { return cell.empty(); })) {
-      if (format_->pattern.starts_with_value()) return counts.words > 0;
-      return distance == Distance::footer || (apart && !rules_->is_missing(first, true));
+    if (cells_.size() > 1 && std::ranges::count(cells_, "") + 1 == std::ssize(cells_)) {
+      if (first.empty() || format_->pattern.starts_with_value()) return counts.words > 0;
+      return is_listed(first.substr(0, first.find(':')), "|note|notes|source|sources|comments|legend|") ||
+             distance == Distance::footer || (apart && !rules_->is_missing(first, true));
     }
     // If the delimiter is a space, a sentence may have the right number of fields by chance.
     if (format_->delimiter == ' ' && counts.words > std::max<std::size_t>(counts.values, 1)) return true;

@@ -260,7 +260,31 @@ bool File::holds_at(std::uint64_t offset, std::string_view bytes) const {
   return read_at(offset, found) == bytes.size() && found == bytes;
 }
 
-Text open_stream(const std::shared_ptr<File>& file, const std::string& encoding, const ReadContext& context) {
+namespace {
+
+/// The first lines of a text, with any kind of line end.
+class FirstLines final : public ByteReader {
+ public:
+  FirstLines(std::unique_ptr<ByteReader> source, std::uint64_t lines)
+      : source_(std::move(source)), left_(lines) {}
+
+  std::size_t read(std::span<char> out) override {
+    const std::size_t count = left_ == 0 ? 0 : source_->read(out);
+    for (std::size_t at = 0; at < count; previous_ = out[at++]) {
+      if ((out[at] == '\r' || (out[at] == '\n' && previous_ != '\r')) && --left_ == 0) return at + 1;
+    }
+    return count;
+  }
+
+  bool stopped() const override { return source_->stopped(); }
+
+ private:
+  std::unique_ptr<ByteReader> source_;
+  std::uint64_t left_;
+  char previous_ = '\0';
+};
+
+Text whole_text(const std::shared_ptr<File>& file, const std::string& encoding, const ReadContext& context) {
   if (file->as_text) return {file->as_text()};
   const std::size_t lookahead = context.live ? 2 : 512;
   auto stream = std::make_unique<Filter>(std::make_unique<FileBytes>(file, context));
@@ -278,6 +302,14 @@ Text open_stream(const std::shared_ptr<File>& file, const std::string& encoding,
   if (chosen.empty()) return {std::move(stream), file->regular() && !gzipped, {}};
   return {std::make_unique<Transcoder>(std::move(stream), file->name(), chosen), false,
           chosen == encoding ? "" : chosen};
+}
+
+}  // namespace
+
+Text open_stream(const std::shared_ptr<File>& file, const std::string& encoding, const ReadContext& context) {
+  Text text = whole_text(file, encoding, context);
+  if (file->last_line == 0) return text;
+  return {std::make_unique<FirstLines>(std::move(text.stream), file->last_line), false, text.detected};
 }
 
 bool is_utf8(std::string_view text) {

@@ -47,6 +47,8 @@ class File {
 
   /// If set, starts a stream of UTF-8 text that `open_stream` gives in place of the file's bytes.
   std::function<std::unique_ptr<ByteReader>()> as_text;
+  /// If above 0, `open_stream` ends the text after this line.
+  std::uint64_t last_line = 0;
   /// Notes made before the table was opened. The table's own notes follow these.
   Notes notes;
 

@@ -49,8 +49,8 @@ class LateKinds {
   LateKinds(std::span<const std::vector<std::string>> sample, const TextFormat& format,
             const CellRules& rules) {
     for (std::size_t j = 0; j < sample.size(); ++j) {
-      if (rules.classify(sample[j]) == ColumnKind::unknown)
-        columns_.emplace(j, Column{format.fields[j], KindTally(rules)});
+      if (rules.of(j).classify(sample[j]) == ColumnKind::unknown)
+        columns_.emplace(j, Column{format.fields[j], KindTally(rules.of(j))});
     }
   }
 

@@ -24,7 +24,7 @@ class TextCursor final : public Cursor {
  public:
   explicit TextCursor(const TextScan& scan)
       : scan_(scan), delimiter_(scan.format.delimiter), steps_(scan.format.least_fields) {
-    for (SelectedColumn& column : scan.columns) decoders_.emplace_back(scan.rules, column);
+    for (SelectedColumn& column : scan.columns) decoders_.emplace_back(column);
     for (std::size_t k = 0; k < decoders_.size(); ++k) {
       // The general rules are needed for a field that rows may leave out, for one that is read in two roles,
       // and for a number that might be the header's.
@@ -55,7 +55,7 @@ class TextCursor final : public Cursor {
         if (batch_.rows == 0) throw;
       }
     }
-    if (!scan_.rules.missing_values.empty()) mark_missing_values();
+    mark_missing_values();
     return &batch_;
   }
 
@@ -300,9 +300,10 @@ class TextCursor final : public Cursor {
   void mark_missing_values() {
     for (std::size_t k = 0; k < decoders_.size(); ++k) {
       if (scan_.columns[k].variable.role != Role::number) continue;
-      for (const double marker : scan_.rules.missing_values)
+      for (const double marker : scan_.columns[k].rules.missing_values) {
         std::replace(batch_.values[k], batch_.values[k] + batch_.rows, marker, missing);
-      batch_.may_have_missing = true;
+        batch_.may_have_missing = true;
+      }
     }
   }
 

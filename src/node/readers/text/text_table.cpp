@@ -41,11 +41,12 @@ class TextTable final : public Table {
       await_first_row();
     } else {
       read_start();
-      if (!file_->regular() && !sampled_all_) look_ahead_in_pipe();
     }
     for (const std::string& note : format_.notes) notes_.add(note);
     rules_.semicolons = format_.delimiter == ';';
     if (rules_.decimal == '\0') rules_.usual_mark = usual_mark();
+    rules_.assign_markers(format_.names);
+    if (!context.live && !file_->regular() && !sampled_all_) look_ahead_in_pipe();
   }
 
   const std::vector<std::string>& columns() const override { return format_.names; }
@@ -54,7 +55,7 @@ class TextTable final : public Table {
   bool rereadable() const override { return file_->regular(); }
 
   ColumnKind kind(std::size_t column) const override {
-    const ColumnKind first = rules_.classify(sample_[column]);
+    const ColumnKind first = rules_.of(column).classify(sample_[column]);
     if (first != ColumnKind::unknown || sampled_all_) return first;
     const std::lock_guard held(looking_);
     if (!late_ && file_->regular()) {
@@ -72,7 +73,7 @@ class TextTable final : public Table {
 
   ColumnKind whole_kind(std::size_t column) const override {
     if (!file_->regular()) return kind(column);
-    KindTally tally(rules_);
+    KindTally tally(rules_.of(column));
     RowScan rows(file_, options_.encoding, format_, rules_, context_);
     while (const Record* const row = rows.next()) tally.add(TextFormat::cell(*row, format_.fields[column]));
     return tally.kind();
@@ -84,8 +85,7 @@ class TextTable final : public Table {
     for (std::size_t k = 0; k < matches.size(); ++k) {
       const std::size_t match = matches[k];
       const auto scan = [this, match](bool whole, const auto& visit) { scan_cells(match, whole, visit); };
-      selected_.emplace_back(
-          variables[k], [this, match] { return kind(match); }, scan, rules_.decimal, rules_.date_order);
+      selected_.emplace_back(variables[k], rules_.of(match), [this, match] { return kind(match); }, scan);
       fields_.push_back(format_.fields[match]);
     }
     chunks_.emplace(file_, std::move(text_), std::move(start_), format_, rules_, block_bytes(), context_);

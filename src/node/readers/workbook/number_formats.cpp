@@ -3,6 +3,7 @@
 #include <cctype>
 #include <cmath>
 
+#include "node/readers/cells/numbers.h"
 #include "node/readers/cells/times.h"
 
 namespace fedric::readers {
@@ -28,13 +29,38 @@ std::string placeholders(std::string_view code) {
   return kept;
 }
 
+/// A format with no year may hide a true date. But one in the calendar's first ten years is far less likely
+/// than a sum or a difference of times.
+bool is_length(double days, NumberFormat format) {
+  return format == NumberFormat::elapsed || (format == NumberFormat::clock && days < 3653);
+}
+
+/// The days in a duration such as -P1DT2H30M. Nothing if it has years or months, or is not one.
+std::optional<double> duration_days(std::string_view text) {
+  const double sign = take(text, {"-"}) ? -1 : 1;
+  if (!take(text, {"P"}) || text.empty()) return std::nullopt;
+  double seconds = 0;
+  for (bool in_time = false; !text.empty();) {
+    in_time |= take(text, {"T"});
+    const std::size_t end = text.find_first_not_of("0123456789.");
+    const std::optional<double> count = read_number(text.substr(0, end)).point;
+    if (!count || end == text.npos) return std::nullopt;
+    const std::size_t unit = std::string_view(in_time ? "--HMS" : "WD").find(text[end]);
+    if (unit != text.npos) seconds += *count * std::array{604800, 86400, 3600, 60, 1}[unit];
+    if ((unit == text.npos && *count != 0) || text[end] == '-') return std::nullopt;
+    text.remove_prefix(end + 1);
+  }
+  return sign * seconds / seconds_per_day;
+}
+
 }  // namespace
 
 NumberFormat built_in_format(std::uint32_t id) {
   const auto within = [&](std::uint32_t first, std::uint32_t last) { return id >= first && id <= last; };
   // Those from 27 to 36 and from 50 are for East Asia and Thailand.
   if (id == 46 || id == 79) return NumberFormat::elapsed;
-  if (within(18, 22) || within(32, 35) || within(45, 47) || within(55, 56) || within(75, 80))
+  if (id == 22 || id == 77) return NumberFormat::moment;
+  if (within(18, 21) || within(32, 35) || within(45, 47) || within(55, 56) || within(75, 80))
     return NumberFormat::clock;
   if (within(14, 17) || within(27, 36) || within(50, 58) || within(71, 81)) return NumberFormat::date;
   return NumberFormat::number;
@@ -48,7 +74,8 @@ NumberFormat custom_format(std::string_view code) {
   const bool has_digits = digit != kept.npos && (digit < 2 || kept[digit - 2] != 's');
   if (has_digits || kept.starts_with("general") || kept.starts_with("standard")) return NumberFormat::number;
   if (has("[")) return NumberFormat::elapsed;
-  return has("hs") ? NumberFormat::clock : has("ymd") ? NumberFormat::date : NumberFormat::number;
+  if (has("hs")) return has("y") ? NumberFormat::moment : NumberFormat::clock;
+  return has("ymd") ? NumberFormat::date : NumberFormat::number;
 }
 
 std::string serial_text(double days, NumberFormat format, bool from_1904) {
@@ -57,7 +84,7 @@ std::string serial_text(double days, NumberFormat format, bool from_1904) {
   std::int64_t milliseconds = std::llround(days * day);
   if (format != NumberFormat::date && milliseconds >= 0 && milliseconds < day)
     return clock_text(milliseconds / 1000, milliseconds % 1000 * 1'000'000);
-  if (format != NumberFormat::elapsed) {
+  if (!is_length(days, format)) {
     // The 1900 system counts a 29 February 1900, its day 60, which never was.
     if (!from_1904 && milliseconds / day == 60) return {};
     if (!from_1904 && milliseconds >= 0 && milliseconds < 60 * day) milliseconds += day;
@@ -65,6 +92,21 @@ std::string serial_text(double days, NumberFormat format, bool from_1904) {
   }
   const std::int64_t part = (milliseconds % 1000 + 1000) % 1000;
   return instant_text((milliseconds - part) / 1000, part * 1'000'000);
+}
+
+std::string iso_time_text(std::string text, NumberFormat format, bool from_1904) {
+  if (const std::optional<double> days = duration_days(text))
+    return serial_text(*days, NumberFormat::elapsed, from_1904);
+  if (text.starts_with('T')) text.erase(0, 1);
+  // Drop any decimals past nine.
+  if (const std::size_t point = text.find('.'); point != text.npos) {
+    const std::size_t end = std::min(text.find_first_not_of("0123456789", point + 1), text.size());
+    if (end > point + 10) text.erase(point + 10, end - point - 10);
+  }
+  const std::optional<double> seconds = text.find('-') == 4 ? read_time(text).day_first : std::nullopt;
+  if (!seconds) return text;
+  const double days = *seconds / seconds_per_day + (from_1904 ? 24107 : 25569);
+  return is_length(days, format) ? serial_text(days, format, from_1904) : text;
 }
 
 }  // namespace fedric::readers

@@ -28,19 +28,36 @@ struct ColumnTallies {
 class SheetSurvey {
  public:
   SheetSurvey(const Workbook& workbook, const ReadOptions& options, const ReadContext& context, Notes& notes)
-      : workbook_(workbook), options_(options), quote_cells_(context.quote_cells), notes_(notes) {
+      : workbook_(workbook),
+        options_(options),
+        quote_cells_(context.quote_cells),
+        // Under noise, a total would count each row above it a second time.
+        reads_totals_(!options.all_rows.empty() && !context.lenient),
+        notes_(notes) {
     for (const std::string& name : context.expected) expected_.insert(fold(name));
   }
 
   SheetLayout run(const Sheet& sheet) {
     SheetRows rows(workbook_, sheet);
-    Tally hidden;
+    Tally hidden, totals;
+    if (!reads_totals_) read_tables(sheet);
+    layout_.last_row = read_count(options_.last_row).value_or(UINT32_MAX);
     for (std::size_t seen = 0; rows.next(); ++seen) {
-      if (rows.hidden()) hidden.add({1, rows.number(), rows.cells().front().column});
-      for (const Cell& cell : rows.cells()) count(cell, rows.number(), seen < header_rows);
+      const std::uint32_t row = rows.number();
+      if (row > layout_.last_row) continue;
+      if (rows.hidden()) hidden.add({1, row, rows.cells().front().column});
+      if (!reads_totals_ && is_summary(rows.cells())) layout_.totals.insert({row, {0, UINT32_MAX}});
+      if (layout_.totals.contains(row)) totals.add({1, row, rows.cells().front().column});
+      for (const Cell& cell : rows.cells())
+        if (!layout_.is_total(row, cell.column)) count(cell, row, seen < header_rows);
     }
+    note(totals, "Rows of totals were passed over", "--all-rows reads them as data");
+    if (!workbook_.parts_of(sheet, "pivotTable").empty())
+      notes_.add(
+          "The sheet has a pivot table, whose totals may be read as rows; give the rows that it was made "
+          "from.");
     layout_.merges = rows.finish();
-    std::ranges::sort(layout_.merges, {}, &Merge::first_row);
+    std::ranges::sort(layout_.merges, {}, &Range::first_row);
     named_ = std::ranges::any_of(columns_, [](const ColumnTallies& column) { return column.header != 0; });
     note(hidden, "Hidden or filtered rows were read like the others", "delete them to leave them out");
     note_merges();
@@ -49,6 +66,26 @@ class SheetSurvey {
   }
 
  private:
+  /// A table says how many of its last rows are totals, whatever their label.
+  void read_tables(const Sheet& sheet) {
+    for (const std::string& part : workbook_.parts_of(sheet, "table")) {
+      const XmlReader table(workbook_.archive(), part);
+      const std::optional<Range> range = range_of(table.attribute("ref"));
+      const std::uint32_t count = table.count("totalsRowCount").value_or(0);
+      if (count == 0) continue;
+      if (!range || count > 1) table.refuse_damage("a table's totals are not one row at its end");
+      layout_.totals.insert({range->last_row, {range->first_column, range->last_column}});
+    }
+  }
+
+  /// A row with a number of its own is data, in which a formula fills a gap.
+  static bool is_summary(std::span<const Cell> cells) {
+    const auto is_typed = [](const Cell& cell) {
+      return !cell.formula && (cell.kind == Cell::Kind::number || cell.kind == Cell::Kind::plain);
+    };
+    return std::ranges::any_of(cells, &Cell::total) && std::ranges::none_of(cells, is_typed);
+  }
+
   void count(const Cell& cell, std::uint32_t row, bool may_be_header) {
     if (cell.column >= columns_.size()) columns_.resize(cell.column + 1);
     ColumnTallies& column = columns_[cell.column];
@@ -58,7 +95,8 @@ class SheetSurvey {
     if (cell.kind == Cell::Kind::uncalculated) column.uncalculated.add(one);
     if (cell.zero && workbook_.awaits_calculation()) column.zeros.add(one);
     if (cell.kind == Cell::Kind::error && cell.text != "#N/A" &&
-        std::ranges::count(options_.na, cell.text) == 0)
+        std::ranges::none_of(options_.na,
+                             [&](const std::string& marker) { return marker.ends_with(cell.text); }))
       column.errors.add(one);
     if (cell.kind != Cell::Kind::text) return;
     if (may_be_header && column.header == 0 && expected_.contains(fold(cell.text))) column.header = row;
@@ -69,11 +107,11 @@ class SheetSurvey {
 
   void note_merges() {
     Tally merged;
-    for (const Merge& merge : layout_.merges) {
-      if (merge.column >= columns_.size()) continue;
-      const ColumnTallies& column = columns_[merge.column];
+    for (const Range& merge : layout_.merges) {
+      if (merge.first_column >= columns_.size()) continue;
+      const ColumnTallies& column = columns_[merge.first_column];
       if (may_be_used(column) && merge.first_row > column.header)
-        merged.add({1, merge.first_row, merge.column});
+        merged.add({1, merge.first_row, merge.first_column});
     }
     note(merged, "Cells that are merged down a column gave their value to each of their rows", "");
   }
@@ -114,7 +152,7 @@ class SheetSurvey {
 
   const Workbook& workbook_;
   const ReadOptions& options_;
-  bool quote_cells_;
+  bool quote_cells_, reads_totals_;
   Notes& notes_;
   std::unordered_set<std::string> expected_;
   std::vector<ColumnTallies> columns_;
@@ -124,6 +162,12 @@ class SheetSurvey {
 };
 
 }  // namespace
+
+bool SheetLayout::is_total(std::uint32_t row, std::uint32_t column) const {
+  const auto [first, end] = totals.equal_range(row);
+  return std::any_of(
+      first, end, [&](const auto& own) { return own.second.first <= column && column <= own.second.second; });
+}
 
 SheetLayout lay_out(const Workbook& workbook, const Sheet& sheet, const ReadOptions& options,
                     const ReadContext& context, Notes& notes) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <map>
 #include <memory>
 #include <vector>
 
@@ -22,9 +23,14 @@ struct SheetLayout {
   /// The non-empty columns, from left to right.
   std::vector<Column> columns;
   /// Sorted by first row.
-  std::vector<Merge> merges;
+  std::vector<Range> merges;
+  /// The first and last column of the totals in each row that has some. They are not read.
+  std::multimap<std::uint32_t, std::pair<std::uint32_t, std::uint32_t>> totals;
+  std::uint32_t last_row = UINT32_MAX;
   /// True if a cell of text is a number with a comma in it.
   bool has_commas = false;
+
+  bool is_total(std::uint32_t row, std::uint32_t column) const;
 };
 
 /// Reads and checks a whole sheet. Adds a note for anything unexpected, such as hidden rows.

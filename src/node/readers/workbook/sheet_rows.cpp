@@ -28,13 +28,20 @@ std::optional<Place> place_of(std::string_view name) {
   return Place{column - 1, row};
 }
 
-/// Tidies an ISO 8601 time from a Strict Open XML file: drops a leading T, and any decimals past nine.
-void tidy_iso_time(std::string& text) {
-  if (text.starts_with('T')) text.erase(0, 1);
-  const std::size_t point = text.find('.');
-  if (point == text.npos) return;
-  const std::size_t end = std::min(text.find_first_not_of("0123456789", point + 1), text.size());
-  if (end > point + 10) text.erase(point + 10, end - point - 10);
+/// True for a formula that sums up cells above it in its own column, as =SUM(B2:B41) does in B42.
+bool totals_own_column(std::string_view formula, Place own) {
+  const std::size_t open = formula.find('('), close = formula.find(')');
+  if (close == formula.npos || close < open ||
+      !is_listed(formula.substr(0, open),
+                 "|sum|subtotal|average|median|min|max|count|counta|stdev|stdevp|var|_xlfn.aggregate|_xlfn."
+                 "stdev.s|"))
+    return false;
+  const std::size_t before = formula.find_last_of("(,", close);
+  std::string range(formula.substr(before + 1, close - before - 1));
+  std::erase(range, '$');
+  const std::optional<Range> cells = range_of(range);
+  return cells && cells->first_column == own.column && cells->last_column == own.column &&
+         cells->first_row < cells->last_row && cells->last_row < own.row;
 }
 
 }  // namespace
@@ -94,7 +101,12 @@ void SheetRows::read_cell(std::uint32_t column) {
   bool stored = false;
   while (xml_.next_child(4)) {
     const bool is_value = xml_.name() == "v", is_string = xml_.name() == "is";
-    cell.formula |= xml_.name() == "f";
+    if (xml_.name() == "f") {
+      std::string formula;
+      xml_.append_text(formula);
+      cell.formula = true;
+      cell.total = totals_own_column(formula, {column, number_});
+    }
     stored |= is_value || is_string;
     if (is_value || is_string) cell.text.clear();
     if (is_value) xml_.append_text(cell.text);
@@ -132,7 +144,9 @@ void SheetRows::interpret(Cell& cell, std::string_view type, std::uint32_t style
       refuse_cell(cell.column, "is not the boolean that it claims to be");
     cell.text = yes ? "TRUE" : "FALSE";
   } else if (type == "d" || type == "e" || type == "str" || type == "inlineStr") {
-    if (type == "d") tidy_iso_time(cell.text);
+    if (type == "d")
+      cell.text = iso_time_text(cell.text, workbook_.format_of(style).value_or(NumberFormat::date),
+                                workbook_.from_1904());
     make_one_line(cell.text);
   } else {
     refuse_cell(cell.column, "has a type that is not known");
@@ -164,23 +178,29 @@ void SheetRows::refuse_cell(std::uint32_t column, std::string_view cause) const 
             cause);
 }
 
-std::vector<Merge> SheetRows::finish() {
-  std::vector<Merge> merges;
+std::vector<Range> SheetRows::finish() {
+  std::vector<Range> merges;
   while (xml_.next_child(1)) {
     if (xml_.name() == "sheetData") xml_.refuse_damage("it has two lists of rows");
     if (xml_.name() != "mergeCells") continue;
     while (xml_.next_child(2, "mergeCell")) {
-      const std::string_view range = xml_.attribute("ref");
-      const auto first = place_of(range.substr(0, range.find(':'))),
-                 last = place_of(range.substr(range.find(':') + 1));
-      if (!first || !last || first->column != last->column || first->row >= last->row) continue;
+      const std::optional<Range> range = range_of(xml_.attribute("ref"));
+      if (!range || range->first_column != range->last_column || range->first_row >= range->last_row)
+        continue;
       if (merges.size() == limits::workbook_list)
         xml_.refuse_damage(
             fmt::format("it has more merged ranges than the limit of {}", limits::workbook_list));
-      merges.push_back({first->row, last->row, first->column});
+      merges.push_back(*range);
     }
   }
   return merges;
+}
+
+std::optional<Range> range_of(std::string_view name) {
+  const auto first = place_of(name.substr(0, name.find(':'))),
+             last = place_of(name.substr(name.find(':') + 1));
+  if (!first || !last) return std::nullopt;
+  return Range{first->row, last->row, first->column, last->column};
 }
 
 std::string cell_name(std::uint32_t column, std::uint32_t row) {

@@ -24,14 +24,19 @@ struct Cell {
   bool formula = false;
   /// True for a formula whose stored value is 0, however it is shown.
   bool zero = false;
+  /// True for a formula that sums up the cells above it.
+  bool total = false;
   /// The value, on one line. A number uses a decimal point, and the fewest digits that give it exactly.
   std::string text;
 };
 
-/// A range of merged cells within one column.
-struct Merge {
-  std::uint32_t first_row, last_row, column;
+/// A block of cells. Rows are counted from 1, and columns from 0.
+struct Range {
+  std::uint32_t first_row, last_row, first_column, last_column;
 };
+
+/// Parses a reference such as A1:C42. Nothing if it is not one.
+std::optional<Range> range_of(std::string_view name);
 
 /// Iterates over the non-empty rows of a sheet.
 class SheetRows {
@@ -49,7 +54,7 @@ class SheetRows {
 
   bool is_hidden_column(std::uint32_t column) const;
   /// Reads what follows the last row, and returns the ranges that are merged down one column.
-  std::vector<Merge> finish();
+  std::vector<Range> finish();
 
  private:
   void read_row();

@@ -39,18 +39,23 @@ class SheetText final : public ByteReader {
   /// Writes the next row that holds something, after a blank line for each that does not.
   bool next_line() {
     const std::uint32_t previous = rows_.number();
-    if (!rows_.next()) return false;
+    std::vector<const Cell*> cells;
+    while (cells.empty()) {
+      if (!rows_.next() || rows_.number() > layout_.last_row) return false;
+      for (const Cell& cell : rows_.cells())
+        if (!layout_.is_total(rows_.number(), cell.column)) cells.push_back(&cell);
+    }
     const std::uint32_t row = rows_.number();
     line_.assign(row - previous - 1, '\n');
     given_ = 0;
     start_merges(row);
-    auto cell = rows_.cells().begin();
+    auto cell = cells.begin();
     for (std::size_t j = 0; j < layout_.columns.size(); ++j) {
       const SheetLayout::Column& column = layout_.columns[j];
       Merged& merged = merged_[j];
       const std::size_t begin = line_.size();
-      if (cell != rows_.cells().end() && cell->column == column.index) {
-        if (!(cell->zero && column.placeholders)) append(*cell);
+      if (cell != cells.end() && (*cell)->column == column.index) {
+        if (!((*cell)->zero && column.placeholders)) append(**cell);
         ++cell;
         if (merged.last_row > row && merged.field.empty()) merged.field = line_.substr(begin);
       } else if (merged.last_row >= row) {
@@ -59,7 +64,7 @@ class SheetText final : public ByteReader {
       }
       line_ += j + 1 < layout_.columns.size() ? ',' : '\n';
     }
-    if (cell != rows_.cells().end()) refuse("{} changed while it was being read", workbook_.name());
+    if (cell != cells.end()) refuse("{} changed while it was being read", workbook_.name());
     workbook_.check_expansion(static_cast<double>(bytes_ += line_.size()));
     return true;
   }
@@ -67,10 +72,10 @@ class SheetText final : public ByteReader {
   void start_merges(std::uint32_t row) {
     for (; next_merge_ < layout_.merges.size() && layout_.merges[next_merge_].first_row <= row;
          ++next_merge_) {
-      const Merge& merge = layout_.merges[next_merge_];
+      const Range& merge = layout_.merges[next_merge_];
       const auto column =
-          std::ranges::lower_bound(layout_.columns, merge.column, {}, &SheetLayout::Column::index);
-      if (column != layout_.columns.end() && column->index == merge.column)
+          std::ranges::lower_bound(layout_.columns, merge.first_column, {}, &SheetLayout::Column::index);
+      if (column != layout_.columns.end() && column->index == merge.first_column)
         merged_[column - layout_.columns.begin()] = {{}, merge.last_row};
     }
   }

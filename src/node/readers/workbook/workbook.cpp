@@ -25,10 +25,14 @@ void check_index_size(const XmlReader& xml, std::size_t bytes) {
         fmt::format("it lists more than the limit of {} MB", limits::workbook_index_bytes >> 20));
 }
 
+std::string relationships_part(const fs::path& part) {
+  return part.parent_path() / "_rels" / (part.filename().string() + ".rels");
+}
+
 /// The relationships of `part`, or of the whole package if `part` is empty.
 Relationships relationships_of(const ZipArchive& archive, const fs::path& part) {
   const fs::path folder = part.parent_path();
-  XmlReader xml(archive, folder / "_rels" / (part.filename().string() + ".rels"));
+  XmlReader xml(archive, relationships_part(part));
   Relationships found;
   for (std::size_t bytes = 0; xml.next_child(1, "Relationship");) {
     const std::string_view id = xml.attribute("Id"), type = xml.attribute("Type");
@@ -69,6 +73,14 @@ void Workbook::check_expansion(double bytes) const {
       {name()},
       "{} expands to more than {} MB, which is the limit for a workbook of its size; save the sheet as CSV",
       name(), most_bytes_ >> 20);
+}
+
+std::vector<std::string> Workbook::parts_of(const Sheet& sheet, std::string_view type) const {
+  if (!archive_.has(relationships_part(sheet.part))) return {};
+  std::set<std::string> parts;
+  for (const auto& [id, relationship] : relationships_of(archive_, sheet.part))
+    if (relationship.type == type) parts.insert(relationship.part);
+  return {parts.begin(), parts.end()};
 }
 
 void Workbook::read_index(const std::string& part) {

@@ -37,6 +37,9 @@ class Workbook {
   /// Nothing if there is no such style.
   std::optional<NumberFormat> format_of(std::size_t style) const;
 
+  /// The parts of one type, such as "table", that belong to a sheet.
+  std::vector<std::string> parts_of(const Sheet& sheet, std::string_view type) const;
+
   /// Refuses the workbook if it has expanded to more than its limit.
   void check_expansion(double bytes) const;
 

@@ -30,28 +30,43 @@ Sheet named_sheet(const Workbook& workbook, const std::string& name, const ReadC
                printable(name), counted(sheets.size(), "sheet"), listing(sheets, context));
 }
 
-/// True if the top of a sheet names all of `expected`. Nothing if the sheet is empty.
-std::optional<bool> has_columns(const Workbook& workbook, const Sheet& sheet,
-                                std::span<const std::string> expected) {
-  std::unordered_set<std::string> absent;
-  for (const std::string& name : expected) absent.insert(fold(name));
+/// How well the top of a sheet suits the columns that are expected. A codebook lists their names too.
+enum class Fit { empty, lacks_names, has_names, names_in_a_row, names_above_values };
+
+Fit fit_of(const Workbook& workbook, const Sheet& sheet, std::span<const std::string> expected) {
+  std::unordered_set<std::string> names, seen;
+  for (const std::string& name : expected) names.insert(fold(name));
+  std::unordered_set<std::uint32_t> header;
   SheetRows rows(workbook, sheet);
-  if (!rows.next()) return std::nullopt;
-  std::size_t seen = 0;
-  do {
-    for (const Cell& cell : rows.cells())
-      if (cell.text.size() <= 2 * limits::name_bytes) absent.erase(fold(cell.text));
-  } while (!absent.empty() && ++seen < header_rows && rows.next());
-  return absent.empty();
+  std::size_t count = 0;
+  for (; count < header_rows && rows.next(); ++count) {
+    if (names.empty()) return Fit::has_names;
+    std::unordered_set<std::string> here;
+    std::unordered_set<std::uint32_t> columns;
+    for (const Cell& cell : rows.cells()) {
+      if (cell.kind != Cell::Kind::text && header.contains(cell.column)) return Fit::names_above_values;
+      if (cell.text.size() > 2 * limits::name_bytes || !names.contains(fold(cell.text))) continue;
+      seen.insert(*here.insert(fold(cell.text)).first);
+      columns.insert(cell.column);
+    }
+    if (header.empty() && here.size() == names.size()) header = columns;
+  }
+  if (count == 0) return Fit::empty;
+  return !header.empty()               ? Fit::names_in_a_row
+         : seen.size() == names.size() ? Fit::has_names
+                                       : Fit::lacks_names;
 }
 
-/// The only sheet that holds something, or else the only visible one that has the expected columns.
+/// The only sheet that holds something, or else the only visible one that best suits the expected columns.
 Sheet likely_sheet(const Workbook& workbook, const ReadContext& context, Notes& notes) {
   std::vector<Sheet> filled, fitting;
+  Fit best = Fit::has_names;
   for (const Sheet& sheet : workbook.sheets()) {
-    const std::optional<bool> fits = has_columns(workbook, sheet, context.expected);
-    if (fits) filled.push_back(sheet);
-    if (fits.value_or(false) && !sheet.hidden) fitting.push_back(sheet);
+    const Fit fit = fit_of(workbook, sheet, context.expected);
+    if (fit != Fit::empty) filled.push_back(sheet);
+    if (sheet.hidden || fit < best) continue;
+    if (std::exchange(best, fit) != fit) fitting.clear();
+    fitting.push_back(sheet);
   }
   if (filled.empty())
     refuse_about({workbook.name()}, "{} is empty: none of its sheets holds anything", workbook.name());
