@@ -5,12 +5,15 @@
 Keywords are the options of the `fedric` command, with underscores for dashes. docs/python.md is the manual.
 """
 from ._core import version as __version__
-from ._errors import Error, FedricWarning, InputError, Waiting
+from ._errors import (DataWarning, Error, EstimatesWarning, ExtrapolationWarning, FedricWarning, FormulaWarning,
+                      InputError, JobWarning, LevelsWarning, MissingWarning, PrivacyWarning, UnitsWarning, Waiting)
 from ._jobs import Simulation, contribute, describe, load, lqr, simulate, train
 from ._model import Model
 from ._results import Table, Text
 from ._sites import Site
 from ._study import Study, enroll, join, status
 
-__all__ = ["Error", "FedricWarning", "InputError", "Model", "Simulation", "Site", "Study", "Table", "Text", "Waiting",
+__all__ = ["DataWarning", "Error", "EstimatesWarning", "ExtrapolationWarning", "FedricWarning", "FormulaWarning",
+           "InputError", "JobWarning", "LevelsWarning", "MissingWarning", "Model", "PrivacyWarning", "Simulation",
+           "Site", "Study", "Table", "Text", "UnitsWarning", "Waiting",
            "__version__", "contribute", "describe", "enroll", "join", "load", "lqr", "simulate", "status", "train"]

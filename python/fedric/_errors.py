@@ -28,14 +28,53 @@ class Waiting(Error):
 
 
 class FedricWarning(UserWarning):
-    """Something to know before trusting a result."""
+    """Something to know before trusting a result. Each category has a subclass."""
 
 
-def warn(messages: Iterable[str]) -> None:
+class DataWarning(FedricWarning):
+    """A site's note on how its rows were read, or on a value that looks wrong."""
+
+
+class MissingWarning(FedricWarning):
+    """Rows were left out for a missing value."""
+
+
+class UnitsWarning(FedricWarning):
+    """A column seems to be in different units at different sites, or is all zeros at one."""
+
+
+class LevelsWarning(FedricWarning):
+    """Levels seem to be misspelt, or to differ between the sites."""
+
+
+class FormulaWarning(FedricWarning):
+    """The formula may not mean what was meant, or what it does in R."""
+
+
+class EstimatesWarning(FedricWarning):
+    """Estimates, errors or intervals do not exist, or are less sure than they look."""
+
+
+class ExtrapolationWarning(FedricWarning):
+    """Predictions are for rows unlike those that the model learned."""
+
+
+class PrivacyWarning(FedricWarning):
+    """A result tells more of the rows than one might think."""
+
+
+class JobWarning(FedricWarning):
+    """The job did not run quite as asked, or changed other sites than one might think."""
+
+
+CATEGORIES = {kind.__name__.removesuffix("Warning").lower(): kind for kind in FedricWarning.__subclasses__()}
+
+
+def warn(messages: Iterable[str], categories: Iterable[str]) -> None:
     """Each is a warning about the first line outside this package."""
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and os.path.dirname(frame.f_code.co_filename) == os.path.dirname(__file__):
         frame, level = frame.f_back, level + 1
-    for message in messages:
-        warnings.warn(spelled(message)[0], FedricWarning, stacklevel=level)
+    for message, category in zip(messages, categories):
+        warnings.warn(spelled(message)[0], CATEGORIES[category], stacklevel=level)

@@ -5,6 +5,7 @@ from typing import Any, Unpack, overload
 
 from . import _core, _keywords
 from ._catalogue import takes_options_of
+from ._labels import Labels
 from ._model import Model
 from ._options import Path, Progress
 from ._results import Table, framed
@@ -33,8 +34,10 @@ def train(sites: Any = None, formula: str | None = None, *, comm: Any = None, pr
     With `comm`, an mpi4py communicator, every rank calls this with its own sites and the same options. The sums are
     masked, and only rank 0 gets the model; the others get None, as does `dry_run=True`.
     """
-    native = run("train", options, sites=sites, formula=formula, comm=comm, progress=progress).model
-    return None if native is None else Model(native)
+    labels: Labels = {}
+    native = run("train", options, sites=sites, formula=formula, comm=comm, progress=progress, taken=(),
+                 labels=labels).model
+    return None if native is None else Model(native, labels)
 
 
 @takes_options_of("add")
@@ -61,9 +64,9 @@ def load(path: Path) -> Model:
 class Simulation:
     """The `model` of all the rows, the comparison's `details`, and the `page` of HTML that draws them."""
 
-    def __init__(self, result: _core.Result) -> None:
+    def __init__(self, result: _core.Result, labels: Labels | None = None) -> None:
         assert result.model is not None
-        self.model, self.page, self._text = Model(result.model), result.html, result.text
+        self.model, self.page, self._text = Model(result.model, labels), result.html, result.text
         self.details: dict[str, Any] = json.loads(result.json)["simulation"]
 
     def __repr__(self) -> str:
@@ -77,11 +80,12 @@ class Simulation:
 def simulate(rows: Any, formula: str, *, progress: Progress = None,
              **options: Unpack[_keywords.SimulateOptions]) -> Simulation:
     """Splits one table into sites, with `sites=K` or `by=COLUMN`, and compares federating them with not."""
-    result = run("simulate", options, rows=rows, formula=formula, progress=progress)
+    labels: Labels = {}
+    result = run("simulate", options, rows=rows, formula=formula, progress=progress, labels=labels)
     if plot := options.get("plot"):
         with open(plot, "w", encoding="utf-8") as file:
             file.write(result.html)
-    return Simulation(result)
+    return Simulation(result, labels)
 
 
 def lqr(path: Path) -> dict[str, Any]:

@@ -40,6 +40,7 @@ class _ReadingFiles(TypedDict, total=False):
     row_names: str | None
     exact_levels: bool | None
     all_rows: bool | None
+    last_row: str | None
 
 
 class _Penalties(TypedDict, total=False):
@@ -104,6 +105,7 @@ class TrainOptions(_OtherModelsAndErrors, _DifferentialPrivacy, _ReadingFiles, _
     weight_column: str | None
     operator: str | None
     dry_run: bool | None
+    no_warn: Values | None
     alone: bool | None
 
 
@@ -115,6 +117,7 @@ class AddOptions(_ReadingFiles, _Penalties, _Integrator, _Running, _Privacy, _AS
     weight_column: str | None
     operator: str | None
     dry_run: bool | None
+    no_warn: Values | None
     alone: bool | None
     epsilon: float | None
     delta: float | None
@@ -129,6 +132,7 @@ class ForgetOptions(_ReadingFiles, _Penalties, _Integrator, _Running, _Privacy, 
     weight_column: str | None
     operator: str | None
     dry_run: bool | None
+    no_warn: Values | None
     alone: bool | None
 
 
@@ -139,18 +143,21 @@ class ReweightOptions(_ReadingFiles, _Penalties, _Integrator, _Running, _Privacy
     weight_column: str | None
     operator: str | None
     dry_run: bool | None
+    no_warn: Values | None
     alone: bool | None
 
 
 class TuneOptions(_Penalties, _Integrator, total=False):
     job: Path | None
     timeout: float | None
+    no_warn: Values | None
     alone: bool | None
 
 
 class PathOptions(TypedDict, total=False):
     points: int | None
     over: Literal["ridge", "strength"] | None
+    no_warn: Values | None
     alone: bool | None
 
 
@@ -159,6 +166,7 @@ class ValidateOptions(_ReadingFiles, _Running, _Privacy, _AStudyBetweenInstituti
     weight_column: str | None
     operator: str | None
     dry_run: bool | None
+    no_warn: Values | None
     alone: bool | None
 
 
@@ -171,6 +179,7 @@ class StreamOptions(_ReadingFiles, total=False):
     weight_column: str | None
     operator: str | None
     timeout: float | None
+    no_warn: Values | None
     alone: bool | None
 
 
@@ -184,6 +193,7 @@ class PredictOptions(_ReadingFiles, total=False):
     site: str | None
     operator: str | None
     threads: int | None
+    no_warn: Values | None
     alone: bool | None
 
 
@@ -193,6 +203,7 @@ class InvertOptions(_ReadingFiles, total=False):
     weight_column: str | None
     weight: float | str | None
     site: str | None
+    no_warn: Values | None
     alone: bool | None
 
 
@@ -203,11 +214,13 @@ class DescribeOptions(_ReadingFiles, _Running, _Privacy, _AStudyBetweenInstituti
     where: str | None
     case_sensitive: bool | None
     dry_run: bool | None
+    no_warn: Values | None
     alone: bool | None
 
 
 class ExportOptions(TypedDict, total=False):
     operator: str | None
+    no_warn: Values | None
     alone: bool | None
 
 
@@ -216,11 +229,13 @@ class ShowOptions(TypedDict, total=False):
     state: bool | None
     history: bool | None
     equations: bool | None
+    no_warn: Values | None
     alone: bool | None
 
 
 class ReportOptions(TypedDict, total=False):
     range: Mapping[str, Any] | Values | None
+    no_warn: Values | None
     alone: bool | None
 
 
@@ -241,6 +256,7 @@ class SimulateOptions(_OtherModelsAndErrors, _DifferentialPrivacy, _ReadingFiles
     weight_column: str | None
     operator: str | None
     case_sensitive: bool | None
+    no_warn: Values | None
     alone: bool | None
     job: Path | None
     precision: Literal["extended", "double"] | None
@@ -252,6 +268,7 @@ class SimulateOptions(_OtherModelsAndErrors, _DifferentialPrivacy, _ReadingFiles
 class EnrollOptions(TypedDict, total=False):
     output: Path | None
     home: Path | None
+    no_warn: Values | None
     alone: bool | None
 
 
@@ -266,6 +283,7 @@ class JoinOptions(_ReadingFiles, total=False):
     policy: Path | None
     many_levels: Values | None
     audit: Path | None
+    no_warn: Values | None
     alone: bool | None
     job: Path | None
     threads: int | None
@@ -276,6 +294,7 @@ class JoinOptions(_ReadingFiles, total=False):
 
 class StatusOptions(TypedDict, total=False):
     home: Path | None
+    no_warn: Values | None
     alone: bool | None
 
 

@@ -3,11 +3,13 @@ import json
 import os
 import tempfile
 import threading
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Unpack
 
 from . import _core, _keywords
 from ._catalogue import takes_options_of
+from ._labels import Labels, all_labels, for_file, label_array
+from ._names import Expected
 from ._options import Path, Progress
 from ._results import Table, Text
 from ._sites import run
@@ -24,8 +26,8 @@ class Model:
     exist. Methods take the options of the command of the same name as keywords.
     """
 
-    def __init__(self, native: _core.Model) -> None:
-        self._native = native
+    def __init__(self, native: _core.Model, labels: Labels | None = None, features: Sequence[str] = ()) -> None:
+        self._native, self._labels, self._features = native, labels or {}, features
         self._known: tuple[_core.Model, dict[str, Any]] | None = None
         self._changing = threading.RLock()
 
@@ -34,17 +36,27 @@ class Model:
             self._native = result.model
         return self
 
+    def _expected(self, options: Mapping[str, Any]) -> Expected:
+        native = self._native
+        named = [self.formula, *native.row_options, *(value for value in options.values() if isinstance(value, str))]
+        return Expected(native.columns, native.dot, " ".join(named), self._features)
+
     def _change(self, command: str, sites: Any, comm: Any, progress: Progress, options: Mapping[str, Any]) -> "Model":
         with self._changing:
-            taken = self.sites if command == "add" and not options.get("site") else ()
-            return self._take(run(command, options, sites=sites, model=self._native, comm=comm, progress=progress,
-                                  taken=taken))
+            taken = self.sites if command == "add" and not options.get("site") else None
+            labels = dict(self._labels)
+            result = run(command, options, sites=sites, model=self._native, comm=comm, progress=progress, taken=taken,
+                         expected=self._expected(options), labels=labels)
+            self._labels = labels
+            return self._take(result)
 
     def _call(self, command: str, **options: Any) -> _core.Result:
         return run(command, options, model=self._native)
 
     def _on_rows(self, command: str, rows: Any, progress: Progress, options: Mapping[str, Any]) -> Table:
-        return Table(run(command, options, rows=rows, model=self._native, progress=progress), rows)
+        native = self._native
+        result = run(command, options, rows=rows, model=native, progress=progress, expected=self._expected(options))
+        return Table(result, rows, all_labels(native, self._labels))
 
     def _fact(self, key: str) -> Any:
         native, known = self._native, self._known
@@ -74,6 +86,11 @@ class Model:
     def responses(self) -> list[str]:
         """A classifier has one for each class, as in `y[a]`."""
         return [response["name"] for response in self._fact("responses")]
+
+    @property
+    def classes(self) -> list[Any]:
+        """The labels of a categorical response, in the model's order, and with the type that they were given in."""
+        return [*all_labels(self._native, self._labels).values()]
 
     @property
     def rows(self) -> int:
@@ -131,7 +148,7 @@ class Model:
         """Predicts each row and then learns from it, perhaps with a `decay=`. Returns the predictions."""
         with self._changing, tempfile.TemporaryDirectory() as folder:
             self.save(path := os.path.join(folder, "model.h5"))
-            result = run("stream", options, rows=rows, path=path, progress=progress)
+            result = run("stream", options, rows=rows, path=path, progress=progress, expected=self._expected(options))
             self._take(result)
         values = Table(result).values
         return values[:, 0] if values.shape[1] == 1 else values
@@ -142,12 +159,11 @@ class Model:
 
         With `interval=`, `residuals=` or `effects=`, it gives the Table of `predict_table`.
         """
-        import numpy as np
         table = self._on_rows("predict", rows, progress, options)
         if options.get("interval") or options.get("residuals") or options.get("effects") is not None:
             return table
         if table.index:
-            return np.array(table.index, object)
+            return label_array(table.index)
         return table.values[:, 0] if len(table.columns) == 1 else table.values
 
     @takes_options_of("predict")
@@ -166,7 +182,8 @@ class Model:
     def validate(self, sites: Any = None, *, comm: Any = None, progress: Progress = None,
                  **options: Unpack[_keywords.ValidateOptions]) -> Table | None:
         """Each site's error and bias. Over a communicator, only rank 0 gets it."""
-        result = run("validate", options, sites=sites, model=self._native, comm=comm, progress=progress)
+        result = run("validate", options, sites=sites, model=self._native, comm=comm, progress=progress,
+                     expected=self._expected(options))
         return None if result.frame is None else Table(result)
 
     def anova(self, against: str | None = None) -> Table:
@@ -200,16 +217,18 @@ class Model:
 
     def save(self, path: Path) -> None:
         """Writes the file that the command and `fedric.load` read, whole or not at all."""
-        self._native.save(os.fspath(path))
+        for_file(self._native, self._labels).save(os.fspath(path))
 
-    def __getstate__(self) -> bytes:
-        return self._native.image()
+    def __getstate__(self) -> tuple[bytes, Labels, Sequence[str]]:
+        return self._native.image(), self._labels, self._features
 
-    def __setstate__(self, image: bytes) -> None:
+    def __setstate__(self, state: tuple[bytes, Labels, Sequence[str]] | bytes) -> None:
+        # Release 1.1 pickled the image alone.
+        image, labels, features = (state, {}, ()) if isinstance(state, bytes) else state
         with open(os.memfd_create("model"), "wb") as file:
             file.write(image)
             file.flush()
-            Model.__init__(self, _core.Model.load(f"/proc/self/fd/{file.fileno()}"))
+            Model.__init__(self, _core.Model.load(f"/proc/self/fd/{file.fileno()}"), labels, features)
 
     def __repr__(self) -> str:
         return f"<fedric.Model {self.formula!r}: {len(self.terms)} terms, {self.rows} rows, {len(self.sites)} sites>"

@@ -4,6 +4,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 
+from . import _core
 from ._catalogue import OPTIONS
 from ._errors import InputError
 
@@ -23,7 +24,10 @@ def text_of(value: object, separator: str = ",") -> str:
     if isinstance(value, (str, os.PathLike)):
         return str(os.fspath(value))
     if isinstance(value, Iterable):
-        return separator.join(map(text_of, value))
+        items = [*value]
+        if separator == "," and all(isinstance(item, str) for item in items):
+            return _core.join_list(items)
+        return separator.join(map(text_of, items))
     return str(value)
 
 
@@ -38,7 +42,10 @@ def flags_of(options: Mapping[str, object]) -> Flags:
             raise InputError(f"{keyword}= takes no array; put the values in a column of the rows, and give its name")
         if value is False and name in SWITCHES_WITH_OPPOSITES:
             name, value = "no-" + name, True
-        if isinstance(value, Mapping):
+        if name == "na" and isinstance(value, Mapping):
+            flags += [(name, f"{column}={marker}") for column, markers in value.items()
+                      for _, marker in flags_of({name: markers})]
+        elif isinstance(value, Mapping):
             flags += [(name, f"{key}={text_of(item, ':' if name == 'range' else ',')}") for key, item in value.items()]
         elif name in REPEATABLE and isinstance(value, Iterable) and not isinstance(value, str):
             flags += [(name, text_of(item)) for item in value]

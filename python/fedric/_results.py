@@ -3,10 +3,11 @@ from __future__ import annotations
 
 import html
 import json
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from . import _core
-from ._rows import is_pandas
+from ._cells import is_pandas
 
 if TYPE_CHECKING:
     import numpy as np
@@ -34,10 +35,11 @@ class Table:
     `table[name]` is a column, and `details` is what the command prints with --json, if anything.
     """
 
-    def __init__(self, result: _core.Result, rows: Any = None) -> None:
+    def __init__(self, result: _core.Result, rows: Any = None, labels: Mapping[str, Any] | None = None) -> None:
         frame = result.frame
         assert frame is not None
-        self.columns, self.index, self.values = frame.columns, frame.rows, frame.values.copy()
+        self.columns, self.values = frame.columns, frame.values.copy()
+        self.index: list[Any] = [labels.get(row, row) for row in frame.rows] if labels else frame.rows
         self.details: dict[str, Any] | None = json.loads(result.json) if result.json else None
         self._text = result.text
         self._by_row, self._labels = rows is not None, rows.index if is_pandas(rows) else None

@@ -2,12 +2,16 @@
 import functools
 import itertools
 import os
+import re
 from collections.abc import Collection, Mapping
 from typing import Any, Unpack
 
 from . import _core, _keywords, _mpi, _rows
+from ._cells import is_typed_column
 from ._errors import InputError, warn
-from ._options import Flags, Progress, flags_of, showing, text_of
+from ._labels import Labels, labels_in
+from ._names import Expected
+from ._options import Flags, Progress, flags_of, showing
 
 Given = tuple[str, object, Flags]
 OPTIONS_FOR_CELLS = ("na", "keep_level", "exact_levels", "decimal", "date_order")
@@ -20,53 +24,84 @@ class Site:
         self.rows, self.options = rows, options
 
 
-def given(rows: Any, options: Mapping[str, Any], name: str = "", fallback: str = "rows") -> Given:
-    """A file without a `name` is named after its stem, and any other rows get the `fallback`."""
-    own: dict[str, Any] = dict(rows.options) if isinstance(rows, Site) else {}
-    rows = rows.rows if isinstance(rows, Site) else rows
-    if isinstance(rows, (str, bytes, os.PathLike)):
-        return name, os.fsencode(rows), flags_of(own)
-    name = name or fallback
-    if isinstance(getattr(rows, "_native", None), _core.Model):
-        return name, rows._native, flags_of(own)
-    names = own.pop("columns", options.get("columns"))
-    names = text_of(names).split(",") if isinstance(names, str) else names if names is None else [*map(str, names)]
-    plain = not any({**options, **own}.get(option) is not None for option in OPTIONS_FOR_CELLS)
-    try:
-        return name, _rows.rows_of(rows, names, plain), flags_of(own)
-    except InputError as error:
-        raise InputError(f"site {name}: {error}", name) from None
+class Sites:
+    """Turns what a user gives into the engine's sites. Those with no name get one that is not `taken`."""
+
+    def __init__(self, options: Mapping[str, Any], expected: Expected, taken: Collection[str] | None) -> None:
+        self.options, self.expected = options, expected
+        #: None unless the sites are to enter a model.
+        self.taken = None if taken is None else {*taken}
+        #: Those of the models among the sites.
+        self.labels: Labels = {}
+
+    def one(self, rows: Any, name: str = "", fallback: str = "rows") -> Given:
+        """A file without a `name` is named after its stem, and any other rows get the `fallback`."""
+        own: dict[str, Any] = dict(rows.options) if isinstance(rows, Site) else {}
+        rows = rows.rows if isinstance(rows, Site) else rows
+        if isinstance(rows, (str, bytes, os.PathLike)):
+            return name, os.fsencode(rows), flags_of(own)
+        if isinstance(getattr(rows, "_native", None), _core.Model):
+            self.labels = {**rows._native.class_texts, **rows._labels, **self.labels}
+            return name or fallback, self.renamed(rows, own.get("name", name), fallback), flags_of(own)
+        name = name or fallback
+        names = own.pop("columns", self.options.get("columns"))
+        names = _core.split_list(names) if isinstance(names, str) else names if names is None else [*map(str, names)]
+        plain = not any({**self.options, **own}.get(option) is not None for option in OPTIONS_FOR_CELLS)
+        try:
+            return name, _rows.rows_of(rows, names, plain, self.expected), flags_of(own)
+        except InputError as error:
+            raise InputError(f"site {name}: {error}", name) from None
+
+    def renamed(self, model: Any, name: str, fallback: str) -> _core.Model:
+        """A model's one site takes the model's name. Any that were named by default, and clash, go under that name."""
+        native: _core.Model = model._native
+        # The terms of a formula with `site` hold the names.
+        if self.taken is None or "site" in native.columns:
+            return native
+        names = old = model.sites
+        if name and len(old) == 1:
+            names = [name]
+        elif self.taken & {*old} and all(re.fullmatch(r"(weighted )?rows|site-\d+", site) for site in old):
+            names = [fallback] if len(old) == 1 else [f"{name or fallback}/{site}" for site in old]
+        self.taken |= {*names}
+        return native if names == old else native.with_site_names(names)
+
+    def every(self, sites: Any, prefix: str) -> list[Given]:
+        taken = self.taken or ()
+        free = (name for name in (f"{prefix}site-{k}" for k in itertools.count(1)) if name not in taken)
+        if isinstance(sites, Mapping) and not (sites and all(map(is_column, sites.values()))):
+            return [self.one(rows, str(name)) for name, rows in sites.items()]
+        if isinstance(sites, list) or (isinstance(sites, tuple) and not any(map(is_array, sites))):
+            return [self.one(rows, fallback=name) for rows, name in zip(sites, free)]
+        name = next(free) if prefix + "rows" in taken else prefix + "rows"
+        return [] if sites is None else [self.one(sites, fallback=name)]
+
+
+def is_array(values: Any) -> bool:
+    return hasattr(values, "ndim") or is_typed_column(values)
 
 
 def is_column(values: Any) -> bool:
-    return getattr(values, "ndim", 0) == 1 and not getattr(values.dtype, "names", None)
-
-
-def all_given(sites: Any, options: Mapping[str, Any], prefix: str = "", taken: Collection[str] = ()) -> list[Given]:
-    """Rows with no name get one that is not `taken`."""
-    free = (name for name in (f"{prefix}site-{k}" for k in itertools.count(1)) if name not in taken)
-    if isinstance(sites, Mapping) and not (sites and all(map(is_column, sites.values()))):
-        return [given(rows, options, str(name)) for name, rows in sites.items()]
-    if isinstance(sites, list) or (isinstance(sites, tuple) and not any(hasattr(item, "ndim") for item in sites)):
-        return [given(rows, options, fallback=name) for rows, name in zip(sites, free)]
-    name = next(free) if prefix + "rows" in taken else prefix + "rows"
-    return [] if sites is None else [given(sites, options, fallback=name)]
+    return is_typed_column(values) or (getattr(values, "ndim", 0) == 1 and not getattr(values.dtype, "names", None))
 
 
 def run(command: str, options: Mapping[str, Any], *, sites: Any = None, rows: Any = None, formula: str | None = None,
         model: _core.Model | None = None, path: Any = None, comm: Any = None, progress: Progress = False,
-        holds_all_rows: bool = False, taken: Collection[str] = (), fault: str = "") -> _core.Result:
-    """A command takes `sites`, or one set of `rows`, and perhaps the `path` of a file or a folder.
+        holds_all_rows: bool = False, taken: Collection[str] | None = None, expected: Expected | None = None,
+        labels: Labels | None = None, fault: str = "") -> _core.Result:
+    """A command takes `sites`, or one set of `rows`, and perhaps the `path` of a file or a folder. The labels of any
+    classes that the rows bring are added to `labels`.
 
     Over a communicator, a fault here goes into the job, so that every rank raises it and none waits.
     """
     shards, flags, effects = [], [], None
     start = getattr(options.get("start"), "_native", None)
+    given = Sites(options, expected or Expected(), taken)
     try:
-        prefix = "" if comm is None else f"rank-{comm.Get_rank()}-"
-        shards = all_given(sites, options, prefix, taken) if rows is None else [given(rows, options)]
+        shards = given.every(sites, "" if comm is None else f"rank-{comm.Get_rank()}-") if rows is None else [
+            given.one(rows)]
         if not isinstance(options.get("effects"), (str, os.PathLike, type(None))):
-            effects = given(options["effects"], options)
+            effects = given.one(options["effects"])
         flags = flags_of({**options, **{name: None for name, held in [("start", start), ("effects", effects)] if held}})
     except Exception as error:
         if comm is None:
@@ -80,7 +115,9 @@ def run(command: str, options: Mapping[str, Any], *, sites: Any = None, rows: An
                            holds_all_rows, fault)
     for channel in channels:
         channel.close()
+    if labels is not None and (made := result.model) is not None:
+        labels |= {**given.labels, **labels_in(made, (shard[1] for shard in shards)), **labels}
     if result.preview and command != "join":
         print(*result.preview, sep="\n")
-    warn(result.warnings)
+    warn(result.warnings, result.categories)
     return result

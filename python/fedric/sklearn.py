@@ -1,5 +1,11 @@
 """Ridge regression and classification for scikit-learn, which can add and forget rows exactly."""
+import json
+import re
+import threading
+import unicodedata
+from collections.abc import Collection
 from typing import Any, Self
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -8,7 +14,9 @@ from sklearn.utils.extmath import safe_sparse_dot
 from sklearn.utils.multiclass import check_classification_targets, unique_labels
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
+from . import _core
 from ._errors import InputError
+from ._labels import Labels, all_labels, texts_of
 from ._model import Model
 from ._sites import run
 
@@ -16,6 +24,9 @@ __all__ = ["RiccatiClassifier", "RiccatiRegressor"]
 
 # A sparse matrix is made dense a part at a time, and other types become doubles in the same way.
 ACCEPTED = {"accept_sparse": "csr", "dtype": [np.float64, np.float32]}
+MISSING = ("na", "nan", "null")
+_LOCKS: WeakKeyDictionary[object, threading.Lock] = WeakKeyDictionary()
+_LOCKING = threading.Lock()
 
 
 def _weights(given: ArrayLike, rows: int) -> NDArray[np.float64]:
@@ -26,10 +37,16 @@ def _weights(given: ArrayLike, rows: int) -> NDArray[np.float64]:
     return weights
 
 
+def _lock_of(estimator: object) -> threading.Lock:
+    """It is kept apart from the estimator, which must be fit to clone and to pickle."""
+    with _LOCKING:
+        return _LOCKS.setdefault(estimator, threading.Lock())
+
+
 class _Riccati(BaseEstimator):  # type: ignore[misc]
+    """All that is fitted lies in `model_`, and the other attributes are read from it."""
+
     model_: Model
-    coef_: NDArray[np.float64]
-    intercept_: Any
 
     def __init__(self, alpha: float | str = 1.0, *, fit_intercept: bool = True) -> None:
         self.alpha = alpha
@@ -43,35 +60,64 @@ class _Riccati(BaseEstimator):  # type: ignore[misc]
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "model_")
 
-    def _change(self, command: str, x: Any, y: Any, left: str, sample_weight: ArrayLike | None) -> NDArray[np.float64]:
-        """Returns the intercepts and then the coefficients, with a column for each response."""
+    def _update(self, command: str, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None, **more: Any) -> Self:
+        """Changes from several threads take turns."""
         if np.ndim(self.alpha) != 0:
             raise InputError("alpha must be one number, or 'auto'")
-        rows = {"x": x, "y": np.asarray(y, np.float64)}
+        with _lock_of(self):
+            self._fit(command if hasattr(self, "model_") else "train", X, y, sample_weight, **more)
+        return self
+
+    def _change(self, command: str, x: Any, y: Any, left: str, sample_weight: ArrayLike | None, labels: Labels) -> None:
+        rows = {"x": x, "y": y}
         # Rows with weights are a site of their own, so that the others take the faster path.
         site = "rows"
         if sample_weight is not None:
             rows["weight"], site = _weights(sample_weight, x.shape[0]), "weighted rows"
-        options: dict[str, Any] = {"ridge": self.alpha, "allow_duplicates": True,
+        # A penalty that `model_.tune` has set stays until alpha changes.
+        is_new = command == "train" or self.alpha != getattr(self, "_fitted_alpha", None)
+        options: dict[str, Any] = {"ridge": self.alpha if is_new else None, "allow_duplicates": True,
                                    "weight_column": "" if sample_weight is None else "weight"}
         if command == "train":
-            formula = f"{left} ~ {'' if self.fit_intercept else '0 + '}."
-            native = run(command, options, sites={site: rows}, formula=formula, holds_all_rows=True).model
-            assert native is not None
-            self.model_ = Model(native)
+            native = run(command, options | {"case_sensitive": bool(labels)}, sites={site: rows}, holds_all_rows=True,
+                         formula=f"{left} ~ {'' if self.fit_intercept else '0 + '}.").model
         elif ("(Intercept)" in self.model_.terms) != bool(self.fit_intercept):
             raise InputError("fit_intercept has changed since the model was fitted; call fit")
         else:
-            result = run(command, options | {"site": site}, sites={site: rows}, model=self.model_._native,
-                         holds_all_rows=True)
-            self.model_ = Model(self.model_._native)._take(result)
-        theta = np.nan_to_num(self.model_.coef.reshape(len(self.model_.terms), -1), nan=0)
-        return theta if len(theta) > x.shape[1] else np.vstack([np.zeros(theta.shape[1]), theta])
+            native = run(command, options | {"site": site}, sites={site: rows}, model=self.model_._native,
+                         holds_all_rows=True).model
+        assert native is not None
+        self.model_ = Model(native, labels, [*getattr(self, "feature_names_in_", ())])
+        self._fitted_alpha = self.alpha
 
-    def _scores(self, X: ArrayLike) -> Any:
-        check_is_fitted(self)
+    def _theta(self, model: Model) -> NDArray[np.float64]:
+        """The intercepts and then the coefficients, with a column for each response."""
+        theta = np.nan_to_num(model.coef.reshape(len(model.terms), -1), nan=0)
+        return theta if len(theta) > self.n_features_in_ else np.vstack([np.zeros(theta.shape[1]), theta])
+
+    def _scores(self, X: ArrayLike, coef: NDArray[np.float64], intercept: Any) -> NDArray[np.float64]:
         x = validate_data(self, X, reset=False, **ACCEPTED)
-        return safe_sparse_dot(x, self.coef_.T, dense_output=True) + self.intercept_
+        return np.asarray(safe_sparse_dot(x, coef.T, dense_output=True) + intercept)
+
+    def _fitted(self) -> tuple[NDArray[np.float64], Any]:
+        raise NotImplementedError
+
+    @property
+    def coef_(self) -> NDArray[np.float64]:
+        return self._fitted()[0]
+
+    @property
+    def intercept_(self) -> Any:
+        return self._fitted()[1]
+
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Fits afresh."""
+        return self._update("train", X, y, sample_weight)
+
+    def forget(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Takes out rows that were added, with the weights that they had."""
+        check_is_fitted(self)
+        return self._update("forget", X, y, sample_weight)
 
 
 class RiccatiRegressor(MultiOutputMixin, RegressorMixin, _Riccati):  # type: ignore[misc]
@@ -81,88 +127,117 @@ class RiccatiRegressor(MultiOutputMixin, RegressorMixin, _Riccati):  # type: ign
     errors. An aliased feature has coefficient 0.
     """
 
-    def _update(self, command: str, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None) -> Self:
+    def _fit(self, command: str, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None) -> None:
         x, target = validate_data(self, X, y, reset=command == "train", multi_output=True, y_numeric=True, **ACCEPTED)
         count = 1 if target.ndim == 1 else target.shape[1]
         if command != "train" and count != len(self.model_.responses):
             raise InputError(f"y has {count} columns, but the model has {len(self.model_.responses)}")
         left = "y" if count == 1 else " + ".join(f"`y[{k}]`" for k in range(count))
-        theta = self._change(command, x, target, left, sample_weight)
-        self.intercept_ = theta[0, 0] if target.ndim == 1 else theta[0]
-        self.coef_ = theta[1:, 0] if count == 1 else theta[1:].T
-        return self
+        self._change(command, x, np.asarray(target, np.float64), left, sample_weight, {})
+        self._has_matrix_target = target.ndim > 1
 
-    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """Fits afresh."""
-        return self._update("train", X, y, sample_weight)
+    def _fitted(self) -> tuple[NDArray[np.float64], Any]:
+        theta = self._theta(self.model_)
+        if theta.shape[1] > 1:
+            return theta[1:].T, theta[0]
+        return theta[1:, 0], theta[0] if getattr(self, "_has_matrix_target", False) else theta[0, 0]
 
     def partial_fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Adds rows."""
-        return self._update("add" if hasattr(self, "model_") else "train", X, y, sample_weight)
-
-    def forget(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """Takes out rows that were added, with the weights that they had."""
-        check_is_fitted(self)
-        return self._update("forget", X, y, sample_weight)
+        return self._update("add", X, y, sample_weight)
 
     def predict(self, X: ArrayLike) -> NDArray[np.float64]:
-        return np.asarray(self._scores(X))
+        check_is_fitted(self)
+        return self._scores(X, *self._fitted())
+
+
+def _class_text(label: Any, taken: Collection[str]) -> str:
+    """The text by which a model knows a label. It is in quotes if it would be read as another one, or as missing."""
+    is_number, text = isinstance(label, (int, float)), texts_of(label)[-1]
+    if is_number and abs(label) < 2 ** 53:
+        text = _core.level_label(text)
+    if not is_number and (not re.fullmatch(r"\w([\w .+-]*\w)?", text) or text != _core.level_label(text)
+                          or text.lower() in MISSING or not unicodedata.is_normalized("NFKC", text)):
+        text = json.dumps(text)
+    while text in taken:
+        text = json.dumps(text)
+    return text
 
 
 class RiccatiClassifier(ClassifierMixin, _Riccati):  # type: ignore[misc]
     """As `sklearn.linear_model.RidgeClassifier`, with `partial_fit` and `forget` that give what a fresh `fit` would.
 
-    Later rows may bring new classes. In `model_`, the classes are numbered in the order in which they came.
+    Later rows may bring new classes. `model_` is the fedric.Model, which has the same labels.
     """
 
-    def _update(self, command: str, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None,
-                classes: ArrayLike | None = None) -> Self:
+    def _fit(self, command: str, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None,
+             classes: ArrayLike | None = None) -> None:
         x, target = validate_data(self, X, y, reset=command == "train", **ACCEPTED)
         check_classification_targets(target)
-        labels, places = np.unique(target, return_inverse=True)
-        codes: dict[Any, int] = {} if command == "train" else dict(self._codes)
-        coded = np.array([codes.setdefault(label, len(codes)) for label in labels.tolist()])[places]
+        found, places = np.unique(target, return_inverse=True)
         declared = classes if classes is not None or command == "train" else self._declared
-        known = unique_labels(*([] if command == "train" else [self._known]), labels,
+        known = unique_labels(*([] if command == "train" else [self.classes_]), found,
                               *([] if declared is None else [declared]))
-        theta = self._change(command, x, coded, "C(y)", sample_weight)
-        self._codes: dict[Any, int] = codes
+        labels = {} if command == "train" else all_labels(self.model_._native, self.model_._labels)
+        texts = {label: text for text, label in labels.items()}
+        for label in found.tolist():
+            if label not in texts:
+                texts[label] = text = _class_text(label, labels)
+                labels[text] = label
+        column = np.array([texts[label] for label in found.tolist()], object)
+        # Doubles take the faster path.
+        if all(re.fullmatch(r"-?\d{1,15}", text) for text in column):
+            column = column.astype(np.float64)
+        self._change(command, x, column[places], "C(y)", sample_weight, labels)
         self._declared: ArrayLike | None = declared
         self._known: NDArray[Any] = known
 
-        place_of = {name: place for place, name in enumerate(self.model_.responses)}
-        columns = np.array([place_of.get(f"y[{codes.get(label)}]", -1) for label in known.tolist()])
-        kept = (columns >= 0) | np.isin(known, [] if declared is None else declared)
-        self.classes_, columns = known[kept], columns[kept]
+    def _fitted_classes(self) -> tuple[NDArray[np.float64], Any, NDArray[Any]]:
+        model = self.model_
+        with model._changing:
+            theta, own = self._theta(model), model.classes
+        place_of = {label: place for place, label in enumerate(own)}
+        listed = sorted({*own, *([] if self._declared is None else np.asarray(self._declared).tolist())})
+        classes = np.array(listed, self._known.dtype if {*listed} <= {*self._known.tolist()} else None)
+        columns = np.array([place_of.get(label, -1) for label in listed])
         theta = theta[:, columns]
         if len(columns) == 2:
             theta = theta[:, 1:] if columns[1] >= 0 else -theta[:, :1]
         else:
             # A class with no rows is -1 in all of them. Without an intercept to say so, it must still never win.
             theta[:, columns < 0] = 0
-            theta[0, columns < 0] = -1 if self.fit_intercept else -np.inf
-        self.intercept_, self.coef_ = theta[0], theta[1:].T
-        return self
+            theta[0, columns < 0] = -1 if "(Intercept)" in model.terms else -np.inf
+        return theta[1:].T, theta[0], classes
 
-    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """Fits afresh."""
-        return self._update("train", X, y, sample_weight)
+    def _fitted(self) -> tuple[NDArray[np.float64], Any]:
+        return self._fitted_classes()[:2]
+
+    @property
+    def classes_(self) -> NDArray[Any]:
+        return self._fitted_classes()[2]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        # Release 1.1 numbered the classes of its model.
+        if "_codes" in state:
+            self.model_._labels = {str(code): label for label, code in state["_codes"].items()}
+            delattr(self, "_codes")
 
     def partial_fit(self, X: ArrayLike, y: ArrayLike, classes: ArrayLike | None = None,
                     sample_weight: ArrayLike | None = None) -> Self:
         """Adds rows. `classes` are listed in `classes_` even while they have none."""
-        return self._update("add" if hasattr(self, "model_") else "train", X, y, sample_weight, classes)
+        return self._update("add", X, y, sample_weight, classes=classes)
 
-    def forget(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """Takes out rows that were added, with the weights that they had."""
+    def _decide(self, X: ArrayLike) -> tuple[NDArray[np.float64], NDArray[Any]]:
         check_is_fitted(self)
-        return self._update("forget", X, y, sample_weight)
+        coef, intercept, classes = self._fitted_classes()
+        scores = self._scores(X, coef, intercept)
+        return scores[:, 0] if len(classes) == 2 else scores, classes
 
     def decision_function(self, X: ArrayLike) -> NDArray[np.float64]:
         """A score for each class, or with two classes that of the second."""
-        scores = np.asarray(self._scores(X))
-        return scores[:, 0] if len(self.classes_) == 2 else scores
+        return self._decide(X)[0]
 
     def predict(self, X: ArrayLike) -> NDArray[Any]:
-        scores = self.decision_function(X)
-        return np.asarray(self.classes_[(scores > 0).astype(int) if scores.ndim == 1 else scores.argmax(axis=1)])
+        scores, classes = self._decide(X)
+        return np.asarray(classes[(scores > 0).astype(int) if scores.ndim == 1 else scores.argmax(axis=1)])

@@ -95,7 +95,7 @@ void use_pyarrow() {
   set_parquet_opener([](const std::string& path) -> std::shared_ptr<ArrowData> {
     return for_engine([&] {
       return std::make_shared<Streams>(
-          nb::module_::import_("fedric._rows").attr("ParquetFile")(nb::bytes(path.data(), path.size())));
+          nb::module_::import_("fedric._parquet").attr("ParquetFile")(nb::bytes(path.data(), path.size())));
     });
   });
 }
