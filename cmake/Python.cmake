@@ -3,16 +3,21 @@
 if(NOT SKBUILD)
   set(Python_EXECUTABLE ${FEDRIC_VENV}/bin/python)
 endif()
-find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module ${SKBUILD_SABI_COMPONENT})
 execute_process(COMMAND ${Python_EXECUTABLE} -m nanobind --cmake_dir OUTPUT_VARIABLE nanobind_ROOT
                 OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
 find_package(nanobind CONFIG REQUIRED)
 
 file(GLOB sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/src/python/*.cpp ${PROJECT_SOURCE_DIR}/src/wheel/*.cpp)
-nanobind_add_module(fedric_python NB_SUPPRESS_WARNINGS ${sources})
+if(SKBUILD_SABI_VERSION)
+  # A wheel for every Python from that version on leaves what depends on the version to the package nanobind-backend.
+  nanobind_add_module(fedric_python NB_SUPPRESS_WARNINGS BACKEND_MODULE nanobind_backend ${sources})
+else()
+  nanobind_add_module(fedric_python NB_SUPPRESS_WARNINGS ${sources})
+  # The warnings of this project are not for nanobind's own sources.
+  set_target_properties(nanobind-static PROPERTIES COMPILE_OPTIONS "-w;-fno-strict-aliasing;-O1")
+endif()
 fedric_join_folders(fedric_python)
-# The warnings of this project are not for nanobind's own sources.
-set_target_properties(nanobind-static PROPERTIES COMPILE_OPTIONS "-w;-fno-strict-aliasing;-O1")
 set_target_properties(fedric_python PROPERTIES OUTPUT_NAME _core
                       LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/python/fedric)
 target_link_libraries(fedric_python PRIVATE fedric_api_objects fedric_cli)
