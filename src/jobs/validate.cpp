@@ -55,10 +55,10 @@ void settle_auc(Score& total, const std::vector<Score>& scores, const std::vecto
   }
   const double error = blurred_rows / 2 / static_cast<double>(total.rows);
   if (scores.size() > 1 && !std::isnan(total.auc) && error >= 0.005)
-    warn({Warning::estimates, fmt::format("the AUC of all the sites may be off by about {:.1g}, since the "
-                                          "disclosure rules join each site's "
-                                          "rows into groups first; each site's own AUC has no such error",
-                                          error)});
+    warn({Warning::estimates,
+          fmt::format("the AUC of all the sites may be off by about {:.1g}, since the disclosure rules join "
+                      "each site's rows into groups first; each site's own AUC has no such error",
+                      error)});
 }
 
 }  // namespace

@@ -391,8 +391,7 @@ std::vector<Warning> model_warnings(const Model& model) {
                                   estimates.responses.front().unexplained < 1e-12)))
     warnings.push_back({Warning::estimates,
                         "--ridge auto chose a fit through every row, where GCV cannot tell signal from "
-                        "noise; choose a --ridge by "
-                        "the error on other rows"});
+                        "noise; choose a --ridge by the error on other rows"});
   for (const ResponseEstimate& response : estimates.responses) {
     if (response.converged) continue;
     warnings.push_back(

@@ -157,8 +157,7 @@ std::optional<Simulation> simulate(Link& link, RankOptions options, const Simula
   if (noisy)
     warn({Warning::privacy,
           "only the saved model is differentially private; the errors here are exact, so choose ε on rows "
-          "that "
-          "are public or synthetic"});
+          "that are public or synthetic"});
   return Simulation{std::move(noisy ? *noisy : *whole), std::move(comparison)};
 }
 

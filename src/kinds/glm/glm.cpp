@@ -155,8 +155,7 @@ class GlmKind final : public LikelihoodKind {
     if (const double ratio = overdispersion(model); ratio > 0)
       warnings.push_back(
           fmt::format("overdispersion: the deviance is {:.3g} times its degrees of freedom, so the standard "
-                      "errors are too "
-                      "small; use --family quasi{}, {}or --errors hc0",
+                      "errors are too small; use --family quasi{}, {}or --errors hc0",
                       ratio, model.basis.spec().family,
                       has_binary_response(model.basis.spec()) ? "" : "--family negative-binomial, "));
     return warnings;

@@ -45,8 +45,7 @@ ReadOptions own_reading(const Policy& policy, const Source& source, const ReadOp
   if (read.last_row != policy.read.last_row)
     refuse_openly(
         "under the disclosure rules, a job may not choose rows by --last-row. If the shard needs it, its "
-        "owner "
-        "can put it under [read] in its policy");
+        "owner can put it under [read] in its policy");
 
   // These choose a table or name its columns, and turn no cell into a name.
   ReadOptions unaided{.columns = read.columns, .group = read.group, .sheet = read.sheet};

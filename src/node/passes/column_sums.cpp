@@ -12,8 +12,7 @@ void check_summary_size(std::size_t groups, std::size_t each) {
   if (groups * each > limits::summary_figures)
     refuse(
         "the table would have more than the limit of {} figures; choose a --by with fewer levels, or leave "
-        "the "
-        "columns with many levels out of --terms",
+        "the columns with many levels out of --terms",
         limits::summary_figures);
 }
 

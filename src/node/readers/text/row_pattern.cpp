@@ -7,11 +7,9 @@ namespace fedric::readers {
 namespace {
 
 constexpr std::string_view sure_labels =
-    "|total|totals|grand total|subtotal|sum|mean|average|avg|median|std dev|std. dev|stdev|stddev|"
-    "standard "
+    "|total|totals|grand total|subtotal|sum|mean|average|avg|median|std dev|std. dev|stdev|stddev|standard "
     "deviation|summe|gesamt|ergebnis|gesamtergebnis|insgesamt|mittelwert|totaal|totale|somme|moyenne|suma|"
-    "promedio|"
-    "合計|合计|平均|итого|";
+    "promedio|合計|合计|平均|итого|";
 constexpr std::string_view other_labels =
     "|min|max|minimum|maximum|sd|s.d|std|se|sem|cv|%cv|cv%|rsd|%rsd|count|n|range|variance|overall|all|";
 constexpr std::string_view comment_names =
