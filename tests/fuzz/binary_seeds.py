@@ -40,6 +40,17 @@ def write_workbook(path, **options):
             book.worksheets()[1].hide()
 
 
+def write_totals(path):
+    with xlsxwriter.Workbook(path) as book:
+        sheet, clock = book.add_worksheet("Data"), book.add_format({"num_format": "h:mm"})
+        columns = [{"header": "x", "total_string": "Ergebnis"}, {"header": "y", "total_function": "sum"},
+                   {"header": "t", "format": clock}]
+        sheet.add_table("A1:C5", {"data": [[1, 2, 0.5], [2, 3, 1.25], [3, 5, -0.5]], "columns": columns,
+                                  "total_row": True})
+        sheet.write_formula("B7", "=AVERAGE($B$2:B4)", None, 3)
+        book.add_worksheet("Codebook").write_column(0, 0, ["x", "y"])
+
+
 def members(path):
     """Without the parts and the namespaces that the reader passes over."""
     with zipfile.ZipFile(path) as archive:
@@ -59,6 +70,10 @@ def write_netcdf(path):
         file.createVariable("y", "f4", ["t", "one", "one"])[:3] = 2
         file["y"].setncatts({"missing_value": [7.0, 8.0], "valid_min": "0", "bounds": "w"})
         file.createVariable("w", "f8", ["one", "t"])[:] = 1
+        file.createVariable("d", "i8", ["t"])[:] = range(4)
+        file["d"].setncatts({"units": "days", "dtype": "timedelta64[ns]"})
+        file.createVariable("b", "u1", ["t"])[:] = [0, 1, 2, 255]
+        file["b"].setncatts({"units": "s after 20240315 1215 +530", "_Unsigned": "false", "flag_values": [0, 1, 2]})
         file.createVariable("c", "S1", ["t", "letters"])[:] = netCDF4.stringtochar(np.array(list("abab"), "S2"))
         file.createVariable("s", str, ["t"], fill_value="none")[0] = "word"
 
@@ -75,6 +90,7 @@ def pandas_writers():
                           "o": [np.float64(2), datetime.date(2024, 3, 5), pd.NA], "t": pd.to_datetime([0, 1, None])})
     plain = frame.drop(columns="o")
     for table, options in [(frame, {}), (plain.set_index(["s", "t"]), {}), (plain.set_index("t").x, {}),
+                           (plain.astype({"x": "category"}).set_index("x"), {"format": "table", "index": False}),
                            (plain.astype({"s": "category"}).set_index("t"), {"format": "table", "index": False})]:
         yield lambda path, table=table, options=options: table.to_hdf(path, key="a", mode="w", **options)
 
@@ -134,6 +150,11 @@ def main():
             write_workbook(path, **options)
             save("workbook", members(path))
             save("workbook", path.read_bytes(), [0])
+        write_totals(path)
+        save("workbook", members(path))
+        # The times of a strict file.
+        save("workbook", members(path).replace(b"><v>1.25<", b' t="d"><v>P1DT2H30M<')
+             .replace(b"><v>0.5<", b' t="d"><v>1899-12-31T12:00:00.5<'))
         for write in write_netcdf, *pandas_writers(), write_plain:
             write(path)
             save("hdf5", recipe(path))

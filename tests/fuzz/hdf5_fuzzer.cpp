@@ -20,7 +20,7 @@ namespace {
 
 using h5::Handle;
 
-const std::array<ReadOptions, 4> settings{{{}, {}, {.group = "a"}, {.na = {"-1", "20.5"}}}};
+const std::array<ReadOptions, 4> settings{{{}, {}, {.group = "a"}, {.na = {"-1", "20.5", "y=2"}}}};
 
 /// Small, so that no value needs much memory.
 hsize_t length_of(std::string_view text) {

@@ -11,7 +11,7 @@ namespace {
 
 const std::array<ReadOptions, 16> settings{{{},
                                             {.columns = {"x", "y"}},
-                                            {.na = {"-200", "none"}},
+                                            {.na = {"-200", "none", "y=1", "2024-03-01"}},
                                             {.delimiter = ";"},
                                             {.delimiter = "space"},
                                             {.delimiter = "tab"},
@@ -21,7 +21,7 @@ const std::array<ReadOptions, 16> settings{{{},
                                             {.encoding = "WINDOWS-1252"},
                                             {.date_order = "dmy"},
                                             {.date_order = "mdy"},
-                                            {.skip = "1"},
+                                            {.skip = "1", .last_row = "4"},
                                             {.keep_level = {"NA"}, .exact_levels = "true"},
                                             {.row_names = "no", .all_rows = "true"},
                                             {.row_names = "yes"}}};

@@ -15,9 +15,9 @@ const std::array<ReadOptions, 8> settings{{{},
                                            {.sheet = "Data"},
                                            {.sheet = "2"},
                                            {.decimal = ","},
-                                           {.skip = "1"},
+                                           {.skip = "1", .last_row = "6"},
                                            {.columns = {"x", "y"}},
-                                           {.na = {"0"}}}};
+                                           {.na = {"0", "t=2024-03-04 06:00"}}}};
 
 std::string zipped(std::string_view members) {
   zip_source_t* const image = zip_source_buffer_create(nullptr, 0, 0, nullptr);
