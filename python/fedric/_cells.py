@@ -9,8 +9,8 @@ def is_pandas(data: Any, kind: str = "DataFrame") -> bool:
 
 
 def is_null(cell: Any) -> bool:
-    """None, NaN, NaT or pandas' NA, which is not even unequal to itself."""
-    return cell is None or type(cell).__name__ == "NAType" or (cell != cell) is True or (
+    """None, NaN, NaT, a masked cell, or pandas' NA. The last two are not even unequal to themselves."""
+    return cell is None or type(cell).__name__ in ("NAType", "MaskedConstant") or (cell != cell) is True or (
         hasattr(cell, "dtype") and cell.ndim == 0 and bool(cell != cell))
 
 
@@ -19,7 +19,8 @@ def has_mixed_types(cells: Any) -> bool:
     if getattr(cells, "dtype", None) != object or len(set(map(type, cells))) < 2:
         return False
     types = {type(cell) for cell in cells if not is_null(cell)}
-    return len(types) > 1 and (bool in types or not all(issubclass(kind, numbers.Real) for kind in types))
+    return len(types) > 1 and not all(
+        issubclass(kind, numbers.Real) and kind.__name__ not in ("bool", "timedelta64") for kind in types)
 
 
 def as_text(cells: Any) -> Any:

@@ -1,10 +1,12 @@
 """The caller's own labels for the classes of a model, which itself knows each class only by a text."""
+import json
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from . import _core
 from ._cells import arrow_array, is_null
+from ._errors import InputError
 from ._rows import Doubles, Streams
 
 Labels = dict[str, Any]
@@ -59,19 +61,35 @@ def guessed(classes: Sequence[str]) -> list[Any]:
     return [*classes]
 
 
+def saved_labels(model: _core.Model) -> Labels:
+    return {label: json.loads(text) for label, text in model.class_values.items()}
+
+
 def all_labels(model: _core.Model, known: Mapping[str, Any]) -> Labels:
     """A label for each of the model's classes, in its order."""
     classes = model.classes
-    known = {**model.class_texts, **known}
+    known = {**saved_labels(model), **known}
     is_text = any(isinstance(known.get(label), str) for label in classes)
     return {label: known.get(label, guess) for label, guess in zip(classes, classes if is_text else guessed(classes))}
 
 
+def check_distinct(model: _core.Model, known: Mapping[str, Any]) -> None:
+    """Refuses a model in which two classes have equal labels, such as True and 1."""
+    first: dict[Any, str] = {}
+    for label, value in all_labels(model, known).items():
+        if first.setdefault(value, label) != label:
+            raise InputError(f"the classes {first[value]} and {label} would both have the label {value!r}; give the "
+                             "labels of all the rows in one type, and not from a file if an estimator made the model")
+
+
 def for_file(model: _core.Model, known: Mapping[str, Any]) -> _core.Model:
-    """The model, with those labels that are strings and that `guessed` would not give back."""
-    texts = {label: value for (label, value), guess in zip(all_labels(model, known).items(), guessed(model.classes))
-             if isinstance(value, str) and value != guess}
-    return model if texts == model.class_texts else model.with_class_texts(texts)
+    """The model, with those labels that JSON can hold, unless `guessed` would give them all back."""
+    labels = {label: value.item() if hasattr(value, "dtype") and value.dtype.kind in "biuf" else value
+              for label, value in all_labels(model, known).items()}
+    values = {label: json.dumps(value) for label, value in labels.items() if isinstance(value, (str, int, float))}
+    if all(values.get(label, text) == text for label, text in zip(labels, map(json.dumps, guessed([*labels])))):
+        values = {}
+    return model if values == model.class_values else model.with_class_values(values)
 
 
 def label_array(labels: Sequence[Any]) -> Any:

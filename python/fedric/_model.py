@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 from . import _core, _keywords
 from ._catalogue import takes_options_of
+from ._errors import warn
 from ._labels import Labels, all_labels, for_file, label_array
 from ._names import Expected
 from ._options import Path, Progress
@@ -30,8 +31,11 @@ class Model:
         self._native, self._labels, self._features = native, labels or {}, features
         self._known: tuple[_core.Model, dict[str, Any]] | None = None
         self._changing = threading.RLock()
+        self._is_superseded = False
 
     def _take(self, result: _core.Result) -> "Model":
+        if self._is_superseded:
+            warn(["this model is an earlier model_ of its estimator, which does not get the change"], ["job"])
         if result.model is not None:
             self._native = result.model
         return self
@@ -39,7 +43,9 @@ class Model:
     def _expected(self, options: Mapping[str, Any]) -> Expected:
         native = self._native
         named = [self.formula, *native.row_options, *(value for value in options.values() if isinstance(value, str))]
-        return Expected(native.columns, native.dot, " ".join(named), self._features)
+        quoted = {value: label for label, value in all_labels(native, self._labels).items()
+                  if isinstance(value, str) and label == json.dumps(value)}
+        return Expected(native.columns, native.dot, " ".join(named), self._features, native.class_column, quoted)
 
     def _change(self, command: str, sites: Any, comm: Any, progress: Progress, options: Mapping[str, Any]) -> "Model":
         with self._changing:

@@ -1,11 +1,11 @@
 """Names for the columns of an array."""
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 from ._cells import is_pandas, is_typed_column
-from ._errors import InputError
+from ._errors import InputError, warn
 
 
 def numbered(letter: str, count: int) -> list[str]:
@@ -32,6 +32,9 @@ class Expected:
     text: str = ""
     #: For the model of an estimator: the names that the columns of its `x` had in a frame.
     features: Sequence[str] = ()
+    #: For a classifier: its response, and the texts of those labels that an estimator has put in quotes.
+    class_column: str = ""
+    quoted: Mapping[str, str] = field(default_factory=dict)
 
     def names(self, letter: str, count: int) -> list[str]:
         """An estimator's model has x[0], x[1] and so on, or x alone. Any other has x1, x2."""
@@ -40,7 +43,7 @@ class Expected:
 
     def checked(self, names: list[str]) -> list[str]:
         """Refuses an array that has more columns than those that a model of '.' was trained on."""
-        if len(names) > 1 and {*names} & {*self.dot}:
+        if len(names) > 1 and self.dot and {*names} & {*self.columns}:
             known = {*self.columns, *re.findall(r"\w+(?:\[\d+\])?", self.text)}
             if names[-1] not in known:
                 raise InputError(f"the array has {len(names)} columns, but the model's had {len(known & {*names})}")
@@ -48,6 +51,8 @@ class Expected:
 
     def inputs(self, table: Any, count: int) -> list[str]:
         own = own_names(table)
+        if own is None and is_pandas(table) and not table.columns.is_monotonic_increasing:
+            warn(["the frame's columns are taken by position, since their labels are not all strings"], ["data"])
         if own is None or (self.features and {*own} == {*self.features} and len(own) == len(self.features)):
             names = self.checked(self.names("x", count))
             by_feature = dict(zip(self.features, names))

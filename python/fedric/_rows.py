@@ -2,11 +2,11 @@
 
 NumPy and pyarrow are imported only when they are needed, so that the command starts quickly.
 """
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from ._cells import arrow_array, is_pandas, is_typed_column, typed_cells
-from ._errors import InputError
+from ._errors import InputError, warn
 from ._names import Expected, indexed, own_names
 
 CELLS_IN_A_PART = 2 ** 20
@@ -139,18 +139,45 @@ def blocks_of(values: Any) -> list[Any]:
         import pyarrow as pa
         return list(pa.RecordBatchReader.from_stream(values).read_all().columns)
     if not hasattr(values, "tocsr") and not np.ma.isMaskedArray(values):
-        values = np.asarray(values)
+        array = np.asarray(values)
+        # NumPy would make text of all the cells in a list that has some.
+        values = np.array(values, object) if array.dtype.kind == "U" and array is not values else array
     if values.ndim not in (1, 2):
         raise InputError(f"an array of {values.ndim} dimensions is not a table")
     return [values.reshape(-1, 1) if values.ndim == 1 else values]
 
 
+def check_order(parts: Iterable[Any], only_reordered: bool) -> None:
+    """Rows are paired by position, where pandas would pair them by their index."""
+    indexes = [part.index for part in parts if is_pandas(part) or is_pandas(part, "Series")]
+    if any(not index.equals(indexes[0]) and (not only_reordered or index.isin(indexes[0]).all())
+           for index in indexes[1:] if len(index) == len(indexes[0])):
+        warn(["the columns have different indexes, but their rows are paired by position; to pair them by index, "
+              "join them in one DataFrame"], ["data"])
+
+
+def with_quoted_classes(rows: Doubles | Streams, expected: Expected) -> Doubles | Streams:
+    """The same rows, with each label of a class as the model writes it."""
+    if not expected.quoted or isinstance(rows, Doubles) or expected.class_column not in rows.names:
+        return rows
+    import numpy as np
+    if isinstance(rows, Blocks):
+        blocks = rows.parts
+    else:
+        blocks = [*map(rows.column, range(len(rows.names)))]
+    place = rows.names.index(expected.class_column)
+    cells = np.array([expected.quoted.get(cell, cell) for cell in arrow_array(rows.column(place)).to_pylist()], object)
+    names = [*rows.names[:place], f"{expected.class_column} as given", *rows.names[place + 1:], expected.class_column]
+    return Blocks(names, [*blocks, cells], len(cells), rows.label)
+
+
 def from_pair(x: Any, y: Any, names: list[str] | None, plain: bool, expected: Expected) -> Doubles | Streams:
     """A frame keeps the names of its columns, so that their order does not matter."""
+    check_order([x, y], only_reordered=True)
     inputs, targets = blocks_of(x), blocks_of(y)
     if names is None:
         names, count = expected.inputs(x, sum(map(width_of, inputs))), sum(map(width_of, targets))
-        responses = ["y"] if count == 1 else own_names(y) or expected.names("y", count)
+        responses = ["y"] if count == 1 else own_names(y) or expected.checked(expected.names("y", count))
         if repeated := set(names) & set(responses):
             raise InputError(f"X has a column '{min(repeated)}', which is also the name of the response")
         names = names + responses
@@ -166,6 +193,7 @@ def rows_of(data: Any, names: list[str] | None, plain: bool, expected: Expected)
     if getattr(getattr(data, "dtype", None), "names", None):
         data = {name: data[name] for name in data.dtype.names}
     if isinstance(data, Mapping):
+        check_order(data.values(), only_reordered=False)
         parts = [*map(blocks_of, data.values())]
         names = [column for name, part in zip(map(str, data), parts)
                  for column in expected.checked(indexed(name, sum(map(width_of, part))))]

@@ -9,7 +9,7 @@ from typing import Any, Unpack
 from . import _core, _keywords, _mpi, _rows
 from ._cells import is_typed_column
 from ._errors import InputError, warn
-from ._labels import Labels, labels_in
+from ._labels import Labels, check_distinct, labels_in, saved_labels
 from ._names import Expected
 from ._options import Flags, Progress, flags_of, showing
 
@@ -33,6 +33,7 @@ class Sites:
         self.taken = None if taken is None else {*taken}
         #: Those of the models among the sites.
         self.labels: Labels = {}
+        self.features = expected.features
 
     def one(self, rows: Any, name: str = "", fallback: str = "rows") -> Given:
         """A file without a `name` is named after its stem, and any other rows get the `fallback`."""
@@ -41,16 +42,21 @@ class Sites:
         if isinstance(rows, (str, bytes, os.PathLike)):
             return name, os.fsencode(rows), flags_of(own)
         if isinstance(getattr(rows, "_native", None), _core.Model):
-            self.labels = {**rows._native.class_texts, **rows._labels, **self.labels}
+            self.labels = {**saved_labels(rows._native), **rows._labels, **self.labels}
+            self.features = self.features or rows._features
+            if rows._features and [*rows._features] != [*self.features]:
+                raise InputError(f"site {name or fallback}: its estimator was fitted on other features than the first, "
+                                 "or on the same in another order", name or fallback)
             return name or fallback, self.renamed(rows, own.get("name", name), fallback), flags_of(own)
         name = name or fallback
         names = own.pop("columns", self.options.get("columns"))
         names = _core.split_list(names) if isinstance(names, str) else names if names is None else [*map(str, names)]
         plain = not any({**self.options, **own}.get(option) is not None for option in OPTIONS_FOR_CELLS)
         try:
-            return name, _rows.rows_of(rows, names, plain, self.expected), flags_of(own)
-        except InputError as error:
+            table = _rows.with_quoted_classes(_rows.rows_of(rows, names, plain, self.expected), self.expected)
+        except (ValueError, NotImplementedError) as error:  # NumPy and pyarrow raise these for what is no table
             raise InputError(f"site {name}: {error}", name) from None
+        return name, table, flags_of(own)
 
     def renamed(self, model: Any, name: str, fallback: str) -> _core.Model:
         """A model's one site takes the model's name. Any that were named by default, and clash, go under that name."""
@@ -82,6 +88,8 @@ def is_array(values: Any) -> bool:
 
 
 def is_column(values: Any) -> bool:
+    if isinstance(values, (list, range)):
+        return all(isinstance(cell, str) or not hasattr(cell, "__len__") for cell in values)
     return is_typed_column(values) or (getattr(values, "ndim", 0) == 1 and not getattr(values.dtype, "names", None))
 
 
@@ -117,6 +125,7 @@ def run(command: str, options: Mapping[str, Any], *, sites: Any = None, rows: An
         channel.close()
     if labels is not None and (made := result.model) is not None:
         labels |= {**given.labels, **labels_in(made, (shard[1] for shard in shards)), **labels}
+        check_distinct(made, labels)
     if result.preview and command != "join":
         print(*result.preview, sep="\n")
     warn(result.warnings, result.categories)

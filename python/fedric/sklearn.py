@@ -4,6 +4,7 @@ import re
 import threading
 import unicodedata
 from collections.abc import Collection
+from contextlib import nullcontext
 from typing import Any, Self
 from weakref import WeakKeyDictionary
 
@@ -18,13 +19,15 @@ from . import _core
 from ._errors import InputError
 from ._labels import Labels, all_labels, texts_of
 from ._model import Model
-from ._sites import run
+from ._sites import Site, run
 
 __all__ = ["RiccatiClassifier", "RiccatiRegressor"]
 
 # A sparse matrix is made dense a part at a time, and other types become doubles in the same way.
 ACCEPTED = {"accept_sparse": "csr", "dtype": [np.float64, np.float32]}
-MISSING = ("na", "nan", "null")
+MISSING = ("na", "nan", "null", "n/a", "<na>")
+# Words, numbers, and phrases with a letter and the usual punctuation.
+PLAIN_LABEL = r"\w([\w .+-]*\w)?|(?=.*[A-Za-z])[\w()<>=/&:,.+-]+( [\w()<>=/&:,.+-]+)*"
 _LOCKS: WeakKeyDictionary[object, threading.Lock] = WeakKeyDictionary()
 _LOCKING = threading.Lock()
 
@@ -65,7 +68,16 @@ class _Riccati(BaseEstimator):  # type: ignore[misc]
         if np.ndim(self.alpha) != 0:
             raise InputError("alpha must be one number, or 'auto'")
         with _lock_of(self):
-            self._fit(command if hasattr(self, "model_") else "train", X, y, sample_weight, **more)
+            before = dict(vars(self))
+            model = before.get("model_")
+            with model._changing if model else nullcontext():
+                try:
+                    self._fit(command if model else "train", X, y, sample_weight, **more)
+                except BaseException:
+                    self.__dict__ = before
+                    raise
+                if model and command != "train":
+                    model._is_superseded = True
         return self
 
     def _change(self, command: str, x: Any, y: Any, left: str, sample_weight: ArrayLike | None, labels: Labels) -> None:
@@ -76,15 +88,15 @@ class _Riccati(BaseEstimator):  # type: ignore[misc]
             rows["weight"], site = _weights(sample_weight, x.shape[0]), "weighted rows"
         # A penalty that `model_.tune` has set stays until alpha changes.
         is_new = command == "train" or self.alpha != getattr(self, "_fitted_alpha", None)
-        options: dict[str, Any] = {"ridge": self.alpha if is_new else None, "allow_duplicates": True,
-                                   "weight_column": "" if sample_weight is None else "weight"}
+        options: dict[str, Any] = {"ridge": self.alpha if is_new else None, "allow_duplicates": True}
+        sites = {site: Site(rows, weight_column="" if sample_weight is None else "weight")}
         if command == "train":
-            native = run(command, options | {"case_sensitive": bool(labels)}, sites={site: rows}, holds_all_rows=True,
+            native = run(command, options | {"case_sensitive": bool(labels)}, sites=sites, holds_all_rows=True,
                          formula=f"{left} ~ {'' if self.fit_intercept else '0 + '}.").model
         elif ("(Intercept)" in self.model_.terms) != bool(self.fit_intercept):
             raise InputError("fit_intercept has changed since the model was fitted; call fit")
         else:
-            native = run(command, options | {"site": site}, sites={site: rows}, model=self.model_._native,
+            native = run(command, options | {"site": site}, sites=sites, model=self.model_._native,
                          holds_all_rows=True).model
         assert native is not None
         self.model_ = Model(native, labels, [*getattr(self, "feature_names_in_", ())])
@@ -156,7 +168,7 @@ def _class_text(label: Any, taken: Collection[str]) -> str:
     is_number, text = isinstance(label, (int, float)), texts_of(label)[-1]
     if is_number and abs(label) < 2 ** 53:
         text = _core.level_label(text)
-    if not is_number and (not re.fullmatch(r"\w([\w .+-]*\w)?", text) or text != _core.level_label(text)
+    if not is_number and (not re.fullmatch(PLAIN_LABEL, text) or text != _core.level_label(text)
                           or text.lower() in MISSING or not unicodedata.is_normalized("NFKC", text)):
         text = json.dumps(text)
     while text in taken:
@@ -201,12 +213,16 @@ class RiccatiClassifier(ClassifierMixin, _Riccati):  # type: ignore[misc]
         classes = np.array(listed, self._known.dtype if {*listed} <= {*self._known.tolist()} else None)
         columns = np.array([place_of.get(label, -1) for label in listed])
         theta = theta[:, columns]
-        if len(columns) == 2:
+        has_intercept = "(Intercept)" in model.terms
+        if len(columns) == 2 and (has_intercept or columns.min() >= 0):
             theta = theta[:, 1:] if columns[1] >= 0 else -theta[:, :1]
+        elif len(columns) == 2:
+            theta = np.zeros((len(theta), 1))
+            theta[0] = np.inf if columns[1] >= 0 else -np.inf
         else:
             # A class with no rows is -1 in all of them. Without an intercept to say so, it must still never win.
             theta[:, columns < 0] = 0
-            theta[0, columns < 0] = -1 if "(Intercept)" in model.terms else -np.inf
+            theta[0, columns < 0] = -1 if has_intercept else -np.inf
         return theta[1:].T, theta[0], classes
 
     def _fitted(self) -> tuple[NDArray[np.float64], Any]:

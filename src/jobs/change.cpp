@@ -95,7 +95,14 @@ Model train(Federation& federation, const TrainRequest& request, const Warn& war
   }
   for (const Member* member : federation.members()) {
     const std::optional<ModelShard>& shard = member->survey.model_shard;
-    if (shard && shard->is_penalised && !request.settled && request.change.tuning.describe().empty())
+    // A model that is pooled with others keeps its own penalty.
+    if (!shard || request.change.lazy) continue;
+    if (shard->has_robust_errors)
+      warn({Warning::estimates,
+            fmt::format("site {}: its model has robust errors, but those need the rows; the new model has "
+                        "classical ones",
+                        member->shard.name)});
+    if (shard->is_penalised && request.change.tuning.describe().empty())
       warn({Warning::estimates,
             fmt::format(
                 "site {}: its model has a penalty, but only its rows count here; give the new model its own "

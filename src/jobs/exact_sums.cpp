@@ -74,12 +74,12 @@ class ExactSums final : public Summation {
     Sums total = federation_.sum({.values = logs_weights ? 1U : 0U, .of_rows = of_rows}, model.levels);
     pass_on_notes(federation_, warn_);
     const bool adds = change_.operation == Operation::add, compares = adds && !options_.node.holds_all_rows;
-    if (adds) note_conditions(model);
+    if (compares) note_conditions(model);
     check_total(model, total);
     if (compares) scales_ = ScaleCheck(model, total, federation_.members());
     if (adds) warn_of(warn_, Warning::levels, misspelt_levels(model.levels, total.levels));
     if (adds) warn_of(warn_, Warning::units, unequal_units(model.basis, federation_.members()));
-    if (compares) warn_of(warn_, Warning::levels, unshared_levels(model.levels, federation_.members()));
+    if (compares) warn_of(warn_, Warning::levels, unshared_levels(model, federation_.members()));
 
     const auto through_rows = [&](RiccatiState& state) { federation_.integrate(model.levels, state); };
     std::ranges::for_each(apply_change(model, change_, std::move(total), through_rows), warn_);

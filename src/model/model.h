@@ -110,9 +110,9 @@ struct Model {
   std::string weight_column, where;
 
   LevelTable levels;
-  /// By the label of a class: the text that the caller gave for it, where the label would pass for a number
-  /// or a boolean, or differs from that text. Only Python sets it, and only Python reads it.
-  std::map<std::string, std::string> class_texts;
+  /// By the label of a class: the value that the caller gave for it, in JSON. It is empty if the labels
+  /// themselves show the values. Only Python sets it, and only Python reads it.
+  std::map<std::string, std::string> class_values;
   /// The state, in `layout()`.
   Segment state;
   /// For each column of the state, a bound on the accumulated rounding error in its sum of squares.

@@ -308,6 +308,29 @@ void solve(Model& model, const ConvexPenalty* custom) {
   if (model.is_stacked()) unstack(model);
 }
 
+/// The terms that set one cluster or one row apart from all the others. Its scores then sum to zero, so the
+/// sandwich leaves out its share of the error.
+static std::vector<std::string> terms_of_one_cluster(const Model& model, const Layout& layout) {
+  std::vector<std::string> terms;
+  if (!model.robust || model.privacy || !has_tests(model) || model.is_stacked()) return terms;
+  const Segment& meat = model.robust->meats.front();
+  const auto state = [&](std::size_t j, std::size_t k) {
+    const auto [low, high] = std::minmax(layout.model_columns()[j], layout.model_columns()[k]);
+    return model.state(high, low);
+  };
+  double usual = 0;
+  for (std::size_t k = 0; k < meat.size(); ++k) usual = std::fmax(usual, meat(k, k).hi / state(k, k).hi);
+  // The same for the rows in which a term is 0, and not 1.
+  const auto rest = [](const auto& gram, std::size_t k) { return (gram(0, 0) - gram(k, 0) * 2.0 + gram(k, k)).hi; };
+  for (std::size_t k = 0; k < meat.size(); ++k) {
+    if (std::isnan(model.estimates.responses.front().deviation[k])) continue;
+    if (meat(k, k).hi < 1e-14 * usual * state(k, k).hi ||
+        (k > 0 && model.basis.has_intercept() && rest(meat, k) < 1e-14 * usual * rest(state, k)))
+      terms.push_back(model.estimates.terms[k]);
+  }
+  return terms;
+}
+
 std::vector<Warning> model_warnings(const Model& model) {
   const Estimates& estimates = model.estimates;
   if (model.ledger.rows() == 0) return {{Warning::estimates, "the model has no rows"}};
@@ -340,6 +363,11 @@ std::vector<Warning> model_warnings(const Model& model) {
          fmt::format(
              "no standard error for {}: each rests on single {}, whose residuals cannot show how it varies",
              first_few(errorless, 20), model.robust->clusters > 0 ? "clusters" : "rows")});
+  if (const std::vector<std::string> terms = terms_of_one_cluster(model, layout); !terms.empty())
+    warnings.push_back({Warning::estimates,
+                        fmt::format("the errors of {} are too small: each sets a single {} apart, whose "
+                                    "residuals cannot show how it varies",
+                                    first_few(terms, 20), model.robust->clusters > 0 ? "cluster" : "row")});
   if (constexpr double enough = 30;
       model.robust && model.robust->clusters > 0 && model.robust->clusters < enough)
     warnings.push_back(

@@ -16,7 +16,7 @@ struct ModelShard {
   std::vector<Site> sites;
   /// The relative error of its state.
   double rounding = 0;
-  bool is_penalised = false;
+  bool is_penalised = false, has_robust_errors = false;
 };
 
 /// What a site tells of its shard before the sites agree on a basis.
@@ -76,6 +76,7 @@ void visit_fields(Is<Fault> auto& m, auto&& f) { visit_each(f, m.message, m.bad_
 void visit_fields(Is<ModelShard> auto& m, auto&& f) {
   visit_each(f, m.sites, m.rounding);
   f(Field("", 2), m.is_penalised);
+  f(Field("", 2), m.has_robust_errors);
 }
 void visit_fields(Is<Survey> auto& m, auto&& f) {
   visit_each(f, m.columns, m.kinds, m.model_shard, m.rules, m.needs_site_count, m.file, m.has_site_column);

@@ -183,14 +183,14 @@ void define_core(nb::module_& module) {
           [](const HeldModel& held) { return held.model->basis.classes() ? held.model->class_column() : ""; })
       .def_prop_ro("row_options", row_options_of)
       .def_prop_ro("classes", classes_of)
-      .def_prop_ro("class_texts", [](const HeldModel& held) { return held.model->class_texts; })
+      .def_prop_ro("class_values", [](const HeldModel& held) { return held.model->class_values; })
       .def("level_key",
            [](const HeldModel& held, const std::string& text) {
              return level_key(held.model->basis, level_label(text));
            })
-      .def("with_class_texts",
-           [](const HeldModel& held, const std::map<std::string, std::string>& texts) {
-             return changed_copy(held, [&](Model& model) { model.class_texts = texts; });
+      .def("with_class_values",
+           [](const HeldModel& held, const std::map<std::string, std::string>& values) {
+             return changed_copy(held, [&](Model& model) { model.class_values = values; });
            })
       .def("with_site_names",
            [](const HeldModel& held, const std::vector<std::string>& names) {

@@ -39,7 +39,7 @@ struct Description {
   bool is_sparse = false;
   /// True for a family that version 2 did not have, for the same reason as `newer_formula`.
   bool newer_family = false;
-  std::map<std::string, std::string> class_texts;
+  std::map<std::string, std::string> class_values;
 };
 
 void visit_fields(Is<Description> auto& description, auto&& f) {
@@ -60,7 +60,7 @@ void visit_fields(Is<Description> auto& description, auto&& f) {
   f(Field("privacy", 2), description.privacy);
   f(Field("sparse", 2), description.is_sparse);
   f(Field("newer_family", 3), description.newer_family);
-  f(Field("class_texts", 3), description.class_texts);
+  f(Field("class_values", 3), description.class_values);
 }
 
 bool has_newer_syntax(const Syntax& syntax, bool in_call) {
@@ -225,7 +225,7 @@ Model read_model(ArchiveReader& archive, int version) {
   model.working = std::move(working);
   model.robust = std::move(description.robust);
   model.later_rounds = description.later_rounds;
-  model.class_texts = std::move(description.class_texts);
+  model.class_values = std::move(description.class_values);
   model.privacy = std::move(description.privacy);
   model.roundoff = std::move(roundoff);
   model.flow = std::move(flow);
@@ -260,7 +260,7 @@ std::string model_image(const Model& model) {
       Description{model.basis.spec(), model.linear_operator, model.weight_column, model.levels, model.ledger,
                   model.tuning, estimates, model.flow.has_value(), model.where, model.log_weights,
                   has_newer_formula(model), model.iteration, model.robust, model.later_rounds, model.privacy,
-                  places.has_value(), has_newer_family(model.basis.spec()), model.class_texts},
+                  places.has_value(), has_newer_family(model.basis.spec()), model.class_values},
       &version);
   std::string image;
   {

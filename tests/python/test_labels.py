@@ -183,3 +183,105 @@ def test_each_category_of_warning_has_its_class():
             warnings.simplefilter("always")
             fd.train(rows, "y ~ x + z", **options)
         assert [warning.category for warning in caught] == wanted
+
+
+ODD = ["dog (small)", "<=50K", "01", "NA", "n/a", " x", "a, b", "5 kg", "1,5", "true", "?"]
+
+
+@pytest.mark.parametrize("form", [lambda x, y: (x, y), lambda x, y: pl.DataFrame({"x": x[:, 0], "y": y})])
+def test_a_classifiers_model_takes_rows_with_any_labels(tmp_path, form):
+    x, y = X[:, :1], np.array(ODD)[np.arange(300) % len(ODD)]
+    estimator = RiccatiClassifier().fit(x[:100], y[:100])
+    estimator.model_.save(tmp_path / "m.h5")
+    for model in (fd.load(tmp_path / "m.h5"), estimator.model_):
+        assert sorted(model.add(form(x[100:], y[100:])).classes) == sorted(ODD)
+    np.testing.assert_allclose(estimator.coef_, RidgeClassifier().fit(x, y).coef_, atol=1e-12)
+    assert estimator.model_.validate(form(x, y)).details["sites"][0]["accuracy"] == estimator.score(x, y)
+
+
+def test_two_classes_never_share_a_label():
+    one, other = RiccatiClassifier().fit(X, CLASSES == 1), RiccatiClassifier().fit(X, CLASSES)
+    with pytest.raises(fd.InputError, match="would both have the label"):
+        one.model_.add(other.model_)
+    assert one.model_.rows == 300
+
+
+@pytest.mark.parametrize("labels", [[0.0, 1.0, 2.0], [0, 1, "other"]], ids=str)
+def test_a_file_keeps_the_type_of_each_label(tmp_path, labels):
+    y = [labels[k] for k in CLASSES]
+    fd.train((X, y), "C(y) ~ .").save(tmp_path / "m.h5")
+    assert_same_labels(fd.load(tmp_path / "m.h5").predict(X), y)
+
+
+def test_a_class_with_no_rows_is_never_predicted():
+    for seen in (0, 1):
+        estimator = RiccatiClassifier(fit_intercept=False).partial_fit(X, np.full(300, seen), classes=[0, 1])
+        assert set(estimator.predict(np.r_[X, -X])) == {seen}
+
+
+def test_a_change_to_an_earlier_model_is_not_lost_in_silence():
+    estimator = RiccatiRegressor().fit(X[:100], Y[:100])
+    earlier = estimator.model_
+    estimator.partial_fit(X[100:200], Y[100:200])
+    assert earlier.rows == 100
+    with pytest.warns(fd.JobWarning, match="does not get the change"):
+        earlier.add((X[200:], Y[200:]))
+
+
+def test_a_fit_that_fails_changes_nothing():
+    estimator = RiccatiRegressor().fit(pd.DataFrame(X, columns=list("abcd")), Y)
+    before = estimator.coef_
+    with pytest.raises(ValueError):
+        estimator.fit(X[:, :2], Y, sample_weight=-np.ones(300))
+    assert estimator.coef_.tolist() == before.tolist() and estimator.feature_names_in_.tolist() == list("abcd")
+
+
+def test_the_model_of_a_weighted_fit_takes_rows_without_weights():
+    weights = np.r_[1 + CLASSES[:100], np.ones(200)]
+    estimator = RiccatiRegressor().fit(X[:100], Y[:100], weights[:100])
+    estimator.model_.add((X[100:], Y[100:]))
+    np.testing.assert_allclose(estimator.coef_, Ridge().fit(X, Y, weights).coef_)
+
+
+def test_features_in_another_order_are_not_added_up():
+    frame = pd.DataFrame(X, columns=list("abcd"))
+    one, other = (RiccatiRegressor().fit(frame[list(order)], Y).model_ for order in ("abcd", "dcba"))
+    for call in (lambda: one.add(other), lambda: fd.train([one, other])):
+        with pytest.raises(fd.InputError, match="in another order"):
+            call()
+    with pytest.warns(fd.DataWarning, match="by position"):
+        fd.train((X, Y), "y ~ .").predict(pd.DataFrame(X)[[3, 2, 1, 0]])
+
+
+def test_rows_that_pandas_would_pair_otherwise():
+    frame, y = pd.DataFrame(X, columns=list("abcd")), pd.Series(Y)
+    for rows in ({"a": frame.a, "y": y.sort_values()}, (frame, y.sort_values())):
+        with pytest.warns(fd.DataWarning, match="different indexes"):
+            fd.train(rows, "y ~ a")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        fd.train((frame[100:], pd.Series(Y[100:])), "y ~ a")
+
+
+def test_more_responses_than_the_model_has():
+    with pytest.raises(fd.InputError, match="has 3 columns, but the model's had 2"):
+        fd.train((X, np.c_[Y, -Y]), "y1 + y2 ~ .").add((X + 1, np.c_[Y, Y, Y]))
+
+
+@pytest.mark.parametrize("cells", [np.array(["a", "b", "c"], object)[CLASSES], X[:, 0].astype(object),
+                                   X[:, 0].astype(np.longdouble)])
+def test_masked_cells_of_any_type_are_missing(cells):
+    kept = np.arange(300) % 7 > 0
+    np.testing.assert_allclose(fd.train({"x": np.ma.array(cells, mask=~kept), "y": Y}, "y ~ x").coef,
+                               fd.train({"x": cells[kept], "y": Y[kept]}, "y ~ x").coef, rtol=1e-13)
+
+
+def test_columns_may_be_lists():
+    assert fd.train({"g": ["a", "b", "a", None], "y": [1, 4, 3, 9]}, "y ~ g").coef.tolist() == [2, 2]
+
+
+@pytest.mark.parametrize("cells", [pl.Series(CLASSES, dtype=pl.Int128),
+                                   np.array([np.timedelta64(1, "D")] * 299 + [-999], object)])
+def test_cells_that_arrow_cannot_take_are_refused_by_site(cells):
+    with pytest.raises(fd.InputError, match="site lab"):
+        fd.train({"lab": {"x": cells, "y": Y}}, "y ~ days(x)")

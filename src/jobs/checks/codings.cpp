@@ -5,6 +5,7 @@
 #include "basis/r_differences.h"
 #include "model/statistics/input_range.h"
 #include "model/statistics/scales.h"
+#include "node/passes/scale_pass.h"
 #include "support/text.h"
 
 namespace fedric {
@@ -31,14 +32,19 @@ GramPass gram_pass_for(const Model& model, Operation operation, const std::vecto
   // A few rows may be 0 or 1 by chance.
   constexpr std::int64_t enough_rows = 5;
   std::map<std::string, bool> indicators;
-  if (model.ledger.rows() > 0 && !has_operator_rows(model))
+  std::map<std::string, double> shares;
+  if (model.ledger.rows() > 0 && !has_operator_rows(model)) {
     indicators = indicator_columns(model.basis, model.layout().keys(), model.state);
+    shares = column_densities(model.basis, model.layout().keys(), model.state);
+  }
   for (const Variable& variable : model.basis.variables()) {
     if (variable.role != Role::number) continue;
     const auto boolean = booleans.find(fold(variable.name));
     const auto in_model = indicators.find(variable.name);
     if (boolean == booleans.end()) {
-      if (in_model != indicators.end() && in_model->second && model.ledger.rows() >= enough_rows)
+      // So may a pixel that is seldom lit.
+      if (in_model != indicators.end() && in_model->second && model.ledger.rows() >= enough_rows &&
+          (shares.size() < ScalePass::many_columns || shares.at(variable.name) >= 0.1))
         pass.indicators.push_back(variable.name);
     } else if (in_model != indicators.end() && !in_model->second) {
       refuse_about({.column = variable.name, .site = boolean->second},

@@ -20,10 +20,20 @@ constexpr std::size_t most_in_a_coding = 12;
 std::vector<std::pair<std::string, std::string>> likely_typos(const Levels& levels) {
   std::vector<std::pair<std::string, std::string>> pairs;
   std::map<std::string, std::string> by_skeleton;
+  std::map<double, std::string> numbers;
   for (const auto& [key, level] : levels) {
-    if (level_value(key)) continue;
+    if (const std::optional<double> value = level_value(key)) {
+      numbers.emplace(*value, key);
+      continue;
+    }
     const auto [first, is_new] = by_skeleton.try_emplace(skeleton(key), key);
     if (!is_new) pairs.emplace_back(first->second, key);
+  }
+  // As 0.3 is written 0.30000000000000004 after arithmetic, and 0.30000001192092896 from single precision.
+  for (auto low = numbers.begin(), high = low; low != numbers.end() && ++high != numbers.end(); ++low) {
+    const auto lengths = std::ssize(levels.at(low->second).label) - std::ssize(levels.at(high->second).label);
+    if (high->first - low->first < 1e-7 * std::abs(low->first) && std::abs(lengths) > 4)
+      pairs.emplace_back(low->second, high->second);
   }
   if (levels.size() > most_compared) return pairs;
   for (const auto& [shape, common] : by_skeleton) {
@@ -39,6 +49,19 @@ std::string labels_of(const Levels& levels) {
   std::vector<std::string> labels;
   for (const auto& [key, level] : levels) labels.push_back(level.label);
   return first_few(labels, 6);
+}
+
+/// One spelling for a unit that has several in common use, as degC and degree_Celsius, or m/s and m s-1.
+std::string usual_spelling(std::string unit) {
+  std::erase_if(unit, [](char c) { return std::string_view(" _.*^").find(c) != std::string_view::npos; });
+  constexpr auto spellings = std::to_array<std::pair<std::string_view, std::string_view>>(
+      {{"degrees", "deg"}, {"degree", "deg"}, {"°", "deg"}, {"Celsius", "C"}, {"celsius", "C"}, {"degC", "C"},
+       {"Kelvin", "K"}, {"kelvin", "K"}, {"percent", "%"}, {"/s", "s-1"}, {"/m2", "m-2"}, {"/m3", "m-3"},
+       {"/kg", "kg-1"}, {"/L", "L-1"}, {"/l", "L-1"}});
+  for (const auto& [other, usual] : spellings) {
+    if (const std::size_t at = unit.find(other); at != unit.npos) unit.replace(at, other.size(), usual);
+  }
+  return unit;
 }
 
 }  // namespace
@@ -63,7 +86,7 @@ std::vector<std::string> misspelt_levels(const LevelTable& known, const LevelTab
   return warnings;
 }
 
-std::vector<std::string> unshared_levels(const LevelTable& known, const std::vector<Member*>& members) {
+std::vector<std::string> unshared_levels(const Model& model, const std::vector<Member*>& members) {
   // Each level's `rows` counts the sites that have it, with the model as one.
   LevelTable holders;
   const auto count = [&](const LevelTable& table) {
@@ -72,11 +95,15 @@ std::vector<std::string> unshared_levels(const LevelTable& known, const std::vec
         ++holders[column].try_emplace(key, Level{level.label}).first->second.rows;
     }
   };
-  count(known);
+  count(model.levels);
   for (const Member* member : members) count(member->report.levels);
 
   std::vector<std::string> warnings;
   for (const auto& [column, all] : holders) {
+    // Numbered classes that are shared out among the sites are a usual experiment.
+    if (model.basis.classes() && column == model.class_column() &&
+        std::ranges::all_of(all, [](const auto& level) { return level_value(level.first).has_value(); }))
+      continue;
     std::vector<const Member*> apart;
     for (const Member* member : members) {
       const auto own = member->report.levels.find(column);
@@ -105,14 +132,14 @@ std::vector<std::string> unequal_units(const Basis& basis, const std::vector<Mem
   std::vector<std::string> warnings;
   for (const Variable& variable : basis.variables()) {
     // The first site that has each unit.
-    std::map<std::string, std::string> sites;
+    std::map<std::string, std::pair<std::string, std::string>> sites;
     for (const Member* member : members) {
       if (variable.role != Role::number || member->survey.units.empty()) continue;
       const auto unit = member->survey.units.find(fold(variable.name));
-      if (unit != member->survey.units.end()) sites.try_emplace(unit->second, member->shard.name);
+      if (unit != member->survey.units.end()) sites.try_emplace(usual_spelling(unit->second), unit->second, member->shard.name);
     }
     if (sites.size() < 2) continue;
-    const auto &one = *sites.begin(), &other = *sites.rbegin();
+    const auto &one = sites.begin()->second, &other = sites.rbegin()->second;
     warnings.push_back(
         fmt::format("the column '{}' is in '{}' at site {}, but in '{}' at site {}; nothing was converted",
                     variable.name, one.first, one.second, other.first, other.second));

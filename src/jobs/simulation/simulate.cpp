@@ -86,7 +86,7 @@ std::optional<Simulation> simulate(Link& link, RankOptions options, const Simula
   const std::size_t count = population.sites().size();
   if (link.rank() == 0) {
     warn_of(warn, Warning::data, population.notes());
-    if (!request.shard_folder.empty()) population.write_shards(request.shard_folder);
+    if (!request.shard_folder.empty()) population.write_shards(basis, request.shard_folder);
   }
 
   training.spec = basis.spec();

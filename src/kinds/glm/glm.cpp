@@ -5,6 +5,7 @@
 #include "kinds/glm/family.h"
 #include "kinds/glm/fit.h"
 #include "kinds/glm/scores.h"
+#include "model/solve.h"
 #include "model/statistics/calibration.h"
 #include "model/statistics/inference.h"
 #include "support/text.h"
@@ -152,11 +153,11 @@ class GlmKind final : public LikelihoodKind {
           fmt::format("the estimate of {} is infinite: the rows vary no more than the family allows without "
                       "it, so these are the estimates at that limit",
                       name));
-    if (const double ratio = overdispersion(model); ratio > 0)
+    if (const auto [statistic, ratio] = overdispersion(model); ratio > 0)
       warnings.push_back(
-          fmt::format("overdispersion: the deviance is {:.3g} times its degrees of freedom, so the standard "
+          fmt::format("overdispersion: {} is {:.3g} times its degrees of freedom, so the standard "
                       "errors are too small; use --family quasi{}, {}or --errors hc0",
-                      ratio, model.basis.spec().family,
+                      statistic, ratio, model.basis.spec().family,
                       has_binary_response(model.basis.spec()) ? "" : "--family negative-binomial, "));
     return warnings;
   }
@@ -195,24 +196,32 @@ class GlmKind final : public LikelihoodKind {
     return spec.family == "gaussian" && spec.link == "identity";
   }
 
-  /// The deviance over its degrees of freedom, if that is clearly too large for a dispersion of 1. Otherwise
-  /// 0.
-  double overdispersion(const Model& model) const {
+  /// A statistic that is clearly too large for a dispersion of 1, and its ratio to its degrees of freedom.
+  /// The ratio is 0 if there is none.
+  std::pair<std::string_view, double> overdispersion(const Model& model) const {
     const BasisSpec& spec = model.basis.spec();
     const std::unique_ptr<Family> family = Family::of(spec);
     if (!model.iteration || model.robust || family->estimates_dispersion() || !family->parameter().empty())
-      return 0;
+      return {};
     const Segment& state = model.state;
     const std::size_t last = state.size() - 1;
-    double df = residual_df(model);
-    if (!has_binary_response(spec)) {
-      df += std::max(state(0, 0).hi - model.ledger.effective_rows(), 0.0);  // a weight may count repeats
-    } else if (model.basis.responses().size() < 2 &&
-               std::abs((state(last, last) - state(last, 0)).hi) <= 1e-12 * state(last, 0).hi) {
-      return 0;  // the deviance of single trials says nothing of their dispersion
-    }
-    const double deviance = model.iteration->deviance;
-    return df > 0 && deviance > std::max(1.5 * df, df + 5 * std::sqrt(2 * df)) ? deviance / df : 0;
+    const bool is_count = !has_binary_response(spec), counts_trials = model.basis.responses().size() > 1;
+    const bool is_single =
+        !counts_trials && std::abs((state(last, last) - state(last, 0)).hi) <= 1e-12 * state(last, 0).hi;
+    // Single trials say nothing of their dispersion.
+    if (is_single && !is_count) return {};
+    // A weight may count repeats.
+    const double repeats = is_count || counts_trials ? state(0, 0).hi - model.ledger.effective_rows() : 0;
+    const double df = residual_df(model) + std::max(repeats, 0.0), deviance = model.iteration->deviance;
+    if (!(df > 0)) return {};
+    if (deviance > std::max(1.5 * df, df + 5 * std::sqrt(2 * df))) return {"the deviance", deviance / df};
+    if (is_single || !is_count) return {};
+    // Where most counts are 0, the deviance stays small. Pearson's statistic has a variance of 2 + 1/μ a row.
+    const double pearson =
+        model_problem(model).problem.residual_squares(model.estimates.responses.front().theta(), 0).hi;
+    const double variance = df * (2 + (state(0, 0) / state(last, 0)).hi);
+    if (pearson > std::max(2 * df, df + 5 * std::sqrt(variance))) return {"Pearson's statistic", pearson / df};
+    return {};
   }
 
   static CalibrationPass calibration_pass(const Model& model) {

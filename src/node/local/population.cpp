@@ -374,8 +374,16 @@ Sums Population::pooled(const Basis& basis, const PassRequest& pass, double weig
   return total;
 }
 
-void Population::write_shards(const std::string& folder) const {
+void Population::write_shards(const Basis& basis, const std::string& folder) const {
   make_folder(folder);
+  // A float is written with all the digits of its double, so that its fingerprint stays the same. But then it
+  // would no longer equal the 0.2 that it is compared with.
+  const auto as_float = [](const Variable&, double value) { return static_cast<float>(value); };
+  const bool compares =
+      !row_spec_.where.empty() ||
+      !Evaluator(basis, row_spec_.linear_operator, Evaluator::Output::terms_and_responses, as_float)
+           .roundings()
+           .empty();
   // A column that is read in two roles is written once, as its text if that is known.
   std::map<std::size_t, const Column*> written;
   for (const Column& column : std::span(columns_).first(used_)) {
@@ -393,7 +401,9 @@ void Population::write_shards(const std::string& folder) const {
       for (const auto& [place, column] : written) {
         const double value = column->values[row];
         const Role role = column->variable.role;
-        if (std::isnan(value) || role == Role::number) {
+        if (compares && column->digits < double_digits && !std::isnan(value)) {
+          text += fmt::format("{}", static_cast<float>(value));
+        } else if (std::isnan(value) || role == Role::number) {
           append_csv_number(text, value);
         } else {
           text += role == Role::time ? time_text(value)

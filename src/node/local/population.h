@@ -71,7 +71,7 @@ class Population {
   /// The sums of a pass over them, as one site of this weight.
   Sums pooled(const Basis& basis, const PassRequest& pass, double weight, Selection chosen) const;
   /// Writes each site's used columns to FOLDER/NAME.csv.
-  void write_shards(const std::string& folder) const;
+  void write_shards(const Basis& basis, const std::string& folder) const;
 
  private:
   struct Column {

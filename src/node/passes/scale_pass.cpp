@@ -1,17 +1,18 @@
 #include "node/passes/scale_pass.h"
 
 #include <cmath>
+#include <ranges>
 
 #include "node/passes/site_rows.h"
 
 namespace fedric {
 
 bool ScalePass::has_other_rows(std::span<const double> sizes) {
-  constexpr std::ptrdiff_t many_columns = 16, several = 3;
+  constexpr std::ptrdiff_t several = 3;
   const auto count = [&](Size size) { return std::ranges::count(sizes, static_cast<double>(size)); };
   const std::ptrdiff_t zero = std::ranges::count_if(sizes, [](double size) { return std::isnan(size); });
   // Pixels from 0 to 255 at one site, and from 0 to 1 at another, are a slip in nearly all the columns.
-  return std::ssize(sizes) >= many_columns && zero + count(smaller) + count(larger) >= several &&
+  return sizes.size() >= many_columns && zero + count(smaller) + count(larger) >= several &&
          2 * std::max(count(far_smaller), count(far_larger)) <= std::ssize(sizes) - zero;
 }
 
@@ -28,8 +29,17 @@ Release ScalePass::run(SiteRows& site, const Task&) const {
                                         : as_usual;
     release.figures.push_back(ratio == 0 ? no_value : static_cast<double>(step));
   }
-  if (!for_owner || has_other_rows(release.figures)) return release;
   auto step = release.figures.begin();
+  if (has_other_rows(release.figures)) {
+    // A column that is small because it is mostly 0 here is not in another unit.
+    for (const std::string& column : usual | std::views::keys) {
+      if (*step == static_cast<double>(far_smaller) && site.densities().at(column) < 0.5)
+        *step = static_cast<double>(smaller);
+      ++step;
+    }
+    return release;
+  }
+  if (!for_owner) return release;
   for (const auto& [column, size] : usual) {
     // An indicator, whose size is at most 1, may well be 0 in every row.
     if (std::isnan(*step) && size > 1 && own.contains(column))

@@ -18,6 +18,8 @@ struct ScalePass {
       "sites";
   static constexpr PassOutput output = PassOutput::figures;
   static constexpr double far = 25;
+  /// From this many on, the columns may be like the pixels of images.
+  static constexpr std::size_t many_columns = 16;
   /// A few rows in a larger unit raise the usual size, until it lies between theirs and the others'.
   enum Size { far_smaller = -2, smaller, as_usual, larger, far_larger };
 

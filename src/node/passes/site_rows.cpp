@@ -11,6 +11,7 @@
 #include "node/passes/gram_pass.h"
 #include "node/passes/level_checks.h"
 #include "node/passes/model_shard.h"
+#include "node/passes/scale_pass.h"
 #include "node/passes/whiten.h"
 #include "node/readers/column_index.h"
 #include "node/rows/spool.h"
@@ -61,9 +62,10 @@ Survey SiteRows::survey(const std::vector<std::string>& needed, bool all_columns
                         const std::vector<std::string>& ambiguous) {
   if (const Model* const model = model_shard()) {
     Survey survey = survey_model(*model);
-    // A lead of an earlier release could not read this.
+    // A lead of an earlier release could not read these.
     survey.model_shard->is_penalised =
         !options_.owner && (model->estimates.has_ridge() || model->tuning.convex());
+    survey.model_shard->has_robust_errors = !options_.owner && model->robust;
     return survey;
   }
   std::unique_ptr<Table> table = open(needed);
@@ -229,12 +231,24 @@ Sums SiteRows::read_segment() {
          "rows; for survey or propensity weights, give --errors hc0",
          progress.fractional_rows});
   extremes_ = std::move(progress.extremes);
-  for (std::size_t v = 0; v < extremes_.size(); ++v) {
-    if (auto note = extremes_[v].sentinel(basis().variables()[v])) progress.notes.push_back(std::move(*note));
-  }
+  note_values(sums.rows, progress.notes);
   // Reading the same rows again has nothing new to say.
   if (!scales_) notes_ = std::move(progress.notes);
   return std::move(sums);
+}
+
+void SiteRows::note_values(std::int64_t rows, std::vector<Note>& notes) const {
+  // The sites compare their plain columns with each other's. Among many columns, some are zero as a rule.
+  constexpr std::int64_t enough_rows = 20;
+  const bool notes_zeros = rows >= enough_rows && extremes_.size() < ScalePass::many_columns;
+  for (std::size_t v = 0; v < extremes_.size(); ++v) {
+    const Variable& variable = basis().variables()[v];
+    if (auto note = extremes_[v].sentinel(variable)) notes.push_back(std::move(*note));
+    if (notes_zeros && v < basis().inputs() && variable.role == Role::number && !variable.derived &&
+        extremes_[v].is_zero() && !plain_columns(basis()).contains(variable.name))
+      notes.push_back({fmt::format(
+          "the column '{0}' is 0 in every row; if 0 marks a missing value, pass --na '{0}=0'", variable.name)});
+  }
 }
 
 std::shared_ptr<const Sums> SiteRows::segment() {
@@ -247,6 +261,7 @@ std::shared_ptr<const Sums> SiteRows::segment() {
 void SiteRows::hold(std::shared_ptr<const Sums> segment) {
   segment_ = std::move(segment);
   scales_ = column_scales(basis(), segment_->segment.keys(), segment_->segment.segment());
+  densities_ = column_densities(basis(), segment_->segment.keys(), segment_->segment.segment());
 }
 
 Sums SiteRows::segment_in(const Basis& basis) { return scan_gram({}, basis, Precision::extended).sums; }

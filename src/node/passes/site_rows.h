@@ -109,6 +109,8 @@ class SiteRows final : public SiteData {
   std::uint64_t grouping() const { return grouping_; }
   /// The root mean square of each column that is in the state as it stands.
   const std::map<std::string, double>& scales();
+  /// After `scales`: see `column_densities`.
+  const std::map<std::string, double>& densities() const { return densities_; }
   /// Whether a numeric column lies from 0 to 1, or is not known not to.
   bool fits_boolean(const std::string& column) const;
 
@@ -117,6 +119,7 @@ class SiteRows final : public SiteData {
   Progress run_scan(const PassRequest& pass, const Basis& basis, const AccumulatorMaker& make_accumulator);
   Progress scan_gram(const PassRequest& pass, const Basis& basis, Precision precision);
   Sums read_segment();
+  void note_values(std::int64_t rows, std::vector<Note>& notes) const;
 
   Shard shard_;
   const NodeOptions& options_;
@@ -139,6 +142,7 @@ class SiteRows final : public SiteData {
   std::vector<Extremes> extremes_;
   std::uint64_t grouping_ = 0;
   std::optional<std::map<std::string, double>> scales_;
+  std::map<std::string, double> densities_;
 };
 
 }  // namespace fedric

@@ -19,6 +19,9 @@ inline std::string skipped_note(std::size_t count, std::uint64_t first_line, std
                      count == 1 ? "at" : "starting at", first_line, reason);
 }
 
+/// One --last-row may have been given for shards of several lengths.
+inline constexpr std::string_view below_last_row = "as below --last-row";
+
 /// The note for a line that may not be a row.
 inline std::string doubtful_row_note(std::uint64_t line) {
   return fmt::format(

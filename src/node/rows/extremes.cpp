@@ -76,9 +76,12 @@ bool looks_like_date_code(double seconds) {
       "1899-12-30 1899-12-31 1900-01-01 1901-01-01 1904-01-01 1960-01-01 1970-01-01 2079-06-06 2099-01-01 "
       "2099-12-31 2100-01-01 2199-12-31 2200-01-01 2262-04-11 2999-01-01 2999-12-31 3000-01-01 4000-12-31 "
       "4712-12-31 8888-08-08 9999-01-01 9999-09-09 9999-12-30 9999-12-31";
-  const std::string date = date_of(seconds).substr(0, 10);
-  // A time of day is a time on 1970-01-01.
-  return dates.find(date) != dates.npos && (date != "1970-01-01" || seconds == 0);
+  // A zone may have moved it to the day before or after.
+  return std::ranges::any_of(std::array{0, 14, -12}, [&](int hours) {
+    const std::string date = date_of(seconds + 3600 * hours).substr(0, 10);
+    // A time of day is a time on 1970-01-01.
+    return dates.find(date) != dates.npos && (date != "1970-01-01" || seconds == 0);
+  });
 }
 
 }  // namespace
@@ -113,6 +116,8 @@ void Extremes::add(const Extremes& other) {
   for (const auto& [code, rows] : other.codes) codes[code] += rows;
 }
 
+bool Extremes::is_zero() const { return codes.empty() && lowest == 0 && highest == 0; }
+
 bool Extremes::fits_boolean() const { return codes.empty() && lowest >= 0 && highest <= 1; }
 
 std::optional<Note> Extremes::sentinel(const Variable& column) const {
@@ -123,8 +128,8 @@ std::optional<Note> Extremes::sentinel(const Variable& column) const {
     const double gap = std::max(lowest - code, code - highest);
     if (column.role == Role::time) {
       constexpr double ten_years = 3653 * readers::seconds_per_day;
-      if (span < 0 || gap < std::max(2 * span, ten_years) || std::ranges::count(found, date_of(code)) > 0)
-        continue;
+      const double far = std::min(std::max(2 * span, ten_years), std::max(span / 3, 3 * ten_years));
+      if (span < 0 || gap < far || std::ranges::count(found, date_of(code)) > 0) continue;
       found.push_back(date_of(code));
       flags.push_back(fmt::format("--na '{}'", found.back()));
       fewest = std::min(fewest, rows);

@@ -20,6 +20,7 @@ struct Extremes {
   void add(const double* values, std::size_t rows, Role role = Role::number);
   void add(const Extremes& other);
 
+  bool is_zero() const;
   /// Whether all values lie from 0 to 1.
   bool fits_boolean() const;
   /// A warning, if a code lies far from the other values.

@@ -106,15 +106,24 @@ void CellRules::add_marker(std::string_view marker) {
 void CellRules::assign_markers(std::span<const std::string> columns) {
   const CellRules common = *this;
   for (const std::string& marker : common.markers_) {
-    // Both a name and a marker may have an equals sign.
-    std::size_t equals = marker.find('=');
-    std::optional<std::size_t> column;
-    while (equals != marker.npos && !(column = find_column(columns, trim(marker.substr(0, equals)))))
-      equals = marker.find('=', equals + 1);
-    if (column) {
-      const auto own = by_column_.try_emplace(*column, std::make_shared<CellRules>(common)).first;
-      own->second->add_marker(std::string_view(marker).substr(equals + 1));
-    } else if (marker.find('=') != marker.npos && is_letter(marker.front())) {
+    const auto column_before = [&](std::size_t end) {
+      std::string_view name = trim(std::string_view(marker).substr(0, end));
+      if (name.size() > 2 && name.front() == '`' && name.back() == '`') name = name.substr(1, name.size() - 2);
+      return find_column(columns, name);
+    };
+    // Both a name and a marker may have such a sign.
+    std::size_t sign = marker.find_first_of("=<>");
+    while (sign != marker.npos && !column_before(sign)) sign = marker.find_first_of("=<>", sign + 1);
+    if (sign != marker.npos) {
+      const std::string_view text = std::string_view(marker).substr(sign + 1);
+      if (marker[sign] != '=' || text.starts_with('=') || (text.find(',') != text.npos && usual_mark != ','))
+        notes.add(fmt::format(
+            "--na '{}' takes no list or condition; repeat --na COLUMN=TEXT for each marker, or use --where.",
+            printable(marker)));
+      if (marker[sign] != '=') continue;
+      const auto own = by_column_.try_emplace(column_before(sign).value(), std::make_shared<CellRules>(common));
+      own.first->second->add_marker(text);
+    } else if (marker.find('=') != marker.npos && (is_letter(marker.front()) || marker.front() == '`')) {
       notes.add(
           fmt::format("--na '{}' names none of the columns, so it marks only cells that hold all that text.",
                       printable(marker)));

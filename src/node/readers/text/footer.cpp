@@ -44,6 +44,9 @@ class LineClassifier {
     return full_line_is_prose(distance) ? LineKind::prose : LineKind::row;
   }
 
+  /// True after a line with the label of a margin, as pandas and Stata write it.
+  bool has_margin() const { return labels_.contains("all") || labels_.contains("overall"); }
+
  private:
   LineKind classify_label(const Label& label, Distance distance) {
     const std::vector<bool>& has_values = format_->pattern.has_values;
@@ -136,6 +139,7 @@ Footer find_footer(std::string_view text, const TextFormat& format, const CellRu
     }
     gap = false;
   }
+  if (unsure && classifier.has_margin() && !doubtful) doubtful = footer.begin;
   if (unsure) footer = {.rows_end = text.size()};
   if (doubtful) footer.doubtful = doubtful;
   return footer;

@@ -265,13 +265,16 @@ namespace {
 /// The first lines of a text, with any kind of line end.
 class FirstLines final : public ByteReader {
  public:
-  FirstLines(std::unique_ptr<ByteReader> source, std::uint64_t lines)
-      : source_(std::move(source)), left_(lines) {}
+  FirstLines(std::unique_ptr<ByteReader> source, std::shared_ptr<File> file)
+      : source_(std::move(source)), file_(std::move(file)), left_(file_->last_line) {}
 
   std::size_t read(std::span<char> out) override {
     const std::size_t count = left_ == 0 ? 0 : source_->read(out);
     for (std::size_t at = 0; at < count; previous_ = out[at++]) {
-      if ((out[at] == '\r' || (out[at] == '\n' && previous_ != '\r')) && --left_ == 0) return at + 1;
+      if ((out[at] != '\r' && (out[at] != '\n' || previous_ == '\r')) || --left_ > 0) continue;
+      // A pipe may never end.
+      if (file_->regular()) note_rest({out.data() + at + 1, count - at - 1});
+      return at + 1;
     }
     return count;
   }
@@ -279,7 +282,22 @@ class FirstLines final : public ByteReader {
   bool stopped() const override { return source_->stopped(); }
 
  private:
+  void note_rest(std::string_view text) {
+    std::string buffer(buffer_bytes, '\0');
+    std::size_t lines = 0;
+    bool in_line = false;
+    do {
+      for (const char c : text) {
+        const bool is_end = c == '\r' || c == '\n';
+        lines += !std::exchange(in_line, !is_end) && !is_end ? 1 : 0;
+      }
+      text = {buffer.data(), source_->read(buffer)};
+    } while (!text.empty());
+    if (lines > 0) file_->notes.add(skipped_note(lines, file_->last_line + 1, below_last_row));
+  }
+
   std::unique_ptr<ByteReader> source_;
+  std::shared_ptr<File> file_;
   std::uint64_t left_;
   char previous_ = '\0';
 };
@@ -309,7 +327,7 @@ Text whole_text(const std::shared_ptr<File>& file, const std::string& encoding, 
 Text open_stream(const std::shared_ptr<File>& file, const std::string& encoding, const ReadContext& context) {
   Text text = whole_text(file, encoding, context);
   if (file->last_line == 0) return text;
-  return {std::make_unique<FirstLines>(std::move(text.stream), file->last_line), false, text.detected};
+  return {std::make_unique<FirstLines>(std::move(text.stream), file), false, text.detected};
 }
 
 bool is_utf8(std::string_view text) {

@@ -231,6 +231,11 @@ void learn_rows(std::string_view start, std::span<const Line> lines, bool preamb
     if (counts.words > 0 && !counts.value_first)
       format.notes.push_back(doubtful_row_note(line_number(start, next[0], format)));
   }
+  // The footer's rules find a total only below the rows.
+  const auto label_of = [&](const Line* row) { return summary_label(row->cells, format); };
+  if (!format.all_rows && body.size() > 2 && label_of(body.front()).sure &&
+      std::ranges::all_of(typical, [&](const Line* row) { return label_of(row).text.empty(); }))
+    format.notes.push_back(doubtful_row_note(line_number(start, *body.front(), format)));
   if (format.least_fields < all) {
     const Line* first = *std::ranges::find_if(body, [&](const Line* row) { return row->cells.size() < all; });
     format.notes.push_back(

@@ -35,7 +35,6 @@ class TextTable final : public Table {
         context_(context),
         rules_(options, context, notes_),
         text_(open_stream(file_, options.encoding, context)) {
-    for (const std::string& note : file_->notes.list()) notes_.add(note);
     if (!text_.detected.empty()) notes_.add(fmt::format("The text is {}.", text_.detected));
     if (context.live && !file_->regular()) {
       await_first_row();
@@ -248,7 +247,7 @@ class TextTable final : public Table {
   std::shared_ptr<File> file_;
   ReadOptions options_;
   ReadContext context_;
-  Notes notes_;
+  Notes& notes_ = file_->notes;
   CellRules rules_;
   Text text_;
 

@@ -20,7 +20,7 @@ struct Tally {
 
 struct ColumnTallies {
   std::size_t cells = 0, formulas = 0;
-  Tally uncalculated, zeros, errors;
+  Tally uncalculated, zeros, errors, totals;
   /// The first row in which this column holds an expected name, or 0.
   std::uint32_t header = 0;
 };
@@ -39,18 +39,22 @@ class SheetSurvey {
 
   SheetLayout run(const Sheet& sheet) {
     SheetRows rows(workbook_, sheet);
-    Tally hidden, totals;
+    Tally hidden, totals, below;
     if (!reads_totals_) read_tables(sheet);
     layout_.last_row = read_count(options_.last_row).value_or(UINT32_MAX);
     for (std::size_t seen = 0; rows.next(); ++seen) {
       const std::uint32_t row = rows.number();
-      if (row > layout_.last_row) continue;
+      if (row > layout_.last_row) {
+        below.add({1, row, 0});
+        continue;
+      }
       if (rows.hidden()) hidden.add({1, row, rows.cells().front().column});
       if (!reads_totals_ && is_summary(rows.cells())) layout_.totals.insert({row, {0, UINT32_MAX}});
       if (layout_.totals.contains(row)) totals.add({1, row, rows.cells().front().column});
       for (const Cell& cell : rows.cells())
         if (!layout_.is_total(row, cell.column)) count(cell, row, seen < header_rows);
     }
+    if (below.count > 0) notes_.add(skipped_note(below.count, below.row, below_last_row));
     note(totals, "Rows of totals were passed over", "--all-rows reads them as data");
     if (!workbook_.parts_of(sheet, "pivotTable").empty())
       notes_.add(
@@ -78,12 +82,13 @@ class SheetSurvey {
     }
   }
 
-  /// A row with a number of its own is data, in which a formula fills a gap.
+  /// A row with as many values of its own as totals is data, in which a formula fills a gap.
   static bool is_summary(std::span<const Cell> cells) {
-    const auto is_typed = [](const Cell& cell) {
-      return !cell.formula && (cell.kind == Cell::Kind::number || cell.kind == Cell::Kind::plain);
+    const auto is_own = [](const Cell& cell) {
+      return cell.formula ? cell.reach == Reach::other_rows
+                          : cell.kind == Cell::Kind::number || cell.kind == Cell::Kind::plain;
     };
-    return std::ranges::any_of(cells, &Cell::total) && std::ranges::none_of(cells, is_typed);
+    return std::ranges::count(cells, Reach::totals, &Cell::reach) > std::ranges::count_if(cells, is_own);
   }
 
   void count(const Cell& cell, std::uint32_t row, bool may_be_header) {
@@ -92,6 +97,7 @@ class SheetSurvey {
     const Tally one{1, row, cell.column};
     ++column.cells;
     column.formulas += cell.formula;
+    if (cell.reach == Reach::totals && !reads_totals_) column.totals.add(one);
     if (cell.kind == Cell::Kind::uncalculated) column.uncalculated.add(one);
     if (cell.zero && workbook_.awaits_calculation()) column.zeros.add(one);
     if (cell.kind == Cell::Kind::error && cell.text != "#N/A" &&
@@ -118,7 +124,7 @@ class SheetSurvey {
 
   void check_columns(const SheetRows& rows) {
     constexpr std::string_view remedy = "recalculate the workbook in a spreadsheet program and save it";
-    Tally uncalculated, zeros, errors;
+    Tally uncalculated, zeros, errors, totals;
     for (std::uint32_t index = 0; index < columns_.size(); ++index) {
       ColumnTallies& column = columns_[index];
       if (column.cells == 0) continue;
@@ -127,6 +133,8 @@ class SheetSurvey {
       (placeholders ? column.uncalculated : zeros).add(column.zeros);
       uncalculated.add(column.uncalculated);
       if (may_be_used(column)) errors.add(column.errors);
+      // A running sum has such a formula in most of its rows.
+      if (may_be_used(column) && 2 * column.totals.count < column.cells) totals.add(column.totals);
       if (column.header == 0) continue;
       if (rows.is_hidden_column(index)) notes_.add("A column that the formula uses is hidden in the sheet.");
       if (2 * column.uncalculated.count >= column.cells) {
@@ -138,6 +146,7 @@ class SheetSurvey {
     }
     note(uncalculated, "Formulas with no calculated value were read as missing", remedy);
     note(zeros, "Formulas that hold 0 were read as 0, but may never have been calculated", remedy);
+    note(totals, "Formulas that sum up their own column were read as data", "delete any row of totals");
     note(errors, "Error values were read as text", "give them to --na if they are missing values");
   }
 

@@ -28,22 +28,6 @@ std::optional<Place> place_of(std::string_view name) {
   return Place{column - 1, row};
 }
 
-/// True for a formula that sums up cells above it in its own column, as =SUM(B2:B41) does in B42.
-bool totals_own_column(std::string_view formula, Place own) {
-  const std::size_t open = formula.find('('), close = formula.find(')');
-  if (close == formula.npos || close < open ||
-      !is_listed(formula.substr(0, open),
-                 "|sum|subtotal|average|median|min|max|count|counta|stdev|stdevp|var|_xlfn.aggregate|_xlfn."
-                 "stdev.s|"))
-    return false;
-  const std::size_t before = formula.find_last_of("(,", close);
-  std::string range(formula.substr(before + 1, close - before - 1));
-  std::erase(range, '$');
-  const std::optional<Range> cells = range_of(range);
-  return cells && cells->first_column == own.column && cells->last_column == own.column &&
-         cells->first_row < cells->last_row && cells->last_row < own.row;
-}
-
 }  // namespace
 
 SheetRows::SheetRows(const Workbook& workbook, const Sheet& sheet)
@@ -105,7 +89,7 @@ void SheetRows::read_cell(std::uint32_t column) {
       std::string formula;
       xml_.append_text(formula);
       cell.formula = true;
-      cell.total = totals_own_column(formula, {column, number_});
+      cell.reach = reach_of(formula, column, number_);
     }
     stored |= is_value || is_string;
     if (is_value || is_string) cell.text.clear();

@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "node/readers/workbook/formula_reach.h"
 #include "node/readers/workbook/workbook.h"
 
 namespace fedric::readers {
@@ -24,8 +25,7 @@ struct Cell {
   bool formula = false;
   /// True for a formula whose stored value is 0, however it is shown.
   bool zero = false;
-  /// True for a formula that sums up the cells above it.
-  bool total = false;
+  Reach reach = Reach::own_row;
   /// The value, on one line. A number uses a decimal point, and the fewest digits that give it exactly.
   std::string text;
 };

@@ -1,5 +1,6 @@
 #include <unordered_set>
 
+#include "node/readers/cells/numbers.h"
 #include "node/readers/formats.h"
 #include "node/readers/workbook/sheet_layout.h"
 #include "support/size_limits.h"
@@ -44,7 +45,8 @@ Fit fit_of(const Workbook& workbook, const Sheet& sheet, std::span<const std::st
     std::unordered_set<std::string> here;
     std::unordered_set<std::uint32_t> columns;
     for (const Cell& cell : rows.cells()) {
-      if (cell.kind != Cell::Kind::text && header.contains(cell.column)) return Fit::names_above_values;
+      if (header.contains(cell.column) && (cell.kind != Cell::Kind::text || read_number(trim(cell.text)).any()))
+        return Fit::names_above_values;
       if (cell.text.size() > 2 * limits::name_bytes || !names.contains(fold(cell.text))) continue;
       seen.insert(*here.insert(fold(cell.text)).first);
       columns.insert(cell.column);
@@ -77,7 +79,7 @@ Sheet likely_sheet(const Workbook& workbook, const ReadContext& context, Notes& 
   const Sheet& chosen = fitting.front();
   std::erase_if(filled, [&](const Sheet& sheet) { return sheet.part == chosen.part; });
   notes.add(fmt::format(
-      "Read the only visible sheet that has the formula's columns{}, and not the {}{}; --sheet chooses "
+      "Read the visible sheet that best suits the formula's columns{}, and not the {}{}; --sheet chooses "
       "another.",
       listing(fitting, context), std::ranges::all_of(filled, &Sheet::hidden) ? "hidden rest" : "rest",
       listing(filled, context)));
