@@ -5,6 +5,7 @@
 
 #include "api/calls.h"
 #include "api/matrices.h"
+#include "model/model_warnings.h"
 #include "model/solve.h"
 #include "model/statistics/inference.h"
 

@@ -8,6 +8,7 @@
 #include "jobs/stream.h"
 #include "jobs/study/join.h"
 #include "jobs/validate.h"
+#include "model/model_warnings.h"
 #include "model/solve.h"
 #include "store/model_file.h"
 #include "support/text.h"

@@ -33,8 +33,10 @@ void choose_ridge(Model& model);
 /// Brings model.estimates up to date. `custom` replaces the model's own convex penalty.
 void solve(Model& model, const ConvexPenalty* custom = nullptr);
 
-/// What a user should know before trusting the estimates, a sentence each.
-std::vector<Warning> model_warnings(const Model& model);
+/// Fewer correct digits than this get a warning.
+inline constexpr double few_digits = 10;
+/// The largest relative ℓ₁ distance between the integrator's θ and the exact one.
+double flow_drift(const Model& model);
 
 /// The names of the rows of P: the terms, or in a stacked model each response's terms in turn.
 std::vector<std::string> state_terms(const Model& model);

@@ -5,6 +5,7 @@
 
 #include "fedric/error.h"
 #include "fuzz/fuzzing.h"
+#include "model/model_warnings.h"
 #include "model/solve.h"
 #include "report/html/page.h"
 #include "report/json.h"

@@ -220,7 +220,8 @@ class GlmKind final : public LikelihoodKind {
     const double pearson =
         model_problem(model).problem.residual_squares(model.estimates.responses.front().theta(), 0).hi;
     const double variance = df * (2 + (state(0, 0) / state(last, 0)).hi);
-    if (pearson > std::max(2 * df, df + 5 * std::sqrt(variance))) return {"Pearson's statistic", pearson / df};
+    if (pearson > std::max(2 * df, df + 5 * std::sqrt(variance)))
+      return {"Pearson's statistic", pearson / df};
     return {};
   }
 

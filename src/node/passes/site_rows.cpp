@@ -246,8 +246,9 @@ void SiteRows::note_values(std::int64_t rows, std::vector<Note>& notes) const {
     if (auto note = extremes_[v].sentinel(variable)) notes.push_back(std::move(*note));
     if (notes_zeros && v < basis().inputs() && variable.role == Role::number && !variable.derived &&
         extremes_[v].is_zero() && !plain_columns(basis()).contains(variable.name))
-      notes.push_back({fmt::format(
-          "the column '{0}' is 0 in every row; if 0 marks a missing value, pass --na '{0}=0'", variable.name)});
+      notes.push_back(
+          {fmt::format("the column '{0}' is 0 in every row; if 0 marks a missing value, pass --na '{0}=0'",
+                       variable.name)});
   }
 }
 

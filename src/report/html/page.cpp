@@ -1,6 +1,6 @@
 #include "report/html/page.h"
 
-#include "model/solve.h"
+#include "model/model_warnings.h"
 #include "report/html/sections.h"
 #include "report/summary.h"
 #include "support/text.h"

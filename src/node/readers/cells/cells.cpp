@@ -108,7 +108,8 @@ void CellRules::assign_markers(std::span<const std::string> columns) {
   for (const std::string& marker : common.markers_) {
     const auto column_before = [&](std::size_t end) {
       std::string_view name = trim(std::string_view(marker).substr(0, end));
-      if (name.size() > 2 && name.front() == '`' && name.back() == '`') name = name.substr(1, name.size() - 2);
+      if (name.size() > 2 && name.front() == '`' && name.back() == '`')
+        name = name.substr(1, name.size() - 2);
       return find_column(columns, name);
     };
     // Both a name and a marker may have such a sign.
@@ -121,7 +122,8 @@ void CellRules::assign_markers(std::span<const std::string> columns) {
             "--na '{}' takes no list or condition; repeat --na COLUMN=TEXT for each marker, or use --where.",
             printable(marker)));
       if (marker[sign] != '=') continue;
-      const auto own = by_column_.try_emplace(column_before(sign).value(), std::make_shared<CellRules>(common));
+      const auto own =
+          by_column_.try_emplace(column_before(sign).value(), std::make_shared<CellRules>(common));
       own.first->second->add_marker(text);
     } else if (marker.find('=') != marker.npos && (is_letter(marker.front()) || marker.front() == '`')) {
       notes.add(

@@ -45,7 +45,8 @@ Fit fit_of(const Workbook& workbook, const Sheet& sheet, std::span<const std::st
     std::unordered_set<std::string> here;
     std::unordered_set<std::uint32_t> columns;
     for (const Cell& cell : rows.cells()) {
-      if (header.contains(cell.column) && (cell.kind != Cell::Kind::text || read_number(trim(cell.text)).any()))
+      if (header.contains(cell.column) &&
+          (cell.kind != Cell::Kind::text || read_number(trim(cell.text)).any()))
         return Fit::names_above_values;
       if (cell.text.size() > 2 * limits::name_bytes || !names.contains(fold(cell.text))) continue;
       seen.insert(*here.insert(fold(cell.text)).first);

@@ -1,0 +1,12 @@
+#pragma once
+
+#include <vector>
+
+#include "model/model.h"
+
+namespace fedric {
+
+/// What a user should know before trusting the estimates, a sentence each.
+std::vector<Warning> model_warnings(const Model& model);
+
+}  // namespace fedric
