@@ -28,7 +28,14 @@ def skewed(seed, sites=8):
 def test_a_skewed_split_of_images_is_no_slip_in_the_units(fedric, seed, features):
     x = np.maximum(PIXELS @ np.random.default_rng(seed).normal(size=(64, features)), 0) if features else PIXELS
     paths = [write(f"{k}.csv", x[own], DIGITS[own]) for k, own in enumerate(skewed(seed))]
-    assert "[units]" not in train(fedric, *paths)
+    warnings = train(fedric, *paths)
+    assert "[units]" not in warnings and "[levels]" not in warnings
+
+
+def test_nor_are_classes_that_come_one_at_a_time(fedric):
+    paths = [write(f"{digit}.csv", PIXELS[DIGITS == digit], DIGITS[DIGITS == digit]) for digit in range(10)]
+    assert train(fedric, *paths) == train(fedric, *paths[:2]) == ""
+    assert [fedric("add", "m.h5", path).stderr for path in paths[2:]] == [""] * 8
 
 
 def test_but_a_slip_among_images_is(fedric):
@@ -46,6 +53,8 @@ def test_a_column_of_zeros_at_one_site(fedric):
              for k in range(3)]
     warnings = train(fedric, *paths, formula="y ~ a + b + female")
     assert "'a' is 0 in every row at site 0," in warnings and warnings.count("warning") == 1
+    for term in ("poly(a, 2)", "sin(a)"):
+        assert train(fedric, *paths, formula=f"y ~ {term} + b + female").count("--na 'a=0'") == 1
 
 
 def test_cholesterol_in_switzerland(fedric, data, expected):

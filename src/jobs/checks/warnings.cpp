@@ -54,21 +54,10 @@ std::string labels_of(const Levels& levels) {
 /// One spelling for a unit that has several in common use, as degC and degree_Celsius, or m/s and m s-1.
 std::string usual_spelling(std::string unit) {
   std::erase_if(unit, [](char c) { return std::string_view(" _.*^").find(c) != std::string_view::npos; });
-  constexpr auto spellings = std::to_array<std::pair<std::string_view, std::string_view>>({{"degrees", "deg"},
-                                                                                           {"degree", "deg"},
-                                                                                           {"°", "deg"},
-                                                                                           {"Celsius", "C"},
-                                                                                           {"celsius", "C"},
-                                                                                           {"degC", "C"},
-                                                                                           {"Kelvin", "K"},
-                                                                                           {"kelvin", "K"},
-                                                                                           {"percent", "%"},
-                                                                                           {"/s", "s-1"},
-                                                                                           {"/m2", "m-2"},
-                                                                                           {"/m3", "m-3"},
-                                                                                           {"/kg", "kg-1"},
-                                                                                           {"/L", "L-1"},
-                                                                                           {"/l", "L-1"}});
+  const std::vector<std::pair<std::string_view, std::string_view>> spellings{
+      {"degrees", "deg"}, {"degree", "deg"}, {"°", "deg"},    {"Celsius", "C"}, {"celsius", "C"},
+      {"degC", "C"},      {"Kelvin", "K"},   {"kelvin", "K"}, {"percent", "%"}, {"/s", "s-1"},
+      {"/m2", "m-2"},     {"/m3", "m-3"},    {"/kg", "kg-1"}, {"/L", "L-1"},    {"/l", "L-1"}};
   for (const auto& [other, usual] : spellings) {
     if (const std::size_t at = unit.find(other); at != unit.npos) unit.replace(at, other.size(), usual);
   }

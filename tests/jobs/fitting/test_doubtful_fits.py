@@ -84,6 +84,14 @@ def test_no_error_where_the_clusters_cannot_give_one(fedric):
     assert fedric("predict", "m.h5", "a.csv", "--interval", 0.95).stdout.splitlines()[-1].endswith(",NA,NA,NA,NA")
 
 
+@pytest.mark.parametrize("treated, warns", [(1, True), (39, True), (20, False)])
+def test_one_cluster_against_many(fedric, treated, warns):
+    hospital = np.arange(200) // 5
+    rows = sample(0, 200) | {"hospital": hospital, "arm": (hospital < treated).astype(int)}
+    warnings = train(fedric, rows, "y ~ a + arm", "--cluster", "hospital")[1]
+    assert "the errors of arm are too small" in warnings if warns else warnings == ""
+
+
 @pytest.mark.parametrize("family", ["binomial", "poisson", "multinomial"])
 def test_weights_that_are_no_counts(fedric, family):
     row = np.arange(80)
@@ -100,9 +108,12 @@ def test_overdispersion(fedric):
     random = np.random.default_rng(0)
     x, wins = random.normal(size=200), random.binomial(30, random.beta(2, 2, 200))
     rows = {"x": x, "even": random.poisson(np.exp(2 + x / 2)), "spread": random.negative_binomial(1, 0.08, 200),
-            "wins": wins, "losses": 30 - wins, "event": wins % 2}
+            "wins": wins, "losses": 30 - wins, "event": wins % 2, "rare": random.poisson(0.1, 200),
+            "bursts": np.isin(np.arange(200), [3, 90, 170]) * 5, "heads": random.binomial(30, 0.5, 200)}
     for formula, options, warns in [
             ("spread ~ x", ["poisson"], True), ("cbind(wins, losses) ~ x", ["binomial"], True),
+            ("bursts ~ 1", ["poisson"], True), ("rare ~ x", ["poisson"], False),
+            ("cbind(heads, 30 - heads) ~ x", ["binomial", "--weight", 9], False),
             ("even ~ x", ["poisson"], False), ("event ~ x", ["binomial", "--weight", 9], False),
             ("even ~ x", ["poisson", "--weight", 9], False), ("spread ~ x", ["quasipoisson"], False),
             ("spread ~ x", ["negative-binomial"], False), ("spread ~ x", ["poisson", "--errors", "hc0"], False)]:
@@ -115,6 +126,9 @@ def test_a_penalty_that_is_not_used(fedric):
     pooling = ("train", "m.h5", "--formula", "y ~ a", "-o", "pooled.h5")
     assert "its model has a penalty" in fedric(*pooling).stderr
     assert fedric(*pooling, "--ridge", 0).stderr == fedric(*pooling, "--ridge", 5).stderr == ""
+    assert "its model has a penalty" in fedric("train", "m.h5", "-o", "pooled.h5").stderr
+    train(fedric, sample(0), "y ~ a", "--errors", "hc1")
+    assert "its model has robust errors" in fedric(*pooling).stderr
 
 
 def test_a_gamma_fit_whose_steps_fall_short(fedric):

@@ -1,5 +1,7 @@
 """Cells whose meaning depends on more than their text, in any format. All the data is synthetic."""
 import gzip
+import json
+import re
 from pathlib import Path
 
 import h5py
@@ -38,8 +40,11 @@ def test_so_it_is_in_a_formula(fedric, formula):
 
 def test_and_in_a_simulation(fedric):
     save("a.h5", dose=np.tile(DOSES, 5), y=np.arange(30.0))
-    assert fedric.json("simulate", "a.h5", "--sites", 2, "--formula", "y ~ 1", "--where", "dose <= 0.2",
-                       "-o", "m.h5")["rows"] == 20
+    simulation = ("simulate", "a.h5", "--sites", 2, "--formula")
+    result = fedric(*simulation, "y ~ 1", "--where", "dose <= 0.2", "-o", "m.h5", "--json")
+    assert json.loads(result.stdout)["rows"] == 20 and result.stderr == ""
+    fedric(*simulation, "y ~ I(dose <= 0.2)", "--write-shards", "shards")
+    assert (pd.concat(map(pd.read_csv, Path("shards").iterdir())).dose <= 0.2).sum() == 20
 
 
 def test_floats_have_the_fingerprint_of_their_doubles_unless_their_sums_differ(fedric):
@@ -59,6 +64,13 @@ def test_a_marker_for_one_column(fedric, path):
     assert "--na 'w=0' names none of the columns" in train(fedric, path, "y ~ x", "--na", "w=0")[1]
 
 
+def test_a_marker_is_one_value(fedric):
+    save("a.csv", **{"the dose": [0, 0, 1, 2, 3, 4], "y": Y})
+    assert train(fedric, "a.csv", "y ~ .", "--na", "`the dose`=0")[0][1] == 4
+    for marker in ("the dose=0,1", "the dose<=0", "the dose==0"):
+        assert "takes no list or condition" in train(fedric, "a.csv", "y ~ .", "--na", marker)[1]
+
+
 def test_a_word_that_is_missing_in_one_column_is_a_level_in_another(fedric):
     levels = ["none", "some"] * 3
     save("a.csv", x=["none"] * 2 + X[2:], g=levels, y=Y)
@@ -74,6 +86,15 @@ def test_a_date_that_stands_for_none(fedric, path, code, marker):
     np.save("a.npy", np.array([*zip([*dates, code], Y)], [("end", "M8[ms]"), ("y", "f8")]))
     assert f"holds {marker}, far from its other values" in train(fedric, path, "y ~ days(end)")[1]
     assert assert_reads_as(fedric, path, {"end": [*dates, None], "y": Y}, "y ~ days(end)", "--na", marker) == ""
+
+
+@pytest.mark.parametrize("dates, code", [
+    ([f"2021-01-0{day}T12:00:00+01:00" for day in range(1, 6)], "1900-01-01T00:00:00+01:00"),
+    ([f"{year}-03-04" for year in range(1935, 2010, 15)], "1900-01-01")])
+def test_even_in_a_zone_or_among_births(fedric, dates, code):
+    save("a.csv", end=[*dates, code], y=Y)
+    marker = re.search("--na '(.*?)'", train(fedric, "a.csv", "y ~ days(end)")[1])[1]
+    assert assert_reads_as(fedric, "a.csv", {"end": [*dates, None], "y": Y}, "y ~ days(end)", "--na", marker) == ""
 
 
 @pytest.mark.parametrize("times", [["00:00", "22:00", "22:10", "22:30", "23:00", "23:30"],
@@ -104,7 +125,23 @@ def test_bands_are_levels(fedric, bands):
 def test_the_last_row(fedric, end, pack):
     lines = ["A title", "x,y", *(f"{x},{y}" for x, y in zip(X, Y)), "0,99", "a,b,c,d"]
     Path("a.csv").write_bytes(pack(end.join(lines).encode()))
-    assert_reads_as(fedric, "a.csv", {"x": X, "y": Y}, "y ~ x", "--last-row", 8)
+    assert "Passed over 2 lines, starting at line 9, as below --last-row" in assert_reads_as(
+        fedric, "a.csv", {"x": X, "y": Y}, "y ~ x", "--last-row", 8)
+
+
+@pytest.mark.parametrize("label, place", [("Total", 0), ("All", 6), ("Overall", 6)])
+def test_a_row_that_may_be_a_total(fedric, label, place):
+    lines = [f"region {x:.0f},{x},{y}" for x, y in zip(X, Y)]
+    lines.insert(place, f"{label},21,48")
+    Path("a.csv").write_text("\n".join(["region,x,y", *lines]))
+    assert f"Line {place + 2} looks like a summary" in train(fedric, "a.csv", "y ~ x")[1]
+    assert train(fedric, "a.csv", "y ~ x", "--all-rows")[1] == ""
+
+
+@pytest.mark.parametrize("other, warns", [(0.1 + 0.2, True), (float(np.float32(0.3)), True), (0.31, False)])
+def test_levels_that_differ_by_rounding(fedric, other, warns):
+    save("a.csv", dose=[0.1, 0.1, 0.3, 0.3, other, other], y=Y)
+    assert (repr(other) in train(fedric, "a.csv", "y ~ C(dose)")[1]) == warns
 
 
 @pytest.mark.parametrize("options, words", [

@@ -195,12 +195,13 @@ def test_durations_as_xarray_writes_them(fedric, units, seconds):
 
 
 def test_sites_whose_files_give_other_units(fedric):
-    for name, unit, shift in [("b.nc", "K", 273.15), ("a.nc", "degC", 15)]:
+    for name, unit, shift in [("b.nc", "K", 273.15), ("c.nc", "degrees_Celsius", 16), ("a.nc", "degC", 15)]:
         with start() as file:
             add(file, "x", "f8", np.add(X, shift), {"units": unit})
         Path("a.nc").rename(name)
     assert "'x' is in 'K' at site b, but in 'degC' at site a" in fedric(
         "train", "a.nc", "b.nc", "--formula", "y ~ x", "-o", "m.h5").stderr
+    assert fedric("train", "a.nc", "c.nc", "--formula", "y ~ x", "-o", "m.h5").stderr == ""
 
 
 @pytest.mark.parametrize("kind, values, attributes, wanted", [

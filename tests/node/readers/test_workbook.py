@@ -254,20 +254,39 @@ def save_with_totals(label, table, formula="=SUBTOTAL(109,[x])"):
 
 @pytest.mark.parametrize("label, table, formula", [
     ("Yhteensä", True, "=SUBTOTAL(109,[x])"), ("p7", True, "=SUBTOTAL(109,[x])"), ("合計欄", False, "=SUM(B2:B7)"),
-    (None, False, "=SUBTOTAL(9,$B$2:$B$7)")])
+    (None, False, "=SUBTOTAL(9,$B$2:$B$7)"), ("p7", False, "=ROUND(SUM(B2:B7), 2)"), ("p7", False, "=SUM(Table1[x])"),
+    ("p7", False, '=IFERROR(SUMIF(A2:A7,"p*",B2:B7),0)'), ("p7", False, "=B2+B3+B4+B5+B6+B7")])
 def test_totals_are_no_row_whatever_their_label(fedric, label, table, formula):
     save_with_totals(label, table, formula)
     assert "Rows of totals were passed over (1, first at" in assert_reads_as(fedric, "a.xlsx", LINE)
     assert train(fedric, "a.xlsx", "y ~ x", "--all-rows")[0][1] == 7
 
 
-def test_a_formula_that_fills_a_gap_is_data(fedric):
+def save_formulas(rows, **formulas):
+    """Each formula goes in the cell of that name, with the value that `rows` has there."""
     with xlsxwriter.Workbook("a.xlsx") as book:
         sheet = book.add_worksheet()
-        for number, row in enumerate(ROWS):
+        for number, row in enumerate(rows):
             sheet.write_row(number, 0, row)
-        sheet.write_formula("A4", "=SUM(A2:A3)", None, 3)
-    assert_reads_as(fedric, "a.xlsx", LINE)
+        for cell, formula in formulas.items():
+            sheet.write_formula(cell, formula, None, rows[int(cell[1:]) - 1]["AB".index(cell[0])])
+
+
+def test_totals_above_and_among_the_rows(fedric):
+    save_formulas([ROWS[0], [21, 48], *ROWS[1:4], [6, 15.2], *ROWS[4:]],
+                  A2="=SUBTOTAL(9,A3:A9)", B2="=SUBTOTAL(9,B3:B9)", A6="=SUBTOTAL(9,A3:A5)", B6="=SUBTOTAL(9,B3:B5)")
+    assert "Rows of totals were passed over (2, first at" in assert_reads_as(fedric, "a.xlsx", LINE)
+
+
+def test_a_formula_that_fills_a_gap_is_data(fedric):
+    save_formulas(ROWS, A4="=AVERAGE(A3,A5)")
+    assert "sum up their own column were read as data (1, first at" in assert_reads_as(fedric, "a.xlsx", LINE)
+
+
+def test_so_are_running_sums_beside_links(fedric):
+    save_formulas(ROWS, **{f"A{row}": f"=COUNT(A$1:A{row - 1})+1" for row in range(2, 8)},
+                  **{f"B{row}": f"=Raw!C{row}" for row in range(2, 8)})
+    assert assert_reads_as(fedric, "a.xlsx", LINE) == ""
 
 
 @pytest.mark.parametrize("from_1904", [False, True])
@@ -297,7 +316,8 @@ def test_notes_below_the_rows(fedric):
     assert "Passed over 2 lines, starting at line 8, as a footer" in assert_reads_as(fedric, "a.xlsx", LINE)
     save(Data=[*rows, ["blank", 0, 0.2], ["drift", "high", 7]])
     assert "row 9" in refusal(fedric, "a.xlsx").replace("line", "row")
-    assert assert_reads_as(fedric, "a.xlsx", LINE, "y ~ x", "--last-row", 7) == ""
+    assert "Passed over 2 lines, starting at line 8, as below --last-row" in assert_reads_as(
+        fedric, "a.xlsx", LINE, "y ~ x", "--last-row", 7)
 
 
 @pytest.mark.parametrize("formula", ["y ~ x", "y ~ ."])
@@ -306,3 +326,8 @@ def test_notes_below_the_rows(fedric):
 def test_a_codebook_is_not_the_table(fedric, formula, codebook):
     save(Codebook=codebook, Data=ROWS)
     assert "formula's columns ('Data')" in assert_reads_as(fedric, "a.xlsx", LINE, formula)
+
+
+def test_numbers_that_are_stored_as_text_make_a_table(fedric):
+    save(Codebook=[["x", "y"], ["dose", "response"]], Data=[list(map(str, row)) for row in ROWS])
+    assert "formula's columns ('Data')" in assert_reads_as(fedric, "a.xlsx", LINE)

@@ -8,8 +8,7 @@ namespace fedric::readers {
 Reach reach_of(std::string_view formula, std::uint32_t column, std::uint32_t row) {
   constexpr std::string_view summaries =
       "|sum|sumif|sumifs|sumproduct|subtotal|aggregate|average|averagea|averageif|averageifs|geomean|median|"
-      "min|"
-      "max|count|counta|countif|countifs|stdev|stdevp|stdev.s|stdev.p|var|varp|var.s|var.p|";
+      "min|max|count|counta|countif|countifs|stdev|stdevp|stdev.s|stdev.p|var|varp|var.s|var.p|";
   // A table's column is written Table1[dose], and one cell of it Table1[[#This Row],[dose]].
   const bool names_column = formula.find('[') != formula.npos && formula.find("#This Row") == formula.npos &&
                             formula.find_first_of("@!") == formula.npos;
