@@ -79,7 +79,9 @@ class ExactSums final : public Summation {
     if (compares) scales_ = ScaleCheck(model, total, federation_.members());
     if (adds) warn_of(warn_, Warning::levels, misspelt_levels(model.levels, total.levels));
     if (adds) warn_of(warn_, Warning::units, unequal_units(model.basis, federation_.members()));
-    if (compares) warn_of(warn_, Warning::levels, unshared_levels(model, federation_.members()));
+    const std::string classes = model.basis.classes() ? model.class_column() : "";
+    if (compares)
+      warn_of(warn_, Warning::levels, unshared_levels(model.levels, federation_.members(), classes));
 
     const auto through_rows = [&](RiccatiState& state) { federation_.integrate(model.levels, state); };
     std::ranges::for_each(apply_change(model, change_, std::move(total), through_rows), warn_);

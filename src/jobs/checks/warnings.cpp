@@ -86,7 +86,8 @@ std::vector<std::string> misspelt_levels(const LevelTable& known, const LevelTab
   return warnings;
 }
 
-std::vector<std::string> unshared_levels(const Model& model, const std::vector<Member*>& members) {
+std::vector<std::string> unshared_levels(const LevelTable& known, const std::vector<Member*>& members,
+                                         std::string_view class_column) {
   // Each level's `rows` counts the sites that have it, with the model as one.
   LevelTable holders;
   const auto count = [&](const LevelTable& table) {
@@ -95,13 +96,13 @@ std::vector<std::string> unshared_levels(const Model& model, const std::vector<M
         ++holders[column].try_emplace(key, Level{level.label}).first->second.rows;
     }
   };
-  count(model.levels);
+  count(known);
   for (const Member* member : members) count(member->report.levels);
 
   std::vector<std::string> warnings;
   for (const auto& [column, all] : holders) {
     // Numbered classes that are shared out among the sites are a usual experiment.
-    if (model.basis.classes() && column == model.class_column() &&
+    if (column == class_column &&
         std::ranges::all_of(all, [](const auto& level) { return level_value(level.first).has_value(); }))
       continue;
     std::vector<const Member*> apart;

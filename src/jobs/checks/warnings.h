@@ -12,7 +12,8 @@ namespace fedric {
 std::vector<std::string> misspelt_levels(const LevelTable& known, const LevelTable& added);
 
 /// Columns in which a site shares no level with the other sites or the model.
-std::vector<std::string> unshared_levels(const Model& model, const std::vector<Member*>& members);
+std::vector<std::string> unshared_levels(const LevelTable& known, const std::vector<Member*>& members,
+                                         std::string_view class_column = {});
 
 /// Columns for which the sites' files give different units.
 std::vector<std::string> unequal_units(const Basis& basis, const std::vector<Member*>& members);
