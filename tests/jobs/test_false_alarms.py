@@ -35,7 +35,8 @@ def test_a_skewed_split_of_images_is_no_slip_in_the_units(fedric, seed, features
 def test_nor_are_classes_that_come_one_at_a_time(fedric):
     paths = [write(f"{digit}.csv", PIXELS[DIGITS == digit], DIGITS[DIGITS == digit]) for digit in range(10)]
     assert train(fedric, *paths) == train(fedric, *paths[:2]) == ""
-    assert [fedric("add", "m.h5", path).stderr for path in paths[2:]] == [""] * 8
+    # A pixel that is lit in one row does expose that row.
+    assert [fedric("add", "m.h5", path, "--no-warn", "privacy").stderr for path in paths[2:]] == [""] * 8
 
 
 def test_but_a_slip_among_images_is(fedric):

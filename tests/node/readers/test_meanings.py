@@ -43,7 +43,7 @@ def test_and_in_a_simulation(fedric):
     simulation = ("simulate", "a.h5", "--sites", 2, "--formula")
     result = fedric(*simulation, "y ~ 1", "--where", "dose <= 0.2", "-o", "m.h5", "--json")
     assert json.loads(result.stdout)["rows"] == 20 and result.stderr == ""
-    fedric(*simulation, "y ~ I(dose <= 0.2)", "--write-shards", "shards")
+    fedric(*simulation, "y ~ I(dose <= 0.2)", "--write-shards", "shards", "-o", "m.h5")
     assert (pd.concat(map(pd.read_csv, Path("shards").iterdir())).dose <= 0.2).sum() == 20
 
 
@@ -133,7 +133,7 @@ def test_the_last_row(fedric, end, pack):
 def test_a_row_that_may_be_a_total(fedric, label, place):
     lines = [f"region {x:.0f},{x},{y}" for x, y in zip(X, Y)]
     lines.insert(place, f"{label},21,48")
-    Path("a.csv").write_text("\n".join(["region,x,y", *lines]))
+    Path("a.csv").write_text("\n".join(["region,x,y", *lines, ""]))
     assert f"Line {place + 2} looks like a summary" in train(fedric, "a.csv", "y ~ x")[1]
     assert train(fedric, "a.csv", "y ~ x", "--all-rows")[1] == ""
 

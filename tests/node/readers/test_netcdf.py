@@ -199,7 +199,7 @@ def test_sites_whose_files_give_other_units(fedric):
         with start() as file:
             add(file, "x", "f8", np.add(X, shift), {"units": unit})
         Path("a.nc").rename(name)
-    assert "'x' is in 'K' at site b, but in 'degC' at site a" in fedric(
+    assert "'x' is in 'degC' at site a, but in 'K' at site b" in fedric(
         "train", "a.nc", "b.nc", "--formula", "y ~ x", "-o", "m.h5").stderr
     assert fedric("train", "a.nc", "c.nc", "--formula", "y ~ x", "-o", "m.h5").stderr == ""
 

@@ -1,5 +1,6 @@
 """A sheet is read as its CSV is. All the data is synthetic."""
 import datetime
+import re
 import struct
 import time
 import zipfile
@@ -249,20 +250,21 @@ def save_with_totals(label, table, formula="=SUBTOTAL(109,[x])"):
             sheet.write_row(number, 0, row)
         sheet.write(7, 0, label)
         sheet.write_formula(7, 1, formula, None, sum(X))
-        sheet.write_formula(7, 2, formula.replace("x", "y").replace("B", "C"), None, sum(Y))
+        sheet.write_formula(7, 2, re.sub(r"\bB(?=[$\d])", "C", formula.replace("x", "y")), None, sum(Y))
 
 
 @pytest.mark.parametrize("label, table, formula", [
     ("Yhteensä", True, "=SUBTOTAL(109,[x])"), ("p7", True, "=SUBTOTAL(109,[x])"), ("合計欄", False, "=SUM(B2:B7)"),
     (None, False, "=SUBTOTAL(9,$B$2:$B$7)"), ("p7", False, "=ROUND(SUM(B2:B7), 2)"), ("p7", False, "=SUM(Table1[x])"),
-    ("p7", False, '=IFERROR(SUMIF(A2:A7,"p*",B2:B7),0)'), ("p7", False, "=B2+B3+B4+B5+B6+B7")])
+    ("p7", False, '=IFERROR(SUMIF(A2:A7,"p*",B2:B7),0)'), ("p7", False, "=B2+B3+B4+B5+B6+B7"),
+    ("p7", False, "=QUARTILE(B2:B7,3)")])
 def test_totals_are_no_row_whatever_their_label(fedric, label, table, formula):
     save_with_totals(label, table, formula)
     assert "Rows of totals were passed over (1, first at" in assert_reads_as(fedric, "a.xlsx", LINE)
     assert train(fedric, "a.xlsx", "y ~ x", "--all-rows")[0][1] == 7
 
 
-def save_formulas(rows, **formulas):
+def save_cells(rows, **formulas):
     """Each formula goes in the cell of that name, with the value that `rows` has there."""
     with xlsxwriter.Workbook("a.xlsx") as book:
         sheet = book.add_worksheet()
@@ -273,18 +275,18 @@ def save_formulas(rows, **formulas):
 
 
 def test_totals_above_and_among_the_rows(fedric):
-    save_formulas([ROWS[0], [21, 48], *ROWS[1:4], [6, 15.2], *ROWS[4:]],
+    save_cells([ROWS[0], [21, 48], *ROWS[1:4], [6, 15.2], *ROWS[4:]],
                   A2="=SUBTOTAL(9,A3:A9)", B2="=SUBTOTAL(9,B3:B9)", A6="=SUBTOTAL(9,A3:A5)", B6="=SUBTOTAL(9,B3:B5)")
     assert "Rows of totals were passed over (2, first at" in assert_reads_as(fedric, "a.xlsx", LINE)
 
 
 def test_a_formula_that_fills_a_gap_is_data(fedric):
-    save_formulas(ROWS, A4="=AVERAGE(A3,A5)")
+    save_cells(ROWS, A4="=AVERAGE(A3,A5)")
     assert "sum up their own column were read as data (1, first at" in assert_reads_as(fedric, "a.xlsx", LINE)
 
 
 def test_so_are_running_sums_beside_links(fedric):
-    save_formulas(ROWS, **{f"A{row}": f"=COUNT(A$1:A{row - 1})+1" for row in range(2, 8)},
+    save_cells(ROWS, **{f"A{row}": f"=COUNT(A$1:A{row - 1})+1" for row in range(2, 8)},
                   **{f"B{row}": f"=Raw!C{row}" for row in range(2, 8)})
     assert assert_reads_as(fedric, "a.xlsx", LINE) == ""
 

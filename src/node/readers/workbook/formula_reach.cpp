@@ -27,7 +27,9 @@ Reach reach_of(std::string_view formula, std::uint32_t column, std::uint32_t row
     std::erase(name, '$');
     const std::optional<Range> cells = range_of(name);
     leaves_row |= cells ? cells->first_row != row || cells->last_row != row : word.find('!') != word.npos;
-    if (cells && cells->first_column == column && cells->last_column == column) ++own_cells;
+    if (!cells || cells->first_column != column || cells->last_column != column) continue;
+    if (cells->first_row < cells->last_row) return Reach::totals;
+    ++own_cells;
   }
   if (summarises ? own_cells > 0 || names_column : only_adds && own_cells > 1) return Reach::totals;
   return leaves_row ? Reach::other_rows : Reach::own_row;
