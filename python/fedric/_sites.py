@@ -124,7 +124,7 @@ def run(command: str, options: Mapping[str, Any], *, sites: Any = None, rows: An
     for channel in channels:
         channel.close()
     if labels is not None and (made := result.model) is not None:
-        labels |= {**given.labels, **labels_in(made, (shard[1] for shard in shards)), **labels}
+        labels |= {**given.labels, **labels_in(made, (shard[1] for shard in shards)), **saved_labels(made), **labels}
         check_distinct(made, labels)
     if result.preview and command != "join":
         print(*result.preview, sep="\n")

@@ -98,8 +98,8 @@ void AtomicFile::write(std::string_view bytes) {
 
 void AtomicFile::commit() {
   if (direct_) return;
-  const auto check = [&](int status) {
-    if (status != 0) fail("cannot write {}: {}", path_, std::strerror(errno));
+  const auto check = [&](int result) {
+    if (result != 0) fail("cannot write {}: {}", path_, std::strerror(errno));
   };
   check(fsync(file_.get()));
   if (!named_) {
@@ -109,8 +109,9 @@ void AtomicFile::commit() {
   }
   // An SMB client may remove a target that is open and then fail. From here on, this may be the only copy.
   named_ = false;
-  const auto renamed = [&] { return rename(temporary_.c_str(), target_.c_str()) == 0; };
-  if (!renamed() && !renamed())
+  int status = rename(temporary_.c_str(), target_.c_str());
+  if (status != 0) status = rename(temporary_.c_str(), target_.c_str());
+  if (status != 0)
     fail("cannot replace {}: {}. What was to be written is kept in {}; move it into place", path_,
          std::strerror(errno), temporary_);
   const Descriptor folder(open(folder_of(target_).c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));

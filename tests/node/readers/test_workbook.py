@@ -276,7 +276,7 @@ def save_cells(rows, **formulas):
 
 def test_totals_above_and_among_the_rows(fedric):
     save_cells([ROWS[0], [21, 48], *ROWS[1:4], [6, 15.2], *ROWS[4:]],
-                  A2="=SUBTOTAL(9,A3:A9)", B2="=SUBTOTAL(9,B3:B9)", A6="=SUBTOTAL(9,A3:A5)", B6="=SUBTOTAL(9,B3:B5)")
+               A2="=SUBTOTAL(9,A3:A9)", B2="=SUBTOTAL(9,B3:B9)", A6="=SUBTOTAL(9,A3:A5)", B6="=SUBTOTAL(9,B3:B5)")
     assert "Rows of totals were passed over (2, first at" in assert_reads_as(fedric, "a.xlsx", LINE)
 
 
@@ -287,7 +287,7 @@ def test_a_formula_that_fills_a_gap_is_data(fedric):
 
 def test_so_are_running_sums_beside_links(fedric):
     save_cells(ROWS, **{f"A{row}": f"=COUNT(A$1:A{row - 1})+1" for row in range(2, 8)},
-                  **{f"B{row}": f"=Raw!C{row}" for row in range(2, 8)})
+               **{f"B{row}": f"=Raw!C{row}" for row in range(2, 8)})
     assert assert_reads_as(fedric, "a.xlsx", LINE) == ""
 
 
