@@ -90,9 +90,16 @@ def pandas_writers():
                           "o": [np.float64(2), datetime.date(2024, 3, 5), pd.NA], "t": pd.to_datetime([0, 1, None])})
     plain = frame.drop(columns="o")
     for table, options in [(frame, {}), (plain.set_index(["s", "t"]), {}), (plain.set_index("t").x, {}),
-                           (plain.astype({"x": "category"}).set_index("x"), {"format": "table", "index": False}),
                            (plain.astype({"s": "category"}).set_index("t"), {"format": "table", "index": False})]:
         yield lambda path, table=table, options=options: table.to_hdf(path, key="a", mode="w", **options)
+
+
+def write_categorical_index(path):
+    """As pandas 3 writes it. Earlier releases cannot."""
+    pd.DataFrame({"y": [1.5, 2, 3]}, pd.Index(np.int8([0, 1, 0]), name="x")).to_hdf(path, key="a", mode="w")
+    with h5py.File(path, "r+") as file:
+        file.create_dataset("a/axis1_categories", data=[10, 20]).attrs.update(file["a/axis1"].attrs)
+        file["a/axis1"].attrs["kind"] = np.bytes_("category")
 
 
 def type_code(kind):
@@ -155,7 +162,7 @@ def main():
         # The times of a strict file.
         save("workbook", members(path).replace(b"><v>1.25<", b' t="d"><v>P1DT2H30M<')
              .replace(b"><v>0.5<", b' t="d"><v>1899-12-31T12:00:00.5<'))
-        for write in write_netcdf, *pandas_writers(), write_plain:
+        for write in write_netcdf, *pandas_writers(), write_categorical_index, write_plain:
             write(path)
             save("hdf5", recipe(path))
         # This file's structure has checksums. HDF5 trusts that of older files, and crashes if it is damaged.
