@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cctype>
+#include <charconv>
 #include <cmath>
 #include <ctime>
 #include <limits>
@@ -77,6 +78,17 @@ std::string file_stem(std::string name, std::set<std::string>& taken) {
   }
   while (!taken.insert(fold(name)).second) name += '_';
   return name;
+}
+
+/// The shortest decimal that gives `value` when it is rounded to `digits` binary digits.
+std::string shortest_text(double value, int digits) {
+  for (int figures = 1; figures < std::numeric_limits<double>::max_digits10; ++figures) {
+    const std::string text = fmt::format("{:.{}g}", value, figures);
+    double read = 0;
+    std::from_chars(text.data(), text.data() + text.size(), read);
+    if (round_to_digits(read, digits) == value) return fmt::format("{}", read);
+  }
+  return fmt::format("{}", value);
 }
 
 }  // namespace
@@ -402,7 +414,7 @@ void Population::write_shards(const Basis& basis, const std::string& folder) con
         const double value = column->values[row];
         const Role role = column->variable.role;
         if (compares && column->digits < double_digits && !std::isnan(value)) {
-          text += fmt::format("{}", static_cast<float>(value));
+          text += shortest_text(value, column->digits);
         } else if (std::isnan(value) || role == Role::number) {
           append_csv_number(text, value);
         } else {

@@ -38,13 +38,15 @@ def test_so_it_is_in_a_formula(fedric, formula):
     assert_reads_as(fedric, "a.h5", {"dose": DOSES.astype(float).round(1), "y": RESPONSES}, formula)
 
 
-def test_and_in_a_simulation(fedric):
-    save("a.h5", dose=np.tile(DOSES, 5), y=np.arange(30.0))
+@pytest.mark.parametrize("dtype", ["f4", "f2"])
+def test_and_in_a_simulation(fedric, dtype):
+    save("a.h5", dose=np.tile(DOSES, 5).astype(dtype), y=np.arange(30.0))
     simulation = ("simulate", "a.h5", "--sites", 2, "--formula")
     result = fedric(*simulation, "y ~ 1", "--where", "dose <= 0.2", "-o", "m.h5", "--json")
     assert json.loads(result.stdout)["rows"] == 20 and result.stderr == ""
     fedric(*simulation, "y ~ I(dose <= 0.2)", "--write-shards", "shards", "-o", "m.h5")
-    assert (pd.concat(map(pd.read_csv, Path("shards").iterdir())).dose <= 0.2).sum() == 20
+    doses = pd.concat(map(pd.read_csv, Path("shards").iterdir())).dose
+    assert (doses <= 0.2).sum() == 20 and set(doses) == {0.1, 0.2, 0.3}
 
 
 def test_floats_have_the_fingerprint_of_their_doubles_unless_their_sums_differ(fedric):
