@@ -74,7 +74,7 @@ class ExactSums final : public Summation {
     Sums total = federation_.sum({.values = logs_weights ? 1U : 0U, .of_rows = of_rows}, model.levels);
     pass_on_notes(federation_, warn_);
     const bool adds = change_.operation == Operation::add, compares = adds && !options_.node.holds_all_rows;
-    if (compares) note_conditions(model);
+    if (adds) note_conditions(model);
     check_total(model, total);
     if (compares) scales_ = ScaleCheck(model, total, federation_.members());
     if (adds) warn_of(warn_, Warning::levels, misspelt_levels(model.levels, total.levels));
@@ -116,7 +116,7 @@ class ExactSums final : public Summation {
         warn_({Warning::job,
                fmt::format("site {}: it is a model, so all its rows count, and not only those where {}",
                            member->shard.name, model.where)});
-      } else if (!model_shard && model.ledger.history.empty()) {
+      } else if (!model_shard && model.ledger.history.empty() && !options_.node.holds_all_rows) {
         warn_({Warning::job, fmt::format("site {}: as in the first model, only the rows where {} count",
                                          member->shard.name, model.where)});
       }
