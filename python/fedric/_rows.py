@@ -167,6 +167,7 @@ def with_quoted_classes(rows: Doubles | Streams, expected: Expected) -> Doubles 
         blocks = [*map(rows.column, range(len(rows.names)))]
     place = rows.names.index(expected.class_column)
     cells = np.array([expected.quoted.get(cell, cell) for cell in arrow_array(rows.column(place)).to_pylist()], object)
+    # The given column may be part of a wider block, so it stays there under another name.
     names = [*rows.names[:place], f"{expected.class_column} as given", *rows.names[place + 1:], expected.class_column]
     return Blocks(names, [*blocks, cells], len(cells), rows.label)
 

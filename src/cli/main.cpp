@@ -12,7 +12,7 @@
   if (memory == nullptr) throw std::bad_alloc();
   return memory;
 }
-// The standard library's own calls the one above, but a sanitizer's does not.
+// A sanitizer supplies its own nothrow form, whose memory must not be given to the free() below.
 [[gnu::noinline]] void* operator new(std::size_t bytes, const std::nothrow_t&) noexcept {
   try {
     return operator new(bytes);

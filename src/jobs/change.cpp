@@ -95,7 +95,6 @@ Model train(Federation& federation, const TrainRequest& request, const Warn& war
   }
   for (const Member* member : federation.members()) {
     const std::optional<ModelShard>& shard = member->survey.model_shard;
-    // A model that is pooled with others keeps its own penalty.
     if (!shard || request.change.lazy) continue;
     if (shard->has_robust_errors)
       warn({Warning::estimates,

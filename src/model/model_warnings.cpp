@@ -43,12 +43,11 @@ std::vector<std::string> terms_of_one_cluster(const Model& model, const Layout& 
   if (!model.robust || model.privacy || !has_tests(model) || model.is_stacked()) return terms;
   const Segment& meat = model.robust->meats.front();
   const auto state = [&](std::size_t j, std::size_t k) {
-    const auto [low, high] = std::minmax(layout.model_columns()[j], layout.model_columns()[k]);
-    return model.state(high, low);
+    return model.state(layout.model_columns()[j], layout.model_columns()[k]);
   };
   double usual = 0;
   for (std::size_t k = 0; k < meat.size(); ++k) usual = std::fmax(usual, meat(k, k).hi / state(k, k).hi);
-  // The same for the rows in which a term is 0, and not 1.
+  // The diagonal entry that the term 1 − x would have, for a cluster that is set apart by being 0.
   const auto rest = [](const auto& gram, std::size_t k) {
     return (gram(0, 0) - gram(k, 0) * 2.0 + gram(k, k)).hi;
   };

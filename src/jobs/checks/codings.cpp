@@ -42,7 +42,7 @@ GramPass gram_pass_for(const Model& model, Operation operation, const std::vecto
     const auto boolean = booleans.find(fold(variable.name));
     const auto in_model = indicators.find(variable.name);
     if (boolean == booleans.end()) {
-      // So may a pixel that is seldom lit.
+      // A pixel that is seldom lit may also have been 0 or 1 by chance.
       if (in_model != indicators.end() && in_model->second && model.ledger.rows() >= enough_rows &&
           (shares.size() < ScalePass::many_columns || shares.at(variable.name) >= 0.1))
         pass.indicators.push_back(variable.name);

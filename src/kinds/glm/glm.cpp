@@ -5,6 +5,7 @@
 #include "kinds/glm/family.h"
 #include "kinds/glm/fit.h"
 #include "kinds/glm/scores.h"
+#include "model/kind/site_data.h"
 #include "model/solve.h"
 #include "model/statistics/calibration.h"
 #include "model/statistics/inference.h"
@@ -206,16 +207,16 @@ class GlmKind final : public LikelihoodKind {
     const Segment& state = model.state;
     const std::size_t last = state.size() - 1;
     const bool is_count = !has_binary_response(spec), counts_trials = model.basis.responses().size() > 1;
-    const bool is_single =
+    const bool is_zero_or_one =
         !counts_trials && std::abs((state(last, last) - state(last, 0)).hi) <= 1e-12 * state(last, 0).hi;
     // Single trials say nothing of their dispersion.
-    if (is_single && !is_count) return {};
+    if (is_zero_or_one && !is_count) return {};
     // A weight may count repeats.
     const double repeats = is_count || counts_trials ? state(0, 0).hi - model.ledger.effective_rows() : 0;
     const double df = residual_df(model) + std::max(repeats, 0.0), deviance = model.iteration->deviance;
     if (!(df > 0)) return {};
     if (deviance > std::max(1.5 * df, df + 5 * std::sqrt(2 * df))) return {"the deviance", deviance / df};
-    if (is_single || !is_count) return {};
+    if (is_zero_or_one || !is_count) return {};
     // Where most counts are 0, the deviance stays small. Pearson's statistic has a variance of 2 + 1/μ a row.
     const double pearson =
         model_problem(model).problem.residual_squares(model.estimates.responses.front().theta(), 0).hi;

@@ -19,7 +19,7 @@ inline std::string skipped_note(std::size_t count, std::uint64_t first_line, std
                      count == 1 ? "at" : "starting at", first_line, reason);
 }
 
-/// One --last-row may have been given for shards of several lengths.
+/// A `reason` for `skipped_note`. These lines get a note because one --last-row may cut a longer shard short.
 inline constexpr std::string_view below_last_row = "as below --last-row";
 
 /// The note for a line that may not be a row.

@@ -128,6 +128,7 @@ std::optional<Note> Extremes::sentinel(const Variable& column) const {
     const double gap = std::max(lowest - code, code - highest);
     if (column.role == Role::time) {
       constexpr double ten_years = 3653 * readers::seconds_per_day;
+      // Dates of birth span decades, so for them a gap of 30 years or a third of the span is enough.
       const double far = std::min(std::max(2 * span, ten_years), std::max(span / 3, 3 * ten_years));
       if (span < 0 || gap < far || std::ranges::count(found, date_of(code)) > 0) continue;
       found.push_back(date_of(code));

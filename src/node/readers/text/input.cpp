@@ -289,7 +289,8 @@ class FirstLines final : public ByteReader {
     do {
       for (const char c : text) {
         const bool is_end = c == '\r' || c == '\n';
-        lines += !std::exchange(in_line, !is_end) && !is_end ? 1 : 0;
+        if (!is_end && !in_line) ++lines;
+        in_line = !is_end;
       }
       text = {buffer.data(), source_->read(buffer)};
     } while (!text.empty());
