@@ -256,7 +256,7 @@ class Job {
     if (call_.command == "train" && call_.model)
       rank.settings = {{"mask", rank.mask ? "true" : "false"}, {"tree", options_.tree ? "true" : "false"}};
     if (options_.exchange) return lead(rank, coordinate);
-    if (call_.command == "join") run_as_owner(rank, options_.home, host_.warn);
+    if (call_.command == "join") run_as_owner(rank, options_.home, options_.rule_set, host_.warn);
     if (options_.dry_run && link_.size() > 1)
       refuse("--dry-run sends nothing, so run it alone, on the site's own machine");
     if (options_.dry_run) rank.node.preview = host_.preview;

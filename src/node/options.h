@@ -60,6 +60,8 @@ struct NodeOptions {
     std::string journal;
     /// Takes the notes that must stay at the site.
     Notify tell;
+    /// The owner's choice, which cannot loosen a policy.
+    std::optional<RuleSet> rule_set;
   };
   std::optional<Owner> owner;
   /// For a dry run: takes each site's account of what it would release, a line at a time.

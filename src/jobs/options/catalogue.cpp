@@ -424,6 +424,8 @@ std::vector<CommandSpec> make_commands() {
           {"output", "MODEL", text(&Options::output), "Save the model here, if the lead shares it", local},
           {"dry-run", "", flag(&Options::dry_run),
            "Say what the study would take from the shards; send nothing"},
+          {"rules", "site|pooled|instruments", choice(&Options::rule_set),
+           "site refuses a plan's pooled rules; instruments says that the rows are not people", local},
           {"policy", "FILE", text(&Options::policy),
            "Rules of your own, besides those of the site's policy files", local},
           {"many-levels", "C", repeated(&Options::many_levels),

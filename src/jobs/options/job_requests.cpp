@@ -163,8 +163,16 @@ RankOptions rank_options(const Request& request) {
   if (!rank.mask) node.unmasked_by = "--no-mask";
   if (rank.integrator.method != Integrator::exact)
     node.unmasked_by = "--integrator " + options.given.at("integrator").front();
-  if (options.is_private) node.policy.emplace();
+  if (options.is_private) node.policy = Policy::under(RuleSet::pooled);
   if (options.policy) node.policy = load_policy(*options.policy);
+  // Only a site's owner has --rules.
+  if (node.policy && node.policy->rule_set == RuleSet::instruments &&
+      request.command->find("rules") == nullptr)
+    refuse(
+        "{}: only a site can choose the rules for instruments, and --policy is the job's; put the file "
+        "beside "
+        "the shard as fedric-policy.toml",
+        *options.policy);
   if (node.policy && (node.policy->read != ReadOptions() || !node.policy->log.empty()))
     refuse(
         "{}: only a site's own policy may have [read] or log, and --policy is the job's; name the file with "

@@ -60,6 +60,7 @@ struct Options {
 
   // A study.
   Text exchange, approve, decline;
+  std::optional<RuleSet> rule_set;
   std::string home, replace;
   std::vector<std::string> roster, without;
   bool wait = false, share_model = false, yes = false;

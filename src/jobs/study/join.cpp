@@ -208,10 +208,12 @@ class Join {
 
 }  // namespace
 
-void run_as_owner(RankOptions& options, const std::string& home, const Warn& warn) {
+void run_as_owner(RankOptions& options, const std::string& home, std::optional<RuleSet> rule_set,
+                  const Warn& warn) {
   const std::string folder = Home::place(home);
   options.node.owner = {folder + "/journal.tsv",
-                        [once = once_each(warn)](const std::string& note) { once({Warning::data, note}); }};
+                        [once = once_each(warn)](const std::string& note) { once({Warning::data, note}); },
+                        rule_set};
 }
 
 StudyStatus join_study(Federation& own, const JoinRequest& request, Activity& activity, const Host& host) {

@@ -23,7 +23,8 @@ struct JoinRequest {
 };
 
 /// Puts a rank's sites under the rules and the journal of the party whose `home` this is.
-void run_as_owner(RankOptions& options, const std::string& home, const Warn& warn);
+void run_as_owner(RankOptions& options, const std::string& home, std::optional<RuleSet> rule_set,
+                  const Warn& warn);
 
 /// Answers what the lead has asked so far. `own` is the site's own job, whose ranks `run_as_owner`. An error
 /// is never sent, so the owner can mend its cause and run this again. Without `host.ask`, a study that needs

@@ -20,18 +20,22 @@ RowLoss loss_of(const SandwichPass& pass, const Basis& basis) {
 
 class Scores final : public Reweighter {
  public:
+  /// With `clusters`, a row that is alone in its cluster has weight 0.
   Scores(const SandwichPass& pass, double site_weight, std::shared_ptr<const Cholesky> bread,
-         const Layout& layout, const RowContext& reader)
+         std::shared_ptr<const GroupSums> clusters, const Layout& layout, const RowContext& reader)
       : Reweighter({layout, reader, pass.theta, pass.response}),
         loss_(loss_of(pass, layout.basis())),
         power_(pass.power),
         site_weight_(site_weight),
         bread_(std::move(bread)),
+        clusters_(std::move(clusters)),
+        group_(layout.basis().group().value_or(0)),
         reader_(reader),
         design_(layout, reader) {}
 
   void weigh(const Rows& rows) override {
     for (std::size_t r = 0; r < rows.count; ++r) {
+      if (clusters_ && clusters_->size_of(reader_, rows, group_, r) == 1) continue;
       const Derivatives row = fitted.derivatives(loss_, r);
       weights[r] = site_weight_ * row.score * row.score;
       if (power_ == 0 || design_.load(rows, r)) continue;
@@ -50,11 +54,21 @@ class Scores final : public Reweighter {
   int power_;
   double site_weight_;
   std::shared_ptr<const Cholesky> bread_;
+  std::shared_ptr<const GroupSums> clusters_;
+  std::size_t group_;
   const RowContext& reader_;
   DesignRow design_;
 };
 
-Release by_rows(const SandwichPass& pass, SiteData& site, double site_weight) {
+WeightedRows at_squared_residuals(WeightedRows rows) {
+  rows.circumstance = "weighted by its squared residual";
+  rows.advice = ". Classical errors do not need that sum";
+  return rows;
+}
+
+/// `clusters` is as for Scores.
+Release by_rows(const SandwichPass& pass, SiteData& site, double site_weight,
+                const std::shared_ptr<const GroupSums>& clusters = nullptr) {
   std::shared_ptr<const Cholesky> bread;
   if (pass.power > 0) {
     const std::size_t terms = pass.theta.size(), entries = Segment::row_start(terms);
@@ -65,11 +79,31 @@ Release by_rows(const SandwichPass& pass, SiteData& site, double site_weight) {
     bread = std::make_shared<const Cholesky>(Segment::from(pass.information.view(), terms),
                                              std::vector<double>(terms), pass.roundoff);
   }
-  auto [sums, rows] = reweighted(site, {site.basis(), pass.levels},
-                                 [&pass, site_weight, bread](const Layout& layout, const RowContext& reader) {
-                                   return std::make_unique<Scores>(pass, site_weight, bread, layout, reader);
-                                 });
-  return {sums, std::move(rows)};
+  auto [sums, rows] =
+      reweighted(site, {site.basis(), pass.levels},
+                 [&pass, site_weight, bread, clusters](const Layout& layout, const RowContext& reader) {
+                   return std::make_unique<Scores>(pass, site_weight, bread, clusters, layout, reader);
+                 });
+  return {sums, at_squared_residuals(std::move(rows))};
+}
+
+/// One large residual stands out of its cluster's score as it does among the rows'. And a job that also has
+/// the errors by rows has, as the difference, a sum over just the rows that share a cluster.
+void declare_rows(const SandwichPass& pass, SiteData& site, double site_weight,
+                  const std::shared_ptr<const GroupSums>& own, std::vector<RowSet>& row_sets) {
+  row_sets.push_back(by_rows(pass, site, site_weight).row_sets.front());
+  std::int64_t sharing = 0;
+  for (const auto& [key, cluster] : own->groups) sharing += cluster.rows > 1 ? cluster.rows : 0;
+  if (sharing == 0 || sharing == own->whole.rows) return;
+  row_sets.emplace_back(
+      RowSubset{"too few rows share a cluster, so the errors would differ from those by rows in just them. "
+                "Use --errors "
+                "hc0 or hc1 with no --cluster",
+                sharing});
+  auto& rows =
+      std::get<WeightedRows>(row_sets.emplace_back(by_rows(pass, site, site_weight, own).row_sets.front()));
+  rows.circumstance = "among those that share a cluster";
+  rows.advice = ". If few do, use --errors hc0 or hc1 with no --cluster";
 }
 
 Release by_clusters(const SandwichPass& pass, SiteData& site, const Task& task) {
@@ -100,7 +134,8 @@ Release by_clusters(const SandwichPass& pass, SiteData& site, const Task& task) 
       if (cluster.rows < least) visit(cluster.sums.hi, weight);
     }
   };
-  Release release(sums, WeightedRows{design_gram(sums, layout), for_each});
+  Release release(sums, at_squared_residuals({design_gram(sums, layout), for_each}));
+  if (site.is_guarded()) declare_rows(pass, site, weight, own, release.row_sets);
   pass.overlap.append(*own, task, sums->values, release);
   sums->values.append(own->of_site);
   sums->values.append(own->groups.empty() ? 1 : 0);
@@ -111,12 +146,7 @@ Release by_clusters(const SandwichPass& pass, SiteData& site, const Task& task) 
 }  // namespace
 
 Release SandwichPass::run(SiteData& site, const Task& task) const {
-  Release release =
-      site.basis().group() ? by_clusters(*this, site, task) : by_rows(*this, site, task.site_weight());
-  auto& rows = std::get<WeightedRows>(release.row_sets.front());
-  rows.circumstance = "weighted by its squared residual";
-  rows.advice = ". Classical errors do not need that sum";
-  return release;
+  return site.basis().group() ? by_clusters(*this, site, task) : by_rows(*this, site, task.site_weight());
 }
 
 // The values end with the scores of a site that is one cluster, and the number of its shards.

@@ -9,10 +9,11 @@ namespace fedric {
 namespace {
 
 /// Counts that stay at the site.
-enum { fractional_rows = NewtonPass::most_values, certain_rows, all_values };
+enum { fractional_rows = NewtonPass::most_values, impossible_rows, all_values };
 
-/// A probability nearer than this to 0 or 1 makes the score a plain sum over the rows on one side.
-constexpr double certain = 1e-10;
+/// A row whose own outcome has a smaller probability than this enters the score at full weight, and not the
+/// information. Steep coefficients would so make the score a plain sum over the rows on one side.
+constexpr double impossible = 1e-10;
 
 bool is_whole(double value) { return std::abs(value - std::round(value)) <= 1e-3; }
 
@@ -41,7 +42,9 @@ class WorkingWeights final : public Reweighter {
       }
       add(NewtonPass::deviance, weight * row.deviance);
       if (!pass_.parameters.empty()) add_parameter(y, weight, row.mean);
-      if (is_share_ && std::min(row.mean.value, row.mean.complement) < certain) add(certain_rows, 1);
+      if (is_share_ &&
+          ((y > 0 && row.mean.value < impossible) || (y < 1 && row.mean.complement < impossible)))
+        add(impossible_rows, 1);
       // Any positive weight leaves the score as it is, and so the answer. This floor keeps the sums in range.
       const double information =
           std::max(pass_.observed ? positive_information(row) : row.derivatives.information,
@@ -128,10 +131,10 @@ Release NewtonPass::run(SiteData& site, const Task& task) const {
     release.row_sets.emplace_back(RowSubset{
         "this round's coefficients give some row a mean outside the family's range. Use the log or the logit "
         "link, or --start nearer"});
-  if (values.hi[certain_rows] > 0)
+  if (values.hi[impossible_rows] > 0)
     release.row_sets.emplace_back(RowSubset{
-        "this round's coefficients give some row a probability of nearly 0 or 1. A term may separate the "
-        "outcomes; take it out, or add a --ridge"});
+        "this round's coefficients make some row's outcome all but impossible, which would set it apart. "
+        "Transform a term that has extreme values, or add a --ridge"});
   values.resize(value_count());
   if (values.hi[null_is_outside] > 0) {
     for (const Value place : {null_deviance, null_score, null_information}) values.set(place, 0);

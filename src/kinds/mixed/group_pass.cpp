@@ -10,6 +10,28 @@
 namespace fedric {
 namespace {
 
+/// The sums of the groups of one weight. The job can tell their products from those of the other groups.
+struct AlikeGroups {
+  std::int64_t rows = 0;
+  /// A large group hides its own rows, and the others are `small`.
+  std::vector<const WideVector*> all, small;
+
+  /// `own` holds the sums.
+  WeightedRows as_rows(const std::shared_ptr<const GroupSums>& own) const {
+    return {[own, all = all] {
+              Segment products(all.front()->size());
+              for (const WideVector* sums : all) products.add_row(*sums, 1);
+              return products;
+            },
+            [own, small = small](const WeightedRows::Visit& visit) {
+              for (const WideVector* sums : small) visit(sums->hi, 1);
+            },
+            "among the groups of one size",
+            ". The job can tell apart the sums of groups that differ in size; leave the smallest groups out "
+            "of the shard"};
+  }
+};
+
 /// Adds groups of one weight, which need their products only once for all the ratios.
 void add_alike(const GroupPass& pass, double site_weight, std::span<const WideVector* const> groups,
                WideVector& values) {
@@ -37,28 +59,32 @@ Release GroupPass::run(SiteData& site, const Task& task) const {
   const Layout layout(site.basis(), levels);
   if (scales.size() != layout.keys().size() || value_count() > Segment::row_start(limits::state_columns))
     fail_misfit_model();
-  const GroupSums own = sum_groups(site, layout, scales.size());
-  std::map<double, std::pair<std::int64_t, std::vector<const WideVector*>>> by_weight;
-  for (const auto& [key, group] : own.groups) {
-    auto& [rows, alike] = by_weight[group.sums.hi[0]];
-    rows += group.rows;
-    alike.push_back(&group.sums);
+  const auto own = std::make_shared<const GroupSums>(sum_groups(site, layout, scales.size()));
+  std::map<double, AlikeGroups> by_weight;
+  for (const auto& [key, group] : own->groups) {
+    AlikeGroups& alike = by_weight[group.sums.hi[0]];
+    alike.rows += group.rows;
+    alike.all.push_back(&group.sums);
+    if (group.rows < site.least_cluster) alike.small.push_back(&group.sums);
   }
 
-  const auto sums = std::make_shared<Sums>(own.whole);
+  const auto sums = std::make_shared<Sums>(own->whole);
   RowSubset smallest{
       "the job can tell apart the sums of groups that differ in size or weight, and those of one size have "
       "too few rows together",
       Note::of_no_rows};
   sums->values.resize(value_count());
-  for (const auto& [weight, entry] : by_weight) {
+  for (const auto& [weight, alike] : by_weight) {
     site.activity().tick();
-    add_alike(*this, task.site_weight(), entry.second, sums->values);
-    smallest.rows = std::min(smallest.rows, entry.first);
+    add_alike(*this, task.site_weight(), alike.all, sums->values);
+    smallest.rows = std::min(smallest.rows, alike.rows);
   }
   Release release(sums, smallest);
-  overlap.append(own, task, sums->values, release);
-  sums->values.append(own.of_site);
+  for (const auto& [weight, alike] : by_weight) {
+    if (!alike.small.empty()) release.row_sets.emplace_back(alike.as_rows(own));
+  }
+  overlap.append(*own, task, sums->values, release);
+  sums->values.append(own->of_site);
   if (!task.part_of) finish(site.basis(), task.site_weight(), *sums);
   return release;
 }

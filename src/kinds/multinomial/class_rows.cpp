@@ -19,8 +19,8 @@ std::vector<std::pair<std::size_t, std::size_t>> class_pairs(const Layout& layou
   return pairs;
 }
 
-/// Its values are the deviance, the number of rows with a probability near 0, the score, and each pair's
-/// packed Gram matrix.
+/// Its values are the deviance, the number of rows whose own class is all but impossible, the score, and each
+/// pair's packed Gram matrix.
 class PairSums final : public Accumulator {
  public:
   static constexpr std::size_t score_start = 2;
@@ -59,7 +59,7 @@ class PairSums final : public Accumulator {
     }
     for (std::size_t r = 0; r < rows.count; ++r) {
       add_to(0, rows_.deviances[r]);
-      add_to(1, std::ranges::any_of(p, [&](const auto& of_class) { return of_class[r] < 1e-10; }) ? 1 : 0);
+      add_to(1, p[rows_.observed[r]][r] < 1e-10 ? 1 : 0);
     }
   }
 
@@ -182,9 +182,9 @@ SiteObjective multinomial_objective(SiteData& site, const Layout& layout, const 
   const WideVector values = std::exchange(own.scanned.values, {});
   own.deviance = values[0];
   if (values.hi[1] > 0)
-    own.row_sets.emplace_back(
-        RowSubset{"this round's coefficients give some row a probability of nearly 0. A term may separate "
-                  "the classes; take it out, or add a --ridge"});
+    own.row_sets.emplace_back(RowSubset{
+        "this round's coefficients make some row's class all but impossible, which would set it apart. "
+        "Transform a term that has extreme values, or add a --ridge"});
   std::size_t at = PairSums::score_start;
   while (own.score.size() < theta.size()) own.score.append(values[at++]);
   const std::size_t n = layout.terms().size();

@@ -8,6 +8,15 @@
 
 namespace fedric {
 
+std::int64_t GroupSums::size_of(const RowContext& reader, const Rows& rows, std::size_t variable,
+                                std::size_t row) const {
+  if (reader.is_site(variable)) return whole.rows;
+  const auto group =
+      groups.find(reader.levels(variable)[static_cast<std::size_t>(rows.variables[variable][row])].key);
+  if (group == groups.end()) refuse_changed_shard();
+  return group->second.rows;
+}
+
 GroupSums sum_groups(SiteData& site, const Layout& layout, std::size_t width, const RowFactors& factors) {
   const std::optional<std::size_t> variable = site.basis().group();
   if (!variable) fail("rank 0 asked for the sums of groups, but named none");

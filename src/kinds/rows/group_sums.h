@@ -22,6 +22,10 @@ struct GroupSums {
   WideVector of_site;
   /// The rows and their fingerprint.
   Sums whole;
+
+  /// The rows of the group that a row of a later reading is in. `variable` is that of the groups.
+  std::int64_t size_of(const RowContext& reader, const Rows& rows, std::size_t variable,
+                       std::size_t row) const;
 };
 
 /// Gives the factor of each row of a batch.

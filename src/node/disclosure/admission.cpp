@@ -5,16 +5,36 @@
 #include "node/disclosure/counts.h"
 #include "node/disclosure/refusal.h"
 #include "node/disclosure/row_rules.h"
+#include "node/disclosure/set_finder.h"
 
 namespace fedric {
 
 void Admission::admit_columns(bool complete) {
-  RowSketch* const wanted = policy_ && !policy_->journals.empty() ? &sketch : nullptr;
-  rows_.column_sums = cleared_columns(policy_ ? std::optional(policy_->rules) : std::nullopt, rows_, complete,
-                                      site_.options.many_levels, wanted);
+  rows_.column_sums = cleared_columns(site_.has_rules() ? std::optional(policy_->rules) : std::nullopt, rows_,
+                                      complete, site_.options.many_levels);
+  if (policy_ && policy_->compares_jobs())
+    summed = std::make_shared<const SummedRows>(sets_of_summary(rows_, *rows_.column_sums, complete));
   std::ranges::copy(rows_.check_levels(rows_.column_sums->whole, !rows_.source().path().empty()),
                     std::back_inserter(notes));
   fingerprint = rows_.column_sums->whole.fingerprint;
+}
+
+void Admission::check_rules(const Task& task) {
+  if (rows_.source().covariance() != nullptr)
+    refuse_openly("the disclosure rules cannot check rows with a covariance");
+  try {
+    check_counts(policy_->rules, rows_.basis(), rows_.segment()->levels, rows_.segment()->rows);
+    notes = check_rows(policy_->rules, rows_);
+    check_passed_over(policy_->rules, rows_);
+    if (!task.row_spec.where.empty()) check_left_out(policy_->rules, rows_);
+  } catch (const Refusal& refusal) {
+    if (!task.remainder) throw;
+    refuse_openly(
+        "{}. Whoever sees the model before and after learns the sums of the rows that are forgotten, so "
+        "forget them together with others; 'Erasing a person' in the manual's page on privacy says how",
+        refusal.what());
+  }
+  if (policy_->compares_jobs()) summed = std::make_shared<const SummedRows>(sets_of_model(rows_));
 }
 
 void Admission::admit(const Task& task, Reading reading, bool is_new) {
@@ -22,31 +42,16 @@ void Admission::admit(const Task& task, Reading reading, bool is_new) {
   if (is_new || reading_ != reading) fingerprint.reset();
   reading_ = reading;
   if (!fingerprint) {
-    sketch = {};
+    summed.reset();
     notes.clear();
     is_recorded = false;
     if (reading != Reading::rows) return admit_columns(reading == Reading::complete_cells);
     const std::shared_ptr<const Sums> sums = rows_.segment();
-    if (policy_ && rows_.model_shard() == nullptr) {
-      if (rows_.source().covariance() != nullptr)
-        refuse_openly("the disclosure rules cannot check rows with a covariance");
-      try {
-        check_counts(policy_->rules, basis, sums->levels, sums->rows);
-        notes = check_rows(policy_->rules, rows_, policy_->journals.empty() ? nullptr : &sketch);
-        check_passed_over(policy_->rules, rows_);
-        if (!task.row_spec.where.empty()) check_left_out(policy_->rules, rows_);
-      } catch (const Refusal& refusal) {
-        if (!task.remainder) throw;
-        refuse_openly(
-            "{}. Whoever sees the model before and after learns the sums of the rows that are forgotten, so "
-            "forget them together with others; 'Erasing a person' in the manual's page on privacy says how",
-            refusal.what());
-      }
-    }
+    if (site_.has_rules() && rows_.model_shard() == nullptr) check_rules(task);
     if (!site_.options.holds_all_rows) check_identifiers(*sums, site_.options.many_levels);
     fingerprint = sums->fingerprint;
   }
-  if (policy_ && task.remainder && reading == Reading::rows)
+  if (site_.has_rules() && task.remainder && reading == Reading::rows)
     check_remainder(policy_->rules, basis, *task.remainder, *rows_.segment(),
                     SumWeight::between(task.remainder->weight, 0));
 }
@@ -59,7 +64,7 @@ void Admission::check(const PassType& pass, const Release& release) const {
   if (release.row_sets.empty() || has_unchecked_gram ||
       (!release.figures.empty() && pass.output != PassOutput::figures && pass.output != PassOutput::part))
     fail("the pass '{}' does not declare all that it releases", pass.name);
-  if (!policy_) return;
+  if (!site_.has_rules()) return;
   // A small subset is the plainer cause, and needs no reading.
   for (const bool weighted : {false, true}) {
     for (const RowSet& rows : release.row_sets) {

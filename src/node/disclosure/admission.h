@@ -14,15 +14,16 @@ class Admission {
   /// After a pass: checks each set of rows that it has summed. Throws Error if it has declared too little.
   void check(const PassType& pass, const Release& release) const;
 
-  /// Of the admitted rows: their fingerprint, their sketch for the journals, and the rules' notes.
+  /// Of the admitted rows: their fingerprint, their sets if the site compares jobs, and the rules' notes.
   std::optional<std::uint64_t> fingerprint;
-  RowSketch sketch;
+  std::shared_ptr<const SummedRows> summed;
   std::vector<Note> notes;
   /// True once the journals have those rows.
   bool is_recorded = false;
 
  private:
   void admit_columns(bool complete);
+  void check_rules(const Task& task);
 
   GuardedSite& site_;
   SiteRows& rows_ = site_.rows;

@@ -11,7 +11,8 @@ namespace {
 
 bool exposes(const Rules& rules, const ColumnSums::Cell& cell) {
   const auto rows = static_cast<double>(cell.present);
-  if (cell.present == 0 || !cell.levels.empty()) return false;
+  if (cell.present == 0) return false;
+  if (!cell.levels.empty()) return rows < rules.min_rows_per_level;
   if (rows < std::max(rules.min_rows_per_level, rules.min_rows_per_term)) return true;
   if (cell.lowest == cell.highest) return 1 / rows > rules.max_leverage;
   std::int64_t counted = 0, commonest = 0;
@@ -41,19 +42,24 @@ void check_column(const std::optional<Rules>& rules, const Sums& whole, const st
 }  // namespace
 
 ColumnSums cleared_columns(const std::optional<Rules>& rules, SiteRows& site, bool complete,
-                           const std::vector<std::string>& allowed, RowSketch* sketch) {
+                           const std::vector<std::string>& allowed) {
   const Basis& basis = site.basis();
   const std::size_t few = rules ? static_cast<std::size_t>(rules->min_rows_per_level) + 1 : 0;
-  ColumnSums sums = sum_columns(site, complete, few, sketch);
+  ColumnSums sums = sum_columns(site, complete, few);
   if (sums.whole.rows == 0) refuse("{} has no usable rows", site.source().label());
   // The sums of the rows that are left out are the difference from a job without the condition.
   const ColumnSums rest = rules && !site.row_spec().where.empty()
-                              ? sum_columns(*site.left_out(basis), complete, few, nullptr)
+                              ? sum_columns(*site.left_out(basis), complete, few)
                               : ColumnSums();
   const std::string& by = basis.variables()[basis.classes().value()].name;
   check_column(rules, sums.whole, by, allowed);
-  if (rest.whole.rows > 0 && static_cast<double>(rest.whole.rows) < rules->min_rows_per_level)
-    refuse_by("min_rows_per_level", "--where leaves out fewer than {} rows", rules->min_rows_per_level);
+  for (const auto& [key, group] : rest.groups) {
+    if (static_cast<double>(group.rows) >= rules->min_rows_per_level) continue;
+    refuse_by(
+        "min_rows_per_level",
+        "--where leaves out fewer than {} rows{}. A job without it would give their sums as a difference",
+        rules->min_rows_per_level, group.rows < rest.whole.rows ? " of some group" : "");
+  }
 
   for (std::size_t v = 0; v < basis.inputs(); ++v) {
     const Variable& variable = basis.variables()[v];

@@ -42,7 +42,9 @@ bool lists(const std::vector<std::string>& names, const std::string& name) {
   return std::ranges::any_of(names, [&](const std::string& other) { return fold(other) == folded; });
 }
 
-std::string rules_text(const Rules& rules) {
+std::string rules_text(const Policy& policy) {
+  if (policy.rule_set == RuleSet::instruments) return "those for instruments, which judge no rows";
+  const Rules& rules = policy.rules;
   return fmt::format(
       "min_rows_per_term {}, min_rows_per_level {}, max_levels {}, max_leverage {}, min_rows_per_cell {}",
       rules.min_rows_per_term, rules.min_rows_per_level, rules.max_levels, rules.max_leverage,
@@ -127,7 +129,7 @@ void Consent::show_job(const SiteJob& job) const {
   site_.preview("  Job:   " + job.command_line());
   site_.preview("  Code:  " + job.code());
   site_.preview("  Rules: " + (site_.job.noise ? "differential privacy"
-                               : site_.policy  ? rules_text(site_.policy->rules)
+                               : site_.policy  ? rules_text(*site_.policy)
                                                : "none, so notes and errors may quote its cells"));
   site_.preview("  The job may take:");
   for (const std::string& phrase : job.releases(!site_.options.owner)) site_.preview("    - " + phrase);

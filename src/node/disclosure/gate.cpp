@@ -27,6 +27,7 @@ Gate::Gate(const Shard& shard, const JobDescription& job, const NodeOptions& opt
 }
 
 void Gate::hold_to(const Rules& rules) {
+  if (rules == Rules::none()) return;
   // An unmasked figure is about at least so many rows, since the job chooses which they are.
   rows_.least_group =
       static_cast<std::int64_t>(std::max(SiteData::least_guarded_group, rules.min_rows_per_level));
@@ -72,12 +73,12 @@ Cleared<Outcome<Survey>> Gate::survey(const Task& task, const std::vector<std::s
     if (job_.noise && model != nullptr)
       refuse_openly("--epsilon needs rows to clip, which a model does not have");
     if (policy_ && model == nullptr)
-      rows_.guard(own_reading(*policy_, rows_.source(), site_.job_read, all_columns));
+      rows_.guard(own_reading(*policy_, rows_.source(), site_.job_read, all_columns && site_.has_rules()));
     if (!policy_ && job_.noise && !site_.is_own_job()) rows_.guard(rows_.shard().read);
     if (job_.noise && rows_.shard().read.exact_levels == "true")
       refuse_openly("--exact-levels does not go with --epsilon, whose public levels are matched by value");
     // A model's survey already holds its ledger.
-    if (policy_ && model != nullptr) check_model_shard(policy_->rules, *model);
+    if (site_.has_rules() && model != nullptr) check_model_shard(policy_->rules, *model);
     Survey survey = rows_.survey(needed, all_columns, job_.noise ? std::vector<std::string>() : ambiguous);
     consent_.is_surveyed = true;
     if (all_columns && model == nullptr) keep_out_of_dot(survey, needed);
@@ -115,7 +116,7 @@ bool Gate::begin(const Basis& basis, const Task& task) {
 
 void Gate::record(const PassReport& report) {
   if (!policy_ || admission_.is_recorded) return;
-  record_rows(site_, report, admission_.sketch);
+  record_rows(site_, report, admission_.summed);
   admission_.is_recorded = true;
 }
 

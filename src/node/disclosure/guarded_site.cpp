@@ -12,7 +12,15 @@ std::optional<Policy> find_policy(const SiteRows& site, const NodeOptions& optio
     std::optional<Policy> policy =
         options.finds_policies ? site_policy(options.policy, site.source().path()) : options.policy;
     if (!options.owner) return policy;
-    if (!policy) policy.emplace();
+    const std::optional<RuleSet> chosen = options.owner->rule_set;
+    // With no policy to say otherwise, approving a plan is consent to its pooled rules.
+    if (!policy) policy = Policy::under(chosen.value_or(RuleSet::pooled));
+    if (chosen > policy->rule_set)
+      refuse(R"(--rules {0} would loosen it; put rules = "{0}" in each of its files)", name_of(*chosen));
+    if (chosen && chosen < policy->rule_set) {
+      policy->rules = policy->rule_set == RuleSet::instruments ? Rules() : policy->rules;
+      policy->rule_set = *chosen;
+    }
     if (policy->journals.empty()) policy->journals = {options.owner->journal};
     policy->read.override_with(std::exchange(policy->read, site.shard().read));
     return policy;

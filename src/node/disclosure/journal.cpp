@@ -7,40 +7,33 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <array>
 #include <cerrno>
 #include <chrono>
 #include <cstring>
-#include <functional>
+#include <map>
 #include <ranges>
 #include <sstream>
 #include <thread>
 
 #include "model/ledger/ledger.h"
 #include "node/disclosure/refusal.h"
-#include "support/codec.h"
 #include "support/files.h"
 #include "support/hash.h"
 #include "support/text.h"
 
-// A journal is text, with tabs between the fields of a line. Later releases must read it, so the hash of a
-// value and the form of a sketch never change under this header.
+// A journal is text, with tabs between the fields of a line. Later releases must read every line of it.
 namespace fedric {
 namespace {
 
 constexpr std::string_view header = "time\tsite\tcode\trows\treleased\tsketch, version 1";
 constexpr int base64 = sodium_base64_VARIANT_ORIGINAL;
 
-/// In base 64: the rows, the number of columns, and for each its name and its buckets, all little-endian.
-std::string sketch_text(const RowSketch& sketch) {
-  Encoder encoder;
-  encoder.write(sketch.rows);
-  encoder.write(static_cast<std::uint32_t>(sketch.columns.size()));
-  for (const auto& [name, column] : sketch.columns) {
-    encoder.write(name);
-    for (const RowSketch::Bucket& bucket : column)
-      visit_each([&](Field, auto& m) { encoder.write(m); }, bucket.rows, bucket.hashes);
-  }
-  const std::string bytes = encoder.finish();
+// The last field of a line is one of these, or starts with one. Any other is version 1 of the sets.
+constexpr std::string_view sets_mark = "sets ", spending_mark = "rho ";
+constexpr std::string_view same_sets = "as above", no_sets = "not compared";
+
+std::string to_base64(std::string_view bytes) {
   std::string text(sodium_base64_encoded_len(bytes.size(), base64), '\0');
   sodium_bin2base64(text.data(), text.size(), reinterpret_cast<const unsigned char*>(bytes.data()),
                     bytes.size(), base64);
@@ -48,26 +41,32 @@ std::string sketch_text(const RowSketch& sketch) {
   return text;
 }
 
-RowSketch sketch_from(std::string_view text) {
+std::string from_base64(std::string_view text) {
   std::string bytes(text.size(), '\0');
   std::size_t size = 0;
   if (sodium_base642bin(reinterpret_cast<unsigned char*>(bytes.data()), bytes.size(), text.data(),
                         text.size(), nullptr, &size, nullptr, base64) != 0)
     fail("it is not base 64");
-  Decoder decoder(std::string_view(bytes).substr(0, size));
-  RowSketch sketch;
-  decoder.read(sketch.rows);
-  if (sketch.rows < 0) fail("its rows are negative");
-  for (auto count = decoder.next<std::uint32_t>(); count > 0; --count) {
-    for (RowSketch::Bucket& bucket : sketch.columns[decoder.next<std::string>()])
-      visit_each([&](Field, auto& m) { decoder.read(m); }, bucket.rows, bucket.hashes);
-  }
-  decoder.finish();
-  return sketch;
+  bytes.resize(size);
+  return bytes;
 }
 
-/// The last field of an entry under differential privacy starts so, which no sketch does.
-constexpr std::string_view spending_mark = "rho ";
+EarlierRelease release_in(std::string_view line, std::string_view last_field, const Location& place) try {
+  std::array<std::string_view, 5> fields;
+  for (std::string_view& field : fields) {
+    field = line.substr(0, line.find('\t'));
+    if (field.size() == line.size()) fail("a field is missing");
+    line.remove_prefix(field.size() + 1);
+  }
+  const auto& [time, site, code, rows, description] = fields;
+  return {printable(fmt::format("the job {} of {}", code, time)), printable(description),
+          std::make_shared<const SummedRows>(
+              last_field.starts_with(sets_mark)
+                  ? summed_rows_from(from_base64(last_field.substr(sets_mark.size())))
+                  : summed_rows_from_version_1(from_base64(last_field)))};
+} catch (const Error& error) {
+  refuse_at(place, "the journal is damaged: {}", error.what());
+}
 
 /// A journal, locked for as long as this lives.
 class JournalFile {
@@ -102,9 +101,9 @@ class JournalFile {
 
   /// Call it after `read`.
   void append(const JournalEntry& entry, std::string_view last_field) const {
-    const std::string text = fmt::format(
-        "{}{}\t{}\t{}\t{}\t{}\t{}\n", whole_ == 0 ? std::string(header) + '\n' : "", time_stamp(),
-        printable(entry.site), entry.code, entry.sketch.rows, printable(entry.description), last_field);
+    const std::string text =
+        fmt::format("{}{}\t{}\t{}\t{}\t{}\t{}\n", whole_ == 0 ? std::string(header) + '\n' : "", time_stamp(),
+                    printable(entry.site), entry.code, entry.rows, printable(entry.description), last_field);
     if ((whole_ == 0 && fchmod(file_.get(), 0600) != 0) || ftruncate(file_.get(), whole_) != 0 ||
         pwrite(file_.get(), text.data(), text.size(), whole_) != std::ssize(text) || fsync(file_.get()) != 0)
       refuse("cannot write the journal {}: {}", path_, std::strerror(errno));
@@ -136,58 +135,25 @@ class JournalFile {
 
 }  // namespace
 
-void RowSketch::add(Column& column, double value) {
-  value += 0.0;  // −0 + 0 is +0
-  const std::uint64_t hash = hash_text({reinterpret_cast<const char*>(&value), sizeof value});
-  Bucket& bucket = column[hash % column.size()];
-  ++bucket.rows;
-  bucket.hashes += static_cast<std::uint32_t>(hash >> 32);
-}
-
-std::int64_t RowSketch::distance(const RowSketch& other) const {
-  std::int64_t most = 0;
-  for (const auto& [name, column] : columns) {
-    const auto theirs = other.columns.find(name);
-    if (theirs == other.columns.end()) continue;
-    std::int64_t apart = 0;
-    for (std::size_t k = 0; k < column.size(); ++k) {
-      const Bucket &one = column[k], &two = theirs->second[k];
-      const std::int64_t gap = std::abs(std::int64_t{one.rows} - std::int64_t{two.rows});
-      apart += gap == 0 && one.hashes != two.hashes ? 2 : gap;
-    }
-    most = std::max({most, apart, std::abs(rows - other.rows)});
-  }
-  return most;
-}
-
-void enter_in_journal(const std::string& path, const JournalEntry& entry, double least, bool record) {
+void enter_in_journal(const std::string& path, const JournalEntry& entry,
+                      const std::function<void(const EarlierRelease&)>& compare, bool record) {
   JournalFile journal(path, record);
-  const std::string sketch = sketch_text(entry.sketch);
+  const std::string sets =
+      entry.summed ? std::string(sets_mark) + to_base64(summed_rows_bytes(*entry.summed)) : "";
   bool known = false;
   std::vector<std::uint64_t> unseen = entry.made_of;
-  journal.read([&](std::string_view line, std::string_view earlier, const Location& place) {
-    if (earlier.starts_with(spending_mark)) return;
-    known = known || earlier == sketch;
+  journal.read([&](std::string_view line, std::string_view last, const Location& place) {
+    if (last.starts_with(spending_mark)) return;
+    known = known || last == sets;
     std::erase_if(unseen, [&](std::uint64_t print) {
       return line.find(fmt::format("fingerprint {:016x}", print)) != line.npos;
     });
-    if (earlier == "as above") return;
-    std::int64_t apart = 0;
-    try {
-      apart = entry.sketch.distance(sketch_from(earlier));
-    } catch (const Error& error) {
-      refuse_at(place, "the journal is damaged: {}", error.what());
-    }
-    if (apart == 0 || static_cast<double>(apart) >= least) return;
-    refuse_by(
-        "min_rows_changed",
-        "its rows differ from those of an earlier job by fewer than {}, so the two results would expose them",
-        least);
+    if (last != same_sets && last != no_sets) compare(release_in(line, last, place));
   });
   if (!unseen.empty())
     refuse_by("min_rows_changed",
               "a model stands in only for rows that the journal knows; train it under this policy");
-  if (record) journal.append(entry, known ? "as above" : sketch);
+  if (record) journal.append(entry, !entry.summed ? no_sets : known ? same_sets : sets);
 }
 
 double spend_in_journal(const std::string& path, const JournalEntry& entry, const Spending& spending,
@@ -199,7 +165,8 @@ double spend_in_journal(const std::string& path, const JournalEntry& entry, cons
   std::map<std::string, std::map<std::string, double>> spent{{job, {{shard, spending.rho}}}};
   journal.read([&](std::string_view, std::string_view last, const Location& place) {
     if (!last.starts_with(spending_mark)) {
-      if (last.find(' ') != last.npos && last != "as above") refuse_at(place, "the journal is damaged");
+      if (last.find(' ') != last.npos && last != same_sets && last != no_sets && !last.starts_with(sets_mark))
+        refuse_at(place, "the journal is damaged");
       return;
     }
     std::istringstream words{std::string(last.substr(spending_mark.size()))};

@@ -1,49 +1,40 @@
 #pragma once
 
-#include <array>
 #include <cstdint>
-#include <map>
+#include <functional>
+#include <memory>
 #include <string>
 #include <vector>
 
+#include "node/disclosure/summed_rows.h"
+
 namespace fedric {
-
-/// A fixed-size summary that tells whether two sets of rows differ by only a few. It hashes each column's
-/// values, so it does not depend on the formula, the order of the rows, or the file.
-class RowSketch {
- public:
-  /// It cannot tell larger differences from each other.
-  static constexpr double most_told_apart = 100;
-
-  struct Bucket {
-    std::uint32_t rows = 0, hashes = 0;
-  };
-  using Column = std::array<Bucket, 128>;
-
-  /// Takes a value of a column, where a level counts as its number or its token.
-  static void add(Column& column, double value);
-  /// At least so many rows are in one set and not in the other. It is 0 if the two share no column.
-  std::int64_t distance(const RowSketch& other) const;
-
-  std::int64_t rows = 0;
-  /// By the column's name, folded.
-  std::map<std::string, Column> columns;
-};
 
 /// One release.
 struct JournalEntry {
   std::string site, code;
   /// The job and what it took, in words.
   std::string description;
-  RowSketch sketch;
-  /// A model has no rows to sketch. These are the fingerprints of its shards, which the journal must know
+  /// The number of rows that it used.
+  std::int64_t rows = 0;
+  /// Null for a release that is not compared with any other.
+  std::shared_ptr<const SummedRows> summed;
+  /// A model has no rows to compare. These are the fingerprints of its shards, which the journal must know
   /// already.
   std::vector<std::uint64_t> made_of;
 };
 
-/// Compares an entry with every earlier one in the journal at `path` and, if `record`, appends it. Throws
-/// Refusal if their rows differ, and by fewer than `least`; throws InputError if the journal cannot be kept.
-void enter_in_journal(const std::string& path, const JournalEntry& entry, double least, bool record);
+/// A release that a site has made before.
+struct EarlierRelease {
+  /// What a job may be told of it, as in "the job CODE of TIME"; and what only the site's owner may.
+  std::string name, description;
+  std::shared_ptr<const SummedRows> summed;
+};
+
+/// Calls `compare` with each release in the journal at `path` and then, if `record`, appends the entry.
+/// Throws InputError if the journal cannot be kept.
+void enter_in_journal(const std::string& path, const JournalEntry& entry,
+                      const std::function<void(const EarlierRelease&)>& compare, bool record);
 
 /// What one shard spends on one job under differential privacy.
 struct Spending {
@@ -55,7 +46,7 @@ struct Spending {
 };
 
 /// Returns the ρ that the journal has spent, this included. If that is at most `budget` and `record` is set,
-/// it appends the entry, whose sketch is not used. Throws InputError if the journal cannot be kept.
+/// it appends the entry. Throws InputError if the journal cannot be kept.
 double spend_in_journal(const std::string& path, const JournalEntry& entry, const Spending& spending,
                         double budget, bool record);
 

@@ -35,7 +35,12 @@ bool may_exist(const fs::path& path) {
 
 }  // namespace
 
+Policy Policy::under(RuleSet rule_set) {
+  return {.rule_set = rule_set, .rules = rule_set == RuleSet::instruments ? Rules::none() : Rules()};
+}
+
 void Policy::tighten(const Policy& other) {
+  rule_set = std::min(rule_set, other.rule_set);
   rules = stricter(rules, other.rules);
   min_sites = std::max(min_sites, other.min_sites);
   if (!other.journals.empty())

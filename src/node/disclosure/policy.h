@@ -11,11 +11,17 @@ namespace fedric {
 
 /// What a site allows. docs/privacy.md describes its file.
 struct Policy {
+  /// With the usual thresholds, or with none for instruments.
+  static Policy under(RuleSet rule_set);
+
+  /// Whether it holds each job's sets of rows against those of the jobs in its journals.
+  bool compares_jobs() const { return !journals.empty() && rule_set != RuleSet::instruments; }
   /// The δ at which its limits on ε hold.
   double noise_delta() const;
   /// The ρ that an ε allows, and a little more, so that rounding does not fail a job exactly at the limit.
   double allowed_rho(double epsilon) const;
 
+  RuleSet rule_set = RuleSet::site;
   Rules rules;
   /// The sites among which its sums must be hidden, itself included.
   double min_sites = 1;
@@ -51,6 +57,7 @@ void visit_fields(Is<Policy> auto& m, auto&& f) {
   visit_each(f, m.rules, m.min_sites, m.min_rows_changed, m.columns, m.approved, m.journals, m.log, m.read);
   for (auto* limit : {&m.max_epsilon, &m.epsilon_budget, &m.delta, &m.max_honest_sites})
     f(Field("", 2), *limit);
+  f(Field("", 2), m.rule_set);
 }
 
 }  // namespace fedric

@@ -4,8 +4,8 @@
 
 #include "model/privacy/noise.h"
 #include "node/disclosure/consent.h"
-#include "node/disclosure/journal.h"
 #include "node/disclosure/policy.h"
+#include "node/disclosure/row_sketch.h"
 #include "support/files.h"
 #include "support/refuse.h"
 #include "support/text.h"
@@ -14,22 +14,12 @@
 namespace fedric {
 namespace {
 
-const std::vector<std::string> keys{"min_rows_per_term",
-                                    "min_rows_per_level",
-                                    "max_levels",
-                                    "max_leverage",
-                                    "min_rows_per_cell",
-                                    "min_sites",
-                                    "min_rows_changed",
-                                    "columns",
-                                    "approved",
-                                    "journal",
-                                    "log",
-                                    "read",
-                                    "max_epsilon",
-                                    "epsilon_budget",
-                                    "delta",
-                                    "max_honest_sites"};
+const std::vector<std::string> keys{"rules",      "min_rows_per_term", "min_rows_per_level",
+                                    "max_levels", "max_leverage",      "min_rows_per_cell",
+                                    "min_sites",  "min_rows_changed",  "columns",
+                                    "approved",   "journal",           "log",
+                                    "read",       "max_epsilon",       "epsilon_budget",
+                                    "delta",      "max_honest_sites"};
 
 /// One key of a policy file, and its value.
 class Setting {
@@ -65,6 +55,12 @@ class Setting {
     std::vector<std::string> items;
     for (const toml::node& item : *node_.as_array()) items.push_back(text_of(item));
     return items;
+  }
+
+  RuleSet rule_set() const {
+    const auto* const found = std::ranges::find(rule_set_names, node_.value_or(std::string_view()));
+    if (found == rule_set_names.end()) refuse_value(R"("site", "pooled" or "instruments")");
+    return static_cast<RuleSet>(found - rule_set_names.begin());
   }
 
   /// A relative one starts at the policy's own folder.
@@ -116,11 +112,16 @@ class Setting {
 
 Policy load_policy(const std::string& path) {
   constexpr double most_rows = 1e15;
-  Policy policy;
-  Rules& rules = policy.rules;
   const toml::table table = parse_toml(path, read_file(path));
+  const toml::node* const chosen = table.get("rules");
+  Policy policy =
+      Policy::under(chosen != nullptr ? Setting(path, "rules", *chosen).rule_set() : RuleSet::site);
+  Rules& rules = policy.rules;
   for (const auto& [key, node] : table) {
     const Setting setting(path, key.str(), node);
+    if (policy.rule_set == RuleSet::instruments &&
+        (key.str().starts_with("min_rows_") || key == "max_levels" || key == "max_leverage"))
+      setting.refuse_value("left out, since the rules for instruments judge no rows");
     if (key == "min_rows_per_term") {
       rules.min_rows_per_term = setting.number(0, most_rows, "a finite number, not negative");
     } else if (key == "min_rows_per_level") {
@@ -157,7 +158,7 @@ Policy load_policy(const std::string& path) {
       policy.log = setting.path();
     } else if (key == "read") {
       policy.read = setting.read_options();
-    } else {
+    } else if (key != "rules") {
       setting.refuse_key(keys);
     }
   }

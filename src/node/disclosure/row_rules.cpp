@@ -9,7 +9,6 @@
 #include "node/disclosure/crossings.h"
 #include "node/disclosure/leverage.h"
 #include "node/disclosure/refusal.h"
-#include "node/rows/row_hash.h"
 #include "support/text.h"
 
 namespace fedric {
@@ -40,29 +39,7 @@ Basis of_plain_columns(const Basis& basis, std::vector<Variable> more = {}) {
 
 }  // namespace
 
-void add_to_sketch(RowSketch& sketch, const Basis& basis, const RowReader& reader, const Rows& rows) {
-  sketch.rows += static_cast<std::int64_t>(rows.count);
-  std::map<std::string, std::size_t> variables;
-  for (std::size_t v = 0; v < basis.variables().size(); ++v) {
-    // Only the file's own columns are alike in every job.
-    const Variable& variable = basis.variables()[v];
-    if (!variable.derived && !variable.only_groups && variable.name != site_column)
-      variables.try_emplace(fold(variable.name), v);
-  }
-  for (const auto& [name, v] : variables) {
-    // A number counts alike whether it is read as a level or not, and text whatever its case.
-    std::vector<double> of_level;
-    for (const RowReader::LevelName& level : reader.levels(v))
-      of_level.push_back(level_value(level.key).value_or(level_token(fold(level.key))));
-    RowSketch::Column& column = sketch.columns[name];
-    for (const double value : std::span(rows.variables[v], rows.count)) {
-      if (!std::isnan(value))
-        RowSketch::add(column, of_level.empty() ? value : of_level[static_cast<std::size_t>(value)]);
-    }
-  }
-}
-
-std::vector<Note> check_rows(const Rules& rules, SiteRows& site, RowSketch* sketch) {
+std::vector<Note> check_rows(const Rules& rules, SiteRows& site) {
   const RowSpec& row_spec = site.row_spec();
   const WidenedBasis wide =
       widen(site.basis(), row_spec.linear_operator, row_spec.weight_column, site.weighted_by_expression());
@@ -88,7 +65,6 @@ std::vector<Note> check_rows(const Rules& rules, SiteRows& site, RowSketch* sket
     if (!design) design.emplace(layout, reader);
     groups.add(rows);
     crossings.add(rows);
-    if (sketch != nullptr) add_to_sketch(*sketch, wide.basis, reader, rows);
     fingerprint = std::accumulate(rows.hashes, rows.hashes + rows.count, fingerprint);
     if (!design->load(rows)) refuse_openly("its shard changed while it was being read");
     const Columns columns = design->columns().first(spanning.size());
@@ -181,7 +157,7 @@ void check_left_out(const Rules& rules, const SiteRows& site) {
     rest->hold(std::make_shared<const Sums>(rest->segment_in(basis)));
     if (rest->segment()->rows == 0) return;
     check_counts(rules, basis, rest->segment()->levels, rest->segment()->rows);
-    check_rows(rules, *rest, nullptr);
+    check_rows(rules, *rest);
   };
   try {
     try {

@@ -2,7 +2,6 @@
 
 #include <numeric>
 
-#include "node/disclosure/row_rules.h"
 #include "node/passes/site_rows.h"
 #include "support/size_limits.h"
 
@@ -16,7 +15,7 @@ void check_summary_size(std::size_t groups, std::size_t each) {
         limits::summary_figures);
 }
 
-ColumnSums sum_columns(SiteRows& site, bool complete, std::size_t few, RowSketch* sketch) {
+ColumnSums sum_columns(SiteRows& site, bool complete, std::size_t few) {
   const Basis& basis = site.basis();
   const std::vector<Variable>& variables = basis.variables();
   if (!basis.classes()) fail("rank 0 asked for a summary without its groups");
@@ -55,7 +54,6 @@ ColumnSums sum_columns(SiteRows& site, bool complete, std::size_t few, RowSketch
     }
     sums.whole.rows += static_cast<std::int64_t>(rows.count);
     sums.whole.fingerprint = std::accumulate(rows.hashes, rows.hashes + rows.count, sums.whole.fingerprint);
-    if (sketch != nullptr) add_to_sketch(*sketch, basis, reader, rows);
   };
   // A column with too many levels is withheld, and costs the others nothing.
   site.caps_levels = true;

@@ -10,7 +10,6 @@
 
 namespace fedric {
 
-class RowSketch;
 class SiteRows;
 
 /// A site's rows summed column by column, so that a value that is missing in one column costs no other its
@@ -41,7 +40,7 @@ struct ColumnSums {
 void check_summary_size(std::size_t groups, std::size_t each);
 
 /// Sums all rows, or only the `complete` ones. Each cell counts its values until it has more than `few`
-/// distinct ones. Fills `sketch`, unless that is null.
-ColumnSums sum_columns(SiteRows& site, bool complete, std::size_t few, RowSketch* sketch);
+/// distinct ones.
+ColumnSums sum_columns(SiteRows& site, bool complete, std::size_t few);
 
 }  // namespace fedric

@@ -280,10 +280,10 @@ void SiteRows::drop_held() {
 
 std::int64_t SiteRows::for_each_batch(const Basis& basis,
                                       const std::function<void(const RowReader&, const Rows&)>& visit,
-                                      RowReader::Purpose purpose) {
+                                      RowReader::Purpose purpose, FileColumns* file) {
   const std::unique_ptr<Table> table = open_rows(basis, purpose);
   RowReader::select(*table, basis, row_spec_, purpose);
-  RowReader reader(*table, basis, row_spec_, purpose);
+  RowReader reader(*table, basis, row_spec_, purpose, file);
   while (const Rows* const rows = reader.next()) {
     activity_.tick();
     if (rows->count > 0) visit(reader, *rows);

@@ -94,10 +94,11 @@ class SiteRows final : public SiteData {
   void drop_held();
 
   /// Visit the rows in order, on this thread: a batch at a time, or each written out in a layout, with its
-  /// weight. The first returns the rows that were dropped.
+  /// weight. The first returns the rows that were dropped, and passes `file` on to its RowReader.
   std::int64_t for_each_batch(const Basis& basis,
                               const std::function<void(const RowReader&, const Rows&)>& visit,
-                              RowReader::Purpose purpose = RowReader::Purpose::learn);
+                              RowReader::Purpose purpose = RowReader::Purpose::learn,
+                              FileColumns* file = nullptr);
   std::int64_t for_each_batch(const std::function<void(const RowContext&, const Rows&)>& visit) override {
     return for_each_batch(basis(), visit);
   }

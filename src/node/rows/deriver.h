@@ -28,7 +28,11 @@ class Deriver {
 
   /// What to select from the table.
   const std::vector<Variable>& columns() const { return columns_; }
-  /// Whether a column of its batches is the site's name.
+  /// The columns of its batches: those that it was asked for, and then those from which it derives them.
+  std::size_t width() const { return slots_.size(); }
+  const Variable& variable(std::size_t place) const { return slots_[place].variable; }
+  /// Whether a column of its batches is one of the table's, or is the site's name.
+  bool is_column(std::size_t place) const { return slots_[place].source == Source::column; }
   bool is_site(std::size_t place) const { return slots_[place].source == Source::site; }
   bool needs_site() const;
 

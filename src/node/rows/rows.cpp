@@ -43,7 +43,8 @@ void RowReader::select(Table& table, const Basis& basis, const RowSpec& row_spec
   table.select(deriver(table, basis, row_spec, purpose).columns());
 }
 
-RowReader::RowReader(Table& table, const Basis& basis, const RowSpec& row_spec, Purpose purpose)
+RowReader::RowReader(Table& table, const Basis& basis, const RowSpec& row_spec, Purpose purpose,
+                     FileColumns* file)
     : basis_(basis),
       purpose_(purpose),
       kind_(purpose == Purpose::learn && basis.has_link() ? &kind_of(basis.spec()) : nullptr),
@@ -53,7 +54,8 @@ RowReader::RowReader(Table& table, const Basis& basis, const RowSpec& row_spec, 
       conditional_(!row_spec.where.empty()),
       left_out_(row_spec.left_out),
       solves_(!row_spec.unknown.empty()),
-      deriver_(table, evaluator_.variables(), row_spec, basis.spec().case_sensitive) {
+      deriver_(table, evaluator_.variables(), row_spec, basis.spec().case_sensitive),
+      file_(file) {
   for (std::size_t j = 0; j < evaluator_.variables().size(); ++j) {
     if (only_groups(j)) continue;
     const Variable& variable = selected_[j];
@@ -85,6 +87,7 @@ const Rows* RowReader::next() {
   if (pending_error_) pending_error_->raise();
   Batch* const batch = cursor_->next();
   if (batch == nullptr) return nullptr;
+  if (file_ != nullptr) file_->take(deriver_, *cursor_, *batch);
   batch_rows_ = batch->rows;
   rows_ = {.count = batch->rows, .variables = batch->values.columns().first(evaluator_.variables().size())};
   kept_.clear();

@@ -12,7 +12,7 @@
 #include "model/kind/site_data.h"
 #include "model/ledger/ledger.h"
 #include "node/readers/table.h"
-#include "node/rows/deriver.h"
+#include "node/rows/file_columns.h"
 
 namespace fedric {
 
@@ -31,7 +31,9 @@ class RowReader final : public RowContext {
   /// Selects those columns. Call it once, before making them.
   static void select(Table& table, const Basis& basis, const RowSpec& row_spec, Purpose purpose);
 
-  RowReader(Table& table, const Basis& basis, const RowSpec& row_spec, Purpose purpose);
+  /// If `file` is given, it takes each batch as it was read.
+  RowReader(Table& table, const Basis& basis, const RowSpec& row_spec, Purpose purpose,
+            FileColumns* file = nullptr);
 
   /// Null at the end. The rows before a bad one are returned before its InputError is thrown.
   const Rows* next();
@@ -78,6 +80,7 @@ class RowReader final : public RowContext {
   bool weighted_ = false, conditional_ = false, left_out_ = false, solves_ = false;
   Deriver deriver_;
   std::unique_ptr<Cursor> cursor_;
+  FileColumns* file_;
 
   Rows rows_;
   std::size_t batch_rows_ = 0;

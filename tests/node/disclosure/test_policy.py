@@ -28,7 +28,7 @@ def policy(fedric):
     "max_leverage = 50", "max_leverage = 0", "max_leverage = nan", "min_rows_per_level = 2.5",
     "min_rows_per_term = inf",
     "min_rows_per_term = '3'", "max_levels = -1", "min_sites = 0", "columns = 'age'", "approved = ['yes']",
-    "journal = 3",
+    "journal = 3", "rules = 'none'", "rules = 2",
     "journal = ''", "min_rows_changed = 5", "read = 'x'", "read.skipp = 1", "read.columns = 'a'", "a" + ".a" * 200000
     + " = 1",
 ], ids=lambda text: text[:30])
@@ -192,3 +192,36 @@ def test_stream_keeps_to_a_policy(fedric, policy):
     with open("site/own.csv") as rows:
         assert "refuses stream" in fedric.start("stream", "m.h5", stdin=rows).communicate(timeout=60)[1]
     assert Path("m.h5").read_bytes() == before
+
+
+STANDARDS = {"conc": 2.0 ** np.arange(8), "signal": 0.31 * 2.0 ** np.arange(8) + np.sin(np.arange(8))}
+
+
+def test_rows_that_are_not_people(fedric, policy):
+    write_csv("site/own.csv", STANDARDS)
+    call = (*TRAIN[:-1], "signal ~ poly(conc, 2)")
+    policy('journal = "journal.tsv"')
+    assert "the rule min_rows_per_term" in fedric.refuses(*call)
+    policy('rules = "instruments"\njournal = "journal.tsv"')
+    assert "for instruments" in fedric(*call, "--dry-run").stdout
+    coef = fedric.json(*call)["responses"][0]["coef"]
+    assert coef == pytest.approx(np.polyfit(STANDARDS["conc"], STANDARDS["signal"], 2)[::-1], rel=1e-9)
+    assert fedric.json(*call, "--where", "conc < 100")["rows"] == 7
+    fedric("validate", "m.h5", "site/own.csv")
+    fedric("report", "m.h5", "-o", "m.html")
+    assert not fedric.json("describe", "site/own.csv", "--where", "conc > 50")["columns"][0]["withheld"]
+    assert [line.split("\t")[3] for line in Path("site/journal.tsv").read_text().splitlines()[1:]] == list("8772")
+    # The masks and the approval stay, and any stricter policy wins.
+    assert "unmasked" in fedric.refuses(*call, "--no-mask")
+    assert "the rule min_rows_per_term" in fedric.refuses(*call, "--private")
+    policy('rules = "instruments"\napproved = []')
+    assert "the rule approved" in fedric.refuses(*call)
+
+
+def test_a_job_cannot_choose_the_rules_for_instruments(fedric, policy):
+    policy("")
+    Path("job-policy.toml").write_text('rules = "instruments"')
+    assert "only a site can choose" in fedric.refuses(*TRAIN, "--policy", "job-policy.toml")
+    assert "no option --rules" in fedric.refuses(*TRAIN, "--rules", "instruments")
+    policy('rules = "instruments"\nmax_leverage = 0.5')
+    assert "line 2: max_leverage must be left out" in fedric.refuses(*TRAIN)

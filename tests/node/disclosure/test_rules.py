@@ -297,3 +297,42 @@ def test_ordinary_synthetic_analyses_pass(fedric):
                     "pressure ~ bs(age, df=5, lower=20, upper=90) + I(income/1000)",
                     "pressure ~ ifelse(age > 50, log(age - 50), 0) + rff(age, n=5, scale=20, seed=1)"):
         fedric("train", path, "--formula", formula, *PRIVATE, "--weight-column", "w")
+
+
+def test_a_skewed_predictor_passes(fedric):
+    random = np.random.default_rng(4)
+    crp = np.round(random.lognormal(2, 1.3, 800))
+    shard = write_csv("a.csv", {"crp": crp, "y": (random.logistic(size=800) < 0.22 * crp - 2.6).astype(int)})
+    call = ("train", shard, "--formula", "y ~ crp", "--family", "binomial", "-o", "m.h5")
+    coef = fedric.json(*call)["responses"][0]["coef"]
+    assert coef[0] + coef[1] * crp.max() > 30
+    assert fedric.json(*call, "--private")["responses"][0]["coef"] == pytest.approx(coef, rel=1e-9)
+
+
+def test_the_published_skewed_predictor_equals_r(fedric, data):
+    model = fedric.json("train", data / "cases/skewed-logit.csv", "--formula", "y ~ crp", "--family", "binomial",
+                        *PRIVATE)
+    assert model["responses"][0]["coef"] == pytest.approx([-2.635163, 0.225662], abs=1e-6)
+
+
+def test_ordinary_cloglog_and_multinomial_fits_pass(fedric):
+    for seed in range(20):
+        random = np.random.default_rng(seed)
+        x, z = random.normal(size=(2, 600))
+        skewed = random.lognormal(1, 1.2, 600)
+        y = random.random(600) < -np.expm1(-np.exp(0.2 + 1.2 * x + 0.5 * z))
+        g = np.argmax(random.gumbel(size=(3, 600)) + [0 * x, x, 0.6 * skewed - 2], axis=0)
+        shard = write_csv("a.csv", {"x": x, "z": z, "skewed": skewed, "y": y.astype(int), "g": g})
+        fedric("train", shard, "--formula", "y ~ x + z", "--family", "binomial", "--link", "cloglog", *PRIVATE)
+        fedric("train", shard, "--formula", "C(g) ~ x + skewed", "--family", "multinomial", *PRIVATE)
+
+
+def test_coefficients_that_make_an_outcome_impossible(fedric):
+    """They would make the score a plain sum over the rows on one side of a threshold."""
+    random = np.random.default_rng(0)
+    x = random.normal(size=2000)
+    steep = write_csv("steep.csv", {"x": x, "y": (random.logistic(size=2000) < 30 * x).astype(int)})
+    options = ("--formula", "y ~ x", "--family", "binomial")
+    fedric("train", steep, *options, "-o", "steep.h5")
+    shard = write_csv("a.csv", {"x": x, "y": random.integers(0, 2, 2000)})
+    assert "outcome all but impossible" in fedric.refuses("train", shard, *options, "--start", "steep.h5", *PRIVATE)
