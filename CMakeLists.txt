@@ -36,7 +36,8 @@ fedric_layer(store LINKS fedric_kinds hdf5::hdf5 PRIVATE_LINKS nlohmann_json::nl
 fedric_layer(report LINKS fedric_store PRIVATE_LINKS nlohmann_json::nlohmann_json)
 fedric_layer(node LINKS fedric_store PRIVATE_LINKS Eigen3::Eigen PkgConfig::hwy PkgConfig::sodium fedric_format_libraries
                                      nlohmann_json::nlohmann_json ${CMAKE_DL_LIBS})
-fedric_layer(coordinator LINKS fedric_node PRIVATE_LINKS $<TARGET_NAME_IF_EXISTS:MPI::MPI_CXX> PkgConfig::sodium)
+fedric_layer(coordinator LINKS fedric_node PRIVATE_LINKS $<TARGET_NAME_IF_EXISTS:MPI::MPI_CXX> PkgConfig::sodium
+                                                         nlohmann_json::nlohmann_json)
 fedric_layer(jobs LINKS fedric_coordinator PRIVATE_LINKS Eigen3::Eigen nlohmann_json::nlohmann_json)
 fedric_layer(cli LINKS fedric_jobs fedric_report PRIVATE_LINKS CLI11::CLI11)
 fedric_layer(api_objects OBJECT LINKS fedric_jobs Eigen3::Eigen)

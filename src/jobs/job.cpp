@@ -242,7 +242,8 @@ class Job {
   }
 
   void status() {
-    result_.study = study_status(study_place(options_, call_.arguments.at(0)), once_each(host_.warn));
+    result_.study =
+        study_status(study_place(options_, call_.arguments.at(0)), activity_, once_each(host_.warn));
   }
 
   void lqr() { result_.found = solve_lqr_file(call_.arguments.at(0), options_.json || !request_.has_files); }
@@ -268,7 +269,7 @@ class Job {
   }
 
   bool lead(const RankOptions& rank, const std::function<void(Federation&)>& coordinate) {
-    warn_ = lead_.emplace(lead_request(request_, link_.size(), host_.warn), host_.warn).warn();
+    warn_ = lead_.emplace(lead_request(request_, link_.size(), host_.warn), activity_, host_.warn).warn();
     supervision_.watch();
     const bool is_done = lead_->run(rank, activity_, coordinate, [&] { host_.on_wait(lead_->status()); });
     supervision_.release();

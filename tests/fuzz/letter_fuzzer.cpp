@@ -33,8 +33,9 @@ void answer(const Party& site, Letter letter) {
       seal_letter({invitation.id(), key, key, 0, 1, 1}, letter, site.home, site.home.card().sealing_key);
   letter = open_letter(file, site.home.sealing_seed());
 
+  const std::unique_ptr<Mailbox> mailbox = folder_mailbox(site.folder);
   const Correspondence study(
-      site.home, {.invitation = invitation, .party_id = 1, .secret = crypto::random_seed()}, site.folder);
+      site.home, {.invitation = invitation, .party_id = 1, .secret = crypto::random_seed()}, *mailbox);
   approval_text(study.record, {});
   std::string rows = "x,g,y\n";
   for (int k = 0; k < 24; ++k) rows += fmt::format("{},{},{}\n", k % 7, k % 2 == 0 ? "p" : "q", k * k % 11);

@@ -74,17 +74,10 @@ Descriptor lock_home(const Home& home, Side side) {
   return lock_file(path, timeout_seconds, {});
 }
 
-std::string folder_name(const std::string& folder) {
-  std::error_code problem;
-  const fs::path whole = fs::canonical(folder, problem);
-  if (problem) refuse("cannot read the folder {}: {}", folder, problem.message());
-  return whole;
-}
-
-Correspondence::Correspondence(const Home& home, StudyRecord of, std::string folder)
+Correspondence::Correspondence(const Home& home, StudyRecord of, Mailbox& mailbox)
     : record(std::move(of)),
       home_(home),
-      folder_(std::move(folder)),
+      mailbox_(mailbox),
       id_(invitation().id()),
       code_(invitation().code()),
       place_(side_folder(home, record.party_id == 0 ? Side::lead : Side::site) + '/' + code_) {
@@ -116,7 +109,7 @@ const std::string& Correspondence::decryption_seed() const {
 
 void Correspondence::keep() {
   make_private_folder(place_);
-  record.folder = folder_name(folder_);
+  record.folder = mailbox_.name();
   store(place_ + "/record", record);
   for (auto& [address, received] : received_) {
     if (received.file.empty()) continue;
@@ -134,8 +127,8 @@ void Correspondence::destroy_secret() {
 }
 
 std::string Correspondence::file_name(std::uint16_t from, std::uint16_t to, std::uint32_t number) const {
-  return fs::path(folder_) / fmt::format("{}-{}-{}-{}.fedric", file_prefix(code_), number,
-                                         from == 0 ? "to" : "from", invitation().party(from + to).name);
+  return fmt::format("{}-{}-{}-{}.fedric", file_prefix(code_), number, from == 0 ? "to" : "from",
+                     invitation().party(from + to).name);
 }
 
 void Correspondence::accept_letter(const Arrival& arrival) {
@@ -144,7 +137,7 @@ void Correspondence::accept_letter(const Arrival& arrival) {
   if (std::max(claimed.from, claimed.to) > sites ||
       invitation().party(claimed.from).signing_key != claimed.sender)
     refuse("is from someone who is not on the roster, or was altered");
-  std::string file = read_start(arrival.path, claimed.size);
+  std::string file = mailbox_.read(arrival.file, claimed.size);
   const Envelope envelope = check_signature(file);
   if (envelope.sender != claimed.sender || envelope.study != id_ || envelope.from != claimed.from ||
       envelope.to != claimed.to)
@@ -164,35 +157,34 @@ void Correspondence::accept_letter(const Arrival& arrival) {
   } else if (known->second.digest != crypto::digest(file)) {
     refuse("is a second letter {} from {}, unlike the first; has its home been copied or restored?",
            envelope.number, sender);
-  } else if (arrival.path != file_name(envelope.from, envelope.to, envelope.number)) {
+  } else if (arrival.file != file_name(envelope.from, envelope.to, envelope.number)) {
     refuse("repeats letter {} from {}, which counts once", envelope.number, sender);
   }
 }
 
 void Correspondence::collect(const std::vector<StudyRecord>& earlier, const Reject& reject) {
-  const std::string here = folder_name(folder_);
+  const std::string here = mailbox_.name();
   std::map<std::string, std::string> prefixes;
   for (const StudyRecord& other : earlier) {
     if (other.folder == here) prefixes[other.invitation.id()] = file_prefix(other.invitation.code());
   }
   // Correctly named files come first, so that of two copies the renamed one is reported as the repeat.
-  std::vector<Arrival> arrivals = list_letters(folder_, reject);
+  std::vector<Arrival> arrivals = list_letters(mailbox_, reject);
   std::ranges::stable_partition(arrivals, [&](const Arrival& arrival) {
     const Envelope& claimed = arrival.envelope;
     return std::max(claimed.from, claimed.to) <= invitation().roster.size() &&
-           arrival.path == file_name(claimed.from, claimed.to, claimed.number);
+           arrival.file == file_name(claimed.from, claimed.to, claimed.number);
   });
   for (const Arrival& arrival : arrivals) {
     try {
       if (arrival.envelope.study == id_) {
         accept_letter(arrival);
       } else if (const auto known = prefixes.find(arrival.envelope.study);
-                 known == prefixes.end() ||
-                 !fs::path(arrival.path).filename().string().starts_with(known->second)) {
+                 known == prefixes.end() || !arrival.file.starts_with(known->second)) {
         refuse("belongs to another study");
       }
     } catch (const InputError& error) {
-      reject(arrival.path, error.what());
+      reject(mailbox_.path_of(arrival.file), error.what());
     }
   }
 }
@@ -244,18 +236,22 @@ std::size_t Correspondence::delivered(std::uint16_t to) const {
 
 std::vector<Correspondence::Delivery> Correspondence::undelivered() const {
   std::vector<Delivery> deliveries;
+  if (mailbox_.is_shared()) return deliveries;
   for (const std::uint16_t to : peers()) {
     for (auto k = static_cast<std::uint32_t>(delivered(to)); k < sent(to).size(); ++k)
-      deliveries.push_back({file_name(record.party_id, to, k + 1), invitation().party(to).name});
+      deliveries.push_back(
+          {mailbox_.path_of(file_name(record.party_id, to, k + 1)), invitation().party(to).name});
   }
   return deliveries;
 }
 
 void Correspondence::post() const {
+  Mailbox::Post files;
   for (const std::uint16_t to : peers()) {
     for (auto k = static_cast<std::uint32_t>(delivered(to)); k < sent(to).size(); ++k)
-      post_file(file_name(record.party_id, to, k + 1), sent(to)[k].file);
+      files.emplace_back(file_name(record.party_id, to, k + 1), sent(to)[k].file);
   }
+  mailbox_.post(files);
 }
 
 }  // namespace fedric

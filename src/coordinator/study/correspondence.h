@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "coordinator/study/folder.h"
+#include "coordinator/study/mailbox.h"
 #include "support/files.h"
 
 namespace fedric {
@@ -16,7 +16,7 @@ enum class Side { lead, site };
 struct StudyRecord {
   Invitation invitation;
   std::uint16_t party_id = 0;
-  /// The shared folder, and the study's sequence number in this home.
+  /// The name of its mailbox, and the study's sequence number in this home.
   std::string folder;
   std::uint32_t order = 0;
   /// The seed of the lead's answer key, or of a site's mask key. It is destroyed when no longer needed.
@@ -47,15 +47,12 @@ std::vector<StudyRecord> study_records(const Home& home, Side side);
 /// Locks this side of the home against other processes, until the result is destroyed.
 [[nodiscard]] Descriptor lock_home(const Home& home, Side side);
 
-/// The canonical path of a folder.
-std::string folder_name(const std::string& folder);
-
 /// One party's letters in one study. Each is saved in the home before it is posted or acted on, so the
-/// process may be killed at any moment, and the shared folder may lose any file.
+/// process may be killed at any moment, and the mailbox may lose any file.
 class Correspondence {
  public:
-  /// Loads the saved letters. Nothing is written to the home until `keep`.
-  Correspondence(const Home& home, StudyRecord of, std::string folder);
+  /// Loads the saved letters. Nothing is written to the home until `keep`. `mailbox` must outlive this.
+  Correspondence(const Home& home, StudyRecord of, Mailbox& mailbox);
 
   StudyRecord record;
 
@@ -71,9 +68,11 @@ class Correspondence {
   /// Destroys the secret, and the lead's copies of the answers that it opened.
   void destroy_secret();
 
-  /// Reads this party's letters from the shared folder, and rejects any that is not an authentic letter of
-  /// this study. Letters of the folder's `earlier` studies are ignored.
+  /// Reads this party's letters from the mailbox, and rejects any that is not an authentic letter of
+  /// this study. Letters of the mailbox's `earlier` studies are ignored.
   void collect(const std::vector<StudyRecord>& earlier, const Reject& reject);
+  /// The same for one letter of this study. Throws InputError with a clause, as for Reject.
+  void accept_letter(const Arrival& arrival);
 
   /// Letters 1, 2, … from a party, up to the first that is missing.
   std::vector<const Letter*> received(std::uint16_t from) const;
@@ -88,9 +87,9 @@ class Correspondence {
 
   /// A file, and the name of its reader.
   using Delivery = std::pair<std::string, std::string>;
-  /// The letters that their recipients are not known to have received.
+  /// The letters that may have to be carried: their recipients are not known to have received them.
   std::vector<Delivery> undelivered() const;
-  /// Writes the undelivered letters to the shared folder, where they are missing or damaged.
+  /// Writes the undelivered letters to the mailbox, where they are missing or damaged.
   void post() const;
 
  private:
@@ -105,10 +104,10 @@ class Correspondence {
   std::string file_name(std::uint16_t from, std::uint16_t to, std::uint32_t number) const;
   std::size_t delivered(std::uint16_t to) const;
   const std::string& decryption_seed() const;
-  void accept_letter(const Arrival& arrival);
 
   const Home& home_;
-  std::string folder_, id_, code_, place_;
+  Mailbox& mailbox_;
+  std::string id_, code_, place_;
   std::map<std::uint16_t, std::vector<SentLetter>> sent_;
   std::map<Address, Received> received_;
   std::map<std::pair<std::uint16_t, std::uint16_t>, std::uint32_t> seen_;

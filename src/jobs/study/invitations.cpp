@@ -26,30 +26,30 @@ std::vector<std::string> odd_sites(const Invitation& one, const Invitation& othe
 
 }  // namespace
 
-std::vector<StudyRecord> records_in(const std::string& folder, const std::vector<StudyRecord>& known) {
-  const std::string here = folder_name(folder);
+std::vector<StudyRecord> records_in(const Mailbox& mailbox, const std::vector<StudyRecord>& known) {
+  const std::string here = mailbox.name();
   std::vector<StudyRecord> found;
   std::ranges::copy_if(known, std::back_inserter(found),
                        [&](const StudyRecord& record) { return record.folder == here; });
   if (!found.empty()) return found;
   std::set<std::string> present;
-  for (const Arrival& arrival : list_letters(folder, ignore_rejects)) present.insert(arrival.envelope.study);
+  for (const Arrival& arrival : list_letters(mailbox, ignore_rejects)) present.insert(arrival.envelope.study);
   std::ranges::copy_if(known, std::back_inserter(found),
                        [&](const StudyRecord& record) { return present.contains(record.invitation.id()); });
   return found;
 }
 
-Invitations::Invitations(const Home& home, const std::string& folder, const std::vector<StudyRecord>& known,
+Invitations::Invitations(const Home& home, Mailbox& mailbox, const std::vector<StudyRecord>& known,
                          const Reject& reject)
-    : folder_(folder_name(folder)), joined_(records_in(folder, known)) {
+    : mailbox_name_(mailbox.name()), joined_(records_in(mailbox, known)) {
   std::set<std::string> seen;
   for (const StudyRecord& record : known) seen.insert(record.invitation.id());
-  for (const auto& [path, envelope] : list_letters(folder, reject)) {
+  for (const auto& [file, envelope] : list_letters(mailbox, reject)) {
     if (!envelope.is_invitation() || envelope.reader != home.card().signing_key ||
         seen.contains(envelope.study))
       continue;
     try {
-      Letter letter = open_letter(read_start(path, envelope.size), home.sealing_seed());
+      Letter letter = open_letter(mailbox.read(file, envelope.size), home.sealing_seed());
       if (!letter.invitation || envelope.to > letter.invitation->roster.size() ||
           letter.invitation->party(envelope.to) != home.card())
         refuse("invites this site by a card that is not its own");
@@ -58,11 +58,11 @@ Invitations::Invitations(const Home& home, const std::string& folder, const std:
                            {.invitation = std::move(*letter.invitation),
                             .party_id = envelope.to,
                             .order = known.empty() ? 0 : known.back().order + 1},
-                           folder);
+                           mailbox);
       study.collect({}, ignore_rejects);
       (study.withdrawal_of(0) ? withdrawn_ : fresh_).push_back(study.record);
     } catch (const InputError& error) {
-      reject(path, error.what());
+      reject(mailbox.path_of(file), error.what());
     }
   }
   std::vector<StudyRecord> current;
@@ -94,7 +94,7 @@ std::optional<StudyRecord> Invitations::choose(const std::string& code) const {
         "no study here has the code {}{}. If the lead gave you that code, the invitation may be forged or "
         "out of date",
         printable(code), offers.empty() ? "" : ", but there is " + join(offers));
-  const bool moved = !joined_.empty() && !fresh_.empty() && joined_.back().folder != folder_;
+  const bool moved = !joined_.empty() && !fresh_.empty() && joined_.back().folder != mailbox_name_;
   for (const StudyRecord& record : joined_) {
     if (record.open() && !moved && !is_replaced(record.invitation) && !is_followed(record.invitation))
       return record;
@@ -107,7 +107,8 @@ std::optional<StudyRecord> Invitations::choose(const std::string& code) const {
   return std::nullopt;
 }
 
-std::string approval_text(const StudyRecord& record, const std::vector<Invitation>& earlier) {
+std::string approval_text(const StudyRecord& record, const std::vector<Invitation>& earlier,
+                          std::optional<RuleSet> rule_set) {
   const Invitation& invitation = record.invitation;
   const std::size_t sites = invitation.roster.size();
   std::string text = fmt::format("Study {}\n  Asked by:  {}, with the key {}\n", invitation.code(),
@@ -130,7 +131,9 @@ std::string approval_text(const StudyRecord& record, const std::vector<Invitatio
                       "Under differential privacy, at ε = {} if {} of the sites keep their noise secret, the "
                       "lead may take:\n",
                       noise->epsilon, noise->honest_sites)
-                : "Under the disclosure rules, the lead may take:\n";
+          : rule_set == RuleSet::instruments
+              ? "You have said that the rows are not people, so no rule judges them. The lead may take:\n"
+              : "Under the disclosure rules, the lead may take:\n";
   for (const std::string& phrase :
        SiteJob{invitation.job, invitation.row_specs[record.party_id - 1], ReadOptions()}.releases(false))
     text += "  - " + phrase + '\n';

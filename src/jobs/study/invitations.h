@@ -6,17 +6,17 @@
 
 #include "coordinator/study/correspondence.h"
 
-// Which study a run is about. A folder may hold several, and strays from other folders.
+// Which study a run is about. A mailbox may hold several, and strays from other mailboxs.
 namespace fedric {
 
-/// Those of a home's studies that are in this folder. If it has none, those whose letters are, since it may
+/// Those of a home's studies that are in this mailbox. If it has none, those whose letters are, since it may
 /// have moved.
-std::vector<StudyRecord> records_in(const std::string& folder, const std::vector<StudyRecord>& known);
+std::vector<StudyRecord> records_in(const Mailbox& mailbox, const std::vector<StudyRecord>& known);
 
-/// The studies in a folder that a site has joined or is invited to.
+/// The studies in a mailbox that a site has joined or is invited to.
 class Invitations {
  public:
-  Invitations(const Home& home, const std::string& folder, const std::vector<StudyRecord>& known,
+  Invitations(const Home& home, Mailbox& mailbox, const std::vector<StudyRecord>& known,
               const Reject& reject);
 
   /// The one with this `code`, if that is not empty. Otherwise the one under way, or else a new one, or else
@@ -34,12 +34,13 @@ class Invitations {
  private:
   bool is_listed(const Invitation& invitation, std::vector<std::string> Invitation::* list) const;
 
-  std::string folder_;
+  std::string mailbox_name_;
   std::vector<StudyRecord> joined_, fresh_, withdrawn_;
 };
 
 /// All that a site must know to approve a study, as lines of text. `earlier` are those to which it has given
-/// sums.
-std::string approval_text(const StudyRecord& record, const std::vector<Invitation>& earlier);
+/// sums, and `rule_set` is the one that its owner has given to join, if any.
+std::string approval_text(const StudyRecord& record, const std::vector<Invitation>& earlier,
+                          std::optional<RuleSet> rule_set = std::nullopt);
 
 }  // namespace fedric

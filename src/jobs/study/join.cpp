@@ -32,26 +32,32 @@ class Join {
     check_spares_shards(request.output, own);
   }
 
+  StudyStatus run() {
+    keep_trying(request_.place, *mailbox_, activity_,
+                {[&] { return step(); }, [&] { host_.on_wait(status_); }});
+    return status_;
+  }
+
+ private:
   /// Returns whether there is nothing more to wait for.
   bool step() {
     const Descriptor lock = lock_home(home_, Side::site);
-    const std::string& folder = request_.place.folder;
     const std::vector<StudyRecord> known = study_records(home_, Side::site);
-    const Invitations invitations(home_, folder, known, rejecting(warn_));
+    const Invitations invitations(home_, *mailbox_, known, rejecting(warn_));
     const std::optional<StudyRecord> record = invitations.choose(request_.approve);
     if (!record) return false;
-    Correspondence study(home_, *record, folder);
+    Correspondence study(home_, *record, *mailbox_);
     study.collect(known, rejecting(warn_));
-    status = status_of(study);
+    status_ = status_of(study);
     if (own_.options().node.preview) {
-      host_.say(approval_text(*record, given_sums(known)));
+      show(*record, known);
       respondent(study);
       return true;
     }
     for (const StudyRecord& other : known) {
       const bool replaced = invitations.is_replaced(other.invitation);
       if (!other.open() || !(replaced || invitations.is_followed(other.invitation))) continue;
-      Correspondence old(home_, other, folder);
+      Correspondence old(home_, other, *mailbox_);
       old.collect(known, [](const std::string&, const std::string&) {});
       Correspondence& over = old.id() == study.id() ? study : old;
       replaced ? leave(over, "the lead has replaced it") : finish(over);
@@ -68,7 +74,7 @@ class Join {
       answer(study);
     }
     study.post();
-    status = status_of(study);
+    status_ = status_of(study);
     if (!study.record.finished) return false;
     save_model(study);
     if (invitations.has_new() && !request_.approve.empty())
@@ -77,25 +83,22 @@ class Join {
     return true;
   }
 
-  StudyStatus status;
-
- private:
   static void leave(Correspondence& study, const std::string& reason) {
     study.record.withdrawal = reason;
     study.destroy_secret();
   }
 
-  std::vector<Invitation> given_sums(const std::vector<StudyRecord>& known) const {
-    std::vector<Invitation> invitations;
+  void show(const StudyRecord& study, const std::vector<StudyRecord>& known) const {
+    std::vector<Invitation> given_sums;
     for (const StudyRecord& record : known) {
-      if (std::ranges::any_of(Correspondence(home_, record, record.folder).sent(0), &SentLetter::has_sums))
-        invitations.push_back(record.invitation);
+      if (std::ranges::any_of(Correspondence(home_, record, *mailbox_).sent(0), &SentLetter::has_sums))
+        given_sums.push_back(record.invitation);
     }
-    return invitations;
+    host_.say(approval_text(study, given_sums, own_.options().node.owner->rule_set));
   }
 
   bool approve(Correspondence& study, const std::vector<StudyRecord>& known) {
-    host_.say(approval_text(study.record, given_sums(known)));
+    show(study.record, known);
     const bool given = request_.yes || !request_.approve.empty();
     if (!given && !host_.ask) return false;
     if (!given && !host_.ask())
@@ -113,7 +116,7 @@ class Join {
     const std::vector<SentLetter>& sent = study.sent(0);
     if (sent.empty() || !sent.back().digests.empty()) study.send(0, {.withdrawal = request_.decline});
     study.post();
-    status = status_of(study);
+    status_ = status_of(study);
     return true;
   }
 
@@ -203,7 +206,9 @@ class Join {
   Activity& activity_;
   const Host& host_;
   Warn warn_;
+  StudyStatus status_;
   Home home_;
+  std::unique_ptr<Mailbox> mailbox_ = request_.place.mailbox(activity_, warn_, home_.card().name);
 };
 
 }  // namespace
@@ -217,9 +222,7 @@ void run_as_owner(RankOptions& options, const std::string& home, std::optional<R
 }
 
 StudyStatus join_study(Federation& own, const JoinRequest& request, Activity& activity, const Host& host) {
-  Join join(own, request, activity, host);
-  keep_trying(request.place, activity, [&] { return join.step(); }, [&] { host.on_wait(join.status); });
-  return join.status;
+  return Join(own, request, activity, host).run();
 }
 
 }  // namespace fedric

@@ -78,12 +78,13 @@ std::string first_difference(const std::map<std::string, std::string>& before,
 
 }  // namespace
 
-Lead::Lead(LeadRequest request, const Warn& warn)
+Lead::Lead(LeadRequest request, Activity& activity, const Warn& warn)
     : request_(std::move(request)),
       warn_(once_each(warn)),
       home_(request_.place.home),
-      roster_(read_roster(request_)) {
-  make_folder(request_.place.folder);
+      roster_(read_roster(request_)),
+      mailbox_(request_.place.mailbox(activity, warn_)) {
+  mailbox_->make();
   for (const Card& card : roster_) {
     const auto own = std::ranges::find(request_.named, card.name, &SiteRequest::name);
     SiteRequest& site = sites_.emplace_back(own != request_.named.end() ? *own : request_.usual);
@@ -94,12 +95,12 @@ Lead::Lead(LeadRequest request, const Warn& warn)
 void Lead::choose(const std::vector<StudyRecord>& known) {
   study_.reset();
   replaced_.clear();
-  const std::string here = folder_name(request_.place.folder);
+  const std::string here = mailbox_->name();
   std::optional<StudyRecord> chosen;
   std::vector<StudyRecord> others;
   bool named = request_.replace.empty();
   followed_.clear();
-  std::vector<StudyRecord> records = records_in(request_.place.folder, known);
+  std::vector<StudyRecord> records = records_in(*mailbox_, known);
   for (StudyRecord& record : records) {
     record.settings =
         record.settings == request_.typed_settings ? settings_ : canonical_settings(record.settings);
@@ -122,14 +123,14 @@ void Lead::choose(const std::vector<StudyRecord>& known) {
     }
   }
   if (!named)
-    refuse("--replace names no study of yours in {}; fedric status shows its code", request_.place.folder);
+    refuse("--replace names no study of yours in {}; fedric status shows its code", request_.place.address);
   if (chosen) {
-    study_.emplace(home_, std::move(*chosen), request_.place.folder);
+    study_.emplace(home_, std::move(*chosen), *mailbox_);
   } else if (!others.empty()) {
     refuse(
         "the study in {} is under way, with other options: {}. Give the same again, or pass --replace {} to "
         "withdraw it and ask the sites anew",
-        request_.place.folder, first_difference(others.back().settings, settings_),
+        request_.place.address, first_difference(others.back().settings, settings_),
         others.back().invitation.code());
   }
 }
@@ -162,14 +163,14 @@ void Lead::begin(std::uint32_t order) {
   invitation.weighted = std::ranges::any_of(
       sites_, [&](const SiteRequest& site) { return weight_of(site) != weight_of(sites_[0]); });
   for (const StudyRecord& old : replaced_) {
-    Correspondence study(home_, old, request_.place.folder);
+    Correspondence study(home_, old, *mailbox_);
     withdraw(study);
     if (!old.finished) invitation.replaces.push_back(study.id());
     if (old.open()) warn_({Warning::job, "withdrew the study " + study.invitation().code()});
   }
   invitation.follows = followed_;
   if (first_model_) record.model_before = digest_of(*first_model_);
-  study_.emplace(home_, std::move(record), request_.place.folder);
+  study_.emplace(home_, std::move(record), *mailbox_);
   make_private_folder(study_->place());
   if (first_model_) write_file(study_->place() + "/before.h5", image_of(*first_model_), 0600);
   study_->keep();
@@ -228,7 +229,7 @@ void Lead::write_letters(const std::string& model) {
   withdrawals_.clear();
   for (const StudyRecord& record : study_records(home_, Side::lead)) {
     if (std::ranges::count(study_->invitation().replaces, record.invitation.id()) == 0) continue;
-    const Correspondence old(home_, record, request_.place.folder);
+    const Correspondence old(home_, record, *mailbox_);
     old.post();
     std::ranges::copy(old.undelivered(), std::back_inserter(withdrawals_));
   }
@@ -281,6 +282,21 @@ bool Lead::step(const RankOptions& options, Activity& activity,
   return false;
 }
 
+// Replaying the job for each answer would cost as the square of the sites.
+bool Lead::still_lacks_answers(const std::vector<std::string>& files) try {
+  for (const std::string& file : files) {
+    const Arrival arrival = read_arrival(*mailbox_, file);
+    if (arrival.envelope.study != study_->id() || arrival.envelope.to != 0) return false;
+    study_->accept_letter(arrival);
+    if (study_->withdrawal_of(arrival.envelope.from)) return false;
+  }
+  return std::ranges::any_of(study_->peers(), [&](std::uint16_t party_id) {
+    return study_->received(party_id).size() < study_->sent(party_id).size();
+  });
+} catch (const InputError&) {
+  return false;
+}
+
 bool Lead::run(const RankOptions& options, Activity& activity,
                const std::function<void(Federation&)>& coordinate, const std::function<void()>& on_wait) {
   settings_ = options.settings;
@@ -295,7 +311,9 @@ bool Lead::run(const RankOptions& options, Activity& activity,
   if (const Model* const start = request_.start.get())
     settings_["the model of --start"] =
         short_code(digest_of(*start) + to_bytes(start->tuning, start->estimates));
-  return keep_trying(request_.place, activity, [&] { return step(options, activity, coordinate); }, on_wait);
+  return keep_trying(request_.place, *mailbox_, activity,
+                     {[&] { return step(options, activity, coordinate); }, on_wait,
+                      [&](const std::vector<std::string>& files) { return still_lacks_answers(files); }});
 }
 
 void Lead::close(const Model* result) {

@@ -26,11 +26,12 @@ struct LeadRequest {
   std::map<std::string, std::string> typed_settings;
 };
 
-/// Runs a job through a folder. Each run replays the job from the answers so far, and stops where one is
+/// Runs a job through a mailbox. Each run replays the job from the answers so far, and stops where one is
 /// missing.
 class Lead {
  public:
-  Lead(LeadRequest request, const Warn& warn);
+  /// `activity` must outlive this.
+  Lead(LeadRequest request, Activity& activity, const Warn& warn);
 
   /// As run_job. Returns whether the job came to its end, and then `close` must follow. Under `wait`, it
   /// calls `on_wait` whenever it has gone as far as it can.
@@ -55,6 +56,8 @@ class Lead {
  private:
   bool step(const RankOptions& options, Activity& activity,
             const std::function<void(Federation&)>& coordinate);
+  /// True if the files are all answers, and more are due.
+  bool still_lacks_answers(const std::vector<std::string>& files);
   void choose(const std::vector<StudyRecord>& known);
   void begin(std::uint32_t order);
   void withdraw(Correspondence& study) const;
@@ -65,11 +68,12 @@ class Lead {
   Warn warn_;
   Home home_;
   std::vector<Card> roster_;
+  std::unique_ptr<Mailbox> mailbox_;
   std::vector<SiteRequest> sites_;
   std::map<std::string, std::string> settings_;
   Descriptor lock_;
   std::optional<Correspondence> study_;
-  /// The studies in the folder that gave way to this one, or are about to.
+  /// The studies in the mailbox that gave way to this one, or are about to.
   std::vector<StudyRecord> replaced_;
   std::vector<std::string> followed_;
   std::vector<Correspondence::Delivery> withdrawals_;

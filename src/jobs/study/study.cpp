@@ -1,6 +1,7 @@
 #include "jobs/study/study.h"
 
 #include <algorithm>
+#include <ranges>
 #include <set>
 #include <thread>
 
@@ -9,6 +10,32 @@
 #include "support/text.h"
 
 namespace fedric {
+namespace {
+
+/// Returns the files that differ from `listing`, which it brings up to date; or none after `patience`
+/// seconds.
+std::vector<std::string> await_change(Mailbox& mailbox, Mailbox::Listing& listing, double patience,
+                                      Activity& activity) {
+  using namespace std::chrono_literals;
+  const Clock::time_point start = Clock::now();
+  for (Clock::time_point look = start + 20ms; true; std::this_thread::sleep_for(20ms)) {
+    activity.tick();
+    const Clock::time_point now = Clock::now();
+    const bool is_late = std::chrono::duration<double>(now - start).count() > patience;
+    if (now < look && !is_late) continue;
+    const Mailbox::Listing before = std::exchange(listing, mailbox.refresh());
+    std::vector<std::pair<std::string, std::string>> differing;
+    std::ranges::set_symmetric_difference(before, listing, std::back_inserter(differing));
+    std::vector<std::string> changed;
+    std::ranges::unique_copy(differing | std::views::keys, std::back_inserter(changed));
+    if (!changed.empty() || is_late) return changed;
+    // A large or a remote mailbox takes long to list, and is looked at less often.
+    look = now + std::max(std::min<Clock::duration>((now - start) / 10, 5s),
+                          std::min<Clock::duration>(10 * (Clock::now() - now), 30s));
+  }
+}
+
+}  // namespace
 
 std::string job_text(const Invitation& invitation, std::size_t party_id) {
   return printable(
@@ -52,17 +79,19 @@ StudyStatus status_of(const Correspondence& study) {
   return status;
 }
 
-StudyStatus study_status(const StudyPlace& place, const Warn& warn) {
+StudyStatus study_status(const StudyPlace& place, Activity& activity, const Warn& warn) {
   const Home home(place.home);
+  const std::unique_ptr<Mailbox> mailbox = place.mailbox(activity, warn);
+  mailbox->refresh();
   std::vector<StudyRecord> known = study_records(home, Side::lead);
-  const std::vector<StudyRecord> led = records_in(place.folder, known);
+  const std::vector<StudyRecord> led = records_in(*mailbox, known);
   std::optional<StudyRecord> record = led.empty() ? std::nullopt : std::optional(led.back());
   if (!record) {
     known = study_records(home, Side::site);
-    record = Invitations(home, place.folder, known, rejecting(warn)).choose("");
+    record = Invitations(home, *mailbox, known, rejecting(warn)).choose("");
   }
   if (!record) return {};
-  Correspondence study(home, *record, place.folder);
+  Correspondence study(home, *record, *mailbox);
   study.collect(known, rejecting(warn));
   return status_of(study);
 }
@@ -79,21 +108,15 @@ Warn once_each(Warn warn) {
   };
 }
 
-bool keep_trying(const StudyPlace& place, Activity& activity, const std::function<bool()>& step,
-                 const std::function<void()>& on_wait) {
-  while (true) {
-    const std::string stamp = place.wait ? folder_stamp(place.folder) : "";
-    if (step()) return true;
+bool keep_trying(const StudyPlace& place, Mailbox& mailbox, Activity& activity, const Turns& turns) {
+  Mailbox::Listing listing = mailbox.refresh();
+  for (std::vector<std::string> changed; true;) {
+    const bool is_spared = !changed.empty() && turns.must_still_wait && turns.must_still_wait(changed);
+    if (!is_spared && turns.step()) return true;
     if (!place.wait) return false;
-    on_wait();
-    const Clock::time_point start = Clock::now();
-    for (Clock::time_point look = start; Clock::now() < look || folder_stamp(place.folder) == stamp;) {
-      const Clock::time_point now = Clock::now();
-      if (std::chrono::duration<double>(now - start).count() > place.patience) return false;
-      if (now >= look) look = now + std::min<Clock::duration>((now - start) / 10, std::chrono::seconds(5));
-      activity.tick();
-      std::this_thread::sleep_for(std::chrono::milliseconds(20));
-    }
+    turns.on_wait();
+    changed = await_change(mailbox, listing, place.patience, activity);
+    if (changed.empty()) return false;
   }
 }
 

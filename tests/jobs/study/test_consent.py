@@ -1,4 +1,5 @@
 """A site of a study sends only what it has approved, and the lead learns only the total."""
+import json
 import re
 import shutil
 import stat
@@ -196,3 +197,30 @@ def test_sites_that_were_asked_different_things_give_no_total(study):
     for name in study.shards:
         study.join(name)
     assert "masks do not cancel" in study.lead(*call, status=1).stderr
+
+
+def test_only_a_site_says_that_its_rows_are_not_people(fedric):
+    conc = 2.0 ** np.arange(8)
+    signals = {name: 0.31 * conc + np.sin(k + np.arange(8)) for k, name in enumerate(("a", "b", "c"))}
+    study = Study(fedric, {name: [write_csv(f"{name}.csv", {"conc": conc, "signal": signal})]
+                           for name, signal in signals.items()})
+    call = ("train", "--formula", "signal ~ poly(conc, 2)", "-o", "m.h5", "--json")
+    study.lead(*call)
+    assert "min_rows_per_term" in study.join("a", status=2).stderr
+    Path("own.toml").write_text("min_sites = 2")
+    assert "--rules instruments would loosen it" in study.join("a", "--rules", "instruments", "--policy", "own.toml",
+                                                               status=2).stderr
+    for arguments in study.shards.values():
+        arguments += ["--rules", "instruments"]
+    assert "no rule judges" in study.join("b").stdout
+    coef = json.loads(study.finish(*call).stdout)["responses"][0]["coef"]
+    assert coef == pytest.approx(np.polyfit(np.tile(conc, 3), np.concatenate([*signals.values()]), 2)[::-1], rel=1e-9)
+    assert "poly(conc, 2)" in Path("a/journal.tsv").read_text()
+
+
+def test_spectra_are_named_by_numbers(fedric):
+    random = np.random.default_rng(0)
+    study = Study(fedric, {name: [write_csv(f"{name}.csv", {"octane": random.normal(size=12), **{
+        str(900 + 2 * k): random.normal(size=12) for k in range(40)}}), "--rules", "instruments"] for name in "abc"})
+    model = json.loads(study.finish("train", "--formula", "octane ~ .", "--ridge", 1, "-o", "m.h5", "--json").stdout)
+    assert model["rows"] == 36 and len(model["terms"]) == 41
