@@ -40,7 +40,7 @@ fedric_layer(coordinator LINKS fedric_node PRIVATE_LINKS $<TARGET_NAME_IF_EXISTS
                                                          nlohmann_json::nlohmann_json)
 fedric_layer(jobs LINKS fedric_coordinator PRIVATE_LINKS Eigen3::Eigen nlohmann_json::nlohmann_json)
 fedric_layer(cli LINKS fedric_jobs fedric_report PRIVATE_LINKS CLI11::CLI11)
-fedric_layer(api_objects OBJECT LINKS fedric_jobs Eigen3::Eigen)
+fedric_layer(api_objects OBJECT LINKS fedric_jobs fedric_report Eigen3::Eigen)
 
 if(SKBUILD OR FEDRIC_PYTHON_PACKAGE)
   include(cmake/Python.cmake)

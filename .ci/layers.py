@@ -12,7 +12,7 @@ BELOW = {layer: BASE[:k] for k, layer in enumerate(BASE)} | {
     "node": BASE,
     "coordinator": [*BASE, "node"],
     "jobs": [*BASE, "node", "coordinator"],
-    "api": [*BASE, "node", "jobs"],
+    "api": [*BASE, "node", "jobs", "report"],
     "cli": [*BASE, "node", "jobs", "report"],
     "python": [*BASE, "node", "jobs", "report", "api"],
     "wheel": ["python", "cli"],

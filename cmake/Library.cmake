@@ -11,7 +11,7 @@ function(fedric_library target exported_name file_name)
     VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR} INSTALL_RPATH $ORIGIN BUILD_WITH_INSTALL_RPATH ON)
   target_compile_features(${target} PUBLIC cxx_std_20)
   target_include_directories(${target} PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>)
-  target_link_libraries(${target} PRIVATE fedric_jobs)
+  target_link_libraries(${target} PRIVATE fedric_jobs fedric_report)
   # --as-needed leaves out MPI, which only one object of the coordinator calls.
   target_link_options(${target} PRIVATE LINKER:--version-script=${exports} LINKER:--as-needed)
   if(NOT FEDRIC_FUZZ)

@@ -41,7 +41,7 @@ def typed_dict(name: str, bases: list[str], options: tuple[Option, ...]) -> str:
 
 def groups_of(command: str) -> list[tuple[Option, ...]]:
     options = [option for option in COMMANDS[command] if option.name not in NOT_KEYWORDS
-               and (option.name != "output" or command in ("enroll", "join"))]
+               and (option.name != "output" or command in ("enroll", "join", "run"))]
     titles = dict.fromkeys(option.group for option in options)
     return [tuple(option for option in options if option.group == title) for title in titles]
 

@@ -4,6 +4,7 @@
 
 #include <optional>
 
+#include "fedric/plan.h"
 #include "fedric/regression.h"
 
 namespace fedric {
@@ -43,5 +44,10 @@ std::optional<Regression> federate_change(MPI_Comm communicator, const std::stri
 
 std::optional<Frame> federate_validate(MPI_Comm communicator, const std::optional<Regression>& model,
                                        const std::vector<Regression::Shard>& shards, const Flags& flags = {});
+
+/// As run_plan. Every rank needs the plan's file.
+std::optional<PlanResults> federate_plan(MPI_Comm communicator, const std::string& path,
+                                         const std::vector<Regression::Shard>& shards,
+                                         const Flags& flags = {});
 
 }  // namespace fedric

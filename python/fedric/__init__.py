@@ -9,11 +9,12 @@ from ._errors import (DataWarning, Error, EstimatesWarning, ExtrapolationWarning
                       InputError, JobWarning, LevelsWarning, MissingWarning, PrivacyWarning, UnitsWarning, Waiting)
 from ._jobs import Simulation, contribute, describe, load, lqr, simulate, train
 from ._model import Model
+from ._plan import Results, run
 from ._results import Table, Text
 from ._sites import Site
 from ._study import Study, enroll, join, status
 
 __all__ = ["DataWarning", "Error", "EstimatesWarning", "ExtrapolationWarning", "FedricWarning", "FormulaWarning",
-           "InputError", "JobWarning", "LevelsWarning", "MissingWarning", "Model", "PrivacyWarning", "Simulation",
-           "Site", "Study", "Table", "Text", "UnitsWarning", "Waiting",
-           "__version__", "contribute", "describe", "enroll", "join", "load", "lqr", "simulate", "status", "train"]
+           "InputError", "JobWarning", "LevelsWarning", "MissingWarning", "Model", "PrivacyWarning", "Results",
+           "Simulation", "Site", "Study", "Table", "Text", "UnitsWarning", "Waiting", "__version__", "contribute",
+           "describe", "enroll", "join", "load", "lqr", "run", "simulate", "status", "train"]

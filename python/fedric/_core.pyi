@@ -25,6 +25,8 @@ class Result:
     text: str
     json: str
     html: str
+    name: str
+    analyses: list[Result]
     preview: list[str]
     warnings: list[str]
     categories: list[str]

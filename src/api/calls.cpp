@@ -4,6 +4,7 @@
 
 #include "api/frames.h"
 #include "kinds/table.h"
+#include "report/plan.h"
 #include "support/text.h"
 
 namespace fedric::api {
@@ -38,6 +39,9 @@ Reply reply_to(const Call& call, Host host) {
     reply.warnings.insert(reply.warnings.begin(), result.study->waiting_text());
     throw Waiting(join(reply.warnings, "\n") + '\n' + result.study->sending_text());
   }
+  if (const auto* const plan = std::get_if<PlanResult>(&result.found);
+      plan != nullptr && !result.saved_at.empty())
+    save_plan(*plan, result.saved_at, host.warn);
   reply.frame = reply.frame ? frame_of(reply.frame->columns, values, labels) : frame_of(result);
   if (reply.frame) reply.frame->warnings = reply.preview.empty() ? reply.warnings : reply.preview;
   return reply;

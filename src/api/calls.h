@@ -1,6 +1,7 @@
 #pragma once
 
 #include "api/state.h"
+#include "fedric/plan.h"
 #include "fedric/study.h"
 
 // From the library's flags and shards to a Call, and from its Result to frames.
@@ -39,8 +40,14 @@ study::Progress progress_of(const Reply& reply);
 
 namespace fedric::detail {
 
-/// Makes a call that takes shards, alone or over the transport that `connect` gives. `model` may be null. It
-/// is the one private symbol that libfedric exports, for libfedric_mpi.
+// These are the only private symbols that libfedric exports, for libfedric_mpi. Each runs alone, or over the
+// transport that `connect` gives.
+
+/// Only rank 0 gets the results.
+std::optional<PlanResults> plan(const std::string& path, const std::vector<Regression::Shard>& shards,
+                                const Flags& flags, const decltype(Host::connect)& connect = {});
+
+/// Makes a call that takes shards. `model` may be null.
 std::pair<std::optional<Regression>, std::optional<Frame>> pool(const std::string& command,
                                                                 const std::vector<Regression::Shard>& shards,
                                                                 const Flags& flags, const Regression* model,

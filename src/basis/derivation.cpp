@@ -85,12 +85,25 @@ ThreeValued three_valued(const Compiler& compile, const Syntax& written) {
           graph.make(Op::bounded, graph.make(Op::equal, value, zero))};
 }
 
+Vertex compile_is_na(const Compiler& compile, const Syntax& call) {
+  if (call.parts.size() != 1 || !call.parts[0].tag.empty())
+    refuse_at(call.at, "is.na() takes one column or condition, as in !is.na(age)");
+  Graph& graph = compile.graph;
+  if (const Syntax& only = ungrouped(call.parts[0]); only.kind == Kind::name)
+    return graph.input(compile.variables.add(missing_in(only.text).name, Role::number, true));
+  const auto [yes, no] = three_valued(compile, call.parts[0]);
+  return graph.make(Op::subtract, graph.constant(1), graph.make(Op::add, yes, no));
+}
+
 }  // namespace
 
 Derivation::Derivation(const Variable& variable) {
   const Syntax syntax = parse(variable.name);
   if (variable.role == Role::level) {
     compile_levels(syntax);
+  } else if (syntax.is_call("is.na")) {
+    variables_.add(syntax.parts.at(0).text, Role::number);
+    finds_missing_ = true;
   } else {
     variables_.add(syntax.parts.at(0).text, Role::level);
     sought_ = level_label(syntax.parts.at(1).text);
@@ -145,11 +158,13 @@ Derivation Derivation::condition(std::string_view text) {
   return reading("condition", text, [&] {
     Derivation made;
     Graph& graph = made.graph_;
-    const auto truth = [&](const Syntax& syntax) -> std::optional<Vertex> {
+    Compiler compile{graph, made.variables_};
+    compile.special = [&](const Syntax& syntax) -> std::optional<Vertex> {
+      if (syntax.is_call("is.na")) return compile_is_na(compile, syntax);
       if (!syntax.is_word("TRUE") && !syntax.is_word("FALSE")) return std::nullopt;
       return graph.constant(syntax.is_word("TRUE") ? 1 : 0);
     };
-    const auto [yes, no] = three_valued({graph, made.variables_, truth}, parse(text));
+    const auto [yes, no] = three_valued(compile, parse(text));
     made.result_ = graph.make(Op::choose, graph.make(Op::add, yes, no), yes, graph.constant(missing));
     if (made.inputs().empty())
       refuse_at(0, "it reads no column; a name with spaces or signs needs backticks");
@@ -176,6 +191,10 @@ double Derivation::value_of(std::string_view level) const {
   const auto found =
       std::ranges::find(labels_, fold(level), [](const std::string& own) { return fold(own); });
   return static_cast<double>(found - labels_.begin());
+}
+
+Variable missing_in(const std::string& column) {
+  return {.name = "is.na(" + name_text(column) + ')', .derived = true};
 }
 
 std::vector<Variable> underlying_columns(std::span<const Variable> variables) {

@@ -13,10 +13,11 @@ namespace fedric {
 /// Computes a derived variable from a file's columns, row by row, before the terms are evaluated:
 ///
 ///     g == "b"            whether a column has a level
+///     is.na(x)            whether a column lacks its value
 ///     C(age > 60)         a level for each value of an expression
 ///     cut(age, c(0, 50))  a level for each interval of an expression
 ///
-/// The row filter and a weight expression are derivations too. A missing input gives NaN.
+/// The row filter and a weight expression are derivations too. A missing input gives NaN, but for is.na.
 class Derivation {
  public:
   /// Parses the name of a derived variable.
@@ -35,6 +36,8 @@ class Derivation {
   Vertex result() const { return result_; }
   /// The level in a comparison such as g == "b". If it is set, the graph is empty and there is one input.
   const std::optional<std::string>& sought() const { return sought_; }
+  /// True for is.na(x). The graph is then empty too, and the one input may be read in any role.
+  bool finds_missing() const { return finds_missing_; }
 
   /// Convert between a computed value and the label of its level.
   std::string label(double value) const;
@@ -51,8 +54,12 @@ class Derivation {
   Graph graph_;
   Vertex result_ = 0;
   std::optional<std::string> sought_;
+  bool finds_missing_ = false;
   std::vector<std::string> labels_;
 };
+
+/// The derived variable is.na(column).
+Variable missing_in(const std::string& column);
 
 /// The file columns that `variables` read, directly or through derivations, once for each role.
 std::vector<Variable> underlying_columns(std::span<const Variable> variables);

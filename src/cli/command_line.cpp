@@ -53,7 +53,8 @@ std::variant<Call, std::string> parse_command(const CommandSpec& command,
     refuse("{} has no option {}{}", command.name, extra,
            hint.empty() ? fmt::format("; see fedric {} --help", command.name) : hint);
   }
-  bool needs_no_shard = false;
+  // A plan may list its shards, or lead a study.
+  bool needs_no_shard = command.name == "run";
   for (const std::string& name : names) {
     for (const std::string& value : app.get_option(name)->results()) {
       call.flags.emplace_back(name.substr(2), value);

@@ -7,6 +7,7 @@
 #include "cli/console.h"
 #include "jobs/process/process.h"
 #include "report/lines.h"
+#include "report/plan.h"
 #include "report/result.h"
 #include "support/files.h"
 #include "support/text.h"
@@ -66,12 +67,16 @@ int present(const Request& request, const std::function<Result(const Host&)>& ru
       page && (result.made || result.read))
     write_file(*page, result_html(result, std::filesystem::path(request.call.arguments.front()).filename(),
                                   warn_unless_silenced));
+  const auto* const plan = std::get_if<PlanResult>(&result.found);
+  if (plan != nullptr) save_plan(*plan, result.saved_at, warn_unless_silenced);
   write(options.json                                              ? result_json(result)
         : result.study && !result.is_waiting && !options.exchange ? study_text(command, *result.study)
                                                                   : result_text(result));
   if (file) file->commit();
   std::ranges::for_each(result.warnings, warn);
-  return result.is_waiting ? 3 : 0;
+  const std::string refusals = plan != nullptr ? plan->refusals() : "";
+  if (!refusals.empty()) print_error(refusals);
+  return result.is_waiting ? 3 : refusals.empty() ? 0 : 2;
 }
 
 }  // namespace

@@ -122,7 +122,7 @@ void change(Federation& federation, Model& model, Operation operation, const Cha
                                                                : "reweight";
   model.kind().demand_command(command);
   check_penalties(model.kind(), model.tuning, request.tuning);
-  if (operation != Operation::add) model.demand_exact(command);
+  if (operation != Operation::add || model.ledger.pooled_rows) model.demand_exact(command);
   if (request.noise.given() && !model.privacy)
     refuse(
         "this model holds exact sums, which noise on further sites would not protect; train all the sites "

@@ -144,13 +144,14 @@ Cohort describe(Federation& federation, const DescribeRequest& request, const Wa
   federation.run(*basis, PassRequest{pass_name, to_bytes(pass)});
   const WideVector values = federation.sum({false, static_cast<std::uint32_t>(each * groups.size())}).values;
   pass_on_notes(federation, warn);
-  warn_of(warn, Warning::levels, unshared_levels({}, federation.members()));
+  if (!federation.is_pooled()) warn_of(warn, Warning::levels, unshared_levels({}, federation.members()));
 
   Cohort cohort{.by = request.by};
   WideVector total(each);
   for (std::size_t g = 0; g < groups.size(); ++g) {
     add_scaled(total, 0, 1, values.view(g * each), each);
-    if (request.by.empty()) continue;
+    // A plan may declare a level that no row has.
+    if (request.by.empty() || values.hi[g * each] == 0) continue;
     cohort.groups.push_back(group_of(*basis, levels, values, g * each));
     cohort.groups.back().name = groups[g].second;
   }

@@ -39,7 +39,7 @@ Result run(const Call& call, const Host& host) {
   std::optional<Request> request;
   std::exception_ptr wrong;
   try {
-    const Options::Text job = request.emplace(call, false).peek("job").job;
+    const Options::Text job = request.emplace(call, false).job_file();
     request->parse(job ? std::optional(read_file(*job)) : std::nullopt);
   } catch (const InputError&) {
     wrong = std::current_exception();

@@ -72,6 +72,16 @@ class ExactSums final : public Summation {
     // A model may have learned rows with a covariance, which mixes the cells of a factor.
     const bool of_rows = std::ranges::none_of(change_.shards, &ChangedShard::is_model);
     Sums total = federation_.sum({.values = logs_weights ? 1U : 0U, .of_rows = of_rows}, model.levels);
+    if (federation_.is_pooled()) {
+      change_.pooled_rows = total.rows;
+      // The plan may declare levels that no row has.
+      for (auto& [column, levels] : total.levels)
+        std::erase_if(levels, [](const auto& level) { return level.second.rows == 0; });
+      const Layout layout(model.basis, total.levels);
+      total.segment = {layout.keys(), total.segment.arranged(layout.keys())};
+      if (const std::string missing = missing_reference(model.basis, total.levels); !missing.empty())
+        refuse("{}", missing);
+    }
     pass_on_notes(federation_, warn_);
     const bool adds = change_.operation == Operation::add, compares = adds && !options_.node.holds_all_rows;
     if (adds) note_conditions(model);
@@ -80,7 +90,7 @@ class ExactSums final : public Summation {
     if (adds) warn_of(warn_, Warning::levels, misspelt_levels(model.levels, total.levels));
     if (adds) warn_of(warn_, Warning::units, unequal_units(model.basis, federation_.members()));
     const std::string classes = model.basis.classes() ? model.class_column() : "";
-    if (compares)
+    if (compares && !federation_.is_pooled())
       warn_of(warn_, Warning::levels, unshared_levels(model.levels, federation_.members(), classes));
 
     const auto through_rows = [&](RiccatiState& state) { federation_.integrate(model.levels, state); };
@@ -97,6 +107,14 @@ class ExactSums final : public Summation {
     change_.shards.clear();
     for (const Member* member : members)
       change_.shards.push_back(changed_shard(*member, options_.node.precision));
+    // The sites have told no count or fingerprint, and their rows may not have passed the rules alone.
+    for (std::size_t k = 0; federation_.is_pooled() && k < members.size(); ++k) {
+      change_.allow_duplicates = true;
+      Site& site = change_.shards[k].parts.at(0);
+      site.dropped_withheld = true;
+      site.added.clear();
+      site.rules.reset();
+    }
     const std::vector<Entry> entries = plan_entries(model.ledger, change_);
     for (std::size_t k = 0; k < members.size(); ++k) {
       members[k]->task.sum_weight = entries[k].sum_weight;

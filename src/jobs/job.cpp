@@ -4,6 +4,7 @@
 #include "jobs/describe.h"
 #include "jobs/lqr_problem.h"
 #include "jobs/options/job_requests.h"
+#include "jobs/plan/plan.h"
 #include "jobs/predict.h"
 #include "jobs/stream.h"
 #include "jobs/study/join.h"
@@ -20,14 +21,15 @@ namespace {
 class Job {
  public:
   Job(const Request& request, const Host& host, Link& link, Activity& activity,
-      const Supervision& supervision)
+      const Supervision& supervision, Federation* of_plan = nullptr)
       : request_(request),
         call_(request.call),
         options_(request.options),
         host_(host),
         link_(link),
         activity_(activity),
-        supervision_(supervision) {}
+        supervision_(supervision),
+        of_plan_(of_plan) {}
 
   Result run() {
     static const std::map<std::string_view, void (Job::*)()> commands{{"train", &Job::train},
@@ -42,6 +44,7 @@ class Job {
                                                                       {"invert", &Job::predict},
                                                                       {"anova", &Job::anova},
                                                                       {"describe", &Job::describe},
+                                                                      {"run", &Job::plan},
                                                                       {"export", &Job::export_function},
                                                                       {"show", &Job::show},
                                                                       {"report", &Job::report},
@@ -114,6 +117,31 @@ class Job {
                                         options_.complete, options_.case_sensitive},
                                        warn_);
     });
+  }
+
+  void plan() {
+    std::optional<Plan> plan;
+    if (link_.rank() == 0) plan.emplace(request_, link_, activity_);
+    if (saves() && link_.rank() == 0) required("output");
+    if (options_.output && !options_.dry_run && link_.rank() == 0) make_folder(*options_.output);
+    if (options_.exchange) {
+      lead(
+          rank_options(request_),
+          [&](const Federate& federate) { result_.found = plan.value().run(federate); },
+          plan ? &plan->description() : nullptr);
+    } else {
+      federate([&](Federation& federation) {
+        if (options_.dry_run) return plan.value().preview(federation);
+        result_.found =
+            plan.value().run([&](std::size_t, const auto& coordinate) { coordinate(federation); });
+      });
+    }
+    result_.saved_at = std::holds_alternative<PlanResult>(result_.found) ? options_.output.value_or("") : "";
+    const auto* const found = std::get_if<PlanResult>(&result_.found);
+    for (std::size_t k = 0; found != nullptr && k < found->analyses.size(); ++k) {
+      for (const auto& [category, text] : found->analyses[k].warnings)
+        host_.warn({category, found->analyses[k].name + ": " + text});
+    }
   }
 
   void predict() {
@@ -251,12 +279,16 @@ class Job {
   /// Runs a job over the ranks or through a folder, in which rank 0 calls `coordinate`. Returns whether this
   /// rank has a result: the other ranks have none, and nor has a dry run or a study that waits.
   bool federate(const std::function<void(Federation&)>& coordinate) {
+    if (of_plan_ != nullptr) {
+      coordinate(*of_plan_);
+      return true;
+    }
     RankOptions rank = rank_options(request_);
     while (rank.own.size() < request_.rows.size()) rank.own.push_back(own_rows(request_, rank.own.size()));
     // Models are pooled with the members of FederateOptions, and not with flags.
     if (call_.command == "train" && call_.model)
       rank.settings = {{"mask", rank.mask ? "true" : "false"}, {"tree", options_.tree ? "true" : "false"}};
-    if (options_.exchange) return lead(rank, coordinate);
+    if (options_.exchange) return lead(rank, [&](const Federate& in_study) { in_study(0, coordinate); });
     if (call_.command == "join") run_as_owner(rank, options_.home, options_.rule_set, host_.warn);
     if (options_.dry_run && link_.size() > 1)
       refuse("--dry-run sends nothing, so run it alone, on the site's own machine");
@@ -268,10 +300,13 @@ class Job {
     return link_.rank() == 0 && !options_.dry_run;
   }
 
-  bool lead(const RankOptions& rank, const std::function<void(Federation&)>& coordinate) {
-    warn_ = lead_.emplace(lead_request(request_, link_.size(), host_.warn), activity_, host_.warn).warn();
+  bool lead(const RankOptions& rank, const std::function<void(const Federate&)>& job,
+            const PlanDescription* plan = nullptr) {
+    LeadRequest study = lead_request(request_, link_.size(), host_.warn);
+    if (plan != nullptr) study.plan = *plan;
+    warn_ = lead_.emplace(std::move(study), activity_, host_.warn).warn();
     supervision_.watch();
-    const bool is_done = lead_->run(rank, activity_, coordinate, [&] { host_.on_wait(lead_->status()); });
+    const bool is_done = lead_->run(rank, activity_, job, [&] { host_.on_wait(lead_->status()); });
     supervision_.release();
     if (is_done) {
       lead_->close(result_.made ? &*result_.made : nullptr);
@@ -339,6 +374,8 @@ class Job {
   Link& link_;
   Activity& activity_;
   const Supervision& supervision_;
+  /// For an analysis of a plan, the federation that all of them share.
+  Federation* of_plan_;
   /// The lead of a study replays its job, and so must pass on each note only once.
   Warn warn_ = host_.warn;
   std::optional<Lead> lead_;
@@ -347,6 +384,11 @@ class Job {
 };
 
 }  // namespace
+
+Result run_in_plan(const Request& request, const Warn& warn, Link& link, Activity& activity,
+                   Federation* federation) {
+  return Job(request, {warn}, link, activity, {}, federation).run();
+}
 
 Result run_request(const Request& request, const Host& host, Link& link, Activity& activity,
                    const Supervision& supervision) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "coordinator/protocol/federation.h"
 #include "coordinator/protocol/watchdog.h"
 #include "jobs/options/request.h"
 
@@ -17,6 +18,11 @@ struct Supervision {
 /// Runs one rank's part of a command.
 Result run_request(const Request& request, const Host& host, Link& link, Activity& activity,
                    const Supervision& supervision);
+
+/// Runs one analysis of a plan on rank 0, in a `federation` that is under way, or with none if it needs no
+/// site.
+Result run_in_plan(const Request& request, const Warn& warn, Link& link, Activity& activity,
+                   Federation* federation);
 
 WatchOptions watch_options(const Host& host, double timeout);
 inline double timeout_of(const Options& options) { return options.timeout.value_or(default_timeout); }

@@ -1,8 +1,10 @@
 #include "jobs/members.h"
 
 #include <algorithm>
+#include <set>
 
 #include "basis/derivation.h"
+#include "node/disclosure/refusal.h"
 #include "store/model_file.h"
 #include "support/files.h"
 
@@ -72,10 +74,16 @@ void check_spares_shards(const std::string& output, const Federation& federation
 void pass_on_notes(Federation& federation, const Warn& warn) {
   for (const Member* member : federation.failed())
     warn({Warning::job, fmt::format("skipped site {}: {}", member->shard.name, member->fault->message)});
+  std::set<std::string> of_totals;
+  double least = 0;
   for (const Member* member : federation.members()) {
     const PassReport& report = member->report;
-    for (const std::string& note : report.notes)
-      warn({Warning::data, fmt::format("site {}: {}", member->shard.name, note)});
+    least = std::max(least, member->survey.rules.value_or(Rules::none()).min_rows_per_level);
+    for (const std::string& note : report.notes) {
+      if (!note.starts_with(over_all_sites))
+        warn({Warning::data, fmt::format("site {}: {}", member->shard.name, note)});
+      if (note.starts_with(over_all_sites) && of_totals.insert(note).second) warn({Warning::data, note});
+    }
     if (report.dropped == 0) continue;
     warn({Warning::missing,
           fmt::format("site {}: dropped {}, for a missing value{}", member->shard.name,
@@ -84,6 +92,13 @@ void pass_on_notes(Federation& federation, const Warn& warn) {
                           : "too few rows to tell how many",
                       member->task.row_spec.weight_column.empty() ? "" : " or a weight of 0")});
   }
+  const auto [used, dropped] = federation.pooled_rows().value_or(Federation::PooledRows());
+  if (dropped > 0)
+    warn({Warning::missing, fmt::format("the sites dropped {}, for a missing value; 'complete' in the plan's "
+                                        "population would give all the analyses the same rows",
+                                        static_cast<double>(dropped) < least
+                                            ? "too few rows to tell how many"
+                                            : fmt::format("{} of {} rows", dropped, used + dropped))});
 }
 
 void resolve_column_types(const std::function<std::string(const std::vector<std::string>&)>& attempt) {

@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "model/kind/kind.h"
+#include "kinds/table.h"
 #include "model/kind/site_data.h"
 #include "node/passes/gram_pass.h"
 
@@ -63,6 +63,13 @@ void settle_auc(Score& total, const std::vector<Score>& scores, const std::vecto
 
 }  // namespace
 
+JobDescription validation_job(const BasisSpec& spec) {
+  const Kind& kind = kind_of(spec);
+  kind.demand_command("validate");
+  const auto scoring = std::ranges::find(kind.declared.score_passes, PassOutput::figures, &PassType::output);
+  return {"validate", spec, false, {std::string(GramPass::name), std::string(scoring->name)}};
+}
+
 std::vector<Score> validate(Federation& federation, const Model& model,
                             const std::vector<SiteRequest>& shards, const Warn& warn) {
   federation.assign_shards(shards);
@@ -94,7 +101,8 @@ std::vector<Score> validate(Federation& federation, const Model& model,
   std::vector<Score> scores;
   for (const Member* member : federation.members()) {
     const Site* const likely = member->survey.model_shard ? nullptr : namesake(model.ledger, *member);
-    if (!model.kind().iterates() && member->task.argument.empty() && likely != nullptr && !likely->faded &&
+    if (!model.kind().iterates() && model.ledger.knows_rows_by_site() && member->task.argument.empty() &&
+        likely != nullptr && !likely->faded &&
         likely->linear_operator == member->task.row_spec.linear_operator) {
       warn({Warning::job, fmt::format("site {}: its rows are not those that the model has under this name, "
                                       "so it has no held-out error",

@@ -5,6 +5,9 @@
 
 namespace fedric {
 
+/// What the sites will be asked, for a model of this spec that has yet to be trained.
+JobDescription validation_job(const BasisSpec& spec);
+
 /// Each site scores a solved model on its own rows, and holds itself out if it is in the model and that is
 /// exact. A generalised model also gets a total.
 std::vector<Score> validate(Federation& federation, const Model& model,

@@ -59,6 +59,7 @@ void visit_fields(Is<Ledger> auto& ledger, auto&& f) {
   f("skipped", ledger.skipped);
   f("history", ledger.history);
   f(Field("noisy_rows", 2), ledger.noisy_rows);
+  f(Field("pooled_rows", 3), ledger.pooled_rows);
 }
 
 void visit_fields(Is<TermValues> auto& values, auto&& f) {

@@ -100,6 +100,13 @@ Traits Model::traits() const { return kind_->traits(*this); }
 std::vector<std::string> Model::responses() const { return kind_->responses(*this); }
 
 void Model::demand_exact(std::string_view what) const {
+  if (ledger.pooled_rows)
+    refuse(
+        "{} is not for a model under pooled rules: the models before and after would differ by the sums of "
+        "one "
+        "site, which may be too small to pass the rules alone. Run the plan again with the sites that it "
+        "should have",
+        what);
   if (!privacy) return;
   refuse(
       "{} would break this model's differential privacy: the models before and after would differ by exact "

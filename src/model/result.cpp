@@ -4,6 +4,19 @@
 
 namespace fedric {
 
+std::string PlanResult::refusals() const {
+  std::string lines;
+  std::size_t count = 0;
+  for (const Analysis& analysis : analyses) {
+    if (analysis.result) continue;
+    ++count;
+    lines += fmt::format("\n  {}: {}", analysis.name, analysis.refusal);
+  }
+  return count == 0 ? ""
+                    : fmt::format("{} of the plan's analyses {} refused:{}", count,
+                                  count == 1 ? "was" : "were", lines);
+}
+
 std::string StudyStatus::waiting_text() const {
   if (state == "none") return "waiting for an invitation; put the lead's letter in the folder";
   if (awaited.empty()) return "";

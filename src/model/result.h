@@ -3,6 +3,7 @@
 #include <memory>
 #include <variant>
 
+#include "model/plan_result.h"
 #include "model/statistics/anova.h"
 #include "model/statistics/cohort.h"
 #include "model/statistics/comparison.h"
@@ -59,10 +60,12 @@ struct Result {
   const Model& model() const { return made ? *made : *read; }
 
   /// What else the command found. A string is finished text.
-  std::variant<std::monostate, View, Page, Tests, std::vector<Score>, Cohort, Comparison, std::string> found;
+  std::variant<std::monostate, View, Page, Tests, std::vector<Score>, Cohort, Comparison, std::string,
+               PlanResult>
+      found;
   /// Warnings about a model that was only read. They belong after what was found.
   std::vector<Warning> warnings;
-  /// Where the model was saved, if it was.
+  /// Where the model was saved, if it was; or the folder in which the front door is to save a plan's results.
   std::string saved_at;
   /// Set if the call led, joined or asked after a study.
   std::optional<StudyStatus> study;

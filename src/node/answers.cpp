@@ -18,9 +18,10 @@ std::string PassReport::text() const {
   if (!ambiguous.empty()) return fmt::format("that the column '{}' is text after all", ambiguous);
   std::vector<std::string> parts{levels_text(levels)};
   if (rows > 0)
-    parts.insert(parts.begin(), fmt::format("{} used, {} dropped, fingerprint {:016x}",
-                                            counted(static_cast<std::size_t>(rows), "row"),
-                                            dropped ? std::to_string(*dropped) : "a few", fingerprint));
+    parts.insert(parts.begin(),
+                 fmt::format("{} used, {} dropped{}", counted(static_cast<std::size_t>(rows), "row"),
+                             dropped ? std::to_string(*dropped) : "a few",
+                             fingerprint != 0 ? fmt::format(", fingerprint {:016x}", fingerprint) : ""));
   if (!figures.empty()) parts.push_back(counted(figures.size(), "figure"));
   for (const std::string& note : notes) parts.push_back("the note \"" + note + '"');
   std::erase(parts, "");

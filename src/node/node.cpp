@@ -41,7 +41,10 @@ Answers<Survey> Node::survey(const std::vector<Task>& tasks, const std::vector<s
   if (gates_.empty()) return answers;
   std::size_t room = kept_bytes;
   const FormulaNeeds needs = needs_of(job_.spec);
-  const std::vector<std::string> needed = job_.settled ? column_names(Basis(job_.spec)) : needs.columns;
+  std::vector<std::string> needed = job_.settled ? column_names(Basis(job_.spec)) : needs.columns;
+  // The flow of rows reads only the columns of the population, and is the first to miss one.
+  if (job_.plan && needed.empty() && !needs.has_dot)
+    needed = row_spec_columns({.where = job_.plan->population.condition()}, false);
   for (std::size_t k = 0; k < gates_.size(); ++k) {
     if (tasks[k].skip) continue;
     answers[k] =

@@ -8,6 +8,7 @@
 #include "core/gram/gram.h"
 #include "model/privacy/noise.h"
 #include "node/disclosure/policy.h"
+#include "node/plan_part.h"
 #include "node/sources/source.h"
 #include "support/refuse.h"
 
@@ -34,7 +35,13 @@ struct JobDescription {
   std::vector<std::string> passes;
   /// Under differential privacy. The spec then has public bounds.
   std::optional<Noise> noise;
+  /// Set if it is an analysis of a plan.
+  std::optional<PlanPart> plan;
+
+  bool is_pooled() const { return plan && plan->is_pooled; }
 };
+
+struct PlanReleases;
 
 struct NodeOptions {
   std::size_t threads = 1;
@@ -66,12 +73,15 @@ struct NodeOptions {
   std::optional<Owner> owner;
   /// For a dry run: takes each site's account of what it would release, a line at a time.
   Notify preview;
+  /// For a plan: what its earlier analyses have summed, which each later one is compared with.
+  std::shared_ptr<PlanReleases> plan_releases;
 };
 
 void visit_fields(Is<Shard> auto& m, auto&& f) { visit_each(f, m.name, m.path, m.read, m.own); }
 void visit_fields(Is<JobDescription> auto& m, auto&& f) {
   visit_each(f, m.command, m.spec, m.settled, m.passes);
   f(Field("", 2), m.noise);
+  f(Field("", 2), m.plan);
 }
 
 }  // namespace fedric

@@ -10,6 +10,7 @@
 #include <nanobind/stl/vector.h>
 
 #include "api/calls.h"
+#include "api/frames.h"
 #include "basis/derivation.h"
 #include "jobs/options/catalogue.h"
 #include "python/host.h"
@@ -31,7 +32,31 @@ struct Answer : api::Reply {
   std::optional<HeldModel> model;
   std::optional<study::Progress> study;
   std::string text, json, html;
+  /// For a plan: each analysis that was not refused, which then has a `name`.
+  std::vector<Answer> analyses;
+  std::string name;
 };
+
+/// Fills in what follows from the answer's result.
+void present(Answer& answer) {
+  Result& result = answer.result;
+  if (result.study) answer.study = api::progress_of(answer);
+  answer.text = result_text(result);
+  if (result.found.index() > 0 && !std::holds_alternative<Result::View>(result.found))
+    answer.json = result_json(result);
+  answer.html = result_html(result, result.made ? "Simulation" : "Model",
+                            [&](const Warning& warning) { answer.warn(warning); });
+  if (result.made && answer.preview.empty())
+    answer.model = {std::make_shared<const Model>(std::move(*result.made))};
+  const auto* const plan = std::get_if<PlanResult>(&result.found);
+  for (std::size_t k = 0; plan != nullptr && k < plan->analyses.size(); ++k) {
+    const PlanResult::Analysis& analysis = plan->analyses[k];
+    if (!analysis.result) continue;
+    Answer& own = answer.analyses.emplace_back(Answer{{*analysis.result, api::frame_of(*analysis.result)}});
+    own.name = analysis.name;
+    present(own);
+  }
+}
 
 Answer run_call(const std::string& command, const Call::Flags& flags, const Call::Flags& preset,
                 const std::vector<std::string>& arguments, const std::vector<Given>& sites,
@@ -58,15 +83,7 @@ Answer run_call(const std::string& command, const Call::Flags& flags, const Call
       };
     }
     answer = {api::reply_to(call, std::move(host))};
-    Result& result = answer.result;
-    if (result.study) answer.study = api::progress_of(answer);
-    answer.text = result_text(result);
-    if (result.found.index() > 0 && !std::holds_alternative<Result::View>(result.found))
-      answer.json = result_json(result);
-    answer.html = result_html(result, result.made ? "Simulation" : "Model",
-                              [&](const Warning& warning) { answer.warn(warning); });
-    if (result.made && answer.preview.empty())
-      answer.model = {std::make_shared<const Model>(std::move(*result.made))};
+    present(answer);
   });
   return answer;
 }
@@ -149,6 +166,8 @@ void define_core(nb::module_& module) {
       .def_ro("text", &Answer::text)
       .def_ro("json", &Answer::json)
       .def_ro("html", &Answer::html)
+      .def_ro("name", &Answer::name)
+      .def_ro("analyses", &Answer::analyses)
       .def_ro("preview", &Answer::preview)
       .def_ro("warnings", &Answer::warnings)
       .def_ro("categories", &Answer::categories);

@@ -127,7 +127,7 @@ void add_ledger(Json& json, const Ledger& ledger) {
   json["sites"] = json["skipped"] = json["history"] = Json::array();
   for (const Site& site : ledger.sites) {
     json["sites"].push_back({{"name", site.name},
-                             {"rows", ledger.noisy_rows ? Json() : Json(site.rows)},
+                             {"rows", ledger.knows_rows_by_site() ? Json(site.rows) : Json()},
                              {"dropped", site.dropped_withheld ? Json() : Json(site.dropped)},
                              {"weight", site.weight},
                              {"operator", site.linear_operator},

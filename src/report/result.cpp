@@ -3,26 +3,21 @@
 #include "model/kind/kind.h"
 #include "report/html/page.h"
 #include "report/json.h"
+#include "report/plan.h"
 #include "report/summary.h"
 #include "report/tables.h"
 #include "support/text.h"
 
 namespace fedric {
-namespace {
 
-std::string saved_line(const Model& model, const std::string& path) {
+std::string model_headline(const Model& model) {
   const std::string penalty = penalty_description(model);
-  const std::string headline = model.privacy ? fmt::format("private at epsilon {} and delta {}",
-                                                           model.privacy->epsilon(), model.privacy->delta())
-                                             : model.kind().facts(model).headline;
-  return printable(fmt::format("Saved {}: {}, {} from {}, {}{}", path,
-                               counted(model.estimates.terms.size(), "term"), rows_text(model),
-                               counted(model.ledger.sites.size(), "site"), headline,
-                               penalty.empty() ? "" : "; " + penalty)) +
-         '\n';
+  const std::string fit = model.privacy ? fmt::format("private at epsilon {} and delta {}",
+                                                      model.privacy->epsilon(), model.privacy->delta())
+                                        : model.kind().facts(model).headline;
+  return fmt::format("{}, {} from {}, {}{}", counted(model.estimates.terms.size(), "term"), rows_text(model),
+                     counted(model.ledger.sites.size(), "site"), fit, penalty.empty() ? "" : "; " + penalty);
 }
-
-}  // namespace
 
 std::string result_text(const Result& result) {
   const auto* const found = &result.found;
@@ -35,9 +30,13 @@ std::string result_text(const Result& result) {
     return scores_table(*scores, result.model());
   if (const auto* cohort = std::get_if<Cohort>(found)) return cohort_table(*cohort);
   if (const auto* text = std::get_if<std::string>(found)) return *text;
+  if (const auto* plan = std::get_if<PlanResult>(found)) return plan_text(*plan, result.saved_at);
   const auto* const comparison = std::get_if<Comparison>(found);
   return (comparison != nullptr ? comparison_table(*comparison, result.model()) : "") +
-         (result.saved_at.empty() ? "" : saved_line(result.model(), result.saved_at));
+         (result.saved_at.empty()
+              ? ""
+              : printable(fmt::format("Saved {}: {}", result.saved_at, model_headline(result.model()))) +
+                    '\n');
 }
 
 std::string result_json(const Result& result) {
@@ -48,6 +47,7 @@ std::string result_json(const Result& result) {
   if (const auto* scores = std::get_if<std::vector<Score>>(found))
     return scores_json(*scores, result.model());
   if (const auto* cohort = std::get_if<Cohort>(found)) return cohort_json(*cohort);
+  if (const auto* plan = std::get_if<PlanResult>(found)) return plan_json(*plan);
   if (result.made) return model_json(*result.made, false, std::get_if<Comparison>(found));
   if (result.study) return status_json(*result.study);
   return result_text(result);
@@ -56,6 +56,7 @@ std::string result_json(const Result& result) {
 std::string result_html(const Result& result, const std::string& title, const Warn& warn) {
   if (const auto* comparison = std::get_if<Comparison>(&result.found))
     return simulation_page(*comparison, result.model(), title);
+  if (const auto* plan = std::get_if<PlanResult>(&result.found)) return plan_page(*plan);
   const auto* const page = std::get_if<Result::Page>(&result.found);
   if (page == nullptr) return "";
   PageOptions options{.title = title, .ranges = page->ranges};

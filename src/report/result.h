@@ -9,8 +9,11 @@ namespace fedric {
 std::string result_text(const Result& result);
 /// One line.
 std::string result_json(const Result& result);
-/// A self-contained page, for `report` and `simulate`.
+/// A self-contained page, for `report`, `simulate` and `run`.
 std::string result_html(const Result& result, const std::string& title, const Warn& warn);
+
+/// "4 terms, 200 rows from 3 sites", and how well it fits.
+std::string model_headline(const Model& model);
 
 std::string status_json(const StudyStatus& status);
 std::string status_table(const StudyStatus& status);

@@ -120,8 +120,8 @@ std::string response_part(const Model& model, const Facts& facts, std::size_t in
 std::string sites_part(const Ledger& ledger) {
   std::vector<Cells> rows{{"Site", "Rows", "Dropped", "Weight"}};
   for (const Site& site : ledger.sites) {
-    rows.push_back({site.name, ledger.noisy_rows ? "withheld" : std::to_string(site.rows), dropped_text(site),
-                    rounded(site.weight), site_description(site)});
+    rows.push_back({site.name, ledger.knows_rows_by_site() ? std::to_string(site.rows) : "withheld",
+                    dropped_text(site), rounded(site.weight), site_description(site)});
   }
   std::string text = text_table(rows, "lrrrl");
   for (const SkippedSite& site : ledger.skipped)

@@ -75,7 +75,7 @@ std::string tests_table(const std::vector<NestedTest>& tests, const Model& model
   return text;
 }
 
-std::string cohort_table(const Cohort& cohort) {
+std::vector<Cells> cohort_cells(const Cohort& cohort) {
   std::vector<const Cohort::Group*> groups{&cohort.all};
   for (const Cohort::Group& group : cohort.groups) groups.push_back(&group);
   std::vector<Cells> rows;
@@ -101,9 +101,11 @@ std::string cohort_table(const Cohort& cohort) {
     if (all.missing != 0)
       add("  (missing)", [&](const Cohort::Group& group) { return count_text(group.columns[v].missing); });
   }
-  return text_table(rows) +
-         "\nA number has its mean (standard deviation), and a level its rows (share of those with a "
-         "value).\n";
+  return rows;
+}
+
+std::string cohort_table(const Cohort& cohort) {
+  return fmt::format("{}\n{}\n", text_table(cohort_cells(cohort)), cohort_note);
 }
 
 std::string status_table(const StudyStatus& status) {

@@ -107,7 +107,8 @@ void check_consistency(const Model& model) {
   for (const ResponseEstimate& response : estimates.responses) {
     demand(response.coef.size() == n && response.deviation.size() == n, "estimates");
   }
-  std::int64_t rows = 0;
+  std::int64_t rows = model.ledger.pooled_rows.value_or(0);
+  demand(rows >= 0 && rows <= most_rows, "row counts");
   for (const Site& site : model.ledger.sites) {
     demand(site.rows >= 0 && site.rows <= most_rows - rows && site.dropped >= 0 && site.dropped <= most_rows,
            "row counts");

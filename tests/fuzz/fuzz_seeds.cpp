@@ -87,7 +87,7 @@ void write_letters() {
   const LevelTable levels{{"g", {{"p", {"p"}}, {"q", {"q"}}}}};
   Letter letter{Invitation{.job = {"train", spec, false, {"gram", "scale", "score"}}, .row_specs = {{}}}};
   for (const Message& message : std::vector<Message>{
-           Plan(), PassOrder{spec, PassRequest::of(GramPass()), {{.sum_weight = SumWeight{1, 1}}}},
+           SurveyOrder(), PassOrder{spec, PassRequest::of(GramPass()), {{.sum_weight = SumWeight{1, 1}}}},
            RoundOrder{{}, levels, {}, {1}}, Done()})
     letter.messages.push_back(encode(message, Wire::letters));
   const std::string key = home.card().signing_key;
@@ -111,11 +111,11 @@ void write_messages() {
   for (const Message& message :
        std::vector<Message>{Greeting{"[sites]", true},
                             Hello{"host", "0-1", {{"formula", "y ~ x"}}, {{"n", "hash"}}, "key", {{"a.csv"}}},
-                            Plan{.shards = {{"north", "north.csv"}},
-                                 .job = {"train", model.basis.spec()},
-                                 .tasks = {task},
-                                 .public_keys = {{1, "key"}},
-                                 .policy = Policy()},
+                            SurveyOrder{.shards = {{"north", "north.csv"}},
+                                        .job = {"train", model.basis.spec()},
+                                        .tasks = {task},
+                                        .public_keys = {{1, "key"}},
+                                        .policy = Policy()},
                             Surveys{surveys}, PassOrder{model.basis.spec(), PassRequest::of(pass), {task}},
                             PassReports{reports}, RoundOrder{{}, model.levels, {1, 2}}, Piece{4, {1, 2, 3}},
                             FlowOrder{model.levels}, Flow{riccati_state(model)}, Done{}, Receipt{100, 2},

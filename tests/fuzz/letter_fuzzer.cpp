@@ -4,7 +4,7 @@
 #include "coordinator/study/crypto.h"
 #include "coordinator/study/respondent.h"
 #include "fuzz/fuzzing.h"
-#include "jobs/study/invitations.h"
+#include "jobs/study/approval.h"
 #include "model/fields.h"
 #include "support/codec.h"
 

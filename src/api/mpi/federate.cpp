@@ -43,4 +43,9 @@ std::optional<Frame> federate_validate(MPI_Comm communicator, const std::optiona
   return detail::pool("validate", shards, flags, model ? &*model : nullptr, "", over(communicator)).second;
 }
 
+std::optional<PlanResults> federate_plan(MPI_Comm communicator, const std::string& path,
+                                         const std::vector<Regression::Shard>& shards, const Flags& flags) {
+  return detail::plan(path, shards, flags, over(communicator));
+}
+
 }  // namespace fedric

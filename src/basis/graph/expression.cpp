@@ -62,6 +62,7 @@ constexpr auto remedies = std::to_array<std::pair<std::string_view, std::string_
     {"sd", "depends on the data, so sites would disagree; write the number itself"},
     {"min", "depends on the data, so sites would disagree; write the number, or pmin(a, b) for each row"},
     {"max", "depends on the data, so sites would disagree; write the number, or pmax(a, b) for each row"},
+    {"is.na", "belongs in --where; a model leaves out the rows that lack a value"},
     {"ln", "is not known; the natural logarithm is log()"},
     {"d", "belongs in an operator; give it with --operator"},
 });

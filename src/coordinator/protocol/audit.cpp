@@ -15,7 +15,7 @@ struct Describe {
     return fmt::format("host {}, cores, options, public key{}", m.host,
                        m.offers.empty() ? "" : ", the names of its own shards");
   }
-  std::string operator()(const Plan& m) const {
+  std::string operator()(const SurveyOrder& m) const {
     return counted(m.shards.size(), "shard") + " to open for " + m.job.command + ", and public keys";
   }
   std::string operator()(const Surveys& m) const {

@@ -1,11 +1,16 @@
 #include "coordinator/protocol/federation.h"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <map>
 #include <thread>
 
+#include "node/disclosure/pooled_counts.h"
+#include "node/passes/count_passes.h"
+#include "node/plan_description.h"
 #include "support/spelling.h"
+#include "support/text.h"
 
 namespace fedric {
 namespace {
@@ -34,6 +39,23 @@ Federation::Federation(Link& link, const RankOptions& options, Activity& activit
     : link_(link), worker_(link, in_a_star(options), activity) {
   for (const SiteRequest& site : sites)
     hellos_.push_back({.host = site.name + '@', .offers = {site}, .has_environment_policy = true});
+}
+
+void Federation::begin_analysis(PlanPart part, const RowSpec& row_spec, std::optional<double> weight) {
+  for (Hello& hello : hellos_) {
+    for (SiteRequest& offer : hello.offers) {
+      offer.weight = weight;
+      offer.where = row_spec.where;
+      offer.weight_column = row_spec.weight_column;
+      offer.linear_operator = row_spec.linear_operator;
+    }
+  }
+  part_ = std::move(part);
+  members_.clear();
+  by_rank_.assign(ranks(), {});
+  basis_.reset();
+  pooled_rows_.reset();
+  skip_reports_ = defer_reports_ = false;
 }
 
 std::vector<Member*> Federation::members() {
@@ -65,14 +87,42 @@ void Federation::record(int rank, Answers<Value> answers, Value Member::* field)
     Member& member = *by_rank_[rank][k];
     if (member.fault) continue;
     Outcome<Value> outcome = std::move(answers[k]).take();
-    if (outcome.fault && !options().skip_failed) outcome.fault->at_site(member.shard.name).raise();
+    if (outcome.fault && !options().skip_failed) {
+      if (!options().outlives_refusals || is_study()) outcome.fault->at_site(member.shard.name).raise();
+      if (!refusal_)
+        std::tie(refusal_, reason_) = std::pair(outcome.fault->at_site(member.shard.name), outcome.reason);
+      continue;
+    }
     member.*field = std::move(outcome.value);
     member.fault = std::move(outcome.fault);
     member.reason = std::move(outcome.reason);
   }
 }
 
-void Federation::check_not_all_failed() {
+void Federation::apply_declared_levels(Member& member) {
+  for (const Variable& variable : basis_->variables()) {
+    const auto declared = std::ranges::find(part_->levels, fold(variable.name),
+                                            [](const auto& entry) { return fold(entry.first); });
+    if (declared == part_->levels.end() || variable.role != Role::level || variable.only_groups) continue;
+    std::map<std::string, Level> levels;
+    for (const std::string& label : declared->second) levels[level_key(*basis_, label)] = {label};
+    for (const auto& [key, level] : member.report.levels[variable.name]) {
+      if (levels.contains(key)) continue;
+      refuse_about(
+          {.column = variable.name, .site = member.shard.name},
+          "site {}: its column '{}' has the level '{}', which the plan's [levels] lack. Add it there, or "
+          "recode it, or keep its rows out of the population",
+          member.shard.name, variable.name, level.label);
+    }
+    if (part_->is_pooled) member.report.levels[variable.name] = std::move(levels);
+    if (member.report.levels[variable.name].empty()) member.report.levels.erase(variable.name);
+  }
+}
+
+void Federation::end_step() {
+  is_in_step_ = false;
+  if (!refusal_) reason_.clear();
+  if (refusal_) std::exchange(refusal_, std::nullopt)->raise();
   if (!members().empty()) return;
   const Fault first = members_.front().fault->at_site(members_.front().shard.name);
   refuse_about(first.location, "every site failed; the first was {}", first.message);
@@ -129,24 +179,25 @@ std::vector<SiteSurvey> Federation::survey(const JobDescription& job,
                                            const std::vector<std::string>& ambiguous) {
   std::map<std::pair<std::string, std::string>, int> sharing;
   for (const Hello& hello : hellos_) ++sharing[{hello.host, hello.affinity}];
-  first_pass_ = job.passes.empty() ? "" : job.passes.front();
-  Plan plan{.job = job, .ambiguous = ambiguous};
+  job_ = part_ ? within_plan(job, *part_) : job;
+  SurveyOrder order{.job = job_, .ambiguous = ambiguous};
+  is_in_step_ = true;
   // Rank 0 comes last, so that the others work while it surveys its own shards.
   for (int rank = ranks() - 1; rank >= 0; --rank) {
     const Hello& hello = hellos_[rank];
-    plan.shards.clear();
-    for (const Member* member : by_rank_[rank]) plan.shards.push_back(member->shard);
-    plan.tasks = tasks_of(rank);
-    plan.sharing = sharing[{hello.host, hello.affinity}];
-    plan.public_keys.clear();
+    order.shards.clear();
+    for (const Member* member : by_rank_[rank]) order.shards.push_back(member->shard);
+    order.tasks = tasks_of(rank);
+    order.sharing = sharing[{hello.host, hello.affinity}];
+    order.public_keys.clear();
     for (const int partner : mask_partners(rank, is_study() ? 1 : ranks()))
-      plan.public_keys[partner] = hellos_[partner].public_key;
+      order.public_keys[partner] = hellos_[partner].public_key;
     const bool lacks_policy = hello.host != hellos_.front().host && !hello.has_environment_policy;
-    plan.policy = lacks_policy ? environment_policy() : std::nullopt;
+    order.policy = lacks_policy ? environment_policy() : std::nullopt;
     if (rank > 0) {
-      link_.send(rank, plan);
+      link_.send(rank, order);
     } else {
-      record(0, worker_.survey(plan).sites, &Member::survey);
+      record(0, worker_.survey(order).sites, &Member::survey);
     }
   }
   for (int rank = 1; rank < ranks(); ++rank) {
@@ -155,7 +206,7 @@ std::vector<SiteSurvey> Federation::survey(const JobDescription& job,
     record(rank, std::move(surveys.sites), &Member::survey);
     if (surveys.forecast) forecasts_[rank] = std::move(*surveys.forecast);
   }
-  check_not_all_failed();
+  end_step();
   mark_repeated_files();
 
   std::vector<SiteSurvey> surveys;
@@ -194,6 +245,7 @@ bool Federation::run(const Basis& basis, PassRequest pass) {
   // A site that fails lowers the number of sites, so the others must run again with the new number.
   bool asked = false;
   while (send_pass_orders()) asked = true;
+  for (Member* member : part_ ? members() : std::vector<Member*>()) apply_declared_levels(*member);
   return asked;
 }
 
@@ -204,7 +256,7 @@ void Federation::run_unheard(const Basis& basis, PassRequest pass) {
 
 bool Federation::take_forecast(int rank) {
   const auto found = forecasts_.find(rank);
-  if (found == forecasts_.end() || pass_.name != first_pass_) return false;
+  if (found == forecasts_.end() || job_.passes.empty() || pass_.name != job_.passes.front()) return false;
   const Forecast& forecast = found->second;
   if (!std::ranges::is_permutation(forecast.dot, basis_->spec().dot) ||
       !std::ranges::is_permutation(forecast.text_columns, basis_->spec().text_columns) ||
@@ -226,7 +278,8 @@ void Federation::read_late_reports(int rank) {
 }
 
 bool Federation::send_pass_orders() {
-  Message message = PassOrder{.pass = {pass_.name}};
+  Message message = PassOrder{.pass = {pass_.name}, .is_for_owner = part_ && skip_reports_};
+  is_in_step_ = true;
   auto& orders = std::get<PassOrder>(message);
   std::vector<int> asked;
 
@@ -259,11 +312,17 @@ bool Federation::send_pass_orders() {
     read_late_reports(rank);
     take(rank, link_.receive<PassReports>(rank));
   }
-  check_not_all_failed();
+  end_step();
   return !asked.empty();
 }
 
 Sums Federation::sum(const SumShape& shape, const LevelTable& known) {
+  if (is_pooled() && !pooled_rows_) {
+    LevelTable levels = known;
+    for (const Member* member : members()) merge_levels(levels, member->report.levels, 0);
+    count_pooled_rows(levels);
+    return sum(shape, levels);
+  }
   RoundOrder order{shape};
   if (shape.segment) merge_levels(order.levels, known, 0);
   std::int64_t rows = 0;
@@ -275,13 +334,44 @@ Sums Federation::sum(const SumShape& shape, const LevelTable& known) {
   order.shape.of_rows = shape.of_rows && has_zeros_to_skip(Layout(*basis_, order.levels));
   for (int rank = 1; rank < ranks() && is_study(); ++rank)
     order.weights.push_back(by_rank_[rank].front()->task.sum_weight.value_or(SumWeight()).duration);
+  // Each letter of a plan has many rounds, and would grow with the sites for each.
+  if (part_ && std::ranges::count(order.weights, DoubleDouble(1)) == std::ssize(order.weights))
+    order.weights.clear();
   while (true) {
+    is_in_step_ = ranks() > 1;
     for (int rank = 1; rank < ranks(); ++rank) link_.send(rank, order);
     for (int rank = 1; rank < ranks(); ++rank) read_late_reports(rank);
     Sums total = worker_.sum(order);
-    total.rows = rows;
+    is_in_step_ = false;
+    total.rows = pooled_rows_ ? pooled_rows_->used : rows;
     if (!worker_.masked() || !scale_up_small_columns(total.segment.segment(), order.exponents)) return total;
   }
+}
+
+// The sites judge the totals. They then run the last pass again, and only now add anything to its sum.
+void Federation::count_pooled_rows(const LevelTable& levels) {
+  for (const Member* member : members()) {
+    if (member->repeats)
+      refuse_about({.site = member->shard.name},
+                   "site {}: it is the same file as another site, so its rows would count twice",
+                   member->shard.name);
+  }
+  const Basis basis = *basis_;
+  const PassRequest last = pass_;
+  pooled_rows_.emplace();
+  PooledCounts counts(job_, basis, members().front()->task.row_spec, levels);
+  const std::array passes{PassRequest::of(SetCountPass{{}, levels}), PassRequest::of(DifferenceCountPass())};
+  for (std::size_t k = 0; k < passes.size(); ++k) {
+    const auto size = static_cast<std::uint32_t>(counts.values(k).size());
+    const std::vector<double> totals = run_and_sum(basis, passes[k], {false, size}).values.hi;
+    counts.set_values(k, totals);
+    for (Member* member : is_study() ? std::vector<Member*>() : members())
+      member->task.totals.push_back(totals);
+  }
+  pooled_rows_ = {std::llround(counts.rows.front().sets.front().rows), std::llround(counts.dropped.rows)};
+  defer_reports_ = is_study();
+  run(basis, last);
+  defer_reports_ = false;
 }
 
 Sums Federation::run_and_sum(const Basis& basis, PassRequest pass, const SumShape& shape,

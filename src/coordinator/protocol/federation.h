@@ -34,6 +34,22 @@ class Federation {
   Federation(Link& link, const RankOptions& options, Activity& activity,
              const std::vector<SiteRequest>& sites);
 
+  /// Forgets the last job and its members. The next is this analysis of a plan, whose row options hold for
+  /// the shards that the ranks offer too.
+  void begin_analysis(PlanPart part, const RowSpec& row_spec, std::optional<double> weight = {});
+  /// False if an error has left some rank in the middle of a step, so that no other job can follow.
+  bool can_go_on() const { return !is_in_step_ && !link_.failure(); }
+  /// Under `outlives_refusals`: the cause of the last refusal, in words that quote no data.
+  const std::string& reason() const { return reason_; }
+
+  /// True if the job is an analysis under pooled rules. Its members then report no counts.
+  bool is_pooled() const { return part_ && part_->is_pooled; }
+  /// After its first sum: the rows of all the sites, and those that they have dropped.
+  struct PooledRows {
+    std::int64_t used = 0, dropped = 0;
+  };
+  const std::optional<PooledRows>& pooled_rows() const { return pooled_rows_; }
+
   bool is_study() const { return options().topology == Topology::star; }
   /// For shards that together form one site of a study: fixes Task::site_count to that site's.
   void set_site_count(std::int64_t site_count) { site_count_ = site_count; }
@@ -64,7 +80,8 @@ class Federation {
   void run_unheard(const Basis& basis, PassRequest pass);
 
   /// One round of secure aggregation: the sum of the members' results of the last pass, each at its task's
-  /// SumWeight. A segment is laid out for the union of the sites' levels and the `known` ones.
+  /// SumWeight. A segment is laid out for the union of the sites' levels and the `known` ones. Under pooled
+  /// rules, the sites add up their counts before the first.
   Sums sum(const SumShape& shape, const LevelTable& known = {});
 
   /// `run` and then `sum`, in one round trip of a study. Every member must already have reported on its rows,
@@ -83,7 +100,9 @@ class Federation {
   std::vector<Task> tasks_of(int rank);
   template <typename Value>
   void record(int rank, Answers<Value> answers, Value Member::* field);
-  void check_not_all_failed();
+  void end_step();
+  void count_pooled_rows(const LevelTable& levels);
+  void apply_declared_levels(Member& member);
 
   Link& link_;
   Worker worker_;
@@ -98,9 +117,15 @@ class Federation {
   /// By rank: its forecast, and how many of its reports were not waited for and must still be received.
   std::map<int, Forecast> forecasts_;
   std::map<int, int> unread_;
-  std::string first_pass_;
   bool skip_reports_ = false, defer_reports_ = false;
   std::optional<std::int64_t> site_count_;
+  std::optional<PlanPart> part_;
+  JobDescription job_;
+  std::optional<PooledRows> pooled_rows_;
+  bool is_in_step_ = false;
+  /// The first refusal of this step, which waits until every rank has answered.
+  std::optional<Fault> refusal_;
+  std::string reason_;
 };
 
 /// Collective. Rank 0 calls `coordinate` and returns the traffic of all ranks; the others serve its requests.

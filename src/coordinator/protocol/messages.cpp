@@ -15,14 +15,17 @@ void visit_fields(Is<Greeting> auto& m, auto&& f) { visit_each(f, m.job_text, m.
 void visit_fields(Is<Hello> auto& m, auto&& f) {
   visit_each(f, m.host, m.affinity, m.settings, m.networks, m.public_key, m.offers, m.has_environment_policy);
 }
-void visit_fields(Is<Plan> auto& m, auto&& f) {
+void visit_fields(Is<SurveyOrder> auto& m, auto&& f) {
   visit_each(f, m.shards, m.job, m.tasks, m.ambiguous, m.sharing, m.public_keys, m.policy);
 }
 void visit_fields(Is<Forecast> auto& m, auto&& f) {
   visit_each(f, m.dot, m.text_columns, m.row_spec, m.sites);
 }
 void visit_fields(Is<Surveys> auto& m, auto&& f) { visit_each(f, m.sites, m.forecast); }
-void visit_fields(Is<PassOrder> auto& m, auto&& f) { visit_each(f, m.basis, m.pass, m.tasks); }
+void visit_fields(Is<PassOrder> auto& m, auto&& f) {
+  visit_each(f, m.basis, m.pass, m.tasks);
+  f(Field("", 2), m.is_for_owner);
+}
 void visit_fields(Is<PassReports> auto& m, auto&& f) { visit_each(f, m.sites); }
 void visit_fields(Is<RoundOrder> auto& m, auto&& f) {
   visit_each(f, m.shape, m.levels, m.exponents, m.weights);

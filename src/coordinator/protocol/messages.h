@@ -14,7 +14,7 @@
 
 // The messages between ranks. In a job, rank 0 receives (←) from each rank and sends (→) to it
 //
-//     Hello ←    Plan →    Surveys ←    { PassOrder →    PassReports ←    RoundOrder →    (Piece) }
+//     Hello ←    SurveyOrder →    Surveys ←    { PassOrder →    PassReports ←    RoundOrder →    (Piece) }
 //     Done →    Receipt ←
 //
 // with any number of passes and rounds between the braces. Pieces go from rank to rank. Anything derived from
@@ -42,7 +42,7 @@ struct Hello {
 };
 
 /// Requests the surveys. It is sent again when more columns turn out to be ambiguous.
-struct Plan {
+struct SurveyOrder {
   std::vector<Shard> shards;
   JobDescription job;
   std::vector<Task> tasks;
@@ -73,6 +73,8 @@ struct PassOrder {
   std::optional<BasisSpec> basis;
   PassRequest pass;
   std::vector<Task> tasks;
+  /// In a study of a plan: the results are for the site's owner, and no report is awaited.
+  bool is_for_owner = false;
 };
 
 struct PassReports {
@@ -127,7 +129,7 @@ struct Failure {
 };
 
 /// Letters store the variant's index, so add new messages only at the end.
-using Message = std::variant<Greeting, Hello, Plan, Surveys, PassOrder, PassReports, RoundOrder, Piece,
+using Message = std::variant<Greeting, Hello, SurveyOrder, Surveys, PassOrder, PassReports, RoundOrder, Piece,
                              FlowOrder, Flow, Done, Receipt, Heartbeat, Failure>;
 
 std::string_view message_name(const Message& message);

@@ -16,17 +16,17 @@ Hello Worker::hello() const {
           key,         options_.own,    has_environment_policy()};
 }
 
-void Worker::start(const Plan& plan) {
+void Worker::start(const SurveyOrder& order) {
   names_.clear();
-  job_ = to_bytes(plan.job);
+  job_ = to_bytes(order.job);
   if (masks_ && options_.topology != Topology::star)
-    masks_->agree(link_.rank(), link_.size(), plan.public_keys);
+    masks_->agree(link_.rank(), link_.size(), order.public_keys);
   NodeOptions options = options_.node;
   options.alone = link_.size() == 1;
-  if (options.threads == 0) options.threads = fair_threads(plan.sharing);
-  if (plan.policy && !options.policy) options.policy = plan.policy;
-  if (plan.policy) options.policy->tighten(*plan.policy);
-  std::vector<Shard> shards = plan.shards;
+  if (options.threads == 0) options.threads = fair_threads(order.sharing);
+  if (order.policy && !options.policy) options.policy = order.policy;
+  if (order.policy) options.policy->tighten(*order.policy);
+  std::vector<Shard> shards = order.shards;
   for (Shard& shard : shards) {
     names_.push_back(shard.name);
     if (!shard.own) continue;
@@ -34,12 +34,13 @@ void Worker::start(const Plan& plan) {
     shard.read = options_.own[*shard.own].read;
     shard.source = options_.own[*shard.own].source;
   }
-  node_.emplace(std::move(options), options_.skip_failed, plan.job, shards, activity_);
+  node_.emplace(std::move(options), options_.skip_failed || options_.outlives_refusals, order.job, shards,
+                activity_);
 }
 
-Surveys Worker::survey(const Plan& plan) {
-  if (!node_ || to_bytes(plan.job) != job_) start(plan);
-  return {node_->survey(plan.tasks, plan.ambiguous)};
+Surveys Worker::survey(const SurveyOrder& order) {
+  if (!node_ || to_bytes(order.job) != job_) start(order);
+  return {node_->survey(order.tasks, order.ambiguous)};
 }
 
 PassReports Worker::run(const PassOrder& orders) {
@@ -77,8 +78,8 @@ void Worker::serve() {
   link_.send(0, hello());
   while (true) {
     const Message message = link_.receive(0);
-    if (const auto* plan = std::get_if<Plan>(&message)) {
-      link_.send(0, survey(*plan));
+    if (const auto* order = std::get_if<SurveyOrder>(&message)) {
+      link_.send(0, survey(*order));
     } else if (const auto* orders = std::get_if<PassOrder>(&message)) {
       link_.send(0, run(*orders));
     } else if (const auto* round = std::get_if<RoundOrder>(&message)) {

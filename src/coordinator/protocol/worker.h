@@ -17,6 +17,9 @@ struct RankOptions {
   Topology topology = Topology::chain;
   IntegratorOptions integrator;
   bool skip_failed = false;
+  /// If true, bad input at a site goes to rank 0 as that site's answer, and the ranks can go on to another
+  /// job.
+  bool outlives_refusals = false;
   /// The options and the hashes of network files, by name, on which all ranks must agree.
   std::map<std::string, std::string> settings, networks;
   /// The shards given on this rank itself, besides any that rank 0 assigns to it.
@@ -32,7 +35,7 @@ class Worker {
   bool masked() const { return masks_.has_value(); }
 
   Hello hello() const;
-  Surveys survey(const Plan& plan);
+  Surveys survey(const SurveyOrder& order);
   /// Lets rank 0 reuse the basis that it has already expanded.
   void use_basis(const Basis& basis) { basis_ = basis; }
   PassReports run(const PassOrder& orders);
@@ -45,7 +48,7 @@ class Worker {
   void serve();
 
  private:
-  void start(const Plan& plan);
+  void start(const SurveyOrder& order);
 
   Link& link_;
   RankOptions options_;

@@ -16,8 +16,13 @@ void visit_fields(Is<StudyRecord> auto& m, auto&& f) {
   visit_each(f, m.invitation, m.party_id, m.folder, m.order, m.secret, m.finished, m.withdrawal, m.settings,
              m.model_before, m.model_after);
 }
+void visit_fields(Is<SentEnclosure> auto& m, auto&& f) { visit_each(f, m.enclosure, m.file); }
+void visit_fields(Is<SentLetter::Analysis> auto& m, auto&& f) {
+  visit_each(f, m.digests, m.rows, m.is_refused);
+}
 void visit_fields(Is<SentLetter> auto& m, auto&& f) {
   visit_each(f, m.file, m.digests, m.rows, m.has_sums, m.has_model);
+  f(Field("", 2), m.analyses);
 }
 
 namespace {
@@ -86,13 +91,20 @@ Correspondence::Correspondence(const Home& home, StudyRecord of, Mailbox& mailbo
     for (std::string path; fs::exists(path = fmt::format("{}/to-{}-{}", place_, peer, sent.size() + 1));)
       sent.push_back(load<SentLetter>(path));
   }
+  for (std::uint32_t number = 2; record.party_id == 0 && number <= sent_[1].size() + 1; ++number) {
+    if (const std::string path = fmt::format("{}/enclosure-{}", place_, number); fs::exists(path))
+      enclosures_[number] = load<SentEnclosure>(path);
+  }
   if (!fs::exists(place_) || decryption_seed().empty()) return;
   for (const fs::directory_entry& entry : fs::directory_iterator(place_)) {
     if (!entry.path().filename().string().starts_with("from-")) continue;
     const auto file = load<std::string>(entry.path());
     const Envelope envelope = read_envelope(file, file.size());
-    received_[{envelope.from, envelope.number}] = {open_letter(file, decryption_seed()),
-                                                   crypto::digest(file)};
+    Letter letter = open_letter(file, decryption_seed());
+    if (letter.enclosure && record.party_id != 0 && !record.secret.empty())
+      letter.enclosed = std::make_shared<const AllCounts>(open_enclosure(
+          load<std::string>(fmt::format("{}/enclosure-{}", place_, envelope.number)), *letter.enclosure));
+    received_[{envelope.from, envelope.number}] = {std::move(letter), crypto::digest(file)};
   }
 }
 
@@ -113,8 +125,10 @@ void Correspondence::keep() {
   store(place_ + "/record", record);
   for (auto& [address, received] : received_) {
     if (received.file.empty()) continue;
+    if (!received.enclosure.empty())
+      store(fmt::format("{}/enclosure-{}", place_, address.second), received.enclosure);
     store(fmt::format("{}/from-{}-{}", place_, address.first, address.second), received.file);
-    received.file = {};
+    received.file = received.enclosure = {};
   }
 }
 
@@ -129,6 +143,19 @@ void Correspondence::destroy_secret() {
 std::string Correspondence::file_name(std::uint16_t from, std::uint16_t to, std::uint32_t number) const {
   return fmt::format("{}-{}-{}-{}.fedric", file_prefix(code_), number, from == 0 ? "to" : "from",
                      invitation().party(from + to).name);
+}
+
+std::string Correspondence::enclosure_name(std::uint32_t number) const {
+  return fmt::format("{}-{}-enclosure.fedric", file_prefix(code_), number);
+}
+
+std::string Correspondence::find_enclosure(const Enclosure& enclosure, std::uint32_t number) const {
+  for (const std::string& name : mailbox_.files()) {
+    if (enclosure.size > limits::letter_bytes || mailbox_.size_of(name) != enclosure.size) continue;
+    if (std::string file = mailbox_.read(name, enclosure.size); crypto::digest(file) == enclosure.digest)
+      return file;
+  }
+  refuse("needs the file {}, which is missing, damaged or still arriving", enclosure_name(number));
 }
 
 void Correspondence::accept_letter(const Arrival& arrival) {
@@ -152,8 +179,13 @@ void Correspondence::accept_letter(const Arrival& arrival) {
   const auto known = received_.find({envelope.from, envelope.number});
   if (known == received_.end()) {
     Letter letter = open_letter(file, decryption_seed());
-    std::string digest = crypto::digest(file);
-    received_[{envelope.from, envelope.number}] = {std::move(letter), std::move(digest), std::move(file)};
+    std::string digest = crypto::digest(file), enclosure;
+    if (letter.enclosure && record.party_id != 0) {
+      enclosure = find_enclosure(*letter.enclosure, envelope.number);
+      letter.enclosed = std::make_shared<const AllCounts>(open_enclosure(enclosure, *letter.enclosure));
+    }
+    received_[{envelope.from, envelope.number}] = {std::move(letter), std::move(digest), std::move(file),
+                                                   std::move(enclosure)};
   } else if (known->second.digest != crypto::digest(file)) {
     refuse("is a second letter {} from {}, unlike the first; has its home been copied or restored?",
            envelope.number, sender);
@@ -219,6 +251,9 @@ void Correspondence::send(std::uint16_t to, const Letter& letter, SentLetter fac
   facts.file = seal_letter(envelope, letter, home_,
                            to == 0 ? invitation().answer_key : invitation().party(to).sealing_key);
   for (const std::string& message : letter.messages) facts.digests.push_back(crypto::digest(message));
+  facts.analyses.resize(letter.analyses.size());
+  for (std::size_t k = 0; k < letter.analyses.size(); ++k)
+    std::ranges::transform(letter.analyses[k], std::back_inserter(facts.analyses[k].digests), crypto::digest);
   facts.has_model = !letter.model.empty();
   store(fmt::format("{}/to-{}-{}", place_, to, envelope.number), facts);
   sent.push_back(std::move(facts));
@@ -230,27 +265,54 @@ std::size_t Correspondence::delivered(std::uint16_t to) const {
   if (record.party_id != 0) return withdrawal_of(0) ? all : std::max<std::size_t>(replies, 1) - 1;
   // Once a study is withdrawn, only the withdrawal itself still needs delivering.
   if (record.withdrawal)
-    return all > 0 && sent(to).back().digests.empty() && !record.finished ? all - 1 : all;
+    return all > 0 && !sent(to).back().has_messages() && !record.finished ? all - 1 : all;
   return replies;
+}
+
+std::optional<Enclosure> Correspondence::enclose(std::uint32_t number) {
+  if (enclosures_.contains(number)) return enclosures_.at(number).enclosure;
+  AllCounts counts;
+  for (const std::uint16_t site : peers()) {
+    const auto answer = received_.find({site, number - 1});
+    if (answer == received_.end()) return std::nullopt;
+    counts.push_back(answer->second.letter.counts);
+  }
+  if (std::ranges::all_of(counts, [](const auto& own) { return own.empty(); })) return std::nullopt;
+  SentEnclosure sealed;
+  sealed.file = seal_enclosure(counts, sealed.enclosure);
+  store(fmt::format("{}/enclosure-{}", place_, number), sealed);
+  return (enclosures_[number] = std::move(sealed)).enclosure;
+}
+
+std::vector<std::tuple<std::string, std::string_view, std::string>> Correspondence::outgoing() const {
+  std::vector<std::tuple<std::string, std::string_view, std::string>> files;
+  const std::vector<std::uint16_t> all = peers();
+  for (const auto& [number, sealed] : enclosures_) {
+    const auto lacks_it = [&, wanted = number](std::uint16_t to) {
+      return delivered(to) < wanted && wanted <= sent(to).size();
+    };
+    if (!record.withdrawal && std::ranges::any_of(all, lacks_it))
+      files.emplace_back(enclosure_name(number), sealed.file, "every site");
+  }
+  for (const std::uint16_t to : all) {
+    for (auto k = static_cast<std::uint32_t>(delivered(to)); k < sent(to).size(); ++k)
+      files.emplace_back(file_name(record.party_id, to, k + 1), sent(to)[k].file,
+                         invitation().party(to).name);
+  }
+  return files;
 }
 
 std::vector<Correspondence::Delivery> Correspondence::undelivered() const {
   std::vector<Delivery> deliveries;
   if (mailbox_.is_shared()) return deliveries;
-  for (const std::uint16_t to : peers()) {
-    for (auto k = static_cast<std::uint32_t>(delivered(to)); k < sent(to).size(); ++k)
-      deliveries.push_back(
-          {mailbox_.path_of(file_name(record.party_id, to, k + 1)), invitation().party(to).name});
-  }
+  for (const auto& [file, bytes, reader] : outgoing())
+    deliveries.emplace_back(mailbox_.path_of(file), reader);
   return deliveries;
 }
 
 void Correspondence::post() const {
   Mailbox::Post files;
-  for (const std::uint16_t to : peers()) {
-    for (auto k = static_cast<std::uint32_t>(delivered(to)); k < sent(to).size(); ++k)
-      files.emplace_back(file_name(record.party_id, to, k + 1), sent(to)[k].file);
-  }
+  for (const auto& [file, bytes, reader] : outgoing()) files.emplace_back(file, bytes);
   mailbox_.post(files);
 }
 

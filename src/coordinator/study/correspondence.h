@@ -3,6 +3,7 @@
 #include <map>
 #include <optional>
 #include <string>
+#include <tuple>
 #include <vector>
 
 #include "coordinator/study/mailbox.h"
@@ -39,6 +40,23 @@ struct SentLetter {
   /// A site's row count, fingerprint and grouping, which must not change during the study.
   std::string rows;
   bool has_sums = false, has_model = false;
+
+  /// The same of one analysis of a plan.
+  struct Analysis {
+    std::vector<std::string> digests;
+    /// Empty if the site did not read its rows for this letter.
+    std::string rows;
+    bool is_refused = false;
+  };
+  std::vector<Analysis> analyses;
+
+  /// False for a withdrawal.
+  bool has_messages() const { return !digests.empty() || !analyses.empty(); }
+};
+
+struct SentEnclosure {
+  Enclosure enclosure;
+  std::string file;
 };
 
 /// The studies of a home on one side, oldest first.
@@ -82,8 +100,12 @@ class Correspondence {
   std::uint32_t seen(std::uint16_t from, std::uint16_t to) const;
 
   const std::vector<SentLetter>& sent(std::uint16_t to) const { return sent_.at(to); }
-  /// Seals the next letter to a party, and saves it with the `rows` and `has_sums` of `facts`.
+  /// Seals the next letter to a party, and saves it with `facts`, to which it adds the digests.
   void send(std::uint16_t to, const Letter& letter, SentLetter facts = {});
+
+  /// For the lead: the enclosure of its letters of this number, which passes on the counts in the sites'
+  /// answers to the last; or none, if they have no counts. It is made and saved only once.
+  std::optional<Enclosure> enclose(std::uint32_t number);
 
   /// A file, and the name of its reader.
   using Delivery = std::pair<std::string, std::string>;
@@ -96,13 +118,17 @@ class Correspondence {
   struct Received {
     Letter letter;
     std::string digest;
-    /// The letter's bytes, until `keep` saves them.
-    std::string file;
+    /// The bytes of the letter and of its enclosure, until `keep` saves them.
+    std::string file, enclosure;
   };
   using Address = std::pair<std::uint16_t, std::uint32_t>;
 
   std::string file_name(std::uint16_t from, std::uint16_t to, std::uint32_t number) const;
   std::size_t delivered(std::uint16_t to) const;
+  /// The files that their recipients are not known to have received, each with its bytes and its reader.
+  std::vector<std::tuple<std::string, std::string_view, std::string>> outgoing() const;
+  std::string find_enclosure(const Enclosure& enclosure, std::uint32_t number) const;
+  std::string enclosure_name(std::uint32_t number) const;
   const std::string& decryption_seed() const;
 
   const Home& home_;
@@ -110,6 +136,8 @@ class Correspondence {
   std::string id_, code_, place_;
   std::map<std::uint16_t, std::vector<SentLetter>> sent_;
   std::map<Address, Received> received_;
+  /// The lead's, by the number of their letters.
+  std::map<std::uint32_t, SentEnclosure> enclosures_;
   std::map<std::pair<std::uint16_t, std::uint16_t>, std::uint32_t> seen_;
 };
 

@@ -1,5 +1,6 @@
 #include "coordinator/study/letter.h"
 
+#include <algorithm>
 #include <set>
 
 #include "coordinator/protocol/messages.h"
@@ -30,6 +31,14 @@ void check_invitation(const Invitation& invitation, const Envelope& envelope) {
       invitation.row_specs.size() != invitation.roster.size() || envelope.to > invitation.roster.size() ||
       invitation.party(envelope.to).signing_key != envelope.reader)
     fail("its invitation does not fit its envelope");
+  if (!invitation.plan) return;
+  const std::vector<PlanDescription::Analysis>& analyses = invitation.plan->analyses;
+  const auto is_plain = [](const PlanDescription::Analysis& analysis) {
+    return !analysis.job.noise && analysis.row_spec.site.empty();
+  };
+  if (analyses.empty() || invitation.weighted || invitation.job.noise ||
+      !std::ranges::all_of(analyses, is_plain))
+    fail("its plan is not one that fedric writes");
 }
 
 }  // namespace
@@ -92,6 +101,29 @@ Envelope check_signature(std::string_view file) {
   return envelope;
 }
 
+std::string seal_enclosure(const AllCounts& counts, Enclosure& enclosure) {
+  enclosure.seed = crypto::random_seed();
+  const std::string file =
+      std::string(Enclosure::mark) + crypto::seal(crypto::sealing_key(enclosure.seed), to_bytes(counts));
+  if (file.size() > limits::letter_bytes)
+    refuse("the sites' counts take {} bytes, which is over the limit of {}; use fewer analyses or terms",
+           file.size(), limits::letter_bytes);
+  enclosure.digest = crypto::digest(file);
+  enclosure.size = file.size();
+  return file;
+}
+
+AllCounts open_enclosure(std::string_view file, const Enclosure& enclosure) try {
+  const std::optional<std::string> bytes =
+      enclosure.seed.size() == crypto::key_bytes && file.starts_with(Enclosure::mark)
+          ? crypto::unseal(enclosure.seed, file.substr(Enclosure::mark.size()))
+          : std::nullopt;
+  if (!bytes) fail("it does not open");
+  return from_bytes<AllCounts>(*bytes);
+} catch (const Error& error) {
+  refuse("has an enclosure that cannot be understood: {}", error.what());
+}
+
 Letter open_letter(std::string_view file, const std::string& seed) {
   const Envelope envelope = check_signature(file);
   const std::optional<std::string> body = crypto::unseal(
@@ -102,7 +134,9 @@ Letter open_letter(std::string_view file, const std::string& seed) {
     auto letter = from_bytes<Letter>(std::string_view(*body).substr(address_bytes));
     if (letter.invitation.has_value() != envelope.is_invitation()) fail("its invitation is out of place");
     if (letter.invitation) check_invitation(*letter.invitation, envelope);
-    for (const std::string& message : letter.messages) decode(message, Wire::letters);
+    for (std::size_t part = 0; part <= letter.analyses.size(); ++part) {
+      for (const std::string& message : letter.part(part)) decode(message, Wire::letters);
+    }
     return letter;
   } catch (const Error& error) {
     refuse("cannot be understood: {}", error.what());

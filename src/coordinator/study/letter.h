@@ -1,12 +1,14 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
 #include <optional>
+#include <span>
 #include <string>
 #include <vector>
 
 #include "coordinator/study/party.h"
-#include "node/options.h"
+#include "node/plan_description.h"
 
 // The files that the parties to a study exchange, in the format of docs/study-format.md. Every later release
 // must read them, so a record here or in a message may only gain fields at its end (see Field).
@@ -27,6 +29,8 @@ struct Invitation {
   bool weighted = false;
   /// The ids of the studies withdrawn in favour of this one, and of those that finished in its folder.
   std::vector<std::string> replaces, follows;
+  /// If set, it takes the place of `job` and `row_specs`.
+  std::optional<PlanDescription> plan;
 
   std::string id() const;
   /// A short form of the id, for people to compare.
@@ -41,6 +45,26 @@ struct MaskKey {
   std::string signed_part(const std::string& study) const { return "fedric mask key" + study + key; }
 };
 
+/// A site's masked counts for one part of a study, which the lead passes on and cannot forge.
+struct SignedCounts {
+  std::uint32_t part = 0;
+  /// Encoded Pieces, as in the part's messages.
+  std::vector<std::string> pieces;
+  std::string signature;
+};
+/// By site, in the order of the roster.
+using AllCounts = std::vector<std::vector<SignedCounts>>;
+
+/// Every site needs all the sites' counts. They go in one file beside the letters, or the lead's work would
+/// grow as the square of the sites. That file is `mark`, and then a sealed box.
+struct Enclosure {
+  static constexpr std::string_view mark = "\211fedric+\n";
+
+  /// The seed of the key to which it is sealed, and the digest and the size of the file.
+  std::string seed, digest;
+  std::uint64_t size = 0;
+};
+
 /// What one party sends another in one run. A site answers each of the lead's letters but the last.
 struct Letter {
   /// Only in the lead's first letter.
@@ -53,6 +77,21 @@ struct Letter {
   std::optional<std::string> withdrawal;
   /// The finished model's file, if the lead shares it.
   std::string model;
+  /// In the study of a plan, the messages of each analysis. `messages` then only ends the study.
+  std::vector<std::vector<std::string>> analyses;
+  /// Under pooled rules: a site's counts, and the file in which the lead's next letter passes on every
+  /// site's.
+  std::vector<SignedCounts> counts;
+  std::optional<Enclosure> enclosure;
+  /// The contents of that file. They are no part of the letter's bytes.
+  std::shared_ptr<const AllCounts> enclosed;
+
+  /// Part 0 is `messages`, and part k + 1 the messages of analysis k.
+  std::span<const std::string> part(std::size_t number) const {
+    return number == 0                 ? messages
+           : number <= analyses.size() ? analyses[number - 1]
+                                       : std::span<const std::string>();
+  }
 };
 
 /// A letter's unencrypted header.
@@ -91,16 +130,27 @@ Envelope check_signature(std::string_view file);
 /// Verifies a whole file, decrypts it with the recipient's secret `seed`, and validates its contents.
 Letter open_letter(std::string_view file, const std::string& seed);
 
+/// Returns the file, and sets `enclosure` to what its letters must say of it.
+std::string seal_enclosure(const AllCounts& counts, Enclosure& enclosure);
+/// Opens a file that has the enclosure's digest.
+AllCounts open_enclosure(std::string_view file, const Enclosure& enclosure);
+
 bool starts_like_letter(std::string_view start);
 
 void visit_fields(Is<Invitation> auto& m, auto&& f) {
   visit_each(f, m.lead, m.roster, m.answer_key, m.time, m.job, m.row_specs, m.weighted, m.replaces,
              m.follows);
+  f(Field("", 2), m.plan);
 }
+void visit_fields(Is<SignedCounts> auto& m, auto&& f) { visit_each(f, m.part, m.pieces, m.signature); }
+void visit_fields(Is<Enclosure> auto& m, auto&& f) { visit_each(f, m.seed, m.digest, m.size); }
 void visit_fields(Is<MaskKey> auto& m, auto&& f) { visit_each(f, m.key, m.signature); }
 
 void visit_fields(Is<Letter> auto& m, auto&& f) {
   visit_each(f, m.invitation, m.messages, m.mask_keys, m.withdrawal, m.model);
+  f(Field("", 2), m.analyses);
+  f(Field("", 2), m.counts);
+  f(Field("", 2), m.enclosure);
 }
 
 }  // namespace fedric

@@ -19,7 +19,8 @@ std::vector<Arrival> list_letters(const Mailbox& mailbox, const Reject& reject) 
     std::string start;
     try {
       start = mailbox.read(file, Envelope::bytes);
-      arrivals.push_back({file, read_envelope(start, mailbox.size_of(file))});
+      if (!start.starts_with(Enclosure::mark))
+        arrivals.push_back({file, read_envelope(start, mailbox.size_of(file))});
     } catch (const InputError& error) {
       if (starts_like_letter(start) || file.find(".fedric") != std::string::npos)
         reject(mailbox.path_of(file), error.what());

@@ -7,6 +7,7 @@
 #include "coordinator/protocol/agreement.h"
 #include "coordinator/protocol/round.h"
 #include "coordinator/study/crypto.h"
+#include "node/passes/count_passes.h"
 #include "node/passes/pass_table.h"
 #include "support/text.h"
 
@@ -44,23 +45,51 @@ bool is_uneven(const Invitation& invitation) {
          });
 }
 
+JobDescription job_of_part(const Invitation& invitation, std::size_t part) {
+  if (part == 0) {
+    if (invitation.job.plan) refuse_lead("an analysis without its plan");
+    return invitation.job;
+  }
+  PlanPart of_plan = invitation.plan.value().part(part - 1);
+  of_plan.study = invitation.code();
+  return within_plan(invitation.plan->analyses[part - 1].job, of_plan);
+}
+
 Respondent::Respondent(const Home& home, const Correspondence& study, const Shard& shard,
-                       const NodeOptions& options, Activity& activity)
+                       const NodeOptions& options, Activity& activity, std::size_t part)
     : home_(home),
       study_(study),
       invitation_(study.invitation()),
       party_id_(study.record.party_id),
-      // At unequal scales, the other sites' sums might be too small to hide this one's.
-      task_{.row_spec = invitation_.row_specs.at(party_id_ - 1),
-            .site_count = is_uneven(invitation_) ? 1 : std::ssize(invitation_.roster)},
-      node_(options, false, invitation_.job, {shard}, activity) {
+      part_(part),
+      job_(job_of_part(invitation_, part)),
+      task_{.row_spec = part == 0 ? invitation_.row_specs.at(party_id_ - 1)
+                                  : invitation_.plan->row_spec(invitation_.plan->analyses[part - 1])},
+      node_(options, part > 0, job_, {shard}, activity) {
+  // At unequal scales, the other sites' sums might be too small to hide this one's.
+  if (!is_uneven(invitation_) && !scales_by_site(task_.row_spec))
+    task_.site_count = std::ssize(invitation_.roster);
   if (!study.record.secret.empty()) masks_.emplace(study.record.secret);
   make_forecast();
+  check_rows_are_the_same();
+}
+
+template <typename Value>
+Answers<Value> Respondent::unless_refused(Answers<Value> answers) const {
+  if (const Outcome<Value>& outcome = *answers.front(); outcome.fault)
+    throw AnalysisRefusal(outcome.fault->message, outcome.reason);
+  return answers;
+}
+
+void Respondent::check_rows_are_the_same() {
   const PassReport& report = surveys_.forecast->sites.front()->value;
   rows_ = to_bytes(report.rows, report.fingerprint, report.own_grouping);
   // An earlier release kept only the first two.
-  const auto matches = [&](const SentLetter& letter) { return rows_.starts_with(letter.rows); };
-  if (std::ranges::all_of(study.sent(0), matches)) return;
+  const auto matches = [&](const SentLetter& letter) {
+    return part_ > letter.analyses.size() ||
+           rows_.starts_with(part_ == 0 ? letter.rows : letter.analyses[part_ - 1].rows);
+  };
+  if (std::ranges::all_of(study_.sent(0), matches)) return;
   refuse(
       "the rows are not those of this site's earlier answers, and two answers from different rows would "
       "expose the difference. Restore the shard and its reader options, or ask the lead to replace the "
@@ -68,20 +97,24 @@ Respondent::Respondent(const Home& home, const Correspondence& study, const Shar
 }
 
 void Respondent::make_forecast() {
-  if (invitation_.job.passes.empty()) refuse_lead("no first pass");
-  const PassType& first = find_pass(invitation_.job.passes.front(), invitation_.job.spec);
-  if (first.output == PassOutput::figures) refuse_lead("no first pass");
-  std::vector<std::string> auxiliary;
-  auxiliary.reserve(invitation_.row_specs.size());
+  if (job_.passes.empty() || find_pass(job_.passes.front(), job_.spec).output == PassOutput::figures)
+    refuse_lead("no first pass");
+  std::vector<std::string> auxiliary{task_.row_spec.weight_column};
   for (const RowSpec& row_spec : invitation_.row_specs) auxiliary.push_back(row_spec.weight_column);
   while (true) {
-    surveys_ = {node_.survey({task_}, ambiguous_)};
-    BasisSpec spec = invitation_.job.spec;
+    surveys_ = {unless_refused(node_.survey({task_}, ambiguous_))};
+    BasisSpec spec = job_.spec;
     const SiteSurvey own{home_.card().name, surveys_.sites.front()->value};
-    if (!invitation_.job.settled) guess_columns(spec, std::span(&own, 1), auxiliary);
-    surveys_.forecast = {spec.dot, spec.text_columns, task_.row_spec};
-    surveys_.forecast->sites =
-        node_.run(basis_.emplace(std::move(spec)), {std::string(first.name), first.plain_body}, {task_});
+    try {
+      if (!job_.settled) guess_columns(spec, std::span(&own, 1), auxiliary);
+      basis_.emplace(spec);
+    } catch (const InputError& error) {
+      // It tells of the survey and the formula, both of which the lead may have.
+      if (part_ > 0) throw AnalysisRefusal(error.what(), error.what());
+      throw;
+    }
+    surveys_.forecast = {spec.dot, spec.text_columns, task_.row_spec,
+                         unless_refused(node_.run(*basis_, first_pass(job_), {task_}))};
     const std::string& column = surveys_.forecast->sites.front()->value.ambiguous;
     if (column.empty()) return;
     if (std::ranges::count(ambiguous_, column) > 0) refuse("its shard changed while it was being read");
@@ -103,21 +136,26 @@ void Respondent::take_mask_keys(const std::vector<MaskKey>& keys) {
 }
 
 void Respondent::take_orders(PassOrder orders) {
+  const bool is_counted = passes_.contains(std::string(SetCountPass::name));
+  if (counted_ || (is_counted && orders.basis && orders.basis != spec_) ||
+      (is_count_pass(orders.pass.name) && passes_.contains(orders.pass.name)))
+    refuse_lead("other counts than it has had");
   if (orders.basis) spec_ = std::move(orders.basis);
   if (!spec_ || orders.tasks.size() != 1 || letters_read_ < 2) refuse_lead("a pass out of turn");
-  if (invitation_.job.settled && spec_ != invitation_.job.spec) refuse_lead("another formula");
+  if (job_.settled && spec_ != job_.spec) refuse_lead("another formula");
   const Survey& survey = surveys_.sites.front()->value;
-  for (std::size_t k = 0; k < survey.columns.size() && !invitation_.job.settled; ++k) {
+  for (std::size_t k = 0; k < survey.columns.size() && !job_.settled; ++k) {
     const auto is_it = [&](const std::string& column) { return fold(column) == fold(survey.columns[k]); };
     if (survey.kinds[k] == ColumnKind::number && std::ranges::any_of(spec_->text_columns, is_it))
       refuse_lead(fmt::format("the values of '{}' as levels", survey.columns[k]));
   }
   Task& task = orders.tasks.front();
   if (task.row_spec != task_.row_spec) refuse_lead("another operator, weight or condition");
-  if (std::ranges::count(invitation_.job.passes, orders.pass.name) == 0) refuse_lead("another pass");
+  if (std::ranges::count(job_.passes, orders.pass.name) == 0) refuse_lead("another pass");
   task.skip = false;
   task.part_of.reset();
   task.job_id.clear();
+  task.totals = totals_;
   task.site_count = task_.site_count;
   task_ = std::move(task);
   pass_ = std::move(orders.pass);
@@ -129,7 +167,7 @@ void Respondent::take_orders(PassOrder orders) {
 PassReports Respondent::run_pass() {
   if (!spec_) refuse_lead("a sum out of turn");
   if (basis_->spec() != *spec_) basis_.emplace(*spec_);
-  PassReports reports{node_.run(*basis_, pass_, {task_})};
+  PassReports reports{unless_refused(node_.run(*basis_, pass_, {task_}))};
   // Enough unmasked figures, at coefficients that the lead chooses, would reveal the site's own sums.
   if (!reports.sites.front()->value.figures.empty() && passes_.count(pass_.name) > 1)
     refuse_lead("its figures a second time");
@@ -140,58 +178,125 @@ PassReports Respondent::run_pass() {
 // The weights must never change: the difference of two totals at different weights could isolate a site.
 void Respondent::check_round(const RoundOrder& order) {
   // Each run of join draws new noise, which a second release would let the lead average out.
-  if (invitation_.job.noise && !weights_.empty()) refuse_lead("its noisy sums a second time");
-  if (weights_.empty()) weights_ = order.weights;
-  if (!masks_ || order.weights != weights_ || weights_.size() != invitation_.roster.size() ||
-      !task_.sum_weight || task_.sum_weight->duration != weights_[party_id_ - 1] ||
+  if (job_.noise && !weights_.empty()) refuse_lead("its noisy sums a second time");
+  const std::vector<DoubleDouble> weights = part_ > 0 && order.weights.empty()
+                                                ? std::vector(invitation_.roster.size(), DoubleDouble(1))
+                                                : order.weights;
+  if (weights_.empty()) weights_ = weights;
+  if (!masks_ || weights != weights_ || weights_.size() != invitation_.roster.size() || !task_.sum_weight ||
+      task_.sum_weight->duration != weights_[party_id_ - 1] ||
       (!invitation_.weighted && std::ranges::count(weights_, weights_.front()) != std::ssize(weights_)))
     refuse_lead("a sum at other weights");
 }
 
+std::string Respondent::context_of(const RoundOrder& order) const {
+  // Each analysis counts its own rounds, so two of them would otherwise share a stream.
+  return to_bytes(encode(order, Wire::letters), pass_, *spec_, task_.sum_weight->count) +
+         (part_ > 0 ? to_bytes(static_cast<std::uint32_t>(part_)) : "");
+}
+
 std::vector<std::string> Respondent::sum(const RoundOrder& order) {
   if (!ran_) run_pass();
-  masks_->bind(to_bytes(encode(order, Wire::letters), pass_, *spec_, task_.sum_weight->count));
+  masks_->bind(context_of(order));
   Mail mail(invitation_.roster.size() + 1);
   Link link(mail_transport(mail, party_id_));
-  run_round(link, Topology::star, &*masks_, *basis_, order, node_.sums());
+  try {
+    run_round(link, Topology::star, &*masks_, *basis_, order, node_.sums());
+  } catch (const InputError& error) {
+    if (part_ > 0)
+      throw AnalysisRefusal(error.what(),
+                            "a sum is outside the range of the masks; rescale the formula's terms");
+    throw;
+  }
   return std::move(mail.outgoing.front());
+}
+
+std::string Respondent::signed_part(const SignedCounts& counts, const RoundOrder& order) const {
+  return "fedric counts" + study_.id() + crypto::digest(context_of(order)) +
+         crypto::digest(to_bytes(counts.pieces));
+}
+
+void Respondent::take_round(const RoundOrder& order, bool answered, Answer& answer) {
+  if (answered && !masks_) return;
+  check_round(order);
+  const bool is_of_counts = is_count_pass(pass_.name);
+  if (is_of_counts && (counted_ || order.shape.segment)) refuse_lead("other counts than it has had");
+  if (is_of_counts) counted_ = order;
+  if (answered) {
+    masks_->next_round();
+    return;
+  }
+  SignedCounts own{static_cast<std::uint32_t>(part_), sum(order)};
+  std::ranges::copy(own.pieces, std::back_inserter(answer.letter.messages));
+  answer.facts.has_sums |= !is_of_counts;
+  answer.contents.emplace_back(is_of_counts ? "its counts, under masks" : "its sums, under masks");
+  if (!is_of_counts) return;
+  own.signature = home_.sign(signed_part(own, order));
+  answer.letter.counts.push_back(std::move(own));
+}
+
+void Respondent::add_up_counts(const Letter& letter) {
+  const std::size_t sites = invitation_.roster.size();
+  if (!letter.enclosed || letter.enclosed->size() != sites)
+    refuse_lead("sums without passing on the sites' counts");
+  Mail mail(sites + 1);
+  for (std::size_t party_id = 1; party_id <= sites; ++party_id) {
+    const std::vector<SignedCounts>& all = (*letter.enclosed)[party_id - 1];
+    const auto counts = std::ranges::find(all, part_, &SignedCounts::part);
+    const Card& card = invitation_.party(party_id);
+    if (counts == all.end() ||
+        !crypto::is_signed(card.signing_key, signed_part(*counts, *counted_), counts->signature))
+      refuse("the lead has passed on counts that {} did not sign, so this site cannot know the total",
+             card.name);
+    mail.incoming[party_id] = counts->pieces;
+  }
+  Link link(mail_transport(mail, 0));
+  Masks none;
+  totals_.push_back(run_round(link, Topology::star, &none, *basis_, *counted_, {}).values.hi);
+  counted_.reset();
+}
+
+// The first survey is the one that has the forecast. For an analysis of a plan, it goes in the first answer
+// whether it has been ordered or not, which saves a trip for one that waits for another's model.
+void Respondent::take_survey_order(const SurveyOrder& order, bool answered, Answer& answer) {
+  if (++surveys_ordered_ == 1 && part_ > 0) return;
+  if (answered) return;
+  std::vector<std::string> ambiguous = ambiguous_;
+  ambiguous.insert(ambiguous.end(), order.ambiguous.begin(), order.ambiguous.end());
+  answer.add(letters_read_ == 1 ? surveys_ : Surveys{unless_refused(node_.survey({task_}, ambiguous))});
+}
+
+void Respondent::Answer::add(const Message& message) {
+  letter.messages.push_back(encode(message, Wire::letters));
+  if (std::string words = describe(message); !words.empty() && std::ranges::count(contents, words) == 0)
+    contents.push_back(std::move(words));
 }
 
 Respondent::Answer Respondent::answer(const Letter& letter, bool answered) {
   Answer answer{.facts = {.rows = rows_}};
-  const auto reply = [&](const Message& message) {
-    answer.letter.messages.push_back(encode(message, Wire::letters));
-    const std::string words = describe(message);
-    if (!words.empty()) answer.contents.push_back(words);
-  };
   if (++letters_read_ == 1 && masks_) {
     MaskKey& own = answer.letter.mask_keys.emplace_back(MaskKey{masks_->public_key()});
     own.signature = home_.sign(own.signed_part(study_.id()));
   }
+  if (letters_read_ == 1 && part_ > 0) answer.add(surveys_);
   if (letters_read_ == 2) take_mask_keys(letter.mask_keys);
-  for (const std::string& bytes : letter.messages) {
+  if (counted_ && !letter.part(part_).empty()) add_up_counts(letter);
+  for (const std::string& bytes : letter.part(part_)) {
     Message message = decode(bytes, Wire::letters);
-    if (const auto* plan = std::get_if<Plan>(&message)) {
-      if (answered) continue;
-      std::vector<std::string> ambiguous = ambiguous_;
-      ambiguous.insert(ambiguous.end(), plan->ambiguous.begin(), plan->ambiguous.end());
-      reply(letters_read_ == 1 ? surveys_ : Surveys{node_.survey({task_}, ambiguous)});
+    if (const auto* order = std::get_if<SurveyOrder>(&message)) {
+      take_survey_order(*order, answered, answer);
     } else if (auto* orders = std::get_if<PassOrder>(&message)) {
+      bool is_for_owner = orders->is_for_owner;
       take_orders(std::move(*orders));
+      is_for_owner |= job_.is_pooled() && find_pass(pass_.name, job_.spec).output == PassOutput::figures;
+      // The gate judges each total beside its own counts, and so must make those again.
+      if (answered && is_count_pass(pass_.name)) run_pass();
       if (answered) continue;
       const PassReports reports = run_pass();
-      answer.notes = reports.sites.front()->value.notes;
-      reply(reports);
+      if (is_for_owner || part_ == 0) answer.notes = reports.sites.front()->value.notes;
+      if (!is_for_owner) answer.add(reports);
     } else if (const auto* round = std::get_if<RoundOrder>(&message)) {
-      if (answered && !masks_) continue;
-      check_round(*round);
-      if (answered) {
-        masks_->next_round();
-        continue;
-      }
-      std::ranges::move(sum(*round), std::back_inserter(answer.letter.messages));
-      answer.facts.has_sums = true;
-      answer.contents.emplace_back("its sums, under masks");
+      take_round(*round, answered, answer);
     } else if (!std::holds_alternative<Done>(message)) {
       refuse_lead(fmt::format("'{}'", message_name(message)));
     }

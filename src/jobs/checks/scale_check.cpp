@@ -108,6 +108,14 @@ std::vector<std::string> ScaleCheck::run(Federation& federation, const Basis& ba
       sites.push_back({member, static_cast<double>(member->report.rows)});
   }
   std::vector<std::string> warnings, zeros;
+  if (federation.is_pooled() && !federation.is_study()) {
+    federation.run(basis, ScalePass{pass_.usual, true});
+    for (const Member* member : federation.members()) {
+      for (const std::string& note : member->report.notes)
+        warnings.push_back("site " + member->shard.name + ": " + note);
+    }
+    return warnings;
+  }
   if (federation.is_study()) {
     federation.run_unheard(basis, PassRequest::of(ScalePass{pass_.usual, true}));
     for (const Compared& site : sites) {

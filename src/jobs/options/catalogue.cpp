@@ -180,6 +180,11 @@ const OptionGroup study_options{
       "Withdraw the study, and begin anew without this site; repeatable", local},
      {"replace", "CODE", text(&Options::replace), "Withdraw this study, and begin anew", local}}};
 
+OptionGroup without(std::string_view option, OptionGroup group) {
+  std::erase_if(group.options, [&](const OptionSpec& other) { return other.name == option; });
+  return group;
+}
+
 std::vector<CommandSpec> make_commands() {
   constexpr bool federated = true;
   const auto changing = [](std::vector<OptionSpec> own, const std::vector<OptionGroup>& more = {}) {
@@ -336,6 +341,21 @@ std::vector<CommandSpec> make_commands() {
         privacy,
         study_options},
        {"fedric describe a.csv b.csv --by arm --private"},
+       federated},
+      {"run",
+       "Run the analyses of a plan on one population, and write one report",
+       {"PLAN", "SHARD..."},
+       {{"Options",
+         {{"output", "FOLDER", text(&Options::output), "Where to save each result, and report.html", local},
+          dry_run,
+          {"json", "", flag(&Options::json), "Print the flow of rows and each analysis's outcome as JSON",
+           local}}},
+        reading_files,
+        {"Running", {precision, topology, threads, checkpoint, checkpoint_every, timeout, progress}},
+        privacy,
+        without("share-model", study_options)},
+       {"fedric run paper.toml a.csv b.csv c.csv -o results",
+        "fedric run paper.toml --exchange box --roster a.card --roster b.card --roster c.card -o results"},
        federated},
       {"export",
        "Print a model as a self-contained function, predict",

@@ -2,81 +2,29 @@
 
 #include <algorithm>
 
-#include "support/csv.h"
-#include "support/refuse.h"
+#include "jobs/options/job_reader.h"
 #include "support/text.h"
-#include "support/toml.h"
 
 namespace fedric {
 namespace {
 
-class JobReader {
- public:
-  explicit JobReader(std::string path) : path_(std::move(path)) {}
-
-  template <typename... Args>
-  [[noreturn]] void refuse_at(const toml::node& node, fmt::format_string<Args...> message,
-                              Args&&... args) const {
-    fedric::refuse_at({path_, node.source().begin.line}, "{}",
-                      fmt::format(message, std::forward<Args>(args)...));
-  }
-
-  /// The option's name, which the file may write with underscores.
-  std::string name(const toml::key& key, const toml::node& node,
-                   const std::vector<std::string>& known) const {
-    std::string dashed(key.str());
-    std::ranges::replace(dashed, '_', '-');
-    if (std::ranges::count(known, dashed) == 0)
-      refuse_at(node, "'{}' is not an option here{}", key.str(), suggestion(dashed, known));
-    return dashed;
-  }
-
-  /// As the command line would have them: a list is one value with commas, unless the option is repeatable.
-  std::vector<std::string> values(const std::string& option, const toml::node& node) const {
-    std::vector<std::string> items;
-    flatten(option, node, items);
-    const bool repeatable = option == "shards" || find_option(option)->is_repeatable();
-    return repeatable
-               ? items
-               : std::vector{node.is_array() && option == "columns" ? join_list(items) : join(items, ",")};
-  }
-
-  /// The sites of a study have only a name.
-  Words site(const toml::node& node, bool in_study) const {
-    if (!node.is_table()) refuse_at(node, "write each site as a [[site]] table");
-    Words found;
-    for (const auto& [key, value] : *node.as_table()) {
-      const std::string option = name(key, value, site_keys());
-      if (!value.is_boolean()) {
-        found[option] = values(option, value);
-      } else if (!find_option(option)->value.empty()) {
-        refuse_at(value, "'{}' needs a text, a number or a list of them", option);
-      } else if (value.as_boolean()->get()) {
-        found[option] = {"true"};
-      }
-    }
-    if (!found.contains("path") && !(in_study && found.contains("name")))
-      refuse_at(node, "this site has no path");
-    return found;
-  }
-
- private:
-  void flatten(const std::string& option, const toml::node& node, std::vector<std::string>& items) const {
-    if (const toml::array* array = node.as_array()) {
-      for (const toml::node& item : *array) flatten(option, item, items);
-    } else if (node.is_string()) {
-      items.push_back(node.as_string()->get());
-    } else if (node.is_integer()) {
-      items.push_back(std::to_string(node.as_integer()->get()));
-    } else if (node.is_floating_point()) {
-      items.push_back(number_text(node.as_floating_point()->get()));
+/// The sites of a study have only a name.
+Words site_words(const JobReader& reader, const toml::node& node, bool in_study) {
+  if (!node.is_table()) reader.refuse_at(node, "write each site as a [[site]] table");
+  Words found;
+  for (const auto& [key, value] : *node.as_table()) {
+    const OptionSpec& option = *find_option(reader.name(key, value, site_keys()));
+    // A site's switch may be written as the command line has it.
+    if (option.value.empty() && !value.is_boolean()) {
+      found[std::string(option.name)] = {join(reader.items(option.name, value), ",")};
     } else {
-      refuse_at(node, "'{}' needs a text, a number or a list of them", option);
+      reader.add(option, value, found);
     }
   }
-
-  std::string path_;
-};
+  if (!found.contains("path") && !(in_study && found.contains("name")))
+    reader.refuse_at(node, "this site has no path");
+  return found;
+}
 
 std::vector<std::string> top_keys() {
   std::vector<std::string> keys{"site", "shards"};
@@ -98,8 +46,16 @@ bool applies(const Request& request, const std::string& name, bool describes_tra
 
 void apply_job_file(Request& request, const std::string& path, const std::string& text) {
   const JobReader reader(path);
-  const toml::table table = parse_toml(path, text);
-  const std::vector<std::string> known = top_keys();
+  toml::table table = parse_toml(path, text);
+  std::vector<std::string> known = top_keys();
+  if (request.is_plan()) {
+    request.plan = take_plan(reader, table);
+    known = request.command->option_names();
+    known.insert(known.end(), {"site", "shards"});
+    known.insert(known.end(), plan_keys.begin(), plan_keys.end());
+    // Naming a set of rules turns them on.
+    if (request.plan->rule_set) request.words["private"] = {"true"};
+  }
   Words found;
   for (const auto& [key, node] : table) {
     const std::string name = reader.name(key, node, known);
@@ -109,15 +65,12 @@ void apply_job_file(Request& request, const std::string& path, const std::string
       if (!node.is_array()) reader.refuse_at(node, "write each site as a [[site]] table");
       for (const toml::node& site : *node.as_array())
         request.site_words.push_back(
-            reader.site(site, request.words.contains("exchange") || table.contains("exchange")));
+            site_words(reader, site, request.words.contains("exchange") || table.contains("exchange")));
     } else if (name == "shards") {
-      for (const std::string& shard : reader.values(name, node))
+      for (const std::string& shard : reader.items(name, node))
         request.site_words.emplace_back(Words{{"path", {shard}}});
-    } else if (option != nullptr && option->value.empty()) {
-      if (!node.is_boolean()) reader.refuse_at(node, "'{}' is true or false", key.str());
-      if (node.as_boolean()->get()) found[name] = {"true"};
     } else if (option != nullptr) {
-      if (auto values = reader.values(name, node); !values.empty()) found[name] = std::move(values);
+      reader.add(*option, node, found);
     }
   }
   request.words.merge(found);

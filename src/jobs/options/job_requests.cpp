@@ -4,6 +4,7 @@
 #include <filesystem>
 
 #include "basis/evaluator.h"
+#include "node/disclosure/journal.h"
 #include "store/model_file.h"
 #include "support/files.h"
 #include "support/hash.h"
@@ -129,7 +130,8 @@ std::vector<SiteRequest> site_requests(const Request& request) {
   for (const Options& site : request.sites) {
     // Listing one shard to forget must not forget all that the job file has.
     const bool is_chosen = listed.empty() || std::ranges::count(listed, site.path) > 0;
-    if (!site.path || (!is_chosen && (request.call.command != "train" || previews))) continue;
+    const bool joins_listed = request.call.command == "train" || request.is_plan();
+    if (!site.path || (!is_chosen && (!joins_listed || previews))) continue;
     SiteRequest& added = requests.emplace_back(site_request(site, *site.path));
     // A dry run is for a site's own machine, wherever the job would place it.
     if (previews) std::tie(added.rank, added.host) = std::pair(std::nullopt, "");
@@ -157,9 +159,11 @@ RankOptions rank_options(const Request& request) {
                    .topology = options.tree ? Topology::tree : Topology::chain,
                    .integrator = options.integrator,
                    .skip_failed = options.skip_failed,
+                   .outlives_refusals = request.is_plan(),
                    .settings = request.settings(),
                    .networks = network_hashes(options)};
   NodeOptions& node = rank.node;
+  node.plan_releases = std::make_shared<PlanReleases>();
   if (!rank.mask) node.unmasked_by = "--no-mask";
   if (rank.integrator.method != Integrator::exact)
     node.unmasked_by = "--integrator " + options.given.at("integrator").front();

@@ -14,7 +14,8 @@ void check_options(const Kind& kind, const Request& request, const Options& opti
 
 SiteRequest site_request(const Options& options, const std::string& path);
 /// The shards among the arguments, and then those of the job file. A listed shard that also has a [[site]]
-/// table is one site, with that table's options. Only train joins the file's other sites to listed ones.
+/// table is one site, with that table's options. Only train and run join the file's other sites to listed
+/// ones.
 std::vector<SiteRequest> site_requests(const Request& request);
 /// One of the call's own rows.
 SiteRequest own_rows(const Request& request, std::size_t index);

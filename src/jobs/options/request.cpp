@@ -49,6 +49,29 @@ std::string abridged(const std::string& text) {
   return text.size() <= most ? text : fmt::format("{}... ({:016x})", text.substr(0, most), hash_text(text));
 }
 
+std::map<std::string, std::string> settings_of(const PlanFile& plan) {
+  std::map<std::string, std::string> all{
+      {"the title", abridged(plan.title)},
+      {"the rules", std::string(name_of(plan.rule_set.value_or(RuleSet::site)))},
+      {"the population", abridged(plan.population.condition())}};
+  for (const auto& [column, levels] : plan.levels)
+    all["the list of levels of " + column] = abridged(join(levels));
+  std::vector<std::string> names;
+  for (const PlanFile::Analysis& analysis : plan.analyses) {
+    std::vector<std::string> parts{analysis.command, analysis.model};
+    std::erase(parts, "");
+    try {
+      for (const auto& [name, values] : parse_words(&find_command(analysis.command), analysis.words).given)
+        parts.push_back(name + '=' + join(values, " "));
+    } catch (const InputError& error) {
+      refuse_at(analysis.place, "the analysis '{}': {}", analysis.name, error.what());
+    }
+    all["the analysis " + names.emplace_back(analysis.name)] = abridged(join(parts, " "));
+  }
+  all["the list of analyses"] = abridged(join(names));
+  return all;
+}
+
 }  // namespace
 
 Request::Request(const Call& given, bool from_program)
@@ -57,11 +80,13 @@ Request::Request(const Call& given, bool from_program)
   std::vector<std::string> known = command->option_names();
   if (!has_files) {
     for (const char* name : {"json", "progress", "formula"}) std::erase(known, name);
-    if (call.command != "enroll" && call.command != "join") std::erase(known, "output");
+    if (call.command != "enroll" && call.command != "join" && !is_plan()) std::erase(known, "output");
   }
   words = words_of(call.flags, known);
   for (const auto& [name, value] : call.preset) words[name] = {value};
 }
+
+Options::Text Request::job_file() const { return is_plan() ? call.arguments.at(0) : peek("job").job; }
 
 Options Request::peek(const std::string& name) const {
   return words.contains(name) ? parse_words(command, {*words.find(name)}) : Options();
@@ -73,7 +98,7 @@ Options Request::with(Words own) const {
 }
 
 void Request::parse(const std::optional<std::string>& job_text) {
-  if (job_text) apply_job_file(*this, peek("job").job.value(), *job_text);
+  if (job_text) apply_job_file(*this, job_file().value(), *job_text);
   options = with({});
   if (call.tuning) options.tuning = *call.tuning;
   options.tuning.validate();
@@ -98,8 +123,8 @@ void Request::parse(const std::optional<std::string>& job_text) {
     try {
       sites.push_back(with(site));
     } catch (const InputError& error) {
-      refuse("{}, the site at {}: {}", *options.job, site.at(site.contains("path") ? "path" : "name").at(0),
-             error.what());
+      refuse("{}, the site at {}: {}", job_file().value_or(""),
+             site.at(site.contains("path") ? "path" : "name").at(0), error.what());
     }
   }
   for (const Call::Rows& given : call.rows) {
@@ -132,6 +157,7 @@ std::map<std::string, std::string> Request::settings(bool as_typed) const {
   std::map<std::string, std::string> all{{"the command", call.command},
                                          {"the shards", abridged(join(listed_shards(), " "))},
                                          {"the job's sites", abridged(join(tables, "; "))}};
+  if (plan) all.merge(settings_of(*plan));
   for (const auto& [name, values] : as_typed ? words : options.given) {
     // Earlier releases knew the model of --start by its path.
     if (find_option(name, command)->scope != OptionSpec::local || (as_typed && name == "start"))

@@ -2,6 +2,7 @@
 
 #include "jobs/entry.h"
 #include "jobs/options/catalogue.h"
+#include "jobs/options/plan_file.h"
 
 namespace fedric {
 
@@ -12,6 +13,9 @@ struct Request {
   /// Adds the job file, if the call names one, and parses every option. Throws InputError for a wrong value.
   void parse(const std::optional<std::string>& job_text);
 
+  bool is_plan() const { return command->arguments.size() == 2 && command->arguments.front() == "PLAN"; }
+  /// The path of --job, or of the plan, which is a job file too.
+  Options::Text job_file() const;
   /// One option, before `parse`.
   Options peek(const std::string& name) const;
   /// Parses these words over the call's own.
@@ -33,6 +37,7 @@ struct Request {
   std::vector<Words> site_words;
 
   Options options;
+  std::optional<PlanFile> plan;
   /// About options that are valid, but may not say what was meant.
   std::vector<Warning> warnings;
   /// For each [[site]] table and each of the call's rows: its own options, and the call's where it has none.

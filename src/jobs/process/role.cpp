@@ -14,7 +14,7 @@ namespace {
 
 /// It must be known before MPI starts, and so before rank 0 can send the job file.
 bool asks_to_be_alone(Request request) {
-  const std::optional<std::string> job = request.peek("job").job;
+  const std::optional<std::string> job = request.job_file();
   if (std::error_code ignored; job && std::filesystem::is_regular_file(*job, ignored))
     apply_job_file(request, *job, read_file(*job));
   return request.peek("alone").alone;

@@ -82,7 +82,7 @@ class Session {
 
   void greet() {
     const std::jthread guard = bounded("timed out: rank 0 cannot be reached", 1);
-    const Options::Text job = request_.peek("job").job;
+    const Options::Text job = request_.job_file();
     std::error_code ignored;
     Greeting greeting;
     if (coordinates()) {

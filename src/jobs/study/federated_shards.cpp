@@ -5,6 +5,8 @@
 #include "coordinator/study/crypto.h"
 #include "jobs/later_rounds.h"
 #include "node/disclosure/counts.h"
+#include "node/disclosure/refusal.h"
+#include "node/passes/count_passes.h"
 #include "node/passes/pass_table.h"
 #include "node/readers/column_index.h"
 #include "node/sources/multi_shard_site.h"
@@ -35,7 +37,7 @@ class FederatedShards final : public MultiShardSite {
   Survey survey(const Task& task, const std::vector<std::string>& ambiguous) const override {
     shards_.set_site_count(task.site_count);
     assign(task);
-    const std::vector<SiteSurvey> surveys = shards_.survey(job_, ambiguous);
+    const std::vector<SiteSurvey> surveys = asking([&] { return shards_.survey(job_, ambiguous); });
     BasisSpec spec = job_.spec;
     if (!job_.settled) guess_columns(spec, surveys, std::span(&task.row_spec.weight_column, 1));
     if (job_.noise) check_repeats();
@@ -57,16 +59,20 @@ class FederatedShards final : public MultiShardSite {
   std::pair<PassReport, Sums> run(const Basis& basis, const PassRequest& pass,
                                   const Task& task) const override {
     assign(task);
-    if (find_pass(pass.name, job_.spec).finish != nullptr && basis.group() &&
+    if (find_pass(pass.name, job_.spec).finish != nullptr && !is_count_pass(pass.name) && basis.group() &&
         !std::exchange(groups_checked_, true))
       check_groups(basis);
-    shards_.run(basis, pass);
-    PassReport joint;
+    asking([&] { return shards_.run(basis, pass); });
+    PassReport joint{.shape = {.segment = false}};
     for (const Member* member : shards_.members()) {
       const PassReport& report = member->report;
       if (!report.ambiguous.empty()) return {{.ambiguous = report.ambiguous}, {}};
-      const auto fingerprint = [](const Member* other) { return other->report.fingerprint; };
-      if (!job_.noise && std::ranges::count(shards_.members(), report.fingerprint, fingerprint) > 1)
+      // Under pooled rules, a shard tells its fingerprint only within its grouping, and may have no rows.
+      const auto fingerprint = [](const Member* other) {
+        return other->report.fingerprint != 0 ? other->report.fingerprint : other->report.shard_grouping;
+      };
+      if (fingerprint(member) != 0 &&
+          std::ranges::count(shards_.members(), fingerprint(member), fingerprint) > 1)
         refuse_repeat(*member);
       joint.rows += report.rows;
       joint.dropped =
@@ -74,7 +80,8 @@ class FederatedShards final : public MultiShardSite {
       joint.fingerprint += report.fingerprint;
       joint.own_grouping += report.shard_grouping;
       merge_levels(joint.levels, report.levels, 0);
-      joint.shape = {report.shape.segment, std::max(joint.shape.values, report.shape.values)};
+      joint.shape = {joint.shape.segment || report.shape.segment,
+                     std::max(joint.shape.values, report.shape.values)};
       for (const std::string& note : report.notes) {
         if (std::ranges::count(joint.notes, note) == 0) joint.notes.push_back(note);
       }
@@ -88,6 +95,15 @@ class FederatedShards final : public MultiShardSite {
   }
 
  private:
+  /// In a plan the lead hears of a refusal, so the words that a shard's gate has cleared must stay apart.
+  template <typename Step>
+  std::invoke_result_t<Step> asking(const Step& step) const try {
+    return step();
+  } catch (const InputError& error) {
+    if (!job_.plan || !shards_.can_go_on() || shards_.reason().empty()) throw;
+    throw Refusal({shards_.reason()}, error.what());
+  }
+
   void check_groups(const Basis& basis) const {
     const GroupOverlapPass overlap = count_groups(shards_, basis);
     if (overlap.groups == 0) return;

@@ -3,26 +3,12 @@
 #include <algorithm>
 #include <set>
 
-#include "coordinator/study/respondent.h"
-#include "jobs/study/study.h"
-#include "node/disclosure/consent.h"
 #include "support/text.h"
 
 namespace fedric {
 namespace {
 
 const Reject ignore_rejects = [](const std::string&, const std::string&) {};
-
-/// The sites that are in one study and not in the other.
-std::vector<std::string> odd_sites(const Invitation& one, const Invitation& other) {
-  std::vector<std::string> names;
-  for (const auto& [having, lacking] : {std::pair(&one, &other), {&other, &one}}) {
-    for (const Card& card : having->roster) {
-      if (std::ranges::count(lacking->roster, card) == 0) names.push_back(card.name);
-    }
-  }
-  return names;
-}
 
 }  // namespace
 
@@ -105,58 +91,6 @@ std::optional<StudyRecord> Invitations::choose(const std::string& code) const {
     if (!records->empty()) return records->back();
   }
   return std::nullopt;
-}
-
-std::string approval_text(const StudyRecord& record, const std::vector<Invitation>& earlier,
-                          std::optional<RuleSet> rule_set) {
-  const Invitation& invitation = record.invitation;
-  const std::size_t sites = invitation.roster.size();
-  std::string text = fmt::format("Study {}\n  Asked by:  {}, with the key {}\n", invitation.code(),
-                                 invitation.lead.name, invitation.lead.fingerprint());
-  std::vector<std::string> names;
-  names.reserve(invitation.roster.size());
-  for (const Card& card : invitation.roster)
-    names.push_back(card.name + (names.size() + 1 == record.party_id ? " (this site)" : ""));
-  text +=
-      fmt::format("  Sites:     {}\n  Job:       {}\n", join(names), job_text(invitation, record.party_id));
-  for (std::size_t party_id = 1; party_id <= sites; ++party_id) {
-    if (const std::string job = job_text(invitation, party_id); job != job_text(invitation, record.party_id))
-      text += fmt::format("  At {}: {}\n", invitation.party(party_id).name, job);
-  }
-  if (const BasisSpec& spec = invitation.job.spec; !spec.dot.empty())
-    text += "  '.' means: " + printable(join(spec.dot)) + '\n';
-  for (const std::string& id : invitation.replaces) text += "  Replaces:  " + short_code(id) + '\n';
-  const std::optional<Noise>& noise = invitation.job.noise;
-  text += noise ? fmt::format(
-                      "Under differential privacy, at ε = {} if {} of the sites keep their noise secret, the "
-                      "lead may take:\n",
-                      noise->epsilon, noise->honest_sites)
-          : rule_set == RuleSet::instruments
-              ? "You have said that the rows are not people, so no rule judges them. The lead may take:\n"
-              : "Under the disclosure rules, the lead may take:\n";
-  for (const std::string& phrase :
-       SiteJob{invitation.job, invitation.row_specs[record.party_id - 1], ReadOptions()}.releases(false))
-    text += "  - " + phrase + '\n';
-  if (sites == 1 && !noise) text += "Take care: this is the only site, so the lead learns its own sums.\n";
-  if (sites == 2 && (!noise || noise->honest_sites > 1))
-    text += "Take care: with two sites, each can work out the other's sums from the model.\n";
-  if (sites > 1 && is_uneven(invitation))
-    text +=
-        "Take care: the sites have unequal weights or operators, which can let the lead tell their sums "
-        "apart.\n";
-  if (sites > 1 && tells_sites_apart(invitation))
-    text +=
-        "Take care: the job uses 'site', so the lead learns some sums of this site alone, such as its "
-        "means.\n";
-  for (const Invitation& other : earlier) {
-    const std::vector<std::string> odd = odd_sites(invitation, other);
-    if (odd.size() == 1 || (!odd.empty() && std::ranges::count(invitation.replaces, other.id()) > 0))
-      text += fmt::format(
-          "Take care: this site gave sums to the study {}, which differs only by {}. Whoever has both "
-          "totals learns that difference.\n",
-          other.code(), join(odd));
-  }
-  return text + "Every site must see the same code; compare it with the lead and the others by telephone.\n";
 }
 
 }  // namespace fedric

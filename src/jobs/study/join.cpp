@@ -1,10 +1,12 @@
 #include "jobs/study/join.h"
 
 #include <algorithm>
+#include <array>
 
 #include "coordinator/study/crypto.h"
-#include "coordinator/study/respondent.h"
+#include "coordinator/study/plan_respondent.h"
 #include "coordinator/transport/host.h"
+#include "jobs/study/approval.h"
 #include "jobs/study/invitations.h"
 #include "support/text.h"
 
@@ -12,8 +14,9 @@ namespace fedric {
 namespace {
 
 bool is_last(const Letter* letter) {
-  return letter->messages.empty() ||
-         std::holds_alternative<Done>(decode(letter->messages.back(), Wire::letters));
+  return letter->messages.empty()
+             ? letter->analyses.empty()
+             : std::holds_alternative<Done>(decode(letter->messages.back(), Wire::letters));
 }
 
 class Join {
@@ -51,7 +54,7 @@ class Join {
     status_ = status_of(study);
     if (own_.options().node.preview) {
       show(*record, known);
-      respondent(study);
+      preview(study);
       return true;
     }
     for (const StudyRecord& other : known) {
@@ -114,18 +117,18 @@ class Join {
     if (study.record.finished) refuse("the study {} has finished already", study.invitation().code());
     if (study.record.open()) leave(study, "it has declined");
     const std::vector<SentLetter>& sent = study.sent(0);
-    if (sent.empty() || !sent.back().digests.empty()) study.send(0, {.withdrawal = request_.decline});
+    if (sent.empty() || sent.back().has_messages()) study.send(0, {.withdrawal = request_.decline});
     study.post();
     status_ = status_of(study);
     return true;
   }
 
-  std::unique_ptr<Respondent> respondent(const Correspondence& study) const {
+  std::unique_ptr<Respondent> respondent(const Correspondence& study, std::size_t part) const {
     const std::vector<Member*> members = own_.members();
     Shard shard = members.front()->shard;
     NodeOptions options = own_.options().node;
     if (members.size() > 1 || own_.ranks() > 1) {
-      shard = {.source = multi_shard_site(own_, study.invitation().job, home_.card().name)};
+      shard = {.source = multi_shard_site(own_, job_of_part(study.invitation(), part), home_.card().name)};
       options = {.finds_policies = false};
     } else if (shard.own) {
       shard.read = own_.options().own[*shard.own].read;
@@ -133,23 +136,41 @@ class Join {
     }
     shard.name = home_.card().name;
     if (options.threads == 0) options.threads = fair_threads(1);
-    return std::make_unique<Respondent>(home_, study, shard, options, activity_);
+    return std::make_unique<Respondent>(home_, study, shard, options, activity_, part);
+  }
+
+  void preview(const Correspondence& study) const {
+    if (!study.invitation().plan) {
+      respondent(study, 0);
+      return;
+    }
+    for (const std::string& note : answer_to(study, std::array{study.received(0).at(0)}).notes)
+      host_.preview("  " + note);
+  }
+
+  /// The answer to the last of these letters.
+  Respondent::Answer answer_to(const Correspondence& study, std::span<const Letter* const> letters) const {
+    if (study.invitation().plan)
+      return answer_plan(study, letters, [&](std::size_t part) { return respondent(study, part); });
+    const std::unique_ptr<Respondent> site = respondent(study, 0);
+    for (const Letter* letter : letters.first(letters.size() - 1)) site->answer(*letter, true);
+    return site->answer(*letters.back(), false);
   }
 
   void answer(Correspondence& study) const {
     const std::vector<const Letter*> letters = study.received(0);
     const auto asking = static_cast<std::size_t>(std::ranges::find_if(letters, is_last) - letters.begin());
     if (asking < letters.size()) return finish(study);
-    if (study.sent(0).size() >= asking) return;
+    const bool is_plan = study.invitation().plan.has_value();
     try {
-      const std::unique_ptr<Respondent> site = respondent(study);
-      for (std::size_t k = 0; k < asking; ++k) {
-        const bool answered = k < study.sent(0).size();
-        const Respondent::Answer answer = site->answer(*letters[k], answered);
-        if (answered) continue;
+      for (std::size_t count = study.sent(0).size() + 1; count <= asking; ++count) {
+        const Respondent::Answer answer = answer_to(study, std::span(letters).first(count));
         audit(study, answer.letter);
         study.send(0, answer.letter, answer.facts);
-        host_.say(fmt::format("Answered letter {} with: {}\n", k + 1, join(answer.contents, "; ")));
+        const char* const between = is_plan ? "\n  " : "; ";
+        host_.say(fmt::format("Answered letter {} with:{}{}\n", count, is_plan ? between : " ",
+                              answer.contents.empty() ? "nothing" : join(answer.contents, between)));
+        if (is_plan) warn_of(warn_, Warning::data, answer.notes);
       }
     } catch (const InputError& error) {
       study.post();
@@ -163,14 +184,11 @@ class Join {
   void finish(Correspondence& study) const {
     std::vector<const Letter*> letters = study.received(0);
     const auto last = std::ranges::find_if(letters, is_last);
-    const bool asks = last != letters.end() && (*last)->messages.size() > 1 && !request_.decline;
+    const bool asks = last != letters.end() && ((*last)->messages.size() > 1 || !(*last)->analyses.empty()) &&
+                      !request_.decline;
     letters.erase(asks ? last + 1 : letters.begin(), letters.end());
     try {
-      const std::unique_ptr<Respondent> site = asks ? respondent(study) : nullptr;
-      for (const Letter* letter : letters) {
-        for (const std::string& note : site->answer(*letter, letter != letters.back()).notes)
-          warn_({Warning::data, note});
-      }
+      if (asks) warn_of(warn_, Warning::data, answer_to(study, letters).notes);
     } catch (const InputError& error) {
       warn_({Warning::units,
              fmt::format("in the study {}, this site's units could not be compared with the others': {}",
@@ -183,7 +201,9 @@ class Join {
   void audit(const Correspondence& study, const Letter& letter) const {
     if (request_.audit_folder.empty()) return;
     Audit audit(request_.audit_folder + "/study", study.record.party_id);
-    for (const std::string& bytes : letter.messages) audit.record(0, decode(bytes, Wire::letters), bytes);
+    for (std::size_t part = 0; part <= letter.analyses.size(); ++part) {
+      for (const std::string& bytes : letter.part(part)) audit.record(0, decode(bytes, Wire::letters), bytes);
+    }
   }
 
   void save_model(const Correspondence& study) const {
@@ -216,6 +236,8 @@ class Join {
 void run_as_owner(RankOptions& options, const std::string& home, std::optional<RuleSet> rule_set,
                   const Warn& warn) {
   const std::string folder = Home::place(home);
+  // Its ranks cannot know yet whether the study is of a plan.
+  options.outlives_refusals = true;
   options.node.owner = {folder + "/journal.tsv",
                         [once = once_each(warn)](const std::string& note) { once({Warning::data, note}); },
                         rule_set};

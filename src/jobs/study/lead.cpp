@@ -142,7 +142,7 @@ void Lead::withdraw(Correspondence& study) const {
   for (const std::uint16_t party_id : study.peers()) {
     const std::vector<SentLetter>& sent = study.sent(party_id);
     const bool invited = std::ranges::count(roster_, study.invitation().party(party_id)) > 0;
-    if (!study.record.finished && !invited && !sent.empty() && !sent.back().digests.empty())
+    if (!study.record.finished && !invited && !sent.empty() && sent.back().has_messages())
       study.send(party_id, {.withdrawal = study.record.withdrawal});
   }
 }
@@ -151,10 +151,13 @@ void Lead::begin(std::uint32_t order) {
   StudyRecord record{.order = order, .secret = crypto::random_seed(), .settings = settings_};
   Invitation& invitation =
       record.invitation = {home_.card(), roster_, crypto::sealing_key(record.secret), time_stamp()};
+  invitation.plan = request_.plan;
   for (std::size_t party_id = 1; party_id <= roster_.size(); ++party_id) {
-    Plan plan = std::get<Plan>(decode(mail_.outgoing[party_id].at(0), Wire::letters));
-    invitation.job = std::move(plan.job);
-    invitation.row_specs.push_back(plan.tasks.at(0).row_spec);
+    SurveyOrder first = request_.plan
+                            ? SurveyOrder{.job = {"run"}, .tasks = {{}}}
+                            : std::get<SurveyOrder>(decode(mail_[0].outgoing[party_id].at(0), Wire::letters));
+    invitation.job = std::move(first.job);
+    invitation.row_specs.push_back(first.tasks.at(0).row_spec);
   }
   const auto weight_of = [&](const SiteRequest& site) {
     const Site* const known = first_model_ ? first_model_->ledger.find(site.name) : nullptr;
@@ -192,32 +195,47 @@ void Lead::pin(Model& model) {
   model = load_model(study_->place() + "/before.h5");
 }
 
-std::vector<std::string> Lead::unsent(std::uint16_t party_id) const {
-  const std::vector<std::string>& all = mail_.outgoing[party_id];
-  auto next = all.begin();
-  for (const SentLetter& letter : study_->sent(party_id)) {
-    for (const std::string& digest : letter.digests) {
-      if (next == all.end()) break;
-      const std::string& message = *next++;
-      if (crypto::digest(message) == digest) continue;
-      refuse(
-          "the study {0} asked the sites something else before, so the lead's own shard or model has "
-          "changed. Restore it, or pass --replace {0} to ask them anew",
-          study_->invitation().code());
+Letter Lead::unsent(std::uint16_t party_id) const {
+  Letter letter;
+  for (std::size_t part = 0; part < mail_.size(); ++part) {
+    const std::vector<std::string>& all = mail_[part].outgoing[party_id];
+    auto next = all.begin();
+    for (const SentLetter& sent : study_->sent(party_id)) {
+      if (part > sent.analyses.size()) continue;
+      for (const std::string& digest : part == 0 ? sent.digests : sent.analyses[part - 1].digests) {
+        if (next == all.end()) break;
+        const std::string& message = *next++;
+        if (crypto::digest(message) == digest) continue;
+        refuse(
+            "the study {0} asked the sites something else before, so the lead's own shard or model has "
+            "changed. Restore it, or pass --replace {0} to ask them anew",
+            study_->invitation().code());
+      }
     }
+    (part == 0 ? letter.messages : letter.analyses.emplace_back()).assign(next, all.end());
   }
-  return {next, all.end()};
+  return letter;
 }
 
 void Lead::write_letters(const std::string& model) {
   std::vector<Letter> letters;
-  for (const std::uint16_t party_id : study_->peers()) letters.push_back({.messages = unsent(party_id)});
+  for (const std::uint16_t party_id : study_->peers()) letters.push_back(unsent(party_id));
+  // The sites of a plan all get each letter, so that they keep in step. A run may have died while writing
+  // them.
+  std::size_t due = 0;
+  for (const std::uint16_t party_id : study_->peers()) {
+    const auto is_empty = [](const std::vector<std::string>& messages) { return messages.empty(); };
+    const bool has_news = !std::ranges::all_of(letters[party_id - 1].analyses, is_empty);
+    if (request_.plan) due = std::max(due, study_->sent(party_id).size() + (has_news ? 1 : 0));
+  }
   for (const std::uint16_t party_id : study_->peers()) {
     Letter& letter = letters[party_id - 1];
     const std::vector<SentLetter>& sent = study_->sent(party_id);
     if (std::ranges::none_of(sent, &SentLetter::has_model)) letter.model = model;
-    if (letter.messages.empty() && letter.model.empty()) continue;
+    if (letter.messages.empty() && letter.model.empty() && sent.size() >= due) continue;
     if (sent.empty()) letter.invitation = study_->invitation();
+    if (sent.size() < due && !study_->record.finished)
+      letter.enclosure = study_->enclose(static_cast<std::uint32_t>(sent.size() + 1));
     for (const std::uint16_t other : sent.size() == 1 ? study_->peers() : std::vector<std::uint16_t>()) {
       const std::vector<MaskKey>& keys = study_->received(other).at(0)->mask_keys;
       if (keys.size() != 1) refuse("site {} sent no key for the masks", roster_[other - 1].name);
@@ -235,37 +253,52 @@ void Lead::write_letters(const std::string& model) {
   }
 }
 
+void Lead::load_answers() {
+  std::size_t from_all = SIZE_MAX;
+  for (const std::uint16_t party_id : study_->peers()) {
+    const std::optional<std::string> reason = study_->withdrawal_of(party_id);
+    if (reason && study_->record.finished) {
+      warn_({Warning::privacy,
+             fmt::format(
+                 "site {0} has declined the study since it ended: {1}. This result still has its rows; for "
+                 "one without them, add --without {0}",
+                 roster_[party_id - 1].name, *reason)});
+    } else if (reason) {
+      refuse("site {0} has declined the study: {1}. To go on, add --without {0}; to ask anew, --replace {2}",
+             roster_[party_id - 1].name, *reason, study_->invitation().code());
+    }
+    // Which analyses of a plan go on must not depend on who answers first.
+    if (request_.plan) from_all = std::min(from_all, study_->received(party_id).size());
+  }
+  for (const std::uint16_t party_id : study_->peers()) {
+    const std::vector<const Letter*> letters = study_->received(party_id);
+    for (const Letter* letter : std::span(letters).first(std::min(from_all, letters.size()))) {
+      for (std::size_t part = 0; part < mail_.size(); ++part)
+        std::ranges::copy(letter->part(part), std::back_inserter(mail_[part].incoming[party_id]));
+    }
+  }
+}
+
 bool Lead::step(const RankOptions& options, Activity& activity,
-                const std::function<void(Federation&)>& coordinate) {
+                const std::function<void(const Federate&)>& job) {
   lock_ = lock_home(home_, Side::lead);
   const std::vector<StudyRecord> known = study_records(home_, Side::lead);
   choose(known);
-  mail_ = Mail(roster_.size() + 1);
+  mail_.assign(1 + (request_.plan ? request_.plan->analyses.size() : 0), Mail(roster_.size() + 1));
   if (study_) {
     study_->collect(known, rejecting(warn_));
     study_->keep();
-    for (const std::uint16_t party_id : study_->peers()) {
-      const std::optional<std::string> reason = study_->withdrawal_of(party_id);
-      if (reason && study_->record.finished) {
-        warn_({Warning::privacy,
-               fmt::format(
-                   "site {0} has declined the study since it ended: {1}. This result still has its rows; for "
-                   "one without them, add --without {0}",
-                   roster_[party_id - 1].name, *reason)});
-      } else if (reason) {
-        refuse(
-            "site {0} has declined the study: {1}. To go on, add --without {0}; to ask anew, --replace {2}",
-            roster_[party_id - 1].name, *reason, study_->invitation().code());
-      }
-      for (const Letter* letter : study_->received(party_id))
-        std::ranges::copy(letter->messages, std::back_inserter(mail_.incoming[party_id]));
-    }
+    load_answers();
   }
-  try {
-    Link link(mail_transport(mail_, 0));
+  const Federate federate = [&](std::size_t part, const std::function<void(Federation&)>& coordinate) {
+    Link link(mail_transport(mail_.at(part), 0));
     Federation federation(link, options, activity, sites_);
     coordinate(federation);
-    federation.finish();
+    if (part == 0) federation.finish();
+  };
+  try {
+    job(federate);
+    if (request_.plan) federate(0, [](Federation&) {});
     return true;
   } catch (const Waiting&) {
     if (!study_) begin(known.empty() ? 0 : known.back().order + 1);
@@ -298,7 +331,7 @@ bool Lead::still_lacks_answers(const std::vector<std::string>& files) try {
 }
 
 bool Lead::run(const RankOptions& options, Activity& activity,
-               const std::function<void(Federation&)>& coordinate, const std::function<void()>& on_wait) {
+               const std::function<void(const Federate&)>& job, const std::function<void()>& on_wait) {
   settings_ = options.settings;
   std::vector<std::string> names(roster_.size());
   std::ranges::transform(roster_, names.begin(), &Card::name);
@@ -308,11 +341,13 @@ bool Lead::run(const RankOptions& options, Activity& activity,
     for (const Card& card : roster_) (*settings)["the key of " + card.name] = card.fingerprint();
     (*settings)["--roster"] = join(names);
   }
+  // The plan's file says nothing of the contents of its networks.
+  if (request_.plan) settings_["what the sites approve"] = short_code(to_bytes(*request_.plan));
   if (const Model* const start = request_.start.get())
     settings_["the model of --start"] =
         short_code(digest_of(*start) + to_bytes(start->tuning, start->estimates));
   return keep_trying(request_.place, *mailbox_, activity,
-                     {[&] { return step(options, activity, coordinate); }, on_wait,
+                     {[&] { return step(options, activity, job); }, on_wait,
                       [&](const std::vector<std::string>& files) { return still_lacks_answers(files); }});
 }
 

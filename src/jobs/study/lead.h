@@ -24,7 +24,12 @@ struct LeadRequest {
   std::shared_ptr<const Model> start;
   /// The settings as an earlier release would have stored them.
   std::map<std::string, std::string> typed_settings;
+  std::optional<PlanDescription> plan;
 };
+
+/// Runs one part of a study, numbered as in a Letter, in which rank 0 calls `coordinate`. Throws Waiting if a
+/// letter has yet to come.
+using Federate = std::function<void(std::size_t part, const std::function<void(Federation&)>& coordinate)>;
 
 /// Runs a job through a mailbox. Each run replays the job from the answers so far, and stops where one is
 /// missing.
@@ -33,12 +38,12 @@ class Lead {
   /// `activity` must outlive this.
   Lead(LeadRequest request, Activity& activity, const Warn& warn);
 
-  /// As run_job. Returns whether the job came to its end, and then `close` must follow. Under `wait`, it
-  /// calls `on_wait` whenever it has gone as far as it can.
-  bool run(const RankOptions& options, Activity& activity, const std::function<void(Federation&)>& coordinate,
+  /// Calls `job`, which runs the parts. Returns whether the job came to its end, and then `close` must
+  /// follow. Under `wait`, it calls `on_wait` whenever it has gone as far as it can.
+  bool run(const RankOptions& options, Activity& activity, const std::function<void(const Federate&)>& job,
            const std::function<void()>& on_wait);
 
-  /// For `coordinate` to call on the model that it starts from. If that is already the study's result, it
+  /// For the job to call on the model that it starts from. If that is already the study's result, it
   /// becomes the model from before, so that the job can be replayed. Throws InputError if it has changed in
   /// another way.
   void pin(Model& model);
@@ -54,14 +59,15 @@ class Lead {
   const Warn& warn() const { return warn_; }
 
  private:
-  bool step(const RankOptions& options, Activity& activity,
-            const std::function<void(Federation&)>& coordinate);
+  bool step(const RankOptions& options, Activity& activity, const std::function<void(const Federate&)>& job);
   /// True if the files are all answers, and more are due.
   bool still_lacks_answers(const std::vector<std::string>& files);
   void choose(const std::vector<StudyRecord>& known);
   void begin(std::uint32_t order);
   void withdraw(Correspondence& study) const;
-  std::vector<std::string> unsent(std::uint16_t party_id) const;
+  void load_answers();
+  /// The messages for a site that no letter has had yet. Throws InputError if the others have changed.
+  Letter unsent(std::uint16_t party_id) const;
   void write_letters(const std::string& model = {});
 
   LeadRequest request_;
@@ -78,7 +84,8 @@ class Lead {
   std::vector<std::string> followed_;
   std::vector<Correspondence::Delivery> withdrawals_;
   std::optional<Model> first_model_;
-  Mail mail_{0};
+  /// By part.
+  std::vector<Mail> mail_;
 };
 
 }  // namespace fedric

@@ -38,6 +38,8 @@ std::vector<std::string> await_change(Mailbox& mailbox, Mailbox::Listing& listin
 }  // namespace
 
 std::string job_text(const Invitation& invitation, std::size_t party_id) {
+  if (const std::optional<PlanDescription>& plan = invitation.plan)
+    return printable(plan->title.empty() ? "a plan" : "the plan \"" + plan->title + '"');
   return printable(
       SiteJob{invitation.job, invitation.row_specs.at(party_id - 1), ReadOptions()}.command_line());
 }

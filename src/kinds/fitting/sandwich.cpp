@@ -102,6 +102,7 @@ void declare_rows(const SandwichPass& pass, SiteData& site, double site_weight,
                 sharing});
   auto& rows =
       std::get<WeightedRows>(row_sets.emplace_back(by_rows(pass, site, site_weight, own).row_sets.front()));
+  rows.is_of_groups = true;
   rows.circumstance = "among those that share a cluster";
   rows.advice = ". If few do, use --errors hc0 or hc1 with no --cluster";
 }

@@ -28,7 +28,8 @@ struct AlikeGroups {
             },
             "among the groups of one size",
             ". The job can tell apart the sums of groups that differ in size; leave the smallest groups out "
-            "of the shard"};
+            "of the shard",
+            true};
   }
 };
 

@@ -43,6 +43,8 @@ struct Task {
   std::optional<double> part_of;
   /// Under differential privacy, this tells a journal which of its entries are shards of the same job.
   std::string job_id;
+  /// Under pooled rules, the totals of the counts so far. A site of a study adds them up itself.
+  std::vector<std::vector<double>> totals;
 
   double site_weight() const { return part_of.value_or(sum_weight.value_or(SumWeight{1, 1}).duration.hi); }
   bool operator==(const Task&) const = default;
@@ -66,6 +68,8 @@ struct WeightedRows {
   std::function<void(const Visit&)> for_each;
   /// The clause that starts a refusal, and the advice that ends it.
   std::string_view circumstance = "at the weights of this round's coefficients", advice;
+  /// True if they are only the rows of some groups. The rows of other sites may then not hide them.
+  bool is_of_groups = false;
 };
 
 using RowSet = std::variant<AllRows, RowSubset, WeightedRows>;
@@ -113,8 +117,8 @@ struct PassRequest {
 };
 
 /// What the gate checks before a pass: whole rows, unless the pass has a member `reading` that says
-/// otherwise.
-enum class Reading { rows, cells, complete_cells };
+/// otherwise. A pass that only `counts` rows sums no value, and so has nothing to check.
+enum class Reading { rows, cells, complete_cells, counts };
 
 using PassRunner = std::function<Release(SiteData&, const Task&)>;
 
@@ -156,6 +160,7 @@ void visit_fields(Is<Remainder> auto& m, auto&& f) {
 void visit_fields(Is<Task> auto& m, auto&& f) {
   visit_each(f, m.skip, m.row_spec, m.sum_weight, m.argument, m.site_count, m.remainder, m.part_of);
   f(Field("", 2), m.job_id);
+  f(Field("", 2), m.totals);
 }
 void visit_fields(Is<SumShape> auto& m, auto&& f) {
   visit_each(f, m.segment, m.values);

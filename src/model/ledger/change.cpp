@@ -218,6 +218,7 @@ std::vector<Warning> apply_change(Model& model, const Change& change, Sums sums,
   if (model.iteration || (change.operation != Operation::add && model.kind().iterates()))
     model.kind().demand_command(change.command);
   if (change.operation != Operation::tune && !change.noise) model.demand_exact(change.command);
+  if (change.pooled_rows) model.ledger.pooled_rows = change.pooled_rows;
   const bool literal = change.integrator.method != Integrator::exact;
   const std::optional<Model> before = literal ? std::optional(model) : std::nullopt;
   std::vector<Warning> notes;

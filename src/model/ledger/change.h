@@ -57,6 +57,8 @@ struct Change {
   /// Set when adding to a private model. Sums::values then holds the Gram matrix on its grid, with this
   /// noise.
   std::optional<Noise> noise;
+  /// As in the Ledger.
+  std::optional<std::int64_t> pooled_rows;
 };
 
 /// What a change does to one shard.

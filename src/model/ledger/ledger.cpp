@@ -9,13 +9,13 @@
 namespace fedric {
 
 std::int64_t Ledger::rows() const {
-  auto total = static_cast<std::int64_t>(noisy_rows.value_or(0));
+  auto total = pooled_rows.value_or(static_cast<std::int64_t>(noisy_rows.value_or(0)));
   for (const Site& site : sites) total += site.weight > 0 ? site.rows : 0;
   return total;
 }
 
 double Ledger::effective_rows() const {
-  double total = noisy_rows.value_or(0);
+  double total = noisy_rows.value_or(static_cast<double>(pooled_rows.value_or(0)));
   for (const Site& site : sites) total += site.weight > 0 ? site.effective_rows : 0;
   return total;
 }

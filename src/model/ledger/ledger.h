@@ -93,7 +93,10 @@ struct Ledger {
   std::vector<Event> history;
   /// Under differential privacy, an estimate of all the rows. The sites then have no counts or fingerprints.
   std::optional<double> noisy_rows;
+  /// Under pooled rules, the rows of all the sites together. The sites then have none of those either.
+  std::optional<std::int64_t> pooled_rows;
 
+  bool knows_rows_by_site() const { return !noisy_rows && !pooled_rows; }
   /// The rows in the state.
   std::int64_t rows() const;
   double effective_rows() const;

@@ -5,15 +5,16 @@
 #include "node/disclosure/counts.h"
 #include "node/disclosure/refusal.h"
 #include "node/disclosure/row_rules.h"
-#include "node/disclosure/set_finder.h"
+#include "node/disclosure/set_tally.h"
 
 namespace fedric {
 
 void Admission::admit_columns(bool complete) {
   rows_.column_sums = cleared_columns(site_.has_rules() ? std::optional(policy_->rules) : std::nullopt, rows_,
                                       complete, site_.options.many_levels);
-  if (policy_ && policy_->compares_jobs())
-    summed = std::make_shared<const SummedRows>(sets_of_summary(rows_, *rows_.column_sums, complete));
+  if (site_.compares_jobs())
+    find_sets(sets_of_summary(rows_.basis(), reading_, rows_.column_sums->whole.levels, {}),
+              rows_.column_sums->whole);
   std::ranges::copy(rows_.check_levels(rows_.column_sums->whole, !rows_.source().path().empty()),
                     std::back_inserter(notes));
   fingerprint = rows_.column_sums->whole.fingerprint;
@@ -26,7 +27,7 @@ void Admission::check_rules(const Task& task) {
     check_counts(policy_->rules, rows_.basis(), rows_.segment()->levels, rows_.segment()->rows);
     notes = check_rows(policy_->rules, rows_);
     check_passed_over(policy_->rules, rows_);
-    if (!task.row_spec.where.empty()) check_left_out(policy_->rules, rows_);
+    if (rows_.selects_rows()) check_left_out(policy_->rules, rows_);
   } catch (const Refusal& refusal) {
     if (!task.remainder) throw;
     refuse_openly(
@@ -34,7 +35,22 @@ void Admission::check_rules(const Task& task) {
         "forget them together with others; 'Erasing a person' in the manual's page on privacy says how",
         refusal.what());
   }
-  if (policy_->compares_jobs()) summed = std::make_shared<const SummedRows>(sets_of_model(rows_));
+  if (!site_.compares_jobs()) return;
+  ListOptions options{.weighs_by_expression = rows_.weighted_by_expression()};
+  if (rows_.basis().group())
+    options.groups = std::make_shared<const GroupSums>(sum_groups(rows_, Layout(rows_.basis(), {}), 0));
+  find_sets(sets_of_model(rows_.basis(), rows_.row_spec(), rows_.segment()->levels, options),
+            *rows_.segment());
+}
+
+void Admission::find_sets(const SetList& list, const Sums& whole) {
+  SetTally tally = tally_sets(rows_, list, whole.levels);
+  if (tally.found.sets.front().rows != whole.rows) refuse_changed_shard();
+  SetFacts facts = SetFacts::of_own(tally);
+  for (std::size_t v = 0; list.reading != Reading::rows && v < facts.is_withheld.size(); ++v)
+    facts.is_withheld[v] = rows_.column_sums->groups.begin()->second.cells[v].withheld;
+  summed =
+      std::make_shared<const SummedRows>(summed_rows(list, std::move(tally), facts, rows_.row_spec().where));
 }
 
 void Admission::admit(const Task& task, Reading reading, bool is_new) {
@@ -45,6 +61,10 @@ void Admission::admit(const Task& task, Reading reading, bool is_new) {
     summed.reset();
     notes.clear();
     is_recorded = false;
+    if (reading == Reading::counts) {
+      fingerprint = 0;
+      return;
+    }
     if (reading != Reading::rows) return admit_columns(reading == Reading::complete_cells);
     const std::shared_ptr<const Sums> sums = rows_.segment();
     if (site_.has_rules() && rows_.model_shard() == nullptr) check_rules(task);
@@ -56,7 +76,7 @@ void Admission::admit(const Task& task, Reading reading, bool is_new) {
                     SumWeight::between(task.remainder->weight, 0));
 }
 
-void Admission::check(const PassType& pass, const Release& release) const {
+void Admission::check(const PassType& pass, const Release& release, bool is_hidden) const {
   const auto is_weighted = [](const RowSet& rows) { return std::holds_alternative<WeightedRows>(rows); };
   // A pass that does not weight the rows anew may release no Gram matrix but the site's own.
   const bool has_unchecked_gram = std::ranges::none_of(release.row_sets, is_weighted) && release.sums &&
@@ -68,7 +88,8 @@ void Admission::check(const PassType& pass, const Release& release) const {
   // A small subset is the plainer cause, and needs no reading.
   for (const bool weighted : {false, true}) {
     for (const RowSet& rows : release.row_sets) {
-      if (is_weighted(rows) == weighted) check_row_set(policy_->rules, rows);
+      const bool is_waived = is_hidden && is_weighted(rows) && !std::get<WeightedRows>(rows).is_of_groups;
+      if (is_weighted(rows) == weighted && !is_waived) check_row_set(policy_->rules, rows);
     }
   }
 }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "node/disclosure/guarded_site.h"
+#include "node/disclosure/set_list.h"
 
 namespace fedric {
 
@@ -12,7 +13,9 @@ class Admission {
   /// Before a pass: checks the rows in the site's present basis, unless it has done so and nothing `is_new`.
   void admit(const Task& task, Reading reading, bool is_new);
   /// After a pass: checks each set of rows that it has summed. Throws Error if it has declared too little.
-  void check(const PassType& pass, const Release& release) const;
+  /// Under pooled rules, another site may check the leverages of rows, and this site's sum then `is_hidden`
+  /// by that one's.
+  void check(const PassType& pass, const Release& release, bool is_hidden = false) const;
 
   /// Of the admitted rows: their fingerprint, their sets if the site compares jobs, and the rules' notes.
   std::optional<std::uint64_t> fingerprint;
@@ -24,6 +27,7 @@ class Admission {
  private:
   void admit_columns(bool complete);
   void check_rules(const Task& task);
+  void find_sets(const SetList& list, const Sums& whole);
 
   GuardedSite& site_;
   SiteRows& rows_ = site_.rows;

@@ -48,9 +48,8 @@ ColumnSums cleared_columns(const std::optional<Rules>& rules, SiteRows& site, bo
   ColumnSums sums = sum_columns(site, complete, few);
   if (sums.whole.rows == 0) refuse("{} has no usable rows", site.source().label());
   // The sums of the rows that are left out are the difference from a job without the condition.
-  const ColumnSums rest = rules && !site.row_spec().where.empty()
-                              ? sum_columns(*site.left_out(basis), complete, few)
-                              : ColumnSums();
+  const ColumnSums rest =
+      rules && site.selects_rows() ? sum_columns(*site.left_out(basis), complete, few) : ColumnSums();
   const std::string& by = basis.variables()[basis.classes().value()].name;
   check_column(rules, sums.whole, by, allowed);
   for (const auto& [key, group] : rest.groups) {

@@ -37,6 +37,22 @@ std::string noise_options(const Noise& noise, const PublicBounds& bounds) {
   return text + fmt::format(" --honest-sites {}", noise.honest_sites);
 }
 
+std::string reading_options(const ReadOptions& read) {
+  std::string line;
+  for (const ReadOption& option : read_option_table) {
+    const std::string flag = std::string(" --") + option.name;
+    if (option.text != nullptr) {
+      if (!(read.*option.text).empty())
+        line += option.value.empty() ? flag : flag + ' ' + quoted(read.*option.text);
+    } else if (option.repeatable) {
+      for (const std::string& value : read.*option.list) line += flag + ' ' + quoted(value);
+    } else if (!(read.*option.list).empty()) {
+      line += flag + ' ' + quoted(join_list(read.*option.list));
+    }
+  }
+  return line;
+}
+
 bool lists(const std::vector<std::string>& names, const std::string& name) {
   const std::string folded = fold(name);
   return std::ranges::any_of(names, [&](const std::string& other) { return fold(other) == folded; });
@@ -64,22 +80,12 @@ std::string SiteJob::command_line() const {
     line += " --operator " + quoted(row_spec.linear_operator);
   if (!row_spec.weight_column.empty()) line += " --weight-column " + quoted(row_spec.weight_column);
   if (!row_spec.where.empty()) line += " --where " + quoted(row_spec.where);
-  for (const ReadOption& option : read_option_table) {
-    const std::string flag = std::string(" --") + option.name;
-    if (option.text != nullptr) {
-      if (!(read.*option.text).empty())
-        line += option.value.empty() ? flag : flag + ' ' + quoted(read.*option.text);
-    } else if (option.repeatable) {
-      for (const std::string& value : read.*option.list) line += flag + ' ' + quoted(value);
-    } else if (!(read.*option.list).empty()) {
-      line += flag + ' ' + quoted(join_list(read.*option.list));
-    }
-  }
-  return line;
+  return line + reading_options(read);
 }
 
 // Policies store the result, so a change here takes back every approval.
 std::string SiteJob::code() const {
+  if (job.plan) return short_code(to_bytes(job.plan->plan, reading_options(read)));
   return short_code(to_bytes(command_line(), job.passes, job.spec.networks));
 }
 
@@ -103,8 +109,17 @@ std::vector<std::string> SiteJob::releases(bool as_rank) const {
       "the names of the columns that are used, and whether each holds numbers, text or times",
       "the levels of the categorical ones, its numbers of rows used and dropped, and a "
       "64-bit fingerprint of the used rows"};
+  if (job.is_pooled())
+    phrases.back() =
+        "the levels of the categorical ones that the plan does not declare, but only if its rows pass the "
+        "rules by themselves";
+  if (!job.passes.empty() && find_pass(job.passes.front(), job.spec).reading == Reading::counts)
+    phrases.pop_back();
   if (job.noise) phrases = {phrases.front(), "the names of the columns that are used"};
-  for (const std::string& pass : job.passes) phrases.emplace_back(find_pass(pass, job.spec).releases);
+  for (const std::string& name : job.passes) {
+    const PassType& pass = find_pass(name, job.spec);
+    if (!job.is_pooled() || pass.output != PassOutput::figures) phrases.emplace_back(pass.releases);
+  }
   std::ranges::copy(kind_of(job.spec).also_releases(job.spec), std::back_inserter(phrases));
   return phrases;
 }
@@ -126,11 +141,13 @@ bool Consent::allows_column(const std::string& column) const {
 
 void Consent::show_job(const SiteJob& job) const {
   site_.preview(fmt::format("Site {}, from {}", site_.name(), site_.rows.source().label()));
-  site_.preview("  Job:   " + job.command_line());
+  const std::optional<PlanPart>& plan = site_.job.plan;
+  site_.preview("  Job:   " + (plan ? plan->name + ": " : "") + job.command_line());
   site_.preview("  Code:  " + job.code());
-  site_.preview("  Rules: " + (site_.job.noise ? "differential privacy"
-                               : site_.policy  ? rules_text(*site_.policy)
-                                               : "none, so notes and errors may quote its cells"));
+  site_.preview("  Rules: " +
+                (site_.job.noise ? "differential privacy"
+                 : site_.policy  ? (site_.job.is_pooled() ? "pooled, with " : "") + rules_text(*site_.policy)
+                                 : "none, so notes and errors may quote its cells"));
   site_.preview("  The job may take:");
   for (const std::string& phrase : job.releases(!site_.options.owner)) site_.preview("    - " + phrase);
 }
@@ -149,6 +166,11 @@ void Consent::check(const Task& task) {
   const std::optional<Policy>& policy = site_.policy;
   if (!policy) return;
 
+  if (site_.job.plan && site_.job.plan->asks_pooled && policy->rule_set == RuleSet::site)
+    refuse_by(
+        "rules",
+        R"(the plan asks for pooled rules, which this site has not allowed. Its owner can allow them with )"
+        R"(rules = "pooled" in its policy, or the plan can ask for rules = "site")");
   if (!site_.options.unmasked_by.empty())
     refuse_openly("its policy refuses {}, which sends the state unmasked", site_.options.unmasked_by);
   for (const auto& [folded, column] : known_columns_) {

@@ -17,7 +17,7 @@ struct SiteJob {
 
   /// The command and its options, as a user would type them.
   std::string command_line() const;
-  /// What a policy lists to approve the job.
+  /// What a policy lists to approve the job. All the analyses of a plan have one code.
   std::string code() const;
   /// What may leave the site, a phrase each. Only a rank tells of its host.
   std::vector<std::string> releases(bool as_rank) const;

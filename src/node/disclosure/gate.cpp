@@ -21,7 +21,10 @@ Gate::Gate(const Shard& shard, const JobDescription& job, const NodeOptions& opt
   });
   rows_.lenient = job.noise.has_value();
   if (job.noise && !site_.is_own_job()) activity.hide_counts();
+  if (job.plan) rows_.population = job.plan->population;
   if (!policy_) return;
+  // With no journal, nothing else would keep two plans from differing by a few rows.
+  rows_.checks_population = policy_->predates_plans && policy_->journals.empty();
   activity.count_coarsely();
   hold_to(policy_->rules);
 }
@@ -114,6 +117,11 @@ bool Gate::begin(const Basis& basis, const Task& task) {
   return is_new;
 }
 
+void Gate::count_run(const PassRequest& request) {
+  if (++runs_[request.name] > most_repeats && policy_)
+    refuse_openly("it answers at most {} rounds of one job", most_repeats);
+}
+
 void Gate::record(const PassReport& report) {
   if (!policy_ || admission_.is_recorded) return;
   record_rows(site_, report, admission_.summed);
@@ -129,8 +137,7 @@ PassReport Gate::release_exact(const Basis& basis, const PassRequest& request, c
     if (job_.settled || !rows_.turns_out_text(error)) throw;
     return {.ambiguous = error.column()};
   }
-  if (++runs_[request.name] > most_repeats && policy_)
-    refuse_openly("it answers at most {} rounds of one job", most_repeats);
+  count_run(request);
   const Release release = type.decode(request.body)(rows_, task);
   admission_.check(type, release);
 
@@ -151,7 +158,11 @@ PassReport Gate::release_exact(const Basis& basis, const PassRequest& request, c
   report.notes = messages_.tell_notes(notes);
   if (const std::string text = site_.options.preview ? report.text() : ""; !text.empty())
     site_.preview("  It would send: " + text);
-  record(report);
+  // The journal can admit these rows only once it has the model's, and no model holds their fingerprint.
+  const bool follows_pooled = job_.plan && job_.plan->has_pooled_model;
+  if (!follows_pooled || task.sum_weight || !report.figures.empty()) record(report);
+  if (follows_pooled)
+    (task.part_of ? report.shard_grouping : report.own_grouping) += std::exchange(report.fingerprint, 0);
   if (release.sums && task.sum_weight) total.add(*release.sums, *task.sum_weight);
   return report;
 }
@@ -172,6 +183,8 @@ PassReport Gate::release_shards(const Basis& basis, const PassRequest& request, 
     report.figures = release.figures;
     std::ranges::move(messages_.tell_notes(release.notes), std::back_inserter(report.notes));
   }
+  if (job_.is_pooled()) report.shape = {};
+  if (job_.is_pooled() && !task.totals.empty()) report.levels.clear();
   if (release.sums && task.sum_weight) total.add(*release.sums, *task.sum_weight);
   return report;
 }
@@ -182,6 +195,7 @@ Cleared<Outcome<PassReport>> Gate::run(const Basis& basis, const PassRequest& re
     if (job_.noise) return release_noisy(basis, request, task, total.value_);
     if (request.name == GridPass::name) fail("rank 0 asked for sums on a grid, with no noise");
     if (rows_.source().multi_shard() != nullptr) return release_shards(basis, request, task, total.value_);
+    if (job_.is_pooled()) return release_pooled(basis, request, task, total.value_);
     return release_exact(basis, request, task, total.value_);
   });
 }

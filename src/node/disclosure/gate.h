@@ -3,6 +3,7 @@
 #include "node/disclosure/admission.h"
 #include "node/disclosure/cleared.h"
 #include "node/disclosure/messages.h"
+#include "node/disclosure/pooled_admission.h"
 
 namespace fedric {
 
@@ -45,12 +46,16 @@ class Gate {
   /// Sets the site's basis and asks for consent. Returns whether the basis or the row options are new.
   bool begin(const Basis& basis, const Task& task);
   void hold_to(const Rules& rules);
+  void count_run(const PassRequest& request);
   void record(const PassReport& report);
 
   // The ways of releasing sums. Each adds them to `total`, and returns what the job hears besides.
   PassReport release_exact(const Basis& basis, const PassRequest& request, const Task& task, Sums& total);
   PassReport release_shards(const Basis& basis, const PassRequest& request, const Task& task, Sums& total);
   PassReport release_noisy(const Basis& basis, const PassRequest& request, const Task& task, Sums& total);
+  PassReport release_pooled(const Basis& basis, const PassRequest& request, const Task& task, Sums& total);
+  /// The counts, or once their totals have passed, the sums. It has no sums until then.
+  Release pooled_release(const PassRequest& request, const Task& task, PassReport& report);
   /// The exact sums of one shard, for which its policy has been charged if they are to be sent.
   Release before_noise(const Basis& basis, const PassRequest& request, const Task& task);
 
@@ -60,6 +65,7 @@ class Gate {
   const std::optional<Policy>& policy_ = site_.policy;
   Consent consent_{site_};
   Admission admission_{site_};
+  std::optional<PooledAdmission> pooled_;
   SiteMessages messages_{site_, consent_};
   std::map<std::string, std::size_t> runs_;
   bool has_released_noisy_ = false;

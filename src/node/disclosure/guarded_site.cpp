@@ -7,11 +7,11 @@
 namespace fedric {
 namespace {
 
-std::optional<Policy> find_policy(const SiteRows& site, const NodeOptions& options) {
+std::optional<Policy> find_policy(const SiteRows& site, const NodeOptions& options, bool is_pooled) {
   try {
     std::optional<Policy> policy =
         options.finds_policies ? site_policy(options.policy, site.source().path()) : options.policy;
-    if (!options.owner) return policy;
+    if (!options.owner) return policy || !is_pooled ? policy : Policy::under(RuleSet::pooled);
     const std::optional<RuleSet> chosen = options.owner->rule_set;
     // With no policy to say otherwise, approving a plan is consent to its pooled rules.
     if (!policy) policy = Policy::under(chosen.value_or(RuleSet::pooled));
@@ -37,7 +37,7 @@ GuardedSite::GuardedSite(const Shard& shard, const JobDescription& described, co
       options(given),
       job_read(options.owner ? ReadOptions() : shard.read),
       rows(shard, options, activity),
-      policy(find_policy(rows, options)),
+      policy(find_policy(rows, options, job.is_pooled() && rows.source().multi_shard() == nullptr)),
       log(policy ? policy->log : "", shard.name) {}
 
 std::uint64_t GuardedSite::file_identity() const {

@@ -27,6 +27,8 @@ struct GuardedSite {
   const std::string& name() const { return rows.name(); }
   /// True if any rule judges its rows.
   bool has_rules() const { return policy && policy->rule_set != RuleSet::instruments; }
+  /// True if its sets of rows are held against those of earlier jobs, in a journal or in the same plan.
+  bool compares_jobs() const { return has_rules() && (!policy->journals.empty() || job.plan); }
   /// True if it is the user's own job, on this process, with no policy to say otherwise.
   bool is_own_job() const { return !policy && (options.alone || options.holds_all_rows); }
   /// True if an error goes no further than the site's owner.

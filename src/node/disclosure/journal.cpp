@@ -59,13 +59,20 @@ EarlierRelease release_in(std::string_view line, std::string_view last_field, co
     line.remove_prefix(field.size() + 1);
   }
   const auto& [time, site, code, rows, description] = fields;
-  return {printable(fmt::format("the job {} of {}", code, time)), printable(description),
-          std::make_shared<const SummedRows>(
-              last_field.starts_with(sets_mark)
-                  ? summed_rows_from(from_base64(last_field.substr(sets_mark.size())))
-                  : summed_rows_from_version_1(from_base64(last_field)))};
+  return {{std::string(site), printable(code), printable(description), 0,
+           std::make_shared<const SummedRows>(
+               last_field.starts_with(sets_mark)
+                   ? summed_rows_from(from_base64(last_field.substr(sets_mark.size())))
+                   : summed_rows_from_version_1(from_base64(last_field)))},
+          printable(time)};
 } catch (const Error& error) {
   refuse_at(place, "the journal is damaged: {}", error.what());
+}
+
+/// Those between the time and the last, with the tabs around them.
+std::string fields_of(const JournalEntry& entry) {
+  return fmt::format("\t{}\t{}\t{}\t{}\t", printable(entry.site), entry.code, entry.rows,
+                     printable(entry.description));
 }
 
 /// A journal, locked for as long as this lives.
@@ -101,9 +108,8 @@ class JournalFile {
 
   /// Call it after `read`.
   void append(const JournalEntry& entry, std::string_view last_field) const {
-    const std::string text =
-        fmt::format("{}{}\t{}\t{}\t{}\t{}\t{}\n", whole_ == 0 ? std::string(header) + '\n' : "", time_stamp(),
-                    printable(entry.site), entry.code, entry.rows, printable(entry.description), last_field);
+    const std::string text = fmt::format("{}{}{}{}\n", whole_ == 0 ? std::string(header) + '\n' : "",
+                                         time_stamp(), fields_of(entry), last_field);
     if ((whole_ == 0 && fchmod(file_.get(), 0600) != 0) || ftruncate(file_.get(), whole_) != 0 ||
         pwrite(file_.get(), text.data(), text.size(), whole_) != std::ssize(text) || fsync(file_.get()) != 0)
       refuse("cannot write the journal {}: {}", path_, std::strerror(errno));
@@ -135,16 +141,19 @@ class JournalFile {
 
 }  // namespace
 
-void enter_in_journal(const std::string& path, const JournalEntry& entry,
-                      const std::function<void(const EarlierRelease&)>& compare, bool record) {
-  JournalFile journal(path, record);
+void enter_in_journal(const std::string& path, const JournalEntry& entry, bool may_record,
+                      const std::function<void(const EarlierRelease&)>& compare,
+                      const std::function<bool(bool is_logged)>& conclude) {
+  JournalFile journal(path, may_record);
   const std::string sets =
       entry.summed ? std::string(sets_mark) + to_base64(summed_rows_bytes(*entry.summed)) : "";
-  bool known = false;
+  const std::string own_fields = fields_of(entry);
+  bool known = false, is_logged = false;
   std::vector<std::uint64_t> unseen = entry.made_of;
   journal.read([&](std::string_view line, std::string_view last, const Location& place) {
     if (last.starts_with(spending_mark)) return;
     known = known || last == sets;
+    is_logged = is_logged || line.find(own_fields) != line.npos;
     std::erase_if(unseen, [&](std::uint64_t print) {
       return line.find(fmt::format("fingerprint {:016x}", print)) != line.npos;
     });
@@ -153,7 +162,8 @@ void enter_in_journal(const std::string& path, const JournalEntry& entry,
   if (!unseen.empty())
     refuse_by("min_rows_changed",
               "a model stands in only for rows that the journal knows; train it under this policy");
-  if (record) journal.append(entry, !entry.summed ? no_sets : known ? same_sets : sets);
+  if (conclude(is_logged) && may_record)
+    journal.append(entry, !entry.summed ? no_sets : known ? same_sets : sets);
 }
 
 double spend_in_journal(const std::string& path, const JournalEntry& entry, const Spending& spending,

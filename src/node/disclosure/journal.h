@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <functional>
+#include <map>
 #include <memory>
 #include <string>
 #include <vector>
@@ -26,15 +27,24 @@ struct JournalEntry {
 
 /// A release that a site has made before.
 struct EarlierRelease {
-  /// What a job may be told of it, as in "the job CODE of TIME"; and what only the site's owner may.
-  std::string name, description;
-  std::shared_ptr<const SummedRows> summed;
+  /// Its entry, without `rows` and `made_of`.
+  JournalEntry entry;
+  std::string time;
 };
 
-/// Calls `compare` with each release in the journal at `path` and then, if `record`, appends the entry.
-/// Throws InputError if the journal cannot be kept.
-void enter_in_journal(const std::string& path, const JournalEntry& entry,
-                      const std::function<void(const EarlierRelease&)>& compare, bool record);
+/// What the analyses of the plan that is running have released, by site.
+struct PlanReleases {
+  std::map<std::string, std::vector<EarlierRelease>> released;
+  /// Under pooled rules: those that have been counted and may yet be released, by their place in the plan.
+  std::map<std::string, std::map<std::uint32_t, EarlierRelease>> counted;
+};
+
+/// Calls `compare` with each release in the journal at `path`. Then it calls `conclude`, with whether the
+/// journal has that very entry already, and appends the entry if that returns true. Only if it `may_record`
+/// is a journal made. Throws InputError if the journal cannot be kept.
+void enter_in_journal(const std::string& path, const JournalEntry& entry, bool may_record,
+                      const std::function<void(const EarlierRelease&)>& compare,
+                      const std::function<bool(bool is_logged)>& conclude);
 
 /// What one shard spends on one job under differential privacy.
 struct Spending {

@@ -41,6 +41,7 @@ Policy Policy::under(RuleSet rule_set) {
 
 void Policy::tighten(const Policy& other) {
   rule_set = std::min(rule_set, other.rule_set);
+  predates_plans = predates_plans || other.predates_plans;
   rules = stricter(rules, other.rules);
   min_sites = std::max(min_sites, other.min_sites);
   if (!other.journals.empty())

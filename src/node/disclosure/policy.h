@@ -1,10 +1,12 @@
 #pragma once
 
+#include <algorithm>
 #include <optional>
 #include <string>
 #include <vector>
 
 #include "model/ledger/rules.h"
+#include "node/disclosure/summed_rows.h"
 #include "node/readers/read_options.h"
 
 namespace fedric {
@@ -14,14 +16,17 @@ struct Policy {
   /// With the usual thresholds, or with none for instruments.
   static Policy under(RuleSet rule_set);
 
-  /// Whether it holds each job's sets of rows against those of the jobs in its journals.
-  bool compares_jobs() const { return !journals.empty() && rule_set != RuleSet::instruments; }
+  LeastDifferences least_differences() const {
+    return {min_rows_changed, std::min(min_rows_changed, rules.min_rows_per_level)};
+  }
   /// The δ at which its limits on ε hold.
   double noise_delta() const;
   /// The ρ that an ε allows, and a little more, so that rounding does not fail a job exactly at the limit.
   double allowed_rho(double epsilon) const;
 
   RuleSet rule_set = RuleSet::site;
+  /// True for a file that does not name its `rules`, and so may have been written with no plan in mind.
+  bool predates_plans = false;
   Rules rules;
   /// The sites among which its sums must be hidden, itself included.
   double min_sites = 1;
@@ -58,6 +63,7 @@ void visit_fields(Is<Policy> auto& m, auto&& f) {
   for (auto* limit : {&m.max_epsilon, &m.epsilon_budget, &m.delta, &m.max_honest_sites})
     f(Field("", 2), *limit);
   f(Field("", 2), m.rule_set);
+  f(Field("", 2), m.predates_plans);
 }
 
 }  // namespace fedric

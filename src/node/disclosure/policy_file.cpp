@@ -14,12 +14,12 @@
 namespace fedric {
 namespace {
 
-const std::vector<std::string> keys{"rules",      "min_rows_per_term", "min_rows_per_level",
-                                    "max_levels", "max_leverage",      "min_rows_per_cell",
-                                    "min_sites",  "min_rows_changed",  "columns",
-                                    "approved",   "journal",           "log",
-                                    "read",       "max_epsilon",       "epsilon_budget",
-                                    "delta",      "max_honest_sites"};
+const std::vector<std::string> policy_keys{"rules",      "min_rows_per_term", "min_rows_per_level",
+                                           "max_levels", "max_leverage",      "min_rows_per_cell",
+                                           "min_sites",  "min_rows_changed",  "columns",
+                                           "approved",   "journal",           "log",
+                                           "read",       "max_epsilon",       "epsilon_budget",
+                                           "delta",      "max_honest_sites"};
 
 /// One key of a policy file, and its value.
 class Setting {
@@ -116,6 +116,7 @@ Policy load_policy(const std::string& path) {
   const toml::node* const chosen = table.get("rules");
   Policy policy =
       Policy::under(chosen != nullptr ? Setting(path, "rules", *chosen).rule_set() : RuleSet::site);
+  policy.predates_plans = chosen == nullptr;
   Rules& rules = policy.rules;
   for (const auto& [key, node] : table) {
     const Setting setting(path, key.str(), node);
@@ -159,7 +160,7 @@ Policy load_policy(const std::string& path) {
     } else if (key == "read") {
       policy.read = setting.read_options();
     } else if (key != "rules") {
-      setting.refuse_key(keys);
+      setting.refuse_key(policy_keys);
     }
   }
   // Left open, it would be whatever another policy says, and a larger δ loosens these limits.

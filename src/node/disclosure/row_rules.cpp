@@ -37,6 +37,12 @@ Basis of_plain_columns(const Basis& basis, std::vector<Variable> more = {}) {
       detail);
 }
 
+void check_cell(const Rules& rules, const std::optional<Crossings::Cell>& cell) {
+  if (cell && static_cast<double>(cell->rows) < rules.min_rows_per_cell)
+    refuse_by("min_rows_per_cell", "where {} crosses {}, a cell has fewer than {} rows", cell->first,
+              cell->second, rules.min_rows_per_cell);
+}
+
 }  // namespace
 
 std::vector<Note> check_rows(const Rules& rules, SiteRows& site) {
@@ -91,14 +97,24 @@ std::vector<Note> check_rows(const Rules& rules, SiteRows& site) {
               layout.describe_column(k), rules.min_rows_per_level);
   }
   const std::optional<Crossings::Cell> cell = crossings.smallest_cell();
-  if (cell && static_cast<double>(cell->rows) < rules.min_rows_per_cell)
-    refuse_by("min_rows_per_cell", "where {} crosses {}, a cell has fewer than {} rows", cell->first,
-              cell->second, rules.min_rows_per_cell);
+  check_cell(rules, cell);
   if (!cell || cell->rows > 1) return {};
   return {{fmt::format(
       "where {} crosses {}, a cell has one row, so a sum of products may hold values of that row alone; "
       "min_rows_per_cell in the policy would refuse this",
       cell->first, cell->second)}};
+}
+
+void check_rows_for_pooling(const Rules& rules, SiteRows& site) {
+  const WidenedBasis wide = widen(site.basis(), site.row_spec().linear_operator, "");
+  SmallGroups groups(wide, rules.min_rows_per_level);
+  Crossings crossings(wide, groups);
+  site.for_each_batch(wide.basis, [&](const RowReader&, const Rows& rows) {
+    groups.add(rows);
+    crossings.add(rows);
+  });
+  if (const auto cause = groups.small_group(true)) refuse_by("min_rows_per_level", "{}", *cause);
+  check_cell(rules, crossings.smallest_cell());
 }
 
 void check_row_set(const Rules& rules, const RowSet& rows) {

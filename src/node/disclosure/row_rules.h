@@ -10,6 +10,10 @@ namespace fedric {
 /// Throws Refusal, and returns warnings about what the rules let through.
 std::vector<Note> check_rows(const Rules& rules, SiteRows& site);
 
+/// Those of them that no count over all the sites can take the place of, for rows that fail the others under
+/// pooled rules.
+void check_rows_for_pooling(const Rules& rules, SiteRows& site);
+
 /// Throws Refusal if a sum over these rows would expose some of them.
 void check_row_set(const Rules& rules, const RowSet& rows);
 

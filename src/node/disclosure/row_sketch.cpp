@@ -11,14 +11,6 @@ std::uint64_t RowSketch::hash(double value) {
   return hash_text({reinterpret_cast<const char*>(&value), sizeof value});
 }
 
-void RowSketch::add(const RowSketch& other, int sign) {
-  const auto factor = static_cast<std::uint32_t>(sign);
-  for (std::size_t k = 0; k < buckets.size(); ++k) {
-    buckets[k].rows += factor * other.buckets[k].rows;
-    buckets[k].hashes += factor * other.buckets[k].hashes;
-  }
-}
-
 std::int64_t RowSketch::distance(const RowSketch& other) const {
   std::int64_t apart = 0;
   for (std::size_t k = 0; k < buckets.size(); ++k) {

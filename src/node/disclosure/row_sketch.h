@@ -22,8 +22,6 @@ struct RowSketch {
     ++bucket.rows;
     bucket.hashes += static_cast<std::uint32_t>(hash >> 32);
   }
-  /// Adds all of another list, or with a `sign` of −1 takes it out.
-  void add(const RowSketch& other, int sign);
 
   /// At least so many numbers are in one list and not in the other.
   std::int64_t distance(const RowSketch& other) const;

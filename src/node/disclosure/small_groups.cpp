@@ -10,6 +10,8 @@ using Seen = std::pair<double, std::int64_t>;
 /// A sum rounds away the low digits of its smaller part. If it is this much smaller in a few rows, only they
 /// keep such digits, and the exact total shows them.
 constexpr double telling_gap = 256;
+/// In fewer rows, any column may have just three values by chance.
+constexpr std::int64_t rows_to_show_values = 30;
 
 }  // namespace
 
@@ -56,16 +58,16 @@ std::optional<double> SmallGroups::first_of_two(std::size_t output) const {
   return seen.size() == 2 ? std::optional(seen.front().first) : std::nullopt;
 }
 
-std::optional<std::string> SmallGroups::small_group() const {
+std::optional<std::string> SmallGroups::small_group(bool only_uncounted) const {
   for (std::size_t k = 0; k < values_.size(); ++k) {
     const auto& [seen, spread, smallest] = values_[k];
     const WidenedBasis::Output& output = wide_.outputs[k];
     if (!smallest.empty() && smallest.back() > telling_gap * smallest.front())
       return fmt::format("{} is far smaller in fewer than {} rows than in all the others", output.name,
                          least_);
-    if (spread || seen.size() < 2) continue;
+    if (spread || seen.size() < 2 || (only_uncounted && rows_ < rows_to_show_values)) continue;
     const auto [rarest, commonest] = std::ranges::minmax(seen, {}, &Seen::second);
-    if (static_cast<double>(rows_ - commonest.second) < least_)
+    if (!only_uncounted && static_cast<double>(rows_ - commonest.second) < least_)
       return fmt::format("{} has one value in all but fewer than {} rows", output.name, least_);
     // Its products with itself and another column tell three values apart, as levels would.
     if (seen.size() == 3 && output.is_operand && static_cast<double>(rarest.second) < least_)

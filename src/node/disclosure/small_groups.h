@@ -19,8 +19,9 @@ class SmallGroups {
   /// Takes rows evaluated in the widened basis.
   void add(const Rows& rows);
 
-  /// Describes the first small group, if there is one.
-  std::optional<std::string> small_group() const;
+  /// Describes the first small group, if there is one. With `only_uncounted`, it passes over those that the
+  /// sites count together under pooled rules, and those that any few rows have.
+  std::optional<std::string> small_group(bool only_uncounted = false) const;
 
   /// The first value of an output that has had just two so far.
   std::optional<double> first_of_two(std::size_t output) const;

@@ -18,18 +18,14 @@ const ColumnNames& columns_of(const SummedRows& job, const SummedSet& set) {
 /// Compares the sets of two jobs.
 class SetDistances {
  public:
-  SetDistances(const SummedRows& one, const SummedRows& other, double least_for_whole, double least)
-      : one_(one), other_(other), least_for_whole_(least_for_whole), least_(least) {
+  SetDistances(const SummedRows& one, const SummedRows& other, LeastDifferences least)
+      : one_(one), other_(other), least_(least) {
     for (const auto& [column, digest] : one.digests) {
       const auto theirs = other.digests.find(column);
       if (theirs == other.digests.end()) continue;
       is_one_table_ = digest == theirs->second;
       if (!is_one_table_) break;
     }
-  }
-
-  double least(const SummedSet& a, const SummedSet& b) const {
-    return a.is_whole && b.is_whole ? least_for_whole_ : least_;
   }
 
   /// Either set may be of either job.
@@ -39,7 +35,7 @@ class SetDistances {
   }
 
   bool is_small(std::int64_t rows, const SummedSet& a, const SummedSet& b) const {
-    return static_cast<double>(rows) < least(a, b);
+    return static_cast<double>(rows) < least_.between(a, b);
   }
 
   /// Whether `job` itself sums these columns over the rows of `set`, and at least as fully.
@@ -48,6 +44,17 @@ class SetDistances {
       return own.rows == set.rows && (own.is_whole || !set.is_whole) && between(own, set) == 0 &&
              std::ranges::includes(columns_of(job, own), columns);
     });
+  }
+
+  /// As `between`, but it assumes the worst of two sets that nothing shows to be the same people.
+  std::int64_t at_least(const SummedSet& a, const SummedSet& b) const {
+    const std::int64_t apart = between(a, b);
+    if (is_one_table_ || is_small(apart, a, b)) return apart;
+    std::int64_t most = std::abs(a.rows - b.rows);
+    for (const auto& [column, sketch] : a.values) {
+      if (b.values.contains(column)) most = std::max(most, sketch.distance(b.values.at(column)));
+    }
+    return most;
   }
 
  private:
@@ -73,25 +80,18 @@ class SetDistances {
     // Nor does it hide that a file has lost or gained a row, though no other column shows whose.
     const bool one_column_changed = distances.size() == 1 || is_small(distances.end()[-2], a, b);
     if (one_column_changed && one_.selection != 0 && one_.selection == other_.selection && by_count > 0 &&
-        static_cast<double>(by_count) < least_)
+        static_cast<double>(by_count) < least_.of_others)
       return by_count;
     return distances.back();
   }
 
   const SummedRows &one_, &other_;
-  double least_for_whole_, least_;
+  LeastDifferences least_;
   /// True if a place means the same row in both jobs.
   bool is_one_table_ = false;
 };
 
 }  // namespace
-
-void SummedSet::add(const SummedSet& other, int sign) {
-  rows += sign * other.rows;
-  places.add(other.places, sign);
-  std::erase_if(values, [&](const auto& column) { return !other.values.contains(column.first); });
-  for (auto& [column, sketch] : values) sketch.add(other.values.at(column), sign);
-}
 
 bool tells_rows_apart(const SummedSet& all, const std::string& column) {
   constexpr std::int64_t many_values = 16;
@@ -101,21 +101,41 @@ bool tells_rows_apart(const SummedSet& all, const std::string& column) {
 }
 
 std::vector<Difference> small_differences(const SummedRows& now, const SummedRows& earlier,
-                                          double least_for_whole, double least) {
-  const SetDistances distances(now, earlier, least_for_whole, least);
+                                          LeastDifferences least) {
+  const SetDistances distances(now, earlier, least);
   std::vector<Difference> found;
   for (const SummedSet& set : now.sets) {
     for (const SummedSet& other : earlier.sets) {
       const std::int64_t rows = distances.between(set, other);
-      if (rows == 0 || !distances.is_small(rows, set, other)) continue;
-      ColumnNames shared;
-      std::ranges::set_intersection(columns_of(now, set), columns_of(earlier, other),
-                                    std::back_inserter(shared));
+      if (rows == 0 || set.rows == 0 || other.rows == 0 || !distances.is_small(rows, set, other)) continue;
+      const ColumnNames shared = shared_columns(now, earlier, {&set, &other});
       if (!shared.empty() && !distances.has(earlier, set, shared) && !distances.has(now, other, shared))
-        found.push_back({&set, &other, rows});
+        found.push_back({&set, &other});
     }
   }
   return found;
+}
+
+std::int64_t least_apart(const SummedRows& now, const SummedRows& earlier, const Difference& pair,
+                         LeastDifferences least, std::int64_t most) {
+  return std::min(SetDistances(now, earlier, least).at_least(*pair.set, *pair.earlier), most);
+}
+
+std::vector<std::string> shared_columns(const SummedRows& now, const SummedRows& earlier,
+                                        const Difference& pair) {
+  ColumnNames shared;
+  std::ranges::set_intersection(columns_of(now, *pair.set), columns_of(earlier, *pair.earlier),
+                                std::back_inserter(shared));
+  return shared;
+}
+
+bool sums_the_same(const SummedRows& other, const SummedRows& job, const SummedSet& set,
+                   const std::vector<std::string>& columns) {
+  const SetDistances distances(job, other, {1, 1});
+  return std::ranges::any_of(other.sets, [&](const SummedSet& own) {
+    return (own.is_whole || !set.is_whole) && distances.at_least(own, set) == 0 &&
+           std::ranges::includes(columns_of(other, own), columns);
+  });
 }
 
 }  // namespace fedric

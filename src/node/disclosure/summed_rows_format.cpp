@@ -39,21 +39,24 @@ struct StoredSet {
   std::int64_t rows = 0;
   StoredSketch places;
   std::map<std::string, StoredSketch> values;
+  std::uint64_t key = 0;
+  SetCount total;
 };
 
 struct StoredRows {
   std::vector<StoredSet> sets;
   std::vector<std::string> columns;
   std::map<std::string, std::uint64_t> digests;
-  std::uint64_t selection = 0;
+  std::uint64_t selection = 0, roster = 0, release = 0;
 };
 
 void visit_fields(Is<StoredSketch> auto& m, auto&& f) { visit_each(f, m.places, m.words); }
 void visit_fields(Is<StoredSet> auto& m, auto&& f) {
-  visit_each(f, m.name, m.is_whole, m.columns, m.rows, m.places, m.values);
+  visit_each(f, m.name, m.is_whole, m.columns, m.rows, m.places, m.values, m.key, m.total.rows, m.total.sites,
+             m.total.failing);
 }
 void visit_fields(Is<StoredRows> auto& m, auto&& f) {
-  visit_each(f, m.sets, m.columns, m.digests, m.selection);
+  visit_each(f, m.sets, m.columns, m.digests, m.selection, m.roster, m.release);
 }
 
 void check_row_count(std::int64_t rows) {
@@ -63,9 +66,16 @@ void check_row_count(std::int64_t rows) {
 }  // namespace
 
 std::string summed_rows_bytes(const SummedRows& rows) {
-  StoredRows stored{{}, rows.columns, rows.digests, rows.selection};
+  StoredRows stored{{}, rows.columns, rows.digests, rows.selection, rows.roster, rows.release};
   for (const SummedSet& set : rows.sets) {
-    stored.sets.push_back({set.name, set.is_whole, set.columns, set.rows, StoredSketch::of(set.places)});
+    stored.sets.push_back({set.name,
+                           set.is_whole,
+                           set.columns,
+                           set.rows,
+                           StoredSketch::of(set.places),
+                           {},
+                           set.key,
+                           set.total});
     for (const auto& [column, sketch] : set.values)
       stored.sets.back().values[column] = StoredSketch::of(sketch);
   }
@@ -74,10 +84,17 @@ std::string summed_rows_bytes(const SummedRows& rows) {
 
 SummedRows summed_rows_from(std::string_view bytes) {
   auto stored = from_bytes<StoredRows>(bytes);
-  SummedRows rows{{}, std::move(stored.columns), std::move(stored.digests), stored.selection};
+  SummedRows rows{{},
+                  std::move(stored.columns),
+                  std::move(stored.digests),
+                  stored.selection,
+                  stored.roster,
+                  stored.release};
+  if (stored.sets.empty()) fail("it has no rows");
   for (const StoredSet& set : stored.sets) {
     check_row_count(set.rows);
-    rows.sets.push_back({set.name, set.is_whole, set.columns, set.rows, set.places.sketch()});
+    rows.sets.push_back(
+        {set.name, set.is_whole, set.columns, set.rows, set.places.sketch(), {}, set.key, set.total});
     for (const auto& [column, sketch] : set.values) rows.sets.back().values[column] = sketch.sketch();
   }
   return rows;
@@ -86,7 +103,7 @@ SummedRows summed_rows_from(std::string_view bytes) {
 // The rows, the number of columns, and for each its name and all its buckets.
 SummedRows summed_rows_from_version_1(std::string_view bytes) {
   Decoder decoder(bytes);
-  SummedSet all{.name = "its rows", .is_whole = true, .rows = decoder.next<std::int64_t>()};
+  SummedSet all{.name = "rows", .is_whole = true, .rows = decoder.next<std::int64_t>()};
   check_row_count(all.rows);
   for (auto count = decoder.next<std::uint32_t>(); count > 0; --count) {
     for (RowSketch::Bucket& bucket : all.values[decoder.next<std::string>()].buckets)

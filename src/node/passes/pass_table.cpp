@@ -4,6 +4,8 @@
 
 #include "kinds/fitting/sandwich.h"
 #include "kinds/table.h"
+#include "node/passes/count_passes.h"
+#include "node/passes/flow_pass.h"
 #include "node/passes/gram_pass.h"
 #include "node/passes/grid_pass.h"
 #include "node/passes/scale_pass.h"
@@ -19,9 +21,17 @@ std::vector<PassType>& general_passes() {
                             PassType::of<GridPass, SiteRows>(),
                             PassType::of<SummaryPass, SiteRows>(),
                             PassType::of<CompleteSummaryPass, SiteRows>(),
+                            PassType::of<FlowPass, SiteRows>(),
+                            PassType::of<SetCountPass, SiteRows>(),
+                            PassType::of<DifferenceCountPass, SiteRows>(),
                             PassType::of<SandwichPass>(),
                             PassType::of<GroupOverlapPass>()};
   return passes;
+}
+
+PassRequest first_pass(const JobDescription& job) {
+  const PassType& pass = find_pass(job.passes.at(0), job.spec);
+  return {std::string(pass.name), pass.plain_body};
 }
 
 const PassType& find_pass(std::string_view name, const BasisSpec& spec) {

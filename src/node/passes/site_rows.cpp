@@ -32,6 +32,8 @@ const Model* SiteRows::model_shard() {
     refuse_openly(
         "a differentially private model cannot stand in for rows, since its sums are not theirs; use add to "
         "give it more sites");
+  if (model != nullptr && model->ledger.pooled_rows)
+    refuse_openly("a model under pooled rules cannot stand in for rows, since it does not know each site's");
   if (model != nullptr && !model->kind().declared.serves_as_shard)
     refuse_openly("{} cannot stand in for its rows; give the shards themselves", model->kind().declared.noun);
   return model;
@@ -214,6 +216,7 @@ Progress SiteRows::scan_gram(const PassRequest& pass, const Basis& basis, Precis
 Sums SiteRows::read_segment() {
   Progress progress = scan_gram({std::string(GramPass::name)}, basis(), options_.precision);
   Sums& sums = progress.sums;
+  if (sums.rows == 0 && may_be_empty) return std::move(sums);
   if (sums.rows == 0 && !row_spec_.where.empty())
     refuse("{} has no usable rows where {}", source().label(), row_spec_.where);
   if (sums.rows == 0 && sums.dropped == 0) refuse("{} has no usable rows: it is empty", source().label());
@@ -281,7 +284,9 @@ void SiteRows::drop_held() {
 std::int64_t SiteRows::for_each_batch(const Basis& basis,
                                       const std::function<void(const RowReader&, const Rows&)>& visit,
                                       RowReader::Purpose purpose, FileColumns* file) {
-  const std::unique_ptr<Table> table = open_rows(basis, purpose);
+  // A spool that several threads have filled does not keep the file's order.
+  const std::unique_ptr<Table> table =
+      file != nullptr ? open(column_names(basis)) : open_rows(basis, purpose);
   RowReader::select(*table, basis, row_spec_, purpose);
   RowReader reader(*table, basis, row_spec_, purpose, file);
   while (const Rows* const rows = reader.next()) {
@@ -290,7 +295,7 @@ std::int64_t SiteRows::for_each_batch(const Basis& basis,
   }
   if (&basis.expansion() == &basis_->expansion() && grouping_ != 0 && reader.grouping() != grouping_)
     refuse_changed_shard();
-  if (scales_ || row_spec_.left_out) return reader.dropped();
+  if (scales_ || is_left_out_) return reader.dropped();
   notes_.clear();
   for (std::string& text : table->notes()) notes_.push_back({std::move(text)});
   note_comparisons(std::array{&std::as_const(reader)}, notes_);
@@ -308,8 +313,14 @@ std::unique_ptr<SiteRows> SiteRows::with_basis(const Basis& basis, const RowSpec
 
 std::unique_ptr<SiteRows> SiteRows::left_out(const Basis& basis) const {
   RowSpec row_spec = row_spec_;
-  row_spec.left_out = true;
-  return with_basis(basis, row_spec);
+  if (checks_population || population.condition().empty()) {
+    row_spec.left_out = true;
+  } else {
+    row_spec.where = population.condition(fmt::format("!({0}) | is.na(({0}) & TRUE)", row_spec.where));
+  }
+  std::unique_ptr<SiteRows> rest = with_basis(basis, row_spec);
+  rest->is_left_out_ = true;
+  return rest;
 }
 
 void SiteRows::for_each_row(const Layout& layout,

@@ -60,7 +60,9 @@ class SiteRows final : public SiteData {
   bool weighted_by_expression() const;
   /// The same shard, with another basis and other row options.
   std::unique_ptr<SiteRows> with_basis(const Basis& basis, const RowSpec& row_spec) const;
-  /// The rows that --where leaves out, in `basis`.
+  /// Whether a condition selects among the rows, or in a plan among those of the population.
+  bool selects_rows() const { return row_spec_.where != (checks_population ? "" : population.condition()); }
+  /// The rows that it leaves out, in `basis`.
   std::unique_ptr<SiteRows> left_out(const Basis& basis) const;
 
   bool can_scan() override {
@@ -70,10 +72,15 @@ class SiteRows final : public SiteData {
   bool keeps_values = false;
   /// For differential privacy: a bad cell counts as missing, so that no row can stop the job.
   bool lenient = false;
+  /// Under pooled rules, a site may have no row in an analysis.
+  bool may_be_empty = false;
   /// See ReadContext::caps_levels.
   bool caps_levels = false;
   /// Whether the job has sandwich errors, which hold whatever the weights mean.
   bool has_robust_errors = false;
+  /// That of a plan. The rows outside it are in no sum, and so count as left out only if a policy says so.
+  Eligibility population;
+  bool checks_population = false;
 
   /// What the gate has let through, for a pass that goes column by column.
   std::optional<ColumnSums> column_sums;
@@ -125,7 +132,7 @@ class SiteRows final : public SiteData {
   Shard shard_;
   const NodeOptions& options_;
   Activity& activity_;
-  bool guarded_ = false;
+  bool guarded_ = false, is_left_out_ = false;
   std::optional<std::shared_ptr<const Model>> model_shard_;
   /// A pipe cannot be opened twice, so its table waits here between the survey and the first pass.
   bool is_pipe_ = false;

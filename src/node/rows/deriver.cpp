@@ -10,6 +10,18 @@
 #include "support/text.h"
 
 namespace fedric {
+namespace {
+
+/// A column in a role in which the table can read it, whatever it holds.
+Variable in_any_role(const Table& table, const std::string& name) {
+  const std::optional<std::size_t> place = find_column(table.columns(), name);
+  const ColumnKind kind = place ? table.kind(*place) : ColumnKind::text;
+  if (kind == ColumnKind::number || kind == ColumnKind::boolean) return {name};
+  if (kind == ColumnKind::time) return {name, Role::time};
+  return {.name = name, .role = Role::level, .only_groups = true};
+}
+
+}  // namespace
 
 bool weighs_by_expression(const RowSpec& row_spec, std::span<const std::string> columns) {
   return !row_spec.weight_column.empty() && !find_column(columns, row_spec.weight_column) &&
@@ -37,7 +49,7 @@ class Deriver::Derived final : public Cursor {
     for (std::size_t j = 0; j < states_.size(); ++j) {
       const Slot& slot = deriver.slots_[j];
       if (slot.source == Source::site) states_[j].labels = {level_label(deriver.site_)};
-      if (!slot.derivation || slot.derivation->sought()) continue;
+      if (!slot.derivation || slot.derivation->sought() || slot.derivation->finds_missing()) continue;
       const Vertex result = slot.derivation->result();
       states_[j].tape.emplace(slot.derivation->graph(), std::span(&result, 1),
                               [&](std::size_t input, double value) {
@@ -60,6 +72,9 @@ class Deriver::Derived final : public Cursor {
         std::ranges::fill(out, 0.0);
       } else if (slot.derivation->sought()) {
         compare(slot, states_[j], out);
+      } else if (slot.derivation->finds_missing()) {
+        std::ranges::transform(std::span(batch_.values[slot.inputs.front()], out.size()), out.begin(),
+                               [](double value) { return std::isnan(value) ? 1 : 0; });
       } else {
         evaluate(slot, states_[j], out);
       }
@@ -155,7 +170,7 @@ Deriver::Deriver(const Table& table, const std::vector<Variable>& variables, con
     if (!slots_[j].derivation) continue;
     for (const Variable& input : std::vector(slots_[j].derivation->inputs())) {
       slots_[j].inputs.push_back(slots_.size());
-      append(input);
+      append(slots_[j].derivation->finds_missing() ? in_any_role(table, input.name) : input);
       slots_.back().digits = digits_of(table, input);
     }
   }

@@ -71,7 +71,15 @@ class Spool::Replay final : public Table {
   explicit Replay(const Spool& spool) : spool_(spool) {}
 
   const std::vector<std::string>& columns() const override { return spool_.columns_; }
-  ColumnKind kind(std::size_t) const override { return ColumnKind::unknown; }
+  /// By the role in which the spool has it.
+  ColumnKind kind(std::size_t column) const override {
+    ColumnKind found = ColumnKind::unknown;
+    for (const Variable& variable : spool_.variables_) {
+      if (variable.role != Role::level && find_column(spool_.columns_, variable.name) == column)
+        found = variable.role == Role::time ? ColumnKind::time : ColumnKind::number;
+    }
+    return found;
+  }
   int digits(std::size_t column) const override { return spool_.digits_[column]; }
   std::vector<std::string> notes() const override { return spool_.notes_; }
   bool rereadable() const override { return true; }

@@ -42,10 +42,12 @@ Html site_table(const std::vector<Site>& sites) {
 }  // namespace
 
 Html sites_section(const Ledger& ledger) {
-  if (ledger.noisy_rows) {
+  if (!ledger.knows_rows_by_site()) {
     Grid names({{text("Site")}});
     for (const Site& site : ledger.sites) names.add_row({site_name(site)});
-    return note(text("Under differential privacy, no site tells how many rows it has.")) + names.finish();
+    return note(markup("Under {}, no site tells how many rows it has.",
+                       ledger.noisy_rows ? "differential privacy" : "pooled rules")) +
+           names.finish();
   }
   Html section = ledger.sites.empty() ? note(text("The model has no sites.")) : site_table(ledger.sites);
   if (ledger.skipped.empty()) return section;

@@ -8,11 +8,6 @@
 namespace fedric::html {
 namespace {
 
-struct Section {
-  std::string_view id, title;
-  Html body;
-};
-
 Html key_figures(const Model& model, const Facts& facts) {
   Html list;
   const auto add = [&](std::string_view name, const Html& value) {
@@ -44,19 +39,8 @@ Html warnings(const Model& model) {
   if (const std::size_t skipped = model.ledger.skipped.size(); skipped > 0)
     sentences.push_back("the model was made without " + counted(skipped, "skipped site"));
   Html list;
-  for (const std::string& sentence : sentences)
-    list += markup("<p class=\"warning\"><b>Warning:</b> {}.</p>\n", sentence);
+  for (const std::string& sentence : sentences) list += warning_note(sentence);
   return list;
-}
-
-Html header(const Model& model, const Facts& facts, const std::string& title) {
-  const std::string penalty = penalty_description(model);
-  std::string method = facts.family.empty() ? facts.method + ' ' : "Family: " + facts.family + ". ";
-  if (model.robust && !model.privacy) method += "Errors: " + errors_description(model) + ". ";
-  if (!penalty.empty()) method += "Penalty: " + penalty + '.';
-  return markup("<header><h1>{}</h1>\n<p class=\"formula\">{}</p>\n{}{}{}</header>\n", title,
-                model.basis.spec().formula, note(text(std::string(trim(method)))), key_figures(model, facts),
-                warnings(model));
 }
 
 Html privacy_section(const Model& model) {
@@ -69,6 +53,29 @@ Html privacy_section(const Model& model) {
 }
 
 }  // namespace
+
+Html with_links(std::span<const Section> sections) {
+  Html links, bodies;
+  for (const auto& [id, title, body] : sections) {
+    if (body.source.empty()) continue;
+    links += markup(R"(<a href="#{}">{}</a>)", id, title);
+    bodies += markup("<section id=\"{}\"><h2>{}</h2>\n{}</section>\n", id, title, body);
+  }
+  return markup("<nav>{}</nav>\n<main>{}</main>", links, bodies);
+}
+
+Html warning_note(const std::string& sentence) {
+  return markup("<p class=\"warning\"><b>Warning:</b> {}.</p>\n", sentence);
+}
+
+Html model_overview(const Model& model, const Facts& facts) {
+  const std::string penalty = penalty_description(model);
+  std::string method = facts.family.empty() ? facts.method + ' ' : "Family: " + facts.family + ". ";
+  if (model.robust && !model.privacy) method += "Errors: " + errors_description(model) + ". ";
+  if (!penalty.empty()) method += "Penalty: " + penalty + '.';
+  return markup("<p class=\"formula\">{}</p>\n{}{}", model.basis.spec().formula,
+                note(text(std::string(trim(method)))), key_figures(model, facts));
+}
 
 Html figure_value(const Figure& figure) {
   if (const double* const value = std::get_if<double>(&figure.value)) return number(*value, figure.digits);
@@ -99,21 +106,16 @@ namespace fedric {
 std::string html_page(const Model& model, const PageOptions& options) {
   using namespace html;
   const Facts facts = model.kind().facts(model);
-  Html links, sections;
-  for (const auto& [id, title, contents] :
-       {Section{"privacy", "Privacy", privacy_section(model)},
-        Section{"fit", "Fit", fit_section(model, options.ranges)},
-        Section{"coefficients", "Coefficients", coefficients_section(model, facts)},
-        Section{"sites", "Sites", sites_section(model.ledger)},
-        Section{"validation", "Error at each site", validation_section(model, options.scores)},
-        Section{"ridge", "Choice of ridge", path_section(model)},
-        Section{"history", "History", history_section(model.ledger)}}) {
-    if (contents.source.empty()) continue;
-    links += markup(R"(<a href="#{}">{}</a>)", id, title);
-    sections += markup("<section id=\"{}\"><h2>{}</h2>\n{}</section>\n", id, title, contents);
-  }
-  const Html body =
-      markup("{}<nav>{}</nav>\n<main>{}</main>", header(model, facts, options.title), links, sections);
+  const std::vector<Section> sections{
+      {"privacy", "Privacy", privacy_section(model)},
+      {"fit", "Fit", fit_section(model, options.ranges)},
+      {"coefficients", "Coefficients", coefficients_section(model, facts)},
+      {"sites", "Sites", sites_section(model.ledger)},
+      {"validation", "Error at each site", validation_section(model, options.scores)},
+      {"ridge", "Choice of ridge", path_section(model)},
+      {"history", "History", history_section(model.ledger)}};
+  const Html body = markup("<header><h1>{}</h1>\n{}{}</header>\n{}", options.title,
+                           model_overview(model, facts), warnings(model), with_links(sections));
   return document(options.title, body, "from the model's sums").source;
 }
 

@@ -14,6 +14,16 @@ namespace fedric::html {
 /// Past this many terms the page leaves out what takes cubic time.
 inline constexpr std::size_t most_terms_decomposed = 1500;
 
+struct Section {
+  std::string id, title;
+  Html body;
+};
+/// Those that have a body, each under its heading, after a line of links to them.
+Html with_links(std::span<const Section> sections);
+
+Html warning_note(const std::string& sentence);
+/// The formula, the method and the key figures.
+Html model_overview(const Model& model, const Facts& facts);
 Html figure_value(const Figure& figure);
 
 Html coefficients_section(const Model& model, const Facts& facts);

@@ -27,6 +27,8 @@ summary { cursor: pointer }
 small { color: var(--muted); font-size: .8rem; font-weight: 400 }
 code, .formula { font-family: ui-monospace, monospace }
 code { display: inline-block }
+pre { overflow: auto; font-size: .8rem }
+.within { padding-left: 1.2rem }
 .formula { max-height: 6em; margin: .6rem 0 0; overflow: auto }
 .note, footer { max-width: 50rem; margin: .4rem 0 .8rem; color: var(--muted); font-size: .875rem }
 .note:empty { display: none }

@@ -1,0 +1,12 @@
+#pragma once
+
+#include "coordinator/study/correspondence.h"
+
+namespace fedric {
+
+/// All that a site must know to approve a study, as lines of text. `earlier` are those to which it has given
+/// sums, and `rule_set` is the one that its owner has given to join, if any.
+std::string approval_text(const StudyRecord& record, const std::vector<Invitation>& earlier,
+                          std::optional<RuleSet> rule_set = std::nullopt);
+
+}  // namespace fedric
