@@ -9,6 +9,7 @@ import against_peers
 import flower
 import privacy
 import scaling
+import study
 import whole_job
 from harness import Bench
 
@@ -16,7 +17,7 @@ SECTIONS: list[Callable[[Bench], None]] = [
     against_peers.csv, against_peers.parquet, against_peers.hdf5, whole_job.integers, whole_job.python,
     whole_job.logistic, whole_job.intervals, whole_job.levels, whole_job.rules, flower.flower,
     against_peers.kernel, against_peers.lasso, against_peers.stream,
-    scaling.cores, scaling.memory, scaling.changes, scaling.terms, scaling.masks, scaling.traffic,
+    scaling.cores, scaling.memory, scaling.changes, scaling.terms, scaling.masks, scaling.traffic, study.sites,
     accuracy.nist, privacy.privacy, against_build.against]
 
 

@@ -218,6 +218,25 @@ class DescribeOptions(_ReadingFiles, _Running, _Privacy, _AStudyBetweenInstituti
     alone: bool | None
 
 
+class RunOptions(_ReadingFiles, _Privacy, total=False):
+    output: Path | None
+    dry_run: bool | None
+    no_warn: Values | None
+    alone: bool | None
+    precision: Literal["extended", "double"] | None
+    topology: Literal["chain", "tree"] | None
+    threads: int | None
+    checkpoint: Path | None
+    checkpoint_every: float | None
+    timeout: float | None
+    exchange: Path | None
+    roster: Path | Values | None
+    home: Path | None
+    wait: bool | None
+    without: Values | None
+    replace: str | None
+
+
 class ExportOptions(TypedDict, total=False):
     operator: str | None
     no_warn: Values | None
@@ -280,6 +299,7 @@ class JoinOptions(_ReadingFiles, total=False):
     wait: bool | None
     output: Path | None
     dry_run: bool | None
+    rules: Literal["site", "pooled", "instruments"] | None
     policy: Path | None
     many_levels: Values | None
     audit: Path | None

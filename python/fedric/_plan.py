@@ -51,7 +51,7 @@ class Results(Mapping[str, Any]):
 @takes_options_of("run")
 def run(plan: Path, sites: Any = None, *, comm: Any = None, progress: Progress = None,
         **options: Unpack[_keywords.RunOptions]) -> Results | None:
-    """Runs the plan in a TOML file, on `sites` as `train` takes them. `output=FOLDER` also saves what the command would.
+    """Runs the plan in a TOML file, on `sites` as `train` takes them. `output=FOLDER` also saves the results.
 
     An analysis that is refused gives a JobWarning, and does not stop the others. Over a communicator, only rank 0
     gets the results; the others get None, as does `dry_run=True`.

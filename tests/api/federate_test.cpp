@@ -85,6 +85,22 @@ class Federate : public ::testing::Test {
   MatrixXd x, y;
 };
 
+TEST_F(Federate, RunsAPlan) {
+  const Scratch scratch;
+  const std::string plan = scratch.write("plan.toml", R"(
+analysis = [{name = "misspelt", command = "train", formula = "y ~ d"},
+            {name = "plane", command = "train", formula = "y ~ a + b + c"}])");
+  MatrixXd own(rows, 4);
+  own << x.middleRows(rows * rank, rows), y.block(rows * rank, 0, rows, 1);
+  const auto results = federate_plan(communicator, plan, {{own_name(), {"a", "b", "c", "y"}, own}});
+  ASSERT_EQ(results.has_value(), rank == 0);
+  if (!results) return;
+  EXPECT_THAT(results->analyses.at(0).refusal, ::testing::HasSubstr("'d'"));
+  EXPECT_LT(distance(results->analyses.at(1).model.value().solve().coefficients(),
+                     NormalEquations(with_ones(x), y.leftCols(1)).theta),
+            1e-13);
+}
+
 TEST_F(Federate, GivesThePooledFitByEveryRoute) {
   for (const bool mask : {true, false}) {
     for (const bool tree : {false, true}) expect_pooled({mask, tree});

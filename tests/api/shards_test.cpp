@@ -3,6 +3,7 @@
 #include <sstream>
 
 #include "api/sample.h"
+#include "fedric/plan.h"
 #include "fedric/study.h"
 
 namespace fedric::test {
@@ -45,6 +46,22 @@ class Shards : public ::testing::Test {
   const std::vector<std::string> names{"a", "b", "y"};
   MatrixXd all = uniform(90, 3, 1);
 };
+
+TEST_F(Shards, APlanGoesOnAfterARefusal) {
+  const std::string plan = scratch.write("plan.toml", R"(rules = "pooled"
+analysis = [{name = "few", command = "train", formula = "y ~ a + b", where = "a > 9"},
+            {name = "plane", command = "train", formula = "y ~ a + b"},
+            {name = "tests", command = "anova", model = "plane"}])");
+  const PlanResults results =
+      run_plan(plan, {matrix("large", 0, 84), matrix("small", 84, 4), matrix("tiny", 88, 2)});
+  ASSERT_EQ(results.analyses.size(), 3);
+  EXPECT_THAT(results.analyses[0].refusal, HasSubstr("min_rows_per_term"));
+  EXPECT_FALSE(results.analyses[0].model);
+  EXPECT_LT(distance(results.analyses[1].model.value().solve().coefficients(), fit(0, 90).theta), near);
+  EXPECT_TRUE(results.analyses[2].table);
+  EXPECT_THAT(results.report, HasSubstr("plane"));
+  EXPECT_REFUSED(run_plan(scratch.write("empty.toml", ""), {matrix("large", 0, 84)}), "[[analysis]]");
+}
 
 TEST_F(Shards, AStudyGoesThroughAFolder) {
   const std::string folder = scratch.path("box");

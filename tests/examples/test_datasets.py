@@ -21,9 +21,10 @@ def test_the_generator_reproduces_the_calibration_files(fedric, tmp_path):
     assert contents(tmp_path) == contents(fedric.root / "datasets" / "calibration")
 
 
-def test_the_generator_reproduces_the_cohort(fedric, tmp_path):
-    subprocess.run([sys.executable, fedric.root / "datasets" / "make_cohort.py", tmp_path], check=True)
-    assert len(contents(tmp_path)) == 3 and contents(tmp_path) == contents(fedric.root / "datasets" / "cohort")
+@pytest.mark.parametrize("name, hospitals", [("cohort", 3), ("angina", 4)])
+def test_the_generator_reproduces_the_hospitals(fedric, tmp_path, name, hospitals):
+    subprocess.run([sys.executable, fedric.root / "datasets" / f"make_{name}.py", tmp_path], check=True)
+    assert len(contents(tmp_path)) == hospitals and contents(tmp_path) == contents(fedric.root / "datasets" / name)
 
 
 def test_the_labs_pass_the_disclosure_rules(fedric):

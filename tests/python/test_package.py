@@ -52,6 +52,23 @@ def test_training_gives_the_pooled_fit(sites):
     assert fd.train(sites, "y + w ~ x").coef.shape == (2, 2)
 
 
+def test_a_plan_gives_models_tables_and_refusals(sites):
+    Path("plan.toml").write_text(f"""population = {{where = "w > 1.2"}}
+        analysis = [{{name = "table", command = "describe", terms = "x"}},
+                    {{name = "misspelt", command = "train", formula = "y ~ z"}},
+                    {{name = "primary", command = "train", formula = "{FORMULA}"}},
+                    {{name = "check", command = "validate", model = "primary"}}]""")
+    with pytest.warns(fd.JobWarning, match="'misspelt' was refused"):
+        results = fd.run("plan.toml", {"a": sites["a"], "b": "b.csv", "c": sites["c"]}, output="out")
+    rows = pd.concat(sites.values()).query("w > 1.2")
+    assert list(results) == ["table", "primary", "check"] and list(results.refused) == ["misspelt"]
+    assert results["primary"].coef == pytest.approx(least_squares(rows), rel=1e-12)
+    assert results["table"].details["rows"] == results.flow["population"] == len(rows)
+    assert list(results["check"].index) == list("abc") and results.page == Path("out/report.html").read_text()
+    with pytest.raises(fd.InputError, match="was refused"):
+        results["misspelt"]
+
+
 def test_python_and_the_command_change_each_others_models(fedric, sites):
     fd.train(sites, FORMULA).save("m.h5")
     left = fedric.json("forget", "m.h5", "b.csv")["responses"][0]["coef"]

@@ -1,10 +1,12 @@
 #include "jobs/plan/plan.h"
 
 #include <algorithm>
+#include <sstream>
 
 #include "jobs/job.h"
 #include "jobs/options/job_requests.h"
 #include "jobs/plan/row_flow.h"
+#include "jobs/study/approval.h"
 #include "jobs/validate.h"
 #include "node/disclosure/refusal.h"
 #include "node/passes/pass_table.h"
@@ -184,6 +186,8 @@ PlanResult Plan::run(const Federate& federate) const {
 }
 
 void Plan::preview(Federation& federation) const {
+  std::istringstream terms("The plan\n" + plan_terms(description_, std::nullopt, true));
+  for (std::string line; std::getline(terms, line);) federation.options().node.preview(line);
   for (std::size_t k = 0; k < description_.analyses.size(); ++k) {
     const PlanDescription::Analysis& analysis = description_.analyses[k];
     const RowSpec row_spec = description_.row_spec(analysis);

@@ -82,8 +82,9 @@ std::string in_plain_words(const PlanDescription::Analysis& analysis) {
   return "a regression model that relates " + columns;
 }
 
-std::string plan_terms(const Invitation& invitation, std::optional<RuleSet> rule_set) {
-  const PlanDescription& plan = invitation.plan.value();
+}  // namespace
+
+std::string plan_terms(const PlanDescription& plan, std::optional<RuleSet> rule_set, bool as_rank) {
   const Eligibility& population = plan.population;
   std::string rows = population.where.empty() ? "all" : "those where " + population.where;
   if (!population.complete.empty()) rows += ", if they have a value of " + join(population.complete);
@@ -92,13 +93,13 @@ std::string plan_terms(const Invitation& invitation, std::optional<RuleSet> rule
   bool has_dot = false;
   for (std::size_t k = 0; k < plan.analyses.size(); ++k) {
     const PlanDescription::Analysis& analysis = plan.analyses[k];
-    const JobDescription job = job_of_part(invitation, k + 1);
+    const JobDescription job = within_plan(analysis.job, plan.part(k));
     const FormulaNeeds needs = needs_of(job.spec);
     has_dot = has_dot || needs.has_dot;
     add_once(columns, plan.columns(analysis));
     const SiteJob at_site{job, analysis.row_spec, ReadOptions()};
-    add_once(releases, at_site.releases(false));
-    for (const std::string& phrase : at_site.releases(false)) takers[phrase].push_back(analysis.name);
+    add_once(releases, at_site.releases(as_rank));
+    for (const std::string& phrase : at_site.releases(as_rank)) takers[phrase].push_back(analysis.name);
     // The first is the flow of rows, unless the lead's program has been changed.
     if (k == 0 && job.passes == std::vector{std::string(FlowPass::name)}) continue;
     lines.push_back(fmt::format(
@@ -140,8 +141,6 @@ std::string plan_terms(const Invitation& invitation, std::optional<RuleSet> rule
   return text;
 }
 
-}  // namespace
-
 std::string approval_text(const StudyRecord& record, const std::vector<Invitation>& earlier,
                           std::optional<RuleSet> rule_set) {
   const Invitation& invitation = record.invitation;
@@ -155,8 +154,8 @@ std::string approval_text(const StudyRecord& record, const std::vector<Invitatio
   text += fmt::format("  Sites:     {}\n", join(names));
   for (const std::string& id : invitation.replaces) text += "  Replaces:  " + short_code(id) + '\n';
   text += fmt::format("  Job:       {}\n", job_text(invitation, record.party_id));
-  text +=
-      invitation.plan ? plan_terms(invitation, rule_set) : job_terms(invitation, record.party_id, rule_set);
+  text += invitation.plan ? plan_terms(*invitation.plan, rule_set, false)
+                          : job_terms(invitation, record.party_id, rule_set);
   const std::optional<Noise>& noise = invitation.job.noise;
   if (sites == 1 && !noise) text += "Take care: this is the only site, so the lead learns its own sums.\n";
   if (sites == 2 && (!noise || noise->honest_sites > 1))

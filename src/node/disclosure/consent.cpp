@@ -140,14 +140,18 @@ bool Consent::allows_column(const std::string& column) const {
 }
 
 void Consent::show_job(const SiteJob& job) const {
-  site_.preview(fmt::format("Site {}, from {}", site_.name(), site_.rows.source().label()));
+  // The analyses of a plan have been shown together, and share one code.
   const std::optional<PlanPart>& plan = site_.job.plan;
-  site_.preview("  Job:   " + (plan ? plan->name + ": " : "") + job.command_line());
+  if (plan && plan->index > 0)
+    return site_.preview(fmt::format("Site {}, for '{}'", site_.name(), plan->name));
+  site_.preview(fmt::format("Site {}, from {}", site_.name(), site_.rows.source().label()));
+  if (!plan) site_.preview("  Job:   " + job.command_line());
   site_.preview("  Code:  " + job.code());
-  site_.preview("  Rules: " +
-                (site_.job.noise ? "differential privacy"
-                 : site_.policy  ? (site_.job.is_pooled() ? "pooled, with " : "") + rules_text(*site_.policy)
-                                 : "none, so notes and errors may quote its cells"));
+  site_.preview("  Rules: " + (site_.job.noise ? "differential privacy"
+                               : site_.policy  ? (plan && plan->asks_pooled ? "pooled, with " : "") +
+                                                    rules_text(*site_.policy)
+                                              : "none, so notes and errors may quote its cells"));
+  if (plan) return;
   site_.preview("  The job may take:");
   for (const std::string& phrase : job.releases(!site_.options.owner)) site_.preview("    - " + phrase);
 }
@@ -180,6 +184,7 @@ void Consent::check(const Task& task) {
   }
   const bool approved = !policy->approved || lists(*policy->approved, job.code());
   if (site_.options.preview) {
+    if (site_.job.plan && site_.job.plan->index > 0) return;
     if (!approved) site_.preview("  Its policy refuses this job until the code is listed under 'approved'.");
     if (policy->min_sites > 1)
       site_.preview(fmt::format("  Its policy refuses a job of fewer than {} sites.", policy->min_sites));

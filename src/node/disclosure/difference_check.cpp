@@ -141,10 +141,17 @@ bool DifferenceCheck::was_judged_on_total(const Earlier& earlier, const Differen
 
 // The sites that are in only one of two totals give their own sums as the difference.
 void DifferenceCheck::check_other_sites(const Earlier& earlier) const {
+  const auto is_this_job = [&](const Earlier& any) {
+    return any.released && is_own(any) && any.rows().roster == earlier.rows().roster &&
+           any.rows().columns == rows().columns &&
+           std::ranges::equal(any.rows().sets, rows().sets, {}, &SummedSet::key, &SummedSet::key);
+  };
+  // A site may be too small for one model and not for another, so like is compared with like if possible.
+  const bool counts_small_sites = is_this_job(earlier) || std::ranges::none_of(earlier_, is_this_job);
   for (const SummedSet& set : rows().sets) {
     for (const SummedSet& other : earlier.rows().sets) {
       const Pair pair{{&set, &other}, &earlier};
-      const double small_sites = std::abs(set.total.failing - other.total.failing),
+      const double small_sites = counts_small_sites ? std::abs(set.total.failing - other.total.failing) : 0,
                    apart = std::abs(set.total.rows - other.total.rows);
       const bool has_few_rows =
           apart > 0 && apart < least_.of_whole_sets && set.total.failing + other.total.failing > 0;

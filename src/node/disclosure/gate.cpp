@@ -100,7 +100,8 @@ Cleared<Outcome<Survey>> Gate::survey(const Task& task, const std::vector<std::s
     if ((policy_ || job_.noise) && (!site_.options.owner || task.part_of))
       survey.file = site_.file_identity();
     survey.needs_site_count = job_.noise || (policy_ && policy_->min_sites > 1);
-    site_.preview("  It would send the names of the columns " + join(survey.columns));
+    if (!survey.columns.empty())
+      site_.preview("  It would send the names of the columns " + join(survey.columns));
     if (model != nullptr) site_.preview("  It is a model, and would send its ledger of sites.");
     return survey;
   });
