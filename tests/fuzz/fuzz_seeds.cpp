@@ -95,6 +95,11 @@ void write_letters() {
   write_file(new_seed("letter"),
              'f' + seal_letter({key, key, key, 0, 1, 1}, letter, home, home.card().sealing_key));
   write_file(new_seed("letter"), 'c' + home.card_text());
+
+  Invitation& invitation = letter.invitation.value();
+  invitation.plan = {"title", true, {"x > 0", {"y"}}, {{"g", {"p", "q"}}}, {{"line", "", invitation.job}}};
+  letter.analyses = {std::exchange(letter.messages, {})};
+  write_file(new_seed("letter"), 'l' + to_bytes(letter));
 }
 
 void write_messages() {

@@ -41,7 +41,7 @@ void answer(const Party& site, Letter letter) {
   for (int k = 0; k < 24; ++k) rows += fmt::format("{},{},{}\n", k % 7, k % 2 == 0 ? "p" : "q", k * k % 11);
   const fuzz::ScratchFile shard(rows);
   Activity activity;
-  Respondent respondent(site.home, study, {"site", shard.path}, {}, activity);
+  Respondent respondent(site.home, study, {"site", shard.path}, {}, activity, invitation.plan ? 1 : 0);
   letter.mask_keys = respondent.answer({}, false).letter.mask_keys;
   respondent.answer(letter, false);
 }

@@ -47,6 +47,7 @@ th, td { padding: .3rem .7rem; text-align: left; unicode-bidi: isolate }
 th { position: sticky; top: 0; z-index: 1; background: var(--panel); font-weight: 600; overflow-wrap: normal }
 td { border-top: 1px solid var(--line) }
 td:first-child { min-width: 5.2rem }
+@media (min-width: 60rem) { td:first-child { min-width: 10rem } }
 .number { text-align: right }
 td.number, .ends span, .time { white-space: nowrap }
 .time { width: 12rem }

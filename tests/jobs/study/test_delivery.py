@@ -43,7 +43,7 @@ def test_a_false_answer_is_named_and_never_counted(study):
              (study.letter("2-from-s0").read_bytes(), "repeats letter 2 from s0"),
              (reseal(path, "stranger", "lead"), "not on the roster"), (reseal(path, "s0", "lead"), "not on the roster"),
              (reseal(path, "s1", "lead", format=2), "newer fedric"),
-             (reseal(path, "s1", "lead", lambda letter: b"\6" + letter[1:] + b"\0"), "upgrade"),
+             (reseal(path, "s1", "lead", lambda letter: b"\11" + letter[1:] + bytes(10)), "upgrade"),
              (reseal(path, "s1", "lead", number=1), "a second letter 1 from s1")]
     false += [(flipped(true, place), "")
               for place in (0, 9, 20, 50, 80, 106, 108, 110, 114, 120, 130, 500, len(true) - 1)]
