@@ -51,7 +51,7 @@ class Consortium:
         party.returncode = os.waitstatus_to_exitcode(status)
         if party.returncode not in (0, 3):
             sys.exit(f"a party failed; see {self.folder / 'messages.txt'}")
-        return usage.ru_utime + usage.ru_stime
+        return float(usage.ru_utime + usage.ru_stime)
 
     def lead_seconds(self, job: list[str], *options: str) -> float:
         roster, seconds = [word for name in self.names for word in ("--roster", f"{name}.card")], 0.0
@@ -70,10 +70,11 @@ class Consortium:
 
 def sites(bench: Bench) -> None:
     lines = []
+    ways: list[list[str]] = [[], ["--wait"]]
     for name, job in JOBS.items():
-        for options in ([], ["--wait"]):
+        for options in ways:
             runs = [[Consortium(bench, count).lead_seconds(job, *options) for count in (10, 100)]
                     for _ in range(bench.repeats)]
-            few, many = map(statistics.median, zip(*runs))
+            few, many = (statistics.median(run[k] for run in runs) for k in (0, 1))
             lines.append([", ".join([name, *options]), few, many, times(many / few)])
     print_table(["The lead's processor time", "10 sites (s)", "100 sites (s)", "Ratio"], lines)

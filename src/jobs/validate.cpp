@@ -57,7 +57,7 @@ void settle_auc(Score& total, const std::vector<Score>& scores, const std::vecto
   if (scores.size() > 1 && !std::isnan(total.auc) && error >= 0.005)
     warn({Warning::estimates,
           fmt::format("the AUC of all the sites may be off by about {:.1g}, since the disclosure rules join "
-                      "each site's rows into groups first; each site's own AUC has no such error",
+                      "each site's rows into groups first; that does not affect each site's own AUC",
                       error)});
 }
 

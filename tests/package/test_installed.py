@@ -111,7 +111,8 @@ def test_only_the_public_interface_is_installed(moved):
     libraries = list(moved.rglob("libfedric*.so.1"))
     assert len(libraries) == 2
     public = (r"FEDRIC_|(typeinfo for )?fedric::"
-              r"(Regression|Solution|Schema|Lqr|Error|InputError|Waiting|federate|run_plan|study::|detail::(plan|pool))")
+              r"(Regression|Solution|Schema|Lqr|Error|InputError|Waiting|federate|run_plan"
+              r"|study::|detail::(plan|pool))")
     for library in libraries:
         symbols = run("nm", "--dynamic", "--defined-only", "--demangle", "--just-symbols", library).splitlines()
         assert [symbol for symbol in symbols if not re.match(public, symbol)] == []

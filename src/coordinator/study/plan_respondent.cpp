@@ -67,7 +67,7 @@ class PlanAnswer {
     answer_.facts.analyses[k].rows = std::move(own.facts.rows);
     answer_.facts.has_sums |= own.facts.has_sums && k > 0;
     if (!own.contents.empty()) answer_.contents.push_back(name + ": " + join(own.contents, "; "));
-    for (const std::string& note : own.notes) answer_.notes.push_back(name + ": " + note);
+    for (const std::string& note : own.notes) answer_.notes.push_back(fmt::format("{}: {}", name, note));
   }
 
   void refuse_analysis(std::size_t k, const AnalysisRefusal& refusal) {

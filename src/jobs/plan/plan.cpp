@@ -135,6 +135,10 @@ void Plan::run_analysis(const PlanFile::Analysis& analysis, const Federate& fede
           (federation != nullptr && !federation->is_study() && !federation->can_go_on()))
         throw;
       outcome.refusal = refusal_of(error);
+      if (!outcome.why_not_pooled.empty() && outcome.refusal.find("by the rule") != std::string::npos)
+        outcome.refusal +=
+            fmt::format(". The pooled rules do not cover it, since {}, so every site must pass alone",
+                        outcome.why_not_pooled);
     }
   };
   if (!index) return run(nullptr);

@@ -49,6 +49,10 @@ class Join {
     const Invitations invitations(home_, *mailbox_, known, rejecting(warn_));
     const std::optional<StudyRecord> record = invitations.choose(request_.approve);
     if (!record) return false;
+    if (record->finished && request_.place.wait && request_.approve.empty())
+      warn_({Warning::job,
+             "the latest study had finished already, so there is nothing to wait for. For a new one, run "
+             "join again once the lead has started it"});
     Correspondence study(home_, *record, *mailbox_);
     study.collect(known, rejecting(warn_));
     status_ = status_of(study);

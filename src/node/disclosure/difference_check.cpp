@@ -202,23 +202,28 @@ void DifferenceCheck::conclude(std::span<const SetCount> totals) const {
 std::string DifferenceCheck::name_of(const Earlier& earlier) const {
   const std::string& description = earlier.entry.description;
   // The analyses of a plan share its code, and each one's description starts with its name.
-  return earlier.entry.code == entry_.code && description.starts_with("the analysis '")
+  if (!description.starts_with("the analysis '"))
+    return fmt::format("the job {} of {}", earlier.entry.code, earlier.time);
+  return earlier.entry.code == entry_.code
              ? description.substr(0, description.find(':'))
-             : fmt::format("the job {} of {}", earlier.entry.code, earlier.time);
+             : fmt::format("the plan {} of {}", earlier.entry.code, earlier.time);
 }
 
 void DifferenceCheck::refuse_pair(const Pair& pair, bool on_total) const {
   const SummedSet &set = *pair.set, &other = *pair.earlier;
+  const bool is_same_plan = pair.release->entry.code == entry_.code;
+  const std::string_view remedy =
+      !set.is_whole || !other.is_whole
+          ? "Use the same bands and conditions in both, or ones that are further apart"
+      : is_same_plan ? "Use the same rows in both, as by listing their columns under a plan's 'complete', or "
+                       "rows that are further apart"
+                     : "Use the same rows as that did, or rows that are further apart";
   throw Refusal(
-      {fmt::format(
-          "refused by the rule min_rows_changed: {}its {} differ from rows that {} summed by fewer than "
-          "{}{}, so "
-          "the two results would expose them. {}",
-          on_total ? over_all_sites : "", set.name, name_of(*pair.release), least_.between(set, other),
-          on_total ? fmt::format(", or at fewer than {} sites", least_pooled_sites) : "",
-          set.is_whole && other.is_whole
-              ? "Use the same rows in both, as the population of a plan does, or rows that are further apart"
-              : "Use the same bands and conditions in both, or ones that are further apart")},
+      {fmt::format("refused by the rule min_rows_changed: {}its {} and the rows that {} summed differ by "
+                   "fewer than {}{}, so the two results would expose those few. {}",
+                   on_total ? over_all_sites : "", set.name, name_of(*pair.release),
+                   least_.between(set, other),
+                   on_total ? fmt::format(", or at fewer than {} sites", least_pooled_sites) : "", remedy)},
       on_total ? "" : fmt::format("those were its {}, in {}", other.name, pair.release->entry.description));
 }
 

@@ -44,7 +44,8 @@ void PooledRules::check_set(const ListedSet& set, const SetCount& total, bool is
 
 void PooledRules::check_whole(const SetCount& total, std::size_t terms, bool is_left_out) const {
   if (!is_left_out && total.rows == 0)
-    refuse_by("min_rows_per_term", "{}it has no usable rows", over_all_sites);
+    refuse_by("min_rows_per_term",
+              "{}it has no usable rows. Check its condition, and how that spells any level", over_all_sites);
   if (!is_left_out && total.sites < policy_.min_sites)
     refuse_by("min_sites", "it takes part only if {} sites or more have rows in an analysis",
               policy_.min_sites);

@@ -80,7 +80,7 @@ Html analysis_section(const PlanResult::Analysis& analysis) {
     about += "Under the site rules, since " + analysis.why_not_pooled + '.';
   Html section = note(text(trim(about)));
   if (!analysis.result)
-    return section + markup("<p class=\"warning\"><b>Refused:</b> {}.</p>\n", analysis.refusal);
+    return section + markup("<p class=\"warning\"><b>No result:</b> {}.</p>\n", analysis.refusal);
   for (const Warning& warning : analysis.warnings) section += warning_note(warning.text);
   return section + result_section(*analysis.result);
 }

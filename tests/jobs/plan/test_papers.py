@@ -56,8 +56,8 @@ def test_angina_and_coronary_disease_at_four_hospitals(fedric, data):
         assert_equals_r(name, reference[name])
     for group in result("table-1")["groups"]:
         age, sex = group["columns"][:2]
-        assert {"rows": group["rows"], "mean": age["mean"], "sd": age["sd"], "men": sex["levels"]["1"]} == pytest.approx(
-            reference["table"][group["name"]], rel=1e-12)
+        found = {"rows": group["rows"], "mean": age["mean"], "sd": age["sd"], "men": sex["levels"]["1"]}
+        assert found == pytest.approx(reference["table"][group["name"]], rel=1e-12)
     assert {site["name"]: site["deviance"] for site in result("check")["sites"]} == pytest.approx(
         reference["deviances"], rel=1e-8)
 

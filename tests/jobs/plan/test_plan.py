@@ -33,7 +33,8 @@ def test_each_analysis_equals_its_command_on_the_population(fedric, parts, ranks
                 "check": {"command": "validate", "model": "primary"},
                 "check of women": {"command": "validate", "model": "women"},
                 "tests": {"command": "anova", "model": "primary"},
-                "plain": linear("income ~ . - died", weight=2), "shrunk": {"command": "tune", "model": "plain", "ridge": 50},
+                "plain": linear("income ~ . - died", weight=2),
+                "shrunk": {"command": "tune", "model": "plain", "ridge": 50},
                 "wide": {"command": "show", "model": "primary", "level": 0.99}},
                title="Deaths <b>", population=POPULATION)
     run = fedric(*RUN, "--json", ranks=ranks)
@@ -45,7 +46,8 @@ def test_each_analysis_equals_its_command_on_the_population(fedric, parts, ranks
     assert [step["rows"] for step in flow["left_out"]] == [-int(gone) for gone in np.diff(left)]
 
     os.mkdir("kept")
-    shards = [write_csv(f"kept/s{k}.csv", take(part, (part["pressure"] > 0) & ~np.isnan(part["age"]) & (part["ward"] != "")))
+    shards = [write_csv(f"kept/s{k}.csv",
+                        take(part, (part["pressure"] > 0) & ~np.isnan(part["age"]) & (part["ward"] != "")))
               for k, part in enumerate(parts)]
     assert result("table-1") == fedric.json("describe", *shards, "--terms", "age + sex + pressure", "--by", "died")
     for name, options in {"primary": ["--formula", MODEL, "--family", "binomial"],
@@ -55,7 +57,8 @@ def test_each_analysis_equals_its_command_on_the_population(fedric, parts, ranks
         assert_same_fit(result(name), fedric.json("train", *shards, *options, "-o", f"{name}.h5"), 1e-10)
         assert fedric.json("show", f"out/{name}.h5")["responses"] == result(name)["responses"]
     for name, model, key in (("check", "primary", "deviance"), ("check of women", "women", "held_out_rmse")):
-        for ours, theirs in zip(result(name)["sites"], fedric.json("validate", f"{model}.h5", *shards)["sites"], strict=True):
+        for ours, theirs in zip(result(name)["sites"],
+                                fedric.json("validate", f"{model}.h5", *shards)["sites"], strict=True):
             assert ours["rows"] == theirs["rows"] and ours[key] == pytest.approx(theirs[key], rel=1e-9)
     assert result("tests") == fedric.json("anova", "out/primary.h5")
     assert result("wide") == fedric.json("show", "out/primary.h5", "--level", 0.99)
@@ -80,7 +83,7 @@ def test_a_refusal_stops_no_other_analysis(fedric, parts, ranks):
     assert run.stderr.count("fedric: error:") == 1 and f"oldest: {refused['oldest']}" in run.stderr
     assert sorted(os.listdir("out")) == ["end.json", "first.h5", "first.json", "last.h5", "last.json", "oldest.h5.old",
                                          "oldest.json.old", "report.html"]
-    assert Path("out/report.html").read_text().count("Refused:") == 5
+    assert Path("out/report.html").read_text().count("No result:") == 5
 
 
 def test_analyses_are_compared_with_each_other_without_a_journal(fedric, parts):
@@ -145,7 +148,8 @@ ANALYSIS = '[[analysis]]\nname = "a"\ncommand = "train"\nformula = "income ~ age
     (ANALYSIS + 'epsilon = 1\n', 5, "counts its rows exactly"),
     (ANALYSIS + 'na = "?"\n', 5, "top of the file"),
     (ANALYSIS.replace("~ age", "~ age +"), 1, "the analysis 'a'"),
-    (ANALYSIS + '[[analysis]]\nname = "b"\ncommand = "validate"\nmodel = "c"\n', 8, "no earlier analysis makes a model"),
+    (ANALYSIS + '[[analysis]]\nname = "b"\ncommand = "validate"\nmodel = "c"\n', 8,
+     "no earlier analysis makes a model"),
     (ANALYSIS + '[[analysis]]\nname = "b"\ncommand = "anova"\n', 5, "has no model"),
 ], ids=lambda value: value[:24] if isinstance(value, str) and "\n" not in value else "")
 def test_a_wrong_plan_is_refused_before_any_site_is_read(fedric, text, line, words):
@@ -168,7 +172,8 @@ def test_is_na_in_a_condition(fedric):
             "day": ["2020-01-01" if k % 7 else "" for k in range(30000)], "none": [""] * 30000}
     shard, k = write_csv("a.csv", rows), np.arange(30000)
     for where, kept in {"!is.na(x)": k % 3 > 0, "is.na(name) & !is.na(day)": (k % 5 == 0) & (k % 7 > 0),
-                        "is.na(x > 1) | !is.na(none)": k % 3 == 0, "ifelse(is.na(x), y, 0) > 99": (k % 3 == 0) & (k > 99)}.items():
+                        "is.na(x > 1) | !is.na(none)": k % 3 == 0,
+                        "ifelse(is.na(x), y, 0) > 99": (k % 3 == 0) & (k > 99)}.items():
         model = fedric.json("train", shard, "--formula", "y ~ 1", "--family", "poisson", "--where", where, "-o", "m.h5",
                             "--threads", 2)
         assert model["rows"] == kept.sum() and model["responses"][0]["coef"] == pytest.approx([np.log(k[kept].mean())])

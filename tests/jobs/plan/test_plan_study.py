@@ -252,3 +252,8 @@ def test_a_second_plan_among_the_same_sites(study):
     write_plan({"line": LINES["line"]}, rules="pooled")
     assert re.match(r"refused by the rule min_rows_changed: over all the sites, .* the job [-\w]{27} of 20",
                     refusals(finish(study))["line"])
+
+
+def test_a_site_that_waits_is_told_if_the_study_is_an_old_one(study):
+    finish(study)
+    assert "had finished already" in study.join("s0", "--wait", status=0).stderr

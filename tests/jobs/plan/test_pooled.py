@@ -43,7 +43,8 @@ def in_one_file(fedric, parts, *options):
 def test_small_sites_take_part_in_every_kind_of_model(fedric, parts, ranks):
     for k, part in enumerate(parts):
         part["visits"] = np.random.default_rng(k).poisson(3, len(part["age"]))
-    analyses = {"logistic": logistic(), "robust": logistic(errors="hc0"), "women": logistic("died ~ age", where='sex == "female"'),
+    analyses = {"logistic": logistic(), "robust": logistic(errors="hc0"),
+                "women": logistic("died ~ age", where='sex == "female"'),
                 "curve": linear("log(income) ~ poly(age, 2) + ward*sex + cut(pressure, c(0, 130, 145, Inf))"),
                 "counts": linear("visits ~ age + sex", family="poisson"),
                 "classes": linear("ward ~ age + sex", family="multinomial"), "ridge": linear("income ~ .", ridge=2)}
@@ -52,15 +53,16 @@ def test_small_sites_take_part_in_every_kind_of_model(fedric, parts, ranks):
         words = [word for key, value in options.items() if key != "command" for word in (f"--{key}", value)]
         assert_same_fit(result(name), in_one_file(fedric, parts, *words))
     assert result("table") == fedric.json("describe", "all/rows.csv", "--terms", "age + sex + ward", "--by", "died")
-    assert "site s2: refused by the rule" in fedric.refuses("train", *shard_names(parts), "--formula", MODEL, "--private",
-                                                            "-o", "m.h5")
+    assert "site s2: refused by the rule" in fedric.refuses("train", *shard_names(parts), "--formula", MODEL,
+                                                            "--private", "-o", "m.h5")
 
 
 def test_a_small_sites_levels_count_and_fingerprint_stay_home(fedric, parts):
     fedric("train", "s3.csv", "--formula", "income ~ ward", "-o", "own.h5")
     with h5py.File("own.h5") as file:
         fingerprint = int(re.search(rb'"fingerprint": ?"?(\w+)', bytes(np.asarray(file["description"]).ravel()[0]))[1])
-    assert run(fedric, parts, {"wards": linear("income ~ ward"), "table": table("ward")}, "--audit", "audit", ranks=6) == {}
+    assert run(fedric, parts, {"wards": linear("income ~ ward"), "table": table("ward")},
+               "--audit", "audit", ranks=6) == {}
     sent = b"".join(path.read_bytes() for path in Path("audit/rank-3").iterdir())
     assert b"north" in Path("audit/rank-1/index.tsv").read_bytes() and b"rows used" not in sent
     assert not any(level in sent for level in (b"east", b"north", b"west", fingerprint.to_bytes(8, "little")))
@@ -85,7 +87,8 @@ def test_declared_levels(fedric, parts):
     parts[3]["ward"][0] = "secret"
     for declared in ({"levels": levels}, {}):
         refused = run(fedric, parts, analyses, **declared)
-        assert list(refused) == list(analyses) and all("[levels]" in text and "secret" not in text for text in refused.values())
+        assert list(refused) == list(analyses)
+        assert all("[levels]" in text and "secret" not in text for text in refused.values())
 
 
 @pytest.mark.parametrize("site", [0, 2, 5])
@@ -99,7 +102,8 @@ def test_one_death_in_the_whole_total(fedric, parts, site):
     assert sum(result("linear")["responses"][0]["coef"]) == pytest.approx(parts[site]["age"][0])
     refused = run(fedric, parts, analyses, "--audit", "audit", ranks=2)
     assert list(refused) == ["linear", "logistic", "by"]
-    assert all(text.startswith("refused by the rule min_rows_per_level: over all the sites") for text in refused.values())
+    assert all(text.startswith("refused by the rule min_rows_per_level: over all the sites")
+               for text in refused.values())
     assert [column["withheld"] for column in result("table")["columns"]] == [False, True]
 
 
@@ -143,7 +147,8 @@ def test_an_extreme_value(fedric, parts, site):
 
 
 @pytest.mark.parametrize("formula", ["I(age + income*(age > 90)/1e6) ~ 1", "income ~ pmin(age, 90)",
-                                     "I(income*pmax(age - 60.9, 0)) ~ pmax(61.1 - age, 0)", "pressure ~ treated*income"])
+                                     "I(income*pmax(age - 60.9, 0)) ~ pmax(61.1 - age, 0)",
+                                     "pressure ~ treated*income"])
 def test_a_formula_that_isolates_a_row_of_a_small_site(fedric, parts, formula):
     parts[3]["age"][0], parts[4]["age"][0], parts[5]["treated"][0] = 97, 61, 2
     assert "the rule min_rows_per_level" in run(fedric, parts, {"crafted": linear(formula)})["crafted"]
@@ -153,7 +158,8 @@ def test_robust_errors_with_one_death_in_a_level(fedric, parts):
     for part in parts:
         part["died"][part["ward"] == "west"] = 0
     parts[4]["died"][0], parts[4]["ward"][0] = 1, "west"
-    refused = run(fedric, parts, {"classical": linear("died ~ ward + age"), "robust": linear("died ~ ward + age", errors="hc0")})
+    refused = run(fedric, parts, {"classical": linear("died ~ ward + age"),
+                                  "robust": linear("died ~ ward + age", errors="hc0")})
     assert list(refused) == ["robust"] and "robust errors would set apart" in refused["robust"]
 
 
@@ -161,7 +167,8 @@ def test_differences_are_judged_on_the_total(fedric, parts):
     bands = {f"over {age}": linear(f"income ~ I(age > {age})") for age in (60, 61, 70)}
     parts[4]["age"][0] = 61
     run_without(fedric, parts, bands, "min_rows_changed")
-    above = [sum(result(f"over {age}")["responses"][0]["coef"]) * np.sum(pooled(parts)["age"] > age) for age in (60, 61)]
+    above = [sum(result(f"over {age}")["responses"][0]["coef"]) * np.sum(pooled(parts)["age"] > age)
+             for age in (60, 61)]
     assert above[0] - above[1] == pytest.approx(parts[4]["income"][0])
     refused = run(fedric, parts, {**bands, "again": bands["over 60"]}, ranks=2)
     assert list(refused) == ["over 61"]
@@ -177,7 +184,8 @@ def test_the_rows_that_a_subgroup_leaves_out(fedric, parts):
     for part in parts:
         part["died"][part["ward"] == "west"] = 0
     parts[1]["died"][0], parts[1]["ward"][0] = 1, "west"
-    refused = run(fedric, parts, {"young": linear("income ~ age", where="age < 90"), "table": table("age", where="age < 90"),
+    refused = run(fedric, parts, {"young": linear("income ~ age", where="age < 90"),
+                                  "table": table("age", where="age < 90"),
                                   "wards": linear("age ~ died", where='ward != "west"'),
                                   "logs": linear("income ~ log(age - 50)", where="age > 50")})
     assert all("leaves out" in text for text in refused.values()) and len(refused) == 4
@@ -214,10 +222,12 @@ def test_a_small_site_cannot_be_left_out_of_a_second_total(fedric, parts):
 
 def test_what_tells_the_sites_apart_stays_under_the_site_rules(fedric, parts):
     refused = run(fedric, parts, {"primary": logistic(), "check": {"command": "validate", "model": "primary"},
-                                  "by site": linear("income ~ site"), "weighted": linear("income ~ age", weight_column="pressure"),
+                                  "by site": linear("income ~ site"),
+                                  "weighted": linear("income ~ age", weight_column="pressure"),
                                   "one site": table("age", where='site == "s5"')})
     assert list(refused) == ["check", "by site", "weighted", "one site"]
     assert all(text.startswith("site s") for text in refused.values())
+    assert refused["check"].endswith("so every site must pass alone")
     assert "Under the site rules, since it gives figures for each site" in Path("out/report.html").read_text()
 
 
@@ -233,4 +243,5 @@ def test_coefficients_of_later_rounds_are_still_checked(fedric, parts):
     for part in parts:
         part["age"] = part["age"] + np.random.default_rng(0).random(len(part["age"]))
         part["died"] = (part["age"] > 55).astype(int)
-    assert "max_leverage: at the weights of this round" in run(fedric, parts, {"steep": logistic("died ~ age")})["steep"]
+    refused = run(fedric, parts, {"steep": logistic("died ~ age")})
+    assert "max_leverage: at the weights of this round" in refused["steep"]

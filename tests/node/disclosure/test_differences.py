@@ -134,7 +134,8 @@ def test_a_condition_that_leaves_one_person_out_of_a_group(fedric, site):
     rows = people()
     rows["arm"] = np.where(rows["age"] >= 70, "a", rows["arm"])
     rows["age"][0], rows["arm"][0] = 79, "b"
-    calls = [("describe", SHARD, "--by", "arm", "--terms", "sex + hiv", *where) for where in ([], ["--where", "age < 70"])]
+    calls = [("describe", SHARD, "--by", "arm", "--terms", "sex + hiv", *where)
+             for where in ([], ["--where", "age < 70"])]
     site(rows, "min_rows_per_level = 1")
     whole, part = (fedric.json(*call)["groups"][1]["columns"] for call in calls)
     found = [level for one, other in zip(whole, part) for level in one["levels"]
