@@ -250,7 +250,7 @@ def test_a_second_plan_among_the_same_sites(study):
     assert refusals(finish(study)) == {}
     write_csv("s3.csv", take(study.parts[3], slice(2)))
     write_plan({"line": LINES["line"]}, rules="pooled")
-    assert re.match(r"refused by the rule min_rows_changed: over all the sites, .* the job [-\w]{27} of 20",
+    assert re.match(r"refused by the rule min_rows_changed: over all the sites, .* the plan [-\w]{27} of 20",
                     refusals(finish(study))["line"])
 
 
