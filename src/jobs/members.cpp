@@ -71,14 +71,19 @@ void check_spares_shards(const std::string& output, const Federation& federation
   for (const std::string& path : federation.paths()) check_distinct(output, path);
 }
 
+double least_shown_count(Federation& federation) {
+  double least = 0;
+  for (const Member* member : federation.members())
+    least = std::max(least, member->survey.rules.value_or(Rules::none()).min_rows_per_level);
+  return least;
+}
+
 void pass_on_notes(Federation& federation, const Warn& warn) {
   for (const Member* member : federation.failed())
     warn({Warning::job, fmt::format("skipped site {}: {}", member->shard.name, member->fault->message)});
   std::set<std::string> of_totals;
-  double least = 0;
   for (const Member* member : federation.members()) {
     const PassReport& report = member->report;
-    least = std::max(least, member->survey.rules.value_or(Rules::none()).min_rows_per_level);
     for (const std::string& note : report.notes) {
       if (!note.starts_with(over_all_sites))
         warn({Warning::data, fmt::format("site {}: {}", member->shard.name, note)});
@@ -96,7 +101,7 @@ void pass_on_notes(Federation& federation, const Warn& warn) {
   if (dropped > 0)
     warn({Warning::missing, fmt::format("the sites dropped {}, for a missing value; 'complete' in the plan's "
                                         "population would give all the analyses the same rows",
-                                        static_cast<double>(dropped) < least
+                                        static_cast<double>(dropped) < least_shown_count(federation)
                                             ? "too few rows to tell how many"
                                             : fmt::format("{} of {} rows", dropped, used + dropped))});
 }

@@ -24,6 +24,9 @@ ChangedShard changed_shard(const Member& member, Precision precision);
 /// Throws InputError if writing a model at `output` would destroy one of the shards' rows.
 void check_spares_shards(const std::string& output, const Federation& federation);
 
+/// The least count of rows that every member's rules allow to be shown; 0 if none is under rules.
+double least_shown_count(Federation& federation);
+
 /// Tells of the sites that were skipped, and passes on the others' notes and dropped rows.
 void pass_on_notes(Federation& federation, const Warn& warn);
 

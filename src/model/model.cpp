@@ -103,8 +103,7 @@ void Model::demand_exact(std::string_view what) const {
   if (ledger.pooled_rows)
     refuse(
         "{} is not for a model under pooled rules: the models before and after would differ by the sums of "
-        "one "
-        "site, which may be too small to pass the rules alone. Run the plan again with the sites that it "
+        "one site, which may be too small to pass the rules alone. Run the plan again with the sites that it "
         "should have",
         what);
   if (!privacy) return;

@@ -13,6 +13,10 @@
 
 namespace fedric {
 
+bool PlanDescription::Analysis::is_flow() const {
+  return job.passes == std::vector{std::string(FlowPass::name)};
+}
+
 std::string PlanDescription::why_not_pooled(const Analysis& analysis) const {
   const JobDescription& job = analysis.job;
   // Under pooled rules, only a site's owner is shown how its columns compare with the others'.
@@ -30,8 +34,7 @@ std::string PlanDescription::why_not_pooled(const Analysis& analysis) const {
 PlanPart PlanDescription::part(std::size_t index) const {
   const Analysis& analysis = analyses.at(index);
   const auto is_pooled = [&](const Analysis& any) {
-    return asks_pooled && any.job.passes != std::vector{std::string(FlowPass::name)} &&
-           why_not_pooled(any).empty();
+    return asks_pooled && !any.is_flow() && why_not_pooled(any).empty();
   };
   const auto parent = std::ranges::find(analyses, analysis.model, &Analysis::name);
   return {short_code(to_bytes(*this)),

@@ -14,6 +14,9 @@ struct PlanDescription {
     JobDescription job;
     /// Its condition selects among the rows of the population.
     RowSpec row_spec;
+
+    /// True if it only counts the flow of rows.
+    bool is_flow() const;
   };
 
   std::string title;

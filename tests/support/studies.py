@@ -2,6 +2,7 @@
 import io
 import shutil
 import struct
+import subprocess
 import tomllib
 from fractions import Fraction
 from pathlib import Path
@@ -58,6 +59,20 @@ class Study:
     def letter(self, pattern):
         (path,) = self.folder.glob(f"*-{pattern}.fedric")
         return path
+
+
+def kill_ever_later(fedric, call, step, chance):
+    """Kills a call about `step` seconds later each time, until one run gets through. Returns its exit status."""
+    for attempt in range(1, 1000):
+        job = fedric.start(*call)
+        try:
+            errors = job.communicate(timeout=step * attempt * chance.uniform(0.9, 1.1))[1]
+            break
+        except subprocess.TimeoutExpired:
+            job.kill()
+            job.communicate()
+    assert job.returncode in (0, 3) and "passed over" not in errors, errors
+    return job.returncode
 
 
 def carry(source, target, pattern="*"):

@@ -174,8 +174,7 @@ RankOptions rank_options(const Request& request) {
       request.command->find("rules") == nullptr)
     refuse(
         "{}: only a site can choose the rules for instruments, and --policy is the job's; put the file "
-        "beside "
-        "the shard as fedric-policy.toml",
+        "beside the shard as fedric-policy.toml",
         *options.policy);
   if (node.policy && (node.policy->read != ReadOptions() || !node.policy->log.empty()))
     refuse(

@@ -56,7 +56,6 @@ Plan::Plan(const Request& request, Link& link, Activity& activity)
       refuse_at(analysis.place, "the analysis '{}': {}", analysis.name, error.what());
     }
   }
-  is_describing_ = false;
 }
 
 std::optional<std::size_t> Plan::index_of(const std::string& name) const {
@@ -99,9 +98,9 @@ Result Plan::run_command(const PlanFile::Analysis& analysis, const std::shared_p
   if (!analysis.model.empty()) call.arguments = {analysis.model};
   Request request(call, false);
   request.words = analysis.words;
-  if (federation != nullptr && !is_describing_) {
-    request.words["where"] = {
-        description_.row_spec(description_.analyses[index_of(analysis.name).value()]).where};
+  // An analysis that is still being described has no index, and is given no shard.
+  if (const std::optional<std::size_t> index = index_of(analysis.name)) {
+    request.words["where"] = {description_.row_spec(description_.analyses[*index]).where};
     request.words.insert(request_.words.begin(), request_.words.end());
     std::erase_if(request.words,
                   [&](const auto& word) { return request.command->find(word.first) == nullptr; });
@@ -135,7 +134,7 @@ void Plan::run_analysis(const PlanFile::Analysis& analysis, const Federate& fede
           (federation != nullptr && !federation->is_study() && !federation->can_go_on()))
         throw;
       outcome.refusal = refusal_of(error);
-      if (!outcome.why_not_pooled.empty() && outcome.refusal.find("by the rule") != std::string::npos)
+      if (!outcome.why_not_pooled.empty() && names_a_rule(outcome.refusal))
         outcome.refusal +=
             fmt::format(". The pooled rules do not cover it, since {}, so every site must pass alone",
                         outcome.why_not_pooled);

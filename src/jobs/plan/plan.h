@@ -40,8 +40,6 @@ class Plan {
   Link& link_;
   Activity& activity_;
   PlanDescription description_;
-  /// True while the analyses are being described, when they are given no shard.
-  bool is_describing_ = true;
 };
 
 }  // namespace fedric

@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "jobs/members.h"
 #include "node/passes/flow_pass.h"
 
 namespace fedric {
@@ -23,9 +24,7 @@ RowFlow count_flow(Federation& federation, const std::vector<SiteRequest>& shard
   if (!population.where.empty()) flow.left_out.push_back({"not meeting " + population.where, counts.front()});
   for (std::size_t k = 0; k < population.complete.size(); ++k)
     flow.left_out.push_back({"no value of " + population.complete[k], counts[k + 1]});
-  for (const Member* member : federation.members())
-    flow.least_shown =
-        std::max(flow.least_shown, member->survey.rules.value_or(Rules::none()).min_rows_per_level);
+  flow.least_shown = least_shown_count(federation);
   for (RowFlow::Step& step : flow.left_out) {
     if (step.rows > 0 && step.rows < flow.least_shown) step.rows = no_value;
     flow.all_rows += step.rows;

@@ -7,7 +7,6 @@
 #include "jobs/study/study.h"
 #include "kinds/table.h"
 #include "node/disclosure/consent.h"
-#include "node/passes/flow_pass.h"
 #include "support/text.h"
 
 namespace fedric {
@@ -94,21 +93,22 @@ std::string plan_terms(const PlanDescription& plan, std::optional<RuleSet> rule_
   for (std::size_t k = 0; k < plan.analyses.size(); ++k) {
     const PlanDescription::Analysis& analysis = plan.analyses[k];
     const JobDescription job = within_plan(analysis.job, plan.part(k));
-    const FormulaNeeds needs = needs_of(job.spec);
-    has_dot = has_dot || needs.has_dot;
-    add_once(columns, plan.columns(analysis));
+    const std::vector<std::string> named = plan.columns(analysis);
+    has_dot = has_dot || needs_of(job.spec).has_dot;
+    add_once(columns, named);
     const SiteJob at_site{job, analysis.row_spec, ReadOptions()};
-    add_once(releases, at_site.releases(as_rank));
-    for (const std::string& phrase : at_site.releases(as_rank)) takers[phrase].push_back(analysis.name);
+    const std::vector<std::string> taken = at_site.releases(as_rank);
+    add_once(releases, taken);
+    for (const std::string& phrase : taken) takers[phrase].push_back(analysis.name);
     // The first is the flow of rows, unless the lead's program has been changed.
-    if (k == 0 && job.passes == std::vector{std::string(FlowPass::name)}) continue;
+    if (k == 0 && analysis.is_flow()) continue;
     lines.push_back(fmt::format(
         "  {}: {}{}", analysis.name, in_plain_words(analysis),
         analysis.row_spec.where.empty() ? "" : "; only the rows where " + analysis.row_spec.where));
     lines.push_back("      " + at_site.command_line());
     if (const std::string why = plan.why_not_pooled(analysis); plan.asks_pooled && !why.empty())
       lines.push_back("      This site's own rows must pass the rules for it, since " + why + '.');
-    if (std::ranges::count(plan.columns(analysis), site_column) > 0)
+    if (std::ranges::count(named, site_column) > 0)
       lines.emplace_back(
           "      Take care: it uses 'site', so the lead learns some sums of this site alone, such as its "
           "means.");
@@ -118,14 +118,12 @@ std::string plan_terms(const PlanDescription& plan, std::optional<RuleSet> rule_
   for (const std::string& line : lines) text += printable(line) + '\n';
   text +=
       "No row leaves this site. It sends counts and sums over its rows, under masks that come off only when "
-      "all "
-      "the sites' are added up.\n";
+      "all the sites' are added up.\n";
   text +=
       plan.asks_pooled && rule_set != RuleSet::instruments
           ? "The plan asks for pooled rules. A group of people that is too small at this site may then be "
             "counted, if it has enough rows at three sites or more. This site adds up those counts itself, "
-            "and "
-            "refuses an analysis whose total is too small. In detail, the lead may take:\n"
+            "and refuses an analysis whose total is too small. In detail, the lead may take:\n"
           : before_releases(rule_set);
   for (std::string& phrase : releases) {
     const std::vector<std::string>& names = takers[phrase];
@@ -136,8 +134,7 @@ std::string plan_terms(const PlanDescription& plan, std::optional<RuleSet> rule_
   if (plan.asks_pooled && rule_set != RuleSet::instruments)
     text +=
         "Take care: sites that work together with the lead, or that have its results, can subtract their own "
-        "rows. "
-        "If all the others did, they would have this site's sums, however few its rows.\n";
+        "rows. If all the others did, they would have this site's sums, however few its rows.\n";
   return text;
 }
 

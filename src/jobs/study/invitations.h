@@ -6,7 +6,7 @@
 
 #include "coordinator/study/correspondence.h"
 
-// Which study a run is about. A mailbox may hold several, and strays from other mailboxs.
+// Which study a run is about. A mailbox may hold several, and strays from other mailboxes.
 namespace fedric {
 
 /// Those of a home's studies that are in this mailbox. If it has none, those whose letters are, since it may

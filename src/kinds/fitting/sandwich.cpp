@@ -97,8 +97,7 @@ void declare_rows(const SandwichPass& pass, SiteData& site, double site_weight,
   if (sharing == 0 || sharing == own->whole.rows) return;
   row_sets.emplace_back(
       RowSubset{"too few rows share a cluster, so the errors would differ from those by rows in just them. "
-                "Use --errors "
-                "hc0 or hc1 with no --cluster",
+                "Use --errors hc0 or hc1 with no --cluster",
                 sharing});
   auto& rows =
       std::get<WeightedRows>(row_sets.emplace_back(by_rows(pass, site, site_weight, own).row_sets.front()));

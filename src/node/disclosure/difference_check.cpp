@@ -21,8 +21,7 @@ bool is_same_set(const SummedSet& one, const SummedSet& other) {
 /// Whether a job under pooled rules has this very set, and so shows its difference from its others by itself.
 bool has_same_set(const SummedRows& job, const SummedSet& set, const std::vector<std::string>& columns) {
   return std::ranges::any_of(job.sets, [&](const SummedSet& own) {
-    return is_same_set(own, set) &&
-           std::ranges::includes(own.columns.empty() ? job.columns : own.columns, columns);
+    return is_same_set(own, set) && std::ranges::includes(columns_of(job, own), columns);
   });
 }
 

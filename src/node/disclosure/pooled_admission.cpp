@@ -152,9 +152,7 @@ void PooledAdmission::count_leverages(Part& part, const RowCounts& totals, RowCo
   double fewest_rows = totals.sets.front().rows;
   for (std::size_t s = 0; s < list.sets.size(); ++s) {
     const ListedSet& set = list.sets[s];
-    const bool is_ignored =
-        set.two_valued && !set.is_counted_anyway && totals.columns[*set.two_valued].has_many_values.sites > 0;
-    if (totals.sets[s].rows == 0 || set.tests.size() != 1 || is_ignored) continue;
+    if (totals.sets[s].rows == 0 || set.tests.size() != 1 || totals.ignores(set)) continue;
     part.has_full_rank = part.has_full_rank && part.tally.found.sets[s].rows > 0;
     // A summary has the sums of each group by itself.
     if (reading_ != Reading::rows && !set.input) fewest_rows = std::min(fewest_rows, totals.sets[s].rows);

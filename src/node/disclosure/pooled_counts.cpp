@@ -16,7 +16,7 @@ constexpr double one_site = 0x1p26;
 SetList list_for(const JobDescription& job, const Basis& basis, const RowSpec& row_spec,
                  const LevelTable& levels) {
   const Reading reading = find_pass(job.passes.at(0), job.spec).reading;
-  const ListOptions options{.is_public = true,
+  const ListOptions options{.is_pooled = true,
                             .has_robust_errors = std::ranges::count(job.passes, SandwichPass::name) > 0};
   return reading == Reading::rows ? sets_of_model(basis, row_spec, levels, options)
                                   : sets_of_summary(basis, reading, levels, options);

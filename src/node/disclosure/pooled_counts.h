@@ -27,6 +27,11 @@ struct RowCounts {
   /// In the second pass: the shards that pass the site rules and have full rank by themselves, and their
   /// rows.
   SetCount full_rank, full_rank_rows;
+
+  /// True for the rows at one value of a column that has turned out to have many.
+  bool ignores(const ListedSet& set) const {
+    return set.two_valued && !set.is_counted_anyway && columns[*set.two_valued].has_many_values.sites > 0;
+  }
 };
 
 struct PooledCounts {

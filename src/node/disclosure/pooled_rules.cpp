@@ -75,10 +75,7 @@ void PooledRules::check_sets(std::size_t terms) {
     const bool is_left_out = &rows != totals_.rows.data();
     check_whole(rows.sets.front(), terms, is_left_out);
     for (std::size_t s = 1; s < list.sets.size(); ++s) {
-      const ListedSet& set = list.sets[s];
-      if (!set.two_valued || set.is_counted_anyway ||
-          rows.columns[*set.two_valued].has_many_values.sites == 0)
-        check_set(set, rows.sets[s], is_left_out);
+      if (!rows.ignores(list.sets[s])) check_set(list.sets[s], rows.sets[s], is_left_out);
     }
   }
 }

@@ -75,7 +75,7 @@ class Lister {
       add_range(Test::in_levels, 0, k);
       add_range(Test::in_levels, k, keys.size() - 1);
     }
-    if (options_.is_public)
+    if (options_.is_pooled)
       add({.name = "rows at another level of '" + variable.name + "'",
            .tests = {{Test::in_levels, v, -1, -1}},
            .use = Use::must_be_empty,
@@ -84,11 +84,11 @@ class Lister {
   }
 
   /// A column with two values splits the rows as a factor does. Which two is known only at one site, so a
-  /// public list has the usual ones.
+  /// list for pooled rules has the usual ones.
   void add_values(std::size_t k) {
     const auto& [key, name] = list.columns[k];
     ListedSet set{.name = "rows at one value of " + name, .key = key, .two_valued = k};
-    if (!options_.is_public) {
+    if (!options_.is_pooled) {
       for (const Test kind : {Test::like_first, Test::unlike_first}) {
         set.tests = {{kind, k}};
         add(set);
@@ -198,7 +198,7 @@ SetList sets_of_model(const Basis& basis, const RowSpec& row_spec, const LevelTa
         wide.outputs[*outputs[k]].kind != WidenedBasis::Output::Kind::size)
       lister.add_values(k);
   }
-  if (options.is_public) add_products(lister, wide, layout, Layout(basis, levels), options.has_robust_errors);
+  if (options.is_pooled) add_products(lister, wide, layout, Layout(basis, levels), options.has_robust_errors);
 
   // The sums of clusters differ from those of rows only where a cluster has more than one.
   std::set<std::pair<double, double>> sizes{{1, 1}, {2, HUGE_VAL}};
@@ -232,7 +232,7 @@ SetList sets_of_summary(const Basis& basis, Reading reading, const LevelTable& l
       ListedSet having = lister.list.sets[group];
       const std::string among = group == 0 ? "" : " in a group";
       for (const int value :
-           options.is_public&& variables[v].role != Role::level ? std::vector{0, 1} : std::vector<int>()) {
+           options.is_pooled&& variables[v].role != Role::level ? std::vector{0, 1} : std::vector<int>()) {
         std::vector<RowTest> tests = having.tests;
         tests.push_back({Test::differs, v, static_cast<double>(value)});
         lister.add_counted(fmt::format("rows where {} is not {}{}", name, value, among), std::move(tests), v);

@@ -80,9 +80,9 @@ struct SetList {
 
 struct ListOptions {
   /// True if the sites will add up their counts of each set, whose tests must then mean the same everywhere.
-  bool is_public = false;
+  bool is_pooled = false;
   bool has_robust_errors = false, weighs_by_expression = false;
-  /// The site's own groups, if the model has any and the list is not public.
+  /// The site's own groups, if the model has any and the rules are not pooled.
   std::shared_ptr<const GroupSums> groups;
 };
 

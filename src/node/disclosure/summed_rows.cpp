@@ -11,10 +11,6 @@ constexpr std::int64_t far_apart = std::numeric_limits<std::int64_t>::max();
 
 using ColumnNames = std::vector<std::string>;
 
-const ColumnNames& columns_of(const SummedRows& job, const SummedSet& set) {
-  return set.columns.empty() ? job.columns : set.columns;
-}
-
 /// Compares the sets of two jobs.
 class SetDistances {
  public:

@@ -50,6 +50,11 @@ struct SummedRows {
   std::uint64_t roster = 0, release = 0;
 };
 
+/// The columns that a job sums over one of its sets.
+inline const std::vector<std::string>& columns_of(const SummedRows& job, const SummedSet& set) {
+  return set.columns.empty() ? job.columns : set.columns;
+}
+
 /// Whether a column has so many values among all of a job's rows that two sets will not share several by
 /// chance.
 bool tells_rows_apart(const SummedSet& all, const std::string& column);

@@ -21,8 +21,7 @@ struct SetCountPass : CountPass {
   static constexpr std::string_view name = "set-counts";
   static constexpr std::string_view releases =
       "first, under masks: its rows in each group that the rules judge, whether those are too few, and the "
-      "rough "
-      "size of each column of ten rows or more; every site learns the totals";
+      "rough size of each column of ten rows or more; every site learns the totals";
 
   /// Of all the sites.
   LevelTable levels;
@@ -32,8 +31,7 @@ struct DifferenceCountPass : CountPass {
   static constexpr std::string_view name = "difference-counts";
   static constexpr std::string_view releases =
       "next, in the same way: whether it passes the rules alone, its rows with extreme values, and by how "
-      "many "
-      "rows its groups differ from those of earlier analyses";
+      "many rows its groups differ from those of earlier analyses";
 };
 
 inline bool is_count_pass(std::string_view name) {

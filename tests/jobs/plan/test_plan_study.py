@@ -5,7 +5,6 @@ import random
 import re
 import shutil
 import struct
-import subprocess
 import time
 from pathlib import Path
 
@@ -13,7 +12,7 @@ import pytest
 from nacl.public import PrivateKey, SealedBox
 from plans import MODEL, assert_same_fit, hospitals, linear, logistic, refusals, result, table, write_plan, write_sites
 from reference import pooled, take, write_csv
-from studies import Study, carry, reseal, secrets_of, unseal
+from studies import Study, carry, kill_ever_later, reseal, secrets_of, unseal
 
 RUN = ("run", "plan.toml", "-o", "out", "--json")
 LINES = {"table": table("age + sex", by="died"), "line": linear("pressure ~ age + sex"),
@@ -190,17 +189,8 @@ def test_killing_any_party_at_any_moment(study):
     lifetime = time.monotonic() - start
     for _ in range(5):
         for call in [study.leading(*RUN), *(study.joining(name, "--yes") for name in study.shards)]:
-            # Ever later, until one run gets through.
-            for attempt in range(1, 1000):
-                job = study.fedric.start(*call)
-                try:
-                    errors = job.communicate(timeout=lifetime * attempt / 5 * chance.uniform(0.9, 1.1))[1]
-                    break
-                except subprocess.TimeoutExpired:
-                    job.kill()
-                    job.communicate()
-            assert job.returncode in (0, 3) and "passed over" not in errors, errors
-    assert job.returncode == 0
+            status = kill_ever_later(study.fedric, call, lifetime / 5, chance)
+    assert status == 0
     assert_is_pooled_fit(study)
 
 

@@ -2,13 +2,12 @@
 import os
 import random
 import shutil
-import subprocess
 import time
 from pathlib import Path
 
 import pytest
 from reference import FORMULA, assert_matches, fit, shards
-from studies import Study, reseal
+from studies import Study, kill_ever_later, reseal
 
 TRAIN = ("train", "--formula", FORMULA, "-o", "m.h5")
 FIXTURE = Path(__file__).parent / "format-1"
@@ -120,17 +119,8 @@ def test_killing_any_party_at_any_moment(study, seed):
     lifetime = time.monotonic() - start
     for _ in range(4):
         for call in calls:
-            # Ever later, until one run gets through.
-            for attempt in range(1, 1000):
-                job = study.fedric.start(*call)
-                try:
-                    errors = job.communicate(timeout=lifetime * attempt / 8 * chance.uniform(0.9, 1.1))[1]
-                    break
-                except subprocess.TimeoutExpired:
-                    job.kill()
-                    job.communicate()
-            assert job.returncode in (0, 3) and "passed over" not in errors, errors
-    assert job.returncode == 0
+            status = kill_ever_later(study.fedric, call, lifetime / 8, chance)
+    assert status == 0
     assert_matches(study.fedric.json("show", "m.h5"), fit(study.parts))
 
 
