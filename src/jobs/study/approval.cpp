@@ -119,19 +119,24 @@ std::string plan_terms(const PlanDescription& plan, std::optional<RuleSet> rule_
   text +=
       "No row leaves this site. It sends counts and sums over its rows, under masks that come off only when "
       "all the sites' are added up.\n";
-  text +=
-      plan.asks_pooled && rule_set != RuleSet::instruments
-          ? "The plan asks for pooled rules. A group of people that is too small at this site may then be "
-            "counted, if it has enough rows at three sites or more. This site adds up those counts itself, "
-            "and refuses an analysis whose total is too small. In detail, the lead may take:\n"
-          : before_releases(rule_set);
+  const bool is_pooled = plan.asks_pooled && rule_set != RuleSet::instruments;
+  if (is_pooled) {
+    text += fmt::format(
+        "The plan asks for pooled rules. A group of people that is too small at this site may then be "
+        "counted, if it has enough rows at three sites or more. This site {}, and refuses an analysis whose "
+        "total is too small. In detail, the lead may take:\n",
+        as_rank ? "takes rank 0's word for those counts" : "adds up those counts itself");
+  } else {
+    // Outside a study, a site may be under no rules.
+    text += as_rank ? "The plan may take:\n" : before_releases(rule_set);
+  }
   for (std::string& phrase : releases) {
     const std::vector<std::string>& names = takers[phrase];
     if (2 * names.size() < plan.analyses.size())
       phrase = printable(fmt::format("for {}: {}", join(names), phrase));
   }
   text += listed(releases);
-  if (plan.asks_pooled && rule_set != RuleSet::instruments)
+  if (is_pooled)
     text +=
         "Take care: sites that work together with the lead, or that have its results, can subtract their own "
         "rows. If all the others did, they would have this site's sums, however few its rows.\n";

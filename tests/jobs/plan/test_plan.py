@@ -109,6 +109,13 @@ def test_a_small_count_in_the_flow_is_withheld(fedric):
     assert "fewer than 3" in Path("out/report.html").read_text() and "180" not in fedric(*RUN, "--private").stdout
 
 
+@pytest.mark.parametrize("top, words", [({}, "Rules: none"), ({"rules": "pooled"}, "takes rank 0's word")])
+def test_a_dry_run_promises_only_what_holds_outside_a_study(fedric, parts, top, words):
+    write_plan({"primary": logistic()}, **top)
+    preview = fedric("run", "plan.toml", "s0.csv", "--dry-run").stdout
+    assert words in preview and "Under the disclosure rules" not in preview and "counts itself" not in preview
+
+
 def test_a_level_that_the_plan_does_not_declare(fedric, parts):
     write_plan({"wards": linear("income ~ ward"), "sexes": linear("income ~ sex")},
                levels={"Ward": ["east", "north"], "sex": ["Female", "Male", "other"]})
