@@ -19,10 +19,12 @@ Values = str | float | Iterable[Any]'''
 TYPES = {"switch": "bool", "text": "str", "number": "float", "count": "int", "numbers": "Values", "texts": "Values",
          "repeated": "Values"}
 OWN_TYPES = {"weight": "float | str", "skip": "int | str", "start": "Any", "effects": "Any", "roster": "Path | Values",
-             "range": "Mapping[str, Any] | Values", "levels": "Mapping[str, Any] | Values"}
+             "uncertainty": "float | str", "shared-uncertainty": "float | str",
+             **dict.fromkeys(("range", "levels", "calibrated", "uncertainty-of", "at", "unit"),
+                             "Mapping[str, Any] | Values")}
 # Only a shell has these, or else they are parameters of the functions.
 NOT_KEYWORDS = {"json", "progress", "formula", "for", "from", "to", "format", "validation", "name"}
-OF_A_SITE = {"weight", "weight-column", "operator", "where"}
+OF_A_SITE = {"weight", "weight-column", "operator", "where", "uncertainty", "uncertainty-of", "shared-uncertainty"}
 WITHOUT_OPTIONS = {"anova", "lqr"}
 
 
@@ -56,7 +58,7 @@ def source() -> str:
         own = tuple(option for group in groups if group not in shared for option in group)
         classes.append(typed_dict(command.title() + "Options",
                                   [shared[group] for group in groups if group in shared], own))
-    own = tuple(option for option in groups_of("train")[0] if option.name in OF_A_SITE)
+    own = tuple(option for option in COMMANDS["train"] if option.name in OF_A_SITE)
     classes.append(typed_dict("SiteOptions", ["_ReadingFiles"], (Option("name", "text", "", "", ""), *own)))
     return "\n\n\n".join([HEAD, *classes])
 

@@ -1,11 +1,14 @@
 """Fixtures for the tests that run the program as a user would."""
 import json
 import os
+import re
+import shutil
 import subprocess
 from pathlib import Path
 
 import pytest
 from clock import Clock
+from pages import Browser
 
 ROOT = Path(__file__).resolve().parent.parent
 PROGRAM = Path(os.environ.get("FEDRIC", ROOT / "build" / "fedric")).resolve()
@@ -66,6 +69,23 @@ def fedric(tmp_path, tmp_path_factory, monkeypatch):
 @pytest.fixture
 def clock(tmp_path_factory):
     return Clock(tmp_path_factory.mktemp("clock"))
+
+
+@pytest.fixture(scope="module")
+def browser(tmp_path_factory):
+    if not shutil.which("chromium"):
+        pytest.skip("chromium is not on PATH")
+    log = tmp_path_factory.mktemp("chromium") / "log"
+    with open(log, "w") as file:
+        running = Browser(shutil.which("chromium"), tmp_path_factory.mktemp("profile"), file)
+    try:
+        running.call("Browser.getVersion")
+    except (AssertionError, BrokenPipeError):
+        if os.geteuid() != 0 and re.search("No usable sandbox|Failed to move to new namespace", log.read_text()):
+            pytest.skip("Chromium's sandbox is not allowed here, as in some containers")
+        pytest.fail("Chromium does not start: " + log.read_text())
+    yield running
+    running.close()
 
 
 @pytest.fixture

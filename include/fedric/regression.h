@@ -129,12 +129,15 @@ class Regression {
   void reweight(const std::vector<Shard>& shards, const Flags& flags = {});
   /// A row for each site: its `rows`; `Y_rmse` and `Y_held_out_rmse` for each response Y; then `Y_bias`,
   /// `Y_offset`, `Y_offset_stderr` and `Y_offset_p` for each, or a classifier's `accuracy` and
-  /// `held_out_accuracy`.
+  /// `held_out_accuracy`. Then come `Y_gain`, `Y_gain_stderr` and `Y_gain_p`, and any degrees of equivalence.
   Frame validate(const std::vector<Shard>& shards, const Flags& flags = {}) const;
   /// For a classifier, each row is named after its class, and the first column is the place of that among the
-  /// others.
+  /// others. For any other model, each row is named after its cell in the first column of --keep. In the
+  /// column `X_range` of `invert`, 0, 1 and 2 stand for below, within and above.
   Frame predict(const Shard& rows, const Flags& flags = {}) const;
   Frame invert(const Shard& rows, const Flags& flags) const;
+  /// One row: `critical_reading`, `critical_value`, `detection` and `quantification`.
+  Frame limits(const Flags& flags = {}) const;
   Frame path(const Flags& flags) const;
   /// A row for each test: `df`, `sum_sq`, `statistic` and `p`.
   Frame anova(const Flags& flags = {}) const;

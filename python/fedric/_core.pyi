@@ -21,6 +21,7 @@ class Frame:
 class Result:
     model: Model | None
     frame: Frame | None
+    texts: dict[int, list[str]]
     study: Progress | None
     text: str
     json: str

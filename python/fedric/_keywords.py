@@ -26,6 +26,13 @@ class _DifferentialPrivacy(TypedDict, total=False):
     row_norm: float | None
 
 
+class _Calibration(TypedDict, total=False):
+    uncertainty: float | str | None
+    uncertainty_of: Mapping[str, Any] | Values | None
+    shared_uncertainty: float | str | None
+    calibrated: Mapping[str, Any] | Values | None
+
+
 class _ReadingFiles(TypedDict, total=False):
     columns: Values | None
     na: Values | None
@@ -96,8 +103,14 @@ class _AStudyBetweenInstitutions(TypedDict, total=False):
     replace: str | None
 
 
-class TrainOptions(_OtherModelsAndErrors, _DifferentialPrivacy, _ReadingFiles, _Penalties, _Integrator, _Running,
-                   _Privacy, _AStudyBetweenInstitutions, total=False):
+class _Uncertainties(TypedDict, total=False):
+    uncertainty: float | str | None
+    uncertainty_of: Mapping[str, Any] | Values | None
+    shared_uncertainty: float | str | None
+
+
+class TrainOptions(_OtherModelsAndErrors, _DifferentialPrivacy, _Calibration, _ReadingFiles, _Penalties, _Integrator,
+                   _Running, _Privacy, _AStudyBetweenInstitutions, total=False):
     weight: float | str | None
     case_sensitive: bool | None
     allow_duplicates: bool | None
@@ -109,7 +122,8 @@ class TrainOptions(_OtherModelsAndErrors, _DifferentialPrivacy, _ReadingFiles, _
     alone: bool | None
 
 
-class AddOptions(_ReadingFiles, _Penalties, _Integrator, _Running, _Privacy, _AStudyBetweenInstitutions, total=False):
+class AddOptions(_Calibration, _ReadingFiles, _Penalties, _Integrator, _Running, _Privacy, _AStudyBetweenInstitutions,
+                 total=False):
     weight: float | str | None
     site: str | None
     allow_duplicates: bool | None
@@ -124,8 +138,8 @@ class AddOptions(_ReadingFiles, _Penalties, _Integrator, _Running, _Privacy, _AS
     honest_sites: int | None
 
 
-class ForgetOptions(_ReadingFiles, _Penalties, _Integrator, _Running, _Privacy, _AStudyBetweenInstitutions,
-                    total=False):
+class ForgetOptions(_Calibration, _ReadingFiles, _Penalties, _Integrator, _Running, _Privacy,
+                    _AStudyBetweenInstitutions, total=False):
     site: str | None
     allow_duplicates: bool | None
     where: str | None
@@ -136,8 +150,8 @@ class ForgetOptions(_ReadingFiles, _Penalties, _Integrator, _Running, _Privacy, 
     alone: bool | None
 
 
-class ReweightOptions(_ReadingFiles, _Penalties, _Integrator, _Running, _Privacy, _AStudyBetweenInstitutions,
-                      total=False):
+class ReweightOptions(_Calibration, _ReadingFiles, _Penalties, _Integrator, _Running, _Privacy,
+                      _AStudyBetweenInstitutions, total=False):
     weight: float | str | None
     where: str | None
     weight_column: str | None
@@ -148,6 +162,7 @@ class ReweightOptions(_ReadingFiles, _Penalties, _Integrator, _Running, _Privacy
 
 
 class TuneOptions(_Penalties, _Integrator, total=False):
+    calibrated: Mapping[str, Any] | Values | None
     job: Path | None
     timeout: float | None
     no_warn: Values | None
@@ -161,7 +176,8 @@ class PathOptions(TypedDict, total=False):
     alone: bool | None
 
 
-class ValidateOptions(_ReadingFiles, _Running, _Privacy, _AStudyBetweenInstitutions, total=False):
+class ValidateOptions(_Uncertainties, _ReadingFiles, _Running, _Privacy, _AStudyBetweenInstitutions, total=False):
+    lack_of_fit: bool | None
     where: str | None
     weight_column: str | None
     operator: str | None
@@ -170,7 +186,7 @@ class ValidateOptions(_ReadingFiles, _Running, _Privacy, _AStudyBetweenInstituti
     alone: bool | None
 
 
-class StreamOptions(_ReadingFiles, total=False):
+class StreamOptions(_Uncertainties, _ReadingFiles, total=False):
     decay: float | None
     save_every: float | None
     site: str | None
@@ -183,11 +199,14 @@ class StreamOptions(_ReadingFiles, total=False):
     alone: bool | None
 
 
-class PredictOptions(_ReadingFiles, total=False):
+class PredictOptions(_Calibration, _ReadingFiles, total=False):
     interval: float | None
     weight_column: str | None
     weight: float | str | None
     residuals: bool | None
+    standardized_residuals: bool | None
+    back_transform: bool | None
+    keep: Values | None
     type: Literal["response", "link"] | None
     effects: Any | None
     site: str | None
@@ -199,10 +218,28 @@ class PredictOptions(_ReadingFiles, total=False):
 
 class InvertOptions(_ReadingFiles, total=False):
     interval: float | None
+    uncertainty: float | str | None
+    uncertainty_of: Mapping[str, Any] | Values | None
+    with_uncertainty: bool | None
+    back_transform: bool | None
+    keep: Values | None
+    calibrated: Mapping[str, Any] | Values | None
     range: Mapping[str, Any] | Values | None
     weight_column: str | None
     weight: float | str | None
     site: str | None
+    no_warn: Values | None
+    alone: bool | None
+
+
+class LimitsOptions(TypedDict, total=False):
+    at: Mapping[str, Any] | Values | None
+    uncertainty: float | str | None
+    weight: float | str | None
+    back_transform: bool | None
+    alpha: float | None
+    beta: float | None
+    relative_uncertainty: float | None
     no_warn: Values | None
     alone: bool | None
 
@@ -238,6 +275,8 @@ class RunOptions(_ReadingFiles, _Privacy, total=False):
 
 
 class ExportOptions(TypedDict, total=False):
+    calibrated: Mapping[str, Any] | Values | None
+    back_transform: bool | None
     operator: str | None
     no_warn: Values | None
     alone: bool | None
@@ -254,8 +293,16 @@ class ShowOptions(TypedDict, total=False):
 
 class ReportOptions(TypedDict, total=False):
     range: Mapping[str, Any] | Values | None
+    calibrated: Mapping[str, Any] | Values | None
     no_warn: Values | None
     alone: bool | None
+    certificate: bool | None
+    at: Mapping[str, Any] | Values | None
+    uncertainty: float | str | None
+    weight: float | str | None
+    back_transform: bool | None
+    unit: Mapping[str, Any] | Values | None
+    title: str | None
 
 
 class SimulateOptions(_OtherModelsAndErrors, _DifferentialPrivacy, _ReadingFiles, _Penalties, _Integrator, _Privacy,
@@ -324,3 +371,6 @@ class SiteOptions(_ReadingFiles, total=False):
     where: str | None
     weight_column: str | None
     operator: str | None
+    uncertainty: float | str | None
+    uncertainty_of: Mapping[str, Any] | Values | None
+    shared_uncertainty: float | str | None

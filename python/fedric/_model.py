@@ -163,10 +163,11 @@ class Model:
     def predict(self, rows: Any, *, progress: Progress = None, **options: Unpack[_keywords.PredictOptions]) -> Any:
         """An array with a prediction for each row; a classifier gives its class, or "" for a missing input.
 
-        With `interval=`, `residuals=` or `effects=`, it gives the Table of `predict_table`.
+        With an option that adds columns, such as `interval=` or `keep=`, it gives the Table of `predict_table`.
         """
         table = self._on_rows("predict", rows, progress, options)
-        if options.get("interval") or options.get("residuals") or options.get("effects") is not None:
+        adds_columns = options.get("interval") or options.get("residuals") or options.get("standardized_residuals")
+        if adds_columns or table.texts or options.get("effects") is not None:
             return table
         if table.index:
             return label_array(table.index)
@@ -184,10 +185,15 @@ class Model:
         """For each row, the value of the input `for_` that gives its response."""
         return self._on_rows("invert", rows, progress, {"for": for_, **options})
 
+    @takes_options_of("limits")
+    def limits(self, for_: str | None = None, **options: Unpack[_keywords.LimitsOptions]) -> Table:
+        """The critical value and the limits of detection and quantification of an input."""
+        return Table(self._call("limits", for_=for_, **options))
+
     @takes_options_of("validate")
     def validate(self, sites: Any = None, *, comm: Any = None, progress: Progress = None,
                  **options: Unpack[_keywords.ValidateOptions]) -> Table | None:
-        """Each site's error and bias. Over a communicator, only rank 0 gets it."""
+        """Each site's error, offset and gain. Over a communicator, only rank 0 gets it."""
         result = run("validate", options, sites=sites, model=self._native, comm=comm, progress=progress,
                      expected=self._expected(options))
         return None if result.frame is None else Table(result)
@@ -202,9 +208,9 @@ class Model:
         return Table(self._call("path", from_=from_, to=to, **options))
 
     @takes_options_of("export")
-    def export(self, format: str, **options: Unpack[_keywords.ExportOptions]) -> str:
-        """The source of a self-contained function `predict`, in "c" or "python"."""
-        return self._call("export", format=format, **options).text
+    def export(self, format: str, for_: str | None = None, **options: Unpack[_keywords.ExportOptions]) -> str:
+        """The source, in "c" or "python", of a self-contained function `predict`, or with `for_` of `invert`."""
+        return self._call("export", format=format, for_=for_, **options).text
 
     @takes_options_of("show")
     def summary(self, **options: Unpack[_keywords.ShowOptions]) -> Text:
@@ -212,12 +218,16 @@ class Model:
         return Text(self._call("show", **options).text)
 
     @takes_options_of("report")
-    def report(self, path: Path, validation: Table | None = None, **options: Unpack[_keywords.ReportOptions]) -> None:
-        """Writes a self-contained HTML page, with each site's error if given the result of `validate`."""
+    def report(self, path: Path, validation: Table | None = None, for_: str | None = None,
+               **options: Unpack[_keywords.ReportOptions]) -> None:
+        """Writes a self-contained HTML page, with each site's error if given the result of `validate`.
+
+        With `certificate=True` it is a calibration certificate, for the input `for_`.
+        """
         with tempfile.NamedTemporaryFile("w", suffix=".json") as scores:
             json.dump(validation.details if validation else None, scores)
             scores.flush()
-            page = self._call("report", validation=scores.name if validation else None, **options).html
+            page = self._call("report", validation=scores.name if validation else None, for_=for_, **options).html
         with open(path, "w", encoding="utf-8") as file:
             file.write(page)
 

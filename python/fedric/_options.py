@@ -13,7 +13,8 @@ Path = str | os.PathLike[str]
 Progress = bool | Callable[[str], None] | None
 SWITCHES_WITH_OPPOSITES = ("standardize", "penalize-intercept")
 REPEATABLE = {name for name, option in OPTIONS.items() if option.type == "repeated"}
-NAMES_OF_COLUMNS = ("weight-column", "cluster", "where", "by", "weight")
+NAMES_OF_COLUMNS = ("weight-column", "cluster", "where", "by", "weight", "uncertainty", "shared-uncertainty")
+RANGES = ("range", "calibrated")
 
 
 def text_of(value: object, separator: str = ",") -> str:
@@ -46,7 +47,7 @@ def flags_of(options: Mapping[str, object]) -> Flags:
             flags += [(name, f"{column}={marker}") for column, markers in value.items()
                       for _, marker in flags_of({name: markers})]
         elif isinstance(value, Mapping):
-            flags += [(name, f"{key}={text_of(item, ':' if name == 'range' else ',')}") for key, item in value.items()]
+            flags += [(name, f"{key}={text_of(item, ':' if name in RANGES else ',')}") for key, item in value.items()]
         elif name in REPEATABLE and isinstance(value, Iterable) and not isinstance(value, str):
             flags += [(name, text_of(item)) for item in value]
         else:

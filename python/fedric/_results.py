@@ -10,7 +10,6 @@ from . import _core
 from ._cells import is_pandas
 
 if TYPE_CHECKING:
-    import numpy as np
     from numpy.typing import NDArray
 
 
@@ -32,7 +31,8 @@ def framed(page: str) -> str:
 class Table:
     """Numbers under named `columns`. `index` names the rows, or has a classifier's classes, or is empty.
 
-    `table[name]` is a column, and `details` is what the command prints with --json, if anything.
+    `table[name]` is a column, and `details` is what the command prints with --json, if anything. `texts` has the
+    columns that hold text, such as those of `keep=`, for which `values` has only codes.
     """
 
     def __init__(self, result: _core.Result, rows: Any = None, labels: Mapping[str, Any] | None = None) -> None:
@@ -40,6 +40,7 @@ class Table:
         assert frame is not None
         self.columns, self.values = frame.columns, frame.values.copy()
         self.index: list[Any] = [labels.get(row, row) for row in frame.rows] if labels else frame.rows
+        self.texts = {self.columns[column]: cells for column, cells in result.texts.items()}
         self.details: dict[str, Any] | None = json.loads(result.json) if result.json else None
         self._text = result.text
         self._by_row, self._labels = rows is not None, rows.index if is_pandas(rows) else None
@@ -47,9 +48,12 @@ class Table:
     def __len__(self) -> int:
         return len(self.values)
 
-    def __getitem__(self, column: str) -> NDArray[np.float64]:
+    def __getitem__(self, column: str) -> NDArray[Any]:
         if column not in self.columns:
             raise KeyError(f"{column!r} is not one of {self.columns}")
+        if column in self.texts:
+            import numpy as np
+            return np.array(self.texts[column], object)
         return self.values[:, self.columns.index(column)]
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
@@ -59,6 +63,8 @@ class Table:
         """Predictions keep the index of the DataFrame that they are for, and a classifier's have a column `class`."""
         import pandas
         frame = pandas.DataFrame(self.values, self._labels if self._by_row else self.index or None, self.columns)
+        for column, cells in self.texts.items():
+            frame[column] = cells
         if self._by_row and self.index:
             frame.insert(0, "class", self.index)
         return frame

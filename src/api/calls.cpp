@@ -23,7 +23,7 @@ Call call_of(const std::string& command, const Flags& flags, const std::vector<R
 
 Reply reply_to(const Call& call, Host host) {
   Reply reply;
-  std::vector<std::string> labels;
+  std::map<std::size_t, std::vector<std::string>> texts;
   std::vector<double> values;
   host.warn = [&](const Warning& warning) { reply.warn(warning); };
   host.say = [&](const std::string& lines) { reply.said += lines; };
@@ -32,7 +32,9 @@ Reply reply_to(const Call& call, Host host) {
   host.lines = {
       [&](const std::vector<std::string>& names) { reply.frame = Frame{names}; },
       [&](std::span<const double> lines) { values.insert(values.end(), lines.begin(), lines.end()); },
-      [&](const std::vector<std::string>& texts) { labels = texts; }};
+      [&](std::size_t column, std::span<const std::string> more) {
+        std::ranges::copy(more, std::back_inserter(texts[column]));
+      }};
   const Result& result = reply.result = run(call, host);
   std::ranges::for_each(result.warnings, host.warn);
   if (result.is_waiting && call.command != "join") {
@@ -42,7 +44,15 @@ Reply reply_to(const Call& call, Host host) {
   if (const auto* const plan = std::get_if<PlanResult>(&result.found);
       plan != nullptr && !result.saved_at.empty())
     save_plan(*plan, result.saved_at, host.warn);
-  reply.frame = reply.frame ? frame_of(reply.frame->columns, values, labels) : frame_of(result);
+  reply.frame = reply.frame ? frame_of(reply.frame->columns, values) : frame_of(result);
+  for (const auto& [column, known] : texts) {
+    std::vector<std::string>& cells = reply.texts[column];
+    for (const double code : reply.frame->values.col(static_cast<Eigen::Index>(column)))
+      cells.push_back(std::isnan(code) ? "" : known[static_cast<std::size_t>(code)]);
+  }
+  // A classifier's classes follow the kept columns.
+  if (!texts.empty() && result.model().traits().predicts_class)
+    reply.frame->rows = std::move(reply.texts.extract(texts.rbegin()->first).mapped());
   if (reply.frame) reply.frame->warnings = reply.preview.empty() ? reply.warnings : reply.preview;
   return reply;
 }

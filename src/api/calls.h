@@ -14,8 +14,11 @@ Call call_of(const std::string& command, const Flags& flags,
 /// All that a call gives.
 struct Reply {
   Result result;
-  /// The table of predict, invert, path, stream, validate, describe or anova.
+  /// The table of predict, invert, path, stream, validate, describe, limits or anova.
   std::optional<Frame> frame;
+  /// By column, the cells of those that hold text, other than a classifier's classes. The frame has their
+  /// codes.
+  std::map<std::size_t, std::vector<std::string>> texts;
   /// What a study said, and the account of a dry run.
   std::string said;
   std::vector<std::string> warnings, preview;

@@ -38,6 +38,14 @@ Frame frame_of(const std::vector<Score>& scores, const Model& model) {
     for (const ScoreFacts::Column& column : columns) {
       if (!column.is_by_response()) add(column.key, column.of(score, 0));
     }
+    // The columns above keep their places from one release to the next.
+    for (std::size_t k = 0; k < responses.size(); ++k) {
+      for (const ScoreFacts::Column& column : columns) {
+        const std::string name = responses[k] + '_' + column.key;
+        if (column.is_by_response() && std::ranges::count(frame.columns, name) == 0)
+          add(name, column.of(score, k));
+      }
+    }
   }
   fill(frame, values);
   return frame;
@@ -84,18 +92,19 @@ Frame frame_of(const Result::Tests& tests, const Model& model) {
 }  // namespace
 
 std::optional<Frame> frame_of(const Result& result) {
-  if (const auto* scores = std::get_if<std::vector<Score>>(&result.found))
-    return frame_of(*scores, result.model());
+  if (const auto* validation = std::get_if<Validation>(&result.found))
+    return frame_of(validation->scores, result.model());
   if (const auto* tests = std::get_if<Result::Tests>(&result.found)) return frame_of(*tests, result.model());
   if (const auto* cohort = std::get_if<Cohort>(&result.found)) return frame_of(*cohort);
+  if (const auto* limits = std::get_if<DetectionLimits>(&result.found))
+    return frame_of(
+        {"critical_reading", "critical_value", "detection", "quantification"},
+        {limits->critical_reading, limits->critical_value, limits->detection, limits->quantification});
   return std::nullopt;
 }
 
-Frame frame_of(const std::vector<std::string>& columns, const std::vector<double>& values,
-               const std::vector<std::string>& labels) {
+Frame frame_of(const std::vector<std::string>& columns, const std::vector<double>& values) {
   Frame frame{columns};
-  for (std::size_t at = 0; !labels.empty() && at < values.size(); at += columns.size())
-    frame.rows.push_back(std::isnan(values[at]) ? "" : labels[static_cast<std::size_t>(values[at])]);
   fill(frame, values);
   return frame;
 }

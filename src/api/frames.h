@@ -9,7 +9,6 @@ namespace fedric::api {
 /// None for a result that is no table.
 std::optional<Frame> frame_of(const Result& result);
 /// From the lines that a LineSink took.
-Frame frame_of(const std::vector<std::string>& columns, const std::vector<double>& values,
-               const std::vector<std::string>& labels);
+Frame frame_of(const std::vector<std::string>& columns, const std::vector<double>& values);
 
 }  // namespace fedric::api

@@ -19,6 +19,13 @@ api::Reply from_solution(const std::string& command, const Regression& model, co
   return api::reply_to(api::call_of(command, flags, rows, &solved));
 }
 
+/// Names the rows after the first column of text, unless they have their classes for names.
+Frame with_named_rows(api::Reply reply) {
+  Frame& frame = reply.frame.value();
+  if (frame.rows.empty() && !reply.texts.empty()) frame.rows = std::move(reply.texts.begin()->second);
+  return std::move(frame);
+}
+
 }  // namespace
 
 Regression::Shard::Shard(const std::string& path, const Flags& flags)
@@ -77,11 +84,15 @@ Frame Regression::describe(const std::vector<Shard>& shards, const Flags& flags)
 }
 
 Frame Regression::predict(const Shard& rows, const Flags& flags) const {
-  return from_solution("predict", *this, flags, {rows}).frame.value();
+  return with_named_rows(from_solution("predict", *this, flags, {rows}));
 }
 
 Frame Regression::invert(const Shard& rows, const Flags& flags) const {
-  return from_solution("invert", *this, flags, {rows}).frame.value();
+  return with_named_rows(from_solution("invert", *this, flags, {rows}));
+}
+
+Frame Regression::limits(const Flags& flags) const {
+  return from_solution("limits", *this, flags).frame.value();
 }
 
 Frame Regression::anova(const Flags& flags) const {

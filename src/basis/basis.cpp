@@ -5,6 +5,7 @@
 #include "basis/derivation.h"
 #include "basis/terms/expansion.h"
 #include "basis/terms/terms.h"
+#include "support/spelling.h"
 
 namespace fedric {
 namespace {
@@ -192,6 +193,39 @@ bool Basis::has_intercept() const { return blocks().front().is_intercept; }
 std::string Basis::term_name(std::size_t block, std::size_t inner,
                              std::span<const std::string> levels) const {
   return expansion_->names.name(block, inner, levels);
+}
+
+Basis of_responses(const Basis& basis) {
+  return Basis({text_of(parse(basis.spec().formula).parts[0]) + " ~ 1"});
+}
+
+std::size_t numeric_input(const Basis& basis, const std::string& name, std::string_view option) {
+  const auto inputs = std::span(basis.variables()).first(basis.inputs());
+  const auto reads = [&](std::span<const Variable> variables) {
+    return std::ranges::count(underlying_names(variables), name) > 0;
+  };
+  if (!reads(inputs)) {
+    const std::vector<std::string> names = underlying_names(inputs);
+    refuse("--{} names '{}', but the model's inputs are {}", option, name,
+           names.empty() ? "none" : first_few(names, 20));
+  }
+  std::vector<std::size_t> places;
+  for (std::size_t v = 0; v < inputs.size(); ++v) {
+    if (reads(inputs.subspan(v, 1))) places.push_back(v);
+  }
+  const std::string_view outcome = option == "for" ? "be solved for" : "have an uncertainty";
+  if (places.size() > 1 || inputs[places[0]].derived || inputs[places[0]].role != Role::number)
+    refuse("'{}' cannot {}, since the model reads it as levels or as a time", name, outcome);
+  if (reads(of_responses(basis).variables()))
+    refuse("'{}' cannot {}, since the response is worked out from it", name, outcome);
+  if (const Formula formula(basis.spec().formula); formula.offset) {
+    Graph graph;
+    Variables variables;
+    Compiler{graph, variables}(*formula.offset);
+    if (reads(variables.all()))
+      refuse("'{}' cannot {}, since the offset is worked out from it", name, outcome);
+  }
+  return places[0];
 }
 
 std::vector<std::string> column_names(const Basis& basis) { return underlying_names(basis.variables()); }

@@ -65,6 +65,10 @@ struct BasisSpec {
   std::optional<PublicBounds> bounds;
   /// True if the response is read as levels, whatever it holds.
   bool categorical_response = false;
+  /// True if every row states the standard uncertainty of its response; and the inputs, in order of their
+  /// names, whose uncertainties it states too.
+  bool states_uncertainties = false;
+  std::vector<std::string> uncertain_inputs;
 
   bool operator==(const BasisSpec&) const = default;
 };
@@ -137,6 +141,13 @@ class Basis {
 
   std::shared_ptr<const Expansion> expansion_;
 };
+
+/// The place among the variables of an input that the terms read as a number and in no other way, so that
+/// they can be differentiated by it. Throws InputError for any other name, which came from `option`.
+std::size_t numeric_input(const Basis& basis, const std::string& name, std::string_view option);
+
+/// A basis with the responses of another as they are written, less no offset, and with only an intercept.
+Basis of_responses(const Basis& basis);
 
 /// The names of the columns that a basis reads.
 std::vector<std::string> column_names(const Basis& basis);

@@ -182,6 +182,14 @@ std::optional<Derivation> Derivation::weight(std::string_view text) try {
   return std::nullopt;
 }
 
+Derivation Derivation::uncertainty(std::string_view text) {
+  return reading("uncertainty", text, [&] {
+    Derivation made;
+    made.result_ = Compiler{made.graph_, made.variables_}(parse(text));
+    return made;
+  });
+}
+
 std::string Derivation::label(double value) const {
   return labels_.empty() ? number_text(value + 0.0) : labels_.at(static_cast<std::size_t>(value));
 }

@@ -17,7 +17,8 @@ namespace fedric {
 ///     C(age > 60)         a level for each value of an expression
 ///     cut(age, c(0, 50))  a level for each interval of an expression
 ///
-/// The row filter and a weight expression are derivations too. A missing input gives NaN, but for is.na.
+/// The row filter, a weight expression and a stated uncertainty are derivations too. A missing input gives
+/// NaN, but for is.na.
 class Derivation {
  public:
   /// Parses the name of a derived variable.
@@ -29,6 +30,8 @@ class Derivation {
   static Derivation condition(std::string_view text);
   /// A weight expression. Returns nullopt if `text` is invalid, reads no column, or is just a column's name.
   static std::optional<Derivation> weight(std::string_view text);
+  /// A stated uncertainty: any expression, even a number or a column. Throws InputError.
+  static Derivation uncertainty(std::string_view text);
 
   /// The variables that `graph` reads, which may themselves be derived.
   const std::vector<Variable>& inputs() const { return variables_.all(); }

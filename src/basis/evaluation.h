@@ -12,6 +12,9 @@ namespace fedric {
 struct Evaluation {
   Evaluation(const Basis& basis, std::string_view linear_operator, Evaluator::Output output);
 
+  /// The derivative of each output by one of the variables.
+  std::vector<Vertex> derivatives(std::size_t variable);
+
   Graph graph;
   std::vector<Variable> variables;
   std::vector<Vertex> outputs;

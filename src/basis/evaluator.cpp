@@ -1,6 +1,7 @@
 #include "basis/evaluator.h"
 
 #include "basis/evaluation.h"
+#include "basis/graph/derivative.h"
 #include "basis/graph/linear_operator.h"
 #include "basis/terms/expansion.h"
 
@@ -38,6 +39,23 @@ Evaluation::Evaluation(const Basis& basis, std::string_view linear_operator, Eva
   const std::vector<Vertex>& responses = basis.expansion().response_vertices;
   if (with_responses) outputs.insert(outputs.end(), responses.begin(), responses.end());
 }
+
+std::vector<Vertex> Evaluation::derivatives(std::size_t variable) {
+  Differentiator differentiate(graph, graph.input(variable));
+  std::vector<Vertex> found;
+  found.reserve(outputs.size());
+  for (const Vertex output : outputs) found.push_back(differentiate(output));
+  return found;
+}
+
+Evaluator Evaluator::derivative(const Basis& basis, std::string_view linear_operator, std::size_t variable) {
+  Evaluation evaluation(basis, linear_operator, Output::terms);
+  const std::vector<Vertex> outputs = evaluation.derivatives(variable);
+  return Evaluator(
+      std::make_unique<Program>(Program{basis, evaluation.variables, Tape(evaluation.graph, outputs)}));
+}
+
+Evaluator::Evaluator(std::unique_ptr<Program> program) : program_(std::move(program)) {}
 
 Evaluator::Evaluator(const Basis& basis, std::string_view linear_operator, Output output,
                      const std::function<double(const Variable&, double)>& as_stored) {

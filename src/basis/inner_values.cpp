@@ -80,7 +80,7 @@ std::vector<bool> operands_of(const Graph& graph, const std::vector<Vertex>& out
 }  // namespace
 
 WidenedBasis widen(const Basis& basis, const std::string& linear_operator, const std::string& weight_column,
-                   bool weight_is_expression) {
+                   bool weight_is_expression, const Uncertainties& uncertainties) {
   // The copy's graph points into the original's weights, so the original must live as long as the copy.
   const auto owner = std::make_shared<std::pair<Basis, Basis::Expansion>>(basis, basis.expansion());
   Basis::Expansion& wide = owner->second;
@@ -119,6 +119,8 @@ WidenedBasis widen(const Basis& basis, const std::string& linear_operator, const
   } else if (!weight_column.empty()) {
     collector.add_column(weight_column);
   }
+  for (const Uncertainties::Stated& stated : uncertainties.stated())
+    collector.add_expression(parse(stated.expression));
 
   std::vector<Vertex> outputs = wide.term_vertices;
   outputs.insert(outputs.end(), wide.response_vertices.begin(), wide.response_vertices.end());

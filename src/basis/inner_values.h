@@ -4,14 +4,16 @@
 #include <vector>
 
 #include "basis/basis.h"
+#include "basis/uncertainties.h"
 
 namespace fedric {
 
 /// A basis extended with every value that a formula could use to single out a row, for disclosure checks.
 struct WidenedBasis {
   /// The original terms, with extra responses: each numeric column read, each intermediate value of a written
-  /// expression, and the weights. A built-in basis such as poly() contributes only its inputs and outputs. A
-  /// column that is read only under a logarithm or a square root contributes only that function of it.
+  /// expression, and the weights or uncertainties. A built-in basis such as poly() contributes only its
+  /// inputs and outputs. A column that is read only under a logarithm or a square root contributes only that
+  /// function of it.
   Basis basis;
   /// True if any extra response was added.
   bool wider = false;
@@ -36,6 +38,6 @@ struct WidenedBasis {
 
 /// `weight_column` may be empty.
 WidenedBasis widen(const Basis& basis, const std::string& linear_operator, const std::string& weight_column,
-                   bool weight_is_expression = false);
+                   bool weight_is_expression = false, const Uncertainties& uncertainties = {});
 
 }  // namespace fedric

@@ -25,6 +25,8 @@ struct Variable {
   /// True if the variable only groups rows, for a random intercept or clustered errors. It may then have any
   /// number of levels, and they never leave the site.
   bool only_groups = false;
+  /// True if its levels are the cells as they are written, so that 007 is not 7.
+  bool verbatim = false;
 
   bool operator==(const Variable& other) const { return name == other.name && role == other.role; }
 };

@@ -6,6 +6,7 @@
 #include "jobs/later_rounds.h"
 #include "jobs/summation.h"
 #include "model/solve.h"
+#include "model/statistics/input_range.h"
 
 namespace fedric {
 namespace {
@@ -28,7 +29,8 @@ std::unique_ptr<Summation> summation_for(Federation& federation, Operation opera
                 .site = request.site,
                 .allow_duplicates = request.allow_duplicates,
                 .tuning = request.tuning,
-                .integrator = federation.options().integrator};
+                .integrator = federation.options().integrator,
+                .calibrated = request.calibrated};
   if (!privacy && !request.noise.given()) {
     change.merges_like_events = request.lazy;
     return exact_sums(federation, std::move(change), warn);
@@ -64,9 +66,9 @@ Model train(Federation& federation, const TrainRequest& request, const Warn& war
   sums->describe(job);
   job.passes.insert(job.passes.end(), later.passes().begin(), later.passes().end());
   // A column of weights is not a predictor.
-  std::vector<std::string> auxiliary{request.row_spec.weight_column};
+  std::vector<std::string> auxiliary = request.row_spec.weighting();
   for (const Member* member : federation.members())
-    auxiliary.push_back(member->request.weight_column.value_or(""));
+    std::ranges::copy(member->request.row_spec({}).weighting(), std::back_inserter(auxiliary));
 
   std::optional<Model> model;
   resolve_column_types([&](const std::vector<std::string>& ambiguous) {
@@ -83,6 +85,10 @@ Model train(Federation& federation, const TrainRequest& request, const Warn& war
     model->linear_operator = request.row_spec.linear_operator;
     model->weight_column = request.row_spec.weight_column;
     model->where = request.row_spec.where;
+    model->uncertainty = request.row_spec.uncertainty;
+    declare_ranges(*model, request.change.calibrated);
+    for (const std::string& input : model->basis.spec().uncertain_inputs)
+      numeric_input(model->basis, input, "uncertainty-of");
     return sums->read(*model);
   });
   if (!request.settled && !model->privacy) {
@@ -140,7 +146,7 @@ void change(Federation& federation, Model& model, Operation operation, const Cha
 }
 
 std::vector<Warning> tune(Model& model, const TuningRequest& request, const IntegratorOptions& integrator,
-                          bool lazy) {
+                          bool lazy, const CalibratedRanges& calibrated) {
   model.kind().demand_command("tune");
   check_penalties(model.kind(), model.tuning, request);
   std::vector<Warning> notes = apply_change(model,
@@ -148,7 +154,8 @@ std::vector<Warning> tune(Model& model, const TuningRequest& request, const Inte
                                              .command = "tune",
                                              .tuning = request,
                                              .integrator = integrator,
-                                             .merges_like_events = lazy},
+                                             .merges_like_events = lazy,
+                                             .calibrated = calibrated},
                                             {});
   if (!lazy) solve(model);
   return notes;

@@ -20,6 +20,7 @@ struct ChangeRequest {
   /// history.
   bool lazy = false;
   NoiseRequest noise;
+  CalibratedRanges calibrated;
 };
 
 struct TrainRequest {
@@ -46,9 +47,10 @@ Model train(Federation& federation, const TrainRequest& request, const Warn& war
 void change(Federation& federation, Model& model, Operation operation, const ChangeRequest& request,
             const Warn& warn);
 
-/// Changes the penalties, which needs no site, and returns what the user should know. `lazy` is as in
-/// ChangeRequest.
+/// Changes the penalties or the calibrated ranges, which needs no site, and returns what the user should
+/// know. `lazy` is as in ChangeRequest.
 std::vector<Warning> tune(Model& model, const TuningRequest& request,
-                          const IntegratorOptions& integrator = {}, bool lazy = false);
+                          const IntegratorOptions& integrator = {}, bool lazy = false,
+                          const CalibratedRanges& calibrated = {});
 
 }  // namespace fedric

@@ -26,7 +26,7 @@ class ExactSums final : public Summation {
     for (Member* member : federation_.members()) {
       const Site* likely = ledger.find(change_.site);
       if (change_.site.empty() && change_.operation != Operation::add) likely = namesake(ledger, *member);
-      member->task = {.row_spec = chosen_row_spec(*member, likely != nullptr ? likely->row_spec() : usual)};
+      member->task = {.row_spec = member->request.row_spec(likely != nullptr ? likely->row_spec() : usual)};
       if (change_.site != member->shard.name) member->task.row_spec.site = change_.site;
       if (change_.operation == Operation::reweight && !member->request.weight)
         refuse("--weight is required; see --help");
@@ -69,9 +69,13 @@ class ExactSums final : public Summation {
       change_.skipped.push_back({member->shard.name, printable(member->reason)});
 
     const bool logs_weights = std::ranges::any_of(change_.shards, &ChangedShard::logs_weights);
+    // Σ log w comes first. The sums that follow it are of use only if every site has them.
+    std::uint32_t values = UINT32_MAX;
+    for (const Member* member : federation_.members()) values = std::min(values, member->report.shape.values);
     // A model may have learned rows with a covariance, which mixes the cells of a factor.
     const bool of_rows = std::ranges::none_of(change_.shards, &ChangedShard::is_model);
-    Sums total = federation_.sum({.values = logs_weights ? 1U : 0U, .of_rows = of_rows}, model.levels);
+    Sums total = federation_.sum({.values = logs_weights ? std::max(values, 1U) : 0U, .of_rows = of_rows},
+                                 model.levels);
     if (federation_.is_pooled()) {
       change_.pooled_rows = total.rows;
       // The plan may declare levels that no row has.

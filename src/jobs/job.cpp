@@ -42,6 +42,7 @@ class Job {
                                                                       {"stream", &Job::stream},
                                                                       {"predict", &Job::predict},
                                                                       {"invert", &Job::predict},
+                                                                      {"limits", &Job::limits},
                                                                       {"anova", &Job::anova},
                                                                       {"describe", &Job::describe},
                                                                       {"run", &Job::plan},
@@ -94,8 +95,8 @@ class Job {
 
   void tune() {
     claim();
-    warn(
-        fedric::tune(result_.made.emplace(own_model()), options_.tuning, options_.integrator, call_.is_lazy));
+    warn(fedric::tune(result_.made.emplace(own_model()), options_.tuning, options_.integrator, call_.is_lazy,
+                      options_.calibrated));
     save();
   }
 
@@ -105,7 +106,7 @@ class Job {
       if (model.tuning.penalty == "custom")
         refuse("the sites cannot solve a model under a custom penalty; tune it away before validating");
       if (call_.is_lazy) solve(model);
-      result_.found = fedric::validate(federation, model, site_requests(request_), warn_);
+      result_.found = fedric::validate(federation, model, site_requests(request_), options_.tests_fit, warn_);
       result_.read = std::make_shared<const Model>(std::move(model));
     });
   }
@@ -157,7 +158,12 @@ class Job {
                            "",
                            options_.as_link,
                            options_.effects ? file_source(*options_.effects) : call_.effects,
-                           options_.threads};
+                           options_.threads,
+                           rows.uncertainty,
+                           options_.kept,
+                           options_.back_transform,
+                           options_.standardized_residuals,
+                           options_.with_uncertainty};
     if (request.effects) demand_option(model.kind(), "effects");
     // The rows of --effects name their own site.
     request.site = options_.site.value_or(
@@ -194,6 +200,13 @@ class Job {
     warn(penalty_path(read_model(), required("to").penalty_path, host_.lines));
   }
 
+  void limits() {
+    const Model& model = read_model();
+    CalibrationCurve curve(model, curve_request(options_));
+    result_.found = detection_limits(model, curve, options_.limits);
+    result_.warnings = model_warnings(model);
+  }
+
   void anova() {
     const Model& model = read_model();
     result_.found =
@@ -205,8 +218,11 @@ class Job {
   void export_function() {
     const Model& model = read_model();
     spare_inputs(options_.output);
-    result_.found = exported_function(model, required("format").format,
-                                      options_.linear_operator.value_or(model.linear_operator));
+    result_.found = exported_function(
+        model,
+        {required("format").format, options_.linear_operator.value_or(model.linear_operator),
+         options_.solve_for, options_.back_transform},
+        host_.warn);
     if (request_.has_files) result_.warnings = model_warnings(model);
   }
 
@@ -219,7 +235,7 @@ class Job {
   void report() {
     if (request_.has_files) spare_inputs(required("output").output);
     read_model();
-    result_.found = Result::Page{options_.page.validation, options_.ranges};
+    result_.found = page_request(options_);
   }
 
   void simulate() {
@@ -323,6 +339,11 @@ class Job {
     result_.read = call_.model ? call_.model : std::make_shared<Model>(load_model(call_.arguments.at(0)));
     result_.read->kind().demand_command(call_.command);
     check_options(result_.read->kind(), request_, options_);
+    if (!options_.calibrated.empty()) {
+      const auto copy = std::make_shared<Model>(*result_.read);
+      declare_ranges(*copy, options_.calibrated);
+      result_.read = copy;
+    }
     return *result_.read;
   }
 

@@ -10,12 +10,6 @@
 
 namespace fedric {
 
-RowSpec chosen_row_spec(const Member& member, const RowSpec& fallback) {
-  return {member.request.linear_operator.value_or(fallback.linear_operator),
-          member.request.weight_column.value_or(fallback.weight_column),
-          member.request.where.value_or(fallback.where)};
-}
-
 void name_site(Member& member, const Basis& basis, const std::string& name) {
   std::vector<std::string> columns = column_names(basis);
   if (const std::string& where = member.task.row_spec.where; !where.empty())
@@ -45,6 +39,13 @@ ChangedShard changed_shard(const Member& member, Precision precision) {
                    "site {}: --where cannot choose among the rows of a model; train it with the same --where",
                    shard.name);
     }
+    for (const Site& site : model_shard->sites) {
+      if (member.request.uncertainty.over(site.uncertainty) == site.uncertainty) continue;
+      refuse_about(
+          {.site = shard.name},
+          "site {}: the uncertainties of a model's rows cannot be changed; train it with the same ones",
+          shard.name);
+    }
     shard.parts = model_shard->sites;
     shard.rounding = model_shard->rounding;
     shard.is_model = true;
@@ -62,7 +63,8 @@ ChangedShard changed_shard(const Member& member, Precision precision) {
                   .precision = precision,
                   .effective_rows = static_cast<double>(report.rows),
                   .rules = member.survey.rules,
-                  .where = member.task.row_spec.where}};
+                  .where = member.task.row_spec.where,
+                  .uncertainty = member.task.row_spec.uncertainty}};
   return shard;
 }
 

@@ -9,9 +9,6 @@
 // What the jobs that take shards have in common. They run on rank 0, and never print or exit.
 namespace fedric {
 
-/// A member's own row options, and those of `fallback` where it has none.
-RowSpec chosen_row_spec(const Member& member, const RowSpec& fallback);
-
 /// Gives the column `site`, if anything reads it, the ledger's name for the member.
 void name_site(Member& member, const Basis& basis, const std::string& name);
 

@@ -51,7 +51,7 @@ class NoisySums final : public Summation {
     const std::string job_id = federation_.is_study() ? "" : crypto::random_seed();
     for (Member* member : members_) {
       member->task = {
-          .row_spec = chosen_row_spec(*member, usual), .sum_weight = SumWeight{1, 1}, .job_id = job_id};
+          .row_spec = member->request.row_spec(usual), .sum_weight = SumWeight{1, 1}, .job_id = job_id};
       if (change_.site != member->shard.name) member->task.row_spec.site = change_.site;
       const RowSpec& row_spec = member->task.row_spec;
       if (member->request.weight.value_or(1) != 1 || !row_spec.weight_column.empty() ||

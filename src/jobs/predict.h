@@ -28,14 +28,20 @@ struct PredictRequest {
   std::shared_ptr<const Source> effects;
   /// With 0, all the cores.
   std::size_t threads = 0;
+  /// Those of a new row, in place of its weight.
+  Uncertainties uncertainty;
+  /// The columns to copy to the output.
+  std::vector<std::string> kept;
+  /// As in PredictOptions.
+  bool back_transform = false, standardized_residuals = false, with_uncertainty = false;
 };
 
 /// Gives `sink` a line for each row, from a solved model. Returns what the user should know about the result.
 std::vector<Warning> predict(const Model& model, const PredictRequest& request, Activity& activity,
                              const LineSink& sink);
 
-/// The same for inverse prediction, of the input `unknown`. An interval goes by the model's own weight
-/// column, unless another is given.
+/// The same for inverse prediction, of the input `unknown`. An interval goes by the model's own weights
+/// or uncertainty, unless others are given.
 std::vector<Warning> invert(const Model& model, const PredictRequest& request, const std::string& unknown,
                             const std::optional<InputRange>& range, Activity& activity, const LineSink& sink);
 

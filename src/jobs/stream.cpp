@@ -18,9 +18,8 @@ std::optional<Model> stream(const StreamRequest& request, const LineSink& sink, 
   check_writable(request.output);
   if (model.robust) warn({Warning::estimates, std::string(robust_errors_dropped)});
   const SiteRequest& rows = request.rows;
-  const RowSpec row_spec{rows.linear_operator.value_or(model.linear_operator),
-                         rows.weight_column.value_or(model.weight_column), rows.where.value_or(model.where),
-                         request.site};
+  RowSpec row_spec = rows.row_spec(model.row_spec());
+  row_spec.site = request.site;
   const StreamOptions options{request.site, row_spec, rows.weight, request.decay, rows.read};
 
   std::optional<OnlineLearner> learner;

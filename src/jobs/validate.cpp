@@ -2,18 +2,24 @@
 
 #include <cmath>
 
+#include "kinds/fitting/pure_error.h"
 #include "kinds/table.h"
 #include "model/kind/site_data.h"
+#include "model/statistics/inference.h"
 #include "node/passes/gram_pass.h"
 
 namespace fedric {
 namespace {
 
+/// True if a site's scores depend on whether its rows are in the model.
+bool compares_sites(const Model& model) { return !model.kind().iterates() || model.traits().has_known_scale; }
+
 /// Tells a member that is in the model how to take itself out, and which operator its rows have there.
-void hold_out(const Model& model, Member& member) {
+/// Returns the ledger's sites that have its rows.
+std::vector<const Site*> hold_out(const Model& model, Member& member) {
   const std::optional<Holdout> holdout =
       find_holdout(model.ledger, changed_shard(member, Precision::extended));
-  if (!holdout || holdout->sites.empty()) return;
+  if (!holdout || holdout->sites.empty()) return {};
   WithoutSite without{holdout->sum_weight, member.report.fingerprint, model.ledger.rows(),
                       model.ledger.effective_rows()};
   for (const Site* site : holdout->sites) {
@@ -21,10 +27,38 @@ void hold_out(const Model& model, Member& member) {
     without.rows -= site->rows;
     without.effective_rows -= site->effective_rows;
   }
-  if (!model.kind().iterates()) member.task.argument = to_bytes(without);
+  if (compares_sites(model)) member.task.argument = to_bytes(without);
   name_site(member, model.basis, holdout->sites.front()->name);
   if (!member.survey.model_shard)
     member.task.row_spec.linear_operator = holdout->sites.front()->linear_operator;
+  return holdout->sites;
+}
+
+/// `sites` has, for each member, the ledger's sites that have its rows.
+std::vector<LackOfFit> test_lack_of_fit(Federation& federation, const Model& model,
+                                        const std::vector<std::vector<const Site*>>& sites,
+                                        const Warn& warn) {
+  const std::vector<Member*> members = federation.members();
+  for (const Site& site : model.ledger.sites) {
+    if (site.weight > 0 && std::ranges::count(sites, std::vector{&site}) != 1)
+      refuse(
+          "--lack-of-fit needs, once each, just the rows that the model has; those of site '{}' are not so "
+          "given",
+          site.name);
+  }
+  for (std::size_t k = 0; k < members.size(); ++k)
+    members[k]->task.sum_weight = SumWeight::between(0, sites[k].size() == 1 ? sites[k].front()->weight : 0);
+  const auto values = static_cast<std::uint32_t>(1 + model.estimates.responses.size());
+  std::vector<LackOfFit> tests = lack_of_fit(
+      model, federation.run_and_sum(model.basis, PassRequest::of(PureErrorPass()), {false, values}).values);
+  if (std::isnan(tests.front().p))
+    warn({Warning::estimates,
+          tests.front().df > 0
+              ? "there is no test of lack of fit, since no site has rows with equal inputs "
+                "and different responses"
+              : "there is no test of lack of fit, since the model has as many terms as there "
+                "are different inputs"});
+  return tests;
 }
 
 /// Runs a scoring pass that has so many masked values, and returns the score of all the sites together.
@@ -63,15 +97,19 @@ void settle_auc(Score& total, const std::vector<Score>& scores, const std::vecto
 
 }  // namespace
 
-JobDescription validation_job(const BasisSpec& spec) {
+JobDescription validation_job(const BasisSpec& spec, bool tests_fit) {
   const Kind& kind = kind_of(spec);
   kind.demand_command("validate");
   const auto scoring = std::ranges::find(kind.declared.score_passes, PassOutput::figures, &PassType::output);
-  return {"validate", spec, false, {std::string(GramPass::name), std::string(scoring->name)}};
+  JobDescription job{"validate", spec, false, {std::string(GramPass::name), std::string(scoring->name)}};
+  if (tests_fit) job.passes.emplace_back(PureErrorPass::name);
+  return job;
 }
 
-std::vector<Score> validate(Federation& federation, const Model& model,
-                            const std::vector<SiteRequest>& shards, const Warn& warn) {
+Validation validate(Federation& federation, const Model& model, const std::vector<SiteRequest>& shards,
+                    bool tests_fit, const Warn& warn) {
+  if (tests_fit && (!has_tests(model) || model.robust))
+    refuse("--lack-of-fit needs a model with no penalty, no noise and classical errors");
   federation.assign_shards(shards);
   for (Member* member : federation.members()) {
     const Site* const likely = namesake(model.ledger, *member);
@@ -81,15 +119,18 @@ std::vector<Score> validate(Federation& federation, const Model& model,
                    "rows. Validate on other rows, or use predict --residuals at the site",
                    member->shard.name);
     member->task.row_spec =
-        chosen_row_spec(*member, likely != nullptr ? likely->row_spec() : model.row_spec());
+        member->request.row_spec(likely != nullptr ? likely->row_spec() : model.row_spec());
   }
   // A study's sites are under the rules, and so have no use for the sandwich's meat.
   std::optional<Model> classical;
   if (model.robust && federation.is_study()) classical.emplace(model).robust.reset();
   const auto [pass, pooled_values] = model.kind().score_pass(classical ? *classical : model);
-  survey_for(federation, {"validate", model.basis.spec(), true, {std::string(GramPass::name), pass.name}});
+  JobDescription job = validation_job(model.basis.spec(), tests_fit);
+  job.settled = true;
+  survey_for(federation, job);
   federation.run(model.basis, GramPass());
-  for (Member* member : federation.members()) hold_out(model, *member);
+  std::vector<std::vector<const Site*>> in_model;
+  for (Member* member : federation.members()) in_model.push_back(hold_out(model, *member));
   std::optional<Score> total;
   if (pooled_values > 0) {
     total = score_together(federation, model, pass, pooled_values);
@@ -101,7 +142,7 @@ std::vector<Score> validate(Federation& federation, const Model& model,
   std::vector<Score> scores;
   for (const Member* member : federation.members()) {
     const Site* const likely = member->survey.model_shard ? nullptr : namesake(model.ledger, *member);
-    if (!model.kind().iterates() && model.ledger.knows_rows_by_site() && member->task.argument.empty() &&
+    if (compares_sites(model) && model.ledger.knows_rows_by_site() && member->task.argument.empty() &&
         likely != nullptr && !likely->faded &&
         likely->linear_operator == member->task.row_spec.linear_operator) {
       warn({Warning::job, fmt::format("site {}: its rows are not those that the model has under this name, "
@@ -111,8 +152,7 @@ std::vector<Score> validate(Federation& federation, const Model& model,
     Score& score =
         scores.emplace_back(Score::from_figures(member->report.figures, model.estimates.responses.size()));
     // These sites' test of an offset allows for neither noise nor clusters.
-    if (model.privacy || classical)
-      score.offset_error = score.offset_p = std::vector(score.bias.size(), no_value);
+    if (model.privacy || classical) score.drop_tests();
     score.name = member->shard.name;
     score.rows = member->report.rows;
   }
@@ -128,7 +168,8 @@ std::vector<Score> validate(Federation& federation, const Model& model,
           "disclosure rules"});
   if (total) settle_auc(*total, scores, federation.members(), warn);
   if (total) scores.push_back(std::move(*total));
-  return scores;
+  return {std::move(scores),
+          tests_fit ? test_lack_of_fit(federation, model, in_model, warn) : std::vector<LackOfFit>()};
 }
 
 }  // namespace fedric

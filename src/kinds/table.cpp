@@ -6,7 +6,9 @@
 
 namespace fedric {
 
-// Each is defined in the folder of its name.
+// Each is defined in the folder of its name, and the first two in uncertain/.
+const Kind& uncertain_inputs_kind();
+const Kind& stated_kind();
 const Kind& mixed_kind();
 const Kind& glm_kind();
 const Kind& multinomial_kind();
@@ -14,7 +16,8 @@ const Kind& classifier_kind();
 const Kind& linear_kind();
 
 std::vector<const Kind*>& kinds() {
-  static std::vector all{&mixed_kind(), &glm_kind(), &multinomial_kind(), &classifier_kind(), &linear_kind()};
+  static std::vector all{&uncertain_inputs_kind(), &stated_kind(),     &mixed_kind(), &glm_kind(),
+                         &multinomial_kind(),      &classifier_kind(), &linear_kind()};
   return all;
 }
 

@@ -40,6 +40,7 @@ void visit_fields(Is<Site> auto& site, auto&& f) {
   f(Field("set_weight", 2), site.set_weight);
   f(Field("rules", 2), site.rules);
   f(Field("where", 2), site.where);
+  f(Field("uncertainty", 3), site.uncertainty);
 }
 
 void visit_fields(Is<Event> auto& event, auto&& f) {
@@ -161,6 +162,8 @@ void visit_fields(Is<BasisSpec> auto& spec, auto&& f) {
   f(Field("cluster", 2), spec.cluster);
   f(Field("bounds", 2), spec.bounds);
   f(Field("categorical_response", 3), spec.categorical_response);
+  f(Field("states_uncertainties", 3), spec.states_uncertainties);
+  f(Field("uncertain_inputs", 3), spec.uncertain_inputs);
 }
 
 void visit_fields(Is<Iteration> auto& iteration, auto&& f) {
@@ -193,6 +196,7 @@ void visit_fields(Is<DoubleDouble> auto& m, auto&& f) { visit_each(f, m.hi, m.lo
 void visit_fields(Is<WideVector> auto& m, auto&& f) { visit_each(f, m.hi, m.lo); }
 void visit_fields(Is<RowSpec> auto& m, auto&& f) {
   visit_each(f, m.linear_operator, m.weight_column, m.where, m.site);
+  f(Field("", 2), m.uncertainty);
 }
 void visit_fields(Is<SumWeight> auto& m, auto&& f) { visit_each(f, m.duration, m.count); }
 

@@ -115,9 +115,7 @@ void Model::demand_exact(std::string_view what) const {
 }
 
 std::optional<double> Model::known_log_weights() const {
-  const bool weighted =
-      std::ranges::any_of(ledger.sites, [](const Site& site) { return !site.weight_column.empty(); });
-  return log_weights || weighted ? log_weights : 0.0;
+  return log_weights || ledger.has_weighted_rows() ? log_weights : 0.0;
 }
 
 void Model::fade(double factor) {

@@ -87,6 +87,8 @@ struct Traits {
   bool has_errors = true, has_prediction_intervals = true;
   /// True if its tests use the normal distribution in place of Student's.
   bool has_z_tests = false;
+  /// True if the rows state their uncertainties, so that the residuals do not set the scale of the errors.
+  bool has_known_scale = false;
   /// True if a prediction starts with the class that has the highest value.
   bool predicts_class = false;
   /// True if its working state is summed from the rows anew, and not derived from the plain state.
@@ -96,6 +98,8 @@ struct Traits {
   /// The variance that a new row has from its group, as a multiple of the residual variance.
   double group_variance = 0;
 };
+
+using CalibratedRanges = std::map<std::string, PublicBounds::Range>;
 
 class Kind;
 
@@ -108,6 +112,9 @@ struct Model {
   /// The default row options, for rows that are given none.
   std::string linear_operator = "u";
   std::string weight_column, where;
+  Uncertainties uncertainty;
+  /// By the name of an input: the range that the model is declared to be good for.
+  CalibratedRanges calibrated;
 
   LevelTable levels;
   /// By the label of a class: the value that the caller gave for it, in JSON. It is empty if the labels
@@ -120,6 +127,9 @@ struct Model {
   /// Σ log w over the rows' own weights, for the likelihood. Unset, it is 0, or unknown if some site has such
   /// weights.
   std::optional<double> log_weights;
+  /// If the rows have weights: sums that have none, and so tell where the inputs lie. Empty if they are not
+  /// known for every row. See InputSums.
+  WideVector input_sums;
   /// The integrated (P, q, r), if rk4 or rls made the last change. The coefficients then come from it.
   std::optional<RiccatiState> flow;
 
@@ -142,7 +152,7 @@ struct Model {
   Layout layout() const { return {basis, levels}; }
   NamedSegment named_state() const { return {layout().keys(), state}; }
 
-  RowSpec row_spec() const { return {linear_operator, weight_column, where}; }
+  RowSpec row_spec() const { return {linear_operator, weight_column, where, "", uncertainty}; }
   const Kind& kind() const { return *kind_; }
   Traits traits() const;
   std::vector<std::string> responses() const;

@@ -6,6 +6,7 @@
 #include "model/kind/kind.h"
 #include "model/solve.h"
 #include "model/statistics/inference.h"
+#include "model/statistics/input_range.h"
 #include "support/spelling.h"
 #include "support/text.h"
 
@@ -106,6 +107,8 @@ std::vector<Warning> model_warnings(const Model& model) {
          fmt::format("with only {} clusters, the errors are likely too small; they need some {} or more",
                      model.robust->clusters, enough)});
   std::ranges::copy(warnings_of(Warning::estimates, model.kind().warnings(model)),
+                    std::back_inserter(warnings));
+  std::ranges::copy(warnings_of(Warning::extrapolation, overstated_ranges(model)),
                     std::back_inserter(warnings));
   warn_of_noise(model, warnings);
   const bool plain = std::ranges::count(model.ledger.sites, Precision::plain, &Site::precision) > 0;

@@ -5,6 +5,7 @@
 
 #include "model/plan_result.h"
 #include "model/statistics/anova.h"
+#include "model/statistics/calibration_curve.h"
 #include "model/statistics/cohort.h"
 #include "model/statistics/comparison.h"
 #include "model/statistics/input_range.h"
@@ -48,6 +49,11 @@ struct Result {
   struct Page {
     std::string validation;
     std::vector<InputRange> ranges;
+    /// For a certificate: its curve, its title, and the unit of each column.
+    bool is_certificate = false;
+    CurveRequest curve;
+    std::string title;
+    std::map<std::string, std::string> units;
   };
   struct Tests {
     std::vector<NestedTest> tests;
@@ -60,8 +66,8 @@ struct Result {
   const Model& model() const { return made ? *made : *read; }
 
   /// What else the command found. A string is finished text.
-  std::variant<std::monostate, View, Page, Tests, std::vector<Score>, Cohort, Comparison, std::string,
-               PlanResult>
+  std::variant<std::monostate, View, Page, Tests, Validation, Cohort, Comparison, std::string, PlanResult,
+               DetectionLimits>
       found;
   /// Warnings about a model that was only read. They belong after what was found.
   std::vector<Warning> warnings;

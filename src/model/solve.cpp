@@ -86,6 +86,7 @@ ResponseEstimate assess(const Model& model, const Problem& problem, const WideVe
                             .deviation = std::vector(theta.size(), no_value),
                             .loss = (residual + problem.ridge_squares(theta)).hi / 2};
   if (problem.rows - df > 1e-9) estimate.residual_sd = std::sqrt(residual.hi / (problem.rows - df));
+  if (model.traits().has_known_scale) estimate.residual_sd = 1;
   if (model.iteration) {
     model.kind().assess(model, residual.hi, problem.ridge_squares(theta).hi, estimate);
   } else if (total.hi > 0) {

@@ -26,7 +26,7 @@ struct Sums {
   NamedSegment segment;
   LevelTable levels;
   /// Any other sums, in an order that their pass defines. They are multiplied by SumWeight::count when added.
-  /// With a segment of weighted rows, there is one: Σ log w.
+  /// With a segment of weighted rows, they are Σ log w and then any InputSums.
   WideVector values;
   std::int64_t rows = 0;
   /// Rows left out for a missing value or a zero weight.

@@ -26,7 +26,7 @@ std::string PlanDescription::why_not_pooled(const Analysis& analysis) const {
   if (std::ranges::any_of(job.passes, has_figures)) return "it gives figures for each site";
   if (std::ranges::count(columns(analysis), site_column) > 0)
     return "it uses 'site', and so tells the sites apart";
-  if (!analysis.row_spec.weight_column.empty() || analysis.row_spec.linear_operator != identity_operator)
+  if (analysis.row_spec.is_weighted() || analysis.row_spec.linear_operator != identity_operator)
     return "its weights or its operator could let one site's rows outweigh all the others";
   return "";
 }

@@ -116,7 +116,7 @@ std::vector<std::string> classes_of(const HeldModel& held) {
 std::vector<std::string> row_options_of(const HeldModel& held) {
   std::vector<std::string> texts{held.model->weight_column, held.model->where};
   for (const Site& site : held.model->ledger.sites)
-    texts.insert(texts.end(), {site.weight_column, site.where});
+    texts.insert(texts.end(), {join(site.row_spec().weighting(), " "), site.where});
   return texts;
 }
 
@@ -162,6 +162,7 @@ void define_core(nb::module_& module) {
   nb::class_<Answer>(module, "Result")
       .def_ro("model", &Answer::model, nb::rv_policy::copy)
       .def_ro("frame", &Answer::frame)
+      .def_ro("texts", &Answer::texts)
       .def_ro("study", &Answer::study)
       .def_ro("text", &Answer::text)
       .def_ro("json", &Answer::json)

@@ -16,14 +16,6 @@ using Json = nlohmann::ordered_json;
 /// Escaping all but ASCII keeps every control character off the terminal.
 std::string line(const Json& json) { return json.dump(-1, ' ', true, Json::error_handler_t::replace) + '\n'; }
 
-constexpr auto score_lists = std::to_array<std::pair<const char*, std::vector<double> Score::*>>(
-    {{"rmse", &Score::rmse},
-     {"held_out_rmse", &Score::held_out_rmse},
-     {"bias", &Score::bias},
-     {"offset", &Score::offset},
-     {"offset_stderr", &Score::offset_error},
-     {"offset_p", &Score::offset_p}});
-
 double number_in(const Json& json) { return json.is_null() ? no_value : json.get<double>(); }
 
 Json square(const std::vector<double>& entries, std::ptrdiff_t side) {
@@ -133,6 +125,10 @@ void add_ledger(Json& json, const Ledger& ledger) {
                              {"operator", site.linear_operator},
                              {"precision", site.precision == Precision::plain ? "double" : "extended"},
                              {"where", site.where.empty() ? Json() : Json(site.where)}});
+    if (const auto& [response, shared, inputs] = site.uncertainty; !response.empty())
+      json["sites"].back().update({{"uncertainty", response},
+                                   {"shared_uncertainty", shared.empty() ? Json() : Json(shared)},
+                                   {"uncertainty_of", inputs}});
   }
   for (const SkippedSite& site : ledger.skipped)
     json["skipped"].push_back({{"name", site.name}, {"reason", site.reason}});
@@ -211,6 +207,8 @@ std::string model_json(const Model& model, bool state, const Comparison* compari
   for (std::size_t k = 0; k < estimates.responses.size(); ++k)
     json["responses"].push_back(response_json(model, facts, k, level));
   add_method(json, model, facts);
+  json["calibrated"] = Json::object();
+  for (const auto& [input, range] : model.calibrated) json["calibrated"][input] = {range.from, range.to};
   add_ledger(json, model.ledger);
   if (comparison != nullptr) json["simulation"] = comparison_json(*comparison);
   if (state) {
@@ -225,9 +223,11 @@ std::string model_json(const Model& model, bool state, const Comparison* compari
   return line(json);
 }
 
-std::string scores_json(const std::vector<Score>& scores, const Model& model) {
+std::string scores_json(const Validation& validation, const Model& model) {
   Json json{{"responses", model.responses()}, {"sites", Json::array()}, {"model", scored_model(model)}};
-  for (const Score& score : scores) {
+  for (const auto& [statistic, df, pure_df, p] : validation.lack_of_fit)
+    json["lack_of_fit"].push_back({{"statistic", statistic}, {"df", df}, {"pure_df", pure_df}, {"p", p}});
+  for (const Score& score : validation.scores) {
     Json site{{"name", score.name}, {"rows", score.rows}, {"bins", Json::array()}};
     for (const auto& [key, list] : score_lists) site[key] = score.*list;
     for (const std::vector<Score::Bin>& bins : score.bins) {
@@ -258,6 +258,19 @@ std::string tests_json(const std::vector<NestedTest>& tests, const Model& model)
                {"test", std::isinf(test_df(model)) ? "chisq" : "f"}});
 }
 
+std::string limits_json(const DetectionLimits& limits) {
+  return line({{"input", limits.input},
+               {"response", limits.response},
+               {"at", std::map(limits.held.begin(), limits.held.end())},
+               {"alpha", limits.alpha},
+               {"beta", limits.beta},
+               {"relative_uncertainty", limits.relative_uncertainty},
+               {"critical_reading", limits.critical_reading},
+               {"critical_value", limits.critical_value},
+               {"detection", limits.detection},
+               {"quantification", limits.quantification}});
+}
+
 std::string cohort_json(const Cohort& cohort) {
   Json groups = Json::array();
   for (const Cohort::Group& group : cohort.groups)
@@ -269,7 +282,7 @@ std::string cohort_json(const Cohort& cohort) {
                {"groups", groups}});
 }
 
-std::vector<Score> load_scores(const std::string& path, const Model& model, const Warn& warn) {
+Validation load_scores(const std::string& path, const Model& model, const Warn& warn) {
   const std::vector<std::string> responses = model.responses();
   const auto errors = [&](const Json& list) {
     std::vector<double> values;
@@ -289,7 +302,13 @@ std::vector<Score> load_scores(const std::string& path, const Model& model, cons
       refuse("{} holds the scores of another model, or of this one before it was changed; run validate again",
              path);
     }
-    std::vector<Score> scores;
+    Validation validation;
+    for (const Json& test : json.value("lack_of_fit", Json::array()))
+      validation.lack_of_fit.push_back(
+          {number_in(test.at("statistic")), test.at("df"), test.at("pure_df"), number_in(test.at("p"))});
+    if (validation.lack_of_fit.size() > responses.size())
+      refuse("{} holds scores for other responses than the model's", path);
+    std::vector<Score>& scores = validation.scores;
     Json sites = json.at("sites");
     if (json.contains("total")) sites.push_back(json["total"]);
     for (const Json& site : sites) {
@@ -312,7 +331,7 @@ std::vector<Score> load_scores(const std::string& path, const Model& model, cons
       }
       score.bins.resize(responses.size());
     }
-    return scores;
+    return validation;
   } catch (const Json::exception& error) {
     refuse("{} is not the output of validate --json ({})", path, error.what());
   }

@@ -5,6 +5,7 @@
 
 #include "model/model.h"
 #include "model/statistics/anova.h"
+#include "model/statistics/calibration_curve.h"
 #include "model/statistics/cohort.h"
 #include "model/statistics/comparison.h"
 #include "model/statistics/scores.h"
@@ -17,12 +18,13 @@ std::string model_json(const Model& model, bool state = false, const Comparison*
                        double level = 0.95);
 
 std::string tests_json(const std::vector<NestedTest>& tests, const Model& model);
+std::string limits_json(const DetectionLimits& limits);
 std::string cohort_json(const Cohort& cohort);
 
-std::string scores_json(const std::vector<Score>& scores, const Model& model);
+std::string scores_json(const Validation& validation, const Model& model);
 
 /// Reads what `scores_json` wrote. Throws InputError, naming `path`, if it is for another model, and warns if
 /// it does not say.
-std::vector<Score> load_scores(const std::string& path, const Model& model, const Warn& warn);
+Validation load_scores(const std::string& path, const Model& model, const Warn& warn);
 
 }  // namespace fedric

@@ -1,6 +1,8 @@
 #include "report/lines.h"
 
+#include <algorithm>
 #include <cmath>
+#include <map>
 #include <memory>
 
 #include "support/csv.h"
@@ -9,7 +11,7 @@ namespace fedric {
 
 LineSink csv_sink(const std::function<void(std::string_view)>& write) {
   const auto width = std::make_shared<std::size_t>();
-  const auto labels = std::make_shared<std::vector<std::string>>();
+  const auto texts = std::make_shared<std::map<std::size_t, std::vector<std::string>>>();
   return {.header =
               [=](const std::vector<std::string>& names) {
                 *width = names.size();
@@ -18,14 +20,21 @@ LineSink csv_sink(const std::function<void(std::string_view)>& write) {
           .lines =
               [=](std::span<const double> values) {
                 std::string text;
-                for (std::size_t at = 0; at < values.size(); at += *width) {
-                  const bool labelled = !labels->empty() && !std::isnan(values[at]);
-                  if (labelled) text += csv_text((*labels)[static_cast<std::size_t>(values[at])]) + ',';
-                  append_csv_line(text, values.subspan(at, *width).subspan(labelled ? 1 : 0));
+                for (std::size_t at = 0; at < values.size(); ++at) {
+                  const auto own = std::isnan(values[at]) ? texts->end() : texts->find(at % *width);
+                  if (own != texts->end()) {
+                    text += own->second[static_cast<std::size_t>(values[at])];
+                  } else {
+                    append_csv_number(text, values[at]);
+                  }
+                  text += (at + 1) % *width == 0 ? '\n' : ',';
                 }
                 write(text);
               },
-          .labels = [=](const std::vector<std::string>& texts) { *labels = texts; }};
+          .texts =
+              [=](std::size_t column, std::span<const std::string> more) {
+                std::ranges::transform(more, std::back_inserter((*texts)[column]), csv_text);
+              }};
 }
 
 }  // namespace fedric

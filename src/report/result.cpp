@@ -1,6 +1,7 @@
 #include "report/result.h"
 
 #include "model/kind/kind.h"
+#include "report/html/certificate.h"
 #include "report/html/page.h"
 #include "report/json.h"
 #include "report/plan.h"
@@ -26,9 +27,9 @@ std::string result_text(const Result& result) {
                            : summary(result.model(), {view->state, view->history, view->level});
   if (const auto* tests = std::get_if<Result::Tests>(found))
     return tests_table(tests->tests, result.model(), tests->against);
-  if (const auto* scores = std::get_if<std::vector<Score>>(found))
-    return scores_table(*scores, result.model());
+  if (const auto* scores = std::get_if<Validation>(found)) return scores_table(*scores, result.model());
   if (const auto* cohort = std::get_if<Cohort>(found)) return cohort_table(*cohort);
+  if (const auto* limits = std::get_if<DetectionLimits>(found)) return limits_table(*limits);
   if (const auto* text = std::get_if<std::string>(found)) return *text;
   if (const auto* plan = std::get_if<PlanResult>(found)) return plan_text(*plan, result.saved_at);
   const auto* const comparison = std::get_if<Comparison>(found);
@@ -44,10 +45,10 @@ std::string result_json(const Result& result) {
   if (const auto* view = std::get_if<Result::View>(found))
     return model_json(result.model(), view->state, nullptr, view->level.value_or(0.95));
   if (const auto* tests = std::get_if<Result::Tests>(found)) return tests_json(tests->tests, result.model());
-  if (const auto* scores = std::get_if<std::vector<Score>>(found))
-    return scores_json(*scores, result.model());
+  if (const auto* scores = std::get_if<Validation>(found)) return scores_json(*scores, result.model());
   if (const auto* cohort = std::get_if<Cohort>(found)) return cohort_json(*cohort);
   if (const auto* plan = std::get_if<PlanResult>(found)) return plan_json(*plan);
+  if (const auto* limits = std::get_if<DetectionLimits>(found)) return limits_json(*limits);
   if (result.made) return model_json(*result.made, false, std::get_if<Comparison>(found));
   if (result.study) return status_json(*result.study);
   return result_text(result);
@@ -60,7 +61,8 @@ std::string result_html(const Result& result, const std::string& title, const Wa
   const auto* const page = std::get_if<Result::Page>(&result.found);
   if (page == nullptr) return "";
   PageOptions options{.title = title, .ranges = page->ranges};
-  if (!page->validation.empty()) options.scores = load_scores(page->validation, result.model(), warn);
+  if (!page->validation.empty()) options.validation = load_scores(page->validation, result.model(), warn);
+  if (page->is_certificate) return certificate_page(result.model(), *page, options.validation, warn);
   return html_page(result.model(), options);
 }
 

@@ -217,6 +217,8 @@ std::string site_description(const Site& site) {
   Cells notes;
   if (site.linear_operator != identity_operator) notes.push_back("measures " + site.linear_operator);
   if (!site.weight_column.empty()) notes.push_back("rows weighted by " + site.weight_column);
+  for (const Uncertainties::Stated& stated : site.uncertainty.stated())
+    notes.push_back(stated.option + ' ' + stated.value);
   if (!site.where.empty()) notes.push_back("where " + site.where);
   if (site.precision == Precision::plain) notes.emplace_back("double precision");
   if (site.faded) notes.push_back(fmt::format("fading, worth {} rows", rounded(site.effective_rows, 4)));
@@ -271,6 +273,8 @@ std::string summary(const Model& model, const SummaryOptions& options) {
   if (!facts.family.empty()) text += "Family: " + printable(facts.family) + '\n';
   if (model.robust && !model.privacy) text += "Errors: " + printable(errors_description(model)) + '\n';
   if (!penalty.empty()) text += "Penalty: " + printable(penalty) + '\n';
+  for (const auto& [input, range] : model.calibrated)
+    text += fmt::format("Calibrated: {} from {} to {}\n", printable(input), range.from, range.to);
   if (options.level && !valid_intervals(model, *options.level))
     refuse("this model has no valid intervals; leave out --level");
   const bool has_errors = model.traits().has_errors;

@@ -27,28 +27,78 @@ std::string calibration_table(const Score& total) {
   return "\nCalibration over all sites, in bins of the prediction:\n" + text_table(bins, "r");
 }
 
-}  // namespace
-
-std::string scores_table(const std::vector<Score>& scores, const Model& model) {
-  ScoreFacts facts = model.kind().score_facts(model);
-  std::erase_if(facts.columns, [](const ScoreFacts::Column& column) { return column.heading.empty(); });
-  const Cells responses = facts.by_response ? model.responses() : Cells{""};
-  std::vector<Cells> rows{facts.by_response ? Cells{"Site", "Response", "Rows"} : Cells{"Site", "Rows"}};
-  for (const ScoreFacts::Column& column : facts.columns) rows.front().push_back(column.heading);
+/// A line for each site, or for each site and each of `responses`.
+std::string site_table(const std::vector<Score>& scores, std::span<const ScoreFacts::Column> columns,
+                       const Cells& responses, bool has_rows) {
+  std::vector<Cells> rows{{"Site"}};
+  std::string alignment = "l";
+  const auto add_heading = [&](const std::string& heading, char side) {
+    rows.front().push_back(heading);
+    alignment += side;
+  };
+  if (!responses.empty()) add_heading("Response", 'l');
+  if (has_rows) add_heading("Rows", 'r');
+  for (const ScoreFacts::Column& column : columns) add_heading(column.heading, 'r');
   for (const Score& score : scores) {
-    for (std::size_t k = 0; k < responses.size(); ++k) {
-      Cells& row = rows.emplace_back(Cells{score.name, std::to_string(score.rows)});
-      if (facts.by_response) row.insert(row.begin() + 1, responses[k]);
-      for (const ScoreFacts::Column& column : facts.columns) {
+    for (std::size_t k = 0; k < std::max<std::size_t>(responses.size(), 1); ++k) {
+      Cells& row = rows.emplace_back(1, score.name);
+      if (!responses.empty()) row.push_back(responses[k]);
+      if (has_rows) row.push_back(std::to_string(score.rows));
+      for (const ScoreFacts::Column& column : columns) {
         const double value = column.of(score, k);
         row.push_back(column.digits > 0 ? rounded(value, column.digits) : p_value_text(value));
         if (column.digits == 0) row.push_back(stars(value));
       }
     }
   }
-  const bool is_calibrated = scores.back().is_total && !scores.back().bins[0].empty();
-  return text_table(rows, (facts.by_response ? "llr" : "lr") + std::string(facts.columns.size(), 'r') + 'l') +
-         (is_calibrated ? calibration_table(scores.back()) : "") + '\n' + facts.note + '\n';
+  return text_table(rows, alignment + 'l');
+}
+
+}  // namespace
+
+std::string lack_of_fit_text(const LackOfFit& test) {
+  return fmt::format("F = {} on {} and {} degrees of freedom, p-value {}", rounded(test.statistic, 4),
+                     test.df, test.pure_df, p_value_text(test.p));
+}
+
+std::string scores_table(const Validation& validation, const Model& model) {
+  const std::vector<Score>& scores = validation.scores;
+  ScoreFacts facts = model.kind().score_facts(model);
+  std::erase_if(facts.columns, [](const ScoreFacts::Column& column) { return column.heading.empty(); });
+  const Cells responses = facts.by_response ? model.responses() : Cells();
+  const auto second = std::ranges::find_if(facts.columns, &ScoreFacts::Column::starts_table);
+  std::string text = site_table(scores, {facts.columns.begin(), second}, responses, true);
+  const auto has_figure = [&](const Score& score) { return !std::isnan(second->of(score, 0)); };
+  if (second != facts.columns.end() && std::ranges::any_of(scores, has_figure))
+    text += '\n' + site_table(scores, {second, facts.columns.end()}, responses, false);
+  if (scores.back().is_total && !scores.back().bins[0].empty()) text += calibration_table(scores.back());
+  for (std::size_t k = 0; k < validation.lack_of_fit.size(); ++k)
+    text += fmt::format("{}Lack of fit for {}: {}\n", k == 0 ? "\n" : "", printable(responses[k]),
+                        lack_of_fit_text(validation.lack_of_fit[k]));
+  return text + '\n' + facts.note + '\n';
+}
+
+std::string held_text(const std::vector<std::pair<std::string, std::string>>& held) {
+  Cells parts;
+  for (const auto& [name, value] : held) parts.push_back(fmt::format("{} = {}", name, value));
+  return join(parts);
+}
+
+std::string limits_table(const DetectionLimits& limits) {
+  const auto percent = [](double share) { return rounded(100 * share) + '%'; };
+  const std::vector<Cells> rows{
+      {"", limits.input},
+      {"Critical value", rounded(limits.critical_value),
+       fmt::format("a blank reads past {} = {} with a chance of {}", limits.response,
+                   rounded(limits.critical_reading), percent(limits.alpha))},
+      {"Limit of detection", rounded(limits.detection),
+       "such a sample fails to with a chance of " + percent(limits.beta)},
+      {"Limit of quantification", rounded(limits.quantification),
+       "its standard uncertainty is " + percent(limits.relative_uncertainty) + " of it"}};
+  const bool lacks_one = std::isnan(limits.detection + limits.quantification);
+  return text_table(rows, "lrl") +
+         (limits.held.empty() ? "" : "\nAt " + printable(held_text(limits.held)) + ".\n") +
+         (lacks_one ? "\nNA is a limit that the readings are too uncertain to reach.\n" : "");
 }
 
 std::string tests_table(const std::vector<NestedTest>& tests, const Model& model, bool against) {

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "model/statistics/anova.h"
+#include "model/statistics/calibration_curve.h"
 #include "model/statistics/cohort.h"
 #include "model/statistics/comparison.h"
 #include "model/statistics/scores.h"
@@ -11,7 +12,12 @@
 // The tables that validate, anova, describe and simulate print.
 namespace fedric {
 
-std::string scores_table(const std::vector<Score>& scores, const Model& model);
+std::string scores_table(const Validation& validation, const Model& model);
+std::string limits_table(const DetectionLimits& limits);
+/// As in "temperature = 20, probe = alpha".
+std::string held_text(const std::vector<std::pair<std::string, std::string>>& held);
+/// As in "F = 1.2 on 4 and 12 degrees of freedom, p = 0.36".
+std::string lack_of_fit_text(const LackOfFit& test);
 std::string tests_table(const std::vector<NestedTest>& tests, const Model& model, bool against);
 std::string cohort_table(const Cohort& cohort);
 /// Its cells, of which the first row has the headings; and the sentence that explains them.

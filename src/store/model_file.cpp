@@ -8,6 +8,8 @@
 
 #include "basis/syntax/formula.h"
 #include "kinds/table.h"
+#include "model/statistics/input_range.h"
+#include "model/statistics/input_sums.h"
 #include "store/archive.h"
 #include "store/record_json.h"
 #include "support/files.h"
@@ -40,6 +42,10 @@ struct Description {
   /// True for a family that version 2 did not have, for the same reason as `newer_formula`.
   bool newer_family = false;
   std::map<std::string, std::string> class_values;
+  Uncertainties uncertainty;
+  CalibratedRanges calibrated;
+  /// The two halves of Model::input_sums.
+  std::vector<double> input_sums, input_sums_lo;
 };
 
 void visit_fields(Is<Description> auto& description, auto&& f) {
@@ -61,6 +67,10 @@ void visit_fields(Is<Description> auto& description, auto&& f) {
   f(Field("sparse", 2), description.is_sparse);
   f(Field("newer_family", 3), description.newer_family);
   f(Field("class_values", 3), description.class_values);
+  f(Field("uncertainty", 3), description.uncertainty);
+  f(Field("calibrated", 3), description.calibrated);
+  f(Field("input_sums", 3), description.input_sums);
+  f(Field("input_sums_lo", 3), description.input_sums_lo);
 }
 
 bool has_newer_syntax(const Syntax& syntax, bool in_call) {
@@ -98,6 +108,10 @@ void check_consistency(const Model& model) {
          "sums");
   demand((!model.iteration || model.kind().iterates()) && finite(model.working.packed().hi),
          "family and rounds");
+  const WideVector& inputs = model.input_sums;
+  demand(inputs.hi.size() == inputs.lo.size() && finite(inputs.hi) && finite(inputs.lo) &&
+             (inputs.hi.empty() || inputs.size() == InputSums(model.basis).values().size()),
+         "sums of the inputs");
   const Estimates& estimates = model.estimates;
   const std::size_t n = estimates.terms.size();
   demand(
@@ -227,6 +241,10 @@ Model read_model(ArchiveReader& archive, int version) {
   model.robust = std::move(description.robust);
   model.later_rounds = description.later_rounds;
   model.class_values = std::move(description.class_values);
+  model.uncertainty = std::move(description.uncertainty);
+  declare_ranges(model, description.calibrated);
+  model.input_sums.hi = std::move(description.input_sums);
+  model.input_sums.lo = std::move(description.input_sums_lo);
   model.privacy = std::move(description.privacy);
   model.roundoff = std::move(roundoff);
   model.flow = std::move(flow);
@@ -257,12 +275,29 @@ std::string model_image(const Model& model) {
     coef[k] = estimates.responses[k % responses].coef[k / responses];
   const auto places = sparse_places(model.state);
   int version = 1;
-  const std::string description = record_json::to_text(
-      Description{model.basis.spec(), model.linear_operator, model.weight_column, model.levels, model.ledger,
-                  model.tuning, estimates, model.flow.has_value(), model.where, model.log_weights,
-                  has_newer_formula(model), model.iteration, model.robust, model.later_rounds, model.privacy,
-                  places.has_value(), has_newer_family(model.basis.spec()), model.class_values},
-      &version);
+  const std::string description = record_json::to_text(Description{model.basis.spec(),
+                                                                   model.linear_operator,
+                                                                   model.weight_column,
+                                                                   model.levels,
+                                                                   model.ledger,
+                                                                   model.tuning,
+                                                                   estimates,
+                                                                   model.flow.has_value(),
+                                                                   model.where,
+                                                                   model.log_weights,
+                                                                   has_newer_formula(model),
+                                                                   model.iteration,
+                                                                   model.robust,
+                                                                   model.later_rounds,
+                                                                   model.privacy,
+                                                                   places.has_value(),
+                                                                   has_newer_family(model.basis.spec()),
+                                                                   model.class_values,
+                                                                   model.uncertainty,
+                                                                   model.calibrated,
+                                                                   model.input_sums.hi,
+                                                                   model.input_sums.lo},
+                                                       &version);
   std::string image;
   {
     ArchiveWriter archive(model_format, version);

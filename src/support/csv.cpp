@@ -72,12 +72,4 @@ void append_csv_number(std::string& out, double value) {
   out.append(text.data(), std::to_chars(text.data(), text.data() + text.size(), value + 0.0).ptr);
 }
 
-void append_csv_line(std::string& out, std::span<const double> values) {
-  for (std::size_t k = 0; k < values.size(); ++k) {
-    if (k > 0) out += ',';
-    append_csv_number(out, values[k]);
-  }
-  out += '\n';
-}
-
 }  // namespace fedric

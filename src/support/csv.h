@@ -21,6 +21,5 @@ std::string csv_header(std::span<const std::string> names);
 
 /// Appends a number that reads back exactly, or NA for NaN.
 void append_csv_number(std::string& out, double value);
-void append_csv_line(std::string& out, std::span<const double> values);
 
 }  // namespace fedric

@@ -104,6 +104,14 @@ TEST_F(Shards, TheAnalystsCommandsGiveFrames) {
   MatrixXd rows = all.topRows(3);
   rows.col(2) = solution.predict(rows.leftCols(2));
   EXPECT_LT((model.invert({"new", names, rows}, {{"for", "a"}}).values - rows.col(0)).norm(), near);
+  const Frame kept =
+      model.invert({"new", names, rows}, {{"for", "a"}, {"keep", "b"}, {"calibrated", "a=50:60"}});
+  EXPECT_THAT(kept.columns, ElementsAre("b", "a", "a_range"));
+  EXPECT_EQ(std::stod(kept.rows[1]), rows(1, 1));
+  EXPECT_EQ(kept.values(1, 2), 0);
+  const Frame limits = model.limits({{"for", "a"}, {"beta", 0.5}});
+  EXPECT_NEAR(limits.values(0, 1), limits.values(0, 2), near);
+  EXPECT_GT(limits.values(0, 1), 0);
   EXPECT_THAT(model.function({{"format", "c"}}), HasSubstr("double predict(double x1, double x2)"));
   EXPECT_NEAR(Regression::describe(shards).values(1, 2), all.col(1).mean(), near);
   const Frame classes = Regression::train(shards, "C(a > b) ~ a + b").predict(shards[0]);
@@ -146,8 +154,9 @@ TEST_F(Shards, ValidatePredictAndPathGiveFrames) {
     return (phi * theta - all.col(2)).bottomRows(30).norm() / std::sqrt(30);
   };
   const Frame scores = model.validate({matrix("south", 60, 30)});
-  EXPECT_THAT(scores.columns, ElementsAre("rows", "y_rmse", "y_held_out_rmse", "y_bias", "y_offset",
-                                          "y_offset_stderr", "y_offset_p"));
+  EXPECT_THAT(scores.columns,
+              ElementsAre("rows", "y_rmse", "y_held_out_rmse", "y_bias", "y_offset", "y_offset_stderr",
+                          "y_offset_p", "y_gain", "y_gain_stderr", "y_gain_p"));
   EXPECT_THAT(scores.rows, ElementsAre("south"));
   EXPECT_LT(distance(scores.values.leftCols(3),
                      Eigen::RowVector3d(30, rmse(fit(0, 90).theta), rmse(fit(0, 60).theta))),

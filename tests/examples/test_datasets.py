@@ -21,10 +21,10 @@ def test_the_generator_reproduces_the_calibration_files(fedric, tmp_path):
     assert contents(tmp_path) == contents(fedric.root / "datasets" / "calibration")
 
 
-@pytest.mark.parametrize("name, hospitals", [("cohort", 3), ("angina", 4)])
-def test_the_generator_reproduces_the_hospitals(fedric, tmp_path, name, hospitals):
+@pytest.mark.parametrize("name, files", [("cohort", 3), ("angina", 4), ("nitrate", 5)])
+def test_each_other_generator_reproduces_its_files(fedric, tmp_path, name, files):
     subprocess.run([sys.executable, fedric.root / "datasets" / f"make_{name}.py", tmp_path], check=True)
-    assert len(contents(tmp_path)) == hospitals and contents(tmp_path) == contents(fedric.root / "datasets" / name)
+    assert len(contents(tmp_path)) == files and contents(tmp_path) == contents(fedric.root / "datasets" / name)
 
 
 def test_the_labs_pass_the_disclosure_rules(fedric):

@@ -23,6 +23,7 @@ namespace {
 
 struct Example {
   std::string formula, family;
+  Call::Flags flags;
   std::shared_ptr<const Model> model;
 };
 
@@ -58,13 +59,15 @@ class Conformance : public ::testing::TestWithParam<const Kind*> {
 
   static Result run_quietly(const Call& call, std::unique_ptr<Transport> transport = nullptr) {
     const auto ignore = [](const auto&) {};
-    Host host{.warn = ignore, .lines = {ignore, ignore, ignore}};
+    Host host{.warn = ignore, .lines = {ignore, ignore, [](auto, auto) {}}};
     if (transport) host.connect = [&](double) { return std::move(transport); };
     return run(call, host);
   }
 
   static Call training(const Example& example, std::vector<Call::Rows> sites) {
-    return {"train", {{"family", example.family}}, {{"formula", example.formula}}, {}, std::move(sites)};
+    Call call{"train", example.flags, {{"formula", example.formula}}, {}, std::move(sites)};
+    call.flags.emplace_back("family", example.family);
+    return call;
   }
 
   /// Each family of the kind, on each response that it accepts.
@@ -73,12 +76,20 @@ class Conformance : public ::testing::TestWithParam<const Kind*> {
     const std::vector<std::string>& families = GetParam()->declared.families;
     for (const std::string& family : families.empty() ? std::vector<std::string>{""} : families) {
       const std::size_t before = found.size();
-      for (const char* formula : {"size ~ x + z", "count ~ x + z", "event ~ x + z", "grade ~ x + z",
-                                  "C(grade) ~ x + z", "size ~ x + (1 | g)"}) {
-        Example example{formula, family == "gaussian" ? "" : family};
+      for (Example example :
+           std::vector<Example>{{"size ~ x + z"},
+                                {"count ~ x + z"},
+                                {"event ~ x + z"},
+                                {"grade ~ x + z"},
+                                {"C(grade) ~ x + z"},
+                                {"size ~ x + (1 | g)"},
+                                {.formula = "size ~ x + z", .flags = {{"uncertainty", "0.3 + x^2"}}},
+                                {.formula = "size ~ poly(x, 2) + z",
+                                 .flags = {{"uncertainty", "0.4"}, {"uncertainty-of", "x=0.1*z"}}}}) {
+        example.family = family == "gaussian" ? "" : family;
         Call call = training(example, {rows(0, row_count, "all")});
         // The gaussian family is least squares unless it has another link.
-        if (family == "gaussian") call.flags = {{"link", "log"}};
+        if (family == "gaussian") call.flags.emplace_back("link", "log");
         try {
           example.model = std::make_shared<const Model>(run_quietly(call).made.value());
         } catch (const InputError&) {
@@ -209,11 +220,10 @@ TEST_P(Conformance, ASavedModelLoadsWhole) {
 }
 
 TEST_P(Conformance, EachCommandWorksOrIsRefusedBeforeASiteIsAsked) {
-  const std::map<std::string_view, Call::Flags> needed{{"reweight", {{"weight", "2"}}},
-                                                       {"path", {{"from", "1"}, {"to", "2"}}},
-                                                       {"invert", {{"for", "x"}}},
-                                                       {"export", {{"format", "c"}}},
-                                                       {"simulate", {{"sites", "3"}}}};
+  const std::map<std::string_view, Call::Flags> needed{
+      {"reweight", {{"weight", "2"}}}, {"path", {{"from", "1"}, {"to", "2"}}},
+      {"invert", {{"for", "x"}}},      {"limits", {{"for", "x"}}},
+      {"export", {{"format", "c"}}},   {"simulate", {{"sites", "3"}}}};
   for (const Example& example : examples()) {
     for (const CommandSpec& command : commands()) {
       const bool simulates = command.name == "simulate";
@@ -247,6 +257,9 @@ TEST_P(Conformance, AnOptionThatItLacksIsRefusedBeforeASiteIsAsked) {
       {"ml", {{"ml", "true"}}},
       {"integrator", {{"integrator", "rls"}}},
       {"operator", {{"operator", "2*u"}}},
+      {"uncertainty", {{"uncertainty", "1"}}},
+      {"uncertainty-of", {{"uncertainty-of", "x=1"}}},
+      {"shared-uncertainty", {{"shared-uncertainty", "1"}}},
       {"epsilon", {{"epsilon", "1"}, {"range", ".=0:9"}, {"levels", "grade=0,1,2"}}}};
   for (const OptionGroup& group : find_command("train").groups) {
     for (const OptionSpec& option : group.options) {
@@ -260,7 +273,8 @@ TEST_P(Conformance, AnOptionThatItLacksIsRefusedBeforeASiteIsAsked) {
     std::ranges::copy(flags, std::back_inserter(call.flags));
     const std::string error = test::error_of([&] { run_quietly(call); });
     EXPECT_NE(error, "(no error)");
-    if (GetParam()->has_option(name)) continue;
+    // These options choose the kind, as --family does.
+    if (GetParam()->has_option(name) || name.starts_with("uncertainty")) continue;
     EXPECT_THAT(error, testing::Not(testing::HasSubstr("unopened"))) << name;
   }
 }

@@ -103,3 +103,52 @@ def test_a_level_with_a_control_character(fedric, level):
     made = sample(0, 12, levels=["plain", level])
     fedric("train", write_csv("rows.csv", made), "--formula", "y ~ a + g", "-o", "m.h5")
     check_both(fedric, made)
+
+
+@pytest.mark.parametrize("response", ["log10(w)", "I(2/sqrt(w + 1))"])
+def test_a_transformed_response_is_taken_back(fedric, response):
+    rows = sample(0)
+    fedric("train", write_csv("rows.csv", rows), "--formula", f"{response} ~ a", "-o", "m.h5")
+    check_both(fedric, rows, "--back-transform")
+
+
+@pytest.mark.parametrize("formula, trained, both", [
+    ("y ~ poly(x, 2) + t + g", "--uncertainty 0.05 --uncertainty-of x=0.01", "--calibrated x=1:10"),
+    ("y ~ poly(x, 6)*g + t", "--errors hc1", "--calibrated x=2:9"),
+    ("log(y) ~ log(x) + t + g", "--weight 1/x", "--back-transform --calibrated x=0:10"),
+    ("y ~ x + t + g", "--family gamma --link log", "--calibrated x=1:10")])
+def test_the_inverse_function_gives_what_invert_does(fedric, formula, trained, both):
+    x, t, g = np.linspace(1, 10, 60), np.arange(60) % 3, np.array(["p", "q"] * 30)
+    y = 1 + 2 * x - 0.03 * x ** 2 + 0.2 * t + (g == "q") + 0.05 * np.random.default_rng(0).normal(size=60)
+    fedric("train", write_csv("rows.csv", {"x": x, "t": t, "g": g, "y": y}), "--formula", formula, *trained.split(),
+           "-o", "m.h5")
+    new = {"y": [2.8, 7.0, 15.0, 19.2, math.nan], "t": [0, 1, 2, 0, 0], "g": ["p", "q", "p", "p", "p"]}
+    printed = fedric("invert", "m.h5", write_csv("new.csv", new), "--for", "x", "--uncertainty", 0.1, *both.split())
+    for language, path in (("python", "model.py"), ("c", "model.c")):
+        fedric("export", "m.h5", "--format", language, "--for", "x", "-o", path, *both.split())
+    subprocess.run("cc -std=c99 -pedantic -Wall -Wextra -Werror -O2 -shared -fPIC model.c -o model.so -lm".split(),
+                   check=True)
+    in_python, in_c = runpy.run_path("model.py")["invert"], ctypes.CDLL(str(Path("model.so").resolve())).invert
+    in_c.restype = ctypes.c_double
+    order = re.findall(r'\*   x\d: "(\w)"', Path("model.c").read_text())
+    for k, line in enumerate(csv.DictReader(printed.stdout.replace("NA", "nan").splitlines())):
+        wanted = pytest.approx([float(line["x"]), float(line["x_uncertainty"])], rel=1e-7, nan_ok=True)
+        found = in_python(new["y"][k], 0.1, t=new["t"][k], g=new["g"][k])
+        assert [found.value, found.uncertainty] == wanted and (found.range or "nan") == line["x_range"]
+        uncertainty, side = ctypes.c_double(), ctypes.c_int()
+        others = {"t": ctypes.c_double(new["t"][k]), "g": new["g"][k].encode()}
+        value = in_c(ctypes.c_double(new["y"][k]), ctypes.c_double(0.1), *map(others.get, order),
+                     ctypes.byref(uncertainty), ctypes.byref(side))
+        assert [value, uncertainty.value] == wanted
+        assert math.isnan(value) or ["below", "within", "above"][side.value + 1] == line["x_range"]
+
+
+def test_the_inverse_function_gives_no_value_for_two_solutions(fedric):
+    x = np.linspace(0, 8, 17)
+    rows = write_csv("rows.csv", {"x": x, "y": 10 * x - x ** 2 + 0.01 * np.cos(9 * x)})
+    fit = fedric.json("train", rows, "--formula", "y ~ poly(x, 2)", "-o", "m.h5")["responses"][0]
+    assert "only an estimate" in fedric("export", "m.h5", "--format", "python", "--for", "x", "-o", "model.py").stderr
+    assert math.isnan(runpy.run_path("model.py")["invert"](21).value)
+    fedric("export", "m.h5", "--format", "python", "--for", "x", "--calibrated", "x=0:4", "-o", "model.py")
+    invert = runpy.run_path("model.py")["invert"]
+    assert invert(21).value == pytest.approx(3, abs=0.01) and invert(21) == invert(21, fit["residual_sd"])

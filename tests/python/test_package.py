@@ -92,6 +92,30 @@ def test_keywords_are_the_flags(fedric, sites, keywords, flags):
     assert (found["terms"], found["responses"]) == (expected["terms"], expected["responses"])
 
 
+def test_a_calibration(fedric):
+    folder = fedric.root / "datasets" / "nitrate"
+    labs = {name: pd.read_csv(folder / f"{name}.csv") for name in ("lab-a", "lab-b", "lab-c")}
+    model = fd.train({**labs, "lab-b": fd.Site(labs["lab-b"], shared_uncertainty="0.01*absorbance")},
+                     "absorbance ~ poly(nitrate, 2)", uncertainty="u", uncertainty_of={"nitrate": 0.01},
+                     calibrated={"nitrate": (0, 50)})
+    assert [site["shared_uncertainty"] for site in model.to_dict()["sites"]] == [None, "0.01*absorbance", None]
+    model.save("m.h5")
+    samples = pd.read_csv(folder / "samples.csv")
+    with pytest.warns(fd.ExtrapolationWarning):
+        found = model.invert(samples, "nitrate", uncertainty="u", keep="sample")
+    fedric("invert", "m.h5", folder / "samples.csv", "--for", "nitrate", "--uncertainty", "u", "--keep", "sample",
+           "-o", "values.csv")
+    pd.testing.assert_frame_equal(found.to_pandas(), pd.read_csv("values.csv"))
+    assert list(found["nitrate_range"]) == ["within", "within", "above"]
+    assert model.predict(labs["lab-a"], keep=["u"]).columns == ["u", "absorbance"]
+    assert model.limits(uncertainty=0.001).details == fedric.json("limits", "m.h5", "--uncertainty", 0.001)
+    assert model.export("c", "nitrate") == fedric("export", "m.h5", "--format", "c", "--for", "nitrate").stdout
+    scores = model.validate(labs)
+    assert list(scores["absorbance_en"]) == [site["en"][0] for site in scores.details["sites"]]
+    model.report("m.html", scores, certificate=True, unit={"nitrate": "mg/L"})
+    assert "nitrate from 0 to 50 mg/L" in Path("m.html").read_text()
+
+
 def test_the_other_commands(fedric, sites):
     def printed(*call):
         return np.loadtxt(fedric(*call).stdout.splitlines()[1:], delimiter=",")

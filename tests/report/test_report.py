@@ -1,46 +1,15 @@
 """The HTML report, on synthetic rows. The drawings are read back through their own tick labels."""
 import json
-import os
 import re
-import select
-import shutil
-import subprocess
-from html.parser import HTMLParser
 from pathlib import Path
-from xml.etree.ElementTree import TreeBuilder
 
 import numpy as np
 import pytest
 import reference
+from pages import Figure, report, rows, words
 from scipy import stats
 
 SCRIPT = "<script>alert(1)<&lt;script>"
-
-
-class Parser(HTMLParser):
-    def __init__(self):
-        super().__init__()
-        self.tree = TreeBuilder()
-
-    def handle_starttag(self, tag, attrs):
-        self.tree.start(tag, dict(attrs))
-        if tag == "meta":
-            self.tree.end(tag)
-
-    def handle_endtag(self, tag):
-        assert self.tree.end(tag).tag == tag
-
-    def handle_data(self, data):
-        self.tree.data(data)
-
-
-def report(fedric, *options):
-    fedric("report", "m.h5", "-o", "page.html", *options)
-    source = Path("page.html").read_text()
-    assert not re.search(r'="[^"]*\b(nan|inf)\b', source)
-    parser = Parser()
-    parser.feed(source)
-    return parser.tree.close()
 
 
 def train(fedric, formula, columns, *options):
@@ -49,38 +18,6 @@ def train(fedric, formula, columns, *options):
 
 def section(page, name):
     return page.find(f".//section[@id='{name}']")
-
-
-def words(element):
-    return "".join(element.itertext()).replace("−", "-")
-
-
-def rows(element):
-    return [[words(cell) for cell in row] for row in element.findall(".//tbody/tr")]
-
-
-class Figure:
-    """Turns places in a chart back into values, for linear axes."""
-
-    def __init__(self, element):
-        self.element = element
-        labels = element.find("div/svg").findall("text")
-        self.x = self.scale([label for label in labels if label.get("x") != "-6"], "x")
-        self.y = self.scale([label for label in labels if label.get("x") == "-6"], "y")
-
-    @staticmethod
-    def scale(labels, direction):
-        return np.poly1d(np.polyfit([float(label.get(direction)[:-1]) for label in labels],
-                                    [float(words(label)) for label in labels], 1))
-
-    def shapes(self, tag):
-        for shape in self.element.iter(tag):
-            x, y = np.array([point.split(",") for point in shape.get("points").split()], float).T
-            yield self.x(x), self.y(y)
-
-    def assert_heights(self, drawn, expected):
-        """To a thousandth of the chart's height; places are written to a ten-thousandth."""
-        np.testing.assert_allclose(drawn, expected, rtol=0, atol=1e-3 * (self.y(0) - self.y(100)))
 
 
 def test_intervals_match_exact_least_squares(fedric):
@@ -194,7 +131,7 @@ def test_several_responses_aliased_terms_and_validation(fedric):
     assert [row[1] == "aliased" for row in rows(section(page, "coefficients"))] == [False, False, True] * 2
     assert len(section(page, "fit").findall(".//figure")) == 2
     np.testing.assert_allclose(
-        np.array([row[2:4] for table in section(page, "validation").findall(".//table")[::2]
+        np.array([row[2:4] for table in section(page, "validation").findall(".//table")[::3]
                   for row in rows(table)], float),
         [[site["rmse"][k], site["held_out_rmse"][k]] for k in (0, 1) for site in scores["sites"]], rtol=5e-4)
 
@@ -219,72 +156,6 @@ def test_a_large_model_says_what_is_left_out(fedric):
     train(fedric, "y ~ rff(a, n=1501)", reference.sample(0, 5))
     page = report(fedric)
     assert "left out" in words(section(page, "ridge")) and section(page, "ridge").find(".//figure") is None
-
-
-class Browser:
-    """One tab of Chromium, driven through the DevTools protocol on a pair of pipes."""
-
-    def __init__(self, program, profile, log):
-        flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync",
-                 "--disable-background-networking", "--disable-component-update", "--remote-debugging-pipe",
-                 f"--user-data-dir={profile}"] + (["--no-sandbox"] if os.geteuid() == 0 else [])
-        self.process = subprocess.Popen(["sh", "-c", 'exec "$@" 3<&0 4>&1 </dev/null >&2', "sh", program, *flags],
-                                        stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log, bufsize=0)
-        self.unread, self.events, self.session = b"", [], {}
-
-    def receive(self):
-        while b"\0" not in self.unread:
-            assert select.select([self.process.stdout], [], [], 60)[0], "Chromium does not answer"
-            more = self.process.stdout.read(1 << 16)
-            assert more, "Chromium has ended"
-            self.unread += more
-        text, self.unread = self.unread.split(b"\0", 1)
-        message = json.loads(text)
-        self.events.append(message.get("method"))
-        return message
-
-    def call(self, method, **params):
-        self.process.stdin.write(json.dumps({"id": 1, "method": method, "params": params, **self.session}).encode()
-                                 + b"\0")
-        while "id" not in (message := self.receive()):
-            pass
-        return message["result"]
-
-    def open(self, path, width):
-        self.session = {}
-        tab = self.call("Target.createTarget", url="about:blank")
-        self.session = self.call("Target.attachToTarget", **tab, flatten=True)
-        self.call("Emulation.setDeviceMetricsOverride", width=width, height=800, deviceScaleFactor=1, mobile=False)
-        for domain in ("Page", "Network", "Log"):
-            self.call(domain + ".enable")
-        self.events = []
-        self.call("Page.navigate", url=Path(path).resolve().as_uri())
-        while "Page.loadEventFired" not in self.events:
-            self.receive()
-
-    def value(self, expression):
-        return self.call("Runtime.evaluate", expression=expression, returnByValue=True)["result"]["value"]
-
-    def close(self):
-        self.process.terminate()
-        self.process.communicate(timeout=60)
-
-
-@pytest.fixture(scope="module")
-def browser(tmp_path_factory):
-    if not shutil.which("chromium"):
-        pytest.skip("chromium is not on PATH")
-    log = tmp_path_factory.mktemp("chromium") / "log"
-    with open(log, "w") as file:
-        running = Browser(shutil.which("chromium"), tmp_path_factory.mktemp("profile"), file)
-    try:
-        running.call("Browser.getVersion")
-    except (AssertionError, BrokenPipeError):
-        if os.geteuid() != 0 and re.search("No usable sandbox|Failed to move to new namespace", log.read_text()):
-            pytest.skip("Chromium's sandbox is not allowed here, as in some containers")
-        pytest.fail("Chromium does not start: " + log.read_text())
-    yield running
-    running.close()
 
 
 @pytest.mark.parametrize("terms", ["poly(a, 2)", "a + b", "rff(a, b, c, n=299)"])

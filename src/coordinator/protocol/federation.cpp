@@ -47,6 +47,7 @@ void Federation::begin_analysis(PlanPart part, const RowSpec& row_spec, std::opt
       offer.weight = weight;
       offer.where = row_spec.where;
       offer.weight_column = row_spec.weight_column;
+      offer.uncertainty = row_spec.uncertainty;
       offer.linear_operator = row_spec.linear_operator;
     }
   }
@@ -225,6 +226,7 @@ void Federation::mark_repeated_files() {
     member->repeats = first != member;
     if (first->shard.read == member->shard.read &&
         first->task.row_spec.weight_column == member->task.row_spec.weight_column &&
+        first->task.row_spec.uncertainty == member->task.row_spec.uncertainty &&
         first->task.row_spec.where == member->task.row_spec.where)
       continue;
     refuse_about({.site = member->shard.name},

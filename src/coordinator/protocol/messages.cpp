@@ -10,6 +10,7 @@ namespace fedric {
 
 void visit_fields(Is<SiteRequest> auto& m, auto&& f) {
   visit_each(f, m.path, m.name, m.weight, m.linear_operator, m.weight_column, m.where);
+  f(Field("", 2), m.uncertainty);
 }
 void visit_fields(Is<Greeting> auto& m, auto&& f) { visit_each(f, m.job_text, m.watched); }
 void visit_fields(Is<Hello> auto& m, auto&& f) {

@@ -179,7 +179,7 @@ Sums run_round(Link& link, Topology topology, Masks* masks, const Basis& basis, 
   const Layout layout(basis, order.levels);
   const std::size_t columns = order.shape.segment ? layout.keys().size() : 0;
   if ((!order.exponents.empty() && order.exponents.size() != columns) ||
-      own->values.size() > order.shape.values ||
+      (own->values.size() > order.shape.values && (!order.shape.segment || order.shape.values == 0)) ||
       order.shape.values > Segment::row_start(limits::state_columns))
     fail("rank 0 asked for a sum that does not fit the pass");
   Sums total;
@@ -205,7 +205,8 @@ Sums run_round(Link& link, Topology topology, Masks* masks, const Basis& basis, 
   // In a star, every site appends a zero. Its total is zero only if the masks have cancelled.
   const bool star = topology == Topology::star;
   entries.resize(first_value + order.shape.values + (star ? 1 : 0));
-  for (std::size_t k = 0; k < own->values.size(); ++k) {
+  // Of the values that go with a segment, a round may ask for only those that every site has.
+  for (std::size_t k = 0; k < std::min<std::size_t>(own->values.size(), order.shape.values); ++k) {
     if (masks != nullptr && !(std::abs(own->values.hi[k]) < ring::largest)) refuse_range("a sum");
     entries.set(first_value + k, own->values[k]);
   }

@@ -24,6 +24,13 @@ struct SiteRequest {
   /// As in Shard.
   std::optional<std::uint32_t> own;
   std::shared_ptr<const Source> source;
+  Uncertainties uncertainty;
+
+  /// Its row options, with those of `usual` for any that are unset.
+  RowSpec row_spec(const RowSpec& usual) const {
+    return {linear_operator.value_or(usual.linear_operator), weight_column.value_or(usual.weight_column),
+            where.value_or(usual.where), "", uncertainty.over(usual.uncertainty)};
+  }
 };
 
 /// A shard, named and given to a rank.

@@ -20,7 +20,7 @@ bool has_site(const std::vector<std::string>& columns) {
 
 bool scales_by_site(const RowSpec& row_spec) {
   const std::optional<Derivation> weight = Derivation::weight(row_spec.weight_column);
-  return has_site(operator_columns(row_spec.linear_operator)) ||
+  return has_site(operator_columns(row_spec.linear_operator)) || has_site(row_spec.uncertainty.columns()) ||
          (weight && has_site(underlying_names(weight->inputs()))) ||
          (!row_spec.where.empty() &&
           has_site(underlying_names(Derivation::condition(row_spec.where).inputs())));
@@ -41,7 +41,8 @@ bool is_uneven(const Invitation& invitation) {
   const RowSpec& first = invitation.row_specs.front();
   return invitation.weighted || std::ranges::any_of(invitation.row_specs, [&](const RowSpec& row_spec) {
            return row_spec.linear_operator != first.linear_operator ||
-                  row_spec.weight_column != first.weight_column || scales_by_site(row_spec);
+                  row_spec.weight_column != first.weight_column ||
+                  row_spec.uncertainty != first.uncertainty || scales_by_site(row_spec);
          });
 }
 
@@ -99,8 +100,9 @@ void Respondent::check_rows_are_the_same() {
 void Respondent::make_forecast() {
   if (job_.passes.empty() || find_pass(job_.passes.front(), job_.spec).output == PassOutput::figures)
     refuse_lead("no first pass");
-  std::vector<std::string> auxiliary{task_.row_spec.weight_column};
-  for (const RowSpec& row_spec : invitation_.row_specs) auxiliary.push_back(row_spec.weight_column);
+  std::vector<std::string> auxiliary = task_.row_spec.weighting();
+  for (const RowSpec& row_spec : invitation_.row_specs)
+    std::ranges::copy(row_spec.weighting(), std::back_inserter(auxiliary));
   while (true) {
     surveys_ = {unless_refused(node_.survey({task_}, ambiguous_))};
     BasisSpec spec = job_.spec;

@@ -3,7 +3,7 @@
 #include <map>
 
 #include "basis/r_differences.h"
-#include "model/statistics/input_range.h"
+#include "model/statistics/input_sums.h"
 #include "model/statistics/scales.h"
 #include "node/passes/scale_pass.h"
 #include "support/text.h"

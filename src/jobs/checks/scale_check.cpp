@@ -4,7 +4,7 @@
 #include <cmath>
 
 #include "basis/evaluator.h"
-#include "model/statistics/input_range.h"
+#include "model/statistics/input_sums.h"
 #include "model/statistics/scales.h"
 #include "support/spelling.h"
 #include "support/text.h"
@@ -34,12 +34,13 @@ void abridge(std::vector<std::string>& warnings, fmt::format_string<std::size_t>
 
 ScaleCheck::ScaleCheck(const Model& before, const Sums& added, const std::vector<Member*>& members)
     : against_model_(before.ledger.rows() >= enough_rows) {
-  // Under an operator, the state does not hold the columns themselves.
-  const auto has_operator = [](const Member* member) {
-    return member->task.row_spec.linear_operator != identity_operator;
+  // Under an operator, or with a shared error taken out, the state does not hold the columns themselves.
+  const auto is_transformed = [](const Member* member) {
+    const RowSpec& row_spec = member->task.row_spec;
+    return row_spec.linear_operator != identity_operator || !row_spec.uncertainty.shared.empty();
   };
   if ((members.size() < 2 && !against_model_) || has_operator_rows(before) ||
-      std::ranges::any_of(members, has_operator))
+      before.ledger.has_shared_errors() || std::ranges::any_of(members, is_transformed))
     return;
   const std::vector<std::string> keys = against_model_ ? before.layout().keys() : added.segment.keys();
   const Segment& segment = against_model_ ? before.state : added.segment.segment();

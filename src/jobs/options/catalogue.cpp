@@ -27,6 +27,31 @@ const OptionSpec weight_option{"weight", "W", parsers::weight(Sign::nonnegative)
                                "The weight of each site's rows (default 1)"};
 const OptionSpec weight_column{"weight-column", "C", text(&Options::weight_column),
                                "Each row's weight: a column, or an expression such as '1/u^2'"};
+const OptionSpec response_uncertainty{
+    "uncertainty", "EXPR", uncertainty(&Uncertainties::response, Sign::positive),
+    "The response's standard uncertainty: a number, a column or an expression", by_kind};
+const OptionSpec uncertainty_of{"uncertainty-of", "x=EXPR", input_uncertainty(),
+                                "The standard uncertainty of an input; repeatable", by_kind};
+const OptionSpec shared_uncertainty{"shared-uncertainty", "EXPR",
+                                    uncertainty(&Uncertainties::shared, Sign::nonnegative),
+                                    "That of an error which all the rows of a site share", by_kind};
+const OptionSpec calibrated_range{"calibrated", "x=LO:HI", calibrated(),
+                                  "The range of an input that the model is good for; repeatable"};
+const OptionGroup stated_uncertainties{"Uncertainties",
+                                       {response_uncertainty, uncertainty_of, shared_uncertainty}};
+const OptionGroup calibration{"Calibration",
+                              {response_uncertainty, uncertainty_of, shared_uncertainty, calibrated_range}};
+const OptionSpec solve_for{"for", "X", text(&Options::solve_for), "The input that a reading measures"};
+const OptionSpec reading_uncertainty{"uncertainty", "EXPR", response_uncertainty.parser,
+                                     "The standard uncertainty of one reading (default: the model's own)"};
+const OptionSpec readings{"weight", "W", parsers::weight(Sign::positive),
+                          "A weight for all rows; for the mean of N readings, N (default 1)"};
+const OptionSpec held_at{"at", "NAME=VALUE", named(&Options::held),
+                         "Hold another input here (default: mid-range, or its first level); repeatable"};
+const OptionSpec keep{"keep", "C", repeated(&Options::kept),
+                      "Copy this column, such as a sample's id, to the output; repeatable"};
+const OptionSpec back_transform{"back-transform", "", flag(&Options::back_transform),
+                                "For a response such as log(p), work in p", by_kind};
 const OptionSpec where{"where", "EXPR", text(&Options::where, canonical_condition),
                        "Use only the rows where it holds, as in 'sex == \"male\" & age >= 60'"};
 const OptionSpec linear_operator{
@@ -189,8 +214,14 @@ std::vector<CommandSpec> make_commands() {
   constexpr bool federated = true;
   const auto changing = [](std::vector<OptionSpec> own, const std::vector<OptionGroup>& more = {}) {
     own.insert(own.end(), {where, weight_column, linear_operator, dry_run, json});
-    std::vector<OptionGroup> groups{
-        {"Options", std::move(own)}, reading_files, penalties, integrators, running, privacy, study_options};
+    std::vector<OptionGroup> groups{{"Options", std::move(own)},
+                                    calibration,
+                                    reading_files,
+                                    penalties,
+                                    integrators,
+                                    running,
+                                    privacy,
+                                    study_options};
     groups.insert(groups.begin() + 1, more.begin(), more.end());
     return groups;
   };
@@ -201,6 +232,7 @@ std::vector<CommandSpec> make_commands() {
        changing({formula_option, new_model, weight_option, case_sensitive, duplicates}, {models, noise}),
        {"fedric train a.csv b.csv --formula 'y ~ x + C(batch)' -o model.h5",
         "fedric train a.csv b.csv --formula 'died ~ age + sex' --family binomial -o model.h5",
+        "fedric train lab-?.csv --formula 'y ~ x' --uncertainty u --calibrated x=0:100 -o curve.h5",
         "mpirun -n 4 fedric train '/data/{host}/rows.h5' --formula 'y ~ .' --ridge auto -o model.h5"},
        federated},
       {"add",
@@ -231,9 +263,9 @@ std::vector<CommandSpec> make_commands() {
        {"fedric reweight model.h5 reference.csv --weight 10"},
        federated},
       {"tune",
-       "Change the penalties, with no data",
+       "Change the penalties or the calibrated range, with no data",
        {"MODEL"},
-       {{"Options", {other_model, json, job, timeout}}, penalties, integrators},
+       {{"Options", {other_model, calibrated_range, json, job, timeout}}, penalties, integrators},
        {"fedric tune model.h5 --ridge auto", "fedric tune model.h5 --penalty l1 --strength 0.1"}},
       {"path",
        "Print the Pareto front of fit against penalty, as CSV",
@@ -247,9 +279,17 @@ std::vector<CommandSpec> make_commands() {
            "What varies (default: strength, if the model has such a penalty)"}}}},
        {"fedric path model.h5 --from 1e-3 --to 1e3 --points 100"}},
       {"validate",
-       "Print each site's error and bias, and whether it differs from the rest",
+       "Print each site's error, offset and gain, and whether it differs from the rest",
        {"MODEL", "SHARD..."},
-       {{"Options", {where, weight_column, linear_operator, dry_run, json}},
+       {{"Options",
+         {{"lack-of-fit", "", flag(&Options::tests_fit),
+           "Test the model against the scatter of rows with equal inputs", by_kind},
+          where,
+          weight_column,
+          linear_operator,
+          dry_run,
+          json}},
+        stated_uncertainties,
         reading_files,
         running,
         privacy,
@@ -273,6 +313,7 @@ std::vector<CommandSpec> make_commands() {
           linear_operator,
           {"json", "", flag(&Options::json), "Print the model as JSON after the last prediction"},
           timeout}},
+        stated_uncertainties,
         reading_files},
        {"tail -n +1 -f sensor.csv | fedric stream model.h5 --decay 0.999"}},
       {"predict",
@@ -286,6 +327,10 @@ std::vector<CommandSpec> make_commands() {
           {"weight", "W", parsers::weight(Sign::positive),
            "A weight for all rows, as a site has one (default 1)", by_kind},
           {"residuals", "", flag(&Options::residuals), "Add each response less its prediction", by_kind},
+          {"standardized-residuals", "", flag(&Options::standardized_residuals),
+           "Add each residual over its standard deviation", by_kind},
+          back_transform,
+          keep,
           {"type", "response|link", choice(&Options::as_link),
            "For a generalised model: the mean, or the linear predictor (default response)", by_kind},
           {"effects", "SHARD", text(&Options::effects),
@@ -296,25 +341,50 @@ std::vector<CommandSpec> make_commands() {
           {"threads", "N", count(&Options::threads, 1, 1024),
            "Threads for the intervals of a wide model (default: all the cores)"},
           progress}},
+        calibration,
         reading_files},
        {"fedric predict model.h5 new.csv --interval 0.95"}},
       {"invert",
        "Print the input that gives each row's response, as a calibration does",
        {"MODEL", "FILE"},
        {{"Options",
-         {{"for", "X", text(&Options::solve_for), "The input to solve for"},
+         {solve_for,
           {"interval", "LEVEL", number(&Options::interval), "Add its interval, such as 0.95", by_kind},
+          {"uncertainty", "EXPR", response_uncertainty.parser,
+           "The standard uncertainty of each reading; adds that of the result"},
+          {"uncertainty-of", "x=EXPR", uncertainty_of.parser, "That of another input; repeatable"},
+          {"with-uncertainty", "", flag(&Options::with_uncertainty),
+           "Add the result's standard uncertainty, for readings like the model's own rows"},
+          {"back-transform", "", back_transform.parser,
+           "For a response such as log(p), --uncertainty is that of p", by_kind},
+          keep,
+          calibrated_range,
           {"range", "x=FROM:TO", parsers::range(),
-           "Where to look (default: near the model's rows, and then further)"},
+           "Look only here (default: the calibrated range, and then further)"},
           {"weight-column", "C", text(&Options::weight_column),
            "Each row's weight, for its interval (default: the model's own)", by_kind},
-          {"weight", "W", parsers::weight(Sign::positive),
-           "A weight for all rows; for the mean of N readings, N (default 1)", by_kind},
+          {readings.name, readings.value, readings.parser, readings.help, by_kind},
           site_name,
           {"output", "FILE", text(&Options::output), "Write here"},
           progress}},
         reading_files},
-       {"fedric invert curve.h5 readings.csv --for concentration --interval 0.95"}},
+       {"fedric invert curve.h5 readings.csv --for concentration --interval 0.95",
+        "fedric invert curve.h5 readings.csv --for concentration --uncertainty 0.5 --keep sample"}},
+      {"limits",
+       "Print a calibration's limits of detection and quantification",
+       {"MODEL"},
+       {{"Options",
+         {solve_for,
+          held_at,
+          reading_uncertainty,
+          readings,
+          back_transform,
+          {"alpha", "A", number(&DetectionLimits::alpha), "The chance of a false positive (default 0.05)"},
+          {"beta", "B", number(&DetectionLimits::beta), "The chance of a false negative (default 0.05)"},
+          {"relative-uncertainty", "R", number(&DetectionLimits::relative_uncertainty, Sign::positive),
+           "The relative standard uncertainty at the limit of quantification (default 0.1)"},
+          json}}},
+       {"fedric limits curve.h5 --for concentration"}},
       {"anova",
        "Test each term of a model, or the model against a smaller one",
        {"MODEL"},
@@ -358,13 +428,18 @@ std::vector<CommandSpec> make_commands() {
         "fedric run paper.toml --exchange box --roster a.card --roster b.card --roster c.card -o results"},
        federated},
       {"export",
-       "Print a model as a self-contained function, predict",
+       "Print a model as a self-contained function, predict, or its inverse",
        {"MODEL"},
        {{"Options",
          {{"format", "c|python", choice(&Options::format), "C99, or Python with its standard library"},
           {"output", "FILE", text(&Options::output), "Write here"},
+          {"for", "X", solve_for.parser,
+           "Print the function invert, from a reading to this input and its uncertainty"},
+          calibrated_range,
+          back_transform,
           linear_operator}}},
-       {"fedric export model.h5 --format c -o predict.c"}},
+       {"fedric export model.h5 --format c -o predict.c",
+        "fedric export curve.h5 --format c --for concentration -o invert.c"}},
       {"show",
        "Print a model",
        {"MODEL"},
@@ -382,9 +457,22 @@ std::vector<CommandSpec> make_commands() {
          {{"output", "PAGE", text(&Options::output), "The page to write"},
           {"validation", "FILE", text(&Result::Page::validation),
            "The output of validate --json, to add each site's error"},
-          {"range", "x=FROM:TO", parsers::range(), "Where to draw the fit along an input; repeatable"}}}},
+          {"range", "x=FROM:TO", parsers::range(), "Where to draw the fit along an input; repeatable"},
+          calibrated_range}},
+        {"A certificate",
+         {{"certificate", "", flag(&Result::Page::is_certificate),
+           "Write a calibration certificate, to print and sign", by_kind},
+          solve_for,
+          held_at,
+          reading_uncertainty,
+          readings,
+          back_transform,
+          {"unit", "COLUMN=UNIT", named(&Options::units), "The unit of an input or the response; repeatable"},
+          {"title", "TEXT", text(&Result::Page::title), "What was calibrated"}}}},
        {"fedric report model.h5 -o model.html",
-        "fedric report model.h5 --validation scores.json -o model.html"}},
+        "fedric report model.h5 --validation scores.json -o model.html",
+        "fedric report curve.h5 --certificate --validation scores.json --unit x=kPa --unit y=mV -o "
+        "certificate.html"}},
       {"simulate",
        "Split one file into a federation, and see what federating gains",
        {"FILE"},
@@ -530,6 +618,7 @@ bool is_penalty_option(std::string_view name) {
 std::vector<std::string> site_keys() {
   std::vector<std::string> keys{"path",   "name",          "rank",     "host",
                                 "weight", "weight-column", "operator", "where"};
+  for (const OptionSpec& option : stated_uncertainties.options) keys.emplace_back(option.name);
   for (const OptionSpec& option : reading_files.options) keys.emplace_back(option.name);
   return keys;
 }

@@ -56,15 +56,31 @@ Options with_options_of(const Request& request, const Model& model) {
     words["cluster"] = {spec.cluster};
     if (model.robust && !model.privacy) words["errors"] = {model.robust->type};
   }
+  for (const Uncertainties::Stated& stated : model.uncertainty.stated())
+    words[stated.option].push_back(stated.value);
+  for (const auto& [input, range] : model.calibrated)
+    words["calibrated"].push_back(fmt::format("{}={}:{}", input, range.from, range.to));
   if (spec.case_sensitive) words["case-sensitive"] = {"true"};
   if (model.iteration && model.iteration->ml) words["ml"] = {"true"};
   std::erase_if(words, [&](const auto& word) { return options.has(word.first); });
   return request.with(std::move(words));
 }
 
-RowSpec row_spec_of(const Options& options) {
-  return {options.linear_operator.value_or(RowSpec().linear_operator), options.weight_column.value_or(""),
-          options.where.value_or("")};
+RowSpec row_spec_of(const Options& options) { return site_request(options, "").row_spec({}); }
+
+/// Records in the spec which uncertainties the call or any of its sites states.
+void note_uncertainties(BasisSpec& spec, const Request& request, const Options& options) {
+  Uncertainties any = options.uncertainty;
+  for (const auto* sites : {&request.sites, &request.rows}) {
+    for (const Options& site : *sites) any = any.over(site.uncertainty);
+  }
+  spec.states_uncertainties = !any.response.empty();
+  if (!spec.states_uncertainties && !any.empty())
+    refuse(
+        "--{} goes with --uncertainty, which states that of each row's own response. If each site has one "
+        "result, --uncertainty alone is enough",
+        any.stated().front().option);
+  for (const auto& [input, expression] : any.inputs) spec.uncertain_inputs.push_back(input);
 }
 
 /// All that says which model to fit.
@@ -79,6 +95,8 @@ TrainRequest model_request(const Request& request, const Options& options, Chang
   for (const std::string& file : formula_needs(spec.formula).networks)
     spec.networks[file] = load_network(file);
   complete_family(spec);
+  note_uncertainties(spec, request, options);
+  change.calibrated = options.calibrated;
   check_options(kind_of(spec), request, options);
   FitOptions fit{
       .ml = options.ml, .groups_within_sites = options.groups_within_sites, .start = request.start()};
@@ -116,7 +134,10 @@ SiteRequest site_request(const Options& options, const std::string& path) {
           options.weight_column,
           options.where,
           options.rank,
-          options.host};
+          options.host,
+          {},
+          {},
+          options.uncertainty};
 }
 
 std::vector<SiteRequest> site_requests(const Request& request) {
@@ -190,7 +211,8 @@ RankOptions rank_options(const Request& request) {
 ChangeRequest change_request(const Request& request) {
   const Options& options = request.options;
   return {site_requests(request), options.site.value_or(""), options.allow_duplicates,
-          options.tuning,         request.call.is_lazy,      options.noise};
+          options.tuning,         request.call.is_lazy,      options.noise,
+          options.calibrated};
 }
 
 TrainRequest train_request(const Request& request) {
@@ -215,7 +237,28 @@ TrainRequest train_request(const Request& request) {
     if (request.options.has(name)) refuse("--{} needs rows, which a model does not have", name);
   }
   check_options(model->kind(), request, request.options);
-  return {model->basis.spec(), true, row_spec_of(with_options_of(request, *model)), std::move(change)};
+  const Options options = with_options_of(request, *model);
+  change.calibrated = options.calibrated;
+  return {model->basis.spec(), true, row_spec_of(options), std::move(change)};
+}
+
+CurveRequest curve_request(const Options& options) {
+  if (options.weight_expression) refuse("--weight must be the number of readings here");
+  return {options.solve_for, options.held, options.uncertainty.response, options.weight.value_or(1),
+          options.back_transform};
+}
+
+Result::Page page_request(const Options& options) {
+  Result::Page page = options.page;
+  for (const std::string name : {"for", "at", "unit", "title", "uncertainty", "weight", "back-transform"}) {
+    if (options.has(name) && !page.is_certificate) refuse("--{} goes with --certificate", name);
+  }
+  if (page.is_certificate && options.has("range"))
+    refuse("a certificate shows the calibrated range, so give --calibrated in place of --range");
+  page.ranges = options.ranges;
+  page.curve = curve_request(options);
+  page.units = options.units;
+  return page;
 }
 
 SimulationRequest simulation_request(const Request& request, SiteRequest source) {

@@ -24,6 +24,8 @@ RankOptions rank_options(const Request& request);
 ChangeRequest change_request(const Request& request);
 /// Without a formula, it takes that of --start, or of a model that is the first shard.
 TrainRequest train_request(const Request& request);
+CurveRequest curve_request(const Options& options);
+Result::Page page_request(const Options& options);
 SimulationRequest simulation_request(const Request& request, SiteRequest source);
 
 StudyPlace study_place(const Options& options, const std::string& folder);

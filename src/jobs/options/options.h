@@ -37,12 +37,14 @@ struct Options {
   NoiseRequest noise;
   PublicBounds bounds;
   std::vector<InputRange> ranges;
+  CalibratedRanges calibrated;
 
   // A site's rows. --weight sets `weight_expression` if it is not a number.
   Text path, site, weight_expression, weight_column, linear_operator, where;
   std::string name, host;
   std::optional<int> rank;
   std::optional<double> weight;
+  Uncertainties uncertainty;
   ReadOptions read;
 
   // Running.
@@ -71,18 +73,22 @@ struct Options {
   std::optional<double> interval;
   std::optional<std::int64_t> rounds;
   double decay = 1, save_every = 10;
-  bool residuals = false, as_link = false, complete = false, sweep = false;
+  bool residuals = false, as_link = false, complete = false, tests_fit = false, sweep = false;
+  bool back_transform = false, standardized_residuals = false, with_uncertainty = false;
+  std::vector<std::string> kept;
+  std::map<std::string, std::string> held, units;
   Language format = Language::c;
   PathRequest penalty_path;
   SplitOptions split;
   Result::View view;
   Result::Page page;
+  DetectionLimits limits;
 
   /// The member of this, or of one of its parts, that a pointer names.
   template <typename Value, typename Part>
   Value& at(Value Part::* member) {
-    return std::get<Part&>(
-               std::tie(*this, tuning, integrator, noise, bounds, read, penalty_path, split, view, page)).*
+    return std::get<Part&>(std::tie(*this, tuning, integrator, noise, bounds, uncertainty, read, penalty_path,
+                                    split, view, page, limits)).*
            member;
   }
 };

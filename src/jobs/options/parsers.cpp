@@ -9,6 +9,47 @@
 #include "support/csv.h"
 
 namespace fedric::parsers {
+namespace {
+
+InputRange to_range(const OptionSpec& option, const std::string& text) {
+  const std::size_t equals = text.rfind('='), colon = text.rfind(':');
+  if (equals == text.npos || colon == text.npos || colon < equals)
+    refuse("--{} is written as x=FROM:TO, but is '{}'", option.name, text);
+  InputRange range{text.substr(0, equals),
+                   to_number(option.name, text.substr(equals + 1, colon - equals - 1)),
+                   to_number(option.name, text.substr(colon + 1))};
+  if (!(range.from < range.to && std::isfinite(range.to - range.from)))
+    refuse("--{} must run upward, but is '{}'", option.name, text);
+  return range;
+}
+
+std::string range_text(const InputRange& range) {
+  return fmt::format("{}={}:{}", range.column, range.from, range.to);
+}
+
+/// The two sides of NAME=TEXT.
+std::pair<std::string, std::string> to_pair(const OptionSpec& option, std::string_view text) {
+  const std::size_t equals = std::min(text.find('='), text.size());
+  std::pair sides(std::string(trim(text.substr(0, equals))),
+                  std::string(trim(text.substr(std::min(equals + 1, text.size())))));
+  if (sides.first.empty() || sides.second.empty())
+    refuse("--{} is written as {}, but is '{}'", option.name, option.value, text);
+  return sides;
+}
+
+void add_once(auto& map, const OptionSpec& option, const std::string& name, const auto& value) {
+  if (!map.try_emplace(name, value).second) refuse("--{} names '{}' twice; give it once", option.name, name);
+}
+
+std::string to_uncertainty(const OptionSpec& option, const std::string& text, Sign sign) {
+  if (trim(text).empty()) refuse("--{} needs a number, a column or an expression", option.name);
+  std::string expression = canonical_uncertainty(text);
+  const Derivation derivation = Derivation::uncertainty(expression);
+  const std::optional<double> constant = derivation.graph().constant_value(derivation.result());
+  return constant ? number_text(to_number(option.name, number_text(*constant + 0.0), sign)) : expression;
+}
+
+}  // namespace
 
 double to_number(std::string_view option, std::string_view text, Sign sign) {
   std::string_view digits = trim(text);
@@ -90,17 +131,39 @@ Parser weight(Sign sign) {
 }
 
 Parser range() {
-  return {"repeated", [](Options& options, const OptionSpec&, const std::string& text) {
-            const std::size_t equals = text.rfind('='), colon = text.rfind(':');
-            if (equals == text.npos || colon == text.npos || colon < equals)
-              refuse("--range is written as x=FROM:TO, but is '{}'", text);
-            const InputRange range{text.substr(0, equals),
-                                   to_number("range", text.substr(equals + 1, colon - equals - 1)),
-                                   to_number("range", text.substr(colon + 1))};
-            if (!(range.from < range.to && std::isfinite(range.to - range.from)))
-              refuse("--range must run upward, but is '{}'", text);
-            options.ranges.push_back(range);
-            return fmt::format("{}={}:{}", range.column, range.from, range.to);
+  return {"repeated", [](Options& options, const OptionSpec& option, const std::string& text) {
+            return range_text(options.ranges.emplace_back(to_range(option, text)));
+          }};
+}
+
+Parser calibrated() {
+  return {"repeated", [](Options& options, const OptionSpec& option, const std::string& text) {
+            const InputRange range = to_range(option, text);
+            add_once(options.calibrated, option, range.column, PublicBounds::Range{range.from, range.to});
+            return range_text(range);
+          }};
+}
+
+Parser uncertainty(std::string Uncertainties::* member, Sign sign) {
+  return {"number", [=](Options& options, const OptionSpec& option, const std::string& text) {
+            return options.at(member) = to_uncertainty(option, text, sign);
+          }};
+}
+
+Parser input_uncertainty() {
+  return {"repeated", [](Options& options, const OptionSpec& option, const std::string& text) {
+            const auto [input, given] = to_pair(option, text);
+            const std::string expression = to_uncertainty(option, given, Sign::nonnegative);
+            add_once(options.uncertainty.inputs, option, input, expression);
+            return input + '=' + expression;
+          }};
+}
+
+Parser named(std::map<std::string, std::string> Options::* member) {
+  return {"repeated", [=](Options& options, const OptionSpec& option, const std::string& text) {
+            const auto [name, value] = to_pair(option, text);
+            add_once(options.at(member), option, name, value);
+            return name + '=' + value;
           }};
 }
 

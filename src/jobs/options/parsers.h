@@ -78,6 +78,12 @@ Parser formula();
 Parser ridge();
 Parser weight(Sign sign);
 Parser range();
+Parser calibrated();
+/// For --uncertainty and --shared-uncertainty; and for --uncertainty-of.
+Parser uncertainty(std::string Uncertainties::* member, Sign sign);
+Parser input_uncertainty();
+/// A repeatable option whose values are NAME=TEXT.
+Parser named(std::map<std::string, std::string> Options::* member);
 Parser levels();
 Parser no_warn();
 

@@ -10,7 +10,8 @@
 namespace fedric {
 namespace {
 
-const std::vector<std::string> plan_commands{"describe", "train", "validate", "anova", "tune", "show"};
+const std::vector<std::string> plan_commands{"describe", "train", "validate", "anova",
+                                             "tune",     "show",  "limits"};
 
 /// The options of those commands that no analysis can have, each with the reason.
 const std::map<std::string, std::string_view> options_outside_plans = [] {

@@ -40,6 +40,10 @@ Options parse_words(const CommandSpec* command, Words words) {
   if (options.weight_expression && options.weight_column)
     refuse("--weight is an expression, so it cannot go with --weight-column; multiply them in one");
   if (options.weight_expression) options.weight_column = options.weight_expression;
+  if (!options.weight_column.value_or("").empty() && !options.uncertainty.response.empty())
+    refuse(
+        "--uncertainty sets the weight of each row, so it does not go with a column or an expression of "
+        "weights");
   return options;
 }
 

@@ -43,7 +43,8 @@ LeadRequest lead_request(const Request& request, int ranks, const Warn& warn) {
                           .weight = site.weight,
                           .linear_operator = site.linear_operator,
                           .weight_column = site.weight_column,
-                          .where = site.where});
+                          .where = site.where,
+                          .uncertainty = site.uncertainty});
   }
   if (unread)
     warn({Warning::job,

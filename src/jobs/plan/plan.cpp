@@ -20,7 +20,8 @@ constexpr const char* flow_name = "(flow of rows)";
 void check_sites_are_alike(const Request& request) {
   for (const auto* sites : {&request.sites, &request.rows}) {
     for (const Options& site : *sites) {
-      for (const std::string name : {"where", "weight", "weight-column", "operator"}) {
+      for (const std::string name : {"where", "weight", "weight-column", "operator", "uncertainty",
+                                     "uncertainty-of", "shared-uncertainty"}) {
         if (site.has(name))
           refuse("a plan treats all its sites alike, so give --{} to an analysis and not to a site", name);
       }
@@ -87,9 +88,9 @@ PlanDescription::Analysis Plan::describe(const PlanFile::Analysis& analysis) con
   while (!index_of(trained))
     trained = std::ranges::find(file_.analyses, trained, &PlanFile::Analysis::name)->model;
   const PlanDescription::Analysis& parent = description_.analyses[index_of(trained).value()];
-  Member member;
-  member.request = site_request(request_.with(analysis.words), "");
-  return {analysis.name, trained, validation_job(parent.job.spec), chosen_row_spec(member, parent.row_spec)};
+  const Options options = request_.with(analysis.words);
+  return {analysis.name, trained, validation_job(parent.job.spec, options.tests_fit),
+          site_request(options, "").row_spec(parent.row_spec)};
 }
 
 Result Plan::run_command(const PlanFile::Analysis& analysis, const std::shared_ptr<const Model>& model,
@@ -199,7 +200,7 @@ void Plan::preview(Federation& federation) const {
     for (Member* member : federation.members()) member->task = {.row_spec = row_spec};
     try {
       BasisSpec spec = analysis.job.spec;
-      agree_on_columns(spec, federation.survey(analysis.job), std::span(&row_spec.weight_column, 1));
+      agree_on_columns(spec, federation.survey(analysis.job), row_spec.weighting());
       federation.run(Basis(std::move(spec)), first_pass(analysis.job));
     } catch (const InputError& error) {
       if (k == 0) throw;

@@ -39,7 +39,7 @@ class FederatedShards final : public MultiShardSite {
     assign(task);
     const std::vector<SiteSurvey> surveys = asking([&] { return shards_.survey(job_, ambiguous); });
     BasisSpec spec = job_.spec;
-    if (!job_.settled) guess_columns(spec, surveys, std::span(&task.row_spec.weight_column, 1));
+    if (!job_.settled) guess_columns(spec, surveys, task.row_spec.weighting());
     if (job_.noise) check_repeats();
     Survey joint = surveys.front().survey;
     joint.file = 0;

@@ -17,8 +17,6 @@ constexpr double small_decrement = 1e-14, tiny_decrement = 1e-24;
 constexpr double safe_decrement = 1e-5;
 /// If so many steps in a row gain nothing and still move η, the estimates are running off to infinity.
 constexpr int steps_of_divergence = 3;
-/// Nearly every fit is done in fewer rounds.
-constexpr std::uint64_t slow_rounds = 16;
 
 /// All that the method carries from one round to the next.
 struct NewtonState {
@@ -109,7 +107,7 @@ class Newton {
     const bool stops_early = options_.converges_quadratically && fit_.errors.empty();
     if (diverges() || state_.decrement > (stops_early ? small_decrement : tiny_decrement) ||
         !objective_.is_finished() || is_rough) {
-      if (options_.overstates_curvature && state_.rounds >= slow_rounds && state_.diverging_steps == 0 &&
+      if (state_.rounds >= options_.secant_after.value_or(UINT64_MAX) && state_.diverging_steps == 0 &&
           state_.decrement > tiny_decrement && last_step.size() > 0)
         extrapolate(problem.gram, last_best, last_step);
       return false;
@@ -118,7 +116,7 @@ class Newton {
     return true;
   }
 
-  /// Where the curvature is overstated, each step falls short by about the same share. The secant through the
+  /// Where the curvature is approximate, each step misses by about the same share. The secant through the
   /// last two finds where they are heading (Anderson acceleration, of depth 1).
   void extrapolate(const Segment& curvature, const WideVector& last_best, const WideVector& last_step) {
     const auto plus = [](WideVector sum, double factor, const WideVector& other) {

@@ -40,9 +40,9 @@ struct NewtonOptions {
   bool converges_quadratically = true;
   /// Why estimates may run off to infinity; empty if they cannot.
   std::string_view divergence;
-  /// True if the objective raises some rows' curvature to keep it positive, which may make the steps too
-  /// short.
-  bool overstates_curvature = false;
+  /// If the objective's curvature is only approximate, its steps miss by a steady share. From this round on,
+  /// the method corrects for that.
+  std::optional<std::uint64_t> secant_after;
 };
 
 /// The estimates of `start` for the terms and responses that `model` shares with it, and 0 for the others.

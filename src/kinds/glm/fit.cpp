@@ -175,9 +175,10 @@ void fit_family(Model& model, Rounds& rounds, const FitOptions& options) {
     refuse("the response {} has the same outcome in every row, so --family {} has nothing to fit",
            model.responses().front(), basis.spec().family);
 
-  NewtonOptions newton{
-      .converges_quadratically = family->converges_quadratically(),
-      .overstates_curvature = !family->converges_quadratically() && family->parameter().empty()};
+  NewtonOptions newton{.converges_quadratically = family->converges_quadratically()};
+  // Some rows' curvature is raised to keep it positive, which may make the steps too short. Nearly every fit
+  // is done in fewer rounds than this.
+  if (!family->converges_quadratically() && family->parameter().empty()) newton.secant_after = 16;
   if (family->is_discrete())
     newton.divergence = is_share ? "they separate the outcomes, so that some rows are predicted perfectly"
                                  : "they set apart rows whose counts are all 0";

@@ -39,14 +39,14 @@ class GlmKind final : public LikelihoodKind {
       : LikelihoodKind(
             {.noun = "a generalised model",
              .families = Family::names(),
-             .commands = {"train", "show", "report", "predict", "export", "anova", "validate", "simulate"},
+             .commands = {"train", "show", "report", "predict", "invert", "export", "anova", "validate",
+                          "simulate"},
              .options = {"ridge", "errors", "cluster", "interval", "residuals", "type"},
              .fit_passes = {PassType::of<NewtonPass>()},
              .score_passes = {PassType::of<DeviancePass>(), PassType::of<CalibrationPass>()},
              .refusals = {
                  {"ridge auto",
                   "a generalised model takes neither --ridge auto nor --penalty; give --ridge a number"},
-                 {"invert", "invert needs a linear model of one numeric response"},
                  {"weight", no_weights},
                  {"weight-column", no_weights}}}) {}
 

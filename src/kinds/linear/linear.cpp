@@ -4,6 +4,7 @@
 
 #include "kinds/linear/residual_pass.h"
 #include "kinds/linear/score_pass.h"
+#include "model/kind/site_data.h"
 #include "model/statistics/inference.h"
 #include "support/text.h"
 
@@ -11,7 +12,8 @@ namespace fedric {
 namespace {
 
 Kind::Declaration with_score_passes(Kind::Declaration declaration) {
-  declaration.score_passes = {PassType::of<ScorePass>(), PassType::of<ResidualPass>()};
+  declaration.score_passes.insert(declaration.score_passes.end(),
+                                  {PassType::of<ScorePass>(), PassType::of<ResidualPass>()});
   return declaration;
 }
 
@@ -84,25 +86,38 @@ std::pair<PassRequest, std::uint32_t> LinearKind::score_pass(const Model& model)
 ScoreFacts LinearKind::score_facts(const Model&) const {
   using enum ScoreFacts::Column::Mark;
   return {
-      .columns = {{"rmse", "RMSE", &Score::rmse, 6, solid},
-                  {"held_out_rmse", "Held-out RMSE", &Score::held_out_rmse, 6, hollow},
-                  {"bias", "Bias", &Score::bias, 3},
-                  {"offset", "Offset", &Score::offset, 3},
-                  {"offset_stderr", "Std. Error", &Score::offset_error, 3},
-                  {"offset_p", "p", &Score::offset_p, 0}},
+      .columns =
+          {{"rmse", "RMSE", &Score::rmse, 6, solid},
+           {"held_out_rmse", "Held-out RMSE", &Score::held_out_rmse, 6, hollow},
+           {"bias", "Bias", &Score::bias, 3},
+           {"offset", "Offset", &Score::offset, 3},
+           {"offset_stderr", "Std. Error", &Score::offset_error, 3},
+           {"offset_p", "p", &Score::offset_p, 0},
+           {.key = "gain", .heading = "Gain", .member = &Score::gain, .digits = 3, .starts_table = true},
+           {"gain_stderr", "Std. Error", &Score::gain_error, 3},
+           {"gain_p", "p", &Score::gain_p, 0}},
       .by_response = true,
       .note =
           "Held-out RMSE is the error at a site of the model trained without that site. Bias is its mean\n"
-          "residual. Offset is its height above the other sites, and p tests whether that is zero."};
+          "residual. Offset is its height above the other sites, and gain is the fraction by which it is\n"
+          "steeper. Each p tests whether that is zero."};
+}
+
+std::shared_ptr<const Sums> LinearKind::scored_rows(const Model&, SiteData& site) const {
+  return site.segment();
 }
 
 const Kind& linear_kind() {
   static const LinearKind kind(
       {.noun = "a linear model",
        .commands = {"train", "add", "forget", "reweight", "tune", "pooling models", "stream", "path", "show",
-                    "report", "predict", "invert", "export", "anova", "validate", "simulate"},
+                    "limits", "report", "predict", "invert", "export", "anova", "validate", "simulate"},
        .options = {"ridge", "ridge auto", "penalty", "errors", "cluster", "integrator", "operator", "epsilon",
-                   "interval", "weight", "weight-column", "residuals", "type"},
+                   "interval", "weight", "weight-column", "residuals", "type", "standardized-residuals",
+                   "lack-of-fit", "back-transform", "certificate"},
+       .refusals =
+           {{"uncertainty",
+             "the model was trained without --uncertainty, so its rows take none; train it again with one"}},
        .serves_as_shard = true});
   return kind;
 }

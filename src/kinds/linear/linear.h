@@ -15,6 +15,9 @@ class LinearKind : public Kind {
   Facts facts(const Model& model) const override;
   std::pair<PassRequest, std::uint32_t> score_pass(const Model& model) const override;
   ScoreFacts score_facts(const Model& model) const override;
+
+  /// A site's rows as they enter the state that `score_pass` sends; by default, its segment.
+  virtual std::shared_ptr<const Sums> scored_rows(const Model& model, SiteData& site) const;
 };
 
 }  // namespace fedric

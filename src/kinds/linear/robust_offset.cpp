@@ -55,7 +55,7 @@ SquaredScores squared_scores(SiteData& site, const Layout& layout, const WideVec
 
 void test_offset_robustly(Score& score, const Model& model, const Robust& robust, SiteData& site,
                           double weight) {
-  score.offset_error = score.offset_p = std::vector(score.offset.size(), no_value);
+  score.drop_tests();
   if (site.is_guarded() || !site.can_scan() || std::isnan(score.offset.front())) return;
   const Layout layout = model.layout();
   const Segment segment = site.segment()->segment.arranged(layout.keys());

@@ -1,7 +1,9 @@
 #include "kinds/linear/score_pass.h"
 
+#include "kinds/linear/linear.h"
 #include "kinds/linear/residual_pass.h"
 #include "kinds/linear/robust_offset.h"
+#include "kinds/linear/site_tests.h"
 #include "kinds/table.h"
 #include "model/kind/site_data.h"
 #include "model/solve.h"
@@ -94,22 +96,25 @@ void score_rows(Score& score, const ResidualPass& pass, SiteData& site, const Su
 
 Release ScorePass::run(SiteData& site, const Task& task) const {
   Release release(site.segment(), AllRows());
-  const Sums& rows = *release.sums;
-  const Activity::Reading none(site.activity(), "");  // solving is work, not a stalled shard
   Model model = model_from(site.basis(), *this);
+  const std::shared_ptr<const Sums> linear =
+      dynamic_cast<const LinearKind&>(model.kind()).scored_rows(model, site);
+  const Sums& rows = *linear;
+  if (rows.fingerprint != release.sums->fingerprint) refuse_changed_shard();
+  const Activity::Reading none(site.activity(), "");  // solving is work, not a stalled shard
   Score score{.rmse = rmse(model, rows)};
   score.held_out_rmse.assign(score.rmse.size(), no_value);
   score.bins.resize(score.rmse.size());
   const auto without = task.argument.empty() ? WithoutSite() : from_bytes<WithoutSite>(task.argument);
   const bool in_model = without.fingerprint == rows.fingerprint;
   const double weight = in_model ? -without.sum_weight.duration.hi : 0;
-  find_bias(score, model, rows, weight);
+  compare_with_the_rest(score, model, rows, weight);
   if (robust) test_offset_robustly(score, model, robust_from(*this, model.layout()), site, weight);
   ResidualPass residuals = residuals_of(model);
   const bool scored = !std::isnan(score.rmse.front());
   if (!scored) {
     release.notes.push_back({"it has a level that the model has never seen, so it has no error", rows.rows});
-  } else if (in_model && without.rows > 0) {
+  } else if (in_model && without.rows > 0 && !model.kind().iterates()) {
     model.ledger.sites = {{.rows = without.rows, .effective_rows = without.effective_rows}};
     model.advance(rows, without.sum_weight, gram_rounding(site.precision()));
     if (knows_levels(model.levels, rows)) {
@@ -124,6 +129,9 @@ Release ScorePass::run(SiteData& site, const Task& task) const {
     }
   }
   if (scored && site.can_scan()) score_rows(score, residuals, site, rows);
+  // Under a shared error, the sum of the weights is no measure of the rows.
+  if (!site.row_spec().uncertainty.shared.empty())
+    score.rmse = score.held_out_rmse = std::vector(score.rmse.size(), no_value);
   release.figures = score.figures();
   return release;
 }

@@ -10,7 +10,7 @@ struct ScorePass {
   static constexpr std::string_view name = "score";
   static constexpr std::string_view releases =
       "in the clear: the model's error or accuracy on its rows, with and without the site; its mean "
-      "residual, with a test; and its mean fitted value and residual in up to 10 bins of rows";
+      "residual and its gain, with tests; and its mean fitted value and residual in up to 10 bins of rows";
 
   static constexpr PassOutput output = PassOutput::figures;
 

@@ -16,10 +16,10 @@ class MixedKind final : public LinearKind {
  public:
   MixedKind()
       : LinearKind({.noun = "a model with a random intercept",
-                    .commands = {"train", "show", "report", "predict", "invert", "export", "anova",
+                    .commands = {"train", "show", "limits", "report", "predict", "invert", "export", "anova",
                                  "validate", "simulate"},
                     .options = {"ml", "operator", "interval", "weight", "weight-column", "residuals", "type",
-                                "effects"},
+                                "effects", "back-transform", "certificate"},
                     .fit_passes = {PassType::of<GroupPass>()},
                     .refusals = {{"ridge", no_penalty},
                                  {"ridge auto", no_penalty},

@@ -233,16 +233,8 @@ Release ClassScorePass::run(SiteData& site, const Task& task) const {
 
 Score class_score(const WideVector& values, std::size_t responses) {
   const double rows = values.hi.at(ClassCountPass::all_rows);
-  const std::vector none(responses, no_value);
-  Score score{"",
-              std::llround(rows),
-              none,
-              none,
-              none,
-              none,
-              none,
-              none,
-              values.hi[ClassCountPass::right_rows] / rows};
+  Score score{.rows = std::llround(rows), .accuracy = values.hi[ClassCountPass::right_rows] / rows};
+  score.complete(responses);
   if (rows > 0) score.deviance = values.hi[ClassCountPass::deviance];
   score.bins.resize(responses);
   return score;

@@ -1,5 +1,6 @@
 #include "kinds/rows/gram_accumulator.h"
 #include "basis/evaluator.h"
+#include "kinds/rows/shared_error.h"
 #include "support/size_limits.h"
 
 #include <algorithm>
@@ -27,8 +28,13 @@ namespace {
 
 GramAccumulator::GramAccumulator(const Basis& basis, const RowSpec& row_spec, Precision precision,
                                  const RowContext& reader)
-    : basis_(basis), reader_(reader), kernel_(precision), level_rows_(basis.variables().size()) {
-  if (!row_spec.weight_column.empty()) log_weights_.emplace();
+    : basis_(basis),
+      reader_(reader),
+      kernel_(precision),
+      has_shared_error_(!row_spec.uncertainty.shared.empty()),
+      level_rows_(basis.variables().size()) {
+  if (row_spec.is_weighted()) log_weights_.emplace();
+  if (row_spec.is_weighted() && row_spec.linear_operator == identity_operator) input_sums_.emplace(basis);
   std::vector<std::string> keys{unit_key};
   std::size_t output = 0;
   for (std::size_t b = 0; b < basis.blocks().size(); ++b) {
@@ -49,7 +55,8 @@ GramAccumulator::GramAccumulator(const Basis& basis, const RowSpec& row_spec, Pr
     dense_outputs_.push_back(output++);
     keys.push_back(response_key(response));
   }
-  segment_ = NamedSegment(std::move(keys), Segment(dense_outputs_.size() + 1));
+  if (has_shared_error_) keys.push_back(shared_error_key);
+  segment_ = NamedSegment(keys, Segment(keys.size()));
 }
 
 void GramAccumulator::add(const Rows& rows) {
@@ -58,6 +65,8 @@ void GramAccumulator::add(const Rows& rows) {
   if (ones_.size() < rows.count) ones_.resize(rows.count, 1);
   std::vector<const double*> dense{ones_.data()};
   for (const std::size_t output : dense_outputs_) dense.push_back(rows.values[output]);
+  if (has_shared_error_) dense.push_back(rows.shared);
+  if (input_sums_) input_sums_->add(rows.values, rows.count);
   if (!kernel_.accumulate(dense, rows.weights, rows.count, segment_.segment()))
     refuse_overflow(reader_, rows);
   if (!level_blocks_.empty()) add_levels(rows, dense);
@@ -159,6 +168,10 @@ void GramAccumulator::drain_into(Sums& total) {
   if (log_weights_) {
     part.values.resize(1);
     part.values.set(0, std::exchange(*log_weights_, 0));
+  }
+  for (std::size_t k = 0; input_sums_ && k < input_sums_->values().size(); ++k) {
+    part.values.append(input_sums_->values()[k]);
+    input_sums_->values().set(k, 0);
   }
   if (total.segment.keys().empty()) std::swap(total.segment, part.segment);
   total.add(part);

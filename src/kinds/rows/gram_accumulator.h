@@ -11,6 +11,7 @@
 #include "core/gram/gram.h"
 #include "core/gram/named_segment.h"
 #include "model/kind/site_data.h"
+#include "model/statistics/input_sums.h"
 
 namespace fedric {
 
@@ -21,7 +22,8 @@ namespace fedric {
 /// row does not depend on the number of levels.
 class GramAccumulator final : public Accumulator {
  public:
-  /// `reader` names the levels in the rows, and must outlive this.
+  /// `reader` names the levels in the rows, and must outlive this. If they share an error, the segment gets a
+  /// column for it; see shared_error.h.
   GramAccumulator(const Basis& basis, const RowSpec& row_spec, Precision precision, const RowContext& reader);
 
   /// Throws InputError if the squares of the values overflow.
@@ -54,7 +56,10 @@ class GramAccumulator final : public Accumulator {
   std::vector<double> ones_;
 
   NamedSegment segment_;
+  bool has_shared_error_;
+  /// For weighted rows.
   std::optional<DoubleDouble> log_weights_;
+  std::optional<InputSums> input_sums_;
   /// By variable and code.
   std::vector<std::vector<std::int64_t>> level_rows_;
 };

@@ -1,6 +1,7 @@
 
 
 #include "model/export/dialect.h"
+#include "support/refuse.h"
 #include "support/text.h"
 
 namespace fedric {
@@ -139,6 +140,118 @@ std::vector<std::string> parameters(const Listing& listing, std::string& about, 
   return declared;
 }
 
+std::string c_steps(const std::vector<std::pair<std::string, std::string>>& steps) {
+  std::string code;
+  for (const auto& [name, value] : steps)
+    code += fmt::format("  const double {}{} = {};\n", name, name.starts_with("list") ? "[]" : "", value);
+  return code;
+}
+
+constexpr std::string_view c_inverse_about = R"( *
+ * invert returns the {input} at which the curve gives `reading`, which is {response}. It returns NaN if there is none,
+ * or more than one. Either of its last two arguments may be NULL.
+ *   reading_uncertainty: the standard uncertainty of the reading; with 0, the result has only the curve's
+{about} *   *uncertainty is set to the standard uncertainty of the result
+ *   *range is set to -1, 0 or 1 if the result is below, within or above the range, which is {source}
+ *)";
+
+constexpr std::string_view c_inverse = R"(
+#define FEDRIC_FROM {from}
+#define FEDRIC_TO {to}
+#define FEDRIC_IS_CALIBRATED {is_declared}
+#define FEDRIC_CURVE(x, more) fedric_curve({arguments}, more)
+#define FEDRIC_GAP(x) (FEDRIC_CURVE(x, NULL) - reading)
+
+double invert({parameters}) {{
+  const double cell = (FEDRIC_TO - FEDRIC_FROM) / 128;
+  double low = NAN, high = NAN, ends[2] = {{NAN, NAN}}, last = NAN, more[3];
+  int found = 0, rises = 0, falls = 0;
+  if (uncertainty != NULL) *uncertainty = NAN;
+  if (range != NULL) *range = 0;
+  /* Find the cells of the range in which the curve crosses the reading. */
+  for (int k = 0; k <= 128; ++k) {{
+    const double x = FEDRIC_FROM + k * cell, gap = FEDRIC_GAP(x);
+    if (isfinite(gap + last)) {{
+      if ((gap < 0) != (last < 0)) ++found, low = ends[1], high = x;
+      rises |= gap > last, falls |= gap < last;
+    }}
+    if (isfinite(gap)) ends[0] = fmin(ends[0], x), ends[1] = x;
+    last = gap;
+  }}
+  /* Go on past each end for as long as the curve nears the reading. */
+  const int goes_on = found == 0 || (rises && falls && !FEDRIC_IS_CALIBRATED);
+  for (int side = 0; side < 2 && goes_on && !isnan(ends[0]); ++side) {{
+    double x = ends[side], step = side == 0 ? -cell : cell;
+    last = FEDRIC_GAP(x);
+    for (int k = 0; k < 150; ++k) {{
+      const double gap = FEDRIC_GAP(x + step);
+      if (!isfinite(gap)) {{
+        step /= 2;
+        continue;
+      }}
+      if ((gap < 0) != (last < 0)) ++found, low = x, high = x + step;
+      if ((gap < 0) != (last < 0) || fabs(gap) >= fabs(last)) break;
+      x += step, last = gap, step *= 1.25;
+    }}
+  }}
+  if (found != 1) return NAN;
+  const double first = FEDRIC_GAP(low), size = fmax(fabs(first), fabs(FEDRIC_GAP(high)));
+  for (int k = 0; k < 100; ++k) {{
+    const double middle = low + (high - low) / 2;
+    if (middle == low || middle == high) break;
+    *((FEDRIC_GAP(middle) < 0) == (first < 0) ? &low : &high) = middle;
+  }}
+  /* The curve may only jump across the reading. */
+  if (!(fabs(FEDRIC_CURVE(low, more) - reading) <= 1e-6 * size + 1e-12 * fabs(reading))) return NAN;
+  if (uncertainty != NULL) *uncertainty = hypot(more[0], reading_uncertainty / more[2]) / fabs(more[1]);
+  if (range != NULL) *range = (low > FEDRIC_TO + 1e-10 * cell) - (low < FEDRIC_FROM - 1e-10 * cell);
+  return low;
+}}
+)";
+
+/// The end of fedric_curve. If `more` is not null, it gets the standard error of the linear predictor, its
+/// derivative by the unknown, and the derivative of the mean by it.
+constexpr std::string_view c_curve_end = R"(  if (more == NULL) return {mean};
+{steps}  const double slopes[] = {{{slopes}  }};
+  more[0] = 0;
+  for (int k = 0; k < {factors}; ++k) more[0] = hypot(more[0], fedric_sum(spread + k * {width}, places, terms, {count}));
+  more[1] = fedric_sum(coef1, places, slopes, {count});
+  const double step = fmax(fmax(1e-4 * more[0], 1e-7 * fabs(eta1)), 1e-100), above = eta1 + step, below = eta1 - step;
+  more[2] = (({above}) - ({below})) / (above - below);
+  return {mean};
+)";
+
+/// Takes the parameters and the body of the forward function so far, and makes that fedric_curve. Returns
+/// `invert`.
+std::string c_inversion(const Listing& listing, std::vector<std::string>& declared, std::string& about,
+                        std::string& code) {
+  using fmt::arg;
+  const Listing::Inversion& inversion = listing.inversion.value();
+  if (listing.inputs.size() > most_parameters)
+    refuse("--for takes a model of at most {} inputs in C", most_parameters);
+  code += fmt::format(c_curve_end, arg("mean", listing.means.front()), arg("steps", c_steps(inversion.steps)),
+                      arg("slopes", wrapped(inversion.slopes, "    ")), arg("factors", inversion.factors),
+                      arg("width", inversion.width), arg("count", listing.values.size()),
+                      arg("above", inversion.mean_above), arg("below", inversion.mean_below));
+  std::vector<std::string> arguments, parameters{"double reading", "double reading_uncertainty"};
+  for (std::size_t k = 0; k < declared.size(); ++k) {
+    arguments.push_back(k == inversion.input ? "x" : fmt::format("x{}", k + 1));
+    if (k != inversion.input) parameters.push_back(declared[k]);
+  }
+  parameters.insert(parameters.end(), {"double *uncertainty", "int *range"});
+  declared.emplace_back("double *more");
+  const std::size_t own_line = about.find(fmt::format(" *   x{}: ", inversion.input + 1));
+  about.erase(own_line, about.find('\n', own_line) + 1 - own_line);
+  if (inversion.reading_uncertainty != "NAN")
+    about.insert(0, " *     A reading like the model's own has " + inversion.reading_uncertainty + ".\n");
+  about = fmt::format(c_inverse_about, arg("input", c_literal(listing.inputs[inversion.input].name)),
+                      arg("response", c_literal(listing.responses.front())), arg("about", about),
+                      arg("source", inversion.is_declared ? "the calibrated one" : "only an estimate"));
+  return fmt::format(c_inverse, arg("from", inversion.from), arg("to", inversion.to),
+                     arg("arguments", join(arguments)), arg("parameters", join(parameters)),
+                     arg("is_declared", inversion.is_declared ? 1 : 0));
+}
+
 std::string c_source(const Listing& listing) {
   std::string about, code, tables;
   std::vector<std::string> declared = parameters(listing, about, code);
@@ -146,16 +259,18 @@ std::string c_source(const Listing& listing) {
     tables += fmt::format("static const double {}[] = {{{}}};\n", name, wrapped(items, "  "));
   for (const auto& [name, items] : listing.texts)
     tables += fmt::format("static const char *const {}[] = {{{}}};\n", name, wrapped(items, "  "));
-  for (const auto& [name, value] : listing.steps)
-    code += fmt::format("  const double {}{} = {};\n", name, name.starts_with("list") ? "[]" : "", value);
+  code += c_steps(listing.steps);
   code += fmt::format("  const double places[] = {{{}  }};\n  const double terms[] = {{{}  }};\n",
                       wrapped(listing.places, "    "), wrapped(listing.values, "    "));
 
   for (std::size_t k = 0; k < listing.etas.size(); ++k)
     code += fmt::format("  const double {} = fedric_sum(coef{}, places, terms, {});\n", listing.etas[k],
                         k + 1, listing.values.size());
-  std::string type = "double ";
-  if (listing.responses.size() == 1 && listing.classes.empty()) {
+  std::string type = "double ", inverse;
+  if (listing.inversion) {
+    type = "static double ";
+    inverse = c_inversion(listing, declared, about, code);
+  } else if (listing.responses.size() == 1 && listing.classes.empty()) {
     about += fmt::format(" * It returns {}.", c_literal(listing.responses.front()));
     code += "  return " + listing.means.front() + ";\n";
   } else {
@@ -181,11 +296,12 @@ std::string c_source(const Listing& listing) {
                      ": {}\n{} A missing input or an unknown level gives NaN.\n"
                      " * It needs C99, doubles of 64 bits, and no -ffast-math. */\n#include "
                      "<math.h>\n#include <stddef.h>\n\n"
-                     "#define FEDRIC_FOLD(c) ({})\n{}\n{}\n{}predict({}) {{\n{}}}\n",
+                     "#define FEDRIC_FOLD(c) ({})\n{}\n{}\n{}{}({}) {{\n{}}}\n{}",
                      c_literal(listing.formula), about,
                      listing.case_sensitive ? "c" : "(c) >= 'A' && (c) <= 'Z' ? (c) + 32 : (c)",
-                     used_helpers(c_helpers, code), tables, type, declared.empty() ? "void" : join(declared),
-                     code);
+                     used_helpers(c_helpers, code), tables, type,
+                     listing.inversion ? "fedric_curve" : "predict",
+                     declared.empty() ? "void" : join(declared), code, inverse);
 }
 
 }  // namespace

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <map>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -31,6 +32,23 @@ struct Listing {
   /// `etas` names the linear predictor of each list of coefficients. `means` has an expression in those names
   /// for each response.
   std::vector<std::string> etas, means;
+
+  /// What the inverse function needs besides. The list `spread` has `factors` more lists of coefficients, one
+  /// after another; the squares of their linear predictors add up to the variance of eta1.
+  struct Inversion {
+    /// The place of the unknown among the inputs.
+    std::size_t input = 0;
+    std::size_t factors = 0, width = 0;
+    /// Further steps, and then the derivative of each of `values` by the unknown.
+    std::vector<std::pair<std::string, std::string>> steps;
+    std::vector<std::string> slopes;
+    /// The mean, if the linear predictor is `above` or `below`.
+    std::string mean_above, mean_below;
+    /// The range to search, and the standard uncertainty of a reading if that is one number, as literals.
+    std::string from, to, reading_uncertainty;
+    bool is_declared = false;
+  };
+  std::optional<Inversion> inversion;
 };
 
 /// How one language writes a listing. Both have the same helper functions, whose names start with fedric_.

@@ -6,6 +6,9 @@
 #include "basis/derivation.h"
 #include "basis/evaluation.h"
 #include "model/kind/kind.h"
+#include "model/statistics/curve.h"
+#include "model/statistics/inference.h"
+#include "model/statistics/input_range.h"
 #include "support/text.h"
 
 namespace fedric {
@@ -34,12 +37,22 @@ const std::map<Op, std::string_view> shared_operations{
     {Op::softplus, "fedric_softplus({})"},
     {Op::turns, "fedric_turns({}, {}, {})"}};
 
+/// The standard uncertainty of a reading like the model's own rows, if that is one number.
+double usual_uncertainty(const Model& model) {
+  const Traits traits = model.traits();
+  if (traits.has_known_scale) return level_value(model.uncertainty.response).value_or(no_value);
+  if (!traits.has_prediction_intervals || model.ledger.has_weighted_rows()) return no_value;
+  return Predictor(model, std::nullopt).residual_sd() * std::sqrt(1 + traits.group_variance);
+}
+
 class Writer {
  public:
-  Writer(const Model& model, const Dialect& dialect, const std::string& linear_operator)
+  Writer(const Model& model, const Dialect& dialect, const ExportRequest& request)
       : dialect_(dialect),
         layout_(model.layout()),
-        evaluation_(model.basis, linear_operator, Evaluator::Output::terms) {
+        link_(model.kind().inverse_link(model)),
+        backs_(request.back_transform ? back_transforms(model.basis) : std::vector<BackTransform>()),
+        evaluation_(model.basis, request.linear_operator, Evaluator::Output::terms) {
     listing.formula = model.basis.spec().formula;
     listing.inputs = underlying_columns(evaluation_.variables);
     listing.case_sensitive = model.basis.spec().case_sensitive;
@@ -48,22 +61,70 @@ class Writer {
         listing.classes.push_back(label);
     }
     for (const ResponseEstimate& response : model.estimates.responses) {
-      std::vector<double> coef(layout_.design_width() - 1);
+      std::vector<double> coef = by_column(response.theta());
       if (const auto offset = layout_.offset_column()) coef[*offset - 1] = 1;
-      const WideVector theta = response.theta();
-      for (std::size_t k = 0; k < theta.size(); ++k) coef[layout_.model_columns()[k] - 1] = theta.hi[k];
       listing.numbers.emplace_back(fmt::format("coef{}", listing.numbers.size() + 1), numbers(coef));
       listing.etas.push_back(fmt::format("eta{}", listing.numbers.size()));
     }
-    const std::unique_ptr<InverseLink> link = model.kind().inverse_link(model);
-    listing.responses = link ? link->means : model.responses();
-    listing.means = link ? link->source(dialect, listing.etas) : listing.etas;
+    listing.responses = link_ ? link_->means : model.responses();
+    for (std::size_t k = 0; k < backs_.size(); ++k) listing.responses[k] = backs_[k].column;
+    listing.means = means_of(listing.etas);
     write_terms();
+  }
+
+  void write_inversion(const Model& model, std::size_t variable, const ChosenRange& range) {
+    Listing::Inversion inversion{
+        .input = static_cast<std::size_t>(std::ranges::find(listing.inputs, evaluation_.variables[variable]) -
+                                          listing.inputs.begin()),
+        .width = layout_.design_width() - 1,
+        .mean_above = means_of({"above"}).front(),
+        .mean_below = means_of({"below"}).front(),
+        .from = number(range.from),
+        .to = number(range.to),
+        .reading_uncertainty = number(backs_.empty() ? usual_uncertainty(model) : no_value),
+        .is_declared = range.source == ChosenRange::Source::declared};
+    std::vector<double> spread;
+    for (const WideVector& factor : covariance_factors(model)) {
+      std::ranges::copy(by_column(factor), std::back_inserter(spread));
+      ++inversion.factors;
+    }
+    listing.numbers.emplace_back("spread", numbers(spread));
+    const std::ptrdiff_t before = std::ssize(listing.steps);
+    const std::vector<Vertex> slopes = evaluation_.derivatives(variable);
+    inversion.slopes =
+        write(evaluation_.graph, evaluation_.variables, std::span(slopes).first(listing.values.size()));
+    inversion.steps.assign(listing.steps.begin() + before, listing.steps.end());
+    listing.steps.resize(before);
+    listing.inversion = std::move(inversion);
   }
 
   Listing listing;
 
  private:
+  /// From a value for each term to one for each column of the state but the first.
+  std::vector<double> by_column(const WideVector& values) const {
+    std::vector<double> all(layout_.design_width() - 1);
+    for (std::size_t k = 0; k < values.size(); ++k) all[layout_.model_columns()[k] - 1] = values.hi[k];
+    return all;
+  }
+
+  std::vector<std::string> means_of(std::vector<std::string> etas) const {
+    for (std::size_t k = 0; k < backs_.size(); ++k) {
+      for (const auto& [op, constant, is_first] : backs_[k].inverse.steps())
+        etas[k] =
+            '(' +
+            (is_first ? applied(op, number(constant), etas[k]) : applied(op, etas[k], number(constant))) +
+            ')';
+    }
+    return link_ ? link_->source(dialect_, etas) : etas;
+  }
+
+  std::string applied(Op op, const std::string& a, const std::string& b, const std::string& c = "") const {
+    if (library_functions.contains(op)) return dialect_.called(library_functions.at(op), a);
+    const auto& patterns = shared_operations.contains(op) ? shared_operations : dialect_.operations;
+    return fmt::format(fmt::runtime(patterns.at(op)), a, b, c);
+  }
+
   std::string number(double value) const {
     if (std::isnan(value)) return std::string(dialect_.nan);
     std::string text = std::isinf(value) ? std::string(dialect_.infinity) : number_text(std::abs(value));
@@ -130,10 +191,7 @@ class Writer {
                          count, number(entry.value()));
     if (entry.op == Op::monomial)
       return fmt::format("fedric_monomial({}, {}, {})", names[a], names[b], count);
-    if (library_functions.contains(entry.op))
-      return dialect_.called(library_functions.at(entry.op), names[a]);
-    const auto& patterns = shared_operations.contains(entry.op) ? shared_operations : dialect_.operations;
-    return fmt::format(fmt::runtime(patterns.at(entry.op)), names[a], names[b], names[c]);
+    return applied(entry.op, names[a], names[b], names[c]);
   }
 
   /// Writes the steps that some vertices need, and returns their names.
@@ -185,6 +243,8 @@ class Writer {
 
   const Dialect& dialect_;
   Layout layout_;
+  std::unique_ptr<InverseLink> link_;
+  std::vector<BackTransform> backs_;
   Evaluation evaluation_;
   std::map<std::string, std::string> derived_;
   std::map<std::size_t, std::string> ranks_;
@@ -214,11 +274,25 @@ std::string wrapped(const std::vector<std::string>& items, std::string_view inde
   return text + '\n';
 }
 
-std::string exported_function(const Model& model, Language language, const std::string& linear_operator) {
+std::string exported_function(const Model& model, const ExportRequest& request, const Warn& warn) {
   model.kind().demand_command("export");
   if (model.ledger.rows() == 0) refuse("the model has no rows, so there is nothing to export");
-  const Dialect& dialect = language == Language::c ? c_dialect() : python_dialect();
-  return dialect.source(Writer(model, dialect, linear_operator).listing);
+  const Dialect& dialect = request.language == Language::c ? c_dialect() : python_dialect();
+  if (!request.input) return dialect.source(Writer(model, dialect, request).listing);
+
+  model.kind().demand_command("invert");
+  if (!valid_intervals(model))
+    refuse("the inverse function gives an uncertainty, but this model has no valid errors");
+  if (request.linear_operator != identity_operator) refuse("--for goes with no --operator");
+  const std::size_t variable = Curve(model, *request.input, std::nullopt).variable();
+  const ChosenRange range = choose_range(model, variable);
+  if (range.source == ChosenRange::Source::none || range.source == ChosenRange::Source::weighted)
+    refuse("the model does not tell where '{0}' lies; give its range with --calibrated {0}=LO:HI",
+           *request.input);
+  if (range.source != ChosenRange::Source::declared) warn(estimated_range_warning(*request.input, range));
+  Writer writer(model, dialect, request);
+  writer.write_inversion(model, variable, range);
+  return dialect.source(writer.listing);
 }
 
 }  // namespace fedric

@@ -8,8 +8,18 @@ namespace fedric {
 
 enum class Language { c, python };
 
+struct ExportRequest {
+  Language language = Language::c;
+  std::string linear_operator;
+  /// The input to solve for, if the inverse function is wanted.
+  std::optional<std::string> input;
+  /// True for a transformed response on the scale of its column.
+  bool back_transform = false;
+};
+
 /// The source of a self-contained function `predict`, which gives what a Predictor does for one row of the
-/// solved model, under `linear_operator`. Names and levels appear in it only as escaped string literals.
-std::string exported_function(const Model& model, Language language, const std::string& linear_operator);
+/// solved model; or of `invert`, which gives what an Inverter does. Names and levels appear in it only as
+/// escaped string literals.
+std::string exported_function(const Model& model, const ExportRequest& request, const Warn& warn);
 
 }  // namespace fedric

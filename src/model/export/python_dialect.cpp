@@ -98,6 +98,91 @@ std::string literals(const std::vector<std::string>& texts) {
   return '[' + wrapped(items, "    ") + ']';
 }
 
+/// The end of fedric_curve. With `more`, it also returns the standard error of the linear predictor, its
+/// derivative by the unknown, and the derivative of the mean by it.
+constexpr std::string_view python_curve_end = R"(    if not more:
+        return {mean}
+{steps}    slopes = [{slopes}    ]
+    error = math.hypot(*(fedric_sum(spread[k * {width}:], places, terms) for k in range({factors})))
+    step = max(1e-4 * error, 1e-7 * abs(eta1), 1e-100)
+    above, below = eta1 + step, eta1 - step
+    return error, fedric_sum(coef1, places, slopes), (({above}) - ({below})) / (above - below)
+)";
+
+constexpr std::string_view python_inverse = R"py(
+
+Solution = namedtuple("Solution", ["value", "uncertainty", "range"])
+
+
+def invert(reading, uncertainty=READING_UNCERTAINTY, row=(), /, **columns):
+    """The value of SOLVED_FOR at which the curve gives a reading of RESPONSES[0] with this standard uncertainty.
+
+    It takes any other INPUTS by name, in a mapping or as keywords. It returns the value, its standard uncertainty,
+    and "below", "within" or "above" for its place in RANGE. If there is no solution, or more than one, it returns
+    NaN, NaN and None.
+    """
+    row, reading = dict(row, **columns), fedric_number(reading)
+
+    def gap_at(x):
+        return fedric_curve({**row, SOLVED_FOR: x}) - reading
+
+    cell = (RANGE[1] - RANGE[0]) / 128
+    grid = [(x, gap_at(x)) for x in (RANGE[0] + k * cell for k in range(129))]
+    cells = [(one, other) for one, other in zip(grid, grid[1:]) if math.isfinite(one[1] + other[1])]
+    found = [(one[0], other[0]) for one, other in cells if (one[1] < 0) != (other[1] < 0)]
+    turns = len({one[1] < other[1] for one, other in cells if one[1] != other[1]}) > 1
+    if cells and (not found or (turns and not IS_CALIBRATED)):
+        # Go on past each end for as long as the curve nears the reading.
+        for (x, last), step in ((cells[0][0], -cell), (cells[-1][1], cell)):
+            for _ in range(150):
+                gap = gap_at(x + step)
+                if not math.isfinite(gap):
+                    step /= 2
+                    continue
+                if (gap < 0) != (last < 0):
+                    found.append((x, x + step))
+                if (gap < 0) != (last < 0) or abs(gap) >= abs(last):
+                    break
+                x, last, step = x + step, gap, step * 1.25
+    if len(found) != 1:
+        return Solution(math.nan, math.nan, None)
+    low, high = found[0]
+    first, size = gap_at(low), max(abs(gap_at(low)), abs(gap_at(high)))
+    for _ in range(100):
+        middle = low + (high - low) / 2
+        if middle in (low, high):
+            break
+        low, high = (middle, high) if (gap_at(middle) < 0) == (first < 0) else (low, middle)
+    # The curve may only jump across the reading.
+    if not abs(gap_at(low)) <= 1e-6 * size + 1e-12 * abs(reading):
+        return Solution(math.nan, math.nan, None)
+    error, slope, link_slope = fedric_curve({**row, SOLVED_FOR: low}, True)
+    spread_of_value = math.hypot(error, uncertainty / link_slope) / abs(slope) if slope * link_slope != 0 else math.inf
+    side = "below" if low < RANGE[0] - 1e-10 * cell else "above" if low > RANGE[1] + 1e-10 * cell else "within"
+    return Solution(low, spread_of_value, side)
+)py";
+
+std::string python_steps(const std::vector<std::pair<std::string, std::string>>& steps) {
+  std::string code;
+  for (const auto& [name, value] : steps) code += fmt::format("    {} = {}\n", name, value);
+  return code;
+}
+
+/// Completes the body of fedric_curve, and adds the constants of `invert` to the tables.
+void add_inversion(const Listing& listing, std::string& code, std::string& tables) {
+  using fmt::arg;
+  const Listing::Inversion& inversion = listing.inversion.value();
+  code += fmt::format(
+      python_curve_end, arg("mean", listing.means.front()), arg("steps", python_steps(inversion.steps)),
+      arg("slopes", wrapped(inversion.slopes, "        ")), arg("factors", inversion.factors),
+      arg("width", inversion.width), arg("above", inversion.mean_above), arg("below", inversion.mean_below));
+  tables.insert(
+      0, fmt::format("SOLVED_FOR = {}\nRANGE = ({}, {})\nIS_CALIBRATED = {}\nREADING_UNCERTAINTY = {}\n",
+                     python_literal(listing.inputs[inversion.input].name), inversion.from, inversion.to,
+                     inversion.is_declared ? "True" : "False  # RANGE is only an estimate",
+                     inversion.reading_uncertainty));
+}
+
 std::string python_source(const Listing& listing) {
   std::string code, tables;
   std::vector<std::string> inputs;
@@ -112,14 +197,16 @@ std::string python_source(const Listing& listing) {
     for (const auto& [name, items] : *lists)
       tables += fmt::format("{} = [{}]\n", name, wrapped(items, "    "));
   }
-  for (const auto& [name, value] : listing.steps) code += fmt::format("    {} = {}\n", name, value);
+  code += python_steps(listing.steps);
   code += fmt::format("    places = [{}    ]\n    terms = [{}    ]\n", wrapped(listing.places, "        "),
                       wrapped(listing.values, "        "));
   for (std::size_t k = 0; k < listing.etas.size(); ++k)
     code += fmt::format("    {} = fedric_sum(coef{}, places, terms)\n", listing.etas[k], k + 1);
 
   std::string_view result = "the response";
-  if (!listing.classes.empty()) {
+  if (listing.inversion) {
+    add_inversion(listing, code, tables);
+  } else if (!listing.classes.empty()) {
     result = "the class, and a score for each of CLASSES";
     tables = "CLASSES = " + literals(listing.classes) + '\n' + tables;
     code += fmt::format(
@@ -132,15 +219,21 @@ std::string python_source(const Listing& listing) {
   } else {
     code += "    return " + listing.means.front() + '\n';
   }
+  const std::string functions =
+      listing.inversion
+          ? "def fedric_curve(row, more=False):\n" + code + std::string(python_inverse)
+          : fmt::format(
+                "def predict(row=(), /, **columns):\n"
+                "    \"\"\"Takes INPUTS by name, in a mapping or as keywords. Returns {}.\"\"\"\n"
+                "    row = dict(row, **columns)\n{}",
+                result, code);
   return fmt::format(
       "\"\"\"A model from fedric " FEDRIC_VERSION
-      ". It needs only the standard library.\"\"\"\nimport math\nfrom fractions import Fraction\n\n"
-      "FORMULA = {}\nINPUTS = {}\nRESPONSES = {}\nCASE_SENSITIVE = {}\n{}{}\n\n"
-      "def predict(row=(), /, **columns):\n"
-      "    \"\"\"Takes INPUTS by name, in a mapping or as keywords. Returns {}.\"\"\"\n"
-      "    row = dict(row, **columns)\n{}",
-      python_literal(listing.formula), literals(inputs), literals(listing.responses),
-      listing.case_sensitive ? "True" : "False", tables, used_helpers(python_helpers, code), result, code);
+      ". It needs only the standard library.\"\"\"\nimport math\n{}from fractions import Fraction\n\n"
+      "FORMULA = {}\nINPUTS = {}\nRESPONSES = {}\nCASE_SENSITIVE = {}\n{}{}\n\n{}",
+      listing.inversion ? "from collections import namedtuple\n" : "", python_literal(listing.formula),
+      literals(inputs), literals(listing.responses), listing.case_sensitive ? "True" : "False", tables,
+      used_helpers(python_helpers, functions), functions);
 }
 
 }  // namespace

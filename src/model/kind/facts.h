@@ -56,6 +56,8 @@ struct ScoreFacts {
     int digits = 6;
     /// How a page plots it.
     Mark mark = Mark::none;
+    /// True if text puts it and the later columns in another table, which is left out if it has no figure.
+    bool starts_table = false;
 
     bool is_by_response() const { return member.index() == 1; }
     double of(const Score& score, std::size_t response) const {

@@ -19,6 +19,10 @@ struct Rows {
   const std::uint64_t* hashes = nullptr;
   /// Under differential privacy, whether each row was clipped to the public bounds.
   const char* clipped = nullptr;
+  /// If the rows state the uncertainty of the response, `weights` has one over its square. These are the
+  /// other Uncertainties: the shared one, or null; and those of the inputs, in order of their names.
+  const double* shared = nullptr;
+  Columns input_uncertainties;
 };
 
 /// What the reader of a batch knows besides its values.

@@ -5,6 +5,8 @@
 
 #include "model/kind/kind.h"
 #include "model/ledger/entries.h"
+#include "model/statistics/input_range.h"
+#include "model/statistics/input_sums.h"
 #include "support/refuse.h"
 #include "support/text.h"
 
@@ -130,6 +132,8 @@ std::string event_detail(const Change& change, const std::vector<Entry>& entries
   if (change.noise)
     parts.push_back(fmt::format("--epsilon {} --delta {}", change.noise->epsilon, change.noise->delta));
   parts.push_back(change.tuning.describe());
+  for (const auto& [input, range] : change.calibrated)
+    parts.push_back(fmt::format("--calibrated {}={}:{}", input, range.from, range.to));
   if (const Integrator method = change.integrator.method; method != Integrator::exact)
     parts.emplace_back(method == Integrator::rk4 ? "--integrator rk4" : "--integrator rls");
   std::erase(parts, "");
@@ -261,13 +265,14 @@ std::vector<Warning> apply_change(Model& model, const Change& change, Sums sums,
                   change.operation == Operation::forget && model.ledger.find(change.site) != nullptr);
     const auto lacks_logs = [](const ChangedShard& shard) {
       return !shard.logs_weights &&
-             std::ranges::any_of(shard.parts, [](const Site& part) { return !part.weight_column.empty(); });
+             std::ranges::any_of(shard.parts, [](const Site& part) { return part.row_spec().is_weighted(); });
     };
     if (!log_weights || model.ledger.sites.empty() || std::ranges::any_of(change.shards, lacks_logs)) {
       model.log_weights.reset();
     } else if (sums.values.size() > 0) {
       model.log_weights = (sums.values[0] + *log_weights).hi;
     }
+    InputSums::update(model, sums.values);
     sums = {};  // the integrators need the room
   }
 
@@ -279,6 +284,7 @@ std::vector<Warning> apply_change(Model& model, const Change& change, Sums sums,
          "bounds still means what it did"});
   }
   change.tuning.apply(model.tuning, layout);
+  declare_ranges(model, change.calibrated);
   if (change.operation == Operation::forget) model.tuning.forget_other_terms(layout);
   model.flow.reset();
   if (before) integrate_change(*before, model, change.integrator, through_rows);

@@ -59,6 +59,8 @@ struct Change {
   std::optional<Noise> noise;
   /// As in the Ledger.
   std::optional<std::int64_t> pooled_rows;
+  /// These take the place of the model's ranges of the same inputs.
+  CalibratedRanges calibrated;
 };
 
 /// What a change does to one shard.

@@ -49,6 +49,11 @@ Site& owner(Ledger& ledger, const std::string& name, const Site& rows) {
   }
   if (site->weight_column.empty() != rows.weight_column.empty())
     refuse("these rows and those of site '{}' differ in --weight-column", name);
+  if (!site->uncertainty.shared.empty() || !rows.uncertainty.shared.empty())
+    refuse(
+        "the rows of site '{}' share an error, so they come and go only together. Forget the site, and add "
+        "one file with all the rows that it should have",
+        name);
   return *site;
 }
 
@@ -112,8 +117,9 @@ double stream_weight(const Ledger& ledger, const Site& rows, std::optional<doubl
   const Site* const site = ledger.find(rows.name);
   if (site == nullptr) return weight.value_or(1);
   if (site->row_spec() != rows.row_spec())
-    refuse("site '{}' has another operator, weight column or --where; name a new site with --site",
-           site->name);
+    refuse(
+        "site '{}' has another operator, weight column, uncertainty or --where; name a new site with --site",
+        site->name);
   const double own = site->weight_of_new_rows();
   // A site whose rows are unequal anyway can take any weight.
   if (own == 0 || (weight.value_or(own) != own && !rows.faded && !site->faded))
@@ -127,7 +133,8 @@ Move enter_stream(Ledger& ledger, const Site& rows, std::optional<double> weight
     ledger.sites.push_back({.name = rows.name,
                             .linear_operator = rows.linear_operator,
                             .weight_column = rows.weight_column,
-                            .where = rows.where});
+                            .where = rows.where,
+                            .uncertainty = rows.uncertainty});
   }
   Site& site = *ledger.find(rows.name);
   append(site, rows, chosen);

@@ -8,6 +8,20 @@
 
 namespace fedric {
 
+std::vector<std::string> RowSpec::weighting() const {
+  std::vector<std::string> all = uncertainty.columns();
+  if (!weight_column.empty()) all.push_back(weight_column);
+  return all;
+}
+
+bool Ledger::has_weighted_rows() const {
+  return std::ranges::any_of(sites, [](const Site& site) { return site.row_spec().is_weighted(); });
+}
+
+bool Ledger::has_shared_errors() const {
+  return std::ranges::any_of(sites, [](const Site& site) { return !site.uncertainty.shared.empty(); });
+}
+
 std::int64_t Ledger::rows() const {
   auto total = pooled_rows.value_or(static_cast<std::int64_t>(noisy_rows.value_or(0)));
   for (const Site& site : sites) total += site.weight > 0 ? site.rows : 0;

@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "basis/uncertainties.h"
 #include "core/gram/gram.h"
 #include "model/ledger/rules.h"
 
@@ -20,15 +21,24 @@ struct RowSpec {
   std::string where;
   /// The value of the column `site`, if it is not the shard's name.
   std::string site;
+  /// They take the place of the weights.
+  Uncertainties uncertainty;
 
   // These never leave a site.
   /// If true, selects the rows that `where` rejects.
   bool left_out = false;
   /// An input that is solved for, and so is not read.
   std::string unknown;
+  /// Columns whose text is copied to the output.
+  std::vector<std::string> kept;
 
   /// If true, inputs are clipped to the public ranges of the basis, and no value causes an error.
   bool clips = false;
+
+  bool is_weighted() const { return !weight_column.empty() || !uncertainty.response.empty(); }
+  /// The columns or expressions that give the weights and the uncertainties. '.' stands for no column of
+  /// theirs.
+  std::vector<std::string> weighting() const;
 
   bool operator==(const RowSpec&) const = default;
 };
@@ -64,8 +74,9 @@ struct Site {
   double leverage_limit = 1;
 
   std::string where;
+  Uncertainties uncertainty;
 
-  RowSpec row_spec() const { return {linear_operator, weight_column, where}; }
+  RowSpec row_spec() const { return {linear_operator, weight_column, where, "", uncertainty}; }
   double weight_of_new_rows() const { return set_weight.value_or(weight); }
 };
 
@@ -96,6 +107,9 @@ struct Ledger {
   /// Under pooled rules, the rows of all the sites together. The sites then have none of those either.
   std::optional<std::int64_t> pooled_rows;
 
+  /// True if some site's rows have weights or uncertainties of their own; and if some site's share an error.
+  bool has_weighted_rows() const;
+  bool has_shared_errors() const;
   bool knows_rows_by_site() const { return !noisy_rows && !pooled_rows; }
   /// The rows in the state.
   std::int64_t rows() const;

@@ -79,17 +79,13 @@ void Calibration::coarsen(double least) {
 Score Calibration::score(bool is_binary, double least) const {
   Bin all;
   for (const Bin& bin : bins) all.add(bin);
-  const std::vector<double> none{no_value};
   Score score{.rows = std::llround(all.rows),
               .rmse = {std::sqrt(squares / all.weight)},
-              .held_out_rmse = none,
               .bias = {(all.observed - all.fitted) / all.weight},
-              .offset = none,
-              .offset_error = none,
-              .offset_p = none,
               .deviance = all.rows > 0 ? deviance : no_value,
               .auc = is_binary ? area_under_curve(bins) : no_value,
               .bins = {{}}};
+  score.complete(1);
   const auto enough = [&](const Bin& run) { return run.effective_rows() >= least - 1e-9; };
   std::vector<Bin> joined = bins;
   join_runs(joined, enough, all.rows / residual_bins);

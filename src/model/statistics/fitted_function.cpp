@@ -4,8 +4,10 @@
 
 namespace fedric {
 
-FittedFunction::FittedFunction(Layout layout)
-    : layout_(std::move(layout)), evaluator_(layout_.basis(), identity_operator, Evaluator::Output::terms) {}
+FittedFunction::FittedFunction(Layout layout, std::optional<std::size_t> by)
+    : layout_(std::move(layout)),
+      evaluator_(by ? Evaluator::derivative(layout_.basis(), identity_operator, *by)
+                    : Evaluator(layout_.basis(), identity_operator, Evaluator::Output::terms)) {}
 
 void FittedFunction::for_each(const Places& places,
                               const std::function<void(std::span<const double>)>& visit) {
@@ -29,6 +31,17 @@ void FittedFunction::for_each(const Places& places,
     }
     visit(phi);
   }
+}
+
+Slope::Slope(const Model& model, std::size_t variable)
+    : derivatives_(model.layout(), variable), theta_(model.estimates.responses.front().theta()) {}
+
+double Slope::at(const Places& place) {
+  double slope = no_value;
+  derivatives_.for_each(place, [&](std::span<const double> phi) {
+    slope = dot(WideVector(phi).view(), theta_.view(), phi.size()).hi;
+  });
+  return slope;
 }
 
 }  // namespace fedric

@@ -1,11 +1,12 @@
 #pragma once
 
 #include <functional>
+#include <optional>
 #include <span>
 #include <vector>
 
 #include "basis/evaluator.h"
-#include "basis/layout.h"
+#include "model/model.h"
 
 namespace fedric {
 
@@ -19,7 +20,8 @@ struct Places {
 /// The terms of the fitted function u, at places that are not rows of any site.
 class FittedFunction {
  public:
-  explicit FittedFunction(Layout layout);
+  /// With `by`, it gives their derivatives by that variable instead.
+  explicit FittedFunction(Layout layout, std::optional<std::size_t> by = {});
 
   /// Calls visit(Φ) at each place in turn.
   void for_each(const Places& places, const std::function<void(std::span<const double>)>& visit);
@@ -27,6 +29,19 @@ class FittedFunction {
  private:
   Layout layout_;
   Evaluator evaluator_;
+};
+
+/// The derivative of a solved model's first linear predictor by one of its inputs.
+class Slope {
+ public:
+  Slope(const Model& model, std::size_t variable);
+
+  /// `place` has one point.
+  double at(const Places& place);
+
+ private:
+  FittedFunction derivatives_;
+  WideVector theta_;
 };
 
 }  // namespace fedric

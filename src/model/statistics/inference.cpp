@@ -51,7 +51,9 @@ double test_df(const Model& model) {
                                                     : residual_df(model);
 }
 
-bool is_ordinary(const Model& model) { return has_tests(model) && !model.kind().iterates() && !model.robust; }
+bool is_ordinary(const Model& model) {
+  return has_tests(model) && !model.kind().iterates() && !model.robust && !model.traits().has_known_scale;
+}
 
 bool has_tests(const Model& model) {
   return !model.tuning.convex() && !model.estimates.has_ridge() && model.traits().has_errors &&
@@ -71,6 +73,17 @@ std::optional<ModelTest> model_test(const Model& model, const ResponseEstimate& 
   return ModelTest{f, model_df, df, fisher_p_value(f, model_df, df)};
 }
 
+Consistency consistency(const Model& model, const ResponseEstimate& response) {
+  if (!model.traits().has_known_scale || model.tuning.convex()) return {};
+  Consistency test{2 * response.loss, model.ledger.effective_rows()};
+  for (std::size_t k = 0; k < response.coef.size(); ++k)
+    test.df -= std::isnan(response.coef[k]) || model.estimates.ridge[k] > 0 ? 0 : 1;
+  if (!(test.df > 0)) return test;
+  test.p = fisher_p_value(test.chi2 / test.df, test.df, HUGE_VAL);
+  test.birge = std::sqrt(test.chi2 / test.df);
+  return test;
+}
+
 double adjusted_r2(const Model& model, const ResponseEstimate& response) {
   const double df = residual_df(model);
   if (!(df > 0)) return no_value;
@@ -85,16 +98,21 @@ Likelihood likelihood(const Model& model, std::size_t response) {
   if (model.privacy) return {};
   const ResponseEstimate& estimate = model.estimates.responses[response];
   const double df = residual_df(model), rows = model.ledger.effective_rows();
-  Likelihood result{.deviance = df * estimate.residual_sd * estimate.residual_sd};
+  const bool is_known = model.traits().has_known_scale;
+  Likelihood result{.deviance = is_known ? no_value : df * estimate.residual_sd * estimate.residual_sd};
   if (std::isnan(result.deviance))
     result.deviance = model_problem(model).problem.residual_squares(estimate.theta(), response).hi;
   std::optional<double> log_weights = model.known_log_weights();
-  if (!has_tests(model) || !log_weights || !(df > 0) || rows != static_cast<double>(model.ledger.rows()))
+  if (!has_tests(model) || !log_weights || !(df > 0 || is_known) ||
+      rows != static_cast<double>(model.ledger.rows()))
     return result;
   for (const Site& site : model.ledger.sites)
     *log_weights += site.weight > 0 ? static_cast<double>(site.rows) * std::log(site.weight) : 0;
-  result.log = (*log_weights - rows * (std::log(2 * std::numbers::pi * result.deviance / rows) + 1)) / 2;
-  result.aic = 2 * (model.estimates.df + 1 - result.log);
+  constexpr double turn = 2 * std::numbers::pi;
+  const double misfit = is_known ? rows * std::log(turn) + result.deviance
+                                 : rows * (std::log(turn * result.deviance / rows) + 1);
+  result.log = (*log_weights - misfit) / 2;
+  result.aic = 2 * (model.estimates.df + model.traits().other_parameters - result.log);
   return result;
 }
 
@@ -127,6 +145,26 @@ std::vector<std::vector<double>> covariances(const Model& model) {
       block[k] = variance * p[(first + k / n) * side + first + k % n];
   }
   return all;
+}
+
+std::vector<WideVector> covariance_factors(const Model& model) {
+  const Problem problem = model_problem(model).problem;
+  const Cholesky bread(problem.gram, problem.ridge, problem.roundoff);
+  const std::size_t n = problem.terms();
+  const std::optional<Cholesky> meat =
+      model.robust ? std::optional(Cholesky(model.robust->meats.front(), std::vector<double>(n)))
+                   : std::nullopt;
+  std::vector<WideVector> factors(n, WideVector(n));
+  for (std::size_t k = 0; k < n; ++k) {
+    if (meat) {
+      for (std::size_t i = k; i < n && !meat->aliased(k); ++i) factors[k].set(i, meat->lower(i, k));
+      factors[k] = bread.solve(std::move(factors[k]));
+    } else {
+      factors[k].hi[k] = model.estimates.responses.front().residual_sd;
+      bread.backward(factors[k]);
+    }
+  }
+  return factors;
 }
 
 std::pair<std::vector<double>, std::vector<double>> interval_ends(const Model& model,

@@ -19,7 +19,7 @@ double test_df(const Model& model);
 /// Whether the model has no penalty, is no classifier and is not swamped by noise, without which no test
 /// below is valid.
 bool has_tests(const Model& model);
-/// True if the model has tests, and is least squares with classical errors.
+/// True if the model has tests, and is least squares with classical errors whose scale the residuals set.
 bool is_ordinary(const Model& model);
 
 /// Student's test that one coefficient is zero.
@@ -41,10 +41,23 @@ struct ModelTest {
 /// None without a term to test, or without residual degrees of freedom.
 std::optional<ModelTest> model_test(const Model& model, const ResponseEstimate& response);
 
+/// The chi-squared test of whether the stated uncertainties explain the scatter of the rows. A prior counts
+/// as one more observation of each term that has a ridge. All is no_value unless the scale is known.
+struct Consistency {
+  double chi2 = no_value, df = no_value, p = no_value;
+  /// The Birge ratio, √(χ²/df): the scatter as a multiple of what the uncertainties lead one to expect.
+  double birge = no_value;
+
+  /// At the 5% level, as in ISO/TS 28037.
+  bool fails() const { return p < 0.05; }
+};
+Consistency consistency(const Model& model, const ResponseEstimate& response);
+
 /// Uncentred without an intercept, as R² is.
 double adjusted_r2(const Model& model, const ResponseEstimate& response);
 
-/// The values of R's logLik and AIC, which count σ as a parameter. They need no penalty, and known weights.
+/// The values of R's logLik and AIC, which count σ as a parameter unless it is known. They need no penalty,
+/// and known weights.
 struct Likelihood {
   double log = no_value, aic = no_value;
   /// Of a linear model, the weighted sum of squared residuals.
@@ -58,6 +71,10 @@ void add_likelihood_remark(const Model& model, std::size_t response, std::vector
 /// σ²P or the sandwich for each response, terms × terms. Under a ridge it is the posterior's, and under a
 /// convex penalty no_value.
 std::vector<std::vector<double>> covariances(const Model& model);
+
+/// Vectors vₖ whose outer products add up to the first response's covariance. Σ(vₖᵀφ)² is then the variance
+/// of a prediction, without the cancellation that the covariance itself would bring.
+std::vector<WideVector> covariance_factors(const Model& model);
 
 /// The intervals that are valid for a model.
 struct Intervals {

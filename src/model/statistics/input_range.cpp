@@ -5,66 +5,31 @@
 #include <numbers>
 #include <set>
 
-#include "basis/evaluator.h"
 #include "basis/terms/expansion.h"
 #include "basis/terms/terms.h"
-#include "model/statistics/moments.h"
+#include "model/statistics/input_sums.h"
 #include "support/text.h"
 
 namespace fedric {
 namespace {
 
-/// The input that gives `vertex` this value, if the vertex is the variable under logarithms, roots and
-/// arithmetic with constants; otherwise no_value.
-double input_for(const Graph& graph, Vertex vertex, std::size_t variable, double value) {
-  while (graph[vertex].op != Op::input) {
-    const Op op = graph[vertex].op;
-    const auto [first, second, third] = graph[vertex].operands;
-    vertex = first;
-    if (op == Op::log) {
-      value = std::exp(value);
-    } else if (op == Op::log10 || op == Op::log2) {
-      value = std::pow(op == Op::log10 ? 10 : 2, value);
-    } else if (op == Op::sqrt) {
-      value *= std::max(value, 0.0);
-    } else if (op == Op::add || op == Op::multiply) {
-      const auto left = graph.constant_value(first);
-      if (left) vertex = second;
-      const double constant = left ? *left : graph.constant_value(second).value_or(no_value);
-      value = op == Op::add ? value - constant : value / constant;
-    } else if (op == Op::subtract || op == Op::divide) {
-      const double constant = graph.constant_value(second).value_or(no_value);
-      value = op == Op::subtract ? value + constant : value * constant;
-    } else {
-      return no_value;
-    }
-  }
-  return graph[vertex].index == variable ? value : no_value;
-}
-
 /// Evenly spread values reach √3 standard deviations from their mean.
 std::optional<ChosenRange> range_from_moments(const Model& model, std::size_t variable) {
-  if (has_operator_rows(model)) return std::nullopt;
-  const Basis::Expansion& expansion = model.basis.expansion();
-  const Layout layout = model.layout();
-  auto vertex = expansion.term_vertices.begin();
-  for (std::size_t b = 0; b < expansion.blocks.size(); ++b) {
-    const Block& block = expansion.blocks[b];
-    std::size_t cells = 1;
-    for (const Block::Categorical& factor : block.categoricals) cells *= layout.level_count(factor.variable);
-    for (std::size_t inner = 0; inner < block.width; ++inner, ++vertex) {
-      std::vector<std::size_t> columns(cells);
-      for (std::size_t k = 0; k < cells; ++k) columns[k] = layout.block_start(b) + k * block.width + inner;
-      const auto [mean, deviation, squares] = column_moments(model, columns);
-      const double reach = std::numbers::sqrt3 * deviation;
-      const double one = input_for(expansion.graph, *vertex, variable, mean - reach);
-      const double other = input_for(expansion.graph, *vertex, variable, mean + reach);
-      if (one == other || !std::isfinite(one - other)) continue;
-      return ChosenRange{std::min(one, other), std::max(one, other),
-                         expansion.graph[*vertex].op == Op::input
-                             ? "its mean ± √3 standard deviations, which evenly spread rows would fill"
-                             : "where a term made from it is within √3 standard deviations of its mean"};
-    }
+  constexpr double far = 5;
+  for (const InputSpread& spread : input_spreads(model)) {
+    if (spread.term.inverse.input() != variable) continue;
+    const auto [from, to] = spread.within(std::numbers::sqrt3);
+    if (!(from < to && std::isfinite(to - from))) break;
+    ChosenRange range{from, to,
+                      spread.is_weighted ? "only a guess from its weighted mean and standard deviation"
+                      : spread.term.inverse.is_identity()
+                          ? "its mean ± √3 standard deviations, which evenly spread rows would fill"
+                          : "where a term made from it is within √3 standard deviations of its mean",
+                      spread.is_weighted ? ChosenRange::Source::weighted : ChosenRange::Source::estimated};
+    const auto [lowest, highest] = spread.within(std::min(furthest_row(model), far));
+    if (std::isfinite(lowest)) range.outer_from = std::min(lowest, from);
+    if (std::isfinite(highest)) range.outer_to = std::max(highest, to);
+    return range;
   }
   return std::nullopt;
 }
@@ -79,8 +44,10 @@ std::optional<ChosenRange> range_from_basis(const Basis& basis, std::size_t vari
     Graph graph;
     Variables variables = basis.expansion().variables;
     const Vertex input = Compiler{graph, variables}(*factor.functions.inputs.front());
-    const double one = input_for(graph, input, variable, factor.functions.domain->first);
-    const double other = input_for(graph, input, variable, factor.functions.domain->second);
+    const std::optional<Inverse> inverse = Inverse::of(graph, input);
+    if (!inverse || inverse->input() != variable) continue;
+    const double one = (*inverse)(factor.functions.domain->first),
+                 other = (*inverse)(factor.functions.domain->second);
     if (one != other && std::isfinite(one - other))
       return ChosenRange{std::min(one, other), std::max(one, other), reason};
   }
@@ -89,13 +56,12 @@ std::optional<ChosenRange> range_from_basis(const Basis& basis, std::size_t vari
 
 }  // namespace
 
-bool has_operator_rows(const Model& model) {
-  return std::ranges::any_of(model.ledger.sites, [](const Site& site) {
-    return site.weight > 0 && site.linear_operator != identity_operator;
-  });
+int ChosenRange::side_of(double value) const {
+  const double slack = std::isfinite(to - from) ? 1e-12 * (to - from) : 0;
+  return value < from - slack ? -1 : value > to + slack ? 1 : 0;
 }
 
-void check_ranges(const Basis& basis, std::span<const InputRange> ranges) {
+void check_ranges(const Basis& basis, std::span<const InputRange> ranges, std::string_view option) {
   std::vector<std::string> inputs;
   for (const Variable& variable : std::span(basis.variables()).first(basis.inputs())) {
     if (variable.role != Role::level) inputs.push_back(variable.name);
@@ -103,16 +69,37 @@ void check_ranges(const Basis& basis, std::span<const InputRange> ranges) {
   std::set<std::string> seen;
   for (const InputRange& range : ranges) {
     if (std::ranges::find(inputs, range.column) == inputs.end()) {
-      refuse("--range names '{}', which is not a numeric input of the model{}", range.column,
+      refuse("--{} names '{}', which is not a numeric input of the model{}", option, range.column,
              suggestion(range.column, inputs));
     }
-    if (!seen.insert(range.column).second) refuse("--range names '{}' twice; give it once", range.column);
+    if (!seen.insert(range.column).second)
+      refuse("--{} names '{}' twice; give it once", option, range.column);
+  }
+}
+
+void declare_ranges(Model& model, const CalibratedRanges& ranges) {
+  for (const auto& [input, range] : ranges) {
+    check_ranges(model.basis, std::array{InputRange{input}}, "calibrated");
+    if (!(range.from < range.to && std::isfinite(range.to - range.from)))
+      refuse("the calibrated range of '{}' does not run upward", input);
+    model.calibrated[input] = range;
   }
 }
 
 ChosenRange choose_range(const Model& model, std::size_t variable, std::span<const InputRange> given) {
   const auto found = std::ranges::find(given, model.basis.variables()[variable].name, &InputRange::column);
-  if (found != given.end()) return {found->from, found->to, "as given"};
+  if (found != given.end()) return {found->from, found->to, "as given", ChosenRange::Source::given};
+  if (const auto declared = model.calibrated.find(model.basis.variables()[variable].name);
+      declared != model.calibrated.end()) {
+    const auto [from, to] = declared->second;
+    // A range that is not negative is usually of a quantity that cannot be.
+    return {from,
+            to,
+            "its calibrated range",
+            ChosenRange::Source::declared,
+            std::max(2 * from - to, from >= 0 ? 0 : -HUGE_VAL),
+            2 * to - from};
+  }
   if (const std::optional<PublicBounds>& bounds = model.basis.spec().bounds) {
     if (const auto range = bounds->range_of(model.basis.variables()[variable]))
       return {range->from, range->to, "its public one"};
@@ -121,7 +108,34 @@ ChosenRange choose_range(const Model& model, std::size_t variable, std::span<con
   if (const auto range = range_from_moments(model, variable)) return *range;
   return range_from_basis(model.basis, variable, "fourier", "one period of its Fourier basis")
       .value_or(ChosenRange{.reason = "only a default, since the model does not tell where the rows lie",
-                            .is_default = true});
+                            .source = ChosenRange::Source::none});
+}
+
+Warning estimated_range_warning(const std::string& input, const ChosenRange& range) {
+  return {Warning::extrapolation,
+          fmt::format(
+              "the range of '{0}', {1:.4g} to {2:.4g}, is only an estimate, since a model holds no least or "
+              "greatest value; state the true one with --calibrated {0}=LO:HI",
+              input, range.from, range.to)};
+}
+
+std::vector<std::string> overstated_ranges(const Model& model) {
+  std::vector<std::string> warnings;
+  if (model.calibrated.empty() || model.privacy) return warnings;
+  for (const InputSpread& spread : input_spreads(model)) {
+    const std::string& name = model.basis.variables()[spread.term.inverse.input()].name;
+    if (spread.is_weighted || !model.calibrated.contains(name)) continue;
+    const auto [from, to] = model.calibrated.at(name);
+    const auto [lowest, highest] = spread.within(furthest_row(model));
+    const double slack = 0.1 * (to - from);
+    const bool is_high = to > highest + slack;
+    if (is_high || from < lowest - slack)
+      warnings.push_back(fmt::format(
+          "the calibrated range of '{}' runs to {}, but none of the model's rows lies {} {:.4g}; narrow it "
+          "with --calibrated",
+          name, is_high ? to : from, is_high ? "above" : "below", is_high ? highest : lowest));
+  }
+  return warnings;
 }
 
 }  // namespace fedric

@@ -12,7 +12,8 @@ namespace {
 constexpr double far = 1e12;
 constexpr int most_steps = 2200;
 
-/// The last value on the way from `inside` to `outside` at which `holds` does.
+}  // namespace
+
 double boundary(double inside, double outside, const std::function<bool(double)>& holds) {
   for (int step = 0; step < most_steps; ++step) {
     const double middle = std::midpoint(inside, outside);
@@ -22,26 +23,8 @@ double boundary(double inside, double outside, const std::function<bool(double)>
   return inside;
 }
 
-}  // namespace
-
-Inverter::Inverter(const Model& model, std::size_t variable, const ChosenRange& range, bool binding,
-                   std::optional<double> interval)
-    : fitted_(model.layout()),
-      mean_(model, std::nullopt),
-      variable_(variable),
-      cells_(std::clamp<std::size_t>(16 * model.estimates.terms.size(), 128, 4096)),
-      range_(range),
-      binding_(binding) {
-  if (interval) band_.emplace(model, interval);
-}
-
-const std::vector<double>& Inverter::terms_at(double value) {
-  place_.values[variable_] = {value};
-  fitted_.for_each(place_, [&](std::span<const double> phi) { phi_.assign(phi.begin(), phi.end()); });
-  return phi_;
-}
-
-double Inverter::gap(double value) { return mean_.at(terms_at(value)).front() - response_; }
+Inverter::Inverter(Curve& curve, const ChosenRange& range, std::size_t terms)
+    : curve_(curve), cells_(std::clamp<std::size_t>(16 * terms, 128, 4096)), range_(range) {}
 
 void Inverter::append_solution(double one, double other, std::vector<double>& solutions) {
   const double first = gap(one), size = std::max(std::abs(first), std::abs(gap(other)));
@@ -52,13 +35,12 @@ void Inverter::append_solution(double one, double other, std::vector<double>& so
   if (std::abs(gap(value)) <= 1e-6 * size + 1e-12 * std::abs(response_)) solutions.push_back(value);
 }
 
-std::vector<double> Inverter::solutions_in_range(bool& monotone) {
+std::vector<double> Inverter::scan(double from, double to, std::size_t cells, bool& monotone) {
   std::vector<double> solutions;
   double last = no_value, last_gap = no_value, direction = 0;
   lowest_ = highest_ = no_value;
-  for (std::size_t k = 0; k <= cells_; ++k) {
-    const double value =
-                     std::lerp(range_.from, range_.to, static_cast<double>(k) / static_cast<double>(cells_)),
+  for (std::size_t k = 0; k <= cells; ++k) {
+    const double value = std::lerp(from, to, static_cast<double>(k) / static_cast<double>(cells)),
                  now = gap(value);
     if (now == 0) solutions.push_back(value);
     if (now != 0 && last_gap != 0 && std::isfinite(now + last_gap) && (now < 0) != (last_gap < 0))
@@ -98,34 +80,52 @@ double Inverter::interval_end(double from, double step, const std::function<bool
   return std::copysign(HUGE_VAL, step);
 }
 
-Inverter::Result Inverter::at(Places place, double response, const std::function<double(double)>& weight) {
-  place_ = std::move(place);
-  response_ = response;
-  const double width = range_.to - range_.from, cell = width / static_cast<double>(cells_);
-  bool monotone = true;
-  std::vector<double> solutions = solutions_in_range(monotone);
-  // The range is a guess, so a model that turns within it may have its other solution just outside.
-  const bool goes_on = !binding_ && (solutions.empty() || !monotone);
-  if (goes_on || (solutions.empty() && lowest_ > range_.from)) search_outward(lowest_, -cell, solutions);
-  if (goes_on || (solutions.empty() && highest_ < range_.to)) search_outward(highest_, cell, solutions);
-  if (binding_)
-    std::erase_if(solutions, [&](double value) { return value < range_.from || value > range_.to; });
-  Result result{static_cast<int>(std::min<std::size_t>(solutions.size(), 2))};
-  if (result.solutions != 1) return result;
-  result.value = solutions.front();
-  if (!band_ || !(weight(result.value) > 0)) return result;
+double Inverter::outer_solution(double known) {
+  for (const auto& [from, to] : {std::pair(range_.to, range_.outer_to), {range_.outer_from, range_.from}}) {
+    bool monotone = true;
+    for (const double other : from < to ? scan(from, to, cells_ / 4, monotone) : std::vector<double>()) {
+      if (std::abs(other - known) > 1e-6 * (range_.to - range_.from)) return other;
+    }
+  }
+  return no_value;
+}
 
+Inverter::Solutions Inverter::solve(double response) {
+  response_ = response;
+  const double cell = (range_.to - range_.from) / static_cast<double>(cells_);
+  const bool is_binding = range_.source == ChosenRange::Source::given;
+  bool monotone = true;
+  std::vector<double> found = scan(range_.from, range_.to, cells_, monotone);
+  // If the range is a guess, a curve that turns within it may have its other solution just outside.
+  const bool goes_on =
+      !is_binding && (found.empty() || (!monotone && range_.source != ChosenRange::Source::declared));
+  if (goes_on || (found.empty() && lowest_ > range_.from)) search_outward(lowest_, -cell, found);
+  if (goes_on || (found.empty() && highest_ < range_.to)) search_outward(highest_, cell, found);
+  if (is_binding)
+    std::erase_if(found, [&](double value) { return value < range_.from || value > range_.to; });
+  std::ranges::sort(found);
+  return {found, found.size() == 1 ? outer_solution(found.front()) : no_value};
+}
+
+double Inverter::uncertainty(double solution, const Variance& variance) {
+  const double error = curve_.at(solution).error;
+  return std::sqrt(error * error + variance(solution)) / std::abs(curve_.slope(solution));
+}
+
+std::pair<double, double> Inverter::interval(double solution, const Variance& variance) {
+  if (std::isnan(variance(solution))) return {no_value, no_value};
+  const double target = curve_.at(solution).eta, width = range_.to - range_.from;
   const auto holds = [&](double value) {
-    const std::vector<double>& line = band_->at(terms_at(value), weight(value));
-    return line[line.size() - 2] <= response && response <= line.back();
+    const auto [eta, error] = curve_.at(value);
+    return std::abs(eta - target) <= curve_.quantile() * std::sqrt(error * error + variance(value));
   };
-  result.lower = interval_end(result.value, -cell / 16, holds);
-  result.upper = interval_end(result.value, cell / 16, holds);
+  const double step = width / static_cast<double>(16 * cells_);
+  const double lower = interval_end(solution, -step, holds), upper = interval_end(solution, step, holds);
   // If the slope may be zero, the values that fit are all but those of a gap.
-  if (std::isinf(result.lower) != std::isinf(result.upper) && holds(result.value - far * width) &&
-      holds(result.value + far * width))
-    std::tie(result.lower, result.upper) = std::pair(-HUGE_VAL, HUGE_VAL);
-  return result;
+  if (std::isinf(lower) != std::isinf(upper) && holds(solution - far * width) &&
+      holds(solution + far * width))
+    return {-HUGE_VAL, HUGE_VAL};
+  return {lower, upper};
 }
 
 }  // namespace fedric

@@ -1,53 +1,53 @@
 #pragma once
 
 #include <functional>
-#include <optional>
+#include <vector>
 
-#include "model/statistics/fitted_function.h"
+#include "model/statistics/curve.h"
 #include "model/statistics/input_range.h"
-#include "model/statistics/prediction.h"
 
 namespace fedric {
 
-/// Inverse prediction: the value of one input at which a model gives a response. Its interval holds the
-/// values whose prediction interval holds that response, which for a straight line is Fieller's.
+/// The last value on the way from `inside` to `outside` at which `holds` does.
+double boundary(double inside, double outside, const std::function<bool(double)>& holds);
+
+/// Inverse prediction: the value of its input at which a curve gives a response.
 class Inverter {
  public:
-  /// Searches `range`. Unless that is `binding`, the search continues past its ends for as long as the
-  /// prediction approaches the response.
-  Inverter(const Model& model, std::size_t variable, const ChosenRange& range, bool binding,
-           std::optional<double> interval);
+  /// Searches `range`. Unless that was given with --range, the search continues past its ends for as long as
+  /// the curve approaches the response. The curve must outlive this.
+  Inverter(Curve& curve, const ChosenRange& range, std::size_t terms);
 
-  struct Result {
-    /// The number of solutions, capped at 2. `value` is set only if there is exactly one.
-    int solutions = 0;
-    double value = no_value;
-    /// Infinite where the interval has no end.
-    double lower = no_value, upper = no_value;
+  struct Solutions {
+    /// In ascending order.
+    std::vector<double> found;
+    /// If just one was found: another beyond the range, but within its outer ends.
+    double outer = no_value;
   };
-  /// `place` has the one row's other inputs. `weight` gives its weight, for each value of this one.
-  Result at(Places place, double response, const std::function<double(double)>& weight);
+  /// At the curve's present place.
+  Solutions solve(double response);
 
-  /// The terms at a value, for the last place.
-  const std::vector<double>& terms_at(double value);
+  /// The variance of the reading, on the scale of the link, if the input has some value.
+  using Variance = std::function<double(double)>;
+  /// The standard uncertainty of a solution, to first order.
+  double uncertainty(double solution, const Variance& variance);
+  /// The values at which the reading would lie within the prediction interval, which for a straight line is
+  /// Fieller's interval. An end is infinite where there is none.
+  std::pair<double, double> interval(double solution, const Variance& variance);
 
  private:
-  double gap(double value);
-  std::vector<double> solutions_in_range(bool& monotone);
+  double gap(double value) { return curve_.mean(value) - response_; }
+  std::vector<double> scan(double from, double to, std::size_t cells, bool& monotone);
   void append_solution(double one, double other, std::vector<double>& solutions);
   void search_outward(double from, double step, std::vector<double>& solutions);
+  double outer_solution(double known);
   double interval_end(double from, double step, const std::function<bool(double)>& holds) const;
 
-  FittedFunction fitted_;
-  Predictor mean_;
-  std::optional<Predictor> band_;
-  std::size_t variable_, cells_;
+  Curve& curve_;
+  std::size_t cells_;
   ChosenRange range_;
-  bool binding_;
-  Places place_;
   double response_ = 0;
-  std::vector<double> phi_;
-  /// The outermost values of the last search at which the model exists.
+  /// The outermost values of the last scan at which the curve exists.
   double lowest_ = 0, highest_ = 0;
 };
 

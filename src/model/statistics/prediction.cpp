@@ -43,6 +43,11 @@ Predictor::Predictor(const Model& model, std::optional<double> interval, bool as
   if (!traits_.has_prediction_intervals) header_.resize(header_.size() - 2);
 }
 
+double Predictor::residual_sd(std::size_t response) const {
+  return model_.privacy ? std::sqrt(model_.privacy->largest_variances[response])
+                        : model_.estimates.responses[response].residual_sd;
+}
+
 void Predictor::append_intervals(double weight, std::optional<double> known) {
   const WideVector solved = model_.robust ? factor_->solve(phi_) : WideVector();
   const double leverage = known           ? *known
@@ -51,12 +56,12 @@ void Predictor::append_intervals(double weight, std::optional<double> known) {
   // A new row is of a new group.
   const double own = weight > 0 ? 1 / weight + traits_.group_variance : no_value;
   for (std::size_t k = 0; k < thetas_.size(); ++k) {
-    const double sd = model_.privacy ? std::sqrt(model_.privacy->largest_variances[k])
-                                     : model_.estimates.responses[k].residual_sd;
+    const double sd = residual_sd(k);
     double of_mean = sd * std::sqrt(leverage);
     if (model_.robust)
       of_mean = robust_or_none(std::sqrt(std::max(model_.robust->meats[k].quadratic_form(solved).hi, 0.0)),
                                of_mean);
+    errors_.push_back(of_mean);
     for (const double half : {quantile_ * of_mean, quantile_ * std::hypot(of_mean, sd * std::sqrt(own))})
       line_.insert(line_.end(), {line_[k] - half, line_[k] + half});
   }
@@ -68,6 +73,7 @@ const std::vector<double>& Predictor::at(std::span<const double> phi, double wei
   phi_.resize(phi.size());
   std::ranges::copy(phi, phi_.hi.begin());
   line_.clear();
+  errors_.clear();
   for (const WideVector& theta : thetas_)
     line_.push_back((dot(phi_.view(), theta.view(), phi.size()) + offset).hi);
   means_ = line_;

@@ -17,8 +17,8 @@ struct LineSink {
   std::function<void(const std::vector<std::string>&)> header;
   /// By lines, with NaN for a value that does not exist.
   std::function<void(std::span<const double>)> lines;
-  /// Called before the header if the first value of each line is an index into these texts.
-  std::function<void(const std::vector<std::string>&)> labels;
+  /// Says that a column's values are indices into a list of texts, and appends to that list.
+  std::function<void(std::size_t column, std::span<const std::string> more)> texts;
 };
 
 /// Computes a solved model's predictions and intervals from a row of terms. Aliased terms count as zero.
@@ -35,6 +35,13 @@ class Predictor {
   /// `leverage`, if given, is from `leverages`.
   const std::vector<double>& at(std::span<const double> phi, double weight = 1, double offset = 0,
                                 std::optional<double> leverage = {});
+
+  /// With intervals: the standard error of a response's last prediction, on the scale of the link; and the
+  /// multiple of a standard error that an interval reaches to either side.
+  double error(std::size_t response = 0) const { return errors_[response]; }
+  double quantile() const { return quantile_; }
+  /// The standard deviation of a row of weight 1.
+  double residual_sd(std::size_t response = 0) const;
 
   /// For the intervals of a wide and well-conditioned model, this finds the leverages of many rows at once.
   /// It is otherwise null.
@@ -53,7 +60,7 @@ class Predictor {
   std::optional<Cholesky> factor_;
   std::optional<InverseForms> forms_;
   WideVector phi_;
-  std::vector<double> line_, means_;
+  std::vector<double> line_, means_, errors_;
 };
 
 }  // namespace fedric

@@ -4,11 +4,7 @@
 
 #include <cmath>
 
-#include "core/solve/cholesky.h"
 #include "core/solve/problem.h"
-#include "model/solve.h"
-#include "model/statistics/distributions.h"
-#include "model/statistics/inference.h"
 #include "support/hash.h"
 #include "support/refuse.h"
 
@@ -37,36 +33,18 @@ std::vector<double> rmse(const Model& model, const Sums& rows) {
   return errors;
 }
 
-// With d the indicator of the site's rows and e the residuals, a term d would get the coefficient dᵀe/(dᵀd −
-// dᵀΦPΦᵀd). Rows outside the model are independent of it instead, so its variance adds to theirs.
-void find_bias(Score& score, const Model& model, const Sums& rows, double weight) {
-  const std::size_t responses = model.estimates.responses.size();
-  score.bias = score.offset = score.offset_error = score.offset_p = std::vector(responses, no_value);
-  if (!knows_levels(model.levels, rows) || model.basis.classes()) return;
-  const Layout layout = model.layout();
-  const Segment segment = rows.segment.arranged(layout.keys());
-  const std::size_t terms = layout.terms().size();
-  WideVector means(terms);
-  for (std::size_t k = 0; k < terms; ++k) means.set(k, segment(layout.model_columns()[k], 0) / segment(0, 0));
+void Score::complete(std::size_t responses) {
+  for (const auto& [key, list] : score_lists) (this->*list).resize(responses, no_value);
   for (std::size_t k = 0; k < responses; ++k) {
-    const DoubleDouble mean = segment(layout.model_columns()[terms + k], 0) / segment(0, 0);
-    score.bias[k] = (mean - dot(means.view(), model.estimates.responses[k].theta().view(), terms)).hi;
+    if (std::isnan(equivalence_error[k])) continue;
+    equivalence[k] = bias[k];
+    equivalence_expanded[k] = 2 * equivalence_error[k];
+    en[k] = bias[k] / equivalence_expanded[k];
   }
-  if (!is_ordinary(model)) return;
+}
 
-  const Problem problem = model_problem(model).problem;
-  const double leverage = Cholesky(problem.gram, problem.ridge, problem.roundoff).inverse_form(means);
-  const double size = segment(0, 0).hi * (weight > 0 ? weight : 1),
-               free = weight > 0 ? 1 - size * leverage : 1;
-  const double df = residual_df(model) - (weight > 0 ? 1 : 0);
-  for (std::size_t k = 0; k < responses && free > 1e-9 && df > 0; ++k) {
-    double variance = std::pow(model.estimates.responses[k].residual_sd, 2);
-    score.offset[k] = score.bias[k] / free;
-    if (weight > 0)
-      variance = std::max(variance * (df + 1) - size * score.bias[k] * score.offset[k], 0.0) / df;
-    score.offset_error[k] = std::sqrt(variance * (weight > 0 ? 1 / (size * free) : 1 / size + leverage));
-    score.offset_p[k] = student_p_value(score.offset[k] / score.offset_error[k], df);
-  }
+void Score::drop_tests() {
+  for (auto* list : {&offset_error, &offset_p, &gain_error, &gain_p}) std::ranges::fill(*list, no_value);
 }
 
 std::vector<double> Score::figures() const {
@@ -77,6 +55,9 @@ std::vector<double> Score::figures() const {
     padded.resize(residual_bins);
     for (const Bin& bin : padded) all.insert(all.end(), {bin.rows, bin.fitted, bin.residual});
   }
+  // Release 1.1 neither sends nor reads these.
+  for (std::size_t k = 0; k < gain.size(); ++k)
+    all.insert(all.end(), {gain[k], gain_error[k], gain_p[k], chi2[k], equivalence_error[k]});
   return all;
 }
 
@@ -94,6 +75,11 @@ Score Score::from_figures(std::span<const double> figures, std::size_t responses
     while (own.size() < residual_bins) own.push_back({next(), next(), next()});
     std::erase_if(own, [](const Bin& bin) { return !(bin.rows > 0); });
   }
+  while (!figures.empty() && score.gain.size() < responses) {
+    for (auto* list : {&score.gain, &score.gain_error, &score.gain_p, &score.chi2, &score.equivalence_error})
+      list->push_back(next());
+  }
+  score.complete(responses);
   return score;
 }
 

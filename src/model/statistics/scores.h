@@ -22,6 +22,13 @@ struct Score {
   std::vector<double> bias;
   /// How far the site lies above the rest: the coefficient that a term for it would get, with its test.
   std::vector<double> offset, offset_error, offset_p;
+  /// How much steeper the site is than the rest, as a fraction: the coefficient of the fitted value times a
+  /// term for the site, if it were added beside the offset; with its test.
+  std::vector<double> gain, gain_error, gain_p;
+  /// With stated uncertainties: the site's share of χ²; and its degree of equivalence, which is its bias,
+  /// with the standard uncertainty of that, twice that uncertainty, and the ratio Eₙ of the bias to the
+  /// latter.
+  std::vector<double> chi2, equivalence, equivalence_error, equivalence_expanded, en;
   /// For a classifier: the fraction of rows classified correctly, by the model with and without this site.
   double accuracy = no_value, held_out_accuracy = no_value;
 
@@ -36,10 +43,44 @@ struct Score {
   /// For each response, in order.
   std::vector<std::vector<Bin>> bins;
 
+  /// Gives no_value to each list that is empty, and works out those that follow from others.
+  void complete(std::size_t responses);
+  /// Leaves the offset and the gain without their tests.
+  void drop_tests();
+
   /// Pack and unpack all members but the name and the rows, for a site to send. `from_figures` throws Error
   /// if there are too few numbers.
   std::vector<double> figures() const;
   static Score from_figures(std::span<const double> figures, std::size_t responses);
+};
+
+/// The lists of a Score, by their keys in JSON.
+inline constexpr auto score_lists = std::to_array<std::pair<const char*, std::vector<double> Score::*>>(
+    {{"rmse", &Score::rmse},
+     {"held_out_rmse", &Score::held_out_rmse},
+     {"bias", &Score::bias},
+     {"offset", &Score::offset},
+     {"offset_stderr", &Score::offset_error},
+     {"offset_p", &Score::offset_p},
+     {"gain", &Score::gain},
+     {"gain_stderr", &Score::gain_error},
+     {"gain_p", &Score::gain_p},
+     {"chi2", &Score::chi2},
+     {"equivalence", &Score::equivalence},
+     {"equivalence_stderr", &Score::equivalence_error},
+     {"equivalence_expanded", &Score::equivalence_expanded},
+     {"en", &Score::en}});
+
+/// Fisher's test of the model's residuals against the pure error, which is the scatter among replicates.
+struct LackOfFit {
+  double statistic = no_value, df = 0, pure_df = 0, p = no_value;
+};
+
+/// What `validate` finds.
+struct Validation {
+  std::vector<Score> scores;
+  /// For each response, if it was asked for.
+  std::vector<LackOfFit> lack_of_fit;
 };
 
 /// The argument of a scoring pass at a site that is in the model: how to take the site out again.
@@ -53,9 +94,6 @@ struct WithoutSite {
 void visit_fields(Is<WithoutSite> auto& m, auto&& f) {
   visit_each(f, m.sum_weight, m.fingerprint, m.rows, m.effective_rows);
 }
-
-/// Sets the score's bias and offset. `weight` is that of these rows in the model, or 0.
-void find_bias(Score& score, const Model& model, const Sums& rows, double weight);
 
 /// Whether every level that the rows have is among the `known`.
 bool knows_levels(const LevelTable& known, const Sums& rows);

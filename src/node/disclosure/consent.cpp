@@ -79,6 +79,8 @@ std::string SiteJob::command_line() const {
   if (row_spec.linear_operator != identity_operator)
     line += " --operator " + quoted(row_spec.linear_operator);
   if (!row_spec.weight_column.empty()) line += " --weight-column " + quoted(row_spec.weight_column);
+  for (const Uncertainties::Stated& stated : row_spec.uncertainty.stated())
+    line += fmt::format(" --{} {}", stated.option, quoted(stated.value));
   if (!row_spec.where.empty()) line += " --where " + quoted(row_spec.where);
   return line + reading_options(read);
 }
@@ -120,6 +122,10 @@ std::vector<std::string> SiteJob::releases(bool as_rank) const {
     const PassType& pass = find_pass(name, job.spec);
     if (!job.is_pooled() || pass.output != PassOutput::figures) phrases.emplace_back(pass.releases);
   }
+  if (row_spec.is_weighted() && !job.noise)
+    phrases.emplace_back(
+        "unless it is under rules for people, the sums and sums of squares of its numeric inputs without the "
+        "weights, under masks");
   std::ranges::copy(kind_of(job.spec).also_releases(job.spec), std::back_inserter(phrases));
   return phrases;
 }
@@ -165,7 +171,9 @@ void Consent::check(const Task& task) {
   if (site_.options.preview) show_job(job);
   // Whether the weight is a column or an expression depends on the shard.
   know(is_surveyed ? site_.rows.columns_of(task.row_spec)
-                   : row_spec_columns({task.row_spec.linear_operator, "", task.row_spec.where}, false));
+                   : row_spec_columns({task.row_spec.linear_operator, "", task.row_spec.where, "",
+                                       task.row_spec.uncertainty},
+                                      false));
   check_noise(task);
   const std::optional<Policy>& policy = site_.policy;
   if (!policy) return;
@@ -209,7 +217,7 @@ void Consent::check_noise(const Task& task) const {
   if (!job.noise) return;
   const Noise& noise = *job.noise;
   noise.validate();
-  if (!job.spec.bounds || !kind_of(job.spec).has_option("epsilon") || !task.row_spec.weight_column.empty() ||
+  if (!job.spec.bounds || !kind_of(job.spec).has_option("epsilon") || task.row_spec.is_weighted() ||
       task.row_spec.linear_operator != identity_operator ||
       job.passes != std::vector{std::string(GridPass::name)})
     refuse_openly("the job asks for more than differential privacy allows");

@@ -22,6 +22,7 @@ Gate::Gate(const Shard& shard, const JobDescription& job, const NodeOptions& opt
   rows_.lenient = job.noise.has_value();
   if (job.noise && !site_.is_own_job()) activity.hide_counts();
   if (job.plan) rows_.population = job.plan->population;
+  rows_.sums_inputs = !site_.has_rules();
   if (!policy_) return;
   // With no journal, nothing else would keep two plans from differing by a few rows.
   rows_.checks_population = policy_->predates_plans && policy_->journals.empty();
@@ -109,6 +110,8 @@ Cleared<Outcome<Survey>> Gate::survey(const Task& task, const std::vector<std::s
 
 bool Gate::begin(const Basis& basis, const Task& task) {
   if (task.part_of && !site_.options.owner) fail("rank 0 asked for a part of a site's sums");
+  if (task.part_of && !task.row_spec.uncertainty.shared.empty())
+    refuse_openly("the rows that share an error must be in one shard; put all this site's rows in one file");
   const bool is_new = rows_.use_basis(basis, task.row_spec);
   // A model that is used as a shard has its terms compared with the basis as a whole.
   const auto is_known = [&](const std::string& column) { return consent_.knows(column); };

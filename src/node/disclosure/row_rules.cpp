@@ -47,11 +47,12 @@ void check_cell(const Rules& rules, const std::optional<Crossings::Cell>& cell) 
 
 std::vector<Note> check_rows(const Rules& rules, SiteRows& site) {
   const RowSpec& row_spec = site.row_spec();
-  const WidenedBasis wide =
-      widen(site.basis(), row_spec.linear_operator, row_spec.weight_column, site.weighted_by_expression());
+  const WidenedBasis wide = widen(site.basis(), row_spec.linear_operator, row_spec.weight_column,
+                                  site.weighted_by_expression(), row_spec.uncertainty);
   const std::shared_ptr<const Sums> own = site.segment();
   // Under --precision double, the segment has too few digits to tell an aliased column from a hidden row.
-  const bool serves = !wide.wider && site.precision() == Precision::extended;
+  const bool serves =
+      !wide.wider && site.precision() == Precision::extended && row_spec.uncertainty.shared.empty();
   const std::shared_ptr<const Sums> sums =
       serves ? own : std::make_shared<const Sums>(site.segment_in(wide.basis));
   const Layout layout(wide.basis, sums->levels);

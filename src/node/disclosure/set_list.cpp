@@ -184,8 +184,8 @@ void add_products(Lister& lister, const WidenedBasis& wide, const Layout& layout
 
 SetList sets_of_model(const Basis& basis, const RowSpec& row_spec, const LevelTable& levels,
                       const ListOptions& options) {
-  const WidenedBasis wide =
-      widen(basis, row_spec.linear_operator, row_spec.weight_column, options.weighs_by_expression);
+  const WidenedBasis wide = widen(basis, row_spec.linear_operator, row_spec.weight_column,
+                                  options.weighs_by_expression, row_spec.uncertainty);
   Lister lister(wide.basis, Reading::rows, levels, options);
   for (std::size_t v = 0; v < wide.basis.variables().size(); ++v) lister.add_levels(v, {});
 

@@ -2,46 +2,29 @@
 
 #include <algorithm>
 
-#include "basis/graph/tape.h"
-#include "basis/syntax/syntax.h"
 #include "model/statistics/inversion.h"
 #include "node/local/model_rows.h"
+#include "support/spelling.h"
 #include "support/text.h"
 
 namespace fedric {
 namespace {
 
-std::size_t unknown_variable(const Basis& basis, const std::string& name) {
-  const auto inputs = std::span(basis.variables()).first(basis.inputs());
-  const std::vector<std::string> names = underlying_names(inputs);
-  if (std::ranges::count(names, name) == 0)
-    refuse("--for names '{}', but the model's inputs are {}", name, names.empty() ? "none" : join(names));
-  std::vector<std::size_t> places;
-  for (std::size_t v = 0; v < inputs.size(); ++v) {
-    if (std::ranges::count(underlying_names(inputs.subspan(v, 1)), name) > 0) places.push_back(v);
-  }
-  if (places.size() > 1 || inputs[places[0]].derived || inputs[places[0]].role != Role::number)
-    refuse("'{}' cannot be solved for, since the model reads it as levels or as a time", name);
-  const Evaluator responses(Basis({text_of(parse(basis.spec().formula).parts[0]) + " ~ 1"}),
-                            identity_operator, Evaluator::Output::terms_and_responses);
-  if (std::ranges::count(underlying_names(responses.variables()), name) > 0)
-    refuse("'{}' cannot be solved for, since the response is worked out from it", name);
-  return places[0];
-}
-
-/// The weight of a row, if that depends on the unknown, which the file does not have.
-std::optional<Derivation> weight_by_unknown(const RowSpec& row_spec) {
-  std::optional<Derivation> weight =
-      Derivation::weight(row_spec.weight_column == row_spec.unknown ? '(' + name_text(row_spec.unknown) + ')'
-                                                                    : row_spec.weight_column);
-  if (!weight || std::ranges::count(underlying_names(weight->inputs()), row_spec.unknown) == 0)
-    return std::nullopt;
-  if (weight->inputs() != std::vector{Variable{row_spec.unknown}})
+/// Takes a weight or an uncertainty out of the row options if it depends on the unknown, which no file has.
+std::optional<PointExpression> take_if_by_unknown(RowSpec& row_spec, const Basis& basis) {
+  const bool is_stated = !row_spec.uncertainty.response.empty();
+  std::string& text = is_stated ? row_spec.uncertainty.response : row_spec.weight_column;
+  if (text.empty()) return std::nullopt;
+  const Derivation expression = is_stated ? Derivation::uncertainty(text) : weight_expression(text);
+  if (std::ranges::count(underlying_names(expression.inputs()), row_spec.unknown) == 0) return std::nullopt;
+  std::optional<PointExpression> found = PointExpression::of(expression, basis);
+  if (!found)
     refuse(
-        "the weight {} reads '{}' and more; give --weight-column one that reads only it, or only other "
-        "columns",
-        row_spec.weight_column, row_spec.unknown);
-  return weight;
+        "{} reads '{}' and more than the model does; give --{} one that reads only the model's columns, or "
+        "not '{}'",
+        text, row_spec.unknown, is_stated ? "uncertainty" : "weight-column", row_spec.unknown);
+  text.clear();
+  return found;
 }
 
 /// Counts the rows that have one problem, and remembers the first.
@@ -49,8 +32,8 @@ struct ProblemRows {
   std::size_t rows = 0;
   std::string first;
 
-  void add(const Location& location) {
-    if (rows++ == 0) first = location.text();
+  void add(const Location& location, const std::string& detail = "") {
+    if (rows++ == 0) first = location.text() + detail;
   }
   void tell(std::vector<Warning>& notes, std::string_view what, std::string_view remedy) const {
     if (rows > 0)
@@ -59,65 +42,166 @@ struct ProblemRows {
   }
 };
 
+class RowInverter {
+ public:
+  RowInverter(const Model& model, const Source& source, PredictOptions given,
+              const std::optional<InputRange>& range)
+      : model_(model),
+        options_(std::move(given)),
+        name_(options_.row_spec.unknown),
+        shown_(options_.row_spec.kept.size()),
+        is_stated_(!options_.row_spec.uncertainty.response.empty()),
+        weights_known_(knows_weights(model, options_.row_spec)),
+        curve_(model, name_,
+               options_.with_uncertainty ? options_.interval.value_or(0.95) : options_.interval),
+        range_(choose_range(model, curve_.variable(),
+                            range ? std::span(&*range, 1) : std::span<const InputRange>())),
+        inverter_(curve_, range_, model.estimates.terms.size()),
+        by_unknown_(take_if_by_unknown(options_.row_spec, model.basis)) {
+    if (model.calibrated.contains(name_)) calibrated_ = choose_range(model, curve_.variable());
+    if (options_.back_transform) back_ = back_transforms(model.basis).front();
+    // The response of such a model is a class, but the file has the probability of the event under that name.
+    if (model.basis.classes()) options_.row_spec.kept.push_back(model.class_column());
+    file_.emplace(model, source, options_,
+                  model.basis.classes() ? RowReader::Purpose::predict : RowReader::Purpose::compare,
+                  weights_known_);
+  }
+
+  void write(Activity& activity, const LineSink& sink) {
+    std::vector header{name_};
+    if (options_.interval) header.insert(header.end(), {name_ + "_lower", name_ + "_upper"});
+    if (options_.with_uncertainty) header.push_back(name_ + "_uncertainty");
+    if (calibrated_) {
+      sink.texts(shown_ + header.size(), std::vector<std::string>{"below", "within", "above"});
+      header.push_back(name_ + "_range");
+    }
+    file_->write(header, shown_, std::bind_front(&RowInverter::fill, this), activity, sink);
+  }
+
+  std::vector<Warning> notes() const {
+    using enum ChosenRange::Source;
+    std::vector<Warning> notes = file_->notes();
+    const std::string remedy =
+        fmt::format("; the search {} {:.6g} to {:.6g}, which --range {}=FROM:TO sets",
+                    range_.source == given ? "ran from" : "began with", range_.from, range_.to, name_);
+    blank_.tell(notes, "there is no response", "");
+    unsolved_.tell(notes, "there is no solution", remedy);
+    several_.tell(notes, "there is more than one solution, so none is given,", remedy);
+    folded_.tell(notes,
+                 calibrated_ ? "there is a second solution outside the calibrated range"
+                             : "there is a second solution",
+                 fmt::format("; if it is impossible, rule it out with --range {}=FROM:TO", name_));
+    weightless_.tell(notes, "there is no weight above 0, and so no interval,", "");
+    unbounded_.tell(notes, "the interval is unbounded",
+                    ": at this level, the model may not depend on " + name_ + " there");
+    if (range_.source == none || range_.source == weighted)
+      notes.push_back(
+          {Warning::estimates,
+           fmt::format("the model does not tell where '{0}' lies, so a second solution or a value far "
+                       "outside its rows may be missed; give the range with --calibrated {0}=LO:HI",
+                       name_)});
+    return notes;
+  }
+
+ private:
+  double response_of(std::size_t row) const {
+    if (!model_.basis.classes()) {
+      const std::span<const double> y = file_->design().y();
+      return y.size() > 1 ? y[0] / (y[0] + y[1]) : y[0];
+    }
+    const std::string_view text = file_->kept_text(shown_, row);
+    const std::optional<double> probability = level_value(text);
+    if (!text.empty() && !probability)
+      refuse_at(file_->locate(row), "'{}' must be the probability to solve for, such as 0.5",
+                model_.class_column());
+    return probability.value_or(no_value);
+  }
+
+  /// The weight of a row, or one over its stated variance, if its unknown has this value.
+  double weight_at(const Rows& rows, std::size_t row, double response, double value) {
+    if (!by_unknown_) return rows.weights != nullptr ? rows.weights[row] : 1;
+    curve_.place.values[curve_.variable()] = {value};
+    const double found = by_unknown_->at(curve_.place, response + file_->design().offset());
+    return is_stated_ ? 1 / (found * found) : found;
+  }
+
+  Inverter::Variance variance_of(const Rows& rows, std::size_t row, double response, double solution) {
+    // The derivative of the reading, as its uncertainty is given, by the linear predictor.
+    const double scale = back_ ? back_->inverse.slope(response + file_->design().offset())
+                               : curve_.link_slope(curve_.at(solution));
+    return [=, this, &rows](double value) {
+      const double weight = options_.weight * weight_at(rows, row, response, value);
+      const double own = is_stated_                ? curve_.variance_with(1 / (weight * scale * scale))
+                         : model_.basis.has_link() ? 0
+                                                   : curve_.variance_at_weight(weight);
+      curve_.place.values[curve_.variable()] = {value};
+      return own + file_->variance_from_inputs(rows, row, curve_.place);
+    };
+  }
+
+  void fill(const Rows& rows, std::size_t row, std::span<double> line) {
+    const double response = response_of(row);
+    if (!std::isfinite(response)) return blank_.add(file_->locate(row));
+    curve_.place = file_->place(rows, row);
+    // A linear model has taken its offset from the response.
+    curve_.offset = model_.basis.has_link() ? file_->design().offset() : 0;
+    const auto [found, outer] = inverter_.solve(response);
+    if (found.empty()) return unsolved_.add(file_->locate(row));
+    if (found.size() > 1) {
+      std::vector<std::string> values(found.size());
+      std::ranges::transform(found, values.begin(), [](double value) { return rounded(value); });
+      return several_.add(file_->locate(row), ", which has " + first_few(values, 4));
+    }
+    const double solution = found.front();
+    if (!std::isnan(outer)) folded_.add(file_->locate(row), ", where " + rounded(outer) + " solves it too");
+    if (is_stated_ && by_unknown_ && !std::isfinite(weight_at(rows, row, response, solution)))
+      refuse_at(file_->locate(row),
+                "the uncertainty from --uncertainty is zero or does not exist at the solution, {}",
+                rounded(solution));
+
+    auto next = line.begin();
+    *next++ = solution;
+    if (options_.interval || options_.with_uncertainty) {
+      const Inverter::Variance variance = variance_of(rows, row, response, solution);
+      if (std::isnan(variance(solution))) weightless_.add(file_->locate(row));
+      if (options_.interval) {
+        const auto [lower, upper] = inverter_.interval(solution, variance);
+        next = std::ranges::copy(std::array{lower, upper}, next).out;
+        if (std::isinf(upper - lower)) unbounded_.add(file_->locate(row));
+      }
+      if (options_.with_uncertainty) *next++ = inverter_.uncertainty(solution, variance);
+    }
+    if (calibrated_) *next = calibrated_->side_of(solution) + 1;
+    const double weight = is_stated_ ? 1 : weight_at(rows, row, response, solution);
+    file_->check_extrapolation(
+        curve_.terms_at(solution), [&](std::size_t v) { return curve_.place.values[v].front(); }, row,
+        weight);
+  }
+
+  const Model& model_;
+  PredictOptions options_;
+  std::string name_;
+  /// The number of kept columns that the user has asked for.
+  std::size_t shown_;
+  bool is_stated_, weights_known_;
+  Curve curve_;
+  ChosenRange range_;
+  Inverter inverter_;
+  std::optional<PointExpression> by_unknown_;
+  std::optional<ChosenRange> calibrated_;
+  std::optional<BackTransform> back_;
+  std::optional<ModelRows> file_;
+  ProblemRows blank_, unsolved_, several_, folded_, weightless_, unbounded_;
+};
+
 }  // namespace
 
 std::vector<Warning> invert_rows(const Model& model, const Source& source, PredictOptions options,
                                  const std::optional<InputRange>& range, Activity& activity,
                                  const LineSink& sink) {
-  const std::string name = options.row_spec.unknown;
-  const std::size_t variable = unknown_variable(model.basis, name);
-  const bool weights_known = knows_weights(model, options.row_spec);
-  const std::optional<Derivation> weighing = weight_by_unknown(options.row_spec);
-  std::optional<Tape> tape;
-  if (weighing) {
-    const Vertex result = weighing->result();
-    tape.emplace(weighing->graph(), std::span(&result, 1));
-    options.row_spec.weight_column.clear();
-  }
-  const ChosenRange searched =
-      choose_range(model, variable, range ? std::span(&*range, 1) : std::span<const InputRange>());
-  Inverter inverter(model, variable, searched, range.has_value(), options.interval);
-  ModelRows file(model, source, options, RowReader::Purpose::compare, weights_known);
-
-  ProblemRows blank, none, several, weightless, unbounded;
-  const auto fill = [&](const Rows& rows, std::size_t row, std::span<double> line) {
-    const double response = file.design().y().front();
-    if (!std::isfinite(response)) return blank.add(file.locate(row));
-    const auto own_weight = [&](double value) {
-      const double* const input = &value;
-      return tape                      ? *tape->run(std::span(&input, 1), 1).front()
-             : rows.weights != nullptr ? rows.weights[row]
-                                       : 1;
-    };
-    Places place{{}, {file.design().ranks().begin(), file.design().ranks().end()}, 1};
-    for (const double* column : rows.variables.first(model.basis.inputs()))
-      place.values.push_back({column[row]});
-    const Inverter::Result result = inverter.at(
-        std::move(place), response, [&](double value) { return options.weight * own_weight(value); });
-    if (result.solutions != 1) return (result.solutions == 0 ? none : several).add(file.locate(row));
-    std::copy_n(std::array{result.value, result.lower, result.upper}.begin(), line.size(), line.begin());
-    if (options.interval && !std::isfinite(result.upper - result.lower))
-      (std::isnan(result.lower) ? weightless : unbounded).add(file.locate(row));
-    file.check_leverage(inverter.terms_at(result.value), row, own_weight(result.value));
-  };
-  file.write(options.interval ? std::vector{name, name + "_lower", name + "_upper"} : std::vector{name}, fill,
-             activity, sink);
-
-  std::vector<Warning> notes = file.notes();
-  const std::string remedy = fmt::format("; the search {} {:.6g} to {:.6g}, which --range {}=FROM:TO sets",
-                                         range ? "ran from" : "began with", searched.from, searched.to, name);
-  blank.tell(notes, "there is no response", "");
-  none.tell(notes, "there is no solution", remedy);
-  several.tell(notes, "there is more than one solution, so none is given,", remedy);
-  weightless.tell(notes, "there is no weight above 0, and so no interval,", "");
-  unbounded.tell(notes, "the interval is unbounded",
-                 ": at this level, the model may not depend on " + name + " there");
-  if (!range && searched.is_default)
-    notes.push_back(
-        {Warning::estimates,
-         fmt::format("the model does not tell where '{}' lies, so a second solution may be missed{}", name,
-                     remedy)});
-  return notes;
+  RowInverter rows(model, source, std::move(options), range);
+  rows.write(activity, sink);
+  return rows.notes();
 }
 
 }  // namespace fedric

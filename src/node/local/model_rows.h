@@ -7,6 +7,7 @@
 #include "kinds/rows/design_row.h"
 #include "model/statistics/extrapolation.h"
 #include "model/statistics/prediction.h"
+#include "model/statistics/range_check.h"
 #include "node/local/predict.h"
 #include "node/rows/rows.h"
 #include "support/activity.h"
@@ -21,10 +22,10 @@ class ModelRows {
   ModelRows(const Model& model, const Source& source, const PredictOptions& options,
             RowReader::Purpose purpose, bool weights_known, const InverseForms* forms = nullptr);
 
-  /// Has `fill` write the line of each row that has its inputs; the others get NaN. Throws InputError for a
-  /// level that the model lacks.
+  /// Has `fill` write the line of each row that has its inputs; the others get NaN. The first `kept` of the
+  /// kept columns come before `header`. Throws InputError for a level that the model lacks.
   using Fill = std::function<void(const Rows& rows, std::size_t row, std::span<double> line)>;
-  void write(const std::vector<std::string>& header, const Fill& fill, Activity& activity,
+  void write(const std::vector<std::string>& header, std::size_t kept, const Fill& fill, Activity& activity,
              const LineSink& sink);
 
   /// Of the row that is being filled.
@@ -36,18 +37,28 @@ class ModelRows {
   std::optional<double> leverage(std::size_t row) const {
     return forms_ != nullptr ? std::optional(leverages_[row]) : std::nullopt;
   }
-  void check_leverage(std::span<const double> phi, std::size_t row, double weight);
+  Places place(const Rows& rows, std::size_t row) const;
+  /// Its text in one of the kept columns, or "".
+  std::string_view kept_text(std::size_t k, std::size_t row) const;
+  /// What the stated uncertainties of its inputs add to the variance of the prediction at `at`.
+  double variance_from_inputs(const Rows& rows, std::size_t row, const Places& at);
+  /// `input` gives the value of each variable at which the terms are `phi`.
+  void check_extrapolation(std::span<const double> phi, const std::function<double(std::size_t)>& input,
+                           std::size_t row, double weight);
 
   /// What the user should know about the rows.
   std::vector<Warning> notes() const;
 
  private:
   const Model& model_;
+  std::vector<std::string> kept_;
   Layout layout_;
   std::unique_ptr<Table> table_;
   RowReader reader_;
   DesignRow design_;
   Extrapolation extrapolation_;
+  RangeCheck ranges_;
+  std::vector<Slope> slopes_;
   std::string first_far_;
   const InverseForms* forms_;
   std::size_t threads_;

@@ -27,6 +27,8 @@ std::unique_ptr<Table> open_rows(const Source& source, const Basis& basis, const
         "the rows to a file, and use add",
         options.site);
   if (basis.has_offset()) refuse("stream takes no offset; write I(y - z) ~ x, or use add");
+  if (!options.row_spec.uncertainty.shared.empty())
+    refuse("rows that share an error are learned together; use add, or pass --shared-uncertainty 0");
   auto table = source.open(options.read,
                            {.live = true, .on_wait = std::move(on_wait), .expected = column_names(basis)});
   RowReader::select(*table, basis, options.row_spec, RowReader::Purpose::stream);
@@ -57,7 +59,8 @@ struct OnlineLearner::State {
             .weight_column = options.row_spec.weight_column,
             .effective_rows = unsaved_effective_rows,
             .faded = options.decay < 1,
-            .where = options.row_spec.where};
+            .where = options.row_spec.where,
+            .uncertainty = options.row_spec.uncertainty};
   }
 
   void follow(const Model& model) {

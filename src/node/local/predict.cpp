@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "model/statistics/curve.h"
 #include "node/local/model_rows.h"
 #include "node/passes/site_rows.h"
 #include "support/text.h"
@@ -15,11 +16,59 @@ double observed(const Model& model, const DesignRow& design, std::size_t respons
   return y.size() > 1 ? y[0] / (y[0] + y[1]) : y[0];
 }
 
+/// Takes a line of a Predictor, and any residuals after it, to the scale of the responses' columns.
+void transform_back(std::span<double> line, std::span<const BackTransform> backs,
+                    const PredictOptions& options) {
+  const std::size_t count = backs.size(), ends = options.interval ? 4 : 0;
+  for (std::size_t k = 0; k < count; ++k) {
+    const Inverse& inverse = backs[k].inverse;
+    const double fitted = std::exchange(line[k], inverse(line[k]));
+    for (std::size_t at = count + k * ends; at < count + (k + 1) * ends; at += 2)
+      std::tie(line[at], line[at + 1]) = inverse.interval(line[at], fitted, line[at + 1]);
+    if (!options.residuals) continue;
+    double& residual = line[count * (1 + ends) + k];
+    residual = inverse(fitted + residual) - line[k];
+  }
+}
+
+std::vector<std::string> header_of(const Model& model, std::vector<std::string> header,
+                                   std::span<const BackTransform> backs, const PredictOptions& options) {
+  std::vector<std::string> responses = model.responses();
+  for (std::size_t k = 0; k < backs.size(); ++k) {
+    for (std::size_t end = 0; options.interval && end < 4; ++end)
+      header[backs.size() + 4 * k + end].replace(0, responses[k].size(), backs[k].column);
+    header[k] = responses[k] = backs[k].column;
+  }
+  for (const auto& [is_wanted, ending] :
+       {std::pair(options.residuals, "_residual"), {options.standardized_residuals, "_standardized"}}) {
+    for (std::size_t k = 0; is_wanted && k < responses.size(); ++k) header.push_back(responses[k] + ending);
+  }
+  if (options.effects)
+    header.push_back(model.basis.variables()[model.basis.group().value()].name + "_effect");
+  return header;
+}
+
+/// A residual over its standard deviation. A row that the fit must pass through has none.
+double standardized(double residual, double row_variance, double fitted_error, bool in_model) {
+  const double variance = row_variance + (in_model ? -1 : 1) * fitted_error * fitted_error;
+  return variance > 1e-12 * row_variance ? residual / std::sqrt(variance) : no_value;
+}
+
 }  // namespace
 
 bool knows_weights(const Model& model, const RowSpec& row_spec) {
-  return !row_spec.weight_column.empty() ||
-         std::ranges::all_of(model.ledger.sites, [](const Site& site) { return site.weight_column.empty(); });
+  return !row_spec.weight_column.empty() || !model.ledger.has_weighted_rows();
+}
+
+std::uint64_t fingerprint_of_rows(const Basis& basis, const Shard& shard, const RowSpec& row_spec,
+                                  Activity& activity) {
+  const NodeOptions options;
+  SiteRows site(shard, options, activity);
+  site.use_basis(basis, row_spec);
+  const std::uint64_t fingerprint = site.segment()->fingerprint;
+  if (!site.can_scan())
+    refuse("--standardized-residuals must read {} twice; save it to a file", site.source().label());
+  return fingerprint;
 }
 
 std::map<std::string, double> group_effects(const Model& model, const Shard& shard, const RowSpec& row_spec,
@@ -38,50 +87,67 @@ std::vector<Warning> predict_rows(const Model& given, const Source& source, cons
   if (grouped) grouped->basis = given.basis.reading_groups();
   const Model& model = grouped ? *grouped : given;
   Predictor predictor(model, options.interval, options.as_link);
+  // Only a predictor with intervals has errors.
+  std::optional<Predictor> with_errors;
+  if (options.standardized_residuals) with_errors.emplace(model, 0.95);
+  const std::vector<BackTransform> backs =
+      options.back_transform ? back_transforms(model.basis) : std::vector<BackTransform>();
   const auto has_same_operator = [&](const Site& site) {
     return site.linear_operator == options.row_spec.linear_operator;
   };
   ModelRows file(
-      model, source, options, options.residuals ? RowReader::Purpose::compare : RowReader::Purpose::predict,
+      model, source, options,
+      options.residuals || with_errors ? RowReader::Purpose::compare : RowReader::Purpose::predict,
       knows_weights(model, options.row_spec) && std::ranges::all_of(model.ledger.sites, has_same_operator),
       predictor.leverages());
-  std::vector<std::string> header = predictor.header();
-  for (const std::string& response : options.residuals ? model.responses() : std::vector<std::string>())
-    header.push_back(response + "_residual");
-  const std::size_t group = model.basis.group().value_or(0);
-  if (options.effects) header.push_back(model.basis.variables()[group].name + "_effect");
+  const std::size_t kept = options.row_spec.kept.size(), responses = model.estimates.responses.size();
   if (const auto classes = model.basis.classes(); classes && model.traits().predicts_class) {
     const Layout layout = model.layout();
     std::vector<std::string> labels;
     for (const auto& [key, label] : layout.levels(*classes)) labels.push_back(label);
-    sink.labels(labels);
+    sink.texts(kept, labels);
   }
 
+  const bool lacks_uncertainty =
+      model.traits().has_known_scale && options.row_spec.uncertainty.response.empty();
   std::size_t weightless = 0, in_unknown_groups = 0;
   const auto fill = [&](const Rows& rows, std::size_t row, std::span<double> line) {
-    const double own = rows.weights != nullptr ? rows.weights[row] : 1;
+    double own = rows.weights != nullptr ? rows.weights[row] : 1;
     weightless += own > 0 ? 0 : 1;
+    if (rows.shared != nullptr) own = 1 / (1 / own + std::pow(rows.shared[row], 2));
+    if (!rows.input_uncertainties.empty())
+      own = 1 / (1 / own + file.variance_from_inputs(rows, row, file.place(rows, row)));
+    const double weight = lacks_uncertainty ? 0 : options.weight * own;
     double offset = file.design().offset();
     if (options.effects) {
-      const auto effect = options.effects->find(file.level_key(rows, group, row));
+      const auto effect = options.effects->find(file.level_key(rows, model.basis.group().value(), row));
       in_unknown_groups += effect == options.effects->end() ? 1 : 0;
       offset += line.back() = effect == options.effects->end() ? 0 : effect->second;
     }
-    const std::vector<double>& fitted =
-        predictor.at(file.design().phi(), options.weight * own, offset, file.leverage(row));
-    std::ranges::copy(fitted, line.begin());
-    for (std::size_t k = 0; options.residuals && k < model.estimates.responses.size(); ++k)
-      line[fitted.size() + k] = observed(model, file.design(), k) - fitted[k];
-    file.check_leverage(file.design().phi(), row, own);
+    const std::vector<double>& fitted = predictor.at(file.design().phi(), weight, offset, file.leverage(row));
+    auto next = std::ranges::copy(fitted, line.begin()).out;
+    for (std::size_t k = 0; options.residuals && k < responses; ++k)
+      *next++ = observed(model, file.design(), k) - fitted[k];
+    if (with_errors && weight > 0) with_errors->at(file.design().phi());
+    for (std::size_t k = 0; with_errors && weight > 0 && k < responses; ++k)
+      *next++ = standardized(observed(model, file.design(), k) - fitted[k],
+                             std::pow(with_errors->residual_sd(k), 2) / weight, with_errors->error(k),
+                             options.in_model);
+    transform_back(line, backs, options);
+    file.check_extrapolation(
+        file.design().phi(), [&](std::size_t v) { return rows.variables[v][row]; }, row, own);
   };
-  file.write(header, fill, activity, sink);
+  file.write(header_of(model, predictor.header(), backs, options), kept, fill, activity, sink);
 
   std::vector<Warning> notes = file.notes();
   if (in_unknown_groups > 0)
     notes.push_back(
         {Warning::levels, fmt::format("the effect is 0 for {} whose group is not among those of --effects",
                                       counted(in_unknown_groups, "row"))});
-  if (weightless > 0 && model.traits().has_prediction_intervals)
+  if (lacks_uncertainty && options.interval)
+    notes.push_back(
+        {Warning::estimates, "there are no prediction intervals without the --uncertainty of a new row"});
+  if (weightless > 0 && options.interval && model.traits().has_prediction_intervals)
     notes.push_back(
         {Warning::missing, fmt::format("there is no prediction interval for {} without a weight above 0",
                                        counted(weightless, "row"))});

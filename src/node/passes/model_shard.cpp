@@ -44,9 +44,18 @@ Sums sums_of_model(const Model& model, const Basis& basis) {
     refuse_openly("this model cannot stand in for its rows: it has another network");
   if (own.case_sensitive != wanted.case_sensitive)
     refuse_openly("this model cannot stand in for its rows: it differs in --case-sensitive");
+  if (own.states_uncertainties != wanted.states_uncertainties)
+    refuse_openly(
+        "this model cannot stand in for its rows: it was trained {} --uncertainty, and the job is {}",
+        own.states_uncertainties ? "with" : "without", own.states_uncertainties ? "not" : "with it");
+  WideVector values;
+  if (model.log_weights) {
+    values.append(*model.log_weights);
+    for (std::size_t k = 0; k < model.input_sums.size(); ++k) values.append(model.input_sums[k]);
+  }
   return {.segment = model.named_state(),
           .levels = model.levels,
-          .values = model.log_weights ? WideVector(std::array{*model.log_weights}) : WideVector(),
+          .values = std::move(values),
           .rows = model.ledger.rows(),
           .fingerprint = fingerprint_of(model.ledger.sites)};
 }

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "kinds/fitting/pure_error.h"
 #include "kinds/fitting/sandwich.h"
 #include "kinds/table.h"
 #include "node/passes/count_passes.h"
@@ -25,6 +26,7 @@ std::vector<PassType>& general_passes() {
                             PassType::of<SetCountPass, SiteRows>(),
                             PassType::of<DifferenceCountPass, SiteRows>(),
                             PassType::of<SandwichPass>(),
+                            PassType::of<PureErrorPass>(),
                             PassType::of<GroupOverlapPass>()};
   return passes;
 }

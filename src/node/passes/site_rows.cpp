@@ -4,6 +4,7 @@
 #include <filesystem>
 
 #include "kinds/rows/gram_accumulator.h"
+#include "kinds/rows/shared_error.h"
 #include "kinds/table.h"
 #include "model/statistics/scales.h"
 #include "node/disclosure/refusal.h"
@@ -214,7 +215,10 @@ Progress SiteRows::scan_gram(const PassRequest& pass, const Basis& basis, Precis
 }
 
 Sums SiteRows::read_segment() {
-  Progress progress = scan_gram({std::string(GramPass::name)}, basis(), options_.precision);
+  // Eliminating a shared error cancels digits.
+  Progress progress =
+      scan_gram({std::string(GramPass::name)}, basis(),
+                row_spec_.uncertainty.shared.empty() ? options_.precision : Precision::extended);
   Sums& sums = progress.sums;
   if (sums.rows == 0 && may_be_empty) return std::move(sums);
   if (sums.rows == 0 && !row_spec_.where.empty())
@@ -225,7 +229,11 @@ Sums SiteRows::read_segment() {
            counted(static_cast<std::size_t>(sums.dropped), "row"),
            row_spec_.weight_column.empty() ? "" : ", or has weight 0");
   std::ranges::copy(check_levels(sums, !source().path().empty()), std::back_inserter(progress.notes));
-  if (const Covariance* const covariance = source().covariance()) whiten(*this, *covariance, sums);
+  if (const Covariance* const covariance = source().covariance()) {
+    if (!row_spec_.uncertainty.empty()) refuse("rows with a covariance take no --uncertainty");
+    whiten(*this, *covariance, sums);
+  }
+  eliminate_shared_error(sums);
   if (grouping_ != 0 && grouping_ != progress.grouping) refuse_changed_shard();
   grouping_ = progress.grouping;
   if (progress.fractional_rows > 0 && !has_robust_errors)
@@ -256,9 +264,14 @@ void SiteRows::note_values(std::int64_t rows, std::vector<Note>& notes) const {
 }
 
 std::shared_ptr<const Sums> SiteRows::segment() {
-  if (!segment_)
-    hold(std::make_shared<const Sums>(model_shard() != nullptr ? sums_of_model(*model_shard(), basis())
-                                                               : read_segment()));
+  if (segment_) return segment_;
+  Sums sums = model_shard() != nullptr ? sums_of_model(*model_shard(), basis()) : read_segment();
+  // The masks keep all the digits of values in this range.
+  const auto fits = [](double sum) { return sum == 0 || (std::abs(sum) > 1e-50 && std::abs(sum) < 1e50); };
+  if (sums.values.size() > 1 &&
+      !(sums_inputs && std::ranges::all_of(std::span(sums.values.hi).subspan(1), fits)))
+    sums.values.resize(1);
+  hold(std::make_shared<const Sums>(std::move(sums)));
   return segment_;
 }
 
@@ -302,7 +315,8 @@ std::int64_t SiteRows::for_each_batch(const Basis& basis,
   return reader.dropped();
 }
 
-std::unique_ptr<SiteRows> SiteRows::with_basis(const Basis& basis, const RowSpec& row_spec) const {
+std::unique_ptr<SiteRows> SiteRows::with_basis(const Basis& basis, RowSpec row_spec) const {
+  if (!basis.spec().states_uncertainties) row_spec.uncertainty = {};
   auto other = std::make_unique<SiteRows>(shard_, options_, activity_);
   other->guarded_ = guarded_;
   other->lenient = lenient;

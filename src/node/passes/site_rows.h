@@ -59,7 +59,7 @@ class SiteRows final : public SiteData {
   bool has_column(const std::string& name) const { return find_column(columns_, name).has_value(); }
   bool weighted_by_expression() const;
   /// The same shard, with another basis and other row options.
-  std::unique_ptr<SiteRows> with_basis(const Basis& basis, const RowSpec& row_spec) const;
+  std::unique_ptr<SiteRows> with_basis(const Basis& basis, RowSpec row_spec) const;
   /// Whether a condition selects among the rows, or in a plan among those of the population.
   bool selects_rows() const { return row_spec_.where != (checks_population ? "" : population.condition()); }
   /// The rows that it leaves out, in `basis`.
@@ -78,6 +78,9 @@ class SiteRows final : public SiteData {
   bool caps_levels = false;
   /// Whether the job has sandwich errors, which hold whatever the weights mean.
   bool has_robust_errors = false;
+  /// Whether the segment of weighted rows comes with InputSums. Beside the weighted sums, those could single
+  /// out the rows whose weights are unusual.
+  bool sums_inputs = true;
   /// That of a plan. The rows outside it are in no sum, and so count as left out only if a policy says so.
   Eligibility population;
   bool checks_population = false;
@@ -94,7 +97,7 @@ class SiteRows final : public SiteData {
   std::shared_ptr<const Sums> segment() override;
   /// Takes a segment that was summed elsewhere as the site's own.
   void hold(std::shared_ptr<const Sums> segment);
-  /// The same in another basis, to all digits, and with no checkpoint.
+  /// The same in another basis, to all digits, with no checkpoint, and with no shared error eliminated.
   Sums segment_in(const Basis& basis);
   /// The size of what `drop_held` frees: a model used as a shard, and a segment that can be read again.
   std::size_t held_bytes() const;

@@ -34,6 +34,7 @@ std::vector<std::string> row_spec_columns(const RowSpec& row_spec, bool by_expre
     std::ranges::copy(underlying_names(derivation.inputs()), std::back_inserter(columns));
   };
   if (!row_spec.where.empty()) append(Derivation::condition(row_spec.where));
+  std::ranges::copy(row_spec.uncertainty.columns(), std::back_inserter(columns));
   if (by_expression) {
     append(Derivation::weight(row_spec.weight_column).value());
   } else if (!row_spec.weight_column.empty()) {
@@ -154,6 +155,10 @@ Deriver::Deriver(const Table& table, const std::vector<Variable>& variables, con
   }
   if (!row_spec.where.empty())
     append({row_spec.where}, Source::derived, Derivation::condition(row_spec.where));
+  for (const Uncertainties::Stated& stated : row_spec.uncertainty.stated())
+    append({"--" + stated.option}, Source::weight, Derivation::uncertainty(stated.expression));
+  for (const std::string& name : row_spec.kept)
+    append({.name = name, .role = Role::level, .only_groups = true, .verbatim = true});
   // NOLINTNEXTLINE(modernize-loop-convert): it grows
   for (std::size_t j = 0; j < slots_.size(); ++j) {
     const Variable variable = slots_[j].variable;
@@ -172,6 +177,7 @@ Deriver::Deriver(const Table& table, const std::vector<Variable>& variables, con
       slots_[j].inputs.push_back(slots_.size());
       append(slots_[j].derivation->finds_missing() ? in_any_role(table, input.name) : input);
       slots_.back().digits = digits_of(table, input);
+      slots_.back().variable.needs_numbers = slots_[j].source == Source::weight;
     }
   }
   for (Slot& slot : slots_) {

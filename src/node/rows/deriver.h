@@ -19,10 +19,11 @@ bool weighs_by_expression(const RowSpec& row_spec, std::span<const std::string> 
 std::vector<std::string> row_spec_columns(const RowSpec& row_spec, bool by_expression);
 
 /// Gives a table the values that are none of its columns: derived variables, the site's name, a weight that
-/// is an expression, and the condition that selects rows.
+/// is an expression, the stated uncertainties, and the condition that selects rows.
 class Deriver {
  public:
-  /// Its batches have the `variables`, then the weight and the condition, if `row_spec` has them.
+  /// Its batches have the `variables`; then whichever `row_spec` has of the weight, the condition, the stated
+  /// uncertainties and the kept columns.
   Deriver(const Table& table, const std::vector<Variable>& variables, const RowSpec& row_spec,
           bool case_sensitive);
 

@@ -31,6 +31,7 @@ std::vector<Variable> with_weight(std::vector<Variable> variables, const RowSpec
 }  // namespace
 
 Deriver RowReader::deriver(const Table& table, const Basis& basis, const RowSpec& row_spec, Purpose purpose) {
+  if (purpose == Purpose::learn || purpose == Purpose::stream) check_uncertainties(basis.spec(), row_spec);
   std::vector<Variable> variables = make_evaluator(basis, row_spec, purpose, table).variables();
   for (Variable& variable : std::span(variables).subspan(basis.inputs())) variable.needs_numbers = true;
   const auto group = basis.group();
@@ -54,6 +55,7 @@ RowReader::RowReader(Table& table, const Basis& basis, const RowSpec& row_spec, 
       conditional_(!row_spec.where.empty()),
       left_out_(row_spec.left_out),
       solves_(!row_spec.unknown.empty()),
+      uncertainties_(row_spec.uncertainty, first_uncertainty()),
       deriver_(table, evaluator_.variables(), row_spec, basis.spec().case_sensitive),
       file_(file) {
   for (std::size_t j = 0; j < evaluator_.variables().size(); ++j) {
@@ -63,6 +65,7 @@ RowReader::RowReader(Table& table, const Basis& basis, const RowSpec& row_spec, 
     column_keys_.push_back(hash_text(role + fold(variable.name, true)));
   }
   if (weighted_) column_keys_.push_back(hash_text("weight"));
+  std::ranges::copy(uncertainties_.keys(), std::back_inserter(column_keys_));
   if (row_spec.clips) {
     ranges_.emplace();
     for (const Variable& variable : evaluator_.variables())
@@ -85,13 +88,14 @@ void RowReader::stop_at(std::size_t row, const std::string& cause) {
 
 const Rows* RowReader::next() {
   if (pending_error_) pending_error_->raise();
-  Batch* const batch = cursor_->next();
+  Batch* const batch = batch_ = cursor_->next();
   if (batch == nullptr) return nullptr;
   if (file_ != nullptr) file_->take(deriver_, *cursor_, *batch);
   batch_rows_ = batch->rows;
   rows_ = {.count = batch->rows, .variables = batch->values.columns().first(evaluator_.variables().size())};
   kept_.clear();
-  if (weighted_ || purpose_ == Purpose::stream || batch->may_have_missing) drop_incomplete(*batch);
+  if (weighted_ || uncertainties_.size() > 0 || purpose_ == Purpose::stream || batch->may_have_missing)
+    drop_incomplete(*batch);
   update_levels();
   if (rows_.count == 0) return &rows_;
   if (purpose_ != Purpose::predict && purpose_ != Purpose::compare) hash(*batch);
@@ -149,7 +153,8 @@ void RowReader::drop_incomplete(Batch& batch) {
       if (std::isnan(column[r])) column[r] = weights_[r] = 0;
     }
   }
-  for (std::size_t r = 0; r < count; ++r) {
+  if (uncertainties_.size() > 0) weigh_by_uncertainty(batch, missing);
+  for (std::size_t r = 0; r < rows_.count; ++r) {
     if (missing[r] == 0 &&
         (weights_[r] > 0 || (purpose_ != Purpose::learn && purpose_ != Purpose::describe))) {
       kept_.push_back(r);
@@ -158,11 +163,26 @@ void RowReader::drop_incomplete(Batch& batch) {
     }
   }
   rows_.count = kept_.size();
-  if (weighted_ || purpose_ == Purpose::stream) rows_.weights = weights_.data();
+  if (weighted_ || uncertainties_.size() > 0 || purpose_ == Purpose::stream) rows_.weights = weights_.data();
+  uncertainties_.select(batch, kept_, rows_);
   if (kept_.size() == count) return;
   for (std::size_t j = 0; j <= selected_.size(); ++j) {
     double* const column = j < selected_.size() ? batch.values[j] : weights_.data();
     for (std::size_t r = 0; r < kept_.size(); ++r) column[r] = column[kept_[r]];
+  }
+}
+
+/// A row that is left out anyway, or that has no response to compare, needs no uncertainty.
+void RowReader::weigh_by_uncertainty(const Batch& batch, const std::vector<char>& missing) {
+  for (std::size_t r = 0; r < rows_.count; ++r) {
+    if (missing[r] != 0 || !(weights_[r] > 0)) continue;
+    const std::optional<std::string> fault = uncertainties_.fault(batch, r);
+    weights_[r] *= fault ? 0 : uncertainties_.weight(batch, r);
+    if (!fault) continue;
+    bool has_response = true;
+    for (std::size_t j = 0; purpose_ == Purpose::compare && j < selected_.size(); ++j)
+      has_response = has_response && !(is_response(j) && std::isnan(batch.values.columns()[j][r]));
+    if (has_response) stop_at(r, *fault);
   }
 }
 
@@ -199,6 +219,7 @@ void RowReader::hash(Batch& batch) {
     std::ranges::replace(token_columns_[j], stored, written);
     columns[j] = token_columns_[j].data();
   }
+  std::ranges::copy(uncertainties_.columns(batch), std::back_inserter(columns));
   hashes_.resize(rows_.count);
   if (const auto group = basis_.group(); group && *group < selected_.size() && only_groups(*group)) {
     std::vector<std::uint64_t> keys = column_keys_;

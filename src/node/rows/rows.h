@@ -13,6 +13,7 @@
 #include "model/ledger/ledger.h"
 #include "node/readers/table.h"
 #include "node/rows/file_columns.h"
+#include "node/rows/stated_uncertainties.h"
 
 namespace fedric {
 
@@ -51,12 +52,22 @@ class RowReader final : public RowContext {
   std::int64_t fractional_rows() const { return fractional_rows_; }
   const std::vector<LevelName>& levels(std::size_t variable) const override { return levels_[variable]; }
 
+  /// For one of RowSpec::kept: the texts so far, and for each row that the last batch had in the file, an
+  /// index into them or NaN.
+  const std::vector<std::string>& kept_texts(std::size_t k) const {
+    return cursor_->levels(first_kept() + k);
+  }
+  const double* kept_codes(std::size_t k) const { return batch_->values[first_kept() + k]; }
+
   bool is_site(std::size_t variable) const override { return deriver_.is_site(variable); }
   const std::map<std::string, bool>& comparisons() const { return deriver_.comparisons(); }
 
  private:
   std::vector<char> unselected(Batch& batch);
   void drop_incomplete(Batch& batch);
+  void weigh_by_uncertainty(const Batch& batch, const std::vector<char>& missing);
+  std::size_t first_uncertainty() const { return selected_.size() + (conditional_ ? 1 : 0); }
+  std::size_t first_kept() const { return first_uncertainty() + uncertainties_.size(); }
   bool is_response(std::size_t j) const { return j >= basis_.inputs() && j < basis_.variables().size(); }
   void update_levels();
   void hash(Batch& batch);
@@ -78,8 +89,10 @@ class RowReader final : public RowContext {
   /// The evaluator's variables, then the weight column if there is one.
   std::vector<Variable> selected_;
   bool weighted_ = false, conditional_ = false, left_out_ = false, solves_ = false;
+  StatedUncertainties uncertainties_;
   Deriver deriver_;
   std::unique_ptr<Cursor> cursor_;
+  Batch* batch_ = nullptr;
   FileColumns* file_;
 
   Rows rows_;

@@ -4,6 +4,7 @@
 
 #include "model/statistics/fitted_function.h"
 #include "model/statistics/inference.h"
+#include "model/statistics/input_sums.h"
 #include "model/statistics/prediction.h"
 #include "report/html/chart.h"
 #include "report/html/sections.h"
@@ -21,6 +22,7 @@ struct NumericInput {
   std::size_t variable;
   Axis axis;
   std::string_view reason;
+  bool is_declared;
 };
 
 struct CategoricalInput {
@@ -135,6 +137,7 @@ Html about_ranges(const std::vector<NumericInput>& inputs) {
     words +=
         markup("The range of {}, {} to {}, is {}. ", axis.title, end(axis.from), end(axis.to), input.reason);
   }
+  if (std::ranges::all_of(inputs, &NumericInput::is_declared)) return words;
   return words + markup(
                      "A model holds no minimum or maximum, so a range may pass the data; "
                      "<code>--range {}=FROM:TO</code> sets it.",
@@ -195,9 +198,12 @@ Html fit_section(const Model& model, std::span<const InputRange> ranges) {
       categorical.push_back({k, variables[k].name});
       for (const auto& [key, label] : layout.levels(k)) categorical.back().labels.push_back(label);
     } else {
-      const auto [from, to, reason, is_default] = choose_range(model, k, ranges);
+      const ChosenRange range = choose_range(model, k, ranges);
       const auto scale = variables[k].role == Role::time ? Axis::Scale::time : Axis::Scale::linear;
-      numeric.push_back({k, {variables[k].name, from, to, scale}, reason});
+      numeric.push_back({k,
+                         {variables[k].name, range.from, range.to, scale},
+                         range.reason,
+                         range.source == ChosenRange::Source::declared});
     }
   }
   if (numbers == 1) return note(about_ranges(numeric)) + curves(model, numeric.front(), categorical);

@@ -82,7 +82,8 @@ Html figure_value(const Figure& figure) {
   return std::visit([](const auto& value) { return markup("{}", value); }, figure.value);
 }
 
-Html document(const std::string& title, const Html& body, std::string_view source) {
+Html document(const std::string& title, const Html& body, std::string_view source,
+              const DocumentOptions& options) {
   // Even markup that slipped past the escaping could then run nothing and fetch nothing.
   constexpr std::string_view content_policy =
       "default-src 'none'; style-src 'unsafe-inline'; base-uri 'none'; form-action 'none'";
@@ -93,10 +94,11 @@ Html document(const std::string& title, const Html& body, std::string_view sourc
 <title>{} · fedric</title>
 <style>{}</style></head>
 <body>{}
-<footer>Written by fedric {} {}. This page holds no row of data.</footer></body></html>
+<footer>Written by fedric {} {}.{}</footer></body></html>
 )",
-                Html{std::string(content_policy)}, title, Html{std::string(style_sheet)}, body,
-                FEDRIC_VERSION, Html{std::string(source)});
+                Html{std::string(content_policy)}, title,
+                Html{std::string(style_sheet).append(options.more_style)}, body, FEDRIC_VERSION,
+                Html{std::string(source)}, options.holds_no_row ? " This page holds no row of data." : "");
 }
 
 }  // namespace fedric::html
@@ -111,7 +113,7 @@ std::string html_page(const Model& model, const PageOptions& options) {
       {"fit", "Fit", fit_section(model, options.ranges)},
       {"coefficients", "Coefficients", coefficients_section(model, facts)},
       {"sites", "Sites", sites_section(model.ledger)},
-      {"validation", "Error at each site", validation_section(model, options.scores)},
+      {"validation", "Error at each site", validation_section(model, options.validation)},
       {"ridge", "Choice of ridge", path_section(model)},
       {"history", "History", history_section(model.ledger)}};
   const Html body = markup("<header><h1>{}</h1>\n{}{}</header>\n{}", options.title,

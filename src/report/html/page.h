@@ -13,7 +13,7 @@ struct PageOptions {
   /// The model's file name, for the heading.
   std::string title;
   /// From validate; may be empty.
-  std::vector<Score> scores;
+  Validation validation;
   /// Inputs without one get a range from the model, if it tells enough.
   std::vector<InputRange> ranges;
 };

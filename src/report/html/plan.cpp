@@ -59,7 +59,7 @@ Html cohort_section(const Cohort& cohort) {
 
 Html result_section(const Result& result) {
   if (const auto* const cohort = std::get_if<Cohort>(&result.found)) return cohort_section(*cohort);
-  if (const auto* const scores = std::get_if<std::vector<Score>>(&result.found))
+  if (const auto* const scores = std::get_if<Validation>(&result.found))
     return validation_section(result.model(), *scores);
   if (result.made) {
     const Facts facts = result.made->kind().facts(*result.made);

@@ -30,12 +30,19 @@ Html coefficients_section(const Model& model, const Facts& facts);
 Html fit_section(const Model& model, std::span<const InputRange> ranges);
 Html path_section(const Model& model);
 Html sites_section(const Ledger& ledger);
-Html validation_section(const Model& model, std::span<const Score> scores);
+Html validation_section(const Model& model, const Validation& validation);
 Html history_section(const Ledger& ledger);
 
 extern const std::string_view style_sheet;
 
+struct DocumentOptions {
+  std::string_view more_style;
+  /// False for a page that may give a site's only row away, as a degree of equivalence does.
+  bool holds_no_row = true;
+};
+
 /// A whole page. `source` ends the clause "Written by fedric".
-Html document(const std::string& title, const Html& body, std::string_view source);
+Html document(const std::string& title, const Html& body, std::string_view source,
+              const DocumentOptions& options = {});
 
 }  // namespace fedric::html

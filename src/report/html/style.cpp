@@ -94,7 +94,7 @@ line.own { stroke-width: 1.5; stroke-dasharray: 4 3 }
 .shade4 { fill: #2d708e } .shade5 { fill: #25858e } .shade6 { fill: #1e9b8a } .shade7 { fill: #2ab07f }
 .shade8 { fill: #52c569 } .shade9 { fill: #86d549 } .shade10 { fill: #c2df23 } .shade11 { fill: #fde725 }
 
-@media (max-width: 46rem) {
+@media screen and (max-width: 46rem) {
   body { padding: 1.2rem .8rem }
   dd { font-size: 1.05rem }
   table { font-size: .78rem }

@@ -4,11 +4,12 @@
 
 #include "report/html/chart.h"
 #include "report/html/sections.h"
+#include "report/tables.h"
 
 namespace fedric::html {
 namespace {
 
-/// A table of scores, with a plot of the marked columns. The tests of site offsets are in offset_table.
+/// A table of scores, with a plot of the marked columns. The tests of the sites are in tests_table.
 Html score_table(ScoreFacts facts, std::span<const Score> scores, std::size_t response) {
   using enum ScoreFacts::Column::Mark;
   std::erase_if(facts.columns, [&](const auto& column) {
@@ -55,33 +56,57 @@ Html calibration_figure(const Score& total) {
   return markup(R"(<div class="figures large">{}</div>)", chart.figure("Calibration over all sites"));
 }
 
-Html offset_table(std::span<const Score> scores, std::size_t k) {
+/// An estimate for each site with its test, and what to say of them.
+struct SiteTests {
+  std::vector<double> Score::* estimate;
+  std::vector<double> Score::* error;
+  std::vector<double> Score::* p;
+  std::string_view name, heading, explanation;
+};
+
+constexpr SiteTests offsets{
+    &Score::offset,
+    &Score::offset_error,
+    &Score::offset_p,
+    "Offset",
+    "Offset from the other sites",
+    "Bias is a site's mean residual. Offset is how far it lies above all the others together, with two "
+    "standard errors on either side. A dot is solid if p is below 0.05 over the number of sites. One site "
+    "that is far off shifts the others the opposite way, so look at the largest first."};
+constexpr SiteTests gains{
+    &Score::gain,
+    &Score::gain_error,
+    &Score::gain_p,
+    "Gain",
+    "Gain against the other sites",
+    "Gain is the fraction by which a site is steeper than all the others together, apart from any offset."};
+
+Html tests_table(std::span<const Score> scores, std::size_t k, const SiteTests& tests) {
   std::vector<double> ends{0};
-  for (const Score& score : scores)
-    ends.insert(ends.end(),
-                {score.offset[k] - 2 * score.offset_error[k], score.offset[k] + 2 * score.offset_error[k]});
+  for (const Score& score : scores) {
+    const double estimate = (score.*tests.estimate)[k], half = 2 * (score.*tests.error)[k];
+    ends.insert(ends.end(), {estimate - half, estimate + half});
+  }
   if (std::ranges::count_if(ends, [](double end) { return std::isfinite(end); }) == 1) return {};
-  const Axis axis = Axis::around("Offset", ends);
+  const Axis axis = Axis::around(std::string(tests.name), ends);
+  const bool has_bias = tests.estimate == &Score::offset;
   Grid table({{text("Site")},
-              {text("Bias"), "number extra"},
-              {text("Offset"), "number"},
+              {text(has_bias ? "Bias" : "Std. error"), "number extra"},
+              {text(tests.name), "number"},
               {text("p"), "number"},
               {strip_heading(axis), "strip"}});
   for (std::size_t s = 0; s < scores.size(); ++s) {
     const Score& score = scores[s];
-    const bool differs = score.offset_p[k] * static_cast<double>(scores.size()) < 0.05;
+    const double estimate = (score.*tests.estimate)[k], p = (score.*tests.p)[k];
+    const bool differs = p * static_cast<double>(scores.size()) < 0.05;
     Strip strip(axis);
     strip.rule(0).range(ends[2 * s + 1], ends[2 * s + 2], "interval");
-    strip.dot(score.offset[k], differs ? "solid" : "hollow");
-    table.add_row({differs ? markup("<b>{}</b>", score.name) : text(score.name), number(score.bias[k], 3),
-                   number(score.offset[k], 3), p_value(score.offset_p[k]), strip.finish()});
+    strip.dot(estimate, differs ? "solid" : "hollow");
+    table.add_row({differs ? markup("<b>{}</b>", score.name) : text(score.name),
+                   number((has_bias ? score.bias : score.*tests.error)[k], 3), number(estimate, 3),
+                   p_value(p), strip.finish()});
   }
-  return markup("<h3>{}</h3>", "Offset from the other sites") +
-         note(text("Bias is a site's mean residual. Offset is how far it lies above all the others together, "
-                   "with two standard errors on either side. A dot is solid if p is below 0.05 over the "
-                   "number of sites. One site that is far off shifts the others the opposite way, so look at "
-                   "the largest first.")) +
-         table.finish();
+  return markup("<h3>{}</h3>", tests.heading) + note(text(tests.explanation)) + table.finish();
 }
 
 Html residual_figure(std::span<const Score> scores, std::size_t k, const std::string& response) {
@@ -117,7 +142,8 @@ Html residual_figure(std::span<const Score> scores, std::size_t k, const std::st
 
 }  // namespace
 
-Html validation_section(const Model& model, std::span<const Score> scores) {
+Html validation_section(const Model& model, const Validation& validation) {
+  const std::span scores(validation.scores);
   if (scores.empty()) return {};
   const ScoreFacts facts = model.kind().score_facts(model);
   const std::vector<std::string> responses = model.responses();
@@ -125,7 +151,9 @@ Html validation_section(const Model& model, std::span<const Score> scores) {
   Html section = note(text(facts.note));
   for (std::size_t k = 0; k < (facts.by_response ? responses.size() : 1); ++k) {
     if (facts.by_response && responses.size() > 1) section += markup("<h3>{}</h3>", responses[k]);
-    section += score_table(facts, scores, k) + offset_table(sites, k);
+    section += score_table(facts, scores, k) + tests_table(sites, k, offsets) + tests_table(sites, k, gains);
+    if (k < validation.lack_of_fit.size())
+      section += markup("<p>Lack of fit: {}.</p>\n", lack_of_fit_text(validation.lack_of_fit[k]));
     if (scores.back().is_total) section += calibration_figure(scores.back());
     section += residual_figure(sites, k, responses[k]);
   }

@@ -23,7 +23,7 @@ double CellDecoder::level(std::string_view cell) {
                                   rules_->quote_cells() ? fmt::format(", '{}',", cell) : "",
                                   rules_->quote_cells() ? fmt::format("--na '{}'", cell) : "it to --na"));
   }
-  if (rules_->exact_levels || is_capped()) return index_of(cell);
+  if (rules_->exact_levels || column_->variable.verbatim || is_capped()) return index_of(cell);
   // Keep long identifiers as text, since a double cannot tell them apart.
   if (value && std::abs(*value) < 0x1p53) {
     const double index = level_of(*value);
