@@ -17,7 +17,7 @@ struct Variable {
   std::string name;
   Role role = Role::number;
 
-  /// True if the column must be numeric, as a response or a weight must. Affects only the advice in errors.
+  /// True if the column must be numeric, as a response must. Affects only the advice in errors.
   bool needs_numbers = false;
 
   /// True if the variable is computed from columns, and its name is the expression. See Derivation.
@@ -27,6 +27,8 @@ struct Variable {
   bool only_groups = false;
   /// True if its levels are the cells as they are written, so that 007 is not 7.
   bool verbatim = false;
+  /// True if it is read for a weight or an uncertainty. Affects only the advice in errors.
+  bool weighs = false;
 
   bool operator==(const Variable& other) const { return name == other.name && role == other.role; }
 };

@@ -203,7 +203,10 @@ class Job {
   void limits() {
     const Model& model = read_model();
     CalibrationCurve curve(model, curve_request(options_));
-    result_.found = detection_limits(model, curve, options_.limits);
+    const DetectionLimits found = detection_limits(model, curve, options_.limits);
+    result_.found = found;
+    warn(curve.warnings());
+    if (const auto warning = extrapolated_limits(found, curve.range())) host_.warn(*warning);
     result_.warnings = model_warnings(model);
   }
 

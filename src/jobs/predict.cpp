@@ -160,6 +160,8 @@ std::vector<Warning> invert(const Model& model, const PredictRequest& request, c
   if (request.uncertainty.inputs.contains(unknown))
     refuse("--uncertainty-of names '{}', which is solved for; --uncertainty gives that of the reading",
            unknown);
+  if (std::ranges::count(Uncertainties{.inputs = request.uncertainty.inputs}.columns(), unknown) > 0)
+    refuse("--uncertainty-of cannot read '{}', which is solved for", unknown);
   PredictRequest full = request;
   full.with_uncertainty = request.with_uncertainty || !request.uncertainty.empty();
   const bool has_errors = full.interval || full.with_uncertainty,

@@ -145,14 +145,18 @@ Validation validate(Federation& federation, const Model& model, const std::vecto
     if (compares_sites(model) && model.ledger.knows_rows_by_site() && member->task.argument.empty() &&
         likely != nullptr && !likely->faded &&
         likely->linear_operator == member->task.row_spec.linear_operator) {
-      warn({Warning::job, fmt::format("site {}: its rows are not those that the model has under this name, "
-                                      "so it has no held-out error",
-                                      member->shard.name)});
+      warn({Warning::job,
+            fmt::format("site {}: its rows are not those that the model has under this name, or have other "
+                        "weights, so it is scored as a new site and has no held-out error",
+                        member->shard.name)});
     }
     Score& score =
         scores.emplace_back(Score::from_figures(member->report.figures, model.estimates.responses.size()));
     // These sites' test of an offset allows for neither noise nor clusters.
     if (model.privacy || classical) score.drop_tests();
+    const auto counts = [](const Site* site) { return site->weight > 0; };
+    if (model.ledger.knows_rows_by_site())
+      score.in_model = std::ranges::any_of(in_model[scores.size() - 1], counts);
     score.name = member->shard.name;
     score.rows = member->report.rows;
   }

@@ -230,6 +230,7 @@ std::string scores_json(const Validation& validation, const Model& model) {
   for (const Score& score : validation.scores) {
     Json site{{"name", score.name}, {"rows", score.rows}, {"bins", Json::array()}};
     for (const auto& [key, list] : score_lists) site[key] = score.*list;
+    site["in_model"] = score.in_model ? Json(*score.in_model) : Json();
     for (const std::vector<Score::Bin>& bins : score.bins) {
       Json& own = site["bins"].emplace_back(Json::array());
       for (const auto& [rows, fitted, residual] : bins)
@@ -319,6 +320,7 @@ Validation load_scores(const std::string& path, const Model& model, const Warn& 
         score.*list =
             errors(std::string_view(key).ends_with("rmse") ? site.at(key) : site.value(key, unknown));
       score.is_total = scores.size() > json["sites"].size();
+      if (!site.value("in_model", Json()).is_null()) score.in_model = site["in_model"].get<bool>();
       score.deviance = number_in(site.value("deviance", Json()));
       score.auc = number_in(site.value("auc", Json()));
       score.accuracy = number_in(site.value("accuracy", Json()));

@@ -20,14 +20,15 @@ LineSink csv_sink(const std::function<void(std::string_view)>& write) {
           .lines =
               [=](std::span<const double> values) {
                 std::string text;
-                for (std::size_t at = 0; at < values.size(); ++at) {
-                  const auto own = std::isnan(values[at]) ? texts->end() : texts->find(at % *width);
+                for (std::size_t at = 0, column = 0; at < values.size(); ++at) {
+                  const auto own = std::isnan(values[at]) ? texts->end() : texts->find(column);
                   if (own != texts->end()) {
                     text += own->second[static_cast<std::size_t>(values[at])];
                   } else {
                     append_csv_number(text, values[at]);
                   }
-                  text += (at + 1) % *width == 0 ? '\n' : ',';
+                  column = column + 1 < *width ? column + 1 : 0;
+                  text += column == 0 ? '\n' : ',';
                 }
                 write(text);
               },

@@ -13,6 +13,12 @@
 namespace fedric {
 namespace {
 
+/// A measured value needs the digits that reach those of its uncertainty.
+int digits_of_estimate(const Model& model, const ResponseEstimate& response, std::size_t term) {
+  const double needed = std::ceil(std::log10(std::abs(response.coef[term]) / response.deviation[term])) + 2;
+  return model.traits().has_known_scale && needed > 6 ? static_cast<int>(std::min(needed, 17.0)) : 6;
+}
+
 /// Puts the ends of the intervals after the estimates and their deviations.
 void add_intervals(std::vector<Cells>& rows, const Model& model, const ResponseEstimate& response,
                    std::optional<double> level) {
@@ -20,8 +26,10 @@ void add_intervals(std::vector<Cells>& rows, const Model& model, const ResponseE
   const auto [lower, upper] = interval_ends(model, response, *level);
   rows.front().insert(rows.front().begin() + 3,
                       {rounded(50 * (1 - *level)) + " %", rounded(50 * (1 + *level)) + " %"});
-  for (std::size_t k = 0; k < lower.size(); ++k)
-    rows[k + 1].insert(rows[k + 1].begin() + 3, {rounded(lower[k]), rounded(upper[k])});
+  for (std::size_t k = 0; k < lower.size(); ++k) {
+    const int digits = digits_of_estimate(model, response, k);
+    rows[k + 1].insert(rows[k + 1].begin() + 3, {rounded(lower[k], digits), rounded(upper[k], digits)});
+  }
 }
 
 /// The estimates without errors, with a column for each response.
@@ -41,9 +49,10 @@ std::string tests_part(const Model& model, const ResponseEstimate& response, std
   std::vector<Cells> rows{{"", "Estimate", "Std. Error", statistic + " value", "Pr(>|" + statistic + "|)"}};
   for (std::size_t k = 0; k < response.coef.size(); ++k) {
     const auto [t, p] = term_test(model, response, k);
-    rows.push_back({model.estimates.terms[k], rounded(response.coef[k]), rounded(response.deviation[k]),
-                    std::abs(t) < 1e6 ? fmt::format("{:.3f}", t) : rounded(t, 4), p_value_text(p),
-                    std::isnan(response.coef[k]) ? "aliased" : stars(p)});
+    rows.push_back(
+        {model.estimates.terms[k], rounded(response.coef[k], digits_of_estimate(model, response, k)),
+         rounded(response.deviation[k]), std::abs(t) < 1e6 ? fmt::format("{:.3f}", t) : rounded(t, 4),
+         p_value_text(p), std::isnan(response.coef[k]) ? "aliased" : stars(p)});
   }
   add_intervals(rows, model, response, level);
   return text_table(rows, level ? "lrrrrrrl" : "lrrrrl") +
@@ -76,8 +85,8 @@ std::string ridge_part(const Model& model, const ResponseEstimate& response, std
   const Estimates& estimates = model.estimates;
   std::vector<Cells> rows{{"", "Estimate", "Posterior SD", "Ridge", "Prior"}};
   for (std::size_t k = 0; k < response.coef.size(); ++k) {
-    rows.push_back({estimates.terms[k], rounded(response.coef[k]), rounded(response.deviation[k]),
-                    rounded(estimates.ridge[k]), rounded(estimates.prior[k]),
+    rows.push_back({estimates.terms[k], rounded(response.coef[k], digits_of_estimate(model, response, k)),
+                    rounded(response.deviation[k]), rounded(estimates.ridge[k]), rounded(estimates.prior[k]),
                     std::isnan(response.coef[k]) ? "aliased" : ""});
   }
   add_intervals(rows, model, response, level);

@@ -113,7 +113,7 @@ def test_a_transformed_response_is_taken_back(fedric, response):
 
 
 @pytest.mark.parametrize("formula, trained, both", [
-    ("y ~ poly(x, 2) + t + g", "--uncertainty 0.05 --uncertainty-of x=0.01", "--calibrated x=1:10"),
+    ("y ~ poly(x, 2) + t + g", "--uncertainty 0.05 --uncertainty-of x=0.01 --calibrated t=0:2", "--calibrated x=1:10"),
     ("y ~ poly(x, 6)*g + t", "--errors hc1", "--calibrated x=2:9"),
     ("log(y) ~ log(x) + t + g", "--weight 1/x", "--back-transform --calibrated x=0:10"),
     ("y ~ x + t + g", "--family gamma --link log", "--calibrated x=1:10")])
@@ -141,6 +141,9 @@ def test_the_inverse_function_gives_what_invert_does(fedric, formula, trained, b
                      ctypes.byref(uncertainty), ctypes.byref(side))
         assert [value, uncertainty.value] == wanted
         assert math.isnan(value) or ["below", "within", "above"][side.value + 1] == line["x_range"]
+    others["t"] = ctypes.c_double(2.5)
+    in_c(ctypes.c_double(7), ctypes.c_double(0.1), *map(others.get, order), None, ctypes.byref(side))
+    assert (in_python(7, 0.1, t=2.5, g="p").range, side.value) == (("outside", 2) if "t=" in trained else ("within", 0))
 
 
 def test_the_inverse_function_gives_no_value_for_two_solutions(fedric):

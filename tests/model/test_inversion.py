@@ -126,6 +126,7 @@ def test_the_standard_uncertainty_is_the_first_order_one(fedric):
         header, found = table(fedric("invert", "m.h5", new, "--for", "x", *options.split()).stdout)
         assert header == ["x", "x_uncertainty"]
         assert found[0] == pytest.approx([phi[1], np.sqrt(phi @ fit["vcov"] @ phi + variance) / b], rel=1e-10), options
+    assert "solved for" in fedric.refuses("invert", "m.h5", new, "--for", "x", "--uncertainty-of", "t=0.1*x")
 
 
 @pytest.mark.parametrize("response", ["dead", "outcome", "cbind(dead, 1 - dead)"])
@@ -167,7 +168,11 @@ def test_kept_columns_stay_as_they_are_written(fedric):
         lines = list(csv.reader(fedric(*call, "m.h5", new, "--keep", "id", "--keep", "y").stdout.splitlines()))
         assert lines[0] == header and lines[2] == ["7.0", "NA", "NA"] and lines[3][1] == "3"
         assert [line[0] for line in lines[1:]] == [*names[:3], "'=1+1", *names[4:]]
+    assert fedric("invert", "m.h5", new, "--for", "x", "--keep", "x").stdout.startswith("x_given,x\n1,0.5")
     assert "no column 'name'" in fedric.refuses("predict", "m.h5", new, "--keep", "name")
+    fedric("train", "standards.csv", "--formula", 'y ~ I(x == "7")', "-o", "m.h5")
+    sevens = fedric("predict", "m.h5", write_csv("seven.csv", {"x": ["007"]}), "--keep", "x").stdout
+    assert sevens == "x,y\n007,14\n"
     curve(fedric, "C(y > 8) ~ x", np.arange(9.0), 2 * np.arange(9.0))
     assert fedric("predict", "m.h5", new, "--keep", "id").stdout.splitlines()[1].startswith("007,FALSE,")
 
@@ -180,7 +185,8 @@ def test_a_transformed_response_is_taken_back(fedric, response, undo):
     p = 5 + x + 0.1 * np.random.default_rng(8).normal(size=15)
     fedric("train", write_csv("s.csv", {"x": x, "p": p}), "--formula", f"{response} ~ x", "-o", "m.h5")
     plain = undo(table(fedric("predict", "m.h5", "s.csv", "--interval", 0.95).stdout)[1])
-    header, back = table(fedric("predict", "m.h5", "s.csv", "--interval", 0.95, "--residuals", "--back-transform").stdout)
+    printed = fedric("predict", "m.h5", "s.csv", "--interval", 0.95, "--residuals", "--back-transform")
+    header, back = table(printed.stdout)
     assert header == ["p", "p_conf_lower", "p_conf_upper", "p_pred_lower", "p_pred_upper", "p_residual"]
     assert back == pytest.approx(np.column_stack([plain[:, 0], np.sort(plain[:, 1:3]), np.sort(plain[:, 3:]),
                                                   p - plain[:, 0]]), rel=1e-10)

@@ -45,10 +45,13 @@ def test_the_limits_follow_a_stated_uncertainty_and_the_other_inputs(fedric):
 
     limits = fedric.json("limits", "m.h5", "--for", "x", "--at", "t=2", "--at", "g=q")
     assert limits["at"] == {"t": "2", "g": "q"}
-    assert limits["detection"] == pytest.approx(stats.norm.ppf(0.95) * (uncertainty(0) + uncertainty(limits["detection"])))
+    limit = limits["detection"]
+    assert limit == pytest.approx(stats.norm.ppf(0.95) * (uncertainty(0) + uncertainty(limit)))
     assert fedric.json("limits", "m.h5", "--for", "x", "--relative-uncertainty", 0.001)["quantification"] is None
+    assert "outside the range" in fedric("limits", "m.h5", "--for", "x", "--uncertainty", 20).stderr
     for options, words in {"": "--for", "--for x --at g=r": "never seen", "--for x --at z=1": "other inputs",
                            "--for x --at t=warm": "a number", "--for x --beta 0.6": "at most 0.5",
+                           "--for x --relative-uncertainty 10": "a fraction",
                            "--for x --uncertainty 0.01*x": "of a blank", "--for x --uncertainty u": "no file"}.items():
         assert words in fedric.refuses("limits", "m.h5", *options.split()), options
 

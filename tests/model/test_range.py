@@ -65,6 +65,7 @@ def test_the_range_follows_the_sites(fedric):
     model = fedric.json("tune", "m.h5", "--calibrated", "x=1:20")
     assert model["calibrated"] == {"x": [1, 20]} and model["history"][-1]["detail"] == "--calibrated x=1:20"
     assert drawn_range(fedric) == ("1 to 20", "its calibrated range")
+    assert "check its unit" in fedric("tune", "m.h5", "--calibrated", "x=274:293").stderr
     for text, words in {"z=1:2": "not a numeric input", "x=2:1": "upward", "x=1": "written as"}.items():
         assert words in fedric.refuses("tune", "m.h5", "--calibrated", text)
 
@@ -82,6 +83,13 @@ def test_sites_under_the_rules_for_people_send_no_unweighted_sums(fedric):
         Study(fedric, {folder + path[1]: [path, "--rules", own] for path, own in zip(paths, rules)}, folder).finish(
             *weighted)
         assert (input_sums("m.h5") or [None])[0] == rows
+
+
+def test_unequal_sites_do_not_pass_for_a_known_range(fedric):
+    train(fedric, "y ~ x", 2 * STANDARDS)
+    fedric("add", "m.h5", write_csv("low.csv", {"x": [1, 2, 3], "y": [2, 4, 6]}), "--weight", 1e6)
+    assert "give the range with --calibrated" in invert(fedric, [5]).stderr
+    assert "--calibrated" in fedric.refuses("export", "m.h5", "--format", "c", "--for", "x")
 
 
 def test_each_value_is_below_within_or_above(fedric):

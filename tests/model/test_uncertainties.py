@@ -163,6 +163,19 @@ def test_a_line_through_two_points_has_uncertainties_and_too_much_scatter_warns(
     assert "chi-squared test fails" in scattered.stderr and "2.83 times" in scattered.stderr
 
 
+def test_likely_slips_in_an_uncertainty_warn(fedric):
+    paths, _ = laboratories()
+    train = ("train", *paths, "-o", "m.h5", *CURVE[:2], "--uncertainty")
+    assert fedric(*train, "u", "--shared-uncertainty", "0.02*x").stderr == ""
+    assert "biases the curve" in fedric(*train, "u", "--shared-uncertainty", "0.01*y").stderr
+    assert "scatter only" in fedric(*train, "1000*u").stderr
+    Path("bad.csv").write_text("x,y,u\n1,2,0.1\n2,3,big\n")
+    assert "uncertainty must be a number" in fedric.refuses("train", "bad.csv", *CURVE, "-o", "m.h5")
+    fedric("train", write_csv("mass.csv", {"m": [1000.00002], "u": [5e-6]}), "--formula", "m ~ 1", "--uncertainty", "u",
+           "-o", "m.h5")
+    assert "1000.00002 " in fedric("show", "m.h5").stdout
+
+
 def test_predictions_and_standardised_residuals_use_the_known_scale(fedric):
     paths, parts = laboratories()
     fedric("train", *paths[:2], *SHARED, "-o", "m.h5")
@@ -253,7 +266,7 @@ def test_two_uncertain_inputs_and_a_factor_equal_odrpack(fedric):
     rows = write_csv("a.csv", {"a": a, "b": b, "g": np.array(["p", "q"])[level], "y": y})
     fedric("train", rows, "--formula", "y ~ a + b + g + a:b", "--uncertainty", 0.1, "--uncertainty-of", "b=0.03*b",
            "--uncertainty-of", "a=0.1", "-o", "m.h5")
-    jacobians = lambda c, x: columns(x).T, lambda c, x: np.array([c[1] + c[4] * x[1], c[2] + c[4] * x[0]])
+    jacobians = [lambda c, x: columns(x).T, lambda c, x: np.array([c[1] + c[4] * x[1], c[2] + c[4] * x[0]])]
     assert_fit(shown(fedric), by_odrpack(lambda c, x: columns(x) @ c, jacobians, [1, 2, -1, 3, 0.7], np.array([a, b]),
                                          y, np.array([np.full(40, 0.1), 0.03 * b]), np.full(40, 0.1)), 1e-6)
 

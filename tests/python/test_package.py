@@ -95,10 +95,10 @@ def test_keywords_are_the_flags(fedric, sites, keywords, flags):
 def test_a_calibration(fedric):
     folder = fedric.root / "datasets" / "nitrate"
     labs = {name: pd.read_csv(folder / f"{name}.csv") for name in ("lab-a", "lab-b", "lab-c")}
-    model = fd.train({**labs, "lab-b": fd.Site(labs["lab-b"], shared_uncertainty="0.01*absorbance")},
+    model = fd.train({**labs, "lab-b": fd.Site(labs["lab-b"], shared_uncertainty="0.002*nitrate")},
                      "absorbance ~ poly(nitrate, 2)", uncertainty="u", uncertainty_of={"nitrate": 0.01},
                      calibrated={"nitrate": (0, 50)})
-    assert [site["shared_uncertainty"] for site in model.to_dict()["sites"]] == [None, "0.01*absorbance", None]
+    assert [site["shared_uncertainty"] for site in model.to_dict()["sites"]] == [None, "0.002*nitrate", None]
     model.save("m.h5")
     samples = pd.read_csv(folder / "samples.csv")
     with pytest.warns(fd.ExtrapolationWarning):

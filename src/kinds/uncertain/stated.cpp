@@ -1,5 +1,6 @@
 #include "kinds/uncertain/stated.h"
 
+#include <algorithm>
 #include <cmath>
 
 #include "model/statistics/inference.h"
@@ -27,6 +28,13 @@ std::vector<std::string> StatedKind::warnings(const Model& model) const {
   std::vector<std::string> warnings;
   for (const ResponseEstimate& response : model.estimates.responses) {
     const Consistency test = consistency(model, response);
+    // Made-up rows with no noise at all are no mistake.
+    if (test.p > 0.9999 && test.birge < 0.1 && test.birge > 1e-9)
+      warnings.push_back(
+          fmt::format("the rows scatter only {:.2g} times as much as their uncertainties allow; check that "
+                      "those are of {} as the "
+                      "formula has it, and in its unit",
+                      test.birge, response.name));
     if (!test.fails()) continue;
     warnings.push_back(
         fmt::format("the chi-squared test fails for {}, with a p-value of {}: the rows scatter {:.3g} times "
@@ -35,6 +43,20 @@ std::vector<std::string> StatedKind::warnings(const Model& model) const {
                     "whether one site "
                     "differs",
                     response.name, p_value_text(test.p), test.birge));
+  }
+  // This is known as Peelle's pertinent puzzle.
+  const std::vector<std::string> responses = column_names(of_responses(model.basis));
+  for (const Site& site : model.ledger.sites) {
+    const std::vector<std::string> read = Uncertainties{.shared = site.uncertainty.shared}.columns();
+    if (site.weight == 0 || site.rows == 1 || std::ranges::find_first_of(read, responses) == read.end())
+      continue;
+    warnings.push_back(
+        fmt::format("the shared uncertainty {} reads the response, whose noise then biases the curve toward "
+                    "0. For a relative "
+                    "uncertainty g and n rows at a site, the relative bias is about n*g^2. Write it in terms "
+                    "of the inputs instead",
+                    site.uncertainty.shared));
+    break;
   }
   return warnings;
 }

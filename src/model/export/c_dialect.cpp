@@ -153,7 +153,7 @@ constexpr std::string_view c_inverse_about = R"( *
  *   reading_uncertainty: the standard uncertainty of the reading; with 0, the result has only the curve's
 {about} *   *uncertainty is set to the standard uncertainty of the result
  *   *range is set to -1, 0 or 1 if the result is below, within or above the range, which is {source}
- *)";
+{conditions} *)";
 
 constexpr std::string_view c_inverse = R"(
 #define FEDRIC_FROM {from}
@@ -205,7 +205,7 @@ double invert({parameters}) {{
   if (!(fabs(FEDRIC_CURVE(low, more) - reading) <= 1e-6 * size + 1e-12 * fabs(reading))) return NAN;
   if (uncertainty != NULL) *uncertainty = hypot(more[0], reading_uncertainty / more[2]) / fabs(more[1]);
   if (range != NULL) *range = (low > FEDRIC_TO + 1e-10 * cell) - (low < FEDRIC_FROM - 1e-10 * cell);
-  return low;
+{conditions}  return low;
 }}
 )";
 
@@ -240,16 +240,25 @@ std::string c_inversion(const Listing& listing, std::vector<std::string>& declar
   }
   parameters.insert(parameters.end(), {"double *uncertainty", "int *range"});
   declared.emplace_back("double *more");
+  std::string conditions;
+  for (const auto& [input, from, to] : inversion.conditions)
+    conditions +=
+        fmt::format("  if (range != NULL && (x{0} < {1} || x{0} > {2})) *range = 2;\n", input + 1, from, to);
   const std::size_t own_line = about.find(fmt::format(" *   x{}: ", inversion.input + 1));
   about.erase(own_line, about.find('\n', own_line) + 1 - own_line);
   if (inversion.reading_uncertainty != "NAN")
     about.insert(0, " *     A reading like the model's own has " + inversion.reading_uncertainty + ".\n");
-  about = fmt::format(c_inverse_about, arg("input", c_literal(listing.inputs[inversion.input].name)),
-                      arg("response", c_literal(listing.responses.front())), arg("about", about),
-                      arg("source", inversion.is_declared ? "the calibrated one" : "only an estimate"));
+  about =
+      fmt::format(c_inverse_about, arg("input", c_literal(listing.inputs[inversion.input].name)),
+                  arg("response", c_literal(listing.responses.front())), arg("about", about),
+                  arg("conditions",
+                      conditions.empty()
+                          ? ""
+                          : " *     It is set to 2 if another input is outside its own calibrated range.\n"),
+                  arg("source", inversion.is_declared ? "the calibrated one" : "only an estimate"));
   return fmt::format(c_inverse, arg("from", inversion.from), arg("to", inversion.to),
-                     arg("arguments", join(arguments)), arg("parameters", join(parameters)),
-                     arg("is_declared", inversion.is_declared ? 1 : 0));
+                     arg("conditions", conditions), arg("arguments", join(arguments)),
+                     arg("parameters", join(parameters)), arg("is_declared", inversion.is_declared ? 1 : 0));
 }
 
 std::string c_source(const Listing& listing) {

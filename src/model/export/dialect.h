@@ -47,6 +47,12 @@ struct Listing {
     /// The range to search, and the standard uncertainty of a reading if that is one number, as literals.
     std::string from, to, reading_uncertainty;
     bool is_declared = false;
+    /// For each other input that has a calibrated range: its place among the inputs, and the range.
+    struct Condition {
+      std::size_t input;
+      std::string from, to;
+    };
+    std::vector<Condition> conditions;
   };
   std::optional<Inversion> inversion;
 };

@@ -83,6 +83,11 @@ class Writer {
         .to = number(range.to),
         .reading_uncertainty = number(backs_.empty() ? usual_uncertainty(model) : no_value),
         .is_declared = range.source == ChosenRange::Source::declared};
+    for (std::size_t k = 0; k < listing.inputs.size(); ++k) {
+      const auto own = model.calibrated.find(listing.inputs[k].name);
+      if (k != inversion.input && own != model.calibrated.end() && listing.inputs[k].role != Role::level)
+        inversion.conditions.push_back({k, number(own->second.from), number(own->second.to)});
+    }
     std::vector<double> spread;
     for (const WideVector& factor : covariance_factors(model)) {
       std::ranges::copy(by_column(factor), std::back_inserter(spread));

@@ -1,6 +1,7 @@
 
 
 #include "model/export/dialect.h"
+#include "support/text.h"
 
 namespace fedric {
 namespace {
@@ -118,8 +119,8 @@ def invert(reading, uncertainty=READING_UNCERTAINTY, row=(), /, **columns):
     """The value of SOLVED_FOR at which the curve gives a reading of RESPONSES[0] with this standard uncertainty.
 
     It takes any other INPUTS by name, in a mapping or as keywords. It returns the value, its standard uncertainty,
-    and "below", "within" or "above" for its place in RANGE. If there is no solution, or more than one, it returns
-    NaN, NaN and None.
+    and "below", "within" or "above" for its place in RANGE, or "outside" if another input is outside its own. If
+    there is no solution, or more than one, it returns NaN, NaN and None.
     """
     row, reading = dict(row, **columns), fedric_number(reading)
 
@@ -159,6 +160,8 @@ def invert(reading, uncertainty=READING_UNCERTAINTY, row=(), /, **columns):
     error, slope, link_slope = fedric_curve({**row, SOLVED_FOR: low}, True)
     spread_of_value = math.hypot(error, uncertainty / link_slope) / abs(slope) if slope * link_slope != 0 else math.inf
     side = "below" if low < RANGE[0] - 1e-10 * cell else "above" if low > RANGE[1] + 1e-10 * cell else "within"
+    if any(not start <= row[name] <= end for name, (start, end) in OTHER_RANGES.items()):
+        side = "outside"
     return Solution(low, spread_of_value, side)
 )py";
 
@@ -176,6 +179,11 @@ void add_inversion(const Listing& listing, std::string& code, std::string& table
       python_curve_end, arg("mean", listing.means.front()), arg("steps", python_steps(inversion.steps)),
       arg("slopes", wrapped(inversion.slopes, "        ")), arg("factors", inversion.factors),
       arg("width", inversion.width), arg("above", inversion.mean_above), arg("below", inversion.mean_below));
+  std::vector<std::string> others;
+  others.reserve(inversion.conditions.size());
+  for (const auto& [input, from, to] : inversion.conditions)
+    others.push_back(fmt::format("{}: ({}, {})", python_literal(listing.inputs[input].name), from, to));
+  tables.insert(0, "OTHER_RANGES = {" + join(others) + "}\n");
   tables.insert(
       0, fmt::format("SOLVED_FOR = {}\nRANGE = ({}, {})\nIS_CALIBRATED = {}\nREADING_UNCERTAINTY = {}\n",
                      python_literal(listing.inputs[inversion.input].name), inversion.from, inversion.to,

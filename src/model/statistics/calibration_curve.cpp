@@ -78,9 +78,16 @@ CalibrationCurve::CalibrationCurve(const Model& model, const CurveRequest& reque
   if (!reading_ && !request.uncertainty.empty())
     refuse("there is no file of readings here, so --uncertainty may read only the model's numeric columns");
   if (!reading_) return;
+  for (const double x : {range_.from, std::midpoint(range_.from, range_.to), range_.to}) {
+    if (is_stated_ && range_.source == ChosenRange::Source::declared &&
+        reading_->at(curve_.place, curve_.mean(x)) < 0)
+      refuse("the uncertainty of a reading, {}, is negative at {} = {}; put it in abs()", stated, input_, x);
+  }
   const std::string sd =
       "the residual standard deviation, " + rounded(model.estimates.responses.front().residual_sd, 3);
   reading_text_ = is_stated_ ? stated : weight.empty() ? sd : sd + ", at the weight " + weight;
+  if (model.basis.computes_responses() && !is_on_column_scale_)
+    reading_text_ += ", in " + model.responses().front();
 }
 
 void CalibrationCurve::hold(const Model& model, const CurveRequest& request) {
@@ -105,6 +112,10 @@ void CalibrationCurve::hold(const Model& model, const CurveRequest& request) {
       const std::optional<double> value = level_value(given->second);
       if (!value) refuse("--at needs a number for '{}', but has '{}'", name, given->second);
       place.values[v] = {*value};
+      if (model.calibrated.contains(name) && choose_range(model, v).side_of(*value) != 0)
+        warnings_.push_back(
+            {Warning::extrapolation,
+             fmt::format("'{}' is held at {}, which is outside its calibrated range", name, *value)});
     } else if (!inputs[v].derived) {
       const ChosenRange range = choose_range(model, v);
       if (range.source == ChosenRange::Source::none)
@@ -127,6 +138,16 @@ CalibrationCurve::Point CalibrationCurve::at(double x) {
   return point;
 }
 
+std::optional<Warning> extrapolated_limits(const DetectionLimits& limits, const ChosenRange& range) {
+  if (range.source == ChosenRange::Source::none || range.side_of(limits.detection) == 0) return std::nullopt;
+  return Warning{
+      Warning::extrapolation,
+      fmt::format(
+          "the limit of detection lies outside the range of '{}', {:.6g} to {:.6g}, so it holds only if "
+          "the curve does so there",
+          limits.input, range.from, range.to)};
+}
+
 // The method of Hubaux and Vos: the limit of detection is where the lower prediction limit meets the blank's
 // upper one.
 DetectionLimits detection_limits(const Model& model, CalibrationCurve& curve, DetectionLimits limits) {
@@ -134,9 +155,16 @@ DetectionLimits detection_limits(const Model& model, CalibrationCurve& curve, De
     if (!(value > 0 && value <= 0.5)) refuse("--{} must be above 0 and at most 0.5, but is {}", name, value);
   }
   const CalibrationCurve::Point blank = curve.at(0);
-  if (!std::isfinite(blank.response) || !(curve.range().to > 0))
-    refuse("the curve does not run upward from a blank at {} = 0, so it has no limit of detection",
-           curve.input());
+  if (!(limits.relative_uncertainty < 1))
+    refuse("--relative-uncertainty must be a fraction, such as 0.1 for 10%, but is {}",
+           limits.relative_uncertainty);
+  if (!std::isfinite(blank.response))
+    refuse("the curve has no value for a blank, at {} = 0, so it has no limit of detection", curve.input());
+  if (!(curve.range().to > 0)) refuse("the limits are for an input above 0, but '{}' is not", curve.input());
+  if (curve.reading_uncertainty().empty())
+    refuse(
+        "the model's own uncertainties or weights come from its files, so give that of a reading with "
+        "--uncertainty");
   if (std::isnan(blank.of_reading))
     refuse(
         "the limits need the uncertainty of a blank's reading, which must be above 0; give it with "

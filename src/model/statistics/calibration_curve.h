@@ -49,6 +49,8 @@ class CalibrationCurve {
   const std::vector<std::pair<std::string, std::string>>& held() const { return held_; }
   /// Set if the request asks for it.
   const std::optional<BackTransform>& back_transform() const { return back_; }
+  /// One for each other input that is held outside its calibrated range.
+  const std::vector<Warning>& warnings() const { return warnings_; }
   /// Where the uncertainty of a reading comes from, such as "0.5 + 0.01*x"; empty if it is not known.
   const std::string& reading_uncertainty() const { return reading_text_; }
 
@@ -65,6 +67,7 @@ class CalibrationCurve {
   std::optional<PointExpression> reading_;
   bool is_stated_, is_on_column_scale_;
   std::string reading_text_;
+  std::vector<Warning> warnings_;
 };
 
 /// The smallest values of an input that a reading can tell from a blank, at which that input is 0.
@@ -80,6 +83,9 @@ struct DetectionLimits {
   double critical_reading = no_value, critical_value = no_value, detection = no_value,
          quantification = no_value;
 };
+
+/// A warning if the limit of detection lies outside the calibrated range.
+std::optional<Warning> extrapolated_limits(const DetectionLimits& limits, const ChosenRange& range);
 
 /// Fills in `limits`, which has the three settings. Throws InputError if the blank has no reading or
 /// uncertainty.

@@ -129,11 +129,20 @@ std::vector<std::string> overstated_ranges(const Model& model) {
     const auto [lowest, highest] = spread.within(furthest_row(model));
     const double slack = 0.1 * (to - from);
     const bool is_high = to > highest + slack;
-    if (is_high || from < lowest - slack)
+    // By Cantelli's inequality, at most a fifth of the rows lie further to one side than this.
+    const auto [low, high] = spread.within(2);
+    if (from > high || to < low) {
+      warnings.push_back(
+          fmt::format("the calibrated range of '{}', {} to {}, lies far from most of the model's rows, which "
+                      "are around {:.4g}; "
+                      "check its unit",
+                      name, from, to, spread.term.inverse(spread.mean)));
+    } else if (is_high || from < lowest - slack) {
       warnings.push_back(fmt::format(
           "the calibrated range of '{}' runs to {}, but none of the model's rows lies {} {:.4g}; narrow it "
           "with --calibrated",
           name, is_high ? to : from, is_high ? "above" : "below", is_high ? highest : lowest));
+    }
   }
   return warnings;
 }

@@ -40,7 +40,8 @@ ChosenRange choose_range(const Model& model, std::size_t variable, std::span<con
 /// For a result that states a range as if it were calibrated.
 Warning estimated_range_warning(const std::string& input, const ChosenRange& range);
 
-/// A warning for each calibrated range that reaches well past where any of the model's rows can lie.
+/// A warning for each calibrated range that reaches well past where any of the model's rows can lie, or that
+/// misses most of them.
 std::vector<std::string> overstated_ranges(const Model& model);
 
 }  // namespace fedric

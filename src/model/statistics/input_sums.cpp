@@ -22,6 +22,16 @@ Moments moments_in_state(const Model& model, const Layout& layout, const InputTe
   return column_moments(model, columns);
 }
 
+/// The greatest weight of a site over the least.
+double weight_ratio(const Ledger& ledger) {
+  double least = HUGE_VAL, greatest = 0;
+  for (const Site& site : ledger.sites) {
+    if (site.weight > 0) least = std::min(least, site.weight_of_new_rows());
+    greatest = std::max(greatest, site.weight_of_new_rows());
+  }
+  return greatest / least;
+}
+
 }  // namespace
 
 std::vector<InputTerm> input_terms(const Basis& basis) {
@@ -82,7 +92,8 @@ std::vector<InputSpread> input_spreads(const Model& model) {
   if (has_operator_rows(model)) return spreads;
   const Layout layout = model.layout();
   const WideVector& sums = model.input_sums;
-  const bool is_weighted = sums.size() == 0 && model.ledger.has_weighted_rows();
+  const bool is_weighted =
+      sums.size() == 0 && (model.ledger.has_weighted_rows() || weight_ratio(model.ledger) > 2);
   std::size_t at = 1;
   for (InputTerm& term : input_terms(model.basis)) {
     Moments moments;

@@ -47,7 +47,7 @@ class InputSums {
 struct InputSpread {
   InputTerm term;
   double mean, deviation;
-  /// True if only weighted sums are known, which may miss much of the range.
+  /// True if the only sums are weighted so unequally that they may miss much of the range.
   bool is_weighted;
 
   /// The input's values within so many standard deviations of the mean.

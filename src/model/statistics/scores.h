@@ -1,5 +1,6 @@
 #pragma once
 
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -34,6 +35,8 @@ struct Score {
 
   /// Of a generalised model; the area under the ROC curve is for the binomial family.
   double deviance = no_value, auc = no_value;
+  /// Whether the model has just these rows, with these row options; unset if its ledger cannot tell.
+  std::optional<bool> in_model;
   /// True for the score of all the sites together, which comes last.
   bool is_total = false;
   /// The means over some rows with neighbouring fitted values.

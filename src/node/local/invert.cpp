@@ -84,7 +84,10 @@ class RowInverter {
     const std::string remedy =
         fmt::format("; the search {} {:.6g} to {:.6g}, which --range {}=FROM:TO sets",
                     range_.source == given ? "ran from" : "began with", range_.from, range_.to, name_);
-    blank_.tell(notes, "there is no response", "");
+    blank_.tell(notes, "there is no response",
+                model_.basis.computes_responses()
+                    ? ": it is missing, or " + model_.responses().front() + " does not exist"
+                    : "");
     unsolved_.tell(notes, "there is no solution", remedy);
     several_.tell(notes, "there is more than one solution, so none is given,", remedy);
     folded_.tell(notes,
@@ -122,7 +125,7 @@ class RowInverter {
     if (!by_unknown_) return rows.weights != nullptr ? rows.weights[row] : 1;
     curve_.place.values[curve_.variable()] = {value};
     const double found = by_unknown_->at(curve_.place, response + file_->design().offset());
-    return is_stated_ ? 1 / (found * found) : found;
+    return !is_stated_ ? found : found > 0 ? 1 / (found * found) : no_value;
   }
 
   Inverter::Variance variance_of(const Rows& rows, std::size_t row, double response, double solution) {
@@ -155,8 +158,7 @@ class RowInverter {
     const double solution = found.front();
     if (!std::isnan(outer)) folded_.add(file_->locate(row), ", where " + rounded(outer) + " solves it too");
     if (is_stated_ && by_unknown_ && !std::isfinite(weight_at(rows, row, response, solution)))
-      refuse_at(file_->locate(row),
-                "the uncertainty from --uncertainty is zero or does not exist at the solution, {}",
+      refuse_at(file_->locate(row), "the uncertainty from --uncertainty is not above 0 at the solution, {}",
                 rounded(solution));
 
     auto next = line.begin();

@@ -10,6 +10,7 @@
 #include "model/solve.h"
 #include "node/disclosure/policy.h"
 #include "node/rows/extremes.h"
+#include "node/rows/rows.h"
 #include "support/text.h"
 
 namespace fedric {

@@ -151,7 +151,7 @@ Deriver::Deriver(const Table& table, const std::vector<Variable>& variables, con
   if (weighs_by_expression(row_spec, table.columns())) {
     append({row_spec.weight_column}, Source::weight, Derivation::weight(row_spec.weight_column));
   } else if (!row_spec.weight_column.empty()) {
-    append({row_spec.weight_column, Role::number, true});
+    append({.name = row_spec.weight_column, .needs_numbers = true, .weighs = true});
   }
   if (!row_spec.where.empty())
     append({row_spec.where}, Source::derived, Derivation::condition(row_spec.where));
@@ -165,7 +165,7 @@ Deriver::Deriver(const Table& table, const std::vector<Variable>& variables, con
     if (variable.derived) {
       slots_[j].source = Source::derived;
       slots_[j].derivation.emplace(variable);
-    } else if (variable.name == row_spec.unknown) {
+    } else if (variable.name == row_spec.unknown && !variable.verbatim) {
       slots_[j].source = Source::unknown;
     } else if (variable == Variable{std::string(site_column), Role::level} && !site_.empty() &&
                !find_column(table.columns(), site_column)) {
@@ -177,14 +177,17 @@ Deriver::Deriver(const Table& table, const std::vector<Variable>& variables, con
       slots_[j].inputs.push_back(slots_.size());
       append(slots_[j].derivation->finds_missing() ? in_any_role(table, input.name) : input);
       slots_.back().digits = digits_of(table, input);
-      slots_.back().variable.needs_numbers = slots_[j].source == Source::weight;
+      slots_.back().variable.weighs = slots_[j].source == Source::weight;
     }
   }
   for (Slot& slot : slots_) {
     if (slot.source != Source::column) continue;
-    slot.column =
-        plain_ ? columns_.size()
-               : static_cast<std::size_t>(std::ranges::find(columns_, slot.variable) - columns_.begin());
+    const auto is_same = [&](const Variable& other) {
+      return other == slot.variable && other.verbatim == slot.variable.verbatim;
+    };
+    slot.column = plain_
+                      ? columns_.size()
+                      : static_cast<std::size_t>(std::ranges::find_if(columns_, is_same) - columns_.begin());
     if (slot.column == columns_.size()) columns_.push_back(slot.variable);
   }
 }

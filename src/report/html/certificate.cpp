@@ -6,6 +6,7 @@
 #include "model/model_warnings.h"
 #include "model/statistics/distributions.h"
 #include "model/statistics/inference.h"
+#include "report/html/agreement.h"
 #include "report/html/chart.h"
 #include "report/html/sections.h"
 #include "report/summary.h"
@@ -18,15 +19,14 @@ namespace {
 
 /// That of two standard deviations of a normal distribution, as in the GUM.
 constexpr double coverage = 0.9544997361036416;
-/// More terms would not fit across a page.
-constexpr std::size_t most_terms_in_matrix = 8;
 
 constexpr std::string_view certificate_style = R"css(
 body { max-width: 50rem; font-size: 13px; line-height: 1.4 }
 h1 { font-size: 1.5rem } h1 + p { margin: .2rem 0 0; font-size: 1.1rem }
 h2 { margin: 1.1rem 0 .3rem; padding-bottom: .1rem; border-bottom: 1px solid var(--ink); font-size: 1rem; break-after: avoid }
 p, .note, footer { max-width: none; margin: .3rem 0 } .note, footer { font-size: .75rem }
-section { break-inside: avoid }
+.scroll, .figures, section:nth-of-type(n + 3) { break-inside: avoid } .note { break-before: avoid }
+.warning { padding: .25rem .6rem }
 .facts { margin-top: .7rem } .facts th { width: 9.5rem; position: static; background: none; color: var(--muted); font-weight: 400 }
 .facts th, .facts td { padding: .05rem .6rem .05rem 0; border: 0; vertical-align: top }
 .scroll { max-height: none; border: 0; border-radius: 0 } .scroll + .scroll { margin-top: .5rem }
@@ -34,47 +34,40 @@ table { font-size: .78rem } th, td { padding: .12rem .6rem } td:first-child { mi
 th.strip svg { margin-bottom: 16px }
 th.strip { position: relative }
 .figures { grid-template-columns: repeat(auto-fit, minmax(17rem, 1fr)); gap: 1rem }
-.plot > svg { height: 10.5rem } .legend { margin: 0 }
+.plot > svg { height: 9rem } .legend { margin: 0 }
 polyline.series1 { stroke-dasharray: 6 3 } .legend i.series1 { border-top-style: dashed }
 .signatures { display: grid; grid-template-columns: 3fr 3fr 2fr; gap: 1.5rem; margin-top: 2.6rem; break-inside: avoid }
 .signatures span { border-top: 1px solid var(--ink); color: var(--muted); font-size: .75rem }
 @page { margin: 15mm }
-@media print { body { max-width: none; padding: 0 } .scroll { overflow: visible } * { print-color-adjust: exact } }
+@media print { html { font-size: 15px } body { max-width: none; padding: 0; font-size: 12px } .scroll { overflow: visible } * { print-color-adjust: exact } }
 )css";
 
-/// An uncertainty to two significant digits, and a value to the same decimal place.
-Html to_uncertainty(double value, double uncertainty) {
-  if (!(uncertainty > 0 && std::isfinite(uncertainty + value))) return number(value, 6);
-  const int last = static_cast<int>(std::floor(std::log10(std::stod(rounded(uncertainty, 2))))) - 1;
-  const double size = std::round(std::abs(value) / std::pow(10, last)) * std::pow(10, last);
-  const char* const sign = value < 0 && size > 0 ? "−" : "";
-  if (last >= -9 && size < 1e12) return text(fmt::format("{}{:.{}f}", sign, size, std::max(-last, 0)));
-  if (size == 0) return text("0");
-  const int first = static_cast<int>(std::floor(std::log10(size)));
-  return text(
-      fmt::format("{}{:.{}f}e{}", sign, size / std::pow(10, first), std::max(first - last, 0), first));
-}
+bool spans_decades(double from, double to) { return from > 0 && to > 200 * from; }
 
-Html uncertainty_text(double uncertainty) { return to_uncertainty(uncertainty, uncertainty); }
-
-/// A band that would be too thin to see is magnified by a power of ten.
+/// A band that would be too thin to see is magnified.
 Chart curve_in_band(const Axis& across, const std::string& title, std::span<const double> x,
                     std::span<const double> fit, std::span<const double> halves) {
-  const Axis of_fit = Axis::around(title, fit);
+  const bool is_log =
+      across.scale == Axis::Scale::log && spans_decades(std::ranges::min(fit), std::ranges::max(fit));
+  const Axis::Scale scale = is_log ? Axis::Scale::log : Axis::Scale::linear;
+  const Axis of_fit = Axis::around(title, fit, scale);
+  // In percent of the chart's height.
   double widest = 0;
-  for (const double half : halves) widest = std::isfinite(half) ? std::max(widest, half) : widest;
-  const double times =
-      widest > 0
-          ? std::pow(10, std::max(std::floor(std::log10(0.1 * (of_fit.to - of_fit.from) / widest)), 0.0))
-          : 1;
-  std::vector<double> lower, upper, heights;
   for (std::size_t k = 0; k < x.size(); ++k)
-    heights.insert(heights.end(), {lower.emplace_back(fit[k] - times * halves[k]),
-                                   upper.emplace_back(fit[k] + times * halves[k])});
-  Chart chart(across, Axis::around(title, heights));
+    widest = std::fmax(widest, of_fit.percent(fit[k] + halves[k]) - of_fit.percent(fit[k]));
+  const double room = widest > 0 ? std::max(6 / widest, 1.0) : 1,
+               decade = std::pow(10, std::floor(std::log10(room)));
+  const double times = decade * (room >= 5 * decade ? 5 : room >= 2 * decade ? 2 : 1);
+  std::vector<double> lower, upper, heights;
+  for (std::size_t k = 0; k < x.size(); ++k) {
+    const double half = times * halves[k], ratio = std::exp(half / fit[k]);
+    heights.insert(heights.end(), {lower.emplace_back(is_log ? fit[k] / ratio : fit[k] - half),
+                                   upper.emplace_back(is_log ? fit[k] * ratio : fit[k] + half)});
+  }
+  Chart chart(across, Axis::around(title, heights, scale));
   chart.band(x, lower, upper, series_style(0));
   chart.line(x, fit, series_style(0));
-  chart.explain(series_style(0), times > 1 ? fmt::format("the curve, in a band of ± {} U", times)
+  chart.explain(series_style(0), times > 1 ? fmt::format("the curve, with ± U drawn {} times as wide", times)
                                            : "the curve, in a band of ± U");
   return chart;
 }
@@ -85,7 +78,7 @@ Html section(std::string_view title, const Html& body) {
 
 class Certificate {
  public:
-  Certificate(const Model& model, const Result::Page& request, const Validation& validation, const Warn& warn)
+  Certificate(const Model& model, const Result::Page& request, const Validation& validation)
       : model_(model),
         request_(request),
         validation_(validation),
@@ -107,19 +100,24 @@ class Certificate {
                curve_->input());
       cautions_.push_back(estimated_range_warning(curve_->input(), curve_->range()));
     }
-    std::ranges::for_each(cautions_, warn);
+    if (curve_) std::ranges::copy(curve_->warnings(), std::back_inserter(cautions_));
+    std::ranges::copy(agreement_cautions(model, validation), std::back_inserter(cautions_));
   }
+
+  /// The warnings on the page. It is complete once that has been made.
+  const std::vector<Warning>& cautions() const { return cautions_; }
 
   std::string page() {
     const std::string heading = curve_ ? "Calibration certificate" : "Certificate of a consensus value";
+    Html sections = curve_ ? section("Curve", figures()) : section("Result", consensus());
+    if (curve_)
+      sections += section("Expanded uncertainties", table()) + section("Coefficients", coefficients());
+    if (curve_) sections += section("Limits", limits());
+    sections += section("Agreement", agreement_section(model_, validation_, factor_, unit(estimate_.name)));
     Html body = markup("<header><h1>{}</h1>{}{}", heading,
                        request_.title.empty() ? Html() : markup("<p>{}</p>", request_.title), facts());
     for (const Warning& caution : cautions_) body += warning_note(caution.text);
-    body += markup("</header>\n<main>{}",
-                   curve_ ? section("Curve", figures()) + section("Expanded uncertainties", table()) +
-                                section("Coefficients", coefficients()) + section("Limits", limits())
-                          : section("Result", consensus()));
-    body += section("Agreement", agreement());
+    body += markup("</header>\n<main>{}", sections);
     body += Html{
         R"(<div class="signatures"><span>Name</span><span>Signature</span><span>Date</span></div></main>)"};
     return document(request_.title.empty() ? heading : request_.title, body, "from the model's sums",
@@ -210,11 +208,14 @@ class Certificate {
   Html figures() {
     constexpr int steps = 240;
     const std::string& input = curve_->input();
-    const Axis across{with_unit(input, input), curve_->range().from, curve_->range().to};
+    const Axis across = input_axis();
+    const bool is_log = across.scale == Axis::Scale::log;
     std::vector<double> x, fit, halves, of_curve, with_reading, widths{0};
     for (int k = 0; k <= steps; ++k) {
+      const double share = k / double{steps};
       const CalibrationCurve::Point point =
-          curve_->at(x.emplace_back(std::lerp(across.from, across.to, k / double{steps})));
+          curve_->at(x.emplace_back(is_log ? across.from * std::pow(across.to / across.from, share)
+                                           : std::lerp(across.from, across.to, share)));
       fit.push_back(shown(point.response));
       halves.push_back(factor_ * shown(point.response, point.of_curve));
       of_curve.push_back(factor_ * point.of_curve / std::abs(point.slope));
@@ -224,18 +225,29 @@ class Certificate {
         widths.push_back(width < across.to - across.from ? width : no_value);
     }
     const Chart curve = curve_in_band(across, with_unit(response_, response_), x, fit, halves);
-    Chart uncertainties(across, Axis::around(with_unit("U(" + input + ')', input), widths));
+    Chart uncertainties(across, Axis::around(with_unit("U(" + input + ')', input), widths, across.scale));
     uncertainties.line(x, of_curve, series_style(0));
     uncertainties.explain(series_style(0), "the curve alone");
     if (has_readings()) {
       uncertainties.line(x, with_reading, series_style(1));
       uncertainties.explain(series_style(1), "with " + readings());
     }
-    const bool turns = !std::ranges::is_sorted(fit) && !std::ranges::is_sorted(fit, std::greater());
+    if (!std::ranges::is_sorted(fit) && !std::ranges::is_sorted(fit, std::greater()))
+      cautions_.push_back(
+          {Warning::estimates, "the curve turns within the range, so some readings fit more than one value"});
+    if (with_reading[steps / 2] > (across.to - across.from) / 2 &&
+        of_curve[steps / 2] < with_reading[steps / 2] / 10)
+      cautions_.push_back({Warning::estimates, fmt::format("a reading tells next to nothing of '{}'; check "
+                                                           "that its --uncertainty is of {}, and in its unit",
+                                                           input, response_)});
     return markup(R"(<div class="figures">{}{}</div>)", curve.figure(response_ + " against " + input),
-                  uncertainties.figure("Expanded uncertainty of " + input)) +
-           (turns ? warning_note("the curve turns within the range, so some readings fit more than one value")
-                  : Html());
+                  uncertainties.figure("Expanded uncertainty of " + input));
+  }
+
+  Axis input_axis() const {
+    const ChosenRange& range = curve_->range();
+    return {with_unit(curve_->input(), curve_->input()), range.from, range.to,
+            spans_decades(range.from, range.to) ? Axis::Scale::log : Axis::Scale::linear};
   }
 
   bool has_readings() const { return !curve_->reading_uncertainty().empty(); }
@@ -247,8 +259,7 @@ class Certificate {
   /// The ends of the range, and round values between them.
   std::vector<double> tabulated() const {
     const ChosenRange& range = curve_->range();
-    const bool is_wide = range.from > 0 && range.to > 200 * range.from;
-    const Axis axis{"", range.from, range.to, is_wide ? Axis::Scale::log : Axis::Scale::linear};
+    const Axis axis = input_axis();
     const bool has_ends = range.source == ChosenRange::Source::declared;
     std::vector<double> values;
     if (has_ends) values = {range.from, range.to};
@@ -286,28 +297,33 @@ class Certificate {
   Html coefficients() const {
     const std::vector<std::string>& terms = model_.estimates.terms;
     const std::vector<double> covariance = covariances(model_).front();
-    const bool has_matrix = terms.size() <= most_terms_in_matrix;
+    // A prediction cancels up to log10(condition) digits of the coefficients, and its variance twice as many.
+    const int lost = static_cast<int>(std::fmin(std::ceil(std::log10(model_.estimates.condition)), 17));
+    const int matrix_digits = 3 + 2 * lost;
+    constexpr int letters_across = 100, letters_besides_digits = 7;
+    const bool has_matrix =
+        matrix_digits <= 17 && std::ssize(terms) * (matrix_digits + letters_besides_digits) <= letters_across;
     Grid estimates(
         {{text("Term")}, {text("Coefficient"), "number"}, {text("Standard uncertainty"), "number"}});
     std::vector<Grid::Column> columns{{text("Covariance")}};
     for (const std::string& term : terms) columns.push_back({text(term), "number"});
     Grid matrix(std::move(columns));
     for (std::size_t i = 0; i < terms.size(); ++i) {
-      // Correlated coefficients need more digits than their own uncertainties suggest.
       const double ratio = std::abs(estimate_.coef[i]) / estimate_.deviation[i];
-      const int digits = 6 + static_cast<int>(std::fmin(std::log10(std::fmax(ratio, 1)), 11));
+      const int digits = static_cast<int>(std::fmin(6 + lost + std::log10(std::fmax(ratio, 1)), 17));
       estimates.add_row(
           {text(terms[i]), number(estimate_.coef[i], digits), number(estimate_.deviation[i], 4)});
       std::vector cells{text(terms[i])};
       for (std::size_t j = 0; has_matrix && j < terms.size(); ++j)
-        cells.push_back(j <= i ? number(covariance[i * terms.size() + j], terms.size() > 5 ? 4 : 6) : Html());
+        cells.push_back(j <= i ? number(covariance[i * terms.size() + j], matrix_digits) : Html());
       if (has_matrix) matrix.add_row(cells);
     }
     return estimates.finish() + (has_matrix ? matrix.finish() : Html()) +
-           note(markup(
-               "{} is the sum of each term times its coefficient, with every quantity in the unit above. The "
-               "model file has the coefficients and their covariance to all digits.",
-               estimate_.name));
+           note(markup("{} is the sum of each term times its coefficient{}. {}", estimate_.name,
+                       request_.units.empty() ? "" : ", with every quantity in the unit above",
+                       has_matrix ? "The model file has these figures to all digits."
+                                  : "The covariance needs more digits than fit here. The model file has it, "
+                                    "and fedric show --json --state prints it."));
   }
 
   Html limits() {
@@ -326,81 +342,11 @@ class Certificate {
                "<p>With {}, the limit of detection is <b>{}</b>, and the limit of quantification is "
                "<b>{}</b>.</p>\n",
                readings(), limit(found.detection), limit(found.quantification)) +
-           note(text("The first allows 5% of false positives and 5% of false negatives. At the second, the "
-                     "standard "
-                     "uncertainty is 10% of the value."));
-  }
-
-  Html tests() const {
-    Html words;
-    if (const Consistency test = consistency(model_, estimate_); test.df > 0) {
-      words = markup(
-          "χ² = {} on {} degrees of freedom, p = {}, and the Birge ratio is {}. At the 5% level, the "
-          "measurements <b>{}</b> with the {} within their stated uncertainties. ",
-          number(test.chi2), number(test.df, 10), p_value(test.p), number(test.birge, 3),
-          test.fails() ? "do not agree" : "agree", curve_ ? "curve" : "result");
-    } else if (!model_.traits().has_known_scale) {
-      words = markup(
-          "No uncertainties were stated, so all here follow from the residual standard deviation, {}{}. ",
-          number(estimate_.residual_sd, 3), unit(estimate_.name));
-    }
-    for (const LackOfFit& test : validation_.lack_of_fit) {
-      if (!std::isnan(test.p)) words += markup("Lack of fit: {}.", lack_of_fit_text(test));
-    }
-    return markup("<p>{}</p>\n", words);
-  }
-
-  Html agreement() const {
-    const std::vector<Score>& scores = validation_.scores;
-    if (scores.empty())
-      return tests() + (model_.ledger.sites.size() > 1
-                            ? note(text("The laboratories were not compared one by one."))
-                            : Html());
-    // Without stated uncertainties there is no degree of equivalence, and the offset takes its place.
-    const bool is_known = model_.traits().has_known_scale;
-    const auto deviation = [&](const Score& score) {
-      return is_known ? std::pair(score.equivalence[0], score.equivalence_expanded[0])
-                      : std::pair(score.offset[0], factor_ * score.offset_error[0]);
-    };
-    std::vector<double> ends{0};
-    for (const Score& score : scores) {
-      const auto [value, expanded] = deviation(score);
-      ends.insert(ends.end(), {value - expanded, value + expanded});
-    }
-    const Axis axis = Axis::around("", ends);
-    const bool has_gains =
-        std::ranges::any_of(scores, [](const Score& score) { return !std::isnan(score.gain_p[0]); });
-    std::vector<Grid::Column> columns{{text("Laboratory")},
-                                      {text("Rows"), "number"},
-                                      {text(with_unit("d", estimate_.name)), "number"},
-                                      {text("U(d)"), "number"},
-                                      {Html{"E<sub>n</sub>"}, "number"},
-                                      {strip_heading(axis), "strip"}};
-    if (has_gains) columns.insert(columns.end(), {{text("Gain (%)"), "number"}, {text("U(gain)"), "number"}});
-    Grid grid(std::move(columns));
-    for (const Score& score : scores) {
-      const auto [value, expanded] = deviation(score);
-      const double gain = 100 * score.gain[0], gain_expanded = 100 * factor_ * score.gain_error[0];
-      const auto marked = [](const Html& figure, bool differs) {
-        return differs ? markup("<b>{}*</b>", figure) : figure;
-      };
-      const bool differs = std::abs(value) > expanded;
-      grid.add_row({text(score.name), markup("{}", score.rows), to_uncertainty(value, expanded),
-                    uncertainty_text(expanded), marked(to_uncertainty(value / expanded, 0.1), differs),
-                    Strip(axis)
-                        .rule(0)
-                        .range(value - expanded, value + expanded, "interval")
-                        .dot(value, differs ? "solid" : "hollow")
-                        .finish(),
-                    marked(to_uncertainty(gain, gain_expanded), std::abs(gain) > gain_expanded),
-                    uncertainty_text(gain_expanded)});
-    }
-    return tests() + grid.finish() +
-           note(markup("{} E<sub>n</sub> is d over U(d). {}An asterisk marks a figure that exceeds its U.",
-                       is_known ? "d is a laboratory's degree of equivalence: its weighted mean deviation "
-                                  "from the joint result."
-                                : "d is how far a laboratory lies above the others.",
-                       has_gains ? "Gain is by how much it is steeper than the others. " : ""));
+           note(text(std::string("The first allows 5% of false positives and 5% of false negatives. At the "
+                                 "second, the standard uncertainty is 10% of the value.") +
+                     (extrapolated_limits(found, range)
+                          ? " The first lies outside the range, and so rests on extrapolation."
+                          : "")));
   }
 
   const Model& model_;
@@ -423,7 +369,10 @@ namespace fedric {
 
 std::string certificate_page(const Model& model, const Result::Page& request, const Validation& validation,
                              const Warn& warn) {
-  return html::Certificate(model, request, validation, warn).page();
+  html::Certificate certificate(model, request, validation);
+  std::string page = certificate.page();
+  std::ranges::for_each(certificate.cautions(), warn);
+  return page;
 }
 
 }  // namespace fedric

@@ -33,6 +33,20 @@ Html number(double value, int digits) {
   return text((value < 0 ? "−" : "") + figures);
 }
 
+Html to_uncertainty(double value, double uncertainty) {
+  if (!(uncertainty > 0 && std::isfinite(uncertainty + value))) return number(value, 6);
+  const int last = static_cast<int>(std::floor(std::log10(std::stod(rounded(uncertainty, 2))))) - 1;
+  const double size = std::round(std::abs(value) / std::pow(10, last)) * std::pow(10, last);
+  const char* const sign = value < 0 && size > 0 ? "−" : "";
+  if (last >= -9 && size < 1e12) return text(fmt::format("{}{:.{}f}", sign, size, std::max(-last, 0)));
+  if (size == 0) return text("0");
+  const int first = static_cast<int>(std::floor(std::log10(size)));
+  return text(
+      fmt::format("{}{:.{}f}e{}", sign, size / std::pow(10, first), std::max(first - last, 0), first));
+}
+
+Html uncertainty_text(double uncertainty) { return to_uncertainty(uncertainty, uncertainty); }
+
 Html p_value(double p) { return p < 2e-16 ? text("<2e-16") : number(p, 2); }
 
 Html note(const Html& words) { return markup("<p class=\"note\">{}</p>\n", words); }

@@ -40,6 +40,9 @@ Html markup(const char* pattern, const Args&... args) {
 
 /// At least `digits` significant digits, with a true minus sign, or a dash for a value that does not exist.
 Html number(double value, int digits = 4);
+/// A value to the decimal place of the second significant digit of its uncertainty; and that uncertainty.
+Html to_uncertainty(double value, double uncertainty);
+Html uncertainty_text(double uncertainty);
 Html p_value(double p);
 
 /// A paragraph that explains what is near it.

@@ -60,6 +60,7 @@ std::string unit_of(const CellRules& rules, const SelectedColumn& column, bool w
 }
 
 std::string if_categories(const Variable& column) {
+  if (column.weighs) return "A weight or an uncertainty must be a number";
   if (column.needs_numbers)
     return fmt::format("For a response of classes, write C({}) ~, or give --family binomial",
                        printable(name_text(column.name)));
