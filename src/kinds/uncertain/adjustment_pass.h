@@ -11,8 +11,7 @@ struct AdjustmentPass {
   static constexpr std::string_view releases =
       "in up to 100 rounds, each at coefficients that the job chooses: its chi-squared, and the same sums of "
       "squares and products with its inputs moved toward the curve; these are added to the other sites' "
-      "under "
-      "masks";
+      "under masks";
   static constexpr PassOutput output = PassOutput::repeated_sums;
 
   LevelTable levels;

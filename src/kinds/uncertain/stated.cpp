@@ -32,16 +32,13 @@ std::vector<std::string> StatedKind::warnings(const Model& model) const {
     if (test.p > 0.9999 && test.birge < 0.1 && test.birge > 1e-9)
       warnings.push_back(
           fmt::format("the rows scatter only {:.2g} times as much as their uncertainties allow; check that "
-                      "those are of {} as the "
-                      "formula has it, and in its unit",
+                      "those are of {} as the formula has it, and in its unit",
                       test.birge, response.name));
     if (!test.fails()) continue;
     warnings.push_back(
         fmt::format("the chi-squared test fails for {}, with a p-value of {}: the rows scatter {:.3g} times "
-                    "as much as their "
-                    "uncertainties allow, so those of the estimates are likely too small. validate shows "
-                    "whether one site "
-                    "differs",
+                    "as much as their uncertainties allow, so those of the estimates are likely too small. "
+                    "validate shows whether one site differs",
                     response.name, p_value_text(test.p), test.birge));
   }
   // This is known as Peelle's pertinent puzzle.
@@ -52,9 +49,8 @@ std::vector<std::string> StatedKind::warnings(const Model& model) const {
       continue;
     warnings.push_back(
         fmt::format("the shared uncertainty {} reads the response, whose noise then biases the curve toward "
-                    "0. For a relative "
-                    "uncertainty g and n rows at a site, the relative bias is about n*g^2. Write it in terms "
-                    "of the inputs instead",
+                    "0. For a relative uncertainty g and n rows at a site, the relative bias is about n*g^2. "
+                    "Write it in terms of the inputs instead",
                     site.uncertainty.shared));
     break;
   }

@@ -41,8 +41,7 @@ std::vector<BackTransform> back_transforms(const Basis& basis) {
     if (!found)
       refuse(
           "--back-transform cannot undo {}. It undoes logarithms, exp, roots and arithmetic with numbers, of "
-          "one "
-          "column",
+          "one column",
           basis.responses()[all.size()]);
     all.push_back(*found);
   }

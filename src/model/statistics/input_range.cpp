@@ -134,8 +134,7 @@ std::vector<std::string> overstated_ranges(const Model& model) {
     if (from > high || to < low) {
       warnings.push_back(
           fmt::format("the calibrated range of '{}', {} to {}, lies far from most of the model's rows, which "
-                      "are around {:.4g}; "
-                      "check its unit",
+                      "are around {:.4g}; check its unit",
                       name, from, to, spread.term.inverse(spread.mean)));
     } else if (is_high || from < lowest - slack) {
       warnings.push_back(fmt::format(
