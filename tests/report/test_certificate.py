@@ -98,6 +98,9 @@ def test_a_consensus_value(fedric):
     page, sections = certificate(fedric, "--validation", "scores.json", "--unit", "mass=g")
     assert "mass = 10.010 ± 0.030 g" in words(page)
     assert rows(sections["Agreement"])[1][:5] == ["lab1", "1", "-0.040", "0.052", "-0.77"]
+    # The consensus plus a laboratory's d is its own result.
+    assert "holds no row" not in words(page) + words(report(fedric, "--validation", "scores.json"))
+    assert "holds no row" in words(report(fedric))
 
 
 def test_the_printed_covariance_gives_the_uncertainties_far_from_zero(fedric):

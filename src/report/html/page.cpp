@@ -118,7 +118,9 @@ std::string html_page(const Model& model, const PageOptions& options) {
       {"history", "History", history_section(model.ledger)}};
   const Html body = markup("<header><h1>{}</h1>\n{}{}</header>\n{}", options.title,
                            model_overview(model, facts), warnings(model), with_links(sections));
-  return document(options.title, body, "from the model's sums").source;
+  return document(options.title, body, "from the model's sums",
+                  {.holds_no_row = !scores_a_single_row(options.validation)})
+      .source;
 }
 
 }  // namespace fedric

@@ -104,7 +104,14 @@ std::string plan_page(const PlanResult& plan) {
   const Html header = markup("<header><h1>{}</h1>\n{}</header>\n", title,
                              note(markup("{}: {}. {}", counted(plan.sites.size(), "site"), join(plan.sites),
                                          about_rules(plan.rule_set))));
-  return document(title, header + with_links(sections), "from the sites' sums").source;
+  const auto shows_a_row = [](const PlanResult::Analysis& analysis) {
+    const auto* const validation =
+        analysis.result ? std::get_if<Validation>(&analysis.result->found) : nullptr;
+    return validation != nullptr && scores_a_single_row(*validation);
+  };
+  return document(title, header + with_links(sections), "from the sites' sums",
+                  {.holds_no_row = std::ranges::none_of(plan.analyses, shows_a_row)})
+      .source;
 }
 
 }  // namespace fedric

@@ -31,6 +31,8 @@ Html fit_section(const Model& model, std::span<const InputRange> ranges);
 Html path_section(const Model& model);
 Html sites_section(const Ledger& ledger);
 Html validation_section(const Model& model, const Validation& validation);
+/// True if some site has one row, which its bias may then give away.
+bool scores_a_single_row(const Validation& validation);
 Html history_section(const Ledger& ledger);
 
 extern const std::string_view style_sheet;

@@ -142,6 +142,10 @@ Html residual_figure(std::span<const Score> scores, std::size_t k, const std::st
 
 }  // namespace
 
+bool scores_a_single_row(const Validation& validation) {
+  return std::ranges::count(validation.scores, 1, &Score::rows) > 0;
+}
+
 Html validation_section(const Model& model, const Validation& validation) {
   const std::span scores(validation.scores);
   if (scores.empty()) return {};
