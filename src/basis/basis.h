@@ -146,7 +146,7 @@ class Basis {
 /// they can be differentiated by it. Throws InputError for any other name, which came from `option`.
 std::size_t numeric_input(const Basis& basis, const std::string& name, std::string_view option);
 
-/// A basis with the responses of another as they are written, less no offset, and with only an intercept.
+/// A basis with only an intercept, and the responses of another before any offset is subtracted.
 Basis of_responses(const Basis& basis);
 
 /// The names of the columns that a basis reads.

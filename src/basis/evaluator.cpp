@@ -48,8 +48,8 @@ std::vector<Vertex> Evaluation::derivatives(std::size_t variable) {
   return found;
 }
 
-Evaluator Evaluator::derivative(const Basis& basis, std::string_view linear_operator, std::size_t variable) {
-  Evaluation evaluation(basis, linear_operator, Output::terms);
+Evaluator Evaluator::derivative(const Basis& basis, std::size_t variable) {
+  Evaluation evaluation(basis, identity_operator, Output::terms);
   const std::vector<Vertex> outputs = evaluation.derivatives(variable);
   return Evaluator(
       std::make_unique<Program>(Program{basis, evaluation.variables, Tape(evaluation.graph, outputs)}));

@@ -28,8 +28,8 @@ class Evaluator {
   /// `as_stored` gives a number as a variable's column would store it; see Tape.
   Evaluator(const Basis& basis, std::string_view linear_operator, Output output,
             const std::function<double(const Variable&, double)>& as_stored = {});
-  /// Gives the derivatives of those terms by one of the basis's variables.
-  static Evaluator derivative(const Basis& basis, std::string_view linear_operator, std::size_t variable);
+  /// Gives the derivatives of the basis functions by one of the basis's variables.
+  static Evaluator derivative(const Basis& basis, std::size_t variable);
   Evaluator(Evaluator&&) noexcept;
   ~Evaluator();
 

@@ -106,7 +106,8 @@ class Job {
       if (model.tuning.penalty == "custom")
         refuse("the sites cannot solve a model under a custom penalty; tune it away before validating");
       if (call_.is_lazy) solve(model);
-      result_.found = fedric::validate(federation, model, site_requests(request_), options_.tests_fit, warn_);
+      result_.found =
+          fedric::validate(federation, model, site_requests(request_), options_.with_lack_of_fit, warn_);
       result_.read = std::make_shared<const Model>(std::move(model));
     });
   }

@@ -42,8 +42,8 @@ std::vector<LackOfFit> test_lack_of_fit(Federation& federation, const Model& mod
   for (const Site& site : model.ledger.sites) {
     if (site.weight > 0 && std::ranges::count(sites, std::vector{&site}) != 1)
       refuse(
-          "--lack-of-fit needs, once each, just the rows that the model has; those of site '{}' are not so "
-          "given",
+          "--lack-of-fit needs each site's rows once, just as the model has them; those of site '{}' are "
+          "missing, changed or given twice",
           site.name);
   }
   for (std::size_t k = 0; k < members.size(); ++k)
@@ -97,18 +97,18 @@ void settle_auc(Score& total, const std::vector<Score>& scores, const std::vecto
 
 }  // namespace
 
-JobDescription validation_job(const BasisSpec& spec, bool tests_fit) {
+JobDescription validation_job(const BasisSpec& spec, bool with_lack_of_fit) {
   const Kind& kind = kind_of(spec);
   kind.demand_command("validate");
   const auto scoring = std::ranges::find(kind.declared.score_passes, PassOutput::figures, &PassType::output);
   JobDescription job{"validate", spec, false, {std::string(GramPass::name), std::string(scoring->name)}};
-  if (tests_fit) job.passes.emplace_back(PureErrorPass::name);
+  if (with_lack_of_fit) job.passes.emplace_back(PureErrorPass::name);
   return job;
 }
 
 Validation validate(Federation& federation, const Model& model, const std::vector<SiteRequest>& shards,
-                    bool tests_fit, const Warn& warn) {
-  if (tests_fit && (!has_tests(model) || model.robust))
+                    bool with_lack_of_fit, const Warn& warn) {
+  if (with_lack_of_fit && (!has_tests(model) || model.robust))
     refuse("--lack-of-fit needs a model with no penalty, no noise and classical errors");
   federation.assign_shards(shards);
   for (Member* member : federation.members()) {
@@ -125,7 +125,7 @@ Validation validate(Federation& federation, const Model& model, const std::vecto
   std::optional<Model> classical;
   if (model.robust && federation.is_study()) classical.emplace(model).robust.reset();
   const auto [pass, pooled_values] = model.kind().score_pass(classical ? *classical : model);
-  JobDescription job = validation_job(model.basis.spec(), tests_fit);
+  JobDescription job = validation_job(model.basis.spec(), with_lack_of_fit);
   job.settled = true;
   survey_for(federation, job);
   federation.run(model.basis, GramPass());
@@ -173,7 +173,7 @@ Validation validate(Federation& federation, const Model& model, const std::vecto
   if (total) settle_auc(*total, scores, federation.members(), warn);
   if (total) scores.push_back(std::move(*total));
   return {std::move(scores),
-          tests_fit ? test_lack_of_fit(federation, model, in_model, warn) : std::vector<LackOfFit>()};
+          with_lack_of_fit ? test_lack_of_fit(federation, model, in_model, warn) : std::vector<LackOfFit>()};
 }
 
 }  // namespace fedric

@@ -6,11 +6,11 @@
 namespace fedric {
 
 /// What the sites will be asked, for a model of this spec that has yet to be trained.
-JobDescription validation_job(const BasisSpec& spec, bool tests_fit);
+JobDescription validation_job(const BasisSpec& spec, bool with_lack_of_fit);
 
 /// Each site scores a solved model on its own rows, and holds itself out if it is in the model and that is
-/// exact. A generalised model also gets a total. `tests_fit` adds the test of lack of fit.
+/// exact. A generalised model also gets a total. `with_lack_of_fit` adds the test of lack of fit.
 Validation validate(Federation& federation, const Model& model, const std::vector<SiteRequest>& shards,
-                    bool tests_fit, const Warn& warn);
+                    bool with_lack_of_fit, const Warn& warn);
 
 }  // namespace fedric

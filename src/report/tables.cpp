@@ -92,7 +92,7 @@ std::string limits_table(const DetectionLimits& limits) {
        fmt::format("a blank reads past {} = {} with a chance of {}", limits.response,
                    rounded(limits.critical_reading), percent(limits.alpha))},
       {"Limit of detection", rounded(limits.detection),
-       "such a sample fails to with a chance of " + percent(limits.beta)},
+       "such a sample is missed with a chance of " + percent(limits.beta)},
       {"Limit of quantification", rounded(limits.quantification),
        "its standard uncertainty is " + percent(limits.relative_uncertainty) + " of it"}};
   const bool lacks_one = std::isnan(limits.detection + limits.quantification);

@@ -16,7 +16,7 @@ std::string scores_table(const Validation& validation, const Model& model);
 std::string limits_table(const DetectionLimits& limits);
 /// As in "temperature = 20, probe = alpha".
 std::string held_text(const std::vector<std::pair<std::string, std::string>>& held);
-/// As in "F = 1.2 on 4 and 12 degrees of freedom, p = 0.36".
+/// As in "F = 1.2 on 4 and 12 degrees of freedom, p-value 0.36".
 std::string lack_of_fit_text(const LackOfFit& test);
 std::string tests_table(const std::vector<NestedTest>& tests, const Model& model, bool against);
 std::string cohort_table(const Cohort& cohort);

@@ -180,4 +180,8 @@ std::string join(std::span<const std::string> items, std::string_view separator)
   return result;
 }
 
+std::string range_text(std::string_view name, double from, double to) {
+  return fmt::format("{}={}:{}", name, from, to);
+}
+
 }  // namespace fedric

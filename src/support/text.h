@@ -41,4 +41,7 @@ std::string counted(std::size_t count, std::string_view noun);
 /// The items with `separator` between them.
 std::string join(std::span<const std::string> items, std::string_view separator = ", ");
 
+/// As options take it: NAME=FROM:TO.
+std::string range_text(std::string_view name, double from, double to);
+
 }  // namespace fedric

@@ -5,9 +5,22 @@
 #include <map>
 
 #include "basis/graph/derivative.h"
-#include "basis/graph/tape.h"
 
 namespace fedric {
+namespace {
+
+Tape derivative_tape(const Inverse& inverse) {
+  Graph graph;
+  Vertex result = graph.input(0);
+  for (const auto& [op, constant, is_constant_first] : inverse.steps()) {
+    const Vertex other = operand_count(op) > 1 ? graph.constant(constant) : 0;
+    result = is_constant_first ? graph.make(op, other, result) : graph.make(op, result, other);
+  }
+  result = Differentiator(graph, graph.input(0))(result);
+  return {graph, std::span(&result, 1)};
+}
+
+}  // namespace
 
 std::optional<Inverse> Inverse::of(const Graph& graph, Vertex vertex) {
   static const std::map<Op, std::vector<Step>> of_functions{{Op::copy, {}},
@@ -61,26 +74,22 @@ double Inverse::operator()(double value) const {
   return value;
 }
 
-double Inverse::slope(double value) const {
-  Graph graph;
-  Vertex result = graph.input(0);
-  for (const auto& [op, constant, is_constant_first] : steps_) {
-    const Vertex other = operand_count(op) > 1 ? graph.constant(constant) : 0;
-    result = is_constant_first ? graph.make(op, other, result) : graph.make(op, result, other);
-  }
-  result = Differentiator(graph, graph.input(0))(result);
-  const double* const input = &value;
-  return *Tape(graph, std::span(&result, 1)).run(std::span(&input, 1), 1).front();
-}
-
 std::pair<double, double> Inverse::interval(double lower, double middle, double upper) const {
   const double centre = (*this)(middle);
   const auto end = [&](double value) {
-    const double far = (*this)(value), direction = (*this)(std::lerp(middle, value, 1e-6))-centre;
+    const double far = (*this)(value), near = (*this)(std::lerp(middle, value, 1e-6));
+    const double direction = near - centre;
     const bool is_cut_off = std::isnan(far) || (far - centre) * direction < 0;
     return is_cut_off && !std::isnan(direction) ? std::copysign(HUGE_VAL, direction) : far;
   };
   return std::minmax({end(lower), end(upper)});
+}
+
+InverseSlope::InverseSlope(const Inverse& inverse) : tape_(derivative_tape(inverse)) {}
+
+double InverseSlope::operator()(double value) {
+  const double* const input = &value;
+  return *tape_.run(std::span(&input, 1), 1).front();
 }
 
 }  // namespace fedric

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "basis/graph/graph.h"
+#include "basis/graph/tape.h"
 
 namespace fedric {
 
@@ -18,9 +19,8 @@ class Inverse {
   std::size_t input() const { return input_; }
   bool is_identity() const { return steps_.empty(); }
 
-  /// The input at which the function has this value; and the derivative of that.
+  /// The input at which the function has this value.
   double operator()(double value) const;
-  double slope(double value) const;
   /// The inputs at which it lies from `lower` to `upper`, in ascending order. An end is infinite if a pole or
   /// the edge of the domain lies between it and `middle`.
   std::pair<double, double> interval(double lower, double middle, double upper) const;
@@ -39,6 +39,17 @@ class Inverse {
  private:
   std::vector<Step> steps_;
   std::size_t input_ = 0;
+};
+
+/// The derivative of an Inverse.
+class InverseSlope {
+ public:
+  explicit InverseSlope(const Inverse& inverse);
+
+  double operator()(double value);
+
+ private:
+  Tape tape_;
 };
 
 }  // namespace fedric

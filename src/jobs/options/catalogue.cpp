@@ -282,7 +282,7 @@ std::vector<CommandSpec> make_commands() {
        "Print each site's error, offset and gain, and whether it differs from the rest",
        {"MODEL", "SHARD..."},
        {{"Options",
-         {{"lack-of-fit", "", flag(&Options::tests_fit),
+         {{"lack-of-fit", "", flag(&Options::with_lack_of_fit),
            "Test the model against the scatter of rows with equal inputs", by_kind},
           where,
           weight_column,

@@ -59,7 +59,7 @@ Options with_options_of(const Request& request, const Model& model) {
   for (const Uncertainties::Stated& stated : model.uncertainty.stated())
     words[stated.option].push_back(stated.value);
   for (const auto& [input, range] : model.calibrated)
-    words["calibrated"].push_back(fmt::format("{}={}:{}", input, range.from, range.to));
+    words["calibrated"].push_back(range_text(input, range.from, range.to));
   if (spec.case_sensitive) words["case-sensitive"] = {"true"};
   if (model.iteration && model.iteration->ml) words["ml"] = {"true"};
   std::erase_if(words, [&](const auto& word) { return options.has(word.first); });

@@ -73,7 +73,7 @@ struct Options {
   std::optional<double> interval;
   std::optional<std::int64_t> rounds;
   double decay = 1, save_every = 10;
-  bool residuals = false, as_link = false, complete = false, tests_fit = false, sweep = false;
+  bool residuals = false, as_link = false, complete = false, with_lack_of_fit = false, sweep = false;
   bool back_transform = false, standardized_residuals = false, with_uncertainty = false;
   std::vector<std::string> kept;
   std::map<std::string, std::string> held, units;

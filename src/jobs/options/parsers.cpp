@@ -7,6 +7,7 @@
 #include "basis/derivation.h"
 #include "basis/syntax/syntax.h"
 #include "support/csv.h"
+#include "support/text.h"
 
 namespace fedric::parsers {
 namespace {
@@ -21,10 +22,6 @@ InputRange to_range(const OptionSpec& option, const std::string& text) {
   if (!(range.from < range.to && std::isfinite(range.to - range.from)))
     refuse("--{} must run upward, but is '{}'", option.name, text);
   return range;
-}
-
-std::string range_text(const InputRange& range) {
-  return fmt::format("{}={}:{}", range.column, range.from, range.to);
 }
 
 /// The two sides of NAME=TEXT.
@@ -132,7 +129,8 @@ Parser weight(Sign sign) {
 
 Parser range() {
   return {"repeated", [](Options& options, const OptionSpec& option, const std::string& text) {
-            return range_text(options.ranges.emplace_back(to_range(option, text)));
+            const InputRange& range = options.ranges.emplace_back(to_range(option, text));
+            return range_text(range.column, range.from, range.to);
           }};
 }
 
@@ -140,7 +138,7 @@ Parser calibrated() {
   return {"repeated", [](Options& options, const OptionSpec& option, const std::string& text) {
             const InputRange range = to_range(option, text);
             add_once(options.calibrated, option, range.column, PublicBounds::Range{range.from, range.to});
-            return range_text(range);
+            return range_text(range.column, range.from, range.to);
           }};
 }
 

@@ -89,7 +89,7 @@ PlanDescription::Analysis Plan::describe(const PlanFile::Analysis& analysis) con
     trained = std::ranges::find(file_.analyses, trained, &PlanFile::Analysis::name)->model;
   const PlanDescription::Analysis& parent = description_.analyses[index_of(trained).value()];
   const Options options = request_.with(analysis.words);
-  return {analysis.name, trained, validation_job(parent.job.spec, options.tests_fit),
+  return {analysis.name, trained, validation_job(parent.job.spec, options.with_lack_of_fit),
           site_request(options, "").row_spec(parent.row_spec)};
 }
 

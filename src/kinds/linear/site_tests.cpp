@@ -118,19 +118,17 @@ void compare_with_the_rest(Score& score, const Model& model, const Sums& rows, d
     const AddedTerms::Test offset = added.add(ones, ones.squares.hi);
     std::tie(score.offset[k], score.offset_error[k], score.offset_p[k]) =
         std::tuple(offset.estimate, offset.error, offset.p);
+    const DoubleDouble ones_unexplained = added.unexplained(ones.squares, ones, ones);
     if (is_known) {
       score.chi2[k] = std::pow(score.rmse[k], 2) * ones.squares.hi * (weight > 0 ? weight : 1);
       // The bias is a fixed fraction of the offset.
-      score.equivalence_error[k] =
-          offset.error * (added.unexplained(ones.squares, ones, ones) / ones.squares).hi;
+      score.equivalence_error[k] = offset.error * (ones_unexplained / ones.squares).hi;
     }
 
     const double spread = (fitted.squares - fitted_sum * fitted_sum / ones.squares).hi;
     if (!(spread > 1e-22 * fitted.squares.hi)) continue;
     if (!std::isnan(offset.estimate))
-      fitted = fitted.less(
-          added.unexplained(fitted_sum, fitted, ones) / added.unexplained(ones.squares, ones, ones), ones,
-          fitted_sum);
+      fitted = fitted.less(added.unexplained(fitted_sum, fitted, ones) / ones_unexplained, ones, fitted_sum);
     const AddedTerms::Test gain = added.add(fitted, spread);
     std::tie(score.gain[k], score.gain_error[k], score.gain_p[k]) =
         std::tuple(gain.estimate, gain.error, gain.p);

@@ -26,7 +26,7 @@ AdjustedRows::AdjustedRows(const Layout& layout, const RowContext& reader, const
       fitted_(layout, reader, theta) {
   for (const std::string& name : layout.basis().spec().uncertain_inputs) {
     inputs_.push_back(numeric_input(layout.basis(), name, "uncertainty-of"));
-    derivatives_.push_back(Evaluator::derivative(layout.basis(), identity_operator, inputs_.back()));
+    derivatives_.push_back(Evaluator::derivative(layout.basis(), inputs_.back()));
   }
   trials_.resize(inputs_.size());
   slopes_.resize(inputs_.size());

@@ -133,7 +133,7 @@ std::string event_detail(const Change& change, const std::vector<Entry>& entries
     parts.push_back(fmt::format("--epsilon {} --delta {}", change.noise->epsilon, change.noise->delta));
   parts.push_back(change.tuning.describe());
   for (const auto& [input, range] : change.calibrated)
-    parts.push_back(fmt::format("--calibrated {}={}:{}", input, range.from, range.to));
+    parts.push_back("--calibrated " + range_text(input, range.from, range.to));
   if (const Integrator method = change.integrator.method; method != Integrator::exact)
     parts.emplace_back(method == Integrator::rk4 ? "--integrator rk4" : "--integrator rls");
   std::erase(parts, "");

@@ -41,8 +41,7 @@ double first_above_zero(const ChosenRange& range, const std::function<bool(doubl
   return no_value;
 }
 
-}  // namespace
-
+/// The input that the request means. Throws InputError if that is in doubt.
 std::string curve_input(const Model& model, const CurveRequest& request) {
   if (request.input) return *request.input;
   std::vector<std::string> names;
@@ -57,16 +56,18 @@ std::string curve_input(const Model& model, const CurveRequest& request) {
   return names.front();
 }
 
+}  // namespace
+
 CalibrationCurve::CalibrationCurve(const Model& model, const CurveRequest& request)
     : input_(curve_input(model, request)),
       curve_(model, input_, 0.95),
       range_(choose_range(model, curve_.variable())),
       readings_(request.readings),
-      is_stated_(!request.uncertainty.empty() || model.traits().has_known_scale),
-      is_on_column_scale_(request.back_transform && !request.uncertainty.empty()) {
+      is_stated_(!request.uncertainty.empty() || model.traits().has_known_scale) {
   if (model.basis.has_offset())
     refuse("a model with an offset is not one curve; write I(y - z) ~ x in its place");
   if (request.back_transform) back_ = back_transforms(model.basis).front();
+  if (back_ && !request.uncertainty.empty()) column_slope_.emplace(back_->inverse);
   hold(model, request);
   const std::string& stated = request.uncertainty.empty() ? model.uncertainty.response : request.uncertainty;
   const std::string& weight = model.weight_column;
@@ -86,7 +87,7 @@ CalibrationCurve::CalibrationCurve(const Model& model, const CurveRequest& reque
   const std::string sd =
       "the residual standard deviation, " + rounded(model.estimates.responses.front().residual_sd, 3);
   reading_text_ = is_stated_ ? stated : weight.empty() ? sd : sd + ", at the weight " + weight;
-  if (model.basis.computes_responses() && !is_on_column_scale_)
+  if (model.basis.computes_responses() && !column_slope_)
     reading_text_ += ", in " + model.responses().front();
 }
 
@@ -131,21 +132,18 @@ CalibrationCurve::Point CalibrationCurve::at(double x) {
   Point point{response, curve_.slope(x), error, no_value};
   if (!reading_) return point;
   double own = reading_->at(curve_.place, response);
-  if (is_on_column_scale_) own /= std::abs(back_.value().inverse.slope(response));
+  if (column_slope_) own /= std::abs((*column_slope_)(response));
   if (own > 0 && std::isfinite(own))
-    point.of_reading = std::sqrt(is_stated_ ? curve_.variance_with(own * own / readings_)
+    point.of_reading = std::sqrt(is_stated_ ? curve_.reading_variance(own * own / readings_)
                                             : curve_.variance_at_weight(own * readings_));
   return point;
 }
 
 std::optional<Warning> extrapolated_limits(const DetectionLimits& limits, const ChosenRange& range) {
   if (range.source == ChosenRange::Source::none || range.side_of(limits.detection) == 0) return std::nullopt;
-  return Warning{
-      Warning::extrapolation,
-      fmt::format(
-          "the limit of detection lies outside the range of '{}', {:.6g} to {:.6g}, so it holds only if "
-          "the curve does so there",
-          limits.input, range.from, range.to)};
+  return Warning{Warning::extrapolation, fmt::format("the limit of detection lies outside the range of '{}', "
+                                                     "{:.6g} to {:.6g}, so it rests on extrapolation",
+                                                     limits.input, range.from, range.to)};
 }
 
 // The method of Hubaux and Vos: the limit of detection is where the lower prediction limit meets the blank's

@@ -24,9 +24,6 @@ struct CurveRequest {
   bool back_transform = false;
 };
 
-/// The input that the request means. Throws InputError if that is in doubt.
-std::string curve_input(const Model& model, const CurveRequest& request);
-
 /// A curve with its other inputs held, and with the uncertainty of a reading at each point.
 class CalibrationCurve {
  public:
@@ -65,7 +62,9 @@ class CalibrationCurve {
   std::optional<BackTransform> back_;
   /// The uncertainty of a reading, or else its weight.
   std::optional<PointExpression> reading_;
-  bool is_stated_, is_on_column_scale_;
+  /// Set if that uncertainty is on the scale of the response's column.
+  std::optional<InverseSlope> column_slope_;
+  bool is_stated_;
   std::string reading_text_;
   std::vector<Warning> warnings_;
 };

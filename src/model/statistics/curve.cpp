@@ -20,8 +20,7 @@ Tape tape_of(const Derivation& expression) {
   return {expression.graph(), std::span(&result, 1)};
 }
 
-}  // namespace
-
+/// For each response, if it has one.
 std::vector<std::optional<BackTransform>> find_back_transforms(const Basis& basis) {
   const Basis written = of_responses(basis);
   std::vector<std::optional<BackTransform>> found;
@@ -34,6 +33,8 @@ std::vector<std::optional<BackTransform>> find_back_transforms(const Basis& basi
   }
   return found;
 }
+
+}  // namespace
 
 std::vector<BackTransform> back_transforms(const Basis& basis) {
   std::vector<BackTransform> all;
@@ -85,12 +86,12 @@ double Curve::link_slope(const Point& point) const {
 }
 
 // A new row is of a new group.
-double Curve::variance_with(double stated) const {
+double Curve::reading_variance(double stated) const {
   return stated + std::pow(band_.value().residual_sd(), 2) * group_variance_;
 }
 
 double Curve::variance_at_weight(double weight) const {
-  return variance_with(weight > 0 ? std::pow(band_.value().residual_sd(), 2) / weight : no_value);
+  return reading_variance(weight > 0 ? std::pow(band_.value().residual_sd(), 2) / weight : no_value);
 }
 
 PointExpression::PointExpression(const Derivation& expression, std::vector<std::size_t> places,

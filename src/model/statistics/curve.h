@@ -16,9 +16,7 @@ struct BackTransform {
   std::string column;
   Inverse inverse;
 };
-/// For each response, if it has one.
-std::vector<std::optional<BackTransform>> find_back_transforms(const Basis& basis);
-/// The same for --back-transform, which throws InputError for a response that has none.
+/// One for each response, for --back-transform. Throws InputError for a response that has none.
 std::vector<BackTransform> back_transforms(const Basis& basis);
 
 /// A solved model of one response, as a function of one input while the others stay as they are.
@@ -35,11 +33,12 @@ class Curve {
 
   /// The predicted mean.
   double mean(double x) { return mean_.at(terms_at(x), 1, offset).front(); }
-  /// On the scale of the link: the prediction, its standard error, and its derivative by the input.
+  /// On the scale of the link: the prediction and its standard error.
   struct Point {
     double eta, error;
   };
   Point at(double x);
+  /// The derivative of that prediction by the input.
   double slope(double x);
   /// The derivative of the mean by the linear predictor.
   double link_slope(const Point& point) const;
@@ -47,7 +46,7 @@ class Curve {
 
   /// The variance of a new reading, from its weight or from its own stated variance.
   double variance_at_weight(double weight) const;
-  double variance_with(double stated) const;
+  double reading_variance(double stated) const;
 
   const std::vector<double>& terms_at(double x);
 

@@ -6,7 +6,7 @@ namespace fedric {
 
 FittedFunction::FittedFunction(Layout layout, std::optional<std::size_t> by)
     : layout_(std::move(layout)),
-      evaluator_(by ? Evaluator::derivative(layout_.basis(), identity_operator, *by)
+      evaluator_(by ? Evaluator::derivative(layout_.basis(), *by)
                     : Evaluator(layout_.basis(), identity_operator, Evaluator::Output::terms)) {}
 
 void FittedFunction::for_each(const Places& places,

@@ -32,8 +32,7 @@ double weight_ratio(const Ledger& ledger) {
   return greatest / least;
 }
 
-}  // namespace
-
+/// One for each input that has any, in order of the inputs' names. The input itself is preferred.
 std::vector<InputTerm> input_terms(const Basis& basis) {
   const Basis::Expansion& expansion = basis.expansion();
   // Models that can be pooled may list their blocks in different orders, and must still choose alike.
@@ -58,6 +57,8 @@ std::vector<InputTerm> input_terms(const Basis& basis) {
   for (auto& [name, term] : best) terms.push_back(std::move(term));
   return terms;
 }
+
+}  // namespace
 
 InputSums::InputSums(const Basis& basis) {
   for (const InputTerm& term : input_terms(basis)) outputs_.push_back(term.output);

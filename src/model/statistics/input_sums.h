@@ -20,9 +20,6 @@ struct InputTerm {
   Inverse inverse;
 };
 
-/// One for each input that has any, in order of the inputs' names. The input itself is preferred.
-std::vector<InputTerm> input_terms(const Basis& basis);
-
 /// The number of rows, and then the sum and the sum of squares of each input term, with no weights. Weights
 /// such as 1/x² would make the state's own sums describe only the rows at one end.
 class InputSums {

@@ -30,7 +30,7 @@ std::string quoted(const std::string& text) {
 std::string noise_options(const Noise& noise, const PublicBounds& bounds) {
   std::string text = fmt::format(" --epsilon {} --delta {}", noise.epsilon, noise.delta);
   for (const auto& [column, range] : bounds.ranges)
-    text += " --range " + quoted(fmt::format("{}={}:{}", column, range.from, range.to));
+    text += " --range " + quoted(range_text(column, range.from, range.to));
   for (const auto& [column, levels] : bounds.levels)
     text += " --levels " + quoted(column + '=' + join_list(levels));
   if (bounds.row_norm > 0) text += fmt::format(" --row-norm {}", bounds.row_norm);

@@ -19,10 +19,8 @@ std::optional<PointExpression> take_if_by_unknown(RowSpec& row_spec, const Basis
   if (std::ranges::count(underlying_names(expression.inputs()), row_spec.unknown) == 0) return std::nullopt;
   std::optional<PointExpression> found = PointExpression::of(expression, basis);
   if (!found)
-    refuse(
-        "{} reads '{}' and more than the model does; give --{} one that reads only the model's columns, or "
-        "not '{}'",
-        text, row_spec.unknown, is_stated ? "uncertainty" : "weight-column", row_spec.unknown);
+    refuse("{} reads '{}', which is solved for, so --{} may read only the model's numeric columns", text,
+           row_spec.unknown, is_stated ? "uncertainty" : "weight-column");
   text.clear();
   return found;
 }
@@ -59,7 +57,7 @@ class RowInverter {
         inverter_(curve_, range_, model.estimates.terms.size()),
         by_unknown_(take_if_by_unknown(options_.row_spec, model.basis)) {
     if (model.calibrated.contains(name_)) calibrated_ = choose_range(model, curve_.variable());
-    if (options_.back_transform) back_ = back_transforms(model.basis).front();
+    if (options_.back_transform) back_slope_.emplace(back_transforms(model.basis).front().inverse);
     // The response of such a model is a class, but the file has the probability of the event under that name.
     if (model.basis.classes()) options_.row_spec.kept.push_back(model.class_column());
     file_.emplace(model, source, options_,
@@ -90,10 +88,10 @@ class RowInverter {
                     : "");
     unsolved_.tell(notes, "there is no solution", remedy);
     several_.tell(notes, "there is more than one solution, so none is given,", remedy);
-    folded_.tell(notes,
-                 calibrated_ ? "there is a second solution outside the calibrated range"
-                             : "there is a second solution",
-                 fmt::format("; if it is impossible, rule it out with --range {}=FROM:TO", name_));
+    second_outside_.tell(notes,
+                         calibrated_ ? "there is a second solution outside the calibrated range"
+                                     : "there is a second solution",
+                         fmt::format("; if it is impossible, rule it out with --range {}=FROM:TO", name_));
     weightless_.tell(notes, "there is no weight above 0, and so no interval,", "");
     unbounded_.tell(notes, "the interval is unbounded",
                     ": at this level, the model may not depend on " + name_ + " there");
@@ -108,10 +106,7 @@ class RowInverter {
 
  private:
   double response_of(std::size_t row) const {
-    if (!model_.basis.classes()) {
-      const std::span<const double> y = file_->design().y();
-      return y.size() > 1 ? y[0] / (y[0] + y[1]) : y[0];
-    }
+    if (!model_.basis.classes()) return response_or_proportion(file_->design().y());
     const std::string_view text = file_->kept_text(shown_, row);
     const std::optional<double> probability = level_value(text);
     if (!text.empty() && !probability)
@@ -130,11 +125,11 @@ class RowInverter {
 
   Inverter::Variance variance_of(const Rows& rows, std::size_t row, double response, double solution) {
     // The derivative of the reading, as its uncertainty is given, by the linear predictor.
-    const double scale = back_ ? back_->inverse.slope(response + file_->design().offset())
-                               : curve_.link_slope(curve_.at(solution));
+    const double scale = back_slope_ ? (*back_slope_)(response + file_->design().offset())
+                                     : curve_.link_slope(curve_.at(solution));
     return [=, this, &rows](double value) {
       const double weight = options_.weight * weight_at(rows, row, response, value);
-      const double own = is_stated_                ? curve_.variance_with(1 / (weight * scale * scale))
+      const double own = is_stated_                ? curve_.reading_variance(1 / (weight * scale * scale))
                          : model_.basis.has_link() ? 0
                                                    : curve_.variance_at_weight(weight);
       curve_.place.values[curve_.variable()] = {value};
@@ -156,7 +151,8 @@ class RowInverter {
       return several_.add(file_->locate(row), ", which has " + first_few(values, 4));
     }
     const double solution = found.front();
-    if (!std::isnan(outer)) folded_.add(file_->locate(row), ", where " + rounded(outer) + " solves it too");
+    if (!std::isnan(outer))
+      second_outside_.add(file_->locate(row), ", where " + rounded(outer) + " solves it too");
     if (is_stated_ && by_unknown_ && !std::isfinite(weight_at(rows, row, response, solution)))
       refuse_at(file_->locate(row), "the uncertainty from --uncertainty is not above 0 at the solution, {}",
                 rounded(solution));
@@ -191,9 +187,9 @@ class RowInverter {
   Inverter inverter_;
   std::optional<PointExpression> by_unknown_;
   std::optional<ChosenRange> calibrated_;
-  std::optional<BackTransform> back_;
+  std::optional<InverseSlope> back_slope_;
   std::optional<ModelRows> file_;
-  ProblemRows blank_, unsolved_, several_, folded_, weightless_, unbounded_;
+  ProblemRows blank_, unsolved_, several_, second_outside_, weightless_, unbounded_;
 };
 
 }  // namespace

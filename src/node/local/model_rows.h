@@ -65,4 +65,9 @@ class ModelRows {
   std::vector<double> leverages_;
 };
 
+/// The one response of a row, or the proportion of successes if it has counts of successes and failures.
+inline double response_or_proportion(std::span<const double> y) {
+  return y.size() > 1 ? y[0] / (y[0] + y[1]) : y[0];
+}
+
 }  // namespace fedric

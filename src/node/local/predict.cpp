@@ -13,7 +13,7 @@ namespace {
 double observed(const Model& model, const DesignRow& design, std::size_t response) {
   const std::span<const double> y = design.y();
   if (!model.basis.has_link()) return y[response] + design.offset();
-  return y.size() > 1 ? y[0] / (y[0] + y[1]) : y[0];
+  return response_or_proportion(y);
 }
 
 /// Takes a line of a Predictor, and any residuals after it, to the scale of the responses' columns.

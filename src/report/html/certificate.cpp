@@ -146,7 +146,7 @@ class Certificate {
   /// A response and a standard uncertainty of it, on the scale that the certificate shows.
   double shown(double response) const { return back_ ? back_->inverse(response) : response; }
   double shown(double response, double uncertainty) const {
-    return uncertainty * (back_ ? std::abs(back_->inverse.slope(response)) : 1);
+    return uncertainty * (back_ ? std::abs(InverseSlope(back_->inverse)(response)) : 1);
   }
 
   std::string coverage_text() const {
