@@ -10,7 +10,7 @@ from collections import Counter
 from fedric._catalogue import COMMANDS, Option, keyword
 
 HEAD = '''"""The keywords of each call, for type checkers. python/write_keywords.py writes this file; do not edit it."""
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from os import PathLike
 from typing import Any, Literal, TypedDict
 
@@ -19,12 +19,13 @@ Values = str | float | Iterable[Any]'''
 TYPES = {"switch": "bool", "text": "str", "number": "float", "count": "int", "numbers": "Values", "texts": "Values",
          "repeated": "Values"}
 OWN_TYPES = {"weight": "float | str", "skip": "int | str", "start": "Any", "effects": "Any", "roster": "Path | Values",
-             "uncertainty": "float | str", "shared-uncertainty": "float | str",
-             **dict.fromkeys(("range", "levels", "calibrated", "uncertainty-of", "at", "unit"),
+             "uncertainty": "float | str", "shared-uncertainty": "float | str", "simulator": "Path | Callable[..., Any]",
+             **dict.fromkeys(("range", "levels", "calibrated", "uncertainty-of", "at", "unit", "parameters"),
                              "Mapping[str, Any] | Values")}
 # Only a shell has these, or else they are parameters of the functions.
 NOT_KEYWORDS = {"json", "progress", "formula", "for", "from", "to", "format", "validation", "name"}
-OF_A_SITE = {"weight", "weight-column", "operator", "where", "uncertainty", "uncertainty-of", "shared-uncertainty"}
+OF_A_SITE = {"weight", "weight-column", "operator", "where", "uncertainty", "uncertainty-of", "shared-uncertainty",
+             "simulator"}
 WITHOUT_OPTIONS = {"anova", "lqr"}
 
 

@@ -4,4 +4,5 @@
 #include "fedric/lqr.h"
 #include "fedric/plan.h"
 #include "fedric/regression.h"
+#include "fedric/simulator.h"
 #include "fedric/study.h"

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 _Flags = list[tuple[str, str]]
-_Site = tuple[str, object, _Flags]
+_Site = tuple[str, object, _Flags, object]
 _Progress = Callable[[str], None] | None
 
 version: str

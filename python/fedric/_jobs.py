@@ -1,6 +1,7 @@
 """The jobs that need no model to start from."""
 import json
 import os
+from collections.abc import Mapping, Sequence
 from typing import Any, Unpack, overload
 
 from . import _core, _keywords
@@ -9,6 +10,7 @@ from ._labels import Labels
 from ._model import Model
 from ._options import Path, Progress
 from ._results import Table, framed
+from ._simulator import Function
 from ._sites import run
 
 
@@ -37,7 +39,31 @@ def train(sites: Any = None, formula: str | None = None, *, comm: Any = None, pr
     labels: Labels = {}
     native = run("train", options, sites=sites, formula=formula, comm=comm, progress=progress, taken=(),
                  labels=labels).model
-    return None if native is None else Model(native, labels)
+    return None if native is None else Model(native, labels, simulator=options.get("simulator"))
+
+
+@overload
+def calibrate(sites: Any, function: Function | None, parameters: Mapping[str, float], *, response: str = "y",
+              inputs: Sequence[str] | None = None, comm: None = None, **options: Any) -> Model: ...
+
+
+@overload
+def calibrate(sites: Any, function: Function | None, parameters: Mapping[str, float], *, response: str = "y",
+              inputs: Sequence[str] | None = None, comm: object, **options: Any) -> Model | None: ...
+
+
+def calibrate(sites: Any, function: Function | None, parameters: Mapping[str, float], *, response: str = "y",
+              inputs: Sequence[str] | None = None, comm: Any = None, **options: Any) -> Model | None:
+    """Fits the `parameters` of your own model to the column `response`, from these starting values.
+
+    `function(rows, **parameters)` gets a dict with an array for each of a site's `inputs`, by default all its other
+    columns, and returns a value for each row. A `Site(rows, simulator=other)` has a function of its own. The keywords
+    are those of `train`.
+    """
+    left, *right = ("`" + name.replace("\\", "\\\\").replace("`", "\\`") + "`" if not name.isidentifier() else name
+                    for name in [response, *([inputs] if isinstance(inputs, str) else inputs or ())])
+    formula = f"{left} ~ {' + '.join(right) or '.'}"
+    return train(sites, formula, comm=comm, **{"parameters": parameters, "simulator": function, **options})
 
 
 @takes_options_of("add")

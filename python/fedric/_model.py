@@ -27,8 +27,11 @@ class Model:
     exist. Methods take the options of the command of the same name as keywords.
     """
 
-    def __init__(self, native: _core.Model, labels: Labels | None = None, features: Sequence[str] = ()) -> None:
+    def __init__(self, native: _core.Model, labels: Labels | None = None, features: Sequence[str] = (),
+                 simulator: Any = None) -> None:
         self._native, self._labels, self._features = native, labels or {}, features
+        #: The one that it was trained with, which no file holds.
+        self._simulator = {} if simulator is None else {"simulator": simulator}
         self._known: tuple[_core.Model, dict[str, Any]] | None = None
         self._changing = threading.RLock()
         self._is_superseded = False
@@ -61,7 +64,8 @@ class Model:
 
     def _on_rows(self, command: str, rows: Any, progress: Progress, options: Mapping[str, Any]) -> Table:
         native = self._native
-        result = run(command, options, rows=rows, model=native, progress=progress, expected=self._expected(options))
+        result = run(command, {**(self._simulator if command == "predict" else {}), **options}, rows=rows, model=native,
+                     progress=progress, expected=self._expected(options))
         return Table(result, rows, all_labels(native, self._labels))
 
     def _fact(self, key: str) -> Any:
@@ -167,7 +171,7 @@ class Model:
         """
         table = self._on_rows("predict", rows, progress, options)
         adds_columns = options.get("interval") or options.get("residuals") or options.get("standardized_residuals")
-        if adds_columns or table.texts or options.get("effects") is not None:
+        if adds_columns or table.texts or (options.get("effects") is not None and len(table.columns) > 1):
             return table
         if table.index:
             return label_array(table.index)
@@ -194,8 +198,8 @@ class Model:
     def validate(self, sites: Any = None, *, comm: Any = None, progress: Progress = None,
                  **options: Unpack[_keywords.ValidateOptions]) -> Table | None:
         """Each site's error, offset and gain. Over a communicator, only rank 0 gets it."""
-        result = run("validate", options, sites=sites, model=self._native, comm=comm, progress=progress,
-                     expected=self._expected(options))
+        result = run("validate", {**self._simulator, **options}, sites=sites, model=self._native, comm=comm,
+                     progress=progress, expected=self._expected(options))
         return None if result.frame is None else Table(result)
 
     def anova(self, against: str | None = None) -> Table:
@@ -215,7 +219,7 @@ class Model:
     @takes_options_of("show")
     def summary(self, **options: Unpack[_keywords.ShowOptions]) -> Text:
         """What `fedric show` prints."""
-        return Text(self._call("show", **options).text)
+        return Text(self._call("show", **{**self._simulator, **options}).text)
 
     @takes_options_of("report")
     def report(self, path: Path, validation: Table | None = None, for_: str | None = None,

@@ -15,6 +15,7 @@ SWITCHES_WITH_OPPOSITES = ("standardize", "penalize-intercept")
 REPEATABLE = {name for name, option in OPTIONS.items() if option.type == "repeated"}
 NAMES_OF_COLUMNS = ("weight-column", "cluster", "where", "by", "weight", "uncertainty", "shared-uncertainty")
 RANGES = ("range", "calibrated")
+BY_PARAMETER = ("parameters", "lower", "upper", "prior", "ridge")
 
 
 def text_of(value: object, separator: str = ",") -> str:
@@ -37,7 +38,8 @@ def flags_of(options: Mapping[str, object]) -> Flags:
     flags = []
     for keyword, value in options.items():
         name = keyword.rstrip("_").replace("_", "-")
-        if value is None:
+        # A function reaches the engine beside its site's rows.
+        if value is None or (name == "simulator" and callable(value)):
             continue
         if name in NAMES_OF_COLUMNS and getattr(value, "ndim", 0) != 0:
             raise InputError(f"{keyword}= takes no array; put the values in a column of the rows, and give its name")
@@ -46,6 +48,8 @@ def flags_of(options: Mapping[str, object]) -> Flags:
         if name == "na" and isinstance(value, Mapping):
             flags += [(name, f"{column}={marker}") for column, markers in value.items()
                       for _, marker in flags_of({name: markers})]
+        elif name in BY_PARAMETER and isinstance(value, Mapping):
+            flags.append((name, ",".join(f"{key}={text_of(item)}" for key, item in value.items())))
         elif isinstance(value, Mapping):
             flags += [(name, f"{key}={text_of(item, ':' if name in RANGES else ',')}") for key, item in value.items()]
         elif name in REPEATABLE and isinstance(value, Iterable) and not isinstance(value, str):

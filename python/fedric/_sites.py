@@ -8,12 +8,13 @@ from typing import Any, Unpack
 
 from . import _core, _keywords, _mpi, _rows
 from ._cells import is_typed_column
-from ._errors import InputError, warn
+from ._errors import Error, InputError, warn
 from ._labels import Labels, check_distinct, labels_in, saved_labels
 from ._names import Expected
 from ._options import Flags, Progress, flags_of, showing
+from ._simulator import Runner
 
-Given = tuple[str, object, Flags]
+Given = tuple[str, object, Flags, Runner | None]
 OPTIONS_FOR_CELLS = ("na", "keep_level", "exact_levels", "decimal", "date_order")
 
 
@@ -38,7 +39,11 @@ class Sites:
     def one(self, rows: Any, name: str = "", fallback: str = "rows") -> Given:
         """A file without a `name` is named after its stem, and any other rows get the `fallback`."""
         own: dict[str, Any] = dict(rows.options) if isinstance(rows, Site) else {}
-        rows = rows.rows if isinstance(rows, Site) else rows
+        function = own.get("simulator") or self.options.get("simulator")
+        runner = Runner(function) if callable(function) else None
+        return *self.named_rows(rows.rows if isinstance(rows, Site) else rows, name, fallback, own), runner
+
+    def named_rows(self, rows: Any, name: str, fallback: str, own: dict[str, Any]) -> tuple[str, object, Flags]:
         if isinstance(rows, (str, bytes, os.PathLike)):
             return name, os.fsencode(rows), flags_of(own)
         if isinstance(getattr(rows, "_native", None), _core.Model):
@@ -108,19 +113,24 @@ def run(command: str, options: Mapping[str, Any], *, sites: Any = None, rows: An
     try:
         shards = given.every(sites, "" if comm is None else f"rank-{comm.Get_rank()}-") if rows is None else [
             given.one(rows)]
-        if not isinstance(options.get("effects"), (str, os.PathLike, type(None))):
+        if options.get("effects") is not None:
             effects = given.one(options["effects"])
-        flags = flags_of({**options, **{name: None for name, held in [("start", start), ("effects", effects)] if held}})
+        held = {"start": start, "effects": effects and not isinstance(effects[1], bytes)}
+        flags = flags_of({**options, **{name: None for name in held if held[name]}})
     except Exception as error:
         if comm is None:
             raise
         fault = str(error) or repr(error)
     channels: list[_mpi.Channel] = []
     connect = None if comm is None else functools.partial(_mpi.duplicate, comm, channels)
-    with showing(progress) as show:
-        result = _core.run(command, flags, [("formula", formula)] if formula else [],
-                           [] if path is None else [os.fspath(path)], shards, model, start, effects, connect, show,
-                           holds_all_rows, fault)
+    try:
+        with showing(progress) as show:
+            result = _core.run(command, flags, [("formula", formula)] if formula else [],
+                               [] if path is None else [os.fspath(path)], shards, model, start, effects, connect, show,
+                               holds_all_rows, fault)
+    except Error as error:
+        causes = [runner.last_error for *_, runner in shards if runner and "the simulator failed" in str(error)]
+        raise error from next(filter(None, reversed(causes)), error.__cause__)
     for channel in channels:
         channel.close()
     if labels is not None and (made := result.model) is not None:

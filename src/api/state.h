@@ -37,6 +37,13 @@ struct RegressionState {
 
   static const RegressionState& of(const Regression& regression) { return *regression.state_; }
   static const Regression::Shard::Parts& of(const Regression::Shard& shard) { return *shard.parts_; }
+  static Regression::Shard with_simulator(Regression::Shard shard,
+                                          std::shared_ptr<const Simulator> simulator) {
+    const auto parts = std::make_shared<Regression::Shard::Parts>(*shard.parts_);
+    parts->simulator = std::move(simulator);
+    shard.parts_ = parts;
+    return shard;
+  }
   static std::shared_ptr<const Model> model_of(const Regression& regression) {
     return {regression.state_, &regression.state_->model};
   }

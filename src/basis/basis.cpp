@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "basis/curves/curve_formula.h"
 #include "basis/derivation.h"
 #include "basis/terms/expansion.h"
 #include "basis/terms/terms.h"
@@ -157,7 +158,11 @@ class Expander {
 Basis::Basis(BasisSpec spec) {
   auto expansion = std::make_shared<Expansion>();
   expansion->spec = std::move(spec);
-  reading("formula", expansion->spec.formula, [&] { Expander(*expansion).run(); });
+  const BasisSpec& own = expansion->spec;
+  reading("formula", own.formula, [&] {
+    own.parameters.empty() ? Expander(*expansion).run()
+                           : CurveFormula(own.formula, own.parameters).expand(*expansion);
+  });
   expansion_ = std::move(expansion);
 }
 
@@ -177,7 +182,12 @@ std::optional<std::size_t> Basis::classes() const {
   return blocks().back().categoricals.front().variable;
 }
 std::optional<std::size_t> Basis::group() const { return expansion_->group; }
-bool Basis::has_offset() const { return std::ranges::any_of(blocks(), &Block::is_offset); }
+bool Basis::has_offset() const {
+  return !has_parameters() && std::ranges::any_of(blocks(), &Block::is_offset);
+}
+bool Basis::has_site_parameters() const {
+  return std::ranges::any_of(spec().parameters, &CurveParameter::per_site);
+}
 
 Basis Basis::reading_groups() const {
   // The copy's graph points at the weights of the original, which must so live as long.
@@ -192,7 +202,13 @@ bool Basis::has_intercept() const { return blocks().front().is_intercept; }
 
 std::string Basis::term_name(std::size_t block, std::size_t inner,
                              std::span<const std::string> levels) const {
-  return expansion_->names.name(block, inner, levels);
+  return has_parameters() ? blocks()[block].label : expansion_->names.name(block, inner, levels);
+}
+
+bool is_simulated(const BasisSpec& spec) {
+  return !spec.parameters.empty() && reading("formula", spec.formula, [&] {
+    return CurveFormula(spec.formula, spec.parameters).is_simulated();
+  });
 }
 
 Basis of_responses(const Basis& basis) {

@@ -9,6 +9,7 @@
 #include <string_view>
 #include <vector>
 
+#include "basis/curve_parameter.h"
 #include "basis/public_bounds.h"
 #include "basis/terms/network.h"
 #include "basis/variable.h"
@@ -33,7 +34,7 @@ struct FormulaNeeds {
 };
 
 /// Parses `formula`. Throws InputError, with the place and the remedy, if it is not valid.
-FormulaNeeds formula_needs(std::string_view formula);
+FormulaNeeds formula_needs(std::string_view formula, std::span<const CurveParameter> parameters = {});
 
 /// What a formula says about the kind of model.
 struct FormulaShape {
@@ -69,6 +70,10 @@ struct BasisSpec {
   /// names, whose uncertainties it states too.
   bool states_uncertainties = false;
   std::vector<std::string> uncertain_inputs;
+  /// With parameters, the right side is an expression in them, or else lists the inputs of a simulator.
+  std::vector<CurveParameter> parameters;
+  /// The size of a weighted residual past which its loss grows only linearly; 0 for least squares.
+  double huber = 0;
 
   bool operator==(const BasisSpec&) const = default;
 };
@@ -93,12 +98,17 @@ struct Block {
   bool is_response = false;
   /// The sum of the formula's offsets, which is no term since its coefficient is 1. It follows the terms.
   bool is_offset = false;
-  /// For tests: the product as written, and its factors' labels, sorted.
+  /// An input of a nonlinear model. It is no term, and is in the state for its mean and deviation.
+  bool is_input = false;
+  /// The product as written, and its factors' labels, sorted.
   std::string written;
   std::vector<std::string> factors;
 };
 
 /// A formula, expanded. Immutable, cheap to copy, and the same at every site.
+///
+/// The terms of a nonlinear model are the derivatives of its curve by the parameters that the sites share,
+/// and its offset is the curve itself. All of those are 0 until `at_values` gives the parameters values.
 class Basis {
  public:
   /// Throws InputError for an invalid formula or network, and for an expansion past the limits.
@@ -118,7 +128,12 @@ class Basis {
   std::optional<std::size_t> group() const;
   /// True if the terms and the offset give a link of the mean, and not the mean itself.
   bool has_link() const { return !spec().family.empty(); }
+  /// True if the formula has offset().
   bool has_offset() const;
+  bool has_parameters() const { return !spec().parameters.empty(); }
+  bool has_site_parameters() const;
+  /// True if the offset is added to the terms. Otherwise it has been taken from the responses.
+  bool adds_offset() const { return has_link() || has_parameters(); }
   /// The same, with the groups among its inputs.
   Basis reading_groups() const;
   /// Whether some response is an expression and not a plain column.
@@ -141,6 +156,16 @@ class Basis {
 
   std::shared_ptr<const Expansion> expansion_;
 };
+
+/// True if each site's own simulator gives the curve.
+bool is_simulated(const BasisSpec& spec);
+
+/// A nonlinear formula as an equation, with its named curves written out.
+std::string written_out(const BasisSpec& spec);
+
+/// The basis of a nonlinear formula, with a value for each of its parameters. No spec describes the result,
+/// so it cannot be sent or stored.
+Basis at_values(const Basis& basis, std::span<const double> values);
 
 /// The place among the variables of an input that the terms read as a number and in no other way, so that
 /// they can be differentiated by it. Throws InputError for any other name, which came from `option`.

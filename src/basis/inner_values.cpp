@@ -5,6 +5,7 @@
 #include <map>
 #include <set>
 
+#include "basis/curves/curve_formula.h"
 #include "basis/evaluator.h"
 #include "basis/terms/expansion.h"
 #include "basis/terms/terms.h"
@@ -66,15 +67,29 @@ class Collector {
   std::map<Vertex, std::string> values_;
 };
 
+void collect_right_side(const Formula& formula, const BasisSpec& spec, Collector& collector) {
+  if (!spec.parameters.empty()) {
+    const CurveFormula curve(spec.formula, spec.parameters);
+    for (const Syntax* part : curve.parts_without_parameters()) collector.add_expression(*part);
+    return;
+  }
+  Factors factors(&spec);
+  std::set<FactorId> used;
+  for (const Product& product : multiply_out(formula, &spec.dot, factors).all)
+    used.insert(product.begin(), product.end());
+  for (const FactorId id : used) {
+    const Factor& factor = factors[id];
+    if (factor.kind == Factor::Kind::column) collector.add_column(factor.column);
+    if (factor.kind == Factor::Kind::expression) collector.add_expression(*factor.syntax);
+    for (const Syntax* input : factor.functions.inputs) collector.add_expression(*input);
+  }
+}
+
 /// For each vertex, whether one of `outputs` is computed from it.
 std::vector<bool> operands_of(const Graph& graph, const std::vector<Vertex>& outputs) {
-  std::vector<bool> needed(graph.size()), operand(graph.size());
-  for (const Vertex output : outputs) needed[output] = true;
-  for (auto vertex = static_cast<Vertex>(graph.size()); vertex-- > 0;) {
-    if (!needed[vertex]) continue;
-    for (const Vertex used : graph.operands(vertex)) needed[used] = operand[used] = true;
-  }
-  return operand;
+  std::vector<Vertex> operands;
+  for (const Vertex output : outputs) std::ranges::copy(graph.operands(output), std::back_inserter(operands));
+  return graph.needed_by(operands);
 }
 
 }  // namespace
@@ -86,17 +101,8 @@ WidenedBasis widen(const Basis& basis, const std::string& linear_operator, const
   Basis::Expansion& wide = owner->second;
 
   const Formula formula(wide.spec.formula);
-  Factors factors(&wide.spec);
   Collector collector(wide);
-  std::set<FactorId> used;
-  for (const Product& product : multiply_out(formula, &wide.spec.dot, factors).all)
-    used.insert(product.begin(), product.end());
-  for (const FactorId id : used) {
-    const Factor& factor = factors[id];
-    if (factor.kind == Factor::Kind::column) collector.add_column(factor.column);
-    if (factor.kind == Factor::Kind::expression) collector.add_expression(*factor.syntax);
-    for (const Syntax* input : factor.functions.inputs) collector.add_expression(*input);
-  }
+  collect_right_side(formula, wide.spec, collector);
   if (basis.computes_responses()) {
     for (const Syntax* response : formula.responses) {
       if (response->kind != Syntax::Kind::name) collector.add_expression(*response);

@@ -132,8 +132,8 @@ Layout::Layout(Basis basis, const LevelTable& levels) : basis_(std::move(basis))
         labels.push_back(levels_[factor.variable][rank].second);
         is_term = is_term && !(factor.drops_reference && rank == 0);
       }
-      if (block.is_offset) {
-        offset_column_ = keys_.size();
+      if (block.is_offset || block.is_input) {
+        if (block.is_offset) offset_column_ = keys_.size();
         keys_.push_back(block_key(block, 0, {}));
         continue;
       }

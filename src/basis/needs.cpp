@@ -1,6 +1,7 @@
 #include <unordered_set>
 
 #include "basis/basis.h"
+#include "basis/curves/curve_formula.h"
 #include "basis/derivation.h"
 #include "basis/terms/terms.h"
 
@@ -77,8 +78,12 @@ FormulaNeeds needs_in(const Formula& formula) {
 
 }  // namespace
 
-FormulaNeeds formula_needs(std::string_view formula) {
-  return reading("formula", formula, [&] { return needs_in(Formula(formula)); });
+FormulaNeeds formula_needs(std::string_view formula, std::span<const CurveParameter> parameters) {
+  return reading("formula", formula, [&] {
+    if (parameters.empty()) return needs_in(Formula(formula));
+    const CurveFormula curve(formula, parameters);
+    return curve.is_simulated() ? needs_in(Formula(formula)) : curve.needs();
+  });
 }
 
 FormulaShape formula_shape(std::string_view text) {

@@ -325,6 +325,8 @@ class Comparer {
 
 }  // namespace
 
-std::vector<std::string> differences_from_r(const Basis& basis) { return Comparer(basis.spec()).messages(); }
+std::vector<std::string> differences_from_r(const Basis& basis) {
+  return basis.has_parameters() ? std::vector<std::string>() : Comparer(basis.spec()).messages();
+}
 
 }  // namespace fedric

@@ -44,6 +44,7 @@ std::unique_ptr<Summation> summation_for(Federation& federation, Operation opera
 
 void check_request(const TrainRequest& request, const IntegratorOptions& integrator) {
   const bool is_penalised = check_penalties(kind_of(request.spec), request.tuning, request.change.tuning);
+  kind_of(request.spec).check_fit(request.spec, request.fit);
   const std::string& errors = request.fit.errors;
   if (request.change.noise.given() && !request.change.noise.epsilon)
     refuse("--delta and --honest-sites go with --epsilon");

@@ -2,6 +2,7 @@
 
 #include "model/result.h"
 #include "model/statistics/prediction.h"
+#include "node/sources/simulator.h"
 #include "node/sources/source.h"
 #include "support/transport.h"
 
@@ -18,6 +19,8 @@ struct Call {
     Flags flags;
     /// Null for a file.
     std::shared_ptr<const Source> source;
+    /// A function in place of --simulator; may be null.
+    std::shared_ptr<const Simulator> simulator;
   };
 
   std::string command;
@@ -32,6 +35,7 @@ struct Call {
   /// For train, `model` gives the terms and the penalties in place of a formula.
   std::shared_ptr<const Model> model, start;
   std::shared_ptr<const Source> effects;
+  std::shared_ptr<const Simulator> effects_simulator;
   std::optional<TuningRequest> tuning;
 
   /// True if the caller's models are left unsolved until they are needed.

@@ -158,14 +158,14 @@ class Job {
                            options_.residuals,
                            "",
                            options_.as_link,
-                           options_.effects ? file_source(*options_.effects) : call_.effects,
+                           has_site_curves(model) ? nullptr : effects(),
                            options_.threads,
                            rows.uncertainty,
                            options_.kept,
                            options_.back_transform,
                            options_.standardized_residuals,
-                           options_.with_uncertainty};
-    if (request.effects) demand_option(model.kind(), "effects");
+                           options_.with_uncertainty,
+                           rows.simulator};
     // The rows of --effects name their own site.
     request.site = options_.site.value_or(
         printable(options_.effects && !request_.rows.empty() ? request_.rows.front().name : rows.name));
@@ -348,7 +348,20 @@ class Job {
       declare_ranges(*copy, options_.calibrated);
       result_.read = copy;
     }
+    if (effects()) demand_option(result_.read->kind(), "effects");
+    if (effects() && (has_site_curves(*result_.read) || call_.command != "predict")) {
+      SiteRequest own = site_request(options_, "");
+      own.name = options_.site.value_or("");
+      own.source = effects();
+      if (call_.effects_simulator) own.simulator.model = call_.effects_simulator;
+      result_.read = std::make_shared<Model>(with_site_parameters(*result_.read, own, activity_, host_.warn));
+    }
     return *result_.read;
+  }
+
+  /// The rows of --effects, or null.
+  std::shared_ptr<const Source> effects() const {
+    return options_.effects ? file_source(*options_.effects) : call_.effects;
   }
 
   /// The same, to change. One that was read from a file is not copied.

@@ -38,6 +38,7 @@ LaterRounds::LaterRounds(Federation& federation, const BasisSpec& spec, const Fi
       passes_(later_passes(spec, fit)) {
   if (!group_.empty() && !fit.groups_within_sites && !federation.is_study())
     passes_.emplace_back(GroupOverlapPass::name);
+  fit_.rounds_are_slow = federation.is_study();
   if (federation.is_study()) check_members();
 }
 

@@ -11,16 +11,19 @@
 namespace fedric {
 namespace {
 
+std::string stem_of(const Source& source) {
+  std::filesystem::path path = source.path();
+  return (path.extension() == ".gz" ? path.stem() : path).stem();
+}
+
 PredictOptions options_of(const Model& model, const PredictRequest& request) {
   const bool has_errors = request.interval || request.standardized_residuals || request.with_uncertainty;
   if (!has_errors && (request.weight || request.weight_column || !request.uncertainty.empty()))
     refuse("{} changes only the prediction interval; add --interval, or leave it out",
            request.uncertainty.empty() ? "a weight" : "an uncertainty");
-  std::filesystem::path path = request.source->path();
-  if (path.extension() == ".gz") path = path.stem();
   return {.row_spec = {.linear_operator = request.linear_operator.value_or(model.linear_operator),
                        .weight_column = request.weight_column.value_or(""),
-                       .site = request.site.empty() ? path.stem().string() : request.site,
+                       .site = request.site.empty() ? stem_of(*request.source) : request.site,
                        .uncertainty = request.uncertainty.over({}),
                        .kept = request.kept},
           .weight = request.weight.value_or(1),
@@ -30,7 +33,8 @@ PredictOptions options_of(const Model& model, const PredictRequest& request) {
           .as_link = request.as_link,
           .back_transform = request.back_transform,
           .standardized_residuals = request.standardized_residuals,
-          .with_uncertainty = request.with_uncertainty};
+          .with_uncertainty = request.with_uncertainty,
+          .simulator = request.simulator};
 }
 
 /// The model's own uncertainty of the response, if a new row needs no more than its inputs for that.
@@ -74,14 +78,23 @@ void place_in_model(const Model& model, const PredictRequest& request, PredictOp
 std::map<std::string, double> effects_of(const Model& model, const PredictRequest& request,
                                          std::string& site_name, Activity& activity) {
   if (request.interval) refuse("the intervals are for a new group, so --interval does not go with --effects");
-  std::filesystem::path path = request.effects->path();
-  if (path.extension() == ".gz") path = path.stem();
-  if (request.site.empty()) site_name = path.stem();
+  if (request.site.empty()) site_name = stem_of(*request.effects);
   const Site* const site = model.ledger.find(site_name);
   return group_effects(model, {.name = site_name, .read = request.read, .source = request.effects},
                        site != nullptr ? site->row_spec() : model.row_spec(),
                        site != nullptr ? site->weight : 1, activity);
 }
+
+bool has_unusual_sites(const Model& model) {
+  return std::ranges::any_of(model.ledger.sites, [&](const Site& site) {
+    return site.weight != 1 || site.weight_column != model.weight_column || site.where != model.where ||
+           site.uncertainty != model.uncertainty;
+  });
+}
+
+const Warning new_site_warning{Warning::job,
+                               "the rows of --effects were taken for a new site's, of weight 1; if they are "
+                               "a site's of the model, name it with --site"};
 
 /// The model's deviation is that of a row of weight 1, which none of its rows need have had.
 void note_weights(const Model& model, const PredictRequest& request, std::vector<Warning>& notes) {
@@ -109,6 +122,21 @@ void note_weights(const Model& model, const PredictRequest& request, std::vector
 
 }  // namespace
 
+Model with_site_parameters(const Model& model, const SiteRequest& rows, Activity& activity,
+                           const Warn& warn) {
+  const std::string name = rows.name.empty() ? stem_of(*rows.source) : rows.name;
+  const Site* const site = model.ledger.find(name);
+  Model own = model_at_site(
+      model, {.name = name, .read = rows.read, .source = rows.source, .simulator = rows.simulator},
+      site != nullptr ? site->row_spec() : model.row_spec(), site != nullptr ? site->weight : 1, activity);
+  if (site == nullptr && has_unusual_sites(model)) warn(new_site_warning);
+  if (model.robust)
+    warn({Warning::estimates,
+          "with --effects the errors are classical, since the sites have sent no robust ones of their own "
+          "parameters"});
+  return own;
+}
+
 std::vector<Warning> predict(const Model& model, const PredictRequest& request, Activity& activity,
                              const LineSink& sink) {
   if (request.residuals && (model.basis.classes() || request.as_link))
@@ -121,15 +149,8 @@ std::vector<Warning> predict(const Model& model, const PredictRequest& request, 
     stated = uncertainty_from_inputs(model);
   if (request.effects) options.effects = effects_of(model, request, options.row_spec.site, activity);
   std::ranges::copy(predict_rows(model, *request.source, options, activity, sink), std::back_inserter(notes));
-  const auto is_unusual = [&](const Site& site) {
-    return site.weight != 1 || site.weight_column != model.weight_column || site.where != model.where;
-  };
-  if (request.effects && model.ledger.find(options.row_spec.site) == nullptr &&
-      std::ranges::any_of(model.ledger.sites, is_unusual))
-    notes.push_back(
-        {Warning::job,
-         "the rows of --effects were taken for a new site's, of weight 1; if they are a site's of the model, "
-         "name it with --site"});
+  if (request.effects && model.ledger.find(options.row_spec.site) == nullptr && has_unusual_sites(model))
+    notes.push_back(new_site_warning);
   if (!request.linear_operator && model.linear_operator != identity_operator)
     notes.push_back(
         {Warning::formula,
@@ -139,7 +160,7 @@ std::vector<Warning> predict(const Model& model, const PredictRequest& request, 
     notes.push_back(
         {Warning::estimates,
          "aliased terms count as zero, which misleads for rows unlike those that the model learned"});
-  if (model.kind().has_option("effects") && !request.effects)
+  if (model.kind().has_option("effects") && !has_site_curves(model) && !request.effects)
     notes.push_back(
         {Warning::estimates,
          "these predictions are for an average group; --effects SHARD adds those of a site's own groups"});

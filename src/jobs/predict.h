@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "coordinator/protocol/schedule.h"
 #include "model/statistics/input_range.h"
 #include "node/local/predict.h"
 
@@ -34,7 +35,15 @@ struct PredictRequest {
   std::vector<std::string> kept;
   /// As in PredictOptions.
   bool back_transform = false, standardized_residuals = false, with_uncertainty = false;
+  SiteSimulator simulator;
 };
+
+/// True if --effects gives the model a site's own parameters, and not the effects of that site's groups.
+inline bool has_site_curves(const Model& model) { return model.kind().has_option("per-site"); }
+
+/// The model with the parameters of the site whose rows are `rows`. If that is a site of the model, by its
+/// `name` or else the stem of its file, its weights and condition apply.
+Model with_site_parameters(const Model& model, const SiteRequest& rows, Activity& activity, const Warn& warn);
 
 /// Gives `sink` a line for each row, from a solved model. Returns what the user should know about the result.
 std::vector<Warning> predict(const Model& model, const PredictRequest& request, Activity& activity,

@@ -12,7 +12,9 @@ namespace fedric {
 namespace {
 
 /// True if a site's scores depend on whether its rows are in the model.
-bool compares_sites(const Model& model) { return !model.kind().iterates() || model.traits().has_known_scale; }
+bool compares_sites(const Model& model) {
+  return !model.kind().iterates() || model.traits().has_known_scale || model.traits().is_linearized;
+}
 
 /// Tells a member that is in the model how to take itself out, and which operator its rows have there.
 /// Returns the ledger's sites that have its rows.
@@ -153,7 +155,7 @@ Validation validate(Federation& federation, const Model& model, const std::vecto
     Score& score =
         scores.emplace_back(Score::from_figures(member->report.figures, model.estimates.responses.size()));
     // These sites' test of an offset allows for neither noise nor clusters.
-    if (model.privacy || classical) score.drop_tests();
+    if (model.privacy || classical || (model.robust && model.traits().is_linearized)) score.drop_tests();
     const auto counts = [](const Site* site) { return site->weight > 0; };
     if (model.ledger.knows_rows_by_site())
       score.in_model = std::ranges::any_of(in_model[scores.size() - 1], counts);
@@ -168,8 +170,8 @@ Validation validate(Federation& federation, const Model& model, const std::vecto
   };
   if (model.robust && !model.privacy && std::ranges::any_of(scores, lacks_test))
     warn({Warning::estimates,
-          "with robust errors, a site's offset has no test if the site is one cluster, or is under the "
-          "disclosure rules"});
+          "with robust errors, a site's offset has no test if the model is nonlinear, or if the site is one "
+          "cluster or is under the disclosure rules"});
   if (total) settle_auc(*total, scores, federation.members(), warn);
   if (total) scores.push_back(std::move(*total));
   return {std::move(scores),

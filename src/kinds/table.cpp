@@ -2,22 +2,31 @@
 
 #include <algorithm>
 
+#include "kinds/uncertain/stated.h"
 #include "support/text.h"
 
 namespace fedric {
 
-// Each is defined in the folder of its name, and the first two in uncertain/.
+// Each is defined in the folder of its name, and the second in uncertain/.
+const Kind& nonlinear_kind(bool is_simulated, bool states_uncertainties);
 const Kind& uncertain_inputs_kind();
-const Kind& stated_kind();
 const Kind& mixed_kind();
 const Kind& glm_kind();
 const Kind& multinomial_kind();
 const Kind& classifier_kind();
-const Kind& linear_kind();
 
 std::vector<const Kind*>& kinds() {
-  static std::vector all{&uncertain_inputs_kind(), &stated_kind(),     &mixed_kind(), &glm_kind(),
-                         &multinomial_kind(),      &classifier_kind(), &linear_kind()};
+  static std::vector all{&nonlinear_kind(false, false),
+                         &nonlinear_kind(false, true),
+                         &nonlinear_kind(true, false),
+                         &nonlinear_kind(true, true),
+                         &uncertain_inputs_kind(),
+                         &stated_kind(),
+                         &mixed_kind(),
+                         &glm_kind(),
+                         &multinomial_kind(),
+                         &classifier_kind(),
+                         &linear_kind()};
   return all;
 }
 
@@ -65,7 +74,7 @@ void demand_option(const Kind& kind, const std::string& option) {
 }
 
 FormulaNeeds needs_of(const BasisSpec& spec) {
-  FormulaNeeds needs = formula_needs(spec.formula);
+  FormulaNeeds needs = formula_needs(spec.formula, spec.parameters);
   if (!needs.response.empty() && kind_of(spec).has_binary_response(spec))
     needs.bare.push_back(needs.response);
   if (spec.cluster.empty()) return needs;

@@ -151,6 +151,12 @@ void visit_fields(Is<Privacy> auto& privacy, auto&& f) {
   f("largest_variances", privacy.largest_variances);
 }
 
+void visit_fields(Is<CurveParameter> auto& parameter, auto&& f) {
+  f("name", parameter.name);
+  f("start", parameter.start);
+  f("per_site", parameter.per_site);
+}
+
 void visit_fields(Is<BasisSpec> auto& spec, auto&& f) {
   f("formula", spec.formula);
   f("dot", spec.dot);
@@ -164,6 +170,8 @@ void visit_fields(Is<BasisSpec> auto& spec, auto&& f) {
   f(Field("categorical_response", 3), spec.categorical_response);
   f(Field("states_uncertainties", 3), spec.states_uncertainties);
   f(Field("uncertain_inputs", 3), spec.uncertain_inputs);
+  f(Field("parameters", 3), spec.parameters);
+  f(Field("huber", 3), spec.huber);
 }
 
 void visit_fields(Is<Iteration> auto& iteration, auto&& f) {
@@ -176,6 +184,7 @@ void visit_fields(Is<Iteration> auto& iteration, auto&& f) {
   f("ml", iteration.ml);
   f(Field("parameters", 3), iteration.parameters);
   f(Field("stacked", 3), iteration.is_stacked);
+  f(Field("at_bounds", 3), iteration.at_bounds);
 }
 
 /// The meat matrices are stored separately, as HDF5 datasets.

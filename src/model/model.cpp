@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "basis/terms/expansion.h"
 #include "model/kind/kind.h"
 #include "support/refuse.h"
 
@@ -94,6 +95,19 @@ void Model::advance(const Sums& sums, const SumWeight& sum_weight, double roundi
     state = Segment(state.size());
     roundoff.assign(state.size(), 0);
   }
+}
+
+Basis Model::fitted_basis() const {
+  if (!basis.has_parameters()) return basis;
+  if (basis.has_site_parameters())
+    refuse(
+        "each site has parameters of its own, so the model is no one curve; --effects SHARD finds them from "
+        "a site's rows");
+  return basis.expansion().curve->value ? at_values(basis, estimates.responses.front().coef) : basis;
+}
+
+WideVector Model::multipliers(std::size_t response) const {
+  return basis.has_parameters() ? WideVector() : estimates.responses[response].theta();
 }
 
 Traits Model::traits() const { return kind_->traits(*this); }

@@ -59,7 +59,8 @@ using Parameters = std::map<std::string, double>;
 struct Iteration {
   /// For a random intercept, the deviance is −2 times the log-likelihood.
   double deviance = no_value, null_deviance = no_value, log_likelihood = no_value;
-  /// The rows with no trials, which count for nothing.
+  /// What the residual degrees of freedom lose besides the terms: rows with no trials, or the parameters that
+  /// are each site's own.
   double empty_rows = 0;
   /// For a random intercept: the number of groups, and its variance over the residual variance. The fit is by
   /// REML unless `ml`.
@@ -69,6 +70,8 @@ struct Iteration {
   /// True if the responses were fitted jointly. The working state then has a column for each coefficient of
   /// each response in turn, and one for the working response.
   bool is_stacked = false;
+  /// By term, the estimates that lie at a bound. The working state is zero in their columns.
+  std::map<std::string, double> at_bounds;
 };
 
 /// Sandwich errors.
@@ -93,6 +96,9 @@ struct Traits {
   bool predicts_class = false;
   /// True if its working state is summed from the rows anew, and not derived from the plain state.
   bool reweights_rows = false;
+  /// True if its working state is the linear model that approximates it, in which a site can be compared with
+  /// the rest.
+  bool is_linearized = false;
   /// The parameters that the AIC counts besides the coefficients.
   double other_parameters = 1;
   /// The variance that a new row has from its group, as a multiple of the residual variance.
@@ -150,6 +156,11 @@ struct Model {
   Estimates estimates;
 
   Layout layout() const { return {basis, levels}; }
+  /// The basis to predict in, which for a nonlinear model is at its estimates. Throws InputError if that
+  /// needs parameters that only a site has.
+  Basis fitted_basis() const;
+  /// What multiplies the terms of that basis. A nonlinear model needs none, since its curve is the offset.
+  WideVector multipliers(std::size_t response) const;
   NamedSegment named_state() const { return {layout().keys(), state}; }
 
   RowSpec row_spec() const { return {linear_operator, weight_column, where, "", uncertainty}; }

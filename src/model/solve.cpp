@@ -250,7 +250,9 @@ void solve(Model& model, const ConvexPenalty* custom) {
     for (std::size_t j = 0; j < problem.terms(); ++j) {
       if (!std::isfinite(theta.hi[j]))
         refuse("the estimate of {} overflows; rescale the data", state_terms(model)[j]);
-      if (fit.aliased(j)) {
+      if (model.iteration && !model.is_stacked() && model.iteration->at_bounds.contains(layout.terms()[j])) {
+        estimate.coef[j] = model.iteration->at_bounds.at(layout.terms()[j]);
+      } else if (fit.aliased(j)) {
         estimate.coef[j] = no_value;
       } else {
         estimate.deviation[j] = estimate.residual_sd * std::sqrt(spread.diagonal[j]);

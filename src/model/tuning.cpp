@@ -15,7 +15,9 @@ void assign(TermValues& values, const std::vector<double>& list, const Layout& l
             std::string_view option, double unlisted) {
   if (list.empty()) return;
   values = {};
-  const std::vector<std::string>& terms = layout.terms();
+  const Basis& basis = layout.basis();
+  const std::vector<std::string> terms =
+      basis.has_parameters() ? names_of(basis.spec().parameters) : layout.terms();
   if (list.size() == 1) {
     values.all = list.front();
     return;
@@ -44,8 +46,7 @@ std::vector<double> TermValues::expand(const Layout& layout, std::string_view op
   std::vector<double> values;
   if (empty()) return values;
   for (const std::string& term : layout.terms()) {
-    const auto found = by_term.find(term);
-    const std::optional<double> value = found != by_term.end() ? found->second : all ? all : fallback;
+    const std::optional<double> value = of(term) ? of(term) : fallback;
     if (!value)
       refuse("the model's {0} list has no value for the new term {1}; give {0} again", option, term);
     values.push_back(*value);
@@ -152,7 +153,7 @@ void TuningRequest::apply(Tuning& tuning, const Layout& layout) const {
   }
   const bool shapes_a_penalty =
       strength || !weights.empty() || !groups.empty() || !matrix.empty() || !lower.empty() || !upper.empty();
-  if (shapes_a_penalty && tuning.penalty == "none")
+  if (shapes_a_penalty && tuning.penalty == "none" && !layout.basis().has_parameters())
     refuse("--strength, --lower and the like need a --penalty to act on, such as l1 or bounds");
   tuning.strength = strength.value_or(tuning.strength);
   tuning.tolerance = tolerance.value_or(tuning.tolerance);

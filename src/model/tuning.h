@@ -17,6 +17,9 @@ struct TermValues {
   std::map<std::string, double> by_term;
 
   bool empty() const { return !all && by_term.empty(); }
+  std::optional<double> of(const std::string& term) const {
+    return by_term.contains(term) ? by_term.at(term) : all;
+  }
   /// One value a term, or none if nothing is set. A term that the list lacks gets `fallback`; without one it
   /// is an InputError that names `option`.
   std::vector<double> expand(const Layout& layout, std::string_view option,

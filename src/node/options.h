@@ -9,6 +9,7 @@
 #include "model/privacy/noise.h"
 #include "node/disclosure/policy.h"
 #include "node/plan_part.h"
+#include "node/sources/simulator.h"
 #include "node/sources/source.h"
 #include "support/refuse.h"
 
@@ -23,6 +24,8 @@ struct Shard {
   std::optional<std::uint32_t> own;
   /// Where the rows are, if that is not the file at `path`. It does not travel.
   std::shared_ptr<const Source> source;
+  /// Set in place of the rank's. It does not travel either.
+  SiteSimulator simulator;
 };
 
 /// What a job tells each site before it asks for anything. The site then holds the job to it.
@@ -75,6 +78,8 @@ struct NodeOptions {
   Notify preview;
   /// For a plan: what its earlier analyses have summed, which each later one is compared with.
   std::shared_ptr<PlanReleases> plan_releases;
+  /// The simulators that this rank has named itself: by the path of a shard, and under "" for any other.
+  std::map<std::string, SiteSimulator> simulators;
 };
 
 void visit_fields(Is<Shard> auto& m, auto&& f) { visit_each(f, m.name, m.path, m.read, m.own); }

@@ -24,6 +24,8 @@ std::string PlanDescription::why_not_pooled(const Analysis& analysis) const {
     return pass != ScalePass::name && find_pass(pass, job.spec).output == PassOutput::figures;
   };
   if (std::ranges::any_of(job.passes, has_figures)) return "it gives figures for each site";
+  if (const std::string_view why = kind_of(job.spec).declared.why_not_pooled; !why.empty())
+    return std::string(why);
   if (std::ranges::count(columns(analysis), site_column) > 0)
     return "it uses 'site', and so tells the sites apart";
   if (analysis.row_spec.is_weighted() || analysis.row_spec.linear_operator != identity_operator)

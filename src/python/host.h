@@ -24,6 +24,8 @@ struct HeldModel {
 
 /// From a path, a model, or one of the classes in fedric/_rows.py.
 Call::Rows rows_of(const std::string& name, const nb::object& rows, Call::Flags flags);
+/// From a fedric._simulator.Runner.
+std::shared_ptr<const Simulator> function_simulator(const nb::object& runner);
 /// Has pyarrow read Parquet files.
 void use_pyarrow();
 

@@ -24,8 +24,15 @@
 namespace fedric::python {
 namespace {
 
-/// A name, its rows, and its own options.
-using Given = std::tuple<std::string, nb::object, Call::Flags>;
+/// A name, its rows, its own options, and any function that is its simulator.
+using Given = std::tuple<std::string, nb::object, Call::Flags, std::optional<nb::object>>;
+
+Call::Rows site_of(const Given& given) {
+  const auto& [name, rows, flags, runner] = given;
+  Call::Rows site = rows_of(name, rows, flags);
+  if (runner) site.simulator = function_simulator(*runner);
+  return site;
+}
 
 /// What a call gives, with its text, JSON and HTML as the command would write them.
 struct Answer : api::Reply {
@@ -63,16 +70,18 @@ Answer run_call(const std::string& command, const Call::Flags& flags, const Call
                 const HeldModel* model, const HeldModel* start, const std::optional<Given>& effects,
                 const nb::object& connect, const nb::object& progress, bool holds_all_rows,
                 const std::string& fault) {
+  const Call::Rows of_effects = effects ? site_of(*effects) : Call::Rows();
   Call call{.command = command,
             .flags = flags,
             .preset = preset,
             .arguments = arguments,
             .model = model != nullptr ? model->model : nullptr,
             .start = start != nullptr ? start->model : nullptr,
-            .effects = effects ? std::apply(rows_of, *effects).source : nullptr,
+            .effects = of_effects.source,
+            .effects_simulator = of_effects.simulator,
             .holds_all_rows = holds_all_rows,
             .fault = fault};
-  for (const Given& site : sites) call.rows.push_back(std::apply(rows_of, site));
+  for (const Given& site : sites) call.rows.push_back(site_of(site));
   const bool is_alone = connect.is_none();
   Answer answer;
   run_released(progress, [&](Host host) {

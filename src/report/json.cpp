@@ -109,6 +109,12 @@ void add_method(Json& json, const Model& model, const Facts& facts) {
                {"privacy", privacy_json(model)},
                {"cluster", nullptr},
                {"random", nullptr}});
+  if (const BasisSpec& spec = model.basis.spec(); model.basis.has_parameters()) {
+    json.update({{"huber", spec.huber > 0 ? spec.huber : no_value}, {"per_site", Json::array()}});
+    for (const CurveParameter& parameter : spec.parameters) {
+      if (parameter.per_site) json["per_site"].push_back(parameter.name);
+    }
+  }
   if (const auto group = model.basis.group(); group && model.robust)
     json["cluster"] = {{"group", model.basis.variables()[*group].name},
                        {"groups", count_json(model.robust->clusters)}};

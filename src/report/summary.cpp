@@ -246,6 +246,8 @@ std::string penalty_description(const Model& model) {
   } else if (tuning.penalty != "none") {
     parts.push_back(fmt::format("{} at strength {}", tuning.penalty, rounded(tuning.strength)));
   }
+  if (tuning.penalty == "none" && !(tuning.lower.empty() && tuning.upper.empty()))
+    parts.emplace_back("bounds");
   if (!tuning.linear.empty()) parts.emplace_back("a linear term");
   if (parts.empty()) return "";
   if (tuning.standardize) parts.emplace_back("on the standardised scale");
@@ -255,6 +257,7 @@ std::string penalty_description(const Model& model) {
 }
 
 std::string equations(const Model& model) {
+  if (const std::string own = model.kind().facts(model).equation; !own.empty()) return printable(own) + '\n';
   const std::unique_ptr<InverseLink> link = model.kind().inverse_link(model);
   std::string text;
   for (std::size_t index = 0; index < model.estimates.responses.size(); ++index) {

@@ -42,4 +42,7 @@ inline constexpr std::size_t workbook_index_bytes = std::size_t{16} << 20;
 /// The size of Excel's grid.
 inline constexpr std::uint32_t sheet_rows = 1 << 20, sheet_columns = 1 << 14;
 
+/// The parameters of a nonlinear model.
+inline constexpr std::size_t curve_parameters = 100;
+
 }  // namespace fedric::limits

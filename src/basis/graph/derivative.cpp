@@ -5,8 +5,12 @@
 
 namespace fedric {
 
-Differentiator::Differentiator(Graph& graph, Vertex variable)
-    : graph_(graph), zero_(graph.constant(0)), one_(graph.constant(1)), known_{{variable, one_}} {}
+Differentiator::Differentiator(Graph& graph, Vertex variable, Op product)
+    : graph_(graph),
+      product_(product),
+      zero_(graph.constant(0)),
+      one_(graph.constant(1)),
+      known_{{variable, one_}} {}
 
 // Uses an explicit stack, because a long sum makes the graph too deep for recursion.
 Vertex Differentiator::operator()(Vertex vertex) {
@@ -39,7 +43,7 @@ Vertex Differentiator::minus(Vertex a, Vertex b) {
 }
 
 Vertex Differentiator::times(Vertex a, Vertex b) {
-  return a == zero_ || b == zero_ ? zero_ : graph_.make(Op::multiply, a, b);
+  return a == zero_ || b == zero_ ? zero_ : graph_.make(product_, a, b);
 }
 
 Vertex Differentiator::chain_rule(Vertex vertex) {
@@ -59,7 +63,8 @@ Vertex Differentiator::chain_rule(Vertex vertex) {
       return plus(da, db);
     case Op::subtract:
       return minus(da, db);
-    case Op::multiply: {
+    case Op::multiply:
+    case Op::scale: {
       const Vertex first = times(da, b);
       return plus(first, times(a, db));
     }

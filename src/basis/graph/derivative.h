@@ -13,7 +13,9 @@ namespace fedric {
 /// operator uses, and parts that are zero by structure are never computed or multiplied by an infinity.
 class Differentiator {
  public:
-  Differentiator(Graph& graph, Vertex variable);
+  /// `product` multiplies the factors of the chain rule. With Op::scale, a curve that has reached its limit
+  /// has the derivative 0, as x^b and 1/(1 + exp(a − log x)) have at x = 0, where 0·∞ would give none.
+  Differentiator(Graph& graph, Vertex variable, Op product = Op::multiply);
 
   Vertex operator()(Vertex vertex);
 
@@ -31,6 +33,7 @@ class Differentiator {
   Vertex times(Vertex a, Vertex b);
 
   Graph& graph_;
+  Op product_;
   Vertex zero_, one_;
   std::unordered_map<Vertex, Vertex> known_;
 };

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <numbers>
 
+#include "basis/curves/named_curves.h"
 #include "support/text.h"
 
 namespace fedric {
@@ -104,6 +105,10 @@ bool has_literal_options(const Syntax& call) {
   for (const auto& function : elementary_functions) known.emplace_back(function.first);
   for (const auto& unit : seconds_in) known.emplace_back(unit.first);
   known.insert(known.end(), term_functions.begin(), term_functions.end());
+  const std::vector<std::string> curves = curve_names();
+  if (std::ranges::count(curves, call.text) > 0)
+    refuse_at(call.at, "{}() is a nonlinear curve, so it belongs only in the formula of train", call.text);
+  known.insert(known.end(), curves.begin(), curves.end());
   const std::string hint = suggestion(call.text, known);
   refuse_at(call.at, "there is no function '{}'{}", call.text,
             hint.empty()

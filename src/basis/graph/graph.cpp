@@ -70,9 +70,10 @@ Vertex Graph::input(std::size_t variable) {
 Vertex Graph::make(Op op, Vertex a, Vertex b, Vertex c) {
   spend(1);
   if (op == Op::copy) return a;
-  if ((op == Op::multiply || op == Op::divide) && constant_value(b) == 1.0) return a;
-  if (op == Op::multiply && constant_value(a) == 1.0) return b;
-  if ((op == Op::add || op == Op::multiply) && a > b) std::swap(a, b);
+  const bool multiplies = op == Op::multiply || op == Op::scale;
+  if ((multiplies || op == Op::divide) && constant_value(b) == 1.0) return a;
+  if (multiplies && constant_value(a) == 1.0) return b;
+  if ((op == Op::add || multiplies) && a > b) std::swap(a, b);
   const Entry entry{.op = op, .operands = {a, b, c}};
   std::array<double, 3> values{};
   for (std::size_t k = 0; k < operand_count(op); ++k) {
@@ -144,6 +145,15 @@ std::span<const Vertex> Graph::operands(Vertex vertex) const {
   const Entry& entry = entries_[vertex];
   if (entry.op == Op::list) return lists_[entry.index];
   return {entry.operands.data(), operand_count(entry.op)};
+}
+
+std::vector<bool> Graph::needed_by(std::span<const Vertex> outputs) const {
+  std::vector<bool> needed(size());
+  for (const Vertex output : outputs) needed[output] = true;
+  for (auto vertex = static_cast<Vertex>(size()); vertex-- > 0;) {
+    for (const Vertex operand : operands(vertex)) needed[operand] = needed[operand] || needed[vertex];
+  }
+  return needed;
 }
 
 std::optional<double> Graph::constant_value(Vertex vertex) const {

@@ -55,6 +55,8 @@ class Graph {
   std::span<const Vertex> operands(Vertex vertex) const;
   const double* weights(Vertex vertex) const { return weights_[entries_[vertex].index]; }
   std::optional<double> constant_value(Vertex vertex) const;
+  /// For each vertex, whether it is one of `outputs` or one of them is computed from it.
+  std::vector<bool> needed_by(std::span<const Vertex> outputs) const;
 
   /// Counts work towards the limit that keeps time and memory bounded, and throws InputError past it.
   void spend(std::size_t steps);

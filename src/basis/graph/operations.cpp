@@ -18,6 +18,9 @@ constexpr double missing = std::numeric_limits<double>::quiet_NaN();
 
 double sign(double x) { return std::isnan(x) || x == 0 ? x : std::copysign(1.0, x); }
 
+/// It has no branch, so that its loop can be vectorised.
+double scaled_by(double a, double b) { return (b == 0 ? 0 : a) * (a == 0 ? 0 : b); }
+
 double sigmoid(double x) {
   const double small = std::exp(-std::abs(x));
   return (x >= 0 ? 1 : small) / (1 + small);
@@ -105,6 +108,7 @@ void apply(Op op, const double* a, const double* b, const double* c, double* out
     case Op::add: return each([&](auto i) { return a[i] + b[i]; });
     case Op::subtract: return each([&](auto i) { return a[i] - b[i]; });
     case Op::multiply: return each([&](auto i) { return a[i] * b[i]; });
+    case Op::scale: return each([&](auto i) { return scaled_by(a[i], b[i]); });
     case Op::divide: return each([&](auto i) { return a[i] / b[i]; });
     case Op::power: return strict([](double x, double y) { return std::pow(x, y); });
     case Op::min: return strict([](double x, double y) { return std::min(x, y); });

@@ -8,7 +8,7 @@
 namespace fedric {
 
 /// What a vertex of a Graph computes from its operands a, b and c. A NaN operand gives NaN, except in the
-/// branch that `choose` does not take, and in `bounded`.
+/// branch that `choose` does not take, in `bounded`, and beside a zero in `scale`.
 enum class Op : std::uint8_t {
   // No operands.
   constant,
@@ -46,6 +46,7 @@ enum class Op : std::uint8_t {
   add,
   subtract,
   multiply,
+  scale,  ///< a·b, but 0 if either is 0, whatever the other is
   divide,
   power,
   min,

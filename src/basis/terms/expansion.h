@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "basis/basis.h"
+#include "basis/curves/named_curves.h"
 #include "basis/graph/expression.h"
 #include "basis/graph/graph.h"
 #include "basis/terms/term_names.h"
@@ -30,6 +31,22 @@ struct Basis::Expansion {
   /// Each block's columns in turn.
   std::vector<Vertex> term_vertices;
   std::vector<Vertex> response_vertices;
+
+  /// The right side of a nonlinear model.
+  struct Curve {
+    /// A simulator has none.
+    std::optional<Vertex> value;
+    /// In the order of the spec's.
+    std::vector<Vertex> parameters;
+    /// For each parameter with no starting value: its place, and the block of its named curve's input.
+    struct Guess {
+      std::size_t parameter;
+      ParameterRole role;
+      std::size_t block;
+    };
+    std::vector<Guess> guesses;
+  };
+  std::optional<Curve> curve;
 };
 
 }  // namespace fedric

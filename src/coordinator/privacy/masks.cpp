@@ -19,6 +19,8 @@ static_assert(crypto_kx_SESSIONKEYBYTES == crypto_stream_chacha20_KEYBYTES && cr
 
 }  // namespace
 
+void randomize(std::span<std::uint64_t> elements) { randombytes_buf(elements.data(), elements.size_bytes()); }
+
 std::vector<int> mask_partners(int rank, int size) {
   std::vector<int> partners;
   const int ahead = std::min(partners_each_side, size - 1),

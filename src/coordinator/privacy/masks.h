@@ -15,6 +15,9 @@ namespace fedric {
 /// on either side, cyclically. Unmasking one rank takes the collusion of all its partners.
 std::vector<int> mask_partners(int rank, int size);
 
+/// Overwrites ring elements with random ones, which makes any sum that they are in random too.
+void randomize(std::span<std::uint64_t> elements);
+
 /// One rank's masks for the rounds of one job, after Bonawitz et al., "Practical Secure Aggregation" (2017).
 ///
 /// Each pair of partners derives a key by X25519 and expands it with ChaCha20. The lower rank adds the stream

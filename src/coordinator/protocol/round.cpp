@@ -81,7 +81,9 @@ class Summation {
 
   void add(Piece& piece, std::size_t k, DoubleDouble value) const {
     std::uint64_t* const words = &piece.words[k * width_];
-    if (masks_ != nullptr) {
+    if (masks_ != nullptr && std::isnan(value.hi)) {
+      randomize({words, width_});
+    } else if (masks_ != nullptr) {
       ring::add(words, value.hi);
       ring::add(words, value.lo);
     } else {
@@ -171,6 +173,34 @@ WideVector entries_to_send(const Layout& layout, const SumShape& shape, const Se
   return entries;
 }
 
+void withhold_block(WideVector& values, std::size_t first, std::size_t size) {
+  for (std::size_t k = first; k < first + size; ++k) values.set(k, no_value);
+}
+
+/// Appends the values, and then for each of their blocks 1 if this rank withholds it, and otherwise 0.
+void append_values(WideVector& entries, WideVector values, const SumShape& shape, bool masked) {
+  // Of the values that go with a segment, a round may ask for only those that every site has.
+  values.resize(shape.values);
+  const auto fits = [](double value) { return std::abs(value) < ring::largest; };
+  if (masked && shape.block == 0 && !std::ranges::all_of(values.hi, fits)) refuse_range("a sum");
+  for (std::size_t first = 0; shape.block > 0 && first < shape.values; first += shape.block) {
+    const bool is_sent = std::ranges::all_of(std::span(values.hi).subspan(first, shape.block), fits);
+    if (!is_sent) withhold_block(values, first, shape.block);
+    values.append(is_sent ? 0 : 1);
+  }
+  entries.append(values);
+}
+
+WideVector total_values(const WideVector& entries, std::size_t first, const SumShape& shape) {
+  WideVector values(shape.values);
+  for (std::size_t k = 0; k < values.size(); ++k) values.set(k, entries[first + k]);
+  for (std::size_t block = 0; shape.block > 0 && block < shape.values / shape.block; ++block) {
+    if (entries.hi[first + shape.values + block] != 0)
+      withhold_block(values, block * shape.block, shape.block);
+  }
+  return values;
+}
+
 }  // namespace
 
 // A round sums the packed segment, then the row count of each level, then the values.
@@ -180,7 +210,8 @@ Sums run_round(Link& link, Topology topology, Masks* masks, const Basis& basis, 
   const std::size_t columns = order.shape.segment ? layout.keys().size() : 0;
   if ((!order.exponents.empty() && order.exponents.size() != columns) ||
       (own->values.size() > order.shape.values && (!order.shape.segment || order.shape.values == 0)) ||
-      order.shape.values > Segment::row_start(limits::state_columns))
+      order.shape.values > Segment::row_start(limits::state_columns) ||
+      (order.shape.block > 0 && order.shape.values % order.shape.block != 0))
     fail("rank 0 asked for a sum that does not fit the pass");
   Sums total;
   WideVector entries;
@@ -202,14 +233,11 @@ Sums run_round(Link& link, Topology topology, Masks* masks, const Basis& basis, 
     }
   }
   const std::size_t first_value = entries.size();
+  entries.resize(first_value);
+  append_values(entries, own->values, order.shape, masks != nullptr);
   // In a star, every site appends a zero. Its total is zero only if the masks have cancelled.
   const bool star = topology == Topology::star;
-  entries.resize(first_value + order.shape.values + (star ? 1 : 0));
-  // Of the values that go with a segment, a round may ask for only those that every site has.
-  for (std::size_t k = 0; k < std::min<std::size_t>(own->values.size(), order.shape.values); ++k) {
-    if (masks != nullptr && !(std::abs(own->values.hi[k]) < ring::largest)) refuse_range("a sum");
-    entries.set(first_value + k, own->values[k]);
-  }
+  if (star) entries.append(0);
 
   if (link.size() > 1) {
     const std::optional<Masks::Round> round =
@@ -224,8 +252,7 @@ Sums run_round(Link& link, Topology topology, Masks* masks, const Basis& basis, 
   for (auto& [column, levels] : total.levels) {
     for (auto& [key, level] : levels) level.rows = std::llround(entries.hi[at++]);
   }
-  total.values.resize(order.shape.values);
-  for (std::size_t k = 0; k < total.values.size(); ++k) total.values.set(k, entries[first_value + k]);
+  total.values = total_values(entries, first_value, order.shape);
   if (!order.shape.segment) return total;
   at = 0;
   if (link.size() > 1)

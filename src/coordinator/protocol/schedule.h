@@ -25,6 +25,7 @@ struct SiteRequest {
   std::optional<std::uint32_t> own;
   std::shared_ptr<const Source> source;
   Uncertainties uncertainty;
+  SiteSimulator simulator;
 
   /// Its row options, with those of `usual` for any that are unset.
   RowSpec row_spec(const RowSpec& usual) const {

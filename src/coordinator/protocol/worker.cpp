@@ -33,6 +33,7 @@ void Worker::start(const SurveyOrder& order) {
     if (*shard.own >= options_.own.size()) fail("rank 0 asked for a shard that was not offered");
     shard.read = options_.own[*shard.own].read;
     shard.source = options_.own[*shard.own].source;
+    shard.simulator = options_.own[*shard.own].simulator;
   }
   node_.emplace(std::move(options), options_.skip_failed || options_.outlives_refusals, order.job, shards,
                 activity_);

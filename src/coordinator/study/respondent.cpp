@@ -33,7 +33,7 @@ bool scales_by_site(const RowSpec& row_spec) {
 }  // namespace
 
 bool tells_sites_apart(const Invitation& invitation) {
-  return has_site(formula_needs(invitation.job.spec.formula).columns) ||
+  return has_site(formula_needs(invitation.job.spec.formula, invitation.job.spec.parameters).columns) ||
          std::ranges::any_of(invitation.row_specs, scales_by_site);
 }
 

@@ -74,6 +74,14 @@ const OptionSpec checkpoint{"checkpoint", "DIR", text(&Options::checkpoint),
 const OptionSpec checkpoint_every{"checkpoint-every", "SECONDS",
                                   number(&Options::checkpoint_every, Sign::nonnegative),
                                   "How often to save it (default 10)", local};
+const OptionSpec simulator_program{
+    "simulator", "PROGRAM", text(&Options::simulator),
+    "This site's own program, which gives the curve of a formula such as 'y ~ .'", local};
+const OptionSpec site_effects{"effects", "SHARD", text(&Options::effects),
+                              "Take the parameters that are each site's own from these rows of yours",
+                              by_kind};
+const OptionSpec site_of_effects{"site", "NAME", text(&Options::site, printable),
+                                 "The model's name for the site of --effects (default: the file's stem)"};
 const OptionSpec skip_failed{"skip-failed", "", flag(&Options::skip_failed),
                              "Finish without the sites whose shards are unusable"};
 
@@ -111,7 +119,7 @@ const OptionGroup penalties{
      {"tolerance", "T", number(&TuningRequest::tolerance, Sign::positive),
       "The optimality residual at which --penalty is solved"},
      {"max-iterations", "N", count(&TuningRequest::max_iterations, 1, 1e9),
-      "The most iterations for --penalty, or rounds for --family"}}};
+      "The most iterations for --penalty, or rounds for --family or --parameters"}}};
 
 const OptionGroup models{
     "Other models and errors",
@@ -128,6 +136,16 @@ const OptionGroup models{
       "Say that no group or cluster is at two sites, even if they number theirs alike"},
      {"start", "MODEL", text(&Options::start),
       "Begin at this model; without --formula, take its formula and options too", local}}};
+
+const OptionGroup nonlinear_models{
+    "Nonlinear models (--lower, --upper, --prior and --ridge also take NAME=VALUE,...)",
+    {{"parameters", "NAME=VALUE,...", parsers::parameters(),
+      "Starting values, which make the formula's right side an expression in these names"},
+     {"per-site", "NAME", parsers::per_site(),
+      "Each site has its own value of this parameter, which stays there; repeatable", by_kind},
+     {"huber", "K", number(&Options::huber, Sign::positive),
+      "Past a residual of K, or of K stated uncertainties, the loss grows only linearly", by_kind},
+     simulator_program}};
 
 const OptionGroup integrators{
     "Integrator",
@@ -229,10 +247,12 @@ std::vector<CommandSpec> make_commands() {
       {"train",
        "Train a model on one shard for each site",
        {"SHARD..."},
-       changing({formula_option, new_model, weight_option, case_sensitive, duplicates}, {models, noise}),
+       changing({formula_option, new_model, weight_option, case_sensitive, duplicates},
+                {models, nonlinear_models, noise}),
        {"fedric train a.csv b.csv --formula 'y ~ x + C(batch)' -o model.h5",
         "fedric train a.csv b.csv --formula 'died ~ age + sex' --family binomial -o model.h5",
         "fedric train lab-?.csv --formula 'y ~ x' --uncertainty u --calibrated x=0:100 -o curve.h5",
+        "fedric train run*.csv --formula 'rate ~ Vm*conc/(K + conc)' --parameters Vm=200,K=0.1 -o model.h5",
         "mpirun -n 4 fedric train '/data/{host}/rows.h5' --formula 'y ~ .' --ridge auto -o model.h5"},
        federated},
       {"add",
@@ -287,6 +307,7 @@ std::vector<CommandSpec> make_commands() {
           where,
           weight_column,
           linear_operator,
+          simulator_program,
           dry_run,
           json}},
         stated_uncertainties,
@@ -334,8 +355,11 @@ std::vector<CommandSpec> make_commands() {
           {"type", "response|link", choice(&Options::as_link),
            "For a generalised model: the mean, or the linear predictor (default response)", by_kind},
           {"effects", "SHARD", text(&Options::effects),
-           "Add the random intercepts that these rows of your own give their groups", by_kind},
+           "Use the random intercepts, or the parameters of the site's own, that these rows of yours give",
+           by_kind},
           site_name,
+          simulator_program,
+          timeout,
           {"output", "FILE", text(&Options::output), "Write here"},
           linear_operator,
           {"threads", "N", count(&Options::threads, 1, 1024),
@@ -364,6 +388,7 @@ std::vector<CommandSpec> make_commands() {
           {"weight-column", "C", text(&Options::weight_column),
            "Each row's weight, for its interval (default: the model's own)", by_kind},
           {readings.name, readings.value, readings.parser, readings.help, by_kind},
+          site_effects,
           site_name,
           {"output", "FILE", text(&Options::output), "Write here"},
           progress}},
@@ -383,6 +408,8 @@ std::vector<CommandSpec> make_commands() {
           {"beta", "B", number(&DetectionLimits::beta), "The chance of a false negative (default 0.05)"},
           {"relative-uncertainty", "R", number(&DetectionLimits::relative_uncertainty, Sign::positive),
            "The relative standard uncertainty at the limit of quantification (default 0.1)"},
+          site_effects,
+          site_of_effects,
           json}}},
        {"fedric limits curve.h5 --for concentration"}},
       {"anova",
@@ -418,6 +445,7 @@ std::vector<CommandSpec> make_commands() {
        {{"Options",
          {{"output", "FOLDER", text(&Options::output), "Where to save each result, and report.html", local},
           dry_run,
+          simulator_program,
           {"json", "", flag(&Options::json), "Print the flow of rows and each analysis's outcome as JSON",
            local}}},
         reading_files,
@@ -437,7 +465,9 @@ std::vector<CommandSpec> make_commands() {
            "Print the function invert, from a reading to this input and its uncertainty"},
           calibrated_range,
           back_transform,
-          linear_operator}}},
+          linear_operator,
+          site_effects,
+          site_of_effects}}},
        {"fedric export model.h5 --format c -o predict.c",
         "fedric export curve.h5 --format c --for concentration -o invert.c"}},
       {"show",
@@ -448,7 +478,10 @@ std::vector<CommandSpec> make_commands() {
           {"level", "LEVEL", number(&Result::View::level), "Add confidence intervals, such as 0.95"},
           {"state", "", flag(&Result::View::state), "Add the covariance, and the Riccati state P, q and r"},
           {"history", "", flag(&Result::View::history), "Add every change made to it"},
-          {"equations", "", flag(&Result::View::equations), "Print only an equation for each response"}}}},
+          {"equations", "", flag(&Result::View::equations), "Print only an equation for each response"},
+          site_effects,
+          site_of_effects,
+          simulator_program}}},
        {"fedric show model.h5", "fedric show model.h5 --json --state"}},
       {"report",
        "Write a self-contained HTML page about a model",
@@ -458,7 +491,9 @@ std::vector<CommandSpec> make_commands() {
           {"validation", "FILE", text(&Result::Page::validation),
            "The output of validate --json, to add each site's error"},
           {"range", "x=FROM:TO", parsers::range(), "Where to draw the fit along an input; repeatable"},
-          calibrated_range}},
+          calibrated_range,
+          site_effects,
+          site_of_effects}},
         {"A certificate",
          {{"certificate", "", flag(&Result::Page::is_certificate),
            "Write a calibration certificate, to print and sign", by_kind},
@@ -540,6 +575,7 @@ std::vector<CommandSpec> make_commands() {
           {"many-levels", "C", repeated(&Options::many_levels),
            "This text column is not an identifier; repeatable"},
           {"audit", "DIR", text(&Options::audit), "Keep every message that is sent, unsealed", local},
+          simulator_program,
           json}},
         reading_files,
         {"Running", {job, threads, checkpoint, checkpoint_every, timeout, progress}}},
@@ -616,8 +652,8 @@ bool is_penalty_option(std::string_view name) {
 }
 
 std::vector<std::string> site_keys() {
-  std::vector<std::string> keys{"path",   "name",          "rank",     "host",
-                                "weight", "weight-column", "operator", "where"};
+  std::vector<std::string> keys{"path",          "name",     "rank",  "host",     "weight",
+                                "weight-column", "operator", "where", "simulator"};
   for (const OptionSpec& option : stated_uncertainties.options) keys.emplace_back(option.name);
   for (const OptionSpec& option : reading_files.options) keys.emplace_back(option.name);
   return keys;

@@ -44,7 +44,7 @@ bool applies(const Request& request, const std::string& name, bool describes_tra
 
 }  // namespace
 
-void apply_job_file(Request& request, const std::string& path, const std::string& text) {
+void apply_job_file(Request& request, const std::string& path, const std::string& text, bool is_own) {
   const JobReader reader(path);
   toml::table table = parse_toml(path, text);
   std::vector<std::string> known = top_keys();
@@ -73,6 +73,11 @@ void apply_job_file(Request& request, const std::string& path, const std::string
       reader.add(*option, node, found);
     }
   }
+  const auto names_program = [](const Words& words) { return words.contains("simulator"); };
+  if ((request.is_plan() || !is_own) &&
+      (names_program(found) || std::ranges::any_of(request.site_words, names_program)))
+    refuse_at({path}, "{}, so it cannot name a simulator; each site names its own, with --simulator",
+              is_own ? "a plan passes between institutions" : "this rank has the file only from rank 0");
   request.words.merge(found);
 }
 

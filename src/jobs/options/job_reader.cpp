@@ -6,6 +6,12 @@
 #include "support/text.h"
 
 namespace fedric {
+namespace {
+
+constexpr auto keys_by_parameter =
+    std::to_array<std::string_view>({"parameters", "lower", "upper", "prior", "ridge"});
+
+}  // namespace
 
 std::string JobReader::name(const toml::key& key, const toml::node& node,
                             const std::vector<std::string>& known) const {
@@ -20,8 +26,16 @@ std::vector<std::string> JobReader::items(std::string_view key, const toml::node
   if (node.is_string()) return {node.as_string()->get()};
   if (node.is_integer()) return {std::to_string(node.as_integer()->get())};
   if (node.is_floating_point()) return {number_text(node.as_floating_point()->get())};
-  if (!node.is_array()) refuse_at(node, "'{}' needs a text, a number or a list of them", key);
   std::vector<std::string> all;
+  if (node.is_table() && std::ranges::count(keys_by_parameter, key) > 0) {
+    // As NAME=VALUE, in the order of the file.
+    std::map<toml::source_position, std::string> pairs;
+    for (const auto& [name, value] : *node.as_table())
+      pairs[value.source().begin] = fmt::format("{}={}", name.str(), join(items(key, value), ","));
+    for (auto& [place, pair] : pairs) all.push_back(std::move(pair));
+    return all;
+  }
+  if (!node.is_array()) refuse_at(node, "'{}' needs a text, a number or a list of them", key);
   for (const toml::node& item : *node.as_array())
     std::ranges::move(items(key, item), std::back_inserter(all));
   return all;

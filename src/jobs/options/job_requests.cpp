@@ -4,6 +4,7 @@
 #include <filesystem>
 
 #include "basis/evaluator.h"
+#include "jobs/options/curve_options.h"
 #include "node/disclosure/journal.h"
 #include "store/model_file.h"
 #include "support/files.h"
@@ -32,7 +33,7 @@ std::optional<PublicBounds> public_bounds(const Options& options) {
 std::map<std::string, std::string> network_hashes(const Options& options) {
   std::map<std::string, std::string> hashes;
   if (!options.formula) return hashes;
-  for (const std::string& file : formula_needs(*options.formula).networks) {
+  for (const std::string& file : formula_needs(*options.formula, curve_parameters(options)).networks) {
     if (std::error_code ignored; !std::filesystem::exists(file, ignored)) continue;
     for (const NetworkLayer& layer : load_network(file)) {
       for (const std::vector<double>* values : {&layer.weight, &layer.bias}) {
@@ -60,6 +61,12 @@ Options with_options_of(const Request& request, const Model& model) {
     words[stated.option].push_back(stated.value);
   for (const auto& [input, range] : model.calibrated)
     words["calibrated"].push_back(range_text(input, range.from, range.to));
+  if (const std::string starts = starting_values_text(spec.parameters); !starts.empty())
+    words["parameters"] = {starts};
+  for (const CurveParameter& parameter : spec.parameters) {
+    if (parameter.per_site) words["per-site"].push_back(parameter.name);
+  }
+  if (spec.huber > 0) words["huber"] = {number_text(spec.huber)};
   if (spec.case_sensitive) words["case-sensitive"] = {"true"};
   if (model.iteration && model.iteration->ml) words["ml"] = {"true"};
   std::erase_if(words, [&](const auto& word) { return options.has(word.first); });
@@ -91,16 +98,20 @@ TrainRequest model_request(const Request& request, const Options& options, Chang
                  .family = options.family,
                  .link = options.link,
                  .cluster = options.cluster,
-                 .bounds = public_bounds(options)};
-  for (const std::string& file : formula_needs(spec.formula).networks)
+                 .bounds = public_bounds(options),
+                 .parameters = curve_parameters(options),
+                 .huber = options.huber};
+  for (const std::string& file : formula_needs(spec.formula, spec.parameters).networks)
     spec.networks[file] = load_network(file);
   complete_family(spec);
   note_uncertainties(spec, request, options);
   change.calibrated = options.calibrated;
+  change.tuning = curve_tuning(options, spec.parameters, std::move(change.tuning));
   check_options(kind_of(spec), request, options);
+  check_simulator_is_used(request, spec);
   FitOptions fit{
       .ml = options.ml, .groups_within_sites = options.groups_within_sites, .start = request.start()};
-  fit.most_rounds = options.tuning.max_iterations.value_or(fit.most_rounds);
+  fit.most_rounds = options.tuning.max_iterations;
   if (options.errors != Options::Errors::classical) {
     fit.errors = options.given.at("errors").front();
   } else if (!spec.cluster.empty()) {
@@ -137,7 +148,8 @@ SiteRequest site_request(const Options& options, const std::string& path) {
           options.host,
           {},
           {},
-          options.uncertainty};
+          options.uncertainty,
+          simulator_of(options)};
 }
 
 std::vector<SiteRequest> site_requests(const Request& request) {
@@ -165,6 +177,7 @@ SiteRequest own_rows(const Request& request, std::size_t index) {
   SiteRequest site = site_request(request.rows[index], rows.path);
   if (site.name.empty()) site.name = rows.name;
   site.source = rows.source;
+  if (rows.simulator) site.simulator.model = rows.simulator;
   return site;
 }
 
@@ -184,6 +197,7 @@ RankOptions rank_options(const Request& request) {
                    .settings = request.settings(),
                    .networks = network_hashes(options)};
   NodeOptions& node = rank.node;
+  node.simulators = rank_simulators(request);
   node.plan_releases = std::make_shared<PlanReleases>();
   if (!rank.mask) node.unmasked_by = "--no-mask";
   if (rank.integrator.method != Integrator::exact)
@@ -233,7 +247,7 @@ TrainRequest train_request(const Request& request) {
   const std::shared_ptr<const Model> model =
       first.path.empty() ? nullptr : (first.source ? first.source : file_source(first.path))->model_shard();
   if (!model) refuse("--formula is required; see --help");
-  for (const char* name : {"family", "link", "errors", "cluster", "ml"}) {
+  for (const char* name : {"family", "link", "errors", "cluster", "ml", "parameters"}) {
     if (request.options.has(name)) refuse("--{} needs rows, which a model does not have", name);
   }
   check_options(model->kind(), request, request.options);

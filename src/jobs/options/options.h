@@ -38,9 +38,14 @@ struct Options {
   PublicBounds bounds;
   std::vector<InputRange> ranges;
   CalibratedRanges calibrated;
+  std::vector<CurveParameter> parameters;
+  std::vector<std::string> per_site;
+  double huber = 0;
+  /// By option, for a list that is given as NAME=VALUE.
+  std::map<std::string, std::map<std::string, double>> named_values;
 
   // A site's rows. --weight sets `weight_expression` if it is not a number.
-  Text path, site, weight_expression, weight_column, linear_operator, where;
+  Text path, site, weight_expression, weight_column, linear_operator, where, simulator;
   std::string name, host;
   std::optional<int> rank;
   std::optional<double> weight;

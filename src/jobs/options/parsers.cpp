@@ -89,8 +89,16 @@ std::vector<std::string> split(std::string_view text, char separator) {
 Parser numbers(std::vector<double> TuningRequest::* member) {
   return {"numbers", [=](Options& options, const OptionSpec& option, const std::string& text) {
             std::vector<std::string> items = split(text);
-            for (std::string& item : items)
-              item = number_text(options.at(member).emplace_back(to_number(option.name, item)));
+            for (std::string& item : items) {
+              if (text.find('=') == text.npos) {
+                item = number_text(options.at(member).emplace_back(to_number(option.name, item)));
+                continue;
+              }
+              const auto [name, value] = to_pair({option.name, "v1,v2,... or as NAME=VALUE,..."}, item);
+              add_once(options.named_values[std::string(option.name)], option, name,
+                       to_number(option.name, value));
+              item = name + '=' + number_text(to_number(option.name, value));
+            }
             return join(items, ",");
           }};
 }
@@ -108,6 +116,32 @@ Parser formula() {
   return {"text", [](Options& options, const OptionSpec&, const std::string& text) {
             formula_shape(options.formula.emplace(text));
             return text_of(parse(text));
+          }};
+}
+
+Parser parameters() {
+  return {
+      "repeated", [](Options& options, const OptionSpec& option, const std::string& text) {
+        const std::ptrdiff_t before = std::ssize(options.parameters);
+        for (const std::string& item : split(text)) {
+          const auto [name, value] = to_pair(option, item);
+          const double start = to_number(option.name, value);
+          if (name_length(name) != name.size() || name == "pi" || name == ".")
+            refuse("--parameters has '{}', but a parameter needs a plain name other than pi, such as K or b1",
+                   printable(name));
+          if (std::isinf(start)) refuse("--parameters must give {} a finite value", name);
+          if (std::ranges::count(options.parameters, name, &CurveParameter::name) > 0)
+            refuse("--parameters names '{}' twice; give it once", name);
+          options.parameters.push_back({name, start});
+        }
+        return starting_values_text(std::span(options.parameters).subspan(before));
+      }};
+}
+
+Parser per_site() {
+  return {"repeated", [](Options& options, const OptionSpec&, const std::string& text) {
+            std::ranges::copy(split(text), std::back_inserter(options.per_site));
+            return join(split(text), ",");
           }};
 }
 

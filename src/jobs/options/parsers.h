@@ -71,10 +71,13 @@ Parser choice(auto member) {
           }};
 }
 
+/// Its items may all be NAME=VALUE, which sets Options::named_values instead.
 Parser numbers(std::vector<double> TuningRequest::* member);
 Parser reading(const ReadOption& option);
 /// The options of these names.
 Parser formula();
+Parser parameters();
+Parser per_site();
 Parser ridge();
 Parser weight(Sign sign);
 Parser range();

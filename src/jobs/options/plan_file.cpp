@@ -24,6 +24,10 @@ const std::map<std::string, std::string_view> options_outside_plans = [] {
       "a plan counts its rows exactly, so run a job under differential privacy by itself");
   add({"integrator", "step"}, "its sums are masked");
   add({"skip-failed"}, "all the analyses have the same sites");
+  add({"simulator"},
+      "a plan passes between institutions, so each site names its own program when it runs the plan or joins "
+      "it");
+  add({"effects", "site"}, "a site's own parameters stay there");
   add({"start"}, "the sites approve a plan as it is written");
   return reasons;
 }();

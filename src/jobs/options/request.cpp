@@ -101,11 +101,12 @@ Options Request::with(Words own) const {
   return parse_words(command, std::move(own));
 }
 
-void Request::parse(const std::optional<std::string>& job_text) {
-  if (job_text) apply_job_file(*this, job_file().value(), *job_text);
+void Request::parse(const std::optional<std::string>& job_text, bool is_own) {
+  if (job_text) apply_job_file(*this, job_file().value(), *job_text, is_own);
   options = with({});
   if (call.tuning) options.tuning = *call.tuning;
   options.tuning.validate();
+  if (!options.named_values.empty() && command->find("parameters") == nullptr) refuse_named_values(options);
   if (options.has("by") && options.split.by.empty()) refuse("--by needs the name of a column");
   for (const std::string name : {"roster", "home", "wait", "share-model", "without", "replace"}) {
     if (options.has(name) && !options.exchange && command->find("exchange") != nullptr)
@@ -139,6 +140,11 @@ void Request::parse(const std::optional<std::string>& job_text) {
     // The call's options for reading files do not apply to the matrices among its rows.
     if (given.source && !given.source->has_cells()) rows.back().read = parse_words(command, own).read;
   }
+}
+
+void refuse_named_values(const Options& options) {
+  refuse("--{} takes NAME=VALUE only for the parameters of a nonlinear model; give a list of numbers",
+         options.named_values.begin()->first);
 }
 
 std::shared_ptr<const Model> Request::start() const {

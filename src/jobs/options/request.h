@@ -11,7 +11,8 @@ struct Request {
   /// Throws InputError for an option that the command lacks. The call must outlive this.
   Request(const Call& given, bool from_program);
   /// Adds the job file, if the call names one, and parses every option. Throws InputError for a wrong value.
-  void parse(const std::optional<std::string>& job_text);
+  /// `is_own` is as in `apply_job_file`.
+  void parse(const std::optional<std::string>& job_text, bool is_own = true);
 
   bool is_plan() const { return command->arguments.size() == 2 && command->arguments.front() == "PLAN"; }
   /// The path of --job, or of the plan, which is a job file too.
@@ -49,5 +50,7 @@ struct Request {
 
 /// Puts settings in canonical form. A study that an earlier release began has them as they were typed.
 std::map<std::string, std::string> canonical_settings(std::map<std::string, std::string> settings);
+
+[[noreturn]] void refuse_named_values(const Options& options);
 
 }  // namespace fedric

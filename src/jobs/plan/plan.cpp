@@ -103,6 +103,8 @@ Result Plan::run_command(const PlanFile::Analysis& analysis, const std::shared_p
   if (const std::optional<std::size_t> index = index_of(analysis.name)) {
     request.words["where"] = {description_.row_spec(description_.analyses[*index]).where};
     request.words.insert(request_.words.begin(), request_.words.end());
+    // The ranks have their simulators already, and not every analysis needs one.
+    request.words.erase("simulator");
     std::erase_if(request.words,
                   [&](const auto& word) { return request.command->find(word.first) == nullptr; });
     for (const std::string& shard : request_.listed_shards()) {

@@ -16,7 +16,7 @@ namespace {
 bool asks_to_be_alone(Request request) {
   const std::optional<std::string> job = request.job_file();
   if (std::error_code ignored; job && std::filesystem::is_regular_file(*job, ignored))
-    apply_job_file(request, *job, read_file(*job));
+    apply_job_file(request, *job, read_file(*job), true);
   return request.peek("alone").alone;
 }
 

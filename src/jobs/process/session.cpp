@@ -84,6 +84,7 @@ class Session {
     const std::jthread guard = bounded("timed out: rank 0 cannot be reached", 1);
     const Options::Text job = request_.job_file();
     std::error_code ignored;
+    bool is_own_file = true;
     Greeting greeting;
     if (coordinates()) {
       if (job) greeting.job_text = read_file(*job);
@@ -91,10 +92,10 @@ class Session {
       for (int rank = 1; rank < link_->size(); ++rank) link_->send(rank, greeting);
     } else {
       greeting = link_->receive<Greeting>(0);
-      if (job && (!greeting.job_text || std::filesystem::is_regular_file(*job, ignored)))
-        greeting.job_text = read_file(*job);
+      is_own_file = job && (!greeting.job_text || std::filesystem::is_regular_file(*job, ignored));
+      if (is_own_file) greeting.job_text = read_file(*job);
     }
-    request_.parse(job ? greeting.job_text : std::nullopt);
+    request_.parse(job ? greeting.job_text : std::nullopt, is_own_file);
     timeout_ = timeout_of(request_.options);
     shows_progress_ = greeting.watched || request_.options.progress;
   }

@@ -137,6 +137,7 @@ class Join {
     } else if (shard.own) {
       shard.read = own_.options().own[*shard.own].read;
       shard.source = own_.options().own[*shard.own].source;
+      shard.simulator = own_.options().own[*shard.own].simulator;
     }
     shard.name = home_.card().name;
     if (options.threads == 0) options.threads = fair_threads(1);

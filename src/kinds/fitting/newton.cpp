@@ -17,6 +17,7 @@ constexpr double small_decrement = 1e-14, tiny_decrement = 1e-24;
 constexpr double safe_decrement = 1e-5;
 /// If so many steps in a row gain nothing and still move η, the estimates are running off to infinity.
 constexpr int steps_of_divergence = 3;
+constexpr std::size_t usual_rounds = 60;
 
 /// All that the method carries from one round to the next.
 struct NewtonState {
@@ -64,7 +65,7 @@ class Newton {
     while (!advance()) {
       state_.of_objective = objective_.state();
       rounds.save(to_bytes(state_));
-      if (state_.rounds >= fit_.most_rounds) refuse_unfinished();
+      if (state_.rounds >= fit_.most_rounds.value_or(usual_rounds)) refuse_unfinished();
     }
   }
 

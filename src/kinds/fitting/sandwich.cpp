@@ -146,7 +146,12 @@ Release by_clusters(const SandwichPass& pass, SiteData& site, const Task& task) 
 }  // namespace
 
 Release SandwichPass::run(SiteData& site, const Task& task) const {
-  return site.basis().group() ? by_clusters(*this, site, task) : by_rows(*this, site, task.site_weight());
+  const std::shared_ptr<SiteData> linear = kind_of(site.basis().spec()).linearized(site, linearization, task);
+  SiteData& rows = linear ? *linear : site;
+  Release release =
+      site.basis().group() ? by_clusters(*this, rows, task) : by_rows(*this, rows, task.site_weight());
+  release.kept.push_back(linear);
+  return release;
 }
 
 // The values end with the scores of a site that is one cluster, and the number of its shards.
@@ -171,7 +176,9 @@ void fit_sandwich(Model& model, Rounds& rounds, const FitOptions& options) {
   const Problem problem = model_problem(model).problem;
   const double df = residual_df(model), rows = df + model.estimates.df;
   if (!(df > 0)) refuse("the model has no residual degrees of freedom, so it has no robust errors");
-  SandwichPass pass{.overlap = {options.groups_to_compare}, .parameters = model.parameters()};
+  SandwichPass pass{.overlap = {options.groups_to_compare},
+                    .parameters = model.parameters(),
+                    .linearization = model.kind().linearization(model)};
   merge_levels(pass.levels, model.levels, 0);
   if (type == "hc2" || type == "hc3") {
     pass.power = type == "hc2" ? 1 : 2;
@@ -182,7 +189,7 @@ void fit_sandwich(Model& model, Rounds& rounds, const FitOptions& options) {
   Robust robust{type};
   const Fit fit(problem);
   for (; pass.response < problem.responses(); ++pass.response) {
-    pass.theta = fit.theta(pass.response);
+    pass.theta = pass.linearization.empty() ? fit.theta(pass.response) : WideVector(problem.terms());
     const Sums total =
         rounds.sum(PassRequest::of(pass), {true, clustered ? 1 + pass.overlap.value_count() : 0});
     double factor = type == "hc1" ? (clustered ? rows - 1 : rows) / df : 1;

@@ -25,6 +25,8 @@ struct SandwichPass {
   std::vector<double> roundoff;
   GroupOverlapPass overlap;
   Parameters parameters;
+  /// See Kind::linearization.
+  std::string linearization;
 
   Release run(SiteData& site, const Task& task) const;
   void finish(const Basis& basis, double site_weight, Sums& sums) const;
@@ -33,6 +35,7 @@ struct SandwichPass {
 void visit_fields(Is<SandwichPass> auto& m, auto&& f) {
   visit_each(f, m.levels, m.theta, m.response, m.power, m.information, m.roundoff, m.overlap);
   f(Field("", 2), m.parameters);
+  f(Field("", 2), m.linearization);
 }
 
 /// Gives a fitted model the errors that `options` ask for, in one round for each response.

@@ -20,4 +20,6 @@ class LinearKind : public Kind {
   virtual std::shared_ptr<const Sums> scored_rows(const Model& model, SiteData& site) const;
 };
 
+const Kind& linear_kind();
+
 }  // namespace fedric

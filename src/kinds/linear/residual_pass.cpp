@@ -43,16 +43,9 @@ class Residuals final : public Accumulator {
   }
 
   void add_to_bins() {
-    for (std::size_t k = 0; k < responses_; ++k) {
-      const double place =
-          std::fmin(std::fmax((fitted_[k] - pass_.starts[k]) / pass_.widths[k], 0), ResidualPass::bins - 1);
-      std::size_t at =
-          (k * ResidualPass::bins + static_cast<std::size_t>(place)) * ResidualPass::values_in_bin;
-      for (const double value : {1.0, fitted_[k], design_.y()[k] - fitted_[k]}) {
-        sums_.set(at, sums_[at] + value);
-        ++at;
-      }
-    }
+    for (std::size_t k = 0; k < responses_; ++k)
+      add_to_bin(sums_, k, (fitted_[k] - pass_.starts[k]) / pass_.widths[k], fitted_[k],
+                 design_.y()[k] - fitted_[k]);
   }
 
   const ResidualPass& pass_;
@@ -65,6 +58,31 @@ class Residuals final : public Accumulator {
 };
 
 }  // namespace
+
+void add_to_bin(WideVector& sums, std::size_t response, double place, double fitted, double residual) {
+  const auto bin = static_cast<std::size_t>(std::fmin(std::fmax(place, 0), ResidualPass::bins - 1));
+  std::size_t at = (response * ResidualPass::bins + bin) * ResidualPass::values_in_bin;
+  for (const double value : {1.0, fitted, residual}) {
+    sums.set(at, sums[at] + value);
+    ++at;
+  }
+}
+
+std::vector<Score::Bin> joined_bins(std::span<const double> sums, double least) {
+  using Bin = std::array<double, ResidualPass::values_in_bin>;
+  double left = 0;
+  for (std::size_t at = 0; at < sums.size(); at += Bin().size()) left += sums[at];
+  std::vector<Score::Bin> bins;
+  Bin open{};
+  for (std::size_t at = 0; at < sums.size(); at += open.size()) {
+    for (std::size_t k = 0; k < open.size(); ++k) open[k] += sums[at + k];
+    left -= sums[at];
+    if (open[0] < least || (left > 0 && left < least)) continue;
+    bins.push_back({open[0], open[1] / open[0], open[2] / open[0]});
+    open = {};
+  }
+  return bins;
+}
 
 Release ResidualPass::run(SiteData& site, const Task&) const {
   const Layout layout(site.basis(), levels);

@@ -24,6 +24,12 @@ struct ResidualPass {
   Release run(SiteData& site, const Task& task) const;
 };
 
+/// Adds a row to the bins of one response. `place` is its fitted value, in widths of a bin from their start.
+void add_to_bin(WideVector& sums, std::size_t response, double place, double fitted, double residual);
+
+/// Takes the sums of one response, and joins neighbouring bins until each has `least` rows.
+std::vector<Score::Bin> joined_bins(std::span<const double> sums, double least);
+
 void visit_fields(Is<ResidualPass> auto& m, auto&& f) {
   visit_each(f, m.levels, m.thetas, m.starts, m.widths);
 }

@@ -13,25 +13,6 @@
 namespace fedric {
 namespace {
 
-Model model_from(const Basis& basis, const ScorePass& pass) {
-  Model model = empty_model(basis);
-  model.levels = pass.levels;
-  const Layout layout = model.layout();
-  const std::size_t size = layout.keys().size(), entries = Segment::row_start(size);
-  bool fits = pass.state.hi.size() == entries && pass.state.lo.size() == entries &&
-              pass.roundoff.size() == size && pass.estimates.responses.size() == layout.responses().size();
-  for (const ResponseEstimate& response : pass.estimates.responses)
-    fits = fits && response.coef.size() == layout.terms().size();
-  if (!fits) fail_misfit_model();
-  model.state.packed() = pass.state;
-  model.state.grow(size);
-  model.roundoff = pass.roundoff;
-  model.tuning = pass.tuning;
-  model.estimates = pass.estimates;
-  model.ledger.sites = {{.effective_rows = pass.effective_rows}};
-  return model;
-}
-
 Robust robust_from(const ScorePass& pass, const Layout& layout) {
   Robust robust = pass.robust.value();
   const std::size_t terms = layout.terms().size(), entries = Segment::row_start(terms);
@@ -59,23 +40,6 @@ ResidualPass residuals_of(const Model& model) {
   return pass;
 }
 
-/// Joins neighbouring bins until each has `least` rows.
-std::vector<Score::Bin> joined_bins(std::span<const double> sums, double least) {
-  using Bin = std::array<double, ResidualPass::values_in_bin>;
-  double left = 0;
-  for (std::size_t at = 0; at < sums.size(); at += Bin().size()) left += sums[at];
-  std::vector<Score::Bin> bins;
-  Bin open{};
-  for (std::size_t at = 0; at < sums.size(); at += open.size()) {
-    for (std::size_t k = 0; k < open.size(); ++k) open[k] += sums[at + k];
-    left -= sums[at];
-    if (open[0] < least || (left > 0 && left < least)) continue;
-    bins.push_back({open[0], open[1] / open[0], open[2] / open[0]});
-    open = {};
-  }
-  return bins;
-}
-
 void score_rows(Score& score, const ResidualPass& pass, SiteData& site, const Sums& rows) {
   const Activity::Reading reading(site.activity(), site.name());
   const std::shared_ptr<const Sums> sums = pass.run(site, {}).sums;
@@ -94,9 +58,28 @@ void score_rows(Score& score, const ResidualPass& pass, SiteData& site, const Su
 
 }  // namespace
 
+Model ScorePass::model(const Basis& basis) const {
+  Model made = empty_model(basis);
+  made.levels = levels;
+  const Layout layout = made.layout();
+  const std::size_t size = layout.keys().size(), entries = Segment::row_start(size);
+  bool fits = state.hi.size() == entries && state.lo.size() == entries && roundoff.size() == size &&
+              estimates.responses.size() == layout.responses().size();
+  for (const ResponseEstimate& response : estimates.responses)
+    fits = fits && response.coef.size() == layout.terms().size();
+  if (!fits) fail_misfit_model();
+  made.state.packed() = state;
+  made.state.grow(size);
+  made.roundoff = roundoff;
+  made.tuning = tuning;
+  made.estimates = estimates;
+  made.ledger.sites = {{.effective_rows = effective_rows}};
+  return made;
+}
+
 Release ScorePass::run(SiteData& site, const Task& task) const {
   Release release(site.segment(), AllRows());
-  Model model = model_from(site.basis(), *this);
+  Model model = this->model(site.basis());
   const std::shared_ptr<const Sums> linear =
       dynamic_cast<const LinearKind&>(model.kind()).scored_rows(model, site);
   const Sums& rows = *linear;

@@ -26,6 +26,8 @@ struct ScorePass {
   std::vector<WideVector> meats;
 
   Release run(SiteData& site, const Task& task) const;
+  /// Throws Error unless the members fit the basis.
+  Model model(const Basis& basis) const;
 };
 
 void visit_fields(Is<ScorePass> auto& m, auto&& f) {

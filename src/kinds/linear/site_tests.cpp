@@ -91,7 +91,7 @@ void compare_with_the_rest(Score& score, const Model& model, const Sums& rows, d
   const std::size_t terms = layout.terms().size();
   const bool is_known = model.traits().has_known_scale && !model.tuning.convex();
   std::optional<Cholesky> factor;
-  if (is_known || is_ordinary(model)) {
+  if (is_known || is_ordinary(model) || (model.traits().is_linearized && has_tests(model))) {
     const Problem problem = model_problem(model).problem;
     factor.emplace(problem.gram, problem.ridge, problem.roundoff);
   }
@@ -103,16 +103,22 @@ void compare_with_the_rest(Score& score, const Model& model, const Sums& rows, d
       for (std::size_t j = 0; j < terms; ++j) sum += segment(column, columns[j]) * theta[j];
       return sum;
     };
-    const DoubleDouble fitted_sum = with_fit(0);
-    AddedColumn ones{segment(0, 0), segment(columns[terms + k], 0) - fitted_sum}, fitted;
+    // The fitted value of a nonlinear model is its offset.
+    const std::optional<std::size_t> curve =
+        model.basis.has_parameters() ? layout.offset_column() : std::nullopt;
+    const auto with_fitted = [&](std::size_t column) {
+      return curve ? segment(column, *curve) : with_fit(column);
+    };
+    const DoubleDouble fitted_sum = with_fitted(0);
+    AddedColumn ones{segment(0, 0), segment(columns[terms + k], 0) - with_fit(0)}, fitted;
     score.bias[k] = (ones.with_residual / ones.squares).hi;
     if (!factor) continue;
     for (std::size_t j = 0; j < terms; ++j) {
       ones.with_terms.append(segment(columns[j], 0));
-      fitted.with_terms.append(with_fit(columns[j]));
+      fitted.with_terms.append(with_fitted(columns[j]));
     }
-    fitted.squares = inner(fitted.with_terms, theta);
-    fitted.with_residual = with_fit(columns[terms + k]) - fitted.squares;
+    fitted.squares = curve ? segment(*curve, *curve) : inner(fitted.with_terms, theta);
+    fitted.with_residual = with_fitted(columns[terms + k]) - inner(fitted.with_terms, theta);
 
     AddedTerms added(model, k, *factor, weight);
     const AddedTerms::Test offset = added.add(ones, ones.squares.hi);

@@ -13,7 +13,8 @@ FittedRows::FittedRows(const Layout& layout, const RowContext& reader, const Wid
       response >= std::max<std::size_t>(layout.basis().responses().size(), 1))
     fail_misfit_model();
   for (std::size_t k = 0; k < theta.size(); ++k) coef_.set(layout.model_columns()[k], theta[k]);
-  if (const auto column = layout.offset_column(); column && layout.basis().has_link()) coef_.set(*column, 1);
+  if (const auto column = layout.offset_column(); column && layout.basis().adds_offset())
+    coef_.set(*column, 1);
 }
 
 std::size_t FittedRows::rank(const Rows& rows, std::size_t variable, std::size_t row) {
@@ -44,9 +45,10 @@ void FittedRows::load(const Rows& rows) {
     const Block& block = basis.blocks()[b];
     if (block.is_offset && basis.has_link()) std::copy_n(rows.values[output], rows.count, offset.begin());
     if (!block.categoricals.empty() && !block.is_response) add_levels(rows, b, output);
-    for (std::size_t inner = 0; inner < block.width && block.categoricals.empty(); ++inner)
-      add_scaled(eta, 0, coef_[layout_.block_start(b) + inner], {rows.values[output + inner], zeros_.data()},
-                 rows.count);
+    for (std::size_t inner = 0; inner < block.width && block.categoricals.empty(); ++inner) {
+      if (const DoubleDouble coef = coef_[layout_.block_start(b) + inner]; coef.hi != 0)
+        add_scaled(eta, 0, coef, {rows.values[output + inner], zeros_.data()}, rows.count);
+    }
   }
 
   weight.assign(rows.count, 1);

@@ -18,4 +18,6 @@ class StatedKind : public LinearKind {
   ScoreFacts score_facts(const Model& model) const override;
 };
 
+const Kind& stated_kind();
+
 }  // namespace fedric

@@ -320,6 +320,7 @@ const Dialect& c_dialect() {
                                "INFINITY",
                                "{{{}}}",
                                {{Op::divide, "{} / {}"},
+                                {Op::scale, "{0} == 0 || {1} == 0 ? 0.0 : {0} * {1}"},
                                 {Op::power, "fedric_known({0}, {1}, pow({0}, {1}))"},
                                 {Op::min, "fedric_known({0}, {1}, fmin({0}, {1}))"},
                                 {Op::max, "fedric_known({0}, {1}, fmax({0}, {1}))"},

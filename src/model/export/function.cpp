@@ -52,7 +52,7 @@ class Writer {
         layout_(model.layout()),
         link_(model.kind().inverse_link(model)),
         backs_(request.back_transform ? back_transforms(model.basis) : std::vector<BackTransform>()),
-        evaluation_(model.basis, request.linear_operator, Evaluator::Output::terms) {
+        evaluation_(model.fitted_basis(), request.linear_operator, Evaluator::Output::terms) {
     listing.formula = model.basis.spec().formula;
     listing.inputs = underlying_columns(evaluation_.variables);
     listing.case_sensitive = model.basis.spec().case_sensitive;
@@ -60,8 +60,8 @@ class Writer {
       for (const auto& [key, label] : layout_.levels(model.basis.classes().value()))
         listing.classes.push_back(label);
     }
-    for (const ResponseEstimate& response : model.estimates.responses) {
-      std::vector<double> coef = by_column(response.theta());
+    for (std::size_t k = 0; k < model.estimates.responses.size(); ++k) {
+      std::vector<double> coef = by_column(model.multipliers(k));
       if (const auto offset = layout_.offset_column()) coef[*offset - 1] = 1;
       listing.numbers.emplace_back(fmt::format("coef{}", listing.numbers.size() + 1), numbers(coef));
       listing.etas.push_back(fmt::format("eta{}", listing.numbers.size()));
@@ -69,7 +69,7 @@ class Writer {
     listing.responses = link_ ? link_->means : model.responses();
     for (std::size_t k = 0; k < backs_.size(); ++k) listing.responses[k] = backs_[k].column;
     listing.means = means_of(listing.etas);
-    write_terms();
+    write_terms(request.input.has_value());
   }
 
   void write_inversion(const Model& model, std::size_t variable, const ChosenRange& range) {
@@ -95,9 +95,12 @@ class Writer {
     }
     listing.numbers.emplace_back("spread", numbers(spread));
     const std::ptrdiff_t before = std::ssize(listing.steps);
-    const std::vector<Vertex> slopes = evaluation_.derivatives(variable);
-    inversion.slopes =
-        write(evaluation_.graph, evaluation_.variables, std::span(slopes).first(listing.values.size()));
+    std::vector<Vertex> slopes = evaluation_.derivatives(variable);
+    slopes.resize(listing.values.size());
+    // The terms of a nonlinear model serve only for its errors.
+    if (model.basis.has_parameters())
+      std::fill(slopes.begin(), slopes.end() - 1, evaluation_.graph.constant(0));
+    inversion.slopes = write(evaluation_.graph, evaluation_.variables, slopes);
     inversion.steps.assign(listing.steps.begin() + before, listing.steps.end());
     listing.steps.resize(before);
     listing.inversion = std::move(inversion);
@@ -202,11 +205,7 @@ class Writer {
   /// Writes the steps that some vertices need, and returns their names.
   std::vector<std::string> write(const Graph& graph, const std::vector<Variable>& variables,
                                  std::span<const Vertex> outputs) {
-    std::vector<bool> needed(graph.size());
-    for (const Vertex output : outputs) needed[output] = true;
-    for (auto vertex = static_cast<Vertex>(graph.size()); vertex-- > 0;) {
-      for (const Vertex operand : graph.operands(vertex)) needed[operand] = needed[operand] || needed[vertex];
-    }
+    const std::vector<bool> needed = graph.needed_by(outputs);
     std::vector<std::string> names(graph.size());
     const auto names_of = [&](std::span<const Vertex> vertices) {
       std::vector<std::string> found;
@@ -228,12 +227,16 @@ class Writer {
     return step(fmt::format(fmt::runtime(dialect_.list), join(items)), "list");
   }
 
-  void write_terms() {
+  void write_terms(bool with_errors) {
     const std::vector<Block>& blocks = layout_.basis().blocks();
-    listing.values = write(evaluation_.graph, evaluation_.variables,
-                           std::span(evaluation_.outputs)
-                               .first(evaluation_.outputs.size() - (layout_.basis().classes() ? 1 : 0)));
-    for (std::size_t b = 0; b < blocks.size() && !blocks[b].is_response; ++b) {
+    // Without errors, a nonlinear model needs only its curve, which follows its terms.
+    const std::size_t first = layout_.basis().has_parameters() && !with_errors ? layout_.terms().size() : 0;
+    const auto is_unused = [](const Block& block) { return block.is_response || block.is_input; };
+    const auto unused = static_cast<std::size_t>(std::ranges::count_if(blocks, is_unused));
+    listing.values =
+        write(evaluation_.graph, evaluation_.variables,
+              std::span(evaluation_.outputs).subspan(first, evaluation_.outputs.size() - unused - first));
+    for (std::size_t b = first; b < blocks.size() - unused; ++b) {
       std::string cell;
       std::size_t stride = blocks[b].width;
       for (const Block::Categorical& factor : blocks[b].categoricals) {

@@ -251,6 +251,7 @@ const Dialect& python_dialect() {
                                "math.inf",
                                "[{}]",
                                {{Op::divide, "{0} / {1} if {1} != 0 else {0} * math.inf"},
+                                {Op::scale, "0.0 if {0} == 0 or {1} == 0 else {0} * {1}"},
                                 {Op::power, "fedric_known({0}, {1}, fedric_try(math.pow, {0}, {1}))"},
                                 {Op::min, "fedric_known({0}, {1}, min({0}, {1}))"},
                                 {Op::max, "fedric_known({0}, {1}, max({0}, {1}))"},

@@ -37,6 +37,8 @@ struct Facts {
   std::string method, headline;
   /// What the exponential of a coefficient is, such as "Odds ratio"; empty if that means nothing.
   std::string ratio;
+  /// The fit as a formula with its values, unless it is the sum of each term times its coefficient.
+  std::string equation;
   /// Why the kind has no standard errors, if it has none.
   std::string caveat;
   std::vector<Figure> figures;

@@ -35,6 +35,10 @@ std::vector<std::string> Kind::responses(const Model& model) const {
   return model.basis.classes() ? model.layout().responses() : model.basis.responses();
 }
 
+Model Kind::at_site(const Model&, SiteData&, double) const {
+  refuse("for {}, --effects goes only with predict", declared.noun);
+}
+
 Errors Kind::errors(const Model& model, const Sums& rows, Rounds&) const { return {rmse(model, rows)}; }
 
 }  // namespace fedric

@@ -19,7 +19,10 @@ struct FitOptions {
   bool groups_within_sites = false;
   /// The model whose estimates an iteration starts from; may be null.
   std::shared_ptr<const Model> start;
-  std::size_t most_rounds = 60;
+  /// From --max-iterations.
+  std::optional<std::size_t> most_rounds;
+  /// The driver sets this in a study, where each round is a trip between institutions.
+  bool rounds_are_slow = false;
   /// The driver sets this to the number of groups at all the sites, if the fit must check that none is at
   /// two.
   std::uint32_t groups_to_compare = 0;
@@ -81,6 +84,8 @@ class Kind {
     std::map<std::string_view, std::string_view> refusals;
     /// True if a model of this kind can be given to `train` or `add` in place of its rows.
     bool serves_as_shard = false;
+    /// Why the pooled rules cannot cover it, if they cannot.
+    std::string_view why_not_pooled;
   };
 
   explicit Kind(Declaration declaration) : declared(std::move(declaration)) {}
@@ -101,6 +106,8 @@ class Kind {
   virtual void complete(BasisSpec& /*spec*/) const {}
   /// Throws InputError for a formula that the kind cannot fit.
   virtual void check(const BasisSpec& /*spec*/, const FormulaShape& /*shape*/) const {}
+  /// Throws InputError for options of a fit that do not go with the spec.
+  virtual void check_fit(const BasisSpec& /*spec*/, const FitOptions& /*options*/) const {}
   /// True if the response has two outcomes, which a column of text may then name.
   virtual bool has_binary_response(const BasisSpec& /*spec*/) const { return false; }
   /// True if the classical errors take a row's weight for its number of repeats, and so depend on its scale.
@@ -124,6 +131,13 @@ class Kind {
                       ResponseEstimate& /*estimate*/) const {}
   /// For sandwich errors.
   virtual RowLoss row_loss(const BasisSpec& spec, const Parameters& parameters) const;
+  /// A kind whose terms depend on its estimates describes them here, and a site then gets from
+  /// `linearized` the rows of the linear model that approximates it: the residuals, on those terms.
+  virtual std::string linearization(const Model& /*model*/) const { return ""; }
+  virtual std::shared_ptr<SiteData> linearized(SiteData& /*site*/, const std::string& /*linearization*/,
+                                               const Task& /*task*/) const {
+    return nullptr;
+  }
 
   // Using a fit.
 
@@ -136,6 +150,8 @@ class Kind {
                                                       double /*site_weight*/) const {
     return {};
   }
+  /// For --effects with any command: the model as it is at one site, with that site's own parameters.
+  virtual Model at_site(const Model& model, SiteData& site, double site_weight) const;
   virtual std::vector<std::string> warnings(const Model& /*model*/) const { return {}; }
   virtual Facts facts(const Model& model) const = 0;
 

@@ -70,6 +70,9 @@ struct WeightedRows {
   std::string_view circumstance = "at the weights of this round's coefficients", advice;
   /// True if they are only the rows of some groups. The rows of other sites may then not hide them.
   bool is_of_groups = false;
+  /// If set, the gate calls this in place of refusing the job. It must take these rows' sums out of the
+  /// release; see SumShape::block.
+  std::function<void()> withhold;
 };
 
 using RowSet = std::variant<AllRows, RowSubset, WeightedRows>;
@@ -85,8 +88,10 @@ struct Release {
   /// These reach rank 0 unmasked, so the gate allows them only if the pass's `output` declares them.
   std::vector<double> figures;
   std::vector<Note> notes;
-  /// Keeps the pass alive while the gate visits the row sets, which may refer to it.
-  std::shared_ptr<const void> pass;
+  /// Results that only the site's owner may see.
+  std::vector<std::string> for_owner;
+  /// The pass, and whatever else the row sets refer to while the gate visits them.
+  std::vector<std::shared_ptr<const void>> kept;
 };
 
 enum class PassOutput {
@@ -104,6 +109,9 @@ struct SumShape {
   /// True if the segment is a Gram matrix of rows. A row has one level of each factor, so the products of two
   /// levels are zero, and need not travel.
   bool of_rows = false;
+  /// If not 0, the values come in blocks of so many, and a site withholds a block by putting NaN in it. The
+  /// whole block is then NaN in the total, and tells nothing of the other sites' sums.
+  std::uint32_t block = 0;
 };
 
 /// A pass as it travels.
@@ -140,7 +148,7 @@ struct PassType {
                     return [pass = std::make_shared<const Pass>(from_bytes<Pass>(body))](SiteData& site,
                                                                                          const Task& task) {
                       Release release = pass->run(dynamic_cast<Site&>(site), task);
-                      release.pass = pass;
+                      release.kept.push_back(pass);
                       return release;
                     };
                   }};
@@ -165,6 +173,7 @@ void visit_fields(Is<Task> auto& m, auto&& f) {
 void visit_fields(Is<SumShape> auto& m, auto&& f) {
   visit_each(f, m.segment, m.values);
   f(Field("", 2), m.of_rows);
+  f(Field("", 2), m.block);
 }
 void visit_fields(Is<PassRequest> auto& m, auto&& f) { visit_each(f, m.name, m.body); }
 

@@ -52,6 +52,12 @@ class Accumulator {
 /// The reader outlives the accumulator.
 using AccumulatorMaker = std::function<std::unique_ptr<Accumulator>(const RowContext& reader)>;
 
+/// What one run of a site's simulator gives: a value for each row in order, or else why there are none.
+struct SimulatorRun {
+  std::vector<double> values;
+  std::optional<Fault> fault;
+};
+
 class SiteData {
  public:
   virtual ~SiteData() = default;
@@ -70,6 +76,10 @@ class SiteData {
   virtual std::shared_ptr<const Sums> segment() = 0;
   /// Runs an accumulator on each of the rank's threads. The scan keeps a checkpoint unless `pass` is empty.
   virtual Sums scan(const PassRequest& pass, const AccumulatorMaker& make_accumulator) = 0;
+  /// For a site of several shards, which no scan here can read: runs a pass at each, and adds up their sums.
+  virtual std::optional<Sums> sum_of_shards(const PassRequest& pass) = 0;
+  /// Runs the site's own simulator on all its rows, once for each list of values of the parameters.
+  virtual std::vector<SimulatorRun> simulate(std::span<const std::vector<double>> points) = 0;
   /// Visits the rows in order, on this thread. Returns the number of rows that were dropped.
   virtual std::int64_t for_each_batch(const std::function<void(const RowContext&, const Rows&)>& visit) = 0;
 

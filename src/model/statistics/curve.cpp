@@ -51,7 +51,7 @@ std::vector<BackTransform> back_transforms(const Basis& basis) {
 
 Curve::Curve(const Model& model, const std::string& input, std::optional<double> level)
     : variable_(variable_of_curve(model, input)),
-      fitted_(model.layout()),
+      fitted_(model),
       slope_(model, variable_),
       mean_(model, std::nullopt),
       link_(model.kind().inverse_link(model)),
@@ -61,12 +61,21 @@ Curve::Curve(const Model& model, const std::string& input, std::optional<double>
 
 const std::vector<double>& Curve::terms_at(double x) {
   place.values[variable_] = {x};
-  fitted_.for_each(place, [&](std::span<const double> phi) { phi_.assign(phi.begin(), phi.end()); });
+  fitted_.for_each(place, [&](std::span<const double> phi, double curve) {
+    phi_.assign(phi.begin(), phi.end());
+    curve_ = curve;
+  });
   return phi_;
 }
 
+double Curve::mean(double x) {
+  terms_at(x);
+  return mean_.at(phi_, 1, offset + curve_).front();
+}
+
 Curve::Point Curve::at(double x) {
-  const double eta = band_.value().at(terms_at(x), 1, offset).front();
+  terms_at(x);
+  const double eta = band_.value().at(phi_, 1, offset + curve_).front();
   return {eta, band_->error()};
 }
 

@@ -32,7 +32,7 @@ class Curve {
   double offset = 0;
 
   /// The predicted mean.
-  double mean(double x) { return mean_.at(terms_at(x), 1, offset).front(); }
+  double mean(double x);
   /// On the scale of the link: the prediction and its standard error.
   struct Point {
     double eta, error;
@@ -58,7 +58,9 @@ class Curve {
   std::optional<Predictor> band_;
   std::unique_ptr<InverseLink> link_;
   double group_variance_;
+  /// At the last point: its terms, and the value of a nonlinear curve.
   std::vector<double> phi_;
+  double curve_ = 0;
 };
 
 /// A weight or an uncertainty, to be worked out at a point of a curve and not for a row of a file.

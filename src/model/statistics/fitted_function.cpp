@@ -4,13 +4,13 @@
 
 namespace fedric {
 
-FittedFunction::FittedFunction(Layout layout, std::optional<std::size_t> by)
-    : layout_(std::move(layout)),
+FittedFunction::FittedFunction(const Model& model, std::optional<std::size_t> by)
+    : layout_(model.fitted_basis(), model.levels),
       evaluator_(by ? Evaluator::derivative(layout_.basis(), *by)
                     : Evaluator(layout_.basis(), identity_operator, Evaluator::Output::terms)) {}
 
 void FittedFunction::for_each(const Places& places,
-                              const std::function<void(std::span<const double>)>& visit) {
+                              const std::function<void(std::span<const double>, double)>& visit) {
   std::vector<const double*> inputs(places.values.size());
   std::ranges::transform(places.values, inputs.begin(), [](const auto& values) { return values.data(); });
   Columns outputs = evaluator_.evaluate(inputs, places.count);
@@ -29,17 +29,17 @@ void FittedFunction::for_each(const Places& places,
       const double* column = columns[layout_.model_columns()[k]];
       phi[k] = column != nullptr ? column[row] : 0;
     }
-    visit(phi);
+    visit(phi, layout_.basis().has_parameters() ? columns[layout_.offset_column().value()][row] : 0);
   }
 }
 
 Slope::Slope(const Model& model, std::size_t variable)
-    : derivatives_(model.layout(), variable), theta_(model.estimates.responses.front().theta()) {}
+    : derivatives_(model, variable), theta_(model.multipliers(0)) {}
 
 double Slope::at(const Places& place) {
   double slope = no_value;
-  derivatives_.for_each(place, [&](std::span<const double> phi) {
-    slope = dot(WideVector(phi).view(), theta_.view(), phi.size()).hi;
+  derivatives_.for_each(place, [&](std::span<const double> phi, double curve) {
+    slope = dot(WideVector(phi).view(), theta_.view(), theta_.size()).hi + curve;
   });
   return slope;
 }

@@ -21,10 +21,10 @@ struct Places {
 class FittedFunction {
  public:
   /// With `by`, it gives their derivatives by that variable instead.
-  explicit FittedFunction(Layout layout, std::optional<std::size_t> by = {});
+  explicit FittedFunction(const Model& model, std::optional<std::size_t> by = {});
 
-  /// Calls visit(Φ) at each place in turn.
-  void for_each(const Places& places, const std::function<void(std::span<const double>)>& visit);
+  /// Calls visit(Φ, curve) at each place in turn. The curve is a nonlinear model's offset, and otherwise 0.
+  void for_each(const Places& places, const std::function<void(std::span<const double>, double)>& visit);
 
  private:
   Layout layout_;

@@ -75,9 +75,10 @@ std::optional<ModelTest> model_test(const Model& model, const ResponseEstimate& 
 
 Consistency consistency(const Model& model, const ResponseEstimate& response) {
   if (!model.traits().has_known_scale || model.tuning.convex()) return {};
-  Consistency test{2 * response.loss, model.ledger.effective_rows()};
+  Consistency test{2 * response.loss,
+                   model.ledger.effective_rows() - (model.iteration ? model.iteration->empty_rows : 0)};
   for (std::size_t k = 0; k < response.coef.size(); ++k)
-    test.df -= std::isnan(response.coef[k]) || model.estimates.ridge[k] > 0 ? 0 : 1;
+    test.df -= std::isnan(response.coef[k] + response.deviation[k]) || model.estimates.ridge[k] > 0 ? 0 : 1;
   if (!(test.df > 0)) return test;
   test.p = fisher_p_value(test.chi2 / test.df, test.df, HUGE_VAL);
   test.birge = std::sqrt(test.chi2 / test.df);
@@ -90,6 +91,18 @@ double adjusted_r2(const Model& model, const ResponseEstimate& response) {
   return 1 - response.unexplained * (model.ledger.effective_rows() - intercept_df(model)) / df;
 }
 
+double normal_log_likelihood(const Model& model, double deviance) {
+  const double rows = model.ledger.effective_rows();
+  std::optional<double> log_weights = model.known_log_weights();
+  if (!log_weights || rows != static_cast<double>(model.ledger.rows())) return no_value;
+  for (const Site& site : model.ledger.sites)
+    *log_weights += site.weight > 0 ? static_cast<double>(site.rows) * std::log(site.weight) : 0;
+  constexpr double turn = 2 * std::numbers::pi;
+  const double misfit = model.traits().has_known_scale ? rows * std::log(turn) + deviance
+                                                       : rows * (std::log(turn * deviance / rows) + 1);
+  return (*log_weights - misfit) / 2;
+}
+
 Likelihood likelihood(const Model& model, std::size_t response) {
   if (const std::optional<Iteration>& fit = model.iteration) {
     const double log = has_tests(model) ? fit->log_likelihood : no_value;
@@ -97,21 +110,13 @@ Likelihood likelihood(const Model& model, std::size_t response) {
   }
   if (model.privacy) return {};
   const ResponseEstimate& estimate = model.estimates.responses[response];
-  const double df = residual_df(model), rows = model.ledger.effective_rows();
+  const double df = residual_df(model);
   const bool is_known = model.traits().has_known_scale;
   Likelihood result{.deviance = is_known ? no_value : df * estimate.residual_sd * estimate.residual_sd};
   if (std::isnan(result.deviance))
     result.deviance = model_problem(model).problem.residual_squares(estimate.theta(), response).hi;
-  std::optional<double> log_weights = model.known_log_weights();
-  if (!has_tests(model) || !log_weights || !(df > 0 || is_known) ||
-      rows != static_cast<double>(model.ledger.rows()))
-    return result;
-  for (const Site& site : model.ledger.sites)
-    *log_weights += site.weight > 0 ? static_cast<double>(site.rows) * std::log(site.weight) : 0;
-  constexpr double turn = 2 * std::numbers::pi;
-  const double misfit = is_known ? rows * std::log(turn) + result.deviance
-                                 : rows * (std::log(turn * result.deviance / rows) + 1);
-  result.log = (*log_weights - misfit) / 2;
+  if (!has_tests(model) || !(df > 0 || is_known)) return result;
+  result.log = normal_log_likelihood(model, result.deviance);
   result.aic = 2 * (model.estimates.df + model.traits().other_parameters - result.log);
   return result;
 }

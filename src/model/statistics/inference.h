@@ -64,6 +64,8 @@ struct Likelihood {
   double deviance = no_value;
 };
 Likelihood likelihood(const Model& model, std::size_t response);
+/// That of normal errors, whose weighted squares add up to `deviance`.
+double normal_log_likelihood(const Model& model, double deviance);
 
 /// Appends the summary's line on the log-likelihood and the AIC, if they exist.
 void add_likelihood_remark(const Model& model, std::size_t response, std::vector<std::string>& remarks);

@@ -36,6 +36,7 @@ std::optional<ChosenRange> range_from_moments(const Model& model, std::size_t va
 
 std::optional<ChosenRange> range_from_basis(const Basis& basis, std::size_t variable, std::string_view call,
                                             std::string_view reason) {
+  if (basis.has_parameters()) return std::nullopt;
   const Formula formula(basis.spec().formula);
   Factors factors(&basis.spec());
   multiply_out(formula, &basis.spec().dot, factors);

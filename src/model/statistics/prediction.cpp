@@ -19,7 +19,7 @@ Predictor::Predictor(const Model& model, std::optional<double> interval, bool as
     if (model.ledger.rows() == 0) refuse("the classifier has no rows, and so no classes");
     header_.insert(header_.begin(), model.class_column());
   }
-  for (const ResponseEstimate& response : estimates.responses) thetas_.push_back(response.theta());
+  for (std::size_t k = 0; k < estimates.responses.size(); ++k) thetas_.push_back(model.multipliers(k));
   if (!interval) return;
   if (!(*interval > 0 && *interval < 1))
     refuse("--interval must lie between 0 and 1, such as 0.95, but is {}", *interval);
@@ -75,7 +75,7 @@ const std::vector<double>& Predictor::at(std::span<const double> phi, double wei
   line_.clear();
   errors_.clear();
   for (const WideVector& theta : thetas_)
-    line_.push_back((dot(phi_.view(), theta.view(), phi.size()) + offset).hi);
+    line_.push_back((dot(phi_.view(), theta.view(), theta.size()) + offset).hi);
   means_ = line_;
   if (link_) link_->apply(means_);
   if (factor_) append_intervals(weight, leverage);

@@ -21,10 +21,11 @@ RangeCheck::RangeCheck(const Model& model) {
     if (variables[v].role != Role::level && model.calibrated.contains(variables[v].name))
       limits_.push_back({v, variables[v].name, choose_range(model, v)});
   }
-  if (model.input_sums.size() == 0) return;
+  // The leverage of a row tells of the other models, whose terms grow with their inputs.
+  if (model.input_sums.size() == 0 && !model.basis.has_parameters()) return;
   for (const InputSpread& spread : input_spreads(model)) {
     const std::size_t v = spread.term.inverse.input();
-    if (model.calibrated.contains(variables[v].name)) continue;
+    if (model.calibrated.contains(variables[v].name) || spread.is_weighted) continue;
     const double furthest = furthest_row(model) * (1 + 1e-9);
     const auto [from, to] = spread.within(std::min(furthest, far_deviations));
     const auto [lowest, highest] = spread.within(furthest);

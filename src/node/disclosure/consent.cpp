@@ -75,6 +75,11 @@ std::string SiteJob::command_line() const {
   if (!job.spec.family.empty())
     line += " --family " + quoted(job.spec.family) + " --link " + quoted(job.spec.link);
   if (!job.spec.cluster.empty()) line += " --cluster " + quoted(job.spec.cluster);
+  if (const std::string starts = starting_values_text(job.spec.parameters); !starts.empty())
+    line += " --parameters " + quoted(starts);
+  for (const CurveParameter& parameter : job.spec.parameters)
+    line += parameter.per_site ? " --per-site " + quoted(parameter.name) : "";
+  if (job.spec.huber != 0) line += fmt::format(" --huber {}", job.spec.huber);
   if (job.noise) line += noise_options(*job.noise, job.spec.bounds.value_or(PublicBounds()));
   if (row_spec.linear_operator != identity_operator)
     line += " --operator " + quoted(row_spec.linear_operator);

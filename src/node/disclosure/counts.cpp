@@ -85,7 +85,7 @@ void check_levels(const Rules& rules, const LevelTable& levels) {
 
 void check_counts(const Rules& rules, const Basis& basis, const LevelTable& levels, std::int64_t rows) {
   check_levels(rules, levels);
-  const std::size_t terms = Layout(basis, levels).terms().size();
+  const std::size_t terms = std::max(Layout(basis, levels).terms().size(), basis.spec().parameters.size());
   if (static_cast<double>(rows) < rules.min_rows_per_term * static_cast<double>(terms))
     refuse_by("min_rows_per_term", "it has fewer than {} rows for each of its {}", rules.min_rows_per_term,
               counted(terms, "term"));

@@ -16,9 +16,11 @@ namespace fedric {
 
 Gate::Gate(const Shard& shard, const JobDescription& job, const NodeOptions& options, Activity& activity)
     : site_(shard, job, options, activity) {
-  rows_.keeps_values = std::ranges::any_of(job.passes, [&](const std::string& pass) {
-    return find_pass(pass, job.spec).output == PassOutput::repeated_sums;
-  });
+  // A simulator needs the rows in the order of the file, which kept values may lose.
+  rows_.keeps_values =
+      !is_simulated(job.spec) && std::ranges::any_of(job.passes, [&](const std::string& pass) {
+        return find_pass(pass, job.spec).output == PassOutput::repeated_sums;
+      });
   rows_.lenient = job.noise.has_value();
   if (job.noise && !site_.is_own_job()) activity.hide_counts();
   if (job.plan) rows_.population = job.plan->population;
@@ -73,6 +75,7 @@ Cleared<Outcome<Survey>> Gate::survey(const Task& task, const std::vector<std::s
     rows_.has_robust_errors = std::ranges::count(job_.passes, SandwichPass::name) > 0;
     consent_.know(needed);
     consent_.check(task);
+    if (!site_.options.preview) demand_simulator(job_.spec, rows_.simulator());
     const Model* const model = rows_.model_shard();
     if (job_.noise && model != nullptr)
       refuse_openly("--epsilon needs rows to clip, which a model does not have");
@@ -112,6 +115,8 @@ bool Gate::begin(const Basis& basis, const Task& task) {
   if (task.part_of && !site_.options.owner) fail("rank 0 asked for a part of a site's sums");
   if (task.part_of && !task.row_spec.uncertainty.shared.empty())
     refuse_openly("the rows that share an error must be in one shard; put all this site's rows in one file");
+  if (task.part_of && basis.has_site_parameters())
+    refuse_openly("a site fits its own parameters on one shard; put all this site's rows in one file");
   const bool is_new = rows_.use_basis(basis, task.row_spec);
   // A model that is used as a shard has its terms compared with the basis as a whole.
   const auto is_known = [&](const std::string& column) { return consent_.knows(column); };
@@ -160,6 +165,8 @@ PassReport Gate::release_exact(const Basis& basis, const PassRequest& request, c
     notes.insert(notes.begin(), rows_.notes().begin(), rows_.notes().end());
   }
   report.notes = messages_.tell_notes(notes);
+  for (const std::string& result : release.for_owner)
+    std::ranges::move(messages_.tell_owner(result), std::back_inserter(report.notes));
   if (const std::string text = site_.options.preview ? report.text() : ""; !text.empty())
     site_.preview("  It would send: " + text);
   // The journal can admit these rows only once it has the model's, and no model holds their fingerprint.

@@ -56,6 +56,13 @@ std::vector<std::string> SiteMessages::tell_notes(const std::vector<Note>& notes
   return told;
 }
 
+std::vector<std::string> SiteMessages::tell_owner(const std::string& result) const {
+  if (site_.is_own_job()) return {result};
+  if (!site_.options.owner) return {"it has results that stay at the site; " + site_.log.keep(result)};
+  site_.options.owner->tell(fmt::format("site {}: {}", site_.name(), result));
+  return {};
+}
+
 std::vector<std::string> SiteMessages::tell_under_noise(const std::vector<Note>& notes) const {
   std::vector<std::string> told;
   for (const Note& note : notes) {

@@ -12,6 +12,8 @@ class SiteMessages {
   /// Sets `reason` to a cause that quotes nothing, and so may be kept in a model.
   Fault tell_fault(const std::exception& error, std::string& reason) const;
   std::vector<std::string> tell_notes(const std::vector<Note>& notes);
+  /// For a result that is the site's alone. Returns it as a note only if the job is the owner's own.
+  std::vector<std::string> tell_owner(const std::string& result) const;
   /// Under differential privacy, a job hears all the notes or none.
   std::vector<std::string> tell_under_noise(const std::vector<Note>& notes) const;
   std::optional<std::int64_t> tell_count(std::int64_t count) const;

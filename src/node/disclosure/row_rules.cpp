@@ -131,9 +131,12 @@ void check_row_set(const Rules& rules, const RowSet& rows) {
   ColumnBuffer columns(width, batch);
   std::vector<double> weights;
   const auto check = [&] {
-    if (leverages.first_above(columns.columns(), weights.data(), weights.size(), 1))
-      refuse_by("max_leverage", "{}, a row has a leverage above {}, which would expose it{}",
-                weighted->circumstance, rules.max_leverage, weighted->advice);
+    if (leverages.first_above(columns.columns(), weights.data(), weights.size(), 1)) {
+      if (!weighted->withhold)
+        refuse_by("max_leverage", "{}, a row has a leverage above {}, which would expose it{}",
+                  weighted->circumstance, rules.max_leverage, weighted->advice);
+      weighted->withhold();
+    }
     weights.clear();
   };
   weighted->for_each([&](std::span<const double> row, double weight) {

@@ -35,9 +35,10 @@ ModelRows::ModelRows(const Model& model, const Source& source, const PredictOpti
                      RowReader::Purpose purpose, bool weights_known, const InverseForms* forms)
     : model_(model),
       kept_(options.row_spec.kept),
-      layout_(model.layout()),
-      table_(open_selected(model.basis, source, options, purpose)),
-      reader_(*table_, model.basis, options.row_spec, purpose),
+      // No curve is evaluated at an input that is yet to be solved for.
+      layout_(options.row_spec.unknown.empty() ? model.fitted_basis() : model.basis, model.levels),
+      table_(open_selected(layout_.basis(), source, options, purpose)),
+      reader_(*table_, layout_.basis(), options.row_spec, purpose),
       design_(layout_, reader_),
       extrapolation_(model, weights_known, forms != nullptr && !model.iteration),
       ranges_(model),
@@ -45,6 +46,10 @@ ModelRows::ModelRows(const Model& model, const Source& source, const PredictOpti
       threads_(options.threads) {
   for (const auto& [input, expression] : options.row_spec.uncertainty.inputs)
     slopes_.emplace_back(model, numeric_input(model.basis, input, "uncertainty-of"));
+}
+
+void ModelRows::for_each_batch(const std::function<void(const RowContext&, const Rows&)>& visit) {
+  while (const Rows* rows = reader_.next()) visit(reader_, *rows);
 }
 
 void ModelRows::write(const std::vector<std::string>& header, std::size_t kept, const Fill& fill,
@@ -57,7 +62,20 @@ void ModelRows::write(const std::vector<std::string>& header, std::size_t kept, 
   std::vector<double> lines;
   std::vector<std::size_t> texts_sent(kept);
   DesignColumns columns(layout_, reader_);
+  std::size_t rows_before = 0;
+  Rows batch;
+  std::vector<const double*> values;
   while (const Rows* rows = reader_.next()) {
+    if (simulated_ && rows->count > 0) {
+      if (rows_before + rows->count > simulated_->columns.back().size()) refuse_changed_shard();
+      values.assign(rows->values.begin(), rows->values.end());
+      for (std::size_t k = 0; k < simulated_->columns.size(); ++k)
+        values[k] = &simulated_->columns[k][rows_before];
+      rows_before += rows->count;
+      batch = *rows;
+      batch.values = values;
+      rows = &batch;
+    }
     lines.assign(reader_.batch_rows() * names.size(), no_value);
     for (std::size_t k = 0; k < kept; ++k) {
       const std::span texts(reader_.kept_texts(k));

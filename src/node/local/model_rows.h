@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "kinds/fitting/differences.h"
 #include "kinds/rows/design_row.h"
 #include "model/statistics/extrapolation.h"
 #include "model/statistics/prediction.h"
@@ -21,6 +22,12 @@ class ModelRows {
   /// With `forms`, which must outlive this, it finds each row's leverage.
   ModelRows(const Model& model, const Source& source, const PredictOptions& options,
             RowReader::Purpose purpose, bool weights_known, const InverseForms* forms = nullptr);
+
+  /// Visits the rows that `write` would fill, in its place.
+  void for_each_batch(const std::function<void(const RowContext&, const Rows&)>& visit);
+
+  /// For a simulator: takes its output on those rows as their terms and their offset.
+  void use_simulated(std::shared_ptr<const SimulatedCurve> curve) { simulated_ = std::move(curve); }
 
   /// Has `fill` write the line of each row that has its inputs; the others get NaN. The first `kept` of the
   /// kept columns come before `header`. Throws InputError for a level that the model lacks.
@@ -53,6 +60,8 @@ class ModelRows {
   const Model& model_;
   std::vector<std::string> kept_;
   Layout layout_;
+  /// A simulator's values for the rows, or null.
+  std::shared_ptr<const SimulatedCurve> simulated_;
   std::unique_ptr<Table> table_;
   RowReader reader_;
   DesignRow design_;

@@ -1,6 +1,7 @@
 #include "node/local/predict.h"
 
 #include <algorithm>
+#include <filesystem>
 
 #include "model/statistics/curve.h"
 #include "node/local/model_rows.h"
@@ -12,7 +13,7 @@ namespace {
 
 double observed(const Model& model, const DesignRow& design, std::size_t response) {
   const std::span<const double> y = design.y();
-  if (!model.basis.has_link()) return y[response] + design.offset();
+  if (!model.basis.adds_offset()) return y[response] + design.offset();
   return response_or_proportion(y);
 }
 
@@ -54,6 +55,27 @@ double standardized(double residual, double row_variance, double fitted_error, b
   return variance > 1e-12 * row_variance ? residual / std::sqrt(variance) : no_value;
 }
 
+/// A simulator takes all the rows at once, so they are read once before. Its derivatives are only for errors.
+std::shared_ptr<const SimulatedCurve> simulated_rows(const Model& model, const Source& source,
+                                                     const PredictOptions& options,
+                                                     RowReader::Purpose purpose, Activity& activity) {
+  if (source.path() == "-" || std::filesystem::is_fifo(source.path()))
+    refuse("a simulator's rows are read twice, so save {} to a file", source.label());
+  const auto read = [&](const SimulatorRuns::Visit& visit) {
+    ModelRows(model, source, options, purpose, false).for_each_batch(visit);
+  };
+  const SimulatorRuns runs(options.simulator, model.basis, read, options.threads, activity);
+  const std::vector<CurveParameter>& parameters = model.basis.spec().parameters;
+  SimulatedCurve curve =
+      simulate_with_derivatives(
+          std::bind_front(&SimulatorRuns::run, &runs), std::array{model.estimates.responses.front().coef},
+          parameters, parameter_settings(model),
+          std::vector(parameters.size(), options.interval || options.standardized_residuals))
+          .front();
+  if (curve.fault) curve.fault->raise();
+  return std::make_shared<const SimulatedCurve>(std::move(curve));
+}
+
 }  // namespace
 
 bool knows_weights(const Model& model, const RowSpec& row_spec) {
@@ -81,6 +103,15 @@ std::map<std::string, double> group_effects(const Model& model, const Shard& sha
   return model.kind().group_effects(model, site, weight);
 }
 
+Model model_at_site(const Model& model, const Shard& shard, const RowSpec& row_spec, double weight,
+                    Activity& activity) {
+  const NodeOptions options;
+  SiteRows site(shard, options, activity);
+  site.use_basis(model.basis, row_spec);
+  site.segment();
+  return model.kind().at_site(model, site, weight);
+}
+
 std::vector<Warning> predict_rows(const Model& given, const Source& source, const PredictOptions& options,
                                   Activity& activity, const LineSink& sink) {
   std::optional<Model> grouped = options.effects ? std::optional(given) : std::nullopt;
@@ -95,11 +126,15 @@ std::vector<Warning> predict_rows(const Model& given, const Source& source, cons
   const auto has_same_operator = [&](const Site& site) {
     return site.linear_operator == options.row_spec.linear_operator;
   };
+  const auto purpose =
+      options.residuals || with_errors ? RowReader::Purpose::compare : RowReader::Purpose::predict;
+  const auto simulated =
+      is_simulated(model.basis.spec()) ? simulated_rows(model, source, options, purpose, activity) : nullptr;
   ModelRows file(
-      model, source, options,
-      options.residuals || with_errors ? RowReader::Purpose::compare : RowReader::Purpose::predict,
+      model, source, options, purpose,
       knows_weights(model, options.row_spec) && std::ranges::all_of(model.ledger.sites, has_same_operator),
       predictor.leverages());
+  file.use_simulated(simulated);
   const std::size_t kept = options.row_spec.kept.size(), responses = model.estimates.responses.size();
   if (const auto classes = model.basis.classes(); classes && model.traits().predicts_class) {
     const Layout layout = model.layout();

@@ -34,6 +34,7 @@ struct PredictOptions {
   bool standardized_residuals = false, in_model = false;
   /// For inverse prediction: adds the standard uncertainty.
   bool with_uncertainty = false;
+  SiteSimulator simulator;
 };
 
 /// Whether rows read with these options have weights comparable to those of the model's own rows.
@@ -46,6 +47,10 @@ std::uint64_t fingerprint_of_rows(const Basis& basis, const Shard& shard, const 
 /// The best linear predictions of the groups' effects, from a site's own rows. They stay on this machine.
 std::map<std::string, double> group_effects(const Model& model, const Shard& shard, const RowSpec& row_spec,
                                             double weight, Activity& activity);
+
+/// The model with the parameters of a site's own, from that site's rows. They stay on this machine.
+Model model_at_site(const Model& model, const Shard& shard, const RowSpec& row_spec, double weight,
+                    Activity& activity);
 
 /// Gives `sink` a line of predictions for each row of `source`. The lines stay on this machine. Returns
 /// what the user should know about the rows.

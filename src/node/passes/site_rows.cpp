@@ -24,6 +24,10 @@ namespace fedric {
 SiteRows::SiteRows(const Shard& shard, const NodeOptions& options, Activity& activity)
     : shard_(shard), options_(options), activity_(activity) {
   if (!shard_.source) shard_.source = file_source(shard.path);
+  for (const std::string& key : {shard.path, std::string()}) {
+    if (!shard_.simulator.model && options.simulators.contains(key))
+      shard_.simulator = options.simulators.at(key);
+  }
 }
 
 const Model* SiteRows::model_shard() {
@@ -153,6 +157,7 @@ bool SiteRows::use_basis(const Basis& basis, RowSpec row_spec) {
   basis_ = basis;
   row_spec_ = std::move(row_spec);
   segment_.reset();
+  simulator_runs_.reset();
   column_sums.reset();
   notes_.clear();
   extremes_.clear();
@@ -203,9 +208,19 @@ Progress SiteRows::run_scan(const PassRequest& pass, const Basis& basis,
 }
 
 Sums SiteRows::scan(const PassRequest& pass, const AccumulatorMaker& make_accumulator) {
-  if (const MultiShardSite* const multi_shard = source().multi_shard())
-    return multi_shard->run(basis(), pass, {.row_spec = row_spec_}).second;
-  return run_scan(pass, basis(), make_accumulator).sums;
+  std::optional<Sums> total = sum_of_shards(pass);
+  return total ? std::move(*total) : run_scan(pass, basis(), make_accumulator).sums;
+}
+
+std::optional<Sums> SiteRows::sum_of_shards(const PassRequest& pass) {
+  if (source().multi_shard() == nullptr) return std::nullopt;
+  return source().multi_shard()->run(basis(), pass, {.row_spec = row_spec_}).second;
+}
+
+std::vector<SimulatorRun> SiteRows::simulate(std::span<const std::vector<double>> points) {
+  const auto read = [this](const SimulatorRuns::Visit& visit) { for_each_batch(visit); };
+  if (!simulator_runs_) simulator_runs_.emplace(simulator(), basis(), read, threads(), activity_);
+  return simulator_runs_->run(points);
 }
 
 Progress SiteRows::scan_gram(const PassRequest& pass, const Basis& basis, Precision precision) {

@@ -11,6 +11,7 @@
 #include "node/options.h"
 #include "node/passes/column_sums.h"
 #include "node/passes/scan.h"
+#include "node/rows/simulator_runs.h"
 
 namespace fedric {
 
@@ -93,6 +94,9 @@ class SiteRows final : public SiteData {
   Progress scan_noting(const PassRequest& pass, const AccumulatorMaker& make_accumulator) {
     return run_scan(pass, basis(), make_accumulator);
   }
+  std::optional<Sums> sum_of_shards(const PassRequest& pass) override;
+  std::vector<SimulatorRun> simulate(std::span<const std::vector<double>> points) override;
+  const SiteSimulator& simulator() const { return shard_.simulator; }
   /// It is kept until `drop_held`.
   std::shared_ptr<const Sums> segment() override;
   /// Takes a segment that was summed elsewhere as the site's own.
@@ -149,6 +153,7 @@ class SiteRows final : public SiteData {
   std::optional<Basis> basis_;
   RowSpec row_spec_;
   std::shared_ptr<const Sums> segment_;
+  std::optional<SimulatorRuns> simulator_runs_;
   std::vector<Note> notes_;
   std::vector<Extremes> extremes_;
   std::uint64_t grouping_ = 0;

@@ -34,9 +34,8 @@ Deriver RowReader::deriver(const Table& table, const Basis& basis, const RowSpec
   if (purpose == Purpose::learn || purpose == Purpose::stream) check_uncertainties(basis.spec(), row_spec);
   std::vector<Variable> variables = make_evaluator(basis, row_spec, purpose, table).variables();
   for (Variable& variable : std::span(variables).subspan(basis.inputs())) variable.needs_numbers = true;
-  const auto group = basis.group();
-  if (group && *group < variables.size() && variables[*group] == basis.variables()[*group])
-    variables[*group].only_groups = basis.variables()[*group].only_groups;
+  for (std::size_t j = 0; j < std::min(variables.size(), basis.variables().size()); ++j)
+    variables[j].only_groups = variables[j] == basis.variables()[j] && basis.variables()[j].only_groups;
   return {table, variables, row_spec, basis.spec().case_sensitive};
 }
 
@@ -221,12 +220,19 @@ void RowReader::hash(Batch& batch) {
   }
   std::ranges::copy(uncertainties_.columns(batch), std::back_inserter(columns));
   hashes_.resize(rows_.count);
-  if (const auto group = basis_.group(); group && *group < selected_.size() && only_groups(*group)) {
+  if (columns.size() > column_keys_.size()) {
     std::vector<std::uint64_t> keys = column_keys_;
-    keys.insert(keys.begin() + static_cast<std::ptrdiff_t>(*group), hash_text("group"));
+    std::vector<const double*> others;
+    for (std::size_t j = 0; j < columns.size(); ++j) {
+      if (j < selected_.size() && only_groups(j)) {
+        keys.insert(keys.begin() + static_cast<std::ptrdiff_t>(j), hash_text("group") + j - others.size());
+      } else {
+        others.push_back(columns[j]);
+      }
+    }
     hash_rows(columns, keys, rows_.count, hashes_.data());
     grouping_ = std::accumulate(hashes_.begin(), hashes_.end(), grouping_);
-    columns.erase(columns.begin() + static_cast<std::ptrdiff_t>(*group));
+    columns = std::move(others);
   }
   hash_rows(columns, column_keys_, rows_.count, hashes_.data());
   rows_.hashes = hashes_.data();
@@ -281,7 +287,8 @@ void RowReader::check_finite() {
   };
   std::size_t output = 0;
   for (const Block& block : basis_.blocks()) {
-    for (std::size_t inner = 0; inner < block.width; ++inner) check(output++, false, block.label);
+    for (std::size_t inner = 0; inner < block.width; ++inner)
+      check(output++, false, basis_.has_parameters() && !block.is_input ? block.written : block.label);
   }
   for (std::size_t k = 0; output < rows_.values.size(); ++k) check(output++, true, basis_.responses()[k]);
 }

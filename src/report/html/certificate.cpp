@@ -319,7 +319,10 @@ class Certificate {
       if (has_matrix) matrix.add_row(cells);
     }
     return estimates.finish() + (has_matrix ? matrix.finish() : Html()) +
-           note(markup("{} is the sum of each term times its coefficient{}. {}", estimate_.name,
+           note(markup("{}{}. {}",
+                       model_.basis.has_parameters()
+                           ? written_out(model_.basis.spec())
+                           : estimate_.name + " is the sum of each term times its coefficient",
                        request_.units.empty() ? "" : ", with every quantity in the unit above",
                        has_matrix ? "The model file has these figures to all digits."
                                   : "The covariance needs more digits than fit here. The model file has it, "

@@ -61,7 +61,8 @@ Html coefficient_table(const Model& model, const ResponseEstimate& response, con
   const bool ratios = !ratio.empty();
   if (ratios) columns.push_back({text(ratio), "number"});
   if (tests) columns.push_back({text("p"), "number extra"});
-  columns.push_back({strip_heading(axis), "strip"});
+  const bool has_effects = !model.basis.has_parameters();
+  if (has_effects) columns.push_back({strip_heading(axis), "strip"});
 
   Grid table(std::move(columns));
   for (std::size_t k = 0; k < scales.size(); ++k) {
@@ -71,7 +72,7 @@ Html coefficient_table(const Model& model, const ResponseEstimate& response, con
     if (intervals) cells.insert(cells.end(), {number(deviation, 3), interval_text(coef, half)});
     if (ratios) cells.push_back(k == 0 && model.basis.has_intercept() ? Html() : number(std::exp(coef)));
     if (tests) cells.push_back(p_value(term_test(model, response, k).p));
-    cells.push_back(effect_strip(axis, coef, half, scales[k]));
+    if (has_effects) cells.push_back(effect_strip(axis, coef, half, scales[k]));
     table.add_row(cells);
   }
   return table.finish();
@@ -97,6 +98,7 @@ std::string_view about_intervals(const Model& model, const Facts& facts) {
 Html coefficients_section(const Model& model, const Facts& facts) {
   const std::vector<double> scales = term_deviations(model);
   const std::vector<ResponseEstimate>& responses = model.estimates.responses;
+  if (model.basis.has_parameters()) return coefficient_table(model, responses.front(), facts.ratio, scales);
   Html section =
       note(markup("An effect is the estimate times the standard deviation of its term, so it is in the units "
                   "of {}, and terms of any scale compare. A constant term has none. {}",

@@ -66,7 +66,7 @@ Axis height_axis(const std::string& title, const std::vector<Curve>& curves) {
 /// A curve for each of the first levels of `by`, if there is one, with bands if there are `intervals`.
 Html curve_figures(const Model& model, const NumericInput& input, const CategoricalInput* by,
                    const std::optional<Intervals>& intervals) {
-  FittedFunction fitted(model.layout());
+  FittedFunction fitted(model);
   Predictor predictor(model, intervals ? std::optional(0.95) : std::nullopt);
   // A basis with many terms can wiggle as often.
   Places places =
@@ -76,8 +76,8 @@ Html curve_figures(const Model& model, const NumericInput& input, const Categori
   std::vector curves(drawn_responses(model), std::vector<Curve>(levels));
   for (std::size_t level = 0; level < levels; ++level) {
     if (by != nullptr) places.ranks[by->variable] = level;
-    fitted.for_each(places, [&](std::span<const double> phi) {
-      const std::vector<double>& line = predictor.at(phi);
+    fitted.for_each(places, [&](std::span<const double> phi, double curve_value) {
+      const std::vector<double>& line = predictor.at(phi, 1, curve_value);
       for (std::size_t k = 0; k < curves.size(); ++k) {
         const std::size_t ends = model.estimates.responses.size() + 4 * k;
         curves[k][level].fit.push_back(line[k]);
@@ -103,15 +103,15 @@ Html curve_figures(const Model& model, const NumericInput& input, const Categori
 }
 
 Html surface_figures(const Model& model, const NumericInput& across, const NumericInput& up) {
-  FittedFunction fitted(model.layout());
+  FittedFunction fitted(model);
   Predictor predictor(model, std::nullopt);
   Places places = first_levels(model, surface_side);
   places.values[across.variable] = spread_over(across.axis, surface_side, false);
   std::vector<std::vector<double>> surfaces(drawn_responses(model));
   for (const double height : spread_over(up.axis, surface_side, false)) {
     std::ranges::fill(places.values[up.variable], height);
-    fitted.for_each(places, [&](std::span<const double> phi) {
-      const std::vector<double>& line = predictor.at(phi);
+    fitted.for_each(places, [&](std::span<const double> phi, double curve_value) {
+      const std::vector<double>& line = predictor.at(phi, 1, curve_value);
       for (std::size_t k = 0; k < surfaces.size(); ++k) surfaces[k].push_back(line[k]);
     });
   }
@@ -182,7 +182,8 @@ Html fit_section(const Model& model, std::span<const InputRange> ranges) {
   for (const Variable& variable : variables) names.insert(variable.name);
   // A column that is read both as a number and as levels cannot vary as one alone.
   if (numbers == 0 || numbers > 2 || names.size() < variables.size() || model.traits().predicts_class ||
-      model.basis.has_offset() || std::ranges::any_of(variables, &Variable::derived)) {
+      model.basis.has_offset() || model.basis.has_site_parameters() || is_simulated(model.basis.spec()) ||
+      std::ranges::any_of(variables, &Variable::derived)) {
     if (!ranges.empty())
       refuse("only a model of one or two numeric inputs has its fit drawn; leave out --range");
     return {};
