@@ -1,4 +1,4 @@
-"""The work around a plain fit: intervals, the disclosure rules, many levels, whole numbers, logistic fits, Python."""
+"""The work around a plain fit: intervals, the disclosure rules, many levels, whole numbers, iterated fits, Python."""
 from functools import partial
 from pathlib import Path
 from typing import Callable
@@ -82,6 +82,30 @@ def logistic(bench: Bench) -> None:
     for solver in solvers.values():
         check_agree(solver, bench.coef("m.h5"), bench.coef(f"{solver}.txt"), 1e-4)
     print_race("Logistic, 1,000,000 × 100", results)
+
+
+def nonlinear(bench: Bench) -> None:
+    def write(rows: int, seed: int, path: Path) -> None:
+        random = np.random.default_rng([seed, rows])
+        x = 10 ** random.uniform(-2, 3, rows)
+        with h5py.File(path, "w") as file:
+            file["x"], file["y"] = x, 2.4 - 2.35 / (1 + (x / 4) ** 1.3) ** 0.7 + 0.05 * random.standard_normal(rows)
+
+    def shards(rows: int) -> list[Path]:
+        return [bench.made(f"curve-{rows}-{seed}.h5", partial(write, rows // 2, seed)) for seed in range(2)]
+
+    def train(rows: int) -> list[object]:
+        return bench.fedric("train", *shards(rows), "--formula", "y ~ logistic5(x)", "--parameters",
+                            "y0=0,yinf=2,x0=10,hill=1,asymmetry=1", "-o", f"{rows}.h5", ranks=2)
+
+    results = bench.race({
+        "fedric": train(5_000_000),
+        **{f"SciPy, {method}": peer("least_squares", f"{method}.txt", method, "0,2,10,1,1", *shards(5_000_000))
+           for method in ("lm", "trf")},
+        "fedric, a tenth of the rows": train(500_000)})
+    for method in ("lm", "trf"):
+        check_agree(method, bench.coef("5000000.h5"), bench.coef(f"{method}.txt"), 1e-6)
+    print_race("A curve of five parameters, 5,000,000 rows", results)
 
 
 def python(bench: Bench) -> None:

@@ -4,6 +4,7 @@
 
 #include "api/sample.h"
 #include "fedric/plan.h"
+#include "fedric/simulator.h"
 #include "fedric/study.h"
 
 namespace fedric::test {
@@ -46,6 +47,28 @@ class Shards : public ::testing::Test {
   const std::vector<std::string> names{"a", "b", "y"};
   MatrixXd all = uniform(90, 3, 1);
 };
+
+TEST_F(Shards, ACallbackGivesTheFitOfItsFormula) {
+  const SimulatorFunction curve = [](const SimulatorRows& rows,
+                                     const std::map<std::string, double>& at) -> Vector {
+    if (at.at("k") > 5) throw std::domain_error("k is too large");
+    return at.at("c") * (at.at("k") * rows.numbers.at("a")).array().exp() - rows.numbers.at("b").array();
+  };
+  const std::vector<Shard> plain{matrix("first", 0, 40), Shard(csv("second.csv", 40, 50))};
+  const std::vector<Shard> sites{with_simulator(plain[0], curve), with_simulator(plain[1], curve)};
+  const Flags start{{"parameters", "c=1,k=1"}};
+  const Regression simulated = Regression::train(sites, "y ~ .", start),
+                   written = Regression::train(plain, "y ~ c*exp(k*a) - b", start);
+  EXPECT_TRUE(simulated.solve().coefficients().isApprox(written.solve().coefficients(), 1e-7));
+  const Flags interval{{"interval", 0.95}};
+  const Frame predicted = written.predict(plain[0], interval);
+  EXPECT_TRUE(simulated.predict(sites[0], interval).values.isApprox(predicted.values, 1e-6));
+  const Matrix inputs = all.block(0, 0, 40, 2);
+  EXPECT_TRUE(written.solve().predict(inputs).isApprox(predicted.values.col(0), 1e-14));
+  EXPECT_THAT([&] { Regression::train(sites, "y ~ .", {{"parameters", "c=1,k=6"}}); },
+              testing::ThrowsMessage<InputError>(
+                  HasSubstr("site first: at c = 1, k = 6, the simulator failed: k is too large")));
+}
 
 TEST_F(Shards, APlanGoesOnAfterARefusal) {
   const std::string plan = scratch.write("plan.toml", R"(rules = "pooled"

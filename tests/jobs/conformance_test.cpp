@@ -21,10 +21,27 @@
 namespace fedric {
 namespace {
 
+/// Its differences are exact, so its fit has all the digits of a formula's.
+class StraightLine final : public Simulator {
+ public:
+  std::vector<double> run(const std::shared_ptr<const SimulatorInput>& input, const Values& parameters,
+                          const std::function<void()>&) const override {
+    std::vector<double> values = input->columns.front().numbers;
+    for (double& value : values) value = parameters[0].second + parameters[1].second * value;
+    return values;
+  }
+};
+
 struct Example {
   std::string formula, family;
   Call::Flags flags;
   std::shared_ptr<const Model> model;
+  bool is_simulated = false;
+
+  void give_simulator(Call& call) const {
+    for (Call::Rows& site : call.rows)
+      site.simulator = is_simulated ? std::make_shared<StraightLine>() : nullptr;
+  }
 };
 
 class Conformance : public ::testing::TestWithParam<const Kind*> {
@@ -67,6 +84,7 @@ class Conformance : public ::testing::TestWithParam<const Kind*> {
   static Call training(const Example& example, std::vector<Call::Rows> sites) {
     Call call{"train", example.flags, {{"formula", example.formula}}, {}, std::move(sites)};
     call.flags.emplace_back("family", example.family);
+    example.give_simulator(call);
     return call;
   }
 
@@ -76,16 +94,22 @@ class Conformance : public ::testing::TestWithParam<const Kind*> {
     const std::vector<std::string>& families = GetParam()->declared.families;
     for (const std::string& family : families.empty() ? std::vector<std::string>{""} : families) {
       const std::size_t before = found.size();
-      for (Example example :
-           std::vector<Example>{{"size ~ x + z"},
-                                {"count ~ x + z"},
-                                {"event ~ x + z"},
-                                {"grade ~ x + z"},
-                                {"C(grade) ~ x + z"},
-                                {"size ~ x + (1 | g)"},
-                                {.formula = "size ~ x + z", .flags = {{"uncertainty", "0.3 + x^2"}}},
-                                {.formula = "size ~ poly(x, 2) + z",
-                                 .flags = {{"uncertainty", "0.4"}, {"uncertainty-of", "x=0.1*z"}}}}) {
+      for (Example example : std::vector<Example>{
+               {"size ~ x + z"},
+               {"count ~ x + z"},
+               {"event ~ x + z"},
+               {"grade ~ x + z"},
+               {"C(grade) ~ x + z"},
+               {"size ~ x + (1 | g)"},
+               {.formula = "size ~ x + z", .flags = {{"uncertainty", "0.3 + x^2"}}},
+               {.formula = "size ~ poly(x, 2) + z",
+                .flags = {{"uncertainty", "0.4"}, {"uncertainty-of", "x=0.1*z"}}},
+               {.formula = "size ~ a*exp(b*x)", .flags = {{"parameters", "a=1,b=1"}}},
+               {.formula = "size ~ a*exp(b*x)", .flags = {{"parameters", "a=1,b=1"}, {"uncertainty", "0.4"}}},
+               {.formula = "size ~ x", .flags = {{"parameters", "a=1,b=1"}}, .is_simulated = true},
+               {.formula = "size ~ x",
+                .flags = {{"parameters", "a=1,b=1"}, {"uncertainty", "0.4"}},
+                .is_simulated = true}}) {
         example.family = family == "gaussian" ? "" : family;
         Call call = training(example, {rows(0, row_count, "all")});
         // The gaussian family is least squares unless it has another link.
@@ -195,6 +219,7 @@ TEST_P(Conformance, AnySplitOverAnyRanksGivesTheSameFit) {
       std::vector calls(ranks, training_again(example, {}));
       for (std::size_t k = 0; k < ends.size(); ++k)
         calls[k % ranks].rows.push_back(rows(k > 0 ? ends[k - 1] : 0, ends[k], fmt::format("s{}", k)));
+      for (Call& call : calls) example.give_simulator(call);
       std::vector<std::future<Result>> results;
       for (std::unique_ptr<Transport>& transport : memory_transports(ranks))
         results.push_back(
@@ -237,6 +262,7 @@ TEST_P(Conformance, EachCommandWorksOrIsRefusedBeforeASiteIsAsked) {
         save_model(*example.model, call.arguments.emplace_back(scratch.path("model.h5")));
       if (GetParam()->has_command(command.name)) {
         call.rows = {command.name == "add" ? rows(0, group_size, "new") : rows(0, row_count, "all")};
+        example.give_simulator(call);
         EXPECT_EQ(test::error_of([&] { run_quietly(call); }), "(no error)");
       } else {
         call.rows = {{"unopened.csv"}};
@@ -255,6 +281,8 @@ TEST_P(Conformance, AnOptionThatItLacksIsRefusedBeforeASiteIsAsked) {
       {"errors", {{"errors", "hc0"}}},
       {"cluster", {{"cluster", "g"}}},
       {"ml", {{"ml", "true"}}},
+      {"per-site", {{"per-site", "a"}}},
+      {"huber", {{"huber", "1"}}},
       {"integrator", {{"integrator", "rls"}}},
       {"operator", {{"operator", "2*u"}}},
       {"uncertainty", {{"uncertainty", "1"}}},

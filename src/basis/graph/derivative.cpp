@@ -147,8 +147,11 @@ Vertex Differentiator::of_monomial(Vertex bases, Vertex exponents) {
 }
 
 Vertex Differentiator::of_power(Vertex base, Vertex exponent, Vertex vertex) {
-  const Vertex lowered = graph_.power(base, minus(exponent, one_));
-  const Vertex through_base = times(times(exponent, lowered), known_.at(base));
+  // The first form saves a second power, but at a base of 0 it needs a product in which 0·∞ is 0.
+  const Vertex through_base =
+      product_ == Op::scale
+          ? times(times(exponent, vertex), times(known_.at(base), graph_.make(Op::divide, one_, base)))
+          : times(times(exponent, graph_.power(base, minus(exponent, one_))), known_.at(base));
   return plus(through_base, times(times(vertex, graph_.make(Op::log, base)), known_.at(exponent)));
 }
 

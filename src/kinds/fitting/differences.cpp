@@ -17,8 +17,9 @@ std::array<double, 2> values_beside(double value, const CurveParameter& paramete
                                     const ParameterSettings& settings) {
   const double start = std::abs(parameter.start.value_or(0)), usual = start > 0 ? start : 1;
   const double size = value == 0 ? usual : std::max(std::abs(value), usual / 100);
-  const double step = std::min(
-      {relative_step * size, std::max(settings.step, 1e-12 * size), (settings.upper - settings.lower) / 4});
+  const double step =
+      std::min(settings.stretch * std::clamp(settings.step, 1e-12 * size, relative_step * size),
+               (settings.upper - settings.lower) / 4);
   if (value - step < settings.lower) return {value + step, value + 2 * step};
   if (value + step > settings.upper) return {value - step, value - 2 * step};
   return {value - step, value + step};
@@ -45,7 +46,9 @@ std::vector<ParameterSettings> parameter_settings(const Model& model) {
   for (const auto& [name, start, per_site] : model.basis.spec().parameters) {
     all.push_back({tuning.lower.of(name).value_or(-HUGE_VAL), tuning.upper.of(name).value_or(HUGE_VAL),
                    tuning.ridge.of(name).value_or(0), tuning.prior.of(name).value_or(0)});
-    if (per_site || !model.iteration) continue;
+    if (!model.iteration) continue;
+    if (model.iteration->parameters.contains(stretch_key)) all.back().stretch = noisy_stretch;
+    if (per_site) continue;
     const std::size_t column = model.layout().model_columns()[term++];
     limit_step(all.back(), model, model.working(column, column).hi);
   }

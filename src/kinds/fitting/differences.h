@@ -8,12 +8,16 @@ namespace fedric {
 /// What a site must know of one parameter of a nonlinear model, besides its value.
 struct ParameterSettings {
   double lower = -HUGE_VAL, upper = HUGE_VAL, ridge = 0, prior = 0;
-  /// The longest step for a difference.
-  double step = HUGE_VAL;
+  /// The longest step for a difference, and a factor on the step for a simulator that gives few digits.
+  double step = HUGE_VAL, stretch = 1;
 };
 void visit_fields(Is<ParameterSettings> auto& m, auto&& f) {
-  visit_each(f, m.lower, m.upper, m.ridge, m.prior, m.step);
+  visit_each(f, m.lower, m.upper, m.ridge, m.prior, m.step, m.stretch);
 }
+
+/// The stretch with which a fit tries again if it stalls, and its key in Iteration::parameters.
+constexpr double noisy_stretch = 100;
+inline const std::string stretch_key = "stretch of differences";
 
 /// One for each parameter of the basis, from the model's penalties and, if it has been fitted, its errors.
 std::vector<ParameterSettings> parameter_settings(const Model& model);

@@ -41,17 +41,17 @@ class CurveFit {
       refuse(
           "at {}, the curve or its derivatives are too large to be summed; give --parameters nearer the data",
           values_text(spec_.parameters, start_));
-    const auto keep = [&](const Trial& best) {
-      trials.centre_on(best);
-      rounds_.save(to_bytes(trials.all_values(best.values)));
-    };
-    keep(*first);
-    SearchOptions search = search_options();
-    search.on_progress = keep;
-    const SearchResult found =
-        search_from(*first, trials.space(), search, [&](const auto& points) { return trials.run(points); });
+    rounds_to_start_ = model_.later_rounds;
+    SearchResult found = search(trials, *first);
+    if (found.outcome == SearchResult::Outcome::stalled && is_simulated(spec_)) {
+      trials.stretch_differences();
+      if (const Trial again = trials.run({found.best.values}).front(); again.exists()) {
+        for (ParameterSettings& parameter : settings_) parameter.stretch = noisy_stretch;
+        found = search(trials, again);
+      }
+    }
     const std::vector<std::string> names = model_.layout().terms();
-    check_outcome(found, {names, first->values, 1 + model_.later_rounds, search.is_noisy});
+    check_outcome(found, {names, first->values, 1 + model_.later_rounds, is_simulated(spec_)});
     finish(trials, found, names);
   }
 
@@ -71,7 +71,7 @@ class CurveFit {
       }
     }
     for (std::size_t k = 0; k < start_.size(); ++k) {
-      const auto& [lower, upper, ridge, prior, step] = settings_[k];
+      const double lower = settings_[k].lower, upper = settings_[k].upper;
       if (!(lower <= upper) || lower == HUGE_VAL || upper == -HUGE_VAL)
         refuse("the bounds of {} are {} and {}, which leave it no value", spec_.parameters[k].name, lower,
                upper);
@@ -157,12 +157,24 @@ class CurveFit {
     const bool is_cheap = rows * static_cast<double>(settings_.size()) <= cheap_trial;
     const std::size_t response = model_.state.size() - 1;
     // A site under a policy answers only so many rounds, and one is kept for the last.
-    const std::size_t most = options_.most_rounds.value_or(TrialPass::most_rounds - 1);
+    const std::size_t most =
+        options_.most_rounds ? *options_.most_rounds + rounds_to_start_ : TrialPass::most_rounds - 1;
     return {simulates                              ? (options_.rounds_are_slow ? some : few)
             : options_.rounds_are_slow || is_cheap ? many
                                                    : few,
             rows, model_.state(response, response).hi, simulates,
-            most - std::min(most, options_.most_rounds ? 0 : model_.later_rounds)};
+            most - std::min<std::size_t>(most, model_.later_rounds)};
+  }
+
+  SearchResult search(TrialRounds& trials, const Trial& start) {
+    SearchOptions options = search_options();
+    options.on_progress = [&](const Trial& best) {
+      trials.centre_on(best);
+      rounds_.save(to_bytes(trials.all_values(best.values)));
+    };
+    options.on_progress(start);
+    return search_from(start, trials.space(), options,
+                       [&](const auto& points) { return trials.run(points); });
   }
 
   /// The variance of a row in Huber's formula for the errors of the estimates.
@@ -179,6 +191,7 @@ class CurveFit {
 
   void finish(const TrialRounds& trials, const SearchResult& found, std::span<const std::string> names) {
     Iteration& iteration = model_.iteration.emplace();
+    if (settings_.front().stretch > 1) iteration.parameters[stretch_key] = noisy_stretch;
     std::vector<double> values = found.best.values;
     WideVector step(values.size() + 1);
     for (std::size_t j = 0; j < values.size(); ++j) {
@@ -233,6 +246,8 @@ class CurveFit {
   bool is_plain_;
   /// NaN stands for a value that is yet to be guessed.
   std::vector<double> start_;
+  /// These do not count towards --max-iterations.
+  std::size_t rounds_to_start_ = 0;
 };
 
 }  // namespace

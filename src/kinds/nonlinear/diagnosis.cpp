@@ -105,7 +105,7 @@ std::vector<std::string> curve_warnings(const Model& model) {
   const ResponseEstimate& estimate = model.estimates.responses.front();
   for (std::size_t k = 0; k < inverse.size(); ++k) {
     // The first is the factor by which the other parameters inflate its variance.
-    if (inverse[k] * problem.gram(k, k).hi > 1e3 && estimate.deviation[k] > std::abs(estimate.coef[k]))
+    if (inverse[k] * problem.gram(k, k).hi > 1e3 && 2 * estimate.deviation[k] > std::abs(estimate.coef[k]))
       vague.push_back(model.estimates.terms[k]);
   }
   if (!vague.empty())

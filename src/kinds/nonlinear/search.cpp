@@ -322,7 +322,8 @@ class Search {
         trusts_undamped_ |= is_sound;
       }
     }
-    trusts_undamped_ &= chosen != nullptr;
+    trusts_undamped_ =
+        chosen != nullptr && (trusts_undamped_ || (is_frugal() && keeps_promise(here, chosen->trial)));
     return chosen;
   }
 

@@ -95,7 +95,8 @@ SiteCurve::SiteCurve(SiteData& site, const Task& task, CurveSettings settings, b
       columns_(site.basis(), settings_.projected) {
   const std::vector<CurveParameter>& parameters = site.basis().spec().parameters;
   const auto is_sound = [](const ParameterSettings& one) {
-    return one.lower <= one.upper && one.ridge >= 0 && one.step > 0;
+    return one.lower <= one.upper && one.ridge >= 0 && one.step > 0 && one.stretch >= 1 &&
+           one.stretch <= noisy_stretch;
   };
   if (settings_.parameters.size() != parameters.size() ||
       !std::ranges::all_of(settings_.parameters, is_sound) ||

@@ -67,6 +67,10 @@ void TrialRounds::centre_on(const Trial& trial) {
     limit_step(pass_.settings.parameters[fitted_[j]], model_, details.gram(j, j).hi);
 }
 
+void TrialRounds::stretch_differences() {
+  for (ParameterSettings& parameter : pass_.settings.parameters) parameter.stretch = noisy_stretch;
+}
+
 // Solves for the projected parameters, and combines the columns into the derivatives and the residual there.
 void TrialRounds::project(Trial& trial) const {
   const std::vector<std::size_t>& projected = pass_.settings.projected;

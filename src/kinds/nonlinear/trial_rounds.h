@@ -30,6 +30,8 @@ class TrialRounds {
   std::vector<Trial> run(const std::vector<std::vector<double>>& points, Round round = Round::later);
   /// Suits the scales of the sums, and the steps of a simulator, to the neighbourhood of a trial.
   void centre_on(const Trial& trial);
+  /// From now on a simulator's derivatives come from longer steps, which its noise disturbs less.
+  void stretch_differences();
 
  private:
   Trial trial_of(std::vector<double> values, TrialSums sums) const;

@@ -7,16 +7,45 @@
 
 #include "basis/terms/expansion.h"
 #include "basis/terms/terms.h"
+#include "model/statistics/fitted_function.h"
 #include "model/statistics/input_sums.h"
 #include "support/text.h"
 
 namespace fedric {
 namespace {
 
+/// The last value, on the way from an input's mean to `end`, before a nonlinear curve has a pole or ceases to
+/// exist. If that lies past zero, it is zero. The other inputs are at their means.
+double end_of_branch(const Model& model, std::span<const InputSpread> spreads, std::size_t variable,
+                     double end) {
+  constexpr std::size_t cells = 256;
+  const std::size_t inputs = model.basis.inputs();
+  Places places{std::vector<std::vector<double>>(inputs), std::vector<std::size_t>(inputs), cells + 2};
+  for (const InputSpread& spread : spreads)
+    places.values[spread.term.inverse.input()].assign(places.count, spread.term.inverse(spread.mean));
+  if (std::ranges::any_of(places.values, &std::vector<double>::empty)) return end;
+  std::vector<double>& along = places.values[variable];
+  const double mean = along.front();
+  for (std::size_t k = 0; k < along.size(); ++k)
+    along[k] = std::lerp(mean, end, static_cast<double>(k) / cells);
+  std::vector<double> curve;
+  FittedFunction(model).for_each(places,
+                                 [&](std::span<const double>, double value) { curve.push_back(value); });
+  for (std::size_t k = 1; k <= cells; ++k) {
+    // At a pole the curve leaps back, against its course on both sides.
+    const double leap = curve[k] - curve[k - 1];
+    const bool is_pole =
+        k > 1 && leap * (curve[k - 1] - curve[k - 2]) < 0 && leap * (curve[k + 1] - curve[k]) < 0;
+    if (is_pole || !std::isfinite(curve[k])) return along[k] * mean <= 0 ? 0 : along[k - 1];
+  }
+  return end;
+}
+
 /// Evenly spread values reach √3 standard deviations from their mean.
 std::optional<ChosenRange> range_from_moments(const Model& model, std::size_t variable) {
   constexpr double far = 5;
-  for (const InputSpread& spread : input_spreads(model)) {
+  const std::vector<InputSpread> spreads = input_spreads(model);
+  for (const InputSpread& spread : spreads) {
     if (spread.term.inverse.input() != variable) continue;
     const auto [from, to] = spread.within(std::numbers::sqrt3);
     if (!(from < to && std::isfinite(to - from))) break;
@@ -29,6 +58,14 @@ std::optional<ChosenRange> range_from_moments(const Model& model, std::size_t va
     const auto [lowest, highest] = spread.within(std::min(furthest_row(model), far));
     if (std::isfinite(lowest)) range.outer_from = std::min(lowest, from);
     if (std::isfinite(highest)) range.outer_to = std::max(highest, to);
+    if (model.basis.has_parameters() && !model.basis.has_site_parameters() &&
+        !is_simulated(model.basis.spec())) {
+      for (double* const end : {&range.from, &range.to, &range.outer_from, &range.outer_to})
+        *end = end_of_branch(model, spreads, variable, *end);
+      if (!(range.from < range.to)) break;
+      if (range.from != from || range.to != to)
+        range.reason = "its mean ± √3 standard deviations, cut short where the curve breaks off";
+    }
     return range;
   }
   return std::nullopt;
