@@ -29,7 +29,7 @@ include(cmake/Layers.cmake)
 fedric_layer(support LINKS fmt::fmt Threads::Threads tomlplusplus::tomlplusplus
              PRIVATE_LINKS Boost::serialization PkgConfig::utf8proc PkgConfig::xxhash)
 fedric_layer(core LINKS fedric_support PRIVATE_LINKS PkgConfig::hwy Eigen3::Eigen)
-fedric_layer(basis LINKS fedric_core)
+fedric_layer(basis LINKS fedric_core PRIVATE_LINKS PkgConfig::hwy)
 fedric_layer(model LINKS fedric_basis PRIVATE_LINKS Boost::headers)
 fedric_layer(kinds LINKS fedric_model PRIVATE_LINKS Boost::headers)
 fedric_layer(store LINKS fedric_kinds hdf5::hdf5 PRIVATE_LINKS nlohmann_json::nlohmann_json PkgConfig::xxhash)

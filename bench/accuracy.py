@@ -1,10 +1,10 @@
-"""Correct digits on NIST's linear least-squares problems, beside R's QR and scikit-learn."""
+"""Correct digits on NIST's least-squares problems; on the linear ones, beside R's QR and scikit-learn."""
 import json
 import math
 import os
 from decimal import Decimal
 from pathlib import Path
-from typing import Iterable
+from typing import Any, Iterable, Iterator
 
 import numpy as np
 from harness import BENCH, Bench, print_table
@@ -21,16 +21,37 @@ def digits(values: Iterable[float], certified: Iterable[str]) -> str:
     return f"{max(0.0, -math.log10(max(*errors, Decimal('1e-15')))):.1f}" if errors else "all zero"
 
 
-def nist(bench: Bench) -> None:
-    folder = Path(os.environ.get("FEDRIC_REFERENCE_DATA", BENCH / "../../shared/data")) / "nist"
+def problems(bench: Bench, collection: str, ranks: int) -> Iterator[tuple[str, dict[str, Any], list[str]]]:
+    """Each one's name, certified values and rows, which are dealt to the files nist{rank}.csv."""
+    folder = Path(os.environ.get("FEDRIC_REFERENCE_DATA", BENCH / "../../shared/data")) / collection
     if not folder.is_dir():
-        print("\nSkipped nist: no reference data; set FEDRIC_REFERENCE_DATA")
+        print(f"\nSkipped {collection}: no reference data; set FEDRIC_REFERENCE_DATA")
         return
-    lines = []
     for name, certified in json.loads((folder / "certified.json").read_text()).items():
         header, *rows = (folder / f"{name}.csv").read_text().splitlines()
-        for k in range(3):
-            (bench.folder / f"nist{k}.csv").write_text("\n".join([header, *rows[k::3], ""]))
+        for k in range(ranks):
+            (bench.folder / f"nist{k}.csv").write_text("\n".join([header, *rows[k::ranks], ""]))
+        yield name, certified, rows
+
+
+def curves(bench: Bench) -> None:
+    correct, rounds = [], []
+    for _, certified, _ in problems(bench, "nist-nonlinear", 2):
+        for start in certified["starts"]:
+            values = ",".join(f"{name}={value}" for name, value in zip(certified["parameters"], start))
+            model = json.loads(bench.run(bench.fedric("train", "nist{rank}.csv", "--formula", certified["formula"],
+                                                      "--parameters", values, "-o", "m.h5", "--json", ranks=2)))
+            correct.append(min(11.0, float(digits(model["responses"][0]["coef"], certified["coef"]))))
+            rounds.append(model["rounds"])
+    if rounds:
+        print_table([f"Over the {len(rounds)} starts", "Least", "Median", "Mean", "Most"],
+                    [[title, *(float(summary(figures)) for summary in (np.min, np.median, np.mean, np.max))]
+                     for title, figures in (("Correct digits of the worst parameter", correct), ("Rounds", rounds))])
+
+
+def nist(bench: Bench) -> None:
+    lines = []
+    for name, certified, rows in problems(bench, "nist", 3):
         degree, intercept = certified["degree"], certified["intercept"]
         formula = f"y ~ {'' if intercept else '0 + '}{f'poly(x, {degree})' if degree else '.'}"
         own = json.loads(
@@ -48,4 +69,5 @@ def nist(bench: Bench) -> None:
             digits(own["stderr"], certified["se"]),
             digits(qr, certified["coef"]),
             digits([*([fit.intercept_] if intercept else []), *fit.coef_], certified["coef"])])
-    print_table(["Problem", "fedric", "Its standard errors", "R's lm.fit (QR)", "scikit-learn"], lines)
+    if lines:
+        print_table(["Problem", "fedric", "Its standard errors", "R's lm.fit (QR)", "scikit-learn"], lines)

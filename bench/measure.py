@@ -18,7 +18,7 @@ SECTIONS: list[Callable[[Bench], None]] = [
     whole_job.logistic, whole_job.nonlinear, whole_job.intervals, whole_job.levels, whole_job.rules, flower.flower,
     against_peers.kernel, against_peers.lasso, against_peers.stream,
     scaling.cores, scaling.memory, scaling.changes, scaling.terms, scaling.masks, scaling.traffic, study.sites,
-    accuracy.nist, privacy.privacy, against_build.against]
+    accuracy.nist, accuracy.curves, privacy.privacy, against_build.against]
 
 
 def main() -> None:

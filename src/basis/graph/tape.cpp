@@ -4,6 +4,8 @@
 #include <cmath>
 #include <unordered_map>
 
+#include "basis/graph/vector_operations.h"
+
 namespace fedric {
 namespace {
 
@@ -133,6 +135,8 @@ Tape::Tape(const Graph& graph, std::span<const Vertex> outputs, const AsStored& 
   const Planner planner(*this, graph, outputs, as_stored);
 }
 
+void Tape::vectorise() { apply_ = apply_vectorised; }
+
 Columns Tape::run(Columns inputs, std::size_t rows) {
   computed_.reserve(writes_.size(), rows);
   for (std::size_t first = 0; first < rows; first += tile_) {
@@ -150,7 +154,7 @@ void Tape::run_step(const Step& step, std::size_t rows) {
   const auto [a, b, c] = step.operands;
   double* out = targets_[step.out];
   if (step.op != Op::linear && step.op != Op::monomial) {
-    apply(step.op, slots_[a], slots_[b], slots_[c], out, rows);
+    apply_(step.op, slots_[a], slots_[b], slots_[c], out, rows);
     for (std::size_t r = 0; step.tie && r < rows; ++r) {
       if (slots_[step.tie->second][r] == step.tie->first) out[r] = result_of_tie(step.op);
     }

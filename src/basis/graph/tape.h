@@ -31,6 +31,9 @@ class Tape {
   /// Those that change the result of a comparison.
   const std::vector<Rounding>& roundings() const { return roundings_; }
 
+  /// Makes it faster, at the cost in last bits that `apply_vectorised` states.
+  void vectorise();
+
   /// An output that is just an input is returned as that input's pointer, without a copy.
   Columns run(Columns inputs, std::size_t rows);
 
@@ -69,6 +72,7 @@ class Tape {
   std::vector<Output> outputs_;
   std::vector<Rounding> roundings_;
   std::size_t tile_ = 0;
+  decltype(&apply) apply_ = apply;
 
   std::vector<const double*> slots_;
   /// Writable pointers to the slots that steps write.

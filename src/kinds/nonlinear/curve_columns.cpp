@@ -55,7 +55,9 @@ Tape CurveColumns::tape(std::span<const double> values) const {
   std::map<Vertex, double> constants;
   for (std::size_t k = 0; k < parameters_.size(); ++k) constants[parameters_[k]] = values[k];
   const std::vector<Vertex> outputs = substituted(graph, outputs_, constants);
-  return {graph, outputs};
+  Tape tape(graph, outputs);
+  tape.vectorise();
+  return tape;
 }
 
 std::vector<std::size_t> linear_parameters(const Basis& basis, std::span<const std::size_t> candidates) {
