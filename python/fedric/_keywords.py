@@ -1,5 +1,5 @@
 """The keywords of each call, for type checkers. python/write_keywords.py writes this file; do not edit it."""
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from os import PathLike
 from typing import Any, Literal, TypedDict
 
@@ -120,6 +120,10 @@ class TrainOptions(_OtherModelsAndErrors, _DifferentialPrivacy, _Calibration, _R
     dry_run: bool | None
     no_warn: Values | None
     alone: bool | None
+    parameters: Mapping[str, Any] | Values | None
+    per_site: Values | None
+    huber: float | None
+    simulator: Path | Callable[..., Any] | None
 
 
 class AddOptions(_Calibration, _ReadingFiles, _Penalties, _Integrator, _Running, _Privacy, _AStudyBetweenInstitutions,
@@ -181,6 +185,7 @@ class ValidateOptions(_Uncertainties, _ReadingFiles, _Running, _Privacy, _AStudy
     where: str | None
     weight_column: str | None
     operator: str | None
+    simulator: Path | Callable[..., Any] | None
     dry_run: bool | None
     no_warn: Values | None
     alone: bool | None
@@ -210,6 +215,8 @@ class PredictOptions(_Calibration, _ReadingFiles, total=False):
     type: Literal["response", "link"] | None
     effects: Any | None
     site: str | None
+    simulator: Path | Callable[..., Any] | None
+    timeout: float | None
     operator: str | None
     threads: int | None
     no_warn: Values | None
@@ -227,6 +234,7 @@ class InvertOptions(_ReadingFiles, total=False):
     range: Mapping[str, Any] | Values | None
     weight_column: str | None
     weight: float | str | None
+    effects: Any | None
     site: str | None
     no_warn: Values | None
     alone: bool | None
@@ -240,6 +248,8 @@ class LimitsOptions(TypedDict, total=False):
     alpha: float | None
     beta: float | None
     relative_uncertainty: float | None
+    effects: Any | None
+    site: str | None
     no_warn: Values | None
     alone: bool | None
 
@@ -258,6 +268,7 @@ class DescribeOptions(_ReadingFiles, _Running, _Privacy, _AStudyBetweenInstituti
 class RunOptions(_ReadingFiles, _Privacy, total=False):
     output: Path | None
     dry_run: bool | None
+    simulator: Path | Callable[..., Any] | None
     no_warn: Values | None
     alone: bool | None
     precision: Literal["extended", "double"] | None
@@ -278,6 +289,8 @@ class ExportOptions(TypedDict, total=False):
     calibrated: Mapping[str, Any] | Values | None
     back_transform: bool | None
     operator: str | None
+    effects: Any | None
+    site: str | None
     no_warn: Values | None
     alone: bool | None
 
@@ -287,6 +300,9 @@ class ShowOptions(TypedDict, total=False):
     state: bool | None
     history: bool | None
     equations: bool | None
+    effects: Any | None
+    site: str | None
+    simulator: Path | Callable[..., Any] | None
     no_warn: Values | None
     alone: bool | None
 
@@ -294,6 +310,8 @@ class ShowOptions(TypedDict, total=False):
 class ReportOptions(TypedDict, total=False):
     range: Mapping[str, Any] | Values | None
     calibrated: Mapping[str, Any] | Values | None
+    effects: Any | None
+    site: str | None
     no_warn: Values | None
     alone: bool | None
     certificate: bool | None
@@ -350,6 +368,7 @@ class JoinOptions(_ReadingFiles, total=False):
     policy: Path | None
     many_levels: Values | None
     audit: Path | None
+    simulator: Path | Callable[..., Any] | None
     no_warn: Values | None
     alone: bool | None
     job: Path | None
@@ -371,6 +390,7 @@ class SiteOptions(_ReadingFiles, total=False):
     where: str | None
     weight_column: str | None
     operator: str | None
+    simulator: Path | Callable[..., Any] | None
     uncertainty: float | str | None
     uncertainty_of: Mapping[str, Any] | Values | None
     shared_uncertainty: float | str | None

@@ -7,6 +7,7 @@
 
 #include "coordinator/privacy/ring.h"
 #include "coordinator/protocol/federation.h"
+#include "coordinator/protocol/round.h"
 #include "kinds/linear/score_pass.h"
 #include "support/support.h"
 
@@ -78,6 +79,35 @@ TEST(Masks, NoTwoRoundsShareAStream) {
     EXPECT_EQ(pair, Element{});
   }
   EXPECT_EQ(streams.size(), 6);
+}
+
+// The second rank withholds the first of two blocks. The test plays the first rank, which adds nothing.
+TEST(Masks, AWithheldBlockHidesWhatTheOtherRanksPutInIt) {
+  const Basis basis(BasisSpec{.formula = "y ~ x"});
+  const RoundOrder order{.shape = {.segment = false, .values = 4, .block = 2}};
+  Cleared<Sums> own;
+  const_cast<Sums&>(*own).values = WideVector(std::vector{no_value, 7.0, 3.0, 4.0});
+  std::array<Masks, 2> masks;
+  masks[0].agree(0, 2, {{1, masks[1].public_key()}});
+  masks[1].agree(1, 2, {{0, masks[0].public_key()}});
+  std::set<Element> withheld;
+  run_in_process(2, [&](Link& link) {
+    for (int round = 0; round < 2; ++round) {
+      if (link.rank() == 1) {
+        run_round(link, Topology::tree, &masks[1], basis, order, own);
+        continue;
+      }
+      auto piece = link.receive<Piece>(1);
+      masks[0].next_round().add_pairs(piece.words, 0);
+      EXPECT_EQ(ring::value(&piece.words[2 * ring::words]).hi, 3);
+      for (const std::size_t k : {0, 1}) {
+        Element entry;
+        std::copy_n(&piece.words[k * ring::words], ring::words, entry.begin());
+        withheld.insert(entry);
+      }
+    }
+  });
+  EXPECT_EQ(withheld.size(), 4);
 }
 
 // What a site's rank sends holds nothing of the site but what is Cleared. A new member breaks the binding.
