@@ -1,4 +1,4 @@
-"""Checks that includes point down the layers, and that only node holds rows. Takes the folder of the sources."""
+"""Checks that includes point down the layers, only node holds rows, and no names clash. Takes the sources' folder."""
 import functools
 import re
 import sys
@@ -69,8 +69,20 @@ def faults(source: Path) -> Iterator[str]:
             yield f"{NODE}: Node::{function} returns {result}, which has passed no gate"
 
 
+def clashes(source: Path) -> Iterator[str]:
+    """Two types of one name link without a word, and then run each other's destructors."""
+    homes: dict[tuple[str, str], str] = {}
+    for file in sorted(source.rglob("*.h")):
+        name, namespace = file.relative_to(source).as_posix(), ""
+        for opened, kind in re.findall(r"^namespace ([\w:]+) \{|^(?:class|struct) (\w+)(?: final)?(?: :.*)? \{",
+                                       file.read_text(), re.MULTILINE):
+            namespace = opened or namespace
+            if kind and homes.setdefault((namespace, kind), name) != name:
+                yield f"{name}: {kind} is also a type of {homes[namespace, kind]}"
+
+
 def main() -> int:
-    found = list(faults(Path(sys.argv[1])))
+    found = [*faults(Path(sys.argv[1])), *clashes(Path(sys.argv[1]))]
     print("\n".join(found) or "The layers hold.")
     return 1 if found else 0
 

@@ -40,6 +40,25 @@ std::unique_ptr<Summation> summation_for(Federation& federation, Operation opera
   return noisy_sums(federation, std::move(change), warn);
 }
 
+/// A survey's error about a column says that it is missing. In what looks like a curve, it may be a
+/// parameter.
+std::vector<SiteSurvey> survey_to_train(Federation& federation, const JobDescription& job,
+                                        const std::vector<std::string>& ambiguous) {
+  try {
+    return federation.survey(job, ambiguous);
+  } catch (const InputError& error) {
+    const std::string& formula = job.spec.formula;
+    const std::string right = formula.substr(formula.find('~') + 1);
+    const bool is_curve = !job.spec.parameters.empty() || right.find("exp(") != right.npos ||
+                          right.find_first_of("/^") != right.npos;
+    if (error.column().empty() || !is_curve || right.find(error.column()) == right.npos) throw;
+    Fault fault = Fault::of(error);
+    fault.message += fmt::format("{} If it is a parameter, give it a starting value with --parameters",
+                                 fault.message.ends_with('?') ? "" : ".");
+    fault.raise();
+  }
+}
+
 }  // namespace
 
 void check_request(const TrainRequest& request, const IntegratorOptions& integrator) {
@@ -74,7 +93,7 @@ Model train(Federation& federation, const TrainRequest& request, const Warn& war
   std::optional<Model> model;
   resolve_column_types([&](const std::vector<std::string>& ambiguous) {
     sums->assign_tasks({}, request.row_spec);
-    const std::vector<SiteSurvey> surveys = federation.survey(job, ambiguous);
+    const std::vector<SiteSurvey> surveys = survey_to_train(federation, job, ambiguous);
     BasisSpec spec = request.spec;
     std::string doubt = ambiguous_column(ambiguous, [&] {
       request.settled ? check_kinds(spec, surveys) : agree_on_columns(spec, surveys, auxiliary);

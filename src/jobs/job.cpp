@@ -355,6 +355,8 @@ class Job {
       own.source = effects();
       if (call_.effects_simulator) own.simulator.model = call_.effects_simulator;
       result_.read = std::make_shared<Model>(with_site_parameters(*result_.read, own, activity_, host_.warn));
+      // The other commands give a model's warnings anyway.
+      if (call_.command == "predict" || call_.command == "invert") warn(model_warnings(*result_.read));
     }
     return *result_.read;
   }

@@ -16,7 +16,12 @@ namespace {
 /// A measured value needs the digits that reach those of its uncertainty.
 int digits_of_estimate(const Model& model, const ResponseEstimate& response, std::size_t term) {
   const double needed = std::ceil(std::log10(std::abs(response.coef[term]) / response.deviation[term])) + 2;
-  return model.traits().has_known_scale && needed > 6 ? static_cast<int>(std::min(needed, 17.0)) : 6;
+  // An estimated error that is tiny is usually the rounding of rows that fit exactly. A curve's may also be
+  // that of a peak far from zero.
+  const Traits traits = model.traits();
+  return (traits.has_known_scale || (traits.is_linearized && needed < 15)) && needed > 6
+             ? static_cast<int>(std::min(needed, 17.0))
+             : 6;
 }
 
 /// Puts the ends of the intervals after the estimates and their deviations.

@@ -111,7 +111,7 @@ def test_only_the_public_interface_is_installed(moved):
     libraries = list(moved.rglob("libfedric*.so.1"))
     assert len(libraries) == 2
     public = (r"FEDRIC_|(typeinfo for )?fedric::"
-              r"(Regression|Solution|Schema|Lqr|Error|InputError|Waiting|federate|run_plan"
+              r"(Regression|Solution|Schema|Lqr|Error|InputError|Waiting|federate|run_plan|with_simulator"
               r"|study::|detail::(plan|pool))")
     for library in libraries:
         symbols = run("nm", "--dynamic", "--defined-only", "--demangle", "--just-symbols", library).splitlines()

@@ -29,6 +29,7 @@ def test_the_layers_hold():
     ("python/host.cpp", '#include "cli/console.h"', "not in a layer below python"),
     ("report/summary.cpp", '#include "kinds/glm/family.h"', "belongs to one kind of model"),
     ("node/node.h", "  std::vector<std::string> columns();", "Node::columns returns"),
+    ("model/note.h", "namespace fedric {\nstruct Segment {};\n}", "Segment is also a type of core/gram/segment.h"),
 ])
 def test_a_way_round_is_found(tmp_path, file, line, words):
     source = shutil.copytree(ROOT / "src", tmp_path / "src")

@@ -97,8 +97,9 @@ bool has_literal_options(const Syntax& call) {
     refuse_at(call.at, "{}() {}", call.text, *remedy);
   if (const auto* remedy = look_up(remedies, call.text)) refuse_at(call.at, "{}() {}", call.text, *remedy);
   if (std::ranges::find(term_functions, call.text) != term_functions.end()) {
-    refuse_at(call.at, "{}() makes terms, so it must stand by itself right of '~'; multiply it with ':'",
-              call.text);
+    refuse_at(call.at, "{}() makes terms, so it must stand by itself right of '~'; multiply it with ':'{}",
+              call.text,
+              call.text == "C" ? ". In an expression, compare with a level, as in d*(arm == \"drug\")" : "");
   }
   std::vector<std::string> known;
   known.reserve(elementary_functions.size() + seconds_in.size() + term_functions.size());
@@ -107,7 +108,10 @@ bool has_literal_options(const Syntax& call) {
   known.insert(known.end(), term_functions.begin(), term_functions.end());
   const std::vector<std::string> curves = curve_names();
   if (std::ranges::count(curves, call.text) > 0)
-    refuse_at(call.at, "{}() is a nonlinear curve, so it belongs only in the formula of train", call.text);
+    refuse_at(call.at,
+              "{}() is a nonlinear curve, so it belongs only in the formula of train, with some parameter "
+              "left to fit",
+              call.text);
   known.insert(known.end(), curves.begin(), curves.end());
   const std::string hint = suggestion(call.text, known);
   refuse_at(call.at, "there is no function '{}'{}", call.text,

@@ -30,6 +30,8 @@ Options parse_words(const CommandSpec* command, Words words) {
   Options options;
   for (auto& [name, values] : words) {
     const OptionSpec& option = *find_option(name, command);
+    if (values.size() > 1 && !option.is_repeatable() && option.value.find(',') != std::string::npos)
+      refuse("--{} is given {} times; give it once, with commas between the values", name, values.size());
     if (values.size() > 1 && !option.is_repeatable() && !option.value.empty())
       refuse("--{} is given {} times; one value serves all the shards, and a --job file can set one for each",
              name, values.size());
@@ -148,6 +150,10 @@ void refuse_named_values(const Options& options) {
 }
 
 std::shared_ptr<const Model> Request::start() const {
+  if (options.start && options.start->find('=') != std::string::npos &&
+      !std::filesystem::exists(*options.start))
+    refuse("--start takes an earlier model; for starting values, write --parameters {}",
+           printable(*options.start));
   if (!start_ && options.start) start_ = std::make_shared<const Model>(load_model(*options.start));
   return start_;
 }

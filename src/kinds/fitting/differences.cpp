@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <numeric>
 
 #include "model/statistics/moments.h"
 
@@ -12,17 +13,41 @@ namespace {
 /// error by its inverse.
 constexpr double relative_step = 1e-4;
 
-/// The two other values at which to run a parameter: one on each side, or at a bound two on one side.
-std::array<double, 2> values_beside(double value, const CurveParameter& parameter,
-                                    const ParameterSettings& settings) {
+/// One derivative that is still to be taken.
+struct Difference {
+  std::size_t point, parameter;
+  double step, least_step;
+};
+
+Difference first_difference(std::size_t point, std::size_t k, double value, const CurveParameter& parameter,
+                            const ParameterSettings& settings) {
   const double start = std::abs(parameter.start.value_or(0)), usual = start > 0 ? start : 1;
-  const double size = value == 0 ? usual : std::max(std::abs(value), usual / 100);
-  const double step =
-      std::min(settings.stretch * std::clamp(settings.step, 1e-12 * size, relative_step * size),
-               (settings.upper - settings.lower) / 4);
+  const double size = value == 0 ? usual : std::max(std::abs(value), usual / 100), least = 1e-12 * size;
+  return {point, k,
+          std::min(settings.stretch * std::clamp(settings.step, least, relative_step * size),
+                   (settings.upper - settings.lower) / 4),
+          least};
+}
+
+/// The two other values at which to run a parameter: one on each side, or at a bound two on one side.
+std::array<double, 2> values_beside(double value, double step, const ParameterSettings& settings) {
   if (value - step < settings.lower) return {value + step, value + 2 * step};
   if (value + step > settings.upper) return {value - step, value - 2 * step};
   return {value - step, value + step};
+}
+
+/// True if three runs lie further from a line than noise would put them. The step is then too long, as one in
+/// proportion to a Unix time is for the place of a peak.
+bool bends(std::span<const double> centre, std::span<const SimulatorRun> runs, double first, double second) {
+  const double mean = std::reduce(centre.begin(), centre.end()) / static_cast<double>(centre.size());
+  double off_line = 0, tolerated = 0;
+  for (std::size_t r = 0; r < centre.size(); ++r) {
+    const double rise = runs[0].values[r] - centre[r];
+    off_line += std::pow(runs[1].values[r] - centre[r] - rise * (second / first), 2);
+    tolerated +=
+        std::pow(1e-3 * (std::abs(centre[r] - mean) + std::abs(rise)) + 1e-4 * std::abs(centre[r]), 2);
+  }
+  return off_line > tolerated;
 }
 
 /// The slope at 0 of the parabola through three runs, the last two at these distances.
@@ -69,35 +94,44 @@ std::vector<SimulatedCurve> simulate_with_derivatives(const Simulate& simulate,
                                                       std::span<const CurveParameter> parameters,
                                                       std::span<const ParameterSettings> settings,
                                                       const std::vector<bool>& wanted) {
-  const auto varies = [&](std::size_t k) { return wanted[k] && settings[k].lower < settings[k].upper; };
   // A run that fails may take long, so its neighbours are not run.
-  std::vector<SimulatorRun> centres = simulate(points);
-  std::vector<std::vector<double>> neighbours;
-  for (std::size_t p = 0; p < points.size(); ++p) {
-    for (std::size_t k = 0; k < parameters.size() && !centres[p].fault; ++k) {
-      if (!varies(k)) continue;
-      for (const double value : values_beside(points[p][k], parameters[k], settings[k]))
-        neighbours.emplace_back(points[p])[k] = value;
+  std::vector<SimulatedCurve> curves;
+  std::vector<Difference> pending;
+  for (SimulatorRun& centre : simulate(points)) {
+    const std::size_t p = curves.size();
+    curves.push_back({.fault = centre.fault});
+    if (centre.fault) continue;
+    curves[p].columns.assign(parameters.size(), std::vector<double>(centre.values.size()));
+    curves[p].columns.push_back(std::move(centre.values));
+    for (std::size_t k = 0; k < parameters.size(); ++k) {
+      if (wanted[k] && settings[k].lower < settings[k].upper)
+        pending.push_back(first_difference(p, k, points[p][k], parameters[k], settings[k]));
     }
   }
-  const std::vector<SimulatorRun> runs = simulate(neighbours);
-  std::vector<SimulatedCurve> curves(points.size());
-  std::size_t next = 0;
-  for (std::size_t p = 0; p < points.size(); ++p) {
-    SimulatedCurve& curve = curves[p];
-    curve.fault = centres[p].fault;
-    for (std::size_t k = 0; k < parameters.size() && !centres[p].fault; ++k) {
-      curve.columns.emplace_back(centres[p].values.size());
-      if (!varies(k)) continue;
-      const std::span pair = std::span(runs).subspan(next, 2);
-      if (!curve.fault) curve.fault = pair[0].fault ? pair[0].fault : pair[1].fault;
-      if (!curve.fault)
-        curve.columns.back() = slopes_of(centres[p].values, pair, neighbours[next][k] - points[p][k],
-                                         neighbours[next + 1][k] - points[p][k]);
-      next += 2;
+  while (!pending.empty()) {
+    std::vector<std::vector<double>> neighbours;
+    for (const auto& [p, k, step, least_step] : pending) {
+      for (const double value : values_beside(points[p][k], step, settings[k]))
+        neighbours.emplace_back(points[p])[k] = value;
     }
-    curve.columns.push_back(std::move(centres[p].values));
-    if (curve.fault) curve.columns.clear();
+    const std::vector<SimulatorRun> runs = simulate(neighbours);
+    std::vector<Difference> again;
+    for (std::size_t j = 0; j < pending.size(); ++j) {
+      const auto& [p, k, step, least_step] = pending[j];
+      SimulatedCurve& curve = curves[p];
+      const std::span pair = std::span(runs).subspan(2 * j, 2);
+      if (!curve.fault) curve.fault = pair[0].fault ? pair[0].fault : pair[1].fault;
+      if (curve.fault) {
+        curve.columns.clear();
+        continue;
+      }
+      const double first = neighbours[2 * j][k] - points[p][k],
+                   second = neighbours[2 * j + 1][k] - points[p][k];
+      curve.columns[k] = slopes_of(curve.columns.back(), pair, first, second);
+      if (step > 30 * least_step && bends(curve.columns.back(), pair, first, second))
+        again.push_back({p, k, step / 30, least_step});
+    }
+    pending = std::move(again);
   }
   return curves;
 }

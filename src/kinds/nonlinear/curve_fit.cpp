@@ -51,7 +51,8 @@ class CurveFit {
       }
     }
     const std::vector<std::string> names = model_.layout().terms();
-    check_outcome(found, {names, first->values, 1 + model_.later_rounds, is_simulated(spec_)});
+    check_outcome(found, {names, first->values, 1 + model_.later_rounds, is_simulated(spec_), spec_.huber > 0,
+                          model_.basis.has_site_parameters()});
     finish(trials, found, names);
   }
 
@@ -229,6 +230,7 @@ class CurveFit {
       const double parameters =
           static_cast<double>(values.size() - iteration.at_bounds.size()) + iteration.empty_rows;
       const double variance = huber_variance(details.sums, parameters);
+      iteration.parameters[inliers_key] = details.sums.inliers.hi / model_.ledger.effective_rows();
       squares = variance * (model_.ledger.effective_rows() - parameters);
       // Stated uncertainties set the least that the errors can be.
       if (spec_.states_uncertainties)

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "kinds/nonlinear/curve_fit.h"
 #include "model/solve.h"
 #include "model/statistics/moments.h"
 #include "support/spelling.h"
@@ -48,10 +49,10 @@ void check_identified(const SearchResult& found, const SearchHistory& history) {
     const std::size_t k = free[j];
     if (best.gram(k, k).hi <= Cholesky::tolerance(best.gram, best.roundoff, k))
       refuse(
-          "the rows do not determine {0}: near {0} = {1}, it has no effect on the curve, or none that a "
-          "parameter of each site's own does not have too.{2} Give other starting values, or a prior for it "
-          "with --prior and --ridge, or put a number in its place",
-          history.names[k], rounded(best.values[k], 4), runaways(found, history));
+          "the rows do not determine {0}: near {0} = {1}, it has no effect on the curve{3}.{2} Give other "
+          "starting values, or a prior for it with --prior and --ridge, or put a number in its place",
+          history.names[k], rounded(best.values[k], 4), runaways(found, history),
+          history.has_site_parameters ? ", or only one that the sites' own parameters can undo" : "");
     std::vector<double> sizes(best.values.size());
     const WideVector coefficients = fit.coefficients(k);
     for (std::size_t i = 0; i < free.size(); ++i)
@@ -78,19 +79,19 @@ void check_outcome(const SearchResult& found, const SearchHistory& history) {
   if (found.outcome == SearchResult::Outcome::out_of_rounds)
     refuse(
         "the fit did not converge in {}: these estimates still move: {}.{} Give better starting values or "
-        "bounds, or raise --max-iterations",
-        counted(history.rounds, "round"), moving, ran);
-  refuse(
-      "the fit did not converge: after {}, no step improves it, though these estimates are not at a minimum: "
-      "{}.{}",
-      counted(history.rounds, "round"), moving,
-      !ran.empty()         ? ran + " Give bounds or a prior, or choose a simpler curve"
-      : found.had_failures ? " Near them, some site has no values of the curve, or withholds its sums under "
-                             "the rule max_leverage. Give bounds or other starting values"
-      : history.is_simulated
-          ? " The simulator may be too noisy for its derivatives; tighten its tolerances, and have it give "
-            "all its digits"
-          : " The curve may be flat there, or have a corner or a jump; give other starting values");
+        "bounds, or raise --max-iterations{}",
+        counted(history.rounds, "round"), moving, ran,
+        history.is_huber ? ". A --huber far below the scatter of the rows also slows it" : "");
+  refuse("the fit did not converge: after {}, no step improves it, though its slope is not 0 at {}.{}",
+         counted(history.rounds, "round"), moving,
+         !ran.empty()           ? ran + " Give bounds or a prior, or choose a simpler curve"
+         : found.had_failures   ? " Near them, some site has no values of the curve, or withholds its sums "
+                                  "under the rule max_leverage. Give bounds or other starting values"
+         : history.is_simulated ? " The simulator may be too noisy for its derivatives; tighten its "
+                                  "tolerances, and have it give all its digits"
+                                : " If a corner of the curve lies at some row's input, this may be the "
+                                  "minimum, but one with no standard error: put that number in place of the "
+                                  "corner's parameter. Otherwise give other starting values");
 }
 
 std::vector<std::string> curve_warnings(const Model& model) {
@@ -99,6 +100,17 @@ std::vector<std::string> curve_warnings(const Model& model) {
     warnings.push_back(fmt::format(
         "{} is at its bound, {}, so it has no standard error, and those of the others take it for known",
         name, value));
+  const Parameters& found = model.iteration->parameters;
+  if (found.contains(misfit_key))
+    warnings.push_back(fmt::format(
+        "the rows of --effects do not fit the shared curve: their residuals are {} times the model's, so "
+        "their own parameters and all intervals are unreliable; check their units and columns",
+        rounded(found.at(misfit_key), 3)));
+  if (found.contains(inliers_key) && found.at(inliers_key) < 0.2)
+    warnings.push_back(
+        fmt::format("only {:.0f}% of the rows lie within --huber {} of the curve, so the errors are "
+                    "unreliable; raise it to about 1.3 times the standard deviation of a good row",
+                    100 * found.at(inliers_key), model.basis.spec().huber));
   const Problem problem = model_problem(model).problem;
   const std::vector<double> inverse =
       Cholesky(problem.gram, problem.ridge, problem.roundoff).inverse_diagonal();

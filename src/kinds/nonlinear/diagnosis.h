@@ -10,7 +10,7 @@ struct SearchHistory {
   std::vector<std::string> names;
   std::vector<double> start;
   std::size_t rounds;
-  bool is_simulated;
+  bool is_simulated = false, is_huber = false, has_site_parameters = false;
 };
 
 /// Throws InputError unless the search has converged, to values that the rows can tell apart.

@@ -26,7 +26,12 @@ Kind::Declaration curve_declaration(bool is_simulated, bool is_stated) {
       .score_passes = {PassType::of<CurveScorePass>(), PassType::of<CurveResidualPass>()},
       .refusals = {{"penalty",
                     "a nonlinear model takes bounds, with --lower and --upper, and a prior, with --prior and "
-                    "--ridge, but no other --penalty"}},
+                    "--ridge, but no other --penalty"},
+                   {"lack-of-fit",
+                    "--lack-of-fit is for linear models; to check a curve's shape, look at its residuals, "
+                    "with predict --residuals"},
+                   {"ridge auto",
+                    "--ridge auto is for linear models; a nonlinear one takes a number for each parameter"}},
       .why_not_pooled =
           "a nonlinear curve could single out a row at one site, which the other sites' rows would not hide"};
   std::vector<std::string_view>& options = declared.options;

@@ -60,7 +60,7 @@ class Search {
   SearchResult run() {
     using enum SearchResult::Outcome;
     for (std::size_t round = 0;; ++round) {
-      const Quadratic here(best_, space_);
+      const GaussNewton here(best_, space_);
       const double decrement = decrement_of(here);
       if (has_converged(here)) return result(converged, here, true);
       if (failed_rounds_ > 0 && (decrement < tolerances_.noise || failed_rounds_ > fan_.most_failures)) {
@@ -98,14 +98,14 @@ class Search {
     return best_.objective.hi /
            std::clamp(options_.rows - static_cast<double>(best_.values.size()), 1.0, 100.0);
   }
-  double decrement_of(const Quadratic& here) const { return here.gain() > 0 ? here.gain() / unit() : 0; }
+  double decrement_of(const GaussNewton& here) const { return here.gain() > 0 ? here.gain() / unit() : 0; }
   /// What the rounding of the residuals can do to the objective.
   double rounding() const {
     return 1e-14 * std::sqrt(best_.objective.hi * options_.response_squares) +
            1e-27 * options_.response_squares;
   }
 
-  bool has_converged(const Quadratic& here) const {
+  bool has_converged(const GaussNewton& here) const {
     const double decrement = decrement_of(here);
     // An undamped step leaves about the same share of the error as the last one did.
     const double rate = trusts_undamped_ && last_decrement_ ? std::min(decrement / *last_decrement_, 1.0) : 1;
@@ -126,12 +126,12 @@ class Search {
   }
 
   /// Newton's step; none if the Hessian is unknown or has no minimum.
-  std::vector<double> newton_step(const Quadratic& here) const {
+  std::vector<double> newton_step(const GaussNewton& here) const {
     return correction_ && corrected_ == here.free() ? here.step(&*correction_) : std::vector<double>();
   }
 
   /// The additive path measures a parameter by the largest norm that its column has had, as Moré's does.
-  void update_scales(const Quadratic& here) {
+  void update_scales(const GaussNewton& here) {
     for (std::vector<double>& scales : scales_) scales.assign(best_.values.size(), 0);
     const double residual_norm = std::sqrt(best_.objective.hi);
     for (std::size_t j = 0; j < here.free().size(); ++j) {
@@ -143,7 +143,7 @@ class Search {
     }
   }
 
-  void propose_path(const Quadratic& here, Path path, std::vector<Candidate>& candidates) {
+  void propose_path(const GaussNewton& here, Path path, std::vector<Candidate>& candidates) {
     const std::vector<double>& scales = scales_[path];
     const double undamped = here.undamped_length(scales);
     if (radii_[path] == 0) radii_[path] = scaled_length(best_.values, scales) / 8;
@@ -162,9 +162,9 @@ class Search {
     if (path == additive) undamped_length_ = undamped;
   }
 
-  void propose_corrections(const Quadratic& here, std::vector<Candidate>& candidates) const {
+  void propose_corrections(const GaussNewton& here, std::vector<Candidate>& candidates) const {
     for (const Candidate& earlier : too_long_) {
-      const Quadratic there(earlier.trial, space_);
+      const GaussNewton there(earlier.trial, space_);
       if (there.free() != here.free() || !(there.gain() > 0)) continue;
       const std::vector<double> step =
           there.damped_step(scales_[earlier.path], earlier.length / 5, earlier.path == additive);
@@ -175,7 +175,7 @@ class Search {
 
   /// They lie along the columns of L⁻ᵀ, where L is the Cholesky factor, so that each is as far in standard
   /// errors.
-  void propose_neighbours(const Quadratic& here, std::vector<Candidate>& candidates) const {
+  void propose_neighbours(const GaussNewton& here, std::vector<Candidate>& candidates) const {
     const double decrement = decrement_of(here), deviation = std::sqrt(unit());
     const double distance =
         std::max(tolerances_.neighbour * deviation, 1e-11 * std::sqrt(options_.response_squares));
@@ -194,7 +194,7 @@ class Search {
     }
   }
 
-  std::vector<Candidate> propose(const Quadratic& here) {
+  std::vector<Candidate> propose(const GaussNewton& here) {
     update_scales(here);
     std::vector<Candidate> candidates;
     if (const std::vector<double> step = newton_step(here); !step.empty())
@@ -210,7 +210,7 @@ class Search {
   }
 
   /// The Hessian is A + S, where A is Gauss and Newton's part. A move δ changes the gradient by −(A + S)δ.
-  void estimate_curvature(const Quadratic& here, std::span<const Candidate> candidates) {
+  void estimate_curvature(const GaussNewton& here, std::span<const Candidate> candidates) {
     const std::size_t size = here.free().size();
     if (candidates.back().role != Role::neighbour) return;
     correction_.reset();
@@ -218,7 +218,7 @@ class Search {
     std::vector<WideVector> columns;
     for (const Candidate& neighbour : candidates.last(size)) {
       if (!neighbour.trial.exists()) return;
-      const Quadratic there(neighbour.trial, space_);
+      const GaussNewton there(neighbour.trial, space_);
       if (there.free() != here.free()) return;
       WideVector& column = columns.emplace_back();
       for (std::size_t i = 0; i < size; ++i) {
@@ -252,18 +252,18 @@ class Search {
     if (!one.exists()) return false;
     const double difference = (one.objective - other.objective).hi;
     if (std::abs(difference) > rounding()) return difference < 0;
-    return Quadratic(one, space_).gain() < 0.9 * Quadratic(other, space_).gain();
+    return GaussNewton(one, space_).gain() < 0.9 * GaussNewton(other, space_).gain();
   }
 
   /// True if an undamped step has gained about what it should.
-  bool keeps_promise(const Quadratic& here, const Trial& trial) const {
+  bool keeps_promise(const GaussNewton& here, const Trial& trial) const {
     return is_better(trial, best_) && (decrement_of(here) < near_decrement ||
                                        (best_.objective - trial.objective).hi > 0.5 * here.gain());
   }
 
   /// True if some parameter has all but lost its effect there, so that no later step could bring it back.
-  bool is_on_plateau(const Quadratic& here, const Trial& trial) const {
-    const Quadratic there(trial, space_);
+  bool is_on_plateau(const GaussNewton& here, const Trial& trial) const {
+    const GaussNewton there(trial, space_);
     for (std::size_t j = 0; j < there.free().size(); ++j) {
       const std::size_t k = there.free()[j];
       const auto place = static_cast<std::size_t>(std::ranges::find(here.free(), k) - here.free().begin());
@@ -294,7 +294,7 @@ class Search {
     return gains ? &path[last] : nullptr;
   }
 
-  const Candidate* choose(const Quadratic& here, std::span<const Candidate> candidates) {
+  const Candidate* choose(const GaussNewton& here, std::span<const Candidate> candidates) {
     const Candidate* chosen = nullptr;
     const auto consider = [&](const Candidate* candidate) {
       if (candidate != nullptr && is_better(candidate->trial, chosen != nullptr ? chosen->trial : best_))
@@ -327,7 +327,7 @@ class Search {
     return chosen;
   }
 
-  SearchResult result(SearchResult::Outcome outcome, const Quadratic& here, bool with_step) const {
+  SearchResult result(SearchResult::Outcome outcome, const GaussNewton& here, bool with_step) const {
     SearchResult found{outcome, best_, newton_step(here), std::vector(best_.values.size(), false),
                        had_failures_};
     if (found.step.empty() || outcome != SearchResult::Outcome::converged) found.step = here.step();

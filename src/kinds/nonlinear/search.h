@@ -2,7 +2,7 @@
 
 #include <functional>
 
-#include "kinds/nonlinear/quadratic.h"
+#include "kinds/nonlinear/gauss_newton.h"
 
 // Levenberg and Marquardt's method, arranged to need few rounds.
 //

@@ -1,7 +1,7 @@
 #pragma once
 
+#include "kinds/nonlinear/gauss_newton.h"
 #include "kinds/nonlinear/linear_rows.h"
-#include "kinds/nonlinear/quadratic.h"
 
 namespace fedric {
 

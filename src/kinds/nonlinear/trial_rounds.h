@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kinds/nonlinear/quadratic.h"
+#include "kinds/nonlinear/gauss_newton.h"
 #include "kinds/nonlinear/trial_pass.h"
 #include "model/kind/kind.h"
 

@@ -14,7 +14,10 @@ def fedric_try(function, *arguments):
     except OverflowError:
         return math.inf
     except (ValueError, ZeroDivisionError):
-        return math.nan
+        # A curve may have a limit where a part of it is infinite.
+        if function in (math.log, math.log2, math.log10, math.log1p):
+            return -math.inf if arguments[0] == (-1 if function is math.log1p else 0) else math.nan
+        return math.inf if function is math.pow and arguments[0] == 0 else math.nan
 
 
 def fedric_number(value):

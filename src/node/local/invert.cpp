@@ -79,9 +79,9 @@ class RowInverter {
   std::vector<Warning> notes() const {
     using enum ChosenRange::Source;
     std::vector<Warning> notes = file_->notes();
-    const std::string remedy =
-        fmt::format("; the search {} {:.6g} to {:.6g}, which --range {}=FROM:TO sets",
-                    range_.source == given ? "ran from" : "began with", range_.from, range_.to, name_);
+    const std::string remedy = fmt::format("; the search {} {} to {}, which --range {}=FROM:TO sets",
+                                           range_.source == given ? "ran from" : "began with",
+                                           input_text(range_.from), input_text(range_.to), name_);
     blank_.tell(notes, "there is no response",
                 model_.basis.computes_responses()
                     ? ": it is missing, or " + model_.responses().front() + " does not exist"
@@ -105,6 +105,12 @@ class RowInverter {
   }
 
  private:
+  /// A range that is narrow beside its distance from zero needs more digits.
+  std::string input_text(double value) const {
+    const double more = std::log10(std::abs(range_.from) / (range_.to - range_.from));
+    return rounded(value, 6 + static_cast<int>(std::fmin(std::fmax(more, 0), 11)));
+  }
+
   double response_of(std::size_t row) const {
     if (!model_.basis.classes()) return response_or_proportion(file_->design().y());
     const std::string_view text = file_->kept_text(shown_, row);
@@ -147,15 +153,15 @@ class RowInverter {
     if (found.empty()) return unsolved_.add(file_->locate(row));
     if (found.size() > 1) {
       std::vector<std::string> values(found.size());
-      std::ranges::transform(found, values.begin(), [](double value) { return rounded(value); });
+      std::ranges::transform(found, values.begin(), [&](double value) { return input_text(value); });
       return several_.add(file_->locate(row), ", which has " + first_few(values, 4));
     }
     const double solution = found.front();
     if (!std::isnan(outer))
-      second_outside_.add(file_->locate(row), ", where " + rounded(outer) + " solves it too");
+      second_outside_.add(file_->locate(row), ", where " + input_text(outer) + " solves it too");
     if (is_stated_ && by_unknown_ && !std::isfinite(weight_at(rows, row, response, solution)))
       refuse_at(file_->locate(row), "the uncertainty from --uncertainty is not above 0 at the solution, {}",
-                rounded(solution));
+                input_text(solution));
 
     auto next = line.begin();
     *next++ = solution;

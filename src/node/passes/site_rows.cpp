@@ -264,6 +264,13 @@ Sums SiteRows::read_segment() {
 }
 
 void SiteRows::note_values(std::int64_t rows, std::vector<Note>& notes) const {
+  for (const CurveParameter& parameter : basis().spec().parameters) {
+    if (std::ranges::count(columns_, parameter.name) > 0)
+      notes.push_back(
+          {fmt::format("'{}' is fitted as a parameter, so the column of that name is not read; if you mean "
+                       "the column, leave the name out of --parameters, and write I({}) in a named curve",
+                       parameter.name, parameter.name)});
+  }
   // The sites compare their plain columns with each other's. Among many columns, some are zero as a rule.
   constexpr std::int64_t enough_rows = 20;
   const bool notes_zeros = rows >= enough_rows && extremes_.size() < ScalePass::many_columns;

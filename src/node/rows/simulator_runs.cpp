@@ -13,7 +13,7 @@ void demand_simulator(const BasisSpec& spec, const SiteSimulator& simulator) {
   if (simulator.model || !is_simulated(spec)) return;
   refuse_openly(
       "the formula has none of the parameters {}, so the curve must come from a simulator, which each site "
-      "names itself with --simulator PROGRAM",
+      "names itself with --simulator PROGRAM; if the formula should have them, check their spelling",
       join(names_of(spec.parameters)));
 }
 

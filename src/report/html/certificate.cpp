@@ -279,8 +279,11 @@ class Certificate {
     if (has_readings())
       columns.push_back({text(with_unit("U(" + input + "), " + readings(), input)), "number"});
     Grid grid(std::move(columns));
+    std::string where_flat;
     for (const double x : tabulated()) {
       const CalibrationCurve::Point point = curve_->at(x);
+      if (point.slope == 0)
+        where_flat = fmt::format(" Where the curve is flat, U({}) has no bound, and reads inf.", input);
       const double expanded = factor_ * shown(point.response, point.of_curve);
       grid.add_row({number(x, 12), to_uncertainty(shown(point.response), expanded),
                     uncertainty_text(expanded),
@@ -288,10 +291,11 @@ class Certificate {
                     uncertainty_text(factor_ * point.combined() / std::abs(point.slope))});
     }
     return grid.finish() +
-           note(text(coverage_text() + (has_readings()
-                                            ? " The standard uncertainty of one reading is taken to be " +
-                                                  curve_->reading_uncertainty() + '.'
-                                            : " The uncertainty of a new reading is not included.")));
+           note(text(coverage_text() +
+                     (has_readings() ? " The standard uncertainty of one reading is taken to be " +
+                                           curve_->reading_uncertainty() + '.'
+                                     : " The uncertainty of a new reading is not included.") +
+                     where_flat));
   }
 
   Html coefficients() const {

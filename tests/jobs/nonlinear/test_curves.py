@@ -294,6 +294,29 @@ def test_a_bad_fit_says_which_parameters_and_why(fedric, formula, parameters, wo
     assert all(word in message for word in words) and not Path("m.h5").exists(), message
 
 
+def test_a_parameter_that_hides_a_column_is_noted(fedric):
+    write_csv("s.csv", {"x": EVEN, "blank": np.cos(EVEN), "y": np.cos(EVEN) + 3 * np.exp(-0.1 * EVEN)})
+    ran = fedric("train", "s.csv", "--formula", "y ~ exp_decay(x, baseline=blank)", "-o", "m.h5")
+    assert "'blank' is fitted as a parameter" in ran.stderr
+    model = train(fedric, "s.csv", "--formula", "y ~ exp_decay(x, baseline=I(blank))")
+    assert model["responses"][0]["coef"] == pytest.approx([3, 0.1])
+
+
+def test_a_huber_threshold_far_below_the_scatter_warns(fedric):
+    sites, _ = enzyme_sites()
+    assert "errors are unreliable" in fedric("train", *sites, *ENZYME, "--huber", 0.7, "-o", "m.h5").stderr
+    assert fedric("train", *sites, *ENZYME, "--huber", 5, "-o", "m.h5").stderr == ""
+
+
+def test_rows_of_effects_that_miss_the_shared_curve_warn(fedric):
+    sites, parts = enzyme_sites()
+    train(fedric, *sites, *ENZYME, "--per-site", "Vm")
+    assert fedric("show", "m.h5", "--effects", write_csv("new.csv", enzyme_rows(9, gain=1.2))).stderr == ""
+    write_csv("new.csv", {**parts[0], "x": 1000 * parts[0]["x"]})
+    for command in (("show", "m.h5"), ("predict", "m.h5", sites[0]), ("invert", "m.h5", sites[0], "--for", "x")):
+        assert "do not fit the shared curve" in fedric(*command, "--effects", "new.csv").stderr
+
+
 def test_a_doubtful_fit_warns_whenever_it_is_shown(fedric):
     write_csv("s.csv", {"x": EVEN, "y": 50 + np.sin(EVEN) + 0.01 * np.cos(7 * EVEN)})
     fedric("train", "s.csv", "--formula", "y ~ a*sin(w*x)", "--parameters", "a=1,w=0.9", "-o", "m.h5")
@@ -310,6 +333,10 @@ def test_a_doubtful_fit_warns_whenever_it_is_shown(fedric):
     (("--formula", "y ~ a*x", "--parameters", "a=inf"), "finite"),
     (("--formula", "y ~ a*x", "--parameters", "-a=1"), "plain name"),
     (("--formula", "y ~ a*x/(K + x)", "--parameters", "a=1"), "no column 'K'"),
+    (("--formula", "y ~ a*exp(-k*x)"), "If it is a parameter, give it a starting value with --parameters"),
+    (("--formula", "y ~ a*x", "--start", "a=1"), "write --parameters a=1"),
+    ((*ENZYME, "--lower", "K=0", "--lower", "Vm=0"), "with commas between"),
+    ((*ENZYME, "--ridge", "auto"), "a number for each parameter"),
     (("--formula", "I(y - a) ~ a*x", "--parameters", "a=1"), "the response has the parameter 'a'"),
     (("--formula", "y ~ a*x + y", "--parameters", "a=1"), "is also right of"),
     (("--formula", "y ~ a*x + (1 | g)", "--parameters", "a=1"), "--per-site"),

@@ -10,7 +10,7 @@ from clock import TIMEOUT
 from curves import ENZYME, assert_fit, enzyme_sites, theophylline
 from plans import linear, result, write_plan
 from processes import wait_until
-from reference import table
+from reference import table, write_csv
 from studies import Study
 
 SIMULATED = ("--formula", "y ~ x", "--parameters", "Vm=200,K=0.1")
@@ -75,6 +75,19 @@ def test_the_program_gets_its_rows_in_order_with_text_as_text(fedric):
     assert json.loads(Path("seen5").read_text()) == [
         ["$HOME;"], [["name", "x", "mean"], *([names[k % 3], str(k), "5"] for k in range(9))]]
     assert model["responses"][0]["coef"] == [pytest.approx(1)]
+
+
+@pytest.mark.parametrize("offset", [1e6, 1.7e9])
+def test_a_program_finds_a_narrow_peak_far_from_zero(fedric, offset):
+    x = np.linspace(-50, 50, 60)
+    write_csv("s.csv", {"x": offset + x, "y": 5 * np.exp(-((x - 0.37) / 9) ** 2) + 0.1 * np.cos(7 * x)})
+    start = ("--parameters", f"a=4,m={offset + 4},s=8", "-o", "m.h5")
+    found = fedric.json("train", "s.csv", "--formula", "y ~ x", *start, "--simulator",
+                        program(value="$2 * exp(-(($1 - $3) / $4) ^ 2)"))["responses"][0]
+    wanted = fedric.json("train", "s.csv", "--formula", "y ~ a*exp(-((x - m)/s)^2)", *start)["responses"][0]
+    assert (np.abs(np.subtract(found["coef"], wanted["coef"])) < 1e-3 * np.array(wanted["stderr"])).all()
+    np.testing.assert_allclose(found["stderr"], wanted["stderr"], rtol=1e-4)
+    assert f" {offset:.0f}.3" in fedric("show", "m.h5").stdout
 
 
 def test_a_program_of_six_digits_still_converges(fedric):

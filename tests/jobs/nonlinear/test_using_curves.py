@@ -79,6 +79,15 @@ def test_a_pole_below_the_rows_is_no_part_of_their_estimated_range(fedric):
     assert "The range of x, 0 to" in Path("m.html").read_text()
 
 
+@pytest.mark.parametrize("curve", ["SSfpl(log(conc))", "logistic4(conc)", "a/(1 + (conc/b)^-h)"])
+def test_the_python_export_has_the_curves_limit_at_a_blank(fedric, curve):
+    starts = ("--parameters", "a=2,b=4,h=1") if curve[0] == "a" else ()
+    fedric("train", fedric.root / "datasets/assay/lab-a.csv", "--formula", f"density ~ {curve}", *starts, "-o", "m.h5")
+    fedric("export", "m.h5", "--format", "python", "-o", "curve.py")
+    wanted = float(fedric("predict", "m.h5", write_csv("new.csv", {"conc": [0]})).stdout.split()[1])
+    assert runpy.run_path("curve.py")["predict"](conc=0) == pytest.approx(wanted, rel=1e-12)
+
+
 def test_export_gives_the_curve_and_its_inverse_in_both_languages(fedric, fitted):
     for name, options in {"forward": (), "inverse": ("--for", "x")}.items():
         fedric("export", "m.h5", "--format", "python", *options, "-o", f"{name}.py")

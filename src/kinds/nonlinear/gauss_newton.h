@@ -31,10 +31,10 @@ struct SearchSpace {
 
 /// Gauss and Newton's approximation near a trial, in the parameters that are neither projected nor held at a
 /// bound. Steps and scales have an entry for every parameter.
-class Quadratic {
+class GaussNewton {
  public:
   /// `space` must outlive this.
-  Quadratic(const Trial& trial, const SearchSpace& space);
+  GaussNewton(const Trial& trial, const SearchSpace& space);
 
   const std::vector<std::size_t>& free() const { return free_; }
   /// The Gram matrix of the free parameters and the residual, with the projected ones eliminated.

@@ -1,4 +1,4 @@
-#include "kinds/nonlinear/quadratic.h"
+#include "kinds/nonlinear/gauss_newton.h"
 
 #include <algorithm>
 #include <numeric>
@@ -27,7 +27,8 @@ double scaled_length(std::span<const double> step, std::span<const double> scale
   return length;
 }
 
-Quadratic::Quadratic(const Trial& trial, const SearchSpace& space) : space_(space), values_(trial.values) {
+GaussNewton::GaussNewton(const Trial& trial, const SearchSpace& space)
+    : space_(space), values_(trial.values) {
   const std::size_t residual = values_.size();
   const Elimination projection(trial.gram, places_of(space.is_projected), trial.roundoff);
   for (std::size_t k = 0; k < residual; ++k) {
@@ -47,14 +48,14 @@ Quadratic::Quadratic(const Trial& trial, const SearchSpace& space) : space_(spac
   gain_ = factor_.inverse_form(gradient);
 }
 
-double Quadratic::norm(std::size_t place) const {
+double GaussNewton::norm(std::size_t place) const {
   const double squares = gram_(place, place).hi;
   return squares > Cholesky::tolerance(gram_, roundoff_, place) ? std::sqrt(squares) : 0;
 }
 
 // The parameter that reaches a bound first stops there, and the others are solved for again.
-std::vector<double> Quadratic::solve(const Segment& curvature, std::span<const double> damping,
-                                     bool keeps_bounds) const {
+std::vector<double> GaussNewton::solve(const Segment& curvature, std::span<const double> damping,
+                                       bool keeps_bounds) const {
   std::vector<double> step(values_.size());
   std::vector<std::size_t> open(free_.size());
   std::iota(open.begin(), open.end(), 0);
@@ -85,7 +86,7 @@ std::vector<double> Quadratic::solve(const Segment& curvature, std::span<const d
   }
 }
 
-std::vector<double> Quadratic::step(const Segment* correction) const {
+std::vector<double> GaussNewton::step(const Segment* correction) const {
   const std::vector<double> none(free_.size());
   if (correction == nullptr) return solve(gram_, none, true);
   Segment curvature = Segment::from(gram_.packed().view(), free_.size());
@@ -94,12 +95,12 @@ std::vector<double> Quadratic::step(const Segment* correction) const {
   return solve(curvature, none, true);
 }
 
-double Quadratic::undamped_length(std::span<const double> scales) const {
+double GaussNewton::undamped_length(std::span<const double> scales) const {
   return scaled_length(solve(gram_, std::vector<double>(free_.size()), false), scales);
 }
 
-std::vector<double> Quadratic::damped_step(std::span<const double> scales, double length,
-                                           bool keeps_bounds) const {
+std::vector<double> GaussNewton::damped_step(std::span<const double> scales, double length,
+                                             bool keeps_bounds) const {
   std::vector<double> damping(free_.size());
   if (undamped_length(scales) <= length) return solve(gram_, damping, keeps_bounds);
   const auto at = [&](double log_damping, bool within_bounds) {
