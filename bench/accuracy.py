@@ -45,7 +45,7 @@ def curves(bench: Bench) -> None:
             rounds.append(model["rounds"])
     if rounds:
         print_table([f"Over the {len(rounds)} starts", "Least", "Median", "Mean", "Most"],
-                    [[title, *(float(summary(figures)) for summary in (np.min, np.median, np.mean, np.max))]
+                    [[title, *map(float, (min(figures), np.median(figures), np.mean(figures), max(figures)))]
                      for title, figures in (("Correct digits of the worst parameter", correct), ("Rounds", rounds))])
 
 

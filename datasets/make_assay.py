@@ -15,7 +15,7 @@ SAMPLES = {"serum-1": 0.9, "serum-2": 7.5}
 def density(conc: float, gain: float, chance: random.Random) -> float:
     # Python promises the same sequence in every version only for random(), so the noise is built from it.
     noise = 0.02 * (sum(chance.random() for _ in range(12)) - 6)
-    return round(0.05 + 2.3 * gain * conc ** 1.1 / (4 ** 1.1 + conc ** 1.1) + noise, 3)
+    return round(float(0.05 + 2.3 * gain * conc ** 1.1 / (4 ** 1.1 + conc ** 1.1) + noise), 3)
 
 
 def main(folder: Path) -> None:

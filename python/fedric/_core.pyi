@@ -1,6 +1,6 @@
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -59,9 +59,10 @@ class Model:
     def image(self) -> bytes: ...
 
 
-def run(command: str, flags: _Flags, preset: _Flags, arguments: list[str], sites: list[_Site], model: Model | None,
-        start: Model | None, effects: _Site | None, connect: Callable[[float], object] | None, progress: _Progress,
-        holds_all_rows: bool, fault: str, /) -> Result: ...
+def run(command: str, flags: _Flags, preset: _Flags, arguments: list[str], sites: Sequence[_Site],
+        model: Model | None, start: Model | None, effects: _Site | None,
+        connect: Callable[[float], object] | None, progress: _Progress, holds_all_rows: bool,
+        fault: str, /) -> Result: ...
 
 
 def catalogue() -> dict[str, list[tuple[str, str, str, str, str]]]: ...

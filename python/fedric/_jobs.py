@@ -63,7 +63,9 @@ def calibrate(sites: Any, function: Function | None, parameters: Mapping[str, fl
     left, *right = ("`" + name.replace("\\", "\\\\").replace("`", "\\`") + "`" if not name.isidentifier() else name
                     for name in [response, *([inputs] if isinstance(inputs, str) else inputs or ())])
     formula = f"{left} ~ {' + '.join(right) or '.'}"
-    return train(sites, formula, comm=comm, **{"parameters": parameters, "simulator": function, **options})
+    options = {"parameters": parameters, "simulator": function, **options}
+    model: Model | None = train(sites, formula, comm=comm, **options)
+    return model
 
 
 @takes_options_of("add")

@@ -28,6 +28,6 @@ std::string starting_values_text(std::span<const CurveParameter> parameters);
 std::string values_text(std::span<const CurveParameter> parameters, std::span<const double> values);
 
 /// The `given` parameters and those of the formula's named curves. There are none for a formula of terms.
-std::vector<CurveParameter> parameters_of(std::string_view formula, std::vector<CurveParameter> given);
+std::vector<CurveParameter> parameters_of(std::string_view formula, const std::vector<CurveParameter>& given);
 
 }  // namespace fedric

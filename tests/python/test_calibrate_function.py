@@ -2,14 +2,11 @@
 import runpy
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from clock import TIMEOUT
 from curves import assert_fit, enzyme, enzyme_rows, least_squares, theophylline
-from processes import wait_until
 
 import fedric as fd
 
@@ -33,7 +30,8 @@ def test_theoph_at_three_sites_equals_nls_through_the_examples_function(fedric):
                          response="conc")
     assert_fit(model.to_dict(), wanted, wanted, 1e-5)
     printed = subprocess.run([sys.executable, "-B", example], capture_output=True, text=True, check=True).stdout
-    estimates = {line.split()[0]: [*map(float, line.split()[1:3])] for line in printed.splitlines() if "***" in line[-3:]}
+    estimates = {line.split()[0]: [*map(float, line.split()[1:3])]
+                 for line in printed.splitlines() if "***" in line[-3:]}
     for name, truth in {"ka": 1.5, "ke": 0.08, "volume": 0.5}.items():
         assert abs(estimates[name][0] - truth) < 3 * estimates[name][1]
 
@@ -65,7 +63,8 @@ def test_each_site_may_have_its_own_function_and_parameters(frames):
              "b": fd.Site(frames["b"].assign(x=1000 * frames["b"].x, **{"batch name": "B"}), simulator=in_other_units)}
     with pytest.warns(fd.DataWarning, match="its own parameters are vm = "):
         model = fd.calibrate(sites, rate, START, inputs=["x", "batch name"], per_site="vm", no_warn="units")
-    wanted = least_squares(lambda at: enzyme(rows.x.values, np.repeat(at[1:], 30), at[0]) - rows.y.values, [0.1, 200, 200])
+    wanted = least_squares(lambda at: enzyme(rows.x.values, np.repeat(at[1:], 30), at[0]) - rows.y.values,
+                           [0.1, 200, 200])
     assert_fit(model.to_dict(), wanted, tolerance=1e-6, count=1)
     assert seen == {("x", "batch name", "B")}
     np.testing.assert_allclose(model.predict(sites["a"], effects=sites["a"]),
@@ -94,11 +93,10 @@ def test_a_wrong_result_is_a_clear_error(frames, returned, words):
         fd.calibrate(frames, lambda rows, vm, k: returned, START)
 
 
-def test_a_function_that_hangs_ends_the_call(fedric, clock):
-    Path("job.py").write_text("import fedric, pathlib, threading\ndef hangs(rows, a):\n"
-                              "    pathlib.Path('started').touch()\n    threading.Event().wait()\n"
-                              f"fedric.calibrate({{'x': [1, 2], 'y': [1, 2]}}, hangs, {{'a': 1}}, timeout={TIMEOUT})\n")
-    job = subprocess.Popen([sys.executable, "job.py"], env={**fedric.env, **clock.env}, stderr=subprocess.PIPE, text=True)
-    wait_until(Path("started").exists)
-    clock.run_out(job, [0])
-    assert "at a = 1, the simulator has not returned after" in job.communicate()[1]
+def test_a_function_that_hangs_ends_the_call(fedric):
+    # The function never returns, so the outcome does not depend on the speed of the machine.
+    script = ("import fedric, threading\n"
+              "rows, hangs = {'x': [1, 2], 'y': [1, 2]}, lambda rows, a: threading.Event().wait()\n"
+              "fedric.calibrate(rows, hangs, {'a': 1}, timeout=1)\n")
+    job = subprocess.run([sys.executable, "-c", script], env=fedric.env, capture_output=True, text=True, timeout=300)
+    assert "at a = 1, the simulator has not returned after" in job.stderr

@@ -201,7 +201,8 @@ std::string values_text(std::span<const CurveParameter> parameters, std::span<co
   return join(items);
 }
 
-std::vector<CurveParameter> parameters_of(std::string_view formula, std::vector<CurveParameter> given) {
+std::vector<CurveParameter> parameters_of(std::string_view formula,
+                                          const std::vector<CurveParameter>& given) {
   Syntax whole = reading("formula", formula, [&] { return parse(formula); });
   std::vector<CurveParameter> all;
   std::vector<CurveParameter> others = given;

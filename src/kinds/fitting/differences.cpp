@@ -17,6 +17,7 @@ constexpr double relative_step = 1e-4;
 struct Difference {
   std::size_t point, parameter;
   double step, least_step;
+  bool is_shortened = false;
 };
 
 Difference first_difference(std::size_t point, std::size_t k, double value, const CurveParameter& parameter,
@@ -37,17 +38,21 @@ std::array<double, 2> values_beside(double value, double step, const ParameterSe
 }
 
 /// True if three runs lie further from a line than noise would put them. The step is then too long, as one in
-/// proportion to a Unix time is for the place of a peak.
-bool bends(std::span<const double> centre, std::span<const SimulatorRun> runs, double first, double second) {
+/// proportion to a Unix time is for the place of a peak. At a step that has been shortened, noise is no
+/// excuse.
+bool bends(std::span<const double> centre, std::span<const SimulatorRun> runs, double first, double second,
+           bool is_shortened) {
   const double mean = std::reduce(centre.begin(), centre.end()) / static_cast<double>(centre.size());
   double off_line = 0, tolerated = 0;
   for (std::size_t r = 0; r < centre.size(); ++r) {
     const double rise = runs[0].values[r] - centre[r];
     off_line += std::pow(runs[1].values[r] - centre[r] - rise * (second / first), 2);
-    tolerated +=
-        std::pow(1e-3 * (std::abs(centre[r] - mean) + std::abs(rise)) + 1e-4 * std::abs(centre[r]), 2);
+    tolerated += std::pow(
+        is_shortened ? 0.03 * rise
+                     : 1e-3 * (std::abs(centre[r] - mean) + std::abs(rise)) + 1e-4 * std::abs(centre[r]),
+        2);
   }
-  return off_line > tolerated;
+  return off_line > tolerated || (is_shortened && tolerated == 0);
 }
 
 /// The slope at 0 of the parabola through three runs, the last two at these distances.
@@ -110,28 +115,36 @@ std::vector<SimulatedCurve> simulate_with_derivatives(const Simulate& simulate,
   }
   while (!pending.empty()) {
     std::vector<std::vector<double>> neighbours;
-    for (const auto& [p, k, step, least_step] : pending) {
+    for (const auto& [p, k, step, least_step, is_shortened] : pending) {
       for (const double value : values_beside(points[p][k], step, settings[k]))
         neighbours.emplace_back(points[p])[k] = value;
     }
     const std::vector<SimulatorRun> runs = simulate(neighbours);
     std::vector<Difference> again;
     for (std::size_t j = 0; j < pending.size(); ++j) {
-      const auto& [p, k, step, least_step] = pending[j];
+      const auto& [p, k, step, least_step, is_shortened] = pending[j];
       SimulatedCurve& curve = curves[p];
       const std::span pair = std::span(runs).subspan(2 * j, 2);
       if (!curve.fault) curve.fault = pair[0].fault ? pair[0].fault : pair[1].fault;
-      if (curve.fault) {
-        curve.columns.clear();
-        continue;
-      }
+      if (curve.fault) continue;
       const double first = neighbours[2 * j][k] - points[p][k],
                    second = neighbours[2 * j + 1][k] - points[p][k];
       curve.columns[k] = slopes_of(curve.columns.back(), pair, first, second);
-      if (step > 30 * least_step && bends(curve.columns.back(), pair, first, second))
-        again.push_back({p, k, step / 30, least_step});
+      if (!bends(curve.columns.back(), pair, first, second, is_shortened)) continue;
+      if (step > 30 * least_step) {
+        again.push_back({p, k, step / 30, least_step, true});
+      } else {
+        curve.fault =
+            Fault{fmt::format("at {}, the simulator's output is too noisy, or jumps, so it has no derivative "
+                              "by {}; have it give all its digits, and fix the seed of any random numbers",
+                              values_text(parameters, points[p]), parameters[k].name),
+                  true};
+      }
     }
     pending = std::move(again);
+  }
+  for (SimulatedCurve& curve : curves) {
+    if (curve.fault) curve.columns.clear();
   }
   return curves;
 }

@@ -70,10 +70,9 @@ void check_identified(const SearchResult& found, const SearchHistory& history) {
 void check_outcome(const SearchResult& found, const SearchHistory& history) {
   check_identified(found, history);
   if (found.outcome == SearchResult::Outcome::converged) return;
-  std::vector<double> sizes;
-  for (const double step : found.step)
-    sizes.push_back(std::abs(step) *
-                    std::sqrt(std::max(found.best.gram(sizes.size(), sizes.size()).hi, 0.0)));
+  std::vector<double> sizes(found.step.size());
+  for (std::size_t k = 0; k < sizes.size(); ++k)
+    sizes[k] = std::abs(found.step[k]) * std::sqrt(std::max(found.best.gram(k, k).hi, 0.0));
   const std::string moving = first_few(largest_of(sizes, found, history, 0.01), 8),
                     ran = runaways(found, history);
   if (found.outcome == SearchResult::Outcome::out_of_rounds)

@@ -68,9 +68,9 @@ std::vector<std::string> own_parameters(const BasisSpec& spec) {
 
 /// The formula with its curves written out, and then the estimates to all their digits.
 std::string curve_equation(const Model& model) {
-  std::vector<std::string> values;
-  for (const std::string& term : model.estimates.terms)
-    values.push_back(term + " = " + number_text(model.estimates.responses.front().coef[values.size()]));
+  std::vector<std::string> values = model.estimates.terms;
+  for (std::size_t k = 0; k < values.size(); ++k)
+    values[k] += " = " + number_text(model.estimates.responses.front().coef[k]);
   return fmt::format("{}, with {}", written_out(model.basis.spec()), join(values));
 }
 

@@ -23,6 +23,7 @@ std::string quoted_cell(std::string_view text) {
 /// The parameters are further columns, so that nothing from a job is among the program's arguments.
 std::string program_input(const SimulatorInput& input, const Simulator::Values& parameters) {
   std::vector<std::string> header;
+  header.reserve(input.columns.size() + parameters.size());
   std::string ending;
   for (const SimulatorInput::Column& column : input.columns) header.push_back(quoted_cell(column.name));
   for (const auto& [name, value] : parameters) {

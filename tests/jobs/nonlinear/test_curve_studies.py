@@ -46,7 +46,8 @@ def test_only_a_sites_owner_hears_its_own_parameters(fedric):
 def test_a_plan_fits_and_scores_a_curve_under_the_site_rules(fedric):
     sites, _ = enzyme_sites(rows=60)
     write_plan({"curve": linear("y ~ Vm*x/(K + x)", parameters=["Vm=200", "K=0.1"], lower="K=0"),
-                "named": linear("y ~ SSmicmen(x)"), "scores": {"command": "validate", "model": "curve"}}, rules="pooled")
+                "named": linear("y ~ SSmicmen(x)"), "scores": {"command": "validate", "model": "curve"}},
+               rules="pooled")
     Study(fedric, {name: [site] for name, site in zip("abc", sites)}).finish("run", "plan.toml", "-o", "out")
     for name in ("curve", "named"):
         assert_fit(result(name), alone(fedric, *sites, *ENZYME)["responses"][0])
@@ -74,6 +75,7 @@ def test_a_site_withholds_a_trial_that_would_single_out_a_row_and_the_fit_goes_o
              for k, own in enumerate(x)]
     # The fastest of the rates that are tried at first leaves only the smallest x with any weight.
     formula = ("--formula", "y ~ exp_decay(x)")
-    assert "max_leverage" in fedric.refuses("train", *sites, *formula, "--parameters", "rate=35", "--private", "-o", "m.h5")
+    assert "max_leverage" in fedric.refuses("train", *sites, *formula, "--parameters", "rate=35", "--private",
+                                            "-o", "m.h5")
     assert_fit(fedric.json("train", *sites, *formula, "--private", "-o", "m.h5", ranks=2),
                alone(fedric, *sites, *formula)["responses"][0])

@@ -29,13 +29,14 @@ def by_formula(fedric, sites, *options):
 
 def test_theoph_at_three_sites_equals_nls_through_the_examples_program(fedric):
     sites, wanted = theophylline()
-    model = fedric.json("train", *sites, "--formula", "conc ~ .", "--parameters", "ka=1,ke=0.1,volume=0.5", "--simulator",
-                        fedric.root / "examples" / "dosing" / "simulator.py", "-o", "m.h5", ranks=3)
+    model = fedric.json("train", *sites, "--formula", "conc ~ .", "--parameters", "ka=1,ke=0.1,volume=0.5",
+                        "--simulator", fedric.root / "examples" / "dosing" / "simulator.py", "-o", "m.h5", ranks=3)
     assert_fit(model, wanted, wanted, 1e-6)
     assert b"p11" not in Path("m.h5").read_bytes()
 
 
-@pytest.mark.parametrize("options", [(), ("--per-site", "Vm"), ("--errors", "hc1"), ("--huber", 5), ("--lower", "K=0.1"),
+@pytest.mark.parametrize("options", [(), ("--per-site", "Vm"), ("--errors", "hc1"), ("--huber", 5),
+                                     ("--lower", "K=0.1"),
                                      ("--uncertainty", "u", "--shared-uncertainty", 2)])
 def test_a_program_gives_the_fit_of_its_formula(fedric, options):
     sites, _ = enzyme_sites((1, 1.02))
@@ -54,7 +55,8 @@ def test_predict_and_validate_run_the_program_too(fedric):
     found, wanted = (table(fedric("predict", model, "new.csv", "--interval", 0.95, "--simulator", "enzyme").stdout)[1]
                      for model in ("m.h5", "formula.h5"))
     np.testing.assert_allclose(found, wanted, rtol=1e-6)
-    found, wanted = ([score["gain_p"] for score in fedric.json("validate", model, *sites, "--simulator", "enzyme")["sites"]]
+    found, wanted = ([score["gain_p"]
+                      for score in fedric.json("validate", model, *sites, "--simulator", "enzyme")["sites"]]
                      for model in ("m.h5", "formula.h5"))
     np.testing.assert_allclose(found, wanted, rtol=1e-4)
     assert "--simulator PROGRAM" in fedric.refuses("predict", "m.h5", "new.csv")
@@ -114,9 +116,11 @@ def test_a_run_that_fails_is_a_rejected_step(fedric, failure):
     ("if (NR == 2) next", "it gave 29 values for 30 rows"),
     ("while (1) print 1", "prints far more than it should"),
     ("if ($3 < 0.09) exit 1", "some site has no values of the curve"),
+    ("$2 += ($2 * 1e13 * NR) % 7", "too noisy, or jumps, so it has no derivative by Vm"),
     ("$3 = 0.1", "do not determine K")])
 def test_a_program_that_cannot_be_fitted_is_a_clear_error(fedric, before, words):
-    message = fedric.refuses("train", *enzyme_sites()[0], *SIMULATED, "--simulator", program(before=before), "-o", "m.h5")
+    message = fedric.refuses("train", *enzyme_sites()[0], *SIMULATED, "--simulator", program(before=before),
+                             "-o", "m.h5")
     assert words in message and not Path("m.h5").exists()
 
 
@@ -127,7 +131,8 @@ def is_running(pid):
 
 @pytest.mark.parametrize("closing", ["", "exec >&- 2>&-"])
 def test_a_run_that_hangs_is_killed_with_what_it_started(fedric, clock, closing):
-    Path("hangs").write_text(f"#!/bin/sh\n{closing}\nsleep 100000 &\necho $! >started.part\nmv started.part started\nwait\n")
+    Path("hangs").write_text(f"#!/bin/sh\n{closing}\nsleep 100000 &\n"
+                             "echo $! >started.part\nmv started.part started\nwait\n")
     Path("hangs").chmod(0o755)
     job = fedric.start("train", enzyme_sites()[0][0], *SIMULATED, "--simulator", "hangs", "--timeout", TIMEOUT, "-o",
                        "m.h5", env=clock.env)

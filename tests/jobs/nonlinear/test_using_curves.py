@@ -39,7 +39,8 @@ def test_predict_gives_the_curve_and_its_intervals(fedric, fitted):
 
 
 def test_predict_names_a_row_outside_the_curves_domain_and_warns_far_from_the_rows(fedric):
-    fedric("train", *enzyme_sites()[0], "--formula", "y ~ a + b*log(x + c)", "--parameters", "a=1,b=1,c=1", "-o", "m.h5")
+    fedric("train", *enzyme_sites()[0], "--formula", "y ~ a + b*log(x + c)", "--parameters", "a=1,b=1,c=1",
+           "-o", "m.h5")
     write_csv("new.csv", {"x": [0.5, -3]})
     assert "new.csv, line 3: the curve" in fedric.refuses("predict", "m.h5", "new.csv")
     write_csv("new.csv", {"x": [0.5, 50]})
