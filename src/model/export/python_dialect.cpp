@@ -36,8 +36,13 @@ def fedric_softplus(x):
     return max(x, 0) + math.log1p(math.exp(-abs(x)))
 
 
+def fedric_exact(x):
+    """An infinity must raise ValueError, as NaN does, since fedric_try would take its OverflowError for +inf."""
+    return Fraction(x if math.isfinite(x) else math.nan)
+
+
 def fedric_turns(x, harmonic, period):
-    return fedric_try(lambda: (Fraction(x) * Fraction(harmonic) / Fraction(period) + Fraction(1, 2)) % 1 - Fraction(1, 2))
+    return fedric_try(lambda: (fedric_exact(x) * Fraction(harmonic) / Fraction(period) + Fraction(1, 2)) % 1 - Fraction(1, 2))
 
 
 def fedric_linear(x, weights, count):
@@ -48,7 +53,7 @@ def fedric_linear(x, weights, count):
 
 
 def fedric_monomial(x, powers, count):
-    return fedric_try(lambda: math.prod(Fraction(x[k]) ** int(powers[k]) for k in range(count)))
+    return fedric_try(lambda: math.prod(fedric_exact(x[k]) ** int(powers[k]) for k in range(count)))
 
 
 def fedric_escape(code):
@@ -81,7 +86,7 @@ def fedric_find(value, values, count):
 
 
 def fedric_sum(coef, places, terms):
-    return fedric_try(lambda: sum(Fraction(coef[int(place)]) * Fraction(term) for place, term in zip(places, terms)))
+    return fedric_try(lambda: sum(Fraction(coef[int(place)]) * fedric_exact(term) for place, term in zip(places, terms)))
 )";
 
 std::string python_literal(std::string_view text) {

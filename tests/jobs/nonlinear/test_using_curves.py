@@ -89,6 +89,14 @@ def test_the_python_export_has_the_curves_limit_at_a_blank(fedric, curve):
     assert runpy.run_path("curve.py")["predict"](conc=0) == pytest.approx(wanted, rel=1e-12)
 
 
+@pytest.mark.parametrize("term", ["log(conc)", "I(log(conc)^3)", "I(-conc^-0.5)"])
+def test_the_python_export_has_no_value_where_a_term_is_infinite(fedric, term):
+    fedric("train", fedric.root / "datasets/assay/lab-a.csv", "--formula", f"density ~ {term}", "--where", "conc > 0",
+           "-o", "m.h5")
+    fedric("export", "m.h5", "--format", "python", "-o", "line.py")
+    assert np.isnan(runpy.run_path("line.py")["predict"](conc=0))
+
+
 def test_export_gives_the_curve_and_its_inverse_in_both_languages(fedric, fitted):
     for name, options in {"forward": (), "inverse": ("--for", "x")}.items():
         fedric("export", "m.h5", "--format", "python", *options, "-o", f"{name}.py")
