@@ -348,11 +348,12 @@ class Job {
       declare_ranges(*copy, options_.calibrated);
       result_.read = copy;
     }
-    if (effects()) demand_option(result_.read->kind(), "effects");
-    if (effects() && (has_site_curves(*result_.read) || call_.command != "predict")) {
+    const std::shared_ptr<const Source> own_source = effects();
+    if (own_source) demand_option(result_.read->kind(), "effects");
+    if (own_source && (has_site_curves(*result_.read) || call_.command != "predict")) {
       SiteRequest own = site_request(options_, "");
       own.name = options_.site.value_or("");
-      own.source = effects();
+      own.source = own_source;
       if (call_.effects_simulator) own.simulator.model = call_.effects_simulator;
       result_.read = std::make_shared<Model>(with_site_parameters(*result_.read, own, activity_, host_.warn));
       // The other commands give a model's warnings anyway.

@@ -10,16 +10,19 @@
 
 namespace fedric {
 
+std::string csv_quoted(std::string_view text) {
+  std::string quoted = "\"";
+  for (const char c : text) quoted.append(c == '"' ? 2 : 1, c);
+  return quoted + '"';
+}
+
 std::string csv_text(std::string_view text) {
   std::string cell = printable(text);
   const std::string_view start = trim(cell);
   const bool is_number =
       start.find_first_not_of("0123456789.e", 1) == std::string_view::npos && start.starts_with('-');
   if (start.find_first_of("=+-@") == 0 && !is_number) cell.insert(cell.begin(), '\'');
-  if (cell.find_first_of(",;\"") == std::string::npos) return cell;
-  std::string quoted = "\"";
-  for (const char c : cell) quoted.append(c == '"' ? 2 : 1, c);
-  return quoted + '"';
+  return cell.find_first_of(",;\"") == std::string::npos ? cell : csv_quoted(cell);
 }
 
 std::vector<std::string> split_list(std::string_view text) {
@@ -50,9 +53,7 @@ std::string join_list(std::span<const std::string> items) {
   for (const std::string& item : items) {
     if (&item != items.data()) text += ',';
     const bool needs_quotes = item.find(',') != item.npos || trim(item).starts_with('"');
-    if (needs_quotes) text += '"';
-    for (const char c : item) text.append(c == '"' && needs_quotes ? 2 : 1, c);
-    if (needs_quotes) text += '"';
+    text += needs_quotes ? csv_quoted(item) : item;
   }
   return text;
 }

@@ -7,6 +7,9 @@
 
 namespace fedric {
 
+/// The text in double quotes, with its own doubled.
+std::string csv_quoted(std::string_view text);
+
 /// A name or a level as a CSV cell: quoted if it needs to be, with control characters escaped, and with a
 /// leading apostrophe if a spreadsheet would take it for a formula.
 std::string csv_text(std::string_view text);

@@ -18,7 +18,7 @@ namespace hn = hwy::HWY_NAMESPACE;
 using Doubles = hn::ScalableTag<double>;
 using Vector = hn::Vec<Doubles>;
 
-/// Where the operands are not `usual`, NaN.
+/// The value in the lanes that are `usual`, and NaN in the others.
 HWY_INLINE Vector where(hn::Mask<Doubles> usual, Vector value) {
   return hn::IfThenElse(usual, value, hn::NaN(Doubles()));
 }
@@ -40,7 +40,7 @@ HWY_INLINE Vector value_of(Vector a, Vector b) {
   const Vector zero = hn::Zero(Doubles());
   if (op == Op::log) return logarithm(a);
   if (op == Op::exp) return exponential(a, 700);
-  // The error of the logarithm grows with its product.
+  // The relative error grows with b·log a, so large ones are left to `apply`.
   if (op == Op::power) return exponential(hn::Mul(b, logarithm(a)), 16);
   if (op == Op::divide) return hn::Div(a, b);
   return hn::IfThenZeroElse(hn::Or(hn::Eq(a, zero), hn::Eq(b, zero)), hn::Mul(a, b));

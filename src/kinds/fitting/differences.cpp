@@ -38,8 +38,8 @@ std::array<double, 2> values_beside(double value, double step, const ParameterSe
 }
 
 /// True if three runs lie further from a line than noise would put them. The step is then too long, as one in
-/// proportion to a Unix time is for the place of a peak. At a step that has been shortened, noise is no
-/// excuse.
+/// proportion to a Unix time is for the place of a peak. A step that has been shortened gets no allowance for
+/// noise, and must change the output.
 bool bends(std::span<const double> centre, std::span<const SimulatorRun> runs, double first, double second,
            bool is_shortened) {
   const double mean = std::reduce(centre.begin(), centre.end()) / static_cast<double>(centre.size());
@@ -72,6 +72,7 @@ std::vector<double> slopes_of(std::span<const double> centre, std::span<const Si
 std::vector<ParameterSettings> parameter_settings(const Model& model) {
   const Tuning& tuning = model.tuning;
   std::vector<ParameterSettings> all;
+  const std::vector<std::size_t> columns = model.layout().model_columns();
   std::size_t term = 0;
   for (const auto& [name, start, per_site] : model.basis.spec().parameters) {
     all.push_back({tuning.lower.of(name).value_or(-HUGE_VAL), tuning.upper.of(name).value_or(HUGE_VAL),
@@ -79,7 +80,7 @@ std::vector<ParameterSettings> parameter_settings(const Model& model) {
     if (!model.iteration) continue;
     if (model.iteration->parameters.contains(stretch_key)) all.back().stretch = noisy_stretch;
     if (per_site) continue;
-    const std::size_t column = model.layout().model_columns()[term++];
+    const std::size_t column = columns[term++];
     limit_step(all.back(), model, model.working(column, column).hi);
   }
   return all;
@@ -88,8 +89,7 @@ std::vector<ParameterSettings> parameter_settings(const Model& model) {
 // The step changes the output by a small share of the spread of the responses. It is a power of two, so that
 // it stays the same from round to round.
 void limit_step(ParameterSettings& settings, const Model& model, double squares) {
-  const std::size_t response = model.state.size() - 1;
-  const double spread = column_moments(model, std::span(&response, 1)).centred_squares.hi;
+  const double spread = response_moments(model).centred_squares.hi;
   if (spread > 0 && squares > 0)
     settings.step = std::exp2(std::round(std::log2(relative_step * std::sqrt(spread / squares))));
 }

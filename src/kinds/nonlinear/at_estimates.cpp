@@ -151,7 +151,7 @@ Model with_site_parameters(const Model& model, SiteData& site, double site_weigh
   set_curve_estimates(joint, information, point.values,
                       problem.residual_squares(model.estimates.responses.front().theta(), 0).hi);
   solve(joint);
-  // Chance alone could make the residuals of a few rows this much larger.
+  // The bound rises for a site of few rows, whose residual deviation may be well above the model's by chance.
   const double df = static_cast<double>(curve.counts().rows - std::ssize(point.own_columns));
   const double misfit = std::sqrt(whole.objective.hi / df) / model.estimates.responses.front().residual_sd;
   if (df > 0 && misfit > std::max(2.0, 1 + 3 / std::sqrt(df)))

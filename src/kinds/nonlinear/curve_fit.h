@@ -16,8 +16,8 @@ void set_curve_estimates(Model& model, const Segment& information, std::span<con
 /// The keys in Iteration::parameters: the factor on a site's Gram matrix in the working state, and the prefix
 /// of the value from which each site starts a parameter of its own.
 inline const std::string information_factor_key = "information factor", own_start_key = "start of ";
-/// Those of two doubts: the share of the rows within Huber's threshold, and the factor by which the residuals
-/// of the site of --effects exceed the model's.
+/// The keys of two figures for the warnings: the share of the rows within Huber's threshold, and the factor
+/// by which the residuals of the site of --effects exceed the model's.
 inline const std::string inliers_key = "share of inliers", misfit_key = "misfit of the site";
 
 /// A value for every parameter: the estimates, and for those of each site the starting values.

@@ -95,8 +95,7 @@ Release CurveResidualPass::run(SiteData& site, const Task& task) const {
 }
 
 CurveScorePass CurveScorePass::of(const Model& model) {
-  const std::size_t response = model.state.size() - 1;
-  const Moments moments = column_moments(model, std::span(&response, 1));
+  const Moments moments = response_moments(model);
   CurveScorePass pass{
       {{}, model.working.packed(), {}, model.tuning, model.estimates, model.ledger.effective_rows()},
       {FittedCurve::of(model, Weighting::reweighted), moments.mean - 2 * moments.deviation,

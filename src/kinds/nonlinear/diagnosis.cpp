@@ -115,7 +115,7 @@ std::vector<std::string> curve_warnings(const Model& model) {
       Cholesky(problem.gram, problem.ridge, problem.roundoff).inverse_diagonal();
   const ResponseEstimate& estimate = model.estimates.responses.front();
   for (std::size_t k = 0; k < inverse.size(); ++k) {
-    // The first is the factor by which the other parameters inflate its variance.
+    // The product is its variance inflation factor.
     if (inverse[k] * problem.gram(k, k).hi > 1e3 && 2 * estimate.deviation[k] > std::abs(estimate.coef[k]))
       vague.push_back(model.estimates.terms[k]);
   }
@@ -124,8 +124,7 @@ std::vector<std::string> curve_warnings(const Model& model) {
         fmt::format("the rows barely tell {} from the other parameters, so their errors and intervals are "
                     "unreliable; a simpler curve, or rows over a wider range, would help",
                     first_few(vague, 8)));
-  const std::size_t response = model.state.size() - 1;
-  const double spread = column_moments(model, std::span(&response, 1)).centred_squares.hi;
+  const double spread = response_moments(model).centred_squares.hi;
   if (spread > 0 && model.iteration->deviance > spread * (1 + 1e-9))
     warnings.emplace_back(
         "the curve fits worse than a constant would, so this is likely a local minimum; try other starting "

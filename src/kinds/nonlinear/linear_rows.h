@@ -19,7 +19,8 @@ struct CurveSettings {
   std::vector<ParameterSettings> parameters;
   /// See CurveColumns.
   std::vector<std::size_t> projected;
-  /// True to find starting values: every parameter is then shared, the inputs exact, and the loss squared.
+  /// True for plain least squares: every parameter shared, the inputs exact, and no Huber loss. Starting
+  /// values are found that way for any model.
   bool is_plain = false;
   Weighting weighting = Weighting::reweighted;
 };

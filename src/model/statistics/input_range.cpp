@@ -16,8 +16,8 @@ namespace {
 
 /// The last value, on the way from an input's mean to `end`, before a nonlinear curve has a pole or ceases to
 /// exist. If that lies past zero, it is zero. The other inputs are at their means.
-double end_of_branch(const Model& model, std::span<const InputSpread> spreads, std::size_t variable,
-                     double end) {
+double end_of_branch(const Model& model, FittedFunction& fitted, std::span<const InputSpread> spreads,
+                     std::size_t variable, double end) {
   constexpr std::size_t cells = 256;
   const std::size_t inputs = model.basis.inputs();
   Places places{std::vector<std::vector<double>>(inputs), std::vector<std::size_t>(inputs), cells + 2};
@@ -29,8 +29,7 @@ double end_of_branch(const Model& model, std::span<const InputSpread> spreads, s
   for (std::size_t k = 0; k < along.size(); ++k)
     along[k] = std::lerp(mean, end, static_cast<double>(k) / cells);
   std::vector<double> curve;
-  FittedFunction(model).for_each(places,
-                                 [&](std::span<const double>, double value) { curve.push_back(value); });
+  fitted.for_each(places, [&](std::span<const double>, double value) { curve.push_back(value); });
   for (std::size_t k = 1; k <= cells; ++k) {
     // At a pole the curve leaps back, against its course on both sides.
     const double leap = curve[k] - curve[k - 1];
@@ -60,8 +59,9 @@ std::optional<ChosenRange> range_from_moments(const Model& model, std::size_t va
     if (std::isfinite(highest)) range.outer_to = std::max(highest, to);
     if (model.basis.has_parameters() && !model.basis.has_site_parameters() &&
         !is_simulated(model.basis.spec())) {
+      FittedFunction fitted(model);
       for (double* const end : {&range.from, &range.to, &range.outer_from, &range.outer_to})
-        *end = end_of_branch(model, spreads, variable, *end);
+        *end = end_of_branch(model, fitted, spreads, variable, *end);
       if (!(range.from < range.to)) break;
       if (range.from != from || range.to != to)
         range.reason = "its mean ± √3 standard deviations, cut short where the curve breaks off";

@@ -17,6 +17,11 @@ Moments column_moments(const Model& model, std::span<const std::size_t> columns)
   return {mean.hi, sqrt(centred / weight).hi, centred};
 }
 
+Moments response_moments(const Model& model) {
+  const std::size_t response = model.state.size() - 1;
+  return column_moments(model, std::span(&response, 1));
+}
+
 std::vector<double> term_deviations(const Model& model) {
   const Layout layout = model.layout();
   std::vector<double> deviations(layout.terms().size());

@@ -20,6 +20,9 @@ struct Moments {
 /// The moments of the sum of some state columns. No row may be nonzero in more than one of them.
 Moments column_moments(const Model& model, std::span<const std::size_t> columns);
 
+/// Those of the last response.
+Moments response_moments(const Model& model);
+
 /// The standard deviation of each term. Times a coefficient, it is in the units of the response.
 std::vector<double> term_deviations(const Model& model);
 

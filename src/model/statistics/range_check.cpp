@@ -21,7 +21,8 @@ RangeCheck::RangeCheck(const Model& model) {
     if (variables[v].role != Role::level && model.calibrated.contains(variables[v].name))
       limits_.push_back({v, variables[v].name, choose_range(model, v)});
   }
-  // The leverage of a row tells of the other models, whose terms grow with their inputs.
+  // In the other models, a far row shows by its leverage. A curve's derivatives may level off, so it would
+  // not.
   if (model.input_sums.size() == 0 && !model.basis.has_parameters()) return;
   for (const InputSpread& spread : input_spreads(model)) {
     const std::size_t v = spread.term.inverse.input();

@@ -14,10 +14,7 @@ namespace {
 
 /// Unlike a cell for a spreadsheet, it must read back exactly.
 std::string quoted_cell(std::string_view text) {
-  if (text.find_first_of(",\"\r\n") == text.npos) return std::string(text);
-  std::string cell = "\"";
-  for (const char c : text) cell.append(c == '"' ? 2 : 1, c);
-  return cell + '"';
+  return text.find_first_of(",\"\r\n") == text.npos ? std::string(text) : csv_quoted(text);
 }
 
 /// The parameters are further columns, so that nothing from a job is among the program's arguments.
