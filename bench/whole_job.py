@@ -108,6 +108,32 @@ def nonlinear(bench: Bench) -> None:
     print_race("A curve of five parameters, 5,000,000 rows", results)
 
 
+def cox(bench: Bench) -> None:
+    """Times are whole days, so there are ties. R's own time leaves out its reading of the files."""
+    terms = 20
+
+    def write(rows: int, seed: int, path: Path) -> None:
+        random = np.random.default_rng([seed, rows])
+        x = random.standard_normal((rows, terms)).round(4)
+        death, end = random.exponential(1500 * np.exp(x @ np.linspace(-0.3, 0.3, terms))), random.uniform(0, 3650, rows)
+        np.savetxt(path, np.column_stack([np.ceil(np.minimum(death, end)), death < end, x]), "%.10g", ",", comments="",
+                   header=",".join(["time", "event", *(f"x{k}" for k in range(terms))]))
+
+    def shards(rows: int) -> list[Path]:
+        return [bench.made(f"cox-{rows}-{seed}.csv", partial(write, rows // 2, seed)) for seed in range(2)]
+
+    def train(rows: int, ranks: int) -> list[object]:
+        return bench.fedric("train", *shards(rows), "--formula", "Surv(time, event) ~ .", "-o", f"{rows}.h5",
+                            ranks=ranks)
+
+    results = bench.race({"fedric": train(1_000_000, 2), "fedric, one process": train(1_000_000, 0),
+                          "R, `coxph`": ["Rscript", Path(__file__).parent / "peers/with_coxph.R", "coxph.txt", *shards(1_000_000)],
+                          "fedric, half the rows": train(500_000, 2)})
+    check_agree("coxph", bench.coef("1000000.h5"), bench.coef("coxph.txt"), 1e-8)
+    print_race("A Cox model, 1,000,000 × 20", results)
+    print(f"coxph itself took {np.median(np.loadtxt(results['R, `coxph`'].outputs, ndmin=1)):.1f} s.\n")
+
+
 def python(bench: Bench) -> None:
     results = bench.race({name: ["env", f"PYTHONPATH={bench.build / 'python'}", *peer("estimator", name, f"{name}.txt")]
                           for name in ("fedric", "sklearn")})

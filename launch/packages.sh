@@ -26,7 +26,7 @@ for library in ${package_groups[libraries]} libgmock-dev libgtest-dev librapidch
   package_groups[arm]+=" $library:arm64"
 done
 unset library
-package_groups[bench]="${package_groups[kernel_bench]} r-base-core r-cran-data.table r-cran-glmnet time"
+package_groups[bench]="${package_groups[kernel_bench]} r-base-core r-cran-data.table r-cran-glmnet r-cran-survival time"
 
 # Installs the packages of these groups that are missing. If none is, it needs no privilege and no network.
 install_packages() {

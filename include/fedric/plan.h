@@ -15,7 +15,7 @@ struct PlanResults {
     std::string name;
     /// Why it was refused. If this is not empty, the members below are.
     std::string refusal;
-    /// The model of train or tune, and the table of describe, validate or anova.
+    /// The model of train or tune, and the table of describe, survival, validate or anova.
     std::optional<Regression> model;
     std::optional<Frame> table;
     /// As its command prints with --json.

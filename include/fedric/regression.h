@@ -146,6 +146,8 @@ class Regression {
   /// A row for each column and each level: `count`, `missing`, `mean` and `sd`, and the same as `G_count` and
   /// so on for each group G.
   static Frame describe(const std::vector<Shard>& shards, const Flags& flags = {});
+  /// Kaplan–Meier curves, with a row for each curve and time. The flags must have `formula` and `times`.
+  static Frame survival(const std::vector<Shard>& shards, const Flags& flags);
 
   // There is no move, so that no object is ever left empty.
   Regression(const Regression&) = default;

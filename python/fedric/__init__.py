@@ -7,7 +7,7 @@ Keywords are the options of the `fedric` command, with underscores for dashes. d
 from ._core import version as __version__
 from ._errors import (DataWarning, Error, EstimatesWarning, ExtrapolationWarning, FedricWarning, FormulaWarning,
                       InputError, JobWarning, LevelsWarning, MissingWarning, PrivacyWarning, UnitsWarning, Waiting)
-from ._jobs import Simulation, calibrate, contribute, describe, load, lqr, simulate, train
+from ._jobs import Simulation, calibrate, contribute, describe, load, lqr, simulate, survival, train
 from ._model import Model
 from ._plan import Results, run
 from ._results import Table, Text
@@ -17,4 +17,4 @@ from ._study import Study, enroll, join, status
 __all__ = ["DataWarning", "Error", "EstimatesWarning", "ExtrapolationWarning", "FedricWarning", "FormulaWarning",
            "InputError", "JobWarning", "LevelsWarning", "MissingWarning", "Model", "PrivacyWarning", "Results",
            "Simulation", "Site", "Study", "Table", "Text", "UnitsWarning", "Waiting", "__version__", "calibrate",
-           "contribute", "describe", "enroll", "join", "load", "lqr", "run", "simulate", "status", "train"]
+           "contribute", "describe", "enroll", "join", "load", "lqr", "run", "simulate", "status", "survival", "train"]

@@ -84,6 +84,14 @@ def describe(sites: Any = None, *, comm: Any = None, progress: Progress = None,
     return None if result.frame is None else Table(result)
 
 
+@takes_options_of("survival")
+def survival(sites: Any = None, formula: str | None = None, *, comm: Any = None, progress: Progress = None,
+             **options: Unpack[_keywords.SurvivalOptions]) -> Table | None:
+    """Kaplan-Meier curves, with a row for each curve and time. `details` has the medians and the log-rank test."""
+    result = run("survival", options, sites=sites, formula=formula, comm=comm, progress=progress)
+    return None if result.frame is None else Table(result)
+
+
 def load(path: Path) -> Model:
     """Reads a model that Python, the command or the C++ library saved."""
     return Model(_core.Model.load(os.fspath(path)))

@@ -120,6 +120,9 @@ class TrainOptions(_OtherModelsAndErrors, _DifferentialPrivacy, _Calibration, _R
     dry_run: bool | None
     no_warn: Values | None
     alone: bool | None
+    times: Values | None
+    ties: Literal["efron", "breslow"] | None
+    time_transform: Literal["identity", "log", "km"] | None
     parameters: Mapping[str, Any] | Values | None
     per_site: Values | None
     huber: float | None
@@ -213,6 +216,7 @@ class PredictOptions(_Calibration, _ReadingFiles, total=False):
     back_transform: bool | None
     keep: Values | None
     type: Literal["response", "link"] | None
+    times: Values | None
     effects: Any | None
     site: str | None
     simulator: Path | Callable[..., Any] | None
@@ -259,6 +263,20 @@ class DescribeOptions(_ReadingFiles, _Running, _Privacy, _AStudyBetweenInstituti
     terms: str | None
     complete: bool | None
     where: str | None
+    case_sensitive: bool | None
+    dry_run: bool | None
+    no_warn: Values | None
+    alone: bool | None
+
+
+class SurvivalOptions(_ReadingFiles, _Running, _Privacy, _AStudyBetweenInstitutions, total=False):
+    times: Values | None
+    level: float | None
+    bands: Literal["log", "log-log"] | None
+    errors: Literal["classical", "hc0"] | None
+    plot: Path | None
+    where: str | None
+    weight_column: str | None
     case_sensitive: bool | None
     dry_run: bool | None
     no_warn: Values | None

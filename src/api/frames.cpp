@@ -77,6 +77,21 @@ Frame frame_of(const Cohort& cohort) {
   return frame;
 }
 
+/// A row for each curve and time.
+Frame frame_of(const SurvivalCurves& found) {
+  Frame frame{{"time", "at_risk", "events", "censored", "survival", "stderr", "lower", "upper"}};
+  std::vector<double> values;
+  for (const SurvivalCurves::Curve& curve : found.curves) {
+    for (std::size_t k = 0; k < found.times.size(); ++k) {
+      frame.rows.push_back(curve.name);
+      values.insert(values.end(), {found.times[k], curve.at_risk[k], curve.events[k], curve.censored[k],
+                                   curve.survival[k], curve.error[k], curve.lower[k], curve.upper[k]});
+    }
+  }
+  fill(frame, values);
+  return frame;
+}
+
 Frame frame_of(const Result::Tests& tests, const Model& model) {
   Frame frame{{"df", "sum_sq", "statistic", "p"}};
   std::vector<double> values;
@@ -96,6 +111,7 @@ std::optional<Frame> frame_of(const Result& result) {
     return frame_of(validation->scores, result.model());
   if (const auto* tests = std::get_if<Result::Tests>(&result.found)) return frame_of(*tests, result.model());
   if (const auto* cohort = std::get_if<Cohort>(&result.found)) return frame_of(*cohort);
+  if (const auto* curves = std::get_if<SurvivalCurves>(&result.found)) return frame_of(*curves);
   if (const auto* limits = std::get_if<DetectionLimits>(&result.found))
     return frame_of(
         {"critical_reading", "critical_value", "detection", "quantification"},

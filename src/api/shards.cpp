@@ -83,6 +83,10 @@ Frame Regression::describe(const std::vector<Shard>& shards, const Flags& flags)
   return detail::pool("describe", shards, flags, nullptr).second.value();
 }
 
+Frame Regression::survival(const std::vector<Shard>& shards, const Flags& flags) {
+  return detail::pool("survival", shards, flags, nullptr).second.value();
+}
+
 Frame Regression::predict(const Shard& rows, const Flags& flags) const {
   return with_named_rows(from_solution("predict", *this, flags, {rows}));
 }

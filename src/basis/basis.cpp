@@ -4,6 +4,7 @@
 
 #include "basis/curves/curve_formula.h"
 #include "basis/derivation.h"
+#include "basis/terms/condition_span.h"
 #include "basis/terms/expansion.h"
 #include "basis/terms/terms.h"
 #include "support/spelling.h"
@@ -20,13 +21,15 @@ class Expander {
         compile_{result.graph, result.variables} {}
 
   void run() {
-    const Products products = multiply_out(formula_, &result_.spec.dot, factors_);
+    Products products = multiply_out(formula_, &result_.spec.dot, factors_);
+    // The baseline hazard takes the intercept's place, so the contrasts are those of a model that has one.
+    products.intercept = products.intercept || formula_.survival.has_value();
     check_products(formula_, products, factors_);
     if (products.all.empty() && !products.intercept) {
       refuse_at(formula_.right().at,
                 "there are no terms, since '.' stands for no column; check the file's columns");
     }
-    if (products.intercept) {
+    if (products.intercept && !(formula_.survival && !products.all.empty())) {
       result_.blocks.push_back({.label = "(Intercept)", .is_intercept = true});
       result_.names.add_block({}, 1, factors_);
       result_.term_vertices.push_back(result_.graph.constant(1));
@@ -39,6 +42,7 @@ class Expander {
     result_.names.settle_clashes();
     const Vertex offset = formula_.offset ? add_offset() : 0;
     result_.inputs = result_.variables.all().size();
+    if (formula_.survival) add_follow_up(*formula_.survival);
     add_group();
     const bool is_linear = result_.spec.family.empty();
     if (result_.spec.categorical_response && !formula_.classifies)
@@ -75,12 +79,42 @@ class Expander {
     return result_.term_vertices.emplace_back(compile_(*formula_.offset));
   }
 
+  std::size_t group_variable(const std::string& name) {
+    const std::optional<std::size_t> known = result_.variables.find(name, Role::level);
+    return known ? *known : result_.variables.add_group(name);
+  }
+
   void add_group() {
     const std::string& cluster = result_.spec.cluster;
     const std::string& name = cluster.empty() ? formula_.group : cluster;
-    if (name.empty()) return;
-    result_.group = result_.variables.find(name, Role::level);
-    if (!result_.group) result_.group = result_.variables.add_group(name);
+    if (!name.empty()) result_.group = group_variable(name);
+  }
+
+  /// With no grid a stratum lies within one site, so its levels can stay there, and may be many. Those of an
+  /// expression are in a block all the same, so that the rules see which rows it sets apart.
+  void add_follow_up(const Formula::Survival& survival) {
+    FollowUp& made = result_.follow_up.emplace(FollowUp{survival.has_start, survival.has_event});
+    made.name = text_of(formula_.left());
+    if (survival.has_event) {
+      made.event = response_name(*formula_.responses.back());
+      made.event_is_condition = is_condition(*formula_.responses.back());
+    }
+    if (!result_.spec.times.empty()) made.grid.emplace(result_.spec.times);
+    Product all, shared;
+    for (const Syntax& stratum : formula_.strata) {
+      const FactorId id = factors_.of(stratum);
+      if (std::ranges::count(all, id) > 0) continue;
+      all.push_back(id);
+      if (made.grid || factors_[id].derived) shared.push_back(id);
+    }
+    if (!shared.empty()) {
+      add_block(shared, std::vector<bool>(shared.size()));
+      Block& block = result_.blocks.back();
+      block.is_input = true;
+      block.label = "strata(" + block.label + ')';
+      result_.inputs = result_.variables.all().size();
+    }
+    for (const FactorId id : all) made.strata.push_back(group_variable(factors_[id].column));
   }
 
   /// The places of a product's factors, in the order that its label and its columns have them.
@@ -182,6 +216,7 @@ std::optional<std::size_t> Basis::classes() const {
   return blocks().back().categoricals.front().variable;
 }
 std::optional<std::size_t> Basis::group() const { return expansion_->group; }
+const std::optional<FollowUp>& Basis::follow_up() const { return expansion_->follow_up; }
 bool Basis::has_offset() const {
   return !has_parameters() && std::ranges::any_of(blocks(), &Block::is_offset);
 }
@@ -189,10 +224,11 @@ bool Basis::has_site_parameters() const {
   return std::ranges::any_of(spec().parameters, &CurveParameter::per_site);
 }
 
-Basis Basis::reading_groups() const {
+Basis Basis::reading_groups(std::span<const std::size_t> groups) const {
   // The copy's graph points at the weights of the original, which must so live as long.
   const auto owner = std::make_shared<std::pair<Basis, Expansion>>(*this, *expansion_);
-  owner->second.inputs = std::max(inputs(), group().value() + 1);
+  for (const std::size_t variable : groups)
+    owner->second.inputs = std::max(owner->second.inputs, variable + 1);
   return of({owner, &owner->second});
 }
 

@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "basis/curve_parameter.h"
+#include "basis/follow_up.h"
 #include "basis/public_bounds.h"
 #include "basis/terms/network.h"
 #include "basis/variable.h"
@@ -44,6 +45,10 @@ struct FormulaShape {
   bool has_offset = false;
   /// The column of a random intercept, or "".
   std::string group;
+  /// True if the response is a call of Surv().
+  bool is_survival = false;
+  /// False if the right side has nothing but an intercept, offsets, strata or a random intercept.
+  bool has_terms = true;
 };
 FormulaShape formula_shape(std::string_view formula);
 
@@ -74,6 +79,10 @@ struct BasisSpec {
   std::vector<CurveParameter> parameters;
   /// The size of a weighted residual past which its loss grows only linearly; 0 for least squares.
   double huber = 0;
+  /// For Surv(): the public grid, in the spelling of TimeGrid, or ""; and whether tied events follow
+  /// Breslow's rule in place of Efron's.
+  std::string times;
+  bool breslow_ties = false;
 
   bool operator==(const BasisSpec&) const = default;
 };
@@ -98,7 +107,8 @@ struct Block {
   bool is_response = false;
   /// The sum of the formula's offsets, which is no term since its coefficient is 1. It follows the terms.
   bool is_offset = false;
-  /// An input of a nonlinear model. It is no term, and is in the state for its mean and deviation.
+  /// An input of a nonlinear model, or the strata of Surv(). It is no term, and is in the state for its mean
+  /// and deviation, or for its levels.
   bool is_input = false;
   /// The product as written, and its factors' labels, sorted.
   std::string written;
@@ -126,6 +136,8 @@ class Basis {
 
   /// The variable of a random intercept, or of the clusters.
   std::optional<std::size_t> group() const;
+  /// Set if the response is a call of Surv(). There is then no intercept, unless there is no term either.
+  const std::optional<FollowUp>& follow_up() const;
   /// True if the terms and the offset give a link of the mean, and not the mean itself.
   bool has_link() const { return !spec().family.empty(); }
   /// True if the formula has offset().
@@ -134,8 +146,8 @@ class Basis {
   bool has_site_parameters() const;
   /// True if the offset is added to the terms. Otherwise it has been taken from the responses.
   bool adds_offset() const { return has_link() || has_parameters(); }
-  /// The same, with the groups among its inputs.
-  Basis reading_groups() const;
+  /// The same, with these variables among its inputs, though they only group the rows.
+  Basis reading_groups(std::span<const std::size_t> groups) const;
   /// Whether some response is an expression and not a plain column.
   bool computes_responses() const;
 

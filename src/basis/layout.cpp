@@ -134,7 +134,7 @@ Layout::Layout(Basis basis, const LevelTable& levels) : basis_(std::move(basis))
       }
       if (block.is_offset || block.is_input) {
         if (block.is_offset) offset_column_ = keys_.size();
-        keys_.push_back(block_key(block, 0, {}));
+        keys_.push_back(block_key(block, 0, level_keys));
         continue;
       }
       for (std::size_t inner = 0; inner < block.width; ++inner) {

@@ -47,6 +47,10 @@ FormulaNeeds needs_in(const Formula& formula) {
 
   check_products(formula, multiply_out(formula, nullptr, factors), factors);
   add_bare_names(formula.right(), formula, false, bare);
+  for (const Syntax& stratum : formula.strata) {
+    const Factor& factor = factors[factors.of(stratum)];
+    if (!factor.derived) outside_dot.add(factor.column);
+  }
   for (const Factor& factor : factors.all()) {
     if (factor.kind == Factor::Kind::categorical || bare.seen.contains(factor.column))
       variables.add(factor.column, factor.derived ? Role::level : Role::number, factor.derived);
@@ -89,8 +93,13 @@ FormulaNeeds formula_needs(std::string_view formula, std::span<const CurveParame
 FormulaShape formula_shape(std::string_view text) {
   return reading("formula", text, [&] {
     const Formula formula(text);
-    return FormulaShape{formula.responses.size(), formula.binds, formula.classifies,
-                        formula.offset.has_value(), formula.group};
+    return FormulaShape{formula.responses.size(),
+                        formula.binds,
+                        formula.classifies,
+                        formula.offset.has_value(),
+                        formula.group,
+                        formula.survival.has_value(),
+                        formula.right().kind != Syntax::Kind::number};
   });
 }
 

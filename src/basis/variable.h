@@ -29,6 +29,8 @@ struct Variable {
   bool verbatim = false;
   /// True if it is read for a weight or an uncertainty. Affects only the advice in errors.
   bool weighs = false;
+  /// True if it is the event of Surv(). Affects only the advice in errors.
+  bool marks_events = false;
 
   bool operator==(const Variable& other) const { return name == other.name && role == other.role; }
 };

@@ -64,8 +64,11 @@ int present(const Request& request, const std::function<Result(const Host&)>& ru
     if (!options.silences(warning)) warn(warning);
   };
   if (const Options::Text& page = command == "report" ? options.output : options.plot;
-      page && (result.made || result.read))
-    write_file(*page, result_html(result, std::filesystem::path(request.call.arguments.front()).filename(),
+      page && (result.found.index() > 0 || result.made))
+    write_file(*page, result_html(result,
+                                  request.call.arguments.empty()
+                                      ? ""
+                                      : std::filesystem::path(request.call.arguments.front()).filename(),
                                   warn_unless_silenced));
   const auto* const plan = std::get_if<PlanResult>(&result.found);
   if (plan != nullptr) save_plan(*plan, result.saved_at, warn_unless_silenced);

@@ -8,6 +8,7 @@
 #include "jobs/predict.h"
 #include "jobs/stream.h"
 #include "jobs/study/join.h"
+#include "jobs/survival.h"
 #include "jobs/validate.h"
 #include "model/model_warnings.h"
 #include "model/solve.h"
@@ -45,6 +46,7 @@ class Job {
                                                                       {"limits", &Job::limits},
                                                                       {"anova", &Job::anova},
                                                                       {"describe", &Job::describe},
+                                                                      {"survival", &Job::survival},
                                                                       {"run", &Job::plan},
                                                                       {"export", &Job::export_function},
                                                                       {"show", &Job::show},
@@ -121,6 +123,17 @@ class Job {
     });
   }
 
+  void survival() {
+    if (options_.plot && saves() && link_.rank() == 0) check_writable(*options_.plot);
+    spare_inputs(options_.plot);
+    federate([&](Federation& federation) {
+      const BasisSpec spec{.formula = *required("formula").formula,
+                           .case_sensitive = options_.case_sensitive,
+                           .times = required("times").times};
+      result_.found = survival_curves(federation, {site_requests(request_), spec, options_.curves}, warn_);
+    });
+  }
+
   void plan() {
     std::optional<Plan> plan;
     if (link_.rank() == 0) plan.emplace(request_, link_, activity_);
@@ -158,14 +171,15 @@ class Job {
                            options_.residuals,
                            "",
                            options_.as_link,
-                           has_site_curves(model) ? nullptr : effects(),
+                           model.traits().has_site_parts ? nullptr : effects(),
                            options_.threads,
                            rows.uncertainty,
                            options_.kept,
                            options_.back_transform,
                            options_.standardized_residuals,
                            options_.with_uncertainty,
-                           rows.simulator};
+                           rows.simulator,
+                           options_.times};
     // The rows of --effects name their own site.
     request.site = options_.site.value_or(
         printable(options_.effects && !request_.rows.empty() ? request_.rows.front().name : rows.name));
@@ -350,7 +364,7 @@ class Job {
     }
     const std::shared_ptr<const Source> own_source = effects();
     if (own_source) demand_option(result_.read->kind(), "effects");
-    if (own_source && (has_site_curves(*result_.read) || call_.command != "predict")) {
+    if (own_source && (result_.read->traits().has_site_parts || call_.command != "predict")) {
       SiteRequest own = site_request(options_, "");
       own.name = options_.site.value_or("");
       own.source = own_source;

@@ -13,8 +13,12 @@ namespace fedric {
 
 std::vector<std::string> later_passes(const BasisSpec& spec, const FitOptions& fit) {
   std::vector<std::string> passes;
-  for (const PassType& pass : kind_of(spec).declared.fit_passes) passes.emplace_back(pass.name);
-  if (!fit.errors.empty()) passes.emplace_back(SandwichPass::name);
+  const std::vector<PassType>& own = kind_of(spec).declared.fit_passes;
+  for (const PassType& pass : own) {
+    if (!pass.is_robust || !fit.errors.empty()) passes.emplace_back(pass.name);
+  }
+  if (!fit.errors.empty() && std::ranges::none_of(own, &PassType::is_robust))
+    passes.emplace_back(SandwichPass::name);
   return passes;
 }
 
@@ -74,7 +78,7 @@ void LaterRounds::run(Model& model) {
   new_notes();  // those of the first round have been passed on
   if (compares_groups()) fit_.groups_to_compare = count_groups(federation_, model.basis).groups;
   model.kind().fit(model, *this, fit_);
-  if (!fit_.errors.empty()) fit_sandwich(model, *this, fit_);
+  if (!fit_.errors.empty() && !model.robust) fit_sandwich(model, *this, fit_);
 }
 
 std::vector<std::string> LaterRounds::new_notes() {

@@ -34,7 +34,8 @@ PredictOptions options_of(const Model& model, const PredictRequest& request) {
           .back_transform = request.back_transform,
           .standardized_residuals = request.standardized_residuals,
           .with_uncertainty = request.with_uncertainty,
-          .simulator = request.simulator};
+          .simulator = request.simulator,
+          .times = request.times};
 }
 
 /// The model's own uncertainty of the response, if a new row needs no more than its inputs for that.
@@ -130,7 +131,7 @@ Model with_site_parameters(const Model& model, const SiteRequest& rows, Activity
       model, {.name = name, .read = rows.read, .source = rows.source, .simulator = rows.simulator},
       site != nullptr ? site->row_spec() : model.row_spec(), site != nullptr ? site->weight : 1, activity);
   if (site == nullptr && has_unusual_sites(model)) warn(new_site_warning);
-  if (model.robust)
+  if (model.robust && !own.robust)
     warn({Warning::estimates,
           "with --effects the errors are classical, since the sites have sent no robust ones of their own "
           "parameters"});
@@ -148,7 +149,8 @@ std::vector<Warning> predict(const Model& model, const PredictRequest& request, 
   if (std::string& stated = options.row_spec.uncertainty.response; request.interval && stated.empty())
     stated = uncertainty_from_inputs(model);
   if (request.effects) options.effects = effects_of(model, request, options.row_spec.site, activity);
-  std::ranges::copy(predict_rows(model, *request.source, options, activity, sink), std::back_inserter(notes));
+  const auto write = request.times.empty() ? predict_rows : predict_survival;
+  std::ranges::copy(write(model, *request.source, options, activity, sink), std::back_inserter(notes));
   if (request.effects && model.ledger.find(options.row_spec.site) == nullptr && has_unusual_sites(model))
     notes.push_back(new_site_warning);
   if (!request.linear_operator && model.linear_operator != identity_operator)
@@ -160,7 +162,7 @@ std::vector<Warning> predict(const Model& model, const PredictRequest& request, 
     notes.push_back(
         {Warning::estimates,
          "aliased terms count as zero, which misleads for rows unlike those that the model learned"});
-  if (model.kind().has_option("effects") && !has_site_curves(model) && !request.effects)
+  if (model.kind().has_option("effects") && !model.traits().has_site_parts && !request.effects)
     notes.push_back(
         {Warning::estimates,
          "these predictions are for an average group; --effects SHARD adds those of a site's own groups"});

@@ -36,10 +36,9 @@ struct PredictRequest {
   /// As in PredictOptions.
   bool back_transform = false, standardized_residuals = false, with_uncertainty = false;
   SiteSimulator simulator;
+  /// As in PredictOptions.
+  std::string times;
 };
-
-/// True if --effects gives the model a site's own parameters, and not the effects of that site's groups.
-inline bool has_site_curves(const Model& model) { return model.kind().has_option("per-site"); }
 
 /// The model with the parameters of the site whose rows are `rows`. If that is a site of the model, by its
 /// `name` or else the stem of its file, its weights and condition apply.

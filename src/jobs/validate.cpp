@@ -73,8 +73,9 @@ Score score_together(Federation& federation, const Model& model, const PassReque
                    model.kind().declared.noun);
     member->task.sum_weight = SumWeight{1, 1};
   }
-  Score total =
-      model.kind().pooled_score(model, federation.run_and_sum(model.basis, pass, {false, values}).values);
+  const Sums sums = federation.run_and_sum(model.basis, pass, {false, values});
+  Score total = model.kind().pooled_score(model, sums.values);
+  if (total.rows == 0) total.rows = sums.rows;
   total.name = "All";
   total.is_total = true;
   return total;

@@ -13,6 +13,7 @@ const Kind& uncertain_inputs_kind();
 const Kind& mixed_kind();
 const Kind& glm_kind();
 const Kind& multinomial_kind();
+const Kind& cox_kind();
 const Kind& classifier_kind();
 
 std::vector<const Kind*>& kinds() {
@@ -25,6 +26,7 @@ std::vector<const Kind*>& kinds() {
                          &mixed_kind(),
                          &glm_kind(),
                          &multinomial_kind(),
+                         &cox_kind(),
                          &classifier_kind(),
                          &linear_kind()};
   return all;
@@ -34,6 +36,9 @@ const Kind& kind_of(const BasisSpec& spec) {
   const FormulaShape shape = formula_shape(spec.formula);
   for (const Kind* kind : kinds()) {
     if (!kind->claims(spec, shape)) continue;
+    if (shape.is_survival && !kind->declared.is_of_survival)
+      refuse("Surv() makes a Cox model, and cannot be the response of {}{}", kind->declared.noun,
+             shape.group.empty() ? "" : "; strata() and --cluster allow for groups");
     kind->check(spec, shape);
     return *kind;
   }
@@ -48,8 +53,14 @@ std::vector<std::string> family_names() {
 
 void complete_family(BasisSpec& spec) {
   const std::vector<std::string> names = family_names();
-  const std::string typed =
-      std::exchange(spec.family, spec.family.empty() ? names.front() : fold(spec.family));
+  const std::string typed = std::exchange(spec.family, fold(spec.family));
+  // A formula may imply its family.
+  for (const Kind* kind : kinds()) {
+    if (spec.family.empty() && !spec.formula.empty() && !kind->declared.families.empty() &&
+        kind->claims(spec, formula_shape(spec.formula)))
+      spec.family = kind->declared.families.front();
+  }
+  if (spec.family.empty()) spec.family = names.front();
   for (const Kind* kind : kinds()) {
     if (std::ranges::count(kind->declared.families, spec.family) > 0) return kind->complete(spec);
   }

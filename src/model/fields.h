@@ -172,6 +172,34 @@ void visit_fields(Is<BasisSpec> auto& spec, auto&& f) {
   f(Field("uncertain_inputs", 3), spec.uncertain_inputs);
   f(Field("parameters", 3), spec.parameters);
   f(Field("huber", 3), spec.huber);
+  f(Field("times", 3), spec.times);
+  f(Field("breslow_ties", 3), spec.breslow_ties);
+}
+
+void visit_fields(Is<Baseline> auto& baseline, auto&& f) {
+  f("centre", baseline.centre);
+  f("shift", baseline.shift);
+  f("end", baseline.end);
+  f("times", baseline.times);
+  f("hazard", baseline.hazard);
+  f("variance", baseline.variance);
+  f("slopes", baseline.slopes);
+}
+
+void visit_fields(Is<HazardTest> auto& test, auto&& f) {
+  f("term", test.term);
+  f("df", test.df);
+  f("statistic", test.statistic);
+}
+
+void visit_fields(Is<SurvivalFit> auto& fit, auto&& f) {
+  f("event_code", fit.event_code);
+  f("events", fit.events);
+  f("concordance", fit.concordance);
+  f("concordance_error", fit.concordance_error);
+  f("time_transform", fit.time_transform);
+  f("hazard_tests", fit.hazard_tests);
+  f("baselines", fit.baselines);
 }
 
 void visit_fields(Is<Iteration> auto& iteration, auto&& f) {
@@ -185,6 +213,7 @@ void visit_fields(Is<Iteration> auto& iteration, auto&& f) {
   f(Field("parameters", 3), iteration.parameters);
   f(Field("stacked", 3), iteration.is_stacked);
   f(Field("at_bounds", 3), iteration.at_bounds);
+  f(Field("survival", 3), iteration.survival);
 }
 
 /// The meat matrices are stored separately, as HDF5 datasets.

@@ -12,6 +12,7 @@
 #include "model/ledger/ledger.h"
 #include "model/privacy/noise.h"
 #include "model/sums.h"
+#include "model/survival_fit.h"
 #include "model/tuning.h"
 #include "support/warning.h"
 
@@ -72,6 +73,7 @@ struct Iteration {
   bool is_stacked = false;
   /// By term, the estimates that lie at a bound. The working state is zero in their columns.
   std::map<std::string, double> at_bounds;
+  std::optional<SurvivalFit> survival;
 };
 
 /// Sandwich errors.
@@ -99,6 +101,8 @@ struct Traits {
   /// True if its working state is the linear model that approximates it, in which a site can be compared with
   /// the rest.
   bool is_linearized = false;
+  /// True if each site has a part of the model to itself, which Kind::at_site finds from the site's rows.
+  bool has_site_parts = false;
   /// The parameters that the AIC counts besides the coefficients.
   double other_parameters = 1;
   /// The variance that a new row has from its group, as a multiple of the residual variance.

@@ -10,6 +10,7 @@
 #include "model/statistics/comparison.h"
 #include "model/statistics/input_range.h"
 #include "model/statistics/scores.h"
+#include "model/statistics/survival_curves.h"
 
 namespace fedric {
 
@@ -67,7 +68,7 @@ struct Result {
 
   /// What else the command found. A string is finished text.
   std::variant<std::monostate, View, Page, Tests, Validation, Cohort, Comparison, std::string, PlanResult,
-               DetectionLimits>
+               DetectionLimits, SurvivalCurves>
       found;
   /// Warnings about a model that was only read. They belong after what was found.
   std::vector<Warning> warnings;

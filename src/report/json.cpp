@@ -27,6 +27,17 @@ Json square(const std::vector<double>& entries, std::ptrdiff_t side) {
 
 Json count_json(double count) { return std::isnan(count) ? Json() : Json(std::llround(count)); }
 
+/// A count is written without a point, even where weights could have made it a fraction.
+Json whole_or_real(double value) {
+  return value == std::round(value) && std::abs(value) < 1e15 ? count_json(value) : Json(value);
+}
+
+Json counts_json(const std::vector<double>& counts) {
+  Json list = Json::array();
+  for (const double count : counts) list.push_back(whole_or_real(count));
+  return list;
+}
+
 Json columns_json(const Cohort::Group& group) {
   Json columns = Json::array();
   for (const Cohort::Column& column : group.columns) {
@@ -119,6 +130,14 @@ void add_method(Json& json, const Model& model, const Facts& facts) {
     json["cluster"] = {{"group", model.basis.variables()[*group].name},
                        {"groups", count_json(model.robust->clusters)}};
   add_figures(json, facts.figures);
+  for (const FigureTable& table : facts.tables) {
+    if (table.key.empty()) continue;
+    Json& list = json[table.key] = Json::array();
+    for (const auto& [name, values] : table.rows) {
+      Json& item = list.emplace_back(Json{{table.keys.front(), name}});
+      for (std::size_t k = 0; k < values.size(); ++k) item[table.keys[k + 1]] = whole_or_real(values[k]);
+    }
+  }
 }
 
 void add_ledger(Json& json, const Ledger& ledger) {
@@ -289,6 +308,35 @@ std::string cohort_json(const Cohort& cohort) {
                {"groups", groups}});
 }
 
+std::string curves_json(const SurvivalCurves& found) {
+  Json json{{"formula", found.formula}, {"by", found.by},
+            {"level", found.level},     {"errors", found.is_robust ? "hc0" : "classical"},
+            {"curves", Json::array()},  {"log_rank", nullptr}};
+  for (const SurvivalCurves::Curve& curve : found.curves) {
+    json["curves"].push_back({{"name", curve.name},
+                              {"rows", whole_or_real(curve.rows)},
+                              {"times", found.times},
+                              {"at_risk", counts_json(curve.at_risk)},
+                              {"events", counts_json(curve.events)},
+                              {"censored", counts_json(curve.censored)},
+                              {"survival", curve.survival},
+                              {"stderr", curve.error},
+                              {"lower", curve.lower},
+                              {"upper", curve.upper},
+                              {"median", curve.median},
+                              {"median_lower", curve.median_lower},
+                              {"median_upper", curve.median_upper}});
+  }
+  if (const std::optional<LogRank>& test = found.log_rank)
+    json["log_rank"] = {{"statistic", test->statistic},
+                        {"df", count_json(test->df)},
+                        {"p", test->p},
+                        {"groups", test->groups},
+                        {"observed", counts_json(test->observed)},
+                        {"expected", test->expected}};
+  return line(json);
+}
+
 Validation load_scores(const std::string& path, const Model& model, const Warn& warn) {
   const std::vector<std::string> responses = model.responses();
   const auto errors = [&](const Json& list) {
@@ -327,10 +375,10 @@ Validation load_scores(const std::string& path, const Model& model, const Warn& 
             errors(std::string_view(key).ends_with("rmse") ? site.at(key) : site.value(key, unknown));
       score.is_total = scores.size() > json["sites"].size();
       if (!site.value("in_model", Json()).is_null()) score.in_model = site["in_model"].get<bool>();
-      score.deviance = number_in(site.value("deviance", Json()));
-      score.auc = number_in(site.value("auc", Json()));
-      score.accuracy = number_in(site.value("accuracy", Json()));
-      score.held_out_accuracy = number_in(site.value("held_out_accuracy", Json()));
+      for (const ScoreFacts::Column& column : model.kind().score_facts(model).columns) {
+        if (!column.is_by_response())
+          score.*std::get<0>(column.member) = number_in(site.value(column.key, Json()));
+      }
       for (const Json& bins : site.value("bins", Json::array())) {
         std::vector<Score::Bin>& own = score.bins.emplace_back();
         for (const Json& bin : bins)

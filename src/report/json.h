@@ -2,6 +2,7 @@
 
 #include <string>
 #include <vector>
+#include "model/statistics/survival_curves.h"
 
 #include "model/model.h"
 #include "model/statistics/anova.h"
@@ -20,6 +21,7 @@ std::string model_json(const Model& model, bool state = false, const Comparison*
 std::string tests_json(const std::vector<NestedTest>& tests, const Model& model);
 std::string limits_json(const DetectionLimits& limits);
 std::string cohort_json(const Cohort& cohort);
+std::string curves_json(const SurvivalCurves& found);
 
 std::string scores_json(const Validation& validation, const Model& model);
 

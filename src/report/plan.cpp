@@ -18,6 +18,9 @@ std::string outcome_text(const PlanResult::Analysis& analysis) {
   if (analysis.result->made) return model_headline(*analysis.result->made);
   if (const auto* const cohort = std::get_if<Cohort>(&analysis.result->found))
     return "a table of " + counted(static_cast<std::size_t>(cohort->all.rows), "row");
+  if (const auto* const found = std::get_if<SurvivalCurves>(&analysis.result->found))
+    return counted(found->curves.size(), "curve") +
+           (found->log_rank ? ", log-rank p-value " + p_value_text(found->log_rank->p) : "");
   return analysis.command + " of " + analysis.model;
 }
 

@@ -6,6 +6,7 @@
 #include "report/json.h"
 #include "report/plan.h"
 #include "report/summary.h"
+#include "report/survival.h"
 #include "report/tables.h"
 #include "support/text.h"
 
@@ -29,6 +30,7 @@ std::string result_text(const Result& result) {
     return tests_table(tests->tests, result.model(), tests->against);
   if (const auto* scores = std::get_if<Validation>(found)) return scores_table(*scores, result.model());
   if (const auto* cohort = std::get_if<Cohort>(found)) return cohort_table(*cohort);
+  if (const auto* curves = std::get_if<SurvivalCurves>(found)) return curves_text(*curves);
   if (const auto* limits = std::get_if<DetectionLimits>(found)) return limits_table(*limits);
   if (const auto* text = std::get_if<std::string>(found)) return *text;
   if (const auto* plan = std::get_if<PlanResult>(found)) return plan_text(*plan, result.saved_at);
@@ -47,6 +49,7 @@ std::string result_json(const Result& result) {
   if (const auto* tests = std::get_if<Result::Tests>(found)) return tests_json(tests->tests, result.model());
   if (const auto* scores = std::get_if<Validation>(found)) return scores_json(*scores, result.model());
   if (const auto* cohort = std::get_if<Cohort>(found)) return cohort_json(*cohort);
+  if (const auto* curves = std::get_if<SurvivalCurves>(found)) return curves_json(*curves);
   if (const auto* plan = std::get_if<PlanResult>(found)) return plan_json(*plan);
   if (const auto* limits = std::get_if<DetectionLimits>(found)) return limits_json(*limits);
   if (result.made) return model_json(*result.made, false, std::get_if<Comparison>(found));
@@ -58,6 +61,7 @@ std::string result_html(const Result& result, const std::string& title, const Wa
   if (const auto* comparison = std::get_if<Comparison>(&result.found))
     return simulation_page(*comparison, result.model(), title);
   if (const auto* plan = std::get_if<PlanResult>(&result.found)) return plan_page(*plan);
+  if (const auto* curves = std::get_if<SurvivalCurves>(&result.found)) return curves_page(*curves);
   const auto* const page = std::get_if<Result::Page>(&result.found);
   if (page == nullptr) return "";
   PageOptions options{.title = title, .ranges = page->ranges};

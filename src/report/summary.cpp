@@ -78,12 +78,15 @@ std::string ratios_part(const Model& model, const ResponseEstimate& response, co
 }
 
 std::string figures_part(const FigureTable& table) {
+  if (table.rows.empty()) return "";
   std::vector<Cells> rows{table.headings};
   for (const auto& [name, values] : table.rows) {
     rows.push_back({name});
-    for (const double value : values) rows.back().push_back(rounded(value, 7));
+    for (std::size_t k = 0; k < values.size(); ++k)
+      rows.back().push_back(table.digits_of(k) > 0 ? rounded(values[k], table.digits_of(k))
+                                                   : p_value_text(values[k]));
   }
-  return text_table(rows);
+  return table.title.empty() ? text_table(rows) : table.title + ":\n" + text_table(rows) + '\n';
 }
 
 std::string ridge_part(const Model& model, const ResponseEstimate& response, std::optional<double> level) {

@@ -22,7 +22,7 @@ def test_the_generator_reproduces_the_calibration_files(fedric, tmp_path):
 
 
 @pytest.mark.parametrize("name, files", [("cohort", 3), ("angina", 4), ("nitrate", 5), ("assay", 5),
-                                         ("dosing", 3)])
+                                         ("dosing", 3), ("registry", 4)])
 def test_each_other_generator_reproduces_its_files(fedric, tmp_path, name, files):
     subprocess.run([sys.executable, fedric.root / "datasets" / f"make_{name}.py", tmp_path], check=True)
     assert len(contents(tmp_path)) == files and contents(tmp_path) == contents(fedric.root / "datasets" / name)

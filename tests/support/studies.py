@@ -56,6 +56,18 @@ class Study:
                 return result
         raise AssertionError("the study never ends")
 
+    def run_plan(self):
+        """Runs plan.toml with one command for each party, and one approval for each site. Returns the trips."""
+        self.folder.mkdir()
+        sites = [self.fedric.start(*self.joining(name, "--wait"), stdin=subprocess.PIPE) for name in self.shards]
+        for site in sites:
+            site.stdin.write("y\n")
+            site.stdin.flush()
+        self.fedric(*self.leading("run", "plan.toml", "-o", "out", "--wait"), timeout=120)
+        for site in sites:
+            assert site.communicate(timeout=120)[1].count("Take part?") == 1 and site.returncode == 0
+        return len(list(self.folder.glob(f"*-from-{next(iter(self.shards))}.fedric")))
+
     def letter(self, pattern):
         (path,) = self.folder.glob(f"*-{pattern}.fedric")
         return path

@@ -4,6 +4,7 @@
 #include <array>
 #include <optional>
 
+#include "basis/syntax/arguments.h"
 #include "support/size_limits.h"
 
 namespace fedric {
@@ -88,7 +89,11 @@ Dots dots_in(const Syntax& syntax) {
 Formula::Formula(std::string_view text) : syntax_(parse(text)) {
   if (!syntax_.is_chain(Precedence::tilde) || syntax_.parts.size() != 2)
     refuse_at(0, "a formula has one '~', between the responses and the terms, as in y ~ a + b");
-  responses = responses_of(syntax_.parts[0]);
+  if (left().is_call("Surv")) {
+    take_survival();
+  } else {
+    responses = responses_of(left());
+  }
   classifies = responses.size() == 1 && is_categorical_call(*responses.front());
   binds = syntax_.parts[0].is_call("cbind");
   Syntax& side = syntax_.parts[1];
@@ -102,10 +107,43 @@ Formula::Formula(std::string_view text) : syntax_(parse(text)) {
   if (has_dot) taken_from_dot = std::move(*dots.closed);
 }
 
+// As in R, a second time is the event unless a third argument follows it.
+void Formula::take_survival() {
+  const Arguments arguments(left(), {"time", "time2", "event"},
+                            "Surv(time, event) or Surv(start, stop, event)");
+  auto next = arguments.inputs.begin();
+  for (const char* name : {"time", "time2", "event"}) {
+    if (arguments.has(name) || next != arguments.inputs.end())
+      responses.push_back(&ungrouped(arguments.has(name) ? arguments.get(name) : **next++));
+    arguments.require(!responses.empty(), "needs a time");
+  }
+  arguments.require(next == arguments.inputs.end(), "takes at most three arguments");
+  Names names;
+  for (const Syntax* response : responses) {
+    arguments.require(
+        !is_categorical_call(*response),
+        "takes no factor; for one of several outcomes write a condition, such as cause == \"relapse\"");
+    arguments.require(names.insert(response_name(*response)).second, "has the same argument twice");
+  }
+  survival = {responses.size() == 3, responses.size() > 1};
+}
+
+void Formula::take_strata(const Syntax& call) {
+  if (!survival) refuse_at(call.at, "strata() goes with a response such as Surv(time, event)");
+  const Arguments arguments(call, {}, "strata(stage)");
+  arguments.require(!arguments.inputs.empty(), "needs a column");
+  for (const Syntax* input : arguments.inputs)
+    strata.push_back({.kind = Kind::call, .text = "C", .parts = {*input}, .at = input->at});
+}
+
 bool Formula::take_special(const Syntax& part) {
   const bool is_random = part.kind == Kind::group && part.parts[0].is_chain(Precedence::either);
-  if (!is_random && !part.is_call("offset")) return false;
+  if (!is_random && !part.is_call("offset") && !part.is_call("strata")) return false;
   if (part.tag == "-") refuse_at(part.at, "{} cannot be taken out; leave it out", brief(part));
+  if (part.is_call("strata")) {
+    take_strata(part);
+    return true;
+  }
   if (is_random) {
     const std::vector<Syntax>& sides = part.parts[0].parts;
     if (sides.size() != 2 || sides[0].kind != Kind::number || sides[0].number != 1 ||

@@ -18,7 +18,8 @@ class Formula {
   Formula(const Formula&) = delete;
   Formula& operator=(const Formula&) = delete;
 
-  /// Without the offsets and the random intercept.
+  const Syntax& left() const { return syntax_.parts[0]; }
+  /// Without the offsets, the strata and the random intercept.
   const Syntax& right() const { return syntax_.parts[1]; }
 
   std::vector<const Syntax*> responses;
@@ -30,12 +31,21 @@ class Formula {
   std::optional<Syntax> offset;
   /// The column of the random intercept, or "".
   std::string group;
+  /// Set if the left side is a call of Surv(), whose arguments are then the responses.
+  struct Survival {
+    bool has_start = false, has_event = false;
+  };
+  std::optional<Survival> survival;
+  /// Each argument of strata(), as a call of C().
+  std::vector<Syntax> strata;
   bool has_dot = false;
   /// The names that are subtracted straight from every '.', which therefore need not stand for them. In
   /// `.^2 - a` that is not so: only the main effect goes, as in R.
   std::set<std::string> taken_from_dot;
 
  private:
+  void take_survival();
+  void take_strata(const Syntax& call);
   bool take_special(const Syntax& part);
 
   Syntax syntax_;

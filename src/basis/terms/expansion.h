@@ -21,6 +21,7 @@ struct Basis::Expansion {
   /// The first so many responses are the formula's own, in a basis that builds on this one too.
   std::size_t written_responses = 0;
   std::optional<std::size_t> group;
+  std::optional<FollowUp> follow_up;
   std::vector<Block> blocks;
   TermNames names;
   /// As in Factors.

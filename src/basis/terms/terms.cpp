@@ -246,7 +246,9 @@ void check_products(const Formula& formula, const Products& products, const Fact
   constexpr std::size_t all_names_bytes = limits::state_columns * limits::name_bytes;
   const std::size_t at = formula.right().at;
   std::unordered_set<std::string> responses;
-  for (const Syntax* response : formula.responses)
+  // The start of an interval is known in advance, and lets an effect change with time.
+  for (const Syntax* response :
+       std::span(formula.responses).subspan(formula.survival && formula.survival->has_start ? 1 : 0))
     responses.insert(response->kind == Kind::name ? name_text(response->text) : text_of(*response));
   std::size_t columns = formula.responses.size() + (products.intercept ? 1 : 0), bytes = 0;
   for (const Product& product : products.all) {

@@ -67,6 +67,10 @@ Options with_options_of(const Request& request, const Model& model) {
     if (parameter.per_site) words["per-site"].push_back(parameter.name);
   }
   if (spec.huber > 0) words["huber"] = {number_text(spec.huber)};
+  if (!spec.times.empty()) words["times"] = {spec.times};
+  if (spec.breslow_ties) words["ties"] = {"breslow"};
+  if (model.iteration && model.iteration->survival && !model.iteration->survival->time_transform.empty())
+    words["time-transform"] = {model.iteration->survival->time_transform};
   if (spec.case_sensitive) words["case-sensitive"] = {"true"};
   if (model.iteration && model.iteration->ml) words["ml"] = {"true"};
   std::erase_if(words, [&](const auto& word) { return options.has(word.first); });
@@ -100,7 +104,9 @@ TrainRequest model_request(const Request& request, const Options& options, Chang
                  .cluster = options.cluster,
                  .bounds = public_bounds(options),
                  .parameters = curve_parameters(options),
-                 .huber = options.huber};
+                 .huber = options.huber,
+                 .times = options.times,
+                 .breslow_ties = options.breslow_ties};
   for (const std::string& file : formula_needs(spec.formula, spec.parameters).networks)
     spec.networks[file] = load_network(file);
   complete_family(spec);
@@ -111,6 +117,7 @@ TrainRequest model_request(const Request& request, const Options& options, Chang
   check_simulator_is_used(request, spec);
   FitOptions fit{
       .ml = options.ml, .groups_within_sites = options.groups_within_sites, .start = request.start()};
+  if (options.has("time-transform")) fit.time_transform = options.given.at("time-transform").front();
   fit.most_rounds = options.tuning.max_iterations;
   if (options.errors != Options::Errors::classical) {
     fit.errors = options.given.at("errors").front();

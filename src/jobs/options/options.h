@@ -41,6 +41,9 @@ struct Options {
   std::vector<CurveParameter> parameters;
   std::vector<std::string> per_site;
   double huber = 0;
+  std::string times;
+  bool breslow_ties = false;
+  enum class TimeScale { identity, log, km } time_transform = TimeScale::identity;
   /// By option, for a list that is given as NAME=VALUE.
   std::map<std::string, std::map<std::string, double>> named_values;
 
@@ -88,12 +91,13 @@ struct Options {
   Result::View view;
   Result::Page page;
   DetectionLimits limits;
+  SurvivalCurves curves;
 
   /// The member of this, or of one of its parts, that a pointer names.
   template <typename Value, typename Part>
   Value& at(Value Part::* member) {
     return std::get<Part&>(std::tie(*this, tuning, integrator, noise, bounds, uncertainty, read, penalty_path,
-                                    split, view, page, limits)).*
+                                    split, view, page, limits, curves)).*
            member;
   }
 };

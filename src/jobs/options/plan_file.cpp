@@ -10,8 +10,8 @@
 namespace fedric {
 namespace {
 
-const std::vector<std::string> plan_commands{"describe", "train", "validate", "anova",
-                                             "tune",     "show",  "limits"};
+const std::vector<std::string> plan_commands{"describe", "survival", "train", "validate",
+                                             "anova",    "tune",     "show",  "limits"};
 
 /// The options of those commands that no analysis can have, each with the reason.
 const std::map<std::string, std::string_view> options_outside_plans = [] {
@@ -19,7 +19,7 @@ const std::map<std::string, std::string_view> options_outside_plans = [] {
   const auto add = [&](std::initializer_list<const char*> names, std::string_view reason) {
     for (const char* name : names) reasons[name] = reason;
   };
-  add({"output", "job", "share-model"}, "its results go into the plan's folder, under its name");
+  add({"output", "plot", "job", "share-model"}, "its results go into the plan's folder, under its name");
   add({"epsilon", "delta", "honest-sites", "range", "levels", "row-norm"},
       "a plan counts its rows exactly, so run a job under differential privacy by itself");
   add({"integrator", "step"}, "its sums are masked");

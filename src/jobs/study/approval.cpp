@@ -78,6 +78,9 @@ std::string in_plain_words(const PlanDescription::Analysis& analysis) {
                        analysis.model);
   if (analysis.job.command == "describe")
     return "a table of the counts, means and standard deviations of " + columns;
+  if (analysis.job.command == "survival")
+    return fmt::format("survival curves from {}, with the numbers at risk and of events at each of the times",
+                       columns);
   return "a regression model that relates " + columns;
 }
 

@@ -173,6 +173,13 @@ class Newton {
     for (std::size_t at = 0; at < state_.step.size(); at += plain_.terms())
       moved +=
           plain_.gram.quadratic_form(WideVector(std::span(state_.step.hi).subspan(at, plain_.terms()))).hi;
+    if (options_.ignores_constant) {
+      const Layout layout = model_.layout();
+      DoubleDouble sum;
+      for (std::size_t k = 0; k < plain_.terms(); ++k)
+        sum += model_.state(layout.model_columns()[k], 0) * state_.step.hi[k];
+      moved = (plain_.gram.quadratic_form(WideVector(state_.step.hi)) - sum * sum / model_.state(0, 0)).hi;
+    }
     const bool is_diverging = !options_.divergence.empty() && state_.decrement < safe_decrement &&
                               moved / (model_.state(0, 0).hi / plain_.rows) > 1e-3 &&
                               !moving_terms(true).empty();

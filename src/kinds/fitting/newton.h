@@ -40,6 +40,8 @@ struct NewtonOptions {
   bool converges_quadratically = true;
   /// Why estimates may run off to infinity; empty if they cannot.
   std::string_view divergence;
+  /// True if adding a constant to every row's η changes nothing, and so is no move.
+  bool ignores_constant = false;
   /// If the objective's curvature is only approximate, its steps miss by a steady share. From this round on,
   /// the method corrects for that.
   std::optional<std::uint64_t> secant_after;

@@ -60,12 +60,6 @@ class Scores final : public Reweighter {
   DesignRow design_;
 };
 
-WeightedRows at_squared_residuals(WeightedRows rows) {
-  rows.circumstance = "weighted by its squared residual";
-  rows.advice = ". Classical errors do not need that sum";
-  return rows;
-}
-
 /// `clusters` is as for Scores.
 Release by_rows(const SandwichPass& pass, SiteData& site, double site_weight,
                 const std::shared_ptr<const GroupSums>& clusters = nullptr) {
@@ -85,25 +79,6 @@ Release by_rows(const SandwichPass& pass, SiteData& site, double site_weight,
                    return std::make_unique<Scores>(pass, site_weight, bread, clusters, layout, reader);
                  });
   return {sums, at_squared_residuals(std::move(rows))};
-}
-
-/// One large residual stands out of its cluster's score as it does among the rows'. And a job that also has
-/// the errors by rows has, as the difference, a sum over just the rows that share a cluster.
-void declare_rows(const SandwichPass& pass, SiteData& site, double site_weight,
-                  const std::shared_ptr<const GroupSums>& own, std::vector<RowSet>& row_sets) {
-  row_sets.push_back(by_rows(pass, site, site_weight).row_sets.front());
-  std::int64_t sharing = 0;
-  for (const auto& [key, cluster] : own->groups) sharing += cluster.rows > 1 ? cluster.rows : 0;
-  if (sharing == 0 || sharing == own->whole.rows) return;
-  row_sets.emplace_back(
-      RowSubset{"too few rows share a cluster, so the errors would differ from those by rows in just them. "
-                "Use --errors hc0 or hc1 with no --cluster",
-                sharing});
-  auto& rows =
-      std::get<WeightedRows>(row_sets.emplace_back(by_rows(pass, site, site_weight, own).row_sets.front()));
-  rows.is_of_groups = true;
-  rows.circumstance = "among those that share a cluster";
-  rows.advice = ". If few do, use --errors hc0 or hc1 with no --cluster";
 }
 
 Release by_clusters(const SandwichPass& pass, SiteData& site, const Task& task) {
@@ -128,14 +103,14 @@ Release by_clusters(const SandwichPass& pass, SiteData& site, const Task& task) 
   const auto sums = std::make_shared<Sums>(own->whole);
   sums->segment = {layout.keys(), std::move(meat)};
   sums->values.append(static_cast<double>(own->groups.size()));
-  // A large cluster hides its own rows.
-  const auto for_each = [own, weight, least = site.least_cluster](const WeightedRows::Visit& visit) {
-    for (const auto& [key, cluster] : own->groups) {
-      if (cluster.rows < least) visit(cluster.sums.hi, weight);
-    }
-  };
-  Release release(sums, at_squared_residuals({design_gram(sums, layout), for_each}));
-  if (site.is_guarded()) declare_rows(pass, site, weight, own, release.row_sets);
+  Release release(sums, small_clusters(design_gram(sums, layout), own, weight, site.least_cluster));
+  if (site.is_guarded()) {
+    // One large residual stands out of its cluster's score as it does among the rows'.
+    release.row_sets.push_back(by_rows(pass, site, weight).row_sets.front());
+    declare_sharing_rows(
+        *own, [&] { return std::get<WeightedRows>(by_rows(pass, site, weight, own).row_sets.front()); },
+        release.row_sets);
+  }
   pass.overlap.append(*own, task, sums->values, release);
   sums->values.append(own->of_site);
   sums->values.append(own->groups.empty() ? 1 : 0);
@@ -144,6 +119,37 @@ Release by_clusters(const SandwichPass& pass, SiteData& site, const Task& task) 
 }
 
 }  // namespace
+
+WeightedRows at_squared_residuals(WeightedRows rows) {
+  rows.circumstance = "weighted by its squared residual";
+  rows.advice = ". Classical errors do not need that sum";
+  return rows;
+}
+
+WeightedRows small_clusters(std::function<Segment()> meat, std::shared_ptr<const GroupSums> scores,
+                            double weight, std::int64_t least) {
+  const auto for_each = [scores = std::move(scores), weight, least](const WeightedRows::Visit& visit) {
+    for (const auto& [key, cluster] : scores->groups) {
+      if (cluster.rows < least) visit(cluster.sums.hi, weight);
+    }
+  };
+  return at_squared_residuals({std::move(meat), for_each});
+}
+
+void declare_sharing_rows(const GroupSums& clusters, const std::function<WeightedRows()>& sharing_rows,
+                          std::vector<RowSet>& row_sets) {
+  std::int64_t sharing = 0;
+  for (const auto& [key, cluster] : clusters.groups) sharing += cluster.rows > 1 ? cluster.rows : 0;
+  if (sharing == 0 || sharing == clusters.whole.rows) return;
+  row_sets.emplace_back(
+      RowSubset{"too few rows share a cluster, so the errors would differ from those by rows in just them. "
+                "Use --errors hc0 or hc1 with no --cluster",
+                sharing});
+  auto& rows = std::get<WeightedRows>(row_sets.emplace_back(sharing_rows()));
+  rows.is_of_groups = true;
+  rows.circumstance = "among those that share a cluster";
+  rows.advice = ". If few do, use --errors hc0 or hc1 with no --cluster";
+}
 
 Release SandwichPass::run(SiteData& site, const Task& task) const {
   const std::shared_ptr<SiteData> linear = kind_of(site.basis().spec()).linearized(site, linearization, task);

@@ -14,6 +14,7 @@ struct SandwichPass {
       "for each response, under masks: the sums of squares and products of the terms times the residuals, by "
       "row or by cluster, and its number of clusters";
   static constexpr PassOutput output = PassOutput::repeated_sums;
+  static constexpr bool is_robust = true;
 
   LevelTable levels;
   WideVector theta;
@@ -37,6 +38,18 @@ void visit_fields(Is<SandwichPass> auto& m, auto&& f) {
   f(Field("", 2), m.parameters);
   f(Field("", 2), m.linearization);
 }
+
+// How a sandwich declares its rows to the gate.
+
+/// Words the refusal of rows whose weights are their squared residuals.
+WeightedRows at_squared_residuals(WeightedRows rows);
+/// The scores of the clusters of fewer than `least` rows. A larger one hides its own rows.
+WeightedRows small_clusters(std::function<Segment()> meat, std::shared_ptr<const GroupSums> scores,
+                            double weight, std::int64_t least);
+/// A job that also has the errors by rows has, as the difference, a sum over just the rows that share a
+/// cluster.
+void declare_sharing_rows(const GroupSums& clusters, const std::function<WeightedRows()>& sharing_rows,
+                          std::vector<RowSet>& row_sets);
 
 /// Gives a fitted model the errors that `options` ask for, in one round for each response.
 void fit_sandwich(Model& model, Rounds& rounds, const FitOptions& options);

@@ -126,6 +126,7 @@ class NonlinearKind final : public Kind {
             .has_known_scale = is_stated_,
             .reweights_rows = true,
             .is_linearized = true,
+            .has_site_parts = true,
             .other_parameters = (is_stated_ ? 0 : 1) + (model.iteration ? model.iteration->empty_rows : 0)};
   }
 

@@ -21,6 +21,15 @@ struct Figure {
 struct FigureTable {
   std::vector<std::string> headings;
   std::vector<std::pair<std::string, std::vector<double>>> rows;
+  /// A sentence above it; may be empty.
+  std::string title;
+  /// For each heading but the first, unless it is empty. 0 is for a p-value.
+  std::vector<int> digits;
+  /// If it has a key, JSON has it there as a list, with these keys for the headings.
+  std::string key;
+  std::vector<std::string> keys;
+
+  int digits_of(std::size_t column) const { return digits.empty() ? 7 : digits[column]; }
 };
 
 /// What there is to say of a solved model, besides its coefficients and their tests.

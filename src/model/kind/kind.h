@@ -19,6 +19,8 @@ struct FitOptions {
   bool groups_within_sites = false;
   /// The model whose estimates an iteration starts from; may be null.
   std::shared_ptr<const Model> start;
+  /// For the test of proportional hazards: "log", "km", or else the time itself.
+  std::string time_transform;
   /// From --max-iterations.
   std::optional<std::size_t> most_rounds;
   /// The driver sets this in a study, where each round is a trip between institutions.
@@ -78,7 +80,9 @@ class Kind {
     std::vector<std::string> families;
     /// Its commands; and its options, among those that the catalogue does not mark as general.
     std::vector<std::string_view> commands, options;
-    /// The passes that fit it, after the plain state; and those that score it. Sites run no other for it.
+    /// The passes that fit it, after the plain state; and those that score it. Sites run no other for it. If
+    /// one of the first `is_robust`, it takes the place of the usual sandwich, and `fit` sets the robust
+    /// errors.
     std::vector<PassType> fit_passes, score_passes;
     /// For some commands and options that it lacks, a better refusal than the usual one.
     std::map<std::string_view, std::string_view> refusals;
@@ -86,6 +90,8 @@ class Kind {
     bool serves_as_shard = false;
     /// Why the pooled rules cannot cover it, if they cannot.
     std::string_view why_not_pooled;
+    /// True if its response is a call of Surv().
+    bool is_of_survival = false;
   };
 
   explicit Kind(Declaration declaration) : declared(std::move(declaration)) {}

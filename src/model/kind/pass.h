@@ -138,6 +138,8 @@ struct PassType {
   std::string plain_body;
   PassRunner (*decode)(std::string_view body);
   Reading reading = Reading::rows;
+  /// True if the pass has a member of this name, which says that a job runs it only for robust errors.
+  bool is_robust = false;
   void (*finish)(std::string_view body, const Basis& basis, double site_weight, Sums& sums) = nullptr;
 
   /// `Site` is the class that the pass's own `run` takes.
@@ -153,6 +155,7 @@ struct PassType {
                     };
                   }};
     if constexpr (requires { Pass::reading; }) type.reading = Pass::reading;
+    if constexpr (requires { Pass::is_robust; }) type.is_robust = Pass::is_robust;
     if constexpr (requires { &Pass::finish; }) {
       type.finish = [](std::string_view body, const Basis& basis, double site_weight, Sums& sums) {
         from_bytes<Pass>(body).finish(basis, site_weight, sums);

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <any>
+
 #include "model/kind/pass.h"
 #include "support/activity.h"
 
@@ -82,6 +84,9 @@ class SiteData {
   virtual std::vector<SimulatorRun> simulate(std::span<const std::vector<double>> points) = 0;
   /// Visits the rows in order, on this thread. Returns the number of rows that were dropped.
   virtual std::int64_t for_each_batch(const std::function<void(const RowContext&, const Rows&)>& visit) = 0;
+
+  /// What a pass has made of the rows, and will need again in the next round. A new basis clears it.
+  std::any kept;
 
   /// The fewest rows behind an unmasked figure, and behind a masked sum. The gate raises both under the
   /// rules.

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <set>
 #include <unordered_map>
 
 #include "basis/column_identity.h"
@@ -158,7 +159,7 @@ std::vector<NestedTest> term_tests(const Model& model) {
 
   std::vector<NestedTest> tests;
   for (const std::size_t b : std::span(order).subspan(model.basis.has_intercept() ? 1 : 0)) {
-    if (blocks[b].is_offset || blocks[b].is_response) continue;
+    if (blocks[b].is_offset || blocks[b].is_response || blocks[b].is_input) continue;
     std::vector<std::size_t> with, without;
     for (std::size_t k = 0; k < terms; ++k) {
       const bool contains = std::ranges::includes(blocks[owners[k]].factors, blocks[b].factors);
@@ -199,6 +200,13 @@ std::vector<NestedTest> tests_against(const Model& model, const std::string& for
   if (offset_of(smaller) != offset_of(model.basis) ||
       formula_shape(spec.formula).group.empty() != formula_shape(model.basis.spec().formula).group.empty())
     refuse("--against must keep the model's offset and random intercept, as '~ . - x' does");
+  const auto strata_of = [](const Basis& basis) {
+    std::set<std::string> names;
+    for (const std::size_t v : basis.follow_up().value_or(FollowUp()).strata)
+      names.insert(basis.variables()[v].name);
+    return names;
+  };
+  if (strata_of(smaller) != strata_of(model.basis)) refuse("--against must keep the model's strata");
   for (const Variable& variable : smaller.variables()) {
     if (std::ranges::count(model.basis.variables(), variable) == 0)
       refuse("--against is not within the model, which does not use '{}' in that way", variable.name);
@@ -210,7 +218,8 @@ std::vector<NestedTest> tests_against(const Model& model, const std::string& for
   for (std::size_t k = known.size(); k-- > 0;) places.try_emplace(known[k], k);
 
   std::vector<std::size_t> columns;
-  for (std::size_t k = 0; k < part.terms().size(); ++k) {
+  // A baseline hazard takes the intercept's place.
+  for (std::size_t k = smaller.follow_up() && smaller.has_intercept() ? 1 : 0; k < part.terms().size(); ++k) {
     const auto found = places.find(wanted[part.model_columns()[k]]);
     if (found == places.end())
       refuse("--against is not within the model, which has no term {}", part.terms()[k]);

@@ -36,4 +36,8 @@ double fisher_p_value(double f, double numerator_df, double denominator_df) {
   return cdf(complement(Fisher(numerator_df, denominator_df), f));
 }
 
+double chi_squared_p_value(double statistic, double df) {
+  return fisher_p_value(statistic / df, df, HUGE_VAL);
+}
+
 }  // namespace fedric

@@ -14,6 +14,9 @@ double student_quantile(double coverage, double df);
 /// P(|T| > |t|).
 double student_p_value(double t, double df);
 
+/// P(χ² > statistic).
+double chi_squared_p_value(double statistic, double df);
+
 /// P(F > f).
 double fisher_p_value(double f, double numerator_df, double denominator_df);
 

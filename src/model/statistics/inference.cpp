@@ -80,7 +80,7 @@ Consistency consistency(const Model& model, const ResponseEstimate& response) {
   for (std::size_t k = 0; k < response.coef.size(); ++k)
     test.df -= std::isnan(response.coef[k] + response.deviation[k]) || model.estimates.ridge[k] > 0 ? 0 : 1;
   if (!(test.df > 0)) return test;
-  test.p = fisher_p_value(test.chi2 / test.df, test.df, HUGE_VAL);
+  test.p = chi_squared_p_value(test.chi2, test.df);
   test.birge = std::sqrt(test.chi2 / test.df);
   return test;
 }

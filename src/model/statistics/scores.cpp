@@ -58,6 +58,7 @@ std::vector<double> Score::figures() const {
   // Release 1.1 neither sends nor reads these.
   for (std::size_t k = 0; k < gain.size(); ++k)
     all.insert(all.end(), {gain[k], gain_error[k], gain_p[k], chi2[k], equivalence_error[k]});
+  if (gain.size() == rmse.size()) all.insert(all.end(), {events, concordance, concordance_error});
   return all;
 }
 
@@ -79,6 +80,8 @@ Score Score::from_figures(std::span<const double> figures, std::size_t responses
     for (auto* list : {&score.gain, &score.gain_error, &score.gain_p, &score.chi2, &score.equivalence_error})
       list->push_back(next());
   }
+  for (double* figure : {&score.events, &score.concordance, &score.concordance_error})
+    *figure = figures.empty() ? no_value : next();
   score.complete(responses);
   return score;
 }

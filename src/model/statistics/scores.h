@@ -35,6 +35,8 @@ struct Score {
 
   /// Of a generalised model; the area under the ROC curve is for the binomial family.
   double deviance = no_value, auc = no_value;
+  /// Of a model of times to an event: Harrell's C, and its standard error.
+  double events = no_value, concordance = no_value, concordance_error = no_value;
   /// Whether the model has just these rows, with these row options; unset if its ledger cannot tell.
   std::optional<bool> in_model;
   /// True for the score of all the sites together, which comes last.

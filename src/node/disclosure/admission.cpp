@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "node/disclosure/counts.h"
+#include "node/disclosure/event_rules.h"
 #include "node/disclosure/refusal.h"
 #include "node/disclosure/row_rules.h"
 #include "node/disclosure/set_tally.h"
@@ -26,6 +27,7 @@ void Admission::check_rules(const Task& task) {
   try {
     check_counts(policy_->rules, rows_.basis(), rows_.segment()->levels, rows_.segment()->rows);
     notes = check_rows(policy_->rules, rows_);
+    check_intervals(policy_->rules, rows_);
     check_passed_over(policy_->rules, rows_);
     if (rows_.selects_rows()) check_left_out(policy_->rules, rows_);
   } catch (const Refusal& refusal) {
@@ -36,7 +38,8 @@ void Admission::check_rules(const Task& task) {
         refusal.what());
   }
   if (!site_.compares_jobs()) return;
-  ListOptions options{.weighs_by_expression = rows_.weighted_by_expression()};
+  ListOptions options{.weighs_by_expression = rows_.weighted_by_expression(),
+                      .event_code = own_event_code(rows_)};
   if (rows_.basis().group())
     options.groups = std::make_shared<const GroupSums>(sum_groups(rows_, Layout(rows_.basis(), {}), 0));
   find_sets(sets_of_model(rows_.basis(), rows_.row_spec(), rows_.segment()->levels, options),

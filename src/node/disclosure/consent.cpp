@@ -80,6 +80,8 @@ std::string SiteJob::command_line() const {
   for (const CurveParameter& parameter : job.spec.parameters)
     line += parameter.per_site ? " --per-site " + quoted(parameter.name) : "";
   if (job.spec.huber != 0) line += fmt::format(" --huber {}", job.spec.huber);
+  if (!job.spec.times.empty()) line += " --times " + quoted(job.spec.times);
+  if (job.spec.breslow_ties) line += " --ties breslow";
   if (job.noise) line += noise_options(*job.noise, job.spec.bounds.value_or(PublicBounds()));
   if (row_spec.linear_operator != identity_operator)
     line += " --operator " + quoted(row_spec.linear_operator);

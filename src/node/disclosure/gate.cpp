@@ -2,7 +2,6 @@
 
 #include <algorithm>
 
-#include "kinds/fitting/sandwich.h"
 #include "node/disclosure/counts.h"
 #include "node/disclosure/refusal.h"
 #include "node/disclosure/site_journals.h"
@@ -72,7 +71,7 @@ Cleared<Outcome<Survey>> Gate::survey(const Task& task, const std::vector<std::s
       hold_to(multi_shard->strictest());
       return survey;
     }
-    rows_.has_robust_errors = std::ranges::count(job_.passes, SandwichPass::name) > 0;
+    rows_.has_robust_errors = has_robust_errors(job_);
     consent_.know(needed);
     consent_.check(task);
     if (!site_.options.preview) demand_simulator(job_.spec, rows_.simulator());
@@ -117,6 +116,9 @@ bool Gate::begin(const Basis& basis, const Task& task) {
     refuse_openly("the rows that share an error must be in one shard; put all this site's rows in one file");
   if (task.part_of && basis.has_site_parameters())
     refuse_openly("a site fits its own parameters on one shard; put all this site's rows in one file");
+  if (task.part_of && basis.follow_up() && basis.has_link())
+    refuse_openly(
+        "a Cox model compares each row with all the site's others; put this site's rows in one file");
   const bool is_new = rows_.use_basis(basis, task.row_spec);
   // A model that is used as a shard has its terms compared with the basis as a whole.
   const auto is_known = [&](const std::string& column) { return consent_.knows(column); };

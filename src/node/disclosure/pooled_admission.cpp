@@ -27,7 +27,10 @@ bool passes(const std::function<void()>& check) try {
 bool estimates_every_term(const Basis& basis, const Sums& sums) {
   const Layout layout(basis, sums.levels);
   const Segment state = sums.segment.arranged(layout.keys());
-  const auto terms = std::span(layout.model_columns()).first(layout.terms().size());
+  std::vector<std::size_t> terms(layout.model_columns().begin(),
+                                 layout.model_columns().begin() + std::ssize(layout.terms()));
+  // A baseline hazard takes the intercept's place.
+  if (basis.follow_up()) terms.insert(terms.begin(), 0);
   const Cholesky factor(state.gather(terms), std::vector<double>(terms.size()));
   for (std::size_t k = 0; k < terms.size(); ++k) {
     const double squares = state(terms[k], terms[k]).hi;
@@ -60,6 +63,12 @@ PooledAdmission::PooledAdmission(GuardedSite& site)
   SiteRows& rows = site.rows;
   if (rows.model_shard() != nullptr || rows.source().covariance() != nullptr)
     refuse_openly("the pooled rules need plain rows, and neither a model nor rows with a covariance");
+  // The totals of the counts are known even if they then fail, so a fine grid would tell the time of each
+  // event.
+  if (const std::optional<FollowUp>& follow_up = rows.basis().follow_up();
+      follow_up && follow_up->grid && static_cast<double>(follow_up->grid->size()) > rules_.max_levels)
+    refuse_by("max_levels", "under pooled rules, --times may have at most {} points. Use a longer step",
+              rules_.max_levels);
   parts_.push_back(read(rows));
   if (!rows.selects_rows()) return;
   left_out_ = rows.left_out(rows.basis());
@@ -152,7 +161,9 @@ void PooledAdmission::count_leverages(Part& part, const RowCounts& totals, RowCo
   double fewest_rows = totals.sets.front().rows;
   for (std::size_t s = 0; s < list.sets.size(); ++s) {
     const ListedSet& set = list.sets[s];
-    if (totals.sets[s].rows == 0 || set.tests.size() != 1 || totals.ignores(set)) continue;
+    if (totals.sets[s].rows == 0 || set.tests.size() != 1 || set.of >= ListedSet::Of::interval ||
+        totals.ignores(set))
+      continue;
     part.has_full_rank = part.has_full_rank && part.tally.found.sets[s].rows > 0;
     // A summary has the sums of each group by itself.
     if (reading_ != Reading::rows && !set.input) fewest_rows = std::min(fewest_rows, totals.sets[s].rows);

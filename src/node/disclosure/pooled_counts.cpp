@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include "kinds/fitting/sandwich.h"
 #include "node/passes/count_passes.h"
 #include "node/passes/pass_table.h"
 
@@ -16,8 +15,7 @@ constexpr double one_site = 0x1p26;
 SetList list_for(const JobDescription& job, const Basis& basis, const RowSpec& row_spec,
                  const LevelTable& levels) {
   const Reading reading = find_pass(job.passes.at(0), job.spec).reading;
-  const ListOptions options{.is_pooled = true,
-                            .has_robust_errors = std::ranges::count(job.passes, SandwichPass::name) > 0};
+  const ListOptions options{.is_pooled = true, .has_robust_errors = has_robust_errors(job)};
   return reading == Reading::rows ? sets_of_model(basis, row_spec, levels, options)
                                   : sets_of_summary(basis, reading, levels, options);
 }

@@ -28,9 +28,11 @@ struct RowCounts {
   /// rows.
   SetCount full_rank, full_rank_rows;
 
-  /// True for the rows at one value of a column that has turned out to have many.
+  /// True for the rows at one value of a column that has turned out to have many, and for events that have
+  /// turned out to be none.
   bool ignores(const ListedSet& set) const {
-    return set.two_valued && !set.is_counted_anyway && columns[*set.two_valued].has_many_values.sites > 0;
+    return (set.two_valued && !set.is_counted_anyway && columns[*set.two_valued].has_many_values.sites > 0) ||
+           set.is_of_other_code(sets);
   }
 };
 

@@ -1,6 +1,7 @@
 #include "node/disclosure/pooled_rules.h"
 
 #include "node/disclosure/difference_check.h"
+#include "node/disclosure/event_rules.h"
 #include "node/disclosure/refusal.h"
 #include "support/text.h"
 
@@ -32,13 +33,19 @@ void PooledRules::check_set(const ListedSet& set, const SetCount& total, bool is
             set.name),
         set.input);
   if (is_large_enough(total, least)) return;
+  const std::string advice =
+      set.of < ListedSet::Of::interval
+          ? "Join a small group to another, or leave its term out"
+          : "Use longer intervals; " +
+                advice_on_times(totals_.list, totals_.rows[is_left_out ? 1 : 0].sets, least);
   refuse_or_withhold(
       "min_rows_per_level",
-      fmt::format(
-          "{}the {} {}. Join a small group to another, or leave its term out", among(is_left_out), set.name,
-          total.rows < least ? fmt::format("are fewer than {}", least)
-                             : fmt::format("are at fewer than {} sites, and fewer than {} at one of them",
-                                           least_pooled_sites, least)),
+      fmt::format("{}the {} {}. {}", among(is_left_out), set.name,
+                  total.rows < least
+                      ? fmt::format("are fewer than {}", least)
+                      : fmt::format("are at fewer than {} sites, and fewer than {} at one of them",
+                                    least_pooled_sites, least),
+                  advice),
       set.input);
 }
 
@@ -75,13 +82,23 @@ void PooledRules::check_sets(std::size_t terms) {
     const bool is_left_out = &rows != totals_.rows.data();
     check_whole(rows.sets.front(), terms, is_left_out);
     for (std::size_t s = 1; s < list.sets.size(); ++s) {
-      if (!rows.ignores(list.sets[s])) check_set(list.sets[s], rows.sets[s], is_left_out);
+      if (rows.ignores(list.sets[s])) continue;
+      check_set(list.sets[s], rows.sets[s], is_left_out);
+      if (const double events = rows.sets[s].rows;
+          list.sets[s].of == ListedSet::Of::all_events && rows.sets.front().failing > 0 && events > 0 &&
+          events < rules_.min_rows_per_term * static_cast<double>(terms))
+        refuse_by(
+            "min_rows_per_term",
+            "{}{}there are fewer than {} events for each of its {}. Use fewer terms, or widen the condition",
+            over_all_sites, among(is_left_out), rules_.min_rows_per_term, counted(terms, "term"));
     }
   }
 }
 
 void PooledRules::check_leverages() {
   const SetList& list = totals_.list;
+  // Survival curves are made of counts alone.
+  if (list.basis.follow_up() && !list.basis.has_link()) return;
   for (const RowCounts& rows : totals_.rows) {
     const bool is_left_out = &rows != totals_.rows.data(), is_model = list.reading == Reading::rows;
     if (is_model && rules_.max_leverage < 1 && rows.sets.front().failing > 0 && rows.full_rank.rows == 0)

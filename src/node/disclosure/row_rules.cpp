@@ -7,6 +7,7 @@
 #include "kinds/rows/design_columns.h"
 #include "node/disclosure/counts.h"
 #include "node/disclosure/crossings.h"
+#include "node/disclosure/event_rules.h"
 #include "node/disclosure/leverage.h"
 #include "node/disclosure/refusal.h"
 #include "support/text.h"
@@ -17,10 +18,10 @@ namespace {
 /// A basis whose terms are the columns that another reads, and those of `more`.
 Basis of_plain_columns(const Basis& basis, std::vector<Variable> more = {}) {
   more.insert(more.begin(), basis.variables().begin(), basis.variables().end());
-  const auto group = basis.group();
   std::string formula = "C(1) ~ 1";
   for (const Variable& column : underlying_columns(more)) {
-    if (group && basis.variables()[*group].only_groups && column == basis.variables()[*group]) continue;
+    const auto own = std::ranges::find(basis.variables(), column);
+    if (own != basis.variables().end() && own->only_groups) continue;
     const std::string name = text_of({.kind = Syntax::Kind::name, .text = column.name, .quoted = true});
     const char* const call = column.role == Role::level ? "C" : column.role == Role::time ? "seconds" : "";
     formula += fmt::format(" + {}({})", call, name);
@@ -97,6 +98,7 @@ std::vector<Note> check_rows(const Rules& rules, SiteRows& site) {
     refuse_by("min_rows_per_level", "a column of '{}' is nonzero in fewer than {} rows",
               layout.describe_column(k), rules.min_rows_per_level);
   }
+  check_events(rules, site);
   const std::optional<Crossings::Cell> cell = crossings.smallest_cell();
   check_cell(rules, cell);
   if (!cell || cell->rows > 1) return {};
@@ -178,6 +180,7 @@ void check_left_out(const Rules& rules, const SiteRows& site) {
     if (rest->segment()->rows == 0) return;
     check_counts(rules, basis, rest->segment()->levels, rest->segment()->rows);
     check_rows(rules, *rest);
+    check_intervals(rules, *rest);
   };
   try {
     try {

@@ -6,6 +6,7 @@
 #include "basis/derivation.h"
 #include "basis/inner_values.h"
 #include "basis/terms/expansion.h"
+#include "node/disclosure/event_rules.h"
 #include "support/text.h"
 
 namespace fedric {
@@ -199,6 +200,8 @@ SetList sets_of_model(const Basis& basis, const RowSpec& row_spec, const LevelTa
       lister.add_values(k);
   }
   if (options.is_pooled) add_products(lister, wide, layout, Layout(basis, levels), options.has_robust_errors);
+
+  if (basis.follow_up()) add_event_sets(lister.list, layout.design_width(), options);
 
   // The sums of clusters differ from those of rows only where a cluster has more than one.
   std::set<std::pair<double, double>> sizes{{1, 1}, {2, HUGE_VAL}};

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "kinds/rows/group_sums.h"
+#include "node/disclosure/summed_rows.h"
 
 // The sets of rows that a job can get sums over, as tests that a row passes or fails. A list follows from the
 // formula and the levels alone, so under pooled rules every site has the same one.
@@ -21,9 +22,14 @@ struct RowTest {
     like_first,      ///< a column is as in the first row
     unlike_first,    ///< it is not
     in_group_of,     ///< the size of the row's group is in a range
+    has_event,       ///< its follow-up ends in an event
+    fails_in,        ///< it has an event at a time of the grid whose index is in a range
+    censored_in,     ///< it is last at risk at such a time, with no event
+    leaves_in,       ///< either of those
+    enters_in,       ///< it is first at risk at such a time, where a row that never is has −1
   };
   Kind kind;
-  /// The index of the variable, or of the list's column.
+  /// The index of the variable, or of the list's column; or the code of an event.
   std::size_t place = 0;
   double from = 0, to = 0;
 
@@ -55,6 +61,18 @@ struct ListedSet {
   std::vector<std::string> columns;
   /// In a summary, the input that can be withheld so that nothing is summed over this set.
   std::optional<std::size_t> input;
+
+  /// For times to an event: all the events; some of them; the rows that leave or enter in one interval of the
+  /// grid; and those of a run of intervals.
+  enum class Of { rows, all_events, some_events, interval, intervals } of = Of::rows;
+  /// Under pooled rules the code of an event is not known until the rows are counted, so each such set is
+  /// listed for both codes. This is its own, and the place of the set of rows that have a 2.
+  std::optional<std::pair<std::size_t, std::size_t>> event_code;
+
+  /// True if these `counts` of a list's sets show that an event has another code.
+  bool is_of_other_code(std::span<const SetCount> counts) const {
+    return event_code && event_code->first != (counts[event_code->second].rows > 0 ? 2U : 1U);
+  }
 };
 
 struct SetList {
@@ -84,10 +102,13 @@ struct ListOptions {
   bool has_robust_errors = false, weighs_by_expression = false;
   /// The site's own groups, if the model has any and the rules are not pooled.
   std::shared_ptr<const GroupSums> groups;
+  /// The code of an event, if the site's own rows are all that count.
+  std::optional<double> event_code;
 };
 
 /// For a model: all its rows; those at each level, and in each run of bands from either end; those at each
-/// value of a column or an intermediate value that has just two; and those in groups of each size.
+/// value of a column or an intermediate value that has just two; those in groups of each size; and those of
+/// `add_event_sets`.
 SetList sets_of_model(const Basis& basis, const RowSpec& row_spec, const LevelTable& levels,
                       const ListOptions& options);
 

@@ -173,12 +173,29 @@ class Tallier {
     return ranks;
   }
 
+  /// The index of the time that a test looks at, or NaN if the row has none. With no grid an event is at 0.
+  double time_of(const RowTest& test, std::size_t r) const {
+    using enum RowTest::Kind;
+    const FollowUp& follow_up = list_.basis.follow_up().value();
+    const FollowUp::Row row =
+        follow_up.row(design_.value().columns().subspan(layout_.value().design_width()), r);
+    const bool is_event = row.code == static_cast<double>(test.place);
+    if (test.kind == has_event) return is_event ? 0 : no_value;
+    const TimeGrid::Stay stay = follow_up.grid.value().stay(row.start, row.stop, is_event);
+    if (test.kind == enters_in) return stay.is_ever_at_risk() ? static_cast<double>(stay.first) : -1;
+    const bool counts =
+        stay.is_ever_at_risk() && (test.kind == leaves_in || stay.fails == (test.kind == fails_in));
+    return counts ? static_cast<double>(stay.last) : no_value;
+  }
+
   Mask mask_of(const RowTest& test, const RowReader& reader, const Rows& rows) const {
     using enum RowTest::Kind;
     std::vector<double> values(rows.count);
     double from = test.from, to = test.to;
     if (test.kind == in_levels || test.kind == outside_levels) {
       values = ranks_of(test.place, reader, rows);
+    } else if (test.kind >= has_event) {
+      for (std::size_t r = 0; r < rows.count; ++r) values[r] = time_of(test, r);
     } else if (test.kind == in_group_of) {
       for (std::size_t r = 0; r < rows.count; ++r)
         values[r] = static_cast<double>(list_.groups->size_of(reader, rows, list_.basis.group().value(), r));
@@ -229,7 +246,7 @@ SetFacts SetFacts::of_own(const SetTally& tally) {
 
 bool SetFacts::is_summed(const ListedSet& set) const {
   return set.use == ListedSet::Use::summed && !(set.two_valued && has_many_values[*set.two_valued]) &&
-         !(set.input && is_withheld[*set.input]);
+         !(set.input && is_withheld[*set.input]) && !set.is_of_other_code(counts);
 }
 
 SummedRows summed_rows(const SetList& list, SetTally tally, const SetFacts& facts, const std::string& where) {

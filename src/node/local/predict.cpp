@@ -115,7 +115,7 @@ Model model_at_site(const Model& model, const Shard& shard, const RowSpec& row_s
 std::vector<Warning> predict_rows(const Model& given, const Source& source, const PredictOptions& options,
                                   Activity& activity, const LineSink& sink) {
   std::optional<Model> grouped = options.effects ? std::optional(given) : std::nullopt;
-  if (grouped) grouped->basis = given.basis.reading_groups();
+  if (grouped) grouped->basis = given.basis.reading_groups(std::array{given.basis.group().value()});
   const Model& model = grouped ? *grouped : given;
   Predictor predictor(model, options.interval, options.as_link);
   // Only a predictor with intervals has errors.

@@ -35,6 +35,8 @@ struct PredictOptions {
   /// For inverse prediction: adds the standard uncertainty.
   bool with_uncertainty = false;
   SiteSimulator simulator;
+  /// If it is not empty, a row gets its chance of surviving past each of these times.
+  std::string times;
 };
 
 /// Whether rows read with these options have weights comparable to those of the model's own rows.
@@ -56,6 +58,10 @@ Model model_at_site(const Model& model, const Shard& shard, const RowSpec& row_s
 /// what the user should know about the rows.
 std::vector<Warning> predict_rows(const Model& model, const Source& source, const PredictOptions& options,
                                   Activity& activity, const LineSink& sink);
+
+/// The same for `options.times`, from the baseline hazards that the model has.
+std::vector<Warning> predict_survival(const Model& model, const Source& source, const PredictOptions& options,
+                                      Activity& activity, const LineSink& sink);
 
 /// Gives `sink` a line for each row of `source`: the value of the input `options.row_spec.unknown` that gives
 /// the row's response, with its interval, its uncertainty and its place in the calibrated range. Searches

@@ -9,6 +9,7 @@
 #include "node/passes/flow_pass.h"
 #include "node/passes/gram_pass.h"
 #include "node/passes/grid_pass.h"
+#include "node/passes/life_table_pass.h"
 #include "node/passes/scale_pass.h"
 #include "node/passes/site_rows.h"
 #include "node/passes/summary_pass.h"
@@ -22,6 +23,8 @@ std::vector<PassType>& general_passes() {
                             PassType::of<GridPass, SiteRows>(),
                             PassType::of<SummaryPass, SiteRows>(),
                             PassType::of<CompleteSummaryPass, SiteRows>(),
+                            PassType::of<LifeTablePass>(),
+                            PassType::of<RobustLifeTablePass>(),
                             PassType::of<FlowPass, SiteRows>(),
                             PassType::of<SetCountPass, SiteRows>(),
                             PassType::of<DifferenceCountPass, SiteRows>(),
@@ -34,6 +37,11 @@ std::vector<PassType>& general_passes() {
 PassRequest first_pass(const JobDescription& job) {
   const PassType& pass = find_pass(job.passes.at(0), job.spec);
   return {std::string(pass.name), pass.plain_body};
+}
+
+bool has_robust_errors(const JobDescription& job) {
+  return std::ranges::any_of(job.passes,
+                             [&](const std::string& pass) { return find_pass(pass, job.spec).is_robust; });
 }
 
 const PassType& find_pass(std::string_view name, const BasisSpec& spec) {

@@ -17,4 +17,6 @@ PassRequest first_pass(const JobDescription& job);
 /// Throws Error unless the pass is general, or is declared by the kind of this spec.
 const PassType& find_pass(std::string_view name, const BasisSpec& spec);
 
+bool has_robust_errors(const JobDescription& job);
+
 }  // namespace fedric

@@ -158,6 +158,7 @@ bool SiteRows::use_basis(const Basis& basis, RowSpec row_spec) {
   row_spec_ = std::move(row_spec);
   segment_.reset();
   simulator_runs_.reset();
+  kept.reset();
   column_sums.reset();
   notes_.clear();
   extremes_.clear();

@@ -33,7 +33,10 @@ std::vector<Variable> with_weight(std::vector<Variable> variables, const RowSpec
 Deriver RowReader::deriver(const Table& table, const Basis& basis, const RowSpec& row_spec, Purpose purpose) {
   if (purpose == Purpose::learn || purpose == Purpose::stream) check_uncertainties(basis.spec(), row_spec);
   std::vector<Variable> variables = make_evaluator(basis, row_spec, purpose, table).variables();
-  for (Variable& variable : std::span(variables).subspan(basis.inputs())) variable.needs_numbers = true;
+  for (Variable& variable : std::span(variables).subspan(basis.inputs())) {
+    variable.needs_numbers = true;
+    variable.marks_events = basis.follow_up() && variable.name == basis.follow_up()->event;
+  }
   for (std::size_t j = 0; j < std::min(variables.size(), basis.variables().size()); ++j)
     variables[j].only_groups = variables[j] == basis.variables()[j] && basis.variables()[j].only_groups;
   return {table, variables, row_spec, basis.spec().case_sensitive};
@@ -47,7 +50,8 @@ RowReader::RowReader(Table& table, const Basis& basis, const RowSpec& row_spec, 
                      FileColumns* file)
     : basis_(basis),
       purpose_(purpose),
-      kind_(purpose == Purpose::learn && basis.has_link() ? &kind_of(basis.spec()) : nullptr),
+      kind_(purpose == Purpose::learn && (basis.has_link() || basis.follow_up()) ? &kind_of(basis.spec())
+                                                                                 : nullptr),
       evaluator_(make_evaluator(basis, row_spec, purpose, table)),
       selected_(with_weight(evaluator_.variables(), row_spec)),
       weighted_(!row_spec.weight_column.empty()),
@@ -103,6 +107,7 @@ const Rows* RowReader::next() {
   rows_.values = evaluator_.evaluate(rows_.variables, rows_.count);
   if (!ranges_) check_finite();
   if (kind_ != nullptr) check_responses();
+  if (purpose_ == Purpose::learn && basis_.follow_up()) check_follow_up();
   if (kind_ != nullptr && weighted_ && kind_->takes_weights_as_counts(basis_.spec()))
     count_fractional_weights();
   return &rows_;
@@ -260,9 +265,18 @@ void RowReader::check_responses() {
   }
 }
 
+void RowReader::check_follow_up() {
+  const FollowUp& follow_up = basis_.follow_up().value();
+  const Columns responses = rows_.values.last(basis_.responses().size());
+  for (std::size_t r = 0; r < rows_.count; ++r) {
+    if (const std::string fault = follow_up.fault(follow_up.row(responses, r)); !fault.empty())
+      stop_at(r, fault);
+  }
+}
+
 void RowReader::count_fractional_weights() {
   const auto is_whole = [](double value) { return std::abs(value - std::round(value)) <= 1e-9 * value; };
-  const bool is_rate = !basis_.classes() && !kind_->has_binary_response(basis_.spec());
+  const bool is_rate = !basis_.classes() && !basis_.follow_up() && !kind_->has_binary_response(basis_.spec());
   for (std::size_t r = 0; r < rows_.count; ++r) {
     // A rate may be weighted by its exposure.
     const double weight = rows_.weights[r];

@@ -74,6 +74,7 @@ class RowReader final : public RowContext {
   void clip(Batch& batch);
   void check_finite();
   void check_responses();
+  void check_follow_up();
   void count_fractional_weights();
   bool only_groups(std::size_t j) const {
     return j < basis_.variables().size() && basis_.variables()[j].only_groups &&

@@ -68,7 +68,9 @@ int Axis::digits(double step) const {
 
 std::vector<Axis::Tick> Axis::ticks(int most) const {
   std::vector<Tick> result;
-  if (scale == Scale::log && to > 100 * from) {
+  if (!fixed_ticks.empty()) {
+    for (const double value : fixed_ticks) result.push_back({value, number(value, 10)});
+  } else if (scale == Scale::log && to > 100 * from) {
     const double low = std::log10(from), high = std::log10(to);
     for (const double power : multiples(std::ceil((high - low) / (most - 0.5)), low, high, most))
       result.push_back({std::pow(10, power), number(std::pow(10, power))});

@@ -19,6 +19,8 @@ struct Axis {
   std::string title;
   double from = 0, to = 1;
   Scale scale = Scale::linear;
+  /// If there are any, they take the place of round values.
+  std::vector<double> fixed_ticks;
 
   /// With a margin around all of `values` that the scale can show.
   static Axis around(std::string title, std::span<const double> values, Scale scale = Scale::linear);

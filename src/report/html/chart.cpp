@@ -118,7 +118,14 @@ void Chart::explain(std::string_view style, std::string_view label) {
   legend_ += markup(R"(<li><i class="{}"></i>{}</li>)", style, label);
 }
 
-Html Chart::figure(std::string_view title) const {
+void Chart::tabulate(std::string_view style, std::string_view label, std::span<const Html> cells) {
+  Html line;
+  for (std::size_t k = 0; k < cells.size(); ++k) line += label_under(x_, {x_.fixed_ticks[k], cells[k]});
+  table_ += markup(R"(<div class="legend"><span><i class="{}"></i>{}</span></div><svg>{}</svg>)", style,
+                   label, line);
+}
+
+Html Chart::figure(std::string_view title, std::string_view table_title) const {
   Html grid;
   std::size_t widest = 1;
   for (const Axis::Tick& tick : y_.ticks(7)) {
@@ -129,12 +136,17 @@ Html Chart::figure(std::string_view title) const {
   }
   for (const Axis::Tick& tick : ticks_within(x_, 34))
     grid += vertical_line(x_.percent(tick.value), "grid") + label_under(x_, tick);
-  return markup(R"(<figure><figcaption>{0}</figcaption><div class="axis">{1}</div>
+  return markup(
+      R"(<figure><figcaption>{0}</figcaption><div class="axis">{1}</div>
 <div class="plot" style="padding-left:{2}ch"><svg role="img" aria-label="{0}">{3}
 <svg viewBox="0 0 100 100" preserveAspectRatio="none">{4}</svg>{5}</svg></div>
-<div class="axis across">{6}</div><ul class="legend">{7}</ul></figure>
+<div class="axis across">{6}</div>{8}<ul class="legend">{7}</ul></figure>
 )",
-                title, y_.title, widest + 1, grid, shapes_, marks_, x_.title, legend_);
+      title, y_.title, widest + 1, grid, shapes_, marks_, x_.title, legend_,
+      table_.source.empty()
+          ? Html()
+          : markup(R"(<div class="axis">{}</div><div class="tabulated" style="padding-left:{}ch">{}</div>)",
+                   table_title, widest + 1, table_));
 }
 
 Strip& Strip::rule(double x) {

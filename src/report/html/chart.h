@@ -31,14 +31,17 @@ class Chart {
   /// Adds to the legend.
   void explain(std::string_view style, std::string_view label);
 
-  Html figure(std::string_view title) const;
+  /// Adds a line to a table under the chart, with a cell under each of the axis's `fixed_ticks`.
+  void tabulate(std::string_view style, std::string_view label, std::span<const Html> cells);
+
+  Html figure(std::string_view title, std::string_view table_title = "") const;
 
  private:
   Html point(double x, double y) const;
 
   Axis x_, y_;
   /// Shapes stretch with the chart, and marks do not.
-  Html shapes_, marks_, legend_;
+  Html shapes_, marks_, legend_, table_;
 };
 
 /// A drawing along one axis, for a cell of a table. Values past the axis are cut off.

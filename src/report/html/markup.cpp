@@ -64,4 +64,21 @@ Html Grid::finish() const {
                 head, body_);
 }
 
+Html indented(const std::string& name) {
+  return name.starts_with(' ') ? markup(R"(<span class="within">{}</span>)", trim(name)) : text(name);
+}
+
+Html table_of(const std::vector<std::vector<std::string>>& lines) {
+  std::vector<Grid::Column> columns;
+  for (const std::string& heading : lines.front())
+    columns.push_back({text(heading), columns.empty() ? "" : "number"});
+  Grid table(std::move(columns));
+  for (const std::vector<std::string>& line : std::span(lines).subspan(1)) {
+    std::vector<Html> cells(line.size());
+    std::ranges::transform(line, cells.begin(), indented);
+    table.add_row(cells);
+  }
+  return table.finish();
+}
+
 }  // namespace fedric::html

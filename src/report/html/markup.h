@@ -48,6 +48,11 @@ Html p_value(double p);
 /// A paragraph that explains what is near it.
 Html note(const Html& words);
 
+/// A name that starts with spaces belongs under the one before.
+Html indented(const std::string& name);
+/// A table of text, whose first line has the headings and whose first column has the names.
+Html table_of(const std::vector<std::vector<std::string>>& lines);
+
 /// A table that scrolls within the page when it is long or wide.
 class Grid {
  public:

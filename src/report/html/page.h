@@ -2,6 +2,7 @@
 
 #include <string>
 #include <vector>
+#include "model/statistics/survival_curves.h"
 
 #include "model/statistics/comparison.h"
 #include "model/statistics/input_range.h"
@@ -23,5 +24,7 @@ std::string html_page(const Model& model, const PageOptions& options);
 
 /// One self-contained HTML page that draws a simulation with held-out rows.
 std::string simulation_page(const Comparison& comparison, const Model& model, const std::string& title);
+
+std::string curves_page(const SurvivalCurves& found);
 
 }  // namespace fedric

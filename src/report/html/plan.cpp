@@ -12,11 +12,6 @@ namespace fedric {
 namespace html {
 namespace {
 
-/// A name that starts with spaces belongs under the one before.
-Html indented(const std::string& name) {
-  return name.starts_with(' ') ? markup(R"(<span class="within">{}</span>)", trim(name)) : text(name);
-}
-
 Html flow_section(const RowFlow& flow) {
   std::vector<double> rows{flow.all_rows};
   double known = flow.population;
@@ -43,22 +38,10 @@ Html flow_section(const RowFlow& flow) {
          table.finish();
 }
 
-Html cohort_section(const Cohort& cohort) {
-  const std::vector<std::vector<std::string>> rows = cohort_cells(cohort);
-  std::vector<Grid::Column> columns;
-  for (const std::string& heading : rows.front())
-    columns.push_back({text(heading), columns.empty() ? "" : "number"});
-  Grid table(std::move(columns));
-  for (const std::vector<std::string>& row : std::span(rows).subspan(1)) {
-    std::vector<Html> cells(row.size());
-    std::ranges::transform(row, cells.begin(), indented);
-    table.add_row(cells);
-  }
-  return note(text(cohort_note)) + table.finish();
-}
-
 Html result_section(const Result& result) {
-  if (const auto* const cohort = std::get_if<Cohort>(&result.found)) return cohort_section(*cohort);
+  if (const auto* const cohort = std::get_if<Cohort>(&result.found))
+    return note(text(cohort_note)) + table_of(cohort_cells(*cohort));
+  if (const auto* const curves = std::get_if<SurvivalCurves>(&result.found)) return curves_section(*curves);
   if (const auto* const scores = std::get_if<Validation>(&result.found))
     return validation_section(result.model(), *scores);
   if (result.made) {

@@ -5,6 +5,7 @@
 #include <string_view>
 
 #include "model/kind/kind.h"
+#include "model/statistics/survival_curves.h"
 #include "report/html/markup.h"
 #include "report/html/page.h"
 
@@ -33,6 +34,7 @@ Html sites_section(const Ledger& ledger);
 Html validation_section(const Model& model, const Validation& validation);
 /// True if some site has one row, which its bias may then give away.
 bool scores_a_single_row(const Validation& validation);
+Html curves_section(const SurvivalCurves& found);
 Html history_section(const Ledger& ledger);
 
 extern const std::string_view style_sheet;

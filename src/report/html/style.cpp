@@ -66,11 +66,15 @@ figcaption { font-weight: 600 }
 .plot { padding: 8px 10px 22px 0; font-size: 12px }
 .plot > svg { display: block; width: 100%; height: 14rem; overflow: visible }
 .large .plot > svg { height: min(21rem, 62vw) }
+.single figure { max-width: 46rem; margin-bottom: 1rem }
+.tabulated { padding-right: 10px; font-size: 12px }
+.tabulated svg { display: block; width: 100%; height: 1px; margin: -4px 0 18px; overflow: visible }
+.tabulated text { fill: var(--ink) }
 .square figure { max-width: 36rem }
 .square .plot > svg { height: min(28rem, 75vw) }
 .legend { display: flex; flex-wrap: wrap; gap: 0 1rem; margin: .4rem 0 0; padding: 0; list-style: none; font-size: .8rem }
 .legend i { display: inline-block; width: 1rem; margin-right: .35rem; border-top: 2px solid; vertical-align: middle }
-.legend i.own { border-top-style: dashed }
+.legend i.own, .legend i.dashed { border-top-style: dashed }
 .legend i.dot { width: 8px; border: 4px solid; border-radius: 50% }
 .key { width: 100%; padding: 0 10px 20px }
 .key svg { display: block; width: 100%; height: 10px; overflow: visible }
@@ -79,6 +83,7 @@ figcaption { font-weight: 600 }
 text { fill: var(--muted); font-size: 12px }
 line, polyline, circle { stroke: currentColor; stroke-width: 2; vector-effect: non-scaling-stroke }
 polyline { fill: none; stroke-linejoin: round }
+polyline.dashed { stroke-dasharray: 6 4 }
 polygon { fill: currentColor; opacity: .18 }
 circle { fill: currentColor; stroke-width: 1.5 }
 .grid { color: var(--line); stroke-width: 1 }

@@ -27,19 +27,6 @@ def assert_equals_r(name, reference):
         np.testing.assert_allclose(model["responses"][0][key], reference[key], rtol=1e-8)
 
 
-def run_waiting(fedric, study):
-    """One command for each party, with one approval for each site. Returns the trips."""
-    study.folder.mkdir()
-    sites = [fedric.start(*study.joining(name, "--wait"), stdin=subprocess.PIPE) for name in study.shards]
-    for site in sites:
-        site.stdin.write("y\n")
-        site.stdin.flush()
-    fedric(*study.leading("run", "plan.toml", "-o", "out", "--wait"), timeout=120)
-    for site in sites:
-        assert site.communicate(timeout=120)[1].count("Take part?") == 1 and site.returncode == 0
-    return len(list(study.folder.glob(f"*-from-{next(iter(study.shards))}.fedric")))
-
-
 def test_angina_and_coronary_disease_at_four_hospitals(fedric, data):
     reference = in_r(data / "heart")
     within = "I(num > 0) ~ age + exang + trestbps"
@@ -51,7 +38,7 @@ def test_angina_and_coronary_disease_at_four_hospitals(fedric, data):
                rules="pooled", population={"where": "trestbps > 0", "complete": ["num", "age", "sex", "exang"]})
     study = Study(fedric, {site: [data / f"heart/{site}.data", "--columns", COLUMNS, "--na", "?"]
                            for site in reference["deviances"]})
-    assert run_waiting(fedric, study) <= 12
+    assert study.run_plan() <= 12
     for name in models:
         assert_equals_r(name, reference[name])
     for group in result("table-1")["groups"]:
@@ -69,6 +56,6 @@ def test_all_18_centres_of_the_lung_study(fedric):
     write_plan({"table": table("age + C(sex)", by="status"), "lung": logistic("I(status == 2) ~ age + sex")},
                rules="pooled")
     study = Study(fedric, {f"centre-{Path(shard).stem}": [shard] for shard in shards})
-    assert run_waiting(fedric, study) <= 12
+    assert study.run_plan() <= 12
     assert_equals_r("lung", reference["lung"])
     assert len(result("lung")["sites"]) == 18 and not any(column["withheld"] for column in result("table")["columns"])

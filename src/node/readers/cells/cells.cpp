@@ -61,6 +61,9 @@ std::string unit_of(const CellRules& rules, const SelectedColumn& column, bool w
 
 std::string if_categories(const Variable& column) {
   if (column.weighs) return "A weight or an uncertainty must be a number";
+  if (column.marks_events)
+    return fmt::format(R"(For events in words, say which one it is, as in Surv(time, {} == "dead"))",
+                       printable(name_text(column.name)));
   if (column.needs_numbers)
     return fmt::format("For a response of classes, write C({}) ~, or give --family binomial",
                        printable(name_text(column.name)));
