@@ -24,7 +24,7 @@ OWN_TYPES = {"weight": "float | str", "skip": "int | str", "start": "Any", "effe
              **dict.fromkeys(("range", "levels", "calibrated", "uncertainty-of", "at", "unit", "parameters"),
                              "Mapping[str, Any] | Values")}
 # Only a shell has these, or else they are parameters of the functions.
-NOT_KEYWORDS = {"json", "progress", "formula", "for", "from", "to", "format", "validation", "name"}
+NOT_KEYWORDS = {"json", "csv", "progress", "formula", "for", "from", "to", "format", "validation", "name"}
 OF_A_SITE = {"weight", "weight-column", "operator", "where", "uncertainty", "uncertainty-of", "shared-uncertainty",
              "simulator"}
 WITHOUT_OPTIONS = {"anova", "lqr"}

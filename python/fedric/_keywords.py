@@ -112,6 +112,7 @@ class _Uncertainties(TypedDict, total=False):
 class TrainOptions(_OtherModelsAndErrors, _DifferentialPrivacy, _Calibration, _ReadingFiles, _Penalties, _Integrator,
                    _Running, _Privacy, _AStudyBetweenInstitutions, total=False):
     weight: float | str | None
+    propensity: Path | None
     case_sensitive: bool | None
     allow_duplicates: bool | None
     where: str | None
@@ -185,6 +186,8 @@ class PathOptions(TypedDict, total=False):
 
 class ValidateOptions(_Uncertainties, _ReadingFiles, _Running, _Privacy, _AStudyBetweenInstitutions, total=False):
     lack_of_fit: bool | None
+    leave_one_site_out: bool | None
+    site_estimates: bool | None
     where: str | None
     weight_column: str | None
     operator: str | None
@@ -262,7 +265,10 @@ class DescribeOptions(_ReadingFiles, _Running, _Privacy, _AStudyBetweenInstituti
     by: str | None
     terms: str | None
     complete: bool | None
+    quartiles: bool | None
     where: str | None
+    weight_column: str | None
+    propensity: Path | None
     case_sensitive: bool | None
     dry_run: bool | None
     no_warn: Values | None
@@ -277,6 +283,7 @@ class SurvivalOptions(_ReadingFiles, _Running, _Privacy, _AStudyBetweenInstituti
     plot: Path | None
     where: str | None
     weight_column: str | None
+    propensity: Path | None
     case_sensitive: bool | None
     dry_run: bool | None
     no_warn: Values | None

@@ -59,6 +59,13 @@ Frame frame_of(const Cohort& cohort) {
     for (const char* name : {"count", "missing", "mean", "sd"})
       frame.columns.push_back(group.name.empty() ? name : group.name + '_' + name);
   }
+  // The columns above keep their places from one release to the next.
+  for (const Cohort::Group& group : std::span(groups).first(cohort.has_quartiles ? groups.size() : 0)) {
+    for (const char* name : {"q1", "median", "q3"})
+      frame.columns.push_back(group.name.empty() ? name : group.name + '_' + name);
+  }
+  if (!cohort.differences.empty()) frame.columns.emplace_back("smd");
+  if (!cohort.unweighted_differences.empty()) frame.columns.emplace_back("unweighted_smd");
   std::vector<double> values;
   for (std::size_t v = 0; v < cohort.all.columns.size(); ++v) {
     const Cohort::Column& all = cohort.all.columns[v];
@@ -67,10 +74,16 @@ Frame frame_of(const Cohort& cohort) {
       const Cohort::Column& column = group.columns[v];
       values.insert(values.end(), {column.count, column.missing, column.mean, column.deviation});
     }
+    for (const Cohort::Group& group : std::span(groups).first(cohort.has_quartiles ? groups.size() : 0))
+      std::ranges::copy(group.columns[v].quartiles, std::back_inserter(values));
+    for (const std::vector<double>* differences : {&cohort.differences, &cohort.unweighted_differences}) {
+      if (!differences->empty()) values.push_back((*differences)[v]);
+    }
     for (std::size_t k = 0; k < all.levels.size(); ++k) {
-      frame.rows.push_back(all.name + '[' + all.levels[k].first + ']');
+      frame.rows.push_back(all.name + '[' + all.levels[k].label + ']');
       for (const Cohort::Group& group : groups)
-        values.insert(values.end(), {group.columns[v].levels[k].second, no_value, no_value, no_value});
+        values.insert(values.end(), {group.columns[v].levels[k].weight, no_value, no_value, no_value});
+      values.resize(frame.rows.size() * frame.columns.size(), no_value);
     }
   }
   fill(frame, values);

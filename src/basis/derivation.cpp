@@ -5,6 +5,7 @@
 #include <set>
 
 #include "basis/layout.h"
+#include "basis/propensity.h"
 #include "basis/syntax/arguments.h"
 #include "basis/terms/condition_span.h"
 #include "support/size_limits.h"
@@ -101,6 +102,8 @@ Derivation::Derivation(const Variable& variable) {
   const Syntax syntax = parse(variable.name);
   if (variable.role == Role::level) {
     compile_levels(syntax);
+  } else if (syntax.is_call("propensity")) {
+    compile_propensity(syntax);
   } else if (syntax.is_call("is.na")) {
     variables_.add(syntax.parts.at(0).text, Role::number);
     finds_missing_ = true;
@@ -111,6 +114,17 @@ Derivation::Derivation(const Variable& variable) {
 }
 
 Derivation::Derivation(const Syntax& call) { compile_levels(call); }
+
+void Derivation::compile_propensity(const Syntax& call) {
+  const auto level_of = [&](const std::string& levels, const std::string& label) {
+    labels_.clear();
+    compile_levels(parse(levels));
+    return graph_.make(Op::equal, result_, graph_.constant(value_of(label)));
+  };
+  result_ = Propensity::compile(call, graph_, variables_, level_of);
+  labels_.clear();
+  is_propensity_ = true;
+}
 
 void Derivation::compile_levels(const Syntax& call) {
   if (call.is_call("cut")) return compile_cut(call);

@@ -14,6 +14,7 @@ namespace fedric {
 ///
 ///     g == "b"            whether a column has a level
 ///     is.na(x)            whether a column lacks its value
+///     propensity(…)       a weight; see Propensity
 ///     C(age > 60)         a level for each value of an expression
 ///     cut(age, c(0, 50))  a level for each interval of an expression
 ///
@@ -42,6 +43,8 @@ class Derivation {
   /// True for is.na(x). The graph is then empty too, and the one input may be read in any role.
   bool finds_missing() const { return finds_missing_; }
 
+  bool is_propensity() const { return is_propensity_; }
+
   /// Convert between a computed value and the label of its level.
   std::string label(double value) const;
   double value_of(std::string_view level) const;
@@ -51,13 +54,14 @@ class Derivation {
  private:
   Derivation() = default;
   void compile_levels(const Syntax& call);
+  void compile_propensity(const Syntax& call);
   void compile_cut(const Syntax& call);
 
   Variables variables_;
   Graph graph_;
   Vertex result_ = 0;
   std::optional<std::string> sought_;
-  bool finds_missing_ = false;
+  bool finds_missing_ = false, is_propensity_ = false;
   std::vector<std::string> labels_;
 };
 

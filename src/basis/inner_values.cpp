@@ -7,6 +7,7 @@
 
 #include "basis/curves/curve_formula.h"
 #include "basis/evaluator.h"
+#include "basis/propensity.h"
 #include "basis/terms/expansion.h"
 #include "basis/terms/terms.h"
 
@@ -42,7 +43,8 @@ class Collector {
       const Op op = graph[vertex].op;
       if (op == Op::constant || values_.contains(vertex)) continue;
       if (op == Op::input) {
-        values_[vertex] = "'" + compile_.variables.all()[graph[vertex].index].name + "'";
+        values_[vertex] =
+            "'" + Propensity::in_brief(compile_.variables.all()[graph[vertex].index].name) + "'";
       } else if (op != Op::list) {
         values_[vertex] = vertex == root ? whole : "a part of " + whole;
       }

@@ -188,6 +188,11 @@ std::size_t Layout::cell_start(std::size_t block, std::span<const std::size_t> r
   return column;
 }
 
+std::size_t Layout::block_of_term(std::size_t k) const {
+  return static_cast<std::size_t>(std::ranges::upper_bound(block_starts_, model_columns_[k]) -
+                                  block_starts_.begin() - 1);
+}
+
 bool Layout::could_be_term(const std::string& name) const {
   return std::ranges::count(terms_, name) + std::ranges::count(left_out_, name) > 0;
 }

@@ -74,6 +74,9 @@ class Layout {
   /// Whether term k is the intercept.
   bool is_intercept(std::size_t k) const { return k == 0 && basis_.has_intercept(); }
 
+  /// The block that term k is a column of.
+  std::size_t block_of_term(std::size_t k) const;
+
   /// Whether a term has this name, or would have it under another reference level.
   bool could_be_term(const std::string& name) const;
 

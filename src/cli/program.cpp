@@ -73,6 +73,7 @@ int present(const Request& request, const std::function<Result(const Host&)>& ru
   const auto* const plan = std::get_if<PlanResult>(&result.found);
   if (plan != nullptr) save_plan(*plan, result.saved_at, warn_unless_silenced);
   write(options.json                                              ? result_json(result)
+        : options.as_csv                                          ? result_csv(result)
         : result.study && !result.is_waiting && !options.exchange ? study_text(command, *result.study)
                                                                   : result_text(result));
   if (file) file->commit();

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "basis/propensity.h"
 #include "jobs/checks/codings.h"
 #include "jobs/later_rounds.h"
 #include "jobs/summation.h"
@@ -70,7 +71,10 @@ void check_request(const TrainRequest& request, const IntegratorOptions& integra
   if (errors.empty()) return;
   if (!request.spec.cluster.empty() && (errors == "hc2" || errors == "hc3"))
     refuse("--cluster goes with --errors hc0 or hc1");
-  if (is_penalised) refuse("robust errors are not valid under a penalty; leave out --errors and --cluster");
+  if (is_penalised)
+    refuse("robust errors are not valid under a penalty; {}",
+           Propensity::formula_in(request.row_spec.weight_column) ? "give --errors classical"
+                                                                  : "leave out --errors and --cluster");
   if (integrator.method != Integrator::exact) refuse("robust errors need --integrator exact");
   if (request.change.noise.given())
     refuse(

@@ -114,6 +114,7 @@ class ExactSums final : public Summation {
     // The sites have told no count or fingerprint, and their rows may not have passed the rules alone.
     for (std::size_t k = 0; federation_.is_pooled() && k < members.size(); ++k) {
       change_.allow_duplicates = true;
+      change_.shards[k].logs_weights = members[k]->task.row_spec.is_weighted();
       Site& site = change_.shards[k].parts.at(0);
       site.dropped_withheld = true;
       site.added.clear();

@@ -1,6 +1,7 @@
 #include "jobs/job.h"
 
 #include "basis/evaluator.h"
+#include "basis/propensity.h"
 #include "jobs/describe.h"
 #include "jobs/lqr_problem.h"
 #include "jobs/options/job_requests.h"
@@ -108,17 +109,18 @@ class Job {
       if (model.tuning.penalty == "custom")
         refuse("the sites cannot solve a model under a custom penalty; tune it away before validating");
       if (call_.is_lazy) solve(model);
-      result_.found =
-          fedric::validate(federation, model, site_requests(request_), options_.with_lack_of_fit, warn_);
+      result_.found = fedric::validate(federation, model, site_requests(request_), options_.extras, warn_);
       result_.read = std::make_shared<const Model>(std::move(model));
     });
   }
 
   void describe() {
+    if (options_.as_csv && options_.json) refuse("give one of --csv and --json");
     federate([&](Federation& federation) {
       result_.found = fedric::describe(federation,
-                                       {site_requests(request_), options_.terms, options_.split.by,
-                                        options_.complete, options_.case_sensitive},
+                                       {site_requests(request_), row_spec_of(request_, options_),
+                                        options_.has("terms") ? options_.terms : "", options_.split.by,
+                                        options_.complete, options_.case_sensitive, options_.quartiles},
                                        warn_);
     });
   }
@@ -130,7 +132,11 @@ class Job {
       const BasisSpec spec{.formula = *required("formula").formula,
                            .case_sensitive = options_.case_sensitive,
                            .times = required("times").times};
-      result_.found = survival_curves(federation, {site_requests(request_), spec, options_.curves}, warn_);
+      SurvivalRequest request{site_requests(request_), row_spec_of(request_, options_), spec,
+                              options_.curves};
+      if (!options_.has("errors"))
+        request.wanted.is_robust = Propensity::formula_in(request.row_spec.weight_column).has_value();
+      result_.found = survival_curves(federation, request, warn_);
     });
   }
 

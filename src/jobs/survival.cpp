@@ -59,7 +59,7 @@ SurvivalCurves survival_curves(Federation& federation, const SurvivalRequest& re
   for (Member* member : federation.members()) {
     if (member->request.weight.value_or(1) != 1)
       refuse("survival weighs rows and not sites; give --weight-column");
-    member->task = {.row_spec = member->request.row_spec({}), .sum_weight = SumWeight{1, 1}};
+    member->task = {.row_spec = member->request.row_spec(request.row_spec), .sum_weight = SumWeight{1, 1}};
   }
   survey_for(federation, job);
   LifeTablePass pass;

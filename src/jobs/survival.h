@@ -7,6 +7,7 @@ namespace fedric {
 
 struct SurvivalRequest {
   std::vector<SiteRequest> shards;
+  RowSpec row_spec;
   /// Its formula has the groups as its terms.
   BasisSpec spec;
   /// With the level, the bands and whether the errors are robust.

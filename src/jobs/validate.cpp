@@ -7,6 +7,7 @@
 #include "model/kind/site_data.h"
 #include "model/statistics/inference.h"
 #include "node/passes/gram_pass.h"
+#include "node/passes/refit_pass.h"
 
 namespace fedric {
 namespace {
@@ -84,7 +85,10 @@ Score score_together(Federation& federation, const Model& model, const PassReque
 /// Under the rules, a site joins its rows into groups before they enter the total, which blurs their order.
 void settle_auc(Score& total, const std::vector<Score>& scores, const std::vector<Member*>& members,
                 const Warn& warn) {
-  if (scores.size() == 1) total.auc = scores.front().auc;
+  for (const auto figure : {&Score::auc, &Score::auc_error, &Score::auc_lower, &Score::auc_upper,
+                            &Score::calibration_slope, &Score::calibration_slope_error}) {
+    if (scores.size() == 1) total.*figure = scores.front().*figure;
+  }
   double blurred_rows = 0;
   for (const Member* member : members) {
     if (member->survey.rules && member->survey.rules->min_rows_per_level > 1)
@@ -100,19 +104,22 @@ void settle_auc(Score& total, const std::vector<Score>& scores, const std::vecto
 
 }  // namespace
 
-JobDescription validation_job(const BasisSpec& spec, bool with_lack_of_fit) {
+JobDescription validation_job(const BasisSpec& spec, const ValidationExtras& extras) {
   const Kind& kind = kind_of(spec);
   kind.demand_command("validate");
   const auto scoring = std::ranges::find(kind.declared.score_passes, PassOutput::figures, &PassType::output);
   JobDescription job{"validate", spec, false, {std::string(GramPass::name), std::string(scoring->name)}};
-  if (with_lack_of_fit) job.passes.emplace_back(PureErrorPass::name);
+  if (extras.lack_of_fit) job.passes.emplace_back(PureErrorPass::name);
+  if (extras.refits()) job.passes.emplace_back(RefitPass::name);
+  if (extras.leaves_sites_out) job.passes.emplace_back(HeldOutPass::name);
   return job;
 }
 
 Validation validate(Federation& federation, const Model& model, const std::vector<SiteRequest>& shards,
-                    bool with_lack_of_fit, const Warn& warn) {
-  if (with_lack_of_fit && (!has_tests(model) || model.robust))
+                    const ValidationExtras& extras, const Warn& warn) {
+  if (extras.lack_of_fit && (!has_tests(model) || model.robust))
     refuse("--lack-of-fit needs a model with no penalty, no noise and classical errors");
+  if (extras.refits()) check_refits(model);
   federation.assign_shards(shards);
   for (Member* member : federation.members()) {
     const Site* const likely = namesake(model.ledger, *member);
@@ -127,11 +134,15 @@ Validation validate(Federation& federation, const Model& model, const std::vecto
   // A study's sites are under the rules, and so have no use for the sandwich's meat.
   std::optional<Model> classical;
   if (model.robust && federation.is_study()) classical.emplace(model).robust.reset();
-  const auto [pass, pooled_values] = model.kind().score_pass(classical ? *classical : model);
-  JobDescription job = validation_job(model.basis.spec(), with_lack_of_fit);
+  JobDescription job = validation_job(model.basis.spec(), extras);
   job.settled = true;
   survey_for(federation, job);
+  const bool is_unguarded = !federation.is_study() && least_shown_count(federation) <= 1;
+  const auto [pass, pooled_values] = model.kind().score_pass(classical ? *classical : model, is_unguarded);
   federation.run(model.basis, GramPass());
+  std::vector<PassReport> rows;
+  for (const Member* member : extras.refits() ? federation.members() : std::vector<Member*>())
+    rows.push_back(member->report);
   std::vector<std::vector<const Site*>> in_model;
   for (Member* member : federation.members()) in_model.push_back(hold_out(model, *member));
   std::optional<Score> total;
@@ -175,8 +186,12 @@ Validation validate(Federation& federation, const Model& model, const std::vecto
           "cluster or is under the disclosure rules"});
   if (total) settle_auc(*total, scores, federation.members(), warn);
   if (total) scores.push_back(std::move(*total));
-  return {std::move(scores),
-          with_lack_of_fit ? test_lack_of_fit(federation, model, in_model, warn) : std::vector<LackOfFit>()};
+  Validation validation{std::move(scores)};
+  if (extras.lack_of_fit) validation.lack_of_fit = test_lack_of_fit(federation, model, in_model, warn);
+  // The fits need each site's levels, which only its first report has.
+  for (std::size_t k = 0; k < rows.size(); ++k) federation.members().at(k)->report = rows[k];
+  if (extras.refits()) refit_by_site(federation, model, extras, validation, warn);
+  return validation;
 }
 
 }  // namespace fedric

@@ -7,9 +7,10 @@
 
 namespace fedric {
 
-// Each is defined in the folder of its name, and the second in uncertain/.
+// Each is defined in the folder of its name, but the second in uncertain/ and the third in glm/.
 const Kind& nonlinear_kind(bool is_simulated, bool states_uncertainties);
 const Kind& uncertain_inputs_kind();
+const Kind& generalised_mixed_kind();
 const Kind& mixed_kind();
 const Kind& glm_kind();
 const Kind& multinomial_kind();
@@ -23,6 +24,7 @@ std::vector<const Kind*>& kinds() {
                          &nonlinear_kind(true, true),
                          &uncertain_inputs_kind(),
                          &stated_kind(),
+                         &generalised_mixed_kind(),
                          &mixed_kind(),
                          &glm_kind(),
                          &multinomial_kind(),

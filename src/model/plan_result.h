@@ -37,6 +37,8 @@ struct PlanResult {
     std::shared_ptr<const Result> result;
     std::string refusal;
     std::vector<Warning> warnings;
+    /// The analysis whose model weighs its rows, or "".
+    std::string propensity;
   };
 
   std::string title;

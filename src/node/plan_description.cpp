@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "basis/evaluator.h"
+#include "basis/propensity.h"
 #include "kinds/table.h"
 #include "node/disclosure/consent.h"
 #include "node/passes/count_passes.h"
@@ -28,7 +29,9 @@ std::string PlanDescription::why_not_pooled(const Analysis& analysis) const {
     return std::string(why);
   if (std::ranges::count(columns(analysis), site_column) > 0)
     return "it uses 'site', and so tells the sites apart";
-  if (analysis.row_spec.is_weighted() || analysis.row_spec.linear_operator != identity_operator)
+  // No propensity weight is below 1, and the pooled rules look for those that are extreme.
+  if ((analysis.row_spec.is_weighted() && !Propensity::formula_in(analysis.row_spec.weight_column)) ||
+      analysis.row_spec.linear_operator != identity_operator)
     return "its weights or its operator could let one site's rows outweigh all the others";
   return "";
 }

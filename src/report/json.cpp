@@ -1,22 +1,13 @@
 #include "report/json.h"
 
-#include <nlohmann/json.hpp>
-
 #include "model/kind/kind.h"
 #include "model/solve.h"
 #include "model/statistics/inference.h"
+#include "report/json_values.h"
 #include "report/result.h"
-#include "support/files.h"
 
 namespace fedric {
 namespace {
-
-using Json = nlohmann::ordered_json;
-
-/// Escaping all but ASCII keeps every control character off the terminal.
-std::string line(const Json& json) { return json.dump(-1, ' ', true, Json::error_handler_t::replace) + '\n'; }
-
-double number_in(const Json& json) { return json.is_null() ? no_value : json.get<double>(); }
 
 Json square(const std::vector<double>& entries, std::ptrdiff_t side) {
   Json rows = Json::array();
@@ -24,8 +15,6 @@ Json square(const std::vector<double>& entries, std::ptrdiff_t side) {
     rows.push_back(std::vector(row, row + side));
   return rows;
 }
-
-Json count_json(double count) { return std::isnan(count) ? Json() : Json(std::llround(count)); }
 
 /// A count is written without a point, even where weights could have made it a fraction.
 Json whole_or_real(double value) {
@@ -38,19 +27,29 @@ Json counts_json(const std::vector<double>& counts) {
   return list;
 }
 
-Json columns_json(const Cohort::Group& group) {
+Json columns_json(const Cohort& cohort, const Cohort::Group& group) {
   Json columns = Json::array();
   for (const Cohort::Column& column : group.columns) {
     Json json{
         {"name", column.name}, {"count", count_json(column.count)}, {"missing", count_json(column.missing)}};
     if (column.is_categorical) {
       json["levels"] = Json::object();
-      for (const auto& [label, rows] : column.levels) json["levels"][label] = count_json(rows);
+      for (const auto& [label, rows, weight] : column.levels) {
+        json["levels"][label] = count_json(rows);
+        if (cohort.is_weighted) json["level_weights"][label] = weight;
+      }
     } else {
-      json["mean"] = column.mean;
-      json["sd"] = column.deviation;
+      json.update({{"mean", column.mean}, {"sd", column.deviation}, {"binary", column.is_binary}});
+      if (cohort.has_quartiles)
+        json.update(
+            {{"median", column.quartiles[1]}, {"q1", column.quartiles[0]}, {"q3", column.quartiles[2]}});
     }
     json["withheld"] = column.withheld;
+    if (cohort.is_weighted) json["weight"] = column.weight;
+    for (const auto& [key, differences] :
+         {std::pair("smd", &cohort.differences), {"unweighted_smd", &cohort.unweighted_differences}}) {
+      if (&group == &cohort.all && !differences->empty()) json[key] = (*differences)[columns.size()];
+    }
     columns.push_back(std::move(json));
   }
   return columns;
@@ -245,28 +244,7 @@ std::string model_json(const Model& model, bool state, const Comparison* compari
     json["q"] = literal.q;
     json["r"] = literal.r;
   }
-  return line(json);
-}
-
-std::string scores_json(const Validation& validation, const Model& model) {
-  Json json{{"responses", model.responses()}, {"sites", Json::array()}, {"model", scored_model(model)}};
-  for (const auto& [statistic, df, pure_df, p] : validation.lack_of_fit)
-    json["lack_of_fit"].push_back({{"statistic", statistic}, {"df", df}, {"pure_df", pure_df}, {"p", p}});
-  for (const Score& score : validation.scores) {
-    Json site{{"name", score.name}, {"rows", score.rows}, {"bins", Json::array()}};
-    for (const auto& [key, list] : score_lists) site[key] = score.*list;
-    site["in_model"] = score.in_model ? Json(*score.in_model) : Json();
-    for (const std::vector<Score::Bin>& bins : score.bins) {
-      Json& own = site["bins"].emplace_back(Json::array());
-      for (const auto& [rows, fitted, residual] : bins)
-        own.push_back({{"rows", count_json(rows)}, {"fitted", fitted}, {"residual", residual}});
-    }
-    for (const ScoreFacts::Column& column : model.kind().score_facts(model).columns) {
-      if (!column.is_by_response()) site[column.key] = column.of(score, 0);
-    }
-    (score.is_total ? json["total"] : json["sites"].emplace_back()) = std::move(site);
-  }
-  return line(json);
+  return json_line(json);
 }
 
 std::string tests_json(const std::vector<NestedTest>& tests, const Model& model) {
@@ -279,33 +257,35 @@ std::string tests_json(const std::vector<NestedTest>& tests, const Model& model)
                     {"statistic", test.statistic},
                     {"p", test.p}});
   }
-  return line({{"tests", list},
-               {"residual_df", residual_df(model)},
-               {"test", std::isinf(test_df(model)) ? "chisq" : "f"}});
+  return json_line({{"tests", list},
+                    {"residual_df", residual_df(model)},
+                    {"test", std::isinf(test_df(model)) ? "chisq" : "f"}});
 }
 
 std::string limits_json(const DetectionLimits& limits) {
-  return line({{"input", limits.input},
-               {"response", limits.response},
-               {"at", std::map(limits.held.begin(), limits.held.end())},
-               {"alpha", limits.alpha},
-               {"beta", limits.beta},
-               {"relative_uncertainty", limits.relative_uncertainty},
-               {"critical_reading", limits.critical_reading},
-               {"critical_value", limits.critical_value},
-               {"detection", limits.detection},
-               {"quantification", limits.quantification}});
+  return json_line({{"input", limits.input},
+                    {"response", limits.response},
+                    {"at", std::map(limits.held.begin(), limits.held.end())},
+                    {"alpha", limits.alpha},
+                    {"beta", limits.beta},
+                    {"relative_uncertainty", limits.relative_uncertainty},
+                    {"critical_reading", limits.critical_reading},
+                    {"critical_value", limits.critical_value},
+                    {"detection", limits.detection},
+                    {"quantification", limits.quantification}});
 }
 
 std::string cohort_json(const Cohort& cohort) {
-  Json groups = Json::array();
+  const auto with_group = [&](Json json, const Cohort::Group& group) {
+    json.update({{"rows", count_json(group.rows)}, {"columns", columns_json(cohort, group)}});
+    if (cohort.is_weighted) json.update({{"weight", group.weight}, {"effective_rows", group.effective_rows}});
+    return json;
+  };
+  Json json = with_group(Json::object(), cohort.all);
+  json.update({{"by", cohort.by.empty() ? Json() : Json(cohort.by)}, {"groups", Json::array()}});
   for (const Cohort::Group& group : cohort.groups)
-    groups.push_back(
-        {{"name", group.name}, {"rows", count_json(group.rows)}, {"columns", columns_json(group)}});
-  return line({{"rows", count_json(cohort.all.rows)},
-               {"columns", columns_json(cohort.all)},
-               {"by", cohort.by.empty() ? Json() : Json(cohort.by)},
-               {"groups", groups}});
+    json["groups"].push_back(with_group({{"name", group.name}}, group));
+  return json_line(json);
 }
 
 std::string curves_json(const SurvivalCurves& found) {
@@ -334,63 +314,7 @@ std::string curves_json(const SurvivalCurves& found) {
                         {"groups", test->groups},
                         {"observed", counts_json(test->observed)},
                         {"expected", test->expected}};
-  return line(json);
-}
-
-Validation load_scores(const std::string& path, const Model& model, const Warn& warn) {
-  const std::vector<std::string> responses = model.responses();
-  const auto errors = [&](const Json& list) {
-    std::vector<double> values;
-    for (const Json& item : list) values.push_back(number_in(item));
-    if (values.size() != responses.size())
-      refuse("{} holds scores for other responses than the model's", path);
-    return values;
-  };
-  try {
-    const Json json = Json::parse(read_file(path));
-    if (json.contains("responses") && json["responses"] != Json(responses))
-      refuse("{} holds scores for other responses than the model's", path);
-    if (!json.contains("model")) {
-      warn({Warning::job,
-            path + " does not say which model it scores; run validate again to be sure that it is this one"});
-    } else if (json["model"] != scored_model(model)) {
-      refuse("{} holds the scores of another model, or of this one before it was changed; run validate again",
-             path);
-    }
-    Validation validation;
-    for (const Json& test : json.value("lack_of_fit", Json::array()))
-      validation.lack_of_fit.push_back(
-          {number_in(test.at("statistic")), test.at("df"), test.at("pure_df"), number_in(test.at("p"))});
-    if (validation.lack_of_fit.size() > responses.size())
-      refuse("{} holds scores for other responses than the model's", path);
-    std::vector<Score>& scores = validation.scores;
-    Json sites = json.at("sites");
-    if (json.contains("total")) sites.push_back(json["total"]);
-    for (const Json& site : sites) {
-      Score& score = scores.emplace_back(Score{site.at("name"), site.at("rows")});
-      // Version 1.0 wrote only the errors.
-      const Json unknown(responses.size(), Json());
-      for (const auto& [key, list] : score_lists)
-        score.*list =
-            errors(std::string_view(key).ends_with("rmse") ? site.at(key) : site.value(key, unknown));
-      score.is_total = scores.size() > json["sites"].size();
-      if (!site.value("in_model", Json()).is_null()) score.in_model = site["in_model"].get<bool>();
-      for (const ScoreFacts::Column& column : model.kind().score_facts(model).columns) {
-        if (!column.is_by_response())
-          score.*std::get<0>(column.member) = number_in(site.value(column.key, Json()));
-      }
-      for (const Json& bins : site.value("bins", Json::array())) {
-        std::vector<Score::Bin>& own = score.bins.emplace_back();
-        for (const Json& bin : bins)
-          own.push_back(
-              {number_in(bin.at("rows")), number_in(bin.at("fitted")), number_in(bin.at("residual"))});
-      }
-      score.bins.resize(responses.size());
-    }
-    return validation;
-  } catch (const Json::exception& error) {
-    refuse("{} is not the output of validate --json ({})", path, error.what());
-  }
+  return json_line(json);
 }
 
 std::string status_json(const StudyStatus& status) {
@@ -406,7 +330,7 @@ std::string status_json(const StudyStatus& status) {
   const Json json{{"state", status.state}, {"code", status.code},       {"lead", status.lead},
                   {"job", status.job},     {"began", status.began},     {"reason", status.reason},
                   {"sites", sites},        {"awaited", status.awaited}, {"send", files}};
-  return line(json);
+  return json_line(json);
 }
 
 }  // namespace fedric

@@ -2,8 +2,8 @@
 
 #include <cmath>
 #include <filesystem>
-#include <nlohmann/json.hpp>
 
+#include "report/json_values.h"
 #include "report/result.h"
 #include "report/text_table.h"
 #include "store/model_file.h"
@@ -57,7 +57,6 @@ std::string plan_text(const PlanResult& plan, const std::string& folder) {
 }
 
 std::string plan_json(const PlanResult& plan) {
-  using Json = nlohmann::ordered_json;
   const auto count = [](double rows) { return std::isnan(rows) ? Json() : Json(std::llround(rows)); };
   const auto text = [](const std::string& words) { return words.empty() ? Json() : Json(words); };
   Json left_out = Json::array(), analyses = Json::array();
@@ -89,6 +88,9 @@ void save_plan(const PlanResult& plan, const std::string& folder, const Warn& wa
       set_aside(model, warn);
     }
     analysis.result ? write_file(json, result_json(*analysis.result)) : set_aside(json, warn);
+    const std::filesystem::path table = place / (analysis.name + ".table.csv");
+    const std::string csv = analysis.result ? result_csv(*analysis.result) : "";
+    csv.empty() ? set_aside(table, warn) : write_file(table, csv);
   }
   write_file(place / "report.html", plan_page(plan));
 }

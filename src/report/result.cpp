@@ -1,6 +1,7 @@
 #include "report/result.h"
 
 #include "model/kind/kind.h"
+#include "report/cohort.h"
 #include "report/html/certificate.h"
 #include "report/html/page.h"
 #include "report/json.h"
@@ -40,6 +41,11 @@ std::string result_text(const Result& result) {
               ? ""
               : printable(fmt::format("Saved {}: {}", result.saved_at, model_headline(result.model()))) +
                     '\n');
+}
+
+std::string result_csv(const Result& result) {
+  const auto* const cohort = std::get_if<Cohort>(&result.found);
+  return cohort != nullptr ? cohort_csv(*cohort) : "";
 }
 
 std::string result_json(const Result& result) {

@@ -8,6 +8,8 @@ namespace fedric {
 
 std::string result_text(const Result& result);
 /// One line.
+/// Empty unless the result is a cohort table.
+std::string result_csv(const Result& result);
 std::string result_json(const Result& result);
 /// A self-contained page, for `report`, `simulate` and `run`.
 std::string result_html(const Result& result, const std::string& title, const Warn& warn);

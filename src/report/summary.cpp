@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "basis/evaluator.h"
+#include "basis/propensity.h"
 #include "model/kind/kind.h"
 #include "model/solve.h"
 #include "model/statistics/inference.h"
@@ -233,7 +234,8 @@ std::string dropped_text(const Site& site) {
 std::string site_description(const Site& site) {
   Cells notes;
   if (site.linear_operator != identity_operator) notes.push_back("measures " + site.linear_operator);
-  if (!site.weight_column.empty()) notes.push_back("rows weighted by " + site.weight_column);
+  if (!site.weight_column.empty())
+    notes.push_back("rows weighted by " + Propensity::in_brief(site.weight_column));
   for (const Uncertainties::Stated& stated : site.uncertainty.stated())
     notes.push_back(stated.option + ' ' + stated.value);
   if (!site.where.empty()) notes.push_back("where " + site.where);

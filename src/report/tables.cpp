@@ -11,18 +11,12 @@
 namespace fedric {
 namespace {
 
-std::string count_text(double count) { return std::isnan(count) ? "withheld" : fmt::format("{:.0f}", count); }
-
-std::string count_with_percent(double count, double whole) {
-  return count_text(count) + (count / whole >= 0 ? fmt::format(" ({:.1f}%)", 100 * count / whole) : "");
-}
-
 std::string calibration_table(const Score& total) {
   std::vector<Cells> bins{{"Rows", "Predicted", "Observed"}};
   for (const Score::Bin& bin : total.bins[0]) {
     const double observed =
         std::abs(bin.fitted + bin.residual) < 1e-14 * bin.fitted ? 0 : bin.fitted + bin.residual;
-    bins.push_back({count_text(bin.rows), rounded(bin.fitted, 4), rounded(observed, 4)});
+    bins.push_back({fmt::format("{:.0f}", bin.rows), rounded(bin.fitted, 4), rounded(observed, 4)});
   }
   return "\nCalibration over all sites, in bins of the prediction:\n" + text_table(bins, "r");
 }
@@ -54,6 +48,35 @@ std::string site_table(const std::vector<Score>& scores, std::span<const ScoreFa
   return text_table(rows, alignment + 'l');
 }
 
+/// A line for each site, and a column for each of the first few terms.
+std::string refits_table(const std::vector<SiteRefit>& fits, const Model& model, bool is_alone) {
+  constexpr std::size_t most_terms = 6;
+  if (fits.empty()) return "";
+  const std::vector<std::string>& terms = model.estimates.terms;
+  const std::size_t first = model.basis.has_intercept() && terms.size() > 1 ? 1 : 0,
+                    end = std::min(terms.size(), first + most_terms);
+  std::vector<Cells> rows;
+  const auto add = [&](const std::string& name, const auto& cell_of) {
+    rows.push_back({name});
+    for (std::size_t k = first; k < end; ++k) rows.back().push_back(cell_of(k));
+  };
+  const auto add_estimates = [&](const std::string& name, const std::vector<double>& coef,
+                                 const std::vector<double>& error) {
+    add(name, [&](std::size_t k) {
+      return std::isnan(coef[k]) ? "NA" : fmt::format("{} ({})", rounded(coef[k], 3), rounded(error[k], 2));
+    });
+  };
+  add(is_alone ? "Site" : "Without", [&](std::size_t k) { return terms[k]; });
+  for (const SiteRefit& fit : fits) add_estimates(fit.site, fit.coef, fit.error);
+  add_estimates("The model", model.estimates.responses.front().coef,
+                model.estimates.responses.front().deviation);
+  if (is_alone)
+    add("Heterogeneity, p", [&](std::size_t k) { return p_value_text(Heterogeneity(fits, k).p); });
+  return fmt::format("\nEstimates (standard errors) {}{}:\n{}",
+                     is_alone ? "at each site alone" : "without each site",
+                     end < terms.size() ? ", of the first terms; --json has all" : "", text_table(rows));
+}
+
 }  // namespace
 
 std::string lack_of_fit_text(const LackOfFit& test) {
@@ -75,7 +98,17 @@ std::string scores_table(const Validation& validation, const Model& model) {
   for (std::size_t k = 0; k < validation.lack_of_fit.size(); ++k)
     text += fmt::format("{}Lack of fit for {}: {}\n", k == 0 ? "\n" : "", printable(responses[k]),
                         lack_of_fit_text(validation.lack_of_fit[k]));
-  return text + '\n' + facts.note + '\n';
+  const std::vector<Score> held_out = validation.held_out_scores();
+  std::erase_if(facts.columns,
+                [&](const ScoreFacts::Column& column) { return column.key.starts_with("held_out"); });
+  if (!held_out.empty())
+    text += "\nEach site, under the model that was fitted without it:\n" +
+            site_table(held_out,
+                       {facts.columns.begin(),
+                        std::ranges::find_if(facts.columns, &ScoreFacts::Column::starts_table)},
+                       {}, true);
+  return text + refits_table(validation.left_out, model, false) +
+         refits_table(validation.alone, model, true) + '\n' + facts.note + '\n';
 }
 
 std::string held_text(const std::vector<std::pair<std::string, std::string>>& held) {
@@ -123,39 +156,6 @@ std::string tests_table(const std::vector<NestedTest>& tests, const Model& model
     text += "\nResponse: " + printable(response) + '\n' + text_table(rows, by_squares ? "lrrrrl" : "lrrrl");
   }
   return text;
-}
-
-std::vector<Cells> cohort_cells(const Cohort& cohort) {
-  std::vector<const Cohort::Group*> groups{&cohort.all};
-  for (const Cohort::Group& group : cohort.groups) groups.push_back(&group);
-  std::vector<Cells> rows;
-  const auto add = [&](const std::string& name, const auto& cell_of) {
-    Cells& row = rows.emplace_back(1, name);
-    for (const Cohort::Group* group : groups) row.push_back(cell_of(*group));
-  };
-  add(cohort.by, [&](const Cohort::Group& group) { return &group == &cohort.all ? "All" : group.name; });
-  add("Rows", [](const Cohort::Group& group) { return count_text(group.rows); });
-  for (std::size_t v = 0; v < cohort.all.columns.size(); ++v) {
-    const Cohort::Column& all = cohort.all.columns[v];
-    add(all.name, [&](const Cohort::Group& group) -> std::string {
-      const Cohort::Column& column = group.columns[v];
-      if (column.is_categorical) return column.withheld && column.levels.empty() ? "withheld" : "";
-      return column.withheld ? "withheld"
-                             : fmt::format("{} ({})", rounded(column.mean, 5), rounded(column.deviation, 4));
-    });
-    for (std::size_t k = 0; k < all.levels.size(); ++k) {
-      add("  " + all.levels[k].first, [&](const Cohort::Group& group) {
-        return count_with_percent(group.columns[v].levels[k].second, group.columns[v].count);
-      });
-    }
-    if (all.missing != 0)
-      add("  (missing)", [&](const Cohort::Group& group) { return count_text(group.columns[v].missing); });
-  }
-  return rows;
-}
-
-std::string cohort_table(const Cohort& cohort) {
-  return fmt::format("{}\n{}\n", text_table(cohort_cells(cohort)), cohort_note);
 }
 
 std::string status_table(const StudyStatus& status) {

@@ -19,11 +19,6 @@ std::string held_text(const std::vector<std::pair<std::string, std::string>>& he
 /// As in "F = 1.2 on 4 and 12 degrees of freedom, p-value 0.36".
 std::string lack_of_fit_text(const LackOfFit& test);
 std::string tests_table(const std::vector<NestedTest>& tests, const Model& model, bool against);
-std::string cohort_table(const Cohort& cohort);
-/// Its cells, of which the first row has the headings; and the sentence that explains them.
-std::vector<std::vector<std::string>> cohort_cells(const Cohort& cohort);
-inline constexpr std::string_view cohort_note =
-    "A number has its mean (standard deviation), and a level its rows (share of those with a value).";
 std::string comparison_table(const Comparison& comparison, const Model& model);
 
 /// The responses that Errors::figure is indexed by. A classifier has one, its class column.

@@ -29,7 +29,8 @@ def words(text):
             for word in re.findall(r"[^\s,]+", text)]
 
 
-@pytest.mark.parametrize("name", ["tutorial", "consortium", "certificate", "models", "nonlinear", "survival"])
+@pytest.mark.parametrize("name", ["tutorial", "consortium", "certificate", "models", "nonlinear", "survival",
+                                  "clinical"])
 def test_a_tutorial_prints_what_it_quotes(fedric, tmp_path, name):
     page = fedric.root / "docs" / f"{name}.md"
     results = run_blocks(fedric, tmp_path, page)

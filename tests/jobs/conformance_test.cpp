@@ -101,6 +101,7 @@ class Conformance : public ::testing::TestWithParam<const Kind*> {
                {"grade ~ x + z"},
                {"C(grade) ~ x + z"},
                {"size ~ x + (1 | g)"},
+               {"count ~ x + (1 | g)", "poisson"},
                {.formula = "Surv(size, event) ~ x + z", .flags = {{"times", "0:5:0.25"}}},
                {.formula = "size ~ x + z", .flags = {{"uncertainty", "0.3 + x^2"}}},
                {.formula = "size ~ poly(x, 2) + z",
@@ -111,7 +112,7 @@ class Conformance : public ::testing::TestWithParam<const Kind*> {
                {.formula = "size ~ x",
                 .flags = {{"parameters", "a=1,b=1"}, {"uncertainty", "0.4"}},
                 .is_simulated = true}}) {
-        example.family = family == "gaussian" ? "" : family;
+        if (!family.empty()) example.family = family == "gaussian" ? "" : family;
         Call call = training(example, {rows(0, row_count, "all")});
         // The gaussian family is least squares unless it has another link.
         if (family == "gaussian") call.flags.emplace_back("link", "log");

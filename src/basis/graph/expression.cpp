@@ -136,6 +136,8 @@ Vertex compile_time(const Compiler& compile, const Syntax& call, double unit) {
 
 Vertex compile_call(const Compiler& compile, const Syntax& call) {
   if (const double* unit = look_up(seconds_in, call.text)) return compile_time(compile, call, *unit);
+  if (call.text == "propensity" && !call.parts.empty() && call.parts.front().kind == Kind::string)
+    return compile.graph.input(compile.variables.add(text_of(call), Role::number, true));
   const Op* op = look_up(elementary_functions, call.text);
   if (op == nullptr) refuse_function(call);
   const bool folds = *op == Op::min || *op == Op::max;

@@ -4,6 +4,7 @@
 
 #include "basis/derivation.h"
 #include "basis/evaluator.h"
+#include "basis/propensity.h"
 #include "coordinator/protocol/agreement.h"
 #include "coordinator/protocol/round.h"
 #include "coordinator/study/crypto.h"
@@ -152,6 +153,10 @@ void Respondent::take_orders(PassOrder orders) {
       refuse_lead(fmt::format("the values of '{}' as levels", survey.columns[k]));
   }
   Task& task = orders.tasks.front();
+  // The estimates of a propensity model come once, after the approval.
+  if (std::string& weight = task_.row_spec.weight_column;
+      Propensity::fulfils(task.row_spec.weight_column, weight))
+    weight = task.row_spec.weight_column;
   if (task.row_spec != task_.row_spec) refuse_lead("another operator, weight or condition");
   if (std::ranges::count(job_.passes, orders.pass.name) == 0) refuse_lead("another pass");
   task.skip = false;

@@ -4,6 +4,7 @@
 #include <filesystem>
 
 #include "basis/evaluator.h"
+#include "basis/propensity.h"
 #include "jobs/options/curve_options.h"
 #include "node/disclosure/journal.h"
 #include "store/model_file.h"
@@ -51,7 +52,7 @@ Options with_options_of(const Request& request, const Model& model) {
   const Options& options = request.options;
   const BasisSpec& spec = model.basis.spec();
   Words words{{"formula", {spec.formula}}, {"operator", {model.linear_operator}}, {"where", {model.where}}};
-  if (!options.weight_column) words["weight-column"] = {model.weight_column};
+  if (!options.weight_column && !options.propensity) words["weight-column"] = {model.weight_column};
   if (!options.has("family")) words.insert({{"family", {spec.family}}, {"link", {spec.link}}});
   if (!options.has("errors") && !options.has("cluster")) {
     words["cluster"] = {spec.cluster};
@@ -76,8 +77,6 @@ Options with_options_of(const Request& request, const Model& model) {
   std::erase_if(words, [&](const auto& word) { return options.has(word.first); });
   return request.with(std::move(words));
 }
-
-RowSpec row_spec_of(const Options& options) { return site_request(options, "").row_spec({}); }
 
 /// Records in the spec which uncertainties the call or any of its sites states.
 void note_uncertainties(BasisSpec& spec, const Request& request, const Options& options) {
@@ -115,21 +114,45 @@ TrainRequest model_request(const Request& request, const Options& options, Chang
   change.tuning = curve_tuning(options, spec.parameters, std::move(change.tuning));
   check_options(kind_of(spec), request, options);
   check_simulator_is_used(request, spec);
+  const RowSpec row_spec = row_spec_of(request, options);
   FitOptions fit{
       .ml = options.ml, .groups_within_sites = options.groups_within_sites, .start = request.start()};
   if (options.has("time-transform")) fit.time_transform = options.given.at("time-transform").front();
   fit.most_rounds = options.tuning.max_iterations;
   if (options.errors != Options::Errors::classical) {
     fit.errors = options.given.at("errors").front();
+  } else if (spec.cluster.empty() && Propensity::formula_in(row_spec.weight_column) &&
+             !options.has("errors")) {
+    if (!kind_of(spec).has_option("errors"))
+      refuse(
+          "propensity weights call for robust errors, which {} does not have; --errors classical accepts "
+          "errors that are too small",
+          kind_of(spec).declared.noun);
+    fit.errors = "hc0";
   } else if (!spec.cluster.empty()) {
     if (options.has("errors"))
       refuse("--cluster gives sandwich errors, so it does not go with --errors classical");
     fit.errors = spec.family.empty() ? "hc1" : "hc0";  // as sandwich::vcovCL has them for lm and for glm
   }
-  return {.spec = std::move(spec), .row_spec = row_spec_of(options), .change = std::move(change), .fit = fit};
+  return {.spec = std::move(spec), .row_spec = row_spec, .change = std::move(change), .fit = fit};
 }
 
 }  // namespace
+
+std::string propensity_weight(const Model& model) {
+  return Propensity::fitted(model.basis, model.levels, model.estimates.responses.front().theta().hi);
+}
+
+RowSpec row_spec_of(const Request& request, const Options& options) {
+  RowSpec row_spec = site_request(options, "").row_spec({});
+  if (!options.propensity) return row_spec;
+  const auto has_weights = [](const Options& any) { return any.weight_column || !any.uncertainty.empty(); };
+  if (has_weights(options) || std::ranges::any_of(request.sites, has_weights) ||
+      std::ranges::any_of(request.rows, has_weights))
+    refuse("--propensity sets the weight of each row, so it goes with no other weights or uncertainties");
+  row_spec.weight_column = propensity_weight(load_model(*options.propensity));
+  return row_spec;
+}
 
 void check_options(const Kind& kind, const Request& request, const Options& options) {
   const auto check = [&](const Options& own) {
@@ -254,13 +277,13 @@ TrainRequest train_request(const Request& request) {
   const std::shared_ptr<const Model> model =
       first.path.empty() ? nullptr : (first.source ? first.source : file_source(first.path))->model_shard();
   if (!model) refuse("--formula is required; see --help");
-  for (const char* name : {"family", "link", "errors", "cluster", "ml", "parameters"}) {
+  for (const char* name : {"propensity", "family", "link", "errors", "cluster", "ml", "parameters"}) {
     if (request.options.has(name)) refuse("--{} needs rows, which a model does not have", name);
   }
   check_options(model->kind(), request, request.options);
   const Options options = with_options_of(request, *model);
   change.calibrated = options.calibrated;
-  return {model->basis.spec(), true, row_spec_of(options), std::move(change)};
+  return {model->basis.spec(), true, row_spec_of(request, options), std::move(change)};
 }
 
 CurveRequest curve_request(const Options& options) {

@@ -23,6 +23,10 @@ RankOptions rank_options(const Request& request);
 
 ChangeRequest change_request(const Request& request);
 /// Without a formula, it takes that of --start, or of a model that is the first shard.
+/// The weight that a model of treatment gives each row, as an expression. Throws InputError if it gives none.
+std::string propensity_weight(const Model& model);
+/// The row options of the sites that have none of their own. Only rank 0 reads the model of --propensity.
+RowSpec row_spec_of(const Request& request, const Options& options);
 TrainRequest train_request(const Request& request);
 CurveRequest curve_request(const Options& options);
 Result::Page page_request(const Options& options);

@@ -28,7 +28,7 @@ struct Options {
   bool has(const std::string& option) const { return given.contains(option); }
 
   // The model.
-  Text formula, start;
+  Text formula, start, propensity;
   std::string family, link, cluster;
   enum class Errors { classical, hc0, hc1, hc2, hc3 } errors = Errors::classical;
   bool case_sensitive = false, ml = false, groups_within_sites = false, allow_duplicates = false;
@@ -81,7 +81,8 @@ struct Options {
   std::optional<double> interval;
   std::optional<std::int64_t> rounds;
   double decay = 1, save_every = 10;
-  bool residuals = false, as_link = false, complete = false, with_lack_of_fit = false, sweep = false;
+  bool quartiles = false, as_csv = false;
+  bool residuals = false, as_link = false, complete = false, sweep = false;
   bool back_transform = false, standardized_residuals = false, with_uncertainty = false;
   std::vector<std::string> kept;
   std::map<std::string, std::string> held, units;
@@ -92,12 +93,13 @@ struct Options {
   Result::Page page;
   DetectionLimits limits;
   SurvivalCurves curves;
+  ValidationExtras extras;
 
   /// The member of this, or of one of its parts, that a pointer names.
   template <typename Value, typename Part>
   Value& at(Value Part::* member) {
     return std::get<Part&>(std::tie(*this, tuning, integrator, noise, bounds, uncertainty, read, penalty_path,
-                                    split, view, page, limits, curves)).*
+                                    split, view, page, limits, curves, extras)).*
            member;
   }
 };

@@ -19,7 +19,8 @@ const std::map<std::string, std::string_view> options_outside_plans = [] {
   const auto add = [&](std::initializer_list<const char*> names, std::string_view reason) {
     for (const char* name : names) reasons[name] = reason;
   };
-  add({"output", "plot", "job", "share-model"}, "its results go into the plan's folder, under its name");
+  add({"output", "plot", "csv", "job", "share-model"},
+      "its results go into the plan's folder, under its name");
   add({"epsilon", "delta", "honest-sites", "range", "levels", "row-norm"},
       "a plan counts its rows exactly, so run a job under differential privacy by itself");
   add({"integrator", "step"}, "its sums are masked");
@@ -128,14 +129,14 @@ class PlanReader {
     return name;
   }
 
-  std::string model_of(const toml::table& table) const {
-    const std::string name = required(table, "model");
+  std::string model_of(const toml::table& table, std::string_view key) const {
+    const std::string name = required(table, key);
     std::vector<std::string> makers;
     for (const PlanFile::Analysis& analysis : plan_.analyses) {
       if (find_command(analysis.command).find("output") != nullptr) makers.push_back(analysis.name);
     }
     if (std::ranges::count(makers, name) == 0)
-      reader_.refuse_at(*table.get("model"), "no earlier analysis makes a model named '{}'{}", name,
+      reader_.refuse_at(*table.get(key), "no earlier analysis makes a model named '{}'{}", name,
                         suggestion(name, makers));
     return name;
   }
@@ -150,7 +151,7 @@ class PlanReader {
     std::vector<std::string> known = command.option_names();
     known.insert(known.end(), {"name", "command"});
     if (command.arguments.front() == "MODEL") {
-      analysis.model = model_of(table);
+      analysis.model = model_of(table, "model");
       known.emplace_back("model");
     }
     for (const auto& [key, node] : table) {
@@ -159,8 +160,15 @@ class PlanReader {
         reader_.refuse_at(node, "an analysis takes no '{}': {}", name, options_outside_plans.at(name));
       if (find_command("run").find(name) != nullptr)
         reader_.refuse_at(node, "'{}' holds for the whole plan, so put it at the top of the file", name);
-      if (const OptionSpec* const option = command.find(name)) reader_.add(*option, node, analysis.words);
+      if (name == "propensity") {
+        analysis.propensity = model_of(table, key.str());
+      } else if (const OptionSpec* const option = command.find(name)) {
+        reader_.add(*option, node, analysis.words);
+      }
     }
+    if (!analysis.propensity.empty() && analysis.words.contains("weight-column"))
+      reader_.refuse_at(table,
+                        "'propensity' sets the weight of each row, so it does not go with 'weight-column'");
     return analysis;
   }
 

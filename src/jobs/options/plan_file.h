@@ -14,6 +14,8 @@ struct PlanFile {
     std::string name, command, model;
     Words words;
     Location place;
+    /// The earlier analysis whose model gives the rows their weights, or "".
+    std::string propensity;
   };
 
   std::string title;

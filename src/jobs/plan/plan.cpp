@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <sstream>
 
+#include "basis/propensity.h"
 #include "jobs/job.h"
 #include "jobs/options/job_requests.h"
 #include "jobs/plan/row_flow.h"
@@ -29,6 +30,11 @@ void check_sites_are_alike(const Request& request) {
   }
   if (request.options.exchange && (!site_requests(request).empty() || !request.rows.empty()))
     refuse("the lead of a plan brings no shard of its own; put it on the roster, and join");
+}
+
+PlanFile::Analysis with_weight(PlanFile::Analysis analysis, const std::string& weight) {
+  analysis.words["weight-column"] = {weight};
+  return analysis;
 }
 
 /// Every site refuses a total alike, so that is not the first one's doing.
@@ -83,13 +89,19 @@ PlanDescription::Analysis Plan::first_request_of(const PlanFile::Analysis& analy
 }
 
 PlanDescription::Analysis Plan::describe(const PlanFile::Analysis& analysis) const {
+  if (!analysis.propensity.empty()) {
+    const std::optional<std::size_t> index = index_of(analysis.propensity);
+    const BasisSpec spec = index ? description_.analyses[*index].job.spec : BasisSpec();
+    Propensity::check(spec);
+    return first_request_of(with_weight(analysis, Propensity::unfitted(spec.formula)));
+  }
   if (analysis.model.empty()) return first_request_of(analysis);
   std::string trained = analysis.model;
   while (!index_of(trained))
     trained = std::ranges::find(file_.analyses, trained, &PlanFile::Analysis::name)->model;
   const PlanDescription::Analysis& parent = description_.analyses[index_of(trained).value()];
   const Options options = request_.with(analysis.words);
-  return {analysis.name, trained, validation_job(parent.job.spec, options.with_lack_of_fit),
+  return {analysis.name, trained, validation_job(parent.job.spec, options.extras),
           site_request(options, "").row_spec(parent.row_spec)};
 }
 
@@ -117,8 +129,11 @@ Result Plan::run_command(const PlanFile::Analysis& analysis, const std::shared_p
   return run_in_plan(request, warn, link_, activity_, federation);
 }
 
-void Plan::run_analysis(const PlanFile::Analysis& analysis, const Federate& federate, const Models& models,
+void Plan::run_analysis(const PlanFile::Analysis& planned, const Federate& federate, const Models& models,
                         PlanResult::Analysis& outcome) const {
+  const PlanFile::Analysis analysis =
+      planned.propensity.empty() ? planned
+                                 : with_weight(planned, propensity_weight(*models.at(planned.propensity)));
   const std::optional<std::size_t> index = index_of(analysis.name);
   const Warn warn = [&](const Warning& warning) {
     if (!request_.options.silences(warning)) outcome.warnings.push_back(warning);
@@ -147,9 +162,13 @@ void Plan::run_analysis(const PlanFile::Analysis& analysis, const Federate& fede
   outcome.where = description_.analyses[*index].row_spec.where;
   if (description_.asks_pooled)
     outcome.why_not_pooled = description_.why_not_pooled(description_.analyses[*index]);
+  RowSpec row_spec = description_.row_spec(description_.analyses[*index]);
+  if (Propensity::formula_in(row_spec.weight_column))
+    row_spec.weight_column = analysis.words.contains("weight-column")
+                                 ? analysis.words.at("weight-column").front()
+                                 : models.at(analysis.model)->weight_column;
   federate(*index + 1, [&](Federation& federation) {
-    federation.begin_analysis(description_.part(*index), description_.row_spec(description_.analyses[*index]),
-                              request_.with(analysis.words).weight);
+    federation.begin_analysis(description_.part(*index), row_spec, request_.with(analysis.words).weight);
     run(&federation);
   });
 }
@@ -179,8 +198,10 @@ PlanResult Plan::run(const Federate& federate) const {
   for (const PlanFile::Analysis& analysis : file_.analyses) {
     PlanResult::Analysis& outcome =
         result.analyses.emplace_back(PlanResult::Analysis{analysis.name, analysis.command, analysis.model});
-    if (!analysis.model.empty() && !models.contains(analysis.model)) {
-      outcome.refusal = fmt::format("it needs the model of '{}', which was refused", analysis.model);
+    outcome.propensity = analysis.propensity;
+    if (const std::string& needed = analysis.model.empty() ? analysis.propensity : analysis.model;
+        !needed.empty() && !models.contains(needed)) {
+      outcome.refusal = fmt::format("it needs the model of '{}', which was refused", needed);
       continue;
     }
     attempt([&] { run_analysis(analysis, federate, models, outcome); });

@@ -32,7 +32,7 @@ class Plan {
   /// `federation` is null for a command that needs no site.
   Result run_command(const PlanFile::Analysis& analysis, const std::shared_ptr<const Model>& model,
                      Federation* federation, const Warn& warn) const;
-  void run_analysis(const PlanFile::Analysis& analysis, const Federate& federate, const Models& models,
+  void run_analysis(const PlanFile::Analysis& planned, const Federate& federate, const Models& models,
                     PlanResult::Analysis& outcome) const;
 
   const Request& request_;

@@ -3,10 +3,12 @@
 #include <algorithm>
 #include <map>
 
+#include "basis/propensity.h"
 #include "coordinator/study/respondent.h"
 #include "jobs/study/study.h"
 #include "kinds/table.h"
 #include "node/disclosure/consent.h"
+#include "node/passes/refit_pass.h"
 #include "support/text.h"
 
 namespace fedric {
@@ -74,10 +76,16 @@ std::string in_plain_words(const PlanDescription::Analysis& analysis) {
   const FormulaNeeds needs = needs_of(spec);
   const std::string columns = needs.has_dot ? "every column that this site allows" : join(needs.columns);
   if (!analysis.model.empty())
-    return fmt::format("how well the model of '{}' predicts; the lead sees this site's own scores",
-                       analysis.model);
+    return fmt::format("how well the model of '{}' predicts; the lead sees this site's own scores{}",
+                       analysis.model,
+                       std::ranges::count(analysis.job.passes, RefitPass::name) > 0
+                           ? ", and fits the model again in ways that show this site's own sums"
+                           : "");
   if (analysis.job.command == "describe")
-    return "a table of the counts, means and standard deviations of " + columns;
+    return fmt::format(
+        "a table of the counts, means{} of {}",
+        analysis.job.passes.size() > 1 ? ", standard deviations and quartiles" : " and standard deviations",
+        columns);
   if (analysis.job.command == "survival")
     return fmt::format("survival curves from {}, with the numbers at risk and of events at each of the times",
                        columns);
@@ -108,6 +116,9 @@ std::string plan_terms(const PlanDescription& plan, std::optional<RuleSet> rule_
     lines.push_back(fmt::format(
         "  {}: {}{}", analysis.name, in_plain_words(analysis),
         analysis.row_spec.where.empty() ? "" : "; only the rows where " + analysis.row_spec.where));
+    if (const auto formula = Propensity::formula_in(analysis.row_spec.weight_column))
+      lines.back() +=
+          "; each row is weighted by one over the chance of its treatment, from the model " + *formula;
     lines.push_back("      " + at_site.command_line());
     if (const std::string why = plan.why_not_pooled(analysis); plan.asks_pooled && !why.empty())
       lines.push_back("      This site's own rows must pass the rules for it, since " + why + '.');

@@ -74,7 +74,7 @@ class CoxKind final : public LikelihoodKind {
              .families = {"cox"},
              .commands = {"train", "show", "report", "predict", "export", "anova", "validate"},
              .options = {"ridge", "errors", "cluster", "interval", "type", "times", "ties", "time-transform",
-                         "effects"},
+                         "effects", "leave-one-site-out", "site-estimates"},
              .fit_passes = {PassType::of<CoxPass>(), PassType::of<CoxSandwichPass>()},
              .score_passes = {PassType::of<CoxScorePass>()},
              .refusals = {{"ridge auto",
@@ -206,7 +206,7 @@ class CoxKind final : public LikelihoodKind {
     return facts;
   }
 
-  std::pair<PassRequest, std::uint32_t> score_pass(const Model& model) const override {
+  std::pair<PassRequest, std::uint32_t> score_pass(const Model& model, bool) const override {
     return {PassRequest::of(CoxScorePass{point_of(model)}), ConcordanceSums::value_count};
   }
 
@@ -215,13 +215,13 @@ class CoxKind final : public LikelihoodKind {
   }
 
   ScoreFacts score_facts(const Model&) const override {
-    return {
-        .columns = {{"events", "Events", &Score::events, 15},
-                    {"concordance", "Concordance", &Score::concordance, 4, ScoreFacts::Column::Mark::solid},
-                    {"concordance_stderr", "Std. Error", &Score::concordance_error, 3}},
-        .note =
-            "Concordance is the share of pairs in which the earlier event has the higher risk. A pair lies "
-            "within one site and stratum. For a held-out score, train without the site."};
+    return {.columns = {{"events", "Events", &Score::events, 15},
+                        {"concordance", "Concordance", &Score::concordance, 4,
+                         ScoreFacts::Column::Mark::solid, false, 0.5},
+                        {"concordance_stderr", "Std. Error", &Score::concordance_error, 3}},
+            .note =
+                "Concordance is the share of pairs in which the earlier event has the higher risk. A pair "
+                "lies within one site and stratum."};
   }
 
  private:

@@ -88,13 +88,7 @@ class PartialLikelihood final : public Objective {
 
   void accept() override {
     if (!has_ridge()) drop_aliased(matrices_.front(), sizes_);
-    const std::vector<std::size_t> columns = layout_.working_columns();
-    model_.working = Segment(layout_.keys().size());
-    for (std::size_t i = 0; i <= terms_; ++i) {
-      for (std::size_t j = 0; j <= i; ++j)
-        model_.working.set(columns[i], columns[j], matrices_.front()(i, j));
-    }
-    add_fit_to_residual(model_.working, WideVector(pass_.point.theta), layout_.model_columns());
+    model_.working = working_state(layout_, matrices_.front(), WideVector(pass_.point.theta));
     model_.iteration.emplace();
   }
 
@@ -147,7 +141,7 @@ class PartialLikelihood final : public Objective {
   bool run_round(const std::vector<double>& theta) {
     pass_.point.theta = theta;
     pass_.is_last = state_.is_last;
-    if (state_.is_last && !has_ridge()) pass_.transform = time_transform();
+    if (state_.is_last && !has_ridge() && !options_.wants_only_estimates) pass_.transform = time_transform();
     const std::vector<std::pair<double, double>> assumed = predict_steps();
     const CoxPass::Places at = pass_.places();
     values_ = rounds_.sum(PassRequest::of(pass_), at.shape()).values;

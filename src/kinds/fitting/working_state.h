@@ -39,4 +39,15 @@ inline void add_fit_to_residual(Segment& gram, const WideVector& theta,
   gram.set(last, last, squares + with_fit(last));
 }
 
+/// The working state in a layout, from the matrix [information, score; score, anything] at `theta`.
+inline Segment working_state(const Layout& layout, const Segment& derivatives, const WideVector& theta) {
+  const std::vector<std::size_t> columns = layout.working_columns();
+  Segment state(layout.keys().size());
+  for (std::size_t i = 0; i < columns.size(); ++i) {
+    for (std::size_t j = 0; j <= i; ++j) state.set(columns[i], columns[j], derivatives(i, j));
+  }
+  add_fit_to_residual(state, theta, layout.model_columns());
+  return state;
+}
+
 }  // namespace fedric

@@ -54,6 +54,14 @@ class Family {
 
   /// True if the family has a distribution with the mean that this η gives.
   bool allows(double eta, const Mean& mean) const;
+  /// True if a binomial row's own outcome has so small a probability that it enters the score at full weight,
+  /// and not the information. Steep coefficients would so make the score a plain sum over the rows on one
+  /// side.
+  bool is_all_but_impossible(double y, const Mean& mean) const {
+    constexpr double least = 1e-10;
+    return response() == Response::share &&
+           ((y > 0 && mean.value < least) || (y < 1 && mean.complement < least));
+  }
   /// "" for a response that the family can have, or else what it must be.
   std::string_view domain_error(double y, bool counts_trials) const;
 

@@ -160,7 +160,7 @@ WideVector discriminant(const Model& model, const Layout& layout, double mean) {
 
 }  // namespace
 
-void fit_family(Model& model, Rounds& rounds, const FitOptions& options) {
+std::pair<NewtonOptions, double> family_start(const Model& model, const FitOptions& options) {
   const Basis& basis = model.basis;
   const Layout layout = model.layout();
   const std::unique_ptr<const Family> family = Family::of(basis.spec());
@@ -202,6 +202,12 @@ void fit_family(Model& model, Rounds& rounds, const FitOptions& options) {
              std::abs(mean - 0.5) <= 0.3) {
     newton.start = discriminant(model, layout, mean);
   }
+  return {newton, null_eta};
+}
+
+void fit_family(Model& model, Rounds& rounds, const FitOptions& options) {
+  const std::unique_ptr<const Family> family = Family::of(model.basis.spec());
+  const auto [newton, null_eta] = family_start(model, options);
   SumOfRowLosses objective(model, rounds, *family, null_eta);
   minimize(objective, model, rounds, options, newton);
 }

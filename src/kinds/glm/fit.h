@@ -1,6 +1,6 @@
 #pragma once
 
-#include "model/kind/kind.h"
+#include "kinds/fitting/newton.h"
 
 namespace fedric {
 
@@ -53,6 +53,10 @@ void visit_fields(Is<NewtonPass> auto& m, auto&& f) {
   f(Field("", 2), m.is_rough);
   f(Field("", 2), m.parameters);
 }
+
+/// How Newton's method starts, and the intercept of the null model. Throws InputError if the response has
+/// nothing to fit.
+std::pair<NewtonOptions, double> family_start(const Model& model, const FitOptions& options);
 
 /// Kind::fit for a generalised model.
 void fit_family(Model& model, Rounds& rounds, const FitOptions& options);

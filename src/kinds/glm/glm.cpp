@@ -41,7 +41,8 @@ class GlmKind final : public LikelihoodKind {
              .families = Family::names(),
              .commands = {"train", "show", "report", "predict", "invert", "export", "anova", "validate",
                           "simulate"},
-             .options = {"ridge", "errors", "cluster", "interval", "residuals", "type"},
+             .options = {"ridge", "errors", "cluster", "interval", "residuals", "type", "leave-one-site-out",
+                         "site-estimates"},
              .fit_passes = {PassType::of<NewtonPass>()},
              .score_passes = {PassType::of<DeviancePass>(), PassType::of<CalibrationPass>()},
              .refusals = {
@@ -163,22 +164,33 @@ class GlmKind final : public LikelihoodKind {
     return warnings;
   }
 
-  std::pair<PassRequest, std::uint32_t> score_pass(const Model& model) const override {
-    return {PassRequest::of(DeviancePass{calibration_pass(model)}), Calibration::value_count};
+  std::pair<PassRequest, std::uint32_t> score_pass(const Model& model, bool is_unguarded) const override {
+    DeviancePass pass{calibration_pass(model)};
+    pass.has_moments = is_unguarded && has_binary_response(model.basis.spec());
+    return {PassRequest::of(pass),
+            Calibration::value_count + (pass.has_moments ? CalibrationPass::moment_count : 0)};
   }
 
   Score pooled_score(const Model& model, const WideVector& values) const override {
-    return Calibration::from(values).score(has_binary_response(model.basis.spec()),
-                                           Calibration::least_pooled_rows);
+    return score_of(calibration_pass(model), model.basis.spec(), values, Calibration::least_pooled_rows);
   }
 
   ScoreFacts score_facts(const Model& model) const override {
-    return {
-        .columns = {{"deviance", "Deviance", &Score::deviance},
-                    {"rmse", "RMSE", &Score::rmse},
-                    {"bias", "Bias", &Score::bias, 3, ScoreFacts::Column::Mark::solid},
-                    {"auc", has_binary_response(model.basis.spec()) ? "AUC" : "", &Score::auc, 3}},
-        .note = "Bias is the mean of observed less predicted. For a held-out score, train without the site."};
+    const bool is_binary = has_binary_response(model.basis.spec());
+    ScoreFacts facts{.columns = {{"deviance", "Deviance", &Score::deviance},
+                                 {"rmse", "RMSE", &Score::rmse},
+                                 {"bias", "Bias", &Score::bias, 3, ScoreFacts::Column::Mark::solid},
+                                 {"auc", is_binary ? "AUC" : "", &Score::auc, 3}},
+                     .note = "Bias is the mean of observed less predicted."};
+    if (!is_binary) return facts;
+    facts.columns.insert(facts.columns.end(),
+                         {{"auc_lower", "2.5 %", &Score::auc_lower, 3},
+                          {"auc_upper", "97.5 %", &Score::auc_upper, 3},
+                          {"auc_stderr", "", &Score::auc_error},
+                          {"calibration_slope", "Slope", &Score::calibration_slope, 3},
+                          {"calibration_slope_stderr", "", &Score::calibration_slope_error}});
+    facts.note += " A calibration slope below 1 says that the predictions are too extreme.";
+    return facts;
   }
 
   Errors errors(const Model& model, const Sums&, Rounds& rounds) const override {

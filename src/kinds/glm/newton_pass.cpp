@@ -11,10 +11,6 @@ namespace {
 /// Counts that stay at the site.
 enum { fractional_rows = NewtonPass::most_values, impossible_rows, all_values };
 
-/// A row whose own outcome has a smaller probability than this enters the score at full weight, and not the
-/// information. Steep coefficients would so make the score a plain sum over the rows on one side.
-constexpr double impossible = 1e-10;
-
 bool is_whole(double value) { return std::abs(value - std::round(value)) <= 1e-3; }
 
 class WorkingWeights final : public Reweighter {
@@ -42,9 +38,7 @@ class WorkingWeights final : public Reweighter {
       }
       add(NewtonPass::deviance, weight * row.deviance);
       if (!pass_.parameters.empty()) add_parameter(y, weight, row.mean);
-      if (is_share_ &&
-          ((y > 0 && row.mean.value < impossible) || (y < 1 && row.mean.complement < impossible)))
-        add(impossible_rows, 1);
+      if (family_->is_all_but_impossible(y, row.mean)) add(impossible_rows, 1);
       // Any positive weight leaves the score as it is, and so the answer. This floor keeps the sums in range.
       const double information =
           std::max(pass_.observed ? positive_information(row) : row.derivatives.information,

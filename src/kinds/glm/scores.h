@@ -1,6 +1,7 @@
 #pragma once
 
 #include "model/kind/pass.h"
+#include "model/statistics/calibration.h"
 
 namespace fedric {
 
@@ -16,6 +17,10 @@ struct CalibrationPass {
   /// As calibration_bins gives them.
   double start = 0, width = 0;
   Parameters parameters;
+  /// If set, the values go on with those of `moment_count`.
+  bool has_moments = false;
+  /// For each bin, of the rows without and with the event: Σwd and Σwd², where d is η less the bin's start.
+  static constexpr std::size_t moment_count = 4 * Calibration::bin_count;
 
   Release run(SiteData& site, const Task& task) const;
 };
@@ -25,7 +30,8 @@ struct CalibrationPass {
 struct DeviancePass : CalibrationPass {
   static constexpr std::string_view name = "deviance";
   static constexpr std::string_view releases =
-      "in the clear: the model's deviance, error, bias and AUC on its rows, and its mean prediction and "
+      "in the clear: the model's deviance, error, bias, AUC and calibration slope on its rows, and its mean "
+      "prediction and "
       "outcome in up to 10 bins of rows; under masks, the same in finer bins";
   static constexpr PassOutput output = PassOutput::figures;
 
@@ -38,6 +44,12 @@ template <typename Pass>
 void visit_fields(Pass& m, auto&& f) {
   visit_each(f, m.levels, m.theta, m.start, m.width);
   f(Field("", 2), m.parameters);
+  f(Field("", 2), m.has_moments);
 }
+
+/// The Score that a pass's values give. With their moments, the calibration slope is that of the rows to some
+/// eight digits; without, it is that of the bins.
+Score score_of(const CalibrationPass& pass, const BasisSpec& spec, const WideVector& values,
+               double least_rows);
 
 }  // namespace fedric

@@ -73,7 +73,7 @@ Facts LinearKind::facts(const Model& model) const {
   return facts;
 }
 
-std::pair<PassRequest, std::uint32_t> LinearKind::score_pass(const Model& model) const {
+std::pair<PassRequest, std::uint32_t> LinearKind::score_pass(const Model& model, bool) const {
   ScorePass pass{model.levels, model.state.packed(), model.roundoff,
                  model.tuning, model.estimates,      model.ledger.effective_rows()};
   if (model.robust && !model.privacy) {
@@ -114,7 +114,7 @@ const Kind& linear_kind() {
                     "limits", "report", "predict", "invert", "export", "anova", "validate", "simulate"},
        .options = {"ridge", "ridge auto", "penalty", "errors", "cluster", "integrator", "operator", "epsilon",
                    "interval", "weight", "weight-column", "residuals", "type", "standardized-residuals",
-                   "lack-of-fit", "back-transform", "certificate"},
+                   "leave-one-site-out", "site-estimates", "lack-of-fit", "back-transform", "certificate"},
        .refusals =
            {{"uncertainty",
              "the model was trained without --uncertainty, so its rows take none; train it again with one"}},

@@ -13,7 +13,7 @@ class LinearKind : public Kind {
 
   bool claims(const BasisSpec& spec, const FormulaShape& shape) const override;
   Facts facts(const Model& model) const override;
-  std::pair<PassRequest, std::uint32_t> score_pass(const Model& model) const override;
+  std::pair<PassRequest, std::uint32_t> score_pass(const Model& model, bool) const override;
   ScoreFacts score_facts(const Model& model) const override;
 
   /// A site's rows as they enter the state that `score_pass` sends; by default, its segment.

@@ -4,6 +4,7 @@
 
 #include "basis/derivation.h"
 #include "kinds/fitting/likelihood.h"
+#include "kinds/fitting/random_intercept.h"
 #include "kinds/linear/linear.h"
 #include "kinds/mixed/group_pass.h"
 #include "kinds/rows/group_sums.h"
@@ -15,26 +16,24 @@ namespace {
 class MixedKind final : public LinearKind {
  public:
   MixedKind()
-      : LinearKind({.noun = "a model with a random intercept",
-                    .commands = {"train", "show", "limits", "report", "predict", "invert", "export", "anova",
-                                 "validate", "simulate"},
-                    .options = {"ml", "operator", "interval", "weight", "weight-column", "residuals", "type",
-                                "effects", "back-transform", "certificate"},
-                    .fit_passes = {PassType::of<GroupPass>()},
-                    .refusals = {{"ridge", no_penalty},
-                                 {"ridge auto", no_penalty},
-                                 {"penalty", no_penalty},
-                                 {"errors", own_errors}},
-                    .serves_as_shard = true}) {}
+      : LinearKind(
+            {.noun = "a model with a random intercept",
+             .commands = {"train", "show", "limits", "report", "predict", "invert", "export", "anova",
+                          "validate", "simulate"},
+             .options = {"ml", "operator", "interval", "weight", "weight-column", "residuals", "type",
+                         "effects", "back-transform", "certificate", "leave-one-site-out", "site-estimates"},
+             .fit_passes = {PassType::of<GroupPass>()},
+             .refusals = random_intercept_refusals(),
+             .serves_as_shard = true}) {}
 
   bool claims(const BasisSpec&, const FormulaShape& shape) const override { return !shape.group.empty(); }
 
   void check(const BasisSpec& spec, const FormulaShape& shape) const override {
     if (!spec.family.empty() || shape.is_categorical || shape.responses > 1)
       refuse(
-          "a random intercept is for a linear model of one numeric response; --cluster allows for groups in "
-          "any other");
-    if (!spec.cluster.empty()) refuse("{}", own_errors);
+          "a random intercept is for a linear model of one numeric response, or for --family binomial or "
+          "poisson; --cluster allows for groups in any other");
+    if (!spec.cluster.empty()) refuse("{}", declared.refusals.at("errors"));
   }
 
   void fit(Model& model, Rounds& rounds, const FitOptions& options) const override {
@@ -71,46 +70,27 @@ class MixedKind final : public LinearKind {
   }
 
   std::vector<std::string> warnings(const Model& model) const override {
-    constexpr double enough_groups = 5;
-    if (!model.iteration) return {};
-    if (model.iteration->variance_ratio == 0)
-      return {
-          "the random intercept's variance is estimated as zero, so the coefficients are those without it"};
-    if (model.iteration->groups >= enough_groups) return {};
-    return {fmt::format("with only {} groups, the random intercept's variance is a rough estimate",
-                        model.iteration->groups)};
+    return random_intercept_warnings(model);
   }
 
   Facts facts(const Model& model) const override {
     Facts facts = LinearKind::facts(model);
     if (!model.iteration) return facts;
     const Iteration& fit = *model.iteration;
-    const std::string& group = model.basis.variables()[model.basis.group().value()].name;
-    const double sd = model.estimates.responses.front().residual_sd,
-                 between = sd * std::sqrt(fit.variance_ratio);
+    const double sd = model.estimates.responses.front().residual_sd;
     facts.method = fit.ml ? "A random intercept, by maximum likelihood." : "A random intercept, by REML.";
     facts.headline = deviance_headline(model);
-    facts.figures.insert(facts.figures.end(),
-                         {{"random.group", "", group},
-                          {"random.sd", "SD between groups", between},
-                          {"random.groups", "Groups", std::int64_t{std::llround(fit.groups)}},
-                          {"random.method", "", fit.ml ? "ml" : "reml"}});
-    facts.tables = {
-        {{"Random effects", "Std. Dev.", "Groups"}, {{group, {between, fit.groups}}, {"Residual", {sd}}}}};
+    add_random_intercept(model, sd * std::sqrt(fit.variance_ratio), facts);
+    facts.tables.front().rows.push_back({"Residual", {sd}});
     facts.responses = {
         {{{"", "Residual SD", sd}},
          {"Share of the variance between groups: " +
               rounded(fit.variance_ratio / (1 + fit.variance_ratio), 4),
           (fit.ml ? "Deviance, by maximum likelihood: " : "REML criterion: ") + rounded(fit.deviance, 10),
-          "The z tests are for many groups; with few, they overstate what varies only between groups."}}};
+          std::string(few_groups_remark)}}};
     add_closing_remarks(model, facts.responses.front().remarks);
     return facts;
   }
-
- private:
-  static constexpr std::string_view no_penalty = "a random intercept goes with no --ridge or --penalty";
-  static constexpr std::string_view own_errors =
-      "a random intercept has errors of its own; leave out --errors and --cluster";
 };
 
 }  // namespace

@@ -135,7 +135,7 @@ class MultinomialKind final : public SiteObjectiveKind {
     return facts;
   }
 
-  std::pair<PassRequest, std::uint32_t> score_pass(const Model& model) const override {
+  std::pair<PassRequest, std::uint32_t> score_pass(const Model& model, bool) const override {
     return {PassRequest::of(ClassScorePass{count_pass(model)}), ClassCountPass::value_count};
   }
 

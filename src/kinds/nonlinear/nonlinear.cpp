@@ -171,7 +171,7 @@ class NonlinearKind final : public Kind {
     return facts;
   }
 
-  std::pair<PassRequest, std::uint32_t> score_pass(const Model& model) const override {
+  std::pair<PassRequest, std::uint32_t> score_pass(const Model& model, bool) const override {
     return {PassRequest::of(CurveScorePass::of(model)), 0};
   }
 

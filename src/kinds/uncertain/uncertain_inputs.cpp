@@ -98,11 +98,11 @@ class UncertainInputsKind final : public StatedKind {
 
   // A site is scored as in the linear model that the last round solved.
 
-  std::pair<PassRequest, std::uint32_t> score_pass(const Model& model) const override {
+  std::pair<PassRequest, std::uint32_t> score_pass(const Model& model, bool is_unguarded) const override {
     Model linear = model;
     linear.state = model.working;
     for (std::size_t k = 0; k < linear.roundoff.size(); ++k) linear.roundoff[k] = working_roundoff(model, k);
-    return StatedKind::score_pass(linear);
+    return StatedKind::score_pass(linear, is_unguarded);
   }
 
   std::shared_ptr<const Sums> scored_rows(const Model& model, SiteData& site) const override {

@@ -69,6 +69,8 @@ struct ScoreFacts {
     Mark mark = Mark::none;
     /// True if text puts it and the later columns in another table, which is left out if it has no figure.
     bool starts_table = false;
+    /// The value that a plot measures it from.
+    double origin = 0;
 
     bool is_by_response() const { return member.index() == 1; }
     double of(const Score& score, std::size_t response) const {

@@ -23,6 +23,8 @@ struct FitOptions {
   std::string time_transform;
   /// From --max-iterations.
   std::optional<std::size_t> most_rounds;
+  /// True if nothing is wanted of the fit but its estimates and their errors.
+  bool wants_only_estimates = false;
   /// The driver sets this in a study, where each round is a trip between institutions.
   bool rounds_are_slow = false;
   /// The driver sets this to the number of groups at all the sites, if the fit must check that none is at
@@ -164,8 +166,11 @@ class Kind {
   // Scoring a fit. Only a kind that has the commands `validate` and `simulate` needs these.
 
   /// The pass whose figures are a site's Score; and the number of its masked values, if `pooled_score` makes
-  /// a score of all the sites from those.
-  virtual std::pair<PassRequest, std::uint32_t> score_pass(const Model& /*model*/) const { return {}; }
+  /// a score of all the sites from those. If the job `is_unguarded`, no site has rules or an earlier release.
+  virtual std::pair<PassRequest, std::uint32_t> score_pass(const Model& /*model*/,
+                                                           bool /*is_unguarded*/) const {
+    return {};
+  }
   virtual Score pooled_score(const Model& /*model*/, const WideVector& /*values*/) const { return {}; }
   virtual ScoreFacts score_facts(const Model& /*model*/) const { return {}; }
   /// The errors on some held-out rows, which `rounds` runs over and whose segment is `rows`.

@@ -151,9 +151,7 @@ std::vector<NestedTest> term_tests(const Model& model) {
   const std::vector<Block>& blocks = model.basis.blocks();
   const std::size_t terms = layout.terms().size();
   std::vector<std::size_t> owners(terms), order(blocks.size());
-  for (std::size_t k = 0, b = 0; k < terms; owners[k++] = b) {
-    while (b + 1 < blocks.size() && layout.block_start(b + 1) <= layout.model_columns()[k]) ++b;
-  }
+  for (std::size_t k = 0; k < terms; ++k) owners[k] = layout.block_of_term(k);
   std::iota(order.begin(), order.end(), 0);
   std::ranges::stable_sort(order, {}, [&](std::size_t b) { return blocks[b].factors.size(); });
 

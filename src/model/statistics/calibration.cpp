@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <ranges>
 #include <utility>
 
 namespace fedric {
@@ -33,6 +34,37 @@ void join_runs(std::vector<Bin>& bins, const auto& enough, double step = 1) {
     if (enough(*last) || before.base() == bins.data()) break;
     run = std::exchange(*last, {});
     last = &*before;
+  }
+}
+
+/// DeLong's, from each row's share of the other outcome's rows that it is in order with.
+double area_error(const std::vector<Bin>& bins, const Bin& all, double area) {
+  const double events = all.observed, others = all.weight - all.observed;
+  double events_below = 0, others_below = 0, of_events = 0, of_others = 0;
+  for (const Bin& bin : bins) {
+    const double rest = bin.weight - bin.observed;
+    of_events += bin.observed * std::pow((others_below + rest / 2) / others - area, 2);
+    of_others += rest * std::pow(1 - (events_below + bin.observed / 2) / events - area, 2);
+    events_below += bin.observed;
+    others_below += rest;
+  }
+  if (!(events > 1 && others > 1)) return no_value;
+  return std::sqrt(of_events / (events - 1) / events + of_others / (others - 1) / others);
+}
+
+/// From the highest predictions down, in up to 100 steps of `least` effective rows or more.
+void add_roc_curve(std::vector<Bin> bins, const Bin& all, double least, Score& score) {
+  constexpr double most_steps = 100;
+  join_runs(
+      bins, [&](const Bin& run) { return run.effective_rows() >= least - 1e-9; }, all.rows / most_steps);
+  score.false_positives = score.true_positives = {0};
+  Bin above;
+  for (const Bin& bin : bins | std::views::reverse) {
+    if (bin.rows == 0) continue;
+    above.add(bin);
+    score.false_positives.push_back(
+        std::clamp((above.weight - above.observed) / (all.weight - all.observed), 0.0, 1.0));
+    score.true_positives.push_back(std::min(above.observed / all.observed, 1.0));
   }
 }
 
@@ -85,6 +117,10 @@ Score Calibration::score(bool is_binary, double least) const {
               .deviance = all.rows > 0 ? deviance : no_value,
               .auc = is_binary ? area_under_curve(bins) : no_value,
               .bins = {{}}};
+  if (!std::isnan(score.auc)) {
+    score.auc_error = area_error(bins, all, score.auc);
+    add_roc_curve(bins, all, least, score);
+  }
   score.complete(1);
   const auto enough = [&](const Bin& run) { return run.effective_rows() >= least - 1e-9; };
   std::vector<Bin> joined = bins;

@@ -5,6 +5,7 @@
 #include <cmath>
 
 #include "core/solve/problem.h"
+#include "model/statistics/distributions.h"
 #include "support/hash.h"
 #include "support/refuse.h"
 
@@ -33,7 +34,24 @@ std::vector<double> rmse(const Model& model, const Sums& rows) {
   return errors;
 }
 
+Heterogeneity::Heterogeneity(std::span<const SiteRefit> alone, std::size_t term) {
+  double weight = 0, mean = 0;
+  for (const SiteRefit& fit : alone) {
+    if (!(fit.error[term] > 0)) continue;
+    const double own = 1 / (fit.error[term] * fit.error[term]), step = fit.coef[term] - mean;
+    mean += step * own / (weight += own);
+    statistic += own * step * (fit.coef[term] - mean);
+    ++df;
+  }
+  if (df < 1) return;
+  p = chi_squared_p_value(statistic, df);
+  i_squared = std::fmax(1 - df / statistic, 0);
+}
+
 void Score::complete(std::size_t responses) {
+  const double half = normal_quantile(0.975) * auc_error;
+  auc_lower = std::clamp(auc - half, 0.0, 1.0);
+  auc_upper = std::clamp(auc + half, 0.0, 1.0);
   for (const auto& [key, list] : score_lists) (this->*list).resize(responses, no_value);
   for (std::size_t k = 0; k < responses; ++k) {
     if (std::isnan(equivalence_error[k])) continue;
@@ -41,6 +59,14 @@ void Score::complete(std::size_t responses) {
     equivalence_expanded[k] = 2 * equivalence_error[k];
     en[k] = bias[k] / equivalence_expanded[k];
   }
+}
+
+std::vector<Score> Validation::held_out_scores() const {
+  std::vector<Score> found;
+  for (const SiteRefit& fit : left_out) {
+    if (fit.score) found.push_back(*fit.score);
+  }
+  return found;
 }
 
 void Score::drop_tests() {
@@ -58,7 +84,9 @@ std::vector<double> Score::figures() const {
   // Release 1.1 neither sends nor reads these.
   for (std::size_t k = 0; k < gain.size(); ++k)
     all.insert(all.end(), {gain[k], gain_error[k], gain_p[k], chi2[k], equivalence_error[k]});
-  if (gain.size() == rmse.size()) all.insert(all.end(), {events, concordance, concordance_error});
+  if (gain.size() == rmse.size())
+    all.insert(all.end(), {events, concordance, concordance_error, auc_error, calibration_slope,
+                           calibration_slope_error});
   return all;
 }
 
@@ -80,7 +108,8 @@ Score Score::from_figures(std::span<const double> figures, std::size_t responses
     for (auto* list : {&score.gain, &score.gain_error, &score.gain_p, &score.chi2, &score.equivalence_error})
       list->push_back(next());
   }
-  for (double* figure : {&score.events, &score.concordance, &score.concordance_error})
+  for (double* figure : {&score.events, &score.concordance, &score.concordance_error, &score.auc_error,
+                         &score.calibration_slope, &score.calibration_slope_error})
     *figure = figures.empty() ? no_value : next();
   score.complete(responses);
   return score;

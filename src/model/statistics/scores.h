@@ -35,6 +35,12 @@ struct Score {
 
   /// Of a generalised model; the area under the ROC curve is for the binomial family.
   double deviance = no_value, auc = no_value;
+  /// DeLong's error of that area; and the coefficient of η in a model of the outcome on η, with its error.
+  double auc_error = no_value, calibration_slope = no_value, calibration_slope_error = no_value;
+  /// These follow from the area and its error, at 95%.
+  double auc_lower = no_value, auc_upper = no_value;
+  /// Only the total has the ROC curve: its rates of false and of true positives, from 0 to 1.
+  std::vector<double> false_positives, true_positives;
   /// Of a model of times to an event: Harrell's C, and its standard error.
   double events = no_value, concordance = no_value, concordance_error = no_value;
   /// Whether the model has just these rows, with these row options; unset if its ledger cannot tell.
@@ -81,11 +87,40 @@ struct LackOfFit {
   double statistic = no_value, df = 0, pure_df = 0, p = no_value;
 };
 
+/// The model, fitted again at one site alone or at all the others.
+struct SiteRefit {
+  std::string site;
+  /// By term of the model. A term has no_value if it has no estimate there, or another meaning.
+  std::vector<double> coef, error;
+  /// For a fit without the site: its score there.
+  std::optional<Score> score;
+  /// Why there is no fit, or "".
+  std::string fault;
+};
+
+/// Cochran's test that the sites have one coefficient, and Higgins and Thompson's share of the spread between
+/// their estimates that is beyond chance.
+struct Heterogeneity {
+  Heterogeneity(std::span<const SiteRefit> alone, std::size_t term);
+  double statistic = 0, df = -1, p = no_value, i_squared = no_value;
+};
+
+/// What `validate` is asked for besides the scores.
+struct ValidationExtras {
+  bool lack_of_fit = false, leaves_sites_out = false, has_site_estimates = false;
+
+  bool refits() const { return leaves_sites_out || has_site_estimates; }
+};
+
 /// What `validate` finds.
 struct Validation {
   std::vector<Score> scores;
   /// For each response, if it was asked for.
   std::vector<LackOfFit> lack_of_fit;
+  /// For each site, if they were asked for.
+  std::vector<SiteRefit> left_out, alone;
+
+  std::vector<Score> held_out_scores() const;
 };
 
 /// The argument of a scoring pass at a site that is in the model: how to take the site out again.

@@ -1,6 +1,7 @@
 #include "node/disclosure/row_rules.h"
 
 #include <algorithm>
+#include <set>
 
 #include "node/disclosure/counts.h"
 #include "node/disclosure/refusal.h"
@@ -9,7 +10,52 @@
 namespace fedric {
 namespace {
 
+/// True if one row has nearly all of the weight, or has a weight so unlike the others' that the sums with and
+/// without the weights differ by that row.
+bool exposes(const Rules& rules, const ColumnSums::Weights& weights) {
+  if (weights.rows == 0) return false;
+  if (weights.rows < rules.min_rows_per_level || weights.largest > rules.max_leverage * weights.sum.hi)
+    return true;
+  const DoubleDouble mean = weights.sum / weights.rows;
+  const double reach = std::max((weights.largest - mean).hi, (mean - weights.least).hi);
+  // Among very few rows, one weight or another always stands out.
+  return weights.least < weights.largest && weights.rows >= SiteData::least_guarded_group &&
+         1 / weights.rows + reach * reach / (weights.squares - mean * weights.sum).hi > rules.max_leverage;
+}
+
+/// The columns in which, at the rows' weights, some row's leverage within its group is too high.
+std::set<std::size_t> outweighed_columns(const Rules& rules, SiteRows& site, const ColumnSums& sums,
+                                         bool complete) {
+  std::set<std::size_t> found;
+  if (!site.row_spec().is_weighted()) return found;
+  const Basis& basis = site.basis();
+  const std::size_t by = basis.classes().value();
+  const auto check = [&](const RowReader& reader, const Rows& rows) {
+    for (std::size_t r = 0; r < rows.count; ++r) {
+      const auto group =
+          sums.groups.find(reader.levels(by)[static_cast<std::size_t>(rows.variables[by][r])].key);
+      if (group == sums.groups.end()) refuse_changed_shard();
+      for (std::size_t v = 0; v < basis.inputs(); ++v) {
+        const ColumnSums::Cell& cell = group->second.cells[v];
+        if (!(cell.lowest < cell.highest)) continue;
+        const DoubleDouble mean = cell.weighted_sum / cell.weights.sum;
+        const double distance = (rows.variables[v][r] - mean).hi;
+        if (rows.weights[r] * (1 / cell.weights.sum.hi +
+                               distance * distance / (cell.weighted_squares - mean * cell.weighted_sum).hi) >
+            rules.max_leverage)
+          found.insert(v);
+      }
+    }
+  };
+  site.for_each_batch(basis, check, complete ? RowReader::Purpose::learn : RowReader::Purpose::describe);
+  return found;
+}
+
 bool exposes(const Rules& rules, const ColumnSums::Cell& cell) {
+  if (exposes(rules, cell.weights) || std::ranges::any_of(cell.level_weights, [&](const auto& level) {
+        return exposes(rules, level.second);
+      }))
+    return true;
   const auto rows = static_cast<double>(cell.present);
   if (cell.present == 0) return false;
   if (!cell.levels.empty()) return rows < rules.min_rows_per_level;
@@ -60,6 +106,16 @@ ColumnSums cleared_columns(const std::optional<Rules>& rules, SiteRows& site, bo
         rules->min_rows_per_level, group.rows < rest.whole.rows ? " of some group" : "");
   }
 
+  for (const ColumnSums* part : {&std::as_const(sums), &rest}) {
+    for (const auto& [key, group] : part->groups) {
+      if (rules && exposes(*rules, group.weights))
+        refuse_by("max_leverage",
+                  "in some group one row's weight stands out from all the others, which would expose it");
+    }
+  }
+  const std::set<std::size_t> outweighed =
+      rules ? outweighed_columns(*rules, site, sums, complete) : std::set<std::size_t>();
+
   for (std::size_t v = 0; v < basis.inputs(); ++v) {
     const Variable& variable = basis.variables()[v];
     std::string cause;
@@ -75,7 +131,8 @@ ColumnSums cleared_columns(const std::optional<Rules>& rules, SiteRows& site, bo
       return exposes(*rules, group.cells[v]) ||
              (rest.groups.contains(key) && exposes(*rules, rest.groups.at(key).cells[v]));
     };
-    if (cause.empty() && !(rules && std::ranges::any_of(sums.groups, is_exposed))) continue;
+    if (cause.empty() && !outweighed.contains(v) && !(rules && std::ranges::any_of(sums.groups, is_exposed)))
+      continue;
     for (auto& [key, group] : sums.groups)
       group.cells[v] = {.present = group.cells[v].present, .withheld = true};
     sums.notes.push_back(

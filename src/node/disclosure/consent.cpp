@@ -9,8 +9,10 @@
 #include "kinds/table.h"
 #include "node/disclosure/guarded_site.h"
 #include "node/disclosure/refusal.h"
+#include "node/passes/gram_pass.h"
 #include "node/passes/grid_pass.h"
 #include "node/passes/pass_table.h"
+#include "node/passes/refit_pass.h"
 #include "support/csv.h"
 #include "support/text.h"
 
@@ -129,7 +131,12 @@ std::vector<std::string> SiteJob::releases(bool as_rank) const {
     const PassType& pass = find_pass(name, job.spec);
     if (!job.is_pooled() || pass.output != PassOutput::figures) phrases.emplace_back(pass.releases);
   }
-  if (row_spec.is_weighted() && !job.noise)
+  const bool sums_products = std::ranges::count(job.passes, GramPass::name) > 0;
+  if (row_spec.is_weighted() && !sums_products)
+    phrases.emplace_back(
+        "those counts and sums with each row at its weight, and the sums of the squared weights, under "
+        "masks");
+  if (row_spec.is_weighted() && sums_products)
     phrases.emplace_back(
         "unless it is under rules for people, the sums and sums of squares of its numeric inputs without the "
         "weights, under masks");
@@ -209,6 +216,8 @@ void Consent::check(const Task& task) {
     refuse_by("approved",
               "it has not approved the job {}; its owner can see with --dry-run what that would take",
               job.code());
+  if (policy->min_sites > 1 && std::ranges::count(site_.job.passes, RefitPass::name) > 0)
+    refuse_by("min_sites", "it takes no part in fits that would show its own sums");
   if (static_cast<double>(task.site_count) < policy->min_sites)
     refuse_by("min_sites",
               "it takes part only among {} sites or more, each with at least a tenth of its weight",

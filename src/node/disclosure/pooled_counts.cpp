@@ -15,7 +15,9 @@ constexpr double one_site = 0x1p26;
 SetList list_for(const JobDescription& job, const Basis& basis, const RowSpec& row_spec,
                  const LevelTable& levels) {
   const Reading reading = find_pass(job.passes.at(0), job.spec).reading;
-  const ListOptions options{.is_pooled = true, .has_robust_errors = has_robust_errors(job)};
+  const ListOptions options{.is_pooled = true,
+                            .has_robust_errors = has_robust_errors(job),
+                            .weighs_by_expression = !row_spec.weight_column.empty()};
   return reading == Reading::rows ? sets_of_model(basis, row_spec, levels, options)
                                   : sets_of_summary(basis, reading, levels, options);
 }

@@ -97,8 +97,8 @@ void PooledRules::check_sets(std::size_t terms) {
 
 void PooledRules::check_leverages() {
   const SetList& list = totals_.list;
-  // Survival curves are made of counts alone.
-  if (list.basis.follow_up() && !list.basis.has_link()) return;
+  // Survival curves with no weights are made of counts alone.
+  if (list.basis.follow_up() && !list.basis.has_link() && !list.is_weighted) return;
   for (const RowCounts& rows : totals_.rows) {
     const bool is_left_out = &rows != totals_.rows.data(), is_model = list.reading == Reading::rows;
     if (is_model && rules_.max_leverage < 1 && rows.sets.front().failing > 0 && rows.full_rank.rows == 0)
@@ -113,7 +113,7 @@ void PooledRules::check_leverages() {
                          fmt::format("{}a few values of {} are so extreme that they would outweigh all the "
                                      "others. Check them, or transform it",
                                      among(is_left_out), list.columns[k].name),
-                         is_model ? std::nullopt : std::optional(k));
+                         is_model || k >= list.basis.inputs() ? std::nullopt : std::optional(k));
     }
   }
 }

@@ -49,6 +49,7 @@ class Lister {
     list.summed_columns = file_names(basis.variables());
     list.sets = {{.name = "rows", .is_whole = true}};
     list.groups = options.groups;
+    list.is_weighted = options.weighs_by_expression;
   }
 
   std::size_t add(ListedSet set) {
@@ -240,6 +241,13 @@ SetList sets_of_summary(const Basis& basis, Reading reading, const LevelTable& l
         tests.push_back({Test::differs, v, static_cast<double>(value)});
         lister.add_counted(fmt::format("rows where {} is not {}{}", name, value, among), std::move(tests), v);
       }
+      // The weights of a level's rows are summed in each group.
+      for (std::size_t k = 0;
+           options.weighs_by_expression && group > 0 && k < lister.list.level_keys[v].size(); ++k) {
+        std::vector<RowTest> tests = having.tests;
+        tests.push_back({Test::in_levels, v, static_cast<double>(k), static_cast<double>(k)});
+        lister.add_counted(fmt::format("rows at a level of {} in a group", name), std::move(tests), v);
+      }
       having.key += having.name;
       having.name = fmt::format("rows with a value of {}{}", name, among);
       having.tests.push_back({Test::has_value, v});
@@ -249,6 +257,7 @@ SetList sets_of_summary(const Basis& basis, Reading reading, const LevelTable& l
       lister.add(std::move(having));
     }
   }
+  if (options.weighs_by_expression) lister.list.columns.push_back({"\nweights", "the weights"});
   return std::move(lister.list);
 }
 

@@ -82,7 +82,8 @@ struct SetList {
   LevelTable levels;
   /// By variable: the keys of its levels, in the order of their ranks here.
   std::vector<std::vector<std::string>> level_keys;
-  /// What the tests call columns: those of a model's state, by their keys, or the inputs of a summary.
+  /// What the tests call columns: those of a model's state, by their keys, or the inputs of a summary
+  /// and then, under pooled rules, any weights.
   struct Column {
     /// The name is for a refusal.
     std::string key, name;
@@ -92,6 +93,8 @@ struct SetList {
   std::vector<std::string> summed_columns;
   /// The first has all the rows.
   std::vector<ListedSet> sets;
+  /// True if an expression weighs the rows.
+  bool is_weighted = false;
   /// For the tests of a group's size.
   std::shared_ptr<const GroupSums> groups;
 };
@@ -99,6 +102,7 @@ struct SetList {
 struct ListOptions {
   /// True if the sites will add up their counts of each set, whose tests must then mean the same everywhere.
   bool is_pooled = false;
+  /// Under pooled rules, the only weights are an expression.
   bool has_robust_errors = false, weighs_by_expression = false;
   /// The site's own groups, if the model has any and the rules are not pooled.
   std::shared_ptr<const GroupSums> groups;

@@ -113,8 +113,11 @@ class Tallier {
     if (design_ && !design_->load(rows)) refuse_changed_shard();
     columns_.resize(list_.columns.size());
     for (std::size_t k = 0; k < columns_.size(); ++k) {
-      columns_[k] = design_ ? design_->columns()[design_places_[k]] : rows.variables[k];
-      const bool holds_levels = !design_ && list_.basis.variables()[k].role == Role::level;
+      const bool is_input = !design_ && k < list_.basis.inputs();
+      columns_[k] = design_    ? design_->columns()[design_places_[k]]
+                    : is_input ? rows.variables[k]
+                               : rows.weights;
+      const bool holds_levels = is_input && list_.basis.variables()[k].role == Role::level;
       if (!holds_levels) add_to_spread(tally_.columns[k], {columns_[k], rows.count}, extremes_);
     }
   }

@@ -15,6 +15,11 @@ void check_summary_size(std::size_t groups, std::size_t each) {
         limits::summary_figures);
 }
 
+void ColumnSums::Weights::add(double weight) {
+  *this = {rows + 1, std::min(least, weight), std::max(largest, weight), sum + weight,
+           squares + two_product(weight, weight)};
+}
+
 ColumnSums sum_columns(SiteRows& site, bool complete, std::size_t few) {
   const Basis& basis = site.basis();
   const std::vector<Variable>& variables = basis.variables();
@@ -35,14 +40,23 @@ ColumnSums sum_columns(SiteRows& site, bool complete, std::size_t few) {
                   "the column has more than {} levels, which is the limit", limits::levels);
       if (group.rows == 1) check_summary_size(sums.groups.size(), 4 * basis.inputs());
       group.cells.resize(basis.inputs());
+      const double* const weight = rows.weights != nullptr ? &rows.weights[r] : nullptr;
+      if (weight != nullptr) group.weights.add(*weight);
       for (std::size_t v = 0; v < basis.inputs(); ++v) {
         const double value = rows.variables[v][r];
         if (std::isnan(value)) continue;
         ColumnSums::Cell& cell = group.cells[v];
         ++cell.present;
+        if (weight != nullptr) cell.weights.add(*weight);
         if (variables[v].role == Role::level) {
-          ++cell.levels[level_of(v, value)];
+          const std::string& key = level_of(v, value);
+          ++cell.levels[key];
+          if (weight != nullptr) cell.level_weights[key].add(*weight);
           continue;
+        }
+        if (weight != nullptr) {
+          cell.weighted_sum += two_product(*weight, value);
+          cell.weighted_squares += two_product(value, value) * *weight;
         }
         cell.sum += value;
         cell.squares += two_product(value, value);

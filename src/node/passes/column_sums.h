@@ -15,6 +15,12 @@ class SiteRows;
 /// A site's rows summed column by column, so that a value that is missing in one column costs no other its
 /// row. The basis gives the columns as its inputs, and the groups as its classes.
 struct ColumnSums {
+  struct Weights {
+    double rows = 0, least = HUGE_VAL, largest = 0;
+    DoubleDouble sum, squares;
+
+    void add(double weight);
+  };
   struct Cell {
     std::int64_t present = 0;
     DoubleDouble sum, squares;
@@ -23,9 +29,16 @@ struct ColumnSums {
     std::map<double, std::int64_t> values;
     std::map<std::string, std::int64_t> levels;
     bool withheld = false;
+
+    /// If the rows have weights: those of the rows that have a value, their Σwx and Σwx², and those at each
+    /// level.
+    Weights weights;
+    DoubleDouble weighted_sum, weighted_squares;
+    std::map<std::string, Weights> level_weights;
   };
   struct Group {
     std::int64_t rows = 0;
+    Weights weights;
     std::vector<Cell> cells;
   };
 

@@ -48,10 +48,9 @@ class LifeTableCounts final : public Accumulator {
     }
   }
 
-  /// The losses stand in the last two values until the site has taken them out.
+  /// The lost events stand in the last value until the site has taken them out.
   void drain_into(Sums& total) override {
-    values_.hi[values_.size() - 2] = std::exchange(losses_.late, 0);
-    values_.hi[values_.size() - 1] = std::exchange(losses_.brief, 0);
+    values_.hi.back() = std::exchange(losses_.brief, 0);
     total.add({.values = std::exchange(values_, WideVector(values_.size()))});
   }
 
@@ -91,9 +90,9 @@ Release LifeTablePass::count(SiteData& site, bool sums_squares) const {
   std::vector<double>& values = (sums->values = std::move(counted.values)).hi;
   const std::size_t end = value_count(layout);
   sums->values.resize(end);
-  release.notes = GridLosses{std::exchange(values[end - 2], codes.has_zero ? 1 : 0),
-                             std::exchange(values[end - 1], codes.has_two ? 1 : 0)}
-                      .notes();
+  release.notes = GridLosses{.brief = values.back()}.notes();
+  values[end - 2] = codes.has_zero ? 1 : 0;
+  values[end - 1] = codes.has_two ? 1 : 0;
   if (!event_code && own->rows > 0)
     release.notes = {{fmt::format("{} is 1 in all its rows, which counts as it does in the other sites'; "
                                   "check that this site codes it as they do",

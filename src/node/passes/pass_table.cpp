@@ -10,6 +10,8 @@
 #include "node/passes/gram_pass.h"
 #include "node/passes/grid_pass.h"
 #include "node/passes/life_table_pass.h"
+#include "node/passes/quantile_pass.h"
+#include "node/passes/refit_pass.h"
 #include "node/passes/scale_pass.h"
 #include "node/passes/site_rows.h"
 #include "node/passes/summary_pass.h"
@@ -23,6 +25,8 @@ std::vector<PassType>& general_passes() {
                             PassType::of<GridPass, SiteRows>(),
                             PassType::of<SummaryPass, SiteRows>(),
                             PassType::of<CompleteSummaryPass, SiteRows>(),
+                            PassType::of<QuantilePass, SiteRows>(),
+                            PassType::of<CompleteQuantilePass, SiteRows>(),
                             PassType::of<LifeTablePass>(),
                             PassType::of<RobustLifeTablePass>(),
                             PassType::of<FlowPass, SiteRows>(),
@@ -30,6 +34,8 @@ std::vector<PassType>& general_passes() {
                             PassType::of<DifferenceCountPass, SiteRows>(),
                             PassType::of<SandwichPass>(),
                             PassType::of<PureErrorPass>(),
+                            PassType::of<RefitPass>(),
+                            PassType::of<HeldOutPass>(),
                             PassType::of<GroupOverlapPass>()};
   return passes;
 }

@@ -3,6 +3,27 @@
 #include "node/passes/site_rows.h"
 
 namespace fedric {
+namespace {
+
+void append_weighted(const ColumnSums::Group& group, const Basis& basis,
+                     const std::vector<std::vector<std::pair<std::string, std::string>>>& order,
+                     WideVector& values) {
+  values.append(group.weights.sum);
+  for (std::size_t v = 0; v < basis.inputs(); ++v) {
+    const ColumnSums::Cell& cell = group.cells[v];
+    values.append(cell.weights.sum);
+    values.append(cell.weights.squares);
+    if (basis.variables()[v].role != Role::level) {
+      values.append(cell.weighted_sum);
+      values.append(cell.weighted_squares);
+    }
+    for (const auto& [key, label] : order[v])
+      values.append(cell.level_weights.contains(key) ? cell.level_weights.at(key).sum : DoubleDouble());
+  }
+  values.append(group.weights.squares);
+}
+
+}  // namespace
 
 std::vector<std::pair<std::string, std::string>> ordered_levels(const Basis& basis, const LevelTable& levels,
                                                                 std::size_t variable) {
@@ -40,6 +61,9 @@ Release SummaryPass::run(SiteRows& site, const Task&) const {
                                                         : 0);
     }
   }
+  for (const auto& [key, label] :
+       site.row_spec().is_weighted() ? order[basis.classes().value()] : decltype(order)::value_type())
+    append_weighted(own.groups.contains(key) ? own.groups.at(key) : empty, basis, order, values);
   Release release(sums, AllRows());
   release.notes = own.notes;
   return release;

@@ -11,6 +11,9 @@ class SiteRows;
 /// basis
 ///
 ///     the rows with a value;  1 if the rest is withheld;  then Σx and Σx², or the rows at each level.
+///
+/// If the rows have weights, the same follows with sums of weights for the counts, Σw² for the flag, and Σwx
+/// and Σwx²; and each group ends with its Σw².
 struct SummaryPass {
   static constexpr std::string_view name = "summary";
   static constexpr std::string_view releases =

@@ -104,7 +104,7 @@ class Deriver::Derived final : public Cursor {
     for (const std::string& label : labels | std::views::drop(state.matches.size()))
       state.matches.push_back(fold(printable(label), keep_case) ==
                               fold(*slot.derivation->sought(), keep_case));
-    if (!deriver_.is_site(slot.inputs.front()))
+    if (!deriver_.is_site(slot.inputs.front()) && !slot.is_known_level)
       deriver_.comparisons_[slot.variable.name] = std::ranges::count(state.matches, 1) > 0;
     const double* const codes = batch_.values[slot.inputs.front()];
     for (std::size_t r = 0; r < out.size(); ++r)
@@ -176,6 +176,7 @@ Deriver::Deriver(const Table& table, const std::vector<Variable>& variables, con
     for (const Variable& input : std::vector(slots_[j].derivation->inputs())) {
       slots_[j].inputs.push_back(slots_.size());
       append(slots_[j].derivation->finds_missing() ? in_any_role(table, input.name) : input);
+      slots_.back().is_known_level = slots_[j].derivation->is_propensity();
       slots_.back().digits = digits_of(table, input);
       slots_.back().variable.weighs = slots_[j].source == Source::weight;
     }

@@ -53,6 +53,8 @@ class Deriver {
     std::size_t column = 0;
     /// See Table::digits. Set only for the input of a derivation.
     int digits = double_digits;
+    /// True for a comparison with a level that a model has, which no user has spelt.
+    bool is_known_level = false;
     /// The slots that the derivation reads, which all come later.
     std::vector<std::size_t> inputs;
   };

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <numeric>
 
+#include "basis/propensity.h"
 #include "basis/terms/expansion.h"
 #include "kinds/table.h"
 #include "node/readers/array/transpose.h"
@@ -136,11 +137,15 @@ void RowReader::drop_incomplete(Batch& batch) {
   const std::vector<char> out = unselected(batch);
   const auto bad =
       std::ranges::find_if(weights_, [](double weight) { return weight < 0 || weight == HUGE_VAL; });
-  if (bad != weights_.end())
+  if (bad != weights_.end() && Propensity::formula_in(selected_.back().name)) {
+    stop_at(static_cast<std::size_t>(bad - weights_.begin()),
+            "the propensity model has never seen one of this row's levels, or gives its treatment no chance");
+  } else if (bad != weights_.end()) {
     stop_at(static_cast<std::size_t>(bad - weights_.begin()),
             fmt::format(fmt::runtime(*bad < 0 ? "the weight in column '{}' is negative"
                                               : "the weight {} is infinite or does not exist here"),
                         selected_.back().name));
+  }
 
   const std::size_t count = rows_.count;
   std::vector<char> missing(count);

@@ -5,21 +5,13 @@
 #include <cmath>
 #include <ctime>
 
+#include "support/round_step.h"
 #include "support/text.h"
 
 namespace fedric::html {
 namespace {
 
 constexpr double day = 86400;
-
-/// The least of 1, 2 or 5 times a power of ten that reaches `least`.
-double round_step(double least) {
-  const double power = std::pow(10, std::floor(std::log10(least)));
-  for (const double factor : {1, 2, 5}) {
-    if (factor * power >= least) return factor * power;
-  }
-  return 10 * power;
-}
 
 double time_step(double least) {
   for (const double step : {1, 5, 15, 60, 300, 900, 3600, 3 * 3600, 6 * 3600, 12 * 3600}) {
@@ -74,6 +66,11 @@ std::vector<Axis::Tick> Axis::ticks(int most) const {
     const double low = std::log10(from), high = std::log10(to);
     for (const double power : multiples(std::ceil((high - low) / (most - 0.5)), low, high, most))
       result.push_back({std::pow(10, power), number(std::pow(10, power))});
+  } else if (scale == Scale::log && to > 3 * from && from < 1 && to > 1) {
+    // Ratios are read by doubling and halving.
+    const double low = std::log2(from), high = std::log2(to);
+    for (const double power : multiples(std::ceil((high - low) / (most - 0.5)), low, high, most))
+      result.push_back({std::exp2(power), number(std::exp2(power), 6)});
   } else if (scale == Scale::time) {
     const double step = time_step((to - from) / (most - 0.5));
     for (const double value : multiples(step, from, to, most))

@@ -149,8 +149,8 @@ Html Chart::figure(std::string_view title, std::string_view table_title) const {
                    table_title, widest + 1, table_));
 }
 
-Strip& Strip::rule(double x) {
-  if (on_axis(axis_.percent(x))) marks_ += vertical_line(axis_.percent(x), "zero");
+Strip& Strip::rule(double x, std::string_view style) {
+  if (on_axis(axis_.percent(x))) marks_ += vertical_line(axis_.percent(x), style);
   return *this;
 }
 

@@ -50,7 +50,7 @@ class Strip {
   /// The axis must outlive the strip.
   explicit Strip(const Axis& axis) : axis_(axis) {}
 
-  Strip& rule(double x);
+  Strip& rule(double x, std::string_view style = "zero");
   Strip& range(double from, double to, std::string_view style);
   Strip& dot(double x, std::string_view style);
   Html finish() const;

@@ -5,6 +5,7 @@
 #include "model/statistics/fitted_function.h"
 #include "model/statistics/inference.h"
 #include "model/statistics/input_sums.h"
+#include "model/statistics/moments.h"
 #include "model/statistics/prediction.h"
 #include "report/html/chart.h"
 #include "report/html/sections.h"
@@ -63,10 +64,35 @@ Axis height_axis(const std::string& title, const std::vector<Curve>& curves) {
   return Axis::around(title, shown);
 }
 
+/// What the figures show: the prediction. A hazard is known only against another, so it is drawn against that
+/// at the means of the terms.
+class DrawnQuantity {
+ public:
+  explicit DrawnQuantity(const Model& model) : model_(model) {
+    const Layout layout = model.layout();
+    for (std::size_t k = 0; k < layout.terms().size() && model.basis.follow_up(); ++k)
+      means_.push_back(column_moments(model, std::span(layout.model_columns()).subspan(k, 1)).mean);
+  }
+
+  std::string name(std::size_t response) const {
+    return means_.empty() ? model_.responses()[response] : "Relative hazard";
+  }
+  std::span<const double> terms(std::span<const double> phi) {
+    centred_.resize(means_.size());
+    std::ranges::transform(phi, means_, centred_.begin(), std::minus());
+    return means_.empty() ? phi : centred_;
+  }
+
+ private:
+  const Model& model_;
+  std::vector<double> means_, centred_;
+};
+
 /// A curve for each of the first levels of `by`, if there is one, with bands if there are `intervals`.
 Html curve_figures(const Model& model, const NumericInput& input, const CategoricalInput* by,
                    const std::optional<Intervals>& intervals) {
   FittedFunction fitted(model);
+  DrawnQuantity drawn(model);
   Predictor predictor(model, intervals ? std::optional(0.95) : std::nullopt);
   // A basis with many terms can wiggle as often.
   Places places =
@@ -77,7 +103,7 @@ Html curve_figures(const Model& model, const NumericInput& input, const Categori
   for (std::size_t level = 0; level < levels; ++level) {
     if (by != nullptr) places.ranks[by->variable] = level;
     fitted.for_each(places, [&](std::span<const double> phi, double curve_value) {
-      const std::vector<double>& line = predictor.at(phi, 1, curve_value);
+      const std::vector<double>& line = predictor.at(drawn.terms(phi), 1, curve_value);
       for (std::size_t k = 0; k < curves.size(); ++k) {
         const std::size_t ends = model.estimates.responses.size() + 4 * k;
         curves[k][level].fit.push_back(line[k]);
@@ -89,7 +115,7 @@ Html curve_figures(const Model& model, const NumericInput& input, const Categori
 
   Html figures;
   for (std::size_t k = 0; k < curves.size(); ++k) {
-    const std::string response = model.responses()[k];
+    const std::string response = drawn.name(k);
     Chart chart(input.axis, height_axis(response, curves[k]));
     for (std::size_t level = 0; level < levels; ++level) {
       const Curve& curve = curves[k][level];
@@ -104,6 +130,7 @@ Html curve_figures(const Model& model, const NumericInput& input, const Categori
 
 Html surface_figures(const Model& model, const NumericInput& across, const NumericInput& up) {
   FittedFunction fitted(model);
+  DrawnQuantity drawn(model);
   Predictor predictor(model, std::nullopt);
   Places places = first_levels(model, surface_side);
   places.values[across.variable] = spread_over(across.axis, surface_side, false);
@@ -111,13 +138,13 @@ Html surface_figures(const Model& model, const NumericInput& across, const Numer
   for (const double height : spread_over(up.axis, surface_side, false)) {
     std::ranges::fill(places.values[up.variable], height);
     fitted.for_each(places, [&](std::span<const double> phi, double curve_value) {
-      const std::vector<double>& line = predictor.at(phi, 1, curve_value);
+      const std::vector<double>& line = predictor.at(drawn.terms(phi), 1, curve_value);
       for (std::size_t k = 0; k < surfaces.size(); ++k) surfaces[k].push_back(line[k]);
     });
   }
   Html figures;
   for (std::size_t k = 0; k < surfaces.size(); ++k) {
-    const std::string response = model.responses()[k];
+    const std::string response = drawn.name(k);
     Chart chart(across.axis, up.axis);
     chart.shade(surfaces[k], surface_side, response);
     figures += chart.figure(fmt::format("{} over {} and {}", response, across.axis.title, up.axis.title));
@@ -165,6 +192,7 @@ Html curves(const Model& model, const NumericInput& input, std::span<const Categ
   } else if (intervals) {
     words = markup("The band is the 95% {} interval of the mean at each point. ", intervals->kind);
   }
+  if (model.basis.follow_up()) words += text("The hazard is relative to that at the means of the terms. ");
   const CategoricalInput* by = categorical.empty() ? nullptr : &categorical.front();
   if (by != nullptr && by->labels.size() > series_colours)
     words += markup("These are the first {} of the {} levels. ", series_colours, by->labels.size());

@@ -12,6 +12,19 @@ Html cell(std::string_view tag, std::string_view style, const Html& contents) {
                        : markup(R"(<{0} class="{1}">{2}</{0}>)", tag, style, contents);
 }
 
+/// Only a word that no column could hold may be broken.
+bool has_long_word(const Html& html) {
+  constexpr std::size_t longest = 40;
+  std::size_t length = 0;
+  bool is_in_markup = false;
+  for (const char c : html.source) {
+    length = c == ' ' ? 0 : length + (is_in_markup ? 0 : 1);
+    is_in_markup = c == '<' || c == '&' || (is_in_markup && c != '>' && c != ';');
+    if (length > longest) return true;
+  }
+  return false;
+}
+
 }  // namespace
 
 Html text(std::string_view words) {
@@ -53,7 +66,10 @@ Html note(const Html& words) { return markup("<p class=\"note\">{}</p>\n", words
 
 void Grid::add_row(const std::vector<Html>& cells) {
   Html row;
-  for (std::size_t k = 0; k < columns_.size(); ++k) row += cell("td", columns_[k].style, cells.at(k));
+  for (std::size_t k = 0; k < columns_.size(); ++k) {
+    const bool is_long = columns_[k].style.empty() && has_long_word(cells.at(k));
+    row += cell("td", is_long ? "long" : columns_[k].style, cells.at(k));
+  }
   body_ += markup("<tr>{}</tr>\n", row);
 }
 

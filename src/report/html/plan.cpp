@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "report/cohort.h"
 #include "report/html/chart.h"
 #include "report/html/sections.h"
 #include "report/result.h"
@@ -40,7 +41,7 @@ Html flow_section(const RowFlow& flow) {
 
 Html result_section(const Result& result) {
   if (const auto* const cohort = std::get_if<Cohort>(&result.found))
-    return note(text(cohort_note)) + table_of(cohort_cells(*cohort));
+    return note(text(cohort_note(*cohort))) + table_of(cohort_cells(*cohort));
   if (const auto* const curves = std::get_if<SurvivalCurves>(&result.found)) return curves_section(*curves);
   if (const auto* const scores = std::get_if<Validation>(&result.found))
     return validation_section(result.model(), *scores);
@@ -58,6 +59,9 @@ Html result_section(const Result& result) {
 
 Html analysis_section(const PlanResult::Analysis& analysis) {
   std::string about = analysis.model.empty() ? "" : "Of the model '" + analysis.model + "'. ";
+  if (!analysis.propensity.empty())
+    about +=
+        "Each row is weighted by one over the chance of its treatment under '" + analysis.propensity + "'. ";
   if (!analysis.where.empty()) about += "Only the rows where " + analysis.where + ". ";
   if (!analysis.why_not_pooled.empty())
     about += "Under the site rules, since " + analysis.why_not_pooled + '.';

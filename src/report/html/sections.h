@@ -32,6 +32,7 @@ Html fit_section(const Model& model, std::span<const InputRange> ranges);
 Html path_section(const Model& model);
 Html sites_section(const Ledger& ledger);
 Html validation_section(const Model& model, const Validation& validation);
+Html refits_section(const Model& model, std::span<const SiteRefit> fits, bool is_alone);
 /// True if some site has one row, which its bias may then give away.
 bool scores_a_single_row(const Validation& validation);
 Html curves_section(const SurvivalCurves& found);

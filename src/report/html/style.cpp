@@ -45,7 +45,8 @@ a { color: var(--c0) }
 table { width: 100%; border-spacing: 0; font-size: .875rem; font-variant-numeric: tabular-nums }
 th, td { padding: .3rem .7rem; text-align: left; unicode-bidi: isolate }
 th { position: sticky; top: 0; z-index: 1; background: var(--panel); font-weight: 600; overflow-wrap: normal }
-td { border-top: 1px solid var(--line) }
+td { border-top: 1px solid var(--line); overflow-wrap: break-word }
+td.long { overflow-wrap: anywhere }
 td:first-child { min-width: 5.2rem }
 @media (min-width: 60rem) { td:first-child { min-width: 10rem } }
 .number { text-align: right }

@@ -16,12 +16,22 @@ Html score_table(ScoreFacts facts, std::span<const Score> scores, std::size_t re
     return column.heading.empty() || (facts.by_response && column.mark == none);
   });
   std::vector<Grid::Column> columns{{text("Site")}, {text("Rows"), "number extra"}};
-  std::vector<double> plotted{0};
+  std::vector<double> plotted;
+  double origin = 0, largest_error = 0;
+  for (const Score& score : scores) largest_error = std::fmax(largest_error, score.rmse[response]);
+  // A bias is measured against the errors, so that its rounding does not fill the plot.
+  const auto value_of = [&](const ScoreFacts::Column& column, const Score& score) {
+    const double value = column.of(score, response);
+    return column.key == "bias" && std::abs(value) < 1e-9 * largest_error ? 0 : value;
+  };
   for (const ScoreFacts::Column& column : facts.columns) {
     const char* const symbol = column.mark == solid ? "● " : column.mark == hollow ? "○ " : "";
     columns.push_back({text(symbol + column.heading),
                        column.mark == none && columns.size() > 2 ? "number extra" : "number"});
-    for (const Score& score : scores) plotted.push_back(column.mark == none ? 0 : column.of(score, response));
+    if (column.mark == none) continue;
+    plotted.push_back(origin = column.origin);
+    if (column.key == "bias") plotted.insert(plotted.end(), {-largest_error / 5, largest_error / 5});
+    for (const Score& score : scores) plotted.push_back(value_of(column, score));
   }
   const Axis axis = Axis::around("", plotted);
   columns.push_back({strip_heading(axis), "strip"});
@@ -31,11 +41,11 @@ Html score_table(ScoreFacts facts, std::span<const Score> scores, std::size_t re
                       markup("{}", score.rows)};
     std::array ends{no_value, no_value};
     for (const ScoreFacts::Column& column : facts.columns) {
-      cells.push_back(number(column.of(score, response), std::min(column.digits, 4)));
-      if (column.mark != none) ends[column.mark == hollow ? 1 : 0] = column.of(score, response);
+      cells.push_back(number(value_of(column, score), std::min(column.digits, 4)));
+      if (column.mark != none) ends[column.mark == hollow ? 1 : 0] = value_of(column, score);
     }
     Strip strip(axis);
-    strip.rule(0).range(ends[0], ends[1], "interval").dot(ends[1], "hollow").dot(ends[0], "solid");
+    strip.rule(origin).range(ends[0], ends[1], "interval").dot(ends[1], "hollow").dot(ends[0], "solid");
     cells.push_back(strip.finish());
     table.add_row(cells);
   }
@@ -53,7 +63,21 @@ Html calibration_figure(const Score& total) {
   chart.line(std::array{axis.from, axis.to}, std::array{axis.from, axis.to}, "zero");
   chart.line(predicted, observed, series_style(0));
   for (std::size_t k = 0; k < predicted.size(); ++k) chart.dot(predicted[k], observed[k], series_style(0));
-  return markup(R"(<div class="figures large">{}</div>)", chart.figure("Calibration over all sites"));
+  return chart.figure("Calibration over all sites");
+}
+
+Html roc_figure(const Score& total) {
+  if (total.true_positives.empty()) return {};
+  Chart chart({"False positive rate (1 − specificity)", -0.01, 1.01},
+              {"True positive rate (sensitivity)", -0.01, 1.01});
+  chart.line(std::array{0.0, 1.0}, std::array{0.0, 1.0}, "zero");
+  chart.line(total.false_positives, total.true_positives, series_style(0));
+  chart.explain(series_style(0),
+                fmt::format("AUC {:.3f}", total.auc) +
+                    (std::isnan(total.auc_lower) ? ""
+                                                 : fmt::format(", with a 95% interval of {:.3f} to {:.3f}",
+                                                               total.auc_lower, total.auc_upper)));
+  return chart.figure("ROC curve over all sites");
 }
 
 /// An estimate for each site with its test, and what to say of them.
@@ -158,10 +182,20 @@ Html validation_section(const Model& model, const Validation& validation) {
     section += score_table(facts, scores, k) + tests_table(sites, k, offsets) + tests_table(sites, k, gains);
     if (k < validation.lack_of_fit.size())
       section += markup("<p>Lack of fit: {}.</p>\n", lack_of_fit_text(validation.lack_of_fit[k]));
-    if (scores.back().is_total) section += calibration_figure(scores.back());
+    if (const Html figures = roc_figure(scores.back()) + calibration_figure(scores.back());
+        scores.back().is_total && !figures.source.empty())
+      section += markup(R"(<div class="figures large">{}</div>)", figures);
     section += residual_figure(sites, k, responses[k]);
   }
-  return section;
+  const std::vector<Score> held_out = validation.held_out_scores();
+  ScoreFacts plain = facts;
+  std::erase_if(plain.columns,
+                [](const ScoreFacts::Column& column) { return column.key.starts_with("held_out"); });
+  if (!held_out.empty())
+    section += markup("<h3>{}</h3>", "Each site, under the model that was fitted without it") +
+               score_table(plain, held_out, 0);
+  return section + refits_section(model, validation.alone, true) +
+         refits_section(model, validation.left_out, false);
 }
 
 }  // namespace fedric::html
