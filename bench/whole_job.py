@@ -127,7 +127,8 @@ def cox(bench: Bench) -> None:
                             ranks=ranks)
 
     results = bench.race({"fedric": train(1_000_000, 2), "fedric, one process": train(1_000_000, 0),
-                          "R, `coxph`": ["Rscript", Path(__file__).parent / "peers/with_coxph.R", "coxph.txt", *shards(1_000_000)],
+                          "R, `coxph`": ["Rscript", Path(__file__).parent / "peers/with_coxph.R", "coxph.txt",
+                                         *shards(1_000_000)],
                           "fedric, half the rows": train(500_000, 2)})
     check_agree("coxph", bench.coef("1000000.h5"), bench.coef("coxph.txt"), 1e-8)
     print_race("A Cox model, 1,000,000 × 20", results)

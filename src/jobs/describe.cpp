@@ -238,10 +238,10 @@ Cohort describe(Federation& federation, const DescribeRequest& given, const Warn
   pass_on_notes(federation, warn);
   if (!federation.is_pooled()) warn_of(warn, Warning::levels, unshared_levels({}, federation.members()));
 
-  Cohort cohort{.by = request.by,
-                .is_weighted = !weights.empty(),
-                .has_quartiles = request.has_quartiles,
-                .has_rough_quartiles = request.has_quartiles && least > 1};
+  Cohort cohort{.by = request.by, .is_weighted = !weights.empty(), .has_quartiles = request.has_quartiles};
+  // Each site's count below a cut is off by up to half a run, and those errors are independent.
+  if (request.has_quartiles && least > 1)
+    cohort.quartile_error = least / 1.5 * std::sqrt(federation.members().size());
   WideVector total(each + each_weighted);
   std::vector<std::string> keys;
   std::vector<std::size_t> weighted_places;
@@ -272,6 +272,11 @@ Cohort describe(Federation& federation, const DescribeRequest& given, const Warn
           .values.hi;
     });
   }
+  if (constexpr double noticeable = 0.02; cohort.largest_quartile_error() >= noticeable)
+    warn({Warning::estimates,
+          fmt::format("a quartile may be off by about {:.0f} percentiles in the smallest group, since the "
+                      "disclosure rules join each site's values into runs first; the means are exact",
+                      100 * cohort.largest_quartile_error())});
   withhold_small(cohort, least);
   return cohort;
 }

@@ -25,7 +25,7 @@ class QuartileSearch {
   QuartileSearch(Cohort::Column& column, const Cohort& cohort, QuantilePass::Search place)
       : column_(&column),
         is_weighted_(cohort.is_weighted),
-        is_rough_(cohort.has_rough_quartiles),
+        is_rough_(cohort.quartile_error > 0),
         place_(std::move(place)) {}
 
   /// The next cuts, or none if it is done. `parts` is how finely an exact search divides.

@@ -12,7 +12,7 @@ using CountBelow = std::function<std::vector<double>(const QuantilePass&, std::s
 /// least value up to which the rows have that share of the weight, or the middle of a stretch that has just
 /// that.
 ///
-/// `keys` are those of the groups' levels. If the cohort `has_rough_quartiles`, the search is on round
+/// `keys` are those of the groups' levels. If the cohort has a `quartile_error`, the search is on round
 /// decimals near the middle of a column, and ends at about a hundredth of the distance between the quartiles.
 void find_quartiles(Cohort& cohort, std::span<const std::string> keys, const CountBelow& count);
 

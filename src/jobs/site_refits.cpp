@@ -92,6 +92,7 @@ std::vector<bool> comparable_terms(const Layout& whole, const Layout& part) {
     if (!block.is_input && std::ranges::any_of(block.categoricals, has_moved)) moved.push_back(&block);
   }
   std::vector<bool> comparable;
+  comparable.reserve(whole.terms().size());
   for (std::size_t k = 0; k < whole.terms().size(); ++k)
     comparable.push_back(std::ranges::none_of(moved, [&](const Block* block) {
       return std::ranges::includes(block->factors, blocks[whole.block_of_term(k)].factors);
@@ -175,6 +176,17 @@ void refit_by_site(Federation& federation, const Model& model, const ValidationE
       warn({Warning::estimates,
             fmt::format("there is no fit {} site {}{}: {}", fit.next.is_alone ? "at" : "without",
                         member.shard.name, fit.next.is_alone ? " alone" : "", fit.fault)});
+    if (fit.model && std::ranges::count(comparable_terms(model.layout(), fit.model->layout()), false) > 0)
+      warn({Warning::levels, fmt::format("the fit {} site {} lacks a factor's reference level, so the terms "
+                                         "that are set against it have no estimates",
+                                         fit.next.is_alone ? "at" : "without", member.shard.name)});
+    if (fit.model && !fit.next.is_alone &&
+        !knows_levels(fit.model->levels, {.levels = member.report.levels})) {
+      warn({Warning::levels,
+            fmt::format("site {}: it has a level that no other site has, so it has no held-out score",
+                        member.shard.name)});
+      fit.model.reset();
+    }
     if (fit.model) fit.model->robust.reset();
     if (!fit.next.is_alone)
       member.task.argument = fit.model ? to_bytes(model.kind().score_pass(*fit.model, false).first) : "";

@@ -75,6 +75,8 @@ SurvivalCurves survival_curves(Federation& federation, const SurvivalRequest& re
   if (federation.options().node.preview) return found;
 
   found.formula = written;
+  found.is_weighted = std::ranges::any_of(
+      federation.members(), [](const Member* member) { return member->task.row_spec.is_weighted(); });
   found.time = basis.responses()[follow_up.has_start ? 1 : 0];
   for (const std::size_t variable : follow_up.strata) found.by.push_back(basis.variables()[variable].name);
   found.times = follow_up.grid.value().points();

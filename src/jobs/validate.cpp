@@ -97,8 +97,9 @@ void settle_auc(Score& total, const std::vector<Score>& scores, const std::vecto
   const double error = blurred_rows / 2 / static_cast<double>(total.rows);
   if (scores.size() > 1 && !std::isnan(total.auc) && error >= 0.005)
     warn({Warning::estimates,
-          fmt::format("the AUC of all the sites may be off by about {:.1g}, since the disclosure rules join "
-                      "each site's rows into groups first; that does not affect each site's own AUC",
+          fmt::format("the AUC of all the sites may be off by about {:.1g}, and their calibration slope by "
+                      "up to its standard error, since the disclosure rules join "
+                      "each site's rows into groups first; that does not affect each site's own figures",
                       error)});
 }
 
@@ -184,6 +185,9 @@ Validation validate(Federation& federation, const Model& model, const std::vecto
     warn({Warning::estimates,
           "with robust errors, a site's offset has no test if the model is nonlinear, or if the site is one "
           "cluster or is under the disclosure rules"});
+  if (total && !std::isnan(total->auc) && model.robust && model.ledger.has_weighted_rows())
+    warn({Warning::estimates,
+          "the errors of the AUC and of the calibration slope take each weight for a count of rows"});
   if (total) settle_auc(*total, scores, federation.members(), warn);
   if (total) scores.push_back(std::move(*total));
   Validation validation{std::move(scores)};

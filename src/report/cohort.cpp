@@ -109,8 +109,9 @@ std::string cohort_note(const Cohort& cohort) {
   if (!cohort.differences.empty())
     note += cohort.groups.size() == 2 ? " SMD is the standardised difference between the groups."
                                       : " SMD is the mean standardised difference between two groups.";
-  if (cohort.has_rough_quartiles)
-    note += " The rules join neighbouring values, so a quartile may be off by a row or two for each site.";
+  if (cohort.quartile_error > 0)
+    note += fmt::format(" The rules join neighbouring values, so a quartile may be off by about {:.0f} rows.",
+                        cohort.quartile_error);
   return note;
 }
 

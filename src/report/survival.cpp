@@ -23,11 +23,15 @@ std::string life_table_text(const SurvivalCurves& found, const SurvivalCurves::C
                     rounded(curve.censored[k], 7), share(curve.survival[k]), share(curve.error[k]),
                     share(curve.lower[k]), share(curve.upper[k])});
   }
-  return (found.by.empty() ? "" : printable(join(found.by) + " = " + curve.name) + ":\n") +
-         text_table(rows, "r") + '\n';
+  return (found.by.empty() ? "" : printable(curve_label(found, curve)) + ":\n") + text_table(rows, "r") +
+         '\n';
 }
 
 }  // namespace
+
+std::string curve_label(const SurvivalCurves& found, const SurvivalCurves::Curve& curve) {
+  return found.by.empty() ? curve.name : join(found.by) + " = " + curve.name;
+}
 
 std::vector<Cells> median_cells(const SurvivalCurves& found) {
   const Cells ends = band_headings(found);
@@ -54,6 +58,7 @@ std::string curves_text(const SurvivalCurves& found) {
   for (const SurvivalCurves::Curve& curve : found.curves) text += life_table_text(found, curve);
   text += text_table(median_cells(found)) + '\n';
   if (found.log_rank) text += log_rank_text(found) + '\n';
+  if (found.is_weighted) text += "Each row counts by its weight.\n";
   return text + "Each time counts as the next of --times, and follow-up past the last is censored there.\n";
 }
 

@@ -5,6 +5,8 @@
 
 namespace fedric {
 
+/// Such as "arm = placebo".
+std::string curve_label(const SurvivalCurves& found, const SurvivalCurves::Curve& curve);
 /// A line for each curve, after the headings: its rows, its events and its median.
 std::vector<Cells> median_cells(const SurvivalCurves& found);
 /// A sentence, without its full stop; or "" if there is no test.

@@ -39,7 +39,7 @@ std::string site_table(const std::vector<Score>& scores, std::span<const ScoreFa
       if (!responses.empty()) row.push_back(responses[k]);
       if (has_rows) row.push_back(std::to_string(score.rows));
       for (const ScoreFacts::Column& column : columns) {
-        const double value = column.of(score, k);
+        const double value = column.shown(score, k);
         row.push_back(column.digits > 0 ? rounded(value, column.digits) : p_value_text(value));
         if (column.digits == 0) row.push_back(stars(value));
       }

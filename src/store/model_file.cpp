@@ -39,7 +39,8 @@ struct Description {
   std::optional<Privacy> privacy;
   /// Its segments that are nearly all zeros list only the other entries.
   bool is_sparse = false;
-  /// True for a family that version 2 did not have, for the same reason as `newer_formula`.
+  /// True for a family that version 2 did not have, or not with a random intercept, for the same reason as
+  /// `newer_formula`.
   bool newer_family = false;
   std::map<std::string, std::string> class_values;
   Uncertainties uncertainty;
@@ -91,7 +92,8 @@ bool has_newer_formula(const Model& model) {
 }
 
 bool has_newer_family(const BasisSpec& spec) {
-  return std::ranges::count(std::array{"", "gaussian", "binomial", "poisson", "gamma"}, spec.family) == 0;
+  return std::ranges::count(std::array{"", "gaussian", "binomial", "poisson", "gamma"}, spec.family) == 0 ||
+         (!spec.family.empty() && !formula_shape(spec.formula).group.empty());
 }
 
 void demand(bool holds, std::string_view what) {

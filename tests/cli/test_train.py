@@ -167,7 +167,7 @@ def test_site_names_and_pipes(fedric):
 
 def test_every_command_has_help_with_an_example(fedric):
     commands = re.findall(r"^  (\w+)  ", fedric("--help").stdout, re.M)
-    assert len(commands) == 22
+    assert len(commands) == 23
     for command in commands:
         assert re.search(rf"Examples:\n.*fedric {command} ", fedric(command, "--help").stdout)
     assert fedric("train", "--help", ranks=2).stdout.count("Usage") == 1

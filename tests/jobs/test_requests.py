@@ -21,11 +21,11 @@ def study(fedric):
 @pytest.mark.parametrize("formula, options, words", [
     ("I(y > 0) ~ a", "--family binomial --penalty l1 --strength 1", "--penalty"),
     ("I(y > 0) ~ a", "--family binomial --ridge auto", "--ridge auto"),
-    ("I(y > 0) ~ a + (1 | site)", "--family binomial", "for a linear model"),
+    ("I(y > 0) ~ a + (1 | site)", "--family quasibinomial", "for a linear model"),
     ("y ~ a + (1 | site)", "--ridge 1", "no --ridge"),
     ("y ~ a", "--errors hc1 --ridge 1", "not valid under a penalty"),
     ("C(y > 0) ~ a", "--errors hc1", "for a classifier"),
-    ("y ~ a", "--ml", "--ml is for a model with a random intercept"),
+    ("y ~ a", "--ml", "or a linear model with a random intercept, and not for a linear model"),
 ])
 def test_what_cannot_be_fitted_is_refused_before_a_letter_or_a_preview(study, formula, options, words):
     call = (*TRAIN, formula, *options.split())

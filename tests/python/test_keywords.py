@@ -45,7 +45,7 @@ def test_mypy_rejects_a_misspelt_keyword_and_a_wrong_type(fedric):
 @pytest.mark.parametrize("options, option, words", [
     (dict(ridge=-1), "ridge", "ridge= must be finite"),
     (dict(penalty="l1"), "penalty", "penalty='l1' needs strength="),
-    (dict(ml=True), "ml", "ml=True is for a model with a random intercept"),
+    (dict(ml=True), "ml", "ml=True is for a generalised model with a random intercept"),
     (dict(family="binomial", penalty="l1", strength=1), "penalty", "penalty="),
     (dict(family="binomial", link="--ridge"), "link", "but is '--ridge'"),
     (dict(honest_sites=2), "honest_sites", "honest_sites= goes with epsilon="),

@@ -186,6 +186,8 @@ class CoxKind final : public LikelihoodKind {
                             {"concordance", "Concordance", fit.concordance, 3},
                             {"concordance_stderr", "", fit.concordance_error}},
                 .tables = {table_of_tests(fit)}};
+    if (model.robust && model.ledger.has_weighted_rows())
+      facts.tables.front().title += ", which take each weight for a count of rows";
     if (follow_up.grid) facts.figures.push_back({"times", "", spec.times});
     if (!fit.time_transform.empty()) facts.figures.push_back({"time_transform", "", fit.time_transform});
     auto& [figures, remarks] = facts.responses.emplace_back();

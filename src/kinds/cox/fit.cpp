@@ -37,10 +37,12 @@ struct CoxState {
   /// On a grid: the last coefficients that were in range, and the values of their risk sets.
   std::vector<double> theta, risk_sets;
   bool is_last = false;
+  /// The rounds that were withheld or out of range.
+  std::int32_t failed_rounds = 0;
 };
 
 void visit_fields(Is<CoxState> auto& m, auto&& f) {
-  visit_each(f, m.null_deviance, m.theta, m.risk_sets, m.is_last);
+  visit_each(f, m.null_deviance, m.theta, m.risk_sets, m.is_last, m.failed_rounds);
 }
 
 class PartialLikelihood final : public Objective {
@@ -141,11 +143,18 @@ class PartialLikelihood final : public Objective {
   bool run_round(const std::vector<double>& theta) {
     pass_.point.theta = theta;
     pass_.is_last = state_.is_last;
+    // An early step may overshoot to where one row stands out. If that goes on, the site is to say why it
+    // refuses.
+    constexpr std::int32_t most_failed_rounds = 4;
+    pass_.may_withhold = state_.null_deviance && !state_.is_last && state_.failed_rounds < most_failed_rounds;
     if (state_.is_last && !has_ridge() && !options_.wants_only_estimates) pass_.transform = time_transform();
     const std::vector<std::pair<double, double>> assumed = predict_steps();
     const CoxPass::Places at = pass_.places();
     values_ = rounds_.sum(PassRequest::of(pass_), at.shape()).values;
-    if (values_.hi[0] > 0) return false;
+    if (values_.hi[0] != 0) {
+      ++state_.failed_rounds;
+      return false;
+    }
     const auto matrix_at = [&](std::size_t place) {
       return scaled(Segment::from(values_.view(place), terms_ + 1), pass_.point.scales, -1);
     };

@@ -113,6 +113,7 @@ CoxPass::Places CoxPass::places() const {
     at.tests = (at.end + 2 * entries - 1) / (2 * entries) * 2 * entries;
     at.end = at.tests + 2 * entries;
   }
+  at.block = transform ? 2 * entries : may_withhold ? at.end : 0;
   if (at.end > Segment::row_start(limits::state_columns))
     refuse("a Cox model of {} terms{} is too large to sum", point.theta.size(),
            steps.empty() ? "" : " with so many --times");
@@ -122,7 +123,7 @@ CoxPass::Places CoxPass::places() const {
 Release CoxPass::run(SiteData& site, const Task& task) const {
   const auto own = std::make_shared<RowsAtPoint>(site, point, task.site_weight());
   const TimedRows& timed = *own->timed;
-  if (timed.is_on_grid == point.reading.centre.empty()) fail_misfit_model();
+  if (timed.is_on_grid == point.reading.centre.empty() || (may_withhold && transform)) fail_misfit_model();
   const Places at = places();
   const auto sums = std::make_shared<Sums>(timed.whole);
   sums->values.resize(at.end);
@@ -142,7 +143,8 @@ Release CoxPass::run(SiteData& site, const Task& task) const {
 
   if (!(timed.is_on_grid ? write_risk_sets(*own, *this, std::span(sums->values.hi).subspan(at.risk_sets))
                          : add_own_risk_sets(*own, site.basis().spec().breslow_ties, all))) {
-    sums->values.set(0, 1);
+    sums->values.set(0, may_withhold ? no_value : 1);
+    if (may_withhold) return {sums, AllRows()};
     return {sums, RowSubset{"this round's coefficients give some row a risk so extreme that it would stand "
                             "apart. Transform a term that has extreme values, or add a --ridge"}};
   }
@@ -155,9 +157,12 @@ Release CoxPass::run(SiteData& site, const Task& task) const {
   own->working.reset();
 
   WeightedRows rows = at_exposures(own, {});
-  rows.advice = ". A term may set the events apart, or a level be rare; take it out, or add a --ridge";
+  rows.advice = ". A term may have extreme values, or a level be rare; transform it, or take it out";
   Release release(sums, std::move(rows));
   if (timed.is_on_grid) release.row_sets.emplace_back(within_intervals(own, site.least_cluster));
+  for (RowSet& set : release.row_sets) {
+    if (may_withhold) std::get<WeightedRows>(set).withhold = [sums] { sums->values.set(0, no_value); };
+  }
   if (can_test)
     std::get<WeightedRows>(release.row_sets.emplace_back(at_exposures(own, squared))).withhold =
         withhold_test;

@@ -49,15 +49,18 @@ struct CoxPass {
   /// Set in the last round, which also sums the concordance; and if that is to test the hazards.
   bool is_last = false;
   std::optional<TimeTransform> transform;
+  /// If set, a site whose rules refuse these coefficients withholds all its values, and the step is
+  /// shortened.
+  bool may_withhold = false;
 
   /// Where the parts of the values start. The first is 1 if the site's risks are out of range. The matrices
   /// of the test are one block at the end, which a site may withhold.
   struct Places {
-    std::size_t concordance = 1, matrix = 0, risk_sets = 0, tests = 0, end = 0;
+    std::size_t concordance = 1, matrix = 0, risk_sets = 0, tests = 0, end = 0, block = 0;
     SumShape shape() const {
       return {.segment = false,
               .values = static_cast<std::uint32_t>(end),
-              .block = static_cast<std::uint32_t>(end - tests)};
+              .block = static_cast<std::uint32_t>(block)};
     }
   };
   Places places() const;
@@ -65,7 +68,9 @@ struct CoxPass {
   Release run(SiteData& site, const Task& task) const;
 };
 
-void visit_fields(Is<CoxPass> auto& m, auto&& f) { visit_each(f, m.point, m.steps, m.is_last, m.transform); }
+void visit_fields(Is<CoxPass> auto& m, auto&& f) {
+  visit_each(f, m.point, m.steps, m.is_last, m.transform, m.may_withhold);
+}
 
 /// The sandwich's meat. Its values are the number of clusters, the packed matrix, and those of `overlap`.
 struct CoxSandwichPass {

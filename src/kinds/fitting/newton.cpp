@@ -185,10 +185,10 @@ class Newton {
                               !moving_terms(true).empty();
     state_.diverging_steps = is_diverging ? state_.diverging_steps + 1 : 0;
     if (state_.diverging_steps < steps_of_divergence) return is_diverging;
-    refuse(
-        "the estimates of {} run off to infinity: {}. Take the term out, join its level to another, or add a "
-        "--ridge",
-        first_few(moving_terms(true), 8), options_.divergence);
+    refuse("the estimates of {} run off to infinity: {}. Take the term out, {}",
+           first_few(moving_terms(true), 8), options_.divergence,
+           model_.kind().has_option("ridge") ? "join its level to another, or add a --ridge"
+                                             : "or join its level to another");
   }
 
   [[noreturn]] void refuse_unfinished() const {
@@ -199,7 +199,8 @@ class Newton {
                ? fmt::format("Under the {} link, some rows' means reach the edge of the family's range; use "
                              "another --link",
                              model_.basis.spec().link)
-               : "Raise --max-iterations, add a --ridge, or --start from a model near this one");
+               : fmt::format("Raise --max-iterations, {}or --start from a model near this one",
+                             model_.kind().has_option("ridge") ? "add a --ridge, " : ""));
   }
 
   Objective& objective_;

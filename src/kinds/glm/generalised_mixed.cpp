@@ -57,11 +57,12 @@ class GeneralisedMixedKind final : public LikelihoodKind {
   }
 
   std::vector<std::string> warnings(const Model& model) const override {
-    constexpr double largest_sure_variance = 25;
+    constexpr double largest_sure_variance = 9;
     std::vector<std::string> warnings = random_intercept_warnings(model);
     if (model.iteration && model.iteration->variance_ratio > largest_sure_variance)
       warnings.push_back(
-          fmt::format("the groups differ so much that {} nodes may not give their likelihood to many digits",
+          fmt::format("the groups differ so much that {} nodes may be too few for their likelihood, so the "
+                      "standard errors are rough",
                       MarginalPass::nodes));
     return warnings;
   }

@@ -88,14 +88,15 @@ class GroupIntegrals {
     constexpr int most_steps = 200;
     double u = 0, low = -HUGE_VAL, high = HUGE_VAL;
     for (int step = 0; step < most_steps; ++step) {
-      double score = -u, information = 1;
+      double score = -u, information = 1, expected = 1;
       for (const std::size_t r : group) {
         const Derivatives row = derivatives(r, mean(r, u));
         score += sigma_ * row.score;
         information += sigma_ * sigma_ * row.observed_information;
+        expected += sigma_ * sigma_ * row.information;
       }
       if (!std::isfinite(score + information)) break;
-      if (score * score < 1e-14 * information) return {u + score / information, 1 / std::sqrt(information)};
+      if (score * score < 1e-14 * information) return {u + score / information, 1 / std::sqrt(expected)};
       (score > 0 ? low : high) = u;
       u += std::clamp(score / information, -2 / std::abs(sigma_), 2 / std::abs(sigma_));
       if (!(u > low && u < high)) u = (low + high) / 2;
@@ -112,6 +113,8 @@ class GroupIntegrals {
 
     const std::size_t terms = own->terms;
     std::vector<double> scores(u.size() * (terms + 1)), row(terms + 1);
+    // The derivatives of the log-likelihood by the centre and the spread of the nodes.
+    double by_centre = 0, by_spread = 1 / spread;
     WideVector& summed = group_terms.emplace_back(terms);
     for (const std::size_t r : group) {
       std::ranges::copy(own->phi(r), row.begin());
@@ -121,6 +124,8 @@ class GroupIntegrals {
         const Derivatives at = derivatives(r, mean(r, u[k]));
         row.back() = u[k];
         for (std::size_t j = 0; j <= terms; ++j) scores[k * (terms + 1) + j] += at.score * row[j];
+        by_centre += shares[k] * sigma_ * at.score;
+        by_spread += shares[k] * sigma_ * at.score * rule().nodes[k];
         information += shares[k] * at.observed_information;
         with_u += shares[k] * at.observed_information * u[k];
         with_square += shares[k] * at.observed_information * u[k] * u[k];
@@ -137,6 +142,11 @@ class GroupIntegrals {
     for (std::size_t at = 0; at < scores.size(); ++at) scores[at] -= row[at % row.size()];
     for (std::size_t k = 0; k < u.size(); ++k)
       products_.add(std::span(scores).subspan(k * row.size()), -shares[k]);
+    for (std::size_t k = 0; k < u.size(); ++k) {
+      by_centre -= shares[k] * u[k];
+      by_spread -= shares[k] * u[k] * rule().nodes[k];
+    }
+    add_moving_nodes(group, centre, spread, by_centre, by_spread, row);
     for (std::size_t j = 0; j <= terms; ++j) score_.set(j, score_[j] + row[j]);
     return true;
   }
@@ -168,6 +178,40 @@ class GroupIntegrals {
     const auto [y, weight, offset] = own->rows[r];
     const Derivatives row = family_->derivatives(y, at);
     return {weight * row.score, weight * row.information, weight * row.observed_information};
+  }
+
+  /// The nodes follow the mode and its spread, and so move with the coefficients. That would change nothing
+  /// if the quadrature were exact. Adding it to the score makes that the gradient of the likelihood as it is
+  /// computed.
+  void add_moving_nodes(std::span<const std::size_t> group, double centre, double spread, double by_centre,
+                        double by_spread, std::vector<double>& score) const {
+    const std::size_t terms = own->terms;
+    // With σ as one more term: the derivatives of the integrand's slope and of its expected curvature, at a
+    // fixed u.
+    std::vector<double> of_slope(terms + 1), of_curvature(terms + 1);
+    double curvature = 1, curvature_by_u = 0;
+    for (const std::size_t r : group) {
+      constexpr double step = 1e-5;
+      const auto information_at = [&](double shift) {
+        return derivatives(r, family_->link().mean(eta_[r] + sigma_ * centre + shift)).information;
+      };
+      const Derivatives at = derivatives(r, mean(r, centre));
+      const double third = sigma_ * sigma_ * (information_at(step) - information_at(-step)) / (2 * step);
+      for (std::size_t j = 0; j <= terms; ++j) {
+        const double term = j < terms ? own->phi(r)[j] : centre;
+        of_slope[j] -= sigma_ * at.observed_information * term;
+        of_curvature[j] += third * term;
+      }
+      of_slope.back() += at.score;
+      of_curvature.back() += 2 * sigma_ * at.information;
+      curvature += sigma_ * sigma_ * at.observed_information;
+      curvature_by_u += sigma_ * third;
+    }
+    for (std::size_t j = 0; j <= terms; ++j) {
+      const double moved = of_slope[j] / curvature;
+      score[j] += by_centre * moved -
+                  by_spread * std::pow(spread, 3) / 2 * (of_curvature[j] + curvature_by_u * moved);
+    }
   }
 
   /// Sets each node's share of the posterior, and adds the group's deviance. The deviances are taken from

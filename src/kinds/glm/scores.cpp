@@ -152,14 +152,17 @@ Release DeviancePass::run(SiteData& site, const Task& task) const {
     release.notes.push_back({"it has a level that the model has never seen, so it has no error", rows->rows});
   }
   values.resize(Calibration::value_count + moment_count);
-  release.figures =
-      score_of(own, site.basis().spec(), values, static_cast<double>(site.least_group)).figures();
+  const auto least = static_cast<double>(site.least_group);
+  Score score = score_of(own, site.basis().spec(), values, least);
   if (site.least_cluster > 1) {
     if (has_moments) fail("rank 0 asked for sums in bins that the rules have not joined");
+    const bool is_binary = Family::of(site.basis().spec())->response() == Family::Response::share;
     Calibration calibration = Calibration::from(values);
-    calibration.coarsen(static_cast<double>(site.least_group));
+    calibration.coarsen(least, is_binary ? static_cast<double>(site.least_cluster) : 0);
+    score.bins = calibration.score(is_binary, least).bins;
     values = calibration.values();
   }
+  release.figures = score.figures();
   if (!has_moments) values.resize(Calibration::value_count);
   sums->values = std::move(values);
   return release;

@@ -31,8 +31,7 @@ struct DeviancePass : CalibrationPass {
   static constexpr std::string_view name = "deviance";
   static constexpr std::string_view releases =
       "in the clear: the model's deviance, error, bias, AUC and calibration slope on its rows, and its mean "
-      "prediction and "
-      "outcome in up to 10 bins of rows; under masks, the same in finer bins";
+      "prediction and outcome in up to 10 bins of rows; under masks, the same in finer bins";
   static constexpr PassOutput output = PassOutput::figures;
 
   // NOLINTNEXTLINE(bugprone-derived-method-shadowing-base-method): a pass is only run as its own type.

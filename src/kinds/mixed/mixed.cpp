@@ -17,7 +17,7 @@ class MixedKind final : public LinearKind {
  public:
   MixedKind()
       : LinearKind(
-            {.noun = "a model with a random intercept",
+            {.noun = "a linear model with a random intercept",
              .commands = {"train", "show", "limits", "report", "predict", "invert", "export", "anova",
                           "validate", "simulate"},
              .options = {"ml", "operator", "interval", "weight", "weight-column", "residuals", "type",

@@ -76,6 +76,11 @@ struct ScoreFacts {
     double of(const Score& score, std::size_t response) const {
       return is_by_response() ? (score.*std::get<1>(member))[response] : score.*std::get<0>(member);
     }
+    /// The same for a reader, to whom a bias that is only the rounding of the errors is 0.
+    double shown(const Score& score, std::size_t response) const {
+      const double value = of(score, response);
+      return key == "bias" && std::abs(value) < 1e-9 * score.rmse[response] ? 0 : value;
+    }
   };
 
   std::vector<Column> columns;

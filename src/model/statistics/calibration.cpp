@@ -12,7 +12,7 @@ using Bin = Calibration::Bin;
 
 /// Merges neighbouring bins until each run satisfies `enough`, and stores the run at its mean position. At
 /// most one run ends in each `step` rows. Leftover rows join the last run.
-void join_runs(std::vector<Bin>& bins, const auto& enough, double step = 1) {
+void join_runs(std::span<Bin> bins, const auto& enough, double step = 1) {
   Bin run;
   double places = 0, rows = 0, goal = step;
   Bin* last = nullptr;
@@ -104,8 +104,34 @@ Calibration Calibration::from(const WideVector& values) {
   return calibration;
 }
 
-void Calibration::coarsen(double least) {
-  join_runs(bins, [&](const Bin& run) { return run.effective_rows() >= least - 1e-9; });
+// Dynamic programming. Closing each run as soon as it may pass would put an event at the top of most runs.
+void Calibration::coarsen(double least, double least_of_outcome) {
+  const auto may_pass = [&](const Bin& run) {
+    const double events = run.observed / run.weight * run.rows;
+    const auto is_small = [&](double rows) { return rows > 1e-9 && rows < least_of_outcome - 1e-9; };
+    return run.rows > 0 && run.effective_rows() >= least - 1e-9 && !is_small(events) &&
+           !is_small(run.rows - events);
+  };
+  // For the bins before each place: the least sum of squares within their runs, and where the last run
+  // starts.
+  std::vector<std::pair<double, std::size_t>> best(bins.size() + 1, {HUGE_VAL, 0});
+  best.front().first = 0;
+  for (std::size_t start = 0; start < bins.size(); ++start) {
+    if (start > 0 && bins[start].rows == 0) continue;
+    Bin run;
+    double places = 0, squared_places = 0;
+    for (std::size_t k = start; k < bins.size(); ++k) {
+      run.add(bins[k]);
+      places += static_cast<double>(k) * bins[k].rows;
+      squared_places += static_cast<double>(k * k) * bins[k].rows;
+      const double within = best[start].first + squared_places - places * places / run.rows;
+      if (within < best[k + 1].first && may_pass(run)) best[k + 1] = {within, start};
+    }
+  }
+  for (std::size_t end = bins.size(); end > 0; end = best[end].second) {
+    const std::size_t start = best[end].second;
+    join_runs(std::span(bins).subspan(start, end - start), [](const Bin&) { return false; });
+  }
 }
 
 Score Calibration::score(bool is_binary, double least) const {

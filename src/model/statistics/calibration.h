@@ -28,9 +28,10 @@ struct Calibration {
   WideVector values() const;
   static Calibration from(const WideVector& values);
 
-  /// Merges neighbouring bins until each is empty or has `least` effective rows. If all the bins together
-  /// have fewer, they become one.
-  void coarsen(double least);
+  /// Merges neighbouring bins, as narrowly as it can, until each is empty or has `least` effective rows. A
+  /// bin must also have `least_of_outcome` rows with each of two outcomes, or none. Failing that, they become
+  /// one.
+  void coarsen(double least, double least_of_outcome);
   /// The score's bins each have about a tenth of the rows, and at least `least` effective rows. Only a binary
   /// response has an AUC.
   Score score(bool is_binary, double least) const;

@@ -1,5 +1,6 @@
 #include "model/statistics/cohort.h"
 
+#include <algorithm>
 #include <cmath>
 #include <ranges>
 
@@ -38,6 +39,10 @@ double between(const Cohort::Column& a, const Cohort::Column& b) {
 }
 
 }  // namespace
+
+double Cohort::largest_quartile_error() const {
+  return quartile_error / (groups.empty() ? all.rows : std::ranges::min(groups, {}, &Group::rows).rows);
+}
 
 std::vector<double> standardised_differences(const std::vector<Cohort::Group>& groups) {
   // The pairs grow with the square of the groups, and their mean says little of so many.

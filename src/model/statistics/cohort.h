@@ -43,8 +43,11 @@ struct Cohort {
   /// By column, if there are two groups or more; and the same without the weights, if the rows have any.
   std::vector<double> differences, unweighted_differences;
   bool is_weighted = false, has_quartiles = false;
-  /// True if the rules have blurred the quartiles.
-  bool has_rough_quartiles = false;
+  /// If the rules have blurred the quartiles: about how many rows one may be off by.
+  double quartile_error = 0;
+
+  /// The same as a share of the rows of the smallest group.
+  double largest_quartile_error() const;
 };
 
 /// For each column, the size of the standardised difference between the groups, as R's tableone has it. That

@@ -52,7 +52,7 @@ struct SurvivalCurves {
   Bands bands = Bands::log;
   /// True if the errors and the test take a weight for that of one row, and not for a count of rows.
   bool is_robust = false;
-  bool has_strata = false;
+  bool is_weighted = false, has_strata = false;
 
   std::vector<Curve> curves;
   /// None with one group.

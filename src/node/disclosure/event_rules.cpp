@@ -50,7 +50,13 @@ void add_intervals(SetList& list, const ListedSet& like, RowTest::Kind kind, std
       set.tests = stratum.tests;
       set.tests.push_back({kind, code, from, to});
     };
-    if (kind == RowTest::Kind::enters_in) add(Of::interval, -1, -1);
+    // The sums over all the events, less those over the intervals, are sums over the events that are in none.
+    if (kind == RowTest::Kind::fails_in || kind == RowTest::Kind::censored_in) add(Of::interval, -1, -1);
+    if (kind == RowTest::Kind::censored_in) {
+      add(Of::interval, last + 1, last + 1);
+      list.sets.back().name =
+          fmt::format("events after the last of --times{}", stratum.tests.empty() ? "" : ", in one group,");
+    }
     for (std::size_t index = 0; index < points.size(); ++index) {
       const auto k = static_cast<double>(index);
       if (kind != RowTest::Kind::leaves_in) add(Of::interval, k, k);
@@ -170,7 +176,7 @@ void check_intervals(const Rules& rules, SiteRows& site) {
   for (std::size_t s = 1; s < counts.size(); ++s) {
     if (counts[s].failing == 0) continue;
     throw Refusal({fmt::format("refused by the rule min_rows_per_level: the {} are fewer than {}. Use longer "
-                               "intervals, or a plan under pooled rules",
+                               "intervals or an earlier end, or a plan under pooled rules",
                                list.sets[s].name, rules.min_rows_per_level)},
                   "at this site, " + advice_on_times(list, counts, rules.min_rows_per_level));
   }
@@ -179,7 +185,7 @@ void check_intervals(const Rules& rules, SiteRows& site) {
 // A time is kept as soon as all the sets since the last one that was kept may pass.
 std::string advice_on_times(const SetList& list, std::span<const SetCount> counts, double least) {
   const std::vector<double>& points = list.basis.follow_up().value().grid.value().points();
-  std::vector<std::vector<std::size_t>> by_time(points.size());
+  std::vector<std::vector<std::size_t>> by_time(points.size() + 1);
   for (std::size_t s = 0; s < list.sets.size(); ++s) {
     const ListedSet& set = list.sets[s];
     if (set.of == Of::interval && !set.is_of_other_code(counts) && set.tests.back().from >= 0)
@@ -196,7 +202,8 @@ std::string advice_on_times(const SetList& list, std::span<const SetCount> count
     kept.push_back(number_text(points[k]));
     std::ranges::fill(joined, JoinedCount());
   }
-  // The rows that are left over would be censored at the last time, and may be too few there.
+  // The rows that are left over come after the last time, and may be too few there.
+  for (const std::size_t s : by_time.back()) joined.emplace_back().add(counts[s], least);
   if (!std::ranges::all_of(joined, may_pass) && !kept.empty()) kept.pop_back();
   return kept.size() < 2 ? "no grid with these groups is likely to pass"
                          : "--times " + join(kept, ",") + " is likely to pass";

@@ -36,7 +36,7 @@ void PooledRules::check_set(const ListedSet& set, const SetCount& total, bool is
   const std::string advice =
       set.of < ListedSet::Of::interval
           ? "Join a small group to another, or leave its term out"
-          : "Use longer intervals; " +
+          : "Use longer intervals or an earlier end; " +
                 advice_on_times(totals_.list, totals_.rows[is_left_out ? 1 : 0].sets, least);
   refuse_or_withhold(
       "min_rows_per_level",

@@ -23,10 +23,12 @@ struct RowTest {
     unlike_first,    ///< it is not
     in_group_of,     ///< the size of the row's group is in a range
     has_event,       ///< its follow-up ends in an event
-    fails_in,        ///< it has an event at a time of the grid whose index is in a range
-    censored_in,     ///< it is last at risk at such a time, with no event
-    leaves_in,       ///< either of those
-    enters_in,       ///< it is first at risk at such a time, where a row that never is has −1
+    // The rest are about a time of the grid whose index is in a range. For the first two, a row that is never
+    // at risk has −1.
+    fails_in,     ///< it has an event there
+    censored_in,  ///< it is censored there, where an event after the last time has the index after the last
+    leaves_in,    ///< it is last at risk there
+    enters_in,    ///< it is first at risk there
   };
   Kind kind;
   /// The index of the variable, or of the list's column; or the code of an event.

@@ -185,10 +185,10 @@ class Tallier {
     const bool is_event = row.code == static_cast<double>(test.place);
     if (test.kind == has_event) return is_event ? 0 : no_value;
     const TimeGrid::Stay stay = follow_up.grid.value().stay(row.start, row.stop, is_event);
-    if (test.kind == enters_in) return stay.is_ever_at_risk() ? static_cast<double>(stay.first) : -1;
-    const bool counts =
-        stay.is_ever_at_risk() && (test.kind == leaves_in || stay.fails == (test.kind == fails_in));
-    return counts ? static_cast<double>(stay.last) : no_value;
+    if (!stay.is_ever_at_risk()) return test.kind == (is_event ? fails_in : censored_in) ? -1 : no_value;
+    if (test.kind == enters_in) return static_cast<double>(stay.first);
+    if (test.kind != leaves_in && stay.fails != (test.kind == fails_in)) return no_value;
+    return static_cast<double>(stay.last) + (test.kind == censored_in && is_event ? 1 : 0);
   }
 
   Mask mask_of(const RowTest& test, const RowReader& reader, const Rows& rows) const {

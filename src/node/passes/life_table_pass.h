@@ -34,6 +34,7 @@ struct RobustLifeTablePass : LifeTablePass {
       "its events, and of their squares";
   static constexpr bool is_robust = true;
 
+  // NOLINTNEXTLINE(bugprone-derived-method-shadowing-base-method): a pass is only run as its own type.
   Release run(SiteData& site, const Task&) const { return count(site, true); }
 };
 

@@ -40,6 +40,7 @@ struct CompleteQuantilePass : QuantilePass {
   static constexpr std::string_view name = "complete-quantiles";
   static constexpr Reading reading = Reading::complete_cells;
 
+  // NOLINTNEXTLINE(bugprone-derived-method-shadowing-base-method): a pass is only run as its own type.
   Release run(SiteRows& site, const Task&) const { return count(site, true); }
 };
 

@@ -100,7 +100,7 @@ std::string about_intervals(const Model& model, const Facts& facts) {
                             : "No interval is valid under this much noise, or under noise and a ridge.";
   }
   if (!valid_intervals(model)) return "The model has no residual degrees of freedom, so it has no intervals.";
-  const std::string hollow =
+  std::string hollow =
       fmt::format("A dot is hollow if its interval holds {}.", facts.ratio.empty() ? "zero" : "1");
   if (!model.estimates.has_ridge()) return hollow;
   return hollow +

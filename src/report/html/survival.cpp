@@ -61,12 +61,12 @@ Html curves_figure(const SurvivalCurves& found) {
     counts.reserve(labelled.size());
     for (const std::size_t k : labelled)
       counts.push_back(k + 1 < found.times.size() ? number(std::round(curve.at_risk[k + 1]), 12) : Html());
-    chart.tabulate(style + (c < series_colours ? "" : " dashed"), curve.name, counts);
+    chart.tabulate(style + (c < series_colours ? "" : " dashed"), curve_label(found, curve), counts);
   }
   return markup(
       R"(<div class="figures large single">{}</div>)",
       chart.figure(found.by.empty() ? "Kaplan–Meier curve" : "Kaplan–Meier curves by " + join(found.by),
-                   "Number at risk"));
+                   found.is_weighted ? "Weighted number at risk" : "Number at risk"));
 }
 
 }  // namespace

@@ -19,19 +19,15 @@ Html score_table(ScoreFacts facts, std::span<const Score> scores, std::size_t re
   std::vector<double> plotted;
   double origin = 0, largest_error = 0;
   for (const Score& score : scores) largest_error = std::fmax(largest_error, score.rmse[response]);
-  // A bias is measured against the errors, so that its rounding does not fill the plot.
-  const auto value_of = [&](const ScoreFacts::Column& column, const Score& score) {
-    const double value = column.of(score, response);
-    return column.key == "bias" && std::abs(value) < 1e-9 * largest_error ? 0 : value;
-  };
   for (const ScoreFacts::Column& column : facts.columns) {
     const char* const symbol = column.mark == solid ? "● " : column.mark == hollow ? "○ " : "";
     columns.push_back({text(symbol + column.heading),
                        column.mark == none && columns.size() > 2 ? "number extra" : "number"});
     if (column.mark == none) continue;
     plotted.push_back(origin = column.origin);
+    // A bias is small or large beside the errors.
     if (column.key == "bias") plotted.insert(plotted.end(), {-largest_error / 5, largest_error / 5});
-    for (const Score& score : scores) plotted.push_back(value_of(column, score));
+    for (const Score& score : scores) plotted.push_back(column.shown(score, response));
   }
   const Axis axis = Axis::around("", plotted);
   columns.push_back({strip_heading(axis), "strip"});
@@ -41,8 +37,8 @@ Html score_table(ScoreFacts facts, std::span<const Score> scores, std::size_t re
                       markup("{}", score.rows)};
     std::array ends{no_value, no_value};
     for (const ScoreFacts::Column& column : facts.columns) {
-      cells.push_back(number(value_of(column, score), std::min(column.digits, 4)));
-      if (column.mark != none) ends[column.mark == hollow ? 1 : 0] = value_of(column, score);
+      cells.push_back(number(column.shown(score, response), std::min(column.digits, 4)));
+      if (column.mark != none) ends[column.mark == hollow ? 1 : 0] = column.shown(score, response);
     }
     Strip strip(axis);
     strip.rule(origin).range(ends[0], ends[1], "interval").dot(ends[1], "hollow").dot(ends[0], "solid");

@@ -22,6 +22,7 @@ made <- within(made, {
   effect <- rnorm(150)[id]
   y <- rbinom(900, 1, plogis(x + 1.5 * effect))
   count <- rpois(900, time * exp(0.5 * x + 0.7 * effect))
+  sparse <- rpois(900, exp(-3 + 0.5 * x + 3 * effect))
   even <- rep(0:1, 450)
 })
 cbpp$site <- as.integer(cbpp$herd) %% 2
@@ -40,6 +41,7 @@ found <- list(mixed = list(
   logit = mixed(y ~ x + g + (1 | id), made, binomial),
   probit = mixed(y ~ x + (1 | id), made, binomial("probit")),
   poisson = mixed(count ~ x + offset(log(time)) + (1 | id), made, poisson),
+  sparse = mixed(sparse ~ x + (1 | id), made, poisson),
   cbpp = mixed(cbind(incidence, size - incidence) ~ period + (1 | herd), cbpp, binomial),
   sites = mixed(readmitted ~ I(age - 66) + drug + (1 | site), rows, binomial)))
 

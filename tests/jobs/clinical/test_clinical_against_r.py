@@ -18,7 +18,7 @@ OUTCOME = "readmitted ~ age + stage + drug"
 WEIGHTED = {"treatment": logistic(TREATMENT), "balance": {"command": "describe", "propensity": "treatment"},
             "logistic": logistic("readmitted ~ drug", propensity="treatment"),
             "cox": linear("Surv(days, died) ~ drug", propensity="treatment"),
-            "curves": {"command": "survival", "formula": "Surv(days, died) ~ drug", "times": "0:1460:730",
+            "curves": {"command": "survival", "formula": "Surv(days, died) ~ drug", "times": "0:1095:365",
                        "propensity": "treatment"}}
 
 
@@ -55,6 +55,31 @@ def test_a_random_intercept_equals_glmer_at_25_nodes(fedric, r, name, data, form
     if name != "cbpp":
         lines = table(fedric("predict", "m.h5", files[0], "--effects", files[0]).stdout)[1]
         assert lines[:5, 0] == pytest.approx(theirs["first"], rel=1e-5)
+
+
+def test_where_25_nodes_are_rough_the_estimates_are_still_glmers(fedric, r):
+    model = fedric.json("train", *shards(r, "made"), "--formula", "sparse ~ x + (1 | id)", "--family", "poisson",
+                        "-o", "m.h5")
+    theirs = r["mixed"]["sparse"]
+    assert [*model["responses"][0]["coef"], model["random"]["sd"]] == pytest.approx(
+        [*theirs["coef"], theirs["sd"]], abs=1e-5)
+
+
+def test_under_the_rules_no_bin_of_a_validation_has_a_lone_event(fedric):
+    random = np.random.default_rng(0)
+    for name in ("a.csv", "b.csv"):
+        x = random.normal(size=400)
+        pd.DataFrame({"x": x, "y": 1 * (random.random(400) < 0.04 * np.exp(x / 2))}).to_csv(name, index=False)
+    fedric("train", "a.csv", "b.csv", "--formula", "y ~ x", "--family", "binomial", "-o", "m.h5")
+
+    def counts(*options):
+        found = fedric.json("validate", "m.h5", "a.csv", "b.csv", *options)
+        events = [[round((one["fitted"] + one["residual"]) * one["rows"]) for one in score["bins"][0]]
+                  for score in (*found["sites"], found["total"])]
+        steps = np.round(np.diff(found["total"]["roc"]["true_positive_rate"]) * sum(events[-1]))
+        return {count for some in (*events, steps) for count in some}
+
+    assert {1, 2} <= counts() and not {1, 2} & counts("--private")
 
 
 def test_a_variance_of_zero_gives_the_plain_model(fedric, r):
@@ -158,7 +183,8 @@ REFITTED = {"logistic": logistic(OUTCOME), "linear": linear("marker ~ age + stag
 
 
 def test_a_plan_leaves_each_site_out_in_shared_trips(fedric, r):
-    checks = {f"{name}-check": {"command": "validate", "model": name, "leave_one_site_out": True, "site_estimates": True}
+    checks = {f"{name}-check": {"command": "validate", "model": name, "leave_one_site_out": True,
+                                "site_estimates": True}
               for name in REFITTED}
     write_plan({**REFITTED, **checks})
     assert Study(fedric, {path.stem: [path] for path in REGISTRY}).run_plan() <= 20

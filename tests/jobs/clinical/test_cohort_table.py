@@ -42,7 +42,8 @@ def test_without_rules_the_quartiles_are_exact(fedric):
     assert "w" not in [column["name"] for column in weighted["columns"]]
     for column, values, weights in cells(weighted, pooled(parts)):
         assert [column[key] for key in KEYS] == pytest.approx(
-            np.quantile(np.repeat(values, weights), [0.25, 0.5, 0.75], method="averaged_inverted_cdf"), rel=1e-14, abs=0)
+            np.quantile(np.repeat(values, weights), [0.25, 0.5, 0.75], method="averaged_inverted_cdf"),
+            rel=1e-14, abs=0)
         assert column["mean"] == pytest.approx(np.average(values, weights=weights), rel=1e-12)
         assert column["sd"] ** 2 == pytest.approx(np.cov(values, aweights=weights), rel=1e-12)
 
@@ -63,7 +64,8 @@ def test_under_the_rules_a_quartile_is_within_a_few_rows(fedric, rules, sizes):
 
 def test_under_the_rules_no_extreme_value_can_be_a_quartile(fedric):
     write_sites([{"x": np.array([1.0, 2, 4, 7, 9])}])
-    free, ruled = (fedric.json("describe", "s0.csv", "--quartiles", *options)["columns"][0] for options in ([], ["--private"]))
+    free, ruled = (fedric.json("describe", "s0.csv", "--quartiles", *options)["columns"][0]
+                   for options in ([], ["--private"]))
     assert [free[key] for key in KEYS] == [2, 4, 7] and [ruled[key] for key in KEYS] == [4, 4, 4]
 
 
@@ -83,7 +85,8 @@ def test_shares_and_differences_and_csv(fedric):
     assert ward["smd"] == pytest.approx(difference(lambda arm: arm["ward"] == "=east", 0))
     lines = list(csv.reader(fedric(*options, "--csv", "--quartiles").stdout.splitlines()))
     assert lines[0] == ["column", "figure", "All", "arm = a", "arm = b", "SMD"] and {len(line) for line in lines} == {6}
-    assert ["smoker", "n (%)", f"{rows['smoker'].sum()} ({100 * rows['smoker'].mean():.1f}%)"] in [line[:3] for line in lines]
+    assert ["smoker", "n (%)", f"{rows['smoker'].sum()} ({100 * rows['smoker'].mean():.1f}%)"] in [
+        line[:3] for line in lines]
     assert [line[1] for line in lines if line[0] == "ward"] == ["", "'=east", "west, upper"]
 
 

@@ -109,7 +109,7 @@ def test_what_has_no_estimate_says_why(fedric):
             ("died ~ a + c", "binomial --link log", "edge of the family's range"),
             ("died ~ a", "poisson --link logit", "must be one of log, identity, sqrt"),
             ("died ~ a", "binomial --ridge auto", "neither --ridge auto"),
-            ("died + late ~ a", "binomial", "cbind"), ("died ~ a + (1 | g)", "binomial", "for a linear model")]:
+            ("died + late ~ a", "binomial", "cbind"), ("died ~ a + (1 | g)", "quasibinomial", "for a linear model")]:
         assert re.search(words, fedric.refuses(*call, formula, "--family", *rest.split())), formula
     assert not Path("m.h5").exists()
     fedric(*call, "died ~ a + g", "--family", "binomial", "--ridge", 1)

@@ -81,8 +81,8 @@ def test_a_refusal_stops_no_other_analysis(fedric, parts, ranks):
     assert "needs the model of 'oldest'" in refused["check"] and "agee" in refused["typo"]
     assert "line" not in refused["no logs"] and "two levels" in refused["levels"]
     assert run.stderr.count("fedric: error:") == 1 and f"oldest: {refused['oldest']}" in run.stderr
-    assert sorted(os.listdir("out")) == ["end.json", "first.h5", "first.json", "last.h5", "last.json", "oldest.h5.old",
-                                         "oldest.json.old", "report.html"]
+    assert sorted(os.listdir("out")) == ["end.json", "end.table.csv", "first.h5", "first.json", "last.h5", "last.json",
+                                         "oldest.h5.old", "oldest.json.old", "report.html"]
     assert Path("out/report.html").read_text().count("No result:") == 5
 
 
@@ -147,7 +147,7 @@ ANALYSIS = '[[analysis]]\nname = "a"\ncommand = "train"\nformula = "income ~ age
     ('[levels]\nsex = []\n' + ANALYSIS, 2, "list of its levels"),
     (ANALYSIS + ANALYSIS.replace('"a"', '"A"'), 6, "two analyses are named"),
     (ANALYSIS.replace('"a"', '"../a"'), 2, "gives its name to files"),
-    (ANALYSIS.replace("train", "forget"), 3, "one of describe, train"),
+    (ANALYSIS.replace("train", "forget"), 3, "one of describe, survival, train"),
     (ANALYSIS.replace('name = "a"\n', ""), 1, "has no name"),
     (ANALYSIS + 'famliy = "binomial"\n', 5, "did you mean 'family'"),
     (ANALYSIS + 'family = "binomal"\n', 1, "the analysis 'a': --family must be"),

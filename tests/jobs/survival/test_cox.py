@@ -59,7 +59,8 @@ def test_rows_in_another_coding_are_not_scored(fedric, parts):
     train(fedric)
     other = write_csv("other.csv", {**parts[0], "died": parts[0]["died"] + 1})
     assert "these rows code it in another way" in fedric.refuses("validate", "m.h5", other)
-    assert "these rows code it in another way" in fedric.refuses("predict", "m.h5", other, "--times", 9, "--effects", other)
+    assert "these rows code it in another way" in fedric.refuses(
+        "predict", "m.h5", other, "--times", 9, "--effects", other)
 
 
 @pytest.mark.parametrize("formula, options, message", [
@@ -123,6 +124,8 @@ def test_the_place_and_the_unit_of_a_term_do_not_matter(fedric, parts, grid):
 def test_times_that_differ_by_rounding_are_tied(fedric, parts):
     expected = train(fedric)
     write_sites([{**part, "time": (part["time"] + part["age"]) / 365.25 - part["age"] / 365.25} for part in parts])
+    assert_matches(train(fedric), expected, 1e-12)
+    write_sites([{**part, "time": part["time"] + 1.7e9} for part in parts])
     assert_matches(train(fedric), expected, 1e-12)
 
 

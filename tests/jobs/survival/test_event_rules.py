@@ -4,13 +4,22 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from follow_up import COX, cohorts
+from follow_up import COX, followed
 from plans import assert_same_fit, linear, refusals, result, shard_names, write_plan, write_sites
 from studies import Study
 
 TIMES = "0:600:200"
 JOBS = {"curves": {"command": "survival", "formula": "Surv(time, died) ~ treated", "times": TIMES},
         "shared": linear(COX, times=TIMES)}
+
+
+def cohorts(*sizes):
+    """Sites s0, s1, ..., with no event after the last of TIMES."""
+    parts = [followed(seed, rows) for seed, rows in enumerate(sizes)]
+    for part in parts:
+        part["died"][part["time"] > 600] = 0
+    write_sites(parts)
+    return parts
 
 
 def run(fedric, parts, analyses, rules, *options):
@@ -44,7 +53,7 @@ def test_ordinary_analyses_pass_and_equal_those_with_no_rules(fedric, parts, rul
     for name, options in analyses.items():
         words = [word for key, value in options.items() if key != "command"
                  for word in ([f"--{key.replace('_', '-')}"] + ([] if value is True else [value]))]
-        free = fedric.json(options["command"], *shard_names(parts), *words, *([] if name == "curves" else ["-o", "m.h5"]))
+        free = fedric.json(options["command"], *shard_names(parts), *words, *["-o", "m.h5"] * (name != "curves"))
         if name == "curves":
             assert result(name) == free
         else:
@@ -79,8 +88,26 @@ def test_no_sum_leaves_a_site_that_has_a_lone_event_in_an_interval(fedric):
         assert "site s1: refused by the rule min_rows_per_level" in fedric.refuses(
             *command, "s0.csv", "s1.csv", "--times", TIMES, "--private", "--audit", command[0], ranks=2)
         assert "\tstate\t" not in Path(command[0], "rank-1/index.tsv").read_text()
-        fedric(*command, "s0.csv", "s1.csv", "--times", "0,400", "--private", "--audit", "passed-" + command[0], ranks=2)
+        fedric(*command, "s0.csv", "s1.csv", "--times", "0,200,600", "--private", "--audit", "passed-" + command[0],
+               ranks=2)
         assert "\tstate\t" in Path("passed-" + command[0], "rank-1/index.tsv").read_text()
+
+
+def test_a_lone_event_after_the_last_time_is_refused(fedric, parts, rules):
+    parts[0]["time"][np.flatnonzero(is_event(parts, parts[0]))[0]] = 700
+    found = run(fedric, parts, JOBS, rules)
+    assert list(found) == list(JOBS) and all("the events after the last of --times" in why for why in found.values())
+    assert run(fedric, parts, {name: {**job, "times": "0,200"} for name, job in JOBS.items()}, rules) == {}
+
+
+def test_a_step_that_overshoots_is_shortened_and_not_refused(fedric):
+    """The hazard stops rising at 10 nodes, so the first step gives a patient with 40 a risk that stands out."""
+    parts = [followed(seed, 230) for seed in range(4)]
+    for k, part in enumerate(parts):
+        part["nodes"] = np.minimum(np.floor(np.random.default_rng(k).lognormal(1, 0.9, 230)), 40)
+        part["time"] = np.ceil(part["time"] * np.exp(-0.2 * np.minimum(part["nodes"], 10)))
+    common = ["train", *write_sites(parts), "--formula", "Surv(time, died) ~ age + nodes", "-o", "m.h5"]
+    assert_same_fit(fedric.json(*common, "--private", ranks=2), fedric.json(*common), 1e-10)
 
 
 def test_a_lone_start_in_an_interval_is_refused(fedric, parts, rules):

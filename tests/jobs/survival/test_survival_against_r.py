@@ -129,4 +129,5 @@ def test_all_18_centres_of_the_lung_study_are_one_plan(fedric, r):
 def test_a_ridge_of_1_gives_the_known_concordance_on_breast_cancer(fedric, data):
     regions = sorted(path for path in (data / "brca").glob("*.csv") if path.stem != "test")
     fedric("train", *regions, "--formula", "Surv(time, event) ~ .", "--ridge", 1, "-o", "m.h5")
-    assert fedric.json("validate", "m.h5", data / "brca/test.csv")["total"]["concordance"] == pytest.approx(0.852, abs=5e-4)
+    total = fedric.json("validate", "m.h5", data / "brca/test.csv")["total"]
+    assert total["concordance"] == pytest.approx(0.852, abs=5e-4)
