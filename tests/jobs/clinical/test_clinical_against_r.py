@@ -137,7 +137,8 @@ def test_propensity_weights_from_a_model_file(fedric, r):
     rows = pd.read_csv(REGISTRY[0])
     rows.loc[3, "stage"] = "IV"
     rows.to_csv("new.csv", index=False)
-    assert "line 5: the propensity model has never seen" in fedric.refuses("describe", "new.csv", "--propensity", "treatment.h5")
+    assert "line 5: the propensity model has never seen" in fedric.refuses(
+        "describe", "new.csv", "--propensity", "treatment.h5")
     assert "needs a logistic model" in fedric.refuses("describe", "new.csv", "--propensity", "m.h5")
 
 
