@@ -85,3 +85,15 @@ def test_an_approval_code_still_holds(fedric, earlier, job):
     assert "the rule approved" in fedric.refuses(*call, env=site)
     Path("policy.toml").write_text(f'approved = ["{code}"]')
     fedric(*call, env=site)
+
+
+@pytest.mark.parametrize("upgraded", ["lead", "sites"])
+@pytest.mark.parametrize("call", [("validate", "start.h5"), ("describe", "--terms", "a + b")])
+def test_scores_and_tables_pass_between_releases(fedric, earlier, call, upgraded):
+    study = Study(earlier, {site: [f"{site}.csv"] for site in SITES})
+    lead, sites = (fedric, earlier) if upgraded == "lead" else (earlier, fedric)
+    found = next(filter(None, (trip(study, (*call, "--json"), lead, sites) for _ in range(20))))
+    expected = earlier.json(*call, *SHARDS, "--private")
+    part, keys = ("sites", ("deviance", "auc")) if call[0] == "validate" else ("columns", ("mean", "sd"))
+    for ours, theirs in zip(found[part], expected[part], strict=True):
+        assert [ours[key] for key in keys] == pytest.approx([theirs[key] for key in keys], rel=1e-10)
