@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "node/disclosure/difference_check.h"
 #include "node/disclosure/refusal.h"
 #include "node/disclosure/set_tally.h"
 #include "support/text.h"
