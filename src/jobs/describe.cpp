@@ -239,7 +239,8 @@ Cohort describe(Federation& federation, const DescribeRequest& given, const Warn
   if (!federation.is_pooled()) warn_of(warn, Warning::levels, unshared_levels({}, federation.members()));
 
   Cohort cohort{.by = request.by, .is_weighted = !weights.empty(), .has_quartiles = request.has_quartiles};
-  // Each site's count below a cut is off by up to half a run, and those errors are independent.
+  // A site's count below a cut is off by less than a run. The sites' errors are independent, so their sum
+  // grows as the root of their number.
   if (request.has_quartiles && least > 1)
     cohort.quartile_error = least / 1.5 * std::sqrt(federation.members().size());
   WideVector total(each + each_weighted);

@@ -22,7 +22,7 @@ def validated(fedric, *options):
 
 
 def plotted(table):
-    """The value under each dot of a table, and the values at the ticks of its axis with their places."""
+    """The positions of a table's dots, the positions of its axis's ticks, and the values at those ticks."""
     ticks = list(table.find(".//thead").iter("text"))
     places = [float(tick.get("x")[:-1]) for tick in ticks]
     dots = [float(dot.get("cx")[:-1]) for dot in table.find(".//tbody").iter("circle")]

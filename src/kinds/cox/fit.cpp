@@ -143,8 +143,8 @@ class PartialLikelihood final : public Objective {
   bool run_round(const std::vector<double>& theta) {
     pass_.point.theta = theta;
     pass_.is_last = state_.is_last;
-    // An early step may overshoot to where one row stands out. If that goes on, the site is to say why it
-    // refuses.
+    // An early step may overshoot to where one row has too much leverage, and a site then withholds the
+    // round. After a few of those it must refuse instead, so that the user learns the cause.
     constexpr std::int32_t most_failed_rounds = 4;
     pass_.may_withhold = state_.null_deviance && !state_.is_last && state_.failed_rounds < most_failed_rounds;
     if (state_.is_last && !has_ridge() && !options_.wants_only_estimates) pass_.transform = time_transform();

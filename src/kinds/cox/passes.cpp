@@ -139,12 +139,16 @@ Release CoxPass::run(SiteData& site, const Task& task) const {
   if (can_test) all.emplace_back(timed.terms, site.precision(), trend);
   if (can_test) all.emplace_back(timed.terms, site.precision(), squared);
   const auto withhold_test = [sums, at] { sums->values.set(at.tests, no_value); };
+  const auto withhold_round = [sums] { sums->values.set(0, no_value); };
   if (transform && !can_test) withhold_test();
 
   if (!(timed.is_on_grid ? write_risk_sets(*own, *this, std::span(sums->values.hi).subspan(at.risk_sets))
                          : add_own_risk_sets(*own, site.basis().spec().breslow_ties, all))) {
-    sums->values.set(0, may_withhold ? no_value : 1);
-    if (may_withhold) return {sums, AllRows()};
+    if (may_withhold) {
+      withhold_round();
+      return {sums, AllRows()};
+    }
+    sums->values.set(0, 1);
     return {sums, RowSubset{"this round's coefficients give some row a risk so extreme that it would stand "
                             "apart. Transform a term that has extreme values, or add a --ridge"}};
   }
@@ -160,8 +164,8 @@ Release CoxPass::run(SiteData& site, const Task& task) const {
   rows.advice = ". A term may have extreme values, or a level be rare; transform it, or take it out";
   Release release(sums, std::move(rows));
   if (timed.is_on_grid) release.row_sets.emplace_back(within_intervals(own, site.least_cluster));
-  for (RowSet& set : release.row_sets) {
-    if (may_withhold) std::get<WeightedRows>(set).withhold = [sums] { sums->values.set(0, no_value); };
+  if (may_withhold) {
+    for (RowSet& set : release.row_sets) std::get<WeightedRows>(set).withhold = withhold_round;
   }
   if (can_test)
     std::get<WeightedRows>(release.row_sets.emplace_back(at_exposures(own, squared))).withhold =

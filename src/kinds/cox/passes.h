@@ -53,8 +53,9 @@ struct CoxPass {
   /// shortened.
   bool may_withhold = false;
 
-  /// Where the parts of the values start. The first is 1 if the site's risks are out of range. The matrices
-  /// of the test are one block at the end, which a site may withhold.
+  /// Where the parts of the values start. The first is 1 if the site's risks are out of range, and NaN if it
+  /// withholds the round. `block` is how many values are withheld together: the matrices of the test, which
+  /// come last, or else all of them.
   struct Places {
     std::size_t concordance = 1, matrix = 0, risk_sets = 0, tests = 0, end = 0, block = 0;
     SumShape shape() const {

@@ -114,7 +114,8 @@ void TimedRows::place_at_events(std::span<const Interval> intervals) {
     exits[r] = {intervals[r].stop, rows[r].stratum, r};
     rounding += 0x1p-26 * std::abs(intervals[r].stop) / static_cast<double>(rows.size());
   }
-  // Times from a distant origin, such as dates in seconds, are not all near one another.
+  // Times with a distant origin, such as dates in seconds, would make that tolerance tie distinct times, so
+  // their range limits it.
   if (!exits.empty()) {
     const auto [earliest, latest] = std::ranges::minmax(exits, {}, &Exit::time);
     rounding = std::min(rounding, 0x1p-26 * (latest.time - earliest.time) + 0x1p-50 * std::abs(latest.time));

@@ -180,9 +180,9 @@ class GroupIntegrals {
     return {weight * row.score, weight * row.information, weight * row.observed_information};
   }
 
-  /// The nodes follow the mode and its spread, and so move with the coefficients. That would change nothing
-  /// if the quadrature were exact. Adding it to the score makes that the gradient of the likelihood as it is
-  /// computed.
+  /// Adaptive quadrature centres and scales its nodes at the mode, so they move with the coefficients. This
+  /// adds the chain rule's terms for that movement, without which the score is not the gradient of the
+  /// computed log-likelihood. `by_centre` and `by_spread` are that log-likelihood's partial derivatives.
   void add_moving_nodes(std::span<const std::size_t> group, double centre, double spread, double by_centre,
                         double by_spread, std::vector<double>& score) const {
     const std::size_t terms = own->terms;

@@ -10,9 +10,20 @@ namespace {
 
 using Bin = Calibration::Bin;
 
-/// Merges neighbouring bins until each run satisfies `enough`, and stores the run at its mean position. At
-/// most one run ends in each `step` rows. Leftover rows join the last run.
-void join_runs(std::span<Bin> bins, const auto& enough, double step = 1) {
+/// Merges the bins into one, at the mean position of their rows.
+void merge_bins(std::span<Bin> bins) {
+  Bin all;
+  double places = 0;
+  for (std::size_t k = 0; k < bins.size(); ++k) {
+    places += static_cast<double>(k) * bins[k].rows;
+    all.add(std::exchange(bins[k], {}));
+  }
+  if (all.rows > 0) bins[static_cast<std::size_t>(std::lround(places / all.rows))] = all;
+}
+
+/// Merges neighbouring bins until each run has `least` effective rows, and stores the run at its mean
+/// position. At most one run ends in each `step` rows. Leftover rows join the last run.
+void join_runs(std::vector<Bin>& bins, double least, double step) {
   Bin run;
   double places = 0, rows = 0, goal = step;
   Bin* last = nullptr;
@@ -20,7 +31,8 @@ void join_runs(std::span<Bin> bins, const auto& enough, double step = 1) {
     places += static_cast<double>(k) * bins[k].rows;
     rows += bins[k].rows;
     run.add(std::exchange(bins[k], {}));
-    if (run.rows == 0 || (!(enough(run) && rows >= goal - 1e-6) && (k + 1 < bins.size() || last != nullptr)))
+    if (run.rows == 0 ||
+        (!(run.has_rows(least) && rows >= goal - 1e-6) && (k + 1 < bins.size() || last != nullptr)))
       continue;
     goal = step * (std::floor(rows / step + 1e-9) + 1);
     last = &bins[static_cast<std::size_t>(std::lround(std::exchange(places, 0) / run.rows))];
@@ -31,7 +43,7 @@ void join_runs(std::span<Bin> bins, const auto& enough, double step = 1) {
     last->add(std::exchange(run, {}));
     const auto before = std::find_if(std::reverse_iterator(last), std::reverse_iterator(bins.data()),
                                      [](const Bin& bin) { return bin.rows > 0; });
-    if (enough(*last) || before.base() == bins.data()) break;
+    if (last->has_rows(least) || before.base() == bins.data()) break;
     run = std::exchange(*last, {});
     last = &*before;
   }
@@ -55,8 +67,7 @@ double area_error(const std::vector<Bin>& bins, const Bin& all, double area) {
 /// From the highest predictions down, in up to 100 steps of `least` effective rows or more.
 void add_roc_curve(std::vector<Bin> bins, const Bin& all, double least, Score& score) {
   constexpr double most_steps = 100;
-  join_runs(
-      bins, [&](const Bin& run) { return run.effective_rows() >= least - 1e-9; }, all.rows / most_steps);
+  join_runs(bins, least, all.rows / most_steps);
   score.false_positives = score.true_positives = {0};
   Bin above;
   for (const Bin& bin : bins | std::views::reverse) {
@@ -104,13 +115,13 @@ Calibration Calibration::from(const WideVector& values) {
   return calibration;
 }
 
-// Dynamic programming. Closing each run as soon as it may pass would put an event at the top of most runs.
+// Dynamic programming finds the runs with the least sum of squares. Closing each run as soon as it is large
+// enough would put an event at the top of most runs, and bias the AUC.
 void Calibration::coarsen(double least, double least_of_outcome) {
   const auto may_pass = [&](const Bin& run) {
     const double events = run.observed / run.weight * run.rows;
     const auto is_small = [&](double rows) { return rows > 1e-9 && rows < least_of_outcome - 1e-9; };
-    return run.rows > 0 && run.effective_rows() >= least - 1e-9 && !is_small(events) &&
-           !is_small(run.rows - events);
+    return run.rows > 0 && run.has_rows(least) && !is_small(events) && !is_small(run.rows - events);
   };
   // For the bins before each place: the least sum of squares within their runs, and where the last run
   // starts.
@@ -130,7 +141,7 @@ void Calibration::coarsen(double least, double least_of_outcome) {
   }
   for (std::size_t end = bins.size(); end > 0; end = best[end].second) {
     const std::size_t start = best[end].second;
-    join_runs(std::span(bins).subspan(start, end - start), [](const Bin&) { return false; });
+    merge_bins(std::span(bins).subspan(start, end - start));
   }
 }
 
@@ -148,11 +159,10 @@ Score Calibration::score(bool is_binary, double least) const {
     add_roc_curve(bins, all, least, score);
   }
   score.complete(1);
-  const auto enough = [&](const Bin& run) { return run.effective_rows() >= least - 1e-9; };
   std::vector<Bin> joined = bins;
-  join_runs(joined, enough, all.rows / residual_bins);
+  join_runs(joined, least, all.rows / residual_bins);
   for (const Bin& bin : joined) {
-    if (bin.rows > 0 && enough(bin))
+    if (bin.rows > 0 && bin.has_rows(least))
       score.bins[0].push_back({bin.rows, bin.fitted / bin.weight, (bin.observed - bin.fitted) / bin.weight});
   }
   return score;

@@ -19,6 +19,8 @@ struct Calibration {
     void add(const Bin& other);
     /// Kish's effective sample size: this many rows of equal weight would hide one another as well.
     double effective_rows() const { return weight > 0 ? weight * weight / squared_weight : 0; }
+    /// True if it has `least` effective rows, but for rounding.
+    bool has_rows(double least) const { return effective_rows() >= least - 1e-9; }
   };
 
   /// `squares` is Σw(y − μ)².

@@ -71,8 +71,8 @@ Cleared<Outcome<Survey>> Gate::survey(const Task& task, const std::vector<std::s
       hold_to(multi_shard->strictest());
       return survey;
     }
-    // A job that only scores a model does not say how that was fitted.
-    rows_.has_robust_errors = has_robust_errors(job_) || job_.command == "validate";
+    // A validation does not say which errors its model has.
+    rows_.warns_of_fractional_weights = !has_robust_errors(job_) && job_.command != "validate";
     consent_.know(needed);
     consent_.check(task);
     if (!site_.options.preview) demand_simulator(job_.spec, rows_.simulator());

@@ -252,7 +252,7 @@ Sums SiteRows::read_segment() {
   eliminate_shared_error(sums);
   if (grouping_ != 0 && grouping_ != progress.grouping) refuse_changed_shard();
   grouping_ = progress.grouping;
-  if (progress.fractional_rows > 0 && !has_robust_errors)
+  if (progress.fractional_rows > 0 && warns_of_fractional_weights)
     progress.notes.push_back(
         {"its weights are not all whole numbers, but the standard errors take each for a count of "
          "rows; for survey or propensity weights, give --errors hc0",

@@ -77,8 +77,8 @@ class SiteRows final : public SiteData {
   bool may_be_empty = false;
   /// See ReadContext::caps_levels.
   bool caps_levels = false;
-  /// Whether the job has sandwich errors, which hold whatever the weights mean.
-  bool has_robust_errors = false;
+  /// Off for a job with sandwich errors, which hold whatever the weights mean.
+  bool warns_of_fractional_weights = true;
   /// Whether the segment of weighted rows comes with InputSums. Beside the weighted sums, those could single
   /// out the rows whose weights are unusual.
   bool sums_inputs = true;

@@ -25,7 +25,7 @@ Html score_table(ScoreFacts facts, std::span<const Score> scores, std::size_t re
                        column.mark == none && columns.size() > 2 ? "number extra" : "number"});
     if (column.mark == none) continue;
     plotted.push_back(origin = column.origin);
-    // A bias is small or large beside the errors.
+    // The axis spans a fifth of the RMSE at least, so that a negligible bias looks negligible.
     if (column.key == "bias") plotted.insert(plotted.end(), {-largest_error / 5, largest_error / 5});
     for (const Score& score : scores) plotted.push_back(column.shown(score, response));
   }
