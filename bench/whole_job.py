@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 from against_peers import TRAIN, print_race, with_mpi4py
 from harness import Array, Bench, blocks, check_agree, peer, print_table
-from scipy import linalg, stats
+from scipy import linalg, signal, stats
 
 
 def altered_shards(bench: Bench, name: str, rows: int, columns: int,
@@ -21,8 +21,14 @@ def altered_shards(bench: Bench, name: str, rows: int, columns: int,
     return [bench.made(f"{name}-{seed}.h5", partial(write, seed)) for seed in range(2)]
 
 
+def pixels(x: Array, y: Array) -> tuple[Array, Array]:
+    """Whole numbers to 255 that are far from centred, and close to their neighbours, as in an image."""
+    smooth = signal.lfilter([0.2], [1, -0.98], x - x.mean(axis=1, keepdims=True), axis=1)
+    return np.clip(np.round(40 * smooth + 128), 0, 255), y
+
+
 def intervals(bench: Bench) -> None:
-    shards = bench.shards(50_000, 1000)
+    shards = altered_shards(bench, "pixels", 50_000, 1000, pixels)
     bench.run(bench.fedric("train", shards[0], "--formula", "y ~ .", "-o", "wide.h5"))
     with h5py.File(shards[0]) as file:
         x, y = np.c_[np.ones(25_000), file["X"][:]], file["y"][:]
@@ -34,8 +40,8 @@ def intervals(bench: Bench) -> None:
                           "NumPy, given the inverse factor":
                           peer("numpy_intervals", "theirs.csv", "fit.npz", shards[1])})
     check_agree("NumPy", np.loadtxt(bench.folder / "ours.csv", delimiter=",", skiprows=1),
-                np.loadtxt(bench.folder / "theirs.csv", delimiter=","), 1e-11)
-    print_race("predict --interval, 25,000 × 1000", results)
+                np.loadtxt(bench.folder / "theirs.csv", delimiter=","), 1e-9)
+    print_race("predict --interval, 25,000 × 1000 pixels", results)
 
 
 def rules(bench: Bench) -> None:

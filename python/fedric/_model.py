@@ -43,6 +43,16 @@ class Model:
             self._native = result.model
         return self
 
+    def _solved(self, errors: bool = True) -> _core.Model:
+        """A wide model is solved only when a result is wanted, and its errors only when they are."""
+        if self._native.needs_solving(errors):
+            with self._changing:
+                result = self._native.solve(errors)
+                assert result.model is not None
+                self._native = result.model
+            warn(result.warnings, result.categories)
+        return self._native
+
     def _expected(self, options: Mapping[str, Any]) -> Expected:
         native = self._native
         named = [self.formula, *native.row_options, *(value for value in options.values() if isinstance(value, str))]
@@ -60,16 +70,16 @@ class Model:
             return self._take(result)
 
     def _call(self, command: str, **options: Any) -> _core.Result:
-        return run(command, options, model=self._native)
+        return run(command, options, model=self._native if command == "tune" else self._solved())
 
     def _on_rows(self, command: str, rows: Any, progress: Progress, options: Mapping[str, Any]) -> Table:
-        native = self._native
+        native = self._solved(errors=bool(options.get("interval")))
         result = run(command, {**(self._simulator if command == "predict" else {}), **options}, rows=rows, model=native,
                      progress=progress, expected=self._expected(options))
         return Table(result, rows, all_labels(native, self._labels))
 
     def _fact(self, key: str) -> Any:
-        native, known = self._native, self._known
+        native, known = self._solved(), self._known
         if known is None or known[0] is not native:
             self._known = known = native, json.loads(native.json(False, 0.95))
         return known[1][key]
@@ -82,20 +92,20 @@ class Model:
 
     def to_dict(self, state: bool = False, level: float = 0.95) -> dict[str, Any]:
         """All that `fedric show --json` prints: the fit's statistics, the sites, the history and the privacy."""
-        return dict(json.loads(self._native.json(state, level)))
+        return dict(json.loads(self._solved().json(state, level)))
 
     @property
     def formula(self) -> str:
-        return str(self._fact("formula"))
+        return self._native.formula
 
     @property
     def terms(self) -> list[str]:
-        return list(self._fact("terms"))
+        return self._native.terms
 
     @property
     def responses(self) -> list[str]:
         """A classifier has one for each class, as in `y[a]`."""
-        return [response["name"] for response in self._fact("responses")]
+        return self._native.responses
 
     @property
     def classes(self) -> list[Any]:
@@ -104,15 +114,17 @@ class Model:
 
     @property
     def rows(self) -> int:
-        return int(self._fact("rows"))
+        return self._native.rows
 
     @property
     def sites(self) -> list[str]:
-        return [site["name"] for site in self._fact("sites")]
+        return self._native.sites
 
     @property
     def coef(self) -> "NDArray[np.float64]":
-        return self._by_response(self._fact("responses"), "coef")
+        import numpy as np
+        values: NDArray[np.float64] = np.array(self._solved(errors=False).coefficients().values, order="C")
+        return values[:, 0] if values.shape[1] == 1 else values
 
     @property
     def stderr(self) -> "NDArray[np.float64]":
@@ -198,7 +210,7 @@ class Model:
     def validate(self, sites: Any = None, *, comm: Any = None, progress: Progress = None,
                  **options: Unpack[_keywords.ValidateOptions]) -> Table | None:
         """Each site's error, offset and gain. Over a communicator, only rank 0 gets it."""
-        result = run("validate", {**self._simulator, **options}, sites=sites, model=self._native, comm=comm,
+        result = run("validate", {**self._simulator, **options}, sites=sites, model=self._solved(), comm=comm,
                      progress=progress, expected=self._expected(options))
         return None if result.frame is None else Table(result)
 
@@ -237,10 +249,10 @@ class Model:
 
     def save(self, path: Path) -> None:
         """Writes the file that the command and `fedric.load` read, whole or not at all."""
-        for_file(self._native, self._labels).save(os.fspath(path))
+        for_file(self._solved(errors=False), self._labels).save(os.fspath(path))
 
     def __getstate__(self) -> tuple[bytes, Labels, Sequence[str]]:
-        return self._native.image(), self._labels, self._features
+        return self._solved(errors=False).image(), self._labels, self._features
 
     def __setstate__(self, state: tuple[bytes, Labels, Sequence[str]] | bytes) -> None:
         # Release 1.1 pickled the image alone.

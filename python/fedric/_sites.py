@@ -108,7 +108,7 @@ def run(command: str, options: Mapping[str, Any], *, sites: Any = None, rows: An
     Over a communicator, a fault here goes into the job, so that every rank raises it and none waits.
     """
     shards, flags, effects = [], [], None
-    start = getattr(options.get("start"), "_native", None)
+    start = options["start"]._solved() if hasattr(options.get("start"), "_native") else None
     given = Sites(options, expected or Expected(), taken)
     try:
         shards = given.every(sites, "" if comm is None else f"rank-{comm.Get_rank()}-") if rows is None else [

@@ -45,7 +45,7 @@ void append(Arrays& arrays, const Model& model, const Labels& labels, const std:
 
 /// The name under which the ledger knows the row weights, and the command line looks for them.
 std::string weight_column(const Model& model) {
-  const std::vector<std::string> taken = column_names(model.basis);
+  const std::vector<std::string> taken = model.basis.column_names();
   std::string name = model.weight_column.empty() ? "weight" : model.weight_column;
   while (std::ranges::count(taken, name) > 0) name += '_';
   return name;

@@ -95,8 +95,8 @@ void RegressionState::solve() {
 
 Schema Schema::numbered(Eigen::Index inputs, Eigen::Index responses, bool intercept) {
   const auto names = [](char letter, Eigen::Index count) {
-    if (count < 0 || count > static_cast<Eigen::Index>(limits::state_columns))
-      refuse("a regression cannot have {} columns; the limit is {}", count, limits::state_columns);
+    if (count < 0 || count > static_cast<Eigen::Index>(limits::terms))
+      refuse("a regression cannot have {} columns; the limit is {}", count, limits::terms);
     std::vector<std::string> result;
     for (Eigen::Index k = 1; k <= count; ++k) result.push_back(fmt::format("{}{}", letter, k));
     return result;
@@ -116,7 +116,9 @@ Regression Regression::from_formula(const std::string& formula) {
   return RegressionState{empty_model(Basis(std::move(spec)))}.wrap();
 }
 
-Regression Regression::load(const std::string& path) { return RegressionState{load_model(path)}.wrap(); }
+Regression Regression::load(const std::string& path) {
+  return RegressionState{load_model(path, SolveFor::coefficients)}.wrap();
+}
 
 void Regression::save(const std::string& path) const {
   if (state_->custom) refuse("a model file cannot hold a custom penalty; tune it away before saving");

@@ -280,6 +280,4 @@ std::size_t numeric_input(const Basis& basis, const std::string& name, std::stri
   return places[0];
 }
 
-std::vector<std::string> column_names(const Basis& basis) { return underlying_names(basis.variables()); }
-
 }  // namespace fedric

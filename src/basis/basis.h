@@ -3,6 +3,7 @@
 #include <cstddef>
 #include <map>
 #include <memory>
+#include <mutex>
 #include <optional>
 #include <span>
 #include <string>
@@ -115,6 +116,12 @@ struct Block {
   std::vector<std::string> factors;
 };
 
+/// A file's column that is a term or a response as it stands, and its place among Basis::numeric_keys.
+struct PlainColumn {
+  std::string name;
+  std::size_t place;
+};
+
 /// A formula, expanded. Immutable, cheap to copy, and the same at every site.
 ///
 /// The terms of a nonlinear model are the derivatives of its curve by the parameters that the sites share,
@@ -158,15 +165,31 @@ class Basis {
   /// The name of a block's column `inner`, given a level for each of its categoricals.
   std::string term_name(std::size_t block, std::size_t inner, std::span<const std::string> levels) const;
 
+  /// The keys of the state's columns that no level bears on, in the order of Layout.
+  const std::vector<std::string>& numeric_keys() const { return listed().keys; }
+  /// In order of their names.
+  const std::vector<PlainColumn>& plain_columns() const { return listed().plain; }
+  /// The names of the columns that it reads.
+  const std::vector<std::string>& column_names() const { return listed().names; }
+
   struct Expansion;
   /// For those who build on the expansion of another basis.
   static Basis of(std::shared_ptr<const Expansion> expansion);
   const Expansion& expansion() const { return *expansion_; }
 
  private:
+  /// Every site asks for these, so they are worked out once, when the first does.
+  struct Lists {
+    std::once_flag once;
+    std::vector<std::string> keys, names;
+    std::vector<PlainColumn> plain;
+  };
+
   Basis() = default;
+  const Lists& listed() const;
 
   std::shared_ptr<const Expansion> expansion_;
+  std::shared_ptr<Lists> lists_ = std::make_shared<Lists>();
 };
 
 /// True if each site's own simulator gives the curve.
@@ -185,8 +208,5 @@ std::size_t numeric_input(const Basis& basis, const std::string& name, std::stri
 
 /// A basis with only an intercept, and the responses of another before any offset is subtracted.
 Basis of_responses(const Basis& basis);
-
-/// The names of the columns that a basis reads.
-std::vector<std::string> column_names(const Basis& basis);
 
 }  // namespace fedric

@@ -6,6 +6,20 @@
 #include "basis/terms/expansion.h"
 
 namespace fedric {
+namespace {
+
+std::span<const Variable> own_variables(const Basis& basis, Evaluator::Output output) {
+  return std::span(basis.variables())
+      .first(output == Evaluator::Output::terms ? basis.inputs() : basis.variables().size());
+}
+
+std::vector<Vertex> with_responses(const Basis& basis, Evaluator::Output output, std::vector<Vertex> terms) {
+  const std::vector<Vertex>& responses = basis.expansion().response_vertices;
+  if (output != Evaluator::Output::terms) terms.insert(terms.end(), responses.begin(), responses.end());
+  return terms;
+}
+
+}  // namespace
 
 std::string canonical_operator(std::string_view text) {
   return reading("operator", text, [&] { return LinearOperator(text).text(); });
@@ -28,16 +42,13 @@ Evaluation::Evaluation(const Basis& basis, std::string_view linear_operator, Eva
     refuse("a categorical response cannot measure an operator");
   if ((basis.has_offset() || basis.has_link()) && linear_operator != identity_operator)
     refuse("--operator goes with neither an offset nor --family");
-  const bool with_responses = output == Evaluator::Output::terms_and_responses;
   Variables read;
-  for (const Variable& variable :
-       std::span(basis.variables()).first(with_responses ? basis.variables().size() : basis.inputs()))
+  for (const Variable& variable : own_variables(basis, output))
     read.add(variable.name, variable.role, variable.derived);
   reading("operator", linear_operator,
           [&] { LinearOperator(linear_operator).apply(outputs, graph, read, basis.inputs()); });
   variables = read.all();
-  const std::vector<Vertex>& responses = basis.expansion().response_vertices;
-  if (with_responses) outputs.insert(outputs.end(), responses.begin(), responses.end());
+  outputs = with_responses(basis, output, std::move(outputs));
 }
 
 std::vector<Vertex> Evaluation::derivatives(std::size_t variable) {
@@ -59,12 +70,28 @@ Evaluator::Evaluator(std::unique_ptr<Program> program) : program_(std::move(prog
 
 Evaluator::Evaluator(const Basis& basis, std::string_view linear_operator, Output output,
                      const std::function<double(const Variable&, double)>& as_stored) {
-  const Evaluation evaluation(basis, linear_operator, output);
+  std::vector<Variable> variables = variables_of(basis, linear_operator, output);
   const auto stored = [&](std::size_t input, double value) {
-    return as_stored ? as_stored(evaluation.variables[input], value) : value;
+    return as_stored ? as_stored(variables[input], value) : value;
   };
-  program_ = std::make_unique<Program>(
-      Program{basis, evaluation.variables, Tape(evaluation.graph, evaluation.outputs, stored)});
+  // With no operator to add to it, the graph of a wide basis is worth not copying.
+  const std::optional<Evaluation> evaluation =
+      linear_operator == identity_operator ? std::nullopt
+                                           : std::optional<Evaluation>({basis, linear_operator, output});
+  Tape tape(evaluation ? evaluation->graph : basis.expansion().graph,
+            evaluation ? evaluation->outputs : with_responses(basis, output, basis.expansion().term_vertices),
+            stored);
+  program_ = std::make_unique<Program>(Program{basis, std::move(variables), std::move(tape)});
+}
+
+std::vector<Variable> Evaluator::variables_of(const Basis& basis, std::string_view linear_operator,
+                                              Output output) {
+  if (linear_operator != identity_operator) return Evaluation(basis, linear_operator, output).variables;
+  std::vector<Variable> variables;
+  variables.reserve(basis.variables().size() + 1);
+  for (const Variable& variable : own_variables(basis, output))
+    variables.push_back({.name = variable.name, .role = variable.role, .derived = variable.derived});
+  return variables;
 }
 
 Evaluator::Evaluator(Evaluator&&) noexcept = default;

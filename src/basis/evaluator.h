@@ -36,6 +36,8 @@ class Evaluator {
   /// The columns that `evaluate` takes: those of basis.variables() that the output needs, at the same
   /// indices, then any that only the operator's coefficients read.
   const std::vector<Variable>& variables() const;
+  static std::vector<Variable> variables_of(const Basis& basis, std::string_view linear_operator,
+                                            Output output);
 
   /// See Tape. Each input is an index into `variables`.
   const std::vector<Tape::Rounding>& roundings() const;

@@ -5,6 +5,7 @@
 #include <cmath>
 #include <tuple>
 
+#include "basis/derivation.h"
 #include "basis/terms/expansion.h"
 #include "support/refuse.h"
 #include "support/size_limits.h"
@@ -80,23 +81,30 @@ std::string block_key(const Block& block, std::size_t inner, std::span<const std
 
 std::string response_key(const std::string& response) { return "y" + response; }
 
-std::map<std::string, std::string> plain_columns(const Basis& basis) {
-  const Basis::Expansion& expansion = basis.expansion();
-  std::map<std::string, std::string> keys;
-  const auto add_if_plain = [&](Vertex vertex, const std::string& key) {
-    if (expansion.graph[vertex].op != Op::input) return;
-    const Variable& variable = basis.variables()[expansion.graph[vertex].index];
-    if (variable.role == Role::number && !variable.derived) keys.try_emplace(variable.name, key);
-  };
-  auto vertex = expansion.term_vertices.begin();
-  for (const Block& block : basis.blocks()) {
-    for (std::size_t inner = 0; inner < block.width; ++inner, ++vertex) {
-      if (block.categoricals.empty()) add_if_plain(*vertex, block_key(block, inner, {}));
+const Basis::Lists& Basis::listed() const {
+  std::call_once(lists_->once, [&] {
+    std::vector<std::string> keys{unit_key};
+    std::map<std::string, std::size_t> plain;
+    const auto add = [&](Vertex vertex, std::string key) {
+      keys.push_back(std::move(key));
+      if (expansion_->graph[vertex].op != Op::input) return;
+      const Variable& variable = variables()[expansion_->graph[vertex].index];
+      if (variable.role == Role::number && !variable.derived)
+        plain.try_emplace(variable.name, keys.size() - 1);
+    };
+    auto vertex = expansion_->term_vertices.begin();
+    for (const Block& block : blocks()) {
+      for (std::size_t inner = 0; inner < block.width; ++inner, ++vertex) {
+        if (block.categoricals.empty()) add(*vertex, block_key(block, inner, {}));
+      }
     }
-  }
-  for (std::size_t k = 0; k < basis.responses().size(); ++k)
-    add_if_plain(expansion.response_vertices[k], response_key(basis.responses()[k]));
-  return keys;
+    for (std::size_t k = 0; k < responses().size(); ++k)
+      add(expansion_->response_vertices[k], response_key(responses()[k]));
+    lists_->keys = std::move(keys);
+    lists_->names = underlying_names(variables());
+    for (const auto& [name, place] : plain) lists_->plain.push_back({name, place});
+  });
+  return *lists_;
 }
 
 Layout::Layout(Basis basis, const LevelTable& levels) : basis_(std::move(basis)), keys_{unit_key} {
@@ -116,9 +124,11 @@ Layout::Layout(Basis basis, const LevelTable& levels) : basis_(std::move(basis))
     std::size_t cells = 1;  // combinations of levels, capped just above the limit to avoid overflow
     for (const Block::Categorical& factor : block.categoricals)
       cells = std::min(cells * level_count(factor.variable), limits::state_columns + 1);
-    if (keys_.size() + cells * block.width + basis_.responses().size() > limits::state_columns) {
+    const std::size_t columns = keys_.size() + cells * block.width;
+    if (columns + basis_.responses().size() > limits::state_columns ||
+        (!block.is_response && columns > limits::terms + 1)) {
       refuse("with the levels of {}, the formula has more than {} terms, which is the limit", block.label,
-             limits::state_columns);
+             limits::terms);
     }
     block_starts_.push_back(keys_.size());
     for (std::size_t cell = 0; cell < cells; ++cell) {
@@ -167,8 +177,8 @@ std::vector<std::size_t> Layout::working_columns() const {
   return columns;
 }
 
-Segment Layout::problem_gram(const Segment& state) const {
-  Segment gram = state.gather(model_columns_);
+SegmentView Layout::problem_gram(const Segment& state) const {
+  SegmentView gram(state, model_columns_, terms_.size());
   for (std::size_t i = terms_.size(); basis_.classes() && i < gram.size(); ++i) {
     const DoubleDouble own = state(model_columns_[i], 0);
     for (std::size_t j = 0; j <= i; ++j) {

@@ -42,9 +42,6 @@ inline const std::string unit_key = "1";
 std::string block_key(const Block& block, std::size_t inner, std::span<const std::string> level_keys);
 std::string response_key(const std::string& response);
 
-/// Maps the name of each file column that is a term or a response, untransformed, to its key in the state.
-std::map<std::string, std::string> plain_columns(const Basis& basis);
-
 /// The columns of the state, for a basis and a set of levels, and which of them are terms.
 ///
 /// The state has a column of ones, for the means; then each block, with every level; then the responses.
@@ -69,7 +66,7 @@ class Layout {
   const std::vector<std::string>& responses() const { return responses_; }
   /// Extracts the Gram matrix of the terms and responses from a segment in this layout. A classifier's
   /// response is +1 in the rows of its class and −1 in the others.
-  Segment problem_gram(const Segment& state) const;
+  SegmentView problem_gram(const Segment& state) const;
 
   /// Whether term k is the intercept.
   bool is_intercept(std::size_t k) const { return k == 0 && basis_.has_intercept(); }

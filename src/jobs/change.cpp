@@ -141,7 +141,7 @@ Model train(Federation& federation, const TrainRequest& request, const Warn& war
   sums->apply(*model);
   if (!federation.options().node.preview) later.run(*model);
   sums->finish(*model);
-  if (!request.change.lazy) solve(*model);
+  if (!request.change.lazy) solve(*model, request.change.wanted);
   return std::move(*model);
 }
 
@@ -166,11 +166,11 @@ void change(Federation& federation, Model& model, Operation operation, const Cha
     fail("a site finds a column's type ambiguous, but the model has settled it");
   sums->apply(model);
   sums->finish(model);
-  if (!request.lazy) solve(model);
+  if (!request.lazy) solve(model, request.wanted);
 }
 
 std::vector<Warning> tune(Model& model, const TuningRequest& request, const IntegratorOptions& integrator,
-                          bool lazy, const CalibratedRanges& calibrated) {
+                          bool lazy, const CalibratedRanges& calibrated, SolveFor wanted) {
   model.kind().demand_command("tune");
   check_penalties(model.kind(), model.tuning, request);
   std::vector<Warning> notes = apply_change(model,
@@ -181,7 +181,7 @@ std::vector<Warning> tune(Model& model, const TuningRequest& request, const Inte
                                              .merges_like_events = lazy,
                                              .calibrated = calibrated},
                                             {});
-  if (!lazy) solve(model);
+  if (!lazy) solve(model, wanted);
   return notes;
 }
 

@@ -21,6 +21,7 @@ struct ChangeRequest {
   bool lazy = false;
   NoiseRequest noise;
   CalibratedRanges calibrated;
+  SolveFor wanted = SolveFor::all;
 };
 
 struct TrainRequest {
@@ -51,6 +52,6 @@ void change(Federation& federation, Model& model, Operation operation, const Cha
 /// know. `lazy` is as in ChangeRequest.
 std::vector<Warning> tune(Model& model, const TuningRequest& request,
                           const IntegratorOptions& integrator = {}, bool lazy = false,
-                          const CalibratedRanges& calibrated = {});
+                          const CalibratedRanges& calibrated = {}, SolveFor wanted = SolveFor::all);
 
 }  // namespace fedric

@@ -3,8 +3,11 @@
 #include <cmath>
 
 #include "jobs/job.h"
+#include "model/model_warnings.h"
+#include "model/solve.h"
 #include "support/files.h"
 #include "support/text.h"
+#include "support/threads.h"
 
 namespace fedric {
 namespace {
@@ -32,6 +35,18 @@ WatchOptions watch_options(const Host& host, double timeout) {
     };
   }
   return watch;
+}
+
+Model solved(Model model, SolveFor wanted, const Host& host) {
+  const bool has_warned = !needs_solving(model, SolveFor::coefficients);
+  WatchOptions watch = watch_options(host, HUGE_VAL);
+  watch.frequent = true;
+  run_watched(std::move(memory_transports(1).front()), watch, [&](Link&, Activity& activity) {
+    const ThreadScope scope(0, &activity);
+    solve(model, wanted);
+  });
+  if (!has_warned) std::ranges::for_each(model_warnings(model), host.warn);
+  return model;
 }
 
 Result run(const Call& call, const Host& host) {

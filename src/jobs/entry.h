@@ -40,6 +40,9 @@ struct Call {
 
   /// True if the caller's models are left unsolved until they are needed.
   bool is_lazy = false;
+  /// For a caller that holds the model which the call makes, and can have `solved` find the rest when it is
+  /// asked for.
+  SolveFor wanted = SolveFor::all;
   /// As in NodeOptions.
   bool holds_all_rows = false;
   /// False for a call that has no time-out.
@@ -69,5 +72,8 @@ struct Host {
 /// Runs a call for a library. Every rank of a job calls it, and a failure on any is thrown on all. Only rank
 /// 0's result holds anything. The program goes through `run_process`.
 Result run(const Call& call, const Host& host);
+
+/// Solves a model that a call has left unsolved, and gives the warnings that had to wait for that.
+Model solved(Model model, SolveFor wanted, const Host& host);
 
 }  // namespace fedric

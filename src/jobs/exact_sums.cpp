@@ -76,13 +76,14 @@ class ExactSums final : public Summation {
     const bool of_rows = std::ranges::none_of(change_.shards, &ChangedShard::is_model);
     Sums total = federation_.sum({.values = logs_weights ? std::max(values, 1U) : 0U, .of_rows = of_rows},
                                  model.levels);
+    federation_.drop_sums();
     if (federation_.is_pooled()) {
       change_.pooled_rows = total.rows;
       // The plan may declare levels that no row has.
       for (auto& [column, levels] : total.levels)
         std::erase_if(levels, [](const auto& level) { return level.second.rows == 0; });
       const Layout layout(model.basis, total.levels);
-      total.segment = {layout.keys(), total.segment.arranged(layout.keys())};
+      total.segment.arrange(layout.keys());
       if (const std::string missing = missing_reference(model.basis, total.levels); !missing.empty())
         refuse("{}", missing);
     }

@@ -15,6 +15,7 @@
 #include "model/solve.h"
 #include "store/model_file.h"
 #include "support/text.h"
+#include "support/threads.h"
 
 namespace fedric {
 namespace {
@@ -57,8 +58,12 @@ class Job {
                                                                       {"join", &Job::join},
                                                                       {"status", &Job::status},
                                                                       {"lqr", &Job::lqr}};
+    // A stream that is told to stop still solves and saves what it has learned.
+    const ThreadScope scope(options_.threads, call_.command == "stream" ? nullptr : &activity_);
     (this->*commands.at(call_.command))();
-    if (result_.made && !call_.is_lazy && !options_.dry_run) warn(model_warnings(*result_.made));
+    if (result_.made && !call_.is_lazy && !options_.dry_run &&
+        !needs_solving(*result_.made, SolveFor::coefficients))
+      warn(model_warnings(*result_.made));
     return std::move(result_);
   }
 
@@ -66,6 +71,7 @@ class Job {
   void train() {
     const bool is_done = federate([&](Federation& federation) {
       TrainRequest request = call_.model ? pooling_request() : train_request(request_);
+      request.change.wanted = wanted_of_result();
       if (lead_) lead_->pin(request.spec);
       if (saves()) check_writable(output());
       result_.made = fedric::train(federation, request, warn_);
@@ -90,7 +96,9 @@ class Job {
       const Operation operation = call_.command == "add"      ? Operation::add
                                   : call_.command == "forget" ? Operation::forget
                                                               : Operation::reweight;
-      fedric::change(federation, model, operation, change_request(request_), warn_);
+      ChangeRequest request = change_request(request_);
+      request.wanted = wanted_of_result();
+      fedric::change(federation, model, operation, request, warn_);
       if (saves()) check_spares_shards(output(), federation);
     });
     if (is_done) save();
@@ -99,7 +107,7 @@ class Job {
   void tune() {
     claim();
     warn(fedric::tune(result_.made.emplace(own_model()), options_.tuning, options_.integrator, call_.is_lazy,
-                      options_.calibrated));
+                      options_.calibrated, wanted_of_result()));
     save();
   }
 
@@ -360,7 +368,14 @@ class Job {
   /// The model that the call names. Throws InputError unless its kind has this command and these options.
   const Model& read_model() {
     if (!call_.model && !request_.has_files) refuse("rank 0 has no model to {}", call_.command);
-    result_.read = call_.model ? call_.model : std::make_shared<Model>(load_model(call_.arguments.at(0)));
+    result_.read = call_.model
+                       ? call_.model
+                       : std::make_shared<Model>(load_model(call_.arguments.at(0), wanted_of_input()));
+    if (!call_.is_lazy && needs_solving(*result_.read, wanted_of_input())) {
+      const auto copy = std::make_shared<Model>(*result_.read);
+      solve(*copy, wanted_of_input());
+      result_.read = copy;
+    }
     result_.read->kind().demand_command(call_.command);
     check_options(result_.read->kind(), request_, options_);
     if (!options_.calibrated.empty()) {
@@ -380,6 +395,22 @@ class Job {
       if (call_.command == "predict" || call_.command == "invert") warn(model_warnings(*result_.read));
     }
     return *result_.read;
+  }
+
+  /// The line that says where a model was saved shows no errors.
+  SolveFor wanted_of_result() const {
+    if (options_.json || lead_ || of_plan_ != nullptr) return SolveFor::all;
+    return saves() ? SolveFor::coefficients : call_.wanted;
+  }
+
+  SolveFor wanted_of_input() const {
+    const bool only_predicts =
+        call_.command == "predict" && !options_.interval && !options_.standardized_residuals;
+    const bool changes =
+        std::ranges::count(std::array{"add", "forget", "reweight", "tune"}, call_.command) > 0;
+    // rk4 and rls start from the solution.
+    if (changes) return options_.integrator.method == Integrator::exact ? SolveFor::nothing : SolveFor::all;
+    return only_predicts ? SolveFor::coefficients : SolveFor::all;
   }
 
   /// The rows of --effects, or null.

@@ -26,7 +26,7 @@ GroupOverlapPass count_groups(Federation& federation, const Basis& basis) {
   federation.run(basis, GroupOverlapPass());
   double groups = 0;
   for (const Member* member : federation.members()) groups += member->report.figures.at(0);
-  if (!(4 * groups < Segment::row_start(limits::state_columns)))
+  if (!(4 * groups < limits::summed_values))
     refuse(
         "there are too many groups to compare between the sites; if none is at two, pass "
         "--groups-within-sites");

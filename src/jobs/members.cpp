@@ -11,7 +11,7 @@
 namespace fedric {
 
 void name_site(Member& member, const Basis& basis, const std::string& name) {
-  std::vector<std::string> columns = column_names(basis);
+  std::vector<std::string> columns = basis.column_names();
   if (const std::string& where = member.task.row_spec.where; !where.empty())
     std::ranges::copy(underlying_names(Derivation::condition(where).inputs()), std::back_inserter(columns));
   if (!member.survey.model_shard && std::ranges::count(columns, site_column) > 0)

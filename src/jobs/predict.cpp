@@ -6,7 +6,7 @@
 
 #include "basis/derivation.h"
 #include "basis/evaluator.h"
-#include "coordinator/transport/host.h"
+#include "support/threads.h"
 
 namespace fedric {
 namespace {

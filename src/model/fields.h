@@ -12,6 +12,7 @@ void visit_fields(Is<Level> auto& level, auto&& f) {
 }
 
 constexpr Precision last_of(Precision) { return Precision::plain; }
+constexpr SolveFor last_of(SolveFor) { return SolveFor::nothing; }
 
 void visit_fields(Is<Rules> auto& rules, auto&& f) {
   f("min_rows_per_term", rules.min_rows_per_term);
@@ -107,6 +108,7 @@ void visit_fields(Is<Estimates> auto& estimates, auto&& f) {
   f("df", estimates.df);
   f("condition", estimates.condition);
   f("digits", estimates.digits);
+  f(Field("solved_for", 3), estimates.solved_for);
 }
 
 void visit_fields(Is<NetworkLayer> auto& layer, auto&& f) {

@@ -27,7 +27,7 @@ void rearrange(Model& model, LevelTable levels) {
   model.levels = std::move(levels);
   if (before.keys() == after.keys()) return;
   const std::vector<std::size_t> columns = column_places(after.keys(), before.keys());
-  model.state = model.state.gather(columns);
+  model.state.rearrange(columns);
   std::vector<double> roundoff(columns.size());
   for (std::size_t k = 0; k < columns.size(); ++k) {
     if (columns[k] != Segment::absent) roundoff[k] = model.roundoff[columns[k]];
@@ -66,16 +66,15 @@ void Model::advance(const Sums& sums, const SumWeight& sum_weight, double roundi
   merge_levels(merged, sums.levels, sum_weight.count);
   rearrange(*this, merged);
   const Layout united = layout();
-  // A wide state is worth not copying.
-  const bool in_order = sums.segment.keys() == united.keys();
-  const Segment rearranged = in_order ? Segment() : sums.segment.arranged(united.keys());
-  const Segment& segment = in_order ? sums.segment.segment() : rearranged;
+  const std::vector<double> squares = sums.segment.totals().squares;
+  const std::vector<std::size_t> places = column_places(united.keys(), sums.segment.keys());
   for (std::size_t k = 0; k < state.size(); ++k) {
-    const double added = rounding * std::abs(sum_weight.duration.hi * segment(k, k).hi) +
-                         addition_rounding * std::abs(state(k, k).hi);
+    const double own = places[k] == Segment::absent ? 0 : squares[places[k]];
+    const double added =
+        rounding * std::abs(sum_weight.duration.hi * own) + addition_rounding * std::abs(state(k, k).hi);
     roundoff[k] = coarse(roundoff[k] + coarse(added, 1), 4);
   }
-  state.advance(segment, sum_weight.duration);
+  sums.segment.add_to(state, united.keys(), sum_weight.duration);
   for (std::size_t k = 0; k < state.size(); ++k) {
     if (!std::isfinite(state(k, k).hi))
       refuse("the weighted sums of squares overflow; rescale the data or the weights");

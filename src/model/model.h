@@ -40,6 +40,10 @@ struct ResponseEstimate {
   WideVector theta() const;
 };
 
+/// How much of a wide model's solution is wanted; a narrow one always gets all. The errors take as long again
+/// as the coefficients, and a model that will be changed again needs neither.
+enum class SolveFor { all, coefficients, nothing };
+
 /// The solution of a model.
 struct Estimates {
   std::vector<std::string> terms;
@@ -49,6 +53,10 @@ struct Estimates {
   /// The effective degrees of freedom (NaN under a convex penalty), the condition number of the design, and
   /// the likely number of correct digits.
   double df = 0, condition = 1, digits = 16;
+  /// With only the coefficients, the deviations and the condition are missing, as under a ridge are `df` and
+  /// `residual_sd`, and `digits` is a lower bound. With nothing, there are only the terms, the ridge and the
+  /// prior.
+  SolveFor solved_for = SolveFor::all;
 
   bool has_ridge() const;
 };

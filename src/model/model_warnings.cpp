@@ -117,7 +117,7 @@ std::vector<Warning> model_warnings(const Model& model) {
         {Warning::estimates,
          "--precision double leaves too few digits to tell an aliased term from an ill-conditioned one"});
   }
-  if (estimates.digits < (plain ? few_digits - 2 : few_digits)) {
+  if (estimates.digits < few_digits(model)) {
     warnings.push_back(
         {Warning::estimates,
          fmt::format("only about {:.0f} digits of the estimates are reliable (condition {:.1e}): {}",

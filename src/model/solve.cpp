@@ -19,6 +19,7 @@ namespace {
 constexpr double underflow_roundoff = 1e-300;
 /// What double-double arithmetic leaves of a sum that is exactly zero, relative to the sizes of its parts.
 constexpr double residue = 0x1p-101;
+constexpr double ample_digits = 10;
 
 WideVector flow_theta(const RiccatiState& flow, const Problem& problem, std::size_t response) {
   const std::size_t n = problem.terms();
@@ -34,6 +35,14 @@ WideVector flow_theta(const RiccatiState& flow, const Problem& problem, std::siz
 WideVector without_residue(const Problem& problem, const Fit& fit, std::size_t response) {
   WideVector theta = fit.theta(response);
   const std::size_t n = problem.terms();
+  // No equation's parts can add up to more than the norm of its column times `all`.
+  std::vector<double> shares(n);
+  for (std::size_t k = 0; k < n; ++k)
+    shares[k] = std::abs(theta.hi[k]) * std::sqrt(std::abs(problem.gram(k, k).hi + problem.ridge[k]));
+  const double all = 2 * std::reduce(shares.begin(), shares.end());
+  if (std::ranges::none_of(shares, [&](double share) { return share > 0 && share <= 128 * residue * all; }))
+    return theta;
+
   const auto contribution = [&](std::size_t i, std::size_t k) {
     return std::abs((problem.gram(i, k).hi + (i == k ? problem.ridge[k] : 0)) * theta.hi[k]);
   };
@@ -66,9 +75,8 @@ double squares_residue(const Problem& problem, const WideVector& theta, std::siz
 
 /// The fields that follow from θ alone.
 ResponseEstimate assess(const Model& model, const Problem& problem, const WideVector& theta,
-                        std::size_t response, double df) {
+                        DoubleDouble residual, std::size_t response, std::string name, double df) {
   const std::size_t column = model.state.size() - problem.responses() + response;
-  DoubleDouble residual = problem.residual_squares(theta, response);
   const DoubleDouble total =
       model.basis.has_intercept()
           ? column_moments(model, std::span(&column, 1)).centred_squares * (model.basis.classes() ? 4 : 1)
@@ -81,7 +89,7 @@ ResponseEstimate assess(const Model& model, const Problem& problem, const WideVe
   } else if (!model.iteration && total.hi > 0 && std::abs((total - residual).hi) <= rounding) {
     residual = total;
   }
-  ResponseEstimate estimate{.name = model.responses()[response],
+  ResponseEstimate estimate{.name = std::move(name),
                             .coef = theta.hi,
                             .deviation = std::vector(theta.size(), no_value),
                             .loss = (residual + problem.ridge_squares(theta)).hi / 2};
@@ -142,7 +150,9 @@ void solve_convex(Model& model, const ModelProblem& posed, const ConvexPenalty& 
   const std::vector<ConvexSolution> solutions = minimize_convex(posed.problem, penalty, posed.scale);
   for (std::size_t k = 0; k < solutions.size(); ++k) {
     const ConvexSolution& solution = solutions[k];
-    ResponseEstimate estimate = assess(model, posed.problem, WideVector(solution.theta), k, no_value);
+    const WideVector theta(solution.theta);
+    ResponseEstimate estimate = assess(model, posed.problem, theta, posed.problem.residual_squares(theta, k),
+                                       k, model.responses()[k], no_value);
     estimate.loss += penalty.strength * solution.penalty;
     for (std::size_t j = 0; j < penalty.linear.size(); ++j)
       estimate.loss -= penalty.linear[j] * solution.theta[j];
@@ -156,8 +166,76 @@ void solve_convex(Model& model, const ModelProblem& posed, const ConvexPenalty& 
     model.estimates.responses.push_back(std::move(estimate));
   }
   model.estimates.df = no_value;
-  if (model.estimates.digits < few_digits)
+  if (model.estimates.digits < ample_digits)
     model.estimates.digits = digits_of_nonzero(posed.problem, solutions);
+}
+
+/// True if the estimates follow from the state alone, and nothing else in the model goes with them.
+bool can_wait(const Model& model) {
+  return !model.iteration && !model.robust && !model.privacy && !model.flow && !model.tuning.convex();
+}
+
+/// True if the errors are worth putting off, and no warning depends on them.
+bool errors_can_wait(const Model& model, const Fit& fit, std::size_t terms) {
+  constexpr std::size_t least_terms = 2048;
+  return terms >= least_terms && can_wait(model) && !model.tuning.auto_ridge &&
+         fit.least_digits().value_or(0) >= few_digits(model);
+}
+
+void solve_with(Model& model, const ConvexPenalty* custom, SolveFor wanted) {
+  if (wanted == SolveFor::nothing && model.state.size() >= wide_columns && can_wait(model)) {
+    // Posing the problem finds any list that no longer fits the terms.
+    Problem problem = model_problem(model).problem;
+    model.estimates = {.terms = model.layout().terms(),
+                       .ridge = std::move(problem.ridge),
+                       .prior = std::move(problem.prior),
+                       .solved_for = SolveFor::nothing};
+    return;
+  }
+  choose_ridge(model);
+  const ModelProblem posed = model_problem(model);
+  const Problem& problem = posed.problem;
+  const Layout layout = model.layout();
+  const Fit fit(problem);
+  const bool waits = wanted != SolveFor::all && errors_can_wait(model, fit, problem.terms());
+  const bool has_ridge = std::ranges::any_of(problem.ridge, [](double gamma) { return gamma > 0; });
+  const Fit::Spread spread = waits ? Fit::Spread{std::vector(problem.terms(), no_value),
+                                                 has_ridge ? no_value : static_cast<double>(fit.rank()),
+                                                 no_value, fit.least_digits().value_or(0)}
+                                   : fit.spread();
+  model.estimates = {.terms = layout.terms(),
+                     .ridge = problem.ridge,
+                     .prior = problem.prior,
+                     .df = spread.df,
+                     .condition = spread.condition,
+                     .digits = spread.digits,
+                     .solved_for = waits ? SolveFor::coefficients : SolveFor::all};
+  if (custom != nullptr) return solve_convex(model, posed, *custom);
+  if (model.tuning.convex()) return solve_convex(model, posed, model.tuning.convex_penalty(layout));
+
+  const std::vector<std::string> names = model.responses();
+  for (std::size_t k = 0; k < std::min(problem.responses(), names.size()); ++k) {
+    const WideVector theta =
+        model.flow ? flow_theta(*model.flow, problem, k) : without_residue(problem, fit, k);
+    ResponseEstimate estimate =
+        assess(model, problem, theta, fit.residual_squares(theta, k), k, names[k], spread.df);
+    for (std::size_t j = 0; j < problem.terms(); ++j) {
+      if (!std::isfinite(theta.hi[j]))
+        refuse("the estimate of {} overflows; rescale the data", state_terms(model)[j]);
+      if (model.iteration && !model.is_stacked() && model.iteration->at_bounds.contains(layout.terms()[j])) {
+        estimate.coef[j] = model.iteration->at_bounds.at(layout.terms()[j]);
+      } else if (fit.aliased(j)) {
+        estimate.coef[j] = no_value;
+      } else {
+        estimate.deviation[j] = estimate.residual_sd * std::sqrt(spread.diagonal[j]);
+        if (model.robust && !model.estimates.has_ridge())
+          estimate.deviation[j] =
+              robust_or_none(robust_deviation(fit, model.robust->meats[k], j), estimate.deviation[j]);
+      }
+    }
+    model.estimates.responses.push_back(std::move(estimate));
+  }
+  if (model.is_stacked()) unstack(model);
 }
 
 }  // namespace
@@ -181,7 +259,7 @@ ModelProblem model_problem(const Model& model) {
       while (list->size() + 1 < columns.size()) list->push_back(list->at(list->size() - terms));
     }
   }
-  problem.gram = model.working.gather(columns);
+  problem.gram = {model.working, columns};
   problem.rows -= model.iteration->empty_rows;
   problem.roundoff.clear();
   for (const std::size_t column : columns)
@@ -227,43 +305,12 @@ void choose_ridge(Model& model) {
   model.tuning.ridge.all = RidgePath(posed.problem, posed.ridge_shape()).best_ridge();
 }
 
-void solve(Model& model, const ConvexPenalty* custom) {
-  choose_ridge(model);
-  const ModelProblem posed = model_problem(model);
-  const Problem& problem = posed.problem;
-  const Layout layout = model.layout();
-  const Fit fit(problem);
-  const Fit::Spread spread = fit.spread();
-  model.estimates = {.terms = layout.terms(),
-                     .ridge = problem.ridge,
-                     .prior = problem.prior,
-                     .df = spread.df,
-                     .condition = spread.condition,
-                     .digits = spread.digits};
-  if (custom != nullptr) return solve_convex(model, posed, *custom);
-  if (model.tuning.convex()) return solve_convex(model, posed, model.tuning.convex_penalty(layout));
+void solve(Model& model, const ConvexPenalty* custom) { solve_with(model, custom, SolveFor::all); }
+void solve(Model& model, SolveFor wanted) { solve_with(model, nullptr, wanted); }
 
-  for (std::size_t k = 0; k < std::min(problem.responses(), model.responses().size()); ++k) {
-    const WideVector theta =
-        model.flow ? flow_theta(*model.flow, problem, k) : without_residue(problem, fit, k);
-    ResponseEstimate estimate = assess(model, problem, theta, k, spread.df);
-    for (std::size_t j = 0; j < problem.terms(); ++j) {
-      if (!std::isfinite(theta.hi[j]))
-        refuse("the estimate of {} overflows; rescale the data", state_terms(model)[j]);
-      if (model.iteration && !model.is_stacked() && model.iteration->at_bounds.contains(layout.terms()[j])) {
-        estimate.coef[j] = model.iteration->at_bounds.at(layout.terms()[j]);
-      } else if (fit.aliased(j)) {
-        estimate.coef[j] = no_value;
-      } else {
-        estimate.deviation[j] = estimate.residual_sd * std::sqrt(spread.diagonal[j]);
-        if (model.robust && !model.estimates.has_ridge())
-          estimate.deviation[j] =
-              robust_or_none(robust_deviation(fit, model.robust->meats[k], j), estimate.deviation[j]);
-      }
-    }
-    model.estimates.responses.push_back(std::move(estimate));
-  }
-  if (model.is_stacked()) unstack(model);
+double few_digits(const Model& model) {
+  const bool is_plain = std::ranges::count(model.ledger.sites, Precision::plain, &Site::precision) > 0;
+  return is_plain ? ample_digits - 2 : ample_digits;
 }
 
 double flow_drift(const Model& model) {

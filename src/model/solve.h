@@ -32,9 +32,12 @@ void choose_ridge(Model& model);
 
 /// Brings model.estimates up to date. `custom` replaces the model's own convex penalty.
 void solve(Model& model, const ConvexPenalty* custom = nullptr);
+void solve(Model& model, SolveFor wanted);
+/// Whether the estimates have less than is wanted.
+inline bool needs_solving(const Model& model, SolveFor wanted) { return model.estimates.solved_for > wanted; }
 
 /// Fewer correct digits than this get a warning.
-inline constexpr double few_digits = 10;
+double few_digits(const Model& model);
 /// The largest relative ℓ₁ distance between the integrator's θ and the exact one.
 double flow_drift(const Model& model);
 

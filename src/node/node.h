@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <optional>
 #include <string>
@@ -37,15 +38,25 @@ class Node {
   Answers<PassReport> run(const Basis& basis, const PassRequest& pass, const std::vector<Task>& tasks);
   /// Over the sites of the last pass, each at its weight.
   const Cleared<Sums>& sums() const { return sums_; }
+  /// Puts their columns in this order, so that a round need not copy them to do it.
+  void arrange_sums(const Layout& layout);
+  void drop_sums() { sums_ = {}; }
 
   /// Moves the literal state through the rows of the last pass. The result is empty if none of them moves it.
   Cleared<Outcome<RiccatiState>> integrate(const Layout& layout, const IntegratorOptions& options,
                                            RiccatiState state);
 
  private:
+  /// Calls work(k, thread) for each site that is not skipped, and then finish(k), the latter in the order of
+  /// the sites. The work of many small sites runs on several threads.
+  void for_each_site(const std::vector<Task>& tasks, std::size_t expansion,
+                     const std::function<void(std::size_t, std::size_t)>& work,
+                     const std::function<void(std::size_t)>& finish);
+
   NodeOptions options_;
-  bool skip_failed_;
+  bool skip_failed_, has_checked_memory_ = false;
   JobDescription job_;
+  Activity& activity_;
   std::vector<std::unique_ptr<Gate>> gates_;
   /// Of each site in the last pass; none if it failed.
   std::vector<std::optional<SumWeight>> weights_;

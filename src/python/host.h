@@ -17,7 +17,7 @@ namespace nb = nanobind;
 using Kept = std::shared_ptr<const nb::object>;
 Kept keep(nb::object object);
 
-/// fedric._core.Model. Every model that Python holds is solved.
+/// fedric._core.Model. A wide one may have yet to be solved.
 struct HeldModel {
   std::shared_ptr<const Model> model;
 };

@@ -13,6 +13,7 @@
 #include "api/frames.h"
 #include "basis/derivation.h"
 #include "jobs/options/catalogue.h"
+#include "model/solve.h"
 #include "python/host.h"
 #include "report/json.h"
 #include "report/result.h"
@@ -81,6 +82,7 @@ Answer run_call(const std::string& command, const Call::Flags& flags, const Call
             .effects_simulator = of_effects.simulator,
             .holds_all_rows = holds_all_rows,
             .fault = fault};
+  call.wanted = command == "train" ? SolveFor::coefficients : SolveFor::nothing;
   for (const Given& site : sites) call.rows.push_back(site_of(site));
   const bool is_alone = connect.is_none();
   Answer answer;
@@ -95,6 +97,27 @@ Answer run_call(const std::string& command, const Call::Flags& flags, const Call
     present(answer);
   });
   return answer;
+}
+
+SolveFor wanted_for(bool errors) { return errors ? SolveFor::all : SolveFor::coefficients; }
+
+Answer solve_held(const HeldModel& held, bool errors) {
+  Answer answer;
+  run_released(nb::none(), [&](Host host) {
+    host.warn = [&](const Warning& warning) { answer.warn(warning); };
+    answer.model = {std::make_shared<const Model>(solved(*held.model, wanted_for(errors), host))};
+  });
+  return answer;
+}
+
+/// A row for each term, and a column for each response.
+Frame coefficients_of(const HeldModel& held) {
+  const Estimates& estimates = held.model->estimates;
+  Frame frame;
+  frame.values.resize(std::ssize(estimates.terms), std::ssize(estimates.responses));
+  for (Eigen::Index k = 0; k < frame.values.cols(); ++k)
+    std::ranges::copy(estimates.responses[static_cast<std::size_t>(k)].coef, frame.values.col(k).data());
+  return frame;
 }
 
 /// For each command, its options: the name, the type, the value's placeholder, the help and the group.
@@ -190,7 +213,9 @@ void define_core(nb::module_& module) {
   nb::class_<HeldModel>(module, "Model")
       .def_static(
           "load",
-          [](const std::string& path) { return HeldModel{std::make_shared<const Model>(load_model(path))}; },
+          [](const std::string& path) {
+            return HeldModel{std::make_shared<const Model>(load_model(path, SolveFor::coefficients))};
+          },
           Released())
       .def(
           "json",
@@ -205,7 +230,21 @@ void define_core(nb::module_& module) {
             save_model(*held.model, path);
           },
           Released())
-      .def_prop_ro("columns", [](const HeldModel& held) { return column_names(held.model->basis); })
+      .def_prop_ro("columns", [](const HeldModel& held) { return held.model->basis.column_names(); })
+      .def("needs_solving",
+           [](const HeldModel& held, bool errors) { return needs_solving(*held.model, wanted_for(errors)); })
+      .def("solve", solve_held)
+      .def("coefficients", coefficients_of)
+      .def_prop_ro("formula", [](const HeldModel& held) { return held.model->basis.spec().formula; })
+      .def_prop_ro("terms", [](const HeldModel& held) { return held.model->estimates.terms; })
+      .def_prop_ro("responses", [](const HeldModel& held) { return held.model->responses(); })
+      .def_prop_ro("rows", [](const HeldModel& held) { return held.model->ledger.rows(); })
+      .def_prop_ro("sites",
+                   [](const HeldModel& held) {
+                     std::vector<std::string> names;
+                     for (const Site& site : held.model->ledger.sites) names.push_back(site.name);
+                     return names;
+                   })
       .def_prop_ro("dot", [](const HeldModel& held) { return held.model->basis.spec().dot; })
       .def_prop_ro(
           "class_column",

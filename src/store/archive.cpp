@@ -7,6 +7,7 @@
 #include <bit>
 #include <cstring>
 
+#include "support/pages.h"
 #include "support/refuse.h"
 
 namespace fedric {
@@ -92,23 +93,28 @@ std::size_t count_of(const Shape& shape) {
 
 }  // namespace
 
-ArchiveWriter::ArchiveWriter(const std::string& format, std::int64_t version) {
+ArchiveWriter::ArchiveWriter(const std::string& format, std::int64_t version, bool is_large) {
   const h5::Handle access(H5Pcreate(H5P_FILE_ACCESS), writing);
   h5::check(H5Pset_fapl_core(access, std::size_t{1} << 20, false), writing);
   h5::check(H5Pset_libver_bounds(access, H5F_LIBVER_V18, H5F_LIBVER_V18), writing);
+  // With room for all the headers at the start, none comes after a lent dataset.
+  if (is_large) h5::check(H5Pset_meta_block_size(access, std::size_t{1} << 16), writing);
   keep_image_in(image_, access);
   file_ = h5::Handle(H5Fcreate(h5::unused_name().c_str(), H5F_ACC_TRUNC, H5P_DEFAULT, access), writing);
   put_attribute(file_, "format", text_type(format.size()), format.data());
   put_attribute(file_, "format_version", H5T_NATIVE_INT64, &version);
 }
 
-void ArchiveWriter::put(const std::string& name, const Shape& shape, hid_t stored, hid_t in_memory,
-                        std::string_view bytes) {
+h5::Handle ArchiveWriter::create(const std::string& name, const Shape& shape, hid_t stored, hid_t creation) {
   const h5::Handle links(H5Pcreate(H5P_LINK_CREATE), writing);
   h5::check(H5Pset_create_intermediate_group(links, 1), writing);
   const h5::Handle space(H5Screate_simple(static_cast<int>(shape.size()), shape.data(), nullptr), writing);
-  const h5::Handle dataset(H5Dcreate2(file_, name.c_str(), stored, space, links, H5P_DEFAULT, H5P_DEFAULT),
-                           writing);
+  return {H5Dcreate2(file_, name.c_str(), stored, space, links, creation, H5P_DEFAULT), writing};
+}
+
+void ArchiveWriter::put(const std::string& name, const Shape& shape, hid_t stored, hid_t in_memory,
+                        std::string_view bytes) {
+  const h5::Handle dataset = create(name, shape, stored, H5P_DEFAULT);
   if (!bytes.empty())
     h5::check(H5Dwrite(dataset, in_memory, H5S_ALL, H5S_ALL, H5P_DEFAULT, bytes.data()), writing);
   extend(checksum_, name, shape, bytes);
@@ -127,13 +133,62 @@ void ArchiveWriter::put(const std::string& name, std::span<const std::string> te
   put(name, {texts.size()}, type, type, bytes);
 }
 
-std::string ArchiveWriter::finish() {
+void ArchiveWriter::lend(const std::string& name, std::span<const double> values) {
+  constexpr std::size_t least_lent = std::size_t{1} << 18;
+  if (values.size() < least_lent) return put(name, {values.size()}, values);
+  lent_.emplace_back(name, values);
+  extend(checksum_, name, {values.size()}, bytes_of(values));
+}
+
+// HDF5 gives each lent dataset its place, but writes nothing there. They come last, and the file is not
+// flushed after them, so the image in memory need not reach that far.
+ArchiveImage ArchiveWriter::finish() {
   put_attribute(file_, "checksum", H5T_NATIVE_UINT64, &checksum_);
-  h5::check(H5Fflush(file_, H5F_SCOPE_GLOBAL), writing);
-  const auto size = static_cast<std::size_t>(h5::check(H5Fget_file_image(file_, nullptr, 0), writing));
+  ArchiveImage image;
+  const h5::Handle creation(H5Pcreate(H5P_DATASET_CREATE), writing);
+  h5::check(H5Pset_alloc_time(creation, H5D_ALLOC_TIME_EARLY), writing);
+  h5::check(H5Pset_fill_time(creation, H5D_FILL_TIME_NEVER), writing);
+  for (const auto& [name, values] : lent_) {
+    const haddr_t place = H5Dget_offset(create(name, {values.size()}, H5T_IEEE_F64LE, creation));
+    if (place == HADDR_UNDEF) h5::throw_error(writing);
+    image.lent[place] = bytes_of(values);
+    image.size = std::max<std::size_t>(image.size, place + values.size_bytes());
+  }
+  if (lent_.empty()) {
+    h5::check(H5Fflush(file_, H5F_SCOPE_GLOBAL), writing);
+    image.size = static_cast<std::size_t>(h5::check(H5Fget_file_image(file_, nullptr, 0), writing));
+  } else {
+    hsize_t size = 0;
+    h5::check(H5Fget_filesize(file_, &size), writing);
+    image.size = std::max<std::size_t>(image.size, size);
+  }
   file_ = {};
-  image_.resize(size);
-  return std::move(image_);
+  if (!lent_.empty()) image.size = std::max(image.size, image_.size());
+  image.written = std::move(image_);
+  return image;
+}
+
+std::string ArchiveImage::bytes() const {
+  std::string all;
+  all.reserve(size);
+  for_each_part([&](std::string_view part) { all += part; });
+  return all;
+}
+
+void ArchiveImage::for_each_part(const std::function<void(std::string_view)>& visit) const {
+  std::size_t done = 0;
+  const auto write_up_to = [&](std::size_t end) {
+    const std::string_view part =
+        std::string_view(written).substr(std::min(done, written.size()), end - done);
+    visit(part);
+    visit(std::string(end - done - part.size(), '\0'));
+  };
+  for (const auto& [place, bytes] : lent) {
+    write_up_to(place);
+    visit(bytes);
+    done = place + bytes.size();
+  }
+  write_up_to(size);
 }
 
 ArchiveReader::ArchiveReader(const std::string& path, FileImage::Use use)
@@ -182,7 +237,9 @@ h5::Handle ArchiveReader::open_dataset(const std::string& name, H5T_class_t kind
 
 std::vector<double> ArchiveReader::numbers(const std::string& name, Shape& shape) {
   const h5::Handle dataset = open_dataset(name, H5T_FLOAT, shape);
-  std::vector<double> values(count_of(shape));
+  std::vector<double> values;
+  reserve_huge_pages(values, count_of(shape));
+  values.resize(count_of(shape));
   if (!values.empty())
     h5::check(H5Dread(dataset, H5T_NATIVE_DOUBLE, H5S_ALL, H5S_ALL, H5P_DEFAULT, values.data()), reading);
   extend(checksum_, name, shape, bytes_of<double>(values));

@@ -1,6 +1,8 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
+#include <map>
 #include <span>
 #include <string>
 #include <vector>
@@ -14,26 +16,42 @@ namespace fedric {
 
 using Shape = std::vector<hsize_t>;
 
+/// The bytes of a file.
+struct ArchiveImage {
+  /// Those that HDF5 wrote. It may end early, and the rest is then zero.
+  std::string written;
+  /// By their place in the file, the bytes that lie over those.
+  std::map<std::size_t, std::string_view> lent;
+  std::size_t size = 0;
+
+  std::string bytes() const;
+  /// Visits all the bytes, in order.
+  void for_each_part(const std::function<void(std::string_view)>& visit) const;
+};
+
 class ArchiveWriter {
  public:
-  ArchiveWriter(const std::string& format, std::int64_t version);
+  ArchiveWriter(const std::string& format, std::int64_t version, bool is_large = false);
   ArchiveWriter(const ArchiveWriter&) = delete;
   ArchiveWriter& operator=(const ArchiveWriter&) = delete;
 
   void put(const std::string& name, const Shape& shape, std::span<const double> values);
   void put(const std::string& name, std::span<const std::string> texts);
-  /// The bytes of the file.
-  std::string finish();
+  /// The same as `put`, but many values are not copied. They must then outlive the image.
+  void lend(const std::string& name, std::span<const double> values);
+  ArchiveImage finish();
 
  private:
   void put(const std::string& name, const Shape& shape, hid_t stored, hid_t in_memory,
            std::string_view bytes);
+  h5::Handle create(const std::string& name, const Shape& shape, hid_t stored, hid_t creation);
 
   h5::Lock lock_;
   /// HDF5 builds the file here, so it must outlive `file_`.
   std::string image_;
   h5::Handle file_;
   std::uint64_t checksum_ = 0;
+  std::vector<std::pair<std::string, std::span<const double>>> lent_;
 };
 
 /// Follows no link out of the file, and bounds each allocation by a small multiple of the file's size. It

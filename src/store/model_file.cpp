@@ -5,9 +5,11 @@
 #include <algorithm>
 #include <cerrno>
 #include <cstring>
+#include <filesystem>
 
 #include "basis/syntax/formula.h"
 #include "kinds/table.h"
+#include "model/solve.h"
 #include "model/statistics/input_range.h"
 #include "model/statistics/input_sums.h"
 #include "store/archive.h"
@@ -39,9 +41,8 @@ struct Description {
   std::optional<Privacy> privacy;
   /// Its segments that are nearly all zeros list only the other entries.
   bool is_sparse = false;
-  /// True for a family that version 2 did not have, or not with a random intercept, for the same reason as
-  /// `newer_formula`.
-  bool newer_family = false;
+  /// True for a family or a function that version 2 did not have, for the same reason as `newer_formula`.
+  bool newer_than_2 = false;
   std::map<std::string, std::string> class_values;
   Uncertainties uncertainty;
   CalibratedRanges calibrated;
@@ -66,7 +67,7 @@ void visit_fields(Is<Description> auto& description, auto&& f) {
   f(Field("later_rounds", 2), description.later_rounds);
   f(Field("privacy", 2), description.privacy);
   f(Field("sparse", 2), description.is_sparse);
-  f(Field("newer_family", 3), description.newer_family);
+  f(Field("newer_than_2", 3), description.newer_than_2);
   f(Field("class_values", 3), description.class_values);
   f(Field("uncertainty", 3), description.uncertainty);
   f(Field("calibrated", 3), description.calibrated);
@@ -91,8 +92,14 @@ bool has_newer_formula(const Model& model) {
          has_newer_syntax(parse(model.basis.spec().formula), false);
 }
 
-bool has_newer_family(const BasisSpec& spec) {
-  return std::ranges::count(std::array{"", "gaussian", "binomial", "poisson", "gamma"}, spec.family) == 0 ||
+bool calls(const Syntax& syntax, std::string_view function) {
+  return syntax.is_call(function) ||
+         std::ranges::any_of(syntax.parts, [&](const Syntax& part) { return calls(part, function); });
+}
+
+bool is_newer_than_2(const BasisSpec& spec) {
+  return calls(parse(spec.formula), "random_relu") ||
+         std::ranges::count(std::array{"", "gaussian", "binomial", "poisson", "gamma"}, spec.family) == 0 ||
          (!spec.family.empty() && !formula_shape(spec.formula).group.empty());
 }
 
@@ -104,7 +111,8 @@ void demand(bool holds, std::string_view what) {
 void check_consistency(const Model& model) {
   constexpr std::int64_t most_rows = std::int64_t{1} << 53;
   const auto finite = [](const std::vector<double>& values) {
-    return std::ranges::all_of(values, [](double value) { return std::isfinite(value); });
+    return std::transform_reduce(values.begin(), values.end(), 0.0, std::plus(),
+                                 [](double value) { return value * 0; }) == 0;
   };
   demand(finite(model.state.packed().hi) && finite(model.state.packed().lo) && finite(model.roundoff),
          "sums");
@@ -120,6 +128,7 @@ void check_consistency(const Model& model) {
       estimates.terms == model.layout().terms() && estimates.ridge.size() == n && estimates.prior.size() == n,
       "terms");
   demand(estimates.responses.size() == model.responses().size(), "responses");
+  demand(estimates.solved_for != SolveFor::nothing, "estimates");
   for (const ResponseEstimate& response : estimates.responses) {
     demand(response.coef.size() == n && response.deviation.size() == n, "estimates");
   }
@@ -154,25 +163,29 @@ std::optional<std::vector<double>> sparse_places(const Segment& segment) {
   constexpr std::size_t least_size = 512;
   const std::vector<double>& entries = segment.packed().hi;
   if (segment.size() < least_size) return std::nullopt;
+  std::size_t count = 0;
+  for (const double entry : entries) {
+    if (entry != 0 && 4 * count++ > entries.size()) return std::nullopt;
+  }
   std::vector<double> places;
   for (std::size_t k = 0; k < entries.size(); ++k) {
-    if (entries[k] == 0) continue;
-    if (4 * places.size() > entries.size()) return std::nullopt;
-    places.push_back(static_cast<double>(k));
+    if (entries[k] != 0) places.push_back(static_cast<double>(k));
   }
   return places;
 }
 
 void put_segment(ArchiveWriter& archive, const std::string& group, const Segment& segment,
                  const std::optional<std::vector<double>>& places = std::nullopt) {
-  WideVector kept;
-  if (places) {
-    archive.put(group + "/places", {places->size()}, *places);
-    for (const double place : *places) kept.append(segment.packed()[static_cast<std::size_t>(place)]);
+  if (!places) {
+    archive.lend(group + "/hi", segment.packed().hi);
+    archive.lend(group + "/lo", segment.packed().lo);
+    return;
   }
-  const WideVector& entries = places ? kept : segment.packed();
-  archive.put(group + "/hi", {entries.size()}, entries.hi);
-  archive.put(group + "/lo", {entries.size()}, entries.lo);
+  WideVector kept;
+  for (const double place : *places) kept.append(segment.packed()[static_cast<std::size_t>(place)]);
+  archive.put(group + "/places", {places->size()}, *places);
+  archive.put(group + "/hi", {kept.size()}, kept.hi);
+  archive.put(group + "/lo", {kept.size()}, kept.lo);
 }
 
 Segment read_sparse_segment(ArchiveReader& archive, const std::string& group, std::size_t size) {
@@ -192,11 +205,10 @@ Segment read_sparse_segment(ArchiveReader& archive, const std::string& group, st
 
 Segment read_segment(ArchiveReader& archive, const std::string& group, std::size_t size) {
   if (archive.has(group) && archive.has(group + "/places")) return read_sparse_segment(archive, group, size);
-  Segment segment;
-  segment.packed().hi = archive.numbers(group + "/hi", {Segment::row_start(size)});
-  segment.packed().lo = archive.numbers(group + "/lo", {Segment::row_start(size)});
-  segment.grow(size);
-  return segment;
+  WideVector entries;
+  entries.hi = archive.numbers(group + "/hi", {Segment::row_start(size)});
+  entries.lo = archive.numbers(group + "/lo", {Segment::row_start(size)});
+  return Segment::from(std::move(entries), size);
 }
 
 Model read_model(ArchiveReader& archive, int version) {
@@ -206,7 +218,12 @@ Model read_model(ArchiveReader& archive, int version) {
   const hsize_t n = description.estimates.terms.size(), responses = description.estimates.responses.size();
   archive.texts("terms");
   archive.texts("responses");
-  archive.numbers("coef", {n, responses});
+  const std::vector<double> coef = archive.numbers("coef", {n, responses});
+  for (std::size_t k = 0; description.estimates.solved_for == SolveFor::coefficients && k < responses; ++k) {
+    ResponseEstimate& response = description.estimates.responses[k];
+    response.coef = response.deviation = std::vector(n, no_value);
+    for (std::size_t j = 0; j < n; ++j) response.coef[j] = coef[j * responses + k];
+  }
   const std::vector<std::string> keys = archive.texts("state/columns");
   Segment state = read_segment(archive, "state", keys.size());
   std::vector<double> roundoff = archive.numbers("state/noise", {keys.size()});
@@ -259,72 +276,7 @@ void check_readable(const std::string& path) {
   if (access(path.c_str(), R_OK) != 0) refuse("cannot read {}: {}", path, std::strerror(errno));
 }
 
-}  // namespace
-
-void save_model(const Model& model, const std::string& path) { write_file(path, model_image(model)); }
-
-Descriptor claim_model(const std::string& path, double timeout, const Warn& warn) {
-  check_writable(path);
-  return lock_file(path, timeout,
-                   [&] { warn({Warning::job, "waiting for another command to finish changing " + path}); });
-}
-
-std::string model_image(const Model& model) {
-  const Estimates& estimates = model.estimates;
-  const hsize_t n = estimates.terms.size(), responses = estimates.responses.size();
-  std::vector<double> coef(n * responses);
-  for (std::size_t k = 0; k < coef.size(); ++k)
-    coef[k] = estimates.responses[k % responses].coef[k / responses];
-  const auto places = sparse_places(model.state);
-  int version = 1;
-  const std::string description = record_json::to_text(Description{model.basis.spec(),
-                                                                   model.linear_operator,
-                                                                   model.weight_column,
-                                                                   model.levels,
-                                                                   model.ledger,
-                                                                   model.tuning,
-                                                                   estimates,
-                                                                   model.flow.has_value(),
-                                                                   model.where,
-                                                                   model.log_weights,
-                                                                   has_newer_formula(model),
-                                                                   model.iteration,
-                                                                   model.robust,
-                                                                   model.later_rounds,
-                                                                   model.privacy,
-                                                                   places.has_value(),
-                                                                   has_newer_family(model.basis.spec()),
-                                                                   model.class_values,
-                                                                   model.uncertainty,
-                                                                   model.calibrated,
-                                                                   model.input_sums.hi,
-                                                                   model.input_sums.lo},
-                                                       &version);
-  std::string image;
-  {
-    ArchiveWriter archive(model_format, version);
-    archive.put("description", std::span(&description, 1));
-    archive.put("terms", estimates.terms);
-    archive.put("responses", model.responses());
-    archive.put("coef", {n, responses}, coef);
-    archive.put("state/columns", model.layout().keys());
-    put_segment(archive, "state", model.state, places);
-    archive.put("state/noise", {model.roundoff.size()}, model.roundoff);
-    if (model.flow) {
-      archive.put("flow/P", {n, n}, model.flow->P);
-      for (hsize_t k = 0; k < responses; ++k) archive.put(fmt::format("flow/q{}", k), {n}, model.flow->q[k]);
-      archive.put("flow/r", {responses}, model.flow->r);
-    }
-    if (model.iteration) put_segment(archive, "working", model.working, sparse_places(model.working));
-    for (hsize_t k = 0; model.robust && k < responses; ++k)
-      put_segment(archive, fmt::format("filling{}", k), model.robust->meats[k]);
-    if (model.privacy) put_segment(archive, "noisy", model.privacy->sums);
-    image = archive.finish();
-  }
-  return image;
-}
-
-Model load_model(const std::string& path) {
+Model load_as_saved(const std::string& path) {
   check_readable(path);
   if (!h5::is_hdf5(path)) refuse("{} is not a fedric model, or is damaged: it is not an HDF5 file", path);
   ArchiveReader archive(path);
@@ -342,9 +294,98 @@ Model load_model(const std::string& path) {
       path, version, model_format_version);
 }
 
+/// The model must outlive the result.
+ArchiveImage archive_image(const Model& model) {
+  if (needs_solving(model, SolveFor::coefficients)) fail("a model must be solved before it is saved");
+  const Estimates& estimates = model.estimates;
+  const hsize_t n = estimates.terms.size(), responses = estimates.responses.size();
+  std::vector<double> coef(n * responses);
+  for (std::size_t k = 0; k < coef.size(); ++k)
+    coef[k] = estimates.responses[k % responses].coef[k / responses];
+  // Such a model is wide, and the dataset has its coefficients anyway.
+  Estimates described = estimates;
+  for (ResponseEstimate& response : described.responses) {
+    if (described.solved_for == SolveFor::coefficients) response.coef = response.deviation = {};
+  }
+  const auto places = sparse_places(model.state);
+  int version = 1;
+  const std::string description = record_json::to_text(Description{model.basis.spec(),
+                                                                   model.linear_operator,
+                                                                   model.weight_column,
+                                                                   model.levels,
+                                                                   model.ledger,
+                                                                   model.tuning,
+                                                                   std::move(described),
+                                                                   model.flow.has_value(),
+                                                                   model.where,
+                                                                   model.log_weights,
+                                                                   has_newer_formula(model),
+                                                                   model.iteration,
+                                                                   model.robust,
+                                                                   model.later_rounds,
+                                                                   model.privacy,
+                                                                   places.has_value(),
+                                                                   is_newer_than_2(model.basis.spec()),
+                                                                   model.class_values,
+                                                                   model.uncertainty,
+                                                                   model.calibrated,
+                                                                   model.input_sums.hi,
+                                                                   model.input_sums.lo},
+                                                       &version);
+  ArchiveWriter archive(model_format, version, model.state.size() >= wide_columns);
+  archive.put("description", std::span(&description, 1));
+  archive.put("terms", estimates.terms);
+  archive.put("responses", model.responses());
+  archive.put("coef", {n, responses}, coef);
+  archive.put("state/columns", model.layout().keys());
+  put_segment(archive, "state", model.state, places);
+  archive.put("state/noise", {model.roundoff.size()}, model.roundoff);
+  if (model.flow) {
+    archive.put("flow/P", {n, n}, model.flow->P);
+    for (hsize_t k = 0; k < responses; ++k) archive.put(fmt::format("flow/q{}", k), {n}, model.flow->q[k]);
+    archive.put("flow/r", {responses}, model.flow->r);
+  }
+  if (model.iteration) put_segment(archive, "working", model.working, sparse_places(model.working));
+  for (hsize_t k = 0; model.robust && k < responses; ++k)
+    put_segment(archive, fmt::format("filling{}", k), model.robust->meats[k]);
+  if (model.privacy) put_segment(archive, "noisy", model.privacy->sums);
+  return archive.finish();
+}
+
+}  // namespace
+
+void save_model(const Model& model, const std::string& path) {
+  const ArchiveImage image = archive_image(model);
+  AtomicFile file(path);
+  image.for_each_part([&](std::string_view part) { file.write(part); });
+  file.commit();
+}
+
+Descriptor claim_model(const std::string& path, double timeout, const Warn& warn) {
+  check_writable(path);
+  return lock_file(path, timeout,
+                   [&] { warn({Warning::job, "waiting for another command to finish changing " + path}); });
+}
+
+std::string model_image(const Model& model) { return archive_image(model).bytes(); }
+
+Model load_model(const std::string& path, SolveFor wanted) {
+  Model model = load_as_saved(path);
+  if (needs_solving(model, wanted)) solve(model, wanted);
+  return model;
+}
+
 bool is_model_file(const std::string& path) {
   try {
-    return h5::is_hdf5(path) && ArchiveReader(path, FileImage::Use::glance).format() == model_format;
+    if (!h5::is_hdf5(path)) return false;
+    // Searching a small file for the name of the format is much quicker than opening it.
+    if (std::error_code unknown; std::filesystem::file_size(path, unknown) < std::uintmax_t{1} << 17) {
+      const FileImage image(path);
+      if (std::string_view(image.bytes().data(), image.bytes().size()).find(model_format) ==
+          std::string_view::npos)
+        return false;
+    }
+    return ArchiveReader(path, FileImage::Use::glance).format() == model_format;
   } catch (const InputError&) {
     return false;  // whoever opens it next says what is wrong
   }

@@ -24,7 +24,7 @@ void save_model(const Model& model, const std::string& path);
 std::string model_image(const Model& model);
 
 /// Throws InputError for a file that is missing, damaged, newer or not a model.
-Model load_model(const std::string& path);
+Model load_model(const std::string& path, SolveFor wanted = SolveFor::all);
 
 /// Whether the file claims to be a model.
 bool is_model_file(const std::string& path);

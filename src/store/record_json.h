@@ -14,16 +14,17 @@ namespace fedric::record_json {
 
 using Json = nlohmann::json;
 
-inline constexpr std::array<std::string_view, 2> precision_names{"extended", "double"};
-static_assert(precision_names.size() == static_cast<std::size_t>(last_of(Precision())) + 1);
+constexpr std::array<std::string_view, 2> choices_of(Precision) { return {"extended", "double"}; }
+constexpr std::array<std::string_view, 3> choices_of(SolveFor) { return {"all", "coefficients", "nothing"}; }
 
 /// Raises `version` to the lowest format version that has every field written.
 template <typename T>
 Json write(const T& value, int& version) {
   if constexpr (std::is_same_v<T, double>) {
     return std::isfinite(value) ? Json(value) : Json(std::isnan(value) ? "nan" : value > 0 ? "inf" : "-inf");
-  } else if constexpr (std::is_same_v<T, Precision>) {
-    return precision_names.at(static_cast<std::size_t>(value));
+  } else if constexpr (std::is_enum_v<T>) {
+    static_assert(choices_of(T()).size() == static_cast<std::size_t>(last_of(T())) + 1);
+    return choices_of(value).at(static_cast<std::size_t>(value));
   } else if constexpr (std::is_integral_v<T> || std::is_same_v<T, std::string>) {
     return value;
   } else if constexpr (requires { value.has_value(); }) {
@@ -57,10 +58,12 @@ void read(const Json& json, T& value, int version = 1) {
             : json == "inf"  ? infinity
             : json == "-inf" ? -infinity
                              : json.get<double>();
-  } else if constexpr (std::is_same_v<T, Precision>) {
-    const auto name = std::ranges::find(precision_names, json.get<std::string>());
-    if (name == precision_names.end()) refuse("its precision is not known");
-    value = static_cast<Precision>(name - precision_names.begin());
+  } else if constexpr (std::is_enum_v<T>) {
+    const auto choices = choices_of(value);
+    const auto name = std::ranges::find(choices, json.get<std::string>());
+    if (name == choices.end())
+      refuse("its {} is not known", std::is_same_v<T, Precision> ? "precision" : "solution");
+    value = static_cast<T>(name - choices.begin());
   } else if constexpr (std::is_integral_v<T> || std::is_same_v<T, std::string>) {
     if (json.is_number_float()) refuse("a whole number is not whole");
     value = json.get<T>();

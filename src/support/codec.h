@@ -100,6 +100,9 @@ class Decoder {
     } else if constexpr (requires { value.has_value(); }) {
       value.reset();
       if (next<bool>()) read(value.emplace());
+    } else if constexpr (requires { value.second; }) {
+      read(value.first);
+      read(value.second);
     } else if constexpr (FlatList<T>) {
       value.resize(length(sizeof(*value.data())));
       take(value.data(), value.size() * sizeof(*value.data()));

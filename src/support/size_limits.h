@@ -6,8 +6,12 @@
 /// Sizes past which input is refused, before anything is allocated for it.
 namespace fedric::limits {
 
-/// Columns of the state: the terms with every level, and the responses.
-inline constexpr std::size_t state_columns = 8192;
+/// The terms of a model, with every level; and its responses.
+inline constexpr std::size_t terms = 32767, responses = 8191;
+/// Columns of the state: one of ones, the terms with every level, and the responses or classes.
+inline constexpr std::size_t state_columns = 1 + terms + responses;
+/// Values in one sum over the sites, besides a segment: as many as in a triangle of so many columns.
+inline constexpr std::size_t summed_columns = 8192, summed_values = summed_columns * (summed_columns + 1) / 2;
 /// Levels of one categorical column.
 inline constexpr std::size_t levels = 8000;
 /// Columns of one file.

@@ -79,6 +79,8 @@ std::size_t slips_allowed(std::u32string_view a, std::u32string_view b) {
 }  // namespace
 
 std::string_view trim(std::string_view text) {
+  const auto is_visible = [](char c) { return c > ' ' && c < '\x7f'; };
+  if (!text.empty() && is_visible(text.front()) && is_visible(text.back())) return text;
   std::size_t begin = text.size(), end = text.size();
   for (std::size_t at = 0; at < text.size();) {
     const CodePoint c = first_code_point(text.substr(at));
@@ -93,7 +95,11 @@ std::string_view trim(std::string_view text) {
 
 std::string fold(std::string_view text, bool keep_case) {
   text = trim(text);
-  if (text.empty()) return {};
+  if (std::ranges::all_of(text, [](unsigned char c) { return c < 0x80; })) {
+    std::string folded(text);
+    for (char& c : folded) c = !keep_case && c >= 'A' && c <= 'Z' ? static_cast<char>(c - 'A' + 'a') : c;
+    return folded;
+  }
   const int options = UTF8PROC_STABLE | UTF8PROC_COMPOSE | (keep_case ? 0 : UTF8PROC_CASEFOLD);
   utf8proc_uint8_t* mapped = nullptr;
   const auto size = utf8proc_map(bytes_of(text), static_cast<utf8proc_ssize_t>(text.size()), &mapped,
@@ -104,6 +110,7 @@ std::string fold(std::string_view text, bool keep_case) {
 }
 
 std::string printable(std::string_view text) {
+  if (std::ranges::all_of(text, [](char c) { return c >= ' ' && c < '\x7f'; })) return std::string(text);
   std::string result;
   while (!text.empty()) {
     const CodePoint c = first_code_point(text);

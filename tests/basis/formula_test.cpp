@@ -183,7 +183,7 @@ TEST(Formula, ExplosionsAreRefused) {
   EXPECT_THAT(refusal("y ~ ." + repeated(" + .", 10000), wide), HasSubstr("too long"));
   EXPECT_THAT(refusal("y ~ .^20", numbered_columns(26)), HasSubstr("limit"));
   EXPECT_THAT(refusal("y ~ poly(a, b, c, degree=1000)"), HasSubstr("limit"));
-  EXPECT_THAT(refusal("y ~ fourier(x, 1e9)"), HasSubstr("from 1 to 4096"));
+  EXPECT_THAT(refusal("y ~ fourier(x, 1e9)"), HasSubstr("from 1 to 16383"));
   EXPECT_THAT(refusal("y ~ fourier(a, 99):fourier(b, 99)"), HasSubstr("limit"));
   for (const char* opening : {"(", "-", "!", "log(", "x^"}) {
     EXPECT_THAT(refusal("y ~ I(" + repeated(opening, 100000)), HasSubstr("deep"));

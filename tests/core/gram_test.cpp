@@ -7,8 +7,9 @@
 #include <numeric>
 #include <random>
 
+#include "core/gram/row_block.h"
 #include "core/solve/cholesky.h"
-#include "core/solve/inverse_forms.h"
+#include "core/solve/plain_cholesky.h"
 
 namespace fedric {
 namespace {
@@ -82,6 +83,90 @@ TEST_P(EveryTarget, GramEntriesKeepTheirDigits) {
   }
 }
 
+/// The rows of a sample, in blocks of `depth`.
+std::vector<WeightedBlock> blocks_of(const Sample& sample, bool weighted, std::size_t depth,
+                                     Precision precision) {
+  std::vector<WeightedBlock> blocks;
+  for (std::size_t first = 0; first < sample.weights.size(); first += depth)
+    blocks.emplace_back(
+        std::make_shared<const RowBlock>(sample.pointers, weighted ? sample.weights.data() : nullptr, first,
+                                         std::min(depth, sample.weights.size() - first), precision));
+  return blocks;
+}
+
+TEST_P(EveryTarget, BlocksOfRowsKeepTheirDigits) {
+  // Shapes on both sides of a panel, a group of panels and a square, and blocks that are merged.
+  for (const auto& [columns, rows, depth] :
+       {std::tuple(1, 1, 1), {9, 300, 128}, {33, 140, 3}, {203, 11, 7}}) {
+    const Sample sample(columns, rows);
+    for (const Precision precision : {Precision::extended, Precision::plain}) {
+      for (const bool weighted : {false, true}) {
+        Segment gram(columns);
+        add_blocks(blocks_of(sample, weighted, depth, precision), gram);
+        EXPECT_LT(sample.error(gram, weighted), gram_rounding(precision) / 4) << columns << " × " << rows;
+      }
+    }
+  }
+}
+
+TEST_P(EveryTarget, BlocksOfRowsKeepTheirBoundOnRepeatedValues) {
+  constexpr std::size_t columns = 60, rows = 6000;
+  Sample sample(columns, rows);
+  for (std::size_t j = 0; j < columns; ++j)
+    std::ranges::fill(sample.values[j], 1 + std::fmod(std::sqrt(j + 2.5), 1));
+  for (const Precision precision : {Precision::extended, Precision::plain}) {
+    Segment gram(columns);
+    add_blocks(blocks_of(sample, false, block_depth, precision), gram);
+    for (std::size_t i = 0; i < columns; ++i) {
+      for (std::size_t j = 0; j <= i; ++j) {
+        const Exact truth = Exact(sample.values[i][0]) * sample.values[j][0] * rows;
+        EXPECT_LT(static_cast<double>(abs(exact(gram(i, j)) / truth - 1)), gram_rounding(precision));
+      }
+    }
+  }
+}
+
+TEST_P(EveryTarget, BlocksOfRowsTakeAnyFactorAndWholeNumbers) {
+  constexpr std::size_t columns = 70, rows = 150;
+  Sample sample(columns, rows);
+  for (std::size_t j = 0; j < 50; ++j) {
+    // Those of the last whole panels are too large for their products to be exact in a double.
+    for (std::size_t r = 0; r < rows; ++r)
+      sample.values[j][r] = static_cast<double>((r * 37 + j * j) % 251 * (j < 32 ? 1 : 98765431));
+  }
+  for (const DoubleDouble factor : {DoubleDouble(1), DoubleDouble(-1), DoubleDouble(-1) / 3}) {
+    std::vector<WeightedBlock> blocks = blocks_of(sample, false, 100, Precision::extended);
+    for (WeightedBlock& block : blocks) block.factor = factor;
+    Segment gram(columns);
+    add_blocks(blocks, gram);
+    gram.scale(DoubleDouble(1) / factor);
+    EXPECT_LT(sample.error(gram, false), 1e-28) << factor.hi;
+  }
+}
+
+TEST_P(EveryTarget, PlainCholeskyAgreesWithTheExtendedOne) {
+  for (const std::size_t n : {5, 192, 201, 410}) {
+    Sample sample(n, 3 * n);
+    std::ranges::fill(sample.values[n / 2], 0);
+    Segment gram(n);
+    ASSERT_TRUE(GramKernel().accumulate(sample.pointers, nullptr, 3 * n, gram));
+    const std::vector<double> ridge(n);
+    const Cholesky extended(gram, ridge);
+    const std::optional<PlainCholesky> plain = PlainCholesky::of(gram, ridge);
+    ASSERT_TRUE(plain.has_value());
+    const std::vector<double> diagonal = plain.value().inverse_diagonal(),
+                              expected = extended.inverse_diagonal();
+    const std::vector<double> forms = plain.value().inverse_forms(sample.pointers, 3 * n),
+                              expected_forms = extended.inverse_forms(sample.pointers, 3 * n);
+    EXPECT_NEAR(std::accumulate(expected_forms.begin(), expected_forms.end(), 0.0), n - 1, 1e-10);
+    for (std::size_t k = 0; k < n; ++k) {
+      EXPECT_EQ(plain.value().aliased(k), k == n / 2);
+      EXPECT_NEAR(diagonal[k], expected[k], 1e-9 * expected[k]) << n << " " << k;
+      EXPECT_NEAR(forms[k], expected_forms[k], 1e-9);
+    }
+  }
+}
+
 // Each row of a repeated value rounds the same way, so nothing cancels.
 TEST_P(EveryTarget, GramKeepsItsBoundOnRepeatedValues) {
   constexpr std::size_t columns = 120;
@@ -134,7 +219,7 @@ TEST_P(EveryTarget, LeveragesInBlocksAreThoseOfEachRow) {
   Segment gram(n);
   ASSERT_TRUE(GramKernel().accumulate(sample.pointers, nullptr, rows, gram));
   const Cholesky factor(gram, std::vector<double>(n));
-  const std::vector<double> forms = InverseForms(factor).at(sample.pointers, rows, 1);
+  const std::vector<double> forms = PlainCholesky(factor).inverse_forms(sample.pointers, rows);
   EXPECT_NEAR(std::accumulate(forms.begin(), forms.end(), 0.0), n - 1, 1e-10);
   for (std::size_t r = 0; r < rows; ++r) {
     WideVector row;

@@ -41,17 +41,17 @@ inline SampleRows sample_rows(unsigned seed, std::size_t count, std::size_t term
 
 /// The unpenalised problem of `rows`.
 inline Problem problem_of(const SampleRows& rows, std::size_t terms) {
-  Problem problem{.gram = Segment(rows[0].size()),
-                  .ridge = std::vector<double>(terms),
-                  .prior = std::vector<double>(terms),
-                  .rows = static_cast<double>(rows.size())};
+  Segment gram(rows[0].size());
   for (const std::vector<double>& row : rows) {
     const WideVector wide(row);
     for (std::size_t i = 0; i < row.size(); ++i) {
-      add_scaled(problem.gram.packed(), Segment::row_start(i), row[i], wide.view(), i + 1);
+      add_scaled(gram.packed(), Segment::row_start(i), row[i], wide.view(), i + 1);
     }
   }
-  return problem;
+  return {.gram = gram,
+          .ridge = std::vector<double>(terms),
+          .prior = std::vector<double>(terms),
+          .rows = static_cast<double>(rows.size())};
 }
 
 /// 1 for every term but the intercept.

@@ -117,7 +117,9 @@ TEST(RidgePath, BestRidgeBeatsEveryOther) {
 TEST(RidgePath, BestRidgeIsStableUnderRounding) {
   Problem problem = problem_of(sample_rows(7, 80, 12, 2), 12);
   const double best = RidgePath(problem, free_intercept(12)).best_ridge();
-  problem.gram.packed().lo.assign(problem.gram.packed().size(), 0);
+  Segment rounded = problem.gram.leading(problem.gram.size());
+  std::ranges::fill(rounded.packed().lo, 0);
+  problem.gram = rounded;
   EXPECT_NEAR(RidgePath(problem, free_intercept(12)).best_ridge(), best, 1e-12 * best);
 }
 

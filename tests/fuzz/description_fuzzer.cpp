@@ -46,7 +46,7 @@ std::optional<std::string> model_image(const std::string& text) try {
     for (hsize_t k = 0; k < responses; ++k) archive.put(fmt::format("flow/q{}", k), {n}, std::vector(n, 1.0));
     archive.put("flow/r", {responses}, std::vector(responses, -1.0));
   }
-  return archive.finish();
+  return archive.finish().bytes();
 } catch (const Json::exception&) {
   return std::nullopt;
 } catch (const InputError&) {

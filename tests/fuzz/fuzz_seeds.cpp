@@ -113,18 +113,18 @@ void write_messages() {
   const auto surveys =
       from_bytes<Answers<Survey>>(to_bytes(std::vector<Outcome<Survey>>{{survey}, {{}, Fault{"no file"}}}));
   const auto reports = from_bytes<Answers<PassReport>>(to_bytes(std::vector<Outcome<PassReport>>{{report}}));
-  for (const Message& message :
-       std::vector<Message>{Greeting{"[sites]", true},
-                            Hello{"host", "0-1", {{"formula", "y ~ x"}}, {{"n", "hash"}}, "key", {{"a.csv"}}},
-                            SurveyOrder{.shards = {{"north", "north.csv"}},
-                                        .job = {"train", model.basis.spec()},
-                                        .tasks = {task},
-                                        .public_keys = {{1, "key"}},
-                                        .policy = Policy()},
-                            Surveys{surveys}, PassOrder{model.basis.spec(), PassRequest::of(pass), {task}},
-                            PassReports{reports}, RoundOrder{{}, model.levels, {1, 2}}, Piece{4, {1, 2, 3}},
-                            FlowOrder{model.levels}, Flow{riccati_state(model)}, Done{}, Receipt{100, 2},
-                            Heartbeat{"north", 5}, Failure{"no file", true}}) {
+  for (const Message& message : std::vector<Message>{
+           Greeting{"[sites]", true},
+           Hello{"host", {0, 1}, {{"formula", "y ~ x"}}, {{"n", "hash"}}, "key", {{"a.csv"}}},
+           SurveyOrder{.shards = {{"north", "north.csv"}},
+                       .job = {"train", model.basis.spec()},
+                       .tasks = {task},
+                       .public_keys = {{1, "key"}},
+                       .policy = Policy()},
+           Surveys{surveys}, PassOrder{model.basis.spec(), PassRequest::of(pass), {task}},
+           PassReports{reports}, RoundOrder{{}, model.levels, {1, 2}}, Piece{4, {1, 2, 3}},
+           FlowOrder{model.levels}, Flow{riccati_state(model)}, Done{}, Receipt{100, 2},
+           Heartbeat{"north", 5}, Failure{"no file", true}}) {
     write_file(new_seed("message"), encode(message));
   }
 }

@@ -17,7 +17,7 @@ class Archive : public testing::Test {
     ArchiveWriter writer("sample", 7);
     writer.put("group/numbers", {2, values.size() / 2}, values);
     writer.put("texts", texts);
-    return scratch.write("a.h5", writer.finish());
+    return scratch.write("a.h5", writer.finish().bytes());
   }
 
   static void read_all(const std::string& file) {

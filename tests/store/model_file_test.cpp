@@ -58,9 +58,9 @@ TEST(ModelFile, RefusesAWholeFileThatMakesNoSense) {
 
 TEST(ModelFile, TellsOtherFilesApart) {
   const Scratch scratch;
-  const std::string other = scratch.write("other", ArchiveWriter("other", 1).finish());
+  const std::string other = scratch.write("other", ArchiveWriter("other", 1).finish().bytes());
   const std::string newer =
-      scratch.write("newer", ArchiveWriter("fedric model", model_format_version + 1).finish());
+      scratch.write("newer", ArchiveWriter("fedric model", model_format_version + 1).finish().bytes());
   EXPECT_FALSE(is_model_file(other) || is_model_file(scratch.write("text", "a,b\n")));
   EXPECT_THAT(error_of([&] { load_model(other); }), HasSubstr("not a fedric model"));
   EXPECT_THAT(error_of([&] { load_model(newer); }), HasSubstr("upgrade fedric"));

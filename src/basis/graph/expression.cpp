@@ -49,7 +49,7 @@ constexpr auto seconds_in = std::to_array<std::pair<std::string_view, double>>({
 });
 
 constexpr auto term_functions = std::to_array<std::string_view>(
-    {"C", "factor", "as.factor", "relevel", "cut", "poly", "fourier", "bs", "rff", "net"});
+    {"C", "factor", "as.factor", "relevel", "cut", "poly", "fourier", "bs", "rff", "random_relu", "net"});
 
 /// Unsupported functions that R users are likely to try, each with advice on what to write instead.
 constexpr auto remedies = std::to_array<std::pair<std::string_view, std::string_view>>({

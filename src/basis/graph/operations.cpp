@@ -56,16 +56,6 @@ DoubleDouble integer_power(double x, double exponent) {
   return exponent < 0 ? DoubleDouble(1) / result : result;
 }
 
-template <std::size_t Rows>
-void linear_rows(Columns inputs, const double* weights, double bias, std::size_t first, double* out) {
-  std::array<double, Rows> sums{};
-  for (std::size_t k = 0; k < inputs.size(); ++k) {
-    const double* input = inputs[k] + first;
-    for (std::size_t i = 0; i < Rows; ++i) sums[i] += weights[k] * input[i];
-  }
-  for (std::size_t i = 0; i < Rows; ++i) out[first + i] = sums[i] + bias;
-}
-
 }  // namespace
 
 void apply(Op op, const double* a, const double* b, const double* c, double* out, std::size_t rows) {
@@ -126,14 +116,6 @@ void apply(Op op, const double* a, const double* b, const double* c, double* out
   }
   // clang-format on
   fail("operation {} does not act on single columns", static_cast<int>(op));
-}
-
-void apply_linear(Columns inputs, const double* weights, double bias, double* out, std::size_t rows) {
-  constexpr std::size_t in_registers = 16;
-  std::size_t i = 0;
-  for (; i + in_registers <= rows; i += in_registers)
-    linear_rows<in_registers>(inputs, weights, bias, i, out);
-  for (; i < rows; ++i) linear_rows<1>(inputs, weights, bias, i, out);
 }
 
 void apply_monomial(Columns bases, Columns exponents, double* out, std::size_t rows) {

@@ -73,9 +73,6 @@ constexpr std::size_t operand_count(Op op) {
 /// Runs an operation whose operands are not lists. In all three functions `out` overlaps no operand.
 void apply(Op op, const double* a, const double* b, const double* c, double* out, std::size_t rows);
 
-/// Computes bias + weights · inputs. Every row is summed in the same order, that of `inputs`.
-void apply_linear(Columns inputs, const double* weights, double bias, double* out, std::size_t rows);
-
 /// Multiplies in double-double and rounds once. Each exponent is a constant column.
 void apply_monomial(Columns bases, Columns exponents, double* out, std::size_t rows);
 

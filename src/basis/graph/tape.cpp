@@ -22,6 +22,7 @@ class Tape::Planner {
         graph_(graph),
         as_stored_(as_stored),
         last_reader_(graph.size(), 0),
+        is_planned_(graph.size()),
         slot_(graph.size(), 0) {
     for (const Vertex vertex : outputs) {
       const bool is_input = graph[vertex].op == Op::input;
@@ -69,18 +70,42 @@ class Tape::Planner {
       constants_.push_back(vertex);
       if (result_column_.contains(vertex))
         tape_.steps_.push_back({Op::copy, destination(vertex), {slot_[vertex]}});
+    } else if (entry.op == Op::linear) {
+      if (!is_planned_[vertex]) plan_layer(vertex);
+      release_operands(vertex, vertex);
     } else {
       slot_[vertex] = destination(vertex);
       const auto [a, b, c] = entry.operands;
       tape_.steps_.push_back({.op = entry.op,
                               .out = slot_[vertex],
                               .operands = {slot_[a], slot_[b], slot_[c]},
-                              .list_size = static_cast<std::uint32_t>(graph_.operands(a).size()),
-                              .bias = entry.value(),
-                              .weights = entry.op == Op::linear ? graph_.weights(vertex) : nullptr});
+                              .list_size = static_cast<std::uint32_t>(graph_.operands(a).size())});
       if (as_stored_ && entry.op >= Op::less && entry.op <= Op::not_equal) plan_tie(entry.op, a, b);
       release_operands(vertex, vertex);
     }
+  }
+
+  /// One step for this vertex and the next few that are linear in the same list.
+  void plan_layer(Vertex first) {
+    constexpr std::uint32_t most_outputs = 48, furthest = 16 * most_outputs;
+    const Vertex list = graph_[first].operands[0];
+    Step step{.op = Op::linear,
+              .operands = {slot_[list]},
+              .list_size = static_cast<std::uint32_t>(graph_.operands(list).size()),
+              .first_output = static_cast<std::uint32_t>(tape_.layers_.size())};
+    for (Vertex vertex = first;
+         vertex < std::min<std::size_t>(graph_.size(), first + furthest) && step.outputs < most_outputs;
+         ++vertex) {
+      const bool is_needed = last_reader_[vertex] != 0 || result_column_.contains(vertex);
+      if (graph_[vertex].op != Op::linear || graph_[vertex].operands[0] != list || !is_needed ||
+          is_planned_[vertex])
+        continue;
+      is_planned_[vertex] = true;
+      tape_.layer_slots_.push_back(slot_[vertex] = destination(vertex));
+      tape_.layers_.push_back({graph_.weights(vertex), graph_[vertex].value()});
+      ++step.outputs;
+    }
+    tape_.steps_.push_back(step);
   }
 
   void plan_tie(Op op, Vertex left, Vertex right) {
@@ -126,6 +151,8 @@ class Tape::Planner {
   const AsStored& as_stored_;
   std::unordered_map<Vertex, std::size_t> result_column_;
   std::vector<Vertex> last_reader_, constants_;
+  /// Marks the linear vertices that an earlier step computes.
+  std::vector<bool> is_planned_;
   std::vector<Slot> slot_, scratch_slots_, free_slots_;
   Slot slot_count_ = 0;
 };
@@ -164,7 +191,12 @@ void Tape::run_step(const Step& step, std::size_t rows) {
   gathered_.resize(2 * size);
   for (std::size_t k = 0; k < size; ++k) gathered_[k] = slots_[members_[a + k]];
   const Columns lists = gathered_;
-  if (step.op == Op::linear) return apply_linear(lists.first(size), step.weights, step.bias, out, rows);
+  if (step.op == Op::linear) {
+    const std::span outputs = std::span(layers_).subspan(step.first_output, step.outputs);
+    for (std::size_t k = 0; k < outputs.size(); ++k)
+      outputs[k].values = targets_[layer_slots_[step.first_output + k]];
+    return apply_linear(lists.first(size), outputs, rows);
+  }
   for (std::size_t k = 0; k < size; ++k) gathered_[size + k] = slots_[members_[b + k]];
   apply_monomial(lists.first(size), lists.last(size), out, rows);
 }

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "basis/graph/graph.h"
+#include "basis/graph/linear_layer.h"
 #include "core/gram/columns.h"
 
 namespace fedric {
@@ -47,8 +48,8 @@ class Tape {
     /// For a list operand, the index in `members_` of its first member.
     std::array<Slot, 3> operands;
     std::uint32_t list_size;
-    double bias;
-    const double* weights;
+    /// For Op::linear, its outputs among `layers_`. They take the place of `out`.
+    std::uint32_t first_output, outputs;
     /// For a comparison that has a Rounding: its `stored`, and the slot of its input.
     std::optional<std::pair<double, Slot>> tie;
   };
@@ -68,6 +69,9 @@ class Tape {
 
   std::vector<Step> steps_;
   std::vector<Slot> members_;
+  /// The outputs of the linear steps, and the slot of each.
+  std::vector<LinearOutput> layers_;
+  std::vector<Slot> layer_slots_;
   std::vector<Window> reads_, writes_;
   std::vector<Output> outputs_;
   std::vector<Rounding> roundings_;

@@ -16,8 +16,8 @@ using Names = std::set<std::string>;
 std::vector<const Syntax*> responses_of(const Syntax& left) {
   const bool several = left.is_chain(Precedence::sum) || left.is_call("cbind");
   const std::span<const Syntax> parts = several ? std::span(left.parts) : std::span(&left, 1);
-  if (parts.empty() || parts.size() >= limits::state_columns)
-    refuse_at(left.at, "there must be from 1 to {} responses", limits::state_columns - 1);
+  if (parts.empty() || parts.size() > limits::responses)
+    refuse_at(left.at, "there must be from 1 to {} responses", limits::responses);
   std::vector<const Syntax*> responses;
   Names names;
   for (const Syntax& part : parts) {
@@ -195,7 +195,8 @@ bool is_dot_argument(const Syntax& syntax) {
 }
 
 bool takes_dot(const Syntax& call) {
-  return (call.is_call("rff") || call.is_call("net") || call.is_call("poly")) &&
+  return (call.is_call("rff") || call.is_call("random_relu") || call.is_call("net") ||
+          call.is_call("poly")) &&
          std::ranges::any_of(call.parts, is_dot_argument);
 }
 

@@ -16,6 +16,7 @@ std::optional<FunctionSet> function_set_of(const Syntax& call, const Networks* n
   if (call.text == "fourier") return harmonics(call);
   if (call.text == "bs") return splines(call);
   if (call.text == "rff") return random_features(call);
+  if (call.text == "random_relu") return random_relus(call);
   if (call.text == "net") return network_outputs(call, networks);
   return std::nullopt;
 }

@@ -44,7 +44,8 @@ std::vector<std::string> monomial_names(const std::vector<const Syntax*>& inputs
   return names;
 }
 
-/// The random numbers for rff(). Stored models depend on this exact sequence, so it must never change.
+/// The random numbers for rff() and random_relu(). Stored models depend on this exact sequence, so it must
+/// never change.
 class RandomStream {
  public:
   explicit RandomStream(std::uint64_t seed) : state_(seed) {}
@@ -68,6 +69,10 @@ class RandomStream {
  private:
   std::uint64_t state_;
 };
+
+std::size_t seed_of(const Arguments& arguments) {
+  return arguments.has("seed") ? arguments.whole("seed", 0, (std::size_t{1} << 53) - 1) : 0;
+}
 
 void require_columns(const Arguments& arguments) {
   arguments.require(!arguments.inputs.empty(), "needs a column");
@@ -94,13 +99,13 @@ FunctionSet polynomials(const Syntax& call) {
       "an intercept and the lower-order terms the fitted values are the same, so leave out raw=FALSE");
   arguments.name_last("degree");
   require_columns(arguments);
-  const std::size_t degree = arguments.whole("degree", 1, limits::state_columns);
+  const std::size_t degree = arguments.whole("degree", 1, limits::terms);
   std::size_t with_constant = 1;
   for (std::size_t k = 1; k <= degree; ++k) {
     with_constant = with_constant * (arguments.inputs.size() + k) / k;
-    if (with_constant > limits::state_columns) {
+    if (with_constant > limits::terms) {
       refuse_at(call.at, "{} has more than the limit of {} terms; lower the degree", brief(call),
-                limits::state_columns);
+                limits::terms);
     }
   }
   const std::size_t width = with_constant - 1;
@@ -122,7 +127,7 @@ FunctionSet harmonics(const Syntax& call) {
   arguments.name_last("n");
   require_columns(arguments);
   arguments.require(arguments.inputs.size() == 1, "takes one column, the number of harmonics and period=");
-  const std::size_t count = arguments.whole("n", 1, limits::state_columns / 2);
+  const std::size_t count = arguments.whole("n", 1, limits::terms / 2);
   const double period = arguments.has("period") ? arguments.positive("period") : 1;
   const auto columns = [count, period](Graph& graph, const std::vector<Vertex>& inputs) {
     std::vector<Vertex> result;
@@ -149,14 +154,14 @@ FunctionSet random_features(const Syntax& call) {
   Arguments arguments(call, {"n", "scale", "seed"}, "rff(x, y, n=100, scale=0.5, seed=1)");
   arguments.name_last("n");
   require_columns(arguments);
-  const std::size_t count = arguments.whole("n", 1, limits::state_columns);
-  const std::size_t seed = arguments.has("seed") ? arguments.whole("seed", 0, (std::size_t{1} << 53) - 1) : 0;
+  const std::size_t count = arguments.whole("n", 1, limits::terms);
+  const std::size_t seed = seed_of(arguments);
   const std::vector<double> scales = arguments.has("scale") ? arguments.numbers("scale") : std::vector{1.0};
   arguments.require(scales.size() == 1 || scales.size() == arguments.inputs.size(),
                     "needs one scale, or one for each column");
   for (const double scale : scales) arguments.require(scale > 0, "needs scale= above zero");
   const auto columns = [count, seed, scales](Graph& graph, const std::vector<Vertex>& inputs) {
-    graph.spend(2 * count * inputs.size());
+    graph.spend(count * inputs.size() / 4);
     RandomStream draws(seed);
     std::vector<double> frequencies, phases;
     for (std::size_t j = 0; j < count; ++j) {
@@ -172,6 +177,27 @@ FunctionSet random_features(const Syntax& call) {
       const Vertex angle = graph.linear(members, weights + j * inputs.size(), phases[j]);
       result.push_back(graph.make(Op::multiply, amplitude, graph.make(Op::cos, angle)));
     }
+    return result;
+  };
+  return {arguments.inputs, count, columns, {}, call_without_options(call, arguments.inputs)};
+}
+
+FunctionSet random_relus(const Syntax& call) {
+  Arguments arguments(call, {"n", "seed"}, "random_relu(., n=1000, seed=1)");
+  arguments.name_last("n");
+  require_columns(arguments);
+  const std::size_t count = arguments.whole("n", 1, limits::terms);
+  const auto columns = [count, seed = seed_of(arguments)](Graph& graph, const std::vector<Vertex>& inputs) {
+    graph.spend(count * inputs.size() / 4);
+    RandomStream draws(seed);
+    std::vector<double> drawn(count * inputs.size());
+    for (double& weight : drawn) weight = draws.normal();
+    const double* weights = graph.keep(std::move(drawn));
+    const Vertex members = graph.list(inputs), zero = graph.constant(0);
+    std::vector<Vertex> result;
+    result.reserve(count);
+    for (std::size_t j = 0; j < count; ++j)
+      result.push_back(graph.make(Op::max, graph.linear(members, weights + j * inputs.size(), 0), zero));
     return result;
   };
   return {arguments.inputs, count, columns, {}, call_without_options(call, arguments.inputs)};

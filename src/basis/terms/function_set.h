@@ -35,6 +35,7 @@ FunctionSet polynomials(const Syntax& call);
 FunctionSet harmonics(const Syntax& call);
 FunctionSet splines(const Syntax& call);
 FunctionSet random_features(const Syntax& call);
+FunctionSet random_relus(const Syntax& call);
 /// Without `networks` only the call is checked, and there are no columns.
 FunctionSet network_outputs(const Syntax& call, const Networks* networks);
 

@@ -93,7 +93,7 @@ void read_knots(const Arguments& arguments, Spline& spline) {
   arguments.require(!arguments.has("df") || !arguments.has("knots"), "takes df= or knots=, not both");
   if (arguments.has("df")) {
     const std::size_t least = spline.degree + (spline.intercept ? 1 : 0);
-    spline.inner_count = arguments.whole("df", least, limits::state_columns) - least;
+    spline.inner_count = arguments.whole("df", least, limits::terms) - least;
   }
   if (!arguments.has("knots")) return;
   spline.inner = arguments.numbers("knots");

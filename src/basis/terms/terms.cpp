@@ -23,9 +23,9 @@ class ProductSet {
  public:
   bool add(const Product& product, std::size_t at) {
     if (!index_.try_emplace(sorted(product), order_.size()).second) return false;
-    if (index_.size() > limits::state_columns) {
+    if (index_.size() > limits::terms) {
       refuse_at(at, "this expands to more than the limit of {} terms; use fewer columns or interactions",
-                limits::state_columns);
+                limits::terms);
     }
     order_.push_back(product);
     return true;
@@ -243,14 +243,14 @@ Products multiply_out(const Formula& formula, const std::vector<std::string>* do
 }
 
 void check_products(const Formula& formula, const Products& products, const Factors& factors) {
-  constexpr std::size_t all_names_bytes = limits::state_columns * limits::name_bytes;
+  constexpr std::size_t all_names_bytes = 8192 * limits::name_bytes;
   const std::size_t at = formula.right().at;
   std::unordered_set<std::string> responses;
   // The start of an interval is known in advance, and lets an effect change with time.
   for (const Syntax* response :
        std::span(formula.responses).subspan(formula.survival && formula.survival->has_start ? 1 : 0))
     responses.insert(response->kind == Kind::name ? name_text(response->text) : text_of(*response));
-  std::size_t columns = formula.responses.size() + (products.intercept ? 1 : 0), bytes = 0;
+  std::size_t columns = products.intercept ? 1 : 0, bytes = 0;
   for (const Product& product : products.all) {
     std::size_t width = 1;
     for (const FactorId id : product)
@@ -267,12 +267,9 @@ void check_products(const Formula& formula, const Products& products, const Fact
         refuse_at(at, "the response {} is also among the terms; leave it out there", factor.label);
     }
   }
-  if (columns > limits::state_columns) {
-    refuse_at(
-        at,
-        "the terms and responses come to more than the limit of {}; use smaller bases or fewer interactions",
-        limits::state_columns);
-  }
+  if (columns > limits::terms)
+    refuse_at(at, "the terms come to more than the limit of {}; use smaller bases or fewer interactions",
+              limits::terms);
   if (products.all.empty() && !products.intercept && !formula.has_dot)
     refuse_at(at, "there are no terms; add one, or write y ~ 1 for the mean");
 }

@@ -13,7 +13,8 @@ namespace {
 
 constexpr int partners_each_side = 8;
 
-// A ring element takes exactly one cipher block, so its index is the block counter.
+// A ring element takes exactly one cipher block, so its index is the block counter. Four compact ones share a
+// block, so they use only counters below the index of the first wide element that follows them.
 static_assert(ring::words * sizeof(std::uint64_t) == 64);
 static_assert(crypto_kx_SESSIONKEYBYTES == crypto_stream_chacha20_KEYBYTES && crypto_kx_PUBLICKEYBYTES == 32);
 
@@ -89,9 +90,9 @@ void Masks::Round::add_stream(const Key& key, bool subtract, std::span<std::uint
     const std::span part = elements.subspan(at, std::min(stream.size(), elements.size() - at));
     auto* const bytes = reinterpret_cast<unsigned char*>(stream.data());
     stream.fill(0);
-    crypto_stream_chacha20_xor_ic(bytes, bytes, part.size_bytes(), nonce.data(), first + at / ring::words,
-                                  key.data());
-    ring::add_all(part, stream, subtract);
+    crypto_stream_chacha20_xor_ic(bytes, bytes, part.size_bytes(), nonce.data(),
+                                  (first * width_ + at) / ring::words, key.data());
+    ring::add_all(part, stream, subtract, width_);
   }
 }
 

@@ -9,6 +9,8 @@
 #include <string_view>
 #include <vector>
 
+#include "coordinator/privacy/ring.h"
+
 namespace fedric {
 
 /// The ranks with which `rank` shares a mask: all others in a job of up to 17 ranks, and otherwise the eight
@@ -47,25 +49,31 @@ class Masks {
   /// Mixes `context` into the keys of later rounds, so that masks cancel only if all ranks pass the same one.
   void bind(std::string_view context);
 
-  /// The masks of one sum. `elements` are ring elements, starting at entry `first` of the sum.
+  /// The masks of one sum. `elements` are ring elements, starting at entry `first` of the sum. Those
+  /// of the compact ring must come before any others in the sum, and `first` must then be a multiple of 4.
   class Round {
    public:
     void add_pairs(std::span<std::uint64_t> elements, std::uint64_t first) const;
     void add_pad(std::span<std::uint64_t> elements, std::uint64_t first) const;
     void remove_pad(std::span<std::uint64_t> elements, std::uint64_t first) const;
 
+    /// The same masks, for elements of so many words.
+    Round of_width(std::size_t words) const { return {masks_, number_, words}; }
+
    private:
     friend class Masks;
-    Round(const Masks& masks, std::uint64_t number) : masks_(masks), number_(number) {}
+    Round(const Masks& masks, std::uint64_t number, std::size_t width)
+        : masks_(masks), number_(number), width_(width) {}
     void add_stream(const Key& key, bool subtract, std::span<std::uint64_t> elements,
                     std::uint64_t first) const;
 
     const Masks& masks_;
     std::uint64_t number_;
+    std::size_t width_;
   };
 
   /// Fresh masks for the next round. The result must not outlive this object.
-  Round next_round() { return {*this, rounds_++}; }
+  Round next_round() { return {*this, rounds_++, ring::words}; }
 
  private:
   struct Pair {

@@ -26,7 +26,21 @@ void add(std::uint64_t* element, double value);
 /// The nearest double-double.
 DoubleDouble value(const std::uint64_t* element);
 
-/// Adds `terms` to `elements`, or subtracts them, element by element.
-void add_all(std::span<std::uint64_t> elements, std::span<const std::uint64_t> terms, bool subtract);
+/// Adds `terms` to `elements`, or subtracts them, element by element. `width` is the words of one, here or in
+/// the compact ring.
+void add_all(std::span<std::uint64_t> elements, std::span<const std::uint64_t> terms, bool subtract,
+             std::size_t width = words);
+
+/// The same modulo 2¹²⁸, in units of 2⁻¹²⁴, for numbers that have been scaled so that their total lies within
+/// ±4.
+namespace compact {
+
+inline constexpr std::size_t words = 2;
+inline constexpr int fraction_bits = 124;
+
+void add(std::uint64_t* element, double value);
+DoubleDouble value(const std::uint64_t* element);
+
+}  // namespace compact
 
 }  // namespace fedric::ring

@@ -20,18 +20,24 @@ class SurveyIndex {
     for (const SiteSurvey& site : sites) {
       if (site.survey.columns.size() != site.survey.kinds.size())
         fail("site {} sent a damaged survey", site.site);
-      indexes_.emplace_back(site.survey.columns);
+      indexes_.push_back(readers::ColumnIndex::of(site.survey.columns));
+      if (distinct_.empty() || indexes_.back() != indexes_[distinct_.back()] ||
+          site.survey.kinds != sites[distinct_.back()].survey.kinds)
+        distinct_.push_back(indexes_.size() - 1);
     }
   }
 
   std::optional<std::size_t> find(std::size_t site, const std::string& column) const {
-    return indexes_[site].find(column);
+    return indexes_[site]->find(column);
   }
+
+  /// All the sites, but for any that has the same columns and types as the one before.
+  const std::vector<std::size_t>& distinct() const { return distinct_; }
 
   /// Maps each type that the column has at any site to the first such site.
   std::map<ColumnKind, std::string> kinds(const std::string& column) const {
     std::map<ColumnKind, std::string> found;
-    for (std::size_t k = 0; k < sites_.size(); ++k) {
+    for (const std::size_t k : distinct_) {
       if (const auto at = find(k, column)) found.try_emplace(sites_[k].survey.kinds[*at], sites_[k].site);
     }
     return found;
@@ -39,7 +45,8 @@ class SurveyIndex {
 
  private:
   std::span<const SiteSurvey> sites_;
-  mutable std::vector<readers::ColumnIndex> indexes_;
+  std::vector<std::shared_ptr<const readers::ColumnIndex>> indexes_;
+  std::vector<std::size_t> distinct_;
 };
 
 [[noreturn]] void refuse_kinds(const std::string& column, const std::string& numeric_site,
@@ -53,8 +60,8 @@ class SurveyIndex {
 /// The columns that '.' stands for, in the first site's order, and spelled as in the formula.
 std::vector<std::string> dot_columns(const FormulaNeeds& needs, std::span<const SiteSurvey> sites,
                                      const SurveyIndex& index) {
-  std::vector<std::vector<std::string>> names;
-  for (std::size_t k = 0; k < sites.size(); ++k) {
+  std::vector<std::vector<std::string>> names(sites.size());
+  for (const std::size_t k : index.distinct()) {
     std::vector<std::string> columns = sites[k].survey.columns;
     for (const std::string& named : needs.columns) {
       if (const auto at = index.find(k, named)) columns[*at] = named;
@@ -63,9 +70,9 @@ std::vector<std::string> dot_columns(const FormulaNeeds& needs, std::span<const 
       if (const auto at = index.find(k, outside)) columns[*at].clear();
     }
     std::erase(columns, "");
-    names.push_back(std::move(columns));
+    names[k] = std::move(columns);
   }
-  for (std::size_t k = 1; k < sites.size(); ++k) {
+  for (const std::size_t k : std::span(index.distinct()).subspan(1)) {
     for (const auto& [having, lacking] : {std::pair<std::size_t, std::size_t>(0, k), {k, 0}}) {
       std::set<std::size_t> matched;
       for (const std::string& column : names[having]) {

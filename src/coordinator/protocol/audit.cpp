@@ -39,7 +39,13 @@ struct Describe {
       text += (answer->fault ? answer->fault->message : answer->value.text()) + "; ";
     return text;
   }
-  std::string operator()(const RoundOrder& m) const { return "start a sum; " + levels_text(m.levels); }
+  std::string operator()(const RoundOrder& m) const {
+    return fmt::format("start a sum{}; {}",
+                       m.diagonal_sign != 0 ? " of the diagonal"
+                       : m.is_compact       ? ", with each column's scale"
+                                            : "",
+                       levels_text(m.levels));
+  }
   std::string operator()(const Piece& m) const {
     return fmt::format("the running sum, from entry {}", m.first);
   }

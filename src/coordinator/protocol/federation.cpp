@@ -4,6 +4,7 @@
 #include <array>
 #include <cmath>
 #include <map>
+#include <set>
 #include <thread>
 
 #include "node/disclosure/pooled_counts.h"
@@ -11,6 +12,7 @@
 #include "node/plan_description.h"
 #include "support/spelling.h"
 #include "support/text.h"
+#include "support/threads.h"
 
 namespace fedric {
 namespace {
@@ -20,6 +22,11 @@ std::string rank_description(const std::string& host, const std::vector<Member*>
   std::ranges::transform(members, names.begin(), [](const Member* member) { return member->shard.name; });
   return names.empty() ? "host " + host : fmt::format("site {} on host {}", first_few(names, 5), host);
 }
+
+/// From so many entries on, a masked sum is worth a round that lets it use the compact ring. In a study that
+/// round is a whole trip, so it is taken only where a letter would otherwise pass 1 GiB.
+constexpr std::size_t least_compact_entries = std::size_t{1} << 15,
+                      least_compact_in_letters = std::size_t{1} << 24;
 
 RankOptions in_a_star(RankOptions options) {
   options.topology = Topology::star;
@@ -57,6 +64,14 @@ void Federation::begin_analysis(PlanPart part, const RowSpec& row_spec, std::opt
   basis_.reset();
   pooled_rows_.reset();
   skip_reports_ = defer_reports_ = false;
+}
+
+std::vector<int> Federation::host_cores() const {
+  std::set<int> cores;
+  for (const Hello& hello : hellos_) {
+    if (hello.host == hellos_.front().host) cores.insert(hello.cores.begin(), hello.cores.end());
+  }
+  return {cores.begin(), cores.end()};
 }
 
 std::vector<Member*> Federation::members() {
@@ -178,8 +193,8 @@ std::vector<Task> Federation::tasks_of(int rank) {
 
 std::vector<SiteSurvey> Federation::survey(const JobDescription& job,
                                            const std::vector<std::string>& ambiguous) {
-  std::map<std::pair<std::string, std::string>, int> sharing;
-  for (const Hello& hello : hellos_) ++sharing[{hello.host, hello.affinity}];
+  std::map<std::pair<std::string, std::vector<int>>, int> sharing;
+  for (const Hello& hello : hellos_) ++sharing[{hello.host, hello.cores}];
   job_ = part_ ? within_plan(job, *part_) : job;
   SurveyOrder order{.job = job_, .ambiguous = ambiguous};
   is_in_step_ = true;
@@ -189,7 +204,7 @@ std::vector<SiteSurvey> Federation::survey(const JobDescription& job,
     order.shards.clear();
     for (const Member* member : by_rank_[rank]) order.shards.push_back(member->shard);
     order.tasks = tasks_of(rank);
-    order.sharing = sharing[{hello.host, hello.affinity}];
+    order.sharing = sharing[{hello.host, hello.cores}];
     order.public_keys.clear();
     for (const int partner : mask_partners(rank, is_study() ? 1 : ranks()))
       order.public_keys[partner] = hellos_[partner].public_key;
@@ -333,21 +348,60 @@ Sums Federation::sum(const SumShape& shape, const LevelTable& known) {
     if (shape.segment) merge_levels(order.levels, member->report.levels, 0);
     rows += member->report.rows;
   }
-  order.shape.of_rows = shape.of_rows && has_zeros_to_skip(Layout(*basis_, order.levels));
+  const std::optional<Layout> layout =
+      shape.segment && ranks() > 1 ? std::optional<Layout>({*basis_, order.levels}) : std::nullopt;
+  order.shape.of_rows = shape.of_rows && layout && has_zeros_to_skip(*layout);
   for (int rank = 1; rank < ranks() && is_study(); ++rank)
     order.weights.push_back(by_rank_[rank].front()->task.sum_weight.value_or(SumWeight()).duration);
   // Each letter of a plan has many rounds, and would grow with the sites for each.
   if (part_ && std::ranges::count(order.weights, DoubleDouble(1)) == std::ssize(order.weights))
     order.weights.clear();
+  if (layout && worker_.masked() &&
+      entries_sent(*layout, order) >= (is_study() ? least_compact_in_letters : least_compact_entries))
+    choose_compact_scales(order);
   while (true) {
-    is_in_step_ = ranks() > 1;
-    for (int rank = 1; rank < ranks(); ++rank) link_.send(rank, order);
-    for (int rank = 1; rank < ranks(); ++rank) read_late_reports(rank);
-    Sums total = worker_.sum(order);
-    is_in_step_ = false;
+    Sums total = round(order);
     total.rows = pooled_rows_ ? pooled_rows_->used : rows;
-    if (!worker_.masked() || !scale_up_small_columns(total.segment.segment(), order.exponents)) return total;
+    if (!worker_.masked() || order.is_compact ||
+        !scale_up_small_columns(total.segment.totals().squares, order.exponents))
+      return total;
   }
+}
+
+Sums Federation::round(const RoundOrder& order) {
+  is_in_step_ = ranks() > 1;
+  for (int rank = 1; rank < ranks(); ++rank) link_.send(rank, order);
+  for (int rank = 1; rank < ranks(); ++rank) read_late_reports(rank);
+  Sums total = worker_.sum(order);
+  is_in_step_ = false;
+  return total;
+}
+
+// A sum of Gram matrices at weights of one sign is bounded by its diagonal. So a small round of that alone,
+// which tells nothing that the whole sum will not, fixes a scale at which an entry takes 16 bytes in place
+// of 64.
+void Federation::choose_compact_scales(RoundOrder& order) {
+  const auto has_sign = [&](int sign) {
+    return std::ranges::any_of(members(), [&](const Member* member) {
+      return sign * member->task.sum_weight.value_or(SumWeight()).duration.hi > 0;
+    });
+  };
+  if (has_sign(1) && has_sign(-1)) return;
+  RoundOrder first = order;
+  first.diagonal_sign = has_sign(-1) ? -1 : 1;
+  std::vector<double> diagonal;
+  do {
+    diagonal = round(first).values.hi;
+    if (diagonal.back() != 0) return;
+    diagonal.pop_back();
+  } while (scale_up_small_columns(diagonal, first.exponents));
+  order.exponents = compact_exponents(diagonal);
+  order.is_compact = true;
+}
+
+void Federation::drop_sums() {
+  worker_.drop_sums();
+  ordered_.front().reset();
 }
 
 // The sites judge the totals. They then run the last pass again, and only now add anything to its sum.
@@ -419,6 +473,9 @@ Receipt run_job(Link& link, const RankOptions& options, Activity& activity,
     return {};
   }
   Federation federation(link, options, activity);
+  const std::vector<int> cores = federation.host_cores();
+  const ThreadScope scope(options.node.threads > 0 ? options.node.threads : fair_threads(1, cores), &activity,
+                          cores);
   coordinate(federation);
   return federation.finish();
 }

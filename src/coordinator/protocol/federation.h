@@ -55,6 +55,8 @@ class Federation {
   void set_site_count(std::int64_t site_count) { site_count_ = site_count; }
 
   int ranks() const { return link_.size(); }
+  /// The cores of all the ranks on this host, which are idle while rank 0 solves.
+  std::vector<int> host_cores() const;
   const RankOptions& options() const { return worker_.options(); }
   /// The members that have not failed, in the order listed.
   std::vector<Member*> members();
@@ -84,6 +86,9 @@ class Federation {
   /// rules, the sites add up their counts before the first.
   Sums sum(const SumShape& shape, const LevelTable& known = {});
 
+  /// Frees this rank's own part of the last sum.
+  void drop_sums();
+
   /// `run` and then `sum`, in one round trip of a study. Every member must already have reported on its rows,
   /// and a failure is fatal even under --skip-failed.
   Sums run_and_sum(const Basis& basis, PassRequest pass, const SumShape& shape, const LevelTable& known = {});
@@ -101,6 +106,8 @@ class Federation {
   template <typename Value>
   void record(int rank, Answers<Value> answers, Value Member::* field);
   void end_step();
+  Sums round(const RoundOrder& order);
+  void choose_compact_scales(RoundOrder& order);
   void count_pooled_rows(const LevelTable& levels);
   void apply_declared_levels(Member& member);
 

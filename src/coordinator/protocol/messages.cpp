@@ -14,7 +14,7 @@ void visit_fields(Is<SiteRequest> auto& m, auto&& f) {
 }
 void visit_fields(Is<Greeting> auto& m, auto&& f) { visit_each(f, m.job_text, m.watched); }
 void visit_fields(Is<Hello> auto& m, auto&& f) {
-  visit_each(f, m.host, m.affinity, m.settings, m.networks, m.public_key, m.offers, m.has_environment_policy);
+  visit_each(f, m.host, m.cores, m.settings, m.networks, m.public_key, m.offers, m.has_environment_policy);
 }
 void visit_fields(Is<SurveyOrder> auto& m, auto&& f) {
   visit_each(f, m.shards, m.job, m.tasks, m.ambiguous, m.sharing, m.public_keys, m.policy);
@@ -30,6 +30,8 @@ void visit_fields(Is<PassOrder> auto& m, auto&& f) {
 void visit_fields(Is<PassReports> auto& m, auto&& f) { visit_each(f, m.sites); }
 void visit_fields(Is<RoundOrder> auto& m, auto&& f) {
   visit_each(f, m.shape, m.levels, m.exponents, m.weights);
+  f(Field("", 2), m.diagonal_sign);
+  f(Field("", 2), m.is_compact);
 }
 void visit_fields(Is<Piece> auto& m, auto&& f) { visit_each(f, m.first, m.words); }
 void visit_fields(Is<FlowOrder> auto& m, auto&& f) { visit_each(f, m.levels); }

@@ -30,7 +30,8 @@ struct Greeting {
 
 struct Hello {
   std::string host;
-  std::string affinity;
+  /// Those that the rank may run on.
+  std::vector<int> cores;
   /// The options that all ranks must share, by name.
   std::map<std::string, std::string> settings;
   /// A hash of each network file that the rank has.
@@ -90,6 +91,11 @@ struct RoundOrder {
   std::vector<std::int16_t> exponents;
   /// In a study, each site's SumWeight::duration, which every site checks.
   std::vector<DoubleDouble> weights;
+  /// If 1 or −1, which is the sign of every site's weight, only the segment's diagonal is summed. See
+  /// Federation::sum.
+  std::int16_t diagonal_sign = 0;
+  /// True if the exponents bring every entry of the total within the compact ring.
+  bool is_compact = false;
 };
 
 /// Consecutive entries of a partial sum, from entry `first` on.

@@ -1,15 +1,8 @@
 #pragma once
 
-#include "coordinator/privacy/masks.h"
-#include "coordinator/protocol/link.h"
+#include "coordinator/protocol/ring_sum.h"
 
 namespace fedric {
-
-enum class Topology {
-  chain,  ///< 0 → 1 → … → K−1 → 0
-  tree,   ///< each rank r sends to (r − 1)/2
-  star,   ///< in a study: each site sends to the lead, rank 0, which has no masks
-};
 
 /// Collective. Sums `own` over all ranks, which must pass the same `order`. Only rank 0 gets the total.
 /// The sum is pipelined in pieces. With `masks`, it uses up their next round, and throws InputError for a
@@ -20,8 +13,15 @@ Sums run_round(Link& link, Topology topology, Masks* masks, const Basis& basis, 
 /// Whether the layout has structural zeros that SumShape::of_rows would leave out of a round.
 bool has_zeros_to_skip(const Layout& layout);
 
+/// How many entries of the segment a round sends.
+std::size_t entries_sent(const Layout& layout, const RoundOrder& order);
+
 /// Raises `exponents` for each column whose total is so small that the fixed-point ring loses digits of it.
 /// Returns true if there is one, in which case the round must be repeated.
-bool scale_up_small_columns(const Segment& total, std::vector<std::int16_t>& exponents);
+bool scale_up_small_columns(std::span<const double> diagonal, std::vector<std::int16_t>& exponents);
+
+/// The exponents that bring each entry of the total's diagonal to between ¼ and 1, for
+/// RoundOrder::is_compact.
+std::vector<std::int16_t> compact_exponents(std::span<const double> diagonal);
 
 }  // namespace fedric

@@ -2,6 +2,7 @@
 
 #include "coordinator/transport/host.h"
 #include "support/text.h"
+#include "support/threads.h"
 
 namespace fedric {
 
@@ -12,7 +13,7 @@ Worker::Worker(Link& link, RankOptions options, Activity& activity)
 
 Hello Worker::hello() const {
   const std::string key = masks_ ? masks_->public_key() : "";
-  return {host_name(), core_affinity(), options_.settings,       options_.networks,
+  return {host_name(), allowed_cores(), options_.settings,       options_.networks,
           key,         options_.own,    has_environment_policy()};
 }
 
@@ -24,6 +25,7 @@ void Worker::start(const SurveyOrder& order) {
   NodeOptions options = options_.node;
   options.alone = link_.size() == 1;
   if (options.threads == 0) options.threads = fair_threads(order.sharing);
+  threads_ = options.threads;
   if (order.policy && !options.policy) options.policy = order.policy;
   if (order.policy) options.policy->tighten(*order.policy);
   std::vector<Shard> shards = order.shards;
@@ -47,12 +49,15 @@ Surveys Worker::survey(const SurveyOrder& order) {
 PassReports Worker::run(const PassOrder& orders) {
   if (orders.basis) basis_.emplace(*orders.basis);
   if (!node_ || !basis_) fail("rank 0 asked for a pass out of turn");
+  const ThreadScope scope(threads_, &activity_);
   return {node_->run(*basis_, orders.pass, orders.tasks)};
 }
 
 Sums Worker::sum(const RoundOrder& order) {
   if (!node_ || !basis_) fail("rank 0 asked for a sum out of turn");
+  const ThreadScope scope(threads_, &activity_);
   try {
+    if (order.shape.segment) node_->arrange_sums(Layout(*basis_, order.levels));
     return run_round(link_, options_.topology, masks_ ? &*masks_ : nullptr, *basis_, order, node_->sums());
   } catch (const InputError& error) {
     if (link_.failure()) throw;  // the error came from another rank

@@ -40,6 +40,7 @@ class Worker {
   void use_basis(const Basis& basis) { basis_ = basis; }
   PassReports run(const PassOrder& orders);
   Sums sum(const RoundOrder& order);
+  void drop_sums() { node_.value().drop_sums(); }
   /// For rk4 and rls: integrates P, q and r over this rank's rows.
   void integrate(const FlowOrder& order, RiccatiState& state);
   Receipt receipt() const;
@@ -54,6 +55,7 @@ class Worker {
   RankOptions options_;
   Activity& activity_;
   Receipt sent_before_;
+  std::size_t threads_ = 1;
   std::optional<Masks> masks_;
   std::optional<Node> node_;
   /// The encoded JobDescription with which `node_` was built.

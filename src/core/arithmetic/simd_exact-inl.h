@@ -33,6 +33,15 @@ HWY_INLINE V fused(V a, V b, V c) {
 #endif
 }
 
+/// Keeps GCC from loading a vector again for each of its uses.
+template <class V>
+HWY_INLINE V in_register(V v) {
+#if HWY_ARCH_X86 && HWY_TARGET <= HWY_AVX2
+  asm("" : "+v"(v.raw));
+#endif
+  return v;
+}
+
 /// Adds `term` to `sum`, and returns what the rounding lost.
 template <class V>
 HWY_INLINE V add_exactly(V& sum, V term) {

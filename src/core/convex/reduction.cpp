@@ -39,7 +39,7 @@ Quadratic in_basis(const Quadratic& quadratic, const std::vector<WideVector>& ba
 
 Quadratic Quadratic::of(const Problem& problem, std::span<const double> linear) {
   const std::size_t n = problem.terms();
-  Quadratic result{.hessian = problem.gram};
+  Quadratic result{.hessian = problem.gram.leading(problem.gram.size())};
   result.hessian.grow(n);
   double beside_data = problem.ridge_squares(WideVector(n)).hi;
   for (std::size_t k = 0; k < n; ++k) {

@@ -30,7 +30,6 @@ constexpr bool many_registers = HWY_TARGET <= HWY_AVX3 || HWY_ARCH_ARM_A64;
 constexpr size_t sweep = 24;
 /// Steps after which the correction is folded into the accumulator, which keeps its own rounding small.
 constexpr size_t fold_steps = 16;
-constexpr double largest_square = 1e280;
 
 enum class Mode { plain, exact, exact_weighted };
 
@@ -207,15 +206,6 @@ HWY_NOINLINE void tile(const Block& block, size_t i, size_t j, Strip& strip, siz
   }
 }
 
-/// Keeps GCC from loading a vector again for each of its uses.
-template <class Vector>
-HWY_INLINE Vector in_register(Vector v) {
-#if HWY_ARCH_X86 && HWY_TARGET <= HWY_AVX2
-  asm("" : "+v"(v.raw));
-#endif
-  return v;
-}
-
 /// Like `tile`, for two panels of small integers. Each instruction computes four times as many products.
 HWY_NOINLINE void whole_tile(const Block& block, size_t i, size_t j, Strip& strip, size_t column) {
 #if HWY_TARGET != HWY_SCALAR
@@ -319,15 +309,19 @@ void multiply(const Block& block, size_t n, double* hi, double* lo) {
 
 }  // namespace
 
-bool gram_kernel(Columns columns, const double* weights, size_t rows, Precision precision,
-                 ColumnBuffer& packed, std::vector<double>& scales, WideVector& total) {
-  const size_t n = columns.size(), panels = (n + panel - 1) / panel;
+bool suits_integers_kernel(Columns columns, const double* weights, size_t rows, Precision precision) {
   const auto starts_whole = [&](const double* column) {
     return are_whole(column, std::min<size_t>(rows, 32));
   };
-  const bool mixed = HWY_TARGET != HWY_SCALAR && precision == Precision::extended && weights == nullptr &&
-                     n >= 8 * panel &&
-                     2 * static_cast<size_t>(std::ranges::count_if(columns, starts_whole)) > n;
+  return HWY_TARGET != HWY_SCALAR && precision == Precision::extended && weights == nullptr &&
+         columns.size() >= 8 * panel &&
+         2 * static_cast<size_t>(std::ranges::count_if(columns, starts_whole)) > columns.size();
+}
+
+bool gram_kernel(Columns columns, const double* weights, size_t rows, Precision precision,
+                 ColumnBuffer& packed, std::vector<double>& scales, WideVector& total) {
+  const size_t n = columns.size(), panels = (n + panel - 1) / panel;
+  const bool mixed = suits_integers_kernel(columns, weights, rows, precision);
   std::vector<char> whole;
   // The left panels of a tile should stay in the first-level cache. gram_rounding rests on these lengths too.
   const size_t longest = block_rows / (precision == Precision::plain ? 2 : 1);
@@ -357,7 +351,7 @@ bool gram_kernel(Columns columns, const double* weights, size_t rows, Precision 
       const double squares =
           weighted ? pack<true>(columns[j] + first, weights + first, count, block, block.start(j))
                    : pack<false>(columns[j] + first, nullptr, count, block, block.start(j));
-      if (!(squares < largest_square)) return false;
+      if (!(squares < largest_gram_entry)) return false;
       scales[j] = 1.001 * std::sqrt(squares);
       // By Cauchy-Schwarz, no partial sum of products exceeds the larger of the two sums of squares.
       if (whole[j / panel] != 0 && squares < 0x1p30 && are_whole(columns[j] + first, count)) {
@@ -387,6 +381,11 @@ HWY_AFTER_NAMESPACE();
 namespace fedric {
 
 HWY_EXPORT(gram_kernel);
+HWY_EXPORT(suits_integers_kernel);
+
+bool GramKernel::suits_integers(Columns columns, const double* weights, std::size_t rows) const {
+  return HWY_DYNAMIC_DISPATCH(suits_integers_kernel)(columns, weights, rows, precision_);
+}
 
 bool GramKernel::accumulate(Columns columns, const double* weights, std::size_t rows, Segment& total) {
   if (rows == 0) return true;

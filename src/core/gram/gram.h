@@ -19,6 +19,9 @@ constexpr double gram_rounding(Precision precision) {
   return precision == Precision::extended ? 4e-28 : 1e-14;
 }
 
+/// A weighted sum of squares must stay below this, so that its products and its low half do not overflow.
+inline constexpr double largest_gram_entry = 1e280;
+
 /// Accumulates the Gram matrix of rows into a segment, with the widest SIMD that the processor has.
 ///
 /// Take a block of rows, and for columns i and j the power of two σ next above the product of their 2-norms.
@@ -36,7 +39,7 @@ constexpr double gram_rounding(Precision precision) {
 ///
 /// If most columns of a block hold small integers, integer arithmetic is used, which is exact and faster.
 ///
-/// The kernel holds buffers, so each thread needs its own.
+/// The kernel holds buffers, so each thread needs its own. For wide data, see RowBlock.
 class GramKernel {
  public:
   explicit GramKernel(Precision precision = Precision::extended) : precision_(precision) {}
@@ -44,6 +47,9 @@ class GramKernel {
   /// Adds Σ weight·aᵢ·aⱼ over the rows to the leading columns of `total`. `weights` is null or non-negative.
   /// Returns false if a value is not finite or its square is too large; `total` is then invalid.
   [[nodiscard]] bool accumulate(Columns columns, const double* weights, std::size_t rows, Segment& total);
+  /// Whether `accumulate` would use integer arithmetic for these rows.
+  bool suits_integers(Columns columns, const double* weights, std::size_t rows) const;
+  Precision precision() const { return precision_; }
 
  private:
   Precision precision_;

@@ -6,11 +6,16 @@
 #include <unordered_map>
 #include <vector>
 
+#include "core/gram/row_block.h"
 #include "core/gram/segment.h"
 
 namespace fedric {
 
 /// A segment with keyed columns, so that different sets of columns can be combined. A missing column is zero.
+///
+/// It may also hold blocks of rows, which it multiplies only when they are many or the segment is read. So a
+/// small site of a wide model costs its rows and never a whole triangle, and the rows of many such sites are
+/// multiplied together. The first reading must not be from two threads at once.
 class NamedSegment {
  public:
   NamedSegment() = default;
@@ -18,20 +23,42 @@ class NamedSegment {
   NamedSegment(std::vector<std::string> keys, Segment segment);
 
   const std::vector<std::string>& keys() const { return keys_; }
-  const Segment& segment() const { return segment_; }
-  Segment& segment() { return segment_; }
+  const Segment& segment() const { return blocks_.empty() ? segment_ : multiplied(); }
+  Segment& segment() { return blocks_.empty() ? segment_ : multiplied(); }
 
-  /// The index of a column, which is appended if it is new. Throws InputError past the limit on columns.
-  std::size_t column(const std::string& key);
+  // These three multiply no rows.
+  /// The products of each column with the first, and with itself. The first must be a column of ones.
+  ColumnTotals totals() const;
+  /// True if all that it holds is rows.
+  bool has_only_rows() const { return segment_.is_blank() && !blocks_.empty(); }
+  std::size_t bytes() const;
+
+  /// The index of a column, which is appended if it is new. It must not be one of those before `first`.
+  /// Throws InputError past the limit on columns.
+  std::size_t column(const std::string& key, std::size_t first = 0);
+  /// Adds rows whose columns are numbered as here.
+  void add(std::vector<WeightedBlock> rows);
   /// Adds `duration` × `other`, first appending any columns that only `other` has.
   void advance(const NamedSegment& other, DoubleDouble duration = 1);
+  /// Adds `duration` × this to a segment that has the columns `keys`, and all of these among them.
+  void add_to(Segment& total, std::span<const std::string> keys, DoubleDouble duration) const;
+  /// Gives it exactly these columns, in this order.
+  void arrange(std::vector<std::string> keys);
   /// A copy with exactly these columns, in this order.
   Segment arranged(std::span<const std::string> keys) const;
 
  private:
+  Segment& multiplied() const;
+  std::vector<WeightedBlock> add_by_places(Segment& total, std::span<const std::size_t> places,
+                                           DoubleDouble duration) const;
+  void limit_rows();
+
   std::vector<std::string> keys_;
+  /// It has the keys from `first_indexed_` on.
   std::unordered_map<std::string, std::size_t> index_;
-  Segment segment_;
+  std::size_t first_indexed_ = 0;
+  mutable Segment segment_;
+  mutable std::vector<WeightedBlock> blocks_;
 };
 
 /// The index of each of `keys` in `source`, or Segment::absent.

@@ -17,7 +17,7 @@ class Averager {
     Segment pooled(first.gram.size());
     double rows = 0;
     for (const Problem& site : sites) {
-      pooled.advance(site.gram);
+      pooled.advance(site.gram.leading(site.gram.size()));
       rows += site.rows;
     }
     const auto size = static_cast<Index>(pooled.size());
@@ -86,7 +86,7 @@ class Averager {
     MatrixXd vectors, b;
   };
 
-  MatrixXd centred(const Segment& gram) const {
+  MatrixXd centred(const SegmentView& gram) const {
     MatrixXd result(gram.size(), gram.size());
     for (Index i = 0; i < result.rows(); ++i) {
       for (Index j = 0; j < result.cols(); ++j)

@@ -2,8 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
+#include <thread>
 
-#include "core/arithmetic/wide_panel.h"
+#include "support/threads.h"
 
 namespace fedric {
 namespace {
@@ -18,42 +19,65 @@ constexpr double clear_margin = 1e10;
 /// Rows factored together, so that each earlier row is fetched once for all of them.
 constexpr std::size_t panel = WidePanel::width;
 
+std::size_t threads_for(std::size_t size) {
+  const std::size_t worth = threads_worth(static_cast<double>(size * size * size) / 4);
+  return worth > 1 ? std::min(worth, ThreadScope::threads()) : 1;
+}
+
 }  // namespace
 
-double Cholesky::tolerance(const Segment& gram, std::span<const double> roundoff, std::size_t column) {
+double Cholesky::tolerance(const SegmentView& gram, std::span<const double> roundoff, std::size_t column) {
   return input_rounding * std::abs(gram(column, column).hi) +
          (roundoff.empty() ? 0 : roundoff_margin * roundoff[column]);
 }
 
-Cholesky::Cholesky(const Segment& gram, std::span<const double> ridge, std::span<const double> roundoff)
-    : lower_(Segment::from(gram.packed().view(), ridge.size())), inverse_pivots_(ridge.size()) {
+Cholesky::Cholesky(const SegmentView& gram, std::span<const double> ridge, std::span<const double> roundoff)
+    : lower_(gram.leading(ridge.size())), inverse_pivots_(ridge.size()) {
   const std::size_t n = ridge.size();
   std::vector<double> tolerance(n);
   for (std::size_t i = 0; i < n; ++i) {
     tolerance[i] = Cholesky::tolerance(gram, roundoff, i);
     lower_.add(i, i, ridge[i]);
   }
-  WidePanel rows(n);
-  for (std::size_t first = 0; first < n; first += panel) {
-    const std::size_t last = std::min(n, first + panel);
-    for (std::size_t j = 0; j < last; ++j) {
-      if (j >= first) finish_row(j, tolerance);
-      const WidePanel::Entry explained = rows.dots(lower_.row(j), j);
-      for (std::size_t i = std::max(first, j + 1); i < last; ++i) {
-        const DoubleDouble rest = lower_(i, j) - explained[i - first];
-        lower_.set(i, j, rest * inverse_pivots_[j]);
-        rows[j].set(i - first, lower_(i, j));
-        // A column with no variance left can have no covariance left either.
-        const double allowed = clear_margin * tolerance[j] * (std::abs(lower_(i, i).hi) + tolerance[i]);
-        if (aliased(j) && rest.hi * rest.hi > allowed) indefinite_ = true;
-      }
+  const std::size_t threads = threads_for(n);
+  std::vector<WidePanel> rows(threads, WidePanel(n));
+  std::atomic<std::size_t> finished = 0;
+  std::atomic<bool> indefinite = false;
+  const auto task = [&](std::size_t index, std::size_t thread) {
+    if (!factor_rows(index * panel, tolerance, rows[thread], finished)) indefinite = true;
+  };
+  parallel_for((n + panel - 1) / panel, task, threads);
+  indefinite_ = indefinite;
+}
+
+// Factors a panel of rows, and counts each as finished. It needs the earlier rows one by one, so the next
+// panel can start long before this one ends. Returns false if the rows show the matrix to be indefinite.
+bool Cholesky::factor_rows(std::size_t first, std::span<const double> tolerance, WidePanel& rows,
+                           std::atomic<std::size_t>& finished) {
+  const std::size_t last = std::min(size(), first + panel);
+  bool is_definite = true;
+  for (std::size_t j = 0; j < last; ++j) {
+    while (j < first && finished <= j) std::this_thread::yield();
+    if (j >= first) {
+      is_definite = finish_row(j, tolerance) && is_definite;
+      finished = j + 1;
+    }
+    const WidePanel::Entry explained = rows.dots(lower_.row(j), j);
+    for (std::size_t i = std::max(first, j + 1); i < last; ++i) {
+      const DoubleDouble rest = lower_(i, j) - explained[i - first];
+      lower_.set(i, j, rest * inverse_pivots_[j]);
+      rows[j].set(i - first, lower_(i, j));
+      // A column with no variance left can have no covariance left either.
+      const double allowed = clear_margin * tolerance[j] * (std::abs(lower_(i, i).hi) + tolerance[i]);
+      if (aliased(j) && rest.hi * rest.hi > allowed) is_definite = false;
     }
   }
+  return is_definite;
 }
 
 // The pivot is the squared residual of column i on the earlier columns. With z the coefficients of that
 // regression, the rounding of all the columns involved could alone leave a pivot of Σ zₖ²·toleranceₖ.
-void Cholesky::finish_row(std::size_t i, std::span<const double> tolerance) {
+bool Cholesky::finish_row(std::size_t i, std::span<const double> tolerance) {
   const DoubleDouble pivot = lower_(i, i) - dot(lower_.row(i), lower_.row(i), i);
   double floor = tolerance[i];
   if (std::abs(pivot.hi) > floor && pivot.hi < clear_margin * floor + 1e-6 * lower_(i, i).hi) {
@@ -65,10 +89,10 @@ void Cholesky::finish_row(std::size_t i, std::span<const double> tolerance) {
   if (pivot.hi > floor) {
     lower_.set(i, i, sqrt(pivot));
     inverse_pivots_.set(i, DoubleDouble(1) / lower_(i, i));
-    return;
+    return true;
   }
-  if (pivot.hi < -roundoff_margin * floor) indefinite_ = true;
   lower_.set(i, i, 0);
+  return !(pivot.hi < -roundoff_margin * floor);
 }
 
 std::size_t Cholesky::rank() const {
@@ -98,25 +122,43 @@ double Cholesky::inverse_form(WideVector v) const {
   return dot(v.view(), v.view(), size()).hi;
 }
 
-std::vector<double> Cholesky::inverse_diagonal() const {
-  const std::size_t n = size();
-  std::vector<double> diagonal(n);
-  // Columns `first` onward of L⁻¹, without the zeros above row `first`.
-  WidePanel columns(n);
-  for (std::size_t first = 0; first < n; first += panel) {
-    const std::size_t width = std::min(panel, n - first);
-    std::array<DoubleDouble, panel> squares{};
-    for (std::size_t i = first; i < n; ++i) {
-      const WidePanel::Entry known =
-          columns.dots(lower_.packed().view(Segment::row_start(i) + first), i - first);
-      for (std::size_t c = 0; c < width; ++c) {
-        const DoubleDouble unit = i == first + c ? 1 : 0, entry = (unit - known[c]) * inverse_pivots_[i];
-        columns[i - first].set(c, entry);
-        squares[c] += entry * entry;
-      }
+// The squared norm of L⁻¹v for each of a panel of vectors, which are zero before entry `first`. Entry i of
+// vector c is entry(i, c).
+WidePanel::Entry Cholesky::squares_after_forward(std::size_t first, const auto& entry) const {
+  WidePanel solved(size() - first);
+  WidePanel::Entry squares;
+  for (std::size_t i = first; i < size(); ++i) {
+    const WidePanel::Entry known =
+        solved.dots(lower_.packed().view(Segment::row_start(i) + first), i - first);
+    for (std::size_t c = 0; c < panel; ++c) {
+      const DoubleDouble value = (DoubleDouble(entry(i, c)) - known[c]) * inverse_pivots_[i];
+      solved[i - first].set(c, value);
+      squares.set(c, squares[c] + value * value);
     }
-    for (std::size_t c = 0; c < width; ++c) diagonal[first + c] = squares[c].hi;
   }
+  return squares;
+}
+
+std::vector<double> Cholesky::inverse_forms(Columns columns, std::size_t rows) const {
+  std::vector<double> forms(rows);
+  const auto task = [&](std::size_t index, std::size_t) {
+    const std::size_t first = index * panel, count = std::min(panel, rows - first);
+    const auto entry = [&](std::size_t i, std::size_t c) { return c < count ? columns[i][first + c] : 0; };
+    std::copy_n(squares_after_forward(0, entry).hi.begin(), count, &forms[first]);
+  };
+  parallel_for((rows + panel - 1) / panel, task, threads_worth(static_cast<double>(rows * size() * size())));
+  return forms;
+}
+
+std::vector<double> Cholesky::inverse_diagonal() const {
+  std::vector<double> diagonal(size());
+  const auto task = [&](std::size_t index, std::size_t) {
+    const std::size_t first = index * panel;
+    const auto unit = [&](std::size_t i, std::size_t c) { return i == first + c ? 1.0 : 0.0; };
+    std::copy_n(squares_after_forward(first, unit).hi.begin(), std::min(panel, size() - first),
+                &diagonal[first]);
+  };
+  parallel_for((size() + panel - 1) / panel, task, threads_for(size()));
   return diagonal;
 }
 

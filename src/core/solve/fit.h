@@ -6,6 +6,7 @@
 #include "core/solve/bordered.h"
 #include "core/solve/cholesky.h"
 #include "core/solve/problem.h"
+#include "core/solve/refinement.h"
 
 namespace fedric {
 
@@ -21,18 +22,23 @@ struct RiccatiState {
 };
 
 /// A problem, factored. Aliased terms have zeros in every result.
+///
+/// It takes the first method that applies: Bordered for a factor of many levels, Refinement for any other
+/// wide problem, and otherwise Cholesky.
 class Fit {
  public:
   /// `problem` must outlive the fit.
   explicit Fit(const Problem& problem);
 
-  /// The Cholesky factor. If the bordered solver applies, it is computed only on the first call.
+  /// The Cholesky factor. If another method applies, it is computed only on the first call.
   const Cholesky& factor() const;
-  bool aliased(std::size_t term) const { return !bordered_ && factor_->aliased(term); }
-  std::size_t rank() const { return bordered_ ? problem_.terms() : factor_->rank(); }
+  bool aliased(std::size_t term) const {
+    return refinement_ ? refinement_->factor.aliased(term) : !bordered_ && factor_->aliased(term);
+  }
+  std::size_t rank() const;
   /// (A + Γ)⁻¹v.
   WideVector solve(WideVector v) const {
-    return bordered_ ? bordered_->solve(std::move(v)) : factor_->solve(std::move(v));
+    return bordered_ ? bordered_->solve(std::move(v)) : factor().solve(std::move(v));
   }
   /// Calls visit(i, end) for each row i of A. The row's entries in columns [end, i) are zero.
   void for_each_row(const auto& visit) const {
@@ -40,7 +46,11 @@ class Fit {
       visit(i, bordered_ && i >= bordered_->first() && i < bordered_->last() ? bordered_->first() : i);
   }
   /// θ = PΓθ⁰ + q.
-  WideVector theta(std::size_t response) const { return solve(problem_.right_side(response)); }
+  WideVector theta(std::size_t response) const {
+    return refinement_ ? refinement_->solutions[response].theta : solve(problem_.right_side(response));
+  }
+  /// Σλ‖Φθ − y‖², which may be known already for the θ of this fit.
+  DoubleDouble residual_squares(const WideVector& theta, std::size_t response) const;
   RiccatiState riccati_state() const;
 
   /// The diagonal of P, and diagnostics of the fit.
@@ -54,13 +64,22 @@ class Fit {
     double digits = 16;
   };
   Spread spread() const;
+  /// Spread::digits or fewer, if that is known without the work of `spread`.
+  std::optional<double> least_digits() const;
+  /// The factor in plain doubles, if that gives P to ten digits or more. Otherwise null.
+  const PlainCholesky* accurate_plain_factor() const;
 
  private:
-  double condition(const std::vector<double>& norms) const;
+  std::vector<double> norms() const;
+  double largest_eigenvalue() const;
+  double inverse_norm(const PlainCholesky* plain) const;
+  double digits(const std::vector<double>& diagonal) const;
 
   const Problem& problem_;
   std::optional<Bordered> bordered_;
+  std::optional<Refinement> refinement_;
   mutable std::optional<Cholesky> factor_;
+  mutable std::optional<double> plain_inverse_norm_;
 };
 
 }  // namespace fedric

@@ -21,7 +21,7 @@ struct Candidate {
   bool negligible() const { return !(residual.hi > noise); }
 };
 
-void eliminate(const Segment& gram, const Candidate& pivot, std::vector<Candidate>& rest) {
+void eliminate(const SegmentView& gram, const Candidate& pivot, std::vector<Candidate>& rest) {
   const std::size_t count = pivot.row.size();
   const DoubleDouble inverse = DoubleDouble(1) / sqrt(pivot.residual);
   for (Candidate& other : rest) {

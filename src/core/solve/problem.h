@@ -10,7 +10,7 @@ namespace fedric {
 /// Minimise ½Σλ‖Φθ − y‖² + ½Σγₖ(θₖ − θ⁰ₖ)², for each response y on its own.
 struct Problem {
   /// The Gram matrix of [Φ y]: the terms, then the responses.
-  Segment gram;
+  SegmentView gram;
   /// Entry (i, j) of `gram` is uncertain by about √(roundoff[i]·roundoff[j]). Empty means exact.
   std::vector<double> roundoff;
   /// γ, one per term.

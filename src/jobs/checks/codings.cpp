@@ -31,22 +31,18 @@ GramPass gram_pass_for(const Model& model, Operation operation, const std::vecto
   const std::map<std::string, std::string> booleans = columns_of_kind(members, ColumnKind::boolean);
   // A few rows may be 0 or 1 by chance.
   constexpr std::int64_t enough_rows = 5;
-  std::map<std::string, bool> indicators;
-  std::map<std::string, double> shares;
-  if (model.ledger.rows() > 0 && !has_operator_rows(model)) {
-    indicators = indicator_columns(model.basis, model.layout().keys(), model.state);
-    shares = column_densities(model.basis, model.layout().keys(), model.state);
-  }
+  ColumnScales scales;
+  if (model.ledger.rows() > 0 && !has_operator_rows(model)) scales = {model.basis, model.named_state()};
   for (const Variable& variable : model.basis.variables()) {
     if (variable.role != Role::number) continue;
     const auto boolean = booleans.find(fold(variable.name));
-    const auto in_model = indicators.find(variable.name);
+    const ColumnScale* const in_model = scales.find(variable.name);
     if (boolean == booleans.end()) {
       // A pixel that is seldom lit may also have been 0 or 1 by chance.
-      if (in_model != indicators.end() && in_model->second && model.ledger.rows() >= enough_rows &&
-          (shares.size() < ScalePass::many_columns || shares.at(variable.name) >= 0.1))
+      if (in_model != nullptr && in_model->is_indicator() && model.ledger.rows() >= enough_rows &&
+          (scales.size() < ScalePass::many_columns || in_model->density() >= 0.1))
         pass.indicators.push_back(variable.name);
-    } else if (in_model != indicators.end() && !in_model->second) {
+    } else if (in_model != nullptr && !in_model->is_constant() && !in_model->is_indicator()) {
       refuse_about({.column = variable.name, .site = boolean->second},
                    "site {1}: the sites code the column '{0}' differently: this one writes it as a boolean, "
                    "which is read as 0 or 1, but the model's rows have other numbers. Recode it so that the "

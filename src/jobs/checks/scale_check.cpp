@@ -42,13 +42,11 @@ ScaleCheck::ScaleCheck(const Model& before, const Sums& added, const std::vector
   if ((members.size() < 2 && !against_model_) || has_operator_rows(before) ||
       before.ledger.has_shared_errors() || std::ranges::any_of(members, is_transformed))
     return;
-  const std::vector<std::string> keys = against_model_ ? before.layout().keys() : added.segment.keys();
-  const Segment& segment = against_model_ ? before.state : added.segment.segment();
-  for (const auto& [column, scale] : column_scales(before.basis, keys, segment)) {
-    if (scale > 0) pass_.usual[column] = to_two_bits(scale);
+  scales_ = ColumnScales(before.basis, against_model_ ? before.named_state() : added.segment);
+  for (std::size_t k = 0; k < scales_.size(); ++k) {
+    const double size = scales_[k].root_mean_square();
+    if (size > 0) pass_.usual.emplace_back(scales_.name(k), to_two_bits(size));
   }
-  densities_ = column_densities(before.basis, keys, segment);
-  indicators_ = indicator_columns(before.basis, keys, segment);
 }
 
 bool ScaleCheck::is_dense(const std::string& column, std::size_t place, const Sites& sites) const {
@@ -58,7 +56,7 @@ bool ScaleCheck::is_dense(const std::string& column, std::size_t place, const Si
     if (site.member->report.figures[place] > static_cast<double>(ScalePass::far_smaller))
       large_rows += site.rows;
   }
-  return densities_.at(column) >= 0.8 * (against_model_ ? 1 : large_rows / rows);
+  return scales_.find(column)->density() >= 0.8 * (against_model_ ? 1 : large_rows / rows);
 }
 
 std::string ScaleCheck::other_unit(const std::string& column, std::size_t place, const Sites& sites) const {
@@ -93,7 +91,7 @@ std::string ScaleCheck::all_zeros(const std::string& column, std::size_t place, 
   for (const Compared& site : sites) {
     if (std::isnan(site.member->report.figures[place])) names.push_back("site " + site.member->shard.name);
   }
-  if (names.empty() || (indicators_.contains(column) && indicators_.at(column))) return "";
+  if (names.empty() || scales_.find(column)->is_indicator()) return "";
   return fmt::format(
       "the column '{0}' is 0 in every row at {1}, but not elsewhere. If 0 marks a missing value, pass --na "
       "'{0}=0'; a site that has no values at all must be left out, or the column",

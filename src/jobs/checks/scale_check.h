@@ -1,10 +1,10 @@
 #pragma once
 
-#include <map>
 #include <string>
 #include <vector>
 
 #include "coordinator/protocol/federation.h"
+#include "model/statistics/scales.h"
 #include "node/passes/scale_pass.h"
 
 namespace fedric {
@@ -39,8 +39,7 @@ class ScaleCheck {
 
   ScalePass pass_;
   bool against_model_ = false;
-  std::map<std::string, double> densities_;
-  std::map<std::string, bool> indicators_;
+  ColumnScales scales_;
 };
 
 }  // namespace fedric

@@ -167,9 +167,11 @@ std::vector<std::string> exposed_rows(const Basis& basis, const Sums& change,
     }
   }
   const Layout layout(basis, change.levels);
-  const Segment& segment = change.segment.segment();
-  for (std::size_t k = 1; k < segment.size() && causes.empty(); ++k) {
-    // At unit weights, (Σx)² = Σx² where a single x is nonzero.
+  const ColumnTotals rough = change.segment.totals();
+  for (std::size_t k = 1; k < rough.sums.size() && causes.empty(); ++k) {
+    // At unit weights, (Σx)² = Σx² where a single x is nonzero. Most columns need no more digits than these.
+    if (!(std::abs(rough.sums[k] * rough.sums[k] / std::abs(rough.squares[k]) - 1) < 1e-9)) continue;
+    const Segment& segment = change.segment.segment();
     const DoubleDouble squares = segment(k, k).hi < 0 ? -segment(k, k) : segment(k, k);
     if (squares.hi > 0 && std::abs((segment(k, 0) * segment(k, 0) - squares).hi) < 1e-24 * squares.hi)
       causes.push_back(layout.describe_column(k) + " seems to be nonzero in one row only");

@@ -5,10 +5,10 @@
 
 #include "coordinator/study/crypto.h"
 #include "coordinator/study/plan_respondent.h"
-#include "coordinator/transport/host.h"
 #include "jobs/study/approval.h"
 #include "jobs/study/invitations.h"
 #include "support/text.h"
+#include "support/threads.h"
 
 namespace fedric {
 namespace {

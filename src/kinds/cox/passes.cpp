@@ -114,7 +114,7 @@ CoxPass::Places CoxPass::places() const {
     at.end = at.tests + 2 * entries;
   }
   at.block = transform ? 2 * entries : may_withhold ? at.end : 0;
-  if (at.end > Segment::row_start(limits::state_columns))
+  if (at.end > limits::summed_values)
     refuse("a Cox model of {} terms{} is too large to sum", point.theta.size(),
            steps.empty() ? "" : " with so many --times");
   return at;

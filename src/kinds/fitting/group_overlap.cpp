@@ -35,8 +35,7 @@ std::uint32_t GroupOverlapPass::value_count() const {
 void GroupOverlapPass::append(const GroupSums& own, const Task& task, WideVector& values,
                               Release& release) const {
   if (groups == 0) return;
-  if (value_count() > Segment::row_start(limits::state_columns))
-    fail("rank 0 asked for a sum that does not fit the pass");
+  if (value_count() > limits::summed_values) fail("rank 0 asked for a sum that does not fit the pass");
   WideVector table(value_count());
   for (const auto& [key, group] : own.groups) {
     const auto hash = static_cast<double>(hash_text(key) >> 12);

@@ -51,8 +51,8 @@ class SumOfSites final : public Objective {
   SumOfSites(Model& model, Rounds& rounds) : model_(model), rounds_(rounds) {
     const Layout layout = model.layout();
     const std::size_t terms = layout.terms().size(), count = terms * model.responses().size();
-    if (count >= limits::state_columns)
-      refuse("the model has {} coefficients, but the limit is {}", count, limits::state_columns - 1);
+    if (Segment::row_start(count + 1) > limits::summed_values)
+      refuse("the model has {} coefficients, but the limit is {}", count, limits::summed_columns - 1);
     merge_levels(pass_.levels, model.levels, 0);
     for (std::size_t k = 0; k < count; ++k)
       pass_.scales.push_back(mask_scale(model, layout.model_columns()[k % terms]));

@@ -119,7 +119,7 @@ class Newton {
 
   /// Where the curvature is approximate, each step misses by about the same share. The secant through the
   /// last two finds where they are heading (Anderson acceleration, of depth 1).
-  void extrapolate(const Segment& curvature, const WideVector& last_best, const WideVector& last_step) {
+  void extrapolate(const SegmentView& curvature, const WideVector& last_best, const WideVector& last_step) {
     const auto plus = [](WideVector sum, double factor, const WideVector& other) {
       add_scaled(sum, 0, factor, other.view(), other.size());
       return sum;

@@ -188,7 +188,7 @@ void fit_sandwich(Model& model, Rounds& rounds, const FitOptions& options) {
   merge_levels(pass.levels, model.levels, 0);
   if (type == "hc2" || type == "hc3") {
     pass.power = type == "hc2" ? 1 : 2;
-    pass.information = Segment::from(problem.gram.packed().view(), problem.terms()).packed();
+    pass.information = problem.gram.leading(problem.terms()).packed();
     pass.roundoff = problem.roundoff;
   }
   const bool clustered = model.basis.group().has_value();

@@ -58,8 +58,7 @@ void add_alike(const GroupPass& pass, double site_weight, std::span<const WideVe
 
 Release GroupPass::run(SiteData& site, const Task& task) const {
   const Layout layout(site.basis(), levels);
-  if (scales.size() != layout.keys().size() || value_count() > Segment::row_start(limits::state_columns))
-    fail_misfit_model();
+  if (scales.size() != layout.keys().size() || value_count() > limits::summed_values) fail_misfit_model();
   const auto own = std::make_shared<const GroupSums>(sum_groups(site, layout, scales.size()));
   std::map<double, AlikeGroups> by_weight;
   for (const auto& [key, group] : own->groups) {

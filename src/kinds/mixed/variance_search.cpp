@@ -97,7 +97,7 @@ class Search {
     pass_.ratios.clear();
     for (const double place : places) pass_.ratios.push_back(ratio_at(place));
     const std::size_t count = pass_.value_count() + pass_.overlap.value_count();
-    if (count > Segment::row_start(limits::state_columns))
+    if (count > limits::summed_values)
       refuse("a random intercept goes with up to about 1,400 terms, but this model has {}",
              layout_.keys().size());
     totals_ = rounds_.sum(PassRequest::of(pass_), {false, static_cast<std::uint32_t>(count)}).values;

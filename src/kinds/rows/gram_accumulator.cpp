@@ -1,7 +1,6 @@
 #include "kinds/rows/gram_accumulator.h"
 #include "basis/evaluator.h"
 #include "kinds/rows/shared_error.h"
-#include "support/size_limits.h"
 
 #include <algorithm>
 #include <cmath>
@@ -35,44 +34,51 @@ GramAccumulator::GramAccumulator(const Basis& basis, const RowSpec& row_spec, Pr
       level_rows_(basis.variables().size()) {
   if (row_spec.is_weighted()) log_weights_.emplace();
   if (row_spec.is_weighted() && row_spec.linear_operator == identity_operator) input_sums_.emplace(basis);
-  std::vector<std::string> keys{unit_key};
+  std::vector<std::string> keys = basis.numeric_keys();
   std::size_t output = 0;
   for (std::size_t b = 0; b < basis.blocks().size(); ++b) {
     const Block& block = basis.blocks()[b];
     if (block.is_intercept && row_spec.linear_operator == identity_operator) {
-      plain_intercept_ = block_key(block, 0, {});
+      // Among many columns, one more costs less than moving it to its place afterwards.
+      if (keys.size() >= wide_columns) {
+        ++columns_of_ones_;
+      } else {
+        plain_intercept_ = keys[1];
+        keys.erase(keys.begin() + 1);
+      }
     } else if (!block.categoricals.empty()) {
       level_blocks_.push_back({b, output});
     } else {
-      for (std::size_t inner = 0; inner < block.width; ++inner) {
-        dense_outputs_.push_back(output + inner);
-        keys.push_back(block_key(block, inner, {}));
-      }
+      for (std::size_t inner = 0; inner < block.width; ++inner) dense_outputs_.push_back(output + inner);
     }
     output += block.width;
   }
-  for (const std::string& response : basis.responses()) {
-    dense_outputs_.push_back(output++);
-    keys.push_back(response_key(response));
-  }
+  for (std::size_t k = 0; k < basis.responses().size(); ++k) dense_outputs_.push_back(output++);
   if (has_shared_error_) keys.push_back(shared_error_key);
-  segment_ = NamedSegment(keys, Segment(keys.size()));
+  dense_columns_ = keys.size();
+  segment_ = NamedSegment(std::move(keys), Segment(dense_columns_));
 }
 
 void GramAccumulator::add(const Rows& rows) {
   if (rows.count == 0) return;
-  segment_.segment().grow(segment_.keys().size());
   if (ones_.size() < rows.count) ones_.resize(rows.count, 1);
-  std::vector<const double*> dense{ones_.data()};
+  std::vector<const double*> dense(columns_of_ones_, ones_.data());
   for (const std::size_t output : dense_outputs_) dense.push_back(rows.values[output]);
   if (has_shared_error_) dense.push_back(rows.shared);
   if (input_sums_) input_sums_->add(rows.values, rows.count);
+  for (std::size_t r = 0; log_weights_ && r < rows.count; ++r)
+    *log_weights_ += rows.weights[r] > 0 ? std::log(rows.weights[r]) : 0;
+  if (!level_blocks_.empty()) find_cells(rows);
+
+  // Integer arithmetic is faster still, as long as each thread can afford a segment of its own.
+  const auto prefers_integers = [&] {
+    return dense.size() <= 2048 && rows.count >= 512 &&
+           kernel_.suits_integers(dense, rows.weights, rows.count);
+  };
+  if (dense.size() >= wide_columns && !prefers_integers()) return add_blocks(rows, dense);
   if (!kernel_.accumulate(dense, rows.weights, rows.count, segment_.segment()))
     refuse_overflow(reader_, rows);
   if (!level_blocks_.empty()) add_levels(rows, dense);
-  for (std::size_t r = 0; log_weights_ && r < rows.count; ++r)
-    *log_weights_ += rows.weights[r] > 0 ? std::log(rows.weights[r]) : 0;
-
   for (std::size_t k = dense.size(); k < segment_.keys().size(); ++k) {
     if (!std::isfinite(segment_.segment()(k, k).hi)) refuse_overflow(reader_, rows);
   }
@@ -90,20 +96,22 @@ std::size_t GramAccumulator::cell_column(LevelBlock& block, const Rows& rows, st
   std::vector<std::string> keys(codes.size());
   for (std::size_t k = 0; k < codes.size(); ++k)
     keys[k] = reader_.levels(shape.categoricals[k].variable)[codes[k]].key;
-  const std::size_t first = segment_.column(block_key(shape, 0, keys));
-  for (std::size_t inner = 1; inner < shape.width; ++inner) segment_.column(block_key(shape, inner, keys));
+  const std::size_t first = segment_.column(block_key(shape, 0, keys), dense_columns_);
+  for (std::size_t inner = 1; inner < shape.width; ++inner)
+    segment_.column(block_key(shape, inner, keys), dense_columns_);
   if (codes.size() > 1) return block.cells[codes] = first;
   block.by_code.resize(std::max(block.by_code.size(), code + 1));
   return block.by_code[code] = first;
 }
 
-void GramAccumulator::add_levels(const Rows& rows, Columns dense) {
+void GramAccumulator::find_cells(const Rows& rows) {
   // Growing a wide segment would copy it again and again. Room that is never written takes no memory.
-  for (auto* half : {&segment_.segment().packed().hi, &segment_.segment().packed().lo}) {
-    if (std::ranges::any_of(level_blocks_, [&](const LevelBlock& block) {
-          return reader_.levels(basis_.blocks()[block.block].categoricals[0].variable).size() > 500;
-        }))
-      half->reserve(Segment::row_start(limits::state_columns / 2));
+  const auto has_many_levels = [&](const LevelBlock& block) {
+    return reader_.levels(basis_.blocks()[block.block].categoricals[0].variable).size() > 500;
+  };
+  if (dense_columns_ < wide_columns && std::ranges::any_of(level_blocks_, has_many_levels)) {
+    WideVector& entries = segment_.segment().packed();
+    for (std::vector<double>* half : {&entries.hi, &entries.lo}) half->reserve(Segment::row_start(4096));
   }
 
   for (std::size_t v = 0; v < level_rows_.size(); ++v) {
@@ -116,7 +124,32 @@ void GramAccumulator::add_levels(const Rows& rows, Columns dense) {
     block.of_row.resize(rows.count);
     for (std::size_t r = 0; r < rows.count; ++r) block.of_row[r] = cell_column(block, rows, r);
   }
+}
 
+void GramAccumulator::add_blocks(const Rows& rows, Columns dense) {
+  const std::size_t count = (rows.count + block_depth - 1) / block_depth,
+                    depth = (rows.count + count - 1) / count;
+  std::vector<WeightedBlock> blocks;
+  for (std::size_t first = 0; first < rows.count; first += depth) {
+    const std::size_t last = std::min(rows.count, first + depth);
+    std::vector<RowBlock::SparseValue> cells;
+    for (std::size_t r = first; r < last; ++r) {
+      for (const LevelBlock& block : level_blocks_) {
+        for (std::size_t inner = 0; inner < basis_.blocks()[block.block].width; ++inner) {
+          if (const double value = rows.values[block.first_output + inner][r]; value != 0)
+            cells.push_back({static_cast<std::uint32_t>(r - first),
+                             static_cast<std::uint32_t>(block.of_row[r] + inner), value});
+        }
+      }
+    }
+    blocks.emplace_back(std::make_shared<const RowBlock>(dense, rows.weights, first, last - first,
+                                                         kernel_.precision(), std::move(cells)));
+    if (!blocks.back().block->is_in_range()) refuse_overflow(reader_, rows);
+  }
+  segment_.add(std::move(blocks));
+}
+
+void GramAccumulator::add_levels(const Rows& rows, Columns dense) {
   WideVector dense_row(dense.size());
   std::vector<std::pair<std::size_t, double>> active;
   for (std::size_t r = 0; r < rows.count; ++r) {
@@ -147,9 +180,7 @@ void GramAccumulator::add_levels(const Rows& rows, Columns dense) {
 void GramAccumulator::fade(double factor) { segment_.segment().scale(factor); }
 
 void GramAccumulator::drain_into(Sums& total) {
-  // The entries move out, and `add` makes new ones if any more rows come.
-  segment_.segment().grow(segment_.keys().size());
-  Sums part{.segment = {segment_.keys(), std::exchange(segment_.segment(), {})}};
+  Sums part{.segment = std::exchange(segment_, {segment_.keys(), Segment(segment_.keys().size())})};
   if (!plain_intercept_.empty()) {
     const std::size_t intercept = part.segment.column(plain_intercept_);
     Segment& segment = part.segment.segment();

@@ -19,7 +19,8 @@ namespace fedric {
 ///
 /// The numeric columns go through the Gram kernel. A block with levels is nonzero in one cell a row, so only
 /// that cell's entries are touched, and a cell's columns are appended when it is first seen. The cost of a
-/// row does not depend on the number of levels.
+/// row does not depend on the number of levels. If the numeric columns are many, the rows go into the segment
+/// as blocks, and it multiplies them later.
 class GramAccumulator final : public Accumulator {
  public:
   /// `reader` names the levels in the rows, and must outlive this. If they share an error, the segment gets a
@@ -31,6 +32,7 @@ class GramAccumulator final : public Accumulator {
   /// Multiplies the weight of the rows so far by `factor`.
   void fade(double factor);
   void drain_into(Sums& total) override;
+  bool holds_rows() const override { return segment_.has_only_rows(); }
 
  private:
   struct LevelBlock {
@@ -43,7 +45,9 @@ class GramAccumulator final : public Accumulator {
   };
 
   std::size_t cell_column(LevelBlock& block, const Rows& rows, std::size_t row);
+  void find_cells(const Rows& rows);
   void add_levels(const Rows& rows, Columns dense);
+  void add_blocks(const Rows& rows, Columns dense);
 
   Basis basis_;
   const RowContext& reader_;
@@ -53,6 +57,8 @@ class GramAccumulator final : public Accumulator {
   /// The intercept's key, if its column is the column of ones and so is not computed twice.
   std::string plain_intercept_;
   std::vector<LevelBlock> level_blocks_;
+  /// The columns of the segment that come before the cells, and how many of the first of those are all ones.
+  std::size_t dense_columns_ = 0, columns_of_ones_ = 1;
   std::vector<double> ones_;
 
   NamedSegment segment_;

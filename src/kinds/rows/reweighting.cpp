@@ -39,6 +39,8 @@ class Reweighted final : public Accumulator {
     total.add({.values = std::exchange(reweighter_->values, WideVector(reweighter_->values.size()))});
   }
 
+  bool holds_rows() const override { return accumulator_.holds_rows(); }
+
  private:
   std::unique_ptr<Reweighter> reweighter_;
   GramAccumulator accumulator_;

@@ -42,7 +42,7 @@ std::vector<std::string> StatedKind::warnings(const Model& model) const {
                     response.name, p_value_text(test.p), test.birge));
   }
   // This is known as Peelle's pertinent puzzle.
-  const std::vector<std::string> responses = column_names(of_responses(model.basis));
+  const std::vector<std::string> responses = of_responses(model.basis).column_names();
   for (const Site& site : model.ledger.sites) {
     const std::vector<std::string> read = Uncertainties{.shared = site.uncertainty.shared}.columns();
     if (site.weight == 0 || site.rows == 1 || std::ranges::find_first_of(read, responses) == read.end())

@@ -49,6 +49,9 @@ class Accumulator {
   virtual void add(const Rows& rows) = 0;
   /// Adds the sums so far to `total`, and starts again. The scan itself counts and fingerprints the rows.
   virtual void drain_into(Sums& total) = 0;
+  /// True if it holds rows that are not multiplied yet. The scan then drains it after each batch, so that the
+  /// threads share one segment.
+  virtual bool holds_rows() const { return false; }
 };
 
 /// The reader outlives the accumulator.

@@ -39,7 +39,7 @@ void check_all_used(const Basis& basis, const PublicBounds& bounds) {
       if (fold(variable.name) == fold(column)) return;
       names.push_back(variable.name);
     }
-    for (const std::string& input : column_names(basis)) {
+    for (const std::string& input : basis.column_names()) {
       if (fold(input) == fold(column) && std::ranges::count(basis.variables(), input, &Variable::name) == 0)
         return;
     }

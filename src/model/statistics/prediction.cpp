@@ -4,12 +4,26 @@
 #include <cmath>
 #include <tuple>
 
+#include "core/gram/row_block.h"
 #include "model/solve.h"
 #include "model/statistics/distributions.h"
 #include "model/statistics/inference.h"
 #include "support/refuse.h"
 
 namespace fedric {
+namespace {
+
+/// The quickest method that leaves the width of an interval 14 digits, or in a wide model 10.
+InverseForms inverse_forms_of(const Fit& fit, std::size_t terms, double condition) {
+  if (const PlainCholesky* const plain = fit.accurate_plain_factor())
+    return std::bind_front(&PlainCholesky::inverse_forms, plain);
+  if (condition <= (terms >= wide_columns ? 1e6 : 300))
+    return std::bind_front(&PlainCholesky::inverse_forms,
+                           std::make_shared<const PlainCholesky>(fit.factor()));
+  return std::bind_front(&Cholesky::inverse_forms, &fit.factor());
+}
+
+}  // namespace
 
 Predictor::Predictor(const Model& model, std::optional<double> interval, bool as_link)
     : model_(model), traits_(model.traits()), link_(model.kind().inverse_link(model)), as_link_(as_link) {
@@ -29,12 +43,10 @@ Predictor::Predictor(const Model& model, std::optional<double> interval, bool as
     refuse("no interval is valid under this much noise, or under noise and a ridge; leave out --interval");
   if (std::isnan(estimates.responses.front().residual_sd))
     refuse("the model has no residual degrees of freedom, so it gives no intervals; leave out --interval");
-  const Problem problem = model_problem(model).problem;
-  factor_.emplace(problem.gram, problem.ridge, problem.roundoff);
-  // Up to here, plain doubles leave the width of an interval some 14 digits.
-  constexpr double most_condition = 300;
-  if (!model.robust && problem.terms() >= InverseForms::least_terms && estimates.condition <= most_condition)
-    forms_.emplace(*factor_);
+  problem_ = std::make_shared<const Problem>(model_problem(model).problem);
+  fit_ = std::make_shared<const Fit>(*problem_);
+  if (!model.robust && problem_->terms() >= PlainCholesky::least_worthwhile_size)
+    forms_ = inverse_forms_of(*fit_, problem_->terms(), estimates.condition);
   quantile_ = student_quantile(*interval, test_df(model));
   for (const ResponseEstimate& response : estimates.responses) {
     for (const char* end : {"_conf_lower", "_conf_upper", "_pred_lower", "_pred_upper"})
@@ -49,10 +61,10 @@ double Predictor::residual_sd(std::size_t response) const {
 }
 
 void Predictor::append_intervals(double weight, std::optional<double> known) {
-  const WideVector solved = model_.robust ? factor_->solve(phi_) : WideVector();
+  const WideVector solved = model_.robust ? fit_->factor().solve(phi_) : WideVector();
   const double leverage = known           ? *known
                           : model_.robust ? dot(solved.view(), phi_.view(), phi_.size()).hi
-                                          : factor_->inverse_form(phi_);
+                                          : fit_->factor().inverse_form(phi_);
   // A new row is of a new group.
   const double own = weight > 0 ? 1 / weight + traits_.group_variance : no_value;
   for (std::size_t k = 0; k < thetas_.size(); ++k) {
@@ -78,9 +90,9 @@ const std::vector<double>& Predictor::at(std::span<const double> phi, double wei
     line_.push_back((dot(phi_.view(), theta.view(), theta.size()) + offset).hi);
   means_ = line_;
   if (link_) link_->apply(means_);
-  if (factor_) append_intervals(weight, leverage);
+  if (fit_) append_intervals(weight, leverage);
   if (link_ && !as_link_) {
-    if (factor_) std::tie(line_[1], line_[2]) = link_->interval(line_[1], line_[2]);
+    if (fit_) std::tie(line_[1], line_[2]) = link_->interval(line_[1], line_[2]);
     line_.resize(std::max(line_.size(), means_.size()));
     std::ranges::copy(means_, line_.begin());
   }

@@ -1,16 +1,19 @@
 #pragma once
 
 #include <functional>
+#include <memory>
 #include <optional>
 #include <span>
 #include <string>
 #include <vector>
 
 #include "core/solve/cholesky.h"
-#include "core/solve/inverse_forms.h"
 #include "model/kind/kind.h"
 
 namespace fedric {
+
+/// Gives φᵀPφ for some rows at once, from a column for each term.
+using InverseForms = std::function<std::vector<double>(Columns terms, std::size_t rows)>;
 
 /// Takes a table of numbers as it is made: its header once, and then its lines, some at a time.
 struct LineSink {
@@ -45,7 +48,7 @@ class Predictor {
 
   /// For the intervals of a wide and well-conditioned model, this finds the leverages of many rows at once.
   /// It is otherwise null.
-  const InverseForms* leverages() const { return forms_ ? &*forms_ : nullptr; }
+  const InverseForms& leverages() const { return forms_; }
 
  private:
   void append_intervals(double weight, std::optional<double> known);
@@ -57,8 +60,10 @@ class Predictor {
   std::unique_ptr<InverseLink> link_;
   bool as_link_;
   double quantile_ = 0;
-  std::optional<Cholesky> factor_;
-  std::optional<InverseForms> forms_;
+  /// Only for intervals.
+  std::shared_ptr<const Problem> problem_;
+  std::shared_ptr<const Fit> fit_;
+  InverseForms forms_;
   WideVector phi_;
   std::vector<double> line_, means_, errors_;
 };

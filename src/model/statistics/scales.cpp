@@ -1,54 +1,30 @@
 #include "model/statistics/scales.h"
 
-#include <cmath>
-#include <unordered_map>
+#include <algorithm>
 
 #include "basis/layout.h"
 
 namespace fedric {
-namespace {
 
-/// Calls visit(name, mean, mean square).
-void visit_moments(const Basis& basis, std::span<const std::string> keys, const Segment& segment,
-                   const auto& visit) {
-  std::unordered_map<std::string_view, std::size_t> places;
-  for (std::size_t k = 0; k < keys.size(); ++k) places.emplace(keys[k], k);
-  const auto unit = places.find(unit_key);
-  if (unit == places.end() || !(segment(unit->second, unit->second).hi > 0)) return;
-  const double weight = segment(unit->second, unit->second).hi;
-  for (const auto& [name, key] : plain_columns(basis)) {
-    const std::size_t k = places.at(key);
-    visit(name, segment(k, unit->second).hi / weight, segment(k, k).hi / weight);
+ColumnScales::ColumnScales(const Basis& basis, const NamedSegment& segment) : basis_(basis) {
+  const std::vector<std::string>& keys = segment.keys();
+  if (keys.empty() || keys.front() != unit_key) return;
+  const ColumnTotals totals = segment.totals();
+  const double weight = totals.squares.front();
+  if (!(weight > 0)) return;
+  const std::vector<std::size_t> places = column_places(basis.numeric_keys(), keys);
+  for (const PlainColumn& column : basis.plain_columns()) {
+    const std::size_t k = places[column.place];
+    scales_.push_back({totals.sums.at(k) / weight, totals.squares.at(k) / weight});
   }
 }
 
-}  // namespace
-
-std::map<std::string, double> column_scales(const Basis& basis, std::span<const std::string> keys,
-                                            const Segment& segment) {
-  std::map<std::string, double> scales;
-  visit_moments(basis, keys, segment, [&](const std::string& name, double, double square) {
-    scales[name] = std::sqrt(std::max(square, 0.0));
-  });
-  return scales;
-}
-
-std::map<std::string, double> column_densities(const Basis& basis, std::span<const std::string> keys,
-                                               const Segment& segment) {
-  std::map<std::string, double> densities;
-  visit_moments(basis, keys, segment, [&](const std::string& name, double mean, double square) {
-    densities[name] = mean * mean / square;
-  });
-  return densities;
-}
-
-std::map<std::string, bool> indicator_columns(const Basis& basis, std::span<const std::string> keys,
-                                              const Segment& segment) {
-  std::map<std::string, bool> found;
-  visit_moments(basis, keys, segment, [&](const std::string& name, double mean, double square) {
-    if (square - mean * mean > 1e-12 * square) found[name] = std::abs(square - mean) <= 1e-13 * square;
-  });
-  return found;
+const ColumnScale* ColumnScales::find(const std::string& column, std::size_t likely) const {
+  if (likely < size() && name(likely) == column) return &scales_[likely];
+  if (scales_.empty()) return nullptr;
+  const std::vector<PlainColumn>& columns = basis_->plain_columns();
+  const auto found = std::ranges::lower_bound(columns, column, {}, &PlainColumn::name);
+  return found != columns.end() && found->name == column ? &scales_[found - columns.begin()] : nullptr;
 }
 
 }  // namespace fedric

@@ -153,7 +153,13 @@ bool is_job_code(const std::string& text) {
   return folded.size() == code_letters + code_letters / group_letters - 1;
 }
 
-bool Consent::knows(const std::string& column) const { return known_columns_.contains(fold(column)); }
+bool Consent::knows_all(std::span<const std::string> columns) const {
+  for (std::size_t k = 0; k < columns.size(); ++k) {
+    const auto has_it = [&](const auto& known) { return known->has(columns[k], k); };
+    if (std::ranges::none_of(known_columns_, has_it)) return false;
+  }
+  return true;
+}
 
 bool Consent::allows_column(const std::string& column) const {
   return !site_.policy || !site_.policy->columns || lists(*site_.policy->columns, column);
@@ -177,7 +183,10 @@ void Consent::show_job(const SiteJob& job) const {
 }
 
 void Consent::know(const std::vector<std::string>& columns) {
-  for (const std::string& column : columns) known_columns_.emplace(fold(column), column);
+  if (knows_all(columns)) return;
+  known_columns_.push_back(readers::ColumnIndex::of(columns));
+  std::ranges::stable_sort(known_columns_, std::greater(),
+                           [](const auto& known) { return known->columns().size(); });
 }
 
 void Consent::check(const Task& task) {
@@ -199,7 +208,11 @@ void Consent::check(const Task& task) {
         R"(rules = "pooled" in its policy, or the plan can ask for rules = "site")");
   if (!site_.options.unmasked_by.empty())
     refuse_openly("its policy refuses {}, which sends the state unmasked", site_.options.unmasked_by);
-  for (const auto& [folded, column] : known_columns_) {
+  std::map<std::string, std::string> in_order;
+  for (const auto& known : known_columns_) {
+    for (const std::string& column : known->columns()) in_order.emplace(fold(column), column);
+  }
+  for (const auto& [folded, column] : in_order) {
     const bool is_site_name = column == site_column && (!is_surveyed || !site_.rows.has_column(column));
     if (!allows_column(column) && !is_site_name)
       refuse_by("columns", "its policy does not list the column '{}'", column);

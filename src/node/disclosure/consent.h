@@ -5,6 +5,7 @@
 
 #include "model/kind/pass.h"
 #include "node/options.h"
+#include "node/readers/column_index.h"
 
 namespace fedric {
 
@@ -34,7 +35,8 @@ class Consent {
   void check(const Task& task);
   /// Notes columns that the job has named or been told of. A message may name no other.
   void know(const std::vector<std::string>& columns);
-  bool knows(const std::string& column) const;
+  bool knows(const std::string& column) const { return knows_all(std::span(&column, 1)); }
+  bool knows_all(std::span<const std::string> columns) const;
   /// False if the policy lists the columns that a job may use, and this is not among them.
   bool allows_column(const std::string& column) const;
 
@@ -45,8 +47,7 @@ class Consent {
   void check_noise(const Task& task) const;
 
   GuardedSite& site_;
-  /// By their folded names.
-  std::map<std::string, std::string> known_columns_;
+  std::vector<std::shared_ptr<const readers::ColumnIndex>> known_columns_;
 };
 
 /// 120 bits of a BLAKE2b hash, in letters that can be read aloud.

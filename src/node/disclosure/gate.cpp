@@ -1,6 +1,7 @@
 #include "node/disclosure/gate.h"
 
 #include <algorithm>
+#include <filesystem>
 
 #include "node/disclosure/counts.h"
 #include "node/disclosure/refusal.h"
@@ -55,8 +56,8 @@ void Gate::keep_out_of_dot(Survey& survey, const std::vector<std::string>& neede
   const bool summarises =
       !job_.passes.empty() && find_pass(job_.passes.front(), job_.spec).reading != Reading::rows;
   for (std::size_t k = survey.columns.size(); k-- > 0;) {
-    if (find_column(needed, survey.columns[k]) ||
-        (consent_.allows_column(survey.columns[k]) && !(summarises && survey.kinds[k] == ColumnKind::time)))
+    if ((consent_.allows_column(survey.columns[k]) && !(summarises && survey.kinds[k] == ColumnKind::time)) ||
+        find_column(needed, survey.columns[k]))
       continue;
     survey.columns.erase(survey.columns.begin() + static_cast<std::ptrdiff_t>(k));
     survey.kinds.erase(survey.kinds.begin() + static_cast<std::ptrdiff_t>(k));
@@ -122,8 +123,7 @@ bool Gate::begin(const Basis& basis, const Task& task) {
         "a Cox model compares each row with all the site's others; put this site's rows in one file");
   const bool is_new = rows_.use_basis(basis, task.row_spec);
   // A model that is used as a shard has its terms compared with the basis as a whole.
-  const auto is_known = [&](const std::string& column) { return consent_.knows(column); };
-  if (is_new && rows_.model_shard() == nullptr && !std::ranges::all_of(column_names(basis), is_known))
+  if (is_new && rows_.model_shard() == nullptr && !consent_.knows_all(basis.column_names()))
     fail("rank 0 asked for a column that the survey did not have");
   consent_.check(task);
   return is_new;
@@ -140,8 +140,8 @@ void Gate::record(const PassReport& report) {
   admission_.is_recorded = true;
 }
 
-PassReport Gate::release_exact(const Basis& basis, const PassRequest& request, const Task& task,
-                               Sums& total) {
+PassReport Gate::release_exact(const Basis& basis, const PassRequest& request, const Task& task, Sums& total,
+                               PassRunner& decoded) {
   const PassType& type = find_pass(request.name, job_.spec);
   try {
     admission_.admit(task, type.reading, begin(basis, task));
@@ -150,7 +150,8 @@ PassReport Gate::release_exact(const Basis& basis, const PassRequest& request, c
     return {.ambiguous = error.column()};
   }
   count_run(request);
-  const Release release = type.decode(request.body)(rows_, task);
+  if (!decoded) decoded = type.decode(request.body);
+  const Release release = decoded(rows_, task);
   admission_.check(type, release);
 
   PassReport report{.figures = release.figures};
@@ -204,13 +205,13 @@ PassReport Gate::release_shards(const Basis& basis, const PassRequest& request, 
 }
 
 Cleared<Outcome<PassReport>> Gate::run(const Basis& basis, const PassRequest& request, const Task& task,
-                                       Cleared<Sums>& total) {
+                                       Cleared<Sums>& total, PassRunner& decoded) {
   return guarded<PassReport>([&]() -> PassReport {
     if (job_.noise) return release_noisy(basis, request, task, total.value_);
     if (request.name == GridPass::name) fail("rank 0 asked for sums on a grid, with no noise");
     if (rows_.source().multi_shard() != nullptr) return release_shards(basis, request, task, total.value_);
     if (job_.is_pooled()) return release_pooled(basis, request, task, total.value_);
-    return release_exact(basis, request, task, total.value_);
+    return release_exact(basis, request, task, total.value_, decoded);
   });
 }
 
@@ -228,6 +229,15 @@ std::vector<std::string> Gate::locally(const std::function<std::vector<Note>(Sit
   const auto outcome = guarded<std::vector<std::string>>([&] { return messages_.tell_notes(work(rows_)); });
   if (outcome->fault) outcome->fault->raise();
   return outcome->value;
+}
+
+bool Gate::is_small_and_free(std::size_t expansion) const {
+  constexpr std::uintmax_t most_bytes = std::uintmax_t{1} << 20;
+  if (policy_ || job_.noise || job_.plan || site_.options.preview ||
+      !site_.options.checkpoint_folder.empty() || is_simulated(job_.spec))
+    return false;
+  std::error_code unknown;
+  return std::filesystem::file_size(rows_.source().path(), unknown) <= most_bytes / expansion;
 }
 
 void Gate::keep_within(std::size_t& room) {

@@ -24,9 +24,19 @@ class Gate {
   Cleared<Outcome<Survey>> survey(const Task& task, const std::vector<std::string>& needed, bool all_columns,
                                   const std::vector<std::string>& ambiguous);
 
-  /// Runs a pass, and adds its sums to `total` at the task's weight.
+  /// Runs a pass, and adds its sums to `total` at the task's weight. `decoded` is empty, or is
+  /// what an earlier site has made of the same request.
   Cleared<Outcome<PassReport>> run(const Basis& basis, const PassRequest& request, const Task& task,
-                                   Cleared<Sums>& total);
+                                   Cleared<Sums>& total, PassRunner& decoded);
+
+  /// True if the site is a small file under no policy. Its work then touches nothing but that file, and is
+  /// too short to use several threads, so it may run beside that of other sites. Each of its columns becomes
+  /// `expansion` terms.
+  bool is_small_and_free(std::size_t expansion) const;
+  static void add(Cleared<Sums>& total, const Cleared<Sums>& part) { total.value_.add(*part); }
+  static void arrange(Cleared<Sums>& total, const Layout& layout) {
+    total.value_.segment.arrange(layout.keys());
+  }
 
   /// Has `move` take the literal state through the rows. No policy allows it.
   Cleared<Outcome<RiccatiState>> flow(RiccatiState state,
@@ -50,7 +60,8 @@ class Gate {
   void record(const PassReport& report);
 
   // The ways of releasing sums. Each adds them to `total`, and returns what the job hears besides.
-  PassReport release_exact(const Basis& basis, const PassRequest& request, const Task& task, Sums& total);
+  PassReport release_exact(const Basis& basis, const PassRequest& request, const Task& task, Sums& total,
+                           PassRunner& decoded);
   PassReport release_shards(const Basis& basis, const PassRequest& request, const Task& task, Sums& total);
   PassReport release_noisy(const Basis& basis, const PassRequest& request, const Task& task, Sums& total);
   PassReport release_pooled(const Basis& basis, const PassRequest& request, const Task& task, Sums& total);

@@ -19,7 +19,8 @@ Leverages::Leverages(const Segment& gram, double limit)
   double inflation = 0;
   for (std::size_t k = 0; k < n; ++k) inflation += gram(k, k).hi * deviations_[k];
   // n times that bounds the square of the condition number.
-  if (n >= InverseForms::least_terms && static_cast<double>(n) * inflation < 1e16) quick_.emplace(factor_);
+  if (n >= PlainCholesky::least_worthwhile_size && static_cast<double>(n) * inflation < 1e16)
+    quick_.emplace(factor_);
   for (double& entry : deviations_) entry = std::sqrt(entry);
   for (std::size_t j = 0; j < n; ++j) {
     if (!factor_.aliased(j)) continue;
@@ -58,8 +59,7 @@ void Leverages::add_residuals(Residual& column, Columns columns, const double* w
   }
 }
 
-std::optional<std::size_t> Leverages::first_above(Columns columns, const double* weights, std::size_t rows,
-                                                  std::size_t threads) {
+std::optional<std::size_t> Leverages::first_above(Columns columns, const double* weights, std::size_t rows) {
   for (Residual& column : residuals_) add_residuals(column, columns, weights, rows);
   const auto weight = [&](std::size_t r) { return weights != nullptr ? weights[r] : 1; };
 
@@ -73,7 +73,7 @@ std::optional<std::size_t> Leverages::first_above(Columns columns, const double*
     if (!(weight(r) * bounds[r] * bounds[r] <= limit_)) unchecked.push_back(r);
   }
   if (quick_ && 16 * unchecked.size() > rows) {
-    const std::vector<double> forms = quick_->at(columns, rows, threads);
+    const std::vector<double> forms = quick_->inverse_forms(columns, rows);
     std::erase_if(unchecked, [&](std::size_t r) { return weight(r) * forms[r] <= 0.99 * limit_; });
   }
   const auto above = std::ranges::find_if(

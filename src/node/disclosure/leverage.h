@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "core/solve/cholesky.h"
-#include "core/solve/inverse_forms.h"
+#include "core/solve/plain_cholesky.h"
 
 namespace fedric {
 
@@ -14,8 +14,7 @@ class Leverages {
   Leverages(const Segment& gram, double limit);
 
   /// Takes some rows, and returns the first whose leverage is past the limit. `weights` may be null.
-  std::optional<std::size_t> first_above(Columns columns, const double* weights, std::size_t rows,
-                                         std::size_t threads);
+  std::optional<std::size_t> first_above(Columns columns, const double* weights, std::size_t rows);
   /// After the last row: whether the residuals of the aliased columns are within the limit too.
   bool residuals_are_spread() const;
 
@@ -38,7 +37,7 @@ class Leverages {
 
   Cholesky factor_;
   /// If the factor is wide, and plain doubles give its leverages to a few digits.
-  std::optional<InverseForms> quick_;
+  std::optional<PlainCholesky> quick_;
   std::vector<double> deviations_;
   double limit_;
   std::vector<Residual> residuals_;

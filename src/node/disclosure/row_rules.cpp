@@ -81,7 +81,7 @@ std::vector<Note> check_rows(const Rules& rules, SiteRows& site) {
         nonzero[k] +=
             std::count_if(columns[k], columns[k] + rows.count, [](double value) { return value != 0; });
     }
-    if (const auto row = leverages.first_above(columns, rows.weights, rows.count, site.threads()))
+    if (const auto row = leverages.first_above(columns, rows.weights, rows.count))
       refuse_leverage(rules, reader.locate(*row).text() + " is that row");
   });
   if (fingerprint != sums->fingerprint || sums->rows != own->rows)
@@ -133,7 +133,7 @@ void check_row_set(const Rules& rules, const RowSet& rows) {
   ColumnBuffer columns(width, batch);
   std::vector<double> weights;
   const auto check = [&] {
-    if (leverages.first_above(columns.columns(), weights.data(), weights.size(), 1)) {
+    if (leverages.first_above(columns.columns(), weights.data(), weights.size())) {
       if (!weighted->withhold)
         refuse_by("max_leverage", "{}, a row has a leverage above {}, which would expose it{}",
                   weighted->circumstance, rules.max_leverage, weighted->advice);

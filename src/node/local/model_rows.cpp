@@ -32,7 +32,7 @@ std::unique_ptr<Table> open_selected(const Basis& basis, const Source& source, c
 }  // namespace
 
 ModelRows::ModelRows(const Model& model, const Source& source, const PredictOptions& options,
-                     RowReader::Purpose purpose, bool weights_known, const InverseForms* forms)
+                     RowReader::Purpose purpose, bool weights_known, InverseForms forms)
     : model_(model),
       kept_(options.row_spec.kept),
       // No curve is evaluated at an input that is yet to be solved for.
@@ -42,8 +42,7 @@ ModelRows::ModelRows(const Model& model, const Source& source, const PredictOpti
       design_(layout_, reader_),
       extrapolation_(model, weights_known, forms != nullptr && !model.iteration),
       ranges_(model),
-      forms_(forms),
-      threads_(options.threads) {
+      forms_(std::move(forms)) {
   for (const auto& [input, expression] : options.row_spec.uncertainty.inputs)
     slopes_.emplace_back(model, numeric_input(model.basis, input, "uncertainty-of"));
 }
@@ -86,7 +85,7 @@ void ModelRows::write(const std::vector<std::string>& header, std::size_t kept, 
     // A level that the model lacks is refused below, with its row.
     leverages_.resize(rows->count);
     if (forms_ != nullptr && rows->count > 0 && columns.load(*rows))
-      leverages_ = forms_->at(columns.terms(), rows->count, threads_);
+      leverages_ = forms_(columns.terms(), rows->count);
     for (std::size_t row = 0; row < rows->count; ++row) {
       if (const auto variable = design_.load(*rows, row))
         refuse_level(model_, reader_, *rows, row, *variable);

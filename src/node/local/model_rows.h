@@ -21,7 +21,7 @@ class ModelRows {
   /// It warns of extrapolation only if `weights_known`, that is, the weights are comparable to the model's.
   /// With `forms`, which must outlive this, it finds each row's leverage.
   ModelRows(const Model& model, const Source& source, const PredictOptions& options,
-            RowReader::Purpose purpose, bool weights_known, const InverseForms* forms = nullptr);
+            RowReader::Purpose purpose, bool weights_known, InverseForms forms = {});
 
   /// Visits the rows that `write` would fill, in its place.
   void for_each_batch(const std::function<void(const RowContext&, const Rows&)>& visit);
@@ -42,7 +42,7 @@ class ModelRows {
   }
   Location locate(std::size_t row) const { return reader_.locate(row); }
   std::optional<double> leverage(std::size_t row) const {
-    return forms_ != nullptr ? std::optional(leverages_[row]) : std::nullopt;
+    return forms_ ? std::optional(leverages_[row]) : std::nullopt;
   }
   Places place(const Rows& rows, std::size_t row) const;
   /// Its text in one of the kept columns, or "".
@@ -69,8 +69,7 @@ class ModelRows {
   RangeCheck ranges_;
   std::vector<Slope> slopes_;
   std::string first_far_;
-  const InverseForms* forms_;
-  std::size_t threads_;
+  InverseForms forms_;
   std::vector<double> leverages_;
 };
 

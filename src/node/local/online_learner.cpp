@@ -31,7 +31,7 @@ std::unique_ptr<Table> open_rows(const Source& source, const Basis& basis, const
   if (!options.row_spec.uncertainty.shared.empty())
     refuse("rows that share an error are learned together; use add, or pass --shared-uncertainty 0");
   auto table = source.open(options.read,
-                           {.live = true, .on_wait = std::move(on_wait), .expected = column_names(basis)});
+                           {.live = true, .on_wait = std::move(on_wait), .expected = basis.column_names()});
   RowReader::select(*table, basis, options.row_spec, RowReader::Purpose::stream);
   return table;
 }

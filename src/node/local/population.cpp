@@ -153,7 +153,7 @@ std::string Population::split(const Basis& basis, const SplitOptions& options) {
     site.use_basis(basis, row_spec_);
     bool needs_site = false;
     try {
-      const std::unique_ptr<Table> table = site.open(column_names(basis));
+      const std::unique_ptr<Table> table = site.open(basis.column_names());
       const Deriver deriver = RowReader::deriver(*table, basis, site.row_spec(), RowReader::Purpose::learn);
       std::vector<Variable> variables = deriver.columns();
       used_ = variables.size();

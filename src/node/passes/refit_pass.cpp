@@ -32,7 +32,7 @@ SumShape RefitPass::shape() const {
   for (const Round& round : rounds)
     block =
         std::max(block, round.shape.values + (round.shape.segment ? Segment::row_start(scales.size()) : 0));
-  if (block * rounds.size() > Segment::row_start(limits::state_columns))
+  if (block * rounds.size() > limits::summed_values)
     refuse("the model has too many terms to be fitted again for each of so many sites");
   return {.segment = false,
           .values = static_cast<std::uint32_t>(block * rounds.size()),

@@ -17,11 +17,11 @@ bool ScalePass::has_other_rows(std::span<const double> sizes) {
 }
 
 Release ScalePass::run(SiteRows& site, const Task&) const {
-  const std::map<std::string, double>& own = site.scales();
+  const ColumnScales& own = site.scales();
   Release release(nullptr, AllRows());
   for (const auto& [column, size] : usual) {
-    const auto found = own.find(column);
-    const double ratio = found != own.end() ? found->second / size : 0;
+    const ColumnScale* const found = own.find(column, release.figures.size());
+    const double ratio = found != nullptr ? found->root_mean_square() / size : 0;
     const Size step = ratio < 1 / far   ? far_smaller
                       : ratio < 1 / 8.0 ? smaller
                       : ratio > far     ? far_larger
@@ -33,7 +33,7 @@ Release ScalePass::run(SiteRows& site, const Task&) const {
   if (has_other_rows(release.figures)) {
     // A column that is small because it is mostly 0 here is not in another unit.
     for (const std::string& column : usual | std::views::keys) {
-      if (*step == static_cast<double>(far_smaller) && site.densities().at(column) < 0.5)
+      if (*step == static_cast<double>(far_smaller) && own.find(column)->density() < 0.5)
         *step = static_cast<double>(smaller);
       ++step;
     }
@@ -42,7 +42,7 @@ Release ScalePass::run(SiteRows& site, const Task&) const {
   if (!for_owner) return release;
   for (const auto& [column, size] : usual) {
     // An indicator, whose size is at most 1, may well be 0 in every row.
-    if (std::isnan(*step) && size > 1 && own.contains(column))
+    if (std::isnan(*step) && size > 1 && own.find(column) != nullptr)
       release.notes.push_back(
           {fmt::format("the column '{0}' is 0 in every row here, but not at the other sites; if it "
                        "was not measured, tell the lead, since the zeros count as values",

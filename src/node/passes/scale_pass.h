@@ -1,6 +1,7 @@
 #pragma once
 
-#include <map>
+#include <utility>
+#include <vector>
 
 #include "model/kind/pass.h"
 
@@ -23,8 +24,9 @@ struct ScalePass {
   /// A few rows in a larger unit raise the usual size, until it lies between theirs and the others'.
   enum Size { far_smaller = -2, smaller, as_usual, larger, far_larger };
 
-  /// The root mean squares, by column, to two binary digits: the sites learn no more of the total.
-  std::map<std::string, double> usual;
+  /// The root mean squares, in order of their columns' names, to two binary digits: the sites learn no more
+  /// of the total.
+  std::vector<std::pair<std::string, double>> usual;
   /// In a study, asking would take one more trip. Each site then notes a far size for its owner.
   bool for_owner = false;
 

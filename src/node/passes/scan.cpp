@@ -4,9 +4,12 @@
 #include <atomic>
 #include <chrono>
 #include <deque>
+#include <mutex>
 #include <numeric>
 #include <thread>
 #include <utility>
+
+#include "support/threads.h"
 
 namespace fedric {
 namespace {
@@ -33,6 +36,15 @@ class Lane {
     }
   }
 
+  /// Rows that are not multiplied yet go to the total at once. Whichever thread then finds that they are
+  /// enough has them multiplied on all the cores, while the others wait for the lock.
+  void pass_rows_on(Sums& total, std::mutex& lock, std::size_t threads, Activity& activity) {
+    if (!accumulator_->holds_rows()) return;
+    const std::lock_guard held(lock);
+    const ThreadScope all(threads, &activity);
+    accumulator_->drain_into(total);
+  }
+
   void drain_into(Progress& progress) {
     accumulator_->drain_into(progress.sums);
     progress.sums.rows += std::exchange(rows_, 0);
@@ -41,9 +53,8 @@ class Lane {
     progress.grouping += reader.grouping() - std::exchange(grouping_before_, reader.grouping());
     progress.fractional_rows +=
         reader.fractional_rows() - std::exchange(fractional_before_, reader.fractional_rows());
-    progress.extremes.resize(extremes_.size());
-    for (std::size_t v = 0; v < extremes_.size(); ++v)
-      progress.extremes[v].add(std::exchange(extremes_[v], {}));
+    for (std::size_t v = 0; v < progress.extremes.size(); ++v) extremes_[v].add(progress.extremes[v]);
+    progress.extremes = std::exchange(extremes_, std::vector<Extremes>(extremes_.size()));
   }
 
   RowReader reader;
@@ -60,6 +71,7 @@ class Lane {
 /// Notes each column in which two spellings became one level.
 void note_spellings(const Basis& basis, const std::deque<Lane>& lanes, std::vector<Note>& notes) {
   for (std::size_t v = 0; v < basis.variables().size(); ++v) {
+    if (basis.variables()[v].role != Role::level) continue;
     std::map<std::string, std::string> labels;
     bool merged = false;
     for (const Lane& lane : lanes) {
@@ -95,6 +107,7 @@ Progress scan(Table& table, const Basis& basis, const RowSpec& row_spec,
   lanes.emplace_back(table, basis, row_spec, make_accumulator);
   const std::vector<Note> notes_before = progress.notes;
   const bool resumed = progress.position > 0;
+  std::mutex total_lock;
 
   while (!progress.finished) {
     const Clock::time_point start = Clock::now();
@@ -105,11 +118,13 @@ Progress scan(Table& table, const Basis& basis, const RowSpec& row_spec,
     };
     // Returns whether it stopped at `most` batches, with more to come.
     const auto run = [&](Lane& lane, std::size_t most) {
+      const ThreadScope alone(1, &activity);
       try {
         for (; most > 0; --most) {
           const Rows* const rows = lane.reader.next();
           if (rows == nullptr) return false;
           lane.add(*rows);
+          lane.pass_rows_on(progress.sums, total_lock, options.threads, activity);
           activity.tick(lane.reader.batch_rows());
           if (options.save && Clock::now() - start > std::chrono::duration<double>(options.save_interval))
             pause();

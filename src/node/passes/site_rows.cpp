@@ -77,10 +77,11 @@ Survey SiteRows::survey(const std::vector<std::string>& needed, bool all_columns
   }
   std::unique_ptr<Table> table = open(needed);
   const std::vector<std::string>& columns = table->columns();
-  columns_ = columns;
+  columns_ = readers::ColumnIndex::of(columns);
+  surveyed_types_.resize(columns.size());
   std::vector<Variable> variables;
   for (const std::string& name : needed) {
-    if (name != site_column || find_column(columns, name)) variables.push_back({name});
+    if (name != site_column || has_column(name)) variables.push_back({name});
   }
   std::vector<std::size_t> places;
   try {
@@ -95,11 +96,13 @@ Survey SiteRows::survey(const std::vector<std::string>& needed, bool all_columns
   std::vector<std::string> names = all_columns ? columns : std::vector<std::string>(columns.size());
   for (std::size_t k = 0; k < variables.size(); ++k) names[places[k]] = variables[k].name;
   Survey survey;
+  survey.columns.reserve(all_columns ? names.size() : variables.size());
   for (std::size_t k = 0; k < names.size(); ++k) {
     if (names[k].empty()) continue;
     survey.columns.push_back(names[k]);
-    survey.kinds.push_back(find_column(ambiguous, names[k]) ? table->whole_kind(k) : table->kind(k));
-    surveyed_types_[fold(names[k])] = survey.kinds.back();
+    const bool is_ambiguous = !ambiguous.empty() && find_column(ambiguous, names[k]);
+    survey.kinds.push_back(is_ambiguous ? table->whole_kind(k) : table->kind(k));
+    surveyed_types_[k] = survey.kinds.back();
     if (table->declares_levels(k))
       declared_levels_[fold(names[k])] =
           std::ranges::count(places, k) > 0 ? table->level_order(k) : std::vector<std::string>();
@@ -118,12 +121,12 @@ Survey SiteRows::survey(const std::vector<std::string>& needed, bool all_columns
 
 bool SiteRows::turns_out_text(const InputError& error) {
   const std::string column = error.column();
-  const auto told = surveyed_types_.find(fold(column));
-  if (is_pipe_ || error.line() == 0 || told == surveyed_types_.end() || told->second == ColumnKind::text)
-    return false;
+  if (is_pipe_ || error.line() == 0) return false;
+  const std::optional<std::size_t> told = columns_->find(column);
+  if (!told || surveyed_types_[*told].value_or(ColumnKind::text) == ColumnKind::text) return false;
   const BasisSpec& spec = basis().spec();
   if (!find_column(needs_of(spec).bare, column) && !find_column(spec.dot, column)) return false;
-  const std::unique_ptr<Table> table = open(column_names(basis()));
+  const std::unique_ptr<Table> table = open(basis().column_names());
   const std::optional<std::size_t> place = find_column(table->columns(), column);
   return place && table->whole_kind(*place) == ColumnKind::text;
 }
@@ -146,10 +149,10 @@ std::vector<Note> SiteRows::check_levels(const Sums& rows, bool may_refuse) cons
 }
 
 std::vector<std::string> SiteRows::columns_of(const RowSpec& row_spec) const {
-  return row_spec_columns(row_spec, weighs_by_expression(row_spec, columns_));
+  return row_spec_columns(row_spec, weighs_by_expression(row_spec, columns_->columns()));
 }
 
-bool SiteRows::weighted_by_expression() const { return weighs_by_expression(row_spec_, columns_); }
+bool SiteRows::weighted_by_expression() const { return weighs_by_expression(row_spec_, columns_->columns()); }
 
 bool SiteRows::use_basis(const Basis& basis, RowSpec row_spec) {
   if (row_spec.site.empty()) row_spec.site = shard_.name;
@@ -161,7 +164,7 @@ bool SiteRows::use_basis(const Basis& basis, RowSpec row_spec) {
   kept.reset();
   column_sums.reset();
   notes_.clear();
-  extremes_.clear();
+  fits_boolean_.clear();
   grouping_ = 0;
   scales_.reset();
   return true;
@@ -172,9 +175,9 @@ std::unique_ptr<Table> SiteRows::open_rows(const Basis& basis, RowReader::Purpos
     return RowReader::deriver(table, basis, row_spec_, purpose).columns();
   };
   if (spool_ && spool_->has(needed(*spool_->table()))) return spool_->table();
-  std::unique_ptr<Table> table = open(column_names(basis));
+  std::unique_ptr<Table> table = open(basis.column_names());
   if (!keeps_values || !table->is_parsed()) return table;
-  const Spool::Opener reopen = [this, expected = column_names(basis)] { return open(expected); };
+  const Spool::Opener reopen = [this, expected = basis.column_names()] { return open(expected); };
   spool_.reset();
   spool_ = std::make_shared<const Spool>(*table, needed(*table), source().label(),
                                          is_pipe_ ? nullptr : reopen, options_.threads, activity_);
@@ -200,7 +203,7 @@ Progress SiteRows::run_scan(const PassRequest& pass, const Basis& basis,
   if (!progress.finished) {
     // A checkpoint's position is one in the file itself.
     progress =
-        fedric::scan(*(checkpoint ? open(column_names(basis)) : open_rows(basis, RowReader::Purpose::learn)),
+        fedric::scan(*(checkpoint ? open(basis.column_names()) : open_rows(basis, RowReader::Purpose::learn)),
                      basis, row_spec_, make_accumulator, options, activity_, std::move(progress));
     activity_.tick();  // a pipe that was given up on has only seemed to end
   }
@@ -257,16 +260,18 @@ Sums SiteRows::read_segment() {
         {"its weights are not all whole numbers, but the standard errors take each for a count of "
          "rows; for survey or propensity weights, give --errors hc0",
          progress.fractional_rows});
-  extremes_ = std::move(progress.extremes);
-  note_values(sums.rows, progress.notes);
+  fits_boolean_.clear();
+  for (const Extremes& range : progress.extremes) fits_boolean_.push_back(range.fits_boolean());
+  note_values(sums.rows, progress.extremes, progress.notes);
   // Reading the same rows again has nothing new to say.
   if (!scales_) notes_ = std::move(progress.notes);
   return std::move(sums);
 }
 
-void SiteRows::note_values(std::int64_t rows, std::vector<Note>& notes) const {
+void SiteRows::note_values(std::int64_t rows, std::span<const Extremes> extremes,
+                           std::vector<Note>& notes) const {
   for (const CurveParameter& parameter : basis().spec().parameters) {
-    if (std::ranges::count(columns_, parameter.name) > 0)
+    if (std::ranges::count(columns_->columns(), parameter.name) > 0)
       notes.push_back(
           {fmt::format("'{}' is fitted as a parameter, so the column of that name is not read; if you mean "
                        "the column, leave the name out of --parameters, and write I({}) in a named curve",
@@ -274,12 +279,13 @@ void SiteRows::note_values(std::int64_t rows, std::vector<Note>& notes) const {
   }
   // The sites compare their plain columns with each other's. Among many columns, some are zero as a rule.
   constexpr std::int64_t enough_rows = 20;
-  const bool notes_zeros = rows >= enough_rows && extremes_.size() < ScalePass::many_columns;
-  for (std::size_t v = 0; v < extremes_.size(); ++v) {
+  const bool notes_zeros = rows >= enough_rows && extremes.size() < ScalePass::many_columns;
+  for (std::size_t v = 0; v < extremes.size(); ++v) {
     const Variable& variable = basis().variables()[v];
-    if (auto note = extremes_[v].sentinel(variable)) notes.push_back(std::move(*note));
+    if (auto note = extremes[v].sentinel(variable)) notes.push_back(std::move(*note));
     if (notes_zeros && v < basis().inputs() && variable.role == Role::number && !variable.derived &&
-        extremes_[v].is_zero() && !plain_columns(basis()).contains(variable.name))
+        extremes[v].is_zero() &&
+        std::ranges::count(basis().plain_columns(), variable.name, &PlainColumn::name) == 0)
       notes.push_back(
           {fmt::format("the column '{0}' is 0 in every row; if 0 marks a missing value, pass --na '{0}=0'",
                        variable.name)});
@@ -300,16 +306,15 @@ std::shared_ptr<const Sums> SiteRows::segment() {
 
 void SiteRows::hold(std::shared_ptr<const Sums> segment) {
   segment_ = std::move(segment);
-  scales_ = column_scales(basis(), segment_->segment.keys(), segment_->segment.segment());
-  densities_ = column_densities(basis(), segment_->segment.keys(), segment_->segment.segment());
+  scales_.emplace(basis(), segment_->segment);
 }
 
 Sums SiteRows::segment_in(const Basis& basis) { return scan_gram({}, basis, Precision::extended).sums; }
 
 std::size_t SiteRows::held_bytes() const {
-  const std::size_t own = segment_ && !is_pipe_ ? segment_->segment.segment().packed().size() : 0;
-  return (own + (model_shard_ && *model_shard_ ? (*model_shard_)->state.packed().size() : 0)) *
-         sizeof(DoubleDouble);
+  const std::size_t model_columns = model_shard_ && *model_shard_ ? (*model_shard_)->state.size() : 0;
+  return (segment_ && !is_pipe_ ? segment_->segment.bytes() : 0) +
+         Segment::row_start(model_columns) * sizeof(DoubleDouble);
 }
 
 void SiteRows::drop_held() {
@@ -322,7 +327,7 @@ std::int64_t SiteRows::for_each_batch(const Basis& basis,
                                       RowReader::Purpose purpose, FileColumns* file) {
   // A spool that several threads have filled does not keep the file's order.
   const std::unique_ptr<Table> table =
-      file != nullptr ? open(column_names(basis)) : open_rows(basis, purpose);
+      file != nullptr ? open(basis.column_names()) : open_rows(basis, purpose);
   RowReader::select(*table, basis, row_spec_, purpose);
   RowReader reader(*table, basis, row_spec_, purpose, file);
   while (const Rows* const rows = reader.next()) {
@@ -344,6 +349,7 @@ std::unique_ptr<SiteRows> SiteRows::with_basis(const Basis& basis, RowSpec row_s
   other->guarded_ = guarded_;
   other->lenient = lenient;
   other->columns_ = columns_;
+  other->surveyed_types_.resize(surveyed_types_.size());
   other->use_basis(basis, row_spec);
   return other;
 }
@@ -377,7 +383,7 @@ void SiteRows::for_each_row(const Layout& layout,
   });
 }
 
-const std::map<std::string, double>& SiteRows::scales() {
+const ColumnScales& SiteRows::scales() {
   if (!scales_) segment();
   return *scales_;
 }
@@ -386,7 +392,7 @@ bool SiteRows::fits_boolean(const std::string& column) const {
   const std::vector<Variable>& variables = basis().variables();
   const auto place =
       static_cast<std::size_t>(std::ranges::find(variables, Variable{column}) - variables.begin());
-  return place >= extremes_.size() || extremes_[place].fits_boolean();
+  return place >= fits_boolean_.size() || fits_boolean_[place];
 }
 
 }  // namespace fedric

@@ -7,10 +7,12 @@
 #include <vector>
 
 #include "kinds/rows/design_row.h"
+#include "model/statistics/scales.h"
 #include "node/answers.h"
 #include "node/options.h"
 #include "node/passes/column_sums.h"
 #include "node/passes/scan.h"
+#include "node/readers/column_index.h"
 #include "node/rows/simulator_runs.h"
 
 namespace fedric {
@@ -57,7 +59,7 @@ class SiteRows final : public SiteData {
 
   /// After the survey: the columns that these row options read at this site.
   std::vector<std::string> columns_of(const RowSpec& row_spec) const;
-  bool has_column(const std::string& name) const { return find_column(columns_, name).has_value(); }
+  bool has_column(const std::string& name) const { return columns_->find(name).has_value(); }
   bool weighted_by_expression() const;
   /// The same shard, with another basis and other row options.
   std::unique_ptr<SiteRows> with_basis(const Basis& basis, RowSpec row_spec) const;
@@ -122,10 +124,7 @@ class SiteRows final : public SiteData {
   const std::vector<Note>& notes() const { return notes_; }
   /// See RowReader::grouping.
   std::uint64_t grouping() const { return grouping_; }
-  /// The root mean square of each column that is in the state as it stands.
-  const std::map<std::string, double>& scales();
-  /// After `scales`: see `column_densities`.
-  const std::map<std::string, double>& densities() const { return densities_; }
+  const ColumnScales& scales();
   /// Whether a numeric column lies from 0 to 1, or is not known not to.
   bool fits_boolean(const std::string& column) const;
 
@@ -134,7 +133,7 @@ class SiteRows final : public SiteData {
   Progress run_scan(const PassRequest& pass, const Basis& basis, const AccumulatorMaker& make_accumulator);
   Progress scan_gram(const PassRequest& pass, const Basis& basis, Precision precision);
   Sums read_segment();
-  void note_values(std::int64_t rows, std::vector<Note>& notes) const;
+  void note_values(std::int64_t rows, std::span<const Extremes> extremes, std::vector<Note>& notes) const;
 
   Shard shard_;
   const NodeOptions& options_;
@@ -145,8 +144,9 @@ class SiteRows final : public SiteData {
   bool is_pipe_ = false;
   std::unique_ptr<Table> waiting_;
   std::shared_ptr<const Spool> spool_;
-  std::vector<std::string> columns_;
-  std::map<std::string, ColumnKind> surveyed_types_;
+  std::shared_ptr<const readers::ColumnIndex> columns_ = readers::ColumnIndex::of({});
+  /// For each of those, the type that the survey told, if it told one.
+  std::vector<std::optional<ColumnKind>> surveyed_types_;
   /// The columns that the file itself calls categories, by their folded names, each with any `level_order`.
   std::map<std::string, std::vector<std::string>> declared_levels_;
 
@@ -155,10 +155,10 @@ class SiteRows final : public SiteData {
   std::shared_ptr<const Sums> segment_;
   std::optional<SimulatorRuns> simulator_runs_;
   std::vector<Note> notes_;
-  std::vector<Extremes> extremes_;
+  /// For each variable of the basis, once the rows have been read.
+  std::vector<bool> fits_boolean_;
   std::uint64_t grouping_ = 0;
-  std::optional<std::map<std::string, double>> scales_;
-  std::map<std::string, double> densities_;
+  std::optional<ColumnScales> scales_;
 };
 
 }  // namespace fedric

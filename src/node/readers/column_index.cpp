@@ -19,26 +19,51 @@ std::string hint(std::string_view name, std::span<const std::string> columns) {
 
 }  // namespace
 
-ColumnIndex::ColumnIndex(std::span<const std::string> columns) : columns_(columns) {
-  for (std::size_t j = 0; j < columns.size(); ++j)
-    if (!exact_.emplace(columns[j], j).second) exact_[columns[j]] = several;
+std::shared_ptr<const ColumnIndex> ColumnIndex::of(std::span<const std::string> columns) {
+  constexpr std::size_t least_shared = 32;
+  if (columns.size() < least_shared) return std::make_shared<const ColumnIndex>(columns);
+  // A site asks for those of its file, of its survey and of the basis.
+  thread_local std::array<std::weak_ptr<const ColumnIndex>, 4> recent;
+  for (const std::weak_ptr<const ColumnIndex>& one : recent) {
+    if (auto index = one.lock(); index && std::ranges::equal(index->columns_, columns)) return index;
+  }
+  auto index = std::make_shared<const ColumnIndex>(columns);
+  std::shift_right(recent.begin(), recent.end(), 1);
+  recent.front() = index;
+  return index;
 }
 
-std::optional<std::size_t> ColumnIndex::find(std::string_view name) {
+ColumnIndex::ColumnIndex(std::span<const std::string> columns) : columns_(columns.begin(), columns.end()) {
+  for (std::size_t j = 0; j < columns_.size(); ++j)
+    if (!exact_.emplace(columns_[j], j).second) exact_[columns_[j]] = several;
+}
+
+const ColumnIndex::Places& ColumnIndex::folded(bool keep_case) const {
+  std::call_once(has_folded_, [&] {
+    for (std::size_t j = 0; j < columns_.size(); ++j) {
+      for (const bool with_case : {false, true}) {
+        const auto [entry, added] = folded_[with_case ? 1 : 0].emplace(fold(columns_[j], with_case), j);
+        if (!added) entry->second = several;
+      }
+    }
+  });
+  return folded_[keep_case ? 1 : 0];
+}
+
+bool ColumnIndex::has(std::string_view name, std::size_t likely) const {
+  return (likely < columns_.size() && columns_[likely] == name) || exact_.contains(name) ||
+         folded(false).contains(fold(name));
+}
+
+std::optional<std::size_t> ColumnIndex::find(std::string_view name, std::size_t likely) const {
+  if (exact_.size() == columns_.size() && likely < columns_.size() && columns_[likely] == name) return likely;
   const auto only = [&](std::size_t column) {
     if (column == several) refuse("more than one column is called '{}'; rename all but one", printable(name));
     return column;
   };
   if (const auto match = exact_.find(name); match != exact_.end()) return only(match->second);
   for (const bool keep_case : {true, false}) {
-    auto& names = keep_case ? normalised_ : folded_;
-    if (names.empty()) {
-      for (std::size_t j = 0; j < columns_.size(); ++j) {
-        const auto [entry, added] = names.emplace(fold(columns_[j], keep_case), j);
-        if (!added) entry->second = several;
-      }
-    }
-    if (const auto match = names.find(fold(name, keep_case)); match != names.end())
+    if (const auto match = folded(keep_case).find(fold(name, keep_case)); match != folded(keep_case).end())
       return only(match->second);
   }
   return std::nullopt;
@@ -46,13 +71,13 @@ std::optional<std::size_t> ColumnIndex::find(std::string_view name) {
 
 std::vector<std::size_t> match_columns(const std::string& file, std::span<const std::string> columns,
                                        std::span<const Variable> variables, bool show_names) {
-  ColumnIndex index(columns);
+  const std::shared_ptr<const ColumnIndex> index = ColumnIndex::of(columns);
   std::vector<std::size_t> matches;
-  std::unordered_map<std::size_t, std::string> taken;
+  std::vector<const std::string*> taken(columns.size());
   for (const Variable& variable : variables) {
     std::optional<std::size_t> match;
     try {
-      match = index.find(variable.name);
+      match = index->find(variable.name, matches.empty() ? 0 : matches.back() + 1);
     } catch (const InputError& error) {
       refuse("{}: {}", file, error.what());
     }
@@ -62,8 +87,8 @@ std::vector<std::size_t> match_columns(const std::string& file, std::span<const 
                    show_names ? hint(variable.name, columns)
                               : "; if it has no header, name its columns with --columns");
     }
-    if (const std::string& other = taken.try_emplace(*match, variable.name).first->second;
-        other != variable.name) {
+    if (taken[*match] == nullptr) taken[*match] = &variable.name;
+    if (const std::string& other = *taken[*match]; other != variable.name) {
       refuse("{} has one column where '{}' and '{}' need two; if they are the same, spell them alike", file,
              printable(other), printable(variable.name));
     }

@@ -1,6 +1,9 @@
 #pragma once
 
+#include <array>
 #include <cstddef>
+#include <memory>
+#include <mutex>
 #include <optional>
 #include <span>
 #include <string>
@@ -12,20 +15,30 @@
 
 namespace fedric::readers {
 
-/// Does the work of `find_column` for many names, each in constant time. `columns` must outlive the index.
+/// Does the work of `find_column` for many names, each in constant time.
 class ColumnIndex {
  public:
+  /// The sites of a job mostly have the same columns, so they get the same index.
+  static std::shared_ptr<const ColumnIndex> of(std::span<const std::string> columns);
   explicit ColumnIndex(std::span<const std::string> columns);
 
-  std::optional<std::size_t> find(std::string_view name);
+  const std::vector<std::string>& columns() const { return columns_; }
+  /// The name is found at once if it is that of the `likely` column.
+  std::optional<std::size_t> find(std::string_view name, std::size_t likely = 0) const;
+  /// Whether any column has this name, as `fold` compares them.
+  bool has(std::string_view name, std::size_t likely = 0) const;
 
  private:
   static constexpr std::size_t several = -1;
+  using Places = std::unordered_map<std::string, std::size_t>;
 
-  std::span<const std::string> columns_;
+  const Places& folded(bool keep_case) const;
+
+  std::vector<std::string> columns_;
   std::unordered_map<std::string_view, std::size_t> exact_;
-  /// Keyed by `fold` with and without case. Filled when a name first has no exact match.
-  std::unordered_map<std::string, std::size_t> normalised_, folded_;
+  /// Keyed by `fold` without and with case. Filled when a name first has no exact match.
+  mutable std::array<Places, 2> folded_;
+  mutable std::once_flag has_folded_;
 };
 
 /// The column of each variable. Throws if one is missing; without `show_names` the error quotes no header.

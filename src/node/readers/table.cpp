@@ -50,7 +50,7 @@ std::unique_ptr<Table> open_table(const std::string& path, ReadOptions options, 
 }
 
 std::optional<std::size_t> find_column(std::span<const std::string> columns, std::string_view name) {
-  return readers::ColumnIndex(columns).find(name);
+  return readers::ColumnIndex::of(columns)->find(name);
 }
 
 double round_to_digits(double value, int digits) {

@@ -145,9 +145,11 @@ Deriver::Deriver(const Table& table, const std::vector<Variable>& variables, con
     Slot& slot = slots_.emplace_back();
     slot.variable = variable;
     slot.source = source;
-    slot.derivation = std::move(derivation);
+    if (derivation) slot.derivation = std::make_shared<const Derivation>(std::move(*derivation));
   };
-  for (const Variable& variable : variables) append(variable);
+  slots_.reserve(variables.size() + 2);
+  columns_.reserve(variables.size() + 2);
+  for (const Variable& variable : variables) slots_.push_back({variable});
   if (weighs_by_expression(row_spec, table.columns())) {
     append({row_spec.weight_column}, Source::weight, Derivation::weight(row_spec.weight_column));
   } else if (!row_spec.weight_column.empty()) {
@@ -161,13 +163,13 @@ Deriver::Deriver(const Table& table, const std::vector<Variable>& variables, con
     append({.name = name, .role = Role::level, .only_groups = true, .verbatim = true});
   // NOLINTNEXTLINE(modernize-loop-convert): it grows
   for (std::size_t j = 0; j < slots_.size(); ++j) {
-    const Variable variable = slots_[j].variable;
+    const Variable& variable = slots_[j].variable;
     if (variable.derived) {
       slots_[j].source = Source::derived;
-      slots_[j].derivation.emplace(variable);
+      slots_[j].derivation = std::make_shared<const Derivation>(variable);
     } else if (variable.name == row_spec.unknown && !variable.verbatim) {
       slots_[j].source = Source::unknown;
-    } else if (variable == Variable{std::string(site_column), Role::level} && !site_.empty() &&
+    } else if (variable.role == Role::level && variable.name == site_column && !site_.empty() &&
                !find_column(table.columns(), site_column)) {
       slots_[j].source = Source::site;
     }

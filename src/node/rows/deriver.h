@@ -48,7 +48,7 @@ class Deriver {
   struct Slot {
     Variable variable;
     Source source = Source::column;
-    std::optional<Derivation> derivation;
+    std::shared_ptr<const Derivation> derivation;
     /// The index in `columns_`.
     std::size_t column = 0;
     /// See Table::digits. Set only for the input of a derivation.

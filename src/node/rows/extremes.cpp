@@ -121,6 +121,7 @@ bool Extremes::is_zero() const { return codes.empty() && lowest == 0 && highest 
 bool Extremes::fits_boolean() const { return codes.empty() && lowest >= 0 && highest <= 1; }
 
 std::optional<Note> Extremes::sentinel(const Variable& column) const {
+  if (codes.empty()) return std::nullopt;
   std::vector<std::string> found, flags;
   std::int64_t fewest = Note::of_no_rows;
   const double span = highest - lowest;

@@ -14,12 +14,14 @@
 namespace fedric {
 namespace {
 
+Evaluator::Output output_for(RowReader::Purpose purpose) {
+  return purpose == RowReader::Purpose::predict ? Evaluator::Output::terms
+                                                : Evaluator::Output::terms_and_responses;
+}
+
 Evaluator make_evaluator(const Basis& basis, const RowSpec& row_spec, RowReader::Purpose purpose,
                          const Table& table) {
-  const bool terms_only = purpose == RowReader::Purpose::predict;
-  return {basis, row_spec.linear_operator,
-          terms_only ? Evaluator::Output::terms : Evaluator::Output::terms_and_responses,
-          [&](const Variable& variable, double value) {
+  return {basis, row_spec.linear_operator, output_for(purpose), [&](const Variable& variable, double value) {
             return round_to_digits(value, digits_of(table, variable));
           }};
 }
@@ -33,7 +35,8 @@ std::vector<Variable> with_weight(std::vector<Variable> variables, const RowSpec
 
 Deriver RowReader::deriver(const Table& table, const Basis& basis, const RowSpec& row_spec, Purpose purpose) {
   if (purpose == Purpose::learn || purpose == Purpose::stream) check_uncertainties(basis.spec(), row_spec);
-  std::vector<Variable> variables = make_evaluator(basis, row_spec, purpose, table).variables();
+  std::vector<Variable> variables =
+      Evaluator::variables_of(basis, row_spec.linear_operator, output_for(purpose));
   for (Variable& variable : std::span(variables).subspan(basis.inputs())) {
     variable.needs_numbers = true;
     variable.marks_events = basis.follow_up() && variable.name == basis.follow_up()->event;

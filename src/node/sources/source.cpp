@@ -16,7 +16,8 @@ class FileSource final : public Source {
   std::string label() const override { return path_ == "-" ? "standard input" : path_; }
   std::string path() const override { return path_; }
   std::shared_ptr<const Model> model_shard() const override {
-    return is_model_file(path_) ? std::make_shared<const Model>(load_model(path_)) : nullptr;
+    return is_model_file(path_) ? std::make_shared<const Model>(load_model(path_, SolveFor::coefficients))
+                                : nullptr;
   }
   std::unique_ptr<Table> open(const ReadOptions& options, const ReadContext& context) const override {
     return open_table(path_, options, context);

@@ -127,7 +127,7 @@ class Certificate {
 
  private:
   void check_units() const {
-    std::vector<std::string> names = column_names(model_.basis);
+    std::vector<std::string> names = model_.basis.column_names();
     names.push_back(estimate_.name);
     for (const auto& [name, unit] : request_.units) {
       if (std::ranges::count(names, name) == 0)

@@ -146,9 +146,10 @@ void add_matrix(const std::string& file, Array& array, const Field& first, std::
                 bool by_column) {
   check_column_count(file, width);
   check_column_count(file, array.fields.size() + width);
+  if (array.fields.empty()) array.fields.reserve(width);
   for (std::size_t j = 0; j < width; ++j) {
     Field& field = array.fields.emplace_back(first);
-    if (width > 1) field.name += fmt::format("[{}]", j);
+    if (width > 1) (field.name += '[').append(std::to_string(j)) += ']';
     if (by_column) {
       field.lane = j;
     } else {

@@ -38,8 +38,8 @@ class ArrayCursor final : public Cursor {
         block_rows_(capacity_ * batches_per_block(scan.lanes, capacity_)),
         ahead_(scan.lanes.size()),
         fill_noted_(scan.fields.size()),
+        decoders_(scan.fields.size()),
         unwanted_(capacity_) {
-    for (SelectedColumn& column : scan.selected) decoders_.emplace_back(column);
     batch_.values.reserve(decoders_.size(), capacity_);
   }
 
@@ -58,7 +58,7 @@ class ArrayCursor final : public Cursor {
   }
 
   const std::vector<std::string>& levels(std::size_t selected) const override {
-    return decoders_[selected].levels();
+    return decoder_of(selected).levels();
   }
 
   Location locate(std::size_t row) const override {
@@ -66,6 +66,11 @@ class ArrayCursor final : public Cursor {
   }
 
  private:
+  CellDecoder& decoder_of(std::size_t selected) const {
+    if (!decoders_[selected]) decoders_[selected] = std::make_unique<CellDecoder>(scan_.selected[selected]);
+    return *decoders_[selected];
+  }
+
   bool reads_ahead(const Lane& lane) const { return block_rows_ > capacity_ && is_narrow(lane); }
 
   bool take_block() {
@@ -128,7 +133,7 @@ class ArrayCursor final : public Cursor {
     if (!field.element.is_text()) return read_numbers(field.element, bytes, row_bytes, {out, count});
     for (std::size_t i = 0; i < count; ++i) {
       out[i] = located(selected, at + i,
-                       [&] { return decoders_[selected].decode(read_cell(field, bytes + i * row_bytes)); });
+                       [&] { return decoder_of(selected).decode(read_cell(field, bytes + i * row_bytes)); });
     }
   }
 
@@ -194,7 +199,7 @@ class ArrayCursor final : public Cursor {
 
   double level(std::size_t selected, double value) {
     const Element& element = scan_.fields[selected]->element;
-    CellDecoder& decoder = decoders_[selected];
+    CellDecoder& decoder = decoder_of(selected);
     if (element.type == Element::Type::boolean) return decoder.decode(value != 0 ? "TRUE" : "FALSE");
     if (element.labels) {
       const auto label = element.labels->find(value);
@@ -227,7 +232,8 @@ class ArrayCursor final : public Cursor {
   std::size_t capacity_, block_rows_;
   std::vector<Piece> ahead_;
   std::vector<bool> fill_noted_;
-  std::vector<CellDecoder> decoders_;
+  /// Made at need, since plain numbers have no use for one.
+  mutable std::vector<std::unique_ptr<CellDecoder>> decoders_;
   Piece piece_;
   std::vector<double*> targets_;
   /// Where the transposition puts the columns that nobody selected.

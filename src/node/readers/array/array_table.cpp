@@ -1,5 +1,5 @@
-#include <set>
-#include <tuple>
+#include <algorithm>
+#include <map>
 
 #include "basis/syntax/syntax.h"
 #include "node/readers/array/array.h"
@@ -27,9 +27,9 @@ class ArrayTable final : public Table {
       check_column_count(file_, origins_.size() + arrays_[a].fields.size());
       for (const Field& field : arrays_[a].fields) origins_.push_back({a, &field});
     }
-    std::ranges::sort(origins_, {}, [](const Origin& origin) {
-      return std::tuple(origin.field->place, origin.array, origin.field);
-    });
+    const auto place = [](const Origin& origin) { return origin.field->place; };
+    if (!std::ranges::is_sorted(origins_, {}, place)) std::ranges::stable_sort(origins_, {}, place);
+    names_.reserve(origins_.size());
     for (const Origin& origin : origins_) names_.emplace_back(trim(origin.field->name));
     rules_.assign_markers(names_);
     if (!options.last_row.empty())
@@ -94,13 +94,14 @@ class ArrayTable final : public Table {
 
   void select(std::span<const Variable> variables) override {
     const auto matches = match_columns(file_, names_, variables, true);
+    scan_.fields.reserve(matches.size());
     scan_.rows = arrays_.empty() ? 0 : arrays_[matches.empty() ? 0 : origins_[matches.front()].array].rows;
     std::map<std::pair<std::size_t, std::size_t>, Lane> lanes;
     for (std::size_t k = 0; k < matches.size(); ++k) {
       const std::size_t match = matches[k];
       const auto [a, field] = origins_[match];
-      Lane& lane =
-          lanes.try_emplace({a, field->lane}, Lane{&arrays_[a], &storage(a), field->lane}).first->second;
+      Lane& lane = lanes[{a, field->lane}];
+      if (lane.array == nullptr) lane = {&arrays_[a], &storage(a), field->lane};
       lane.selected.push_back(k);
       check_column(match, matches.front(), variables[k].role);
       const auto scan = [this, match](bool whole, const auto& visit) { scan_cells(match, whole, visit); };
@@ -138,6 +139,9 @@ class ArrayTable final : public Table {
 
   void check_column(std::size_t column, std::size_t first, Role role) {
     const auto [array, field] = origins_[column];
+    const bool is_plain =
+        !field->coding && field->element.type != Element::Type::instant && role != Role::time;
+    if (is_plain && array == origins_[first].array) return;
     const std::string name = printable(names_[column]);
     if (arrays_[array].rows != scan_.rows)
       refuse("{}: '{}' has {} but '{}' has {}; the columns of a model must be equally long", file_,
@@ -184,11 +188,13 @@ class ArrayTable final : public Table {
   bool is_dense(const Lane& lane) const {
     const std::size_t width = lane.array->row_bytes / sizeof(double);
     if (lane.array->row_bytes % sizeof(double) != 0 || 3 * lane.selected.size() < width) return false;
-    std::set<std::size_t> taken;
+    std::vector<bool> taken(width);
     return std::ranges::all_of(lane.selected, [&](std::size_t k) {
       const Field& field = *scan_.fields[k];
       if (!field.element.is_native_double() || field.offset % sizeof(double) != 0) return false;
-      return taken.insert(field.offset).second;
+      const bool is_first = !taken[field.offset / sizeof(double)];
+      taken[field.offset / sizeof(double)] = true;
+      return is_first;
     });
   }
 

@@ -209,11 +209,16 @@ class Hdf5Contents {
 std::unique_ptr<Table> open_hdf5(const std::shared_ptr<File>& file, const ReadOptions& options,
                                  const ReadContext& context) {
   exclude_writers(*file);
-  const auto held = h5::lock();
-  Hdf5Contents contents(file);
-  register_lzf();
-  std::vector<Array> arrays = contents.arrays(options.group, context.expected);
-  return array_table(*file, std::move(arrays), contents.notes, options, context);
+  std::vector<Array> arrays;
+  std::vector<std::string> notes;
+  {
+    const auto held = h5::lock();
+    Hdf5Contents contents(file);
+    register_lzf();
+    arrays = contents.arrays(options.group, context.expected);
+    notes = std::move(contents.notes);
+  }
+  return array_table(*file, std::move(arrays), notes, options, context);
 }
 
 }  // namespace fedric::readers
