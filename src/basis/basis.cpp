@@ -7,6 +7,7 @@
 #include "basis/terms/condition_span.h"
 #include "basis/terms/expansion.h"
 #include "basis/terms/terms.h"
+#include "support/size_limits.h"
 #include "support/spelling.h"
 
 namespace fedric {
@@ -61,10 +62,15 @@ class Expander {
     result_.references = factors_.references;
     result_.orders = factors_.orders;
     for (const Syntax* response : std::span(formula_.responses).subspan(classifies ? 1 : 0)) {
-      result_.responses.push_back(response_name(*response));
-      const Vertex vertex = response_vertex(*response, compile_);
-      result_.response_vertices.push_back(
-          formula_.offset && is_linear ? result_.graph.make(Op::subtract, vertex, offset) : vertex);
+      const auto add = [&](std::string name, Vertex vertex) {
+        result_.responses.push_back(std::move(name));
+        result_.response_vertices.push_back(
+            formula_.offset && is_linear ? result_.graph.make(Op::subtract, vertex, offset) : vertex);
+      };
+      const std::vector<std::string> columns = factors_.matrix_columns(*response);
+      if (columns.empty()) add(response_name(*response), response_vertex(*response, compile_));
+      if (!columns.empty()) check_matrix_response(*response, columns.size());
+      for (const std::string& column : columns) add(column, compile_.column(column));
       if (response->kind != Syntax::Kind::name) result_.computes_responses = true;
     }
     result_.written_responses = result_.responses.size();
@@ -72,6 +78,21 @@ class Expander {
 
  private:
   bool is_categorical(FactorId id) const { return factors_[id].kind == Factor::Kind::categorical; }
+
+  // A model's kind is chosen from its formula alone, which shows one response here.
+  void check_matrix_response(const Syntax& response, std::size_t width) const {
+    const BasisSpec& spec = result_.spec;
+    if (!spec.family.empty() || !spec.cluster.empty() || !formula_.group.empty() || formula_.survival ||
+        spec.states_uncertainties || spec.bounds)
+      refuse_at(response.at,
+                "{0} is a matrix, which only a plain linear model takes as its response; name its columns, "
+                "as in `{0}[0]`",
+                response.text);
+    if (width > limits::responses)
+      refuse_at(response.at, "there must be from 1 to {} responses", limits::responses);
+    if (result_.variables.find(matrix_column(response.text, 0), Role::number))
+      refuse_at(response.at, "the response {} is also among the terms; leave it out there", response.text);
+  }
 
   Vertex add_offset() {
     result_.blocks.push_back({.label = "offset" + text_of(*formula_.offset).substr(1), .is_offset = true});
@@ -197,6 +218,15 @@ Basis::Basis(BasisSpec spec) {
     own.parameters.empty() ? Expander(*expansion).run()
                            : CurveFormula(own.formula, own.parameters).expand(*expansion);
   });
+  for (const std::string& name :
+       own.matrices.empty() ? std::vector<std::string>() : underlying_names(expansion->variables.all())) {
+    if (!own.matrices.contains(name)) continue;
+    refuse(
+        "'{0}' is a matrix, which can be a term, a response, or the input of poly, rff, random_relu or net; "
+        "anywhere "
+        "else name one of its columns, as in `{0}[0]`",
+        name);
+  }
   expansion_ = std::move(expansion);
 }
 
@@ -248,7 +278,24 @@ bool is_simulated(const BasisSpec& spec) {
 }
 
 Basis of_responses(const Basis& basis) {
-  return Basis({text_of(parse(basis.spec().formula).parts[0]) + " ~ 1"});
+  return Basis(
+      {.formula = text_of(parse(basis.spec().formula).parts[0]) + " ~ 1", .matrices = basis.spec().matrices});
+}
+
+std::vector<std::string> with_matrix_columns(std::span<const std::string> names,
+                                             const std::map<std::string, std::size_t>& matrices) {
+  std::vector<std::string> columns;
+  for (const std::string& name : names) {
+    const auto matrix = matrices.find(name);
+    if (matrix == matrices.end()) {
+      columns.push_back(name);
+      continue;
+    }
+    if (matrix->second < 2 || matrix->second > limits::file_columns)
+      refuse("no matrix has {} columns", matrix->second);
+    for (std::size_t k = 0; k < matrix->second; ++k) columns.push_back(matrix_column(name, k));
+  }
+  return columns;
 }
 
 std::size_t numeric_input(const Basis& basis, const std::string& name, std::string_view option) {

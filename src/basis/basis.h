@@ -84,9 +84,20 @@ struct BasisSpec {
   /// Breslow's rule in place of Efron's.
   std::string times;
   bool breslow_ties = false;
+  /// The names in the formula that stand for all the columns of a matrix, each with its width.
+  std::map<std::string, std::size_t> matrices;
 
   bool operator==(const BasisSpec&) const = default;
 };
+
+/// The name of a matrix's column, as every reader gives it.
+inline std::string matrix_column(const std::string& matrix, std::size_t index) {
+  return matrix + '[' + std::to_string(index) + ']';
+}
+
+/// The names, with all its columns in the place of each matrix.
+std::vector<std::string> with_matrix_columns(std::span<const std::string> names,
+                                             const std::map<std::string, std::size_t>& matrices);
 
 /// One product in the expanded formula, such as `a`, `poly(x, 3)` or `g:x`.
 ///

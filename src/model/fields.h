@@ -176,6 +176,7 @@ void visit_fields(Is<BasisSpec> auto& spec, auto&& f) {
   f(Field("huber", 3), spec.huber);
   f(Field("times", 3), spec.times);
   f(Field("breslow_ties", 3), spec.breslow_ties);
+  f(Field("matrices", 3), spec.matrices);
 }
 
 void visit_fields(Is<Baseline> auto& baseline, auto&& f) {

@@ -88,10 +88,11 @@ Answers<Survey> Node::survey(const std::vector<Task>& tasks, const std::vector<s
 }
 
 Answers<PassReport> Node::run(const Basis& basis, const PassRequest& pass, const std::vector<Task>& tasks) {
-  // The sites settle these two, and everything else must be as the job described it.
+  // The sites settle these three, and everything else must be as the job described it.
   BasisSpec spec = basis.spec();
   spec.dot = job_.spec.dot;
   spec.text_columns = job_.spec.text_columns;
+  spec.matrices = job_.spec.matrices;
   if (tasks.size() != gates_.size() || spec != job_.spec ||
       (std::ranges::count(job_.passes, pass.name) == 0 &&
        !(options_.owner && find_pass(pass.name, spec).output == PassOutput::part)))

@@ -195,3 +195,47 @@ def test_random_relu_is_the_positive_part_of_fixed_normal_draws(fedric, count):
     fedric("forget", "m.h5", write("back.h5", x[334::-1], y[334::-1]))
     fedric("train", *shards[1:], "--formula", fit["formula"], "--ridge", 1, "-o", "fresh.h5")
     assert coefficients("m.h5") == pytest.approx(coefficients("fresh.h5"), rel=4e-16, abs=0)
+
+
+@pytest.mark.parametrize("whole, spelt", [
+    ("y ~ X", "y ~ `X[0]` + `X[1]` + `X[2]`"),
+    ("y ~ X - `X[1]` + g:X", "y ~ `X[0]` + `X[2]` + g:(`X[0]` + `X[1]` + `X[2]`)"),
+    ("y ~ . - X - Y", "y ~ g"),
+    ("Y ~ X", "`Y[0]` + `Y[1]` ~ `X[0]` + `X[1]` + `X[2]`"),
+    ("Y ~ . - y", "`Y[0]` + `Y[1]` ~ `X[0]` + `X[1]` + `X[2]` + g"),
+    ("y ~ poly(X, degree=2)", "y ~ poly(`X[0]`, `X[1]`, `X[2]`, degree=2)"),
+    ("y ~ random_relu(X, g, n=9)", "y ~ random_relu(`X[0]`, `X[1]`, `X[2]`, g, n=9)")])
+def test_a_matrix_stands_for_its_columns(fedric, whole, spelt):
+    random = np.random.default_rng(4)
+    shards = split(random.standard_normal((200, 3)), random.standard_normal(200), 2, g=random.random(200),
+                   Y=random.standard_normal((200, 2)))
+    fedric("train", shards[0], "--formula", whole, "-o", "m.h5")
+    fit = fedric.json("add", "m.h5", shards[1])
+    expected = fedric.json("train", *shards, "--formula", spelt, "-o", "spelt.h5", ranks=2)
+    assert fit["terms"] == expected["terms"] or fit["terms"][1] == "random_relu(X, g)[1]"
+    assert [response["name"] for response in fit["responses"]] == [response["name"] for response in expected["responses"]]
+    assert coefficients("m.h5") == pytest.approx(coefficients("spelt.h5"), rel=1e-15)
+    fedric("train", *shards, "--formula", whole, "-o", "ranks.h5", ranks=2)
+    assert fedric("predict", "ranks.h5", shards[0]).stdout == fedric("predict", "spelt.h5", shards[0]).stdout
+
+
+def test_a_matrix_must_be_as_wide_everywhere(fedric):
+    x, y = features(50, 4)
+    narrow, wide = write("narrow.h5", x[:, :3], y), write("wide.h5", x, y)
+    assert "'X' has 4 columns at site wide, but 3 at site narrow" in fedric.refuses(
+        "train", narrow, wide, "--formula", "y ~ X", "-o", "m.h5")
+    fedric("train", narrow, "--formula", "y ~ X", "-o", "m.h5")
+    for command in ("add", "predict"):
+        assert "more columns here than the 3" in fedric.refuses(command, "m.h5", wide)
+    for formula, options in (("y ~ log(X)", []), ("X ~ y", ["--family", "poisson"])):
+        assert "is a matrix" in fedric.refuses("train", wide, "--formula", formula, *options, "-o", "m.h5")
+
+
+@pytest.mark.parametrize("formula", ["y ~ X", "y ~ X + ."])
+def test_a_policy_must_list_every_column_of_a_matrix(fedric, formula):
+    x, y = features(400, 3)
+    train = ["train", write("a.h5", x, y), "--formula", formula, "-o", "m.h5", "--policy", "policy.toml"]
+    Path("policy.toml").write_text('columns = ["y", "X[0]", "X[1]"]')
+    assert "does not list the column 'X[2]'" in fedric.refuses(*train)
+    Path("policy.toml").write_text('columns = ["y", "X[0]", "X[1]", "X[2]"]')
+    assert len(fedric.json(*train)["terms"]) == 4

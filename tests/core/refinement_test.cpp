@@ -47,8 +47,10 @@ TEST(Refinement, GivesTheCoefficientsOfTheExtendedFactor) {
         const WideVector theta = extended.solve(problem.right_side(response));
         const Solved& solved = refined.value().solutions[response];
         // The extended factor has an error of its own, which grows with the condition.
-        const double own_error = 1e-30 / (difference * difference) *
-                                 std::sqrt(problem.gram(wide_terms + response, wide_terms + response).hi);
+        double largest = 0;
+        for (std::size_t k = 0; k < wide_terms; ++k)
+          largest = std::max(largest, std::abs(theta.hi[k]) * std::sqrt(problem.gram(k, k).hi));
+        const double own_error = 1e-30 / (difference * difference) * largest;
         for (std::size_t k = 0; k < wide_terms; ++k) {
           EXPECT_LE(std::abs((solved.theta[k] - theta[k]).hi),
                     1e-16 * std::abs(theta.hi[k]) + own_error / std::sqrt(problem.gram(k, k).hi))

@@ -194,10 +194,13 @@ bool is_dot_argument(const Syntax& syntax) {
                                  std::ranges::all_of(std::span(syntax.parts).subspan(1), is_taken_out)));
 }
 
+bool takes_many_inputs(const Syntax& call) {
+  return std::ranges::any_of(std::array{"poly", "rff", "random_relu", "net"},
+                             [&](const char* name) { return call.is_call(name); });
+}
+
 bool takes_dot(const Syntax& call) {
-  return (call.is_call("rff") || call.is_call("random_relu") || call.is_call("net") ||
-          call.is_call("poly")) &&
-         std::ranges::any_of(call.parts, is_dot_argument);
+  return takes_many_inputs(call) && std::ranges::any_of(call.parts, is_dot_argument);
 }
 
 std::string response_name(const Syntax& response) {

@@ -44,8 +44,15 @@ Factors::Factors(const BasisSpec* spec) {
   if (spec == nullptr) return;
   networks_ = &spec->networks;
   dot_ = &spec->dot;
+  matrices_ = &spec->matrices;
   text_columns_.insert(spec->text_columns.begin(), spec->text_columns.end());
   all_.reserve(spec->dot.size());
+}
+
+std::vector<std::string> Factors::matrix_columns(const Syntax& syntax) const {
+  if (matrices_ == nullptr || syntax.kind != Syntax::Kind::name || !matrices_->contains(syntax.text))
+    return {};
+  return with_matrix_columns(std::span(&syntax.text, 1), *matrices_);
 }
 
 FactorId Factors::add(Factor factor) {
@@ -99,7 +106,11 @@ FactorId Factors::of_dotted(const Syntax& call) {
   Syntax& full = calls_.emplace_back(Syntax{.kind = Syntax::Kind::call, .text = call.text, .at = call.at});
   for (const Syntax& part : call.parts) {
     if (!is_dot_argument(part)) {
-      full.parts.push_back(part);
+      const std::vector<std::string> columns =
+          part.tag.empty() ? matrix_columns(part) : std::vector<std::string>();
+      if (columns.empty()) full.parts.push_back(part);
+      for (const std::string& name : columns)
+        full.parts.push_back({.kind = Syntax::Kind::name, .text = name, .quoted = true, .at = part.at});
       continue;
     }
     if (dot_ == nullptr) continue;
@@ -117,7 +128,12 @@ FactorId Factors::of_dotted(const Syntax& call) {
   for (const Syntax& part : std::span(full.parts).first(dot_ == nullptr ? full.parts.size() : 0)) {
     if (part.tag.empty() && part.kind != Syntax::Kind::string) functions.inputs.push_back(&part);
   }
-  functions.stem = call.text + "(.)";
+  std::vector<const Syntax*> written;
+  for (const Syntax& part : call.parts) {
+    if (part.tag.empty() && part.kind != Syntax::Kind::string && part.kind != Syntax::Kind::number)
+      written.push_back(&part);
+  }
+  functions.stem = takes_dot(call) ? call.text + "(.)" : call_without_options(call, written);
   // The terms depend on the columns and their order, so the label must too.
   return add({.kind = Factor::Kind::functions,
               .label = fmt::format("{} #{:016x}", text_of(call), hash_text(text_of(full))),
@@ -129,7 +145,11 @@ FactorId Factors::of_dotted(const Syntax& call) {
 FactorId Factors::of(const Syntax& syntax) {
   if (syntax.kind == Syntax::Kind::name) return of_column(syntax.text);
   if (is_categorical_call(syntax)) return of_categorical(syntax);
-  if (takes_dot(syntax)) return of_dotted(syntax);
+  const auto is_matrix = [&](const Syntax& part) {
+    return part.tag.empty() && !matrix_columns(part).empty();
+  };
+  if (takes_dot(syntax) || (takes_many_inputs(syntax) && std::ranges::any_of(syntax.parts, is_matrix)))
+    return of_dotted(syntax);
   std::string label = text_of(syntax);
   if (const auto known = by_label_.find(label); known != by_label_.end()) return known->second;
   auto functions = function_set_of(syntax, networks_);

@@ -50,6 +50,9 @@ class Factors {
   /// `syntax` must be a name or a call.
   FactorId of(const Syntax& syntax);
 
+  /// The columns of the matrix that `syntax` names; none if it is anything else.
+  std::vector<std::string> matrix_columns(const Syntax& syntax) const;
+
   const Factor& operator[](FactorId id) const { return all_[id]; }
   const std::vector<Factor>& all() const { return all_; }
 
@@ -65,7 +68,8 @@ class Factors {
 
   const Networks* networks_ = nullptr;
   const std::vector<std::string>* dot_ = nullptr;
-  /// Copies of calls, with '.' expanded.
+  const std::map<std::string, std::size_t>* matrices_ = nullptr;
+  /// Copies of calls, with '.' and matrices expanded.
   std::list<Syntax> calls_;
   std::unordered_set<std::string_view> text_columns_;
   std::vector<Factor> all_;

@@ -98,6 +98,9 @@ class TermExpander {
       if (set.remove(product) || dots_ != dots || (dot_ == nullptr && dots_ > 0)) continue;
       const Factor& first = factors_[product[0]];
       if (product.size() == 1 && formula_.taken_from_dot.contains(first.column)) continue;
+      if (syntax.kind == Kind::name && formula_.taken_from_dot.contains(syntax.text)) continue;
+      // Until the sites have answered, any name may be that of a matrix with this column.
+      if (dot_ == nullptr && product.size() == 1 && first.column.ends_with(']')) continue;
       std::string label;
       for (const FactorId id : product) label += (label.empty() ? "" : ":") + factors_[id].label;
       refuse_at(syntax.at,
@@ -108,6 +111,11 @@ class TermExpander {
   }
 
   Sum expand(const Syntax& syntax) {
+    if (const std::vector<std::string> columns = factors_.matrix_columns(syntax); !columns.empty()) {
+      Sum all;
+      for (const std::string& column : columns) all.push_back({factors_.of_column(column)});
+      return all;
+    }
     if (syntax.kind == Kind::name || syntax.kind == Kind::call) return {{factors_.of(syntax)}};
     if (syntax.kind == Kind::dot) return dot(syntax.at);
     if (syntax.kind == Kind::group) return group(syntax);

@@ -34,6 +34,25 @@ class SurveyIndex {
   /// All the sites, but for any that has the same columns and types as the one before.
   const std::vector<std::size_t>& distinct() const { return distinct_; }
 
+  /// The width of the matrix that the name stands for, or 0. Throws InputError unless it is so at every site.
+  std::size_t matrix_width(const std::string& name) const {
+    const std::size_t width = indexes_.front()->matrix_width(name);
+    for (const std::size_t k : distinct_) {
+      const std::size_t own = indexes_[k]->matrix_width(name);
+      if (own == width) continue;
+      refuse_about({.column = name, .site = sites_[k].site}, "'{}' has {} at site {}, but {} at site {}",
+                   name, counted(std::max<std::size_t>(own, 1), "column"), sites_[k].site,
+                   std::max<std::size_t>(width, 1), sites_.front().site);
+    }
+    return width;
+  }
+
+  /// The columns that the name stands for at a site.
+  std::vector<std::string> columns_of(std::size_t site, const std::string& name) const {
+    const std::size_t width = indexes_[site]->matrix_width(name);
+    return width > 0 ? with_matrix_columns(std::span(&name, 1), {{name, width}}) : std::vector{name};
+  }
+
   /// Maps each type that the column has at any site to the first such site.
   std::map<ColumnKind, std::string> kinds(const std::string& column) const {
     std::map<ColumnKind, std::string> found;
@@ -66,8 +85,10 @@ std::vector<std::string> dot_columns(const FormulaNeeds& needs, std::span<const 
     for (const std::string& named : needs.columns) {
       if (const auto at = index.find(k, named)) columns[*at] = named;
     }
-    for (const std::string& outside : needs.outside_dot) {
-      if (const auto at = index.find(k, outside)) columns[*at].clear();
+    for (const std::string& name : needs.outside_dot) {
+      for (const std::string& outside : index.columns_of(k, name)) {
+        if (const auto at = index.find(k, outside)) columns[*at].clear();
+      }
     }
     std::erase(columns, "");
     names[k] = std::move(columns);
@@ -90,9 +111,9 @@ std::vector<std::string> dot_columns(const FormulaNeeds& needs, std::span<const 
 
 std::vector<std::string> bare_columns(const BasisSpec& spec) {
   std::vector<std::string> columns = spec.dot;
-  const std::set<std::string> in_dot(columns.begin(), columns.end());
-  for (const std::string& column : needs_of(spec).bare) {
-    if (!in_dot.contains(column)) columns.push_back(column);
+  std::set<std::string> in_dot(columns.begin(), columns.end());
+  for (const std::string& column : with_matrix_columns(needs_of(spec).bare, spec.matrices)) {
+    if (in_dot.insert(column).second) columns.push_back(column);
   }
   return columns;
 }
@@ -108,10 +129,16 @@ void settle_columns(BasisSpec& spec, std::span<const SiteSurvey> sites,
     std::ranges::copy(expression ? underlying_names(expression->inputs()) : std::vector{column},
                       std::back_inserter(needs.outside_dot));
   }
+  for (const std::string& name : needs.columns) {
+    if (const std::size_t width = index.matrix_width(name); width > 0) spec.matrices[name] = width;
+  }
+  needs.columns = with_matrix_columns(needs.columns, spec.matrices);
   if (needs.has_dot) spec.dot = dot_columns(needs, sites, index);
   for (const std::string& column : needs.removed) {
     const auto is_model = [](const SiteSurvey& site) { return site.survey.model_shard.has_value(); };
-    if (!all_sites || !index.kinds(column).empty() || std::ranges::any_of(sites, is_model)) continue;
+    if (!all_sites || !index.kinds(column).empty() || !index.kinds(matrix_column(column, 0)).empty() ||
+        std::ranges::any_of(sites, is_model))
+      continue;
     refuse("the formula takes out '{}', but no site has that column{}", column,
            suggestion(column, sites.front().survey.columns));
   }

@@ -162,7 +162,12 @@ bool Consent::knows_all(std::span<const std::string> columns) const {
 }
 
 bool Consent::allows_column(const std::string& column) const {
-  return !site_.policy || !site_.policy->columns || lists(*site_.policy->columns, column);
+  if (!site_.policy || !site_.policy->columns) return true;
+  // A matrix may be named if its first column is listed. Each of its columns is checked once the survey has
+  // them.
+  const std::vector<std::string>& listed = *site_.policy->columns;
+  return lists(listed, column) ||
+         ((!is_surveyed || !site_.rows.has_column(column)) && lists(listed, matrix_column(column, 0)));
 }
 
 void Consent::show_job(const SiteJob& job) const {

@@ -80,7 +80,8 @@ Survey SiteRows::survey(const std::vector<std::string>& needed, bool all_columns
   columns_ = readers::ColumnIndex::of(columns);
   surveyed_types_.resize(columns.size());
   std::vector<Variable> variables;
-  for (const std::string& name : needed) {
+  const std::vector<std::string> wanted = with_own_matrix_columns(needed);
+  for (const std::string& name : wanted) {
     if (name != site_column || has_column(name)) variables.push_back({name});
   }
   std::vector<std::size_t> places;
@@ -110,7 +111,7 @@ Survey SiteRows::survey(const std::vector<std::string>& needed, bool all_columns
       survey.units[fold(names[k])] = printable(unit);
   }
   survey.has_site_column = has_column(std::string(site_column)) && find_column(needed, site_column);
-  if (variables.size() < needed.size()) {
+  if (variables.size() < wanted.size()) {
     survey.columns.emplace_back(site_column);
     survey.kinds.push_back(ColumnKind::text);
     declared_levels_[std::string(site_column)];
@@ -125,7 +126,9 @@ bool SiteRows::turns_out_text(const InputError& error) {
   const std::optional<std::size_t> told = columns_->find(column);
   if (!told || surveyed_types_[*told].value_or(ColumnKind::text) == ColumnKind::text) return false;
   const BasisSpec& spec = basis().spec();
-  if (!find_column(needs_of(spec).bare, column) && !find_column(spec.dot, column)) return false;
+  if (!find_column(with_matrix_columns(needs_of(spec).bare, spec.matrices), column) &&
+      !find_column(spec.dot, column))
+    return false;
   const std::unique_ptr<Table> table = open(basis().column_names());
   const std::optional<std::size_t> place = find_column(table->columns(), column);
   return place && table->whole_kind(*place) == ColumnKind::text;
@@ -150,6 +153,14 @@ std::vector<Note> SiteRows::check_levels(const Sums& rows, bool may_refuse) cons
 
 std::vector<std::string> SiteRows::columns_of(const RowSpec& row_spec) const {
   return row_spec_columns(row_spec, weighs_by_expression(row_spec, columns_->columns()));
+}
+
+std::vector<std::string> SiteRows::with_own_matrix_columns(const std::vector<std::string>& names) const {
+  std::map<std::string, std::size_t> matrices;
+  for (const std::string& name : names) {
+    if (const std::size_t width = columns_->matrix_width(name); width > 0) matrices[name] = width;
+  }
+  return with_matrix_columns(names, matrices);
 }
 
 bool SiteRows::weighted_by_expression() const { return weighs_by_expression(row_spec_, columns_->columns()); }

@@ -60,6 +60,8 @@ class SiteRows final : public SiteData {
   /// After the survey: the columns that these row options read at this site.
   std::vector<std::string> columns_of(const RowSpec& row_spec) const;
   bool has_column(const std::string& name) const { return columns_->find(name).has_value(); }
+  /// After the survey: the names, with its columns in the place of each that is a matrix here.
+  std::vector<std::string> with_own_matrix_columns(const std::vector<std::string>& names) const;
   bool weighted_by_expression() const;
   /// The same shard, with another basis and other row options.
   std::unique_ptr<SiteRows> with_basis(const Basis& basis, RowSpec row_spec) const;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "basis/basis.h"
 #include "support/refuse.h"
 #include "support/size_limits.h"
 #include "support/text.h"
@@ -53,6 +54,13 @@ const ColumnIndex::Places& ColumnIndex::folded(bool keep_case) const {
 bool ColumnIndex::has(std::string_view name, std::size_t likely) const {
   return (likely < columns_.size() && columns_[likely] == name) || exact_.contains(name) ||
          folded(false).contains(fold(name));
+}
+
+std::size_t ColumnIndex::matrix_width(const std::string& name) const {
+  if (exact_.contains(name) || (has(name) && !exact_.contains(matrix_column(name, 0)))) return 0;
+  std::size_t width = 0;
+  while (has(matrix_column(name, width))) ++width;
+  return width > 1 ? width : 0;
 }
 
 std::optional<std::size_t> ColumnIndex::find(std::string_view name, std::size_t likely) const {

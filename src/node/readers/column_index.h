@@ -27,6 +27,9 @@ class ColumnIndex {
   std::optional<std::size_t> find(std::string_view name, std::size_t likely = 0) const;
   /// Whether any column has this name, as `fold` compares them.
   bool has(std::string_view name, std::size_t likely = 0) const;
+  /// The width of the matrix of this name. It is 0 if there is none, or if a column has the name, in a
+  /// spelling at least as close.
+  std::size_t matrix_width(const std::string& name) const;
 
  private:
   static constexpr std::size_t several = -1;

@@ -37,6 +37,12 @@ Deriver RowReader::deriver(const Table& table, const Basis& basis, const RowSpec
   if (purpose == Purpose::learn || purpose == Purpose::stream) check_uncertainties(basis.spec(), row_spec);
   std::vector<Variable> variables =
       Evaluator::variables_of(basis, row_spec.linear_operator, output_for(purpose));
+  for (const auto& [matrix, width] : basis.spec().matrices) {
+    if (std::ranges::count(variables, matrix_column(matrix, 0), &Variable::name) > 0 &&
+        find_column(table.columns(), matrix_column(matrix, width)))
+      refuse_about({.column = matrix}, "the matrix '{}' has more columns here than the {} that the model has",
+                   matrix, width);
+  }
   for (Variable& variable : std::span(variables).subspan(basis.inputs())) {
     variable.needs_numbers = true;
     variable.marks_events = basis.follow_up() && variable.name == basis.follow_up()->event;

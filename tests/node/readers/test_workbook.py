@@ -2,7 +2,8 @@
 import datetime
 import re
 import struct
-import time
+import subprocess
+import sys
 import zipfile
 from pathlib import Path
 
@@ -224,21 +225,15 @@ def test_memory_does_not_grow_with_the_rows(fedric):
     for rows in 100000, 600000:
         save_xml("".join(f"<s:row><s:c><s:v>{k / 7}</s:v></s:c><s:c><s:v>{k % 9}</s:v></s:c></s:row>"
                          for k in range(rows)))
-        job = fedric.start("train", "a.xlsx", "--formula", "y ~ x", "-o", "m.h5", "--threads", 1)
-        peaks.append(watch_peak(job))
-        assert job.returncode == 0 and fedric.json("show", "m.h5")["rows"] == rows
+        peaks.append(peak_of(fedric.command("train", "a.xlsx", "--formula", "y ~ x", "-o", "m.h5", "--threads", 1)))
+        assert fedric.json("show", "m.h5")["rows"] == rows
     assert peaks[1] - peaks[0] < 4000
 
 
-def watch_peak(job):
-    """In kilobytes. What wait4 reports would count this process too, from before the program started."""
-    peak = 0
-    while job.poll() is None:
-        for line in Path(f"/proc/{job.pid}/status").read_text().splitlines():
-            peak = int(line.split()[1]) if line.startswith("VmHWM") else peak
-        time.sleep(0.01)
-    job.communicate()
-    return peak
+def peak_of(command):
+    """In kilobytes. The figure counts the parent too, from before the program started, so that must be a small one."""
+    script = "import os, sys; print(os.wait4(os.posix_spawn(sys.argv[1], sys.argv[1:], os.environ), 0)[2].ru_maxrss)"
+    return int(subprocess.check_output([sys.executable, "-S", "-c", script, *command]).split()[-1])
 
 
 def save_with_totals(label, table, formula="=SUBTOTAL(109,[x])"):
