@@ -71,3 +71,10 @@ def clients(bench: Bench) -> None:
     print_table(["10,000 × 1,000, a file for each client", "10 clients (s)", "1,000 clients (s)", "Ratio"],
                 [[name, results[name].seconds, results[f"{name}, many"].seconds,
                   times(results[f"{name}, many"].seconds / results[name].seconds)] for name in ("fedric", "SciPy")])
+
+    in_memory = bench.race({str(count): ["env", f"PYTHONPATH={bench.build / 'python'}",
+                                         *peer("arrays", *clients_of(bench, 1000, 10_000, count))]
+                            for count in (10, 100, 1000)})
+    print_table(["The same as arrays in Python", "`train` (s)", "`forget` of one (s)", "With its solve (s)"],
+                [[f"{count} clients", *np.median(np.loadtxt(result.outputs, ndmin=2), axis=0).tolist()]
+                 for count, result in in_memory.items()])

@@ -7,7 +7,7 @@ from typing import Any
 from . import _core
 from ._cells import arrow_array, is_null
 from ._errors import InputError
-from ._rows import Doubles, Streams
+from ._rows import Numbers, Streams
 
 Labels = dict[str, Any]
 
@@ -40,7 +40,7 @@ def labels_in(model: _core.Model, all_rows: Iterable[object]) -> Labels:
     classes = {model.level_key(label): label for label in model.classes}
     exact = {*model.classes}
     for rows in all_rows if classes else ():
-        if not isinstance(rows, (Doubles, Streams)) or model.class_column not in rows.names:
+        if not isinstance(rows, (Numbers, Streams)) or model.class_column not in rows.names:
             continue
         for value in distinct(rows.column(rows.names.index(model.class_column))):
             # Integers past 2**53 are told apart only by their texts.

@@ -2,18 +2,25 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 from ._cells import is_pandas, is_typed_column
 from ._errors import InputError, warn
 
 
+@lru_cache(8)
+def filled_in(start: str, numbers: range, end: str) -> tuple[str, ...]:
+    """Each site of a job asks for the same names."""
+    return tuple(f"{start}{k}{end}" for k in numbers)
+
+
 def numbered(letter: str, count: int) -> list[str]:
-    return [f"{letter}{k + 1}" for k in range(count)]
+    return [*filled_in(letter, range(1, count + 1), "")]
 
 
 def indexed(name: str, count: int) -> list[str]:
-    return [name] if count == 1 else [f"{name}[{j}]" for j in range(count)]
+    return [name] if count == 1 else [*filled_in(name + "[", range(count), "]")]
 
 
 def own_names(table: Any) -> list[str] | None:

@@ -1,4 +1,4 @@
-"""Rows in memory, in the two forms that the engine reads: matrices of doubles, and Arrow streams.
+"""Rows in memory, in the two forms that the engine reads: matrices of numbers, and Arrow streams.
 
 NumPy and pyarrow are imported only when they are needed, so that the command starts quickly.
 """
@@ -10,16 +10,22 @@ from ._errors import InputError, warn
 from ._names import Expected, indexed, own_names
 
 CELLS_IN_A_PART = 2 ** 20
+MANY_COLUMNS = 256
 
 
-class Doubles:
-    """Matrices of doubles side by side, which are read where they lie."""
+class Numbers:
+    """Matrices side by side. Those of doubles and floats are read where they lie."""
 
     def __init__(self, names: list[str], blocks: list[Any]) -> None:
-        self.names, self.blocks = names, blocks
+        self.names, self.given = names, blocks
+        self.blocks = [block if block.dtype.kind == "f" else block.astype(float) for block in blocks]
 
     def column(self, place: int) -> Any:
-        return [column for block in self.blocks for column in block.T][place]
+        for block in self.given:
+            if place < block.shape[1]:
+                break
+            place -= block.shape[1]
+        return block[:, place]
 
 
 class Streams:
@@ -114,17 +120,27 @@ def from_frame(frame: Any) -> Streams:
     return Blocks([*map(str, [*frame.columns, *named])], [*map(typed_cells, columns)], len(frame), "the DataFrame")
 
 
-def from_blocks(names: list[str], blocks: list[Any], plain: bool) -> Doubles | Streams:
+def is_numbers(block: Any, columns: int) -> bool:
+    """Arrow takes some work for each column, so in a table of many `columns` more types are worth keeping from it."""
     import numpy as np
+    if type(block) not in (np.ndarray, np.memmap) or not block.flags.aligned:
+        return False
+    if block.dtype == np.float64 or columns < MANY_COLUMNS:
+        return bool(block.dtype == np.float64)
+    is_worth_copying = 0 < block.size <= max(len(block), CELLS_IN_A_PART)
+    return bool(block.dtype == np.float32 or (block.dtype.kind in "iu" and is_worth_copying
+                                              and max(int(block.max()), -int(block.min())) < 2 ** 53))
+
+
+def from_blocks(names: list[str], blocks: list[Any], plain: bool) -> Numbers | Streams:
     width = sum(map(width_of, blocks))
     if len(names) != width:
         raise InputError(f"there are {len(names)} names for {width} columns")
     lengths = {block.shape[0] if is_matrix(block) else len(block) for block in blocks}
     if len(lengths) != 1:
         raise InputError("the columns must be equally long, and there must be some")
-    if plain and all(type(block) in (np.ndarray, np.memmap) and block.dtype == np.float64 and block.flags.aligned
-                     for block in blocks):
-        return Doubles(names, [block if is_matrix(block) else block[:, None] for block in blocks])
+    if plain and all(is_numbers(block, width) for block in blocks):
+        return Numbers(names, [block if is_matrix(block) else block[:, None] for block in blocks])
     return Blocks(names, blocks, lengths.pop())
 
 
@@ -156,9 +172,9 @@ def check_order(parts: Iterable[Any], only_reordered: bool) -> None:
               "join them in one DataFrame"], ["data"])
 
 
-def with_quoted_classes(rows: Doubles | Streams, expected: Expected) -> Doubles | Streams:
+def with_quoted_classes(rows: Numbers | Streams, expected: Expected) -> Numbers | Streams:
     """The same rows, with each label of a class as the model writes it."""
-    if not expected.quoted or isinstance(rows, Doubles) or expected.class_column not in rows.names:
+    if not expected.quoted or isinstance(rows, Numbers) or expected.class_column not in rows.names:
         return rows
     import numpy as np
     if isinstance(rows, Blocks):
@@ -172,7 +188,7 @@ def with_quoted_classes(rows: Doubles | Streams, expected: Expected) -> Doubles 
     return Blocks(names, [*blocks, cells], len(cells), rows.label)
 
 
-def from_pair(x: Any, y: Any, names: list[str] | None, plain: bool, expected: Expected) -> Doubles | Streams:
+def from_pair(x: Any, y: Any, names: list[str] | None, plain: bool, expected: Expected) -> Numbers | Streams:
     """A frame keeps the names of its columns, so that their order does not matter."""
     check_order([x, y], only_reordered=True)
     inputs, targets = blocks_of(x), blocks_of(y)
@@ -185,7 +201,7 @@ def from_pair(x: Any, y: Any, names: list[str] | None, plain: bool, expected: Ex
     return from_blocks(names, inputs + targets, plain)
 
 
-def rows_of(data: Any, names: list[str] | None, plain: bool, expected: Expected) -> Doubles | Streams:
+def rows_of(data: Any, names: list[str] | None, plain: bool, expected: Expected) -> Numbers | Streams:
     """`names` are for a matrix. Unless it is `plain`, some option says how to read its cells."""
     if is_pandas(data, "Series"):
         raise InputError("a Series is not a table; for one row write frame.iloc[[k]], and for one column frame[[name]]")

@@ -59,16 +59,23 @@ class Streams final : public ArrowData {
   Kept rows_;
 };
 
-/// Of a fedric._rows.Doubles.
-std::shared_ptr<const Source> doubles_source(const nb::object& rows) {
+/// Of a fedric._rows.Numbers.
+std::shared_ptr<const Source> numbers_source(const nb::object& rows) {
   Arrays arrays{.owner = keep(rows)};
   const auto names = nb::cast<std::vector<std::string>>(rows.attr("names"));
+  arrays.columns.reserve(names.size());
   for (const nb::handle block : rows.attr("blocks")) {
-    const auto matrix = nb::cast<nb::ndarray<const double, nb::ndim<2>, nb::device::cpu>>(block, false);
+    const auto matrix = nb::cast<nb::ndarray<nb::ro, nb::ndim<2>, nb::device::cpu>>(block, false);
     arrays.rows = matrix.shape(0);
-    for (std::int64_t j = 0; j < static_cast<std::int64_t>(matrix.shape(1)); ++j)
-      arrays.columns.push_back({names.at(arrays.columns.size()), matrix.data() + j * matrix.stride(1),
-                                std::nullopt, matrix.stride(0)});
+    for (std::int64_t j = 0; j < static_cast<std::int64_t>(matrix.shape(1)); ++j) {
+      ArrayColumn& column = arrays.columns.emplace_back(
+          ArrayColumn{.name = names.at(arrays.columns.size()), .stride = matrix.stride(0)});
+      if (matrix.dtype() == nb::dtype<float>()) {
+        column.singles = static_cast<const float*>(matrix.data()) + j * matrix.stride(1);
+      } else {
+        column.values = static_cast<const double*>(matrix.data()) + j * matrix.stride(1);
+      }
+    }
   }
   return array_source(std::move(arrays));
 }
@@ -84,7 +91,7 @@ Call::Rows rows_of(const std::string& name, const nb::object& rows, Call::Flags 
   if (nb::isinstance<HeldModel>(rows)) {
     source = model_source(nb::cast<const HeldModel&>(rows).model);
   } else if (nb::hasattr(rows, "blocks")) {
-    source = doubles_source(rows);
+    source = numbers_source(rows);
   } else {
     source = arrow_source(std::make_shared<Streams>(rows), nb::cast<std::string>(rows.attr("label")));
   }

@@ -1,7 +1,6 @@
 #include "node/disclosure/gate.h"
 
 #include <algorithm>
-#include <filesystem>
 
 #include "node/disclosure/counts.h"
 #include "node/disclosure/refusal.h"
@@ -236,8 +235,7 @@ bool Gate::is_small_and_free(std::size_t expansion) const {
   if (policy_ || job_.noise || job_.plan || site_.options.preview ||
       !site_.options.checkpoint_folder.empty() || is_simulated(job_.spec))
     return false;
-  std::error_code unknown;
-  return std::filesystem::file_size(rows_.source().path(), unknown) <= most_bytes / expansion;
+  return rows_.source().bytes() <= most_bytes / expansion;
 }
 
 void Gate::keep_within(std::size_t& room) {

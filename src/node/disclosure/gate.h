@@ -29,7 +29,7 @@ class Gate {
   Cleared<Outcome<PassReport>> run(const Basis& basis, const PassRequest& request, const Task& task,
                                    Cleared<Sums>& total, PassRunner& decoded);
 
-  /// True if the site is a small file under no policy. Its work then touches nothing but that file, and is
+  /// True if the site is small and under no policy. Its work then touches nothing but its own rows, and is
   /// too short to use several threads, so it may run beside that of other sites. Each of its columns becomes
   /// `expansion` terms.
   bool is_small_and_free(std::size_t expansion) const;

@@ -10,8 +10,6 @@
 namespace fedric {
 namespace {
 
-constexpr std::size_t batch_rows = 1024;
-
 class MemoryTable final : public Table {
  public:
   explicit MemoryTable(MemoryRows rows) : rows_(std::move(rows)) {}
@@ -29,6 +27,7 @@ class MemoryTable final : public Table {
 
   void select(std::span<const Variable> variables) override {
     places_ = readers::match_columns(rows_.label, rows_.names, variables, true);
+    selected_.reserve(variables.size());
     for (std::size_t j = 0; j < variables.size(); ++j)
       selected_.push_back(rows_.column(places_[j], variables[j]));
   }
@@ -38,13 +37,16 @@ class MemoryTable final : public Table {
  private:
   class MemoryCursor final : public Cursor {
    public:
-    explicit MemoryCursor(MemoryTable& table) : table_(table), rows_(table.rows_) {}
+    explicit MemoryCursor(MemoryTable& table)
+        : table_(table),
+          rows_(table.rows_),
+          capacity_(std::min<std::size_t>(1024, readers::batch_rows(table.selected_.size()))) {}
 
     Batch* next() override {
       if (table_.paused_) return nullptr;
-      first_ = table_.next_.fetch_add(batch_rows);
+      first_ = table_.next_.fetch_add(capacity_);
       if (first_ >= rows_.count) return nullptr;
-      batch_.rows = std::min(batch_rows, rows_.count - first_);
+      batch_.rows = std::min(capacity_, rows_.count - first_);
       batch_.values.reserve(table_.selected_.size(), batch_.rows);
       batch_.may_have_missing = false;
       for (std::size_t j = 0; j < table_.selected_.size();) j += copy_from(j);
@@ -64,6 +66,13 @@ class MemoryTable final : public Table {
       const std::span columns = std::span(table_.selected_).subspan(j);
       const double* const values = columns[0].values;
       const std::ptrdiff_t stride = columns[0].stride;
+      if (const float* const singles = columns[0].singles) {
+        double* const target = batch_.values[j];
+        for (std::size_t r = 0; r < batch_.rows; ++r)
+          target[r] = singles[static_cast<std::ptrdiff_t>(place(r)) * stride];
+        check_column(j);
+        return 1;
+      }
       std::vector<double*> targets{batch_.values[j]};
       for (std::size_t k = 1; k < columns.size() && std::ssize(targets) < stride &&
                               columns[k].values == values + k && columns[k].stride == stride;
@@ -98,6 +107,7 @@ class MemoryTable final : public Table {
 
     MemoryTable& table_;
     const MemoryRows& rows_;
+    std::size_t capacity_;
     Batch batch_;
     std::size_t first_ = 0;
   };

@@ -16,8 +16,10 @@ struct MemoryColumn {
   std::vector<std::string> levels;
   /// Keeps the values alive, if nothing else does.
   std::shared_ptr<const void> owner;
-  /// The distance between consecutive rows, in doubles.
+  /// The distance between consecutive rows, in values.
   std::ptrdiff_t stride = 1;
+  /// In place of `values`, for a column in single precision.
+  const float* singles = nullptr;
 };
 
 struct MemoryRows {

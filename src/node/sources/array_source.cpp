@@ -1,6 +1,7 @@
 #include "node/sources/array_source.h"
 
 #include <cmath>
+#include <limits>
 #include <map>
 
 #include "node/readers/cells/numbers.h"
@@ -21,6 +22,9 @@ std::string level_text(std::string_view label) {
 
 std::string label_of(const ArrayColumn& column, double value, const Location& location) {
   if (std::isinf(value)) refuse_at(location, "the value is infinite");
+  // The float 0.1 is the same level as "0.1" in a text file.
+  if (column.singles != nullptr && value != std::trunc(value))
+    return level_text(fmt::format("{}", static_cast<float>(value)));
   if (!column.labels) return number_text(value + 0.0);
   if (value < 0 || value >= static_cast<double>(column.labels->size()) || value != std::floor(value))
     refuse_at(location, "{} is not an index into its {}", value, counted(column.labels->size(), "label"));
@@ -35,6 +39,7 @@ class ArraySource final : public Source {
   explicit ArraySource(Arrays arrays) : arrays_(std::move(arrays)) {}
 
   std::string label() const override { return "the array"; }
+  std::uintmax_t bytes() const override { return arrays_.rows * arrays_.columns.size() * sizeof(float); }
   const Covariance* covariance() const override {
     return arrays_.covariance ? &*arrays_.covariance : nullptr;
   }
@@ -42,15 +47,17 @@ class ArraySource final : public Source {
   std::unique_ptr<Table> open(const ReadOptions& options, const ReadContext& context) const override {
     if (options != ReadOptions()) refuse("options for reading files do not apply to matrices");
     MemoryRows rows{.label = label(), .count = arrays_.rows, .lenient = context.lenient};
+    rows.names.reserve(arrays_.columns.size());
     for (const ArrayColumn& column : arrays_.columns) {
       rows.names.push_back(column.name);
       rows.kinds.push_back(column.labels ? ColumnKind::text : ColumnKind::number);
+      rows.digits.push_back(column.singles != nullptr ? std::numeric_limits<float>::digits : double_digits);
     }
     rows.column = [this, unlimited = context.lenient || context.caps_levels](std::size_t k,
                                                                              const Variable& variable) {
       const ArrayColumn& column = arrays_.columns[k];
       if (variable.role == Role::level) return encode(column, variable.only_groups || unlimited);
-      return MemoryColumn{.values = column.values, .stride = column.stride};
+      return MemoryColumn{.values = column.values, .stride = column.stride, .singles = column.singles};
     };
     return memory_table(std::move(rows));
   }
@@ -61,7 +68,8 @@ class ArraySource final : public Source {
     MemoryColumn coded{.values = codes->data(), .owner = codes};
     std::map<double, double> known;
     for (std::size_t row = 0; row < codes->size(); ++row) {
-      double& value = (*codes)[row] = column.values[static_cast<std::ptrdiff_t>(row) * column.stride];
+      const std::ptrdiff_t at = static_cast<std::ptrdiff_t>(row) * column.stride;
+      double& value = (*codes)[row] = column.singles != nullptr ? column.singles[at] : column.values[at];
       if (std::isnan(value)) continue;
       const auto [code, is_new] = known.try_emplace(value, static_cast<double>(known.size()));
       if (is_new) {

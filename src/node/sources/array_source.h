@@ -15,8 +15,10 @@ struct ArrayColumn {
   const double* values = nullptr;
   /// If set, the values are indices into these levels. Otherwise the numbers themselves may serve as levels.
   std::optional<std::vector<std::string>> labels;
-  /// The distance between consecutive rows, in doubles.
+  /// The distance between consecutive rows, in values.
   std::ptrdiff_t stride = 1;
+  /// In place of `values`, for a column in single precision.
+  const float* singles = nullptr;
 };
 
 struct Arrays {

@@ -1,6 +1,7 @@
 #include "node/sources/source.h"
 
 #include <atomic>
+#include <filesystem>
 
 #include "node/readers/arrow/arrow_table.h"
 #include "node/readers/table.h"
@@ -15,6 +16,10 @@ class FileSource final : public Source {
 
   std::string label() const override { return path_ == "-" ? "standard input" : path_; }
   std::string path() const override { return path_; }
+  std::uintmax_t bytes() const override {
+    std::error_code unknown;
+    return std::filesystem::file_size(path_, unknown);
+  }
   std::shared_ptr<const Model> model_shard() const override {
     return is_model_file(path_) ? std::make_shared<const Model>(load_model(path_, SolveFor::coefficients))
                                 : nullptr;
