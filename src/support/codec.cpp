@@ -1,5 +1,6 @@
 #include "support/codec.h"
 
+#include <algorithm>
 #include <boost/archive/binary_iarchive.hpp>
 #include <boost/archive/binary_oarchive.hpp>
 #include <limits>
@@ -8,6 +9,9 @@
 namespace fedric {
 
 constexpr unsigned archive_flags = boost::archive::no_header | boost::archive::no_codecvt;
+
+/// A length of this or more is written as this, and then in 64 bits.
+constexpr std::size_t long_length = std::numeric_limits<std::uint32_t>::max();
 
 struct Encoder::Archive {
   explicit Archive(std::string start) : buffer(std::move(start), std::ios::out | std::ios::ate) {}
@@ -24,9 +28,8 @@ void Encoder::put(const void* bytes, std::size_t size) {
 }
 
 void Encoder::write_length(std::size_t length) {
-  if (length > std::numeric_limits<std::uint32_t>::max())
-    fail("a list of {} items is too long to send", length);
-  write(static_cast<std::uint32_t>(length));
+  write(static_cast<std::uint32_t>(std::min(length, long_length)));
+  if (length >= long_length) write(static_cast<std::uint64_t>(length));
 }
 
 std::string Encoder::finish() { return std::move(archive_->buffer).str(); }
@@ -57,7 +60,8 @@ int Decoder::choice(int last) {
 }
 
 std::size_t Decoder::length(std::size_t item_bytes) {
-  const std::size_t count = next<std::uint32_t>();
+  std::size_t count = next<std::uint32_t>();
+  if (count == long_length) count = next<std::uint64_t>();
   if (count > archive_->left() / item_bytes) fail("a length runs past its end");
   return count;
 }

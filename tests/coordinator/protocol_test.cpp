@@ -37,6 +37,22 @@ TEST(Ring, SumsExactlyAcrossItsWholeRange) {
   }));
 }
 
+TEST(Ring, TheCompactOneSumsExactlyWhateverPassesThroughIt) {
+  EXPECT_TRUE(holds([] {
+    const auto draw = [](int most_exponent) {
+      const auto mantissa = *rc::gen::resize(100, rc::gen::inRange<std::int64_t>(-(1LL << 53), 1LL << 53));
+      return std::ldexp(
+          static_cast<double>(mantissa),
+          *rc::gen::resize(100, rc::gen::inRange(-ring::compact::fraction_bits, most_exponent)));
+    };
+    const double a = draw(-51), b = draw(-51), passing = draw(20);
+    std::array<std::uint64_t, ring::compact::words> element{};
+    for (const double term : {a, passing, b, -passing}) ring::compact::add(element.data(), term);
+    const DoubleDouble sum = two_sum(a, b), decoded = ring::compact::value(element.data());
+    RC_ASSERT(std::abs((decoded - sum).hi) <= 0x1p-104 * std::abs(sum.hi));
+  }));
+}
+
 TEST(Masks, PartnersAreMutualAndReachPastTheNeighbours) {
   for (int size = 2; size < 40; ++size) {
     for (int rank = 0; rank < size; ++rank) {
@@ -146,9 +162,11 @@ TEST(Messages, ReadBackAsWritten) {
 TEST(Messages, DamageIsAnErrorOrAnotherValidMessage) {
   const std::string whole = encode(sample_message());
   for (std::size_t size = 0; size < whole.size(); ++size) EXPECT_THROW(decode(whole.substr(0, size)), Error);
-  std::string huge = encode(Piece{0, {1}});
+  // A length past 32 bits follows these four bytes, and here is that of the word.
+  std::string huge = encode(Piece{0, {std::uint64_t{1} << 40}});
   huge.replace(huge.size() - 12, 4, "\xff\xff\xff\xff");
   EXPECT_THAT(test::error_of([&] { decode(huge); }), HasSubstr("runs past its end"));
+  EXPECT_EQ(from_bytes<std::string>("\xff\xff\xff\xff" + to_bytes(std::uint64_t{2}) + "ab"), "ab");
   EXPECT_TRUE(holds([&] {
     std::string bytes = whole;
     bytes[*rc::gen::resize(100, rc::gen::inRange<std::size_t>(0, bytes.size()))] =

@@ -39,7 +39,10 @@ std::string side_folder(const Home& home, Side side) {
 template <typename Record>
 void store(const std::string& path, const Record& record) {
   const std::string bytes = to_bytes(record);
-  write_file(path, crypto::digest(bytes) + bytes, owner_only);
+  AtomicFile file(path, owner_only);
+  file.write(crypto::digest(bytes));
+  file.write(bytes);
+  file.commit();
 }
 
 template <typename Record>
@@ -128,7 +131,8 @@ void Correspondence::keep() {
     if (!received.enclosure.empty())
       store(fmt::format("{}/enclosure-{}", place_, address.second), received.enclosure);
     store(fmt::format("{}/from-{}-{}", place_, address.first, address.second), received.file);
-    received.file = received.enclosure = {};
+    std::string().swap(received.file);
+    std::string().swap(received.enclosure);
   }
 }
 

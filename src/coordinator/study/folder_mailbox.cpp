@@ -102,7 +102,10 @@ std::string read_start(const std::string& path, std::uint64_t most) {
   if (stat(path.c_str(), &status) == 0 && !S_ISREG(status.st_mode)) refuse("is not a regular file");
   const Descriptor file(open(path.c_str(), O_RDONLY | O_NONBLOCK | O_CLOEXEC));
   if (!file.valid() || fstat(file.get(), &status) != 0) refuse("cannot be read: {}", std::strerror(errno));
-  std::string bytes(std::min(most, static_cast<std::uint64_t>(status.st_size)), '\0');
+  const std::uint64_t size = std::min(most, static_cast<std::uint64_t>(status.st_size));
+  if (const std::string lack = lack_of_room_for_letter(size); !lack.empty())
+    refuse("cannot be read: {}", lack);
+  std::string bytes(size, '\0');
   for (std::size_t done = 0; done < bytes.size();) {
     const ssize_t got = read(file.get(), &bytes[done], bytes.size() - done);
     if (got < 0 && errno != EINTR) refuse("cannot be read: {}", std::strerror(errno));

@@ -8,6 +8,7 @@
 #include "model/fields.h"
 #include "node/disclosure/consent.h"
 #include "support/codec.h"
+#include "support/pages.h"
 #include "support/text.h"
 
 namespace fedric {
@@ -47,20 +48,38 @@ std::string Invitation::id() const { return crypto::digest(to_bytes(*this)); }
 
 std::string Invitation::code() const { return short_code(id()); }
 
+std::string lack_of_room_for_letter(std::uint64_t bytes) {
+  return lack_of_memory(3 * bytes, fmt::format("a letter of {:.1f} GB", static_cast<double>(bytes) / 1e9));
+}
+
 bool starts_like_letter(std::string_view start) { return start.starts_with(magic); }
 
 std::string seal_letter(Envelope envelope, const Letter& letter, const Home& home, const std::string& key) {
   const std::string address = std::string(magic) + to_bytes(letter_format) + envelope.study +
                               envelope.sender + envelope.reader +
                               to_bytes(envelope.from, envelope.to, envelope.number);
-  const std::string sealed = crypto::seal(key, address + to_bytes(letter));
+  std::size_t bytes = letter.model.size();
+  for (std::size_t part = 0; part <= letter.analyses.size(); ++part) {
+    for (const std::string& message : letter.part(part)) bytes += message.size();
+  }
+  if (const std::string lack = lack_of_room_for_letter(bytes); !lack.empty()) refuse("{}", lack);
+  const std::string sealed = [&] {
+    std::string start = address;
+    start.reserve(bytes + bytes / 64);
+    Encoder body(std::move(start));
+    body.write(letter);
+    return crypto::seal(key, body.finish());
+  }();
   envelope.size = Envelope::bytes + sealed.size() + crypto::signature_bytes;
   const std::uint64_t most = envelope.is_invitation() ? limits::invitation_bytes : limits::letter_bytes;
   if (envelope.size > most)
     refuse("a letter of {} bytes is over the limit of {}; use fewer terms", envelope.size, most);
   if (envelope.number > limits::study_letters) refuse("a study has at most {} trips", limits::study_letters);
-  std::string file = address + to_bytes(envelope.size) + sealed;
-  return file += home.sign(file);
+  std::string file = address + to_bytes(envelope.size);
+  file.reserve(envelope.size);
+  file += sealed;
+  file += home.sign(file);
+  return file;
 }
 
 Envelope read_envelope(std::string_view start, std::uint64_t size) {

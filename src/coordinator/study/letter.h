@@ -111,12 +111,17 @@ struct Envelope {
 };
 
 namespace limits {
-inline constexpr std::uint64_t letter_bytes = std::uint64_t{1} << 30;
+/// Enough for the largest state, in the wide ring.
+inline constexpr std::uint64_t letter_bytes = std::uint64_t{1} << 36;
 /// Smaller, because anyone can write an invitation, and it must be read to tell who did.
 inline constexpr std::uint64_t invitation_bytes = std::uint64_t{1} << 28;
 inline constexpr std::size_t study_sites = 1000;
 inline constexpr std::uint32_t study_letters = 1000;
 }  // namespace limits
+
+/// A message if this machine has too little memory to seal or open a letter of so many bytes, and otherwise
+/// "".
+std::string lack_of_room_for_letter(std::uint64_t bytes);
 
 /// Returns the letter's file, encrypted to `key` and signed by `home`. The envelope's size is filled in.
 std::string seal_letter(Envelope envelope, const Letter& letter, const Home& home, const std::string& key);

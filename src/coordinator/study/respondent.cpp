@@ -234,7 +234,8 @@ void Respondent::take_round(const RoundOrder& order, bool answered, Answer& answ
     return;
   }
   SignedCounts own{static_cast<std::uint32_t>(part_), sum(order)};
-  std::ranges::copy(own.pieces, std::back_inserter(answer.letter.messages));
+  for (std::string& piece : own.pieces)
+    answer.letter.messages.push_back(is_of_counts ? piece : std::move(piece));
   answer.facts.has_sums |= !is_of_counts;
   answer.contents.emplace_back(is_of_counts ? "its counts, under masks" : "its sums, under masks");
   if (!is_of_counts) return;
