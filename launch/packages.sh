@@ -8,7 +8,10 @@ declare -A package_groups=(
   [test]="libgmock-dev libgtest-dev librapidcheck-dev python3 python3-h5py python3-matplotlib python3-mpmath
           python3-nacl python3-netcdf4 python3-numpy python3-openpyxl python3-pandas python3-pytest python3-scipy
           python3-sklearn python3-tables python3-xlsxwriter r-cran-jsonlite r-cran-lme4 r-cran-mass r-cran-nnet
-          r-cran-sandwich r-cran-survival chromium chromium-sandbox dpkg-dev file iproute2 man-db procps rclone"
+          r-cran-pls r-cran-sandwich r-cran-survival chromium chromium-sandbox dpkg-dev file iproute2 man-db procps
+          rclone"
+  # Loaded at need, for the ridge path and the principal components of wide models.
+  [lapack]="libopenblas0-pthread"
   [python]="python3-dev python3-venv"
   [lint]="ccache clang-22 clang-format-19 clang-tidy-22 flake8 git mypy shellcheck"
   [kernel_bench]="libbenchmark-dev liblapacke-dev libopenblas-dev"
@@ -20,7 +23,7 @@ declare -A package_groups=(
   [clang]="clang"
 )
 package_groups[build]="cmake g++ make ninja-build pkgconf openmpi-bin libboost-dev ${package_groups[libraries]}
-                       ${package_groups[headers]}"
+                       ${package_groups[headers]} ${package_groups[lapack]}"
 package_groups[arm]="cmake g++-aarch64-linux-gnu ninja-build pkgconf qemu-user ${package_groups[headers]}"
 for library in ${package_groups[libraries]} libgmock-dev libgtest-dev librapidcheck-dev; do
   package_groups[arm]+=" $library:arm64"

@@ -20,7 +20,8 @@ TYPES = {"switch": "bool", "text": "str", "number": "float", "count": "int", "nu
          "repeated": "Values"}
 OWN_TYPES = {"weight": "float | str", "skip": "int | str", "start": "Any", "effects": "Any", "roster": "Path | Values",
              "uncertainty": "float | str", "shared-uncertainty": "float | str",
-             "simulator": "Path | Callable[..., Any]", "times": "Values",
+             "simulator": "Path | Callable[..., Any]", "times": "Values", "prior": "Any",
+             **dict.fromkeys(("pls", "pcr"), 'int | Literal["cv"]'), "folds": 'int | Literal["site"]',
              **dict.fromkeys(("range", "levels", "calibrated", "uncertainty-of", "at", "unit", "parameters"),
                              "Mapping[str, Any] | Values")}
 # Only a shell has these, or else they are parameters of the functions.

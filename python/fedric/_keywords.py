@@ -52,7 +52,10 @@ class _ReadingFiles(TypedDict, total=False):
 
 class _Penalties(TypedDict, total=False):
     ridge: Values | None
-    prior: Values | None
+    prior: Any | None
+    pls: int | Literal["cv"] | None
+    pcr: int | Literal["cv"] | None
+    threshold: float | None
     penalize_intercept: bool | None
     no_penalize_intercept: bool | None
     standardize: bool | None
@@ -115,6 +118,7 @@ class TrainOptions(_OtherModelsAndErrors, _DifferentialPrivacy, _Calibration, _R
     propensity: Path | None
     case_sensitive: bool | None
     allow_duplicates: bool | None
+    folds: int | Literal["site"] | None
     where: str | None
     weight_column: str | None
     operator: str | None

@@ -70,7 +70,7 @@ class Model:
             return self._take(result)
 
     def _call(self, command: str, **options: Any) -> _core.Result:
-        return run(command, options, model=self._native if command == "tune" else self._solved())
+        return run(command, options, model=self._solved(errors=command != "export" or bool(options.get("for_"))))
 
     def _on_rows(self, command: str, rows: Any, progress: Progress, options: Mapping[str, Any]) -> Table:
         native = self._solved(errors=bool(options.get("interval")))
@@ -159,10 +159,10 @@ class Model:
         return self._change("reweight", sites, comm, progress, options)
 
     @takes_options_of("tune")
-    def tune(self, **options: Unpack[_keywords.TuneOptions]) -> "Model":
-        """Changes the penalties, with no data: `tune(ridge="auto")`, `tune(penalty="l1", strength=0.1)`."""
+    def tune(self, formula: str | None = None, **options: Unpack[_keywords.TuneOptions]) -> "Model":
+        """Changes the penalties or drops terms, with no data: `tune(ridge="auto")`, `tune("~ . - ward")`."""
         with self._changing:
-            return self._take(self._call("tune", **options))
+            return self._take(run("tune", options, model=self._native, formula=formula))
 
     @takes_options_of("stream")
     def stream(self, rows: Any, *, progress: Progress = None,
@@ -225,7 +225,10 @@ class Model:
 
     @takes_options_of("export")
     def export(self, format: str, for_: str | None = None, **options: Unpack[_keywords.ExportOptions]) -> str:
-        """The source, in "c" or "python", of a self-contained function `predict`, or with `for_` of `invert`."""
+        """The source, in "c" or "python", of a self-contained function `predict`, or with `for_` of `invert`.
+
+        With "csv" it is the table of the coefficients.
+        """
         return self._call("export", format=format, for_=for_, **options).text
 
     @takes_options_of("show")

@@ -51,7 +51,7 @@ class Expected:
     def checked(self, names: list[str]) -> list[str]:
         """Refuses an array that has more columns than those that a model of '.' was trained on."""
         if len(names) > 1 and self.dot and {*names} & {*self.columns}:
-            known = {*self.columns, *re.findall(r"\w+(?:\[\d+\])?", self.text)}
+            known = {*self.columns, *self.dot, *re.findall(r"\w+(?:\[\d+\])?", self.text)}
             if names[-1] not in known:
                 raise InputError(f"the array has {len(names)} columns, but the model's had {len(known & {*names})}")
         return names

@@ -3,6 +3,7 @@ import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from typing import Any
 
 from . import _core
 from ._catalogue import OPTIONS
@@ -33,6 +34,14 @@ def text_of(value: object, separator: str = ",") -> str:
     return str(value)
 
 
+def matrix_rows(value: object) -> list[Any]:
+    """The rows of a matrix of at least two rows, and nothing for any other value."""
+    rows = value.tolist() if hasattr(value, "tolist") else value
+    if not isinstance(rows, (list, tuple)) or len(rows) < 2:
+        return []
+    return [*rows] if isinstance(rows[0], (list, tuple)) or getattr(rows[0], "ndim", 0) == 1 else []
+
+
 def flags_of(options: Mapping[str, object]) -> Flags:
     """None leaves an option out. A trailing underscore is for names such as `for`, which Python reserves."""
     flags = []
@@ -50,6 +59,8 @@ def flags_of(options: Mapping[str, object]) -> Flags:
                       for _, marker in flags_of({name: markers})]
         elif name in BY_PARAMETER and isinstance(value, Mapping):
             flags.append((name, ",".join(f"{key}={text_of(item)}" for key, item in value.items())))
+        elif name == "prior" and (rows := matrix_rows(value)):
+            flags.append((name, ";".join(map(text_of, rows))))
         elif isinstance(value, Mapping):
             flags += [(name, f"{key}={text_of(item, ':' if name in RANGES else ',')}") for key, item in value.items()]
         elif name in REPEATABLE and isinstance(value, Iterable) and not isinstance(value, str):

@@ -3,6 +3,7 @@ import functools
 import itertools
 import os
 import re
+import tempfile
 from collections.abc import Collection, Mapping
 from typing import Any, Unpack
 
@@ -107,6 +108,12 @@ def run(command: str, options: Mapping[str, Any], *, sites: Any = None, rows: An
 
     Over a communicator, a fault here goes into the job, so that every rank raises it and none waits.
     """
+    if hasattr(options.get("prior"), "_native"):
+        with tempfile.NamedTemporaryFile("w", suffix=".csv", encoding="utf-8") as table:
+            print(options["prior"].export("csv"), end="", file=table, flush=True)
+            return run(command, {**options, "prior": table.name}, sites=sites, rows=rows, formula=formula, model=model,
+                       path=path, comm=comm, progress=progress, holds_all_rows=holds_all_rows, taken=taken,
+                       expected=expected, labels=labels, fault=fault)
     shards, flags, effects = [], [], None
     start = options["start"]._solved() if hasattr(options.get("start"), "_native") else None
     given = Sites(options, expected or Expected(), taken)

@@ -4,6 +4,7 @@
 
 #include "basis/propensity.h"
 #include "jobs/checks/codings.h"
+#include "jobs/folds.h"
 #include "jobs/later_rounds.h"
 #include "jobs/summation.h"
 #include "model/solve.h"
@@ -62,6 +63,12 @@ std::vector<SiteSurvey> survey_to_train(Federation& federation, const JobDescrip
 
 }  // namespace
 
+void check_not_cross_validated(const TuningRequest& request) {
+  if (const std::string option = request.cross_validated(); !option.empty())
+    refuse("{} needs all the rows, so only train has it; give a number{}", option,
+           request.cv_ridge ? ", or --ridge auto" : "");
+}
+
 void check_request(const TrainRequest& request, const IntegratorOptions& integrator) {
   const bool is_penalised = check_penalties(kind_of(request.spec), request.tuning, request.change.tuning);
   kind_of(request.spec).check_fit(request.spec, request.fit);
@@ -88,6 +95,7 @@ Model train(Federation& federation, const TrainRequest& request, const Warn& war
   LaterRounds later(federation, request.spec, request.fit, warn);
   JobDescription job{request.command, request.spec, request.settled};
   sums->describe(job);
+  describe_folds(job, federation, request.change);
   job.passes.insert(job.passes.end(), later.passes().begin(), later.passes().end());
   // A column of weights is not a predictor.
   std::vector<std::string> auxiliary = request.row_spec.weighting();
@@ -139,7 +147,10 @@ Model train(Federation& federation, const TrainRequest& request, const Warn& war
                 member->shard.name)});
   }
   sums->apply(*model);
-  if (!federation.options().node.preview) later.run(*model);
+  if (!federation.options().node.preview) {
+    cross_validate(federation, *model, request.change.tuning, warn);
+    later.run(*model);
+  }
   sums->finish(*model);
   if (!request.change.lazy) solve(*model, request.change.wanted);
   return std::move(*model);
@@ -151,6 +162,7 @@ void change(Federation& federation, Model& model, Operation operation, const Cha
                               : operation == Operation::forget ? "forget"
                                                                : "reweight";
   model.kind().demand_command(command);
+  check_not_cross_validated(request.tuning);
   check_penalties(model.kind(), model.tuning, request.tuning);
   if (operation != Operation::add || model.ledger.pooled_rows) model.demand_exact(command);
   if (request.noise.given() && !model.privacy)
@@ -170,8 +182,10 @@ void change(Federation& federation, Model& model, Operation operation, const Cha
 }
 
 std::vector<Warning> tune(Model& model, const TuningRequest& request, const IntegratorOptions& integrator,
-                          bool lazy, const CalibratedRanges& calibrated, SolveFor wanted) {
+                          bool lazy, const CalibratedRanges& calibrated, SolveFor wanted,
+                          const std::string& formula) {
   model.kind().demand_command("tune");
+  check_not_cross_validated(request);
   check_penalties(model.kind(), model.tuning, request);
   std::vector<Warning> notes = apply_change(model,
                                             {.operation = Operation::tune,
@@ -179,7 +193,8 @@ std::vector<Warning> tune(Model& model, const TuningRequest& request, const Inte
                                              .tuning = request,
                                              .integrator = integrator,
                                              .merges_like_events = lazy,
-                                             .calibrated = calibrated},
+                                             .calibrated = calibrated,
+                                             .formula = formula},
                                             {});
   if (!lazy) solve(model, wanted);
   return notes;

@@ -42,16 +42,20 @@ struct TrainRequest {
 /// It needs no site, and `train` calls it before it asks any.
 void check_request(const TrainRequest& request, const IntegratorOptions& integrator);
 
+/// Throws InputError if the request asks for cross-validation.
+void check_not_cross_validated(const TuningRequest& request);
+
 Model train(Federation& federation, const TrainRequest& request, const Warn& warn);
 
 /// Adds, forgets or reweights. If this throws, the model is spoilt and must not be saved.
 void change(Federation& federation, Model& model, Operation operation, const ChangeRequest& request,
             const Warn& warn);
 
-/// Changes the penalties or the calibrated ranges, which needs no site, and returns what the user should
-/// know. `lazy` is as in ChangeRequest.
+/// Changes the penalties, the calibrated ranges or the formula, which needs no site, and returns what the
+/// user should know. `lazy` is as in ChangeRequest.
 std::vector<Warning> tune(Model& model, const TuningRequest& request,
                           const IntegratorOptions& integrator = {}, bool lazy = false,
-                          const CalibratedRanges& calibrated = {}, SolveFor wanted = SolveFor::all);
+                          const CalibratedRanges& calibrated = {}, SolveFor wanted = SolveFor::all,
+                          const std::string& formula = "");
 
 }  // namespace fedric

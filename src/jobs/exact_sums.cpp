@@ -24,8 +24,7 @@ class ExactSums final : public Summation {
   // The weight of new rows is known now. That of others comes with their fingerprint.
   void assign_tasks(const Ledger& ledger, const RowSpec& usual) override {
     for (Member* member : federation_.members()) {
-      const Site* likely = ledger.find(change_.site);
-      if (change_.site.empty() && change_.operation != Operation::add) likely = namesake(ledger, *member);
+      const Site* const likely = likely_site(ledger, *member);
       member->task = {.row_spec = member->request.row_spec(likely != nullptr ? likely->row_spec() : usual)};
       if (change_.site != member->shard.name) member->task.row_spec.site = change_.site;
       if (change_.operation == Operation::reweight && !member->request.weight)
@@ -44,6 +43,11 @@ class ExactSums final : public Summation {
       if (member->survey.model_shard && options_.integrator.method != Integrator::exact)
         refuse("site {}: rk4 and rls need rows, which a model does not have; use --integrator exact",
                member->shard.name);
+      if (!read_as_before(*member, likely_site(model.ledger, *member)))
+        refuse_about({.site = member->shard.name},
+                     "site {}: under a policy it cannot match its rows with a model that has since lost some "
+                     "columns; change the larger model, and then use tune --formula again",
+                     member->shard.name);
       if (trimmed != nullptr && member->survey.rules) member->task.remainder = Remainder::of(model, *trimmed);
     }
     // A shard's row options are in the ledger, under a fingerprint that only reading it gives. So the first
@@ -107,6 +111,11 @@ class ExactSums final : public Summation {
   }
 
  private:
+  const Site* likely_site(const Ledger& ledger, const Member& member) const {
+    return change_.site.empty() && change_.operation != Operation::add ? namesake(ledger, member)
+                                                                       : ledger.find(change_.site);
+  }
+
   void revise_tasks(const Model& model) {
     const std::vector<Member*> members = federation_.members();
     change_.shards.clear();

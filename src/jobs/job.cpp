@@ -11,6 +11,7 @@
 #include "jobs/study/join.h"
 #include "jobs/survival.h"
 #include "jobs/validate.h"
+#include "model/export/matrix.h"
 #include "model/model_warnings.h"
 #include "model/solve.h"
 #include "store/model_file.h"
@@ -91,7 +92,8 @@ class Job {
       claim();
       Model& model = result_.made.emplace(own_model());
       // rk4 and rls start from the solution.
-      if (call_.is_lazy && options_.integrator.method != Integrator::exact && !model.tuning.convex())
+      if (call_.is_lazy && options_.integrator.method != Integrator::exact &&
+          !model.tuning.has_other_penalty())
         solve(model);
       const Operation operation = call_.command == "add"      ? Operation::add
                                   : call_.command == "forget" ? Operation::forget
@@ -105,9 +107,10 @@ class Job {
   }
 
   void tune() {
+    if (options_.formula == "") refuse("--formula is empty");
     claim();
-    warn(fedric::tune(result_.made.emplace(own_model()), options_.tuning, options_.integrator, call_.is_lazy,
-                      options_.calibrated, wanted_of_result()));
+    warn(fedric::tune(result_.made.emplace(own_model()), tuning_request(options_), options_.integrator,
+                      call_.is_lazy, options_.calibrated, wanted_of_result(), options_.formula.value_or("")));
     save();
   }
 
@@ -250,12 +253,24 @@ class Job {
   void export_function() {
     const Model& model = read_model();
     spare_inputs(options_.output);
+    if (request_.has_files) result_.warnings = model_warnings(model);
+    if (options_.format == Language::csv || options_.format == Language::npy)
+      return export_coefficients(model);
     result_.found = exported_function(
         model,
         {required("format").format, options_.linear_operator.value_or(model.linear_operator),
          options_.solve_for, options_.back_transform},
         host_.warn);
-    if (request_.has_files) result_.warnings = model_warnings(model);
+  }
+
+  void export_coefficients(const Model& model) {
+    for (const std::string name : {"for", "back-transform", "operator"}) {
+      if (options_.has(name)) refuse("--{} goes with --format c or python", name);
+    }
+    if (options_.format == Language::npy && !options_.output)
+      refuse("{}", request_.has_files ? "--format npy is not text, so it needs -o"
+                                      : "for npy, give the coefficients to numpy.save");
+    result_.found = (options_.format == Language::csv ? matrix_csv : matrix_npy)(model.coefficients());
   }
 
   void show() {
@@ -405,7 +420,8 @@ class Job {
 
   SolveFor wanted_of_input() const {
     const bool only_predicts =
-        call_.command == "predict" && !options_.interval && !options_.standardized_residuals;
+        (call_.command == "predict" && !options_.interval && !options_.standardized_residuals) ||
+        (call_.command == "export" && !options_.solve_for);
     const bool changes =
         std::ranges::count(std::array{"add", "forget", "reweight", "tune"}, call_.command) > 0;
     // rk4 and rls start from the solution.

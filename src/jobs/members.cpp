@@ -23,6 +23,13 @@ const Site* namesake(const Ledger& ledger, const Member& member) {
   return in_folder != nullptr ? in_folder : ledger.find(member.shard.name);
 }
 
+bool read_as_before(Member& member, const Site* site) {
+  if (site == nullptr || site->former_formula.empty() || member.survey.model_shard) return true;
+  if (member.survey.rules) return false;
+  member.task.row_spec.former_formula = site->former_formula;
+  return true;
+}
+
 ChangedShard changed_shard(const Member& member, Precision precision) {
   const PassReport& report = member.report;
   ChangedShard shard{.name = member.shard.name,

@@ -15,6 +15,10 @@ void name_site(Member& member, const Basis& basis, const std::string& name);
 /// The site in the ledger that has the member's name, or null.
 const Site* namesake(const Ledger& ledger, const Member& member);
 
+/// After the survey: has the member read its rows under the site's former formula, if there is one. Returns
+/// false if it cannot, for being under a policy.
+bool read_as_before(Member& member, const Site* site);
+
 /// A member as the ledger sees it, once it has reported on its rows.
 ChangedShard changed_shard(const Member& member, Precision precision);
 

@@ -24,7 +24,7 @@ std::vector<Warning> penalty_path(const Model& model, const PathRequest& request
   if (model.tuning.penalty == "custom") refuse("a custom penalty has no path; tune it away first");
   if (request.points < 2 && request.from != request.to)
     refuse("--points must be at least 2, unless --from and --to are equal");
-  const bool has_one = has_strength({.name = model.tuning.penalty});
+  const bool has_one = model.tuning.is_convex() && has_strength({.name = model.tuning.penalty});
   const bool over_strength = request.over ? request.over == PathRequest::Over::strength : has_one;
   if (over_strength && !has_one)
     refuse("the model has no penalty with a strength; set one with tune --penalty");
@@ -37,8 +37,8 @@ std::vector<Warning> penalty_path(const Model& model, const PathRequest& request
   };
   (over_strength ? follow_strength : follow_ridge)(
       model, log_spaced(request.from, request.to, request.points), visit);
-  if (over_strength || !model.tuning.convex()) return {};
-  return {{Warning::estimates, "this is the path of the ridge alone, without the model's --penalty"}};
+  if (over_strength || !model.tuning.has_other_penalty()) return {};
+  return {{Warning::estimates, "this is the path of the ridge alone, without the model's other penalty"}};
 }
 
 }  // namespace fedric

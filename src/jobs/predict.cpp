@@ -50,7 +50,7 @@ std::string uncertainty_from_inputs(const Model& model) {
 /// Gives the rows the options with which the model has them, and finds whether it does.
 void place_in_model(const Model& model, const PredictRequest& request, PredictOptions& options,
                     Activity& activity, std::vector<Warning>& notes) {
-  if (model.tuning.convex() || model.robust || model.privacy)
+  if (model.tuning.has_other_penalty() || model.robust || model.privacy)
     refuse("--standardized-residuals needs a model with classical errors, and no --penalty");
   RowSpec& row_spec = options.row_spec;
   const Site* const namesake = model.ledger.find(row_spec.site);

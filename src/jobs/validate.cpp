@@ -138,6 +138,7 @@ Validation validate(Federation& federation, const Model& model, const std::vecto
   JobDescription job = validation_job(model.basis.spec(), extras);
   job.settled = true;
   survey_for(federation, job);
+  for (Member* member : federation.members()) read_as_before(*member, namesake(model.ledger, *member));
   const bool is_unguarded = !federation.is_study() && least_shown_count(federation) <= 1;
   const auto [pass, pooled_values] = model.kind().score_pass(classical ? *classical : model, is_unguarded);
   federation.run(model.basis, GramPass());

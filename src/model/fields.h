@@ -42,6 +42,7 @@ void visit_fields(Is<Site> auto& site, auto&& f) {
   f(Field("rules", 2), site.rules);
   f(Field("where", 2), site.where);
   f(Field("uncertainty", 3), site.uncertainty);
+  f(Field("former_formula", 3), site.former_formula);
 }
 
 void visit_fields(Is<Event> auto& event, auto&& f) {
@@ -69,6 +70,19 @@ void visit_fields(Is<TermValues> auto& values, auto&& f) {
   f("by_term", values.by_term);
 }
 
+void visit_fields(Is<TermMatrix> auto& matrix, auto&& f) {
+  f("terms", matrix.terms);
+  f("responses", matrix.responses);
+  f("values", matrix.values);
+}
+
+void visit_fields(Is<CrossValidation> auto& curve, auto&& f) {
+  f("folds", curve.folds);
+  f("by_site", curve.by_site);
+  f("candidates", curve.candidates);
+  f("rmse", curve.rmse);
+}
+
 void visit_fields(Is<Tuning> auto& tuning, auto&& f) {
   f("ridge", tuning.ridge);
   f("prior", tuning.prior);
@@ -86,6 +100,9 @@ void visit_fields(Is<Tuning> auto& tuning, auto&& f) {
   f("matrix_terms", tuning.matrix_terms);
   f("tolerance", tuning.tolerance);
   f("max_iterations", tuning.max_iterations);
+  f(Field("response_priors", 3), tuning.response_priors);
+  f(Field("components", 3), tuning.components);
+  f(Field("threshold", 3), tuning.threshold);
 }
 
 void visit_fields(Is<ResponseEstimate> auto& response, auto&& f) {
@@ -238,6 +255,7 @@ void visit_fields(Is<WideVector> auto& m, auto&& f) { visit_each(f, m.hi, m.lo);
 void visit_fields(Is<RowSpec> auto& m, auto&& f) {
   visit_each(f, m.linear_operator, m.weight_column, m.where, m.site);
   f(Field("", 2), m.uncertainty);
+  f(Field("", 2), m.former_formula);
 }
 void visit_fields(Is<SumWeight> auto& m, auto&& f) { visit_each(f, m.duration, m.count); }
 

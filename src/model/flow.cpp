@@ -22,7 +22,9 @@ void check_exists(const Fit& fit, const Layout& layout) {
 
 void integrate_change(const Model& before, Model& after, const IntegratorOptions& options,
                       const std::function<void(RiccatiState&)>& through_rows) {
-  if (after.tuning.convex()) refuse("a convex penalty is solved on the exact state; use --integrator exact");
+  if (after.tuning.has_other_penalty())
+    refuse("{} is solved on the exact state; use --integrator exact",
+           after.tuning.is_convex() ? "a convex penalty" : after.tuning.penalty_option());
   for (const auto& [column, levels] : before.levels) {
     for (const auto& [key, level] : levels) {
       if (after.levels[column].contains(key)) continue;

@@ -58,6 +58,14 @@ bool Estimates::has_ridge() const {
   return std::ranges::any_of(ridge, [](double gamma) { return gamma > 0; });
 }
 
+std::size_t CrossValidation::best(bool prefers_fewer) const {
+  std::size_t best = 0;
+  for (std::size_t k = 1; k < rmse.size(); ++k) {
+    if (prefers_fewer ? rmse[k] < rmse[best] : rmse[k] <= rmse[best]) best = k;
+  }
+  return best;
+}
+
 Model::Model(Basis of, const Kind& kind)
     : basis(std::move(of)), state(layout().keys().size()), roundoff(state.size()), kind_(&kind) {}
 
@@ -107,6 +115,20 @@ Basis Model::fitted_basis() const {
 
 WideVector Model::multipliers(std::size_t response) const {
   return basis.has_parameters() ? WideVector() : estimates.responses[response].theta();
+}
+
+TermMatrix Model::coefficients() const {
+  TermMatrix matrix{estimates.terms};
+  for (const ResponseEstimate& response : estimates.responses) matrix.responses.push_back(response.name);
+  for (std::size_t k = 0; k < matrix.terms.size(); ++k) {
+    for (const ResponseEstimate& response : estimates.responses) matrix.values.push_back(response.coef[k]);
+  }
+  return matrix;
+}
+
+std::vector<double> Model::prior_of(std::size_t response) const {
+  if (tuning.response_priors.empty()) return estimates.prior;
+  return tuning.response_priors.arranged(estimates.terms, {estimates.responses[response].name}).values;
 }
 
 Traits Model::traits() const { return kind_->traits(*this); }

@@ -47,7 +47,7 @@ enum class SolveFor { all, coefficients, nothing };
 /// The solution of a model.
 struct Estimates {
   std::vector<std::string> terms;
-  /// Γ and θ⁰ as they enter the loss, so after any standardising.
+  /// Γ and θ⁰ as they enter the loss, so after any standardising. θ⁰ is NaN if each response has its own.
   std::vector<double> ridge, prior;
   std::vector<ResponseEstimate> responses;
   /// The effective degrees of freedom (NaN under a convex penalty), the condition number of the design, and
@@ -117,6 +117,17 @@ struct Traits {
   double group_variance = 0;
 };
 
+/// How the ridge, or else the number of components, was chosen.
+struct CrossValidation {
+  std::size_t folds = 0;
+  bool by_site = false;
+  /// The values that were tried, rising, and for each the error of the held-out rows over all responses.
+  std::vector<double> candidates, rmse;
+
+  /// The place of the least error. Of equal ones, it is the first if `prefers_fewer` and otherwise the last.
+  std::size_t best(bool prefers_fewer) const;
+};
+
 using CalibratedRanges = std::map<std::string, PublicBounds::Range>;
 
 class Kind;
@@ -164,6 +175,8 @@ struct Model {
 
   Ledger ledger;
   Tuning tuning;
+  /// Kept until the rows or the penalties change.
+  std::optional<CrossValidation> cross_validation;
   /// Current after `solve`.
   Estimates estimates;
 
@@ -173,6 +186,10 @@ struct Model {
   Basis fitted_basis() const;
   /// What multiplies the terms of that basis. A nonlinear model needs none, since its curve is the offset.
   WideVector multipliers(std::size_t response) const;
+  /// The estimates, with NaN for an aliased term.
+  TermMatrix coefficients() const;
+  /// θ⁰ for one response.
+  std::vector<double> prior_of(std::size_t response) const;
   NamedSegment named_state() const { return {layout().keys(), state}; }
 
   RowSpec row_spec() const { return {linear_operator, weight_column, where, "", uncertainty}; }

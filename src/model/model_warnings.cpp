@@ -5,6 +5,7 @@
 
 #include "model/kind/kind.h"
 #include "model/solve.h"
+#include "model/statistics/cross_validation.h"
 #include "model/statistics/inference.h"
 #include "model/statistics/input_range.h"
 #include "support/spelling.h"
@@ -154,6 +155,12 @@ std::vector<Warning> model_warnings(const Model& model) {
     warnings.push_back({Warning::estimates,
                         "--ridge auto chose a fit through every row, where GCV cannot tell signal from "
                         "noise; choose a --ridge by the error on other rows"});
+  if (const std::size_t most = most_components(model, model.ledger.rows()); model.tuning.components > most)
+    warnings.push_back(
+        {Warning::estimates,
+         fmt::format("--{} asks for {}, but these rows and terms give at most {}, so the fit is "
+                     "that of least squares",
+                     model.tuning.penalty, counted(model.tuning.components, "component"), most)});
   for (const ResponseEstimate& response : estimates.responses) {
     if (response.converged) continue;
     warnings.push_back(

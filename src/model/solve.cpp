@@ -5,7 +5,9 @@
 #include <numeric>
 
 #include "core/convex/convex.h"
+#include "core/solve/partial_least_squares.h"
 #include "core/solve/ridge_path.h"
+#include "core/solve/threshold.h"
 #include "model/kind/kind.h"
 #include "model/statistics/inference.h"
 #include "model/statistics/moments.h"
@@ -26,7 +28,7 @@ WideVector flow_theta(const RiccatiState& flow, const Problem& problem, std::siz
   WideVector theta(flow.q[response]);
   for (std::size_t i = 0; i < n; ++i) {
     for (std::size_t j = 0; j < n; ++j)
-      theta.hi[i] += flow.P[i * n + j] * problem.ridge[j] * problem.prior[j];
+      theta.hi[i] += flow.P[i * n + j] * problem.ridge[j] * problem.prior_of(response)[j];
   }
   return theta;
 }
@@ -92,11 +94,11 @@ ResponseEstimate assess(const Model& model, const Problem& problem, const WideVe
   ResponseEstimate estimate{.name = std::move(name),
                             .coef = theta.hi,
                             .deviation = std::vector(theta.size(), no_value),
-                            .loss = (residual + problem.ridge_squares(theta)).hi / 2};
+                            .loss = (residual + problem.ridge_squares(theta, response)).hi / 2};
   if (problem.rows - df > 1e-9) estimate.residual_sd = std::sqrt(residual.hi / (problem.rows - df));
   if (model.traits().has_known_scale) estimate.residual_sd = 1;
   if (model.iteration) {
-    model.kind().assess(model, residual.hi, problem.ridge_squares(theta).hi, estimate);
+    model.kind().assess(model, residual.hi, problem.ridge_squares(theta, response).hi, estimate);
   } else if (total.hi > 0) {
     estimate.unexplained = (residual / total).hi;
     estimate.r2 = ((total - residual) / total).hi;
@@ -132,22 +134,47 @@ void unstack(Model& model) {
 
 /// The correct digits of a convex solution, ignoring the terms that the penalty holds at zero.
 double digits_of_nonzero(const Problem& problem, const std::vector<ConvexSolution>& solutions) {
-  Problem kept;
-  std::vector<std::size_t> columns;
-  for (std::size_t k = 0; k < problem.gram.size(); ++k) {
-    const bool is_term = k < problem.terms();
+  std::vector<std::size_t> terms, responses(problem.responses());
+  std::iota(responses.begin(), responses.end(), 0);
+  for (std::size_t k = 0; k < problem.terms(); ++k) {
     const auto is_zero = [&](const ConvexSolution& solution) { return solution.theta[k] == 0; };
-    if (is_term && std::ranges::all_of(solutions, is_zero)) continue;
-    columns.push_back(k);
-    kept.roundoff.push_back(problem.roundoff[k]);
-    if (is_term) kept.ridge.push_back(problem.ridge[k]);
+    if (!std::ranges::all_of(solutions, is_zero)) terms.push_back(k);
   }
-  kept.gram = problem.gram.gather(columns);
+  const Problem kept = problem.part(terms, responses);
   return Fit(kept).spread().digits;
 }
 
-void solve_convex(Model& model, const ModelProblem& posed, const ConvexPenalty& penalty) {
-  const std::vector<ConvexSolution> solutions = minimize_convex(posed.problem, penalty, posed.scale);
+std::vector<ConvexSolution> thresholded(const Model& model, const ModelProblem& posed) {
+  // The threshold holds for an intercept too, which is in the units of the response.
+  std::vector<double> scale = posed.scale;
+  std::ranges::replace(scale, 0.0, 1.0);
+  return thresholded_least_squares(posed.problem, model.tuning.threshold, scale);
+}
+
+/// The rank of the whole problem does not bear on these fits, so it is never factored.
+void solve_components(Model& model, const ModelProblem& posed) {
+  const Thetas thetas = component_fits(posed, model.tuning, std::span(&model.tuning.components, 1)).front();
+  model.estimates.df = model.estimates.condition = no_value;
+  const std::vector<std::string> names = model.responses();
+  for (std::size_t k = 0; k < thetas.size(); ++k) {
+    const DoubleDouble squares = posed.problem.residual_squares(thetas[k], k);
+    model.estimates.responses.push_back(
+        assess(model, posed.problem, thetas[k], squares, k, names[k], no_value));
+  }
+  // The components may be as uncertain as the least certain term.
+  const Layout layout = model.layout();
+  for (const std::size_t& column : layout.model_columns()) {
+    const double squares = column_moments(model, std::span(&column, 1)).centred_squares.hi;
+    if (squares > 0)
+      model.estimates.digits =
+          std::clamp(2 - std::log10(model.roundoff[column] / squares), 0.0, model.estimates.digits);
+  }
+}
+
+void solve_penalised(Model& model, const ModelProblem& posed, const ConvexPenalty& penalty) {
+  const std::vector<ConvexSolution> solutions = penalty.name == "threshold"
+                                                    ? thresholded(model, posed)
+                                                    : minimize_convex(posed.problem, penalty, posed.scale);
   for (std::size_t k = 0; k < solutions.size(); ++k) {
     const ConvexSolution& solution = solutions[k];
     const WideVector theta(solution.theta);
@@ -172,7 +199,8 @@ void solve_convex(Model& model, const ModelProblem& posed, const ConvexPenalty& 
 
 /// True if the estimates follow from the state alone, and nothing else in the model goes with them.
 bool can_wait(const Model& model) {
-  return !model.iteration && !model.robust && !model.privacy && !model.flow && !model.tuning.convex();
+  return !model.iteration && !model.robust && !model.privacy && !model.flow &&
+         !model.tuning.has_other_penalty();
 }
 
 /// True if the errors are worth putting off, and no warning depends on them.
@@ -182,36 +210,40 @@ bool errors_can_wait(const Model& model, const Fit& fit, std::size_t terms) {
          fit.least_digits().value_or(0) >= few_digits(model);
 }
 
+Estimates blank_estimates(const Model& model, const Problem& problem) {
+  return {
+      .terms = model.layout().terms(),
+      .ridge = problem.ridge,
+      .prior = model.tuning.response_priors.empty() ? problem.prior : std::vector(problem.terms(), no_value)};
+}
+
 void solve_with(Model& model, const ConvexPenalty* custom, SolveFor wanted) {
   if (wanted == SolveFor::nothing && model.state.size() >= wide_columns && can_wait(model)) {
     // Posing the problem finds any list that no longer fits the terms.
-    Problem problem = model_problem(model).problem;
-    model.estimates = {.terms = model.layout().terms(),
-                       .ridge = std::move(problem.ridge),
-                       .prior = std::move(problem.prior),
-                       .solved_for = SolveFor::nothing};
+    model.estimates = blank_estimates(model, model_problem(model).problem);
+    model.estimates.solved_for = SolveFor::nothing;
     return;
   }
   choose_ridge(model);
   const ModelProblem posed = model_problem(model);
   const Problem& problem = posed.problem;
   const Layout layout = model.layout();
+  model.estimates = blank_estimates(model, problem);
+  if (model.tuning.components > 0) return solve_components(model, posed);
   const Fit fit(problem);
   const bool waits = wanted != SolveFor::all && errors_can_wait(model, fit, problem.terms());
-  const bool has_ridge = std::ranges::any_of(problem.ridge, [](double gamma) { return gamma > 0; });
+  const bool has_ridge = model.estimates.has_ridge();
   const Fit::Spread spread = waits ? Fit::Spread{std::vector(problem.terms(), no_value),
                                                  has_ridge ? no_value : static_cast<double>(fit.rank()),
                                                  no_value, fit.least_digits().value_or(0)}
                                    : fit.spread();
-  model.estimates = {.terms = layout.terms(),
-                     .ridge = problem.ridge,
-                     .prior = problem.prior,
-                     .df = spread.df,
-                     .condition = spread.condition,
-                     .digits = spread.digits,
-                     .solved_for = waits ? SolveFor::coefficients : SolveFor::all};
-  if (custom != nullptr) return solve_convex(model, posed, *custom);
-  if (model.tuning.convex()) return solve_convex(model, posed, model.tuning.convex_penalty(layout));
+  model.estimates.df = spread.df;
+  model.estimates.condition = spread.condition;
+  model.estimates.digits = spread.digits;
+  if (waits) model.estimates.solved_for = SolveFor::coefficients;
+  if (custom != nullptr) return solve_penalised(model, posed, *custom);
+  if (model.tuning.has_other_penalty())
+    return solve_penalised(model, posed, model.tuning.convex_penalty(layout));
 
   const std::vector<std::string> names = model.responses();
   for (std::size_t k = 0; k < std::min(problem.responses(), names.size()); ++k) {
@@ -284,6 +316,8 @@ ModelProblem plain_problem(const Model& model) {
   Problem& problem = posed.problem;
   problem.ridge.resize(n);
   problem.prior.resize(n);
+  if (!tuning.response_priors.empty())
+    problem.prior = tuning.response_priors.arranged(layout.terms(), layout.responses()).by_columns();
   for (const std::size_t column : layout.model_columns())
     problem.roundoff.push_back(model.roundoff[column] + underflow_roundoff);
   if (tuning.standardize) {
@@ -295,6 +329,14 @@ ModelProblem plain_problem(const Model& model) {
   const std::vector<double> shape = posed.ridge_shape();
   for (std::size_t k = 0; k < n; ++k) problem.ridge[k] *= shape[k];
   return posed;
+}
+
+std::vector<Thetas> component_fits(const ModelProblem& posed, const Tuning& tuning,
+                                   std::span<const std::size_t> counts) {
+  Problem problem = posed.problem;
+  problem.prior.assign(problem.terms(), 0);
+  return (tuning.penalty == "pls" ? partial_least_squares : principal_component_fits)(
+      problem, posed.ridge_shape(), counts);
 }
 
 void choose_ridge(Model& model) {

@@ -3,7 +3,7 @@
 #include <string>
 #include <vector>
 
-#include "core/solve/problem.h"
+#include "core/solve/components.h"
 #include "model/model.h"
 
 namespace fedric {
@@ -26,6 +26,10 @@ ModelProblem plain_problem(const Model& model);
 
 /// The rounding error of a column in the state that the estimates solve: the working state, if there is one.
 double working_roundoff(const Model& model, std::size_t column);
+
+/// The solutions under the --pls or --pcr of `tuning`, for each of some rising numbers of components.
+std::vector<Thetas> component_fits(const ModelProblem& posed, const Tuning& tuning,
+                                   std::span<const std::size_t> counts);
 
 /// Chooses the ridge again, if it is automatic.
 void choose_ridge(Model& model);

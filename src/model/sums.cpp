@@ -12,6 +12,8 @@ void Sums::add(const Sums& other, const SumWeight& sum_weight) {
   rows += other.rows;
   dropped += other.dropped;
   fingerprint += other.fingerprint;
+  folds.resize(std::max(folds.size(), other.folds.size()));
+  for (std::size_t k = 0; k < other.folds.size(); ++k) folds[k].add(other.folds[k], sum_weight);
 }
 
 }  // namespace fedric

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <vector>
 
 #include "basis/layout.h"
 #include "core/gram/named_segment.h"
@@ -32,6 +33,8 @@ struct Sums {
   /// Rows left out for a missing value or a zero weight.
   std::int64_t dropped = 0;
   std::uint64_t fingerprint = 0;
+  /// For cross-validation: the segment and the levels of each fold, with its number of rows as its one value.
+  std::vector<Sums> folds;
 
   void add(const Sums& other, const SumWeight& sum_weight = {1, 1});
 };

@@ -6,6 +6,7 @@
 #include "node/disclosure/gate.h"
 #include "node/passes/gram_pass.h"
 #include "node/passes/pass_table.h"
+#include "node/passes/site_fold_pass.h"
 #include "support/pages.h"
 #include "support/text.h"
 #include "support/threads.h"
@@ -17,11 +18,12 @@ namespace {
 constexpr std::size_t kept_bytes = std::size_t{1} << 30;
 
 /// A rank holds its own sums and some rows. Rank 0 also holds the total, and then its factor or its file.
-void check_memory(const Basis& basis) {
+void check_memory(const Basis& basis, std::size_t folds) {
   const std::size_t columns = basis.numeric_keys().size();
   const std::string lack =
-      lack_of_memory(2 * Segment::row_start(columns) * sizeof(DoubleDouble),
-                     "a model of " + counted(columns - 1 - basis.responses().size(), "term"));
+      lack_of_memory((2 + folds) * Segment::row_start(columns) * sizeof(DoubleDouble),
+                     "a model of " + counted(columns - 1 - basis.responses().size(), "term") +
+                         (folds > 0 ? " in " + counted(folds, "fold") : ""));
   if (!lack.empty()) refuse("{}", lack);
 }
 
@@ -98,11 +100,15 @@ Answers<PassReport> Node::run(const Basis& basis, const PassRequest& pass, const
        !(options_.owner && find_pass(pass.name, spec).output == PassOutput::part)))
     fail("rank 0 sent orders that do not fit its plan");
   sums_ = {};
-  if (pass.name == GramPass::name && !std::exchange(has_checked_memory_, true)) check_memory(basis);
+  folds_.clear();
+  if (pass.name == GramPass::name && !std::exchange(has_checked_memory_, true))
+    check_memory(basis, job_.folds);
   const AlignedArray::Recycling recycling;
   weights_.assign(gates_.size(), std::nullopt);
   Answers<PassReport> answers(gates_.size());
   std::size_t room = kept_bytes, none = 0;
+  const bool is_read_twice =
+      pass.name == GramPass::name && std::ranges::count(job_.passes, SiteFoldPass::name) > 0;
   std::vector<PassRunner> decoded(std::max<std::size_t>(options_.threads, 1));
   std::vector<Cleared<Sums>> parts(gates_.size());
   const auto work = [&](std::size_t k, std::size_t thread) {
@@ -111,7 +117,7 @@ Answers<PassReport> Node::run(const Basis& basis, const PassRequest& pass, const
   const std::size_t expansion = 1 + basis.numeric_keys().size() / (basis.variables().size() + 1);
   for_each_site(tasks, expansion, work, [&](std::size_t k) {
     answers[k] = checked(*gates_[k], std::move(answers[k]), skip_failed_);
-    gates_[k]->keep_within(tasks[k].sum_weight ? none : room);
+    gates_[k]->keep_within(tasks[k].sum_weight && !is_read_twice ? none : room);
     if (answers[k]->fault) return;
     weights_[k] = tasks[k].sum_weight;
     try {
@@ -120,7 +126,14 @@ Answers<PassReport> Node::run(const Basis& basis, const PassRequest& pass, const
       Fault::of(error).at_site(gates_[k]->name()).raise();
     }
   });
+  for (std::size_t k = 0; k < job_.folds && pass.name == GramPass::name; ++k)
+    folds_.emplace_back(Gate::take_fold(sums_, k));
   return answers;
+}
+
+void Node::select_fold(std::size_t fold) {
+  if (fold >= folds_.size()) fail("rank 0 asked for a fold that its job does not have");
+  if (folds_[fold]) sums_ = *std::exchange(folds_[fold], std::nullopt);
 }
 
 void Node::arrange_sums(const Layout& layout) { Gate::arrange(sums_, layout); }

@@ -41,6 +41,8 @@ class Node {
   /// Puts their columns in this order, so that a round need not copy them to do it.
   void arrange_sums(const Layout& layout);
   void drop_sums() { sums_ = {}; }
+  /// Makes `sums` those of one fold of the job's first pass, and frees the fold before.
+  void select_fold(std::size_t fold);
 
   /// Moves the literal state through the rows of the last pass. The result is empty if none of them moves it.
   Cleared<Outcome<RiccatiState>> integrate(const Layout& layout, const IntegratorOptions& options,
@@ -61,6 +63,8 @@ class Node {
   /// Of each site in the last pass; none if it failed.
   std::vector<std::optional<SumWeight>> weights_;
   Cleared<Sums> sums_;
+  /// Each fold of the last pass, until it is selected.
+  std::vector<std::optional<Cleared<Sums>>> folds_;
 };
 
 }  // namespace fedric

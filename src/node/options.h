@@ -40,6 +40,8 @@ struct JobDescription {
   std::optional<Noise> noise;
   /// Set if it is an analysis of a plan.
   std::optional<PlanPart> plan;
+  /// If not 0, the first pass also sums so many folds of the rows, each by itself.
+  std::uint32_t folds = 0;
 
   bool is_pooled() const { return plan && plan->is_pooled; }
 };
@@ -87,6 +89,7 @@ void visit_fields(Is<JobDescription> auto& m, auto&& f) {
   visit_each(f, m.command, m.spec, m.settled, m.passes);
   f(Field("", 2), m.noise);
   f(Field("", 2), m.plan);
+  f(Field("", 2), m.folds);
 }
 
 }  // namespace fedric

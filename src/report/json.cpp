@@ -73,7 +73,8 @@ Json response_json(const Model& model, const Facts& facts, std::size_t index, do
             {"residual_sd", response.residual_sd},
             {"r2", response.r2},
             {"loss", response.loss}};
-  if (model.tuning.convex()) {
+  if (!model.tuning.response_priors.empty()) json["prior"] = model.prior_of(index);
+  if (model.tuning.has_other_penalty()) {
     json["converged"] = response.converged;
     json["iterations"] = response.iterations;
   } else if (shrunk) {
@@ -223,13 +224,22 @@ std::string model_json(const Model& model, bool state, const Comparison* compari
             {"ridge", estimates.ridge},
             {"prior", estimates.prior},
             {"penalty", model.tuning.penalty == "none" ? Json() : Json(model.tuning.penalty)},
-            {"strength", model.tuning.penalty == "none" ? no_value : model.tuning.strength},
+            {"strength",
+             model.tuning.penalty == "none" || !model.tuning.is_convex() ? no_value : model.tuning.strength},
             {"operator", model.linear_operator},
             {"df", estimates.df},
             {"condition", estimates.condition},
             {"responses", Json::array()}};
   for (std::size_t k = 0; k < estimates.responses.size(); ++k)
     json["responses"].push_back(response_json(model, facts, k, level));
+  if (model.tuning.components > 0) json["components"] = model.tuning.components;
+  if (model.tuning.threshold > 0) json["threshold"] = model.tuning.threshold;
+  if (const std::optional<CrossValidation>& curve = model.cross_validation) {
+    json["cross_validation"] = {{"folds", curve->folds},
+                                {"by_site", curve->by_site},
+                                {model.tuning.components > 0 ? "components" : "ridge", curve->candidates},
+                                {"rmse", curve->rmse}};
+  }
   add_method(json, model, facts);
   json["calibrated"] = Json::object();
   for (const auto& [input, range] : model.calibrated) json["calibrated"][input] = {range.from, range.to};

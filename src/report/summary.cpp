@@ -90,16 +90,32 @@ std::string figures_part(const FigureTable& table) {
   return table.title.empty() ? text_table(rows) : table.title + ":\n" + text_table(rows) + '\n';
 }
 
-std::string ridge_part(const Model& model, const ResponseEstimate& response, std::optional<double> level) {
+std::string ridge_part(const Model& model, std::size_t index, std::optional<double> level) {
   const Estimates& estimates = model.estimates;
+  const ResponseEstimate& response = estimates.responses[index];
+  const std::vector<double> prior = model.prior_of(index);
   std::vector<Cells> rows{{"", "Estimate", "Posterior SD", "Ridge", "Prior"}};
   for (std::size_t k = 0; k < response.coef.size(); ++k) {
     rows.push_back({estimates.terms[k], rounded(response.coef[k], digits_of_estimate(model, response, k)),
-                    rounded(response.deviation[k]), rounded(estimates.ridge[k]), rounded(estimates.prior[k]),
+                    rounded(response.deviation[k]), rounded(estimates.ridge[k]), rounded(prior[k]),
                     std::isnan(response.coef[k]) ? "aliased" : ""});
   }
   add_intervals(rows, model, response, level);
   return text_table(rows, level ? "lrrrrrrl" : "lrrrrl");
+}
+
+/// The held-out errors near the best.
+std::string cross_validation_part(const Model& model) {
+  if (!model.cross_validation) return "";
+  constexpr std::size_t neighbours = 6;
+  const CrossValidation& curve = *model.cross_validation;
+  const bool counts = model.tuning.components > 0;
+  const std::size_t best = curve.best(counts);
+  std::vector<Cells> rows{{counts ? "Components" : "Ridge", "Held-out RMSE"}};
+  for (std::size_t k = best - std::min(best, neighbours);
+       k < std::min(curve.rmse.size(), best + neighbours + 1); ++k)
+    rows.push_back({rounded(curve.candidates[k]), rounded(curve.rmse[k]), k == best ? "chosen" : ""});
+  return "Cross-validation:\n" + text_table(rows, "rrl") + '\n';
 }
 
 std::string guarantee_part(const Model& model) {
@@ -123,9 +139,9 @@ std::string response_part(const Model& model, const Facts& facts, std::size_t in
   const ResponseEstimate& response = model.estimates.responses[index];
   const std::string whose = model.estimates.responses.size() > 1 ? " for " + printable(response.name) : "";
   std::string text = "\nCoefficients" + whose + ":\n";
-  const bool lacks_errors = model.tuning.convex() || (model.privacy && !has_tests(model));
+  const bool lacks_errors = model.tuning.has_other_penalty() || (model.privacy && !has_tests(model));
   text += lacks_errors                  ? estimates_table(model, {&response, 1}, "Estimate")
-          : model.estimates.has_ridge() ? ridge_part(model, response, level)
+          : model.estimates.has_ridge() ? ridge_part(model, index, level)
                                         : tests_part(model, response, level);
   std::string below = ratios_part(model, response, facts.ratio, level.value_or(0.95));
   if (index + 1 == facts.responses.size()) {
@@ -247,12 +263,23 @@ std::string site_description(const Site& site) {
 std::string penalty_description(const Model& model) {
   const Tuning& tuning = model.tuning;
   Cells parts;
+  std::string how = tuning.auto_ridge ? " (by generalised cross-validation)" : "";
+  if (const std::optional<CrossValidation>& curve = model.cross_validation)
+    how = fmt::format(" (by cross-validation over {}, held-out RMSE {})",
+                      counted(curve->folds, curve->by_site ? "site" : "fold"),
+                      rounded(std::ranges::min(curve->rmse), 4));
   if (model.estimates.has_ridge()) {
-    const char* const how = tuning.auto_ridge ? " (by generalised cross-validation)" : "";
     parts.push_back(tuning.ridge.all ? "ridge " + rounded(*tuning.ridge.all) + how : "a ridge for each term");
   }
   if (tuning.penalty == "bounds" || tuning.penalty == "nonnegative") {
     parts.push_back(tuning.penalty);
+  } else if (tuning.components > 0) {
+    parts.push_back((tuning.penalty == "pls"
+                         ? "partial least squares with " + counted(tuning.components, "component")
+                         : counted(tuning.components, "principal component")) +
+                    how);
+  } else if (tuning.threshold > 0) {
+    parts.push_back("threshold " + rounded(tuning.threshold));
   } else if (tuning.penalty != "none") {
     parts.push_back(fmt::format("{} at strength {}", tuning.penalty, rounded(tuning.strength)));
   }
@@ -261,7 +288,7 @@ std::string penalty_description(const Model& model) {
   if (!tuning.linear.empty()) parts.emplace_back("a linear term");
   if (parts.empty()) return "";
   if (tuning.standardize) parts.emplace_back("on the standardised scale");
-  if (model.basis.has_intercept())
+  if (model.basis.has_intercept() && tuning.threshold == 0)
     parts.emplace_back(tuning.penalize_intercept ? "intercept included" : "intercept free");
   return join(parts);
 }
@@ -304,8 +331,8 @@ std::string summary(const Model& model, const SummaryOptions& options) {
     text += response_part(model, facts, k, options.level);
   if (!has_errors) {
     text += "\nCoefficients:\n" + estimates_table(model, estimates.responses) + '\n' + facts.caveat + '\n';
-  } else if (model.tuning.convex()) {
-    text += "\nEquations:\n" + equations(model);
+  } else if (model.tuning.has_other_penalty()) {
+    if (model.tuning.components == 0) text += "\nEquations:\n" + equations(model);
     text += "\nThe penalty chose and shrank these estimates, so standard errors, t and p do not apply.\n";
   } else if (model.privacy && !has_tests(model)) {
     text += estimates.has_ridge() ? "\nNo standard error is valid under both noise and a ridge.\n"
@@ -317,8 +344,10 @@ std::string summary(const Model& model, const SummaryOptions& options) {
   } else if (estimates.responses.size() > 1) {
     text += '\n';
   }
-  text += fmt::format("Condition estimate: {} (columns scaled to unit length)\n\n",
-                      rounded(estimates.condition, 3));
+  if (model.tuning.components == 0)
+    text += fmt::format("Condition estimate: {} (columns scaled to unit length)\n",
+                        rounded(estimates.condition, 3));
+  text += '\n' + cross_validation_part(model);
   if (model.privacy)
     text += fmt::format("With noise of deviation {:.0f} in the count, ",
                         std::ceil(model.privacy->rows_deviation()));

@@ -48,6 +48,7 @@ struct Description {
   CalibratedRanges calibrated;
   /// The two halves of Model::input_sums.
   std::vector<double> input_sums, input_sums_lo;
+  std::optional<CrossValidation> cross_validation;
 };
 
 void visit_fields(Is<Description> auto& description, auto&& f) {
@@ -73,6 +74,7 @@ void visit_fields(Is<Description> auto& description, auto&& f) {
   f(Field("calibrated", 3), description.calibrated);
   f(Field("input_sums", 3), description.input_sums);
   f(Field("input_sums_lo", 3), description.input_sums_lo);
+  f(Field("cross_validation", 3), description.cross_validation);
 }
 
 bool has_newer_syntax(const Syntax& syntax, bool in_call) {
@@ -132,6 +134,13 @@ void check_consistency(const Model& model) {
   for (const ResponseEstimate& response : estimates.responses) {
     demand(response.coef.size() == n && response.deviation.size() == n, "estimates");
   }
+  const Tuning& tuning = model.tuning;
+  demand(tuning.response_priors.has_its_shape() && finite(tuning.response_priors.values) &&
+             (tuning.components > 0) == (tuning.penalty == "pls" || tuning.penalty == "pcr") &&
+             (tuning.threshold > 0) == (tuning.penalty == "threshold"),
+         "penalties");
+  if (const std::optional<CrossValidation>& curve = model.cross_validation)
+    demand(!curve->rmse.empty() && curve->rmse.size() == curve->candidates.size(), "held-out errors");
   std::int64_t rows = model.ledger.pooled_rows.value_or(0);
   demand(rows >= 0 && rows <= most_rows, "row counts");
   for (const Site& site : model.ledger.sites) {
@@ -262,6 +271,7 @@ Model read_model(ArchiveReader& archive, int version) {
   model.class_values = std::move(description.class_values);
   model.uncertainty = std::move(description.uncertainty);
   declare_ranges(model, description.calibrated);
+  model.cross_validation = std::move(description.cross_validation);
   model.input_sums.hi = std::move(description.input_sums);
   model.input_sums.lo = std::move(description.input_sums_lo);
   model.privacy = std::move(description.privacy);
@@ -330,7 +340,8 @@ ArchiveImage archive_image(const Model& model) {
                                                                    model.uncertainty,
                                                                    model.calibrated,
                                                                    model.input_sums.hi,
-                                                                   model.input_sums.lo},
+                                                                   model.input_sums.lo,
+                                                                   model.cross_validation},
                                                        &version);
   ArchiveWriter archive(model_format, version, model.state.size() >= wide_columns);
   archive.put("description", std::span(&description, 1));

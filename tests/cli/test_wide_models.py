@@ -9,44 +9,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-
-TERMS = 300
-
-
-def features(rows, terms=TERMS, seed=0):
-    random = np.random.default_rng(seed)
-    x = np.maximum(random.standard_normal((rows, 40)) @ np.random.default_rng(1).standard_normal((40, terms)), 0)
-    return x, x[:, :5].sum(axis=1) + random.standard_normal(rows)
-
-
-def write(name, x, y, **more):
-    with h5py.File(name, "w") as file:
-        file.update({"X": x, "y": y, **more})
-    return name
-
-
-def split(x, y, count, **more):
-    parts = np.array_split(np.arange(len(y)), count)
-    return [write(f"s{k}.h5", x[part], y[part], **{name: more[name][part] for name in more})
-            for k, part in enumerate(parts)]
-
-
-def coefficients(model):
-    with h5py.File(model) as file:
-        return file["coef"][:]
-
-
-def least_squares(design, y, weights=None, ridge=0):
-    """By NumPy's singular value decomposition. The first column is not penalised."""
-    root = np.ones(len(y)) if weights is None else np.sqrt(weights)
-    damping = math.sqrt(ridge) * np.eye(design.shape[1])[1:]
-    rows = np.vstack([design * root[:, None], damping])
-    sides = np.vstack([y.reshape(len(y), -1) * root[:, None], np.zeros((len(damping), y[0].size))])
-    return np.linalg.lstsq(rows, sides, rcond=None)[0]
-
-
-def with_ones(x):
-    return np.c_[np.ones(len(x)), x]
+from wide import TERMS, coefficients, features, least_squares, split, with_ones, write
 
 
 @pytest.mark.parametrize("sites, ranks", [(1, None), (3, 3), (200, None), (40, 2)])
@@ -56,7 +19,8 @@ def test_any_split_gives_the_same_coefficients_and_errors(fedric, sites, ranks):
     theta = least_squares(with_ones(x), y)[:, 0]
     variance = ((y - with_ones(x) @ theta) ** 2).sum() / (len(y) - len(theta))
     assert fit["coef"] == pytest.approx(theta, abs=1e-12)
-    assert fit["stderr"] == pytest.approx(np.sqrt(variance * (np.linalg.pinv(with_ones(x)) ** 2).sum(axis=1)), rel=1e-10)
+    diagonal = (np.linalg.pinv(with_ones(x)) ** 2).sum(axis=1)
+    assert fit["stderr"] == pytest.approx(np.sqrt(variance * diagonal), rel=1e-10)
     fedric("train", write("all.h5", x, y), "--formula", "y ~ .", "-o", "all-model.h5", "--threads", 1)
     assert coefficients("m.h5") == pytest.approx(coefficients("all-model.h5"), rel=4e-16, abs=0)
 
@@ -120,8 +84,8 @@ def test_aliased_terms_are_those_of_a_narrow_model(fedric):
     x, y = features(900)
     x[:, 17] = 0
     for aliased in ([18], [18, 201]):
-        coef = np.array(fedric.json("train", write("a.h5", x, y), "--formula", "y ~ .", "-o", "m.h5")["responses"][0]["coef"],
-                        float)
+        fit = fedric.json("train", write("a.h5", x, y), "--formula", "y ~ .", "-o", "m.h5")
+        coef = np.array(fit["responses"][0]["coef"], float)
         assert list(np.flatnonzero(np.isnan(coef))) == aliased
         assert np.delete(coef, aliased) == pytest.approx(least_squares(np.delete(with_ones(x), aliased, 1), y)[:, 0],
                                                          abs=1e-11)
@@ -165,7 +129,8 @@ def test_intervals_keep_their_digits_at_any_condition(fedric, mean):
 def test_a_model_too_large_for_the_memory_is_refused_with_what_it_needs(fedric):
     Path("a.csv").write_text("x,y\n1,2\n")
     result = subprocess.run(fedric.command("train", "a.csv", "--formula", "y ~ rff(x, 32766)", "-o", "m.h5"), text=True,
-                            capture_output=True, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (4 << 30,) * 2))
+                            capture_output=True,
+                            preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (4 << 30,) * 2))
     assert result.returncode == 2 and "32767 terms needs 17.2 GB of memory" in result.stderr
     assert "limit of 32767" in fedric.refuses("train", "a.csv", "--formula", "y ~ rff(x, 32767)", "-o", "m.h5")
 
@@ -187,7 +152,8 @@ def test_random_relu_is_the_positive_part_of_fixed_normal_draws(fedric, count):
     random = np.random.default_rng(3)
     x, y = random.standard_normal((1003, 9)), random.standard_normal(1003)
     shards = split(x, y, 3)
-    fit = fedric.json("train", *shards, "--formula", f"y ~ random_relu(., n={count}, seed=5)", "--ridge", 1, "-o", "m.h5")
+    fit = fedric.json("train", *shards, "--formula", f"y ~ random_relu(., n={count}, seed=5)", "--ridge", 1,
+                      "-o", "m.h5")
     design = with_ones(np.maximum(x @ normal_draws(5, 9 * count).reshape(count, 9).T, 0))
     assert fit["terms"][1] == "random_relu(.)[1]"
     assert coefficients("m.h5") == pytest.approx(least_squares(design, y, ridge=1), abs=1e-11)
@@ -213,7 +179,7 @@ def test_a_matrix_stands_for_its_columns(fedric, whole, spelt):
     fit = fedric.json("add", "m.h5", shards[1])
     expected = fedric.json("train", *shards, "--formula", spelt, "-o", "spelt.h5", ranks=2)
     assert fit["terms"] == expected["terms"] or fit["terms"][1] == "random_relu(X, g)[1]"
-    assert [response["name"] for response in fit["responses"]] == [response["name"] for response in expected["responses"]]
+    assert [one["name"] for one in fit["responses"]] == [one["name"] for one in expected["responses"]]
     assert coefficients("m.h5") == pytest.approx(coefficients("spelt.h5"), rel=1e-15)
     fedric("train", *shards, "--formula", whole, "-o", "ranks.h5", ranks=2)
     assert fedric("predict", "ranks.h5", shards[0]).stdout == fedric("predict", "spelt.h5", shards[0]).stdout

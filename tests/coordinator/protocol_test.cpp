@@ -144,7 +144,7 @@ TEST(Messages, AnswersHoldOnlyWhatAGateCleared) {
 
 Message sample_message() {
   ScorePass pass;
-  pass.levels["g"]["p"] = {"P", 3};
+  pass.whole.levels["g"]["p"] = {"P", 3};
   return PassOrder{
       .basis = BasisSpec{.formula = "y ~ x", .dot = {"a", "b"}, .networks = {{"n", {{{1, 2}, {3}, "tanh"}}}}},
       .pass = PassRequest::of(pass),
@@ -156,7 +156,7 @@ TEST(Messages, ReadBackAsWritten) {
   const auto original = std::get<PassOrder>(sample_message());
   EXPECT_EQ(orders.basis, original.basis);
   EXPECT_EQ(orders.tasks, original.tasks);
-  EXPECT_EQ(from_bytes<ScorePass>(orders.pass.body).levels.at("g").at("p").rows, 3);
+  EXPECT_EQ(from_bytes<ScorePass>(orders.pass.body).whole.levels.at("g").at("p").rows, 3);
 }
 
 TEST(Messages, DamageIsAnErrorOrAnotherValidMessage) {

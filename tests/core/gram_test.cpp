@@ -113,7 +113,7 @@ TEST_P(EveryTarget, BlocksOfRowsKeepTheirBoundOnRepeatedValues) {
   constexpr std::size_t columns = 60, rows = 6000;
   Sample sample(columns, rows);
   for (std::size_t j = 0; j < columns; ++j)
-    std::ranges::fill(sample.values[j], 1 + std::fmod(std::sqrt(j + 2.5), 1));
+    std::ranges::fill(sample.values[j], 1 + std::fmod(std::sqrt(static_cast<double>(j) + 2.5), 1));
   for (const Precision precision : {Precision::extended, Precision::plain}) {
     Segment gram(columns);
     add_blocks(blocks_of(sample, false, block_depth, precision), gram);

@@ -175,8 +175,8 @@ TEST_F(Lqr, SolvesRidgeRegressionAsAControlProblem) {
   const LqrValue value = LqrSolution(problem).value();
   const WideVector theta = Cholesky(regression.gram, regression.ridge).solve(regression.right_side(0));
   for (int k = 0; k < 4; ++k) EXPECT_NEAR(value.gradient(x)(k), theta.hi[k], 1e-13);
-  const double loss = (regression.residual_squares(theta, 0) + regression.ridge_squares(theta)).hi / 2;
-  EXPECT_NEAR(regression.ridge_squares(WideVector(4)).hi / 2 - value(x), loss, 1e-12);
+  const double loss = (regression.residual_squares(theta, 0) + regression.ridge_squares(theta, 0)).hi / 2;
+  EXPECT_NEAR(regression.ridge_squares(WideVector(4), 0).hi / 2 - value(x), loss, 1e-12);
 }
 
 TEST_F(Lqr, FindsAFiniteEscapeTime) {

@@ -17,7 +17,7 @@ PathPoint direct_point(Problem problem, const std::vector<double>& shape, double
     const WideVector theta = factor.solve(problem.right_side(y));
     point.coef.push_back(theta.hi);
     point.fit += problem.residual_squares(theta, y).hi / 2;
-    point.penalty += problem.ridge_squares(theta).hi / ridge / 2;
+    point.penalty += problem.ridge_squares(theta, y).hi / ridge / 2;
   }
   DoubleDouble df;
   for (std::size_t k = 0; k < shape.size(); ++k) {

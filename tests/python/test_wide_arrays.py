@@ -36,7 +36,8 @@ def test_changes_wait_for_a_result_and_then_equal_a_fresh_fit(rows):
     fresh = fedric.train(sites, "y ~ .")
     assert pickle.loads(pickle.dumps(model)).coef == pytest.approx(fresh.coef, rel=4e-16, abs=0)
     assert model.stderr == pytest.approx(fresh.stderr, rel=1e-10)
-    assert model.tune(ridge=0).predict(x[:3], interval=0.9).values == pytest.approx(fresh.predict(x[:3], interval=0.9).values)
+    intervals = model.tune(ridge=0).predict(x[:3], interval=0.9).values
+    assert intervals == pytest.approx(fresh.predict(x[:3], interval=0.9).values)
 
 
 def test_the_warnings_of_a_change_come_once_with_its_result(rows):
@@ -48,3 +49,23 @@ def test_the_warnings_of_a_change_come_once_with_its_result(rows):
         assert not caught
         assert np.isnan(model.coef).sum() == np.isnan(model.coef).sum() == 101
     assert ["aliased" in str(warning.message) for warning in caught] == [True]
+
+
+def test_a_prior_may_be_a_matrix_or_a_model(rows):
+    x, y = rows
+    whole = fedric.train({"a": (x, y)}, "C(y) ~ .", ridge="cv", folds=3)
+    assert whole.to_dict()["cross_validation"]["folds"] == 3
+    for prior in (whole.coef, whole):
+        own = fedric.train({"b": (x[:50], y[:50])}, "C(y) ~ .", ridge=1e20, prior=prior)
+        assert own.coef[1:] == pytest.approx(whole.coef[1:], rel=1e-9)
+    with pytest.raises(fedric.InputError, match="3 rows of 301 values"):
+        own.tune(prior=whole.coef.T)
+
+
+def test_tune_takes_a_smaller_formula_and_components(rows):
+    x, y = rows
+    model = fedric.train({"a": (x[:500], y[:500]), "b": (x[500:], y[500:])}, "y ~ .").tune("~ x7 + x2 + x9", pls=2)
+    fresh = fedric.train({"a": (x[:500], y[:500])}, "y ~ x7 + x2 + x9", pls=2)
+    assert model.forget({"b": (x[500:], y[500:])}).coef == pytest.approx(fresh.coef, rel=1e-13)
+    assert model.predict(x[:3]).values == pytest.approx(fresh.predict(x[:3]).values)
+    assert model.export("csv").splitlines()[2].startswith("x7,")

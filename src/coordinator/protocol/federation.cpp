@@ -333,14 +333,14 @@ bool Federation::send_pass_orders() {
   return !asked.empty();
 }
 
-Sums Federation::sum(const SumShape& shape, const LevelTable& known) {
+Sums Federation::sum(const SumShape& shape, const LevelTable& known, std::uint32_t fold) {
   if (is_pooled() && !pooled_rows_) {
     LevelTable levels = known;
     for (const Member* member : members()) merge_levels(levels, member->report.levels, 0);
     count_pooled_rows(levels);
     return sum(shape, levels);
   }
-  RoundOrder order{shape};
+  RoundOrder order{.shape = shape, .fold = fold};
   if (shape.segment) merge_levels(order.levels, known, 0);
   std::int64_t rows = 0;
   for (const Member* member : members()) {

@@ -83,8 +83,8 @@ class Federation {
 
   /// One round of secure aggregation: the sum of the members' results of the last pass, each at its task's
   /// SumWeight. A segment is laid out for the union of the sites' levels and the `known` ones. Under pooled
-  /// rules, the sites add up their counts before the first.
-  Sums sum(const SumShape& shape, const LevelTable& known = {});
+  /// rules, the sites add up their counts before the first. For `fold`, see RoundOrder.
+  Sums sum(const SumShape& shape, const LevelTable& known = {}, std::uint32_t fold = 0);
 
   /// Frees this rank's own part of the last sum.
   void drop_sums();

@@ -32,6 +32,7 @@ void visit_fields(Is<RoundOrder> auto& m, auto&& f) {
   visit_each(f, m.shape, m.levels, m.exponents, m.weights);
   f(Field("", 2), m.diagonal_sign);
   f(Field("", 2), m.is_compact);
+  f(Field("", 2), m.fold);
 }
 void visit_fields(Is<Piece> auto& m, auto&& f) { visit_each(f, m.first, m.words); }
 void visit_fields(Is<FlowOrder> auto& m, auto&& f) { visit_each(f, m.levels); }

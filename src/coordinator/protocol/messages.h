@@ -96,6 +96,8 @@ struct RoundOrder {
   std::int16_t diagonal_sign = 0;
   /// True if the exponents bring every entry of the total within the compact ring.
   bool is_compact = false;
+  /// If not 0, the round sums this fold of the rows, counting from 1. They come in order, after the whole.
+  std::uint32_t fold = 0;
 };
 
 /// Consecutive entries of a partial sum, from entry `first` on.

@@ -57,6 +57,7 @@ Sums Worker::sum(const RoundOrder& order) {
   if (!node_ || !basis_) fail("rank 0 asked for a sum out of turn");
   const ThreadScope scope(threads_, &activity_);
   try {
+    if (order.fold > 0) node_->select_fold(order.fold - 1);
     if (order.shape.segment) node_->arrange_sums(Layout(*basis_, order.levels));
     return run_round(link_, options_.topology, masks_ ? &*masks_ : nullptr, *basis_, order, node_->sums());
   } catch (const InputError& error) {

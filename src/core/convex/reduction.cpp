@@ -41,7 +41,7 @@ Quadratic Quadratic::of(const Problem& problem, std::span<const double> linear) 
   const std::size_t n = problem.terms();
   Quadratic result{.hessian = problem.gram.leading(problem.gram.size())};
   result.hessian.grow(n);
-  double beside_data = problem.ridge_squares(WideVector(n)).hi;
+  double beside_data = 0;
   for (std::size_t k = 0; k < n; ++k) {
     const double squares = std::abs(problem.gram(k, k).hi),
                  roundoff = problem.roundoff.empty() ? 0 : problem.roundoff[k];
@@ -53,7 +53,9 @@ Quadratic Quadratic::of(const Problem& problem, std::span<const double> linear) 
     result.rhs.push_back(problem.right_side(y - n));
     add_scaled(result.rhs.back(), 0, 1, WideVector(linear).view(), n);
     const double roundoff = problem.roundoff.size() > y ? problem.roundoff[y] : 0;
-    result.y_norms.push_back(std::sqrt(std::abs(problem.gram(y, y).hi) + roundoff + beside_data));
+    const double of_prior = problem.ridge_squares(WideVector(n), y - n).hi;
+    result.y_norms.push_back(
+        std::sqrt(std::abs(problem.gram(y, y).hi) + roundoff + (of_prior + beside_data)));
   }
   return result;
 }

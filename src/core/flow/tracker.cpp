@@ -64,7 +64,7 @@ void Tracker::forget() {
     if (deficit_[k] <= ridge_[k] / 4) continue;
     std::ranges::fill(work_, 0.0);
     work_[k] = std::sqrt(deficit_[k]);
-    std::fill_n(&work_[terms_], width_ - terms_, work_[k] * prior_[k]);
+    for (std::size_t y = terms_; y < width_; ++y) work_[y] = work_[k] * prior(k, y - terms_);
     rotate_in(k);
     deficit_[k] = 0;
   }
@@ -100,7 +100,7 @@ std::vector<double> Tracker::theta(std::size_t response) {
   for (std::size_t i = 0; i < terms_; ++i) sum[i] = row(i)[terms_ + response];
   const double size = std::inner_product(sum.begin(), sum.end(), sum.begin(), 0.0);
   solve(sum);
-  for (std::size_t i = 0; i < terms_; ++i) step[i] = sum[i] - prior_[i];
+  for (std::size_t i = 0; i < terms_; ++i) step[i] = sum[i] - prior(i, response);
   for (int iteration = 0; iteration < 40; ++iteration) {
     for (std::size_t i = 0; i < terms_; ++i) step[i] *= -deficit_[i];
     solve_transposed(step);

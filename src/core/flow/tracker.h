@@ -26,6 +26,9 @@ class Tracker {
   void predict(std::span<const double> phi, std::span<double> y);
 
  private:
+  double prior(std::size_t term, std::size_t response) const {
+    return prior_[(prior_.size() > terms_ ? response * terms_ : 0) + term];
+  }
   double* row(std::size_t i) { return factor_.data() + i * width_; }
   void rotate_in(std::size_t first);
   void forget();

@@ -23,6 +23,7 @@ class ColumnBuffer {
 
   double* operator[](std::size_t column) { return pointers_[column]; }
   const double* operator[](std::size_t column) const { return pointers_[column]; }
+  std::size_t stride() const { return stride_; }
   Columns columns() const { return {pointers_.data(), pointers_.size()}; }
 
  private:

@@ -148,7 +148,7 @@ class BlockMultiplier {
       for (std::size_t a = 0; a < sparse.size(); ++a) {
         const DoubleDouble weighted =
             one.factor * two_product(one.block->weight(sparse[a].row), sparse[a].value);
-        for (std::size_t b = a + 1; b-- > 0 && sparse[b].row == sparse[a].row;) {
+        for (std::size_t b = a; b < sparse.size() && sparse[b].row == sparse[a].row; ++b) {
           const auto [j, i] = std::minmax(one.sparse_columns[a], one.sparse_columns[b]);
           total_.set(Segment::row_start(i) + j,
                      total_[Segment::row_start(i) + j] + weighted * sparse[b].value);

@@ -29,7 +29,8 @@ class Averager {
     unscale_.row(0) -= means_.head(terms_).cwiseProduct(scales).transpose();
 
     const Index responses = size - terms_;
-    MatrixXd target = VectorXd::Map(first.prior.data(), terms_).replicate(1, responses);
+    MatrixXd target(terms_, responses);
+    for (Index y = 0; y < responses; ++y) target.col(y) = VectorXd::Map(first.prior_of(y).data(), terms_);
     target.row(0) -= means_.tail(responses).transpose();
     const MatrixXd penalty =
         unscale_.transpose() * VectorXd::Map(first.ridge.data(), terms_).asDiagonal() / rows;

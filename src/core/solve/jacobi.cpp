@@ -1,9 +1,12 @@
 #include "core/solve/jacobi.h"
 
 #include <algorithm>
+#include <atomic>
 #include <limits>
+#include <thread>
 
 #include "support/refuse.h"
+#include "support/threads.h"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "core/solve/jacobi.cpp"
@@ -95,14 +98,20 @@ bool rotate(Column& a, Column& b, std::size_t rows, std::size_t extra_rows) {
 /// Visits every pair, longest columns first, which saves sweeps. False if none needed a rotation.
 bool sweep(std::vector<Column> columns, std::size_t rows, std::size_t extra_rows) {
   std::ranges::sort(columns, std::greater(), &Column::squares);
-  bool rotated = false;
-  for (std::size_t first = 0; first < columns.size(); first += panel) {
-    for (std::size_t j = first + 1; j < columns.size(); ++j) {
+  std::atomic<bool> rotated = false;
+  // A panel takes each column once the panel before is done with it, so the threads change no result.
+  std::vector<std::atomic<std::size_t>> reached((columns.size() + panel - 1) / panel);
+  const auto task = [&](std::size_t index, std::size_t) {
+    const std::size_t first = index * panel;
+    for (std::size_t j = first + 1; j < columns.size(); reached[index] = j++) {
+      while (index > 0 && reached[index - 1] < j) std::this_thread::yield();
       for (std::size_t i = first; i < std::min(j, first + panel); ++i) {
         if (rotate(columns[i], columns[j], rows, extra_rows)) rotated = true;
       }
     }
-  }
+  };
+  parallel_for(reached.size(), task,
+               threads_worth(static_cast<double>(columns.size() * columns.size() * rows) / 8));
   return rotated;
 }
 

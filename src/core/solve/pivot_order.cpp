@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "support/threads.h"
+
 namespace fedric {
 namespace {
 
@@ -24,13 +26,15 @@ struct Candidate {
 void eliminate(const SegmentView& gram, const Candidate& pivot, std::vector<Candidate>& rest) {
   const std::size_t count = pivot.row.size();
   const DoubleDouble inverse = DoubleDouble(1) / sqrt(pivot.residual);
-  for (Candidate& other : rest) {
+  const auto task = [&](std::size_t index, std::size_t) {
+    Candidate& other = rest[index];
     const DoubleDouble entry =
         (gram(other.term, pivot.term) - dot(other.row.view(), pivot.row.view(), count)) * inverse;
     other.row.append(entry);
     other.residual -= entry * entry;
     other.noise += entry.hi * entry.hi * (pivot.noise / pivot.residual.hi);
-  }
+  };
+  parallel_for(rest.size(), task, threads_worth(static_cast<double>(10 * rest.size() * count)));
 }
 
 }  // namespace

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <span>
 #include <vector>
 
 #include "core/gram/segment.h"
@@ -15,20 +16,26 @@ struct Problem {
   std::vector<double> roundoff;
   /// γ, one per term.
   std::vector<double> ridge;
-  /// θ⁰, one per term.
+  /// θ⁰, one per term; or that many for each response in turn.
   std::vector<double> prior;
   /// The number of observations.
   double rows = 0;
 
   std::size_t terms() const { return ridge.size(); }
   std::size_t responses() const { return gram.size() - terms(); }
+  std::span<const double> prior_of(std::size_t response) const {
+    return std::span(prior).subspan(prior.size() > terms() ? response * terms() : 0, terms());
+  }
+
+  /// The problem of only these terms and these responses.
+  Problem part(std::span<const std::size_t> of_terms, std::span<const std::size_t> of_responses) const;
 
   /// b + Γθ⁰.
   WideVector right_side(std::size_t response) const;
   /// Σλ‖Φθ − y‖², never negative.
   DoubleDouble residual_squares(const WideVector& theta, std::size_t response) const;
   /// Σγₖ(θₖ − θ⁰ₖ)².
-  DoubleDouble ridge_squares(const WideVector& theta) const;
+  DoubleDouble ridge_squares(const WideVector& theta, std::size_t response) const;
 };
 
 }  // namespace fedric

@@ -1,10 +1,10 @@
 #pragma once
 
-#include <memory>
+#include <optional>
 #include <span>
 #include <vector>
 
-#include "core/solve/problem.h"
+#include "core/solve/components.h"
 
 namespace fedric {
 
@@ -28,17 +28,23 @@ class RidgePath {
  public:
   /// The values in problem.ridge are not used.
   RidgePath(const Problem& problem, std::span<const double> shape);
-  ~RidgePath();
 
   PathPoint at(double ridge) const;
+  /// The solutions at many γ, which on a wide problem may have only seven digits.
+  std::vector<Thetas> rough_solutions(std::span<const double> ridges) const;
   /// The γ of least generalised cross-validation error.
   double best_ridge() const;
   /// A range of γ over which the solution moves from nearly unpenalised to nearly the prior.
   std::pair<double, double> span() const;
 
  private:
-  struct Decomposition;
-  std::unique_ptr<const Decomposition> decomposition_;
+  const Components& exact() const;
+
+  Problem problem_;
+  std::vector<double> shape_;
+  /// The exact components are found only if those in doubles will not do.
+  std::optional<Components> plain_;
+  mutable std::optional<Components> exact_;
 };
 
 }  // namespace fedric

@@ -6,6 +6,7 @@
 #include "basis/evaluator.h"
 #include "jobs/options/parsers.h"
 #include "kinds/table.h"
+#include "support/size_limits.h"
 
 namespace fedric {
 namespace {
@@ -62,6 +63,11 @@ const OptionSpec linear_operator{
     "What the rows measure, as in '0.01*d(u,x,x) - u' (default: the model's own, at first u)", by_kind};
 const OptionSpec duplicates{"allow-duplicates", "", flag(&Options::allow_duplicates),
                             "Accept rows with the same values as ones already counted"};
+const OptionSpec folds{
+    "folds", "K|site", count_or_word(&TuningRequest::folds, 2, 100),
+    "For --ridge cv, --pls cv and --pcr cv: K folds of rows, or each site in turn (default 10)"};
+const OptionSpec smaller_formula{"formula", "SMALLER", text(&Options::formula),
+                                 "Keep only some of the model's terms, as in '~ . - ward'"};
 const OptionSpec timeout{"timeout", "SECONDS", number(&Options::timeout, Sign::positive),
                          "Give up after this much silence; work never counts (default 300)"};
 const OptionSpec progress{"progress", "", flag(&Options::progress),
@@ -97,9 +103,16 @@ const OptionGroup reading_files = [] {
 
 const OptionGroup penalties{
     "Penalties (a list has one value for all terms, or one for each)",
-    {{"ridge", "G|g1,g2,...|auto", parsers::ridge(),
-      "The ridge weight, as scikit-learn's alpha; auto minimises GCV (default 0)"},
-     {"prior", "t1,t2,...", numbers(&TuningRequest::prior), "What the ridge pulls toward (default 0)"},
+    {{"ridge", "G|g1,g2,...|auto|cv", parsers::ridge(),
+      "The ridge weight, as scikit-learn's alpha; auto minimises GCV, and cv the error on folds (default 0)"},
+     {"prior", "t1,t2,...|FILE", parsers::prior(),
+      "What the ridge pulls toward: a list, a model, or a table with a column for each response (default 0)"},
+     {"pls", "K|cv", count_or_word(&TuningRequest::pls, 1, limits::terms),
+      "Partial least squares, with K components"},
+     {"pcr", "K|cv", count_or_word(&TuningRequest::pcr, 1, limits::terms),
+      "Least squares on the K largest principal components"},
+     {"threshold", "T", number(&TuningRequest::threshold, Sign::positive),
+      "Fit again without the terms whose coefficient is below T in size, until none is"},
      {"penalize-intercept", "", flag(&TuningRequest::penalize_intercept), "Penalise the intercept too"},
      {"no-penalize-intercept", "", flag(&TuningRequest::penalize_intercept, false),
       "Free the intercept again"},
@@ -259,7 +272,7 @@ std::vector<CommandSpec> make_commands() {
       {"train",
        "Train a model on one shard for each site",
        {"SHARD..."},
-       changing({formula_option, new_model, weight_option, propensity, case_sensitive, duplicates},
+       changing({formula_option, new_model, weight_option, propensity, case_sensitive, duplicates, folds},
                 {models, cox_models, nonlinear_models, noise}),
        {"fedric train a.csv b.csv --formula 'y ~ x + C(batch)' -o model.h5",
         "fedric train a.csv b.csv --formula 'died ~ age + sex' --family binomial -o model.h5",
@@ -296,10 +309,13 @@ std::vector<CommandSpec> make_commands() {
        {"fedric reweight model.h5 reference.csv --weight 10"},
        federated},
       {"tune",
-       "Change the penalties or the calibrated range, with no data",
+       "Change the penalties or the calibrated range, or drop terms, with no data",
        {"MODEL"},
-       {{"Options", {other_model, calibrated_range, json, job, timeout}}, penalties, integrators},
-       {"fedric tune model.h5 --ridge auto", "fedric tune model.h5 --penalty l1 --strength 0.1"}},
+       {{"Options", {other_model, smaller_formula, calibrated_range, json, job, timeout}},
+        penalties,
+        integrators},
+       {"fedric tune model.h5 --ridge auto", "fedric tune model.h5 --penalty l1 --strength 0.1",
+        "fedric tune model.h5 --formula '~ . - ward' -o smaller.h5"}},
       {"path",
        "Print the Pareto front of fit against penalty, as CSV",
        {"MODEL"},
@@ -509,10 +525,11 @@ std::vector<CommandSpec> make_commands() {
         "fedric run paper.toml --exchange box --roster a.card --roster b.card --roster c.card -o results"},
        federated},
       {"export",
-       "Print a model as a self-contained function, predict, or its inverse",
+       "Print a model as a self-contained function, or its coefficients as a matrix",
        {"MODEL"},
        {{"Options",
-         {{"format", "c|python", choice(&Options::format), "C99, or Python with its standard library"},
+         {{"format", "c|python|csv|npy", choice(&Options::format),
+           "The function predict in C99 or Python, or the coefficients with a column for each response"},
           {"output", "FILE", text(&Options::output), "Write here"},
           {"for", "X", solve_for.parser,
            "Print the function invert, from a reading to this input and its uncertainty"},
@@ -522,7 +539,8 @@ std::vector<CommandSpec> make_commands() {
           site_effects,
           site_of_effects}}},
        {"fedric export model.h5 --format c -o predict.c",
-        "fedric export curve.h5 --format c --for concentration -o invert.c"}},
+        "fedric export curve.h5 --format c --for concentration -o invert.c",
+        "fedric export head.h5 --format npy -o weights.npy"}},
       {"show",
        "Print a model",
        {"MODEL"},

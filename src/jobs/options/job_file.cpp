@@ -38,8 +38,9 @@ std::vector<std::string> top_keys() {
 /// not overwrite that model, nor undo its later tuning.
 bool applies(const Request& request, const std::string& name, bool describes_training) {
   if (request.words.contains(name.starts_with("no-") ? name.substr(3) : "no-" + name)) return false;
-  if (!describes_training || request.command->find("formula") != nullptr) return true;
-  return name != "output" && (request.command->name == "tune" || !is_penalty_option(name));
+  const bool tunes = request.command->name == "tune";
+  if (!describes_training || (request.command->find("formula") != nullptr && !tunes)) return true;
+  return name != "output" && name != "formula" && (tunes || !is_penalty_option(name));
 }
 
 }  // namespace

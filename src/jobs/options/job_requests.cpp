@@ -7,6 +7,7 @@
 #include "basis/propensity.h"
 #include "jobs/options/curve_options.h"
 #include "node/disclosure/journal.h"
+#include "node/local/matrix_file.h"
 #include "store/model_file.h"
 #include "support/files.h"
 #include "support/hash.h"
@@ -252,10 +253,16 @@ RankOptions rank_options(const Request& request) {
   return rank;
 }
 
+TuningRequest tuning_request(const Options& options) {
+  TuningRequest request = options.tuning;
+  if (options.prior_file) request.prior_matrix = read_term_matrix(*options.prior_file);
+  return request;
+}
+
 ChangeRequest change_request(const Request& request) {
   const Options& options = request.options;
-  return {site_requests(request), options.site.value_or(""), options.allow_duplicates,
-          options.tuning,         request.call.is_lazy,      options.noise,
+  return {site_requests(request),  options.site.value_or(""), options.allow_duplicates,
+          tuning_request(options), request.call.is_lazy,      options.noise,
           options.calibrated};
 }
 

@@ -21,6 +21,8 @@ std::vector<SiteRequest> site_requests(const Request& request);
 SiteRequest own_rows(const Request& request, std::size_t index);
 RankOptions rank_options(const Request& request);
 
+/// It reads the file of --prior.
+TuningRequest tuning_request(const Options& options);
 ChangeRequest change_request(const Request& request);
 /// Without a formula, it takes that of --start, or of a model that is the first shard.
 /// The weight that a model of treatment gives each row, as an expression. Throws InputError if it gives none.

@@ -28,7 +28,7 @@ struct Options {
   bool has(const std::string& option) const { return given.contains(option); }
 
   // The model.
-  Text formula, start, propensity;
+  Text formula, start, propensity, prior_file;
   std::string family, link, cluster;
   enum class Errors { classical, hc0, hc1, hc2, hc3 } errors = Errors::classical;
   bool case_sensitive = false, ml = false, groups_within_sites = false, allow_duplicates = false;

@@ -148,7 +148,44 @@ Parser per_site() {
 Parser ridge() {
   return {"numbers", [](Options& options, const OptionSpec& option, const std::string& text) {
             options.tuning.auto_ridge = text == "auto";
-            return text == "auto" ? text : numbers(&TuningRequest::ridge).take(options, option, text);
+            options.tuning.cv_ridge = text == "cv";
+            return text == "auto" || text == "cv"
+                       ? text
+                       : numbers(&TuningRequest::ridge).take(options, option, text);
+          }};
+}
+
+Parser prior() {
+  return {"numbers", [](Options& options, const OptionSpec& option, const std::string& text) {
+            const bool is_list = text.find_first_of(",;=") != text.npos ||
+                                 text.find_first_not_of(" +-.0123456789eE") == text.npos;
+            if (std::error_code ignored;
+                !is_list || (text.find('/') != text.npos && std::filesystem::exists(text, ignored)))
+              return options.prior_file.emplace(text);
+            if (text.find(';') == text.npos)
+              return numbers(&TuningRequest::prior).take(options, option, text);
+            TermMatrix& matrix = options.tuning.prior_matrix;
+            std::vector<std::string> rows = split(text, ';');
+            matrix.responses.resize(split(rows.front()).size());
+            for (std::string& row : rows) {
+              std::vector<std::string> items = split(row);
+              if (items.size() != matrix.responses.size())
+                refuse("the rows of --prior, between its semicolons, differ in length");
+              for (std::string& item : items)
+                item = number_text(matrix.values.emplace_back(to_number(option.name, item)));
+              row = join(items, ",");
+            }
+            return join(rows, ";");
+          }};
+}
+
+Parser count_or_word(std::optional<std::size_t> TuningRequest::* member, double least, double most) {
+  return {"text", [=](Options& options, const OptionSpec& option, const std::string& text) {
+            const std::string word = split(option.value, '|').back();
+            if (text != word && (text.empty() || std::isalpha(static_cast<unsigned char>(text.front())) != 0))
+              refuse("--{} must be a whole number or '{}', but is '{}'", option.name, word, printable(text));
+            options.at(member) = 0;
+            return text == word ? text : count(member, least, most).take(options, option, text);
           }};
 }
 

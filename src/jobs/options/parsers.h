@@ -79,6 +79,10 @@ Parser formula();
 Parser parameters();
 Parser per_site();
 Parser ridge();
+/// A list, a matrix with semicolons between its rows, or a file.
+Parser prior();
+/// For an option whose value is shown as "K|word". The word sets the member to 0.
+Parser count_or_word(std::optional<std::size_t> TuningRequest::* member, double least, double most);
 Parser weight(Sign sign);
 Parser range();
 Parser calibrated();

@@ -33,7 +33,7 @@ Basis settle_basis(Population& population, const SimulationRequest& request) {
 
 std::int64_t averaging_rounds(const SimulationRequest& request, const Model& whole, std::size_t sites,
                               const Warn& warn) {
-  if (whole.kind().iterates() || whole.tuning.convex() || whole.linear_operator != "u") {
+  if (whole.kind().iterates() || whole.tuning.has_other_penalty() || whole.linear_operator != "u") {
     if (request.rounds > 0)
       warn({Warning::job,
             "FedAvg and FedProx are simulated only for linear models and classifiers, with at most a ridge"});
@@ -71,6 +71,7 @@ std::optional<Simulation> simulate(Link& link, RankOptions options, const Simula
   TrainRequest training = request.training;
   const NoiseRequest noise = training.change.noise;
   kind_of(training.spec).demand_command("simulate");
+  check_not_cross_validated(training.change.tuning);
   check_request(training, options.integrator);
   // The split keeps each group whole.
   training.fit.groups_within_sites = true;

@@ -13,7 +13,8 @@ class ClassifierKind final : public LinearKind {
             {.noun = "a classifier",
              .commands = {"train", "add", "forget", "reweight", "tune", "pooling models", "path", "show",
                           "report", "predict", "export", "validate", "simulate"},
-             .options = {"ridge", "ridge auto", "penalty", "epsilon", "type"},
+             .options = {"ridge", "ridge auto", "ridge cv", "penalty", "pls", "pcr", "threshold", "epsilon",
+                         "type"},
              .refusals =
                  {{"anova",
                    "a classifier has no F tests; compare classifiers by the accuracy that validate gives"},

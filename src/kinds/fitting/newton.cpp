@@ -78,7 +78,8 @@ class Newton {
     const Objective::Value value = objective_.evaluate(state_.theta, is_rough);
     ++state_.rounds;
     const bool starts = state_.theta.size() == 0;
-    const double objective = starts ? HUGE_VAL : (value.deviance + penalty_.ridge_squares(state_.theta)).hi;
+    const double objective =
+        starts ? HUGE_VAL : (value.deviance + penalty_.ridge_squares(state_.theta, 0)).hi;
     const bool is_worse = objective > state_.objective * (1 + std::copysign(1e-12, state_.objective));
     if (value.is_outside || (is_worse && state_.decrement > safe_decrement)) {
       state_.was_outside = state_.was_outside || value.is_outside;

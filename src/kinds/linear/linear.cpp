@@ -21,7 +21,8 @@ std::vector<std::string> least_squares_remarks(const Model& model, std::size_t i
   const ResponseEstimate& response = model.estimates.responses[index];
   const std::string sd = rounded(response.residual_sd), r2 = rounded(response.r2),
                     loss = rounded(response.loss);
-  if (model.tuning.convex()) {
+  if (model.tuning.components > 0) return {fmt::format("R-squared: {},  Loss: {}", r2, loss)};
+  if (model.tuning.has_other_penalty()) {
     const auto zeros = static_cast<std::size_t>(std::ranges::count(response.coef, 0.0));
     return {fmt::format("R-squared: {},  Loss: {},  {} of {} nonzero", r2, loss, response.coef.size() - zeros,
                         counted(response.coef.size(), "term")),
@@ -67,15 +68,14 @@ Facts LinearKind::facts(const Model& model) const {
                                least_squares_remarks(model, k)});
   }
   facts.headline = "R-squared " + join(fits);
-  if (!model.tuning.convex() && !model.estimates.has_ridge())
+  if (!model.tuning.has_other_penalty() && !model.estimates.has_ridge())
     facts.method = "Least squares, with no penalty.";
   if (model.privacy) facts.method = "Least squares on noisy sums, allowing for the noise.";
   return facts;
 }
 
 std::pair<PassRequest, std::uint32_t> LinearKind::score_pass(const Model& model, bool) const {
-  ScorePass pass{model.levels, model.state.packed(), model.roundoff,
-                 model.tuning, model.estimates,      model.ledger.effective_rows()};
+  ScorePass pass{SentState::of(model), model.estimates, model.ledger.effective_rows()};
   if (model.robust && !model.privacy) {
     pass.robust = {model.robust->type, model.robust->clusters};
     for (const Segment& meat : model.robust->meats) pass.meats.push_back(meat.packed());
@@ -112,9 +112,29 @@ const Kind& linear_kind() {
       {.noun = "a linear model",
        .commands = {"train", "add", "forget", "reweight", "tune", "pooling models", "stream", "path", "show",
                     "limits", "report", "predict", "invert", "export", "anova", "validate", "simulate"},
-       .options = {"ridge", "ridge auto", "penalty", "errors", "cluster", "integrator", "operator", "epsilon",
-                   "interval", "weight", "weight-column", "residuals", "type", "standardized-residuals",
-                   "leave-one-site-out", "site-estimates", "lack-of-fit", "back-transform", "certificate"},
+       .options = {"ridge",
+                   "ridge auto",
+                   "ridge cv",
+                   "penalty",
+                   "pls",
+                   "pcr",
+                   "threshold",
+                   "errors",
+                   "cluster",
+                   "integrator",
+                   "operator",
+                   "epsilon",
+                   "interval",
+                   "weight",
+                   "weight-column",
+                   "residuals",
+                   "type",
+                   "standardized-residuals",
+                   "leave-one-site-out",
+                   "site-estimates",
+                   "lack-of-fit",
+                   "back-transform",
+                   "certificate"},
        .refusals =
            {{"uncertainty",
              "the model was trained without --uncertainty, so its rows take none; train it again with one"}},

@@ -59,21 +59,13 @@ void score_rows(Score& score, const ResidualPass& pass, SiteData& site, const Su
 }  // namespace
 
 Model ScorePass::model(const Basis& basis) const {
-  Model made = empty_model(basis);
-  made.levels = levels;
+  Model made = whole.model(basis, effective_rows);
   const Layout layout = made.layout();
-  const std::size_t size = layout.keys().size(), entries = Segment::row_start(size);
-  bool fits = state.hi.size() == entries && state.lo.size() == entries && roundoff.size() == size &&
-              estimates.responses.size() == layout.responses().size();
+  bool fits = estimates.responses.size() == layout.responses().size();
   for (const ResponseEstimate& response : estimates.responses)
     fits = fits && response.coef.size() == layout.terms().size();
   if (!fits) fail_misfit_model();
-  made.state.packed() = state;
-  made.state.grow(size);
-  made.roundoff = roundoff;
-  made.tuning = tuning;
   made.estimates = estimates;
-  made.ledger.sites = {{.effective_rows = effective_rows}};
   return made;
 }
 

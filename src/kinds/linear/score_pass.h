@@ -1,6 +1,6 @@
 #pragma once
 
-#include "model/fields.h"
+#include "kinds/fitting/sent_state.h"
 #include "model/kind/pass.h"
 
 namespace fedric {
@@ -14,11 +14,7 @@ struct ScorePass {
 
   static constexpr PassOutput output = PassOutput::figures;
 
-  /// The model without its ledger, which would tell each site about the others.
-  LevelTable levels;
-  WideVector state;
-  std::vector<double> roundoff;
-  Tuning tuning;
+  SentState whole;
   Estimates estimates;
   double effective_rows = 0;
   /// For the test of an offset. The meats travel apart from the rest, packed.
@@ -31,7 +27,8 @@ struct ScorePass {
 };
 
 void visit_fields(Is<ScorePass> auto& m, auto&& f) {
-  visit_each(f, m.levels, m.state, m.roundoff, m.tuning, m.estimates, m.effective_rows);
+  visit_sent_state(m.whole, f);
+  visit_each(f, m.estimates, m.effective_rows);
   f(Field("", 2), m.robust);
   f(Field("", 2), m.meats);
 }

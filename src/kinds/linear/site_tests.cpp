@@ -89,7 +89,7 @@ void compare_with_the_rest(Score& score, const Model& model, const Sums& rows, d
   const std::vector<std::size_t>& columns = layout.model_columns();
   const Segment segment = rows.segment.arranged(layout.keys());
   const std::size_t terms = layout.terms().size();
-  const bool is_known = model.traits().has_known_scale && !model.tuning.convex();
+  const bool is_known = model.traits().has_known_scale && !model.tuning.has_other_penalty();
   std::optional<Cholesky> factor;
   if (is_known || is_ordinary(model) || (model.traits().is_linearized && has_tests(model))) {
     const Problem problem = model_problem(model).problem;

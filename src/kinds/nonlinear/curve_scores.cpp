@@ -97,11 +97,11 @@ Release CurveResidualPass::run(SiteData& site, const Task& task) const {
 CurveScorePass CurveScorePass::of(const Model& model) {
   const Moments moments = response_moments(model);
   CurveScorePass pass{
-      {{}, model.working.packed(), {}, model.tuning, model.estimates, model.ledger.effective_rows()},
+      {{{}, model.working.packed(), {}, model.tuning}, model.estimates, model.ledger.effective_rows()},
       {FittedCurve::of(model, Weighting::reweighted), moments.mean - 2 * moments.deviation,
        4 * moments.deviation / ResidualPass::bins}};
   for (std::size_t k = 0; k < model.working.size(); ++k)
-    pass.linear.roundoff.push_back(working_roundoff(model, k));
+    pass.linear.whole.roundoff.push_back(working_roundoff(model, k));
   return pass;
 }
 

@@ -59,7 +59,7 @@ std::vector<std::string> StatedKind::warnings(const Model& model) const {
 
 Facts StatedKind::facts(const Model& model) const {
   Facts facts = LinearKind::facts(model);
-  if (model.tuning.convex()) return facts;
+  if (model.tuning.has_other_penalty()) return facts;
   facts.method =
       model.ledger.has_shared_errors()
           ? "Generalised least squares, with stated uncertainties and errors that a site's rows share."

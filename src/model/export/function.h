@@ -6,7 +6,8 @@
 
 namespace fedric {
 
-enum class Language { c, python };
+/// The last two are for the coefficients alone; see matrix.h.
+enum class Language { c, python, csv, npy };
 
 struct ExportRequest {
   Language language = Language::c;

@@ -5,6 +5,7 @@
 
 #include "model/kind/kind.h"
 #include "model/ledger/entries.h"
+#include "model/smaller_formula.h"
 #include "model/statistics/input_range.h"
 #include "model/statistics/input_sums.h"
 #include "support/refuse.h"
@@ -131,6 +132,7 @@ std::string event_detail(const Change& change, const std::vector<Entry>& entries
     parts.push_back("where " + change.shards.front().parts.front().where);
   if (change.noise)
     parts.push_back(fmt::format("--epsilon {} --delta {}", change.noise->epsilon, change.noise->delta));
+  if (!change.formula.empty()) parts.push_back("--formula " + change.formula);
   parts.push_back(change.tuning.describe());
   for (const auto& [input, range] : change.calibrated)
     parts.push_back("--calibrated " + range_text(input, range.from, range.to));
@@ -194,10 +196,24 @@ void note_mistaken_names(const Change& change, const std::vector<Entry>& entries
 /// True if a per-term list of priors or bounds stays in force. Such a list is keyed by term name, and a
 /// level's term changes its meaning when the reference level changes.
 bool keeps_a_list(const Tuning& tuning, const TuningRequest& request) {
-  return (request.prior.empty() && !tuning.prior.by_term.empty()) ||
+  return (request.prior.empty() && request.prior_matrix.empty() &&
+          !(tuning.prior.by_term.empty() && tuning.response_priors.empty())) ||
          (request.linear.empty() && !tuning.linear.by_term.empty()) ||
          (request.lower.empty() && !tuning.lower.by_term.empty()) ||
          (request.upper.empty() && !tuning.upper.by_term.empty());
+}
+
+/// Its errors are those of the rows and the penalties that the model had.
+void drop_cross_validation(Model& model, const Change& change, std::vector<Warning>& notes) {
+  const TuningRequest& request = change.tuning;
+  const bool keeps_rows = change.operation == Operation::tune && change.formula.empty();
+  if (keeps_rows && request.describe().empty()) return;
+  const bool is_replaced = !request.ridge.empty() || request.auto_ridge || request.pls || request.pcr;
+  if (std::exchange(model.cross_validation, std::nullopt) && !keeps_rows && !is_replaced)
+    notes.push_back({Warning::estimates,
+                     fmt::format("the {} stays as cross-validation chose it before this change; only train "
+                                 "can choose it again",
+                                 model.tuning.components > 0 ? "number of components" : "ridge")});
 }
 
 }  // namespace
@@ -222,6 +238,8 @@ std::vector<Warning> apply_change(Model& model, const Change& change, Sums sums,
   if (model.iteration || (change.operation != Operation::add && model.kind().iterates()))
     model.kind().demand_command(change.command);
   if (change.operation != Operation::tune && !change.noise) model.demand_exact(change.command);
+  if (!change.formula.empty() && change.integrator.method != Integrator::exact)
+    refuse("--formula needs --integrator exact");
   if (change.pooled_rows) model.ledger.pooled_rows = change.pooled_rows;
   const bool literal = change.integrator.method != Integrator::exact;
   const std::optional<Model> before = literal ? std::optional(model) : std::nullopt;
@@ -231,6 +249,7 @@ std::vector<Warning> apply_change(Model& model, const Change& change, Sums sums,
   if (!model.privacy && std::exchange(model.robust, std::nullopt))
     notes.push_back({Warning::estimates, std::string(robust_errors_dropped)});
   model.later_rounds = 0;
+  drop_cross_validation(model, change, notes);
   if (change.stream.fading < 1) model.fade(change.stream.fading);
 
   const auto is_faded = [&] {
@@ -276,8 +295,10 @@ std::vector<Warning> apply_change(Model& model, const Change& change, Sums sums,
     sums = {};  // the integrators need the room
   }
 
+  if (!change.formula.empty())
+    std::ranges::copy(reduce_formula(model, change.formula), std::back_inserter(notes));
   const Layout layout = model.layout();
-  if (listed_terms && *listed_terms != layout.terms()) {
+  if (listed_terms && change.formula.empty() && *listed_terms != layout.terms()) {
     notes.push_back(
         {Warning::levels,
          "the levels have changed, and perhaps the reference level; check that the model's list of priors or "
@@ -285,7 +306,8 @@ std::vector<Warning> apply_change(Model& model, const Change& change, Sums sums,
   }
   change.tuning.apply(model.tuning, layout);
   declare_ranges(model, change.calibrated);
-  if (change.operation == Operation::forget) model.tuning.forget_other_terms(layout);
+  if (change.operation == Operation::forget || !change.formula.empty())
+    model.tuning.forget_other_terms(layout);
   model.flow.reset();
   if (before) integrate_change(*before, model, change.integrator, through_rows);
   record(model.ledger, change, entries);

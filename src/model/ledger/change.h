@@ -61,6 +61,8 @@ struct Change {
   std::optional<std::int64_t> pooled_rows;
   /// These take the place of the model's ranges of the same inputs.
   CalibratedRanges calibrated;
+  /// For tune: a formula within the model's, or "".
+  std::string formula;
 };
 
 /// What a change does to one shard.

@@ -23,6 +23,8 @@ struct RowSpec {
   std::string site;
   /// They take the place of the weights.
   Uncertainties uncertainty;
+  /// As in Site. No site under a policy takes one.
+  std::string former_formula;
 
   // These never leave a site.
   /// If true, selects the rows that `where` rejects.
@@ -75,6 +77,9 @@ struct Site {
 
   std::string where;
   Uncertainties uncertainty;
+  /// The formula under which its rows were read, if the model has since dropped some of that one's columns.
+  /// Those still count in the fingerprint, and a row that lacks one is left out.
+  std::string former_formula;
 
   RowSpec row_spec() const { return {linear_operator, weight_column, where, "", uncertainty}; }
   double weight_of_new_rows() const { return set_weight.value_or(weight); }

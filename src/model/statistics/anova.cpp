@@ -3,13 +3,10 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
-#include <set>
-#include <unordered_map>
 
-#include "basis/column_identity.h"
-#include "basis/syntax/syntax.h"
 #include "core/solve/fit.h"
 #include "model/kind/kind.h"
+#include "model/smaller_formula.h"
 #include "model/solve.h"
 #include "model/statistics/distributions.h"
 #include "model/statistics/inference.h"
@@ -116,28 +113,6 @@ void check_testable(const Model& model) {
   if (!(test_df(model) > 0)) refuse("the model has no residual degrees of freedom, so it has no tests");
 }
 
-std::string completed(const std::string& smaller, const std::string& formula) {
-  const Syntax whole = parse(formula);
-  std::string_view rest = trim(smaller);
-  if (rest.starts_with('.') && trim(rest.substr(1)).starts_with('~')) rest = trim(rest.substr(1));
-  std::string left = text_of(whole.parts[0]), right(trim(rest.substr(std::min<std::size_t>(1, rest.size()))));
-  if (!rest.starts_with('~')) {
-    formula_needs(smaller);
-    const Syntax given = parse(smaller);
-    left = text_of(given.parts[0]);
-    right = text_of(given.parts[1]);
-  }
-  if (right.starts_with('.') && name_length(right) == 1) {
-    // An offset or a random intercept cannot stand in brackets.
-    const bool adds = right.size() == 1 || trim(right.substr(1)).find_first_of("+-") == 0;
-    right.replace(0, 1, adds ? text_of(whole.parts[1]) : '(' + text_of(whole.parts[1]) + ')');
-  }
-  std::string result = left + " ~ " + right;
-  if (formula_needs(result).has_dot && !formula_needs(formula).has_dot)
-    refuse("in --against, '.' stands for the model's terms only at the start, as in '~ . - ward'");
-  return result;
-}
-
 }  // namespace
 
 std::vector<std::string> tested_responses(const Model& model) {
@@ -187,41 +162,14 @@ std::vector<NestedTest> term_tests(const Model& model) {
 
 std::vector<NestedTest> tests_against(const Model& model, const std::string& formula) {
   check_testable(model);
-  BasisSpec spec = model.basis.spec();
-  spec.formula = completed(formula, spec.formula);
-  const Basis smaller(spec);
-  if (smaller.responses() != model.basis.responses())
-    refuse("--against must have the model's responses, {}", join(model.basis.responses()));
-  const auto offset_of = [](const Basis& basis) {
-    return basis.has_offset() ? std::ranges::find_if(basis.blocks(), &Block::is_offset)->label : "";
-  };
-  if (offset_of(smaller) != offset_of(model.basis) ||
-      formula_shape(spec.formula).group.empty() != formula_shape(model.basis.spec().formula).group.empty())
-    refuse("--against must keep the model's offset and random intercept, as '~ . - x' does");
-  const auto strata_of = [](const Basis& basis) {
-    std::set<std::string> names;
-    for (const std::size_t v : basis.follow_up().value_or(FollowUp()).strata)
-      names.insert(basis.variables()[v].name);
-    return names;
-  };
-  if (strata_of(smaller) != strata_of(model.basis)) refuse("--against must keep the model's strata");
-  for (const Variable& variable : smaller.variables()) {
-    if (std::ranges::count(model.basis.variables(), variable) == 0)
-      refuse("--against is not within the model, which does not use '{}' in that way", variable.name);
-  }
+  const Basis smaller = smaller_basis(model.basis, formula, "--against");
   const Layout whole = model.layout(), part(smaller, model.levels);
-  std::unordered_map<std::uint64_t, std::size_t> places;
-  const std::vector<std::uint64_t> known = column_identities(whole), wanted = column_identities(part);
-  // Under an operator, the column of ones is not the intercept.
-  for (std::size_t k = known.size(); k-- > 0;) places.try_emplace(known[k], k);
-
+  const std::vector<std::size_t> places = places_within(whole, part);
   std::vector<std::size_t> columns;
   // A baseline hazard takes the intercept's place.
   for (std::size_t k = smaller.follow_up() && smaller.has_intercept() ? 1 : 0; k < part.terms().size(); ++k) {
-    const auto found = places.find(wanted[part.model_columns()[k]]);
-    if (found == places.end())
+    if (columns.emplace_back(places[part.model_columns()[k]]) == Segment::absent)
       refuse("--against is not within the model, which has no term {}", part.terms()[k]);
-    columns.push_back(found->second);
   }
   const Subset without = fit_on(model, columns);
   const Subset robust = model.robust ? wald_on(model, columns) : Subset();
@@ -237,7 +185,7 @@ std::vector<NestedTest> tests_against(const Model& model, const std::string& for
   if (with.rank == without.rank)
     refuse("--against is no smaller than the model, so there is nothing to test");
   std::vector<NestedTest> tests;
-  append_tests(tests, model, spec.formula, model.robust ? robust : without,
+  append_tests(tests, model, smaller.spec().formula, model.robust ? robust : without,
                model.robust ? wald_on(model, columns) : with);
   return tests;
 }

@@ -28,7 +28,8 @@ constexpr double probe_margin = 0.125;
 
 Extrapolation::Extrapolation(const Model& model, bool weights_known, bool given_leverages) {
   const std::size_t terms = model.estimates.terms.size();
-  if (!weights_known || terms > most_terms || model.ledger.rows() == 0 || model.tuning.convex()) return;
+  if (!weights_known || terms > most_terms || model.ledger.rows() == 0 || model.tuning.has_other_penalty())
+    return;
   active_ = true;
   if (!given_leverages) {
     const Problem problem = plain_problem(model).problem;

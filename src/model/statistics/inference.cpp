@@ -56,7 +56,7 @@ bool is_ordinary(const Model& model) {
 }
 
 bool has_tests(const Model& model) {
-  return !model.tuning.convex() && !model.estimates.has_ridge() && model.traits().has_errors &&
+  return !model.tuning.has_other_penalty() && !model.estimates.has_ridge() && model.traits().has_errors &&
          (!model.privacy || model.robust);
 }
 
@@ -74,7 +74,7 @@ std::optional<ModelTest> model_test(const Model& model, const ResponseEstimate& 
 }
 
 Consistency consistency(const Model& model, const ResponseEstimate& response) {
-  if (!model.traits().has_known_scale || model.tuning.convex()) return {};
+  if (!model.traits().has_known_scale || model.tuning.has_other_penalty()) return {};
   Consistency test{2 * response.loss,
                    model.ledger.effective_rows() - (model.iteration ? model.iteration->empty_rows : 0)};
   for (std::size_t k = 0; k < response.coef.size(); ++k)
@@ -143,7 +143,8 @@ std::vector<std::vector<double>> covariances(const Model& model) {
   const std::vector<double> p = riccati_state(model).P;
   const std::size_t n = model.estimates.terms.size(), side = state_terms(model).size();
   for (const ResponseEstimate& response : model.estimates.responses) {
-    const double variance = model.tuning.convex() ? no_value : response.residual_sd * response.residual_sd;
+    const double variance =
+        model.tuning.has_other_penalty() ? no_value : response.residual_sd * response.residual_sd;
     const std::size_t first = side > n ? all.size() * n : 0;
     std::vector<double>& block = all.emplace_back(n * n);
     for (std::size_t k = 0; k < block.size(); ++k)
@@ -187,7 +188,7 @@ std::pair<std::vector<double>, std::vector<double>> interval_ends(const Model& m
 std::optional<Intervals> valid_intervals(const Model& model, double level) {
   if (!(level > 0 && level < 1)) refuse("--level must lie between 0 and 1, such as 0.95, but is {}", level);
   const Estimates& estimates = model.estimates;
-  if (model.tuning.convex() || !model.traits().has_errors ||
+  if (model.tuning.has_other_penalty() || !model.traits().has_errors ||
       std::isnan(estimates.responses.front().residual_sd))
     return std::nullopt;
   const double df = test_df(model);

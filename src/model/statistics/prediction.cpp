@@ -37,8 +37,8 @@ Predictor::Predictor(const Model& model, std::optional<double> interval, bool as
   if (!interval) return;
   if (!(*interval > 0 && *interval < 1))
     refuse("--interval must lie between 0 and 1, such as 0.95, but is {}", *interval);
-  if (model.tuning.convex())
-    refuse("no interval is valid under --penalty {}; leave out --interval", model.tuning.penalty);
+  if (model.tuning.has_other_penalty())
+    refuse("no interval is valid under {}; leave out --interval", model.tuning.penalty_option());
   if (model.privacy && !has_tests(model))
     refuse("no interval is valid under this much noise, or under noise and a ridge; leave out --interval");
   if (std::isnan(estimates.responses.front().residual_sd))

@@ -84,6 +84,7 @@ std::string SiteJob::command_line() const {
   if (job.spec.huber != 0) line += fmt::format(" --huber {}", job.spec.huber);
   if (!job.spec.times.empty()) line += " --times " + quoted(job.spec.times);
   if (job.spec.breslow_ties) line += " --ties breslow";
+  if (job.folds > 0) line += fmt::format(" --folds {}", job.folds);
   if (job.noise) line += noise_options(*job.noise, job.spec.bounds.value_or(PublicBounds()));
   if (row_spec.linear_operator != identity_operator)
     line += " --operator " + quoted(row_spec.linear_operator);
@@ -131,6 +132,8 @@ std::vector<std::string> SiteJob::releases(bool as_rank) const {
     const PassType& pass = find_pass(name, job.spec);
     if (!job.is_pooled() || pass.output != PassOutput::figures) phrases.emplace_back(pass.releases);
   }
+  if (job.folds > 0)
+    phrases.push_back(fmt::format("those sums again for each of {} folds of its rows", job.folds));
   const bool sums_products = std::ranges::count(job.passes, GramPass::name) > 0;
   if (row_spec.is_weighted() && !sums_products)
     phrases.emplace_back(
@@ -206,6 +209,11 @@ void Consent::check(const Task& task) {
   const std::optional<Policy>& policy = site_.policy;
   if (!policy) return;
 
+  if (!task.row_spec.former_formula.empty()) fail("rank 0 asked for the columns of another formula");
+  if (site_.job.folds > 0)
+    refuse_openly(
+        "its policy refuses folds of rows, whose sums are of only some of its rows; give --folds site, or "
+        "choose by --ridge auto");
   if (site_.job.plan && site_.job.plan->asks_pooled && policy->rule_set == RuleSet::site)
     refuse_by(
         "rules",
@@ -251,7 +259,8 @@ void Consent::check_noise(const Task& task) const {
   if (!job.noise) return;
   const Noise& noise = *job.noise;
   noise.validate();
-  if (!job.spec.bounds || !kind_of(job.spec).has_option("epsilon") || task.row_spec.is_weighted() ||
+  if (!job.spec.bounds || job.folds > 0 || !task.row_spec.former_formula.empty() ||
+      !kind_of(job.spec).has_option("epsilon") || task.row_spec.is_weighted() ||
       task.row_spec.linear_operator != identity_operator ||
       job.passes != std::vector{std::string(GridPass::name)})
     refuse_openly("the job asks for more than differential privacy allows");

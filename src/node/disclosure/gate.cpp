@@ -20,6 +20,7 @@ Gate::Gate(const Shard& shard, const JobDescription& job, const NodeOptions& opt
       !is_simulated(job.spec) && std::ranges::any_of(job.passes, [&](const std::string& pass) {
         return find_pass(pass, job.spec).output == PassOutput::repeated_sums;
       });
+  rows_.folds = job.folds;
   rows_.lenient = job.noise.has_value();
   if (job.noise && !site_.is_own_job()) activity.hide_counts();
   if (job.plan) rows_.population = job.plan->population;

@@ -37,6 +37,10 @@ class Gate {
   static void arrange(Cleared<Sums>& total, const Layout& layout) {
     total.value_.segment.arrange(layout.keys());
   }
+  static Cleared<Sums> take_fold(Cleared<Sums>& total, std::size_t fold) {
+    std::vector<Sums>& folds = total.value_.folds;
+    return Cleared(fold < folds.size() ? std::exchange(folds[fold], {}) : Sums());
+  }
 
   /// Has `move` take the literal state through the rows. No policy allows it.
   Cleared<Outcome<RiccatiState>> flow(RiccatiState state,

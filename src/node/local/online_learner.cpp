@@ -65,9 +65,9 @@ struct OnlineLearner::State {
   }
 
   void follow(const Model& model) {
-    if (model.tuning.convex())
-      refuse("stream cannot follow --penalty {} row by row; tune with --penalty none first, or use add",
-             model.tuning.penalty);
+    if (model.tuning.has_other_penalty())
+      refuse("stream cannot follow {} row by row; tune with --penalty none first, or use add",
+             model.tuning.penalty_option());
     weight = stream_weight(model.ledger, entry(), options.weight);
     layout = std::make_unique<Layout>(model.layout());
     design = std::make_unique<DesignRow>(*layout, reader);

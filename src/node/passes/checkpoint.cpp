@@ -24,17 +24,40 @@ std::string file_stamp(const std::string& path) {
                      status.st_mtim.tv_nsec, status.st_ctim.tv_sec, status.st_ctim.tv_nsec, hash_text(start));
 }
 
-/// All of the progress but its segment.
+/// All of the progress but its sums.
 void visit_progress(auto& progress, auto&& f) {
-  auto& sums = progress.sums;
-  visit_each(f, sums.levels, sums.values, sums.rows, sums.dropped, sums.fingerprint, progress.grouping,
-             progress.fractional_rows, progress.extremes, progress.position, progress.finished,
-             progress.notes);
+  visit_each(f, progress.grouping, progress.fractional_rows, progress.extremes, progress.position,
+             progress.finished, progress.notes);
+}
+
+void visit_totals(auto& sums, auto&& f) {
+  visit_each(f, sums.levels, sums.values, sums.rows, sums.dropped, sums.fingerprint);
+}
+
+void write_sums(Encoder& encoder, const Sums& sums) {
+  visit_totals(sums, [&](Field, const auto& member) { encoder.write(member); });
+  encoder.write(sums.segment.keys());
+  encoder.write(sums.segment.segment().packed());
+  encoder.write(sums.folds.size());
+  for (const Sums& fold : sums.folds) write_sums(encoder, fold);
+}
+
+Sums read_sums(Decoder& decoder) {
+  Sums sums;
+  visit_totals(sums, [&](Field, auto& member) { decoder.read(member); });
+  auto keys = decoder.next<std::vector<std::string>>();
+  Segment segment;
+  decoder.read(segment.packed());
+  if (segment.packed().size() != Segment::row_start(keys.size())) fail("its segment has the wrong size");
+  segment.grow(keys.size());
+  sums.segment = NamedSegment(std::move(keys), std::move(segment));
+  for (auto folds = decoder.next<std::size_t>(); folds > 0; --folds) sums.folds.push_back(read_sums(decoder));
+  return sums;
 }
 
 }  // namespace
 
-// The file is a hash of the rest, then the stamp, the progress and its segment.
+// The file is a hash of the rest, then the stamp, the progress and its sums.
 Checkpoint::Checkpoint(const std::string& folder, const std::string& path, std::string_view pass,
                        std::string_view request) {
   make_folder(folder);
@@ -59,12 +82,7 @@ std::optional<Progress> Checkpoint::load(std::vector<Note>& notes) const {
     }
     Progress progress;
     visit_progress(progress, [&](Field, auto& member) { decoder.read(member); });
-    auto keys = decoder.next<std::vector<std::string>>();
-    Segment segment;
-    decoder.read(segment.packed());
-    if (segment.packed().size() != Segment::row_start(keys.size())) fail("its segment has the wrong size");
-    segment.grow(keys.size());
-    progress.sums.segment = NamedSegment(std::move(keys), std::move(segment));
+    progress.sums = read_sums(decoder);
     notes.push_back({"resumed from its checkpoint, with " +
                          counted(static_cast<std::size_t>(progress.sums.rows), "row") + " done",
                      progress.sums.rows});
@@ -79,8 +97,7 @@ void Checkpoint::save(const Progress& progress) const {
   Encoder encoder;
   encoder.write(stamp_);
   visit_progress(progress, [&](Field, const auto& member) { encoder.write(member); });
-  encoder.write(progress.sums.segment.keys());
-  encoder.write(progress.sums.segment.segment().packed());
+  write_sums(encoder, progress.sums);
   const std::string bytes = encoder.finish();
   AtomicFile file(file_, 0600);
   file.write(to_bytes(hash_text(bytes)));

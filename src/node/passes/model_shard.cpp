@@ -1,6 +1,7 @@
 #include "node/passes/model_shard.h"
 
 #include <algorithm>
+#include <unordered_set>
 
 #include "kinds/table.h"
 #include "node/disclosure/refusal.h"
@@ -11,8 +12,9 @@ Survey survey_model(const Model& model) {
   Survey survey{.model_shard = ModelShard{model.ledger.sites}};
   const BasisSpec& spec = model.basis.spec();
   survey.columns = spec.dot;
-  for (const std::string& column : needs_of(spec).columns) {
-    if (std::ranges::count(survey.columns, column) == 0) survey.columns.push_back(column);
+  std::unordered_set<std::string> listed(spec.dot.begin(), spec.dot.end());
+  for (const std::string& column : with_matrix_columns(needs_of(spec).columns, spec.matrices)) {
+    if (listed.insert(column).second) survey.columns.push_back(column);
   }
   for (const std::string& column : survey.columns) {
     const bool is_text = std::ranges::count(spec.text_columns, column) > 0;

@@ -13,6 +13,7 @@
 #include "node/passes/quantile_pass.h"
 #include "node/passes/refit_pass.h"
 #include "node/passes/scale_pass.h"
+#include "node/passes/site_fold_pass.h"
 #include "node/passes/site_rows.h"
 #include "node/passes/summary_pass.h"
 #include "support/text.h"
@@ -36,6 +37,7 @@ std::vector<PassType>& general_passes() {
                             PassType::of<PureErrorPass>(),
                             PassType::of<RefitPass>(),
                             PassType::of<HeldOutPass>(),
+                            PassType::of<SiteFoldPass>(),
                             PassType::of<GroupOverlapPass>()};
   return passes;
 }

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <filesystem>
 
+#include "kinds/rows/fold_accumulator.h"
 #include "kinds/rows/gram_accumulator.h"
 #include "kinds/rows/shared_error.h"
 #include "kinds/table.h"
@@ -71,7 +72,7 @@ Survey SiteRows::survey(const std::vector<std::string>& needed, bool all_columns
     Survey survey = survey_model(*model);
     // A lead of an earlier release could not read these.
     survey.model_shard->is_penalised =
-        !options_.owner && (model->estimates.has_ridge() || model->tuning.convex());
+        !options_.owner && (model->estimates.has_ridge() || model->tuning.has_other_penalty());
     survey.model_shard->has_robust_errors = !options_.owner && model->robust;
     return survey;
   }
@@ -238,17 +239,25 @@ std::vector<SimulatorRun> SiteRows::simulate(std::span<const std::vector<double>
   return simulator_runs_->run(points);
 }
 
-Progress SiteRows::scan_gram(const PassRequest& pass, const Basis& basis, Precision precision) {
-  return run_scan(pass, basis, [&](const RowContext& reader) {
+Progress SiteRows::scan_gram(const PassRequest& pass, const Basis& basis, Precision precision,
+                             std::size_t in_folds) {
+  Progress progress = run_scan(pass, basis, [&](const RowContext& reader) -> std::unique_ptr<Accumulator> {
+    if (in_folds > 0) return std::make_unique<FoldAccumulator>(basis, row_spec_, precision, reader, in_folds);
     return std::make_unique<GramAccumulator>(basis, row_spec_, precision, reader);
   });
+  for (const Sums& fold : progress.sums.folds) {
+    if (!fold.segment.keys().empty()) progress.sums.segment.advance(fold.segment);
+  }
+  return progress;
 }
 
 Sums SiteRows::read_segment() {
+  if (folds > 0 && source().covariance() != nullptr)
+    refuse("rows with a covariance cannot be dealt into folds; give --folds site");
   // Eliminating a shared error cancels digits.
   Progress progress =
-      scan_gram({std::string(GramPass::name)}, basis(),
-                row_spec_.uncertainty.shared.empty() ? options_.precision : Precision::extended);
+      scan_gram({std::string(GramPass::name), folds > 0 ? to_bytes(folds) : ""}, basis(),
+                row_spec_.uncertainty.shared.empty() ? options_.precision : Precision::extended, folds);
   Sums& sums = progress.sums;
   if (sums.rows == 0 && may_be_empty) return std::move(sums);
   if (sums.rows == 0 && !row_spec_.where.empty())
@@ -324,7 +333,7 @@ Sums SiteRows::segment_in(const Basis& basis) { return scan_gram({}, basis, Prec
 
 std::size_t SiteRows::held_bytes() const {
   const std::size_t model_columns = model_shard_ && *model_shard_ ? (*model_shard_)->state.size() : 0;
-  return (segment_ && !is_pipe_ ? segment_->segment.bytes() : 0) +
+  return (segment_ && !is_pipe_ ? segment_->segment.bytes() * (1 + folds) : 0) +
          Segment::row_start(model_columns) * sizeof(DoubleDouble);
 }
 

@@ -86,6 +86,8 @@ class SiteRows final : public SiteData {
   /// Whether the segment of weighted rows comes with InputSums. Beside the weighted sums, those could single
   /// out the rows whose weights are unusual.
   bool sums_inputs = true;
+  /// If not 0, the segment comes with that of each of so many folds.
+  std::size_t folds = 0;
   /// That of a plan. The rows outside it are in no sum, and so count as left out only if a policy says so.
   Eligibility population;
   bool checks_population = false;
@@ -133,7 +135,8 @@ class SiteRows final : public SiteData {
  private:
   std::unique_ptr<Table> open_rows(const Basis& basis, RowReader::Purpose purpose);
   Progress run_scan(const PassRequest& pass, const Basis& basis, const AccumulatorMaker& make_accumulator);
-  Progress scan_gram(const PassRequest& pass, const Basis& basis, Precision precision);
+  Progress scan_gram(const PassRequest& pass, const Basis& basis, Precision precision,
+                     std::size_t in_folds = 0);
   Sums read_segment();
   void note_values(std::int64_t rows, std::span<const Extremes> extremes, std::vector<Note>& notes) const;
 

@@ -21,9 +21,11 @@ Evaluator::Output output_for(RowReader::Purpose purpose) {
 
 Evaluator make_evaluator(const Basis& basis, const RowSpec& row_spec, RowReader::Purpose purpose,
                          const Table& table) {
-  return {basis, row_spec.linear_operator, output_for(purpose), [&](const Variable& variable, double value) {
+  return {basis, row_spec.linear_operator, output_for(purpose),
+          [&](const Variable& variable, double value) {
             return round_to_digits(value, digits_of(table, variable));
-          }};
+          },
+          row_spec.former_formula};
 }
 
 std::vector<Variable> with_weight(std::vector<Variable> variables, const RowSpec& row_spec) {
@@ -36,7 +38,7 @@ std::vector<Variable> with_weight(std::vector<Variable> variables, const RowSpec
 Deriver RowReader::deriver(const Table& table, const Basis& basis, const RowSpec& row_spec, Purpose purpose) {
   if (purpose == Purpose::learn || purpose == Purpose::stream) check_uncertainties(basis.spec(), row_spec);
   std::vector<Variable> variables =
-      Evaluator::variables_of(basis, row_spec.linear_operator, output_for(purpose));
+      Evaluator::variables_of(basis, row_spec.linear_operator, output_for(purpose), row_spec.former_formula);
   for (const auto& [matrix, width] : basis.spec().matrices) {
     if (std::ranges::count(variables, matrix_column(matrix, 0), &Variable::name) > 0 &&
         find_column(table.columns(), matrix_column(matrix, width)))

@@ -91,7 +91,7 @@ Html titled_tables(const Facts& facts) {
 }
 
 std::string about_intervals(const Model& model, const Facts& facts) {
-  if (model.tuning.convex())
+  if (model.tuning.has_other_penalty())
     return "The penalty chose and shrank these estimates, so no interval is valid. A hollow dot is a zero.";
   if (!facts.caveat.empty()) return facts.caveat;
   if (model.privacy) {

@@ -29,7 +29,7 @@ Html key_figures(const Model& model, const Facts& facts) {
       if (!figure.label.empty()) add(figure.label, figure_value(figure));
     }
   }
-  add("Condition", number(estimates.condition, 3));
+  if (model.tuning.components == 0) add("Condition", number(estimates.condition, 3));
   return markup("<dl>{}</dl>\n", list);
 }
 

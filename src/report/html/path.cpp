@@ -106,7 +106,8 @@ Html path_section(const Model& model) {
                    : text("This model has no ridge. ");
   if (std::isfinite(trace->best.gcv))
     words += markup("Generalised cross-validation (GCV) would choose {}. ", number(trace->best.ridge));
-  if (model.tuning.convex()) words += text("The charts are of the ridge alone, without the other penalty. ");
+  if (model.tuning.has_other_penalty())
+    words += text("The charts are of the ridge alone, without the other penalty. ");
   if (model.responses().size() > 1) words += text("The front and the GCV curve sum over the responses.");
   return note(words) + markup(R"(<div class="figures">{}{}{}</div>)", effects_figure(model, *trace),
                               pareto_figure(*trace), gcv_figure(*trace));

@@ -85,7 +85,7 @@ TEST_F(Passes, AWeightIsAppliedAfterOneReading) {
 TEST_F(Passes, AScoreIsTheErrorOnTheRows) {
   Model model = empty_model(basis);
   model.estimates.responses = {{.coef = {1, 2}}};
-  const PassReport report = run(ScorePass{{}, model.state.packed(), model.roundoff, {}, model.estimates});
+  const PassReport report = run(ScorePass{SentState::of(model), model.estimates});
   const long double squares = sum([](auto x, auto y) { return (1 + 2 * x - y) * (1 + 2 * x - y); });
   const Score score = Score::from_figures(report.figures, 1);
   EXPECT_THAT(score.rmse, ElementsAre(testing::DoubleEq(static_cast<double>(std::sqrt(squares / 3000)))));
