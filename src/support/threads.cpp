@@ -8,6 +8,7 @@
 #include <condition_variable>
 #include <exception>
 #include <fstream>
+#include <future>
 #include <mutex>
 #include <system_error>
 #include <thread>
@@ -65,6 +66,16 @@ std::size_t ThreadScope::threads() {
 
 void ThreadScope::tick() {
   if (innermost_scope != nullptr && innermost_scope->activity_ != nullptr) innermost_scope->activity_->tick();
+}
+
+void ThreadScope::on_all_cores(const std::function<void()>& work) {
+  const ThreadScope* const scope = innermost_scope;
+  if (scope == nullptr || scope->cores_.empty()) return work();
+  std::async(std::launch::async, [&] {
+    run_on(scope->cores_);
+    const ThreadScope same(scope->threads_, scope->activity_);
+    work();
+  }).get();
 }
 
 void parallel_for(std::size_t count, const std::function<void(std::size_t, std::size_t)>& task,

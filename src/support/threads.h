@@ -29,6 +29,8 @@ class ThreadScope {
   static std::size_t threads();
   /// Reports progress, and throws Error if the job has been stopped.
   static void tick();
+  /// Calls `work` on a thread that may run on all the scope's cores, for a library that starts its own.
+  static void on_all_cores(const std::function<void()>& work);
 
  private:
   friend void parallel_for(std::size_t, const std::function<void(std::size_t, std::size_t)>&, std::size_t);

@@ -67,5 +67,5 @@ def test_tune_takes_a_smaller_formula_and_components(rows):
     model = fedric.train({"a": (x[:500], y[:500]), "b": (x[500:], y[500:])}, "y ~ .").tune("~ x7 + x2 + x9", pls=2)
     fresh = fedric.train({"a": (x[:500], y[:500])}, "y ~ x7 + x2 + x9", pls=2)
     assert model.forget({"b": (x[500:], y[500:])}).coef == pytest.approx(fresh.coef, rel=1e-13)
-    assert model.predict(x[:3]).values == pytest.approx(fresh.predict(x[:3]).values)
+    assert model.predict(x[:3]) == pytest.approx(fresh.predict(x[:3]))
     assert model.export("csv").splitlines()[2].startswith("x7,")

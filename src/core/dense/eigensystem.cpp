@@ -4,6 +4,7 @@
 #include "core/dense/eigensystem.h"
 
 #include <dlfcn.h>
+#include <sys/resource.h>
 
 #include <algorithm>
 #include <cstdlib>
@@ -38,10 +39,14 @@ class Lapack {
     routine(reference(arguments)..., 1, 1, 1);
   }
 
-  /// Other libraries than OpenBLAS choose for themselves.
-  void use_threads(std::size_t threads) const {
-    if (void* const setter = find("openblas_set_num_threads"))
-      reinterpret_cast<void (*)(int)>(setter)(static_cast<int>(threads));
+  /// Returns the number before. Other libraries than OpenBLAS choose for themselves.
+  int use_threads(int threads) const {
+    const auto getter = reinterpret_cast<int (*)()>(find("openblas_get_num_threads"));
+    const auto setter = reinterpret_cast<void (*)(int)>(find("openblas_set_num_threads"));
+    if (getter == nullptr || setter == nullptr) return threads;
+    const int before = getter();
+    setter(threads);
+    return before;
   }
 
  private:
@@ -90,22 +95,41 @@ struct Tridiagonal {
   std::vector<double> diagonal, beside, reflectors;
 };
 
-}  // namespace
+/// OpenBLAS has one set of threads for the whole process, which NumPy may share.
+class OwnThreads {
+ public:
+  explicit OwnThreads(const Lapack& lapack)
+      : lapack_(lapack), before_(lapack.use_threads(static_cast<int>(ThreadScope::threads()))) {}
+  OwnThreads(const OwnThreads&) = delete;
+  OwnThreads& operator=(const OwnThreads&) = delete;
+  ~OwnThreads() { lapack_.use_threads(before_); }
 
-std::optional<Eigensystem> eigensystem(std::size_t size, std::size_t extra_rows,
-                                       const std::function<void(std::size_t, double*)>& fill) {
-  const Lapack* const lapack = Lapack::get();
-  if (lapack == nullptr) return std::nullopt;
-  const std::string lack =
-      lack_of_memory(3 * size * size * sizeof(double), "the decomposition of " + counted(size, "term"));
+ private:
+  static inline std::mutex one_at_a_time;
+  std::lock_guard<std::mutex> held_{one_at_a_time};
+  const Lapack& lapack_;
+  int before_;
+};
+
+/// OpenBLAS maps a buffer for each core, and tries for ever if `ulimit -v` leaves no room for one.
+bool has_room_for_buffers(std::size_t other_bytes) {
+  constexpr std::size_t bytes_a_core = std::size_t{256} << 20;
+  rlimit limit{};
+  return getrlimit(RLIMIT_AS, &limit) != 0 || limit.rlim_cur == RLIM_INFINITY ||
+         lack_of_memory(other_bytes + bytes_a_core * (1 + allowed_cores().size()), "").empty();
+}
+
+std::optional<Eigensystem> decompose(std::size_t size, std::size_t extra_rows,
+                                     const std::function<void(std::size_t, double*)>& fill) {
+  const std::size_t bytes = 3 * size * size * sizeof(double);
+  const std::string lack = lack_of_memory(bytes, "the decomposition of " + counted(size, "term"));
   if (!lack.empty()) refuse("{}", lack);
+  const Lapack* const lapack = has_room_for_buffers(bytes) ? Lapack::get() : nullptr;
+  if (lapack == nullptr) return std::nullopt;
   ColumnBuffer matrix(size, size);
   parallel_for(size, [&](std::size_t i, std::size_t) { fill(i, matrix[i]); });
 
-  // OpenBLAS has one set of threads for the whole process.
-  static std::mutex one_at_a_time;
-  const std::lock_guard held(one_at_a_time);
-  lapack->use_threads(ThreadScope::threads());
+  const OwnThreads threads(*lapack);
   const auto n = static_cast<int>(size);
   Tridiagonal reduced(*lapack, matrix, n);
   Eigensystem found{.vectors = ColumnBuffer(size, size + extra_rows)};
@@ -127,6 +151,15 @@ std::optional<Eigensystem> eigensystem(std::size_t size, std::size_t extra_rows,
   found.values.assign(reduced.diagonal.rbegin(), reduced.diagonal.rend());
   for (std::size_t j = 0; j < size / 2; ++j)
     std::swap_ranges(found.vectors[j], found.vectors[j] + size, found.vectors[size - 1 - j]);
+  return found;
+}
+
+}  // namespace
+
+std::optional<Eigensystem> eigensystem(std::size_t size, std::size_t extra_rows,
+                                       const std::function<void(std::size_t, double*)>& fill) {
+  std::optional<Eigensystem> found;
+  ThreadScope::on_all_cores([&] { found = decompose(size, extra_rows, fill); });
   return found;
 }
 

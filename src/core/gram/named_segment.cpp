@@ -72,13 +72,14 @@ std::size_t NamedSegment::column(const std::string& key, std::size_t first) {
   return keys_.size() - 1;
 }
 
-// Until there is a triangle, rows are kept while they take less than half its room. After that they only need
-// to be enough to pay for a pass through it.
+// Until there is a triangle, rows are kept while they take less than half its room, or a quarter if it is
+// large. After that they only need to be enough to pay for a pass through it.
 void NamedSegment::limit_rows() {
   std::size_t rows = 0;
   for (const WeightedBlock& one : blocks_) rows += one.block->rows();
-  const std::size_t most = segment_.is_blank() ? std::max<std::size_t>(1024, keys_.size() / 2)
-                                               : std::max<std::size_t>(500, keys_.size() / 8);
+  const std::size_t most =
+      segment_.is_blank() ? std::max(std::clamp<std::size_t>(keys_.size() / 2, 1024, 2048), keys_.size() / 4)
+                          : std::max<std::size_t>(500, keys_.size() / 8);
   if (rows > most) multiplied();
 }
 

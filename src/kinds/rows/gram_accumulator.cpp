@@ -70,12 +70,14 @@ void GramAccumulator::add(const Rows& rows) {
     *log_weights_ += rows.weights[r] > 0 ? std::log(rows.weights[r]) : 0;
   if (!level_blocks_.empty()) find_cells(rows);
 
-  // Integer arithmetic is faster still, as long as each thread can afford a segment of its own.
-  const auto prefers_integers = [&] {
+  // With rows enough, a segment for each thread is faster while it fits in the cache, or if they are
+  // integers.
+  const auto prefers_own_segment = [&] {
+    if (dense.size() < 2 * wide_columns && rows.count >= wide_columns) return true;
     return dense.size() <= 2048 && rows.count >= 512 &&
            kernel_.suits_integers(dense, rows.weights, rows.count);
   };
-  if (dense.size() >= wide_columns && !prefers_integers()) return add_blocks(rows, dense);
+  if (dense.size() >= wide_columns && !prefers_own_segment()) return add_blocks(rows, dense);
   if (!kernel_.accumulate(dense, rows.weights, rows.count, segment_.segment()))
     refuse_overflow(reader_, rows);
   if (!level_blocks_.empty()) add_levels(rows, dense);
