@@ -65,5 +65,5 @@ def against(bench: Bench) -> None:
     options = ["--benchmark_format=json", "--benchmark_min_time=0.1", "--benchmark_filter=kernel/(extended|plain)/"]
     these, others = map(kernel_times, bench.race(
         {name: [build.build / "bench/kernel_benchmark", *options] for name, build in builds.items()}).values())
-    lines += [[name, "", "", times(time / others[name])] for name, time in these.items()]
+    lines += [[name, "", "", times(time / others[name])] for name, time in these.items() if name in others]
     print_table(["Job", "This build (s)", "The other (s)", "Ratio"], lines)

@@ -79,7 +79,7 @@ def kernel(bench: Bench) -> None:
 
     best, lines = measure("."), []
     avx2 = measure("avx2|dsyrk", "OPENBLAS_CORETYPE=Haswell") if "kernel/extended_avx2/16" in best else {}
-    for n in (16, 100, 1000):
+    for n in (16, 100, 1000, 4000):
         extended, products = best[f"kernel/extended/{n}"], 2048 * n * (n + 1) / 2
         qr = min(time for name, time in best.items() if name.startswith(f"dtpqrt/{n}/"))
         lines.append([n, times(extended / best[f"dsyrk/{n}"]),
@@ -88,6 +88,8 @@ def kernel(bench: Bench) -> None:
                       f"{2 * products * best['peak'] / 2 ** 20 / extended:.0%}"])
     print_table(["Columns", "Extended / dsyrk", "Extended / dtpqrt", "Plain / dsyrk", "Extended / dsyrk, both on AVX2",
                  "Share of peak FMA rate"], lines)
+    print_table(["Columns", "The factor in doubles / dpotrf"],
+                [[n, times(best[f"cholesky/{n}"] / best[f"dpotrf/{n}"])] for n in (1000, 4000)])
 
 
 def lasso(bench: Bench) -> None:

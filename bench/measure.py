@@ -17,7 +17,7 @@ from harness import Bench
 SECTIONS: list[Callable[[Bench], None]] = [
     against_peers.csv, against_peers.parquet, against_peers.hdf5, whole_job.integers, whole_job.python,
     whole_job.logistic, whole_job.nonlinear, whole_job.cox,
-    wide.wide, wide.widest, wide.clients,
+    wide.wide, wide.widest, wide.clients, wide.choices,
     whole_job.intervals, whole_job.levels, whole_job.rules, flower.flower,
     against_peers.kernel, against_peers.lasso, against_peers.stream,
     scaling.cores, scaling.memory, scaling.changes, scaling.terms, scaling.masks, scaling.traffic, study.sites,

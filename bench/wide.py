@@ -78,3 +78,18 @@ def clients(bench: Bench) -> None:
     print_table(["The same as arrays in Python", "`train` (s)", "`forget` of one (s)", "With its solve (s)"],
                 [[f"{count} clients", *np.median(np.loadtxt(result.outputs, ndmin=2), axis=0).tolist()]
                  for count, result in in_memory.items()])
+
+
+def choices(bench: Bench) -> None:
+    shards = clients_of(bench, 2000, 20_000, 10)
+    methods = ["--ridge 1", "--ridge auto", "--pcr 30", "--pls 30", "--ridge cv", "--ridge cv --folds site", "--pls cv"]
+    commands = {f"`{method}`": bench.fedric("train", *shards, "--formula", "C(y) ~ X", *method.split(), "-o", "m.h5")
+                for method in methods}
+    commands["`--ridge auto`, with no LAPACK"] = ["env", "FEDRIC_LAPACK=", *commands["`--ridge auto`"]]
+    commands["`--ridge 1`, on `random_relu` of 512 inputs"] = bench.fedric(
+        "train", *clients_of(bench, INPUTS, 20_000, 10), "--formula", "C(y) ~ random_relu(X, n=2000)", "--ridge", 1,
+        "-o", "m.h5")
+    results = bench.race(commands)
+    print_table(["2,000 terms, 20,000 rows, 10 clients", "Seconds", "Times the first"],
+                [[name, result.seconds, times(result.seconds / results["`--ridge 1`"].seconds)]
+                 for name, result in results.items()])
