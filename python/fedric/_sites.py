@@ -109,9 +109,9 @@ def run(command: str, options: Mapping[str, Any], *, sites: Any = None, rows: An
     Over a communicator, a fault here goes into the job, so that every rank raises it and none waits.
     """
     if hasattr(options.get("prior"), "_native"):
-        with tempfile.NamedTemporaryFile("w", suffix=".csv", encoding="utf-8") as table:
-            print(options["prior"].export("csv"), end="", file=table, flush=True)
-            return run(command, {**options, "prior": table.name}, sites=sites, rows=rows, formula=formula, model=model,
+        with tempfile.TemporaryDirectory() as folder:
+            options["prior"].save(saved := os.path.join(folder, "prior.h5"))
+            return run(command, {**options, "prior": saved}, sites=sites, rows=rows, formula=formula, model=model,
                        path=path, comm=comm, progress=progress, holds_all_rows=holds_all_rows, taken=taken,
                        expected=expected, labels=labels, fault=fault)
     shards, flags, effects = [], [], None

@@ -70,8 +70,8 @@ Evaluator::Evaluator(std::unique_ptr<Program> program) : program_(std::move(prog
 
 Evaluator::Evaluator(const Basis& basis, std::string_view linear_operator, Output output,
                      const std::function<double(const Variable&, double)>& as_stored,
-                     const std::string& former_formula) {
-  std::vector<Variable> variables = variables_of(basis, linear_operator, output, former_formula);
+                     std::span<const Variable> more) {
+  std::vector<Variable> variables = variables_of(basis, linear_operator, output, more);
   const auto stored = [&](std::size_t input, double value) {
     return as_stored ? as_stored(variables[input], value) : value;
   };
@@ -86,15 +86,12 @@ Evaluator::Evaluator(const Basis& basis, std::string_view linear_operator, Outpu
 }
 
 std::vector<Variable> Evaluator::variables_of(const Basis& basis, std::string_view linear_operator,
-                                              Output output, const std::string& former_formula) {
-  if (!former_formula.empty()) {
-    BasisSpec spec = basis.spec();
-    spec.formula = former_formula;
+                                              Output output, std::span<const Variable> more) {
+  if (!more.empty()) {
     Variables all;
-    for (const Basis& of : {basis, Basis(spec)}) {
-      for (const Variable& variable : variables_of(of, linear_operator, output))
-        all.add(variable.name, variable.role, variable.derived);
-    }
+    for (const Variable& variable : variables_of(basis, linear_operator, output))
+      all.add(variable.name, variable.role, variable.derived);
+    for (const Variable& variable : more) all.add(variable.name, variable.role, variable.derived);
     return all.all();
   }
   if (linear_operator != identity_operator) return Evaluation(basis, linear_operator, output).variables;

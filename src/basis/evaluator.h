@@ -25,21 +25,21 @@ class Evaluator {
   enum class Output { terms, terms_and_responses };
 
   /// Φ is `linear_operator` applied to each basis function; the responses are as written.
-  /// `as_stored` gives a number as a variable's column would store it; see Tape. It also takes the variables
-  /// of a `former_formula`, and does nothing with them.
+  /// `as_stored` gives a number as a variable's column would store it; see Tape. It also takes `more`
+  /// variables, and does nothing with them.
   Evaluator(const Basis& basis, std::string_view linear_operator, Output output,
             const std::function<double(const Variable&, double)>& as_stored = {},
-            const std::string& former_formula = "");
+            std::span<const Variable> more = {});
   /// Gives the derivatives of the basis functions by one of the basis's variables.
   static Evaluator derivative(const Basis& basis, std::size_t variable);
   Evaluator(Evaluator&&) noexcept;
   ~Evaluator();
 
   /// The columns that `evaluate` takes: those of basis.variables() that the output needs, at the same
-  /// indices, then any that only the operator's coefficients or the former formula read.
+  /// indices, then any that only the operator's coefficients read, then the `more`.
   const std::vector<Variable>& variables() const;
   static std::vector<Variable> variables_of(const Basis& basis, std::string_view linear_operator,
-                                            Output output, const std::string& former_formula = "");
+                                            Output output, std::span<const Variable> more = {});
 
   /// See Tape. Each input is an index into `variables`.
   const std::vector<Tape::Rounding>& roundings() const;

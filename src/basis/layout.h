@@ -74,6 +74,8 @@ class Layout {
   /// The block that term k is a column of.
   std::size_t block_of_term(std::size_t k) const;
 
+  /// The names that the reference levels would have as terms.
+  const std::vector<std::string>& left_out() const { return left_out_; }
   /// Whether a term has this name, or would have it under another reference level.
   bool could_be_term(const std::string& name) const;
 

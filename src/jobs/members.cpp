@@ -24,9 +24,9 @@ const Site* namesake(const Ledger& ledger, const Member& member) {
 }
 
 bool read_as_before(Member& member, const Site* site) {
-  if (site == nullptr || site->former_formula.empty() || member.survey.model_shard) return true;
+  if (site == nullptr || site->former_columns.empty() || member.survey.model_shard) return true;
   if (member.survey.rules) return false;
-  member.task.row_spec.former_formula = site->former_formula;
+  member.task.row_spec.former_columns = site->former_columns;
   return true;
 }
 

@@ -15,7 +15,7 @@ void name_site(Member& member, const Basis& basis, const std::string& name);
 /// The site in the ledger that has the member's name, or null.
 const Site* namesake(const Ledger& ledger, const Member& member);
 
-/// After the survey: has the member read its rows under the site's former formula, if there is one. Returns
+/// After the survey: has the member read the site's former columns too, if it has any. Returns
 /// false if it cannot, for being under a policy.
 bool read_as_before(Member& member, const Site* site);
 

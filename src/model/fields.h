@@ -12,6 +12,7 @@ void visit_fields(Is<Level> auto& level, auto&& f) {
 }
 
 constexpr Precision last_of(Precision) { return Precision::plain; }
+constexpr Role last_of(Role) { return Role::time; }
 constexpr SolveFor last_of(SolveFor) { return SolveFor::nothing; }
 
 void visit_fields(Is<Rules> auto& rules, auto&& f) {
@@ -20,6 +21,12 @@ void visit_fields(Is<Rules> auto& rules, auto&& f) {
   f("max_levels", rules.max_levels);
   f("max_leverage", rules.max_leverage);
   f("min_rows_per_cell", rules.min_rows_per_cell);
+}
+
+void visit_fields(Is<Variable> auto& variable, auto&& f) {
+  f("name", variable.name);
+  f("role", variable.role);
+  f("derived", variable.derived);
 }
 
 void visit_fields(Is<Site> auto& site, auto&& f) {
@@ -42,7 +49,7 @@ void visit_fields(Is<Site> auto& site, auto&& f) {
   f(Field("rules", 2), site.rules);
   f(Field("where", 2), site.where);
   f(Field("uncertainty", 3), site.uncertainty);
-  f(Field("former_formula", 3), site.former_formula);
+  f(Field("former_columns", 3), site.former_columns);
 }
 
 void visit_fields(Is<Event> auto& event, auto&& f) {
@@ -255,7 +262,7 @@ void visit_fields(Is<WideVector> auto& m, auto&& f) { visit_each(f, m.hi, m.lo);
 void visit_fields(Is<RowSpec> auto& m, auto&& f) {
   visit_each(f, m.linear_operator, m.weight_column, m.where, m.site);
   f(Field("", 2), m.uncertainty);
-  f(Field("", 2), m.former_formula);
+  f(Field("", 2), m.former_columns);
 }
 void visit_fields(Is<SumWeight> auto& m, auto&& f) { visit_each(f, m.duration, m.count); }
 

@@ -6,6 +6,7 @@
 
 #include "basis/column_identity.h"
 #include "basis/derivation.h"
+#include "basis/evaluator.h"
 #include "basis/syntax/syntax.h"
 #include "basis/terms/expansion.h"
 #include "core/solve/elimination.h"
@@ -82,6 +83,10 @@ std::vector<Warning> reduce_formula(Model& model, const std::string& formula) {
   if (model.privacy)
     refuse("--formula is not for a model with noise, whose public bounds go with its formula");
   const Basis smaller = smaller_basis(model.basis, formula, "--formula");
+  // This refuses an operator that takes a derivative by an input which would be gone.
+  std::set operators{model.linear_operator};
+  for (const Site& site : model.ledger.sites) operators.insert(site.linear_operator);
+  for (const std::string& text : operators) Evaluator::variables_of(smaller, text, Evaluator::Output::terms);
   const Layout whole = model.layout(), part(smaller, model.levels);
   const std::vector<std::size_t> places = places_within(whole, part);
   for (std::size_t k = 1; k < places.size(); ++k) {
@@ -100,10 +105,14 @@ std::vector<Warning> reduce_formula(Model& model, const std::string& formula) {
                 [&](const auto& range) { return std::ranges::count(inputs, range.first) == 0; });
 
   const Basis before = std::exchange(model.basis, smaller);
-  if (smaller.variables().size() == before.variables().size()) return {};
+  std::vector<Variable> unused = before.variables();
+  std::erase_if(unused, [&](const Variable& variable) {
+    return smaller.expansion().variables.find(variable.name, variable.role).has_value();
+  });
+  if (unused.empty()) return {};
   bool has_dropped = false;
   for (Site& site : model.ledger.sites) {
-    if (site.former_formula.empty()) site.former_formula = before.spec().formula;
+    site.former_columns.insert(site.former_columns.end(), unused.begin(), unused.end());
     has_dropped = has_dropped || site.dropped > 0 || site.dropped_withheld;
   }
   if (!has_dropped) return {};

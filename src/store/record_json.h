@@ -15,6 +15,7 @@ namespace fedric::record_json {
 using Json = nlohmann::json;
 
 constexpr std::array<std::string_view, 2> choices_of(Precision) { return {"extended", "double"}; }
+constexpr std::array<std::string_view, 3> choices_of(Role) { return {"number", "level", "time"}; }
 constexpr std::array<std::string_view, 3> choices_of(SolveFor) { return {"all", "coefficients", "nothing"}; }
 
 /// Raises `version` to the lowest format version that has every field written.

@@ -78,6 +78,9 @@ def test_components_are_standardised_within_each_fold(fedric):
     assert fit["components"] == 1 + np.argmin(wanted)
     shown = fedric("show", "m.h5").stdout
     assert "by cross-validation over 5 folds" in shown and shown.count(" chosen\n") == 1
+    fedric("report", "m.h5", "-o", "m.html")
+    page = Path("m.html").read_text()
+    assert "Each of 5 folds held out in turn" in page and "Choice of ridge" not in page
 
 
 @pytest.mark.parametrize("folds", [5, "site"])
@@ -126,6 +129,7 @@ def test_no_policy_lets_the_sums_of_a_fold_out(fedric):
     paths, _ = shards(2, rows=200)
     call = ("train", *paths, "--formula", FORMULA, *RIDGE)
     assert "those sums again for each of 10 folds" in fedric(*call, "--dry-run").stdout
+    assert f"'{FORMULA}' --folds site" in fedric(*call, "--folds", "site", "--dry-run").stdout
     assert "give --folds site" in fedric.refuses(*call, "--private")
     assert "needs --folds site" in fedric.refuses("run", write_plan({"rows": linear(FORMULA, ridge="cv")}), *paths,
                                                   "-o", "out")
@@ -174,5 +178,8 @@ def test_doubtful_choices_warn(fedric):
     assert "least ridge that it tried" in warnings({"x": x, "y": 2 * x})
     assert "do not help to predict" in warnings({"x": np.r_[x, x], "y": np.r_[noise, -noise]})
     assert "show that row to rank 0" in warnings({"x": x[:20], "y": (x + noise)[:20]}, ranks=2)
+    small = 1e-4 * random.normal(size=400)
+    wide = {f"x{k}": 1e3 * column for k, column in enumerate(random.normal(size=(260, 400)))}
+    assert "swamps the smallest" in warnings({**wide, "small": small, "y": 1e5 * small + noise})
     assert "one fold" in fedric.refuses("train", write_csv("a.csv", {"x": [1, 1], "y": [2, 2]}), "--formula", "y ~ x",
                                         *RIDGE)

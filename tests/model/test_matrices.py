@@ -3,7 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from reference import table, write_csv
+from reference import sample, table, write_csv
 from wide import coefficients, features, least_squares, with_ones, write
 
 NO_LAPACK = {"FEDRIC_LAPACK": ""}
@@ -89,12 +89,31 @@ def test_a_prior_of_the_wrong_shape_is_refused(fedric):
     fedric("train", write("a.h5", *three_responses()), "--formula", "y ~ X", "--ridge", 1, "-o", "m.h5")
     np.save("turned.npy", np.ones((3, 6)))
     for name, text in {"short": "term,y\nX[0],1\n", "twice": "term,y\nX[0],1\nX[0],2\n", "gap": "a,b\n1,2\n3,\n",
-                       "word": "term,y\nX[0],much\n", "empty": "term,y\n"}.items():
+                       "word": "term,y\nX[0],much\n", "empty": "term,y\n", "bare": "0.5\n0.7\n"}.items():
         Path(f"{name}.csv").write_text(text)
     for given, cause in {"turned.npy": "3 rows of 6 values", "short.csv": "no row for the term X[1]",
                          "twice.csv": "line 3: the term X[0] comes twice", "gap.csv": "line 3", "word.csv": "line 2",
-                         "empty.csv": "empty.csv", "1,2;3": "differ in length", "none.csv": "none.csv"}.items():
+                         "empty.csv": "empty.csv", "bare.csv": "no header; give it one",
+                         "1,2;3": "differ in length", "none.csv": "none.csv"}.items():
         assert cause in fedric.refuses("tune", "m.h5", "--prior", given)
+
+
+def test_a_prior_whose_names_mean_something_else_is_refused(fedric):
+    def train(levels, formula, *options, how=fedric):
+        return how("train", write_csv("a.csv", sample(0, levels=levels)), "--formula", formula, *options)
+
+    train("pqr", "y ~ a + g", "-o", "global.h5")
+    fedric("export", "global.h5", "--format", "csv", "-o", "w.csv")
+    for prior in ("global.h5", "w.csv"):
+        options = ("--ridge", 1, "--prior", prior, "-o", "m.h5")
+        train("pr", "y ~ a + g", *options)
+        assert "set against g[q]" in train("qr", "y ~ a + g", *options, how=fedric.refuses)
+        assert "has an intercept" in train("qr", "y ~ 0 + a + g", *options, how=fedric.refuses)
+    options = ("--ridge", 1, "--prior", "global.h5", "-o", "m.h5")
+    assert "set against g[o]" in train("oqr", "y ~ a + g", *options, how=fedric.refuses)
+    train("p", "y ~ random_relu(a, b, n=3, seed=0)", "-o", "global.h5")
+    train("p", "y ~ random_relu(a, b, n=3, seed=0)", *options)
+    assert "in another way" in train("p", "y ~ random_relu(a, b, n=3, seed=1)", *options, how=fedric.refuses)
 
 
 def awkward(case):

@@ -39,6 +39,7 @@ def test_new_rows_need_only_the_columns_that_are_left_and_old_ones_keep_their_ga
     assert "stay out" in fedric("tune", "m.h5", "--formula", "~ . - b").stderr
     fedric("tune", "m.h5", "--formula", "~ . - c")
     assert len(table(fedric("predict", "m.h5", write_csv("new.csv", new), "--residuals").stdout)[1]) == 40
+    assert "count twice" in fedric("add", "m.h5", write_csv("again.csv", old), "-o", "twice.h5").stderr
     assert fedric.json("add", "m.h5", "new.csv")["rows"] == 75
     assert_same(fedric.json("forget", "m.h5", "old.csv"),
                 fedric.json("train", "new.csv", "--formula", "y ~ a", "-o", "fresh.h5"))
@@ -52,6 +53,23 @@ def test_a_formula_that_is_not_within_the_model_is_refused(fedric, given, cause)
     before = Path("m.h5").read_bytes()
     assert cause in fedric.refuses("tune", "m.h5", "--formula", given)
     assert Path("m.h5").read_bytes() == before
+
+
+def test_its_sites_can_leave_a_model_that_it_was_a_shard_of(fedric):
+    paths, _ = shards(3, levels="pqr")
+    fedric("train", *paths[:2], "--formula", "y ~ .", "-o", "part.h5")
+    fedric("tune", "part.h5", "--formula", "~ a")
+    fedric("train", "part.h5", paths[2], "--formula", "y ~ a", "-o", "m.h5")
+    assert_same(fedric.json("forget", "m.h5", paths[0]),
+                fedric.json("train", *paths[1:], "--formula", "y ~ a", "-o", "fresh.h5"))
+
+
+def test_an_operator_keeps_the_inputs_that_it_needs(fedric):
+    options = (*shards(2)[0], "--operator", "d(u, b) + c * u", "-o")
+    fedric("train", "--formula", "y ~ poly(a, 2) + poly(b, 2)", *options, "m.h5")
+    assert "with respect to 'b'" in fedric.refuses("tune", "m.h5", "--formula", "~ a")
+    assert_same(fedric.json("tune", "m.h5", "--formula", "~ b"),
+                fedric.json("train", "--formula", "y ~ b", *options, "fresh.h5"))
 
 
 def test_a_site_under_a_policy_reads_no_column_but_those_of_the_formula(fedric):

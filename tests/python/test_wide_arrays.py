@@ -52,7 +52,8 @@ def test_the_warnings_of_a_change_come_once_with_its_result(rows):
 
 
 def test_a_prior_may_be_a_matrix_or_a_model(rows):
-    x, y = rows
+    x = rows[0]
+    y = np.digitize(x[:, :9].sum(axis=1), [7.5, 9.5])
     whole = fedric.train({"a": (x, y)}, "C(y) ~ .", ridge="cv", folds=3)
     assert whole.to_dict()["cross_validation"]["folds"] == 3
     for prior in (whole.coef, whole):

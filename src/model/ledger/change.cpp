@@ -176,6 +176,25 @@ void note_namesakes(const Change& change, const std::vector<Entry>& entries, std
   }
 }
 
+/// A site whose fingerprint covers columns that the formula has dropped is not known by its rows in `add`.
+void note_possible_repeats(const Change& change, const Ledger& ledger, std::vector<Warning>& notes) {
+  if (change.operation != Operation::add || change.allow_duplicates) return;
+  std::map<std::int64_t, std::string> by_rows;
+  for (const Site& site : ledger.sites) {
+    if (!site.former_columns.empty()) by_rows.emplace(site.rows + site.dropped, site.name);
+  }
+  for (const ChangedShard& shard : change.shards) {
+    const auto same =
+        shard.is_model ? by_rows.end() : by_rows.find(shard.parts[0].rows + shard.parts[0].dropped);
+    if (same == by_rows.end()) continue;
+    notes.push_back(
+        {Warning::job,
+         fmt::format("site {}: it has as many rows as site '{}', and since the formula has dropped "
+                     "columns the model cannot tell whether they are the same; if so, they now count twice",
+                     shard.name, same->second)});
+  }
+}
+
 /// Sites are matched by fingerprint, so a shard that is named after one site may change another.
 void note_mistaken_names(const Change& change, const std::vector<Entry>& entries, const Ledger& ledger,
                          std::vector<Warning>& notes) {
@@ -261,6 +280,7 @@ std::vector<Warning> apply_change(Model& model, const Change& change, Sums sums,
   const std::vector<Entry> entries = enter_all(model.ledger, change);
   note_namesakes(change, entries, notes);
   note_mistaken_names(change, entries, model.ledger, notes);
+  note_possible_repeats(change, model.ledger, notes);
   if (is_faded() && !was_faded) {
     notes.push_back(
         {Warning::job,

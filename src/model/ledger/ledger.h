@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "basis/uncertainties.h"
+#include "basis/variable.h"
 #include "core/gram/gram.h"
 #include "model/ledger/rules.h"
 
@@ -24,7 +25,7 @@ struct RowSpec {
   /// They take the place of the weights.
   Uncertainties uncertainty;
   /// As in Site. No site under a policy takes one.
-  std::string former_formula;
+  std::vector<Variable> former_columns;
 
   // These never leave a site.
   /// If true, selects the rows that `where` rejects.
@@ -77,9 +78,9 @@ struct Site {
 
   std::string where;
   Uncertainties uncertainty;
-  /// The formula under which its rows were read, if the model has since dropped some of that one's columns.
-  /// Those still count in the fingerprint, and a row that lacks one is left out.
-  std::string former_formula;
+  /// The columns that the formula has dropped since its rows were read. They still count in the fingerprint,
+  /// and a row that lacks one is left out.
+  std::vector<Variable> former_columns;
 
   RowSpec row_spec() const { return {linear_operator, weight_column, where, "", uncertainty}; }
   double weight_of_new_rows() const { return set_weight.value_or(weight); }

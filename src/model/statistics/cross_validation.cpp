@@ -25,9 +25,8 @@ double response_squares(const Model& model) {
   return squares > 0 ? squares : 1;
 }
 
-/// Six round values a decade. The eigenvalues that a ridge competes with are below the sum of the terms'
-/// sums of squares, and are taken to be above 10⁻¹² of the least of those.
-std::vector<double> ridge_grid(const Model& model) {
+/// The total of the penalised terms' sums of squares, as the ridge sees them, and the least that is not 0.
+std::pair<double, double> penalised_squares(const Model& model) {
   const ModelProblem posed = plain_problem(model);
   const Layout layout = model.layout();
   const bool is_centred = layout.is_intercept(0) && !model.tuning.penalize_intercept;
@@ -41,10 +40,17 @@ std::vector<double> ridge_grid(const Model& model) {
     trace += squares;
     if (squares > 0) least = std::min(least, squares);
   }
+  return {trace, least};
+}
+
+/// Six round values a decade. The eigenvalues that a ridge competes with are below that total, and are taken
+/// to be above 10⁻¹² of that least.
+std::vector<double> ridge_grid(const Model& model) {
+  const auto [trace, least] = penalised_squares(model);
   if (!(trace > 0)) return {1};
   // Below that resolution, each fold of a wide model could need the slower decomposition.
-  const double low = posed.scale.size() > wide_columns ? 2 * Components::plain_resolution * trace
-                                                       : std::max(1e-12 * least, 1e-60 * trace);
+  const double low = model.layout().terms().size() > wide_columns ? 2 * Components::plain_resolution * trace
+                                                                  : std::max(1e-12 * least, 1e-60 * trace);
   std::vector<double> grid;
   for (auto decade = static_cast<int>(std::floor(std::log10(low))); grid.empty() || grid.back() < 100 * trace;
        ++decade) {
@@ -111,8 +117,13 @@ std::vector<Warning> choose_candidate(Model& model, CrossValidation curve, const
   if (!counts) model.tuning.ridge = {.all = chosen};
   // Where the curve has flattened out, more of it would change nothing.
   const bool still_falls = last > 0 && curve.rmse[0] < (1 - 1e-4) * curve.rmse[1];
+  const bool swamps_a_term = !counts && curve.candidates[0] > penalised_squares(model).second;
   model.cross_validation = std::move(curve);
 
+  if (swamps_a_term)
+    return {{Warning::estimates,
+             "the terms differ so much in scale that every ridge which cross-validation tried swamps the "
+             "smallest; if those matter, give --standardize or --ridge auto"}};
   if (counts && best == last && model.tuning.components < most_components(model, model.ledger.rows()))
     return {{Warning::estimates,
              fmt::format("cross-validation chose the most components that it tried, {}; more may be better",

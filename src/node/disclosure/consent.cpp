@@ -13,6 +13,7 @@
 #include "node/passes/grid_pass.h"
 #include "node/passes/pass_table.h"
 #include "node/passes/refit_pass.h"
+#include "node/passes/site_fold_pass.h"
 #include "support/csv.h"
 #include "support/text.h"
 
@@ -85,6 +86,7 @@ std::string SiteJob::command_line() const {
   if (!job.spec.times.empty()) line += " --times " + quoted(job.spec.times);
   if (job.spec.breslow_ties) line += " --ties breslow";
   if (job.folds > 0) line += fmt::format(" --folds {}", job.folds);
+  if (std::ranges::count(job.passes, SiteFoldPass::name) > 0) line += " --folds site";
   if (job.noise) line += noise_options(*job.noise, job.spec.bounds.value_or(PublicBounds()));
   if (row_spec.linear_operator != identity_operator)
     line += " --operator " + quoted(row_spec.linear_operator);
@@ -209,7 +211,7 @@ void Consent::check(const Task& task) {
   const std::optional<Policy>& policy = site_.policy;
   if (!policy) return;
 
-  if (!task.row_spec.former_formula.empty()) fail("rank 0 asked for the columns of another formula");
+  if (!task.row_spec.former_columns.empty()) fail("rank 0 asked for the columns of another formula");
   if (site_.job.folds > 0)
     refuse_openly(
         "its policy refuses folds of rows, whose sums are of only some of its rows; give --folds site, or "
@@ -259,7 +261,7 @@ void Consent::check_noise(const Task& task) const {
   if (!job.noise) return;
   const Noise& noise = *job.noise;
   noise.validate();
-  if (!job.spec.bounds || job.folds > 0 || !task.row_spec.former_formula.empty() ||
+  if (!job.spec.bounds || job.folds > 0 || !task.row_spec.former_columns.empty() ||
       !kind_of(job.spec).has_option("epsilon") || task.row_spec.is_weighted() ||
       task.row_spec.linear_operator != identity_operator ||
       job.passes != std::vector{std::string(GridPass::name)})

@@ -18,6 +18,17 @@ std::string unguarded(const std::string& name) {
   return name.starts_with('\'') && csv_text(name.substr(1)).find('\'') < 2 ? name.substr(1) : name;
 }
 
+/// The reader's own advice would name an option that holds only for shards.
+std::unique_ptr<Table> open_with_header(const Source& source) {
+  try {
+    return source.open({}, {});
+  } catch (const InputError& error) {
+    if (!std::string_view(error.what()).ends_with("--columns")) throw;
+    refuse_about({source.path()}, "{} has no header; give it one, or save the matrix as .npy",
+                 source.label());
+  }
+}
+
 TermMatrix matrix_of(Table& table, const std::string& path) {
   const std::vector<std::string>& columns = table.columns();
   const std::size_t first = !columns.empty() && columns.front() == "term" ? 1 : 0;
@@ -53,8 +64,9 @@ TermMatrix matrix_of(Table& table, const std::string& path) {
 TermMatrix read_term_matrix(const std::string& path) {
   const std::shared_ptr<const Source> source = file_source(path);
   const std::shared_ptr<const Model> model = source->model_shard();
-  if (!model) return matrix_of(*source->open({}, {}), path);
+  if (!model) return matrix_of(*open_with_header(*source), path);
   TermMatrix matrix = model->coefficients();
+  matrix.origin = std::make_shared<const Layout>(model->layout());
   std::ranges::replace_if(matrix.values, [](double value) { return std::isnan(value); }, 0);
   return matrix;
 }

@@ -25,7 +25,7 @@ Evaluator make_evaluator(const Basis& basis, const RowSpec& row_spec, RowReader:
           [&](const Variable& variable, double value) {
             return round_to_digits(value, digits_of(table, variable));
           },
-          row_spec.former_formula};
+          row_spec.former_columns};
 }
 
 std::vector<Variable> with_weight(std::vector<Variable> variables, const RowSpec& row_spec) {
@@ -38,7 +38,7 @@ std::vector<Variable> with_weight(std::vector<Variable> variables, const RowSpec
 Deriver RowReader::deriver(const Table& table, const Basis& basis, const RowSpec& row_spec, Purpose purpose) {
   if (purpose == Purpose::learn || purpose == Purpose::stream) check_uncertainties(basis.spec(), row_spec);
   std::vector<Variable> variables =
-      Evaluator::variables_of(basis, row_spec.linear_operator, output_for(purpose), row_spec.former_formula);
+      Evaluator::variables_of(basis, row_spec.linear_operator, output_for(purpose), row_spec.former_columns);
   for (const auto& [matrix, width] : basis.spec().matrices) {
     if (std::ranges::count(variables, matrix_column(matrix, 0), &Variable::name) > 0 &&
         find_column(table.columns(), matrix_column(matrix, width)))

@@ -114,6 +114,7 @@ std::string html_page(const Model& model, const PageOptions& options) {
       {"coefficients", "Coefficients", coefficients_section(model, facts)},
       {"sites", "Sites", sites_section(model.ledger)},
       {"validation", "Error at each site", validation_section(model, options.validation)},
+      {"cross-validation", "Cross-validation", cross_validation_section(model)},
       {"ridge", "Choice of ridge", path_section(model)},
       {"history", "History", history_section(model.ledger)}};
   const Html body = markup("<header><h1>{}</h1>\n{}{}</header>\n{}", options.title,

@@ -90,8 +90,24 @@ Html gcv_figure(const RidgeTrace& trace) {
 
 }  // namespace
 
+Html cross_validation_section(const Model& model) {
+  if (!model.cross_validation) return {};
+  const CrossValidation& curve = *model.cross_validation;
+  const bool counts = model.tuning.components > 0;
+  const std::size_t best = curve.best(counts);
+  Chart chart(Axis::around(counts ? "components" : "ridge", curve.candidates,
+                           counts ? Axis::Scale::linear : Axis::Scale::log),
+              fitting_axis("RMSE of the held-out rows", curve.rmse));
+  chart.line(curve.candidates, curve.rmse, series_style(0));
+  chart.dot(curve.candidates[best], curve.rmse[best], "solid");
+  chart.explain("solid dot", "least error, as in this model");
+  return markup(R"(<div class="figures">{}</div>)",
+                chart.figure(fmt::format("Each of {} {} held out in turn", curve.folds,
+                                         curve.by_site ? "sites" : "folds")));
+}
+
 Html path_section(const Model& model) {
-  if (model.ledger.rows() == 0 || !model.kind().has_command("path")) return {};
+  if (model.ledger.rows() == 0 || model.tuning.components > 0 || !model.kind().has_command("path")) return {};
   if (model.estimates.terms.size() > most_terms_decomposed) {
     return note(
         markup("The ridge path, the Pareto front and the GCV curve are left out, since past {} terms they "

@@ -30,6 +30,7 @@ Html figure_value(const Figure& figure);
 Html coefficients_section(const Model& model, const Facts& facts);
 Html fit_section(const Model& model, std::span<const InputRange> ranges);
 Html path_section(const Model& model);
+Html cross_validation_section(const Model& model);
 Html sites_section(const Ledger& ledger);
 Html validation_section(const Model& model, const Validation& validation);
 Html refits_section(const Model& model, std::span<const SiteRefit> fits, bool is_alone);
