@@ -31,7 +31,7 @@ std::unique_ptr<Table> open_with_header(const Source& source) {
 
 TermMatrix matrix_of(Table& table, const std::string& path) {
   const std::vector<std::string>& columns = table.columns();
-  const std::size_t first = !columns.empty() && columns.front() == "term" ? 1 : 0;
+  const std::size_t first = !columns.empty() && fold(columns.front()) == "term" ? 1 : 0;
   TermMatrix matrix;
   std::vector<Variable> variables(
       first, {.name = "term", .role = Role::level, .only_groups = true, .verbatim = true});
