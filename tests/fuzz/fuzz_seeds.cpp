@@ -104,7 +104,7 @@ void write_letters() {
 
 void write_messages() {
   const Model model = synthetic_model("y ~ x*C(g)", {.ridge = {1}});
-  const ScorePass pass{model.levels, model.state.packed(), model.roundoff, model.tuning, model.estimates};
+  const ScorePass pass{SentState::of(model), model.estimates};
   const Task task{.sum_weight = SumWeight{2, 1},
                   .remainder = Remainder::of(model, model.ledger.sites.front())};
   const Survey survey{.columns = {"x", "g"}, .kinds = {ColumnKind::number, ColumnKind::text}};

@@ -81,7 +81,8 @@ def test_a_classifier_takes_the_columns_of_its_own_classes(fedric):
     fedric("train", write("a.h5", x[:60][own], y[:60][own]), "--formula", "C(y) ~ X", "--prior", "global.h5",
            "--ridge", 70, "-o", "m.h5")
     signs = 2.0 * (y[:60][own, None] == [0, 2]) - 1
-    assert coefficients("m.h5") == pytest.approx(drawn_toward(coefficients("global.h5")[:, ::2], x[:60][own], signs, 70))
+    expected = drawn_toward(coefficients("global.h5")[:, ::2], x[:60][own], signs, 70)
+    assert coefficients("m.h5") == pytest.approx(expected)
     assert "no column for the response y[1]" in fedric.refuses("tune", "global.h5", "--prior", "m.h5")
 
 

@@ -16,7 +16,8 @@ def assert_same(model, fresh):
     ("y ~ a + b + c + g", "~ . - b - g", "y ~ a + c"), ("y ~ . - w", "y ~ b + g", "y ~ b + g"),
     ("y ~ poly(a, 3) + g * b", "~ a + I(a^2) + g", "y ~ a + I(a^2) + g"), ("y ~ a + g", "~ 0 + g", "y ~ 0 + g"),
     ("y ~ 0 + a + b", "~ a", "y ~ a"), ("y ~ a + b", "~ 1", "y ~ 1"), ("C(g) ~ a + b + y", "~ y", "C(g) ~ y"),
-    ("cbind(y, w) ~ a + C(b > 2)", "~ a", "cbind(y, w) ~ a"), ("y ~ a + b + offset(c)", "~ . - a", "y ~ b + offset(c)")])
+    ("cbind(y, w) ~ a + C(b > 2)", "~ a", "cbind(y, w) ~ a"),
+    ("y ~ a + b + offset(c)", "~ . - a", "y ~ b + offset(c)")])
 def test_it_equals_training_afresh_and_goes_on_learning_and_forgetting(fedric, whole, given, smaller):
     paths, _ = shards(4, levels="pqr")
     options = ("--ridge", 0.5, "--weight-column", "abs(c) + 1")
