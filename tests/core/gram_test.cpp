@@ -3,21 +3,16 @@
 #include <gtest/gtest.h>
 #include <hwy/targets.h>
 
-#include <boost/multiprecision/cpp_bin_float.hpp>
 #include <numeric>
 #include <random>
 
+#include "core/exact.h"
 #include "core/gram/row_block.h"
 #include "core/solve/cholesky.h"
 #include "core/solve/plain_cholesky.h"
 
 namespace fedric {
 namespace {
-
-using Exact =
-    boost::multiprecision::number<boost::multiprecision::cpp_bin_float<60>, boost::multiprecision::et_off>;
-
-Exact exact(DoubleDouble value) { return Exact(value.hi) + value.lo; }
 
 /// Synthetic columns of very different sizes, with means far from zero and a few outliers.
 struct Sample {

@@ -5,6 +5,7 @@
 #include <cmath>
 #include <random>
 
+#include "core/exact.h"
 #include "core/gram/gram.h"
 #include "core/solve/fit.h"
 #include "support/activity.h"
@@ -35,6 +36,21 @@ Problem wide_problem(double difference, double noise = 1) {
           .rows = wide_rows};
 }
 
+/// The solution after one correction, whose residual is found in sixty digits.
+WideVector corrected(WideVector theta, const Problem& problem, std::size_t response, const Cholesky& factor) {
+  std::vector<Exact> entries(wide_terms);
+  for (std::size_t k = 0; k < wide_terms; ++k) entries[k] = exact(theta[k]);
+  WideVector residual(wide_terms);
+  for (std::size_t i = 0; i < wide_terms; ++i) {
+    Exact sum =
+        exact(problem.gram(wide_terms + response, i)) + (problem.prior[i] - entries[i]) * problem.ridge[i];
+    for (std::size_t j = 0; j < wide_terms; ++j) sum -= exact(problem.gram(i, j)) * entries[j];
+    residual.set(i, static_cast<double>(sum));
+  }
+  add_scaled(theta, 0, 1, factor.solve(residual).view(), wide_terms);
+  return theta;
+}
+
 TEST(Refinement, GivesTheCoefficientsOfTheExtendedFactor) {
   for (const double difference : {1.0, 1e-3, 1e-5}) {
     for (const double ridge : {0.0, 1e-9}) {
@@ -46,15 +62,18 @@ TEST(Refinement, GivesTheCoefficientsOfTheExtendedFactor) {
       for (std::size_t response = 0; response < wide_responses; ++response) {
         const WideVector theta = extended.solve(problem.right_side(response));
         const Solved& solved = refined.value().solutions[response];
-        // The extended factor has an error of its own, which grows with the condition.
-        double largest = 0;
-        for (std::size_t k = 0; k < wide_terms; ++k)
-          largest = std::max(largest, std::abs(theta.hi[k]) * std::sqrt(problem.gram(k, k).hi));
-        const double own_error = 1e-30 / (difference * difference) * largest;
-        for (std::size_t k = 0; k < wide_terms; ++k) {
-          EXPECT_LE(std::abs((solved.theta[k] - theta[k]).hi),
-                    1e-16 * std::abs(theta.hi[k]) + own_error / std::sqrt(problem.gram(k, k).hi))
-              << difference;
+        // Both solvers round in double-double, and the condition magnifies that. In the worst case here the
+        // terms of Φθ are 10⁴ times y and cancel, so the rounding is in proportion to them.
+        double size = std::sqrt(problem.gram(wide_terms + response, wide_terms + response).hi);
+        for (std::size_t k = 0; difference < 1e-4 && k < wide_terms; ++k)
+          size = std::max(size, std::abs(theta.hi[k]) * std::sqrt(problem.gram(k, k).hi));
+        const double rounding = 1e-30 / (difference * difference) * size;
+        for (const WideVector& reference : {theta, corrected(theta, problem, response, extended)}) {
+          for (std::size_t k = 0; k < wide_terms; ++k) {
+            EXPECT_LE(std::abs((solved.theta[k] - reference[k]).hi),
+                      1e-16 * std::abs(reference.hi[k]) + rounding / std::sqrt(problem.gram(k, k).hi))
+                << difference;
+          }
         }
         EXPECT_DOUBLE_EQ(solved.residual_squares.hi, problem.residual_squares(theta, response).hi)
             << difference;
