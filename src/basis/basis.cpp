@@ -223,8 +223,7 @@ Basis::Basis(BasisSpec spec) {
     if (!own.matrices.contains(name)) continue;
     refuse(
         "'{0}' is a matrix, which can be a term, a response, or the input of poly, rff, random_relu or net; "
-        "anywhere "
-        "else name one of its columns, as in `{0}[0]`",
+        "anywhere else name one of its columns, as in `{0}[0]`",
         name);
   }
   expansion_ = std::move(expansion);

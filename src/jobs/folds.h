@@ -6,7 +6,7 @@
 // nothing unless the request asks for it.
 namespace fedric {
 
-/// Adds what the sites must know of it to their job. Throws InputError if this job cannot have it.
+/// Puts the folds in the job that the sites are sent. Throws InputError if the job cannot be cross-validated.
 void describe_folds(JobDescription& job, const Federation& federation, const ChangeRequest& request);
 
 /// Takes a model with its plain state and its penalties, straight after the round that summed the state.

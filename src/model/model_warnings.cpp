@@ -155,7 +155,8 @@ std::vector<Warning> model_warnings(const Model& model) {
     warnings.push_back({Warning::estimates,
                         "--ridge auto chose a fit through every row, where GCV cannot tell signal from "
                         "noise; choose a --ridge by the error on other rows"});
-  if (const std::size_t most = most_components(model, model.ledger.rows()); model.tuning.components > most)
+  const std::size_t most = model.tuning.components > 0 ? most_components(model, model.ledger.rows()) : 0;
+  if (model.tuning.components > most)
     warnings.push_back(
         {Warning::estimates,
          fmt::format("--{} asks for {}, but these rows and terms give at most {}, so the fit is "

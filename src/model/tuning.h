@@ -95,7 +95,7 @@ struct TuningRequest {
   /// Which of "ridge", "ridge auto", "ridge cv", "penalty", "pls", "pcr" and "threshold" a model has once
   /// this is applied to it. Throws InputError if they do not go together.
   std::vector<std::string> penalties_after(const Tuning& before) const;
-  /// What cross-validation is to choose becomes 1.
+  /// A ridge or a number of components that cross-validation has yet to choose is set to 1.
   void apply(Tuning& tuning, const Layout& layout) const;
 
  private:

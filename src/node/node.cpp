@@ -107,7 +107,7 @@ Answers<PassReport> Node::run(const Basis& basis, const PassRequest& pass, const
   weights_.assign(gates_.size(), std::nullopt);
   Answers<PassReport> answers(gates_.size());
   std::size_t room = kept_bytes, none = 0;
-  const bool is_read_twice =
+  const bool is_needed_again =
       pass.name == GramPass::name && std::ranges::count(job_.passes, SiteFoldPass::name) > 0;
   std::vector<PassRunner> decoded(std::max<std::size_t>(options_.threads, 1));
   std::vector<Cleared<Sums>> parts(gates_.size());
@@ -117,7 +117,7 @@ Answers<PassReport> Node::run(const Basis& basis, const PassRequest& pass, const
   const std::size_t expansion = 1 + basis.numeric_keys().size() / (basis.variables().size() + 1);
   for_each_site(tasks, expansion, work, [&](std::size_t k) {
     answers[k] = checked(*gates_[k], std::move(answers[k]), skip_failed_);
-    gates_[k]->keep_within(tasks[k].sum_weight && !is_read_twice ? none : room);
+    gates_[k]->keep_within(tasks[k].sum_weight && !is_needed_again ? none : room);
     if (answers[k]->fault) return;
     weights_[k] = tasks[k].sum_weight;
     try {

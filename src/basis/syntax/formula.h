@@ -65,7 +65,7 @@ bool is_categorical_call(const Syntax& syntax);
 /// `.`, or `. - a - b`; and a call of a basis that has one among its inputs.
 bool is_dot_argument(const Syntax& syntax);
 bool takes_dot(const Syntax& call);
-/// A call of a basis that could have one, or a matrix.
+/// True for a call of a basis whose inputs may be given as `.` or as a matrix.
 bool takes_many_inputs(const Syntax& call);
 
 /// A column's own name, or else the expression.

@@ -102,7 +102,7 @@ FactorId Factors::of_categorical(const Syntax& call) {
   return id;
 }
 
-FactorId Factors::of_dotted(const Syntax& call) {
+FactorId Factors::of_many_inputs(const Syntax& call) {
   Syntax& full = calls_.emplace_back(Syntax{.kind = Syntax::Kind::call, .text = call.text, .at = call.at});
   for (const Syntax& part : call.parts) {
     if (!is_dot_argument(part)) {
@@ -149,7 +149,7 @@ FactorId Factors::of(const Syntax& syntax) {
     return part.tag.empty() && !matrix_columns(part).empty();
   };
   if (takes_dot(syntax) || (takes_many_inputs(syntax) && std::ranges::any_of(syntax.parts, is_matrix)))
-    return of_dotted(syntax);
+    return of_many_inputs(syntax);
   std::string label = text_of(syntax);
   if (const auto known = by_label_.find(label); known != by_label_.end()) return known->second;
   auto functions = function_set_of(syntax, networks_);

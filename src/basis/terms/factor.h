@@ -63,7 +63,7 @@ class Factors {
  private:
   FactorId of_levels(const std::string& name, const std::string& written);
   FactorId of_categorical(const Syntax& call);
-  FactorId of_dotted(const Syntax& call);
+  FactorId of_many_inputs(const Syntax& call);
   FactorId add(Factor factor);
 
   const Networks* networks_ = nullptr;

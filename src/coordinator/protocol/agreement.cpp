@@ -47,10 +47,8 @@ class SurveyIndex {
     return width;
   }
 
-  /// The columns that the name stands for at a site.
-  std::vector<std::string> columns_of(std::size_t site, const std::string& name) const {
-    const std::size_t width = indexes_[site]->matrix_width(name);
-    return width > 0 ? with_matrix_columns(std::span(&name, 1), {{name, width}}) : std::vector{name};
+  std::vector<std::string> expand_matrices(std::size_t site, std::span<const std::string> names) const {
+    return indexes_[site]->expand_matrices(names);
   }
 
   /// Maps each type that the column has at any site to the first such site.
@@ -85,10 +83,8 @@ std::vector<std::string> dot_columns(const FormulaNeeds& needs, std::span<const 
     for (const std::string& named : needs.columns) {
       if (const auto at = index.find(k, named)) columns[*at] = named;
     }
-    for (const std::string& name : needs.outside_dot) {
-      for (const std::string& outside : index.columns_of(k, name)) {
-        if (const auto at = index.find(k, outside)) columns[*at].clear();
-      }
+    for (const std::string& outside : index.expand_matrices(k, needs.outside_dot)) {
+      if (const auto at = index.find(k, outside)) columns[*at].clear();
     }
     std::erase(columns, "");
     names[k] = std::move(columns);
@@ -111,9 +107,9 @@ std::vector<std::string> dot_columns(const FormulaNeeds& needs, std::span<const 
 
 std::vector<std::string> bare_columns(const BasisSpec& spec) {
   std::vector<std::string> columns = spec.dot;
-  std::set<std::string> in_dot(columns.begin(), columns.end());
+  std::set<std::string> listed(columns.begin(), columns.end());
   for (const std::string& column : with_matrix_columns(needs_of(spec).bare, spec.matrices)) {
-    if (in_dot.insert(column).second) columns.push_back(column);
+    if (listed.insert(column).second) columns.push_back(column);
   }
   return columns;
 }

@@ -20,7 +20,6 @@ Tracker::Tracker(const Problem& problem, double decay)
       width_(problem.gram.size()),
       decay_(decay),
       ridge_(problem.ridge),
-      prior_(problem.prior),
       deficit_(terms_),
       squares_(terms_),
       factor_(terms_ * width_),
@@ -32,6 +31,7 @@ Tracker::Tracker(const Problem& problem, double decay)
     for (std::size_t j = 0; j <= i; ++j) row(j)[i] = fit.factor().lower(i, j).hi;
   }
   for (std::size_t k = 0; k < problem.responses(); ++k) {
+    priors_.emplace_back(problem.prior_of(k).begin(), problem.prior_of(k).end());
     WideVector z = problem.right_side(k);
     fit.factor().forward(z);
     for (std::size_t i = 0; i < terms_; ++i) row(i)[terms_ + k] = z.hi[i];
@@ -64,7 +64,7 @@ void Tracker::forget() {
     if (deficit_[k] <= ridge_[k] / 4) continue;
     std::ranges::fill(work_, 0.0);
     work_[k] = std::sqrt(deficit_[k]);
-    for (std::size_t y = terms_; y < width_; ++y) work_[y] = work_[k] * prior(k, y - terms_);
+    for (std::size_t y = terms_; y < width_; ++y) work_[y] = work_[k] * priors_[y - terms_][k];
     rotate_in(k);
     deficit_[k] = 0;
   }
@@ -100,7 +100,7 @@ std::vector<double> Tracker::theta(std::size_t response) {
   for (std::size_t i = 0; i < terms_; ++i) sum[i] = row(i)[terms_ + response];
   const double size = std::inner_product(sum.begin(), sum.end(), sum.begin(), 0.0);
   solve(sum);
-  for (std::size_t i = 0; i < terms_; ++i) step[i] = sum[i] - prior(i, response);
+  for (std::size_t i = 0; i < terms_; ++i) step[i] = sum[i] - priors_[response][i];
   for (int iteration = 0; iteration < 40; ++iteration) {
     for (std::size_t i = 0; i < terms_; ++i) step[i] *= -deficit_[i];
     solve_transposed(step);

@@ -26,9 +26,6 @@ class Tracker {
   void predict(std::span<const double> phi, std::span<double> y);
 
  private:
-  double prior(std::size_t term, std::size_t response) const {
-    return prior_[(prior_.size() > terms_ ? response * terms_ : 0) + term];
-  }
   double* row(std::size_t i) { return factor_.data() + i * width_; }
   void rotate_in(std::size_t first);
   void forget();
@@ -38,7 +35,9 @@ class Tracker {
 
   std::size_t terms_, width_;
   double decay_;
-  std::vector<double> ridge_, prior_;
+  std::vector<double> ridge_;
+  /// θ⁰ for each response.
+  std::vector<std::vector<double>> priors_;
   /// The part of each γ that forgetting has taken out of R.
   std::vector<double> deficit_;
   /// The diagonal of RᵀR, which sets the scale of rounding errors in each column.

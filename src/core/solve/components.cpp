@@ -195,9 +195,7 @@ bool Components::fill_from_eigenvectors() {
   Eigen::MatrixXd sides(n, responses);
   double total = 0;
   for (std::size_t y = 0; y < responses; ++y) {
-    total += (gram(terms + y, terms + y) - dot(gram.row(terms + y), starts[y].view(), terms) * 2 +
-              dot(products[y].view(), starts[y].view(), terms))
-                 .hi;
+    total += residual_squares_from(gram, starts[y], y, dot(products[y].view(), starts[y].view(), terms)).hi;
     for (std::size_t k = 0, i = free_terms; k < n; ++k, ++i)
       sides.col(static_cast<Eigen::Index>(y))[static_cast<Eigen::Index>(k)] =
           is_constant[k] ? 0 : (gram(terms + y, i) - products[y][i]).hi / root_shape[k];

@@ -21,7 +21,7 @@ class LatentFit {
     for (std::size_t y = 0; y < sides_.size(); ++y) add_scaled(sides_[y], 0, 1, problem.gram.row(n_ + y), n_);
     for (std::size_t k = 0; k < problem.gram.size(); ++k) {
       const double roundoff = problem.roundoff.empty() ? 0 : problem.roundoff[k];
-      doubts_.push_back(std::sqrt(roundoff + 0x1p-100 * std::abs(problem.gram(k, k).hi)));
+      roundoffs_.push_back(std::sqrt(roundoff + 0x1p-100 * std::abs(problem.gram(k, k).hi)));
       tolerances_.push_back(std::sqrt(Cholesky::tolerance(problem.gram, problem.roundoff, k)));
     }
     if (n_ == 0 || shape[0] > 0) return;
@@ -72,7 +72,8 @@ class LatentFit {
     std::vector<DoubleDouble> covariances;
     for (std::size_t y = 0; y < sides_.size(); ++y) {
       covariances.push_back(dot(sides_[y].view(), direction.view(), n_));
-      const double rounding = bound(direction, doubts_) * (doubts_[n_ + y] + bound(thetas[y], doubts_));
+      const double rounding =
+          bound(direction, roundoffs_) * (roundoffs_[n_ + y] + bound(thetas[y], roundoffs_));
       is_needed = is_needed || std::abs(covariances[y].hi) > rounding;
     }
     if (!is_needed) return false;
@@ -90,9 +91,8 @@ class LatentFit {
   std::size_t n_ = problem_.terms();
   /// Φᵀ(y − Φθ) for each response.
   std::vector<WideVector> sides_;
-  /// For each column, the roots of the rounding in its sum of squares: that of the sums, and
-  /// that with the rounding of the inputs.
-  std::vector<double> doubts_, tolerances_;
+  /// For each column, the square roots of the roundoff in its sum of squares and of its Cholesky::tolerance.
+  std::vector<double> roundoffs_, tolerances_;
   /// Each direction, with the regression of the terms on its scores.
   std::vector<std::pair<WideVector, WideVector>> components_;
 };

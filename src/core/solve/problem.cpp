@@ -4,6 +4,12 @@
 
 namespace fedric {
 
+DoubleDouble residual_squares_from(const SegmentView& gram, const WideVector& theta, std::size_t response,
+                                   DoubleDouble form) {
+  const std::size_t y = theta.size() + response;
+  return gram(y, y) - dot(gram.row(y), theta.view(), theta.size()) * 2 + form;
+}
+
 Problem Problem::part(std::span<const std::size_t> of_terms,
                       std::span<const std::size_t> of_responses) const {
   Problem kept{.ridge = gathered(ridge, of_terms), .rows = rows};
@@ -25,9 +31,7 @@ WideVector Problem::right_side(std::size_t response) const {
 }
 
 DoubleDouble Problem::residual_squares(const WideVector& theta, std::size_t response) const {
-  const std::size_t y = terms() + response;
-  const DoubleDouble squares =
-      gram(y, y) - dot(gram.row(y), theta.view(), terms()) * 2 + gram.quadratic_form(theta);
+  const DoubleDouble squares = residual_squares_from(gram, theta, response, gram.quadratic_form(theta));
   return squares.hi < 0 ? DoubleDouble() : squares;
 }
 

@@ -38,4 +38,9 @@ struct Problem {
   DoubleDouble ridge_squares(const WideVector& theta, std::size_t response) const;
 };
 
+/// Σλ‖Φθ − y‖² from a Gram matrix of the terms and then the responses, given `form`, which is θᵀAθ. Rounding
+/// may leave it just below zero.
+DoubleDouble residual_squares_from(const SegmentView& gram, const WideVector& theta, std::size_t response,
+                                   DoubleDouble form);
+
 }  // namespace fedric

@@ -82,8 +82,7 @@ class Refiner {
     DoubleDouble form = dot(theta.view(), sides_[y].view(), n) - dot(theta.view(), residuals_[y].view(), n);
     for (std::size_t k = 0; k < n; ++k)
       form += sides_[y][k] * steps_(y, k) - theta[k] * theta[k] * problem_.ridge[k];
-    const DoubleDouble squares =
-        problem_.gram(n + y, n + y) - dot(problem_.gram.row(n + y), theta.view(), n) * 2 + form;
+    const DoubleDouble squares = residual_squares_from(problem_.gram, theta, y, form);
     return {theta, squares.hi < 0 ? DoubleDouble() : squares};
   }
 

@@ -138,7 +138,7 @@ std::vector<std::string> ScaleCheck::run(Federation& federation, const Basis& ba
              return std::abs(size) == static_cast<double>(ScalePass::far_larger);
            }) > std::ranges::count(sizes, static_cast<double>(ScalePass::as_usual));
   };
-  // So may any of a great many, at a site of few rows.
+  // In a wide model too, some columns will be faint by chance at a site of few rows.
   const bool are_faint = pass_.usual.size() >= wide_columns || std::ranges::any_of(sites, differs);
   const bool has_far_site =
       std::ranges::any_of(sites, [&](const Compared& site) { return !differs(site) && is_all_far(site); });

@@ -21,7 +21,7 @@ std::vector<SiteRequest> site_requests(const Request& request);
 SiteRequest own_rows(const Request& request, std::size_t index);
 RankOptions rank_options(const Request& request);
 
-/// It reads the file of --prior.
+/// The penalty options, with the prior read in if --prior names a file.
 TuningRequest tuning_request(const Options& options);
 ChangeRequest change_request(const Request& request);
 /// Without a formula, it takes that of --start, or of a model that is the first shard.

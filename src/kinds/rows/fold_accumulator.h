@@ -19,7 +19,7 @@ class FoldAccumulator final : public Accumulator {
   bool holds_rows() const override;
 
  private:
-  /// It reads as the reader of only its own rows.
+  /// One fold's accumulator, and the context that maps its rows back to those of the batch.
   struct Fold final : RowContext {
     Fold(const Basis& basis, const RowSpec& row_spec, Precision precision, const RowContext& of_all)
         : reader(of_all), gram(basis, row_spec, precision, *this) {}
@@ -32,7 +32,7 @@ class FoldAccumulator final : public Accumulator {
 
     const RowContext& reader;
     GramAccumulator gram;
-    /// Those of its rows in the last batch, and its number of rows since it was drained.
+    /// Where its rows lie in the last batch, and how many it has had since it was drained.
     std::vector<std::size_t> places;
     std::size_t rows = 0;
   };

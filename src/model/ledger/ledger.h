@@ -24,7 +24,7 @@ struct RowSpec {
   std::string site;
   /// They take the place of the weights.
   Uncertainties uncertainty;
-  /// As in Site. No site under a policy takes one.
+  /// See Site::former_columns. A site under a policy refuses them.
   std::vector<Variable> former_columns;
 
   // These never leave a site.

@@ -43,12 +43,12 @@ std::pair<double, double> penalised_squares(const Model& model) {
   return {trace, least};
 }
 
-/// Six round values a decade. The eigenvalues that a ridge competes with are below that total, and are taken
-/// to be above 10⁻¹² of that least.
+/// Six round values a decade. They span the eigenvalues of the penalised terms, which are below the trace,
+/// and are taken to be above 10⁻¹² of the least term's sum of squares.
 std::vector<double> ridge_grid(const Model& model) {
   const auto [trace, least] = penalised_squares(model);
   if (!(trace > 0)) return {1};
-  // Below that resolution, each fold of a wide model could need the slower decomposition.
+  // Below `plain_resolution`, each fold of a wide model could need the slower decomposition.
   const double low = model.layout().terms().size() > wide_columns ? 2 * Components::plain_resolution * trace
                                                                   : std::max(1e-12 * least, 1e-60 * trace);
   std::vector<double> grid;
@@ -98,8 +98,7 @@ WideVector held_out_shares(Model model, const Segment& fold, DoubleDouble weight
     const std::vector<WideVector> products = symmetric_product(held_out, thetas);
     DoubleDouble squares;
     for (std::size_t y = 0; y < thetas.size(); ++y)
-      squares += held_out(n + y, n + y) - dot(held_out.row(n + y), thetas[y].view(), n) * 2 +
-                 dot(products[y].view(), thetas[y].view(), n);
+      squares += residual_squares_from(held_out, thetas[y], y, dot(products[y].view(), thetas[y].view(), n));
     const double share = (squares * weight / whole).hi;
     shares.append(share < largest_share ? std::max(share, 0.0) : largest_share);
   }

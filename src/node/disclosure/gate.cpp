@@ -89,7 +89,7 @@ Cleared<Outcome<Survey>> Gate::survey(const Task& task, const std::vector<std::s
     if (site_.has_rules() && model != nullptr) check_model_shard(policy_->rules, *model);
     Survey survey = rows_.survey(needed, all_columns, job_.noise ? std::vector<std::string>() : ambiguous);
     consent_.is_surveyed = true;
-    if (all_columns && model == nullptr) keep_out_of_dot(survey, rows_.with_own_matrix_columns(needed));
+    if (all_columns && model == nullptr) keep_out_of_dot(survey, rows_.expand_matrices(needed));
     consent_.know(survey.columns);
     for (const Site& site : model != nullptr ? model->ledger.sites : std::vector<Site>())
       consent_.know(rows_.columns_of(site.row_spec()));

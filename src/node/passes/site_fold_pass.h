@@ -12,7 +12,7 @@ struct SiteFoldPass {
   static constexpr std::string_view releases =
       "its sums of squared errors under fits that leave it out, one for each ridge or number of components "
       "that is tried, under masks. For that it is sent the sums of all the sites";
-  /// It has no figures, but needs the segment of the whole site, as those do.
+  /// It releases no figures, but like the passes that do, it works from the segment of all the site's rows.
   static constexpr PassOutput output = PassOutput::figures;
 
   SentState whole;

@@ -81,7 +81,7 @@ Survey SiteRows::survey(const std::vector<std::string>& needed, bool all_columns
   columns_ = readers::ColumnIndex::of(columns);
   surveyed_types_.resize(columns.size());
   std::vector<Variable> variables;
-  const std::vector<std::string> wanted = with_own_matrix_columns(needed);
+  const std::vector<std::string> wanted = expand_matrices(needed);
   for (const std::string& name : wanted) {
     if (name != site_column || has_column(name)) variables.push_back({name});
   }
@@ -154,14 +154,6 @@ std::vector<Note> SiteRows::check_levels(const Sums& rows, bool may_refuse) cons
 
 std::vector<std::string> SiteRows::columns_of(const RowSpec& row_spec) const {
   return row_spec_columns(row_spec, weighs_by_expression(row_spec, columns_->columns()));
-}
-
-std::vector<std::string> SiteRows::with_own_matrix_columns(const std::vector<std::string>& names) const {
-  std::map<std::string, std::size_t> matrices;
-  for (const std::string& name : names) {
-    if (const std::size_t width = columns_->matrix_width(name); width > 0) matrices[name] = width;
-  }
-  return with_matrix_columns(names, matrices);
 }
 
 bool SiteRows::weighted_by_expression() const { return weighs_by_expression(row_spec_, columns_->columns()); }

@@ -60,8 +60,9 @@ class SiteRows final : public SiteData {
   /// After the survey: the columns that these row options read at this site.
   std::vector<std::string> columns_of(const RowSpec& row_spec) const;
   bool has_column(const std::string& name) const { return columns_->find(name).has_value(); }
-  /// After the survey: the names, with its columns in the place of each that is a matrix here.
-  std::vector<std::string> with_own_matrix_columns(const std::vector<std::string>& names) const;
+  std::vector<std::string> expand_matrices(std::span<const std::string> names) const {
+    return columns_->expand_matrices(names);
+  }
   bool weighted_by_expression() const;
   /// The same shard, with another basis and other row options.
   std::unique_ptr<SiteRows> with_basis(const Basis& basis, RowSpec row_spec) const;
@@ -86,7 +87,7 @@ class SiteRows final : public SiteData {
   /// Whether the segment of weighted rows comes with InputSums. Beside the weighted sums, those could single
   /// out the rows whose weights are unusual.
   bool sums_inputs = true;
-  /// If not 0, the segment comes with that of each of so many folds.
+  /// The number of folds that get a segment each, beside that of all the rows.
   std::size_t folds = 0;
   /// That of a plan. The rows outside it are in no sum, and so count as left out only if a policy says so.
   Eligibility population;

@@ -63,6 +63,14 @@ std::size_t ColumnIndex::matrix_width(const std::string& name) const {
   return width > 1 ? width : 0;
 }
 
+std::vector<std::string> ColumnIndex::expand_matrices(std::span<const std::string> names) const {
+  std::map<std::string, std::size_t> matrices;
+  for (const std::string& name : names) {
+    if (const std::size_t width = matrix_width(name); width > 0) matrices[name] = width;
+  }
+  return with_matrix_columns(names, matrices);
+}
+
 std::optional<std::size_t> ColumnIndex::find(std::string_view name, std::size_t likely) const {
   if (exact_.size() == columns_.size() && likely < columns_.size() && columns_[likely] == name) return likely;
   const auto only = [&](std::size_t column) {

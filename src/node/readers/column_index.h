@@ -30,6 +30,8 @@ class ColumnIndex {
   /// The width of the matrix of this name. It is 0 if there is none, or if a column has the name, in a
   /// spelling at least as close.
   std::size_t matrix_width(const std::string& name) const;
+  /// The names, with its columns in the place of each that is a matrix here.
+  std::vector<std::string> expand_matrices(std::span<const std::string> names) const;
 
  private:
   static constexpr std::size_t several = -1;

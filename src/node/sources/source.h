@@ -31,8 +31,7 @@ class Source {
   virtual std::string label() const = 0;
   /// The local path, or "" for data in memory. Used to find the policy file and to match checkpoints.
   virtual std::string path() const { return {}; }
-  /// About how large it is. The most that there can be, if that is not known or another thread may not read
-  /// it.
+  /// Its rough size. UINTMAX_MAX if that is unknown, or if the source must not be read on another thread.
   virtual std::uintmax_t bytes() const { return UINTMAX_MAX; }
   /// The saved model, if the source is a model used as a shard. Otherwise null.
   virtual std::shared_ptr<const Model> model_shard() const { return nullptr; }
