@@ -25,14 +25,18 @@ matplotlib.rcParams.update({"axes.spines.top": False, "axes.spines.right": False
                             "axes.prop_cycle": matplotlib.cycler(color=[BLUE, ORANGE, GREEN]), "savefig.dpi": 110})
 
 
-def enter_output_folder(name: str, description: str) -> None:
+def enter_output_folder(name: str, description: str, **sizes: int) -> argparse.Namespace:
+    """Returns the script's arguments. Each of `sizes` becomes an option, with that default."""
     parser = argparse.ArgumentParser(description=description)
+    for option, default in sizes.items():
+        parser.add_argument(f"--{option}", type=int, default=default, help="(default %(default)s)")
     parser.add_argument("folder", nargs="?", type=Path, default=ROOT / "build" / "examples" / name,
                         help="for the shards, models, tables and figures (default %(default)s)")
-    folder = parser.parse_args().folder
-    folder.mkdir(parents=True, exist_ok=True)
-    os.chdir(folder)
+    arguments = parser.parse_args()
+    arguments.folder.mkdir(parents=True, exist_ok=True)
+    os.chdir(arguments.folder)
     print(f"Writing to {Path.cwd()}")
+    return arguments
 
 
 def fedric(*arguments: object, ranks: int = 0, stdin: str = "") -> str:

@@ -18,7 +18,8 @@ Path = str | PathLike[str]
 Values = str | float | Iterable[Any]'''
 TYPES = {"switch": "bool", "text": "str", "number": "float", "count": "int", "numbers": "Values", "texts": "Values",
          "repeated": "Values"}
-OWN_TYPES = {"weight": "float | str", "skip": "int | str", "start": "Any", "effects": "Any", "roster": "Path | Values",
+OWN_TYPES = {"weight": "float | str", "skip": "int | str", "start": "Any", "effects": "Any", "test": "Any",
+             "roster": "Path | Values",
              "uncertainty": "float | str", "shared-uncertainty": "float | str",
              "simulator": "Path | Callable[..., Any]", "times": "Values", "prior": "Any",
              **dict.fromkeys(("pls", "pcr"), 'int | Literal["cv"]'), "folds": 'int | Literal["site"]',

@@ -26,6 +26,7 @@ class Result:
     text: str
     json: str
     html: str
+    csv: str
     name: str
     analyses: list[Result]
     preview: list[str]
@@ -73,7 +74,7 @@ class Model:
 
 
 def run(command: str, flags: _Flags, preset: _Flags, arguments: list[str], sites: Sequence[_Site],
-        model: Model | None, start: Model | None, effects: _Site | None,
+        model: Model | None, start: Model | None, effects: _Site | None, test: _Site | None,
         connect: Callable[[float], object] | None, progress: _Progress, holds_all_rows: bool,
         fault: str, /) -> Result: ...
 

@@ -98,12 +98,17 @@ def load(path: Path) -> Model:
 
 
 class Simulation:
-    """The `model` of all the rows, the comparison's `details`, and the `page` of HTML that draws them."""
+    """The `model` of all the rows, the comparison's `details`, and the `page` of HTML that draws them.
+
+    `curves` has every figure as a tidy Table.
+    """
 
     def __init__(self, result: _core.Result, labels: Labels | None = None) -> None:
         assert result.model is not None
         self.model, self.page, self._text = Model(result.model, labels), result.html, result.text
-        self.details: dict[str, Any] = json.loads(result.json)["simulation"]
+        self.curves = Table(result)
+        self.details: dict[str, Any] = (self.curves.details or {})["simulation"]
+        self.curves.details, self.curves._text = self.details, result.csv
 
     def __repr__(self) -> str:
         return self._text
@@ -115,12 +120,19 @@ class Simulation:
 @takes_options_of("simulate")
 def simulate(rows: Any, formula: str, *, progress: Progress = None,
              **options: Unpack[_keywords.SimulateOptions]) -> Simulation:
-    """Splits one table into sites, with `sites=K` or `by=COLUMN`, and compares federating them with not."""
+    """Runs a federation on this machine, and compares it with pooling, FedAvg, FedProx and each site alone.
+
+    `rows` are the sites, as in `train`; or one table to split, with `sites=K` or `by=COLUMN`. `test=` takes rows too.
+    """
     labels: Labels = {}
-    result = run("simulate", options, rows=rows, formula=formula, progress=progress, labels=labels)
-    if plot := options.get("plot"):
-        with open(plot, "w", encoding="utf-8") as file:
-            file.write(result.html)
+    splits = options.get("sites") is not None or options.get("by") is not None
+    is_one_table = splits and not isinstance(rows, list)
+    result = run("simulate", options, rows=rows if is_one_table else None, sites=None if is_one_table else rows,
+                 formula=formula, progress=progress, labels=labels)
+    for path, text in ((options.get("plot"), result.html), (options.get("table"), result.csv)):
+        if path:
+            with open(path, "w", encoding="utf-8") as file:
+                file.write(text)
     return Simulation(result, labels)
 
 

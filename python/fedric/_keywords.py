@@ -359,10 +359,13 @@ class SimulateOptions(_OtherModelsAndErrors, _DifferentialPrivacy, _ReadingFiles
     split: Literal["random", "order", "dirichlet"] | None
     alpha: float | None
     seed: int | None
+    test: Any | None
     holdout: float | None
-    rounds: int | None
+    personal_ridge: float | None
     sweep: bool | None
+    noise_seed: int | None
     plot: Path | None
+    table: Path | None
     write_shards: Path | None
     where: str | None
     weight: float | str | None
@@ -371,6 +374,17 @@ class SimulateOptions(_OtherModelsAndErrors, _DifferentialPrivacy, _ReadingFiles
     case_sensitive: bool | None
     no_warn: Values | None
     alone: bool | None
+    rounds: int | None
+    participation: float | None
+    dropout: float | None
+    rate: Values | None
+    local_epochs: Values | None
+    mu: Values | None
+    batch_size: int | None
+    phases: int | None
+    arrive: Literal["classes", "sites"] | None
+    forget: Values | None
+    forget_site: Values | None
     job: Path | None
     precision: Literal["extended", "double"] | None
     topology: Literal["chain", "tree"] | None

@@ -114,7 +114,7 @@ def run(command: str, options: Mapping[str, Any], *, sites: Any = None, rows: An
             return run(command, {**options, "prior": saved}, sites=sites, rows=rows, formula=formula, model=model,
                        path=path, comm=comm, progress=progress, holds_all_rows=holds_all_rows, taken=taken,
                        expected=expected, labels=labels, fault=fault)
-    shards, flags, effects = [], [], None
+    shards, flags, effects, test = [], [], None, None
     start = options["start"]._solved() if hasattr(options.get("start"), "_native") else None
     given = Sites(options, expected or Expected(), taken)
     try:
@@ -122,7 +122,9 @@ def run(command: str, options: Mapping[str, Any], *, sites: Any = None, rows: An
             given.one(rows)]
         if options.get("effects") is not None:
             effects = given.one(options["effects"])
-        held = {"start": start, "effects": effects and not isinstance(effects[1], bytes)}
+        if options.get("test") is not None:
+            test = given.one(options["test"], fallback="test")
+        held = {"start": start, "effects": effects and not isinstance(effects[1], bytes), "test": test}
         flags = flags_of({**options, **{name: None for name in held if held[name]}})
     except Exception as error:
         if comm is None:
@@ -133,8 +135,8 @@ def run(command: str, options: Mapping[str, Any], *, sites: Any = None, rows: An
     try:
         with showing(progress) as show:
             result = _core.run(command, flags, [("formula", formula)] if formula else [],
-                               [] if path is None else [os.fspath(path)], shards, model, start, effects, connect, show,
-                               holds_all_rows, fault)
+                               [] if path is None else [os.fspath(path)], shards, model, start, effects, test, connect,
+                               show, holds_all_rows, fault)
     except Error as error:
         causes = [runner.last_error for *_, runner in shards if runner and "the simulator failed" in str(error)]
         raise error from next(filter(None, reversed(causes)), error.__cause__)

@@ -53,6 +53,8 @@ Reply reply_to(const Call& call, Host host) {
   // A classifier's classes follow the kept columns.
   if (!texts.empty() && result.model().traits().predicts_class)
     reply.frame->rows = std::move(reply.texts.extract(texts.rbegin()->first).mapped());
+  if (const auto* const comparison = std::get_if<Comparison>(&result.found))
+    reply.frame = frame_of(*comparison, result.model(), reply.texts);
   if (reply.frame) reply.frame->warnings = reply.preview.empty() ? reply.warnings : reply.preview;
   return reply;
 }

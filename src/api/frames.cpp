@@ -1,5 +1,6 @@
 #include "api/frames.h"
 #include "model/kind/kind.h"
+#include "model/statistics/comparison_points.h"
 
 namespace fedric::api {
 namespace {
@@ -130,6 +131,21 @@ std::optional<Frame> frame_of(const Result& result) {
         {"critical_reading", "critical_value", "detection", "quantification"},
         {limits->critical_reading, limits->critical_value, limits->detection, limits->quantification});
   return std::nullopt;
+}
+
+Frame frame_of(const Comparison& comparison, const Model& model,
+               std::map<std::size_t, std::vector<std::string>>& texts) {
+  Frame frame{{ComparisonPoint::text_names.begin(), ComparisonPoint::text_names.end()}};
+  frame.columns.insert(frame.columns.end(), ComparisonPoint::number_names.begin(),
+                       ComparisonPoint::number_names.end());
+  std::vector<double> values;
+  for (const ComparisonPoint& point : comparison_points(comparison, model)) {
+    for (std::size_t k = 0; k < point.texts.size(); ++k) texts[k].push_back(point.texts[k]);
+    values.resize(values.size() + point.texts.size(), no_value);
+    values.insert(values.end(), point.numbers.begin(), point.numbers.end());
+  }
+  fill(frame, values);
+  return frame;
 }
 
 Frame frame_of(const std::vector<std::string>& columns, const std::vector<double>& values) {

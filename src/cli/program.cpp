@@ -29,6 +29,13 @@ std::string study_text(const std::string& command, const StudyStatus& status) {
              : fmt::format("Declined the study {}.\n{}", status.code, status.sending_text());
 }
 
+/// A page is named after the command's first file, unless that is only one of a simulation's sites.
+std::string title_of(const Request& request) {
+  const std::vector<std::string>& files = request.call.arguments;
+  if (request.call.command == "simulate" && files.size() != 1) return "Simulation";
+  return files.empty() ? "" : std::filesystem::path(files.front()).filename();
+}
+
 int present(const Request& request, const std::function<Result(const Host&)>& run) {
   const Options& options = request.options;
   const std::string& command = request.call.command;
@@ -65,11 +72,8 @@ int present(const Request& request, const std::function<Result(const Host&)>& ru
   };
   if (const Options::Text& page = command == "report" ? options.output : options.plot;
       page && (result.found.index() > 0 || result.made))
-    write_file(*page, result_html(result,
-                                  request.call.arguments.empty()
-                                      ? ""
-                                      : std::filesystem::path(request.call.arguments.front()).filename(),
-                                  warn_unless_silenced));
+    write_file(*page, result_html(result, title_of(request), warn_unless_silenced));
+  if (options.table && result.made) write_file(*options.table, result_csv(result));
   const auto* const plan = std::get_if<PlanResult>(&result.found);
   if (plan != nullptr) save_plan(*plan, result.saved_at, warn_unless_silenced);
   write(options.json                                              ? result_json(result)

@@ -21,6 +21,8 @@ struct Call {
     std::shared_ptr<const Source> source;
     /// A function in place of --simulator; may be null.
     std::shared_ptr<const Simulator> simulator;
+    /// For simulate, in place of --test.
+    bool is_for_testing = false;
   };
 
   std::string command;

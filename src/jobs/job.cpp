@@ -286,12 +286,14 @@ class Job {
   }
 
   void simulate() {
-    const SimulationRequest request = simulation_request(request_, rows_at(0));
-    for (const Options::Text& path : {saves() ? output() : Options::Text(), options_.plot}) {
-      if (path && link_.rank() == 0) check_writable(*path);
-      spare_inputs(path);
+    const SimulationRequest request = simulation_request(request_);
+    for (const Options::Text& path : {saves() ? output() : Options::Text(), options_.plot, options_.table}) {
+      if (!path) continue;
+      if (link_.rank() == 0) check_writable(*path);
+      for (const SiteRequest& shard : request.shards) check_distinct(*path, shard.path);
+      if (request.test) check_distinct(*path, request.test->path);
     }
-    if (options_.audit && request_.has_files) link_.start_audit(*options_.audit);
+    if (options_.audit && link_.size() > 1) link_.start_audit(*options_.audit);
     supervision_.watch();
     std::optional<Simulation> done =
         fedric::simulate(link_, rank_options(request_), request, activity_, host_.warn, [&] {

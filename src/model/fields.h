@@ -175,6 +175,7 @@ void visit_fields(Is<Privacy> auto& privacy, auto&& f) {
   f("grid", privacy.grid);
   f("releases", privacy.releases);
   f("largest_variances", privacy.largest_variances);
+  f(Field("seeded", 3), privacy.is_seeded);
 }
 
 void visit_fields(Is<CurveParameter> auto& parameter, auto&& f) {

@@ -29,6 +29,10 @@ void warn_of_noise(const Model& model, std::vector<Warning>& warnings) {
          "the noise is too large for valid standard errors, and the estimates are drawn toward 0; more rows, "
          "fewer terms, narrower ranges or a larger --epsilon would help"});
   }
+  if (model.privacy->is_seeded)
+    warnings.push_back({Warning::privacy,
+                        "this model is not private: its noise comes from --noise-seed, and whoever finds the "
+                        "seed can take it away"});
   if (model.privacy->epsilon() > weak_epsilon)
     warnings.push_back({Warning::privacy, fmt::format("an --epsilon of {} promises a person next to nothing",
                                                       model.privacy->epsilon())});

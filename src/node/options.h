@@ -53,7 +53,7 @@ struct NodeOptions {
   Precision precision = Precision::extended;
   /// The job's, from --private or --policy. A site's own files tighten it.
   std::optional<Policy> policy;
-  /// False for sites that are parts of a file whose own policy has been found already.
+  /// False for sites that are parts of a file, and whose Source has its policy.
   bool finds_policies = true;
   /// The option that would send this site's state unmasked, if any; no policy allows one.
   std::string unmasked_by;
@@ -61,6 +61,8 @@ struct NodeOptions {
   std::vector<std::string> many_levels;
   /// The caller holds every site's rows, so there is nobody to hide identifiers from or to warn of exposure.
   bool holds_all_rows = false;
+  /// For a simulation: makes the noise of differential privacy repeatable, and so protects nobody.
+  std::optional<std::uint64_t> noise_seed;
   /// The job is this one process.
   bool alone = false;
   std::string checkpoint_folder;

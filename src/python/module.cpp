@@ -39,7 +39,7 @@ Call::Rows site_of(const Given& given) {
 struct Answer : api::Reply {
   std::optional<HeldModel> model;
   std::optional<study::Progress> study;
-  std::string text, json, html;
+  std::string text, json, html, csv;
   /// For a plan: each analysis that was not refused, which then has a `name`.
   std::vector<Answer> analyses;
   std::string name;
@@ -52,6 +52,7 @@ void present(Answer& answer) {
   answer.text = result_text(result);
   if (result.found.index() > 0 && !std::holds_alternative<Result::View>(result.found))
     answer.json = result_json(result);
+  answer.csv = result_csv(result);
   answer.html = result_html(result, result.made ? "Simulation" : "Model",
                             [&](const Warning& warning) { answer.warn(warning); });
   if (result.made && answer.preview.empty())
@@ -69,8 +70,8 @@ void present(Answer& answer) {
 Answer run_call(const std::string& command, const Call::Flags& flags, const Call::Flags& preset,
                 const std::vector<std::string>& arguments, const std::vector<Given>& sites,
                 const HeldModel* model, const HeldModel* start, const std::optional<Given>& effects,
-                const nb::object& connect, const nb::object& progress, bool holds_all_rows,
-                const std::string& fault) {
+                const std::optional<Given>& test, const nb::object& connect, const nb::object& progress,
+                bool holds_all_rows, const std::string& fault) {
   const Call::Rows of_effects = effects ? site_of(*effects) : Call::Rows();
   Call call{.command = command,
             .flags = flags,
@@ -84,6 +85,7 @@ Answer run_call(const std::string& command, const Call::Flags& flags, const Call
             .fault = fault};
   call.wanted = command == "train" ? SolveFor::coefficients : SolveFor::nothing;
   for (const Given& site : sites) call.rows.push_back(site_of(site));
+  if (test) call.rows.emplace_back(site_of(*test)).is_for_testing = true;
   const bool is_alone = connect.is_none();
   Answer answer;
   run_released(progress, [&](Host host) {
@@ -199,6 +201,7 @@ void define_core(nb::module_& module) {
       .def_ro("text", &Answer::text)
       .def_ro("json", &Answer::json)
       .def_ro("html", &Answer::html)
+      .def_ro("csv", &Answer::csv)
       .def_ro("name", &Answer::name)
       .def_ro("analyses", &Answer::analyses)
       .def_ro("preview", &Answer::preview)
@@ -274,7 +277,7 @@ void define_core(nb::module_& module) {
 
   const auto optional = nb::arg().none();
   module.def("run", run_call, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), optional, optional,
-             optional, optional, optional, nb::arg(), nb::arg());
+             optional, optional, optional, optional, nb::arg(), nb::arg());
   module.def("catalogue", catalogue);
   module.def("level_label", level_label);
   module.def("split_list", split_list);

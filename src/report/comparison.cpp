@@ -6,6 +6,8 @@
 
 #include "report/tables.h"
 #include "report/text_table.h"
+#include "support/csv.h"
+#include "support/spelling.h"
 
 namespace fedric {
 namespace {
@@ -35,50 +37,94 @@ class ComparisonTables {
   }
 
   std::string sites() const {
+    using OfSite = Comparison::SiteResult;
     constexpr std::size_t most_listed = 12;
-    const std::vector<Comparison::SiteResult>& all = comparison_.sites;
-    std::vector<Cells> rows{{"", "Training", "Held-out", "Alone, on all", "Alone, on", "Federated, on"},
-                            {all.size() <= most_listed ? "Site" : counted(all.size(), "site"), "rows", "rows",
-                             "held-out rows", "its own", "its own"}};
-    if (all.size() <= most_listed) {
-      for (const Comparison::SiteResult& site : all) {
-        rows.push_back({site.name, std::to_string(site.train_rows), std::to_string(site.test_rows),
-                        cell(site.alone, 6), cell(site.alone_local, 6), cell(site.federated_local, 6),
-                        site.singular ? "singular" : ""});
-      }
-      return text_table(rows, "lrrrrrl");
+    const std::vector<OfSite>& all = comparison_.sites;
+    const auto has_test_rows = [](const OfSite& site) { return site.test_rows > 0; };
+    std::vector<Errors OfSite::*> columns{&OfSite::alone};
+    std::vector<Cells> rows{
+        {"", "Training", "Held-out", "Alone, on all"},
+        {all.size() <= most_listed ? "Site" : counted(all.size(), "site"), "rows", "rows", "held-out rows"}};
+    const auto add_local = [&](Errors OfSite::* column, const char* name) {
+      columns.push_back(column);
+      rows[0].push_back(fmt::format("{}, on", name));
+      rows[1].emplace_back("its own");
+    };
+    if (std::ranges::any_of(all, has_test_rows)) {
+      add_local(&OfSite::alone_local, "Alone");
+      add_local(&OfSite::federated_local, "Federated");
     }
-    std::array<std::vector<Errors>, 5> columns;
-    std::size_t helped = 0;
-    for (const Comparison::SiteResult& site : all) {
-      const std::array values{static_cast<double>(site.train_rows), static_cast<double>(site.test_rows),
-                              figure(site.alone), figure(site.alone_local), figure(site.federated_local)};
-      for (std::size_t k = 0; k < values.size(); ++k) columns[k].push_back({{values[k]}});
-      helped += badness(site.federated_local) < badness(site.alone_local) ? 1 : 0;
+    if (!comparison_.personal.empty()) add_local(&OfSite::personal_local, "Personal");
+    for (const OfSite& site : std::span(all).first(all.size() <= most_listed ? all.size() : 0)) {
+      rows.push_back({site.name, std::to_string(site.train_rows), std::to_string(site.test_rows)});
+      for (const auto column : columns) rows.back().push_back(cell(site.*column, 6));
+      rows.back().emplace_back(site.train_rows == 0 ? "empty" : site.singular ? "singular" : "");
     }
     for (const auto& [name, probability] : {std::pair("10%", 0.1), {"median", 0.5}, {"90%", 0.9}}) {
+      if (all.size() <= most_listed) break;
+      const auto add = [&](const auto& value_of) {
+        std::vector<Errors> values;
+        for (const OfSite& site : all) values.push_back({{static_cast<double>(std::invoke(value_of, site))}});
+        rows.back().push_back(rounded(quantile_of(values, probability).rmse[0]));
+      };
       rows.push_back({name});
-      for (const std::vector<Errors>& column : columns)
-        rows.back().push_back(rounded(quantile_of(column, probability).rmse[0]));
+      add(&OfSite::train_rows);
+      add(&OfSite::test_rows);
+      for (const auto column : columns) add([&](const OfSite& site) { return figure(site.*column); });
     }
-    return text_table(rows) +
-           fmt::format("The federated model beats {} of them on their own rows; {} singular.\n", helped,
-                       std::ranges::count(all, true, &Comparison::SiteResult::singular));
+    if (columns.size() > 1) rows.push_back({"All their rows", "", "", ""});
+    for (const auto column : std::span(columns).subspan(1))
+      rows.back().push_back(cell(comparison_.local(column), 6));
+    std::string text = text_table(rows, "lrr" + std::string(columns.size(), 'r') + 'l');
+    const auto is_helped = [&](const OfSite& site) {
+      return badness(site.federated_local) < badness(site.alone_local);
+    };
+    if (all.size() > most_listed && columns.size() > 1)
+      text += fmt::format("The federated model beats {} of them on their own rows; {} singular.\n",
+                          std::ranges::count_if(all, is_helped),
+                          std::ranges::count(all, true, &OfSite::singular));
+    if (!comparison_.personal.empty())
+      text += fmt::format(
+          "A personal model is the federated one drawn toward the site's rows, against a ridge of {}.\n",
+          rounded(comparison_.personal_ridge));
+    return text;
   }
 
+  /// Each method at 1, 10, 100 and so on rounds, and at its last.
   std::string rounds() const {
-    if (comparison_.fedavg.empty()) return "";
-    std::vector<Cells> rows{
-        {"Rounds", "Bytes", "FedAvg", "FedProx", "fedric"},
-        {"1", std::to_string(comparison_.bytes_sent), "", "", cell(comparison_.federated, 6)}};
-    for (std::size_t k = 0, decade = 1; k < comparison_.fedavg.size(); ++k) {
-      const Comparison::Stage& stage = comparison_.fedavg[k];
-      if (std::cmp_less(stage.rounds, decade) && k + 1 < comparison_.fedavg.size()) continue;
-      decade *= 10;
-      rows.push_back({std::to_string(stage.rounds), std::to_string(stage.bytes), cell(stage.errors, 6),
-                      cell(comparison_.fedprox[k].errors, 6)});
+    if (comparison_.fedavg.empty() && comparison_.fedric.size() < 2) return "";
+    std::vector<Cells> rows{{"Method", "Rounds", "Bytes", "Busiest site", name_, ""}};
+    const auto add = [&](const char* name, const std::vector<Comparison::Stage>& stages) {
+      for (const Comparison::Stage& stage : stages) {
+        const bool is_decade = std::to_string(stage.rounds).starts_with('1') &&
+                               std::to_string(stage.rounds).find_first_not_of('0', 1) == std::string::npos;
+        if (!is_decade && &stage != &stages.back()) continue;
+        rows.push_back(
+            {name, std::to_string(stage.rounds), std::to_string(stage.bytes),
+             std::to_string(stage.busiest_bytes), cell(stage.errors, 6),
+             stage.local_epochs > 0 ? settings_text(stage) : "from " + counted(stage.sites, "site")});
+      }
+    };
+    add("fedric", comparison_.fedric);
+    add("FedAvg", comparison_.fedavg);
+    add("FedProx", comparison_.fedprox);
+    return text_table(rows, "lrrrrl") + '\n';
+  }
+
+  std::string phases() const {
+    if (comparison_.phases.empty()) return "";
+    std::vector<Cells> rows{{"", "", "", "", "On new rows:", "", "On all so far:", ""},
+                            {"Phase", "Rows", "fedric", "Pooled", "FedAvg", "FedProx", "FedAvg", "FedProx"}};
+    for (const Comparison::Phase& phase : comparison_.phases) {
+      rows.push_back({fmt::format("{} {}", rows.size() - 1, phase_text(phase)),
+                      std::to_string(phase.train_rows), cell(phase.federated), cell(phase.pooled),
+                      cell(phase.on_new_rows.fedavg), cell(phase.on_new_rows.fedprox),
+                      cell(phase.replaying.fedavg), cell(phase.replaying.fedprox)});
     }
-    return text_table(rows, "r") + '\n';
+    if (!comparison_.fedavg.empty()) return text_table(rows) + '\n';
+    rows.erase(rows.begin());
+    for (Cells& row : rows) row.resize(4);
+    return text_table(rows) + '\n';
   }
 
   std::string skews() const {
@@ -111,6 +157,15 @@ class ComparisonTables {
   }
 
  private:
+  std::string settings_text(const Comparison::Stage& stage) const {
+    const std::string steps = comparison_.batch_size == 0
+                                  ? counted(stage.local_epochs, "step")
+                                  : fmt::format("{} in batches of {}", counted(stage.local_epochs, "epoch"),
+                                                comparison_.batch_size);
+    return fmt::format("{} at rate {}{}", steps, rounded(stage.rate),
+                       stage.proximal > 0 ? ", mu " + rounded(stage.proximal) : "");
+  }
+
   double figure(const Errors& errors) const { return errors.figure(response_); }
   double badness(const Errors& errors) const { return classifies_ ? -figure(errors) : figure(errors); }
   std::string cell(const Errors& errors, int digits = 4) const { return rounded(figure(errors), digits); }
@@ -127,8 +182,27 @@ class ComparisonTables {
 
 }  // namespace
 
-std::vector<std::string> compared_responses(const Model& model) {
-  return model.traits().predicts_class ? std::vector{model.class_column()} : model.responses();
+std::string phase_text(const Comparison::Phase& phase) {
+  const std::size_t count = phase.names.size();
+  if (phase.event == "classes")
+    return fmt::format("{} {}", count == 1 ? "class" : "classes", first_few(phase.names, 3));
+  return fmt::format("{} {}", phase.event == "forget" ? "forget" : "add",
+                     count == 1 ? phase.names.front() : counted(count, "site"));
+}
+
+std::string comparison_csv(const Comparison& comparison, const Model& model) {
+  std::vector<std::string> names(ComparisonPoint::text_names.begin(), ComparisonPoint::text_names.end());
+  names.insert(names.end(), ComparisonPoint::number_names.begin(), ComparisonPoint::number_names.end());
+  std::string text = csv_header(names);
+  for (const auto& [texts, numbers] : comparison_points(comparison, model)) {
+    for (const std::string& cell : texts) text += csv_text(cell) + ',';
+    for (const double number : numbers) {
+      if (!std::isnan(number)) append_csv_number(text, number);
+      text += ',';
+    }
+    text.back() = '\n';
+  }
+  return text;
 }
 
 std::string comparison_table(const Comparison& comparison, const Model& model) {
@@ -139,22 +213,26 @@ std::string comparison_table(const Comparison& comparison, const Model& model) {
     text += fmt::format("{} of {} on {} held-out rows, after training on {}:\n\n",
                         model.traits().predicts_class ? "Accuracy" : "Error", printable(responses[k]),
                         comparison.test_rows, comparison.train_rows);
-    text +=
-        tables.methods() + '\n' + tables.sites() + '\n' + tables.rounds() + tables.skews() + tables.noise();
+    text += tables.methods() + '\n' + tables.sites() + '\n' + tables.rounds() + tables.phases() +
+            tables.skews() + tables.noise();
   }
   if (comparison.test_rows == 0) text += "No rows were held out, so the models are not compared.\n";
-  if (comparison.test_rows > 0 && std::ranges::any_of(comparison.sites, &Comparison::SiteResult::singular))
+  if (comparison.test_rows > 0 && std::ranges::any_of(comparison.sites, [](const auto& site) {
+        return site.singular && site.train_rows > 0;
+      }))
     text +=
         "A singular site cannot estimate every term; its own model has 0 for the others, or NA if\nit has no "
         "estimates at all.\n";
   text += fmt::format("The {} has all rows, and differs from their pooled fit by {} (relative).\n",
                       model.privacy ? "federated model without noise" : "saved model",
                       rounded(comparison.pooled_difference, 2));
-  return text + fmt::format(
-                    "{} on {} sent {} bytes in {}; the used values take {} bytes.\n",
-                    counted(comparison.sites.size(), "site"),
-                    counted(static_cast<std::size_t>(comparison.ranks), "rank"), comparison.bytes_sent,
-                    counted(static_cast<std::size_t>(comparison.messages), "message"), comparison.data_bytes);
+  for (const std::string& sentence : comparison.left_out) text += "Note: " + sentence + ".\n";
+  return text +
+         fmt::format(
+             "As {}, the sites send {} bytes in {}, and the busiest {}; the used values take {} bytes.\n",
+             comparison.sites.size() == 1 ? "one party" : "separate parties", comparison.bytes_sent,
+             counted(static_cast<std::size_t>(comparison.messages), "message"), comparison.busiest_bytes,
+             comparison.data_bytes);
 }
 
 }  // namespace fedric

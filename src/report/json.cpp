@@ -98,6 +98,7 @@ Json privacy_json(const Model& model) {
   Json json{{"epsilon", privacy.epsilon()},
             {"delta", privacy.delta()},
             {"rho", privacy.rho()},
+            {"seeded", privacy.is_seeded},
             {"rows_sd", privacy.rows_deviation()},
             {"ranges", Json::object()},
             {"levels", bounds.levels},
@@ -161,56 +162,6 @@ void add_ledger(Json& json, const Ledger& ledger) {
     json["history"].push_back(
         {{"time", event.time}, {"command", event.command}, {"detail", event.detail}, {"rows", event.rows}});
   }
-}
-
-/// Adds the keys NAME_rmse and NAME_accuracy for each.
-Json with_errors(Json json, std::initializer_list<std::pair<std::string, const Errors&>> all) {
-  for (const auto& [prefix, errors] : all)
-    json.update({{prefix + "rmse", errors.rmse}, {prefix + "accuracy", errors.accuracy}});
-  return json;
-}
-
-Json comparison_json(const Comparison& comparison) {
-  Json json = with_errors({{"train_rows", comparison.train_rows}, {"test_rows", comparison.test_rows}},
-                          {{"federated_", comparison.federated},
-                           {"pooled_", comparison.pooled},
-                           {"average_", comparison.average}});
-  for (const char* list : {"sites", "fedavg", "fedprox", "sweep", "privacy"}) json[list] = Json::array();
-  for (const Comparison::SiteResult& site : comparison.sites) {
-    json["sites"].push_back(with_errors({{"name", site.name},
-                                         {"train_rows", site.train_rows},
-                                         {"test_rows", site.test_rows},
-                                         {"singular", site.singular}},
-                                        {{"alone_", site.alone},
-                                         {"alone_local_", site.alone_local},
-                                         {"federated_local_", site.federated_local}}));
-  }
-  for (const auto& [key, stages] :
-       {std::pair("fedavg", &comparison.fedavg), {"fedprox", &comparison.fedprox}}) {
-    for (const auto& [rounds, bytes, local_steps, rate, proximal, errors] : *stages)
-      json[key].push_back(with_errors({{"rounds", rounds},
-                                       {"bytes", bytes},
-                                       {"local_steps", local_steps},
-                                       {"rate", rate},
-                                       {"mu", proximal}},
-                                      {{"", errors}}));
-  }
-  for (const auto& [alpha, federated, average, alone, fedavg, fedprox] : comparison.skews) {
-    json["sweep"].push_back(with_errors({{"alpha", alpha}}, {{"federated_", federated},
-                                                             {"average_", average},
-                                                             {"alone_", alone},
-                                                             {"fedavg_", fedavg},
-                                                             {"fedprox_", fedprox}}));
-  }
-  for (const auto& [epsilon, low, median, high] : comparison.noisy)
-    json["privacy"].push_back(
-        with_errors({{"epsilon", epsilon}}, {{"", median}, {"low_", low}, {"high_", high}}));
-  json.update({{"pooled_difference", comparison.pooled_difference},
-               {"ranks", comparison.ranks},
-               {"bytes_sent", comparison.bytes_sent},
-               {"messages", comparison.messages},
-               {"data_bytes", comparison.data_bytes}});
-  return json;
 }
 
 }  // namespace

@@ -3,6 +3,8 @@
 #include <cmath>
 #include <nlohmann/json.hpp>
 
+#include "model/statistics/comparison.h"
+
 namespace fedric {
 
 using Json = nlohmann::ordered_json;
@@ -13,5 +15,7 @@ inline std::string json_line(const Json& json) {
 }
 
 inline Json count_json(double count) { return std::isnan(count) ? Json() : Json(std::llround(count)); }
+
+Json comparison_json(const Comparison& comparison);
 
 }  // namespace fedric

@@ -15,9 +15,12 @@ namespace fedric {
 
 std::string model_headline(const Model& model) {
   const std::string penalty = penalty_description(model);
-  const std::string fit = model.privacy ? fmt::format("private at epsilon {} and delta {}",
-                                                      model.privacy->epsilon(), model.privacy->delta())
-                                        : model.kind().facts(model).headline;
+  const std::string fit =
+      model.privacy
+          ? fmt::format("{} epsilon {} and delta {}",
+                        model.privacy->is_seeded ? "not private, but with the seeded noise of" : "private at",
+                        model.privacy->epsilon(), model.privacy->delta())
+          : model.kind().facts(model).headline;
   return fmt::format("{}, {} from {}, {}{}", counted(model.estimates.terms.size(), "term"), rows_text(model),
                      counted(model.ledger.sites.size(), "site"), fit, penalty.empty() ? "" : "; " + penalty);
 }
@@ -44,6 +47,8 @@ std::string result_text(const Result& result) {
 }
 
 std::string result_csv(const Result& result) {
+  if (const auto* comparison = std::get_if<Comparison>(&result.found))
+    return comparison_csv(*comparison, result.model());
   const auto* const cohort = std::get_if<Cohort>(&result.found);
   return cohort != nullptr ? cohort_csv(*cohort) : "";
 }

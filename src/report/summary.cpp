@@ -215,6 +215,11 @@ std::string errors_description(const Model& model) {
 
 std::vector<std::string> guarantee_sentences(const Model& model) {
   const Privacy& privacy = model.privacy.value();
+  if (privacy.is_seeded)
+    return {
+        fmt::format("This model is not private. It has the noise of ε = {} and δ = {}, but a simulation drew "
+                    "that from a seed.",
+                    privacy.epsilon(), privacy.delta())};
   const PublicBounds& bounds = model.basis.spec().bounds.value();
   std::vector<std::string> trusted_sites, given;
   for (const auto& [noise, sites] : privacy.releases)

@@ -6,7 +6,7 @@
 #include "model/statistics/anova.h"
 #include "model/statistics/calibration_curve.h"
 #include "model/statistics/cohort.h"
-#include "model/statistics/comparison.h"
+#include "model/statistics/comparison_points.h"
 #include "model/statistics/scores.h"
 
 // The tables that validate, anova, describe and simulate print.
@@ -20,8 +20,9 @@ std::string held_text(const std::vector<std::pair<std::string, std::string>>& he
 std::string lack_of_fit_text(const LackOfFit& test);
 std::string tests_table(const std::vector<NestedTest>& tests, const Model& model, bool against);
 std::string comparison_table(const Comparison& comparison, const Model& model);
-
-/// The responses that Errors::figure is indexed by. A classifier has one, its class column.
-std::vector<std::string> compared_responses(const Model& model);
+/// As in "classes 0, 1" or "forget 10 sites".
+std::string phase_text(const Comparison::Phase& phase);
+/// Every figure of the comparison, as a tidy table.
+std::string comparison_csv(const Comparison& comparison, const Model& model);
 
 }  // namespace fedric

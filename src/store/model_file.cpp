@@ -156,7 +156,7 @@ void check_consistency(const Model& model) {
   }
   demand(model.privacy.has_value() == model.ledger.noisy_rows.has_value(), "row counts");
   if (!model.privacy) return;
-  const auto& [grid, releases, sums, variances] = *model.privacy;
+  const auto& [grid, releases, sums, variances, is_seeded] = *model.privacy;
   demand(model.basis.spec().bounds && !releases.empty() && finite(sums.packed().hi) && finite(grid.centres) &&
              finite(grid.steps) && sums.size() == released_columns(model.layout()).size() &&
              grid.centres.size() == sums.size() &&

@@ -100,4 +100,4 @@ def test_a_hundred_sites_with_label_skew_fit_one_screen_and_one_page(fedric):
     assert result["federated_accuracy"] == result["pooled_accuracy"] > 0.8
     skewed, *_, even = result["sweep"]
     assert skewed["alone_accuracy"] + 0.1 < even["alone_accuracy"] and skewed["federated_accuracy"] > 0.8
-    assert Path("m.html").read_text().count("<figure") == 4
+    assert Path("m.html").read_text().count("<figure") == 7

@@ -455,29 +455,20 @@ void Federation::integrate(const LevelTable& levels, RiccatiState& state) {
   state = std::move(returned);
 }
 
-Receipt Federation::finish() {
+void Federation::finish() {
   for (int rank = 1; rank < ranks(); ++rank) link_.send(rank, Done());
-  Receipt total = worker_.receipt();
-  for (int rank = 1; rank < ranks() && !is_study(); ++rank) {
-    const auto receipt = link_.receive<Receipt>(rank);
-    total.bytes += receipt.bytes;
-    total.messages += receipt.messages;
-  }
-  return total;
+  for (int rank = 1; rank < ranks() && !is_study(); ++rank) link_.receive<Receipt>(rank);
 }
 
-Receipt run_job(Link& link, const RankOptions& options, Activity& activity,
-                const std::function<void(Federation&)>& coordinate) {
-  if (link.rank() > 0) {
-    Worker(link, options, activity).serve();
-    return {};
-  }
+void run_job(Link& link, const RankOptions& options, Activity& activity,
+             const std::function<void(Federation&)>& coordinate) {
+  if (link.rank() > 0) return Worker(link, options, activity).serve();
   Federation federation(link, options, activity);
   const std::vector<int> cores = federation.host_cores();
   const ThreadScope scope(options.node.threads > 0 ? options.node.threads : fair_threads(1, cores), &activity,
                           cores);
   coordinate(federation);
-  return federation.finish();
+  federation.finish();
 }
 
 void run_in_process(int size, const std::function<void(Link&)>& body) {

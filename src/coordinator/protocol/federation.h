@@ -94,8 +94,8 @@ class Federation {
   Sums run_and_sum(const Basis& basis, PassRequest pass, const SumShape& shape, const LevelTable& known = {});
   /// For rk4 and rls: integrates the unmasked P, q and r over each rank's rows in turn.
   void integrate(const LevelTable& levels, RiccatiState& state);
-  /// Ends the job on the other ranks, and returns the traffic of all ranks.
-  Receipt finish();
+  /// Ends the job on the other ranks, and waits until they have heard.
+  void finish();
 
  private:
   bool send_pass_orders();
@@ -135,9 +135,9 @@ class Federation {
   std::string reason_;
 };
 
-/// Collective. Rank 0 calls `coordinate` and returns the traffic of all ranks; the others serve its requests.
-Receipt run_job(Link& link, const RankOptions& options, Activity& activity,
-                const std::function<void(Federation&)>& coordinate);
+/// Collective. Rank 0 calls `coordinate`, and the others serve its requests.
+void run_job(Link& link, const RankOptions& options, Activity& activity,
+             const std::function<void(Federation&)>& coordinate);
 
 /// Runs `body` for each of `size` ranks on threads of this process, without MPI. Throws the first failure.
 void run_in_process(int size, const std::function<void(Link&)>& body);

@@ -30,7 +30,13 @@ Link::Link(std::unique_ptr<Transport> transport)
 void Link::start_audit(const std::string& folder) {
   const std::lock_guard lock(mutex_);
   audit_.emplace(folder, rank_);
-  for (const auto& [to, greeting] : greetings_) audit_->record(to, greeting, encode(greeting));
+  for (const auto& [to, greeting] : std::exchange(greetings_, {}))
+    audit_->record(to, greeting, encode(greeting));
+}
+
+void Link::observe(Observer observer) {
+  const std::lock_guard lock(mutex_);
+  observer_ = std::move(observer);
 }
 
 void Link::send(int to, const Message& message) {
@@ -44,6 +50,7 @@ void Link::send(int to, const Message& message) {
     if (!std::holds_alternative<Failure>(message)) throw;
   }
   if (std::holds_alternative<Heartbeat>(message)) transport_->expect_strays();
+  if (observer_) observer_(to, true, message);
   sent_.bytes += std::ssize(bytes);
   ++sent_.messages;
   transport_->send(to, std::move(bytes));
@@ -107,6 +114,7 @@ Message Link::receive(int from) {
     if (failure_) throw_failure(*failure_);
     message = std::move(box.front());
     box.pop_front();
+    if (observer_) observer_(from, false, message);
     return true;
   };
   wait(arrived, Clock::time_point::max());

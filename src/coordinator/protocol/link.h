@@ -2,6 +2,7 @@
 
 #include <chrono>
 #include <deque>
+#include <functional>
 #include <map>
 #include <memory>
 #include <mutex>
@@ -30,6 +31,11 @@ class Link {
 
   /// Records every message in `folder`, starting with the greetings already sent.
   void start_audit(const std::string& folder);
+
+  /// Shows `observer` each message that `send` or `receive` handles from now on, under the link's lock. An
+  /// empty one ends that.
+  using Observer = std::function<void(int peer, bool is_sent, const Message&)>;
+  void observe(Observer observer);
 
   void send(int to, const Message& message);
   /// Waits for the next message from a rank. Throws the job's failure, if one arrives first.
@@ -84,6 +90,7 @@ class Link {
   std::optional<Failure> failure_;
   bool coordinator_knows_ = false;
   std::optional<Audit> audit_;
+  Observer observer_;
   std::vector<std::pair<int, Greeting>> greetings_;
   Receipt sent_;
 };

@@ -94,7 +94,8 @@ void note_uncertainties(BasisSpec& spec, const Request& request, const Options& 
   for (const auto& [input, expression] : any.inputs) spec.uncertain_inputs.push_back(input);
 }
 
-/// All that says which model to fit.
+}  // namespace
+
 TrainRequest model_request(const Request& request, const Options& options, ChangeRequest change) {
   if (!options.formula) refuse("--formula is required; see --help");
   BasisSpec spec{.formula = *options.formula,
@@ -137,8 +138,6 @@ TrainRequest model_request(const Request& request, const Options& options, Chang
   }
   return {.spec = std::move(spec), .row_spec = row_spec, .change = std::move(change), .fit = fit};
 }
-
-}  // namespace
 
 std::string propensity_weight(const Model& model) {
   return Propensity::fitted(model.basis, model.levels, model.estimates.responses.front().theta().hi);
@@ -310,33 +309,6 @@ Result::Page page_request(const Options& options) {
   page.curve = curve_request(options);
   page.units = options.units;
   return page;
-}
-
-SimulationRequest simulation_request(const Request& request, SiteRequest source) {
-  const Options& options = request.options;
-  SplitOptions split = options.split;
-  if (options.has("by") == options.has("sites")) refuse("give one of --sites K and --by COLUMN");
-  if (options.has("by") && (options.has("split") || options.has("alpha")))
-    refuse("--split and --alpha go with --sites, not --by");
-  if (options.has("alpha") && !options.has("split")) split.method = SplitOptions::Method::dirichlet;
-  if (options.has("alpha") && split.method != SplitOptions::Method::dirichlet)
-    refuse("--alpha goes with --split dirichlet");
-  split.alpha = std::max(1e-9, split.alpha);
-  if (split.holdout >= 1) refuse("--holdout must be below 1, but is {}", split.holdout);
-  for (const std::string name : {"plot", "sweep"}) {
-    if (options.has(name) && split.holdout == 0)
-      refuse("--{} needs held-out rows, and so a --holdout above 0", name);
-  }
-  if (options.sweep && split.sites == 0) refuse("--sweep goes with --sites, not --by");
-  return {std::move(source),
-          model_request(request, options,
-                        {.allow_duplicates = true, .tuning = options.tuning, .noise = options.noise}),
-          split,
-          options.write_shards,
-          options.audit.value_or(""),
-          options.rounds,
-          options.plot.has_value(),
-          options.sweep};
 }
 
 }  // namespace fedric

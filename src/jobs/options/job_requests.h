@@ -24,15 +24,18 @@ RankOptions rank_options(const Request& request);
 /// The penalty options, with the prior read in if --prior names a file.
 TuningRequest tuning_request(const Options& options);
 ChangeRequest change_request(const Request& request);
-/// Without a formula, it takes that of --start, or of a model that is the first shard.
 /// The weight that a model of treatment gives each row, as an expression. Throws InputError if it gives none.
 std::string propensity_weight(const Model& model);
 /// The row options of the sites that have none of their own. Only rank 0 reads the model of --propensity.
 RowSpec row_spec_of(const Request& request, const Options& options);
+/// All that says which model to fit.
+TrainRequest model_request(const Request& request, const Options& options, ChangeRequest change);
+/// Without a formula, it takes that of --start, or of a model that is the first shard.
 TrainRequest train_request(const Request& request);
 CurveRequest curve_request(const Options& options);
 Result::Page page_request(const Options& options);
-SimulationRequest simulation_request(const Request& request, SiteRequest source);
+/// In simulation_request.cpp.
+SimulationRequest simulation_request(const Request& request);
 
 StudyPlace study_place(const Options& options, const std::string& folder);
 /// For a call with --exchange, on so many ranks.

@@ -8,10 +8,10 @@
 #include <vector>
 
 #include "jobs/path.h"
+#include "jobs/simulation/trial.h"
 #include "model/export/function.h"
 #include "model/flow.h"
 #include "model/result.h"
-#include "node/local/population.h"
 
 namespace fedric {
 
@@ -76,10 +76,10 @@ struct Options {
   bool wait = false, share_model = false, yes = false;
 
   // Single commands.
-  Text against, solve_for, effects, plot;
+  Text against, solve_for, effects, plot, test, table;
   std::string terms = ".", write_shards;
   std::optional<double> interval;
-  std::optional<std::int64_t> rounds;
+  std::optional<std::uint64_t> noise_seed;
   double decay = 1, save_every = 10;
   bool quartiles = false, as_csv = false;
   bool residuals = false, as_link = false, complete = false, sweep = false;
@@ -89,6 +89,7 @@ struct Options {
   Language format = Language::c;
   PathRequest penalty_path;
   SplitOptions split;
+  TrialOptions trial;
   Result::View view;
   Result::Page page;
   DetectionLimits limits;
@@ -99,7 +100,8 @@ struct Options {
   template <typename Value, typename Part>
   Value& at(Value Part::* member) {
     return std::get<Part&>(std::tie(*this, tuning, integrator, noise, bounds, uncertainty, read, penalty_path,
-                                    split, view, page, limits, curves, extras)).*
+                                    split, trial, trial.participation, trial.averaging, view, page, limits,
+                                    curves, extras)).*
            member;
   }
 };

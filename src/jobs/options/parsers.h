@@ -71,6 +71,19 @@ Parser choice(auto member) {
           }};
 }
 
+/// A list of numbers above 0, or of whole ones up to `most`.
+Parser positive_numbers(auto member, std::optional<double> most = {}) {
+  return {
+      "numbers", [=](Options& options, const OptionSpec& option, const std::string& text) {
+        std::vector<std::string> items = split(text);
+        for (std::string& item : items) {
+          item = number_text(options.at(member).emplace_back(
+              most ? to_count(option.name, item, 1, *most) : to_number(option.name, item, Sign::positive)));
+        }
+        return join(items, ",");
+      }};
+}
+
 /// Its items may all be NAME=VALUE, which sets Options::named_values instead.
 Parser numbers(std::vector<double> TuningRequest::* member);
 Parser reading(const ReadOption& option);

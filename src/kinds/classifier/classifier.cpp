@@ -14,7 +14,8 @@ class ClassifierKind final : public LinearKind {
              .commands = {"train", "add", "forget", "reweight", "tune", "pooling models", "path", "show",
                           "report", "predict", "export", "validate", "simulate"},
              .options = {"ridge", "ridge auto", "ridge cv", "penalty", "pls", "pcr", "threshold", "epsilon",
-                         "type"},
+                         "type", "participation", "dropout", "phases", "forget", "forget-site",
+                         "personal-ridge"},
              .refusals =
                  {{"anova",
                    "a classifier has no F tests; compare classifiers by the accuracy that validate gives"},

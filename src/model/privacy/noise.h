@@ -52,6 +52,8 @@ struct Privacy {
   Segment sums;
   /// A likely upper bound on each response's residual variance, in the response's own units.
   std::vector<double> largest_variances;
+  /// True if a simulation drew the noise from a seed. There is then no guarantee at all.
+  bool is_seeded = false;
 
   /// The weakest of the releases' guarantees.
   double epsilon() const;

@@ -274,6 +274,8 @@ void Consent::check_noise(const Task& task) const {
     refuse_openly("the job counts on the noise of {} sites, but has only {}", noise.honest_sites,
                   task.site_count);
   if (!policy) return;
+  if (site_.options.noise_seed)
+    refuse_openly("its policy refuses --noise-seed, since whoever knows the seed can take the noise away");
   if (static_cast<double>(noise.honest_sites) > policy->max_honest_sites.value_or(HUGE_VAL))
     refuse_by("max_honest_sites", "it needs --honest-sites {} or fewer", *policy->max_honest_sites);
   if (policy->max_epsilon && noise.rho() > policy->allowed_rho(*policy->max_epsilon))

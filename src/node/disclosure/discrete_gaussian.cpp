@@ -16,8 +16,20 @@ DoubleDouble wide(std::uint64_t value) {
 
 }  // namespace
 
-DiscreteGaussian::DiscreteGaussian() {
+DiscreteGaussian::DiscreteGaussian(std::optional<std::uint64_t> seed, std::string_view stream) {
   if (sodium_init() < 0) fail("libsodium cannot start");
+  if (!seed) return;
+  const std::string text = fmt::format("{} {}", *seed, stream);
+  static_assert(sizeof(*key_) == randombytes_SEEDBYTES);
+  crypto_generichash(key_.emplace().data(), randombytes_SEEDBYTES,
+                     reinterpret_cast<const unsigned char*>(text.data()), text.size(), nullptr, 0);
+}
+
+void DiscreteGaussian::refill() {
+  left_ = words_.size();
+  if (!key_) return randombytes_buf(words_.data(), sizeof words_);
+  randombytes_buf_deterministic(words_.data(), sizeof words_, key_->data());
+  sodium_increment(key_->data(), key_->size());
 }
 
 DiscreteGaussian::~DiscreteGaussian() { sodium_memzero(words_.data(), sizeof words_); }
@@ -25,10 +37,7 @@ DiscreteGaussian::~DiscreteGaussian() { sodium_memzero(words_.data(), sizeof wor
 /// Uniform, by rejection.
 std::uint64_t DiscreteGaussian::below(std::uint64_t bound) {
   while (bound > 1) {
-    if (left_ == 0) {
-      randombytes_buf(words_.data(), sizeof words_);
-      left_ = words_.size();
-    }
+    if (left_ == 0) refill();
     const std::uint64_t value = words_[--left_] & (std::bit_ceil(bound) - 1);
     if (value < bound) return value;
   }

@@ -71,7 +71,8 @@ PassReport Gate::release_noisy(const Basis& basis, const PassRequest& request, c
   if (!task.sum_weight) return report;
   // A site of several shards adds its noise once, to their total.
   if (!task.part_of)
-    DiscreteGaussian().add_to(sums, job_.noise->deviation(true), job_.noise->deviation(false));
+    DiscreteGaussian(site_.options.noise_seed, name())
+        .add_to(sums, job_.noise->deviation(true), job_.noise->deviation(false));
   total.add({.values = std::move(sums.packed())});
   return report;
 }

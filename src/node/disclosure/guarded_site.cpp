@@ -11,6 +11,8 @@ std::optional<Policy> find_policy(const SiteRows& site, const NodeOptions& optio
   try {
     std::optional<Policy> policy =
         options.finds_policies ? site_policy(options.policy, site.source().path()) : options.policy;
+    if (const Policy* const own = site.source().policy())
+      policy ? policy->tighten(*own) : void(policy = *own);
     if (!options.owner) return policy || !is_pooled ? policy : Policy::under(RuleSet::pooled);
     const std::optional<RuleSet> chosen = options.owner->rule_set;
     // With no policy to say otherwise, approving a plan is consent to its pooled rules.

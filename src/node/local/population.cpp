@@ -2,72 +2,20 @@
 
 #include <algorithm>
 #include <cctype>
-#include <charconv>
 #include <cmath>
-#include <ctime>
-#include <limits>
+#include <filesystem>
 #include <map>
 #include <numeric>
 #include <random>
-#include <ranges>
-#include <set>
 
+#include "basis/evaluator.h"
 #include "kinds/table.h"
-#include "node/disclosure/gate.h"
-#include "node/disclosure/refusal.h"
-#include "node/passes/pass_table.h"
-#include "node/readers/memory_table.h"
-#include "support/csv.h"
 #include "support/files.h"
 #include "support/text.h"
+#include "support/threads.h"
 
 namespace fedric {
 namespace {
-
-/// Draws a site for each row. `bounds` has the first row of each class, and then the number of rows.
-std::vector<std::size_t> dirichlet_sites(const std::vector<std::size_t>& bounds, const SplitOptions& options,
-                                         std::mt19937_64& random) {
-  const std::size_t count = bounds.back();
-  std::vector<std::size_t> owners(count);
-  std::gamma_distribution<double> gamma(options.alpha + 1);
-  std::uniform_real_distribution<double> uniform;
-  for (std::size_t c = 0; c + 1 < bounds.size(); ++c) {
-    // Gamma(α) is Gamma(α + 1)·U^(1/α). In logarithms, a tiny α does not underflow every weight to zero.
-    std::vector<double> weights(options.sites);
-    for (double& weight : weights) {
-      weight = std::log(gamma(random));
-      weight += std::log1p(-uniform(random)) / options.alpha;
-    }
-    const double top = std::ranges::max(weights);
-    for (double& weight : weights) weight = std::exp(weight - top);
-    std::discrete_distribution<std::size_t> pick(weights.begin(), weights.end());
-    for (std::size_t k = bounds[c]; k < bounds[c + 1]; ++k) owners[k] = pick(random);
-  }
-  // No site stays empty.
-  std::vector<std::size_t> sizes(options.sites), order(count);
-  for (const std::size_t owner : owners) ++sizes[owner];
-  std::iota(order.begin(), order.end(), 0);
-  std::ranges::shuffle(order, random);
-  auto donor = order.begin();
-  for (std::size_t site = 0; site < options.sites; ++site) {
-    if (sizes[site] > 0) continue;
-    while (sizes[owners[*donor]] < 2) ++donor;
-    --sizes[owners[*donor]];
-    ++sizes[owners[*donor] = site];
-  }
-  return owners;
-}
-
-std::string time_text(double seconds) {
-  const auto whole = static_cast<std::time_t>(std::floor(seconds));
-  std::tm parts{};
-  gmtime_r(&whole, &parts);
-  const std::string fraction =
-      fmt::format("{:.9f}", std::min(seconds - static_cast<double>(whole), 0.999999999));
-  return fmt::format("{:04}-{:02}-{:02}T{:02}:{:02}:{:02}{}", parts.tm_year + 1900, parts.tm_mon + 1,
-                     parts.tm_mday, parts.tm_hour, parts.tm_min, parts.tm_sec,
-                     fraction == "0.000000000" ? "" : fraction.substr(1));
-}
 
 /// A file name that stays in its folder, whatever the site is called.
 std::string file_stem(std::string name, std::set<std::string>& taken) {
@@ -80,131 +28,118 @@ std::string file_stem(std::string name, std::set<std::string>& taken) {
   return name;
 }
 
-/// The shortest decimal that gives `value` when it is rounded to `digits` binary digits.
-std::string shortest_text(double value, int digits) {
-  for (int figures = 1; figures < std::numeric_limits<double>::max_digits10; ++figures) {
-    const std::string text = fmt::format("{:.{}g}", value, figures);
-    double read = 0;
-    std::from_chars(text.data(), text.data() + text.size(), read);
-    if (round_to_digits(read, digits) == value) return fmt::format("{}", read);
-  }
-  return fmt::format("{}", value);
+/// A file of no bytes has no header either, and so cannot be surveyed.
+bool has_no_bytes(const Shard& shard) {
+  const std::shared_ptr<const Source> source = shard.source ? shard.source : file_source(shard.path);
+  return !source->path().empty() && source->path() != "-" && source->bytes() == 0;
 }
 
 }  // namespace
 
-class Population::PartSource final : public Source {
- public:
-  PartSource(const Population& population, std::vector<std::size_t> rows)
-      : population_(population), rows_(std::move(rows)) {}
-
-  std::string label() const override { return population_.file_; }
-
-  std::unique_ptr<Table> open(const ReadOptions&, const ReadContext&) const override {
-    const std::span used = std::span(population_.columns_).first(population_.used_);
-    MemoryRows rows{.label = label(), .count = rows_.size(), .chosen = rows_};
-    for (const Column& column : used) {
-      if (std::ranges::count(rows.names, column.variable.name) > 0) continue;
-      rows.names.push_back(column.variable.name);
-      rows.digits.push_back(column.digits);
-    }
-    rows.kinds.assign(rows.names.size(), ColumnKind::unknown);
-    rows.column = [used, names = rows.names](std::size_t k, const Variable& variable) {
-      const auto column = std::ranges::find(used, Variable{names[k], variable.role}, &Column::variable);
-      if (column == used.end()) fail("the column '{}' was not read in this role", names[k]);
-      return MemoryColumn{column->values.data(), column->levels};
-    };
-    return memory_table(std::move(rows));
+Population::Population(std::vector<SimulatedShard> shards, std::optional<SimulatedShard> test,
+                       const JobDescription& job, const NodeOptions& options, Activity& activity)
+    : job_(job), has_test_file_(test.has_value()) {
+  if (test) shards.push_back(std::move(*test));
+  for (SimulatedShard& given : shards)
+    files_.push_back(std::make_unique<LoadedShard>(std::move(given), job, options, activity));
+  for (std::size_t k = 0; k < site_files(); ++k) {
+    if (site_files() == 1 || !has_no_bytes(files_[k]->given().shard)) readable_.push_back(k);
   }
+  if (readable_.empty()) refuse("every site's file is empty");
+}
 
- private:
-  const Population& population_;
-  std::vector<std::size_t> rows_;
-};
-
-Population::Population(const Shard& shard, const JobDescription& job, const RowSpec& row_spec,
-                       const NodeOptions& options, Activity& activity)
-    : file_(shard.path),
-      job_(job),
-      row_spec_(row_spec),
-      activity_(activity),
-      gate_(std::make_unique<Gate>(shard, job, options, activity)) {}
-
-Population::~Population() = default;
-
-const std::optional<Policy>& Population::policy() const { return gate_->policy(); }
-
-Survey Population::survey(const std::vector<std::string>& ambiguous) {
+std::vector<std::pair<std::string, Survey>> Population::survey(const std::vector<std::string>& ambiguous) {
   const FormulaNeeds needs = needs_of(job_.spec);
-  // Each simulated site is held to min_sites in its turn.
-  const Task task{.row_spec = row_spec_, .site_count = std::numeric_limits<std::int64_t>::max()};
-  Outcome<Survey> outcome = gate_->survey(task, needs.columns, needs.has_dot, ambiguous).take();
-  if (outcome.fault) outcome.fault->raise();
-  return std::move(outcome.value);
+  std::vector<std::pair<std::string, Survey>> surveys;
+  for (const std::size_t k : readable_)
+    surveys.emplace_back(files_[k]->given().shard.name,
+                         files_[k]->survey(needs.columns, needs.has_dot, ambiguous));
+  return surveys;
 }
 
-std::string Population::split(const Basis& basis, const SplitOptions& options) {
-  std::string ambiguous;
-  notes_ = gate_->locally([&](SiteRows& site) {
-    const auto is_by = [&](const std::string& name) { return fold(name) == fold(options.by); };
-    if (!options.by.empty() && policy() && policy()->columns &&
-        std::ranges::none_of(*policy()->columns, is_by))
-      refuse_by("columns", "its policy does not list the column '{}'", options.by);
-    site.use_basis(basis, row_spec_);
-    bool needs_site = false;
-    try {
-      const std::unique_ptr<Table> table = site.open(basis.column_names());
-      const Deriver deriver = RowReader::deriver(*table, basis, site.row_spec(), RowReader::Purpose::learn);
-      std::vector<Variable> variables = deriver.columns();
-      used_ = variables.size();
-      needs_site = deriver.needs_site();
-      if (!options.by.empty()) variables.push_back({options.by, Role::level});
-      load(*table, variables);
-    } catch (const InputError& error) {
-      if (!site.turns_out_text(error)) throw;
-      ambiguous = error.column();
-      return std::vector<Note>();
+std::string Population::load(const Basis& basis, const SplitOptions& options) {
+  notes_.clear();
+  for (const std::size_t k : readable_) {
+    if (std::string ambiguous = files_[k]->load(basis, options.by, false); !ambiguous.empty())
+      return ambiguous;
+    for (const std::string& note : files_[k]->notes())
+      notes_.push_back(site_files() == 1 ? note
+                                         : fmt::format("site {}: {}", files_[k]->given().shard.name, note));
+  }
+  if (has_test_file_) load_test_file(basis, options.by);
+  assign_rows(basis, options);
+  for (const std::size_t k : readable_) {
+    if (files_[k]->lacks_site()) add_site_column(k);
+  }
+  first_places_ = {0};
+  for (const auto& file : files_) first_places_.push_back(first_places_.back() + file->usable().size());
+  return "";
+}
+
+void Population::load_test_file(const Basis& basis, const std::string& by) {
+  LoadedShard& test = *files_.back();
+  test.survey(basis.column_names(), false, {});
+  test.load(basis, by, true);
+  if (test.lacks_site())
+    refuse("the formula has the term site, so {} needs a column of that name", test.label());
+  if (test.usable().empty()) refuse("{} has no usable rows to test on", test.label());
+  check_test_levels();
+  for (const std::string& note : test.notes()) notes_.push_back("the test rows: " + note);
+  if (const std::size_t dropped = test.rows() - test.usable().size();
+      dropped > 0 && test.given().row_spec.where.empty())
+    notes_.push_back(
+        fmt::format("left out {} of the test rows, for a missing value or a weight of 0", dropped));
+}
+
+void Population::check_test_levels() const {
+  LevelTable known;
+  for (const std::size_t k : readable_) merge_levels(known, files_[k]->levels(), 0);
+  for (const auto& [column, levels] : files_.back()->levels()) {
+    for (const auto& [key, level] : levels) {
+      if (known.contains(column) && known.at(column).contains(key)) continue;
+      refuse_about({.file = files_.back()->label(), .column = column},
+                   "{}: its column '{}' has the level '{}', which no site has, so no model can be tested on "
+                   "those rows; take them out of the test rows",
+                   files_.back()->label(), column, level.label);
     }
-    assign_shards(basis, options);
-    if (needs_site) add_site_column();
-    if (!basis.spec().text_columns.empty() || basis.classes())
-      std::ranges::copy(site.check_levels(pooled(basis, {Part::all, 0, sites_.size()}), true),
-                        std::back_inserter(raw_notes_));
-    return raw_notes_;
-  });
-  return ambiguous;
-}
-
-void Population::add_site_column() {
-  Column column{.variable = {std::string(site_column), Role::level}, .place = SIZE_MAX};
-  column.values.assign(rows_, no_value);
-  for (const SimulatedSite& site : sites_) {
-    for (const std::size_t row : site.all) column.values[row] = static_cast<double>(column.levels.size());
-    column.levels.push_back(level_label(site.name));
   }
-  columns_.insert(columns_.begin() + static_cast<std::ptrdiff_t>(used_++), std::move(column));
 }
 
-void Population::assign_shards(const Basis& basis, const SplitOptions& options) {
+void Population::add_site_column(std::size_t file) {
+  std::vector<double> codes(files_[file]->rows(), no_value);
+  std::vector<std::string> names;
+  for (const SimulatedSite& site : site_files() == 1 ? std::span(sites_) : std::span(&sites_[file], 1)) {
+    for (const std::size_t row : site.all) codes[row] = static_cast<double>(names.size());
+    names.push_back(level_label(site.name));
+  }
+  files_[file]->add_site_column(std::move(codes), std::move(names));
+}
+
+void Population::assign_rows(const Basis& basis, const SplitOptions& options) {
   sites_.clear();
-  std::vector<double> response;
-  const std::vector<bool> complete = complete_rows(basis, response);
-  if (options.by.empty()) {
-    // A binomial response is a class if it has two values.
-    const bool is_binary = kind_of(basis.spec()).has_binary_response(basis.spec()) &&
-                           std::ranges::all_of(response, [](double y) { return y == 0 || y == 1; });
-    split_evenly(options, complete, response, basis.classes() || is_binary);
+  deals_test_file_ = has_test_file_ && options.holdout == 0;
+  if (options.by.empty() && options.sites == 0) {
+    for (std::size_t k = 0; k < site_files(); ++k) {
+      SimulatedSite& site = sites_.emplace_back(SimulatedSite{files_[k]->given().shard.name, k});
+      site.all.resize(files_[k]->rows());
+      std::iota(site.all.begin(), site.all.end(), 0);
+    }
   } else {
-    split_by_column(basis, complete);
+    const auto split = [&](SiteRows&) {
+      std::vector<Note> notes;
+      options.by.empty() ? split_evenly(basis, options) : split_by_column(basis, notes);
+      if (const auto group = basis.group())
+        keep_groups_whole(basis, basis.variables()[*group], options.by.empty());
+      return notes;
+    };
+    std::ranges::move(files_.front()->locally(split), std::back_inserter(notes_));
   }
-  if (const auto group = basis.group())
-    keep_groups_whole(basis, basis.variables()[*group], options.by.empty(), complete);
-  if (sites_.empty()) refuse("{} has no usable rows", file_);
 
   std::mt19937_64 random(options.seed + 1);
   for (SimulatedSite& site : sites_) {
     std::ranges::copy_if(site.all, std::back_inserter(site.train),
-                         [&](std::size_t row) { return complete[row]; });
+                         [&](std::size_t row) { return files_[site.file]->is_usable(row); });
+    if (site.train.empty() || options.holdout == 0) continue;
     std::ranges::shuffle(site.train, random);
     const auto held = std::min(std::ssize(site.train) - 1,
                                std::lround(options.holdout * static_cast<double>(site.train.size())));
@@ -213,12 +148,15 @@ void Population::assign_shards(const Basis& basis, const SplitOptions& options) 
     std::ranges::sort(site.train);
     std::ranges::sort(site.test);
   }
+  if (!std::ranges::all_of(sites_, &SimulatedSite::is_empty)) return;
+  site_files() == 1 ? refuse("{} has no usable rows", files_.front()->label())
+                    : refuse("no site has a usable row");
 }
 
-void Population::keep_groups_whole(const Basis& basis, const Variable& group, bool may_move,
-                                   const std::vector<bool>& complete) {
-  const auto column = std::ranges::find(columns_, group, &Column::variable);
-  if (column == columns_.end()) return;
+void Population::keep_groups_whole(const Basis& basis, const Variable& group, bool may_move) {
+  const LoadedShard& file = *files_.front();
+  const LoadedShard::Column* const column = file.column(group);
+  if (column == nullptr) return;
   std::map<std::string, std::size_t> homes;
   std::vector<std::pair<std::size_t, std::size_t>> places;
   for (std::size_t site = 0; site < sites_.size(); ++site) {
@@ -227,7 +165,7 @@ void Population::keep_groups_whole(const Basis& basis, const Variable& group, bo
   std::ranges::sort(places);
   for (const auto& [row, site] : places) {
     std::size_t home = site;
-    if (complete[row]) {
+    if (file.is_usable(row)) {
       const std::string& label = column->levels[static_cast<std::size_t>(column->values[row])];
       home = homes.try_emplace(level_key(basis, printable(label)), site).first->second;
     }
@@ -239,63 +177,23 @@ void Population::keep_groups_whole(const Basis& basis, const Variable& group, bo
     sites_[home].all.push_back(row);
   }
   std::erase_if(sites_, [&](const SimulatedSite& site) {
-    return std::ranges::none_of(site.all, [&](std::size_t row) { return complete[row]; });
+    return std::ranges::none_of(site.all, [&](std::size_t row) { return file.is_usable(row); });
   });
 }
 
-void Population::load(Table& table, const std::vector<Variable>& variables) {
-  columns_.clear();
-  rows_ = 0;
-  table.select(variables);
-  for (const Variable& variable : variables) {
-    const std::size_t place = *find_column(table.columns(), variable.name);
-    columns_.push_back({.variable = variable, .place = place, .digits = table.digits(place)});
-  }
-  const std::unique_ptr<Cursor> cursor = table.cursor();
-  while (Batch* const batch = cursor->next()) {
-    for (std::size_t j = 0; j < columns_.size(); ++j)
-      columns_[j].values.insert(columns_[j].values.end(), batch->values[j], batch->values[j] + batch->rows);
-    rows_ += batch->rows;
-    activity_.tick(batch->rows);
-  }
-  for (std::size_t j = 0; j < columns_.size(); ++j) {
-    if (variables[j].role == Role::level) columns_[j].levels = cursor->levels(j);
-  }
-  for (std::string& text : table.notes()) raw_notes_.push_back({std::move(text)});
-}
-
-std::vector<bool> Population::complete_rows(const Basis& basis, std::vector<double>& response) const {
-  std::vector<bool> complete(rows_);
-  response.resize(rows_);
-  const std::size_t first_response = basis.inputs() + (basis.group() == basis.inputs() ? 1 : 0);
-  std::vector<std::size_t> all(rows_);
-  std::iota(all.begin(), all.end(), 0);
-  RowSpec row_spec = row_spec_;
-  row_spec.site = site_column;
-  const std::unique_ptr<Table> table = PartSource(*this, std::move(all)).open({}, {});
-  RowReader::select(*table, basis, row_spec, RowReader::Purpose::learn);
-  RowReader reader(*table, basis, row_spec, RowReader::Purpose::learn);
-  for (std::size_t first = 0; const Rows* const rows = reader.next(); first += reader.batch_rows()) {
-    for (std::size_t r = 0; r < rows->count; ++r) {
-      complete[first + reader.position(r)] = true;
-      response[first + reader.position(r)] =
-          rows->variables[std::min(first_response, basis.variables().size() - 1)][r];
-    }
-  }
-  return complete;
-}
-
-void Population::split_by_column(const Basis& basis, const std::vector<bool>& complete) {
-  const Column& by = columns_.back();
+void Population::split_by_column(const Basis& basis, std::vector<Note>& notes) {
+  const LoadedShard& file = *files_.front();
   std::map<std::string, std::size_t> site_of_key;
+  const auto key_of = [&](const std::string& label) { return level_key(basis, printable(label)); };
+  const LoadedShard::Column& by = *file.split_column();
   std::vector<std::size_t> site_of_code;
   for (const std::string& label : by.levels) {
-    const auto [entry, is_new] = site_of_key.try_emplace(level_key(basis, printable(label)), sites_.size());
+    const auto [entry, is_new] = site_of_key.try_emplace(key_of(label), sites_.size());
     if (is_new) sites_.push_back({printable(label)});
     site_of_code.push_back(entry->second);
   }
   std::size_t without_site = 0;
-  for (std::size_t row = 0; row < rows_; ++row) {
+  for (std::size_t row = 0; row < file.rows(); ++row) {
     if (std::isnan(by.values[row])) {
       ++without_site;
     } else {
@@ -303,129 +201,201 @@ void Population::split_by_column(const Basis& basis, const std::vector<bool>& co
     }
   }
   if (without_site > 0)
-    raw_notes_.push_back(
-        {fmt::format("left out {} with no '{}'", counted(without_site, "row"), by.variable.name),
-         static_cast<std::int64_t>(without_site)});
+    notes.push_back({fmt::format("left out {} with no '{}'", counted(without_site, "row"), by.variable.name),
+                     static_cast<std::int64_t>(without_site)});
+  if (const LoadedShard::Column* const own = deals_test_file_ ? files_.back()->split_column() : nullptr) {
+    for (const std::size_t row : files_.back()->usable()) {
+      if (std::isnan(own->values[row])) continue;
+      const auto site = site_of_key.find(key_of(own->levels[static_cast<std::size_t>(own->values[row])]));
+      if (site != site_of_key.end()) sites_[site->second].test.push_back(row);
+    }
+  }
   std::erase_if(sites_, [&](const SimulatedSite& site) {
-    const bool unusable = std::ranges::none_of(site.all, [&](std::size_t row) { return complete[row]; });
+    const bool unusable =
+        std::ranges::none_of(site.all, [&](std::size_t row) { return file.is_usable(row); });
     if (unusable)
-      raw_notes_.push_back(
+      notes.push_back(
           {fmt::format("left out site {}, which has no usable rows", site.name), std::ssize(site.all)});
     return unusable;
   });
 }
 
-void Population::split_evenly(const SplitOptions& options, const std::vector<bool>& complete,
-                              const std::vector<double>& response, bool has_classes) {
-  std::vector<std::size_t> order;
-  for (std::size_t row = 0; row < rows_; ++row) {
-    if (complete[row]) order.push_back(row);
-  }
-  if (order.size() < options.sites)
-    refuse("{} has {}, too few for {}", file_, counted(order.size(), "usable row"),
+void Population::split_evenly(const Basis& basis, const SplitOptions& options) {
+  const LoadedShard& file = *files_.front();
+  if (file.usable().size() < options.sites)
+    refuse("{} has {}, too few for {}", file.label(), counted(file.usable().size(), "usable row"),
            counted(options.sites, "site"));
-  std::mt19937_64 random(options.seed);
-  if (options.method != SplitOptions::Method::order) std::ranges::shuffle(order, random);
-  std::vector<std::size_t> owners(order.size());
-  for (std::size_t k = 0; k < order.size(); ++k) owners[k] = k * options.sites / order.size();
-  if (options.method == SplitOptions::Method::dirichlet) {
-    // Ties keep their shuffled order.
-    std::vector<std::size_t> place(rows_);
-    for (std::size_t k = 0; k < order.size(); ++k) place[order[k]] = k;
-    std::ranges::sort(order, {}, [&](std::size_t row) { return std::pair(response[row], place[row]); });
-    std::vector<std::size_t> bounds{0};
-    for (std::size_t k = 1; k < (has_classes ? order.size() : 10); ++k) {
-      if (!has_classes || response[order[k]] != response[order[k - 1]])
-        bounds.push_back(has_classes ? k : k * order.size() / 10);
-    }
-    bounds.push_back(order.size());
-    owners = dirichlet_sites(bounds, options, random);
-  }
-
-  std::vector<std::size_t> owner_of_row(rows_);
-  for (std::size_t k = 0; k < order.size(); ++k) owner_of_row[order[k]] = owners[k];
+  // Both files number their classes as the first does.
+  const auto responses_of = [&](const LoadedShard& own) {
+    std::vector<double> numbers, responses;
+    for (const std::string& key : own.class_keys())
+      numbers.push_back(
+          static_cast<double>(std::ranges::find(file.class_keys(), key) - file.class_keys().begin()));
+    for (const std::size_t row : own.usable())
+      responses.push_back(numbers.empty() ? own.response(row)
+                                          : numbers[static_cast<std::size_t>(own.response(row))]);
+    return responses;
+  };
+  const std::vector<double> responses = responses_of(file);
+  // A binomial response is a class if it has two values.
+  const bool is_binary = kind_of(basis.spec()).has_binary_response(basis.spec()) &&
+                         std::ranges::all_of(responses, [](double y) { return y == 0 || y == 1; });
+  const Deal deal(responses, basis.classes() || is_binary, options);
   for (std::size_t site = 1; site <= options.sites; ++site)
     sites_.push_back({fmt::format("site-{:0{}}", site, std::to_string(options.sites).size())});
   // An incomplete row goes with the row before it, to be dropped and counted there.
-  for (std::size_t row = 0, owner = 0; row < rows_; ++row) {
-    if (complete[row]) owner = owner_of_row[row];
+  for (std::size_t row = 0, owner = 0, next = 0; row < file.rows(); ++row) {
+    if (file.is_usable(row)) owner = deal.owners()[next++];
     sites_[owner].all.push_back(row);
   }
+  if (!deals_test_file_) return;
+  const std::vector<std::size_t> owners = deal.owners_of_others(responses_of(*files_.back()));
+  for (std::size_t k = 0; k < owners.size(); ++k)
+    sites_[owners[k]].test.push_back(files_.back()->usable()[k]);
 }
 
 std::int64_t Population::value_bytes() const {
-  return static_cast<std::int64_t>(rows_ * used_ * sizeof(double));
+  std::int64_t bytes = 0;
+  for (const std::size_t k : readable_) bytes += files_[k]->value_bytes();
+  return bytes;
 }
 
-std::shared_ptr<const Source> Population::source(Selection chosen) const {
-  const auto [part, first, last] = chosen;
-  std::vector<std::size_t> rows;
-  for (const SimulatedSite& site : std::span(sites_).subspan(first, last - first)) {
-    const auto& own = part == Part::all ? site.all : part == Part::train ? site.train : site.test;
-    rows.insert(rows.end(), own.begin(), own.end());
+Population::Selection Population::every(Part part) const {
+  Selection all{part, std::vector<std::size_t>(sites_.size())};
+  std::iota(all.sites.begin(), all.sites.end(), 0);
+  return all;
+}
+
+std::map<std::size_t, std::vector<std::size_t>> Population::rows_by_file(const Selection& chosen) const {
+  std::map<std::size_t, std::vector<std::size_t>> found;
+  const auto add = [&](std::size_t file, const std::vector<std::size_t>& rows) {
+    const LoadedShard& own = *files_[file];
+    std::vector<bool> is_chosen;
+    for (const std::string& key : own.class_keys())
+      is_chosen.push_back(std::ranges::count(chosen.classes, key) > 0);
+    for (const std::size_t row : rows) {
+      if (own.is_usable(row) &&
+          (chosen.classes.empty() || is_chosen[static_cast<std::size_t>(own.response(row))]))
+        found[file].push_back(row);
+    }
+  };
+  if (chosen.part == Part::common_test && has_test_file_) {
+    add(files_.size() - 1, files_.back()->usable());
+    return found;
   }
-  std::ranges::sort(rows);
-  return std::make_shared<PartSource>(*this, std::move(rows));
+  for (const std::size_t k : chosen.sites) {
+    const SimulatedSite& site = sites_[k];
+    if (chosen.part == Part::all || chosen.part == Part::train) {
+      add(site.file, chosen.part == Part::all ? site.all : site.train);
+    } else {
+      add(deals_test_file_ ? files_.size() - 1 : site.file, site.test);
+    }
+  }
+  for (auto& [file, rows] : found) std::ranges::sort(rows);
+  return found;
 }
 
-Sums Population::pooled(const Basis& basis, Selection chosen) const {
-  const NodeOptions options;
-  SiteRows site({.source = source(chosen)}, options, activity_);
-  site.use_basis(basis, row_spec_);
-  return site.segment_in(basis);
+std::shared_ptr<const Source> Population::source(std::size_t site, Part part) const {
+  const SimulatedSite& own = sites_[site];
+  return files_[own.file]->source(part == Part::all ? own.all : own.train, part == Part::all);
 }
 
-Sums Population::pooled(const Basis& basis, const PassRequest& pass, double weight, Selection chosen) const {
-  const NodeOptions options;
-  SiteRows site({.source = source(chosen)}, options, activity_);
-  site.use_basis(basis, row_spec_);
-  const SumWeight sum_weight{weight, 1};
+SumWeight Population::weight_of(std::size_t file, Part part) const {
+  return {part == Part::all || part == Part::train ? files_[file]->given().weight.value_or(1) : 1, 1};
+}
+
+Sums Population::pooled(const Basis& basis, const Selection& chosen, const PassRequest& pass) const {
   Sums total;
-  total.add(*find_pass(pass.name, basis.spec()).decode(pass.body)(site, {.sum_weight = sum_weight}).sums,
-            sum_weight);
+  for (auto& [file, rows] : rows_by_file(chosen)) {
+    const SumWeight weight = weight_of(file, chosen.part);
+    if (weight.duration == 0) continue;
+    Sums own = pass.name.empty() ? files_[file]->sums(basis, std::move(rows))
+                                 : files_[file]->sums(basis, std::move(rows), pass, weight);
+    // The first is not copied, since it may take gigabytes.
+    if (total.rows == 0 && weight.duration == 1) std::swap(total.segment, own.segment);
+    total.add(own, weight);
+  }
   return total;
+}
+
+std::size_t Population::dense_bytes(const Layout& layout) const {
+  return first_places_.back() * (layout.model_columns().size() + 1) * sizeof(double);
+}
+
+DenseRows Population::dense(const Layout& layout) const {
+  constexpr std::size_t part_rows = 4096;
+  const std::size_t count = first_places_.back(), terms = layout.terms().size(),
+                    responses = layout.responses().size();
+  const bool has_classes = layout.basis().classes().has_value();
+  const auto reads_plainly = [](const auto& file) {
+    return file->given().row_spec.linear_operator == identity_operator;
+  };
+  DenseRows rows{terms,
+                 responses,
+                 layout.basis().has_intercept() && std::ranges::all_of(files_, reads_plainly),
+                 AlignedArray(count * terms + 1),
+                 std::vector<double>(count),
+                 std::vector<std::uint32_t>(has_classes ? count : 0),
+                 std::vector<double>(has_classes ? 0 : count * responses)};
+  // Rows that belong to no site may have levels that the model lacks.
+  std::vector<std::pair<std::size_t, std::vector<std::size_t>>> parts;
+  for (const Part part : {Part::all, Part::common_test}) {
+    for (const auto& [file, chosen] : rows_by_file(every(part))) {
+      if (part == Part::common_test && !has_test_file_) break;
+      for (std::size_t k = 0; k < chosen.size(); ++k) {
+        if (k % part_rows == 0) parts.emplace_back(file, std::vector<std::size_t>());
+        parts.back().second.push_back(chosen[k]);
+      }
+    }
+  }
+  parallel_for(parts.size(), [&](std::size_t k, std::size_t) {
+    const auto& [file, chosen] = parts[k];
+    files_[file]->evaluate(layout, chosen, places_in(file, chosen), rows);
+  });
+  return rows;
+}
+
+std::vector<std::size_t> Population::places_in(std::size_t file, std::vector<std::size_t> rows) const {
+  const std::vector<std::size_t>& usable = files_[file]->usable();
+  for (std::size_t& row : rows)
+    row = first_places_[file] +
+          static_cast<std::size_t>(std::ranges::lower_bound(usable, row) - usable.begin());
+  return rows;
+}
+
+std::vector<std::size_t> Population::places(const Selection& chosen) const {
+  std::vector<std::size_t> all;
+  for (auto& [file, rows] : rows_by_file(chosen))
+    std::ranges::copy(places_in(file, std::move(rows)), std::back_inserter(all));
+  return all;
+}
+
+std::vector<Client> Population::clients(const Selection& chosen) const {
+  std::vector<Client> all;
+  for (const std::size_t site : chosen.sites) {
+    const double weight = weight_of(sites_[site].file, chosen.part).duration.hi;
+    all.push_back({site,
+                   weight > 0 ? places({chosen.part, {site}, chosen.classes}) : std::vector<std::size_t>(),
+                   weight});
+  }
+  return all;
 }
 
 void Population::write_shards(const Basis& basis, const std::string& folder) const {
   make_folder(folder);
-  // A float is written with all the digits of its double, so that its fingerprint stays the same. But then it
-  // would no longer equal the 0.2 that it is compared with.
-  const auto as_float = [](const Variable&, double value) { return static_cast<float>(value); };
-  const bool compares =
-      !row_spec_.where.empty() ||
-      !Evaluator(basis, row_spec_.linear_operator, Evaluator::Output::terms_and_responses, as_float)
-           .roundings()
-           .empty();
-  // A column that is read in two roles is written once, as its text if that is known.
-  std::map<std::size_t, const Column*> written;
-  for (const Column& column : std::span(columns_).first(used_)) {
-    if (!written.contains(column.place) || column.variable.role == Role::level)
-      written[column.place] = &column;
-  }
-  std::vector<std::string> header;
-  for (const Column* column : written | std::views::values) header.push_back(column->variable.name);
   std::set<std::string> taken;
+  std::vector<std::string> paths;
+  std::map<std::filesystem::path, std::string> inputs;
+  std::error_code unknown;
+  for (const auto& file : files_)
+    inputs[std::filesystem::weakly_canonical(file->label(), unknown)] = file->label();
   for (const SimulatedSite& site : sites_) {
-    const std::string path = folder + '/' + file_stem(site.name, taken) + ".csv";
-    check_distinct(path, file_);
-    std::string text = csv_header(header);
-    for (const std::size_t row : site.all) {
-      for (const auto& [place, column] : written) {
-        const double value = column->values[row];
-        const Role role = column->variable.role;
-        if (compares && column->digits < double_digits && !std::isnan(value)) {
-          text += shortest_text(value, column->digits);
-        } else if (std::isnan(value) || role == Role::number) {
-          append_csv_number(text, value);
-        } else {
-          text += role == Role::time ? time_text(value)
-                                     : csv_text(column->levels[static_cast<std::size_t>(value)]);
-        }
-        text += ',';
-      }
-      text.back() = '\n';
-    }
-    write_file(path, text);
+    paths.push_back(folder + '/' + file_stem(site.name, taken) + ".csv");
+    const auto input = inputs.find(std::filesystem::weakly_canonical(paths.back(), unknown));
+    check_distinct(paths.back(), input != inputs.end() ? input->second : files_[site.file]->label());
+  }
+  for (std::size_t k = 0; k < sites_.size(); ++k) {
+    if (!sites_[k].is_empty()) write_file(paths[k], files_[sites_[k].file]->csv(basis, sites_[k].all));
   }
 }
 

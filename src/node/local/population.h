@@ -1,114 +1,91 @@
 #pragma once
 
-#include <cstddef>
-#include <cstdint>
-#include <memory>
-#include <string>
-#include <vector>
+#include <map>
 
-#include "model/kind/pass.h"
-#include "model/note.h"
-#include "node/answers.h"
-#include "node/options.h"
-#include "support/activity.h"
+#include "node/local/loaded_shard.h"
+#include "node/local/split.h"
 
 namespace fedric {
 
-class Gate;
-
-struct SplitOptions {
-  enum class Method { random, order, dirichlet };
-
-  /// A site for each value of this column; or, if it is empty, `sites` of them by `method`.
-  std::string by;
-  std::size_t sites = 0;
-  Method method = Method::random;
-  /// Each class, or each tenth of the rows in order of the first response, is shared among the sites by a
-  /// Dirichlet(α) draw.
-  double alpha = 0.5;
-  std::uint64_t seed = 1;
-  /// The fraction of each site's rows to hold out. A site always keeps one row to train on.
-  double holdout = 0.2;
-};
-
-/// The used columns of one file, in memory, split into the sites of a simulated federation.
+/// The sites of a simulated federation and any test file, with their rows in memory.
 class Population {
  public:
-  enum class Part { all, train, test };
-  /// One part of the rows of the sites [first, last).
+  /// `own_test` is each site's test rows. `common_test` is the test file, or else all of those.
+  enum class Part { all, train, own_test, common_test };
+  /// One part of the usable rows of some sites; if any classes are listed by their keys, only the rows of
+  /// those.
   struct Selection {
     Part part;
-    std::size_t first, last;
+    std::vector<std::size_t> sites;
+    std::vector<std::string> classes;
   };
   struct SimulatedSite {
     std::string name;
-    /// `all` has the incomplete rows too, and the others do not.
+    std::size_t file = 0;
+    /// `all` has the incomplete rows too, and the others do not. `test` is held out of the site's own rows,
+    /// or if none are, is its share of the test file.
     std::vector<std::size_t> all, train, test;
+
+    bool is_empty() const { return train.empty(); }
   };
 
-  /// Opens the file behind its gate. `job`, `options` and `activity` must outlive this.
-  Population(const Shard& shard, const JobDescription& job, const RowSpec& row_spec,
-             const NodeOptions& options, Activity& activity);
-  ~Population();
+  /// Opens each file behind its gate. `job`, `options` and `activity` must outlive this.
+  Population(std::vector<SimulatedShard> shards, std::optional<SimulatedShard> test,
+             const JobDescription& job, const NodeOptions& options, Activity& activity);
 
-  /// The policy that the file is under, if any.
-  const std::optional<Policy>& policy() const;
-  /// The types of the `ambiguous` columns come from all their cells.
-  Survey survey(const std::vector<std::string>& ambiguous);
-  /// Reads the file to its end, and splits it. The same options give the same split on every rank. Returns
-  /// "", or else a column whose type was guessed wrongly from the first rows, and must be surveyed in full.
-  std::string split(const Basis& basis, const SplitOptions& options);
-  /// Splits the rows that have been read, anew.
-  void assign_shards(const Basis& basis, const SplitOptions& options);
+  /// Of the sites' files, by name. The types of the `ambiguous` columns come from all their cells.
+  std::vector<std::pair<std::string, Survey>> survey(const std::vector<std::string>& ambiguous);
+  /// Reads the files to their ends, and makes the sites. The same options give the same sites on every rank.
+  /// Returns "", or else a column as LoadedShard::load does.
+  std::string load(const Basis& basis, const SplitOptions& options);
+  /// Makes the sites anew, from the rows that have been read.
+  void assign_rows(const Basis& basis, const SplitOptions& options);
 
   const std::vector<SimulatedSite>& sites() const { return sites_; }
+  const SimulatedShard& shard_of(std::size_t site) const { return files_[sites_[site].file]->given(); }
   const std::vector<std::string>& notes() const { return notes_; }
   std::int64_t value_bytes() const;
+  Selection every(Part part) const;
 
-  std::shared_ptr<const Source> source(Selection chosen) const;
-  /// The segment of the chosen rows, pooled.
-  Sums pooled(const Basis& basis, Selection chosen) const;
-  /// The sums of a pass over them, as one site of this weight.
-  Sums pooled(const Basis& basis, const PassRequest& pass, double weight, Selection chosen) const;
+  /// All of a site's rows, under its file's policy; or its training rows, under none.
+  std::shared_ptr<const Source> source(std::size_t site, Part part) const;
+  /// The segment of the chosen rows, or the sums of a pass over them. Rows to train on are at their site's
+  /// weight.
+  Sums pooled(const Basis& basis, const Selection& chosen, const PassRequest& pass = {}) const;
+
+  /// The terms of every site's rows and of the test file's, and the memory that they take.
+  DenseRows dense(const Layout& layout) const;
+  std::size_t dense_bytes(const Layout& layout) const;
+  /// Where the chosen rows are among those: all together, or site by site.
+  std::vector<std::size_t> places(const Selection& chosen) const;
+  std::vector<Client> clients(const Selection& chosen) const;
+
   /// Writes each site's used columns to FOLDER/NAME.csv.
   void write_shards(const Basis& basis, const std::string& folder) const;
 
  private:
-  struct Column {
-    Variable variable;
-    std::vector<double> values;
-    std::vector<std::string> levels;
-    /// Its place in the file.
-    std::size_t place = 0;
-    /// See Table::digits.
-    int digits = std::numeric_limits<double>::digits;
-  };
-
-  class PartSource;
-
-  void load(Table& table, const std::vector<Variable>& variables);
+  std::size_t site_files() const { return files_.size() - (has_test_file_ ? 1 : 0); }
+  void check_test_levels() const;
+  void load_test_file(const Basis& basis, const std::string& by);
+  void add_site_column(std::size_t file);
+  void split_by_column(const Basis& basis, std::vector<Note>& notes);
+  void split_evenly(const Basis& basis, const SplitOptions& options);
   /// A group goes where its first row is. Throws InputError if that would move a row that may not.
-  void keep_groups_whole(const Basis& basis, const Variable& group, bool may_move,
-                         const std::vector<bool>& complete);
-  void add_site_column();
-  /// Marks the complete rows, and sets `response` to their values in the first column of the responses.
-  std::vector<bool> complete_rows(const Basis& basis, std::vector<double>& response) const;
-  void split_by_column(const Basis& basis, const std::vector<bool>& complete);
-  void split_evenly(const SplitOptions& options, const std::vector<bool>& complete,
-                    const std::vector<double>& response, bool has_classes);
+  void keep_groups_whole(const Basis& basis, const Variable& group, bool may_move);
+  std::map<std::size_t, std::vector<std::size_t>> rows_by_file(const Selection& chosen) const;
+  std::vector<std::size_t> places_in(std::size_t file, std::vector<std::size_t> rows) const;
+  SumWeight weight_of(std::size_t file, Part part) const;
 
-  std::string file_;
   const JobDescription& job_;
-  RowSpec row_spec_;
-  Activity& activity_;
-  std::unique_ptr<Gate> gate_;
-  /// Those that the formula uses, and then any that the split does.
-  std::vector<Column> columns_;
-  std::size_t used_ = 0, rows_ = 0;
+  bool has_test_file_, deals_test_file_ = false;
+  /// The sites' files, and then the test file.
+  std::vector<std::unique_ptr<LoadedShard>> files_;
+  /// Those of the sites' files that are not wholly empty.
+  std::vector<std::size_t> readable_;
+  /// Where each file's usable rows start among the dense rows, and then their number.
+  std::vector<std::size_t> first_places_;
   std::vector<SimulatedSite> sites_;
-  /// As the gate lets them out, and before that.
   std::vector<std::string> notes_;
-  std::vector<Note> raw_notes_;
 };
 
 }  // namespace fedric

@@ -321,7 +321,9 @@ void SiteRows::hold(std::shared_ptr<const Sums> segment) {
   scales_.emplace(basis(), segment_->segment);
 }
 
-Sums SiteRows::segment_in(const Basis& basis) { return scan_gram({}, basis, Precision::extended).sums; }
+Sums SiteRows::segment_in(const Basis& basis, Precision precision) {
+  return scan_gram({}, basis, precision).sums;
+}
 
 std::size_t SiteRows::held_bytes() const {
   const std::size_t model_columns = model_shard_ && *model_shard_ ? (*model_shard_)->state.size() : 0;

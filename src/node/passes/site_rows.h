@@ -108,8 +108,8 @@ class SiteRows final : public SiteData {
   std::shared_ptr<const Sums> segment() override;
   /// Takes a segment that was summed elsewhere as the site's own.
   void hold(std::shared_ptr<const Sums> segment);
-  /// The same in another basis, to all digits, with no checkpoint, and with no shared error eliminated.
-  Sums segment_in(const Basis& basis);
+  /// The same in another basis, with no checkpoint, and with no shared error eliminated.
+  Sums segment_in(const Basis& basis, Precision precision = Precision::extended);
   /// The size of what `drop_held` frees: a model used as a shard, and a segment that can be read again.
   std::size_t held_bytes() const;
   void drop_held();

@@ -12,6 +12,7 @@ namespace fedric {
 
 class MultiShardSite;
 class Table;
+struct Policy;
 struct ReadContext;
 
 /// The noise covariance of a source whose rows together form one vector observation.
@@ -39,6 +40,8 @@ class Source {
   virtual std::unique_ptr<Table> open(const ReadOptions& options, const ReadContext& context) const;
   /// True if the source is in memory but may have text to parse, so that the job's ReadOptions apply to it.
   virtual bool has_cells() const { return false; }
+  /// For rows that were read from a file, the policy that they are still under. Otherwise null.
+  virtual const Policy* policy() const { return nullptr; }
   virtual const Covariance* covariance() const { return nullptr; }
   virtual const MultiShardSite* multi_shard() const { return nullptr; }
 };
