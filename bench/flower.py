@@ -2,21 +2,18 @@
 import json
 import os
 import selectors
-import signal
 import socket
 import socketserver
-import subprocess
 import sys
 import threading
-import time
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
-from harness import BENCH, ENVIRONMENT, Array, Bench, blocks, print_table
+from harness import BENCH, Array, Bench, blocks, print_table
+from loopback import HOST, run_app
 
 SITES, ROUNDS, COLUMNS = 4, 5, 20
-HOST = "127.0.0.1"
 
 
 class Relay(socketserver.ThreadingTCPServer):
@@ -24,11 +21,16 @@ class Relay(socketserver.ThreadingTCPServer):
 
     daemon_threads = True
 
-    def __init__(self, port: int) -> None:
+    def __init__(self) -> None:
         super().__init__((HOST, 0), Relayed)
-        self.port = port
+        self.port = 0
         self.sizes: list[int] = []
         threading.Thread(target=self.serve_forever, daemon=True).start()
+
+    def to(self, port: int) -> int:
+        """Takes the server's port, and returns its own."""
+        self.port = port
+        return int(self.server_address[1])
 
 
 class Relayed(socketserver.BaseRequestHandler):
@@ -48,57 +50,17 @@ class Relayed(socketserver.BaseRequestHandler):
                     end.data.sendall(data)
 
 
-def free_port() -> int:
-    with socket.create_server((HOST, 0)) as probe:
-        return int(probe.getsockname()[1])
-
-
 def run_flower(bench: Bench, shards: list[Path], settings: dict[str, object]) -> tuple[Array, int, float]:
     """The coefficients, the bytes between the nodes and the server, and the seconds of the rounds alone."""
-    home, result, port = bench.folder / "flower-home", bench.folder / "flower.json", free_port()
-    home.mkdir(exist_ok=True)
+    result = bench.folder / "flower.json"
     result.unlink(missing_ok=True)
-    (home / "config.toml").write_text(
-        f'[superlink]\ndefault = "own"\n[superlink.own]\naddress = "{HOST}:{port}"\ninsecure = true\n')
-    environment = {**ENVIRONMENT, "PATH": f"{bench.build / 'flower-venv/bin'}:{os.environ['PATH']}", "NO_PROXY": HOST,
-                   "FLWR_HOME": str(home), "FLWR_TELEMETRY_ENABLED": "0", "FLWR_DISABLE_UPDATE_CHECK": "1",
-                   "FLWR_DISABLE_RUNTIME_DEPENDENCY_INSTALLATION": "1", "PYTHONDONTWRITEBYTECODE": "1"}
-    with ExitStack() as stack:
-        log, relay = stack.enter_context(open(bench.folder / "flower.log", "w")), stack.enter_context(Relay(port))
-
-        def start(*command: object) -> "subprocess.Popen[bytes]":
-            process = subprocess.Popen([*map(str, command)], env=environment, cwd=home, stdin=subprocess.DEVNULL,
-                                       stdout=log, stderr=log, start_new_session=True)
-            stack.callback(stop, process)
-            return process
-
-        def wait_for(text: str, count: int) -> None:
-            deadline = time.monotonic() + 120
-            while Path(log.name).read_text().count(text) < count:
-                if time.monotonic() > deadline:
-                    sys.exit(f"Flower did not start; see {log.name}")
-                time.sleep(0.2)
-
-        start("flower-superlink", "--insecure", "--host", HOST, "--port", port)
-        wait_for("Uvicorn running", 1)
-        for shard in shards:
-            start("flower-supernode", "--insecure", "--superlink", f"{HOST}:{relay.server_address[1]}", "--host", HOST,
-                  "--port", free_port(), "--node-config", f"rows={json.dumps(str(shard))}")
-        wait_for("SuperNode ID", len(shards))
-        relay.sizes.clear()
-        config = " ".join(f"{name}={json.dumps(value)}" for name, value in settings.items())
-        start("flwr", "run", BENCH / "peers/flower_app", "own", "--stream", "--run-config", config).wait(1800)
-        if not result.exists():
-            sys.exit(f"Flower failed; see {log.name}")
-        outcome = json.loads(result.read_text())
+    with Relay() as relay:
+        run_app(BENCH / "peers/flower_app", bench.build / "flower-venv/bin", bench.folder, shards, settings,
+                relay.to, relay.sizes.clear)
+    if not result.exists():
+        sys.exit(f"Flower failed; see {bench.folder / 'flower.log'}")
+    outcome = json.loads(result.read_text())
     return np.array(outcome["thetas"][-1]), sum(relay.sizes), outcome["seconds"]
-
-
-def stop(process: "subprocess.Popen[bytes]") -> None:
-    """With all that it has started."""
-    with suppress(ProcessLookupError):
-        os.killpg(process.pid, signal.SIGKILL)
-    process.wait()
 
 
 def flower(bench: Bench) -> None:

@@ -9,6 +9,7 @@ import against_peers
 import flower
 import privacy
 import scaling
+import simulation
 import study
 import whole_job
 import wide
@@ -18,7 +19,7 @@ SECTIONS: list[Callable[[Bench], None]] = [
     against_peers.csv, against_peers.parquet, against_peers.hdf5, whole_job.integers, whole_job.python,
     whole_job.logistic, whole_job.nonlinear, whole_job.cox,
     wide.wide, wide.widest, wide.clients, wide.choices,
-    whole_job.intervals, whole_job.levels, whole_job.rules, flower.flower,
+    whole_job.intervals, whole_job.levels, whole_job.rules, flower.flower, simulation.baselines, simulation.sums,
     against_peers.kernel, against_peers.lasso, against_peers.stream,
     scaling.cores, scaling.memory, scaling.changes, scaling.terms, scaling.masks, scaling.traffic, study.sites,
     accuracy.nist, accuracy.curves, privacy.privacy, against_build.against]

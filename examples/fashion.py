@@ -72,7 +72,7 @@ def main() -> None:
         raise SystemExit("The images are missing. Run: sudo apt-get install dataset-fashion-mnist")
     common = ("simulate", convert("train", sizes.rows), "--test", convert("t10k", sizes.rows), "--sites", CLIENTS,
               "--formula", f"C(y) ~ random_relu(X, n={sizes.features}, seed=0)", "--ridge", 10_000,
-              "--precision", "double", "--no-warn", "units", "-o", "fashion.h5", "--json")
+              "--precision", "double", "-o", "fashion.h5", "--json")
     even = json.loads(fedric(*common, "--rounds", 0))["simulation"]
     skewed = json.loads(fedric(*common, "--alpha", 0.1, "--participation", 0.1, "--rounds", sizes.rounds, "--phases", 5,
                                "--forget", 10, "--plot", "fashion.html", "--table", "fashion.csv"))["simulation"]

@@ -9,7 +9,7 @@ declare -A package_groups=(
           python3-nacl python3-netcdf4 python3-numpy python3-openpyxl python3-pandas python3-pytest python3-scipy
           python3-sklearn python3-tables python3-xlsxwriter r-cran-jsonlite r-cran-lme4 r-cran-mass r-cran-nnet
           r-cran-pls r-cran-sandwich r-cran-survival chromium chromium-sandbox dpkg-dev file iproute2 man-db procps
-          rclone"
+          rclone dataset-fashion-mnist"
   # Loaded at need, for the ridge path and the principal components of wide models.
   [lapack]="libopenblas0-pthread"
   [python]="python3-dev python3-venv"

@@ -29,6 +29,8 @@ OWN_TYPES = {"weight": "float | str", "skip": "int | str", "start": "Any", "effe
 NOT_KEYWORDS = {"json", "csv", "progress", "formula", "for", "from", "to", "format", "validation", "name"}
 OF_A_SITE = {"weight", "weight-column", "operator", "where", "uncertainty", "uncertainty-of", "shared-uncertainty",
              "simulator"}
+OF_SUMS = (OF_A_SITE - {"simulator"}) | {"case-sensitive", "precision", "threads", "private", "policy", "many-levels",
+                                         "no-warn"}
 WITHOUT_OPTIONS = {"anova", "lqr"}
 
 
@@ -64,6 +66,8 @@ def source() -> str:
                                   [shared[group] for group in groups if group in shared], own))
     own = tuple(option for option in COMMANDS["train"] if option.name in OF_A_SITE)
     classes.append(typed_dict("SiteOptions", ["_ReadingFiles"], (Option("name", "text", "", "", ""), *own)))
+    classes.append(typed_dict("SumsOptions", ["_ReadingFiles"],
+                              tuple(option for option in COMMANDS["train"] if option.name in OF_SUMS)))
     return "\n\n\n".join([HEAD, *classes])
 
 

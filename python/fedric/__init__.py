@@ -13,8 +13,10 @@ from ._plan import Results, run
 from ._results import Table, Text
 from ._sites import Site
 from ._study import Study, enroll, join, status
+from ._sums import Sums
 
 __all__ = ["DataWarning", "Error", "EstimatesWarning", "ExtrapolationWarning", "FedricWarning", "FormulaWarning",
            "InputError", "JobWarning", "LevelsWarning", "MissingWarning", "Model", "PrivacyWarning", "Results",
-           "Simulation", "Site", "Study", "Table", "Text", "UnitsWarning", "Waiting", "__version__", "calibrate",
-           "contribute", "describe", "enroll", "join", "load", "lqr", "run", "simulate", "status", "survival", "train"]
+           "Simulation", "Site", "Study", "Sums", "Table", "Text", "UnitsWarning", "Waiting", "__version__",
+           "calibrate", "contribute", "describe", "enroll", "join", "load", "lqr", "run", "simulate", "status",
+           "survival", "train"]

@@ -30,8 +30,8 @@ def train(sites: Any = None, formula: str | None = None, *, comm: Any = None, pr
     """Trains the model that pooling the sites' rows would give.
 
     `sites` maps each name to its rows; a list, or one site's rows, gets names by itself. Rows are a path, a table with
-    an Arrow stream (pandas, polars, pyarrow, DuckDB), an array, a pair (X, y), a mapping of columns, a Model, or a
-    Site. `formula` is in R's notation, and the keywords are the options of `fedric train`.
+    an Arrow stream (pandas, polars, pyarrow, DuckDB), an array, (X, y) or (X, y, weights), a mapping of columns, a
+    Model, Sums, or a Site. `formula` is in R's notation, and the keywords are the options of `fedric train`.
 
     With `comm`, an mpi4py communicator, every rank calls this with its own sites and the same options. The sums are
     masked, and only rank 0 gets the model; the others get None, as does `dry_run=True`.

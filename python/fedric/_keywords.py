@@ -437,3 +437,20 @@ class SiteOptions(_ReadingFiles, total=False):
     uncertainty: float | str | None
     uncertainty_of: Mapping[str, Any] | Values | None
     shared_uncertainty: float | str | None
+
+
+class SumsOptions(_ReadingFiles, total=False):
+    weight: float | str | None
+    case_sensitive: bool | None
+    where: str | None
+    weight_column: str | None
+    operator: str | None
+    no_warn: Values | None
+    uncertainty: float | str | None
+    uncertainty_of: Mapping[str, Any] | Values | None
+    shared_uncertainty: float | str | None
+    precision: Literal["extended", "double"] | None
+    threads: int | None
+    private: bool | None
+    policy: Path | None
+    many_levels: Values | None

@@ -51,7 +51,8 @@ def flags_of(options: Mapping[str, object]) -> Flags:
         if value is None or (name == "simulator" and callable(value)):
             continue
         if name in NAMES_OF_COLUMNS and getattr(value, "ndim", 0) != 0:
-            raise InputError(f"{keyword}= takes no array; put the values in a column of the rows, and give its name")
+            raise InputError(f"{keyword}= takes no array; put the values in a column of the rows, and give its name"
+                             + "; or give the rows as (X, y, weights)" * name.startswith("weight"))
         if value is False and name in SWITCHES_WITH_OPPOSITES:
             name, value = "no-" + name, True
         if name == "na" and isinstance(value, Mapping):

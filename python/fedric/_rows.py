@@ -11,6 +11,8 @@ from ._names import Expected, indexed, own_names
 
 CELLS_IN_A_PART = 2 ** 20
 MANY_COLUMNS = 256
+#: The column that the third part of (X, y, weights) becomes.
+WEIGHTS = "sample_weight"
 
 
 class Numbers:
@@ -188,9 +190,10 @@ def with_quoted_classes(rows: Numbers | Streams, expected: Expected) -> Numbers 
     return Blocks(names, [*blocks, cells], len(cells), rows.label)
 
 
-def from_pair(x: Any, y: Any, names: list[str] | None, plain: bool, expected: Expected) -> Numbers | Streams:
+def from_pair(x: Any, y: Any, weights: Any, names: list[str] | None, plain: bool,
+              expected: Expected) -> Numbers | Streams:
     """A frame keeps the names of its columns, so that their order does not matter."""
-    check_order([x, y], only_reordered=True)
+    check_order([x, y, weights], only_reordered=True)
     inputs, targets = blocks_of(x), blocks_of(y)
     if names is None:
         names, count = expected.inputs(x, sum(map(width_of, inputs))), sum(map(width_of, targets))
@@ -198,7 +201,11 @@ def from_pair(x: Any, y: Any, names: list[str] | None, plain: bool, expected: Ex
         if repeated := set(names) & set(responses):
             raise InputError(f"X has a column '{min(repeated)}', which is also the name of the response")
         names = names + responses
-    return from_blocks(names, inputs + targets, plain)
+    if weights is None:
+        return from_blocks(names, inputs + targets, plain)
+    if sum(map(width_of, weighing := blocks_of(weights))) != 1 or WEIGHTS in names:
+        raise InputError(f"(X, y, weights) needs one weight for each row, and no other column named '{WEIGHTS}'")
+    return from_blocks([*names, WEIGHTS], inputs + targets + weighing, plain)
 
 
 def rows_of(data: Any, names: list[str] | None, plain: bool, expected: Expected) -> Numbers | Streams:
@@ -215,8 +222,8 @@ def rows_of(data: Any, names: list[str] | None, plain: bool, expected: Expected)
         names = [column for name, part in zip(map(str, data), parts)
                  for column in expected.checked(indexed(name, sum(map(width_of, part))))]
         return from_blocks(names, [block for part in parts for block in part], plain)
-    if isinstance(data, tuple) and len(data) == 2:
-        return from_pair(data[0], data[1], names, plain, expected)
+    if isinstance(data, tuple) and len(data) in (2, 3):
+        return from_pair(data[0], data[1], (*data, None)[2], names, plain, expected)
     if not hasattr(data, "shape"):
         raise InputError(f"this {type(data).__name__} is not a site's rows; give a path, an array, a pair (X, y), a "
                          "mapping of columns, or a table with an Arrow stream, such as a DataFrame")

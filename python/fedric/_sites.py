@@ -40,9 +40,10 @@ class Sites:
     def one(self, rows: Any, name: str = "", fallback: str = "rows") -> Given:
         """A file without a `name` is named after its stem, and any other rows get the `fallback`."""
         own: dict[str, Any] = dict(rows.options) if isinstance(rows, Site) else {}
+        rows = rows.rows if isinstance(rows, Site) else rows
         function = own.get("simulator") or self.options.get("simulator")
         runner = Runner(function) if callable(function) else None
-        return *self.named_rows(rows.rows if isinstance(rows, Site) else rows, name, fallback, own), runner
+        return *self.named_rows(rows, name, fallback, own), runner
 
     def named_rows(self, rows: Any, name: str, fallback: str, own: dict[str, Any]) -> tuple[str, object, Flags]:
         if isinstance(rows, (str, bytes, os.PathLike)):
@@ -58,6 +59,10 @@ class Sites:
         names = own.pop("columns", self.options.get("columns"))
         names = _core.split_list(names) if isinstance(names, str) else names if names is None else [*map(str, names)]
         plain = not any({**self.options, **own}.get(option) is not None for option in OPTIONS_FOR_CELLS)
+        if isinstance(rows, tuple) and len(rows) == 3:
+            if any({**self.options, **own}.get(option) is not None for option in ("weight_column", "uncertainty")):
+                raise InputError(f"site {name}: (X, y, weights) goes with neither weight_column= nor uncertainty=", name)
+            own["weight_column"] = "" if rows[2] is None else _rows.WEIGHTS
         try:
             table = _rows.with_quoted_classes(_rows.rows_of(rows, names, plain, self.expected), self.expected)
         except (ValueError, NotImplementedError) as error:  # NumPy and pyarrow raise these for what is no table
@@ -102,7 +107,7 @@ def is_column(values: Any) -> bool:
 def run(command: str, options: Mapping[str, Any], *, sites: Any = None, rows: Any = None, formula: str | None = None,
         model: _core.Model | None = None, path: Any = None, comm: Any = None, progress: Progress = False,
         holds_all_rows: bool = False, taken: Collection[str] | None = None, expected: Expected | None = None,
-        labels: Labels | None = None, fault: str = "") -> _core.Result:
+        labels: Labels | None = None, fault: str = "", keeps_sums: bool = False) -> _core.Result:
     """A command takes `sites`, or one set of `rows`, and perhaps the `path` of a file or a folder. The labels of any
     classes that the rows bring are added to `labels`.
 
@@ -113,7 +118,7 @@ def run(command: str, options: Mapping[str, Any], *, sites: Any = None, rows: An
             options["prior"].save(saved := os.path.join(folder, "prior.h5"))
             return run(command, {**options, "prior": saved}, sites=sites, rows=rows, formula=formula, model=model,
                        path=path, comm=comm, progress=progress, holds_all_rows=holds_all_rows, taken=taken,
-                       expected=expected, labels=labels, fault=fault)
+                       expected=expected, labels=labels, fault=fault, keeps_sums=keeps_sums)
     shards, flags, effects, test = [], [], None, None
     start = options["start"]._solved() if hasattr(options.get("start"), "_native") else None
     given = Sites(options, expected or Expected(), taken)
@@ -136,7 +141,7 @@ def run(command: str, options: Mapping[str, Any], *, sites: Any = None, rows: An
         with showing(progress) as show:
             result = _core.run(command, flags, [("formula", formula)] if formula else [],
                                [] if path is None else [os.fspath(path)], shards, model, start, effects, test, connect,
-                               show, holds_all_rows, fault)
+                               show, holds_all_rows, keeps_sums, fault)
     except Error as error:
         causes = [runner.last_error for *_, runner in shards if runner and "the simulator failed" in str(error)]
         raise error from next(filter(None, reversed(causes)), error.__cause__)

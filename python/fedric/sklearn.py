@@ -1,9 +1,10 @@
 """Ridge regression and classification for scikit-learn, which can add and forget rows exactly."""
+import copy
 import json
 import re
 import threading
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from contextlib import nullcontext
 from typing import Any, Self
 from weakref import WeakKeyDictionary
@@ -11,9 +12,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, ClassifierMixin, MultiOutputMixin, RegressorMixin
+from sklearn.utils.class_weight import compute_sample_weight
 from sklearn.utils.extmath import safe_sparse_dot
-from sklearn.utils.multiclass import check_classification_targets, unique_labels
-from sklearn.utils.validation import check_array, check_is_fitted, validate_data
+from sklearn.utils.multiclass import check_classification_targets, is_multilabel, unique_labels
+from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d, validate_data
 
 from . import _core
 from ._errors import InputError
@@ -102,6 +104,14 @@ class _Riccati(BaseEstimator):  # type: ignore[misc]
         self.model_ = Model(native, labels, [*getattr(self, "feature_names_in_", ())])
         self._fitted_alpha = self.alpha
 
+    def _change_responses(self, command: str, x: Any, y: NDArray[Any], sample_weight: ArrayLike | None) -> None:
+        """Each column of `y` is a numeric response."""
+        count = 1 if y.ndim == 1 else y.shape[1]
+        if command != "train" and count != len(self.model_.responses):
+            raise InputError(f"y has {count} columns, but the model has {len(self.model_.responses)}")
+        left = "y" if count == 1 else " + ".join(f"`y[{k}]`" for k in range(count))
+        self._change(command, x, np.asarray(y, np.float64), left, sample_weight, {})
+
     def _theta(self, model: Model) -> NDArray[np.float64]:
         """The intercepts and then the coefficients, with a column for each response."""
         theta = np.nan_to_num(model.coef.reshape(len(model.terms), -1), nan=0)
@@ -122,6 +132,12 @@ class _Riccati(BaseEstimator):  # type: ignore[misc]
     def intercept_(self) -> Any:
         return self._fitted()[1]
 
+    @property
+    def alpha_(self) -> Any:
+        """The ridge in force, which "auto" has chosen. It is an array if `model_.tune` has given each feature one."""
+        ridge = np.array(self.model_._solved(errors=False).ridge[-self.n_features_in_:])
+        return float(ridge[0]) if (ridge == ridge[0]).all() else ridge
+
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Fits afresh."""
         return self._update("train", X, y, sample_weight)
@@ -141,11 +157,7 @@ class RiccatiRegressor(MultiOutputMixin, RegressorMixin, _Riccati):  # type: ign
 
     def _fit(self, command: str, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None) -> None:
         x, target = validate_data(self, X, y, reset=command == "train", multi_output=True, y_numeric=True, **ACCEPTED)
-        count = 1 if target.ndim == 1 else target.shape[1]
-        if command != "train" and count != len(self.model_.responses):
-            raise InputError(f"y has {count} columns, but the model has {len(self.model_.responses)}")
-        left = "y" if count == 1 else " + ".join(f"`y[{k}]`" for k in range(count))
-        self._change(command, x, np.asarray(target, np.float64), left, sample_weight, {})
+        self._change_responses(command, x, target, sample_weight)
         self._has_matrix_target = target.ndim > 1
 
     def _fitted(self) -> tuple[NDArray[np.float64], Any]:
@@ -179,13 +191,59 @@ def _class_text(label: Any, taken: Collection[str]) -> str:
 class RiccatiClassifier(ClassifierMixin, _Riccati):  # type: ignore[misc]
     """As `sklearn.linear_model.RidgeClassifier`, with `partial_fit` and `forget` that give what a fresh `fit` would.
 
-    Later rows may bring new classes. `model_` is the fedric.Model, which has the same labels.
+    Later rows may bring new classes. `model_` is the fedric.Model, which has the same labels. For several labels to a
+    row, `y` has a column of 0 and 1 for each. `class_weight="balanced"` is only for `fit`.
     """
+
+    _is_multilabel = False
+
+    def __init__(self, alpha: float | str = 1.0, *, fit_intercept: bool = True, class_weight: Any = None) -> None:
+        super().__init__(alpha, fit_intercept=fit_intercept)
+        self.class_weight = class_weight
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_label = True
+        return tags
+
+    def _row_weights(self, command: str, y: NDArray[Any], sample_weight: ArrayLike | None) -> ArrayLike | None:
+        """The weights of the rows, times those of their classes."""
+        given = self.class_weight
+        if command != "train" and given != getattr(self, "_fitted_class_weight", None):
+            raise InputError("class_weight has changed since the model was fitted; call fit")
+        self._fitted_class_weight = copy.deepcopy(given)
+        if given is None:
+            return sample_weight
+        weights = np.ones(len(y)) if sample_weight is None else _weights(sample_weight, len(y))
+        if given == "balanced" and command != "train":
+            raise InputError("class_weight='balanced' goes by all the rows, so rows cannot come and go exactly; give "
+                             "a dict of the weights, such as sklearn.utils.compute_class_weight finds")
+        if isinstance(given, Mapping) and y.ndim == 1:
+            # A part of the rows may lack some of the classes, so only `fit` can find a misspelt one.
+            return weights * np.array([given.get(label, 1) for label in y.tolist()], np.float64)
+        return np.asarray(weights * compute_sample_weight(given, y))
+
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Fits afresh."""
+        if isinstance(self.class_weight, Mapping) and y is not None and not is_multilabel(y):
+            compute_sample_weight(self.class_weight, column_or_1d(y))
+        return super().fit(X, y, sample_weight)
 
     def _fit(self, command: str, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None,
              classes: ArrayLike | None = None) -> None:
-        x, target = validate_data(self, X, y, reset=command == "train", **ACCEPTED)
+        x, target = validate_data(self, X, y, reset=command == "train", multi_output=True, **ACCEPTED)
+        has_several_labels = is_multilabel(target)
+        if command != "train" and has_several_labels != self._is_multilabel:
+            raise InputError(f"the model was fitted with {'several labels' if self._is_multilabel else 'one label'} "
+                             "to a row, and y is not of that kind")
+        self._is_multilabel = has_several_labels
+        if has_several_labels:
+            target = target.toarray() if hasattr(target, "toarray") else target
+            weights = self._row_weights(command, target, sample_weight)
+            return self._change_responses(command, x, np.where(target > 0, 1, -1), weights)
+        target = column_or_1d(target, warn=True)
         check_classification_targets(target)
+        sample_weight = self._row_weights(command, target, sample_weight)
         found, places = np.unique(target, return_inverse=True)
         declared = classes if classes is not None or command == "train" else self._declared
         known = unique_labels(*([] if command == "train" else [self.classes_]), found,
@@ -208,6 +266,8 @@ class RiccatiClassifier(ClassifierMixin, _Riccati):  # type: ignore[misc]
         model = self.model_
         with model._changing:
             theta, own = self._theta(model), model.classes
+        if self._is_multilabel:
+            return theta[1:].T, theta[0], np.arange(theta.shape[1])
         place_of = {label: place for place, label in enumerate(own)}
         listed = sorted({*own, *([] if self._declared is None else np.asarray(self._declared).tolist())})
         classes = np.array(listed, self._known.dtype if {*listed} <= {*self._known.tolist()} else None)
@@ -233,7 +293,7 @@ class RiccatiClassifier(ClassifierMixin, _Riccati):  # type: ignore[misc]
         return self._fitted_classes()[2]
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
+        super().__setstate__({"class_weight": None, **state})
         # Release 1.1 numbered the classes of its model.
         if "_codes" in state:
             self.model_._labels = {str(code): label for label, code in state["_codes"].items()}
@@ -248,7 +308,7 @@ class RiccatiClassifier(ClassifierMixin, _Riccati):  # type: ignore[misc]
         check_is_fitted(self)
         coef, intercept, classes = self._fitted_classes()
         scores = self._scores(X, coef, intercept)
-        return scores[:, 0] if len(classes) == 2 else scores, classes
+        return scores[:, 0] if len(classes) == 2 and not self._is_multilabel else scores, classes
 
     def decision_function(self, X: ArrayLike) -> NDArray[np.float64]:
         """A score for each class, or with two classes that of the second."""
@@ -256,4 +316,6 @@ class RiccatiClassifier(ClassifierMixin, _Riccati):  # type: ignore[misc]
 
     def predict(self, X: ArrayLike) -> NDArray[Any]:
         scores, classes = self._decide(X)
+        if self._is_multilabel:
+            return (scores > 0).astype(int)
         return np.asarray(classes[(scores > 0).astype(int) if scores.ndim == 1 else scores.argmax(axis=1)])

@@ -229,6 +229,22 @@ Basis::Basis(BasisSpec spec) {
   expansion_ = std::move(expansion);
 }
 
+Basis Basis::shared(BasisSpec spec) {
+  static std::mutex mutex;
+  static std::vector<std::pair<std::weak_ptr<const Expansion>, std::weak_ptr<Lists>>> made;
+  const std::lock_guard lock(mutex);
+  std::erase_if(made, [](const auto& one) { return one.first.expired(); });
+  for (const auto& [expansion, lists] : made) {
+    Basis basis;
+    basis.expansion_ = expansion.lock();
+    basis.lists_ = lists.lock();
+    if (basis.expansion_ && basis.lists_ && basis.spec() == spec) return basis;
+  }
+  Basis basis(std::move(spec));
+  made.emplace_back(basis.expansion_, basis.lists_);
+  return basis;
+}
+
 Basis Basis::of(std::shared_ptr<const Expansion> expansion) {
   Basis basis;
   basis.expansion_ = std::move(expansion);

@@ -141,6 +141,9 @@ class Basis {
  public:
   /// Throws InputError for an invalid formula or network, and for an expansion past the limits.
   explicit Basis(BasisSpec spec);
+  /// The same, but it shares the expansion of any other basis of this spec that this function has made.
+  /// Random features take long to draw, and much room.
+  static Basis shared(BasisSpec spec);
 
   const BasisSpec& spec() const;
   /// The variables of the terms come first, then the groups, then those that only the responses read.

@@ -29,6 +29,7 @@ std::unique_ptr<Summation> summation_for(Federation& federation, Operation opera
   Change change{.operation = operation,
                 .command = command,
                 .site = request.site,
+                .joins_namesakes = federation.options().node.keeps_sums,
                 .allow_duplicates = request.allow_duplicates,
                 .tuning = request.tuning,
                 .integrator = federation.options().integrator,
@@ -61,6 +62,14 @@ std::vector<SiteSurvey> survey_to_train(Federation& federation, const JobDescrip
   }
 }
 
+void check_sums_request(const TrainRequest& request, const RankOptions& options) {
+  if (!request.change.tuning.describe().empty() || !request.change.calibrated.empty())
+    refuse("Sums have no penalty and no calibrated range; give those to solve");
+  if (!request.fit.errors.empty() || request.change.noise.given() ||
+      options.integrator.method != Integrator::exact)
+    refuse("Sums go with none of --errors, --cluster, --epsilon and --integrator");
+}
+
 }  // namespace
 
 void check_not_cross_validated(const TuningRequest& request) {
@@ -91,6 +100,8 @@ void check_request(const TrainRequest& request, const IntegratorOptions& integra
 
 Model train(Federation& federation, const TrainRequest& request, const Warn& warn) {
   check_request(request, federation.options().integrator);
+  const bool keeps_sums = federation.options().node.keeps_sums;
+  if (keeps_sums) check_sums_request(request, federation.options());
   const auto sums = summation_for(federation, Operation::add, request.command, request.change, {}, warn);
   LaterRounds later(federation, request.spec, request.fit, warn);
   JobDescription job{request.command, request.spec, request.settled};
@@ -112,7 +123,13 @@ Model train(Federation& federation, const TrainRequest& request, const Warn& war
     });
     if (!doubt.empty()) return doubt;
     later.check_members();
-    model = sums->new_model(Basis(std::move(spec)));
+    model = sums->new_model(keeps_sums ? Basis::shared(std::move(spec)) : Basis(std::move(spec)));
+    if (keeps_sums) {
+      if (!model->kind().declared.serves_as_shard)
+        refuse("{} has no Sums, since the sums of its rows do not settle its fit",
+               model->kind().declared.noun);
+      model->keep_sums(model->named_state());
+    }
     model->tuning = request.tuning;
     model->linear_operator = request.row_spec.linear_operator;
     model->weight_column = request.row_spec.weight_column;
@@ -127,7 +144,7 @@ Model train(Federation& federation, const TrainRequest& request, const Warn& war
     LevelTable levels;
     for (const Member* member : federation.members()) merge_levels(levels, member->report.levels, 0);
     if (const std::string missing = missing_reference(model->basis, levels);
-        !missing.empty() && !federation.options().node.preview)
+        !missing.empty() && !federation.options().node.preview && !keeps_sums)
       refuse("{}", missing);
     warn_of(warn, Warning::formula, formula_notes(model->basis, federation.members()));
   }

@@ -46,7 +46,7 @@ struct Call {
   /// asked for.
   SolveFor wanted = SolveFor::all;
   /// As in NodeOptions.
-  bool holds_all_rows = false;
+  bool holds_all_rows = false, keeps_sums = false;
   /// False for a call that has no time-out.
   bool is_watched = true;
   /// Why this rank cannot make the call, which the other ranks must hear.

@@ -95,7 +95,8 @@ class ExactSums final : public Summation {
     const bool adds = change_.operation == Operation::add, compares = adds && !options_.node.holds_all_rows;
     if (adds) note_conditions(model);
     check_total(model, total);
-    if (compares) scales_ = ScaleCheck(model, total, federation_.members());
+    if (compares || (adds && options_.node.compares_scales))
+      scales_ = ScaleCheck(model, total, federation_.members());
     if (adds) warn_of(warn_, Warning::levels, misspelt_levels(model.levels, total.levels));
     if (adds) warn_of(warn_, Warning::units, unequal_units(model.basis, federation_.members()));
     const std::string classes = model.basis.classes() ? model.class_column() : "";

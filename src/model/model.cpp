@@ -27,7 +27,7 @@ void rearrange(Model& model, LevelTable levels) {
   model.levels = std::move(levels);
   if (before.keys() == after.keys()) return;
   const std::vector<std::size_t> columns = column_places(after.keys(), before.keys());
-  model.state.rearrange(columns);
+  model.sums ? model.sums->arrange(after.keys()) : model.state.rearrange(columns);
   std::vector<double> roundoff(columns.size());
   for (std::size_t k = 0; k < columns.size(); ++k) {
     if (columns[k] != Segment::absent) roundoff[k] = model.roundoff[columns[k]];
@@ -38,11 +38,11 @@ void rearrange(Model& model, LevelTable levels) {
 /// True if the state could be the Gram matrix of real rows that are zero in the columns outside `kept`.
 bool possible(const Model& model, const Layout& kept) {
   const std::vector<std::size_t> columns = column_places(model.layout().keys(), kept.keys());
+  const Segment state = model.named_state().segment();
   for (std::size_t k = 0; k < columns.size(); ++k) {
-    if (columns[k] == Segment::absent && std::abs(model.state(k, k).hi) > 100 * model.roundoff[k])
-      return false;
+    if (columns[k] == Segment::absent && std::abs(state(k, k).hi) > 100 * model.roundoff[k]) return false;
   }
-  const Cholesky factor(model.state, std::vector<double>(model.state.size()), model.roundoff);
+  const Cholesky factor(state, std::vector<double>(state.size()), model.roundoff);
   return !factor.indefinite() && static_cast<std::int64_t>(factor.rank()) <= model.ledger.rows();
 }
 
@@ -69,24 +69,40 @@ std::size_t CrossValidation::best(bool prefers_fewer) const {
 Model::Model(Basis of, const Kind& kind)
     : basis(std::move(of)), state(layout().keys().size()), roundoff(state.size()), kind_(&kind) {}
 
-void Model::advance(const Sums& sums, const SumWeight& sum_weight, double rounding, bool verify) {
+void Model::keep_sums(NamedSegment segment) {
+  state = {};
+  sums = std::move(segment);
+  sums->condense();
+}
+
+void Model::advance(const Sums& change, const SumWeight& sum_weight, double rounding, bool verify) {
   LevelTable merged = levels;
-  merge_levels(merged, sums.levels, sum_weight.count);
+  merge_levels(merged, change.levels, sum_weight.count);
   rearrange(*this, merged);
   const Layout united = layout();
-  const std::vector<double> squares = sums.segment.totals().squares;
-  const std::vector<std::size_t> places = column_places(united.keys(), sums.segment.keys());
-  for (std::size_t k = 0; k < state.size(); ++k) {
+  const auto diagonal = [&] {
+    if (sums) return sums->totals().squares;
+    std::vector<double> squares(state.size());
+    for (std::size_t k = 0; k < squares.size(); ++k) squares[k] = state(k, k).hi;
+    return squares;
+  };
+  const std::vector<double> before = diagonal(), squares = change.segment.totals().squares;
+  const std::vector<std::size_t> places = column_places(united.keys(), change.segment.keys());
+  for (std::size_t k = 0; k < before.size(); ++k) {
     const double own = places[k] == Segment::absent ? 0 : squares[places[k]];
     const double added =
-        rounding * std::abs(sum_weight.duration.hi * own) + addition_rounding * std::abs(state(k, k).hi);
+        rounding * std::abs(sum_weight.duration.hi * own) + addition_rounding * std::abs(before[k]);
     roundoff[k] = coarse(roundoff[k] + coarse(added, 1), 4);
   }
-  sums.segment.add_to(state, united.keys(), sum_weight.duration);
-  for (std::size_t k = 0; k < state.size(); ++k) {
-    if (!std::isfinite(state(k, k).hi))
-      refuse("the weighted sums of squares overflow; rescale the data or the weights");
+  if (sums) {
+    sums->advance(change.segment, sum_weight.duration);
+    sums->arrange(united.keys());
+    sums->condense();
+  } else {
+    change.segment.add_to(state, united.keys(), sum_weight.duration);
   }
+  if (!std::ranges::all_of(diagonal(), [](double entry) { return std::isfinite(entry); }))
+    refuse("the weighted sums of squares overflow; rescale the data or the weights");
 
   for (auto& [column, of_column] : merged) {
     for (const auto& [key, level] : of_column) {
@@ -100,8 +116,11 @@ void Model::advance(const Sums& sums, const SumWeight& sum_weight, double roundi
   rearrange(*this, std::move(merged));
   if (ledger.rows() == 0) {
     state = Segment(state.size());
-    roundoff.assign(state.size(), 0);
+    roundoff.assign(roundoff.size(), 0);
   }
+  if (sums)
+    keep_sums(ledger.rows() > 0 ? *std::move(sums)
+                                : NamedSegment(sums->keys(), Segment::blank(roundoff.size())));
 }
 
 Basis Model::fitted_basis() const {

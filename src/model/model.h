@@ -151,6 +151,9 @@ struct Model {
   std::map<std::string, std::string> class_values;
   /// The state, in `layout()`.
   Segment state;
+  /// Set for Python's Sums, and then in place of `state`. It need not be a triangle, so few rows take little
+  /// room. Such a model is never solved: it can only gain and lose sites, and serve as a shard.
+  std::optional<NamedSegment> sums;
   /// For each column of the state, a bound on the accumulated rounding error in its sum of squares.
   std::vector<double> roundoff;
   /// Σ log w over the rows' own weights, for the likelihood. Unset, it is 0, or unknown if some site has such
@@ -190,7 +193,9 @@ struct Model {
   TermMatrix coefficients() const;
   /// θ⁰ for one response.
   std::vector<double> prior_of(std::size_t response) const;
-  NamedSegment named_state() const { return {layout().keys(), state}; }
+  NamedSegment named_state() const { return sums ? *sums : NamedSegment(layout().keys(), state); }
+  /// Sets `sums`, which must be in `layout()`.
+  void keep_sums(NamedSegment segment);
 
   RowSpec row_spec() const { return {linear_operator, weight_column, where, "", uncertainty}; }
   const Kind& kind() const { return *kind_; }
@@ -204,10 +209,10 @@ struct Model {
   void demand_exact(std::string_view what) const;
   std::optional<double> known_log_weights() const;
 
-  /// Adds `sums`, whose entries have the relative error `rounding`, to the state, and drops the levels that
+  /// Adds `change`, whose entries have the relative error `rounding`, to the state, and drops the levels that
   /// have no rows left. With `verify`, throws InputError if no rows could give the result; the model is then
   /// invalid. It does not update the ledger: see `apply_change`.
-  void advance(const Sums& sums, const SumWeight& sum_weight, double rounding, bool verify = false);
+  void advance(const Sums& change, const SumWeight& sum_weight, double rounding, bool verify = false);
   /// Multiplies the weight of every row so far by `factor`.
   void fade(double factor);
 

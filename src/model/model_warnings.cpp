@@ -176,4 +176,13 @@ std::vector<Warning> model_warnings(const Model& model) {
   return warnings;
 }
 
+std::vector<Warning> sums_warnings(const Model& model) {
+  const std::int64_t rows = model.ledger.rows();
+  if (rows == 0 || (rows > 2 && std::cmp_greater(rows, model.layout().terms().size()))) return {};
+  return {{Warning::privacy,
+           "these Sums are not masked, and are of so few rows that whoever gets them may be able to work the "
+           "rows "
+           "out; a policy would refuse them"}};
+}
+
 }  // namespace fedric

@@ -9,4 +9,7 @@ namespace fedric {
 /// What a user should know before trusting the estimates, a sentence each.
 std::vector<Warning> model_warnings(const Model& model);
 
+/// For a model that keeps its sums, about sending them.
+std::vector<Warning> sums_warnings(const Model& model);
+
 }  // namespace fedric

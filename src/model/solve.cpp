@@ -218,6 +218,7 @@ Estimates blank_estimates(const Model& model, const Problem& problem) {
 }
 
 void solve_with(Model& model, const ConvexPenalty* custom, SolveFor wanted) {
+  if (model.sums) fail("Sums are solved by training on them");
   if (wanted == SolveFor::nothing && model.state.size() >= wide_columns && can_wait(model)) {
     // Posing the problem finds any list that no longer fits the terms.
     model.estimates = blank_estimates(model, model_problem(model).problem);

@@ -75,7 +75,7 @@ Answers<Survey> Node::survey(const std::vector<Task>& tasks, const std::vector<s
   if (gates_.empty()) return answers;
   std::size_t room = kept_bytes;
   const FormulaNeeds needs = needs_of(job_.spec);
-  std::vector<std::string> needed = job_.settled ? Basis(job_.spec).column_names() : needs.columns;
+  std::vector<std::string> needed = job_.settled ? Basis::shared(job_.spec).column_names() : needs.columns;
   // The flow of rows reads only the columns of the population, and is the first to miss one.
   if (job_.plan && needed.empty() && !needs.has_dot)
     needed = row_spec_columns({.where = job_.plan->population.condition()}, false);

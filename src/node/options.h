@@ -61,8 +61,13 @@ struct NodeOptions {
   std::vector<std::string> many_levels;
   /// The caller holds every site's rows, so there is nobody to hide identifiers from or to warn of exposure.
   bool holds_all_rows = false;
+  /// The sites compare the scales of their columns even so, as in the real job whose bytes a simulation
+  /// counts.
+  bool compares_scales = false;
   /// For a simulation: makes the noise of differential privacy repeatable, and so protects nobody.
   std::optional<std::uint64_t> noise_seed;
+  /// For Sums: a site of few rows gives a RowFactor in place of a triangle, and a site may have no rows.
+  bool keeps_sums = false;
   /// The job is this one process.
   bool alone = false;
   std::string checkpoint_folder;

@@ -13,11 +13,13 @@
 #include "api/frames.h"
 #include "basis/derivation.h"
 #include "jobs/options/catalogue.h"
+#include "model/model_warnings.h"
 #include "model/solve.h"
 #include "python/host.h"
 #include "report/json.h"
 #include "report/result.h"
 #include "store/model_file.h"
+#include "store/sums_file.h"
 #include "support/activity.h"
 #include "support/csv.h"
 #include "support/text.h"
@@ -71,7 +73,7 @@ Answer run_call(const std::string& command, const Call::Flags& flags, const Call
                 const std::vector<std::string>& arguments, const std::vector<Given>& sites,
                 const HeldModel* model, const HeldModel* start, const std::optional<Given>& effects,
                 const std::optional<Given>& test, const nb::object& connect, const nb::object& progress,
-                bool holds_all_rows, const std::string& fault) {
+                bool holds_all_rows, bool keeps_sums, const std::string& fault) {
   const Call::Rows of_effects = effects ? site_of(*effects) : Call::Rows();
   Call call{.command = command,
             .flags = flags,
@@ -81,7 +83,9 @@ Answer run_call(const std::string& command, const Call::Flags& flags, const Call
             .start = start != nullptr ? start->model : nullptr,
             .effects = of_effects.source,
             .effects_simulator = of_effects.simulator,
+            .is_lazy = keeps_sums,
             .holds_all_rows = holds_all_rows,
+            .keeps_sums = keeps_sums,
             .fault = fault};
   call.wanted = command == "train" ? SolveFor::coefficients : SolveFor::nothing;
   for (const Given& site : sites) call.rows.push_back(site_of(site));
@@ -240,6 +244,7 @@ void define_core(nb::module_& module) {
       .def("coefficients", coefficients_of)
       .def_prop_ro("formula", [](const HeldModel& held) { return held.model->basis.spec().formula; })
       .def_prop_ro("terms", [](const HeldModel& held) { return held.model->estimates.terms; })
+      .def_prop_ro("ridge", [](const HeldModel& held) { return held.model->estimates.ridge; })
       .def_prop_ro("responses", [](const HeldModel& held) { return held.model->responses(); })
       .def_prop_ro("rows", [](const HeldModel& held) { return held.model->ledger.rows(); })
       .def_prop_ro("sites",
@@ -270,6 +275,28 @@ void define_core(nb::module_& module) {
                  model.ledger.sites[k].name = printable(names.at(k));
              });
            })
+      .def_prop_ro("sums_bytes", [](const HeldModel& held) { return held.model->sums.value().bytes(); })
+      .def("sums_warnings",
+           [](const HeldModel& held) {
+             Answer answer;
+             for (const Warning& warning : sums_warnings(*held.model)) answer.warn(warning);
+             return answer;
+           })
+      .def("sums_image",
+           [](const HeldModel& held) {
+             std::string bytes;
+             {
+               const nb::gil_scoped_release released;
+               bytes = sums_image(*held.model);
+             }
+             return nb::bytes(bytes.data(), bytes.size());
+           })
+      .def_static("of_sums_image",
+                  [](const nb::bytes& bytes) {
+                    const std::string_view image(bytes.c_str(), bytes.size());
+                    const nb::gil_scoped_release released;
+                    return HeldModel{std::make_shared<const Model>(sums_of_image(image, "the data"))};
+                  })
       .def("image", [](const HeldModel& held) {
         const std::string bytes = model_image(*held.model);
         return nb::bytes(bytes.data(), bytes.size());
@@ -277,7 +304,7 @@ void define_core(nb::module_& module) {
 
   const auto optional = nb::arg().none();
   module.def("run", run_call, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), optional, optional,
-             optional, optional, optional, optional, nb::arg(), nb::arg());
+             optional, optional, optional, optional, nb::arg(), nb::arg(), nb::arg());
   module.def("catalogue", catalogue);
   module.def("level_label", level_label);
   module.def("split_list", split_list);

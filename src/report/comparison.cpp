@@ -99,10 +99,10 @@ class ComparisonTables {
         const bool is_decade = std::to_string(stage.rounds).starts_with('1') &&
                                std::to_string(stage.rounds).find_first_not_of('0', 1) == std::string::npos;
         if (!is_decade && &stage != &stages.back()) continue;
-        rows.push_back(
-            {name, std::to_string(stage.rounds), std::to_string(stage.bytes),
-             std::to_string(stage.busiest_bytes), cell(stage.errors, 6),
-             stage.local_epochs > 0 ? settings_text(stage) : "from " + counted(stage.sites, "site")});
+        rows.push_back({name, std::to_string(stage.rounds), std::to_string(stage.bytes),
+                        std::to_string(stage.busiest_bytes), cell(stage.errors, 6),
+                        stage.settings.local_epochs > 0 ? settings_text(stage.settings)
+                                                        : "from " + counted(stage.sites, "site")});
       }
     };
     add("fedric", comparison_.fedric);
@@ -157,13 +157,14 @@ class ComparisonTables {
   }
 
  private:
-  std::string settings_text(const Comparison::Stage& stage) const {
-    const std::string steps = comparison_.batch_size == 0
-                                  ? counted(stage.local_epochs, "step")
-                                  : fmt::format("{} in batches of {}", counted(stage.local_epochs, "epoch"),
-                                                comparison_.batch_size);
-    return fmt::format("{} at rate {}{}", steps, rounded(stage.rate),
-                       stage.proximal > 0 ? ", mu " + rounded(stage.proximal) : "");
+  std::string settings_text(const Comparison::Settings& settings) const {
+    const std::string steps =
+        comparison_.batch_size == 0
+            ? counted(settings.local_epochs, "step")
+            : fmt::format("{} in batches of {}", counted(settings.local_epochs, "epoch"),
+                          comparison_.batch_size);
+    return fmt::format("{} at rate {}{}", steps, rounded(settings.rate),
+                       settings.proximal > 0 ? ", mu " + rounded(settings.proximal) : "");
   }
 
   double figure(const Errors& errors) const { return errors.figure(response_); }

@@ -44,7 +44,8 @@ Json comparison_json(const Comparison& comparison) {
                            {"alone_local_", comparison.local(&OfSite::alone_local)},
                            {"federated_local_", comparison.local(&OfSite::federated_local)},
                            {"personal_local_", comparison.local(&OfSite::personal_local)}});
-  for (const char* list : {"sites", "fedric", "fedavg", "fedprox", "phases", "personal", "sweep", "privacy"})
+  for (const char* list :
+       {"sites", "fedric", "fedavg", "fedprox", "settings", "phases", "personal", "sweep", "privacy"})
     json[list] = Json::array();
   for (const OfSite& site : comparison.sites) {
     json["sites"].push_back(with_errors({{"name", site.name},
@@ -57,16 +58,21 @@ Json comparison_json(const Comparison& comparison) {
                                          {"federated_local_", site.federated_local},
                                          {"personal_local_", site.personal_local}}));
   }
+  const auto settings_json = [&](const Comparison::Settings& settings) -> Json {
+    return {{"local_steps", settings.local_epochs},
+            {"batch_size", comparison.batch_size},
+            {"rate", settings.rate},
+            {"mu", settings.proximal}};
+  };
   for (const Comparison::Stage& stage : comparison.fedric)
     json["fedric"].push_back(stage_json(stage, {{"sites", stage.sites}}));
   for (const auto& [key, stages] :
        {std::pair("fedavg", &comparison.fedavg), {"fedprox", &comparison.fedprox}}) {
     for (const Comparison::Stage& stage : *stages)
-      json[key].push_back(stage_json(stage, {{"local_steps", stage.local_epochs},
-                                             {"batch_size", comparison.batch_size},
-                                             {"rate", stage.rate},
-                                             {"mu", stage.proximal}}));
+      json[key].push_back(stage_json(stage, settings_json(stage.settings)));
   }
+  for (const Comparison::Settings& settings : comparison.tried)
+    json["settings"].push_back(settings_json(settings));
   for (const Comparison::Phase& phase : comparison.phases) json["phases"].push_back(phase_json(phase));
   for (const auto& [ridge, errors] : comparison.personal)
     json["personal"].push_back(with_errors({{"ridge", ridge}}, {{"", errors}}));

@@ -11,9 +11,10 @@
 #include "kinds/table.h"
 #include "model/solve.h"
 #include "model/statistics/input_range.h"
-#include "model/statistics/input_sums.h"
 #include "store/archive.h"
+#include "store/consistency.h"
 #include "store/record_json.h"
+#include "store/sums_file.h"
 #include "support/files.h"
 #include "support/size_limits.h"
 
@@ -103,67 +104,6 @@ bool is_newer_than_2(const BasisSpec& spec) {
   return calls(parse(spec.formula), "random_relu") ||
          std::ranges::count(std::array{"", "gaussian", "binomial", "poisson", "gamma"}, spec.family) == 0 ||
          (!spec.family.empty() && !formula_shape(spec.formula).group.empty());
-}
-
-void demand(bool holds, std::string_view what) {
-  if (!holds) refuse("its {} make no sense", what);
-}
-
-/// A checksum finds damage. This finds a file that some other program wrote wrongly.
-void check_consistency(const Model& model) {
-  constexpr std::int64_t most_rows = std::int64_t{1} << 53;
-  const auto finite = [](const std::vector<double>& values) {
-    return std::transform_reduce(values.begin(), values.end(), 0.0, std::plus(),
-                                 [](double value) { return value * 0; }) == 0;
-  };
-  demand(finite(model.state.packed().hi) && finite(model.state.packed().lo) && finite(model.roundoff),
-         "sums");
-  demand((!model.iteration || model.kind().iterates()) && finite(model.working.packed().hi),
-         "family and rounds");
-  const WideVector& inputs = model.input_sums;
-  demand(inputs.hi.size() == inputs.lo.size() && finite(inputs.hi) && finite(inputs.lo) &&
-             (inputs.hi.empty() || inputs.size() == InputSums(model.basis).values().size()),
-         "sums of the inputs");
-  const Estimates& estimates = model.estimates;
-  const std::size_t n = estimates.terms.size();
-  demand(
-      estimates.terms == model.layout().terms() && estimates.ridge.size() == n && estimates.prior.size() == n,
-      "terms");
-  demand(estimates.responses.size() == model.responses().size(), "responses");
-  demand(estimates.solved_for != SolveFor::nothing, "estimates");
-  for (const ResponseEstimate& response : estimates.responses) {
-    demand(response.coef.size() == n && response.deviation.size() == n, "estimates");
-  }
-  const Tuning& tuning = model.tuning;
-  demand(tuning.response_priors.has_its_shape() && finite(tuning.response_priors.values) &&
-             (tuning.components > 0) == (tuning.penalty == "pls" || tuning.penalty == "pcr") &&
-             (tuning.threshold > 0) == (tuning.penalty == "threshold"),
-         "penalties");
-  if (const std::optional<CrossValidation>& curve = model.cross_validation)
-    demand(!curve->rmse.empty() && curve->rmse.size() == curve->candidates.size(), "held-out errors");
-  std::int64_t rows = model.ledger.pooled_rows.value_or(0);
-  demand(rows >= 0 && rows <= most_rows, "row counts");
-  for (const Site& site : model.ledger.sites) {
-    demand(site.rows >= 0 && site.rows <= most_rows - rows && site.dropped >= 0 && site.dropped <= most_rows,
-           "row counts");
-    demand(site.weight >= 0 && std::isfinite(site.weight) && site.effective_rows >= 0, "weights");
-    demand(site.weight_of_new_rows() >= 0 && std::isfinite(site.weight_of_new_rows()), "weights");
-    rows += site.rows;
-  }
-  for (const auto& [column, levels] : model.levels) {
-    for (const auto& [key, level] : levels)
-      demand((level.rows > 0 || model.privacy) && level.rows <= rows, "levels");
-  }
-  demand(model.privacy.has_value() == model.ledger.noisy_rows.has_value(), "row counts");
-  if (!model.privacy) return;
-  const auto& [grid, releases, sums, variances, is_seeded] = *model.privacy;
-  demand(model.basis.spec().bounds && !releases.empty() && finite(sums.packed().hi) && finite(grid.centres) &&
-             finite(grid.steps) && sums.size() == released_columns(model.layout()).size() &&
-             grid.centres.size() == sums.size() &&
-             variances.size() == (model.robust ? estimates.responses.size() : 0) &&
-             *model.ledger.noisy_rows >= 1 && *model.ledger.noisy_rows <= most_rows,
-         "noisy sums");
-  for (const Privacy::Release& release : releases) release.noise.validate();
 }
 
 /// The places of the entries that are not zero, if the segment is large and they are few, as with many
@@ -288,6 +228,8 @@ void check_readable(const std::string& path) {
 
 Model load_as_saved(const std::string& path) {
   check_readable(path);
+  if (is_sums_file(path))
+    refuse("{} holds Sums, which are no model yet; give it to train, add or forget as a shard", path);
   if (!h5::is_hdf5(path)) refuse("{} is not a fedric model, or is damaged: it is not an HDF5 file", path);
   ArchiveReader archive(path);
   std::int64_t version = 0;

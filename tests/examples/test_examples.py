@@ -2,6 +2,7 @@
 import csv
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,8 +11,8 @@ from matplotlib.image import imread
 
 @pytest.fixture
 def example(fedric, tmp_path):
-    def run(name, figures):
-        result = subprocess.run([sys.executable, "-B", fedric.root / "examples" / f"{name}.py", tmp_path],
+    def run(name, figures, *options):
+        result = subprocess.run([sys.executable, "-B", fedric.root / "examples" / f"{name}.py", tmp_path, *options],
                                 env=fedric.env, capture_output=True, text=True, timeout=300)
         assert result.returncode == 0, result.stderr
         assert sorted(path.stem for path in tmp_path.glob("*.png")) == figures
@@ -67,3 +68,16 @@ def test_kraichnan(example, fedric):
     pull = (rates - theta @ design.T) @ design
     np.testing.assert_allclose(pull[theta != 0], 0.1 * np.sign(theta[theta != 0]), rtol=0, atol=1e-10)
     assert (np.abs(pull[theta == 0]) < 0.1).all()
+
+
+@pytest.mark.skipif(not Path("/usr/share/datasets/fashion-mnist").is_dir(), reason="needs dataset-fashion-mnist")
+def test_fashion(example):
+    example("fashion", ["fashion"], "--features", "150", "--rows", "4000", "--rounds", "20")
+    federated = column("splits", "federated")
+    assert (federated == column("splits", "pooled")).all() and federated[0] == federated[1] > 0.7
+    assert (column("phases", "federated") == column("phases", "pooled")).all()
+    assert column("phases", "rows")[4] == 4000 > column("phases", "rows")[5]
+    # Without the earlier rows, FedAvg loses the earlier classes. It does send far less.
+    assert column("phases", "fedavg")[4] < 0.5 < column("phases", "fedavg_replay")[4]
+    assert column("methods", "MB")[1] < column("methods", "MB")[0] / 5
+    assert column("clients", "personal") > column("clients", "federated") + 0.05

@@ -1,4 +1,6 @@
 """The estimators beside scikit-learn's own."""
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +11,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
 
+import fedric as fd
 from fedric.sklearn import RiccatiClassifier, RiccatiRegressor
 
 pytestmark = pytest.mark.filterwarnings("ignore::fedric.FedricWarning")
@@ -32,7 +35,9 @@ def assert_alike(ours, theirs):
 def test_every_check_passes(estimator):
     results = check_estimator(estimator, on_fail=None)
     assert len(results) > 50
-    assert [(result["check_name"], result["exception"]) for result in results if result["status"] != "passed"] == []
+    # As for RidgeClassifier, there are no probabilities to check.
+    assert [(result["check_name"], result["exception"]) for result in results if result["status"] != "passed"
+            and result["check_name"] != "check_classifiers_multilabel_output_format_predict_proba"] == []
 
 
 @pytest.mark.parametrize("ours, theirs, y", CASES)
@@ -86,3 +91,75 @@ def test_the_regressor_has_the_commands_digits(fedric, data, name, degree):
     expected = fedric.json("train", path, "--formula", formula, "-o", "m.h5")["responses"][0]["coef"]
     model = RiccatiRegressor(0).fit(x, table.y)
     assert [model.intercept_, *model.coef_] == pytest.approx(expected, rel=1e-15)
+
+
+@pytest.mark.parametrize("class_weight", [{0: 5, 2: 0.25}, "balanced"], ids=str)
+@pytest.mark.parametrize("weights", [None, WEIGHTS], ids=["plain", "weighted"])
+def test_class_weights_are_those_of_scikit_learn(class_weight, weights):
+    y = Y.argmax(axis=1)
+    assert_alike(RiccatiClassifier(class_weight=class_weight).fit(X, y, weights),
+                 RidgeClassifier(class_weight=class_weight).fit(X, y, weights))
+
+
+def test_rows_come_and_go_at_the_weights_of_their_classes():
+    y, class_weight = Y.argmax(axis=1), {0: 5, 2: 0.25}
+    model = RiccatiClassifier(class_weight=class_weight).partial_fit(X[y == 1], y[y == 1])
+    model.partial_fit(X[y != 1], y[y != 1]).forget(X[:50], y[:50])
+    assert_alike(model, RidgeClassifier(class_weight=class_weight).fit(X[50:], y[50:]))
+    class_weight[0] = 6
+    with pytest.raises(ValueError, match="class_weight has changed"):
+        model.forget(X[50:60], y[50:60])
+    with pytest.raises(ValueError, match="goes by all the rows"):
+        RiccatiClassifier(class_weight="balanced").fit(X, y).partial_fit(X, y)
+    with pytest.raises(ValueError, match="not in class_weight"):
+        RiccatiClassifier(class_weight={"0": 5}).fit(X, y)
+
+
+@pytest.mark.parametrize("count", [2, 3])
+@pytest.mark.parametrize("form, class_weight", [(np.asarray, None), (sparse.csr_array, None), (np.asarray, "balanced")])
+def test_several_labels_to_a_row(count, form, class_weight):
+    labels = (Y[:, :count] > 2).astype(int)
+    ours = RiccatiClassifier(class_weight=class_weight).fit(X, form(labels))
+    theirs = RidgeClassifier(class_weight=class_weight).fit(X, labels)
+    assert_alike(ours, theirs)
+    assert ours.classes_.tolist() == [*range(count)] and ours.score(X, labels) == theirs.score(X, labels)
+
+
+def test_several_labels_come_and_go():
+    labels = (Y > 2).astype(int)
+    model = RiccatiClassifier().partial_fit(X[:1], labels[:1]).partial_fit(X[1:], labels[1:]).forget(X[:99], labels[:99])
+    assert_alike(model, RidgeClassifier().fit(X[99:], labels[99:]))
+    with pytest.raises(ValueError, match="several labels to a row"):
+        model.partial_fit(X, labels[:, 0])
+
+
+@pytest.mark.parametrize("ours, theirs, y", CASES[::3])
+def test_alpha_is_the_one_in_force(ours, theirs, y):
+    assert not hasattr(ours(), "alpha_") and ours(3).fit(X, y).alpha_ == 3
+    model = ours("auto").fit(X, y)
+    assert_alike(model, theirs(model.alpha_).fit(X, y))
+    first = model.alpha_
+    assert model.forget(X[:300], y[:300]).alpha_ != first
+    assert_alike(model, theirs(model.alpha_).fit(X[300:], y[300:]))
+
+
+def test_a_refused_forget_changes_nothing():
+    y = Y.argmax(axis=1)
+    model = RiccatiClassifier().fit(X, y)
+    before = pickle.dumps(model)
+    for x, labels in [(X[:50] * 100, y[:50]), (X[:3], [7, 7, 7])]:
+        with pytest.raises(ValueError, match="not all in the model"):
+            model.forget(x, labels)
+        assert model.classes_.tolist() == [0, 1, 2] and model.model_.to_dict(True) == pickle.loads(before).model_.to_dict(True)
+
+
+def test_a_pair_takes_weights_as_a_third_part():
+    model = fd.train({"a": (X[:200], Y[:200, 0], WEIGHTS[:200]), "b": (X[200:], Y[200:, 0])}, "y ~ .", ridge=3)
+    theirs = Ridge(3).fit(X, Y[:, 0], np.r_[WEIGHTS[:200], np.ones(200)])
+    assert model.coef == pytest.approx([theirs.intercept_, *theirs.coef_], abs=1e-11)
+    assert model.predict(X) == pytest.approx(theirs.predict(X))
+    theirs = Ridge(3).fit(X[200:], Y[200:, 0])
+    assert model.forget({"a": (X[:200], Y[:200, 0], WEIGHTS[:200])}).coef[1:] == pytest.approx(theirs.coef_, abs=1e-11)
+    for weights, cause in [(WEIGHTS[:5], "equally long"), (Y, "one weight for each row"), (-WEIGHTS, "negative")]:
+        with pytest.raises(fd.InputError, match=cause):
+            fd.train((X, Y[:, 0], weights), "y ~ .")

@@ -306,3 +306,22 @@ def test_the_manuals_examples_run(fedric, page):
     for block in (block for block in blocks if "mpi4py" in block):
         result = under_mpirun(fedric, "-c", block)
         assert result.returncode == 0 and "3 sites" in result.stdout, result.stderr
+
+
+def test_a_simulation_takes_clients_and_test_rows_from_memory(tmp_path):
+    random = np.random.default_rng(0)
+    y = random.integers(3, size=900)
+    x = random.normal(size=(900, 4)) + y[:, None] * [1, -1, 0, 0]
+    edges = [0, 200, 200, 201, 600]
+    clients = {f"={k}": (x[first:last], y[first:last]) for k, (first, last) in enumerate(zip(edges, edges[1:]))}
+    with pytest.warns(fd.DataWarning, match="nothing to send"):
+        simulation = fd.simulate(clients, "C(y) ~ .", test=(x[600:], y[600:]), ridge=1, participation=0.5, phases=3,
+                                 forget=[1], rate=[0.1, 0.3], table=tmp_path / "t.csv")
+    assert simulation.model.sites == ["=0", "=2", "=3"]
+    assert simulation.details["federated_accuracy"] == np.mean(simulation.model.predict(x[600:]) == y[600:]) > 0.6
+    curves, saved = simulation.curves.to_pandas(), pd.read_csv(tmp_path / "t.csv")
+    assert [*curves] == [*saved] and curves["value"].equals(saved["value"]) and "=0" in {*curves["site"]}
+    assert curves.query("curve == 'phases' and method == 'fedric'")["phase"].tolist() == [1, 2, 3, 4]
+    listed = fd.simulate([*clients.values()], "C(y) ~ .", test=(x[600:], y[600:]), ridge=1, rounds=0, no_warn="data")
+    assert listed.details["federated_accuracy"] == simulation.details["federated_accuracy"]
+    assert fd.simulate({"X": x, "y": y}, "C(y) ~ X", sites=3, rounds=0).model.rows == 900

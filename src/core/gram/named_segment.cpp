@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <numeric>
+#include <ranges>
 #include <utility>
 
 #include "support/refuse.h"
@@ -39,7 +40,70 @@ NamedSegment::NamedSegment(std::vector<std::string> keys, Segment segment)
   if (keys_.size() != segment_.size()) fail("a segment's columns do not match its keys");
 }
 
+NamedSegment::NamedSegment(std::vector<std::string> keys, std::shared_ptr<const RowFactor> factor)
+    : NamedSegment(std::move(keys), Segment::blank(factor->columns)) {
+  std::vector<std::uint32_t> places(keys_.size());
+  std::iota(places.begin(), places.end(), 0);
+  factors_.push_back({std::move(factor), 1, std::move(places)});
+}
+
+// A narrow segment has its memory from the start.
+bool NamedSegment::has_no_triangle() const {
+  return segment_.is_blank() ||
+         std::ranges::all_of(segment_.packed().hi, [](double entry) { return entry == 0; });
+}
+
+std::size_t NamedSegment::held_rows() const {
+  std::size_t rows = 0;
+  for (const WeightedBlock& one : blocks_) rows += one.block->rows();
+  for (const WeightedFactor& one : factors_) rows += one.factor->rows();
+  return rows;
+}
+
+bool NamedSegment::is_smaller_as_factor() const {
+  return 2 * held_rows() < keys_.size() && has_no_triangle() &&
+         std::ranges::all_of(
+             blocks_, [](const WeightedBlock& one) { return one.factor.hi > 0; }) &&
+         std::ranges::all_of(factors_, [](const WeightedFactor& one) { return one.weight.hi > 0; });
+}
+
+std::shared_ptr<const RowFactor> NamedSegment::as_one_factor() const {
+  if (!is_smaller_as_factor()) return nullptr;
+  if (blocks_.empty() && factors_.size() == 1 && factors_[0].weight == 1 &&
+      std::ranges::equal(factors_[0].places, std::views::iota(std::size_t{0}, keys_.size())))
+    return factors_[0].factor;
+  WideVector entries;
+  entries.hi.reserve(held_rows() * keys_.size());
+  entries.lo.reserve(held_rows() * keys_.size());
+  bool is_plain = true;
+  for (const WeightedBlock& one : blocks_) {
+    one.append_rows(entries, keys_.size());
+    is_plain = is_plain && one.block->precision() == Precision::plain;
+  }
+  for (const WeightedFactor& one : factors_) {
+    one.append_rows(entries, keys_.size());
+    is_plain = is_plain && one.factor->precision() == Precision::plain;
+  }
+  return std::make_shared<const RowFactor>(RowFactor::of_rows(
+      std::move(entries), keys_.size(), is_plain ? Precision::plain : Precision::extended));
+}
+
+// Beside a triangle, factors wait to be multiplied together as long as that saves much time.
+void NamedSegment::condense() {
+  const auto is_added = [](const WeightedFactor& one) { return one.weight.hi > 0; };
+  if (!is_smaller_as_factor()) {
+    const bool can_wait = blocks_.empty() && !has_no_triangle() && keys_.size() >= 4 * wide_columns &&
+                          std::ranges::all_of(factors_, is_added);
+    if (!can_wait) segment();
+  } else if (blocks_.empty()) {
+    segment_ = Segment::blank(keys_.size());
+  } else {
+    *this = {keys_, as_one_factor()};
+  }
+}
+
 Segment& NamedSegment::multiplied() const {
+  add_factors(std::exchange(factors_, {}), segment_);
   add_blocks(std::exchange(blocks_, {}), segment_);
   return segment_;
 }
@@ -51,13 +115,16 @@ ColumnTotals NamedSegment::totals() const {
     totals.squares[k] = segment_(k, k).hi;
   }
   for (const WeightedBlock& rows : blocks_) rows.add_to(totals);
+  for (const WeightedFactor& one : factors_) one.add_to(totals);
   return totals;
 }
 
 std::size_t NamedSegment::bytes() const {
   std::size_t values = segment_.is_blank() ? 0 : 2 * Segment::row_start(keys_.size());
   for (const WeightedBlock& rows : blocks_) values += (rows.block->rows() + 2) * rows.block->columns();
-  return values * sizeof(double);
+  std::size_t bytes = values * sizeof(double);
+  for (const WeightedFactor& one : factors_) bytes += one.factor->bytes();
+  return bytes;
 }
 
 std::size_t NamedSegment::column(const std::string& key, std::size_t first) {
@@ -75,12 +142,11 @@ std::size_t NamedSegment::column(const std::string& key, std::size_t first) {
 // Until there is a triangle, rows are kept while they take less than half its room, or a quarter if it is
 // large. After that they only need to be enough to pay for a pass through it.
 void NamedSegment::limit_rows() {
-  std::size_t rows = 0;
-  for (const WeightedBlock& one : blocks_) rows += one.block->rows();
+  constexpr std::size_t most_factors = 64;
   const std::size_t most =
       segment_.is_blank() ? std::max(std::clamp<std::size_t>(keys_.size() / 2, 1024, 2048), keys_.size() / 4)
                           : std::max<std::size_t>(500, keys_.size() / 8);
-  if (rows > most) multiplied();
+  if (held_rows() > most || factors_.size() > most_factors) multiplied();
 }
 
 void NamedSegment::add(std::vector<WeightedBlock> rows) {
@@ -91,7 +157,7 @@ void NamedSegment::add(std::vector<WeightedBlock> rows) {
 // Returns the rows that are still to be added, as they enter `total`.
 std::vector<WeightedBlock> NamedSegment::add_by_places(Segment& total, std::span<const std::size_t> places,
                                                        DoubleDouble duration) const {
-  if (!can_move(blocks_, places)) multiplied();
+  if (!blocks_.empty() && !can_move(blocks_, places)) multiplied();
   std::vector<WeightedBlock> blocks = blocks_;
   for (WeightedBlock& rows : blocks) {
     rows.factor = rows.factor * duration;
@@ -109,6 +175,29 @@ std::vector<WeightedBlock> NamedSegment::add_by_places(Segment& total, std::span
   return blocks;
 }
 
+std::vector<WeightedFactor> NamedSegment::factors_at(std::span<const std::size_t> places,
+                                                     DoubleDouble duration) const {
+  std::vector<WeightedFactor> factors = factors_;
+  for (WeightedFactor& one : factors) {
+    one.weight = one.weight * duration;
+    for (std::uint32_t& place : one.places) {
+      const bool is_kept = place != WeightedFactor::dropped && places[place] != Segment::absent;
+      place = is_kept ? static_cast<std::uint32_t>(places[place]) : WeightedFactor::dropped;
+    }
+  }
+  return factors;
+}
+
+// Taking out a factor that is still here leaves no trace of it.
+void NamedSegment::add_factor(WeightedFactor factor) {
+  const auto opposite = std::ranges::find_if(factors_, [&](const WeightedFactor& one) {
+    return one.weight == -factor.weight && one.places == factor.places &&
+           one.factor->values.hi == factor.factor->values.hi &&
+           one.factor->values.lo == factor.factor->values.lo;
+  });
+  opposite != factors_.end() ? void(factors_.erase(opposite)) : factors_.push_back(std::move(factor));
+}
+
 void NamedSegment::advance(const NamedSegment& other, DoubleDouble duration) {
   if (keys_.empty()) *this = {other.keys_, Segment(other.keys_.size())};
   std::vector<std::size_t> places(common_start(keys_, other.keys_));
@@ -117,6 +206,7 @@ void NamedSegment::advance(const NamedSegment& other, DoubleDouble duration) {
     places.push_back(column(other.keys_[places.size()], common));
   if (duration == 0) return;
   std::ranges::move(other.add_by_places(segment_, places, duration), std::back_inserter(blocks_));
+  for (WeightedFactor& one : other.factors_at(places, duration)) add_factor(std::move(one));
   limit_rows();
 }
 
@@ -124,13 +214,15 @@ void NamedSegment::add_to(Segment& total, std::span<const std::string> keys, Dou
   const std::vector<std::size_t> places = column_places(keys_, keys);
   if (std::ranges::count(places, Segment::absent) > 0) return total.advance(arranged(keys), duration);
   add_blocks(add_by_places(total, places, duration), total);
+  add_factors(factors_at(places, duration), total);
 }
 
 void NamedSegment::arrange(std::vector<std::string> keys) {
   if (keys == keys_) return;
   const std::vector<std::size_t> places = column_places(keys_, keys);
-  if (!can_move(blocks_, places)) multiplied();
+  if (!blocks_.empty() && !can_move(blocks_, places)) multiplied();
   for (WeightedBlock& rows : blocks_) move_sparse_columns(rows, places);
+  factors_ = factors_at(places, 1);
   segment_.rearrange(column_places(keys, keys_));
   keys_ = std::move(keys);
   index_.clear();

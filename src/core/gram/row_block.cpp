@@ -87,6 +87,22 @@ void WeightedBlock::add_to(ColumnTotals& totals) const {
   }
 }
 
+void WeightedBlock::append_rows(WideVector& entries, std::size_t columns) const {
+  const std::size_t start = entries.size();
+  entries.resize(start + block->rows_ * columns);
+  std::vector<DoubleDouble> roots;
+  for (std::size_t r = 0; r < block->rows_; ++r) {
+    roots.push_back(sqrt(factor * block->weight(r)));
+    for (std::size_t j = 0; j < block->columns_; ++j)
+      entries.set(start + r * columns + j,
+                  roots[r] * block->panel(j / panel_width)[r * panel_width + j % panel_width]);
+  }
+  for (std::size_t k = 0; k < sparse_columns.size(); ++k) {
+    const auto [row, column, value] = block->sparse_[k];
+    entries.set(start + row * columns + sparse_columns[k], roots[row] * value);
+  }
+}
+
 /// One thread's work on blocks that have the same columns and precision. The triangle of the total is cut
 /// into squares. Each is summed over the blocks in the cache, and only then added to the total, which is in
 /// memory.

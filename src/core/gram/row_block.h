@@ -44,6 +44,7 @@ class RowBlock {
   bool is_in_range() const;
   std::size_t rows() const { return rows_; }
   std::size_t columns() const { return columns_; }
+  Precision precision() const { return precision_; }
 
  private:
   friend class BlockMultiplier;
@@ -73,6 +74,8 @@ struct WeightedBlock {
 
   explicit WeightedBlock(std::shared_ptr<const RowBlock> rows);
   void add_to(ColumnTotals& totals) const;
+  /// Appends the rows in the segment's `columns`, each multiplied by the root of its weight.
+  void append_rows(WideVector& entries, std::size_t columns) const;
 };
 
 /// Adds the Gram matrix of the blocks to `total`, within `gram_rounding`, on the threads of the ThreadScope.

@@ -41,6 +41,13 @@ class Segment {
   Segment() = default;
   explicit Segment(std::size_t size) { grow(size); }
 
+  /// One that takes no memory until an entry is set, whatever its size.
+  static Segment blank(std::size_t size) {
+    Segment segment;
+    segment.size_ = size;
+    return segment;
+  }
+
   /// Copies a packed triangle, laid out as in `packed()`.
   static Segment from(WideView entries, std::size_t size);
   static Segment from(WideVector entries, std::size_t size);

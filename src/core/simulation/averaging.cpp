@@ -145,8 +145,8 @@ Averaging AveragingSearch::start(std::span<const Client> clients,
 }
 
 void AveragingSearch::try_settings(std::span<const LocalSettings> settings,
-                                   std::span<const std::int64_t> rounds,
-                                   std::pair<std::vector<Best>, std::vector<Best>>& best) const {
+                                   std::span<const std::int64_t> rounds, Found& best) const {
+  best.tried.insert(best.tried.end(), settings.begin(), settings.end());
   Averaging run = start(task_.clients, settings);
   for (const std::int64_t count : rounds) {
     run.run_rounds(count - run.rounds());
@@ -158,7 +158,7 @@ void AveragingSearch::try_settings(std::span<const LocalSettings> settings,
         if ((settings[k].mu > 0) == is_proximal && is_better) chosen = k;
       }
       if (!chosen) continue;
-      (is_proximal ? best.second : best.first)
+      (is_proximal ? best.proximal : best.plain)
           .push_back(
               {count, run.bytes(), run.busiest_bytes(), settings[*chosen],
                std::isfinite(losses[*chosen]) ? std::optional(run.coefficients(*chosen)) : std::nullopt});
@@ -167,19 +167,18 @@ void AveragingSearch::try_settings(std::span<const LocalSettings> settings,
 }
 
 // Step by step, FedProx tries only the rates and epochs that were best for FedAvg, as in its paper.
-auto AveragingSearch::run(std::span<const std::int64_t> rounds) const
-    -> std::pair<std::vector<Best>, std::vector<Best>> {
+AveragingSearch::Found AveragingSearch::run(std::span<const std::int64_t> rounds) const {
   std::vector<LocalSettings> plain, settings;
   for (const double epochs : options_.epochs) {
     for (const double rate : options_.rates) plain.push_back({std::llround(epochs), rate});
   }
-  std::pair<std::vector<Best>, std::vector<Best>> best;
+  Found best;
   if (in_closed_form_ || plain.size() == 1) {
     settings = plain;
   } else {
     try_settings(plain, rounds, best);
     std::erase_if(plain, [&](const LocalSettings& one) {
-      return std::ranges::count(best.first, one, &Best::settings) == 0;
+      return std::ranges::count(best.plain, one, &Best::settings) == 0;
     });
   }
   for (const LocalSettings& one : plain) {

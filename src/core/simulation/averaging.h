@@ -56,6 +56,12 @@ class AveragingSearch {
     std::optional<Panels> coefficients;
   };
 
+  /// FedAvg and FedProx, each at its best for each number of rounds; and all the settings that were run.
+  struct Found {
+    std::vector<Best> plain, proximal;
+    std::vector<LocalSettings> tried;
+  };
+
   /// `loss` and `clients` must outlive this.
   AveragingSearch(const AveragingLoss& loss, std::span<const Client> clients, AveragingOptions options,
                   Participation participation);
@@ -63,15 +69,15 @@ class AveragingSearch {
   std::size_t batch_size() const { return task_.batch_size; }
   /// The operations on doubles that `run` would take, roughly.
   double work(std::int64_t rounds) const;
-  /// FedAvg and FedProx, each with the best settings for each of some rising numbers of rounds.
-  std::pair<std::vector<Best>, std::vector<Best>> run(std::span<const std::int64_t> rounds) const;
+  /// `rounds` must be rising.
+  Found run(std::span<const std::int64_t> rounds) const;
   /// A run on other rows, or at other settings, which must outlive it.
   Averaging start(std::span<const Client> clients, std::span<const LocalSettings> settings) const;
 
  private:
   std::vector<double> usual_rates() const;
   void try_settings(std::span<const LocalSettings> settings, std::span<const std::int64_t> rounds,
-                    std::pair<std::vector<Best>, std::vector<Best>>& best) const;
+                    Found& best) const;
 
   LocalTask task_;
   AveragingOptions options_;

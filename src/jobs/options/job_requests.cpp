@@ -217,6 +217,7 @@ RankOptions rank_options(const Request& request) {
                             .precision = options.precision,
                             .many_levels = options.many_levels,
                             .holds_all_rows = request.call.holds_all_rows,
+                            .keeps_sums = request.call.keeps_sums,
                             .checkpoint_folder = options.dry_run ? "" : options.checkpoint,
                             .checkpoint_interval = options.checkpoint_every},
                    .mask = !options.no_mask,

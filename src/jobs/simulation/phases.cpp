@@ -137,7 +137,8 @@ void Phases::run(Comparison& comparison, const Trial& trial, const Traffic& traf
 // Training on without a site does not forget it. So after each such phase, only the baselines that replay go
 // on, and those start afresh.
 void Phases::run_baselines(Comparison& comparison, const Trial& trial, const Baselines& baselines) const {
-  const Comparison::Stage &plain = comparison.fedavg.back(), &proximal = comparison.fedprox.back();
+  const Comparison::Settings &plain = comparison.fedavg.back().settings,
+                             &proximal = comparison.fedprox.back().settings;
   const std::array<LocalSettings, 2> settings{
       {{plain.local_epochs, plain.rate}, {proximal.local_epochs, proximal.rate, proximal.proximal}}};
   for (const bool replays : {false, true}) {
@@ -150,7 +151,7 @@ void Phases::run_baselines(Comparison& comparison, const Trial& trial, const Bas
       if (!run || step.forgets()) run.emplace(baselines.search().start({}, settings));
       run->use(clients, step.kept.classes.empty() ? SIZE_MAX : step.kept.classes.size());
       bytes -= run->bytes();
-      run->run_rounds(plain.rounds);
+      run->run_rounds(comparison.fedavg.back().rounds);
       bytes += run->bytes();
       const Trial::Selection test{Trial::Part::common_test, trial.common_test.sites, step.kept.classes};
       Comparison::Phase& phase = comparison.phases[k];

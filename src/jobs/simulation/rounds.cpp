@@ -66,13 +66,13 @@ Baselines::Baselines(const Trial& trial)
       search_(loss_, clients_, trial.options.averaging, trial.options.participation) {}
 
 void Baselines::add_rounds(Comparison& comparison, std::int64_t rounds) const {
-  const auto [plain, proximal] = search_.run(scored_rounds(rounds));
+  const auto [plain, proximal, tried] = search_.run(scored_rounds(rounds));
+  for (const auto& [epochs, rate, mu] : tried) comparison.tried.push_back({epochs, rate, mu});
   comparison.batch_size = static_cast<std::int64_t>(search_.batch_size());
   for (const auto& [runs, stages] :
        {std::pair(&plain, &comparison.fedavg), {&proximal, &comparison.fedprox}}) {
     for (const auto& [count, bytes, busiest, settings, thetas] : *runs)
-      stages->push_back({count, bytes, busiest, trial_.errors(thetas, trial_.common_test), 0, settings.epochs,
-                         settings.rate, settings.mu});
+      stages->push_back({count, bytes, busiest, trial_.errors(thetas, trial_.common_test), 0, {settings.epochs, settings.rate, settings.mu}});
   }
   if (!plain.back().coefficients || !proximal.back().coefficients)
     trial_.leave_out(comparison,

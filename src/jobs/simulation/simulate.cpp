@@ -197,15 +197,19 @@ std::optional<Simulation> simulate(Link& link, RankOptions options, const Simula
   training.settled = true;
   training.command = "simulate";
   training.change.noise = {};
-  options.node.holds_all_rows = true;
+  options.node.holds_all_rows = options.node.compares_scales = true;
   options.node.policy.reset();
   options.node.finds_policies = false;
   options.node.noise_seed = request.noise_seed;
   options.settings["the file's size"] =
       fmt::format("{} sites, {} bytes of values", population.sites().size(), population.value_bytes());
+  // The parts of one file have the same units, however far a skewed split has put them apart.
+  const Warn tell = [&](const Warning& note) {
+    if (request.shards.size() > 1 || note.category != Warning::units) warn(note);
+  };
   Traffic traffic;
   std::optional<Model> whole = federation.train(options, training, Part::all, noise.given() ? "/exact" : "",
-                                                warn, &traffic),
+                                                tell, &traffic),
                        trained, noisy;
   if (noise.given()) {
     training.change.noise = noise;
@@ -219,6 +223,7 @@ std::optional<Simulation> simulate(Link& link, RankOptions options, const Simula
     if (!kind_of(basis.spec()).iterates()) training.change = {.allow_duplicates = true, .lazy = true};
     training.fit.errors.clear();
     options.integrator = {};
+    options.node.compares_scales = false;
     trained = federation.train(options, training, Part::train, "/training", [](const Warning&) {});
   }
   ranks_done();

@@ -153,6 +153,9 @@ void add_personal_models(Comparison& comparison, const Trial& trial, const Model
 
   const TermMoments moments(data, clients);
   Scaling scaling = Scaling::standardizing(data, moments);
+  // Sites often differ mostly in their mix of classes, or by an offset. So the intercept is as free to move
+  // as all the other terms together.
+  if (data.has_intercept) scaling.scales[0] *= std::sqrt(static_cast<double>(trial.terms));
   const Panels prior = trial.coefficients({&federated, 1});
   std::vector errors(ridges.size(), std::vector(clients.size(), trial.no_errors()));
   std::vector<std::vector<double>> squares(clients.size()), df(clients.size());

@@ -26,11 +26,12 @@ namespace {
 }  // namespace
 
 GramAccumulator::GramAccumulator(const Basis& basis, const RowSpec& row_spec, Precision precision,
-                                 const RowContext& reader)
+                                 const RowContext& reader, bool keeps_few_rows)
     : basis_(basis),
       reader_(reader),
       kernel_(precision),
       has_shared_error_(!row_spec.uncertainty.shared.empty()),
+      keeps_few_rows_(keeps_few_rows),
       level_rows_(basis.variables().size()) {
   if (row_spec.is_weighted()) log_weights_.emplace();
   if (row_spec.is_weighted() && row_spec.linear_operator == identity_operator) input_sums_.emplace(basis);
@@ -40,7 +41,7 @@ GramAccumulator::GramAccumulator(const Basis& basis, const RowSpec& row_spec, Pr
     const Block& block = basis.blocks()[b];
     if (block.is_intercept && row_spec.linear_operator == identity_operator) {
       // Among many columns, one more costs less than moving it to its place afterwards.
-      if (keys.size() >= wide_columns) {
+      if (keys.size() >= wide_columns || keeps_few_rows) {
         ++columns_of_ones_;
       } else {
         plain_intercept_ = keys[1];
@@ -77,7 +78,8 @@ void GramAccumulator::add(const Rows& rows) {
     return dense.size() <= 2048 && rows.count >= 512 &&
            kernel_.suits_integers(dense, rows.weights, rows.count);
   };
-  if (dense.size() >= wide_columns && !prefers_own_segment()) return add_blocks(rows, dense);
+  const bool are_few = keeps_few_rows_ && 2 * rows.count < dense.size();
+  if (are_few || (dense.size() >= wide_columns && !prefers_own_segment())) return add_blocks(rows, dense);
   if (!kernel_.accumulate(dense, rows.weights, rows.count, segment_.segment()))
     refuse_overflow(reader_, rows);
   if (!level_blocks_.empty()) add_levels(rows, dense);

@@ -24,8 +24,10 @@ namespace fedric {
 class GramAccumulator final : public Accumulator {
  public:
   /// `reader` names the levels in the rows, and must outlive this. If they share an error, the segment gets a
-  /// column for it; see shared_error.h.
-  GramAccumulator(const Basis& basis, const RowSpec& row_spec, Precision precision, const RowContext& reader);
+  /// column for it; see shared_error.h. If it `keeps_few_rows`, it leaves those unmultiplied in a narrow
+  /// model too.
+  GramAccumulator(const Basis& basis, const RowSpec& row_spec, Precision precision, const RowContext& reader,
+                  bool keeps_few_rows = false);
 
   /// Throws InputError if the squares of the values overflow.
   void add(const Rows& rows) override;
@@ -62,7 +64,7 @@ class GramAccumulator final : public Accumulator {
   std::vector<double> ones_;
 
   NamedSegment segment_;
-  bool has_shared_error_;
+  bool has_shared_error_, keeps_few_rows_;
   /// For weighted rows.
   std::optional<DoubleDouble> log_weights_;
   std::optional<InputSums> input_sums_;

@@ -57,6 +57,12 @@ Move add_part(Ledger& ledger, const Change& change, const ChangedShard& shard, S
     }
     return enter_rows(ledger, change.site, part, change.allow_duplicates);
   }
+  if (const Site* const owner = change.joins_namesakes ? ledger.find(part.name) : nullptr) {
+    if (owner->weight != part.weight)
+      refuse("two parts of site '{}' have the weights {} and {}; give them one weight, or two names",
+             part.name, owner->weight, part.weight);
+    return enter_rows(ledger, part.name, part, change.allow_duplicates);
+  }
   if (!change.site.empty()) part.name = change.site;
   part.weight *= shard.weight.value_or(1);
   if (part.set_weight) part.set_weight = part.weight > 0 ? *part.set_weight * shard.weight.value_or(1) : 0;
@@ -70,6 +76,9 @@ Move enter_part(Ledger& ledger, const Change& change, const ChangedShard& shard,
   if (change.operation == Operation::stream)
     return enter_stream(ledger, part, shard.weight, change.stream.saved_fingerprint);
   if (change.operation == Operation::forget) {
+    const Site* const namesake = change.joins_namesakes ? ledger.find(part.name) : nullptr;
+    if (namesake != nullptr && part.rows < namesake->rows)
+      return withdraw_rows(ledger, part.name, part, change.allow_duplicates);
     return change.site.empty() ? reweight_or_forget(ledger, part, knows_operator(shard), {})
                                : withdraw_rows(ledger, change.site, part, change.allow_duplicates);
   }
@@ -92,6 +101,7 @@ Entry enter(Ledger& ledger, const Change& change, const ChangedShard& shard) {
     const Move move = enter_part(ledger, change, shard, part);
     proportion.add(part, move);
     entry.sites.push_back(move.site);
+    entry.is_unproven = entry.is_unproven || move.is_unproven;
     entry.rounding = std::max({entry.rounding, move.rounding, proportion.rounding});
   }
   entry.sum_weight = proportion.common.value_or(SumWeight());
@@ -298,10 +308,7 @@ std::vector<Warning> apply_change(Model& model, const Change& change, Sums sums,
   } else if (change.operation != Operation::tune) {
     double rounding = gram_rounding(Precision::extended);
     for (const Entry& entry : entries) rounding = std::max(rounding, entry.rounding);
-    // A fingerprint proves that a whole site is in the model. Part of a site has no such proof, so the
-    // resulting state is verified.
-    model.advance(sums, {1, 1}, rounding,
-                  change.operation == Operation::forget && model.ledger.find(change.site) != nullptr);
+    model.advance(sums, {1, 1}, rounding, std::ranges::any_of(entries, &Entry::is_unproven));
     const auto lacks_logs = [](const ChangedShard& shard) {
       return !shard.logs_weights &&
              std::ranges::any_of(shard.parts, [](const Site& part) { return part.row_spec().is_weighted(); });
@@ -330,7 +337,11 @@ std::vector<Warning> apply_change(Model& model, const Change& change, Sums sums,
     model.tuning.forget_other_terms(layout);
   model.flow.reset();
   if (before) integrate_change(*before, model, change.integrator, through_rows);
-  record(model.ledger, change, entries);
+  if (model.sums) {
+    std::erase_if(model.ledger.sites, [](const Site& site) { return site.rows == 0; });
+  } else {
+    record(model.ledger, change, entries);
+  }
   return notes;
 }
 

@@ -47,6 +47,8 @@ struct Change {
   std::vector<ChangedShard> shards;
   /// If set, the shards hold rows of this site, and are not sites of their own.
   std::string site;
+  /// If true, a shard with the name of a site holds more of its rows, or for `forget` perhaps only some.
+  bool joins_namesakes = false;
   bool allow_duplicates = false;
   TuningRequest tuning;
   IntegratorOptions integrator;
@@ -74,6 +76,8 @@ struct Entry {
   std::vector<std::string> sites;
   /// The relative error that its segment leaves in the state.
   double rounding = 0;
+  /// As in Move.
+  bool is_unproven = false;
 };
 
 /// The entries that a change would make. Throws InputError, naming the site, if the ledger does not allow it.

@@ -79,6 +79,14 @@ void append(Site& site, const Site& rows, double weight) {
   shift(site, rows, 1);
 }
 
+/// True if the site is exactly the shards that were added to it and not removed, and the rows are one of
+/// those.
+bool is_one_of_its_shards(const Site& site, const Site& rows) {
+  std::uint64_t sum = 0;
+  for (const std::uint64_t print : site.added) sum += has(site.removed, print) ? 0 : print;
+  return sum == site.fingerprint && has(site.added, rows.fingerprint) && !has(site.removed, rows.fingerprint);
+}
+
 void erase_site(Ledger& ledger, const Site& site) {
   ledger.sites.erase(ledger.sites.begin() + (&site - ledger.sites.data()));
 }
@@ -160,6 +168,7 @@ Move withdraw_rows(Ledger& ledger, const std::string& name, const Site& rows, bo
     refuse("these rows were already forgotten from site '{}'. If it had them twice, pass --allow-duplicates",
            name);
   }
+  move.is_unproven = !is_one_of_its_shards(site, rows);
   site.removed.push_back(rows.fingerprint);
   const double age = site.effective_rows / static_cast<double>(site.rows);
   shift(site, rows, -1);

@@ -17,6 +17,8 @@ struct Move {
   double from = 0, to = 0;
   /// The relative error that removing the site's rows leaves in the state.
   double rounding = 0;
+  /// True if rows are taken out of a site, and no fingerprint proves that it had them.
+  bool is_unproven = false;
 };
 
 /// Adds `rows` as a new site, with the weight that they have.

@@ -68,6 +68,12 @@ struct Comparison {
     bool singular = false;
   };
 
+  /// Of FedAvg or FedProx.
+  struct Settings {
+    std::int64_t local_epochs = 0;
+    double rate = 0, proximal = 0;
+  };
+
   /// A method after some rounds. The bytes are of all those rounds: in all, and from the busiest site.
   struct Stage {
     std::int64_t rounds = 0, bytes = 0, busiest_bytes = 0;
@@ -75,8 +81,7 @@ struct Comparison {
     /// For fedric, the sites that it has heard from.
     std::int64_t sites = 0;
     /// For FedAvg and FedProx, the best settings for this number of rounds.
-    std::int64_t local_epochs = 0;
-    double rate = 0, proximal = 0;
+    Settings settings;
   };
 
   /// The errors after some classes or sites have arrived, or some sites have been forgotten. The bytes are of
@@ -125,6 +130,7 @@ struct Comparison {
   std::vector<SiteResult> sites;
   /// Each list may be empty, and is otherwise in rising order.
   std::vector<Stage> fedric, fedavg, fedprox;
+  std::vector<Settings> tried;
   std::vector<Phase> phases;
   std::vector<Personal> personal;
   std::vector<Skew> skews;

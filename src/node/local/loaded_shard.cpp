@@ -64,6 +64,7 @@ class LoadedShard::PartSource final : public Source {
     for (const std::vector<std::size_t>& roles : shard_.roles_) {
       rows.names.push_back(shard_.columns_[roles.front()].variable.name);
       rows.digits.push_back(shard_.columns_[roles.front()].digits);
+      rows.units.push_back(shard_.columns_[roles.front()].unit);
     }
     rows.kinds.assign(rows.names.size(), ColumnKind::unknown);
     rows.column = [&shard = shard_](std::size_t k, const Variable& variable) {
@@ -158,7 +159,8 @@ void LoadedShard::read(Table& table, const std::vector<Variable>& variables) {
       (is_new ? roles_.emplace_back() : roles_[entry->second]).push_back(columns_.size());
     }
     const std::size_t place = index->find(variable.name).value();
-    columns_.push_back({.variable = variable, .place = place, .digits = table.digits(place)});
+    columns_.push_back(
+        {.variable = variable, .place = place, .digits = table.digits(place), .unit = table.unit(place)});
   }
   const std::unique_ptr<Cursor> cursor = table.cursor();
   while (Batch* const batch = cursor->next()) {

@@ -35,6 +35,7 @@ class LoadedShard {
     std::size_t place = 0;
     /// See Table::digits.
     int digits = std::numeric_limits<double>::digits;
+    std::string unit;
   };
 
   /// `job`, `options` and `activity` must outlive this.

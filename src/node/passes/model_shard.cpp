@@ -20,8 +20,9 @@ Survey survey_model(const Model& model) {
     const bool is_text = std::ranges::count(spec.text_columns, column) > 0;
     survey.kinds.push_back(is_text ? ColumnKind::text : ColumnKind::number);
   }
-  for (std::size_t k = 0; k < model.state.size(); ++k) {
-    const double squares = model.state(k, k).hi;
+  const std::vector<double> all_squares = model.named_state().totals().squares;
+  for (std::size_t k = 0; k < all_squares.size(); ++k) {
+    const double squares = all_squares[k];
     if (squares > model.roundoff[k])
       survey.model_shard->rounding = std::max(survey.model_shard->rounding, model.roundoff[k] / squares);
   }

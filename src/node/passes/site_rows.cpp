@@ -235,7 +235,7 @@ Progress SiteRows::scan_gram(const PassRequest& pass, const Basis& basis, Precis
                              std::size_t in_folds) {
   Progress progress = run_scan(pass, basis, [&](const RowContext& reader) -> std::unique_ptr<Accumulator> {
     if (in_folds > 0) return std::make_unique<FoldAccumulator>(basis, row_spec_, precision, reader, in_folds);
-    return std::make_unique<GramAccumulator>(basis, row_spec_, precision, reader);
+    return std::make_unique<GramAccumulator>(basis, row_spec_, precision, reader, options_.keeps_sums);
   });
   for (const Sums& fold : progress.sums.folds) {
     if (!fold.segment.keys().empty()) progress.sums.segment.advance(fold.segment);
@@ -251,7 +251,7 @@ Sums SiteRows::read_segment() {
       scan_gram({std::string(GramPass::name), folds > 0 ? to_bytes(folds) : ""}, basis(),
                 row_spec_.uncertainty.shared.empty() ? options_.precision : Precision::extended, folds);
   Sums& sums = progress.sums;
-  if (sums.rows == 0 && may_be_empty) return std::move(sums);
+  if (sums.rows == 0 && (may_be_empty || options_.keeps_sums)) return std::move(sums);
   if (sums.rows == 0 && !row_spec_.where.empty())
     refuse("{} has no usable rows where {}", source().label(), row_spec_.where);
   if (sums.rows == 0 && sums.dropped == 0) refuse("{} has no usable rows: it is empty", source().label());
@@ -265,6 +265,7 @@ Sums SiteRows::read_segment() {
     whiten(*this, *covariance, sums);
   }
   eliminate_shared_error(sums);
+  if (options_.keeps_sums) sums.segment.condense();
   if (grouping_ != 0 && grouping_ != progress.grouping) refuse_changed_shard();
   grouping_ = progress.grouping;
   if (progress.fractional_rows > 0 && warns_of_fractional_weights)

@@ -19,6 +19,9 @@ class MemoryTable final : public Table {
   int digits(std::size_t column) const override {
     return rows_.digits.empty() ? double_digits : rows_.digits[column];
   }
+  std::string unit(std::size_t column) const override {
+    return rows_.units.empty() ? "" : rows_.units[column];
+  }
   std::vector<std::string> notes() const override { return {}; }
   bool rereadable() const override { return true; }
   void pause(bool paused) override { paused_ = paused; }

@@ -29,6 +29,8 @@ struct MemoryRows {
   std::vector<ColumnKind> kinds;
   /// See Table::digits. Empty if all the columns are doubles.
   std::vector<int> digits;
+  /// See Table::unit. It may be empty too.
+  std::vector<std::string> units;
   /// Returns the column at an index into `names`. Called when the column is selected.
   std::function<MemoryColumn(std::size_t, const Variable&)> column;
   std::size_t count = 0;

@@ -6,6 +6,8 @@
 #include "node/readers/arrow/arrow_table.h"
 #include "node/readers/table.h"
 #include "store/model_file.h"
+#include "store/sums_file.h"
+#include "support/files.h"
 
 namespace fedric {
 namespace {
@@ -21,6 +23,7 @@ class FileSource final : public Source {
     return std::filesystem::file_size(path_, unknown);
   }
   std::shared_ptr<const Model> model_shard() const override {
+    if (is_sums_file(path_)) return std::make_shared<const Model>(sums_of_image(read_file(path_), path_));
     return is_model_file(path_) ? std::make_shared<const Model>(load_model(path_, SolveFor::coefficients))
                                 : nullptr;
   }

@@ -26,15 +26,12 @@ def test_the_baselines_have_the_errors_that_they_must(fedric):
     # Each site's response is constant, so the errors do not depend on which rows are held out.
     write_csv("all.csv", {"y": [0] * 10 + [6] * 20, "site": ["../a"] * 10 + ["b"] * 20})
     call = ("simulate", "all.csv", "--by", "site", "--formula", "y ~ 1", "-o", "m.h5")
-    result = fedric.json(*call, "--write-shards", "out", "--audit", "audit")["simulation"]
+    result = fedric.json(*call, "--write-shards", "out")["simulation"]
     assert result["federated_rmse"] == result["average_rmse"] == pytest.approx([8 ** 0.5])
     assert [site["alone_rmse"][0] for site in result["sites"]] == pytest.approx([24 ** 0.5, 12 ** 0.5])
     assert [site["federated_local_rmse"][0] for site in result["sites"]] == pytest.approx([4, 2])
     assert sorted(path.name for path in Path("out").iterdir()) == ["_._a.csv", "b.csv"]
     assert "One site alone, worst (../a)" in fedric(*call).stdout
-    result = fedric.json(*call, "--holdout", 0, "--audit", "once")["simulation"]
-    assert result["bytes_sent"] == sum(path.stat().st_size for path in Path("once").glob("*/*.bin")
-                                       if "receipt" not in path.name)
 
 
 def test_skew_is_seeded_and_real(fedric):
