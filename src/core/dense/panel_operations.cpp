@@ -32,6 +32,38 @@ void pack_kernel(std::span<const double* const> vectors, size_t first, size_t de
   }
 }
 
+void pack_scaled_kernel(const ScaledEntries& entries, std::span<double* const> panels) {
+  const Full d;
+  const auto& [vectors, first, count, shifts, scales] = entries;
+  for (size_t start = 0; start < vectors.size(); start += panel_width) {
+    std::array<const double*, panel_width> own;
+    for (size_t i = 0; i < panel_width; ++i) own[i] = vectors[start + i < vectors.size() ? start + i : start];
+    double* const panel = panels[start / panel_width];
+    pack_kernel(own, first, count, panel);
+    for (size_t k = 0; k < count; ++k) {
+      const V shift = hn::Set(d, shifts[first + k]), scale = hn::Set(d, scales[first + k]);
+      for (size_t i = k * panel_width; i < (k + 1) * panel_width; i += lanes)
+        hn::Store((hn::Load(d, panel + i) - shift) * scale, d, panel + i);
+    }
+  }
+}
+
+void pack_transpose_kernel(const ScaledEntries& entries, std::span<double* const> panels) {
+  const Full d;
+  const auto& [vectors, first, count, shifts, scales] = entries;
+  const size_t whole = count / lanes * lanes;
+  for (size_t r = 0; r < vectors.size(); ++r) {
+    const double* const from = vectors[r] + first;
+    const auto place = [&](size_t k) { return panels[k / panel_width] + r * panel_width + k % panel_width; };
+    for (size_t k = 0; k < whole; k += lanes)
+      hn::Store(
+          (hn::LoadU(d, from + k) - hn::LoadU(d, shifts + first + k)) * hn::LoadU(d, scales + first + k), d,
+          place(k));
+    for (size_t k = whole; k < panels_for(count) * panel_width; ++k)
+      *place(k) = k < count ? (from[k] - shifts[first + k]) * scales[first + k] : 0;
+  }
+}
+
 bool sum_kernel(const double* panel, std::span<const double> weights, size_t depth, double* sums,
                 double* squares) {
   const Full d;
@@ -129,6 +161,8 @@ HWY_AFTER_NAMESPACE();
 namespace fedric {
 
 HWY_EXPORT(pack_kernel);
+HWY_EXPORT(pack_scaled_kernel);
+HWY_EXPORT(pack_transpose_kernel);
 HWY_EXPORT(sum_kernel);
 HWY_EXPORT(norms_kernel);
 HWY_EXPORT(weigh_kernel);
@@ -138,6 +172,14 @@ HWY_EXPORT(backward_kernel);
 
 void pack_panel(std::span<const double* const> vectors, std::size_t first, std::size_t depth, double* panel) {
   HWY_DYNAMIC_DISPATCH(pack_kernel)(vectors, first, depth, panel);
+}
+
+void pack_scaled(const ScaledEntries& entries, std::span<double* const> panels) {
+  HWY_DYNAMIC_DISPATCH(pack_scaled_kernel)(entries, panels);
+}
+
+void pack_scaled_transpose(const ScaledEntries& entries, std::span<double* const> panels) {
+  HWY_DYNAMIC_DISPATCH(pack_transpose_kernel)(entries, panels);
 }
 
 bool sum_panel(const double* panel, std::span<const double> weights, std::size_t depth, double* sums,

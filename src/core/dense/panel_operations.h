@@ -12,6 +12,17 @@ namespace fedric {
 /// Makes a panel of up to 8 vectors, from their entry `first` on. The vectors that are missing are zero.
 void pack_panel(std::span<const double* const> vectors, std::size_t first, std::size_t depth, double* panel);
 
+/// A run of the entries of some vectors, in other units: entry k becomes (value − shifts[k])·scales[k].
+struct ScaledEntries {
+  std::span<const double* const> vectors;
+  std::size_t first, count;
+  const double *shifts, *scales;
+};
+/// Makes panels of those vectors, of which the last is filled up with copies of its first.
+void pack_scaled(const ScaledEntries& entries, std::span<double* const> panels);
+/// Makes panels of their transpose, which has a vector for each entry.
+void pack_scaled_transpose(const ScaledEntries& entries, std::span<double* const> panels);
+
 /// Sets the weighted sum, and sum of squares, of each of a panel's vectors. `weights` may be empty. Returns
 /// whether every entry is an integer.
 bool sum_panel(const double* panel, std::span<const double> weights, std::size_t depth, double* sums,

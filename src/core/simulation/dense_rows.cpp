@@ -10,6 +10,12 @@
 namespace fedric {
 namespace {
 
+std::vector<const double*> starts_of(const DenseRows& data, RowPlaces rows) {
+  std::vector<const double*> starts(rows.size());
+  std::ranges::transform(rows, starts.begin(), [&](std::size_t row) { return data.row(row); });
+  return starts;
+}
+
 /// Adds one row to the sums of each model. `fitted` has its value for each response of each model.
 void score_row(const DenseRows& data, std::size_t row, std::span<const double> fitted,
                const ScoreOptions& options, RowScores& sums) {
@@ -89,39 +95,49 @@ void Scaling::undo(Panels& thetas, std::size_t models) const {
 }
 
 void pack_rows(const DenseRows& data, RowPlaces rows, const Scaling& scaling, Panels& out) {
-  constexpr std::size_t step = 256;
-  for (std::size_t first = 0; first < rows.size(); first += panel_width) {
-    // A last panel is filled up with its first row.
-    std::array<const double*, panel_width> starts;
-    for (std::size_t i = 0; i < panel_width; ++i)
-      starts[i] = data.row(rows[first + i < rows.size() ? first + i : first]);
-    double* const panel = out.panels()[first / panel_width];
-    for (std::size_t from = 0; from < data.terms; from += step) {
-      const std::size_t to = std::min(data.terms, from + step);
-      pack_panel(starts, from, to - from, panel + from * panel_width);
-      for (std::size_t j = from; j < to; ++j) {
-        const double shift = scaling.shifts[j], scale = scaling.scales[j];
-        for (double& value : std::span(panel + j * panel_width, panel_width)) value = (value - shift) * scale;
-      }
-    }
-  }
+  pack_scaled({starts_of(data, rows), 0, data.terms, scaling.shifts.data(), scaling.scales.data()},
+              out.panels());
 }
 
 void pack_terms(const DenseRows& data, RowPlaces rows, const Scaling& scaling, Panels& out) {
-  for (std::size_t first = 0; first < data.terms; first += panel_width) {
-    const std::size_t width = std::min(panel_width, data.terms - first);
-    std::array<double, panel_width> shifts{}, scales{}, values{};
-    std::copy_n(&scaling.shifts[first], width, shifts.begin());
-    std::copy_n(&scaling.scales[first], width, scales.begin());
-    double* const panel = out.panels()[first / panel_width];
-    for (std::size_t r = 0; r < rows.size(); ++r) {
-      const double* const from = data.row(rows[r]) + first;
-      width == panel_width ? std::copy_n(from, panel_width, values.begin())
-                           : std::copy_n(from, width, values.begin());
-      for (std::size_t i = 0; i < panel_width; ++i)
-        panel[r * panel_width + i] = (values[i] - shifts[i]) * scales[i];
-    }
+  pack_scaled_transpose({starts_of(data, rows), 0, data.terms, scaling.shifts.data(), scaling.scales.data()},
+                        out.panels());
+}
+
+RowProducts::RowProducts(const DenseRows& data, const Scaling& scaling, std::size_t most_rows)
+    : data_(data),
+      scaling_(scaling),
+      by_rows_(std::min(most_rows, block_depth), std::min(data.terms, part_terms)),
+      by_terms_(std::min(data.terms, part_terms), std::min(most_rows, block_depth)) {}
+
+void RowProducts::for_each_part(RowPlaces rows, const auto& visit) const {
+  std::array<const double*, block_depth> starts;
+  for (std::size_t first = 0; first < rows.size(); first += block_depth) {
+    const std::size_t count = std::min(block_depth, rows.size() - first);
+    for (std::size_t r = 0; r < count; ++r) starts[r] = data_.row(rows[first + r]);
+    for (std::size_t term = 0; term < data_.terms; term += part_terms)
+      visit(first, ScaledEntries{{starts.data(), count},
+                                 term,
+                                 std::min(part_terms, data_.terms - term),
+                                 scaling_.shifts.data(),
+                                 scaling_.scales.data()});
+    if (first > 0) ThreadScope::tick();
   }
+}
+
+void RowProducts::add_fitted(RowPlaces rows, const Panels& thetas, Panels& out) {
+  for_each_part(rows, [&](std::size_t first, const ScaledEntries& part) {
+    pack_scaled(part, by_rows_.panels());
+    add_dot_products({by_rows_.first(part.vectors.size()), thetas, part.count, out, part.first, first});
+  });
+}
+
+void RowProducts::add_transposed(RowPlaces rows, const Panels& vectors, Panels& out, bool subtracts) {
+  for_each_part(rows, [&](std::size_t first, const ScaledEntries& part) {
+    pack_scaled_transpose(part, by_terms_.panels());
+    add_dot_products(
+        {by_terms_.first(part.count), vectors, part.vectors.size(), out, first, part.first, subtracts});
+  });
 }
 
 // The rows are cut into parts that do not depend on the threads, so the sums do not either.
@@ -136,13 +152,13 @@ RowScores score_rows(const DenseRows& data, RowPlaces rows, const Panels& thetas
                   .cross_entropy = std::vector(models, 0.0)};
   std::vector parts(std::min(chunks, most_parts), total);
   const auto score_part = [&](std::size_t part, std::size_t) {
-    Panels packed(chunk, data.terms), products(vectors, chunk);
+    RowProducts terms(data, scaling, chunk);
+    Panels products(vectors, chunk);
     std::vector<double> fitted(vectors);
     for (std::size_t first = part * chunk; first < rows.size(); first += parts.size() * chunk) {
       const RowPlaces own = rows.subspan(first, std::min(chunk, rows.size() - first));
-      pack_rows(data, own, scaling, packed);
       products.clear();
-      add_dot_products({packed.first(own.size()), thetas, data.terms, products});
+      terms.add_fitted(own, thetas, products);
       for (std::size_t r = 0; r < own.size(); ++r) {
         for (std::size_t k = 0; k < vectors; k += data.responses) {
           for (std::size_t y = 0; y < data.responses; ++y)

@@ -67,6 +67,29 @@ void pack_rows(const DenseRows& data, RowPlaces rows, const Scaling& scaling, Pa
 /// Sets a vector of `out` to each scaled term of the rows.
 void pack_terms(const DenseRows& data, RowPlaces rows, const Scaling& scaling, Panels& out);
 
+/// Products with the scaled terms Z of some rows. It packs a part of Z at a time, which stays in the cache,
+/// so each thread needs its own. The rows and the scaling must outlive it.
+class RowProducts {
+ public:
+  /// No product has more than `most_rows`.
+  RowProducts(const DenseRows& data, const Scaling& scaling, std::size_t most_rows);
+
+  /// Adds Zθ to `out`, for each vector θ.
+  void add_fitted(RowPlaces rows, const Panels& thetas, Panels& out);
+  /// Adds Zᵀv to `out`, or subtracts it, for each vector v with an entry for each row.
+  void add_transposed(RowPlaces rows, const Panels& vectors, Panels& out, bool subtracts = false);
+
+ private:
+  static constexpr std::size_t part_terms = 512;
+
+  /// Calls visit(first row, entries) for each part.
+  void for_each_part(RowPlaces rows, const auto& visit) const;
+
+  const DenseRows& data_;
+  const Scaling& scaling_;
+  Panels by_rows_, by_terms_;
+};
+
 /// Sums over some rows, for each of some models.
 struct RowScores {
   double rows = 0, weight = 0;

@@ -93,30 +93,23 @@ class MinibatchTraining final : public LocalTraining {
   struct Scratch {
     explicit Scratch(const MinibatchTraining& of)
         : thetas(of.vectors_, of.data_.terms),
-          rows(std::min(of.batch_, block_depth), of.data_.terms),
-          terms(of.data_.terms, std::min(of.batch_, block_depth)),
           slopes(of.vectors_, of.batch_),
+          terms(of.data_, of.loss_.scaling, of.batch_),
           rates(panels_for(of.vectors_) * panel_width),
           mus(rates.size()),
           scores(of.vectors_) {}
 
-    Panels thetas, rows, terms, slopes;
+    Panels thetas, slopes;
+    RowProducts terms;
     /// For each vector of `thetas`.
     std::vector<double> rates, mus;
     Eigen::ArrayXd scores;
   };
 
   void step(Scratch& own, RowPlaces rows, double weight, const Panels& shared) const {
-    const auto run_from = [&](std::size_t first) {
-      return rows.subspan(first, std::min(block_depth, rows.size() - first));
-    };
     for (double* const panel : own.slopes.panels())
       std::fill_n(panel, panels_for(rows.size()) * panel_width * panel_width, 0.0);
-    for (std::size_t first = 0; first < rows.size(); first += block_depth) {
-      pack_rows(data_, run_from(first), loss_.scaling, own.rows);
-      add_dot_products(
-          {own.rows.first(run_from(first).size()), own.thetas, data_.terms, own.slopes, 0, first});
-    }
+    own.terms.add_fitted(rows, own.thetas, own.slopes);
     for (std::size_t r = 0; r < rows.size(); ++r) {
       for (std::size_t k = 0; k < vectors_; ++k) own.scores.data()[k] = own.slopes(k, r);
       to_slopes(own.scores, rows[r]);
@@ -125,10 +118,7 @@ class MinibatchTraining final : public LocalTraining {
         own.slopes(k, r) = factor * own.rates[k] * own.scores.data()[k];
     }
     apply_penalties(own, shared);
-    for (std::size_t first = 0; first < rows.size(); first += block_depth) {
-      pack_terms(data_, run_from(first), loss_.scaling, own.terms);
-      add_dot_products({own.terms.panels(), own.slopes, run_from(first).size(), own.thetas, first, 0, true});
-    }
+    own.terms.add_transposed(rows, own.slopes, own.thetas, true);
   }
 
   /// Replaces a row's scores by the derivatives of its loss by them.
@@ -312,19 +302,17 @@ double AveragingLoss::curvature(std::span<const Client> clients) const {
       weights.push_back(client.weight * data.weights[row]);
     }
   }
-  Panels by_rows(rows.size(), data.terms), by_terms(data.terms, rows.size());
+  RowProducts terms(data, scaling, rows.size());
   Panels vector(1, data.terms), fitted(1, rows.size());
-  pack_rows(data, rows, scaling, by_rows);
-  pack_terms(data, rows, scaling, by_terms);
   for (std::size_t j = 0; j < data.terms; ++j) vector(0, j) = std::sin(static_cast<double>(j * j + 1));
   double largest = 1, penalty = 0;
   for (std::size_t step = 0; step < steps && largest > 0; ++step) {
     fitted.clear();
-    add_dot_products({by_rows.panels(), vector, data.terms, fitted});
+    terms.add_fitted(rows, vector, fitted);
     for (std::size_t r = 0; r < rows.size(); ++r)
       fitted(0, r) *= weights[r] / static_cast<double>(rows.size()) / largest;
     vector.clear();
-    add_dot_products({by_terms.panels(), fitted, rows.size(), vector});
+    terms.add_transposed(rows, fitted, vector);
     largest = 0;
     for (std::size_t j = 0; j < data.terms; ++j) largest = std::hypot(largest, vector(0, j));
     ThreadScope::tick();

@@ -23,15 +23,12 @@ Panels residuals_of(const DenseRows& data, const Client& client, const Panels& p
                     std::vector<double>& means) {
   const std::size_t count = client.rows.size();
   const Scaling none = Scaling::none(data);
-  Panels residuals(data.responses, count), packed(std::min(count, block_depth), data.terms);
-  for_each_run(client.rows, [&](std::size_t first, RowPlaces rows) {
-    pack_rows(data, rows, none, packed);
-    add_dot_products({packed.first(rows.size()), prior, data.terms, residuals, 0, first, true});
-  });
+  Panels residuals(data.responses, count);
+  RowProducts(data, none, count).add_fitted(client.rows, prior, residuals);
   for (std::size_t k = 0; k < data.responses; ++k) {
     double sum = 0, weight = 0;
     for (std::size_t r = 0; r < count; ++r) {
-      residuals(k, r) += data.target(client.rows[r], k);
+      residuals(k, r) = data.target(client.rows[r], k) - residuals(k, r);
       sum += data.weights[client.rows[r]] * residuals(k, r);
       weight += data.weights[client.rows[r]];
     }
@@ -134,15 +131,12 @@ RidgeFits::RidgeFits(const DenseRows& data, const Client& client, Scaling scalin
   }
 
   if (by_rows) {
-    Panels of_rows(ridges.size() * responses, count), terms(data.terms, std::min(count, block_depth));
+    Panels of_rows(ridges.size() * responses, count);
     basis.add_combinations(shrunk, of_rows);
     for (std::size_t k = 0; k < ridges.size() * responses; ++k) {
       for (std::size_t r = 0; r < count; ++r) of_rows(k, r) *= roots[r];
     }
-    for_each_run(client.rows, [&](std::size_t first, RowPlaces rows) {
-      pack_terms(data, rows, scaling, terms);
-      add_dot_products({terms.panels(), of_rows, rows.size(), thetas, first});
-    });
+    RowProducts(data, scaling, count).add_transposed(client.rows, of_rows, thetas);
   } else {
     basis.add_combinations(shrunk, thetas);
   }

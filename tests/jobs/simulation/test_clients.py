@@ -88,7 +88,7 @@ def test_each_site_alone_and_their_average(fedric, shape, standardizes):
 
 @pytest.mark.parametrize("shape", [{}, {"classes": 3, "width": 100}], ids=str)
 def test_a_personal_model_is_a_ridge_fit_with_the_federated_one_as_its_prior(fedric, shape):
-    clients = Clients([900, 60, 160, 5], **shape)
+    clients = Clients([500, 60, 400, 5, 600, 500], **shape)
     for site, (x, y) in enumerate(clients.rows):
         y += 0 if clients.classes else 6 * site
     train, test = ([tuple(part[first::2] for part in rows) for rows in clients.rows] for first in (0, 1))
