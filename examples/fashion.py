@@ -21,7 +21,8 @@ METHODS = {"fedric": ("fedric", GREEN), "fedavg": ("FedAvg", BLUE), "fedprox": (
 def convert(part: str, rows: int) -> str:
     """Writes the first rows of one of the package's pairs of files as HDF5."""
     def read(kind: str, header: int) -> Any:
-        return np.frombuffer(gzip.decompress((IMAGES / f"{part}-{kind}-ubyte.gz").read_bytes()), np.uint8, offset=header)
+        with gzip.open(IMAGES / f"{part}-{kind}-ubyte.gz") as packed:
+            return np.frombuffer(packed.read(), np.uint8, offset=header)
 
     with h5py.File(f"{part}.h5", "w") as file:
         file["X"] = read("images-idx3", 16).reshape(-1, 28 * 28)[:rows] / np.float32(255)
@@ -61,7 +62,7 @@ def draw(result: dict[str, Any]) -> None:
                               ("personal", "that drawn toward its rows", "#8a3ffc")):
         accuracy = 100 * column(result["sites"], f"{key}_local_accuracy")
         clients.plot(np.sort(accuracy[~np.isnan(accuracy)]), color=colour, label=name)
-    clients.set(title="Each client on its own test rows", xlabel="the clients, from worst to best", ylabel="accuracy, %")
+    clients.set(title="Each client on its own test rows", xlabel="clients, from worst to best", ylabel="accuracy, %")
     clients.legend()
     figure.savefig("fashion.png")
 

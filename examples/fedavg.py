@@ -3,8 +3,8 @@
 A client is a pair (x, y). x has the terms, with the intercept first. y has each row's class as an integer, or else a
 column for each response.
 """
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -66,7 +66,7 @@ class Federation:
 
     def gradient(self, theta: Array, x: Array, y: Array) -> Array:
         """Of the mean cross-entropy of a softmax, or of half the mean squared error."""
-        slopes = x @ theta
+        slopes: Array = x @ theta
         if self.classifies:
             slopes = np.exp(slopes - slopes.max(axis=1, keepdims=True))
             slopes /= slopes.sum(axis=1, keepdims=True)
@@ -75,10 +75,10 @@ class Federation:
             slopes -= y
         return np.asarray(x.T @ slopes / len(y) + self.ridge * theta)
 
-    def loss(self, theta: Array) -> float:
+    def loss(self, theta: Array, clients: Iterable[Client] | None = None) -> float:
         """The sum over all the training rows, by which the best settings are chosen."""
         total = 0.0
-        for x, y in self.clients:
+        for x, y in self.clients if clients is None else clients:
             scores = x @ theta
             if self.classifies:
                 total += np.sum(np.logaddexp.reduce(scores, axis=1) - scores[np.arange(len(y)), y])
@@ -103,7 +103,19 @@ class Federation:
         sites = [site for site, finishes in turns(np.array([*clients]), number, settings)
                  if finishes and len(clients[site][1])]
         results = [self.train(theta, clients[site], site, number, settings) for site in sites]
-        return np.average(results, axis=0, weights=[len(clients[site][1]) for site in sites]) if sites else theta
+        rows = [len(clients[site][1]) for site in sites]
+        return np.asarray(np.average(results, axis=0, weights=rows)) if sites else theta
+
+    def phase(self, start: Array, numbers: range, settings: Settings, clients: dict[int, Client]) -> Array:
+        """Runs some rounds. While they raise the loss, it runs them again at a third of the rate."""
+        for _ in range(8):
+            theta = start
+            for number in numbers:
+                theta = self.round(theta, number, settings, clients)
+            if self.loss(theta, clients.values()) <= self.loss(start, clients.values()):
+                break
+            settings = replace(settings, rate=settings.rate / 3)
+        return theta
 
     def score(self, theta: Array, test: Client) -> Any:
         """The accuracy, or each response's root mean squared error."""

@@ -61,7 +61,7 @@ class Sites:
         plain = not any({**self.options, **own}.get(option) is not None for option in OPTIONS_FOR_CELLS)
         if isinstance(rows, tuple) and len(rows) == 3:
             if any({**self.options, **own}.get(option) is not None for option in ("weight_column", "uncertainty")):
-                raise InputError(f"site {name}: (X, y, weights) goes with neither weight_column= nor uncertainty=", name)
+                raise InputError(f"site {name}: (X, y, weights) takes no weight_column= or uncertainty=", name)
             own["weight_column"] = "" if rows[2] is None else _rows.WEIGHTS
         try:
             table = _rows.with_quoted_classes(_rows.rows_of(rows, names, plain, self.expected), self.expected)
@@ -128,6 +128,9 @@ def run(command: str, options: Mapping[str, Any], *, sites: Any = None, rows: An
         if options.get("effects") is not None:
             effects = given.one(options["effects"])
         if options.get("test") is not None:
+            # An array to test on must be as wide as those of the sites.
+            names = getattr(shards[0][1], "names", ()) if shards and "." in (formula or "") else ()
+            given.expected = Expected(names, names)
             test = given.one(options["test"], fallback="test")
         held = {"start": start, "effects": effects and not isinstance(effects[1], bytes), "test": test}
         flags = flags_of({**options, **{name: None for name in held if held[name]}})

@@ -80,13 +80,14 @@ class Sums:
     def __sub__(self, other: "Sums") -> "Sums":
         return self.subtract(other) if isinstance(other, Sums) else NotImplemented
 
-    @takes_options_of("train")
-    def solve(self, **options: Unpack[_keywords.TrainOptions]) -> Model:
+    @takes_options_of("tune")
+    def solve(self, **options: Unpack[_keywords.TuneOptions]) -> Model:
         """The Model of all their rows, with a penalty such as `ridge=`."""
+        if others := options.keys() - _keywords.TuneOptions.__annotations__:
+            raise InputError(f"solve has no {min(others)}=; options for the rows go to Sums.of")
         if not self.sites:
             raise InputError("these Sums have no rows to solve")
-        options = {"allow_duplicates": True, **options}
-        return train([self], **options)
+        return train([self], allow_duplicates=True, **options)
 
     @property
     def formula(self) -> str:
@@ -123,4 +124,5 @@ class Sums:
         self._native, self._labels = _core.Model.of_sums_image(state[0]), state[1]
 
     def __repr__(self) -> str:
-        return f"<fedric.Sums {self.formula!r}: {self.rows} rows, {len(self.sites)} sites, {self.nbytes} bytes, unmasked>"
+        return (f"<fedric.Sums {self.formula!r}: {self.rows} rows, {len(self.sites)} sites, {self.nbytes} bytes, "
+                "unmasked>")

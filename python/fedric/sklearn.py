@@ -78,7 +78,7 @@ class _Riccati(BaseEstimator):  # type: ignore[misc]
                 except BaseException:
                     self.__dict__ = before
                     raise
-                if model and command != "train":
+                if model and command != "train" and model is not self.model_:
                     model._is_superseded = True
         return self
 
@@ -246,6 +246,16 @@ class RiccatiClassifier(ClassifierMixin, _Riccati):  # type: ignore[misc]
         sample_weight = self._row_weights(command, target, sample_weight)
         found, places = np.unique(target, return_inverse=True)
         declared = classes if classes is not None or command == "train" else self._declared
+        # The model never sees a class of weight 0, but `classes_` lists it.
+        if isinstance(self.class_weight, Mapping):
+            unweighted = found[[self.class_weight.get(label, 1) == 0 for label in found.tolist()]]
+            if len(unweighted):
+                declared = unique_labels(unweighted, *([] if declared is None else [declared]))
+            if len(unweighted) == len(found) and command == "train":
+                raise InputError("class_weight is 0 for every class of these rows")
+            if len(unweighted) == len(found):
+                self._declared: ArrayLike | None = declared
+                return None
         known = unique_labels(*([] if command == "train" else [self.classes_]), found,
                               *([] if declared is None else [declared]))
         labels = {} if command == "train" else all_labels(self.model_._native, self.model_._labels)
@@ -259,7 +269,7 @@ class RiccatiClassifier(ClassifierMixin, _Riccati):  # type: ignore[misc]
         if all(re.fullmatch(r"-?\d{1,15}", text) for text in column):
             column = column.astype(np.float64)
         self._change(command, x, column[places], "C(y)", sample_weight, labels)
-        self._declared: ArrayLike | None = declared
+        self._declared = declared
         self._known: NDArray[Any] = known
 
     def _fitted_classes(self) -> tuple[NDArray[np.float64], Any, NDArray[Any]]:

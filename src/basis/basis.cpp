@@ -229,7 +229,7 @@ Basis::Basis(BasisSpec spec) {
   expansion_ = std::move(expansion);
 }
 
-Basis Basis::shared(BasisSpec spec) {
+Basis Basis::shared(const BasisSpec& spec) {
   static std::mutex mutex;
   static std::vector<std::pair<std::weak_ptr<const Expansion>, std::weak_ptr<Lists>>> made;
   const std::lock_guard lock(mutex);
@@ -240,7 +240,7 @@ Basis Basis::shared(BasisSpec spec) {
     basis.lists_ = lists.lock();
     if (basis.expansion_ && basis.lists_ && basis.spec() == spec) return basis;
   }
-  Basis basis(std::move(spec));
+  Basis basis(spec);
   made.emplace_back(basis.expansion_, basis.lists_);
   return basis;
 }

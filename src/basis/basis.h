@@ -143,7 +143,7 @@ class Basis {
   explicit Basis(BasisSpec spec);
   /// The same, but it shares the expansion of any other basis of this spec that this function has made.
   /// Random features take long to draw, and much room.
-  static Basis shared(BasisSpec spec);
+  static Basis shared(const BasisSpec& spec);
 
   const BasisSpec& spec() const;
   /// The variables of the terms come first, then the groups, then those that only the responses read.

@@ -55,6 +55,8 @@ ChangedShard changed_shard(const Member& member, Precision precision) {
     }
     shard.parts = model_shard->sites;
     shard.rounding = model_shard->rounding;
+    if (const std::optional<StateRounding>& own = model_shard->own_rounding)
+      std::tie(shard.rounding, shard.column_roundoff) = std::tie(own->relative, own->of_columns);
     shard.is_model = true;
     return shard;
   }

@@ -75,7 +75,8 @@ void Model::keep_sums(NamedSegment segment) {
   sums->condense();
 }
 
-void Model::advance(const Sums& change, const SumWeight& sum_weight, double rounding, bool verify) {
+void Model::advance(const Sums& change, const SumWeight& sum_weight, double rounding, bool verify,
+                    const std::map<std::string, double>& more_roundoff) {
   LevelTable merged = levels;
   merge_levels(merged, change.levels, sum_weight.count);
   rearrange(*this, merged);
@@ -90,8 +91,10 @@ void Model::advance(const Sums& change, const SumWeight& sum_weight, double roun
   const std::vector<std::size_t> places = column_places(united.keys(), change.segment.keys());
   for (std::size_t k = 0; k < before.size(); ++k) {
     const double own = places[k] == Segment::absent ? 0 : squares[places[k]];
-    const double added =
-        rounding * std::abs(sum_weight.duration.hi * own) + addition_rounding * std::abs(before[k]);
+    const auto more = more_roundoff.find(united.keys()[k]);
+    const double added = (more != more_roundoff.end() ? more->second : 0) +
+                         rounding * std::abs(sum_weight.duration.hi * own) +
+                         addition_rounding * std::abs(before[k]);
     roundoff[k] = coarse(roundoff[k] + coarse(added, 1), 4);
   }
   if (sums) {

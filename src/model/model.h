@@ -211,8 +211,10 @@ struct Model {
 
   /// Adds `change`, whose entries have the relative error `rounding`, to the state, and drops the levels that
   /// have no rows left. With `verify`, throws InputError if no rows could give the result; the model is then
-  /// invalid. It does not update the ledger: see `apply_change`.
-  void advance(const Sums& change, const SumWeight& sum_weight, double rounding, bool verify = false);
+  /// invalid. `more_roundoff` has further errors of some columns, by key. It does not update the ledger: see
+  /// `apply_change`.
+  void advance(const Sums& change, const SumWeight& sum_weight, double rounding, bool verify = false,
+               const std::map<std::string, double>& more_roundoff = {});
   /// Multiplies the weight of every row so far by `factor`.
   void fade(double factor);
 

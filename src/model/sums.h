@@ -22,6 +22,14 @@ struct SumWeight {
   bool operator==(const SumWeight&) const = default;
 };
 
+/// The rounding error of a model's state, for when the model is used as a shard.
+struct StateRounding {
+  /// The relative error of most columns.
+  double relative = 0;
+  /// By key, the absolute error of those that forgetting has left with fewer digits.
+  std::map<std::string, double> of_columns;
+};
+
 /// The sums over some rows. Any member may be empty.
 struct Sums {
   NamedSegment segment;

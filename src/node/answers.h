@@ -17,6 +17,9 @@ struct ModelShard {
   /// The relative error of its state.
   double rounding = 0;
   bool is_penalised = false, has_robust_errors = false;
+  /// Takes the place of `rounding`. It tells of the columns' sizes, so it is no part of the survey's bytes,
+  /// and stays in this process.
+  std::optional<StateRounding> own_rounding;
 };
 
 /// What a site tells of its shard before the sites agree on a basis.

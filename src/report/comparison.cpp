@@ -64,6 +64,7 @@ class ComparisonTables {
       if (all.size() <= most_listed) break;
       const auto add = [&](const auto& value_of) {
         std::vector<Errors> values;
+        values.reserve(all.size());
         for (const OfSite& site : all) values.push_back({{static_cast<double>(std::invoke(value_of, site))}});
         rows.back().push_back(rounded(quantile_of(values, probability).rmse[0]));
       };
@@ -208,7 +209,7 @@ std::string comparison_csv(const Comparison& comparison, const Model& model) {
 
 std::string comparison_table(const Comparison& comparison, const Model& model) {
   const std::vector<std::string> responses = compared_responses(model);
-  std::string text;
+  std::string text = model.privacy && comparison.test_rows > 0 ? std::string(without_noise) + "\n\n" : "";
   for (std::size_t k = 0; k < responses.size() && comparison.test_rows > 0; ++k) {
     const ComparisonTables tables(comparison, k, model.traits().predicts_class);
     text += fmt::format("{} of {} on {} held-out rows, after training on {}:\n\n",
@@ -223,7 +224,7 @@ std::string comparison_table(const Comparison& comparison, const Model& model) {
       }))
     text +=
         "A singular site cannot estimate every term; its own model has 0 for the others, or NA if\nit has no "
-        "estimates at all.\n";
+        "estimates at all, and is then left out of the average.\n";
   text += fmt::format("The {} has all rows, and differs from their pooled fit by {} (relative).\n",
                       model.privacy ? "federated model without noise" : "saved model",
                       rounded(comparison.pooled_difference, 2));

@@ -98,11 +98,11 @@ Json privacy_json(const Model& model) {
   Json json{{"epsilon", privacy.epsilon()},
             {"delta", privacy.delta()},
             {"rho", privacy.rho()},
-            {"seeded", privacy.is_seeded},
             {"rows_sd", privacy.rows_deviation()},
             {"ranges", Json::object()},
             {"levels", bounds.levels},
             {"row_norm", bounds.row_norm > 0 ? bounds.row_norm : no_value}};
+  if (privacy.is_seeded) json["seeded"] = true;
   for (const auto& [column, range] : bounds.ranges) json["ranges"][column] = {range.from, range.to};
   for (const auto& [noise, sites] : privacy.releases)
     json["releases"].push_back({{"epsilon", noise.epsilon},

@@ -19,6 +19,8 @@ std::string held_text(const std::vector<std::pair<std::string, std::string>>& he
 /// As in "F = 1.2 on 4 and 12 degrees of freedom, p-value 0.36".
 std::string lack_of_fit_text(const LackOfFit& test);
 std::string tests_table(const std::vector<NestedTest>& tests, const Model& model, bool against);
+inline constexpr std::string_view without_noise =
+    "Only the figures against ε have noise. All the others are of exact sums.";
 std::string comparison_table(const Comparison& comparison, const Model& model);
 /// As in "classes 0, 1" or "forget 10 sites".
 std::string phase_text(const Comparison::Phase& phase);

@@ -66,7 +66,7 @@ Model read_sums(std::string_view bytes) {
   auto described = record_json::from_text<SumsDescription>(std::string(bytes.substr(0, end)), described_as);
   bytes.remove_prefix(end + 1);
 
-  Model model = empty_model(Basis::shared(std::move(described.basis)));
+  Model model = empty_model(Basis::shared(described.basis));
   demand(model.kind().declared.serves_as_shard && !model.basis.spec().bounds, "family and rounds");
   model.linear_operator = std::move(described.linear_operator);
   model.weight_column = std::move(described.weight_column);

@@ -1,6 +1,4 @@
 """The estimators beside scikit-learn's own."""
-import pickle
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -93,12 +91,20 @@ def test_the_regressor_has_the_commands_digits(fedric, data, name, degree):
     assert [model.intercept_, *model.coef_] == pytest.approx(expected, rel=1e-15)
 
 
-@pytest.mark.parametrize("class_weight", [{0: 5, 2: 0.25}, "balanced"], ids=str)
+@pytest.mark.parametrize("class_weight", [{0: 5, 2: 0.25}, {1: 0}, "balanced"], ids=str)
 @pytest.mark.parametrize("weights", [None, WEIGHTS], ids=["plain", "weighted"])
 def test_class_weights_are_those_of_scikit_learn(class_weight, weights):
     y = Y.argmax(axis=1)
     assert_alike(RiccatiClassifier(class_weight=class_weight).fit(X, y, weights),
                  RidgeClassifier(class_weight=class_weight).fit(X, y, weights))
+
+
+def test_rows_of_a_class_of_weight_0_change_nothing():
+    y = Y.argmax(axis=1)
+    model = RiccatiClassifier(class_weight={1: 0}).partial_fit(X[y != 1], y[y != 1])
+    assert_alike(model.partial_fit(X[y == 1], y[y == 1]), RidgeClassifier(class_weight={1: 0}).fit(X, y))
+    with pytest.raises(ValueError, match="class_weight is 0 for every class"):
+        model.fit(X[y == 1], y[y == 1])
 
 
 def test_rows_come_and_go_at_the_weights_of_their_classes():
@@ -127,8 +133,8 @@ def test_several_labels_to_a_row(count, form, class_weight):
 
 def test_several_labels_come_and_go():
     labels = (Y > 2).astype(int)
-    model = RiccatiClassifier().partial_fit(X[:1], labels[:1]).partial_fit(X[1:], labels[1:]).forget(X[:99], labels[:99])
-    assert_alike(model, RidgeClassifier().fit(X[99:], labels[99:]))
+    model = RiccatiClassifier().partial_fit(X[:1], labels[:1]).partial_fit(X[1:], labels[1:])
+    assert_alike(model.forget(X[:99], labels[:99]), RidgeClassifier().fit(X[99:], labels[99:]))
     with pytest.raises(ValueError, match="several labels to a row"):
         model.partial_fit(X, labels[:, 0])
 
@@ -146,11 +152,11 @@ def test_alpha_is_the_one_in_force(ours, theirs, y):
 def test_a_refused_forget_changes_nothing():
     y = Y.argmax(axis=1)
     model = RiccatiClassifier().fit(X, y)
-    before = pickle.dumps(model)
+    before = model.model_.to_dict(True)
     for x, labels in [(X[:50] * 100, y[:50]), (X[:3], [7, 7, 7])]:
         with pytest.raises(ValueError, match="not all in the model"):
             model.forget(x, labels)
-        assert model.classes_.tolist() == [0, 1, 2] and model.model_.to_dict(True) == pickle.loads(before).model_.to_dict(True)
+        assert model.classes_.tolist() == [0, 1, 2] and model.model_.to_dict(True) == before
 
 
 def test_a_pair_takes_weights_as_a_third_part():

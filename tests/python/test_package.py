@@ -324,4 +324,6 @@ def test_a_simulation_takes_clients_and_test_rows_from_memory(tmp_path):
     assert curves.query("curve == 'phases' and method == 'fedric'")["phase"].tolist() == [1, 2, 3, 4]
     listed = fd.simulate([*clients.values()], "C(y) ~ .", test=(x[600:], y[600:]), ridge=1, rounds=0, no_warn="data")
     assert listed.details["federated_accuracy"] == simulation.details["federated_accuracy"]
+    with pytest.raises(fd.InputError, match="the array has 5 columns"):
+        fd.simulate(clients, "C(y) ~ .", test=(np.c_[y, x], y))
     assert fd.simulate({"X": x, "y": y}, "C(y) ~ X", sites=3, rounds=0).model.rows == 900

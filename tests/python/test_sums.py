@@ -104,6 +104,7 @@ def test_levels_weights_and_labels_are_as_in_training():
     assert sum(parts).solve(ridge=1).classes == ["7", "8", "9"]
 
 
+@pytest.mark.filterwarnings("ignore:these Sums were not added")
 @pytest.mark.parametrize("width", [3, 300])
 def test_sums_of_one_name_are_parts_of_one_site(width):
     x, y = client(0, 40, width)
@@ -113,6 +114,10 @@ def test_sums_of_one_name_are_parts_of_one_site(width):
     for part, rest in [(first, slice(20, 40)), (middle, [*range(5), *range(30, 40)])]:
         assert (both - part).solve(ridge=1).coef == pytest.approx(fd.train((x[rest], y[rest]), "y ~ .", ridge=1).coef,
                                                                   rel=1e-13)
+    with pytest.warns(fd.JobWarning, match="nothing proves"):
+        both - middle
+    with warnings.catch_warnings(action="error"):
+        both - first
     with pytest.raises(fd.InputError, match="already in the model"):
         both + first
     assert both.add(first, allow_duplicates=True).rows == 60
@@ -142,6 +147,20 @@ def test_a_site_is_forgotten_by_its_kept_sums_when_its_features_have_drifted(fed
     assert "holds Sums" in fedric.refuses("show", "b.sums")
 
 
+@pytest.mark.parametrize("scale", [1e5, 1e7, 3e7, 1e9])
+def test_digits_that_a_subtraction_loses_are_never_lost_silently(fedric, scale):
+    (x, y), (other, z) = client(0, 40, 3), client(1, 40, 3)
+    other[:, 0] *= scale
+    a, b = (Sums.of(rows, "y ~ .", name=name, precision="double") for name, rows in [("a", (x, y)), ("b", (other, z))])
+    rest = sent(sent(a + b) - b)
+    with pytest.warns(fd.EstimatesWarning) as caught:
+        coef = rest.solve().coef
+    assert any("digits" in str(warning.message) for warning in caught) and not np.isnan(coef[2:]).any()
+    Path("a.sums").write_bytes(rest.to_bytes())
+    Path("c.sums").write_bytes(Sums.of(client(2, 40, 3), "y ~ .", name="c").to_bytes())
+    assert "digits" in fedric("train", "c.sums", "a.sums", "-o", "m.h5", ranks=2).stderr
+
+
 def test_clients_may_be_empty_or_many():
     x, y = client(0, 200, 150)
     empty = sent(Sums.of((x[:0], y[:0]), "C(y) ~ .", name="none"))
@@ -166,6 +185,8 @@ def test_what_cannot_be_summed_is_refused():
                            ({"errors": "hc1"}, "go with none of"), ({"name": ""}, "empty")]:
         with pytest.raises(fd.InputError, match=cause):
             Sums.of(rows, "y ~ .", **options)
+    with pytest.raises(fd.InputError, match="go to Sums.of"):
+        a.solve(weight_column="x1")
     with pytest.raises(TypeError):
         a + 1
 

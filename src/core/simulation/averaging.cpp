@@ -74,6 +74,27 @@ void Averaging::run_rounds(std::int64_t count) {
   }
 }
 
+void Averaging::run_stably(std::int64_t count, std::span<LocalSettings> settings) {
+  constexpr int most_runs = 8;
+  const std::vector<double> before = losses(), start(thetas_.entries().begin(), thetas_.entries().end());
+  const auto progress = std::tuple(rounds_, bytes_, sent_);
+  for (int run = 1;; ++run) {
+    run_rounds(count);
+    if (run == most_runs) return;
+    const std::vector<double> after = losses();
+    bool is_stable = true;
+    for (std::size_t k = 0; k < settings.size(); ++k) {
+      if (after[k] <= before[k]) continue;
+      settings[k].rate /= 3;
+      is_stable = false;
+    }
+    if (is_stable) return;
+    std::ranges::copy(start, thetas_.entries().begin());
+    std::tie(rounds_, bytes_, sent_) = progress;
+    use(task_.clients, task_.classes);
+  }
+}
+
 Panels Averaging::coefficients(std::size_t setting) const {
   const DenseRows& data = task_.loss.data;
   Panels own(data.responses, data.terms);
@@ -148,6 +169,7 @@ void AveragingSearch::try_settings(std::span<const LocalSettings> settings,
                                    std::span<const std::int64_t> rounds, Found& best) const {
   best.tried.insert(best.tried.end(), settings.begin(), settings.end());
   Averaging run = start(task_.clients, settings);
+  const double first_loss = run.losses().front();
   for (const std::int64_t count : rounds) {
     run.run_rounds(count - run.rounds());
     const std::vector<double> losses = run.losses();
@@ -160,7 +182,7 @@ void AveragingSearch::try_settings(std::span<const LocalSettings> settings,
       if (!chosen) continue;
       (is_proximal ? best.proximal : best.plain)
           .push_back(
-              {count, run.bytes(), run.busiest_bytes(), settings[*chosen],
+              {count, run.bytes(), run.busiest_bytes(), settings[*chosen], !(losses[*chosen] <= first_loss),
                std::isfinite(losses[*chosen]) ? std::optional(run.coefficients(*chosen)) : std::nullopt});
     }
   }

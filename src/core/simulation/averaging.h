@@ -18,6 +18,9 @@ class Averaging {
   /// Goes on with other rows, over so many classes. The clients must outlive their use.
   void use(std::span<const Client> clients, std::size_t classes);
   void run_rounds(std::int64_t count);
+  /// The same, but while some setting ends with more training loss than it began, it runs the rounds again at
+  /// a third of that setting's rate. `settings` must be the task's own.
+  void run_stably(std::int64_t count, std::span<LocalSettings> settings);
 
   std::int64_t rounds() const { return rounds_; }
   std::vector<double> losses() { return training_->losses(thetas_); }
@@ -52,7 +55,9 @@ class AveragingSearch {
   struct Best {
     std::int64_t rounds = 0, bytes = 0, busiest_bytes = 0;
     LocalSettings settings;
-    /// Unset if every setting diverged.
+    /// True if even this one has more training loss than coefficients of zero.
+    bool has_diverged = false;
+    /// Unset if they are not finite.
     std::optional<Panels> coefficients;
   };
 

@@ -104,13 +104,13 @@ void pack_terms(const DenseRows& data, RowPlaces rows, const Scaling& scaling, P
                         out.panels());
 }
 
-RowProducts::RowProducts(const DenseRows& data, const Scaling& scaling, std::size_t most_rows)
+TermProducts::TermProducts(const DenseRows& data, const Scaling& scaling, std::size_t most_rows)
     : data_(data),
       scaling_(scaling),
       by_rows_(std::min(most_rows, block_depth), std::min(data.terms, part_terms)),
       by_terms_(std::min(data.terms, part_terms), std::min(most_rows, block_depth)) {}
 
-void RowProducts::for_each_part(RowPlaces rows, const auto& visit) const {
+void TermProducts::for_each_part(RowPlaces rows, const auto& visit) const {
   std::array<const double*, block_depth> starts;
   for (std::size_t first = 0; first < rows.size(); first += block_depth) {
     const std::size_t count = std::min(block_depth, rows.size() - first);
@@ -125,14 +125,14 @@ void RowProducts::for_each_part(RowPlaces rows, const auto& visit) const {
   }
 }
 
-void RowProducts::add_fitted(RowPlaces rows, const Panels& thetas, Panels& out) {
+void TermProducts::add_fitted(RowPlaces rows, const Panels& thetas, Panels& out) {
   for_each_part(rows, [&](std::size_t first, const ScaledEntries& part) {
     pack_scaled(part, by_rows_.panels());
     add_dot_products({by_rows_.first(part.vectors.size()), thetas, part.count, out, part.first, first});
   });
 }
 
-void RowProducts::add_transposed(RowPlaces rows, const Panels& vectors, Panels& out, bool subtracts) {
+void TermProducts::add_transposed(RowPlaces rows, const Panels& vectors, Panels& out, bool subtracts) {
   for_each_part(rows, [&](std::size_t first, const ScaledEntries& part) {
     pack_scaled_transpose(part, by_terms_.panels());
     add_dot_products(
@@ -152,7 +152,7 @@ RowScores score_rows(const DenseRows& data, RowPlaces rows, const Panels& thetas
                   .cross_entropy = std::vector(models, 0.0)};
   std::vector parts(std::min(chunks, most_parts), total);
   const auto score_part = [&](std::size_t part, std::size_t) {
-    RowProducts terms(data, scaling, chunk);
+    TermProducts terms(data, scaling, chunk);
     Panels products(vectors, chunk);
     std::vector<double> fitted(vectors);
     for (std::size_t first = part * chunk; first < rows.size(); first += parts.size() * chunk) {

@@ -69,10 +69,10 @@ void pack_terms(const DenseRows& data, RowPlaces rows, const Scaling& scaling, P
 
 /// Products with the scaled terms Z of some rows. It packs a part of Z at a time, which stays in the cache,
 /// so each thread needs its own. The rows and the scaling must outlive it.
-class RowProducts {
+class TermProducts {
  public:
   /// No product has more than `most_rows`.
-  RowProducts(const DenseRows& data, const Scaling& scaling, std::size_t most_rows);
+  TermProducts(const DenseRows& data, const Scaling& scaling, std::size_t most_rows);
 
   /// Adds Zθ to `out`, for each vector θ.
   void add_fitted(RowPlaces rows, const Panels& thetas, Panels& out);

@@ -16,10 +16,10 @@ namespace {
 /// 1 + q + … + qⁿ⁻¹, by doubling, which loses no digits when q is near 1.
 double geometric_series(double q, std::int64_t n) {
   double sum = 0, power = 1;
-  for (int bit = std::bit_width(static_cast<std::uint64_t>(n)) - 1; bit >= 0; --bit) {
+  for (auto bit = std::bit_floor(static_cast<std::uint64_t>(n)); bit > 0; bit /= 2) {
     sum *= 1 + power;
     power *= power;
-    if ((n >> bit & 1) == 0) continue;
+    if ((static_cast<std::uint64_t>(n) & bit) == 0) continue;
     sum = 1 + q * sum;
     power *= q;
   }
@@ -100,7 +100,7 @@ class MinibatchTraining final : public LocalTraining {
           scores(of.vectors_) {}
 
     Panels thetas, slopes;
-    RowProducts terms;
+    TermProducts terms;
     /// For each vector of `thetas`.
     std::vector<double> rates, mus;
     Eigen::ArrayXd scores;
@@ -302,7 +302,7 @@ double AveragingLoss::curvature(std::span<const Client> clients) const {
       weights.push_back(client.weight * data.weights[row]);
     }
   }
-  RowProducts terms(data, scaling, rows.size());
+  TermProducts terms(data, scaling, rows.size());
   Panels vector(1, data.terms), fitted(1, rows.size());
   for (std::size_t j = 0; j < data.terms; ++j) vector(0, j) = std::sin(static_cast<double>(j * j + 1));
   double largest = 1, penalty = 0;

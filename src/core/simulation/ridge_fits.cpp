@@ -24,7 +24,7 @@ Panels residuals_of(const DenseRows& data, const Client& client, const Panels& p
   const std::size_t count = client.rows.size();
   const Scaling none = Scaling::none(data);
   Panels residuals(data.responses, count);
-  RowProducts(data, none, count).add_fitted(client.rows, prior, residuals);
+  TermProducts(data, none, count).add_fitted(client.rows, prior, residuals);
   for (std::size_t k = 0; k < data.responses; ++k) {
     double sum = 0, weight = 0;
     for (std::size_t r = 0; r < count; ++r) {
@@ -136,7 +136,7 @@ RidgeFits::RidgeFits(const DenseRows& data, const Client& client, Scaling scalin
     for (std::size_t k = 0; k < ridges.size() * responses; ++k) {
       for (std::size_t r = 0; r < count; ++r) of_rows(k, r) *= roots[r];
     }
-    RowProducts(data, scaling, count).add_transposed(client.rows, of_rows, thetas);
+    TermProducts(data, scaling, count).add_transposed(client.rows, of_rows, thetas);
   } else {
     basis.add_combinations(shrunk, thetas);
   }

@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "jobs/path.h"
-#include "jobs/simulation/trial.h"
+#include "jobs/simulation/experiment.h"
 #include "model/export/function.h"
 #include "model/flow.h"
 #include "model/result.h"
@@ -89,7 +89,7 @@ struct Options {
   Language format = Language::c;
   PathRequest penalty_path;
   SplitOptions split;
-  TrialOptions trial;
+  ExperimentOptions experiment;
   Result::View view;
   Result::Page page;
   DetectionLimits limits;
@@ -100,8 +100,8 @@ struct Options {
   template <typename Value, typename Part>
   Value& at(Value Part::* member) {
     return std::get<Part&>(std::tie(*this, tuning, integrator, noise, bounds, uncertainty, read, penalty_path,
-                                    split, trial, trial.participation, trial.averaging, view, page, limits,
-                                    curves, extras)).*
+                                    split, experiment, experiment.participation, experiment.averaging, view,
+                                    page, limits, curves, extras)).*
            member;
   }
 };

@@ -28,20 +28,20 @@ SplitOptions split_options(const Options& options, std::size_t shards, bool has_
   return split;
 }
 
-TrialOptions trial_options(const Options& options) {
-  TrialOptions trial = options.trial;
-  Participation& participation = trial.participation;
+ExperimentOptions experiment_options(const Options& options) {
+  ExperimentOptions experiment = options.experiment;
+  Participation& participation = experiment.participation;
   participation.seed = options.split.seed;
   if (participation.share > 1)
     refuse("--participation is a share of the sites, from above 0 to 1, but is {}", participation.share);
   if (participation.dropout >= 1) refuse("--dropout must be below 1, but is {}", participation.dropout);
-  if (trial.arrival && trial.phases == 0) refuse("--arrive goes with --phases");
+  if (experiment.arrival && experiment.phases == 0) refuse("--arrive goes with --phases");
   for (const std::string name : {"rate", "local-epochs", "mu", "batch-size"}) {
-    if (options.has(name) && trial.rounds == 0)
+    if (options.has(name) && experiment.rounds == 0)
       refuse("--{} is for FedAvg and FedProx, which --rounds 0 leaves out", name);
-    if (options.has(name) && !trial.rounds) trial.rounds = usual_rounds;
+    if (options.has(name) && !experiment.rounds) experiment.rounds = usual_rounds;
   }
-  return trial;
+  return experiment;
 }
 
 }  // namespace
@@ -62,7 +62,7 @@ SimulationRequest simulation_request(const Request& request) {
       model_request(request, options,
                     {.allow_duplicates = true, .tuning = tuning_request(options), .noise = options.noise}),
       split,
-      trial_options(options),
+      experiment_options(options),
       options.write_shards,
       options.audit.value_or(""),
       options.sweep,

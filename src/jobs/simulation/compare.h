@@ -1,6 +1,6 @@
 #pragma once
 
-#include "jobs/simulation/trial.h"
+#include "jobs/simulation/experiment.h"
 
 namespace fedric {
 
@@ -13,11 +13,12 @@ struct FederatedRuns {
   std::optional<Model> trained, noisy;
   /// Of the job whose model is saved, for each of the population's sites.
   Traffic traffic;
+  bool was_holdout_wanted = false;
 };
 
 /// Compares a simulated federation with the pooled fit, each site alone, and the other methods. With a
 /// `sweep`, it ends by dealing the rows again at a range of skews.
-Comparison compare(Population& population, const FederatedRuns& runs, const TrialOptions& options,
+Comparison compare(Population& population, const FederatedRuns& runs, const ExperimentOptions& options,
                    const std::optional<SplitOptions>& sweep, std::optional<std::uint64_t> noise_seed,
                    const Warn& warn);
 

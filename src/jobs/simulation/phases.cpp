@@ -26,7 +26,7 @@ std::vector<Client> clients_with_rows(const Population& population, const Popula
 
 }  // namespace
 
-Phases::Phases(const Population& population, const Model& whole, const TrialOptions& options)
+Phases::Phases(const Population& population, const Model& whole, const ExperimentOptions& options)
     : population_(population) {
   if (!options.has_phases()) return;
   add_arrivals(whole, options);
@@ -52,8 +52,8 @@ Phases::Phases(const Population& population, const Model& whole, const TrialOpti
   for (const std::size_t site : named) add_forgetting({site});
 }
 
-void Phases::add_arrivals(const Model& whole, const TrialOptions& options) {
-  using Arrival = TrialOptions::Arrival;
+void Phases::add_arrivals(const Model& whole, const ExperimentOptions& options) {
+  using Arrival = ExperimentOptions::Arrival;
   const std::optional<std::size_t> classes = whole.basis.classes();
   const bool by_classes =
       options.arrival.value_or(classes && options.phases > 0 ? Arrival::classes : Arrival::sites) ==
@@ -107,56 +107,62 @@ double Phases::baseline_runs() const {
 
 // fedric's model goes on from phase to phase, and reads only the rows that come or go. The pooled fit starts
 // afresh each time, so for a wide model it is made only at the end.
-void Phases::run(Comparison& comparison, const Trial& trial, const Traffic& traffic,
+void Phases::run(Comparison& comparison, const Experiment& experiment, const Traffic& traffic,
                  const Baselines* baselines) const {
   constexpr std::size_t most_terms_to_refit = 2048;
-  const Errors none = trial.no_errors();
-  Model model = trial.blank();
+  const Errors none = experiment.no_errors();
+  Model model = experiment.blank();
   TrafficTally tally(traffic);
   for (const Step& step : steps_) {
-    trial.advance(model, step.changed, step.forgets() ? -1 : 1);
+    experiment.advance(model, step.changed, step.forgets() ? -1 : 1);
     solve(model, SolveFor::coefficients);
     std::vector<std::size_t> sending;
     for (const Client& client : clients_with_rows(population_, step.changed)) sending.push_back(client.site);
     tally.add_job(sending);
-    const Trial::Selection test{Trial::Part::common_test, trial.common_test.sites, step.kept.classes};
-    const bool refits = trial.terms <= most_terms_to_refit || &step == &steps_.back();
+    const Experiment::Selection test{Experiment::Part::common_test, experiment.common_test.sites,
+                                     step.kept.classes};
+    const bool refits = experiment.terms <= most_terms_to_refit || &step == &steps_.back();
     comparison.phases.push_back({step.event,
                                  step.names,
                                  model.ledger.rows(),
                                  std::ssize(population_.places(test)),
                                  tally.total(),
-                                 trial.errors(model, test),
-                                 refits ? trial.errors(trial.fit(step.kept), test) : none,
+                                 experiment.errors(model, test),
+                                 refits ? experiment.errors(experiment.fit(step.kept), test) : none,
                                  {none, none},
                                  {none, none}});
   }
-  if (baselines != nullptr && !steps_.empty()) run_baselines(comparison, trial, *baselines);
+  if (baselines != nullptr && !steps_.empty()) run_baselines(comparison, experiment, *baselines);
 }
 
 // Training on without a site does not forget it. So after each such phase, only the baselines that replay go
 // on, and those start afresh.
-void Phases::run_baselines(Comparison& comparison, const Trial& trial, const Baselines& baselines) const {
+void Phases::run_baselines(Comparison& comparison, const Experiment& experiment,
+                           const Baselines& baselines) const {
   const Comparison::Settings &plain = comparison.fedavg.back().settings,
                              &proximal = comparison.fedprox.back().settings;
-  const std::array<LocalSettings, 2> settings{
+  const std::array<LocalSettings, 2> tuned{
       {{plain.local_epochs, plain.rate}, {proximal.local_epochs, proximal.rate, proximal.proximal}}};
   for (const bool replays : {false, true}) {
+    std::array settings = tuned;
     std::optional<Averaging> run;
     std::vector<Client> clients;
     std::int64_t bytes = 0;
     for (std::size_t k = 0; k < steps_.size() && (replays || !steps_[k].forgets()); ++k) {
       const Step& step = steps_[k];
       clients = clients_with_rows(population_, replays ? step.kept : step.changed);
+      settings = tuned;
       if (!run || step.forgets()) run.emplace(baselines.search().start({}, settings));
       run->use(clients, step.kept.classes.empty() ? SIZE_MAX : step.kept.classes.size());
       bytes -= run->bytes();
-      run->run_rounds(comparison.fedavg.back().rounds);
+      run->run_stably(comparison.fedavg.back().rounds, settings);
       bytes += run->bytes();
-      const Trial::Selection test{Trial::Part::common_test, trial.common_test.sites, step.kept.classes};
+      const Experiment::Selection test{Experiment::Part::common_test, experiment.common_test.sites,
+                                       step.kept.classes};
       Comparison::Phase& phase = comparison.phases[k];
       Comparison::Phase::Averaged& found = replays ? phase.replaying : phase.on_new_rows;
-      found = {trial.errors(run->coefficients(0), test), trial.errors(run->coefficients(1), test), bytes};
+      found = {experiment.errors(run->coefficients(0), test), experiment.errors(run->coefficients(1), test),
+               bytes, settings[0].rate, settings[1].rate};
     }
   }
 }

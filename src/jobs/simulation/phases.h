@@ -8,12 +8,13 @@ namespace fedric {
 class Phases {
  public:
   /// Throws InputError for options that the population cannot meet. It must outlive this.
-  Phases(const Population& population, const Model& whole, const TrialOptions& options);
+  Phases(const Population& population, const Model& whole, const ExperimentOptions& options);
 
   /// How many times over the baselines would run their rounds on all the rows.
   double baseline_runs() const;
-  /// Adds each phase's errors. If there are `baselines`, they run at the last settings in the comparison.
-  void run(Comparison& comparison, const Trial& trial, const Traffic& traffic,
+  /// Adds each phase's errors. If there are `baselines`, they run at the last settings in the comparison, or
+  /// at a lower rate where that is unstable.
+  void run(Comparison& comparison, const Experiment& experiment, const Traffic& traffic,
            const Baselines* baselines) const;
 
  private:
@@ -26,10 +27,10 @@ class Phases {
     bool forgets() const { return event == "forget"; }
   };
 
-  void add_arrivals(const Model& whole, const TrialOptions& options);
+  void add_arrivals(const Model& whole, const ExperimentOptions& options);
   void add_forgetting(std::vector<std::size_t> sites);
   std::vector<std::string> names_of(const std::vector<std::size_t>& sites) const;
-  void run_baselines(Comparison& comparison, const Trial& trial, const Baselines& baselines) const;
+  void run_baselines(Comparison& comparison, const Experiment& experiment, const Baselines& baselines) const;
 
   const Population& population_;
   std::vector<Step> steps_;

@@ -19,23 +19,23 @@ std::vector<std::int64_t> scored_rounds(std::int64_t last) {
 
 }  // namespace
 
-void add_fedric_rounds(Comparison& comparison, const Trial& trial, const Traffic& traffic) {
-  const std::vector<Population::SimulatedSite>& sites = trial.population.sites();
+void add_fedric_rounds(Comparison& comparison, const Experiment& experiment, const Traffic& traffic) {
+  const std::vector<Population::SimulatedSite>& sites = experiment.population.sites();
   const std::int64_t wanted =
       std::ssize(sites) - std::ranges::count_if(sites, &Population::SimulatedSite::is_empty);
-  const Participation& participation = trial.options.participation;
+  const Participation& participation = experiment.options.participation;
   if (participation.is_full()) {
     comparison.fedric = {{1, comparison.bytes_sent, comparison.busiest_bytes, comparison.federated, wanted}};
     return;
   }
-  const std::int64_t last = trial.options.rounds > 0 ? *trial.options.rounds : usual_rounds;
+  const std::int64_t last = experiment.options.rounds > 0 ? *experiment.options.rounds : usual_rounds;
   const std::vector<std::int64_t> scored = scored_rounds(last);
-  const std::vector<std::size_t> all = trial.population.every(Trial::Part::train).sites;
+  const std::vector<std::size_t> all = experiment.population.every(Experiment::Part::train).sites;
   std::vector<bool> is_heard(sites.size());
-  Trial::Selection unscored{Trial::Part::train};
+  Experiment::Selection unscored{Experiment::Part::train};
   TrafficTally tally(traffic);
-  Model model = trial.blank();
-  Errors errors = trial.no_errors();
+  Model model = experiment.blank();
+  Errors errors = experiment.no_errors();
   for (std::int64_t round = 0, heard = 0; round < last && heard < wanted; ++round) {
     std::vector<std::size_t> finishing;
     bool is_spoilt = false;
@@ -50,20 +50,20 @@ void add_fedric_rounds(Comparison& comparison, const Trial& trial, const Traffic
     std::ranges::copy(finishing, std::back_inserter(unscored.sites));
     if (heard < wanted && std::ranges::count(scored, round + 1) == 0) continue;
     if (!unscored.sites.empty()) {
-      trial.advance(model, unscored);
+      experiment.advance(model, unscored);
       solve(model, SolveFor::coefficients);
-      errors = trial.errors(model, trial.common_test);
+      errors = experiment.errors(model, experiment.common_test);
       unscored.sites.clear();
     }
     comparison.fedric.push_back({round + 1, tally.total(), tally.busiest(), errors, heard});
   }
 }
 
-Baselines::Baselines(const Trial& trial)
-    : trial_(trial),
-      clients_(trial.population.clients(trial.population.every(Trial::Part::train))),
-      loss_(*trial.dense, clients_, trial.whole.estimates.ridge, trial.prior()),
-      search_(loss_, clients_, trial.options.averaging, trial.options.participation) {}
+Baselines::Baselines(const Experiment& experiment)
+    : experiment_(experiment),
+      clients_(experiment.population.clients(experiment.population.every(Experiment::Part::train))),
+      loss_(*experiment.dense, clients_, experiment.whole.estimates.ridge, experiment.prior()),
+      search_(loss_, clients_, experiment.options.averaging, experiment.options.participation) {}
 
 void Baselines::add_rounds(Comparison& comparison, std::int64_t rounds) const {
   const auto [plain, proximal, tried] = search_.run(scored_rounds(rounds));
@@ -71,12 +71,18 @@ void Baselines::add_rounds(Comparison& comparison, std::int64_t rounds) const {
   comparison.batch_size = static_cast<std::int64_t>(search_.batch_size());
   for (const auto& [runs, stages] :
        {std::pair(&plain, &comparison.fedavg), {&proximal, &comparison.fedprox}}) {
-    for (const auto& [count, bytes, busiest, settings, thetas] : *runs)
-      stages->push_back({count, bytes, busiest, trial_.errors(thetas, trial_.common_test), 0, {settings.epochs, settings.rate, settings.mu}});
+    for (const auto& [count, bytes, busiest, settings, has_diverged, thetas] : *runs)
+      stages->push_back({count,
+                         bytes,
+                         busiest,
+                         experiment_.errors(thetas, experiment_.common_test),
+                         0,
+                         {settings.epochs, settings.rate, settings.mu}});
   }
-  if (!plain.back().coefficients || !proximal.back().coefficients)
-    trial_.leave_out(comparison,
-                     "FedAvg or FedProx diverged, and has no figures from then on; give a smaller --rate");
+  if (plain.back().has_diverged || proximal.back().has_diverged)
+    experiment_.leave_out(
+        comparison,
+        "FedAvg or FedProx diverged, and ended with more training loss than it began; give a smaller --rate");
 }
 
 }  // namespace fedric

@@ -1,18 +1,18 @@
 #pragma once
 
-#include "jobs/simulation/trial.h"
+#include "jobs/simulation/experiment.h"
 
 // How each method's errors fall, round by round.
 namespace fedric {
 
 /// Each round, fedric adds those sampled sites that it has not heard from. A site that drops out spoils the
 /// masks, so the others then send again.
-void add_fedric_rounds(Comparison& comparison, const Trial& trial, const Traffic& traffic);
+void add_fedric_rounds(Comparison& comparison, const Experiment& experiment, const Traffic& traffic);
 
-/// FedAvg and FedProx on the training rows of a trial, which must have dense rows and outlive this.
+/// FedAvg and FedProx on the training rows of an experiment, which must have dense rows and outlive this.
 class Baselines {
  public:
-  explicit Baselines(const Trial& trial);
+  explicit Baselines(const Experiment& experiment);
   Baselines(const Baselines&) = delete;
   Baselines& operator=(const Baselines&) = delete;
   ~Baselines() = default;
@@ -22,7 +22,7 @@ class Baselines {
   const AveragingSearch& search() const { return search_; }
 
  private:
-  const Trial& trial_;
+  const Experiment& experiment_;
   std::vector<Client> clients_;
   AveragingLoss loss_;
   AveragingSearch search_;

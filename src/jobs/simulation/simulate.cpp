@@ -229,10 +229,11 @@ std::optional<Simulation> simulate(Link& link, RankOptions options, const Simula
   ranks_done();
   if (!whole) return std::nullopt;
 
-  FederatedRuns runs{std::move(*whole), std::move(trained), std::move(noisy), std::move(traffic)};
+  FederatedRuns runs{std::move(*whole), std::move(trained), std::move(noisy), std::move(traffic),
+                     request.split.holdout > 0};
   Comparison comparison =
-      compare(population, runs, request.trial, request.sweeps ? std::optional(request.split) : std::nullopt,
-              request.noise_seed, warn);
+      compare(population, runs, request.experiment,
+              request.sweeps ? std::optional(request.split) : std::nullopt, request.noise_seed, warn);
   comparison.ranks = federation.ranks;
   if (runs.noisy && !request.noise_seed)
     warn({Warning::privacy,

@@ -4,7 +4,7 @@
 #include <string>
 
 #include "jobs/change.h"
-#include "jobs/simulation/trial.h"
+#include "jobs/simulation/experiment.h"
 
 namespace fedric {
 
@@ -14,7 +14,7 @@ struct SimulationRequest {
   std::optional<SiteRequest> test;
   TrainRequest training;
   SplitOptions split;
-  TrialOptions trial;
+  ExperimentOptions experiment;
   /// Where to write the shards and the audit, if anywhere.
   std::string shard_folder, audit_folder;
   bool sweeps = false;

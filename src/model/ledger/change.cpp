@@ -308,7 +308,18 @@ std::vector<Warning> apply_change(Model& model, const Change& change, Sums sums,
   } else if (change.operation != Operation::tune) {
     double rounding = gram_rounding(Precision::extended);
     for (const Entry& entry : entries) rounding = std::max(rounding, entry.rounding);
-    model.advance(sums, {1, 1}, rounding, std::ranges::any_of(entries, &Entry::is_unproven));
+    std::map<std::string, double> more_roundoff;
+    for (std::size_t k = 0; k < entries.size(); ++k) {
+      for (const auto& [key, roundoff] : change.shards[k].column_roundoff)
+        more_roundoff[key] += std::abs(entries[k].sum_weight.duration.hi) * roundoff;
+    }
+    const bool is_unproven = std::ranges::any_of(entries, &Entry::is_unproven);
+    model.advance(sums, {1, 1}, rounding, is_unproven, more_roundoff);
+    if (is_unproven && change.joins_namesakes)
+      notes.push_back({Warning::job,
+                       "these Sums were not added as a part of their own, so nothing proves that the site of "
+                       "their name has their "
+                       "rows; if they are another site's, give each site a name"});
     const auto lacks_logs = [](const ChangedShard& shard) {
       return !shard.logs_weights &&
              std::ranges::any_of(shard.parts, [](const Site& part) { return part.row_spec().is_weighted(); });

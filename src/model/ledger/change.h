@@ -27,6 +27,8 @@ struct ChangedShard {
   bool is_model = false;
   /// True if the shard's sums include Σ log w, for the row weights w.
   bool logs_weights = false;
+  /// As in StateRounding.
+  std::map<std::string, double> column_roundoff;
 };
 
 /// The progress of a stream, which saves the model several times in one run.

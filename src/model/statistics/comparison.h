@@ -97,6 +97,7 @@ struct Comparison {
     struct Averaged {
       Errors fedavg, fedprox;
       std::int64_t bytes = 0;
+      double fedavg_rate = std::numeric_limits<double>::quiet_NaN(), fedprox_rate = fedavg_rate;
     } on_new_rows, replaying;
   };
 

@@ -8,6 +8,7 @@
 #include <numeric>
 #include <random>
 
+#include "basis/derivation.h"
 #include "basis/evaluator.h"
 #include "kinds/table.h"
 #include "support/files.h"

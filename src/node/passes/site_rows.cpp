@@ -308,6 +308,12 @@ void SiteRows::note_values(std::int64_t rows, std::span<const Extremes> extremes
 std::shared_ptr<const Sums> SiteRows::segment() {
   if (segment_) return segment_;
   Sums sums = model_shard() != nullptr ? sums_of_model(*model_shard(), basis()) : read_segment();
+  // Another rank cannot tell rank 0 which columns those are.
+  if (model_shard() != nullptr && !options_.alone && !scales_ && has_lost_a_column(*model_shard()))
+    notes_.push_back(
+        {"forgetting has left its model no digits of some column; unless the remaining rows are all zero "
+         "there, train that model afresh",
+         Note::of_no_rows});
   // The masks keep all the digits of values in this range.
   const auto fits = [](double sum) { return sum == 0 || (std::abs(sum) > 1e-50 && std::abs(sum) < 1e50); };
   if (sums.values.size() > 1 &&

@@ -208,6 +208,7 @@ std::string simulation_page(const Comparison& comparison, const Model& model, co
                      model.basis.spec().formula,
                      note(markup("A simulation of {} sites, with {} rows to train on and {} held out.",
                                  comparison.sites.size(), comparison.train_rows, comparison.test_rows)));
+  if (model.privacy) body += note(text(without_noise));
   for (const std::string& sentence : comparison.left_out) body += note(markup("Note: {}.", sentence));
   const std::vector<std::string> responses = compared_responses(model);
   for (std::size_t k = 0; k < responses.size() && comparison.test_rows > 0; ++k) {

@@ -49,15 +49,15 @@ def test_the_search_takes_the_least_training_loss(fedric, shape, batch_size):
     federation = Federation([*map(with_intercept, clients.rows)], 900)
     grid = [Settings(rate, 0, epochs, batch_size) for epochs in (1, 4) for rate in rates]
     chosen = [settings_of(stage) for stage in result["fedavg"]]
-    assert chosen == [min(grid, key=lambda one: np.nan_to_num(federation.loss(run(federation, one, stage["rounds"])), nan=np.inf))
+    assert chosen == [grid[np.nanargmin([federation.loss(run(federation, one, stage["rounds"])) for one in grid])]
                       for stage in result["fedavg"]]
     assert chosen[0] != chosen[-1] and [settings_of(one) for one in result["settings"] if one["mu"] == 0] == grid
 
 
 def test_minibatches_reach_the_fit_with_a_prior_and_a_penalised_intercept(fedric):
     write_rows("all.csv", make_rows(1, 300, 3))
-    result = fedric.json("simulate", "all.csv", "--sites", 3, "--formula", "y ~ .", "-o", "m.h5", "--ridge", 2, "--prior",
-                         3, "--penalize-intercept", "--batch-size", 500, "--rounds", 2000)["simulation"]
+    result = fedric.json("simulate", "all.csv", "--sites", 3, "--formula", "y ~ .", "-o", "m.h5", "--ridge", 2,
+                         "--prior", 3, "--penalize-intercept", "--batch-size", 500, "--rounds", 2000)["simulation"]
     assert result["fedavg"][-1]["rmse"] == pytest.approx(result["federated_rmse"], rel=1e-6)
 
 
@@ -98,8 +98,10 @@ def test_whatever_is_left_out_is_said(fedric):
         assert "FedAvg and FedProx are left out, since tuning them would take long" in text
     result = fedric.json(*call, "y ~ .", "--penalty", "l1", "--strength", 1)["simulation"]
     assert not result["fedavg"] and "at most a ridge" in result["left_out"][0]
-    done = fedric(*call, "y ~ .", "--rate", 1e9, "--json")
+    done = fedric(*call, "y ~ .", "--rate", 50, "--rounds", 3, "--local-epochs", 1, "--json")
     assert "diverged" in done.stderr
+    write_rows("all.csv", make_rows(0, 6, 1))
+    assert "rows enough to hold any out" in fedric.json(*call, "y ~ .")["simulation"]["left_out"][0]
 
 
 def test_ten_classes_of_300_features_get_them_unasked(fedric):

@@ -27,7 +27,8 @@ def test_files_are_sites_as_in_train_and_may_be_empty(fedric, ranks):
 
 def test_each_site_keeps_its_options_and_its_policy(fedric):
     clients = Clients([200, 200, 200])
-    Path("job.toml").write_text('[[site]]\npath = "c00.csv"\nweight = 3\n[[site]]\npath = "c01.csv"\nwhere = "x0 > 20"\n'
+    Path("job.toml").write_text('[[site]]\npath = "c00.csv"\nweight = 3\n'
+                                '[[site]]\npath = "c01.csv"\nwhere = "x0 > 20"\n'
                                 '[[site]]\npath = "c02.csv"\nname = "third"\n')
     call = ("--job", "job.toml", "--formula", "y ~ . + site", "-o", "m.h5")
     ours, theirs = fedric.json("simulate", *call), fedric.json("train", *call)
@@ -69,7 +70,8 @@ def test_faults_name_their_site_file_and_line(fedric):
                                                            "-o", "other.h5")
 
 
-@pytest.mark.parametrize("shape", [{"responses": 2}, {"classes": 4}, {"classes": 3, "width": 90}, {"width": 90}], ids=str)
+@pytest.mark.parametrize("shape", [{"responses": 2}, {"classes": 4}, {"classes": 3, "width": 90}, {"width": 90}],
+                         ids=str)
 @pytest.mark.parametrize("standardizes", [False, True])
 def test_each_site_alone_and_their_average(fedric, shape, standardizes):
     clients = Clients([130, 9, 2, 40], **shape)
@@ -128,8 +130,8 @@ def test_a_personal_model_is_a_ridge_fit_with_the_federated_one_as_its_prior(fed
 def test_a_split_deals_the_test_rows_as_it_does_the_others(fedric):
     write_rows("all.csv", make_rows(0, 3000, 4, classes=6))
     write_rows("test.csv", [part[::-1] for part in make_rows(0, 3000, 4, classes=6)])
-    result = fedric.json("simulate", "all.csv", "--test", "test.csv", "--sites", 10, "--alpha", 0.01, "--sweep", "--rounds",
-                         0, "--formula", "C(y) ~ .", "--ridge", 1, "-o", "m.h5")["simulation"]
+    result = fedric.json("simulate", "all.csv", "--test", "test.csv", "--sites", 10, "--alpha", 0.01, "--sweep",
+                         "--rounds", 0, "--formula", "C(y) ~ .", "--ridge", 1, "-o", "m.h5")["simulation"]
     rows = np.array([[site["train_rows"], site["test_rows"]] for site in result["sites"]])
     assert rows.sum(axis=0).tolist() == [3000, 3000] and abs(np.diff(rows)).max() < 60
     assert result["alone_local_accuracy"] > 0.9 > result["federated_accuracy"]
@@ -143,7 +145,8 @@ def test_the_table_has_every_curve_and_keeps_names_as_text(fedric):
         csv.writer(file).writerows([["a", "b", "y", "who"], *([*row, f"<b>{k}", names[r % 3]]
                                                               for r, (row, k) in enumerate(zip(x, y)))])
     result = fedric.json("simulate", "all.csv", "--by", "who", "--formula", "C(y) ~ a + b", "-o", "m.h5", "--phases", 2,
-                         "--forget-site", names[2], "--participation", 0.5, "--table", "t.csv", "--plot", "p.html")["simulation"]
+                         "--forget-site", names[2], "--participation", 0.5, "--table", "t.csv",
+                         "--plot", "p.html")["simulation"]
     with open("t.csv", newline="") as file:
         lines = [*csv.DictReader(file)]
 
@@ -170,7 +173,7 @@ def test_only_a_simulation_can_seed_the_noise_and_its_model_is_then_not_private(
 
     def drawn(*options, ranks=None):
         model = fedric.json(*call, *options, ranks=ranks)
-        assert model["privacy"]["seeded"] == bool(options)
+        assert ("seeded" in model["privacy"]) == bool(options)
         return model["responses"][0]["coef"], model["simulation"]["privacy"]
 
     first, second = drawn(), drawn()
@@ -183,5 +186,5 @@ def test_only_a_simulation_can_seed_the_noise_and_its_model_is_then_not_private(
         assert "is not private" in text and "is differentially private" not in text
     assert "no option --noise-seed" in fedric.refuses("train", "all.csv", *noise, "--noise-seed", 5)
     Path("job.toml").write_text("noise-seed = 5")
-    assert not fedric.json("train", "all.csv", *noise, "--job", "job.toml")["privacy"]["seeded"]
+    assert "seeded" not in fedric.json("train", "all.csv", *noise, "--job", "job.toml")["privacy"]
     assert "its policy refuses --noise-seed" in fedric.refuses(*call, "--noise-seed", 5, "--private")

@@ -1,8 +1,9 @@
 """Classes and sites that arrive, and sites that are forgotten."""
 import numpy as np
 import pytest
-from clients import Clients, with_intercept
+from clients import Clients, with_intercept, write_rows
 from fedavg import Federation, Settings
+from reference import write_csv
 
 SIZES = [70, 3, 0, 150, 40, 33, 160]
 NAMES = [f"c{k:02}" for k in range(len(SIZES))]
@@ -39,7 +40,7 @@ def test_each_phase_is_the_fit_to_its_rows_and_the_baselines_are_the_numpy_versi
                         "--forget", "2,1", "--forget-site", "c03")
     result, metric = model["simulation"], clients.metric
     phases = result["phases"]
-    assert [(phase["event"], len(phase["names"])) for phase in phases[3:]] == [("forget", 2), ("forget", 1), ("forget", 1)]
+    assert [(phase["event"], len(phase["names"])) for phase in phases[3:]] == [("forget", k) for k in (2, 1, 1)]
     assert [phase["event"] for phase in phases[:3]] == events and phases[-1]["names"] == ["c03"]
     assert model["rows"] == phases[2]["train_rows"] == sum(SIZES) and (np.diff([p["bytes"] for p in phases]) > 0).all()
     for phase, (_, kept, classes) in zip(phases, histories(clients, phases)):
@@ -61,19 +62,29 @@ def test_each_phase_is_the_fit_to_its_rows_and_the_baselines_are_the_numpy_versi
                     theta, number = federation.start.copy(), 0
                 own = {site: federation.standardized(with_intercept(rows))
                        for site, rows in (new if key == method else kept).items()}
-                for number in range(number, number + 4):
-                    theta[:, :classes] = federation.round(theta[:, :classes], number, settings, own)
-                number += 1
+                theta[:, :classes] = federation.phase(theta[:, :classes], range(number, number + 4), settings, own)
+                number += 4
                 test = [part[clients.test[1] < classes] for part in clients.test] if classes else clients.test
                 assert phase[f"{key}_{metric}"] == pytest.approx(
                     federation.score(theta[:, :classes], with_intercept(test)), rel=1e-10), (key, phase["names"])
 
 
+def test_a_rate_that_is_unstable_in_a_phase_is_lowered(fedric):
+    clients = Clients([300, 300, 20])
+    # Among all the rows the last site hardly counts, but alone its curvature is many times theirs.
+    x, y = clients.rows[2]
+    write_rows("c02.csv", (x + 30 * (x - x.mean(axis=0)), y))
+    result = fedric.json(*clients.call, "--phases", 3, "--local-epochs", 1)["simulation"]
+    tuned, (first, _, last) = result["fedavg"][-1], result["phases"]
+    assert first["fedavg_rate"] == last["fedavg_replay_rate"] == tuned["rate"] >= 9 * last["fedavg_rate"]
+    assert last["fedavg_rmse"][0] < 100 and last["fedavg_bytes"] == 3 * 100 * 2 * 5 * 8
+
+
 def test_a_level_that_is_forgotten_leaves_no_trace(fedric):
     random = np.random.default_rng(0)
     for name, levels in [("a", "pq"), ("b", "pq"), ("c", "pr"), ("test", "pqr")]:
-        lines = [f"{x},{level},{x + ord(level) + random.normal()}" for level in levels * 20 for x in random.normal(size=1)]
-        open(f"{name}.csv", "w").write("\n".join(["x,g,y", *lines]))
+        x, g = random.normal(size=20 * len(levels)), [*levels * 20]
+        write_csv(f"{name}.csv", {"x": x, "g": g, "y": x + [*map(ord, g)] + random.normal(size=len(x))})
     result = fedric.json("simulate", "a.csv", "b.csv", "c.csv", "--test", "test.csv", "--formula", "y ~ x * g", "-o",
                          "m.h5", "--forget-site", "c")["simulation"]
     first, last = result["phases"]

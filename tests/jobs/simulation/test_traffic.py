@@ -70,8 +70,8 @@ def test_under_mpirun_the_count_is_that_of_the_audit_and_of_train(fedric):
 def test_a_lone_site_sends_nothing(fedric):
     write_csv("all.csv", sample(0, 50))
     for ranks in (None, 2):
-        result = fedric.json("simulate", "all.csv", "--sites", 1, "--formula", FORMULA, "-o", "m.h5", "--plot", "m.html",
-                             ranks=ranks)["simulation"]
+        result = fedric.json("simulate", "all.csv", "--sites", 1, "--formula", FORMULA, "-o", "m.h5",
+                             "--plot", "m.html", ranks=ranks)["simulation"]
         assert result["bytes_sent"] == result["messages"] == 0
 
 

@@ -7,7 +7,7 @@
 namespace fedric {
 
 /// What a simulation compares, besides the split.
-struct TrialOptions {
+struct ExperimentOptions {
   enum class Arrival { classes, sites };
 
   /// Of FedAvg and FedProx. By default 100, or none if that would be slow.
@@ -33,14 +33,14 @@ inline constexpr double usual_work = 5e12;
 /// Fits and scores models on any rows of a population. All of them have the terms and the penalties of the
 /// federated model of all the rows, so that they can be scored and averaged alike; a level that their rows
 /// lack is aliased.
-class Trial {
+class Experiment {
  public:
   using Part = Population::Part;
   using Selection = Population::Selection;
 
   /// `rows` may be null. All the arguments must outlive this.
-  Trial(const Population& of, const Model& federated, const DenseRows* rows, const TrialOptions& wanted,
-        const Warn& warn);
+  Experiment(const Population& of, const Model& federated, const DenseRows* rows,
+             const ExperimentOptions& wanted, const Warn& warn);
 
   /// A model with no rows.
   Model blank() const;
@@ -73,7 +73,7 @@ class Trial {
   const Population& population;
   const Model& whole;
   const DenseRows* const dense;
-  const TrialOptions& options;
+  const ExperimentOptions& options;
   const std::size_t terms = whole.estimates.terms.size(), responses = whole.estimates.responses.size();
   const Selection common_test = population.every(Part::common_test);
 

@@ -1,4 +1,4 @@
-#include "jobs/simulation/trial.h"
+#include "jobs/simulation/experiment.h"
 
 #include <algorithm>
 
@@ -11,24 +11,25 @@ namespace {
 /// Runs passes over some rows of a population. Both must outlive this.
 class LocalRounds final : public Rounds {
  public:
-  LocalRounds(const Trial& trial, const Population::Selection& rows) : trial_(trial), rows_(rows) {}
+  LocalRounds(const Experiment& experiment, const Population::Selection& rows)
+      : experiment_(experiment), rows_(rows) {}
 
   Sums sum(const PassRequest& pass, const SumShape&) override {
-    return trial_.population.pooled(trial_.whole.basis, rows_, pass);
+    return experiment_.population.pooled(experiment_.whole.basis, rows_, pass);
   }
 
  private:
-  const Trial& trial_;
+  const Experiment& experiment_;
   const Population::Selection& rows_;
 };
 
 }  // namespace
 
-Trial::Trial(const Population& of, const Model& federated, const DenseRows* rows, const TrialOptions& wanted,
-             const Warn& warn)
+Experiment::Experiment(const Population& of, const Model& federated, const DenseRows* rows,
+                       const ExperimentOptions& wanted, const Warn& warn)
     : population(of), whole(federated), dense(rows), options(wanted), warn_(warn) {}
 
-Model Trial::blank() const {
+Model Experiment::blank() const {
   Model model(whole.basis, whole.kind());
   model.levels = whole.levels;
   model.tuning = whole.tuning;
@@ -38,19 +39,19 @@ Model Trial::blank() const {
   return model;
 }
 
-void Trial::advance(Model& model, NamedSegment segment, std::int64_t rows, int sign) const {
+void Experiment::advance(Model& model, NamedSegment segment, std::int64_t rows, int sign) const {
   Site& site = model.ledger.sites.front();
   site.effective_rows = static_cast<double>(site.rows += sign * rows);
   if (segment.keys().empty()) return;
   model.advance({.segment = std::move(segment)}, {sign, 0}, site_rounding(whole.ledger.sites.front()));
 }
 
-void Trial::advance(Model& model, const Selection& chosen, int sign) const {
+void Experiment::advance(Model& model, const Selection& chosen, int sign) const {
   Sums sums = population.pooled(whole.basis, chosen);
   advance(model, std::move(sums.segment), sums.rows, sign);
 }
 
-Model Trial::fit(const Selection& chosen) const {
+Model Experiment::fit(const Selection& chosen) const {
   Model model = blank();
   advance(model, chosen);
   if (model.ledger.rows() == 0) return model;
@@ -65,7 +66,7 @@ Model Trial::fit(const Selection& chosen) const {
   return model;
 }
 
-Model Trial::model_of(const Panels& thetas) const {
+Model Experiment::model_of(const Panels& thetas) const {
   Model model = blank();
   model.iteration = whole.iteration;
   for (std::size_t k = 0; k < responses; ++k) {
@@ -75,7 +76,7 @@ Model Trial::model_of(const Panels& thetas) const {
   return model;
 }
 
-Panels Trial::coefficients(std::span<const Model> models) const {
+Panels Experiment::coefficients(std::span<const Model> models) const {
   Panels thetas(models.size() * responses, terms);
   for (std::size_t m = 0; m < models.size(); ++m) {
     for (std::size_t k = 0; k < models[m].estimates.responses.size(); ++k) {
@@ -86,7 +87,7 @@ Panels Trial::coefficients(std::span<const Model> models) const {
   return thetas;
 }
 
-Panels Trial::prior() const {
+Panels Experiment::prior() const {
   Panels thetas(responses, terms);
   for (std::size_t k = 0; k < responses; ++k) {
     const std::vector<double> own = whole.prior_of(k);
@@ -95,7 +96,7 @@ Panels Trial::prior() const {
   return thetas;
 }
 
-std::vector<Errors> Trial::errors(const RowScores& scores) const {
+std::vector<Errors> Experiment::errors(const RowScores& scores) const {
   std::vector all(scores.correct.size(), no_errors());
   for (std::size_t m = 0; m < all.size() && scores.rows > 0; ++m) {
     for (std::size_t k = 0; k < responses; ++k)
@@ -105,7 +106,7 @@ std::vector<Errors> Trial::errors(const RowScores& scores) const {
   return all;
 }
 
-std::vector<Errors> Trial::errors(std::span<const Model> models, const Selection& rows) const {
+std::vector<Errors> Experiment::errors(std::span<const Model> models, const Selection& rows) const {
   std::vector all(models.size(), no_errors());
   if (dense != nullptr) {
     const std::size_t classes = rows.classes.empty() ? responses : rows.classes.size();
@@ -128,13 +129,13 @@ std::vector<Errors> Trial::errors(std::span<const Model> models, const Selection
   return all;
 }
 
-Errors Trial::errors(const std::optional<Panels>& thetas, const Selection& rows) const {
+Errors Experiment::errors(const std::optional<Panels>& thetas, const Selection& rows) const {
   Errors found = thetas ? errors(model_of(*thetas), rows) : no_errors();
   if (dense->has_classes()) found.rmse = no_errors().rmse;
   return found;
 }
 
-void Trial::leave_out(Comparison& comparison, const std::string& sentence) const {
+void Experiment::leave_out(Comparison& comparison, const std::string& sentence) const {
   comparison.left_out.push_back(sentence);
   warn_({Warning::job, sentence});
 }
