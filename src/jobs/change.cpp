@@ -123,7 +123,7 @@ Model train(Federation& federation, const TrainRequest& request, const Warn& war
     });
     if (!doubt.empty()) return doubt;
     later.check_members();
-    model = sums->new_model(keeps_sums ? Basis::shared(spec) : Basis(std::move(spec)));
+    model = sums->new_model(keeps_sums ? Basis::shared(spec) : Basis(spec));
     if (keeps_sums) {
       if (!model->kind().declared.serves_as_shard)
         refuse("{} has no Sums, since the sums of its rows do not settle its fit",

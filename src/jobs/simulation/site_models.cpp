@@ -172,6 +172,7 @@ void add_personal_models(Comparison& comparison, const Experiment& experiment, c
   });
 
   std::vector<std::int64_t> test_rows;
+  test_rows.reserve(comparison.sites.size());
   for (const Comparison::SiteResult& site : comparison.sites) test_rows.push_back(site.test_rows);
   std::size_t best = 0;
   double least = HUGE_VAL;
