@@ -2,7 +2,7 @@
 """Fashion-MNIST on 100 clients with skewed labels, beside FedAvg and FedProx.
 
 The images (Xiao, Rasul and Vollgraf, 2017) come from Debian's package dataset-fashion-mnist. At the default sizes this
-needs 12 GB of memory.
+needs 10 GB of memory.
 """
 import gzip
 import json
