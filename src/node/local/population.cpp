@@ -52,6 +52,7 @@ Population::Population(std::vector<SimulatedShard> shards, std::optional<Simulat
 std::vector<std::pair<std::string, Survey>> Population::survey(const std::vector<std::string>& ambiguous) {
   const FormulaNeeds needs = needs_of(job_.spec);
   std::vector<std::pair<std::string, Survey>> surveys;
+  surveys.reserve(readable_.size());
   for (const std::size_t k : readable_)
     surveys.emplace_back(files_[k]->given().shard.name,
                          files_[k]->survey(needs.columns, needs.has_dot, ambiguous));
