@@ -38,7 +38,9 @@ void rearrange(Model& model, LevelTable levels) {
 /// True if the state could be the Gram matrix of real rows that are zero in the columns outside `kept`.
 bool possible(const Model& model, const Layout& kept) {
   const std::vector<std::size_t> columns = column_places(model.layout().keys(), kept.keys());
-  const Segment state = model.named_state().segment();
+  // Reading `sums` would multiply out their rows for good, so that is done on a copy.
+  const std::optional<NamedSegment> sums = model.sums;
+  const Segment& state = sums ? sums->segment() : model.state;
   for (std::size_t k = 0; k < columns.size(); ++k) {
     if (columns[k] == Segment::absent && std::abs(state(k, k).hi) > 100 * model.roundoff[k]) return false;
   }
@@ -69,6 +71,13 @@ std::size_t CrossValidation::best(bool prefers_fewer) const {
 Model::Model(Basis of, const Kind& kind)
     : basis(std::move(of)), state(layout().keys().size()), roundoff(state.size()), kind_(&kind) {}
 
+std::vector<double> Model::column_squares() const {
+  if (sums) return sums->totals().squares;
+  std::vector<double> squares(state.size());
+  for (std::size_t k = 0; k < squares.size(); ++k) squares[k] = state(k, k).hi;
+  return squares;
+}
+
 void Model::keep_sums(NamedSegment segment) {
   state = {};
   sums = std::move(segment);
@@ -81,13 +90,7 @@ void Model::advance(const Sums& change, const SumWeight& sum_weight, double roun
   merge_levels(merged, change.levels, sum_weight.count);
   rearrange(*this, merged);
   const Layout united = layout();
-  const auto diagonal = [&] {
-    if (sums) return sums->totals().squares;
-    std::vector<double> squares(state.size());
-    for (std::size_t k = 0; k < squares.size(); ++k) squares[k] = state(k, k).hi;
-    return squares;
-  };
-  const std::vector<double> before = diagonal(), squares = change.segment.totals().squares;
+  const std::vector<double> before = column_squares(), squares = change.segment.totals().squares;
   const std::vector<std::size_t> places = column_places(united.keys(), change.segment.keys());
   for (std::size_t k = 0; k < before.size(); ++k) {
     const double own = places[k] == Segment::absent ? 0 : squares[places[k]];
@@ -104,7 +107,7 @@ void Model::advance(const Sums& change, const SumWeight& sum_weight, double roun
   } else {
     change.segment.add_to(state, united.keys(), sum_weight.duration);
   }
-  if (!std::ranges::all_of(diagonal(), [](double entry) { return std::isfinite(entry); }))
+  if (!std::ranges::all_of(column_squares(), [](double entry) { return std::isfinite(entry); }))
     refuse("the weighted sums of squares overflow; rescale the data or the weights");
 
   for (auto& [column, of_column] : merged) {

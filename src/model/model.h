@@ -194,6 +194,8 @@ struct Model {
   /// θ⁰ for one response.
   std::vector<double> prior_of(std::size_t response) const;
   NamedSegment named_state() const { return sums ? *sums : NamedSegment(layout().keys(), state); }
+  /// The diagonal of the state, or of `sums`.
+  std::vector<double> column_squares() const;
   /// Sets `sums`, which must be in `layout()`.
   void keep_sums(NamedSegment segment);
 

@@ -20,8 +20,8 @@ Survey survey_model(const Model& model) {
     const bool is_text = std::ranges::count(spec.text_columns, column) > 0;
     survey.kinds.push_back(is_text ? ColumnKind::text : ColumnKind::number);
   }
-  const NamedSegment state = model.named_state();
-  const std::vector<double> all_squares = state.totals().squares;
+  const Layout layout = model.layout();
+  const std::vector<double> all_squares = model.column_squares();
   StateRounding& own = survey.model_shard->own_rounding.emplace();
   double usual = 0;
   for (const Site& site : model.ledger.sites) usual = std::max(usual, 16 * site_rounding(site));
@@ -30,7 +30,7 @@ Survey survey_model(const Model& model) {
     if (squares > roundoff)
       survey.model_shard->rounding = std::max(survey.model_shard->rounding, roundoff / squares);
     if (roundoff > usual * squares) {
-      own.of_columns[state.keys()[k]] = roundoff;
+      own.of_columns[layout.keys()[k]] = roundoff;
     } else if (roundoff > 0) {
       own.relative = std::max(own.relative, roundoff / squares);
     }
@@ -39,7 +39,7 @@ Survey survey_model(const Model& model) {
 }
 
 bool has_lost_a_column(const Model& model) {
-  const std::vector<double> squares = model.named_state().totals().squares;
+  const std::vector<double> squares = model.column_squares();
   for (std::size_t k = 0; k < squares.size(); ++k) {
     if (model.roundoff[k] > 0 && squares[k] <= model.roundoff[k]) return true;
   }
