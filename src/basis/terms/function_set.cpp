@@ -6,6 +6,7 @@
 
 #include "basis/syntax/arguments.h"
 #include "support/size_limits.h"
+#include "support/split_mix.h"
 #include "support/text.h"
 
 namespace fedric {
@@ -52,10 +53,8 @@ class RandomStream {
 
   /// SplitMix64's top 52 bits, centred in their cell of (0, 1).
   double uniform() {
-    std::uint64_t z = state_ += 0x9E3779B97F4A7C15;
-    z = (z ^ (z >> 30)) * 0xBF58476D1CE4E5B9;
-    z = (z ^ (z >> 27)) * 0x94D049BB133111EB;
-    return (static_cast<double>((z ^ (z >> 31)) >> 12) + 0.5) * 0x1p-52;
+    state_ += split_mix_step;
+    return (static_cast<double>(split_mix(state_) >> 12) + 0.5) * 0x1p-52;
   }
 
   /// The Box-Muller transform, using only the cosine.

@@ -4,17 +4,15 @@
 #include <cmath>
 #include <utility>
 
+#include "support/split_mix.h"
+
 namespace fedric {
 namespace {
 
 enum Purpose : std::uint8_t { sampling, dropping_out, first_epoch };
 
-/// The output function of SplitMix64 (Steele, Lea and Flood, 2014), after adding `value` to its state.
 std::uint64_t mixed(std::uint64_t state, std::uint64_t value) {
-  state += value + 0x9e3779b97f4a7c15;
-  state = (state ^ (state >> 30)) * 0xbf58476d1ce4e5b9;
-  state = (state ^ (state >> 27)) * 0x94d049bb133111eb;
-  return state ^ (state >> 31);
+  return split_mix(state + value + split_mix_step);
 }
 
 std::uint64_t draw(std::uint64_t seed, std::uint64_t purpose, std::int64_t round, std::size_t site) {

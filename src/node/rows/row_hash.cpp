@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <bit>
 
+#include "support/split_mix.h"
+
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "node/rows/row_hash.cpp"
 #include <hwy/foreach_target.h>
@@ -24,12 +26,7 @@ void hash_kernel(Columns columns, std::span<const std::uint64_t> keys, std::size
       hashes[r] += (bits ^ (bits >> 32)) * multiplier;
     }
   }
-  for (std::size_t r = 0; r < rows; ++r) {
-    std::uint64_t mixed = hashes[r];
-    mixed = (mixed ^ (mixed >> 30)) * 0xbf58476d1ce4e5b9;
-    mixed = (mixed ^ (mixed >> 27)) * 0x94d049bb133111eb;
-    hashes[r] = mixed ^ (mixed >> 31);
-  }
+  for (std::size_t r = 0; r < rows; ++r) hashes[r] = split_mix(hashes[r]);
 }
 
 }  // namespace fedric::HWY_NAMESPACE
