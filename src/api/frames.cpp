@@ -135,9 +135,7 @@ std::optional<Frame> frame_of(const Result& result) {
 
 Frame frame_of(const Comparison& comparison, const Model& model,
                std::map<std::size_t, std::vector<std::string>>& texts) {
-  Frame frame{{ComparisonPoint::text_names.begin(), ComparisonPoint::text_names.end()}};
-  frame.columns.insert(frame.columns.end(), ComparisonPoint::number_names.begin(),
-                       ComparisonPoint::number_names.end());
+  Frame frame{ComparisonPoint::column_names()};
   std::vector<double> values;
   for (const ComparisonPoint& point : comparison_points(comparison, model)) {
     for (std::size_t k = 0; k < point.texts.size(); ++k) texts[k].push_back(point.texts[k]);

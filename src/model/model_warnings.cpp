@@ -181,8 +181,7 @@ std::vector<Warning> sums_warnings(const Model& model) {
   if (rows == 0 || (rows > 2 && std::cmp_greater(rows, model.layout().terms().size()))) return {};
   return {{Warning::privacy,
            "these Sums are not masked, and are of so few rows that whoever gets them may be able to work the "
-           "rows "
-           "out; a policy would refuse them"}};
+           "rows out; a policy would refuse them"}};
 }
 
 }  // namespace fedric

@@ -193,9 +193,7 @@ std::string phase_text(const Comparison::Phase& phase) {
 }
 
 std::string comparison_csv(const Comparison& comparison, const Model& model) {
-  std::vector<std::string> names(ComparisonPoint::text_names.begin(), ComparisonPoint::text_names.end());
-  names.insert(names.end(), ComparisonPoint::number_names.begin(), ComparisonPoint::number_names.end());
-  std::string text = csv_header(names);
+  std::string text = csv_header(ComparisonPoint::column_names());
   for (const auto& [texts, numbers] : comparison_points(comparison, model)) {
     for (const std::string& cell : texts) text += csv_text(cell) + ',';
     for (const double number : numbers) {

@@ -119,8 +119,7 @@ void Phases::run(Comparison& comparison, const Experiment& experiment, const Tra
     std::vector<std::size_t> sending;
     for (const Client& client : clients_with_rows(population_, step.changed)) sending.push_back(client.site);
     tally.add_job(sending);
-    const Experiment::Selection test{Experiment::Part::common_test, experiment.common_test.sites,
-                                     step.kept.classes};
+    const Experiment::Selection test = step.test_rows(experiment);
     const bool refits = experiment.terms <= most_terms_to_refit || &step == &steps_.back();
     comparison.phases.push_back({step.event,
                                  step.names,
@@ -157,8 +156,7 @@ void Phases::run_baselines(Comparison& comparison, const Experiment& experiment,
       bytes -= run->bytes();
       run->run_stably(comparison.fedavg.back().rounds, settings);
       bytes += run->bytes();
-      const Experiment::Selection test{Experiment::Part::common_test, experiment.common_test.sites,
-                                       step.kept.classes};
+      const Experiment::Selection test = step.test_rows(experiment);
       Comparison::Phase& phase = comparison.phases[k];
       Comparison::Phase::Averaged& found = replays ? phase.replaying : phase.on_new_rows;
       found = {experiment.errors(run->coefficients(0), test), experiment.errors(run->coefficients(1), test),

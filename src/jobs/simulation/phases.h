@@ -25,6 +25,10 @@ class Phases {
     Population::Selection changed, kept;
 
     bool forgets() const { return event == "forget"; }
+    /// Those of the classes so far.
+    Population::Selection test_rows(const Experiment& experiment) const {
+      return {Population::Part::common_test, experiment.common_test.sites, kept.classes};
+    }
   };
 
   void add_arrivals(const Model& whole, const ExperimentOptions& options);

@@ -318,8 +318,7 @@ std::vector<Warning> apply_change(Model& model, const Change& change, Sums sums,
     if (is_unproven && change.joins_namesakes)
       notes.push_back({Warning::job,
                        "these Sums were not added as a part of their own, so nothing proves that the site of "
-                       "their name has their "
-                       "rows; if they are another site's, give each site a name"});
+                       "their name has their rows; if they are another site's, give each site a name"});
     const auto lacks_logs = [](const ChangedShard& shard) {
       return !shard.logs_weights &&
              std::ranges::any_of(shard.parts, [](const Site& part) { return part.row_spec().is_weighted(); });

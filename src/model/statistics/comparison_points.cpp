@@ -6,6 +6,12 @@ std::vector<std::string> compared_responses(const Model& model) {
   return model.traits().predicts_class ? std::vector{model.class_column()} : model.responses();
 }
 
+std::vector<std::string> ComparisonPoint::column_names() {
+  std::vector<std::string> names(text_names.begin(), text_names.end());
+  names.insert(names.end(), number_names.begin(), number_names.end());
+  return names;
+}
+
 std::vector<ComparisonPoint> comparison_points(const Comparison& comparison, const Model& model) {
   using Methods = std::initializer_list<std::pair<const char*, const Errors&>>;
   const std::vector<std::string> responses = compared_responses(model);

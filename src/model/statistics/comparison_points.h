@@ -17,6 +17,9 @@ struct ComparisonPoint {
   static constexpr auto number_names = std::to_array<std::string_view>(
       {"value", "rounds", "bytes", "busiest_bytes", "phase", "train_rows", "ridge", "alpha", "epsilon"});
 
+  /// Those of the texts, and then those of the numbers.
+  static std::vector<std::string> column_names();
+
   /// Where the figure lies on its curve. What does not apply is NaN.
   struct Place {
     double rounds = no_value, bytes = no_value, busiest_bytes = no_value, phase = no_value,
