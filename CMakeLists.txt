@@ -39,8 +39,9 @@ fedric_layer(node LINKS fedric_store PRIVATE_LINKS Eigen3::Eigen PkgConfig::hwy 
 fedric_layer(coordinator LINKS fedric_node PRIVATE_LINKS $<TARGET_NAME_IF_EXISTS:MPI::MPI_CXX> PkgConfig::sodium
                                                          nlohmann_json::nlohmann_json)
 fedric_layer(jobs LINKS fedric_coordinator PRIVATE_LINKS Eigen3::Eigen nlohmann_json::nlohmann_json)
-fedric_layer(cli LINKS fedric_jobs fedric_report PRIVATE_LINKS CLI11::CLI11)
 fedric_layer(api_objects OBJECT LINKS fedric_jobs fedric_report Eigen3::Eigen)
+fedric_layer(r PRIVATE_LINKS fedric_api_objects nlohmann_json::nlohmann_json)
+fedric_layer(cli LINKS fedric_jobs fedric_report PRIVATE_LINKS fedric_r CLI11::CLI11)
 
 if(SKBUILD OR FEDRIC_PYTHON_PACKAGE)
   include(cmake/Python.cmake)

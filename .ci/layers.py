@@ -13,12 +13,13 @@ BELOW = {layer: BASE[:k] for k, layer in enumerate(BASE)} | {
     "coordinator": [*BASE, "node"],
     "jobs": [*BASE, "node", "coordinator"],
     "api": [*BASE, "node", "jobs", "report"],
-    "cli": [*BASE, "node", "jobs", "report"],
+    "r": [*BASE, "node", "jobs", "report", "api"],
+    "cli": [*BASE, "node", "jobs", "report", "r"],
     "python": [*BASE, "node", "jobs", "report", "api"],
     "wheel": ["python", "cli"],
     "parquet": ["node"],
 }
-FRONT_DOORS = ["api", "cli", "python"]
+FRONT_DOORS = ["api", "cli", "python", "r"]
 # Whatever can see a row includes this, directly or not.
 ROWS = "node/readers/table.h"
 # Work on rows whose results stay on the machine. Only jobs and front doors may ask for it, never the protocol.

@@ -8,12 +8,13 @@ declare -A package_groups=(
   [test]="libgmock-dev libgtest-dev librapidcheck-dev python3 python3-h5py python3-matplotlib python3-mpmath
           python3-nacl python3-netcdf4 python3-numpy python3-openpyxl python3-pandas python3-pytest python3-scipy
           python3-sklearn python3-tables python3-xlsxwriter r-cran-jsonlite r-cran-lme4 r-cran-mass r-cran-nnet
-          r-cran-pls r-cran-sandwich r-cran-survival chromium chromium-sandbox dpkg-dev file iproute2 man-db procps
+          r-cran-pls r-cran-sandwich r-cran-survival r-cran-bit64 r-cran-broom r-cran-haven r-cran-knitr
+          r-cran-markdown r-cran-testthat qpdf chromium chromium-sandbox dpkg-dev file iproute2 man-db procps
           rclone dataset-fashion-mnist"
   # Loaded at need, for the ridge path and the principal components of wide models.
   [lapack]="libopenblas0-pthread"
   [python]="python3-dev python3-venv"
-  [lint]="ccache clang-22 clang-format-19 clang-tidy-22 flake8 git mypy shellcheck"
+  [lint]="ccache clang-22 clang-format-19 clang-tidy-22 flake8 git mypy r-cran-lintr shellcheck"
   [kernel_bench]="libbenchmark-dev liblapacke-dev libopenblas-dev"
   [fuzz]="clang-19 libclang-rt-19-dev"
   # For tests/platforms/run, outside its roots and inside them.

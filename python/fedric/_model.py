@@ -260,10 +260,7 @@ class Model:
     def __setstate__(self, state: tuple[bytes, Labels, Sequence[str]] | bytes) -> None:
         # Release 1.1 pickled the image alone.
         image, labels, features = (state, {}, ()) if isinstance(state, bytes) else state
-        with open(os.memfd_create("model"), "wb") as file:
-            file.write(image)
-            file.flush()
-            Model.__init__(self, _core.Model.load(f"/proc/self/fd/{file.fileno()}"), labels, features)
+        Model.__init__(self, _core.Model.of_image(image), labels, features)
 
     def __repr__(self) -> str:
         return f"<fedric.Model {self.formula!r}: {len(self.terms)} terms, {self.rows} rows, {len(self.sites)} sites>"

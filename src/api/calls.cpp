@@ -25,10 +25,10 @@ Reply reply_to(const Call& call, Host host) {
   Reply reply;
   std::map<std::size_t, std::vector<std::string>> texts;
   std::vector<double> values;
-  host.warn = [&](const Warning& warning) { reply.warn(warning); };
-  host.say = [&](const std::string& lines) { reply.said += lines; };
+  if (!host.warn) host.warn = [&](const Warning& warning) { reply.warn(warning); };
+  if (!host.say) host.say = [&](const std::string& lines) { reply.said += lines; };
   host.preview = [&](const std::string& line) { reply.said += reply.preview.emplace_back(line) + '\n'; };
-  host.on_wait = [](const StudyStatus&) {};
+  if (!host.on_wait) host.on_wait = [](const StudyStatus&) {};
   host.lines = {
       [&](const std::vector<std::string>& names) { reply.frame = Frame{names}; },
       [&](std::span<const double> lines) { values.insert(values.end(), lines.begin(), lines.end()); },

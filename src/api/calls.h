@@ -31,8 +31,8 @@ struct Reply {
   }
 };
 
-/// `host` may give progress, interruption and other ranks. Throws Waiting if the call leads a study that
-/// waits.
+/// What `host` does not take of the warnings and a study's words goes into the reply. Throws Waiting if the
+/// call leads a study that waits.
 Reply reply_to(const Call& call, Host host = {});
 
 /// The model that a call made, with its warnings. `before` is the one that it changed, or null.

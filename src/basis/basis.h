@@ -33,6 +33,8 @@ struct FormulaNeeds {
   std::vector<std::string> networks;
   /// The response, if there is one and it is a column.
   std::string response;
+  /// The columns whose levels, if they have any, become terms or classes. Those of '.' are not among them.
+  std::vector<std::string> categorical;
 };
 
 /// Parses `formula`. Throws InputError, with the place and the remedy, if it is not valid.
@@ -52,6 +54,9 @@ struct FormulaShape {
   bool has_terms = true;
 };
 FormulaShape formula_shape(std::string_view formula);
+
+/// By column, its levels in the order that replaces the sorted one.
+using LevelOrders = std::map<std::string, std::vector<std::string>>;
 
 /// All that defines a basis. The sites agree on it and the model stores it.
 struct BasisSpec {
@@ -86,9 +91,15 @@ struct BasisSpec {
   bool breslow_ties = false;
   /// The names in the formula that stand for all the columns of a matrix, each with its width.
   std::map<std::string, std::size_t> matrices;
+  /// Its columns are named as `fold` spells them.
+  LevelOrders level_orders;
 
   bool operator==(const BasisSpec&) const = default;
 };
+
+/// Gives the spec the orders that the user has `chosen`, and for other columns the order of their `factors`
+/// in R. Throws InputError if a chosen one is for a column whose levels the formula does not use.
+void order_levels(BasisSpec& spec, const LevelOrders& chosen, const LevelOrders& factors);
 
 /// The name of a matrix's column, as every reader gives it.
 inline std::string matrix_column(const std::string& matrix, std::size_t index) {

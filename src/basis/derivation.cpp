@@ -109,7 +109,7 @@ Derivation::Derivation(const Variable& variable) {
     finds_missing_ = true;
   } else {
     variables_.add(syntax.parts.at(0).text, Role::level);
-    sought_ = level_label(syntax.parts.at(1).text);
+    sought_ = printable(trim(syntax.parts.at(1).text));
   }
 }
 

@@ -38,7 +38,8 @@ class Derivation {
   const std::vector<Variable>& inputs() const { return variables_.all(); }
   const Graph& graph() const { return graph_; }
   Vertex result() const { return result_; }
-  /// The level in a comparison such as g == "b". If it is set, the graph is empty and there is one input.
+  /// The level in a comparison such as g == "b", as written. If it is set, the graph is empty and there is
+  /// one input.
   const std::optional<std::string>& sought() const { return sought_; }
   /// True for is.na(x). The graph is then empty too, and the one input may be read in any role.
   bool finds_missing() const { return finds_missing_; }

@@ -20,6 +20,20 @@ struct SortedLevel {
   std::string folded, key, label;
 };
 
+/// The place of each level in --level-order, by its key. Empty if the column has no such order.
+std::map<std::string, std::size_t> chosen_places(const Basis& basis, const std::string& column) {
+  std::map<std::string, std::size_t> places;
+  const LevelOrders& orders = basis.spec().level_orders;
+  const auto order = orders.empty() ? orders.end() : orders.find(fold(column));
+  if (order == orders.end()) return places;
+  const std::vector<std::string>& labels = order->second;
+  // The level 01 is read as 1, unless a site keeps its spelling.
+  for (std::size_t k = 0; k < labels.size(); ++k) places.try_emplace(level_key(basis, labels[k]), k);
+  for (std::size_t k = 0; k < labels.size(); ++k)
+    places.try_emplace(level_key(basis, level_label(labels[k])), k);
+  return places;
+}
+
 std::vector<SortedLevel> sorted_levels(const Basis& basis, const std::string& column,
                                        const std::map<std::string, Level>& levels) {
   std::vector<SortedLevel> sorted;
@@ -33,6 +47,12 @@ std::vector<SortedLevel> sorted_levels(const Basis& basis, const std::string& co
   if (const auto order = expansion.orders.find(column); order != expansion.orders.end()) {
     std::ranges::stable_sort(
         sorted, {}, [&](const SortedLevel& level) { return std::ranges::find(order->second, level.label); });
+  }
+  if (const auto places = chosen_places(basis, column); !places.empty()) {
+    std::ranges::stable_sort(sorted, {}, [&](const SortedLevel& level) {
+      const auto place = places.find(level.key);
+      return place != places.end() ? place->second : SIZE_MAX;
+    });
   }
   if (const auto reference = expansion.references.find(column); reference != expansion.references.end()) {
     std::ranges::stable_partition(sorted, [key = level_key(basis, reference->second)](
@@ -71,6 +91,24 @@ std::string missing_reference(const Basis& basis, const LevelTable& levels) {
                        column, suggestion(reference, labels));
   }
   return "";
+}
+
+std::vector<std::string> misspelt_orders(const Basis& basis, const LevelTable& levels) {
+  std::vector<std::string> messages;
+  for (const auto& [column, own] : levels) {
+    const std::map<std::string, std::size_t> places = chosen_places(basis, column);
+    if (places.empty()) continue;
+    std::vector<std::string> unlisted, unseen = basis.spec().level_orders.at(fold(column));
+    for (const auto& [key, level] : own) {
+      const auto place = places.find(key);
+      place != places.end() ? unseen[place->second].clear() : unlisted.push_back(level.label);
+    }
+    std::erase(unseen, "");
+    if (!unlisted.empty() && !unseen.empty())
+      messages.push_back(fmt::format("the order of the levels of {} lists {}, which no row has, and not {}",
+                                     column, first_few(unseen, 5), first_few(unlisted, 5)));
+  }
+  return messages;
 }
 
 std::string block_key(const Block& block, std::size_t inner, std::span<const std::string> level_keys) {
@@ -201,6 +239,19 @@ std::size_t Layout::cell_start(std::size_t block, std::span<const std::size_t> r
 std::size_t Layout::block_of_term(std::size_t k) const {
   return static_cast<std::size_t>(std::ranges::upper_bound(block_starts_, model_columns_[k]) -
                                   block_starts_.begin() - 1);
+}
+
+std::vector<TermFactor> Layout::factors_of_term(std::size_t k) const {
+  if (basis_.has_parameters()) return {{.variable = name_text(terms_[k])}};
+  const std::size_t b = block_of_term(k), place = model_columns_[k] - block_starts_[b];
+  const Block& block = basis_.blocks()[b];
+  std::vector<std::pair<std::size_t, std::string>> own_levels;
+  for (std::size_t rest = place / block.width; const Block::Categorical& factor : block.categoricals) {
+    const std::size_t rank = rest % level_count(factor.variable);
+    rest /= level_count(factor.variable);
+    own_levels.emplace_back(rank, levels_[factor.variable][rank].second);
+  }
+  return basis_.expansion().names.factors(b, place % block.width, own_levels);
 }
 
 bool Layout::could_be_term(const std::string& name) const {

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "basis/basis.h"
+#include "basis/term_factor.h"
 #include "core/gram/segment.h"
 
 namespace fedric {
@@ -36,6 +37,10 @@ void merge_levels(LevelTable& table, const LevelTable& other, std::int64_t times
 
 /// An error message for the first reference level in the formula that is missing from `levels`, or "".
 std::string missing_reference(const Basis& basis, const LevelTable& levels);
+
+/// A message for each column whose --level-order both lists a level that is not in `levels`, and lacks one
+/// that is.
+std::vector<std::string> misspelt_orders(const Basis& basis, const LevelTable& levels);
 
 /// Keys that name the state's columns, whatever their order and whichever levels a site has.
 inline const std::string unit_key = "1";
@@ -74,6 +79,9 @@ class Layout {
   /// The block that term k is a column of.
   std::size_t block_of_term(std::size_t k) const;
 
+  /// The factors of term k, in the order in which they first appear in the formula. The intercept has none.
+  std::vector<TermFactor> factors_of_term(std::size_t k) const;
+
   /// The names that the reference levels would have as terms.
   const std::vector<std::string>& left_out() const { return left_out_; }
   /// Whether a term has this name, or would have it under another reference level.
@@ -91,7 +99,8 @@ class Layout {
   const std::vector<std::pair<std::string, std::string>>& levels(std::size_t variable) const {
     return levels_[variable];
   }
-  /// A level's sorted position: any chosen reference, then numbers by value, then text, ignoring case.
+  /// A level's sorted position: any chosen reference, then those of --level-order, then numbers by value,
+  /// then text, ignoring case.
   std::optional<std::size_t> level_rank(std::size_t variable, const std::string& key) const;
 
  private:

@@ -4,6 +4,8 @@
 #include "basis/curves/curve_formula.h"
 #include "basis/derivation.h"
 #include "basis/terms/terms.h"
+#include "support/spelling.h"
+#include "support/text.h"
 
 namespace fedric {
 namespace {
@@ -35,7 +37,7 @@ FormulaNeeds needs_in(const Formula& formula) {
   Graph graph;
   Variables variables;
   const Compiler compile{graph, variables};
-  NameList outside_dot, bare, columns, networks;
+  NameList outside_dot, bare, columns, networks, categorical;
   Factors factors(nullptr);
   if (formula.classifies) {
     const Factor& classes = factors[factors.of(*formula.responses.front())];
@@ -47,6 +49,10 @@ FormulaNeeds needs_in(const Formula& formula) {
 
   check_products(formula, multiply_out(formula, nullptr, factors), factors);
   add_bare_names(formula.right(), formula, false, bare);
+  for (const Factor& factor : factors.all()) {
+    if (factor.kind == Factor::Kind::categorical || bare.seen.contains(factor.column))
+      categorical.add(factor.column);
+  }
   for (const Syntax& stratum : formula.strata) {
     const Factor& factor = factors[factors.of(stratum)];
     if (!factor.derived) outside_dot.add(factor.column);
@@ -76,7 +82,9 @@ FormulaNeeds needs_in(const Formula& formula) {
     if (!columns.seen.contains(name)) needs.removed.push_back(name);
   }
   needs.outside_dot = std::move(outside_dot.names);
-  if (formula.responses.size() == 1 && first.kind == Syntax::Kind::name) needs.response = first.text;
+  if (formula.responses.size() == 1 && first.kind == Syntax::Kind::name)
+    categorical.add(needs.response = first.text);
+  needs.categorical = std::move(categorical.names);
   return needs;
 }
 
@@ -88,6 +96,26 @@ FormulaNeeds formula_needs(std::string_view formula, std::span<const CurveParame
     const CurveFormula curve(formula, parameters);
     return curve.is_simulated() ? needs_in(Formula(formula)) : curve.needs();
   });
+}
+
+void order_levels(BasisSpec& spec, const LevelOrders& chosen, const LevelOrders& factors) {
+  if (chosen.empty() && factors.empty()) return;
+  const FormulaNeeds needs = formula_needs(spec.formula, spec.parameters);
+  // The levels of any other column, such as the names of patients, must not enter the model.
+  const auto is_used = [&](const std::string& column) {
+    const auto is_it = [name = fold(column)](const std::string& other) { return fold(other) == name; };
+    return std::ranges::any_of(needs.categorical, is_it) ||
+           (needs.has_dot && std::ranges::none_of(needs.outside_dot, is_it) && !is_it(spec.cluster));
+  };
+  for (const auto& [column, levels] : chosen) {
+    if (!is_used(column))
+      refuse("--level-order names '{}', whose levels the formula does not use{}", column,
+             suggestion(column, needs.categorical));
+    spec.level_orders[fold(column)] = levels;
+  }
+  for (const auto& [column, levels] : factors) {
+    if (is_used(column)) spec.level_orders.try_emplace(fold(column), levels);
+  }
 }
 
 FormulaShape formula_shape(std::string_view text) {

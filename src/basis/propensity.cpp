@@ -35,6 +35,11 @@ struct TreatmentModel {
       const std::vector<std::string> texts = strings_in(column);
       for (std::size_t k = 1; k < texts.size(); ++k) levels[texts.front()][fold(texts[k])] = {texts[k]};
     }
+    for (const Syntax& column :
+         arguments.has("order") ? arguments.get("order").parts : std::vector<Syntax>()) {
+      const std::vector<std::string> texts = strings_in(column);
+      if (!texts.empty()) spec.level_orders[texts.front()].assign(texts.begin() + 1, texts.end());
+    }
     for (const std::string& text : strings_in(arguments.get("coef"))) {
       arguments.require(level_value(text).has_value(), "has a coefficient that is no number");
       coef.push_back(level_value(text).value_or(0));
@@ -111,6 +116,12 @@ std::string Propensity::fitted(const Basis& basis, const LevelTable& levels, std
   for (const double value : coef) numbers.push_back(number_text(value));
   std::string call = unfitted(spec.formula);
   call.pop_back();
+  std::vector<std::string> orders;
+  for (auto [column, order] : spec.level_orders) {
+    order.insert(order.begin(), column);
+    orders.push_back(list_literal(std::move(order)));
+  }
+  if (!orders.empty()) call += ", order=c(" + join(orders) + ')';
   return text_of(parse(fmt::format("{}, text={}, levels=c({}), coef={})", call,
                                    list_literal(spec.text_columns), join(columns), list_literal(numbers))));
 }
@@ -140,7 +151,7 @@ std::string Propensity::in_brief(const std::string& weight) {
 
 Vertex Propensity::compile(const Syntax& call, Graph& graph, Variables& variables,
                            const LevelTest& level_of) {
-  const Arguments arguments(call, {"text", "levels", "coef"}, "what --propensity writes");
+  const Arguments arguments(call, {"order", "text", "levels", "coef"}, "what --propensity writes");
   arguments.require(arguments.inputs.size() == 1 && arguments.inputs.front()->kind == Syntax::Kind::string,
                     "needs a formula in quotes");
   if (!arguments.has("coef")) {

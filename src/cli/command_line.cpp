@@ -27,6 +27,7 @@ std::variant<Call, std::string> parse_command(const CommandSpec& command,
                                               std::span<const std::string> words) {
   CLI::App app;
   app.allow_extras();
+  app.set_help_all_flag("--help-all");
   std::vector<std::string> names;
   for (const OptionGroup& group : command.groups) {
     for (const OptionSpec& option : group.options) {
@@ -43,7 +44,9 @@ std::variant<Call, std::string> parse_command(const CommandSpec& command,
   try {
     app.parse(std::vector(words.rbegin(), words.rend()));
   } catch (const CLI::CallForHelp&) {
-    return command_help(command);
+    return command_help(command, false);
+  } catch (const CLI::CallForAllHelp&) {
+    return command_help(command, true);
   } catch (const CLI::Error& error) {
     refuse("{}; see fedric {} --help", error.what(), command.name);
   }
@@ -51,7 +54,7 @@ std::variant<Call, std::string> parse_command(const CommandSpec& command,
     if (extra == "--") continue;
     const std::string hint = suggestion(extra.substr(0, extra.find('=')), names);
     refuse("{} has no option {}{}", command.name, extra,
-           hint.empty() ? fmt::format("; see fedric {} --help", command.name) : hint);
+           hint.empty() ? fmt::format("; see fedric {} --help-all", command.name) : hint);
   }
   // A plan may list its shards, or lead a study.
   bool needs_no_shard = command.name == "run";
@@ -71,7 +74,7 @@ std::variant<Call, std::string> parse_command_line(std::span<const std::string> 
   if (words.empty()) refuse("a command is missing; see fedric --help");
   const std::string& first = words.front();
   if (first == "--help" || first == "-h" || first == "help")
-    return words.size() > 1 ? command_help(find_command(words[1])) : program_help();
+    return words.size() > 1 ? command_help(find_command(words[1]), false) : program_help();
   if (first == "--version") return "fedric " FEDRIC_VERSION "\n";
   if (first == "--man-page") return man_page();
   if (first == "--completion") return bash_completion();

@@ -20,6 +20,15 @@ std::string spelling(const OptionSpec& option) {
                      option.value.empty() ? "" : " ", option.value);
 }
 
+std::string help_line(const OptionSpec& option) {
+  return fmt::format("  {:<30} {}\n", spelling(option), option.help);
+}
+
+/// A group's title, less any remark or example.
+std::string_view topic(const OptionGroup& group) {
+  return group.title.substr(0, std::min(group.title.find(" ("), group.title.find(", ")));
+}
+
 std::string roff(std::string_view text) {
   std::string escaped = "\\&";
   for (const char c : text)
@@ -46,25 +55,37 @@ std::string program_help() {
   std::string text = fmt::format("{}\n\nUsage: fedric COMMAND ...\n\nCommands:\n", about);
   for (const CommandSpec& command : commands())
     text += fmt::format("  {:<10}{}\n", command.name, command.summary);
-  return text + fmt::format(
-                    "\nExamples:\n"
-                    "  mpirun -n 2 fedric train a.csv b.csv --formula 'y ~ .' -o model.h5\n"
-                    "  fedric show model.h5\n"
-                    "  fedric predict model.h5 new.csv --interval 0.95\n\n"
-                    "{}\nfedric COMMAND --help lists a command's options, and fedric --version prints the "
-                    "version.\n",
-                    conventions);
+  return text +
+         fmt::format(
+             "\nExamples:\n"
+             "  mpirun -n 2 fedric train a.csv b.csv --formula 'y ~ .' -o model.h5\n"
+             "  fedric show model.h5\n"
+             "  fedric predict model.h5 new.csv --interval 0.95\n\n"
+             "{}\nfedric COMMAND --help lists a command's usual options, and fedric --version prints the "
+             "version.\n",
+             conventions);
 }
 
-std::string command_help(const CommandSpec& command) {
+std::string command_help(const CommandSpec& command, bool all) {
   std::string text = fmt::format("{}.\n\nUsage: {}\n\nExamples:\n", command.summary, usage(command));
   for (const std::string_view example : command.examples) text += fmt::format("  {}\n", example);
-  for (const OptionGroup& group : command.groups) {
-    text += fmt::format("\n{}:\n", group.title);
-    for (const OptionSpec& option : group.options)
-      text += fmt::format("  {:<30} {}\n", spelling(option), option.help);
+  if (all || command.usual.empty()) {
+    for (const OptionGroup& group : command.groups) {
+      text += fmt::format("\n{}:\n", group.title);
+      for (const OptionSpec& option : group.options) text += help_line(option);
+    }
+    return text;
   }
-  return text;
+  text += "\nUsual options:\n";
+  for (const std::string_view name : command.usual) text += help_line(*command.find(name));
+  text += fmt::format("\nfedric {} --help-all describes all {} options, among them those for:\n",
+                      command.name, command.option_names().size());
+  std::string line = " ";
+  for (const OptionGroup& group : std::span(command.groups).subspan(1)) {
+    if (line.size() + topic(group).size() > 96) text += std::exchange(line, " ") + '\n';
+    line += fmt::format(" {}{}", topic(group), &group == &command.groups.back() ? "" : ";");
+  }
+  return text + line + '\n';
 }
 
 // A command's first group is its own. The others are shared, and described once.
@@ -82,7 +103,7 @@ std::string man_page() {
                         roff_options(command.groups.front()));
     std::string also;
     for (const OptionGroup& group : std::span(command.groups).subspan(1)) {
-      also += fmt::format("{}{}", also.empty() ? "" : ", ", group.title.substr(0, group.title.find(" (")));
+      also += fmt::format("{}{}", also.empty() ? "" : ", ", topic(group));
       if (described.insert(group.title).second)
         shared += fmt::format(".SS {}\n{}", group.title, roff_options(group));
     }
@@ -102,7 +123,7 @@ std::string bash_completion() {
   std::set<std::string_view> seen;
   for (const CommandSpec& command : commands()) {
     names += fmt::format("{} ", command.name);
-    options += fmt::format("      {}) words='--help", command.name);
+    options += fmt::format("      {}) words='--help --help-all", command.name);
     for (const OptionGroup& group : command.groups) {
       for (const OptionSpec& option : group.options) {
         options += fmt::format(" --{}", option.name);

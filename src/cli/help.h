@@ -10,7 +10,8 @@ namespace fedric::cli {
 std::string usage(const CommandSpec& command);
 
 std::string program_help();
-std::string command_help(const CommandSpec& command);
+/// Without `all`, a command of many options describes the usual ones, and only names the topics of the rest.
+std::string command_help(const CommandSpec& command, bool all);
 std::string man_page();
 std::string bash_completion();
 

@@ -6,6 +6,7 @@
 #include "cli/command_line.h"
 #include "cli/console.h"
 #include "jobs/process/process.h"
+#include "r/serve.h"
 #include "report/lines.h"
 #include "report/plan.h"
 #include "report/result.h"
@@ -90,6 +91,7 @@ int present(const Request& request, const std::function<Result(const Host&)>& ru
 }  // namespace
 
 int run_program(const std::vector<std::string>& words) {
+  if (words.size() == 2 && words[1] == r::serve_flag) return r::serve();
   return run_process(words,
                      {parse_command_line, present, print, warn, print_error, show_progress, on_terminal()});
 }

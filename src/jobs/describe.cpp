@@ -192,6 +192,7 @@ Cohort describe(Federation& federation, const DescribeRequest& given, const Warn
   if (request.has_quartiles)
     job.passes.emplace_back(request.complete ? CompleteQuantilePass::name : QuantilePass::name);
   needs_of(job.spec);
+  order_levels(job.spec, request.level_orders, request.factor_levels);
   federation.assign_shards(request.shards);
   std::vector<std::string> weights;
   for (Member* member : federation.members()) {

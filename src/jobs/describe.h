@@ -20,6 +20,8 @@ struct DescribeRequest {
   /// Only the rows that have every one of those columns.
   bool complete = false;
   bool case_sensitive = false, has_quartiles = false;
+  /// As `order_levels` takes them.
+  LevelOrders level_orders, factor_levels;
 };
 
 /// The pooled cohort table. If any site is under the rules, small counts are withheld.

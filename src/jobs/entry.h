@@ -39,6 +39,8 @@ struct Call {
   std::shared_ptr<const Source> effects;
   std::shared_ptr<const Simulator> effects_simulator;
   std::optional<TuningRequest> tuning;
+  /// The levels of the factors among `rows`, which order those that --level-order does not.
+  LevelOrders factor_levels;
 
   /// True if the caller's models are left unsolved until they are needed.
   bool is_lazy = false;

@@ -128,11 +128,12 @@ class Job {
   void describe() {
     if (options_.as_csv && options_.json) refuse("give one of --csv and --json");
     federate([&](Federation& federation) {
-      result_.found = fedric::describe(federation,
-                                       {site_requests(request_), row_spec_of(request_, options_),
-                                        options_.has("terms") ? options_.terms : "", options_.split.by,
-                                        options_.complete, options_.case_sensitive, options_.quartiles},
-                                       warn_);
+      result_.found = fedric::describe(
+          federation,
+          {site_requests(request_), row_spec_of(request_, options_),
+           options_.has("terms") ? options_.terms : "", options_.split.by, options_.complete,
+           options_.case_sensitive, options_.quartiles, options_.level_orders, call_.factor_levels},
+          warn_);
     });
   }
 
@@ -140,9 +141,10 @@ class Job {
     if (options_.plot && saves() && link_.rank() == 0) check_writable(*options_.plot);
     spare_inputs(options_.plot);
     federate([&](Federation& federation) {
-      const BasisSpec spec{.formula = *required("formula").formula,
-                           .case_sensitive = options_.case_sensitive,
-                           .times = required("times").times};
+      BasisSpec spec{.formula = *required("formula").formula,
+                     .case_sensitive = options_.case_sensitive,
+                     .times = required("times").times};
+      order_levels(spec, options_.level_orders, call_.factor_levels);
       SurvivalRequest request{site_requests(request_), row_spec_of(request_, options_), spec,
                               options_.curves};
       if (!options_.has("errors"))

@@ -202,6 +202,7 @@ void visit_fields(Is<BasisSpec> auto& spec, auto&& f) {
   f(Field("times", 3), spec.times);
   f(Field("breslow_ties", 3), spec.breslow_ties);
   f(Field("matrices", 3), spec.matrices);
+  f(Field("level_orders", 3), spec.level_orders);
 }
 
 void visit_fields(Is<Baseline> auto& baseline, auto&& f) {

@@ -76,6 +76,8 @@ std::vector<Warning> model_warnings(const Model& model) {
   std::vector<std::string> aliased, lost, errorless;
   if (const std::string missing = missing_reference(model.basis, model.levels); !missing.empty())
     warnings.push_back({Warning::levels, missing + "; the first level takes its place"});
+  for (const std::string& message : misspelt_orders(model.basis, model.levels))
+    warnings.push_back({Warning::levels, message});
   for (std::size_t k = 0; k < estimates.terms.size(); ++k) {
     const auto lacks_error = [&](const ResponseEstimate& own) {
       return std::isnan(own.deviation[k]) && !std::isnan(own.coef[k]);

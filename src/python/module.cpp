@@ -11,6 +11,7 @@
 
 #include "api/calls.h"
 #include "api/frames.h"
+#include "api/keywords.h"
 #include "basis/derivation.h"
 #include "jobs/options/catalogue.h"
 #include "model/model_warnings.h"
@@ -291,6 +292,13 @@ void define_core(nb::module_& module) {
              }
              return nb::bytes(bytes.data(), bytes.size());
            })
+      .def_static(
+          "of_image",
+          [](const nb::bytes& bytes) {
+            const std::string_view image(bytes.c_str(), bytes.size());
+            const nb::gil_scoped_release released;
+            return HeldModel{std::make_shared<const Model>(model_of_image(image, SolveFor::coefficients))};
+          })
       .def_static("of_sums_image",
                   [](const nb::bytes& bytes) {
                     const std::string_view image(bytes.c_str(), bytes.size());
@@ -309,15 +317,10 @@ void define_core(nb::module_& module) {
   module.def("level_label", level_label);
   module.def("split_list", split_list);
   module.def("join_list", [](const std::vector<std::string>& items) { return join_list(items); });
-  module.def("split_at_options", [](const std::string& message) {
-    std::vector<std::pair<std::string, std::string>> parts;
-    std::size_t done = 0;
-    for (const auto& [at, length] : option_names(message)) {
-      parts.emplace_back(message.substr(done, at - 2 - done), message.substr(at, length));
-      done = at + length;
-    }
-    parts.emplace_back(message.substr(done), "");
-    return parts;
+  module.def("keyword_of", api::keyword_of);
+  module.def("with_keywords", [](const std::string& message) {
+    const auto [text, keyword] = api::with_keywords(message, api::in_python);
+    return std::pair(text, keyword);
   });
 }
 

@@ -25,6 +25,16 @@ int digits_of_estimate(const Model& model, const ResponseEstimate& response, std
              : 6;
 }
 
+/// A table with a heading, and then a row for each term from `first` on.
+std::string table_of_terms(const std::vector<Cells>& rows, const SummaryOptions& options,
+                           std::string_view alignment = "lr", std::size_t first = 0) {
+  if (options.order.empty()) return text_table(rows, alignment);
+  std::vector<Cells> ordered{rows.front()};
+  for (const std::size_t k : std::span(options.order).subspan(first))
+    ordered.push_back(rows.at(k + 1 - first));
+  return text_table(ordered, alignment);
+}
+
 /// Puts the ends of the intervals after the estimates and their deviations.
 void add_intervals(std::vector<Cells>& rows, const Model& model, const ResponseEstimate& response,
                    std::optional<double> level) {
@@ -40,17 +50,17 @@ void add_intervals(std::vector<Cells>& rows, const Model& model, const ResponseE
 
 /// The estimates without errors, with a column for each response.
 std::string estimates_table(const Model& model, std::span<const ResponseEstimate> responses,
-                            const char* heading = nullptr) {
+                            const SummaryOptions& options, const char* heading = nullptr) {
   std::vector<Cells> rows{{""}};
   for (const std::string& term : model.estimates.terms) rows.push_back({term});
   for (const ResponseEstimate& response : responses) {
     rows.front().push_back(heading != nullptr ? heading : response.name);
     for (std::size_t k = 0; k < response.coef.size(); ++k) rows[k + 1].push_back(rounded(response.coef[k]));
   }
-  return text_table(rows);
+  return table_of_terms(rows, options);
 }
 
-std::string tests_part(const Model& model, const ResponseEstimate& response, std::optional<double> level) {
+std::string tests_part(const Model& model, const ResponseEstimate& response, const SummaryOptions& options) {
   const std::string statistic = std::isinf(test_df(model)) ? "z" : "t";
   std::vector<Cells> rows{{"", "Estimate", "Std. Error", statistic + " value", "Pr(>|" + statistic + "|)"}};
   for (std::size_t k = 0; k < response.coef.size(); ++k) {
@@ -60,14 +70,15 @@ std::string tests_part(const Model& model, const ResponseEstimate& response, std
          rounded(response.deviation[k]), std::abs(t) < 1e6 ? fmt::format("{:.3f}", t) : rounded(t, 4),
          p_value_text(p), std::isnan(response.coef[k]) ? "aliased" : stars(p)});
   }
-  add_intervals(rows, model, response, level);
-  return text_table(rows, level ? "lrrrrrrl" : "lrrrrl") +
+  add_intervals(rows, model, response, options.level);
+  return table_of_terms(rows, options, options.level ? "lrrrrrrl" : "lrrrrl") +
          "---\nSignif. codes:  0 '***' 0.001 '**' 0.01 '*' 0.05 '.' 0.1 ' ' 1\n";
 }
 
 /// The exponentials of the coefficients and of their intervals, under this heading.
 std::string ratios_part(const Model& model, const ResponseEstimate& response, const std::string& heading,
-                        double level) {
+                        const SummaryOptions& options) {
+  const double level = options.level.value_or(0.95);
   const std::size_t first = model.basis.has_intercept() ? 1 : 0;
   if (heading.empty() || response.coef.size() == first) return "";
   const auto [lower, upper] = interval_ends(model, response, level);
@@ -75,7 +86,7 @@ std::string ratios_part(const Model& model, const ResponseEstimate& response, co
   for (std::size_t k = first; k < response.coef.size(); ++k)
     rows.push_back({model.estimates.terms[k], rounded(std::exp(response.coef[k]), 4),
                     rounded(std::exp(lower[k]), 4), rounded(std::exp(upper[k]), 4)});
-  return text_table(rows) + '\n';
+  return table_of_terms(rows, options, "lr", first) + '\n';
 }
 
 std::string figures_part(const FigureTable& table) {
@@ -90,7 +101,7 @@ std::string figures_part(const FigureTable& table) {
   return table.title.empty() ? text_table(rows) : table.title + ":\n" + text_table(rows) + '\n';
 }
 
-std::string ridge_part(const Model& model, std::size_t index, std::optional<double> level) {
+std::string ridge_part(const Model& model, std::size_t index, const SummaryOptions& options) {
   const Estimates& estimates = model.estimates;
   const ResponseEstimate& response = estimates.responses[index];
   const std::vector<double> prior = model.prior_of(index);
@@ -100,8 +111,8 @@ std::string ridge_part(const Model& model, std::size_t index, std::optional<doub
                     rounded(response.deviation[k]), rounded(estimates.ridge[k]), rounded(prior[k]),
                     std::isnan(response.coef[k]) ? "aliased" : ""});
   }
-  add_intervals(rows, model, response, level);
-  return text_table(rows, level ? "lrrrrrrl" : "lrrrrl");
+  add_intervals(rows, model, response, options.level);
+  return table_of_terms(rows, options, options.level ? "lrrrrrrl" : "lrrrrl");
 }
 
 /// The held-out errors near the best.
@@ -135,15 +146,15 @@ std::string guarantee_part(const Model& model) {
 }
 
 std::string response_part(const Model& model, const Facts& facts, std::size_t index,
-                          std::optional<double> level) {
+                          const SummaryOptions& options) {
   const ResponseEstimate& response = model.estimates.responses[index];
   const std::string whose = model.estimates.responses.size() > 1 ? " for " + printable(response.name) : "";
   std::string text = "\nCoefficients" + whose + ":\n";
   const bool lacks_errors = model.tuning.has_other_penalty() || (model.privacy && !has_tests(model));
-  text += lacks_errors                  ? estimates_table(model, {&response, 1}, "Estimate")
-          : model.estimates.has_ridge() ? ridge_part(model, index, level)
-                                        : tests_part(model, response, level);
-  std::string below = ratios_part(model, response, facts.ratio, level.value_or(0.95));
+  text += lacks_errors                  ? estimates_table(model, {&response, 1}, options, "Estimate")
+          : model.estimates.has_ridge() ? ridge_part(model, index, options)
+                                        : tests_part(model, response, options);
+  std::string below = ratios_part(model, response, facts.ratio, options);
   if (index + 1 == facts.responses.size()) {
     for (const FigureTable& table : facts.tables) below += figures_part(table);
   }
@@ -333,9 +344,10 @@ std::string summary(const Model& model, const SummaryOptions& options) {
     refuse("this model has no valid intervals; leave out --level");
   const bool has_errors = model.traits().has_errors;
   for (std::size_t k = 0; has_errors && k < estimates.responses.size(); ++k)
-    text += response_part(model, facts, k, options.level);
+    text += response_part(model, facts, k, options);
   if (!has_errors) {
-    text += "\nCoefficients:\n" + estimates_table(model, estimates.responses) + '\n' + facts.caveat + '\n';
+    text += "\nCoefficients:\n" + estimates_table(model, estimates.responses, options) + '\n' + facts.caveat +
+            '\n';
   } else if (model.tuning.has_other_penalty()) {
     if (model.tuning.components == 0) text += "\nEquations:\n" + equations(model);
     text += "\nThe penalty chose and shrank these estimates, so standard errors, t and p do not apply.\n";

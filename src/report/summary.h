@@ -13,6 +13,8 @@ struct SummaryOptions {
   bool history = false;
   /// Add intervals of this coverage.
   std::optional<double> level;
+  /// The terms in the order in which to list their coefficients, or empty for the model's own.
+  std::vector<std::size_t> order;
 };
 
 /// The model for a person to read, laid out as R's summary(lm) is.

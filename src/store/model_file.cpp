@@ -1,6 +1,9 @@
 #include "store/model_file.h"
 
+#include <sys/mman.h>
+
 #include <unistd.h>
+#include <cstring>
 
 #include <algorithm>
 #include <cerrno>
@@ -326,6 +329,13 @@ Model load_model(const std::string& path, SolveFor wanted) {
   Model model = load_as_saved(path);
   if (needs_solving(model, wanted)) solve(model, wanted);
   return model;
+}
+
+Model model_of_image(std::string_view image, SolveFor wanted) {
+  const Descriptor memory(memfd_create("model", MFD_CLOEXEC));
+  if (!memory.valid()) fail("no memory for a model: {}", std::strerror(errno));
+  write_all(memory, image, "a model in memory");
+  return load_model(fmt::format("/proc/self/fd/{}", memory.get()), wanted);
 }
 
 bool is_model_file(const std::string& path) {

@@ -26,6 +26,9 @@ std::string model_image(const Model& model);
 /// Throws InputError for a file that is missing, damaged, newer or not a model.
 Model load_model(const std::string& path, SolveFor wanted = SolveFor::all);
 
+/// The model whose file has these bytes.
+Model model_of_image(std::string_view image, SolveFor wanted = SolveFor::all);
+
 /// Whether the file claims to be a model.
 bool is_model_file(const std::string& path);
 

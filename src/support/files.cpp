@@ -87,14 +87,16 @@ AtomicFile::~AtomicFile() {
   if (named_) unlink(temporary_.c_str());
 }
 
-void AtomicFile::write(std::string_view bytes) {
+void write_all(const Descriptor& file, std::string_view bytes, const std::string& name) {
   while (!bytes.empty()) {
-    const ssize_t written = ::write(file_.get(), bytes.data(), bytes.size());
+    const ssize_t written = ::write(file.get(), bytes.data(), bytes.size());
     if (written < 0 && errno == EINTR) continue;
-    if (written < 0) fail("cannot write {}: {}", path_, std::strerror(errno));
+    if (written < 0) fail("cannot write {}: {}", name, std::strerror(errno));
     bytes.remove_prefix(static_cast<std::size_t>(written));
   }
 }
+
+void AtomicFile::write(std::string_view bytes) { write_all(file_, bytes, path_); }
 
 void AtomicFile::commit() {
   if (direct_) return;

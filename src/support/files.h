@@ -27,6 +27,9 @@ class Descriptor {
   int descriptor_;
 };
 
+/// Writes all the bytes, or throws Error, whose message calls the file `name`.
+void write_all(const Descriptor& file, std::string_view bytes, const std::string& name);
+
 /// A file that appears whole or not at all, whenever the process dies. It replaces any file at its path,
 /// keeps that file's owner and permissions as `copy_access` does, and writes through symbolic links, even
 /// where they lead to no file yet. A device or a pipe is written directly.

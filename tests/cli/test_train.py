@@ -170,4 +170,9 @@ def test_every_command_has_help_with_an_example(fedric):
     assert len(commands) == 23
     for command in commands:
         assert re.search(rf"Examples:\n.*fedric {command} ", fedric(command, "--help").stdout)
+        usual, every = (re.findall(r"^  (?:-o, )?(--[\w-]+)", fedric(command, flag).stdout, re.M)
+                        for flag in ("--help", "--help-all"))
+        assert usual and {*usual} <= {*every} and len(usual) <= 32
+    text = fedric("train", "--help").stdout
+    assert len(text.splitlines()) < 40 and "--help-all" in text and "Differential privacy" in text
     assert fedric("train", "--help", ranks=2).stdout.count("Usage") == 1

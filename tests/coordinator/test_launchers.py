@@ -95,7 +95,7 @@ def test_only_commands_without_shards_run_as_one_process(fedric):
     direct = re.search(r"^  (tune.*)\)$", (fedric.root / "launch/fedric-run").read_text(),
                        re.MULTILINE)[1].split(" | ")
     commands = re.findall(r"^  (\w+)  ", fedric("--help").stdout.split("Examples")[0], re.MULTILINE)
-    pooling = ["join", *(name for name in commands if "--topology" in fedric(name, "--help").stdout)]
+    pooling = ["join", *(name for name in commands if "--topology" in fedric(name, "--help-all").stdout)]
     assert set(direct) == set(commands) - set(pooling)
 
 

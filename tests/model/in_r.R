@@ -7,7 +7,7 @@ heart <- do.call(rbind, lapply(c("cleveland", "hungarian", "switzerland", "va"),
 }))
 penguins <- read.csv(file.path(folder, "penguins", "penguins.csv"), stringsAsFactors = TRUE)
 penguins$site <- penguins$island
-C <- factor
+C <- factor # nolint: object_name_linter.
 
 case <- function(data, formula, where = "", weight = "", against = NULL) {
   rows <- get(data)

@@ -23,7 +23,7 @@ def test_the_types_are_those_of_the_catalogue():
 @pytest.mark.parametrize("function, command", [(fd.train, "train"), (fd.Model.add, "add"), (fd.simulate, "simulate"),
                                                (fd.Model.predict, "predict"), (fd.join, "join")])
 def test_help_lists_each_option_of_the_command(fedric, function, command):
-    options = set(re.findall(r"^  (?:-o, )?--([\w-]+)", fedric(command, "--help").stdout, re.MULTILINE))
+    options = set(re.findall(r"^  (?:-o, )?--([\w-]+)", fedric(command, "--help-all").stdout, re.MULTILINE))
     names = {name.replace("-", "_") for name in options - {"json", "output"}}
     assert len(names) > 15 and names <= set(inspect.signature(function).parameters)
     shown = pydoc.render_doc(function)

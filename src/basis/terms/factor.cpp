@@ -144,7 +144,12 @@ FactorId Factors::of_many_inputs(const Syntax& call) {
 
 FactorId Factors::of(const Syntax& syntax) {
   if (syntax.kind == Syntax::Kind::name) return of_column(syntax.text);
-  if (is_categorical_call(syntax)) return of_categorical(syntax);
+  if (is_categorical_call(syntax)) {
+    const std::size_t known = all_.size();
+    const FactorId id = of_categorical(syntax);
+    if (id >= known) all_[id].call = text_of(syntax);
+    return id;
+  }
   const auto is_matrix = [&](const Syntax& part) {
     return part.tag.empty() && !matrix_columns(part).empty();
   };

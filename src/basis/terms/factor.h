@@ -30,6 +30,8 @@ struct Factor {
   bool derived = false;
   /// The factor's name in a table of hypothesis tests, if that differs from `label`.
   std::string written;
+  /// For a categorical, the call that made it one, such as factor(g). Otherwise empty.
+  std::string call;
 
   std::size_t width() const { return functions.width; }
   /// Compiles the factor's columns. Not for categoricals.

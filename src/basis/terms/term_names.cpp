@@ -2,7 +2,20 @@
 
 #include <unordered_map>
 
+#include "basis/terms/condition_span.h"
+
 namespace fedric {
+namespace {
+
+std::string variable_in_r(const Factor& factor) {
+  if (!factor.call.empty()) return factor.call;
+  if (factor.kind == Factor::Kind::expression) return factor.label;
+  if (factor.kind != Factor::Kind::functions) return name_text(factor.column);
+  const bool is_in_r = factor.syntax->is_call("bs") || factor.syntax->is_call("poly");
+  return is_in_r && factor.functions.inputs.size() == 1 ? text_of(*factor.syntax) : "";
+}
+
+}  // namespace
 
 void TermNames::add_block(std::vector<Part> parts, std::size_t width, const Factors& factors) {
   factors_.resize(factors.all().size());
@@ -10,8 +23,12 @@ void TermNames::add_block(std::vector<Part> parts, std::size_t width, const Fact
     FactorNames& names = factors_[part.factor];
     if (!names.brief.empty()) continue;
     const Factor& factor = factors[part.factor];
-    names = {factor.kind == Factor::Kind::categorical, factor.names(), factor.label,
-             factor.kind == Factor::Kind::functions};
+    names = {factor.kind == Factor::Kind::categorical,
+             factor.names(),
+             factor.label,
+             factor.kind == Factor::Kind::functions,
+             variable_in_r(factor),
+             factor.kind == Factor::Kind::expression && is_condition(*factor.syntax)};
     for (const std::string& brief : names.brief) {
       if (!names.categorical && brief.ends_with(']')) bracketed_.insert(brief);
     }
@@ -63,6 +80,28 @@ std::string TermNames::name(std::size_t block, std::size_t inner, std::span<cons
     if (entry.in_full && factor.numbered) result += fmt::format("[{}]", column + 1);
   }
   return result;
+}
+
+std::vector<TermFactor> TermNames::factors(
+    std::size_t block, std::size_t inner, std::span<const std::pair<std::size_t, std::string>> levels) const {
+  std::vector<Part> parts = blocks_.at(block).parts;
+  std::ranges::sort(parts, {}, &Part::factor);
+  std::vector<TermFactor> found;
+  found.reserve(parts.size());
+  for (const Part& part : parts) {
+    const FactorNames& factor = factors_[part.factor];
+    if (factor.categorical) {
+      found.push_back({factor.variable, levels[part.position].second, levels[part.position].first});
+      continue;
+    }
+    const std::size_t column = inner / part.position % factor.brief.size();
+    const std::string suffix = factor.is_condition       ? "TRUE"
+                               : factor.brief.size() > 1 ? std::to_string(column + 1)
+                                                         : "";
+    found.push_back(factor.variable.empty() ? TermFactor{"", factor.brief[column], column}
+                                            : TermFactor{factor.variable, suffix, column});
+  }
+  return found;
 }
 
 }  // namespace fedric

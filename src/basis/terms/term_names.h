@@ -5,6 +5,7 @@
 #include <unordered_set>
 #include <vector>
 
+#include "basis/term_factor.h"
 #include "basis/terms/factor.h"
 
 namespace fedric {
@@ -25,6 +26,9 @@ class TermNames {
   void settle_clashes();
 
   std::string name(std::size_t block, std::size_t inner, std::span<const std::string> levels) const;
+  /// `levels` has the rank and the label of a level for each categorical.
+  std::vector<TermFactor> factors(std::size_t block, std::size_t inner,
+                                  std::span<const std::pair<std::size_t, std::string>> levels) const;
 
  private:
   struct FactorNames {
@@ -33,6 +37,9 @@ class TermNames {
     /// A full name is the label, with the column's number if it is a basis.
     std::string label;
     bool numbered = false;
+    /// What R calls it. Empty for a basis whose columns R lacks, or has in another order.
+    std::string variable;
+    bool is_condition = false;
   };
   struct Entry {
     std::vector<Part> parts;

@@ -58,7 +58,9 @@ GramPass gram_pass_for(const Model& model, Operation operation, const std::vecto
 std::vector<std::string> formula_notes(const Basis& basis, const std::vector<Member*>& members) {
   std::vector<std::string> notes = differences_from_r(basis);
   // As 0 or 1, a boolean gives R's model wherever R would drop its first level.
-  if (basis.has_intercept() && basis.spec().formula.find_first_of(":/%") == std::string::npos) return notes;
+  if ((basis.has_intercept() || basis.follow_up()) &&
+      basis.spec().formula.find_first_of(":/%") == std::string::npos)
+    return notes;
   const std::map<std::string, std::string> booleans = columns_of_kind(members, ColumnKind::boolean);
   for (const Variable& variable : std::span(basis.variables()).first(basis.inputs())) {
     if (variable.role != Role::number || !booleans.contains(fold(variable.name))) continue;

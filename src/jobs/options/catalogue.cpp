@@ -18,6 +18,9 @@ const OptionSpec formula_option{"formula", "F", parsers::formula(),
                                 "The model, in R's notation: 'y ~ a + log(b) + C(c)'"};
 const OptionSpec case_sensitive{"case-sensitive", "", flag(&Options::case_sensitive),
                                 "Keep levels apart that differ only in case"};
+const OptionSpec level_order{
+    "level-order", "g=a,b,c", parsers::levels([](Options& all) -> LevelOrders& { return all.level_orders; }),
+    "The order of a column's levels, with the reference first (default: sorted); repeatable"};
 const OptionSpec new_model{"output", "MODEL", text(&Options::output), "The model file to write", local};
 const OptionSpec other_model{"output", "MODEL", text(&Options::output),
                              "Write here, and leave the model as it is", local};
@@ -216,7 +219,7 @@ const OptionGroup noise = [] {
       group.options.end(),
       {{"range", "x=LO:HI", parsers::range(),
         "Public bounds of a column, or with '.' of all others; values outside are clipped; repeatable"},
-       {"levels", "g=a,b,c", parsers::levels(),
+       {"levels", "g=a,b,c", parsers::levels([](Options& all) -> LevelOrders& { return all.bounds.levels; }),
         "Public levels of a column, in double quotes if they have commas; rows at any other are left out; "
         "repeatable"},
        {"row-norm", "C", number(&PublicBounds::row_norm, Sign::positive),
@@ -248,6 +251,29 @@ const OptionGroup study_options{
       "Withdraw the study, and begin anew without this site; repeatable", local},
      {"replace", "CODE", text(&Options::replace), "Withdraw this study, and begin anew", local}}};
 
+const std::map<std::string_view, std::vector<std::string_view>> usual_options{
+    {"train",
+     {"formula", "output", "family", "where", "weight-column", "uncertainty", "parameters", "errors",
+      "cluster", "ridge", "na", "private", "exchange", "roster", "json"}},
+    {"add", {"output", "site", "weight", "na", "private", "exchange", "roster", "json"}},
+    {"forget", {"output", "site", "na", "exchange", "roster", "json"}},
+    {"reweight", {"weight", "output", "na", "exchange", "roster", "json"}},
+    {"tune",
+     {"output", "ridge", "prior", "standardize", "penalty", "strength", "formula", "calibrated", "json"}},
+    {"validate",
+     {"lack-of-fit", "leave-one-site-out", "site-estimates", "where", "na", "exchange", "roster", "json"}},
+    {"predict", {"interval", "keep", "residuals", "type", "times", "effects", "output"}},
+    {"describe",
+     {"terms", "by", "quartiles", "where", "propensity", "csv", "na", "private", "exchange", "roster",
+      "json"}},
+    {"survival",
+     {"formula", "times", "plot", "where", "propensity", "na", "private", "exchange", "roster", "json"}},
+    {"run", {"output", "exchange", "roster", "wait", "dry-run", "na", "json"}},
+    {"simulate",
+     {"formula", "output", "sites", "by", "split", "alpha", "test", "ridge", "participation", "phases",
+      "seed", "plot", "table", "json"}},
+    {"join", {"approve", "decline", "dry-run", "wait", "rules", "output", "na", "home"}}};
+
 OptionGroup without(std::string_view option, OptionGroup group) {
   std::erase_if(group.options, [&](const OptionSpec& other) { return other.name == option; });
   return group;
@@ -272,7 +298,8 @@ std::vector<CommandSpec> make_commands() {
       {"train",
        "Train a model on one shard for each site",
        {"SHARD..."},
-       changing({formula_option, new_model, weight_option, propensity, case_sensitive, duplicates, folds},
+       changing({formula_option, new_model, weight_option, propensity, case_sensitive, level_order,
+                 duplicates, folds},
                 {models, cox_models, nonlinear_models, noise}),
        {"fedric train a.csv b.csv --formula 'y ~ x + C(batch)' -o model.h5",
         "fedric train a.csv b.csv --formula 'died ~ age + sex' --family binomial -o model.h5",
@@ -472,6 +499,7 @@ std::vector<CommandSpec> make_commands() {
           weight_column,
           propensity,
           case_sensitive,
+          level_order,
           dry_run,
           json}},
         reading_files,
@@ -499,6 +527,7 @@ std::vector<CommandSpec> make_commands() {
           weight_column,
           propensity,
           case_sensitive,
+          level_order,
           dry_run,
           json}},
         reading_files,
@@ -612,6 +641,7 @@ std::vector<CommandSpec> make_commands() {
           weight_column,
           linear_operator,
           case_sensitive,
+          level_order,
           json}},
         {"Rounds (FedAvg and FedProx try each value of a list, and by default a range)",
          {{"rounds", "N", count(&ExperimentOptions::rounds, 0, 1e5),
@@ -725,6 +755,8 @@ const std::vector<CommandSpec>& commands() {
     for (CommandSpec& command : made) {
       std::vector<OptionSpec>& options = command.groups.front().options;
       options.insert(options.end(), {silencing, alone});
+      if (const auto usual = usual_options.find(command.name); usual != usual_options.end())
+        command.usual = usual->second;
     }
     return made;
   }();

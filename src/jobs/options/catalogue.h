@@ -50,6 +50,8 @@ struct CommandSpec {
 
   /// Every rank takes part. Other commands run on rank 0 alone.
   bool federated = false;
+  /// The options that --help shows, if it has too many to show them all.
+  std::vector<std::string_view> usual;
 
   const OptionSpec* find(std::string_view option) const;
   std::vector<std::string> option_names() const;

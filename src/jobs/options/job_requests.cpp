@@ -9,6 +9,7 @@
 #include "node/disclosure/journal.h"
 #include "node/local/matrix_file.h"
 #include "store/model_file.h"
+#include "support/csv.h"
 #include "support/files.h"
 #include "support/hash.h"
 #include "support/text.h"
@@ -74,6 +75,8 @@ Options with_options_of(const Request& request, const Model& model) {
   if (model.iteration && model.iteration->survival && !model.iteration->survival->time_transform.empty())
     words["time-transform"] = {model.iteration->survival->time_transform};
   if (spec.case_sensitive) words["case-sensitive"] = {"true"};
+  for (const auto& [column, levels] : spec.level_orders)
+    words["level-order"].push_back(column + '=' + join_list(levels));
   if (model.iteration && model.iteration->ml) words["ml"] = {"true"};
   std::erase_if(words, [&](const auto& word) { return options.has(word.first); });
   return request.with(std::move(words));
@@ -111,6 +114,7 @@ TrainRequest model_request(const Request& request, const Options& options, Chang
   for (const std::string& file : formula_needs(spec.formula, spec.parameters).networks)
     spec.networks[file] = load_network(file);
   complete_family(spec);
+  order_levels(spec, options.level_orders, request.call.factor_levels);
   note_uncertainties(spec, request, options);
   change.calibrated = options.calibrated;
   change.tuning = curve_tuning(options, spec.parameters, std::move(change.tuning));
@@ -284,7 +288,8 @@ TrainRequest train_request(const Request& request) {
   const std::shared_ptr<const Model> model =
       first.path.empty() ? nullptr : (first.source ? first.source : file_source(first.path))->model_shard();
   if (!model) refuse("--formula is required; see --help");
-  for (const char* name : {"propensity", "family", "link", "errors", "cluster", "ml", "parameters"}) {
+  for (const char* name :
+       {"propensity", "family", "link", "errors", "cluster", "ml", "parameters", "level-order"}) {
     if (request.options.has(name)) refuse("--{} needs rows, which a model does not have", name);
   }
   check_options(model->kind(), request, request.options);

@@ -32,6 +32,7 @@ struct Options {
   std::string family, link, cluster;
   enum class Errors { classical, hc0, hc1, hc2, hc3 } errors = Errors::classical;
   bool case_sensitive = false, ml = false, groups_within_sites = false, allow_duplicates = false;
+  LevelOrders level_orders;
   TuningRequest tuning;
   IntegratorOptions integrator;
   NoiseRequest noise;

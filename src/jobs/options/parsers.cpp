@@ -236,17 +236,17 @@ Parser named(std::map<std::string, std::string> Options::* member) {
           }};
 }
 
-Parser levels() {
-  return {"repeated", [](Options& options, const OptionSpec&, const std::string& text) {
+Parser levels(LevelOrders& (*lists)(Options&)) {
+  return {"repeated", [lists](Options& options, const OptionSpec& option, const std::string& text) {
             // The name may be a call, such as C(x >= 1), and a level may have an equals sign too.
             const std::size_t bracket = text.find(")=");
             const std::size_t equals =
                 bracket != text.npos && text.find('(') < text.find('=') ? bracket + 1 : text.find('=');
             const std::vector<std::string> levels = split_list(text.substr(equals + 1));
             if (equals == text.npos || std::ranges::count(levels, "") > 0)
-              refuse("--levels is written as g=a,b,c, but is '{}'", text);
-            if (!options.bounds.levels.try_emplace(text.substr(0, equals), levels).second)
-              refuse("--levels names '{}' twice; give it once", text.substr(0, equals));
+              refuse("--{} is written as g=a,b,c, but is '{}'", option.name, text);
+            if (!lists(options).try_emplace(text.substr(0, equals), levels).second)
+              refuse("--{} names '{}' twice; give it once", option.name, text.substr(0, equals));
             return text.substr(0, equals + 1) + join_list(levels);
           }};
 }

@@ -104,7 +104,7 @@ Parser uncertainty(std::string Uncertainties::* member, Sign sign);
 Parser input_uncertainty();
 /// A repeatable option whose values are NAME=TEXT.
 Parser named(std::map<std::string, std::string> Options::* member);
-Parser levels();
+Parser levels(LevelOrders& (*lists)(Options&));
 Parser no_warn();
 
 }  // namespace fedric::parsers

@@ -107,7 +107,7 @@ PlanDescription::Analysis Plan::describe(const PlanFile::Analysis& analysis) con
 
 Result Plan::run_command(const PlanFile::Analysis& analysis, const std::shared_ptr<const Model>& model,
                          Federation* federation, const Warn& warn) const {
-  Call call{.command = analysis.command, .model = model};
+  Call call{.command = analysis.command, .model = model, .factor_levels = request_.call.factor_levels};
   if (!analysis.model.empty()) call.arguments = {analysis.model};
   Request request(call, false);
   request.words = analysis.words;

@@ -166,7 +166,7 @@ class Writer {
     return derived_[variable.name] =
                derivation.sought()
                    ? step(fmt::format("fedric_is({}, {})", value_of(derivation.inputs().front()),
-                                      dialect_.literal(*derivation.sought())))
+                                      dialect_.literal(level_label(*derivation.sought()))))
                    : write(derivation.graph(), derivation.inputs(), std::span(&result, 1)).front();
   }
 

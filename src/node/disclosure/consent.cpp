@@ -75,6 +75,8 @@ std::string rules_text(const Policy& policy) {
 std::string SiteJob::command_line() const {
   std::string line = job.command + " --formula " + quoted(job.spec.formula);
   if (job.spec.case_sensitive) line += " --case-sensitive";
+  for (const auto& [column, levels] : job.spec.level_orders)
+    line += " --level-order " + quoted(column + '=' + join_list(levels));
   if (!job.spec.family.empty())
     line += " --family " + quoted(job.spec.family) + " --link " + quoted(job.spec.link);
   if (!job.spec.cluster.empty()) line += " --cluster " + quoted(job.spec.cluster);

@@ -60,7 +60,10 @@ class LoadedShard::PartSource final : public Source {
   const Policy* policy() const override { return policy_ ? &*policy_ : nullptr; }
 
   std::unique_ptr<Table> open(const ReadOptions&, const ReadContext&) const override {
-    MemoryRows rows{.label = label(), .count = rows_.size(), .chosen = rows_};
+    MemoryRows rows{.label = label(),
+                    .count = rows_.size(),
+                    .chosen = rows_,
+                    .has_exact_levels = shard_.has_exact_levels_};
     for (const std::vector<std::size_t>& roles : shard_.roles_) {
       rows.names.push_back(shard_.columns_[roles.front()].variable.name);
       rows.digits.push_back(shard_.columns_[roles.front()].digits);
@@ -151,6 +154,7 @@ void LoadedShard::read(Table& table, const std::vector<Variable>& variables) {
   roles_.clear();
   rows_ = 0;
   table.select(variables);
+  has_exact_levels_ = table.has_exact_levels();
   const auto index = readers::ColumnIndex::of(table.columns());
   std::map<std::string, std::size_t> by_name;
   for (const Variable& variable : variables) {

@@ -104,6 +104,7 @@ class LoadedShard {
   /// For each name among the used columns, the places of those that have it, in their several roles.
   std::vector<std::vector<std::size_t>> roles_;
   std::size_t used_ = 0, rows_ = 0;
+  bool has_exact_levels_ = false;
   bool lacks_site_ = false;
   std::vector<std::size_t> usable_;
   std::vector<double> responses_;

@@ -38,6 +38,7 @@ std::optional<Note> check_event(const Basis& basis, LevelTable levels,
   if (!kind_of(basis.spec()).has_binary_response(basis.spec()) || formula.find("relevel") < formula.find('~'))
     return std::nullopt;
   const std::string& name = basis.variables()[basis.classes().value()].name;
+  if (basis.spec().level_orders.contains(fold(name))) return std::nullopt;
   // The file may list levels that no row has. With just two, the other sites may have them.
   std::vector<std::string> keys;
   for (const std::string& text : order) {

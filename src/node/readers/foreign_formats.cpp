@@ -20,11 +20,15 @@ struct Signature {
 
 constexpr auto netcdf3 =
     "a NetCDF-3 file; convert it to NetCDF-4 with `nccopy -k nc4`, or export it as CSV"sv;
-constexpr auto sas_transport = "a SAS transport file (.xpt); export it as CSV"sv;
-constexpr auto stata = "a Stata file (.dta); export it as CSV, with `export delimited`"sv;
-constexpr auto spss = "an SPSS file; export it as CSV"sv;
-constexpr auto rds = "an R data file (.rds); export it as CSV, with write.csv"sv;
-constexpr auto rdata = "an R data file (.RData); export its table as CSV, with write.csv"sv;
+constexpr auto sas_transport =
+    "a SAS transport file (.xpt); export it as CSV, or read it in R with haven::read_xpt and use fedric's R package"sv;
+constexpr auto stata =
+    "a Stata file (.dta); export it as CSV, with `export delimited`, or read it in R with haven::read_dta and use fedric's R package"sv;
+constexpr auto spss =
+    "an SPSS file; export it as CSV, or read it in R with haven::read_spss and use fedric's R package"sv;
+constexpr auto rds = "an R data file (.rds); export it as CSV, with write.csv, or use fedric's R package"sv;
+constexpr auto rdata =
+    "an R data file (.RData); export its table as CSV, with write.csv, or use fedric's R package"sv;
 constexpr auto arrow = "a Feather or Arrow file; export it as Parquet or CSV"sv;
 constexpr auto not_plain =
     "HDF5, NetCDF-4 or NumPy data, which must be a plain file, neither piped nor gzipped"sv;
@@ -35,7 +39,10 @@ constexpr auto signatures = std::to_array<Signature>({
     {"CDF\x02", netcdf3},
     {"CDF\x05", netcdf3},
     {"\x0E\x03\x13\x01", "an HDF4 file; convert it to HDF5 with h4toh5"},
-    {"\0\0\0\0\xC2\xEA\x81\x60"sv, "a SAS data set (.sas7bdat); export it as CSV", 8},
+    {"\0\0\0\0\xC2\xEA\x81\x60"sv,
+     "a SAS data set (.sas7bdat); export it as CSV, or read it in R with haven::read_sas and use fedric's R "
+     "package",
+     8},
     {"HEADER RECORD*******LIB", sas_transport},
     {"**COMPRESSED** **COMPRESSED**", sas_transport},
     {"<stata_dta>", stata},

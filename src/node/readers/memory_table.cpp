@@ -23,6 +23,7 @@ class MemoryTable final : public Table {
     return rows_.units.empty() ? "" : rows_.units[column];
   }
   std::vector<std::string> notes() const override { return {}; }
+  bool has_exact_levels() const override { return rows_.has_exact_levels; }
   bool rereadable() const override { return true; }
   void pause(bool paused) override { paused_ = paused; }
   std::uint64_t position() const override { return std::min<std::size_t>(next_, rows_.count); }

@@ -38,6 +38,8 @@ struct MemoryRows {
   std::vector<std::size_t> chosen;
   /// See ReadContext::lenient.
   bool lenient = false;
+  /// See Table::has_exact_levels.
+  bool has_exact_levels = false;
 };
 
 std::unique_ptr<Table> memory_table(MemoryRows rows);

@@ -81,6 +81,8 @@ class Table {
   virtual bool declares_levels(std::size_t /*column*/) const { return false; }
   /// The first few of those categories, in the file's order. Empty if it gives none.
   virtual std::vector<std::string> level_order(std::size_t /*column*/) const { return {}; }
+  /// True under --exact-levels, where the levels 2.1 and 2.10 are not one.
+  virtual bool has_exact_levels() const = 0;
   /// The unit that the file gives the column's numbers, or "".
   virtual std::string unit(std::size_t /*column*/) const { return {}; }
   /// The binary digits in which the column's numbers are stored, such as 24 for single precision.

@@ -101,9 +101,11 @@ class Deriver::Derived final : public Cursor {
   void compare(const Slot& slot, State& state, std::span<double> out) {
     const std::vector<std::string>& labels = levels(slot.inputs.front());
     const bool keep_case = deriver_.case_sensitive_;
+    const std::string& sought = *slot.derivation->sought();
+    const bool is_exact = deriver_.has_exact_levels_ && !deriver_.is_site(slot.inputs.front());
     for (const std::string& label : labels | std::views::drop(state.matches.size()))
       state.matches.push_back(fold(printable(label), keep_case) ==
-                              fold(*slot.derivation->sought(), keep_case));
+                              fold(is_exact ? sought : level_label(sought), keep_case));
     if (!deriver_.is_site(slot.inputs.front()) && !slot.is_known_level)
       deriver_.comparisons_[slot.variable.name] = std::ranges::count(state.matches, 1) > 0;
     const double* const codes = batch_.values[slot.inputs.front()];
@@ -139,7 +141,10 @@ class Deriver::Derived final : public Cursor {
 
 Deriver::Deriver(const Table& table, const std::vector<Variable>& variables, const RowSpec& row_spec,
                  bool case_sensitive)
-    : site_(row_spec.site), case_sensitive_(case_sensitive), unlimited_(row_spec.clips) {
+    : site_(row_spec.site),
+      case_sensitive_(case_sensitive),
+      unlimited_(row_spec.clips),
+      has_exact_levels_(table.has_exact_levels()) {
   const auto append = [&](const Variable& variable, Source source = Source::column,
                           std::optional<Derivation> derivation = {}) {
     Slot& slot = slots_.emplace_back();

@@ -64,7 +64,7 @@ class Deriver {
   std::vector<Variable> columns_;
   mutable std::map<std::string, bool> comparisons_;
   std::string site_;
-  bool case_sensitive_, unlimited_, plain_ = true;
+  bool case_sensitive_, unlimited_, has_exact_levels_, plain_ = true;
 };
 
 }  // namespace fedric

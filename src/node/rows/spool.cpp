@@ -82,6 +82,7 @@ class Spool::Replay final : public Table {
   }
   int digits(std::size_t column) const override { return spool_.digits_[column]; }
   std::vector<std::string> notes() const override { return spool_.notes_; }
+  bool has_exact_levels() const override { return spool_.has_exact_levels_; }
   bool rereadable() const override { return true; }
   void select(std::span<const Variable> variables) override {
     for (const Variable& variable : variables)
@@ -114,6 +115,7 @@ Spool::Spool(Table& table, std::vector<Variable> variables, std::string label, O
         memory_in_use -= *std::unique_ptr<const std::size_t>(bytes);
       }) {
   for (std::size_t column = 0; column < columns_.size(); ++column) digits_.push_back(table.digits(column));
+  has_exact_levels_ = table.has_exact_levels();
   table.select(variables_);
   // Only its order can tell where a row of a pipe was.
   std::vector<std::unique_ptr<Cursor>> cursors(reopen_ ? std::max<std::size_t>(threads, 1) : 1);

@@ -50,6 +50,7 @@ class Spool {
   Opener reopen_;
   std::vector<std::string> columns_, notes_;
   std::vector<int> digits_;
+  bool has_exact_levels_ = false;
   /// By variable.
   std::vector<std::vector<std::string>> levels_;
   std::vector<std::unordered_map<std::string, double>> codes_;

@@ -55,6 +55,10 @@ struct ArrowOwned : Struct {
 /// library prints it, or "INT96". Arrow's own types lose some of those.
 inline constexpr const char* parquet_type_key = "fedric.parquet_type";
 
+/// The key under which a column of doubles says that it holds R's times: "Date", "POSIXct", or the `units` of
+/// a difftime. Read as numbers they keep their own unit, as in R.
+inline constexpr const char* r_time_key = "fedric.r_time";
+
 /// Rows that come as Arrow streams: a Parquet file, a folder of them, or a data frame in Python. The methods
 /// are thread-safe, and may throw any std::exception.
 class ArrowData {
@@ -82,6 +86,8 @@ class ArrowData {
   std::set<std::string> single_columns;
   /// Whether the data can be opened more than once, and whether it can be read without decoding.
   bool rereadable = true, in_memory = false;
+  /// True if only a null is missing, so that a level may be spelt NA.
+  bool keeps_marker_levels = false;
 };
 
 /// Throws std::exception for a file that cannot be read.

@@ -8,7 +8,9 @@ paths <- list.files(commandArgs(TRUE)[2], full.names = TRUE)
 setwd(commandArgs(TRUE)[1])
 rows <- do.call(rbind, lapply(paths, function(path) cbind(read.csv(path), site = sub(".csv", "", basename(path)))))
 tight <- glm.control(epsilon = 1e-14, maxit = 100)
-estimates <- function(fit, covariance = vcov(fit)) list(coef = unname(coef(fit)), stderr = unname(sqrt(diag(covariance))))
+estimates <- function(fit, covariance = vcov(fit)) {
+  list(coef = unname(coef(fit)), stderr = unname(sqrt(diag(covariance))))
+}
 # A second fit from the estimates has its weights, and so its errors, at them.
 logistic <- function(formula, data, ...) {
   fit <- glm(formula, quasibinomial, data, control = tight, ...)
@@ -16,7 +18,8 @@ logistic <- function(formula, data, ...) {
 }
 
 set.seed(2)
-made <- data.frame(x = rnorm(900), g = sample(c("p", "q"), 900, TRUE), id = sort(sample(150, 900, TRUE)), time = runif(900, 1, 3))
+made <- data.frame(x = rnorm(900), g = sample(c("p", "q"), 900, TRUE), id = sort(sample(150, 900, TRUE)),
+                   time = runif(900, 1, 3))
 made <- within(made, {
   site <- id %% 3
   effect <- rnorm(150)[id]
@@ -28,7 +31,9 @@ made <- within(made, {
 cbpp$site <- as.integer(cbpp$herd) %% 2
 for (name in c("made", "cbpp")) {
   dir.create(name)
-  for (part in split(get(name), get(name)$site)) write.csv(part, file.path(name, paste0(part$site[1], ".csv")), row.names = FALSE)
+  for (part in split(get(name), get(name)$site)) {
+    write.csv(part, file.path(name, paste0(part$site[1], ".csv")), row.names = FALSE)
+  }
 }
 made <- do.call(rbind, lapply(list.files("made", full.names = TRUE), read.csv))
 mixed <- function(formula, data, family) {
@@ -61,7 +66,8 @@ factor_smd <- function(x, w) {
 }
 found$weighted <- list(
   logistic = estimates(outcome, sandwich::vcovHC(outcome, "HC0")),
-  cox = estimates(coxph(Surv(days, died) ~ drug + strata(site), rows, weights = w, control = coxph.control(1e-13, 1e-14))),
+  cox = estimates(coxph(Surv(days, died) ~ drug + strata(site), rows, weights = w,
+                        control = coxph.control(1e-13, 1e-14))),
   age = balance(rows$age, rows$w), plain_age = balance(rows$age, rows$w * 0 + 1),
   stage = factor_smd(rows$stage, rows$w), plain_stage = factor_smd(rows$stage, rows$w * 0 + 1), weights = rows$w)
 
@@ -78,9 +84,12 @@ found$scores <- c(lapply(split(rows, rows$site), scores, fit = first), list(All 
 fitters <- list(
   logistic = function(part) logistic(formula, part),
   linear = function(part) lm(marker ~ age + stage, part),
-  cox = function(part) coxph(Surv(days, died) ~ age + drug + strata(site), part, robust = TRUE, control = coxph.control(1e-13, 1e-14)))
-found$refits <- lapply(fitters, function(fit) lapply(split(rows, rows$site), function(part) {
+  cox = function(part) {
+    coxph(Surv(days, died) ~ age + drug + strata(site), part, robust = TRUE, control = coxph.control(1e-13, 1e-14))
+  })
+refit_without <- function(part, fit) {
   rest <- fit(rows[rows$site != part$site[1], ])
   list(alone = estimates(fit(part)), without = estimates(rest), score = if (inherits(rest, "glm")) scores(rest, part))
-}))
+}
+found$refits <- lapply(fitters, function(fit) lapply(split(rows, rows$site), refit_without, fit))
 jsonlite::write_json(found, "r.json", digits = I(17), auto_unbox = TRUE, null = "null")

@@ -60,7 +60,9 @@ fit_multinomial <- function(case, formula, rows) {
   stopifnot(max(abs(coef - found)) < 1e-5)
   vcov <- unname(solve(hessian))
   term <- rep(attr(x, "assign"), ncol(coef))
-  wald <- sapply(setdiff(term, 0), function(k) sum(coef[term == k] * solve(vcov[term == k, term == k], coef[term == k])))
+  wald <- sapply(setdiff(term, 0), function(k) {
+    sum(coef[term == k] * solve(vcov[term == k, term == k], coef[term == k]))
+  })
   list(coef = t(coef), stderr = t(matrix(sqrt(diag(vcov)), ncol(x))), vcov = vcov, deviance = deviance(model),
        aic = AIC(model), classes = colnames(y), fitted = unname(model$fitted.values), wald = I(wald))
 }

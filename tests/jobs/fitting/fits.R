@@ -1,7 +1,7 @@
 # Writes the data that the tests of this folder fit, and what R makes of it, into the folder that is given.
 # The table `made` is synthetic. The others come with MASS, sandwich and lme4.
 setwd(commandArgs(TRUE)[1])
-C <- factor
+C <- factor # nolint: object_name_linter.
 set.seed(1)
 n <- 600
 made <- data.frame(a = rnorm(n), b = runif(n, 1, 2), g = sample(c("p", "q", "r"), n, TRUE), w = runif(n, 0.5, 2),
@@ -51,7 +51,11 @@ fit <- function(case) {
     type <- if (!is.null(case$errors)) toupper(case$errors)
     vcov <- if (!is.null(case$cluster)) {
       sandwich::vcovCL(model, rows[[case$cluster]], type)
-    } else if (!is.null(type)) sandwich::vcovHC(model, type) else suppressWarnings(vcov(model))
+    } else if (!is.null(type)) {
+      sandwich::vcovHC(model, type)
+    } else {
+      suppressWarnings(vcov(model))
+    }
     more <- c(list(deviance = deviance(model), df = df.residual(model)), null_deviance = model$null.deviance)
   }
   c(more, list(coef = I(unname(coef)), stderr = I(unname(sqrt(diag(vcov)))), vcov = unname(vcov), aic = AIC(model),

@@ -2,7 +2,7 @@
 # that is given. The table `made` is synthetic. The others come with survival.
 suppressPackageStartupMessages(library(survival))
 setwd(commandArgs(TRUE)[1])
-C <- factor
+C <- factor # nolint: object_name_linter.
 set.seed(1)
 n <- 700
 made <- data.frame(a = rnorm(n), year = sample(1995:2010, n, TRUE), g = sample(c("p", "q", "r"), n, TRUE),
@@ -56,7 +56,8 @@ cox <- function(case) {
     formula <- moved$formula
   }
   if (!is.null(case$ridge))
-    formula <- sub("~ ([^s]*)(.*)", paste0("~ ridge(cbind(", gsub("\\+", ",", sub(".*~", "", case$formula)), "), theta = ",
+    formula <- sub("~ ([^s]*)(.*)",
+                   paste0("~ ridge(cbind(", gsub("\\+", ",", sub(".*~", "", case$formula)), "), theta = ",
                                            case$ridge, ", scale = FALSE) + \\2"), formula)
   rows$group <- if (is.null(case$cluster)) seq_len(nrow(rows)) else rows[[case$cluster]]
   call <- call("coxph", as.formula(formula), data = quote(rows), weights = quote(weight), robust = FALSE, model = TRUE,
@@ -90,7 +91,8 @@ curves <- function(case) {
   rows <- moved$rows
   formula <- as.formula(moved$formula)
   is_robust <- !is.null(case$errors)
-  fit <- survfit(formula, rows, weights = weight, robust = is_robust, conf.int = if (is.null(case$level)) 0.95 else case$level,
+  fit <- survfit(formula, rows, weights = weight, robust = is_robust,
+                 conf.int = if (is.null(case$level)) 0.95 else case$level,
                  conf.type = if (is.null(case$bands)) "log" else case$bands)
   found <- list(curves = lapply(seq_len(max(length(fit$strata), 1)), function(k) {
     one <- if (is.null(fit$strata)) fit else fit[k]

@@ -38,6 +38,7 @@ class ArrayTable final : public Table {
 
   const std::vector<std::string>& columns() const override { return names_; }
   std::vector<std::string> notes() const override { return notes_.list(); }
+  bool has_exact_levels() const override { return rules_.exact_levels; }
   bool rereadable() const override { return true; }
 
   ColumnKind kind(std::size_t column) const override {

@@ -111,6 +111,11 @@ std::string ArrowColumn::decimal_text(std::size_t row) const {
 }
 
 std::pair<std::int64_t, std::int64_t> ArrowColumn::time(std::size_t row) const {
+  if (type_.seconds_per_unit > 0) {
+    const double seconds = number(row) * type_.seconds_per_unit, whole = std::floor(seconds);
+    if (!(std::abs(seconds) < 0x1p62)) reject("the time is too large");
+    return {static_cast<std::int64_t>(whole), std::min(std::llround((seconds - whole) * 1e9), 999999999LL)};
+  }
   if (type_.ticks_per_second == 0) return {integer(row) * seconds_per_day, 0};
   std::int64_t days = 0, count = 0;
   if (type_.has_days) {
@@ -128,6 +133,7 @@ std::pair<std::int64_t, std::int64_t> ArrowColumn::time(std::size_t row) const {
 
 double ArrowColumn::infinity(std::size_t row) const {
   if (type_.kind != Kind::instant) return 0;
+  if (type_.seconds_per_unit > 0) return std::isinf(number(row)) ? number(row) : 0;
   const std::int64_t end = type_.element.size == 4 ? INT32_MAX : INT64_MAX;
   return integer(row) == end ? HUGE_VAL : integer(row) <= -end ? -HUGE_VAL : 0;
 }
@@ -136,6 +142,10 @@ double ArrowColumn::seconds(std::size_t row, const CellRules& rules) const {
   if (const double end = infinity(row); end != 0) {
     if (rules.is_missing(end)) return missing;
     reject("the date is infinite; correct it, or mark it as missing with --na={}", end > 0 ? "inf" : "-inf");
+  }
+  if (type_.seconds_per_unit > 0) {
+    const double value = number(row) * type_.seconds_per_unit;
+    return rules.is_missing_time(value) ? missing : value;
   }
   auto [whole, nanoseconds] = time(row);
   // Whether INT96 keeps its nanoseconds depends on the other rows.
@@ -228,7 +238,7 @@ void ArrowColumn::read(std::size_t first, std::span<double> out, Role role, Cell
     return has_point ? decoder.decode_stored(std::string(text(row, scratch)))
                      : decoder.decode(text(row, scratch));
   };
-  if (type_.kind == Kind::number && role == Role::number) {
+  if ((type_.kind == Kind::number || type_.seconds_per_unit > 0) && role == Role::number) {
     read_numbers(type_.element, bytes(first), type_.element.size, out);
     const bool has_nulls = array_.null_count != 0 || (parent_ != nullptr && parent_->null_count != 0);
     for (std::size_t r = 0; has_nulls && r < out.size(); ++r) out[r] = is_null(first + r) ? missing : out[r];

@@ -65,6 +65,7 @@ class ArrowTable final : public Table {
       if (const ArrowType values(child->dictionary != nullptr ? *child->dictionary : *child);
           values.kind == number)
         fields_.back().digits = std::min(fields_.back().digits, values.element.digits());
+      fields_.back().unit = stored.unit;
       fields_.back().is_labelled =
           metadata_value(*child, "ARROW:extension:metadata").find("haven_labelled") != std::string_view::npos;
     }
@@ -73,11 +74,13 @@ class ArrowTable final : public Table {
         add_column(name, categories.contains(name) ? ArrowType::Kind::dictionary : ArrowType::Kind::text);
     }
     check_column_count(label_, names_.size());
+    rules_.keeps_marker_levels = data_->keeps_marker_levels;
     rules_.assign_markers(names_);
   }
 
   const std::vector<std::string>& columns() const override { return names_; }
   std::vector<std::string> notes() const override { return notes_.list(); }
+  bool has_exact_levels() const override { return rules_.exact_levels; }
   bool rereadable() const override { return data_->rereadable; }
   bool is_parsed() const override { return !data_->in_memory; }
   bool declares_levels(std::size_t column) const override {
@@ -85,6 +88,7 @@ class ArrowTable final : public Table {
     return fields_[column].kind == dictionary || fields_[column].kind == period;
   }
   int digits(std::size_t column) const override { return fields_[column].digits; }
+  std::string unit(std::size_t column) const override { return std::string(fields_[column].unit); }
 
   std::vector<std::string> level_order(std::size_t column) const override try {
     const std::string& name = fields_[column].name;
@@ -111,6 +115,7 @@ class ArrowTable final : public Table {
     using enum ArrowType::Kind;
     const ArrowType::Kind type = fields_[column].kind;
     if (type == text) return rules_.of(column).classify(sample(column));
+    if (!fields_[column].unit.empty()) return ColumnKind::number;
     return type == boolean                                        ? ColumnKind::boolean
            : type == dictionary || type == uuid || type == period ? ColumnKind::text
            : type == instant || type == clock                     ? ColumnKind::time
@@ -134,9 +139,10 @@ class ArrowTable final : public Table {
     for (std::size_t k = 0; k < matches.size(); ++k) {
       const std::size_t match = matches[k];
       const Field& field = fields_[match];
-      if (field.kind == ArrowType::Kind::duration && variables[k].role == Role::number)
-        notes_.add(
-            fmt::format("'{}' holds durations, which were read as seconds.", printable(names_[match])));
+      if (field.kind == ArrowType::Kind::duration && variables[k].role == Role::number &&
+          field.unit != "days")
+        notes_.add(fmt::format("'{}' holds durations, which were read as {}.", printable(names_[match]),
+                               field.unit.empty() ? "seconds" : field.unit));
       if (field.is_labelled && variables[k].role == Role::number)
         notes_.add(
             fmt::format("'{}' has value labels from SPSS, Stata or SAS, which were not read; if its numbers "
@@ -163,6 +169,8 @@ class ArrowTable final : public Table {
     int digits = double_digits;
     /// True for a labelled vector of R's haven.
     bool is_labelled = false;
+    /// See ArrowType::unit.
+    std::string_view unit;
   };
 
   class ArrowCursor final : public Cursor {

@@ -17,6 +17,19 @@ constexpr auto unreadable_formats = std::to_array<std::pair<std::string_view, st
     {"tiM", "numbers of months, which have no fixed length"},
 });
 
+struct TimeOfR {
+  std::string_view name, unit;
+  double seconds;
+  ArrowType::Kind kind = ArrowType::Kind::duration;
+};
+constexpr auto times_of_r = std::to_array<TimeOfR>({{"Date", "days", 86400, ArrowType::Kind::instant},
+                                                    {"POSIXct", "seconds", 1, ArrowType::Kind::instant},
+                                                    {"secs", "seconds", 1},
+                                                    {"mins", "minutes", 60},
+                                                    {"hours", "hours", 3600},
+                                                    {"days", "days", 86400},
+                                                    {"weeks", "weeks", 604800}});
+
 }  // namespace
 
 // The metadata is a count of pairs, and then each key and value after its length.
@@ -84,15 +97,15 @@ void ArrowType::read_format(const ArrowSchema& schema) {
     ticks_per_second = has_months ? 1000000000 : 1000;
     element.size = has_months ? 16 : 8;
   } else if (format.size() >= 3 && format[0] == 't' && format[1] != 'i') {
-    const char unit = format[2];
+    const char tick = format[2];
     kind = format[1] == 't' ? Kind::clock : format[1] == 'D' ? Kind::duration : Kind::instant;
-    ticks_per_second = unit == 'D'   ? 0
-                       : unit == 's' ? 1
-                       : unit == 'm' ? 1000
-                       : unit == 'u' ? 1000000
+    ticks_per_second = tick == 'D'   ? 0
+                       : tick == 's' ? 1
+                       : tick == 'm' ? 1000
+                       : tick == 'u' ? 1000000
                                      : 1000000000;
     element = {Element::Type::integer,
-               unit == 'D' || (kind == Kind::clock && ticks_per_second <= 1000) ? 4U : 8U};
+               tick == 'D' || (kind == Kind::clock && ticks_per_second <= 1000) ? 4U : 8U};
   } else {
     const auto known = std::ranges::find_if(unreadable_formats,
                                             [&](const auto& own) { return format.starts_with(own.first); });
@@ -106,7 +119,10 @@ void ArrowType::read_meaning(const ArrowSchema& schema) {
   const std::string_view format = schema.format, extension = metadata_value(schema, "ARROW:extension:name"),
                          parquet = metadata_value(schema, parquet_type_key);
   const std::string_view parquet_name = parquet.substr(0, parquet.find('('));
-  if (format == "w:16" && (extension == "arrow.uuid" || parquet == "UUID")) {
+  const auto time = std::ranges::find(times_of_r, metadata_value(schema, r_time_key), &TimeOfR::name);
+  if (format == "g" && time != times_of_r.end()) {
+    std::tie(kind, seconds_per_unit, unit) = std::tie(time->kind, time->seconds, time->unit);
+  } else if (format == "w:16" && (extension == "arrow.uuid" || parquet == "UUID")) {
     kind = Kind::uuid;
     element.size = 16;
   } else if (format == "w:12" && parquet == "Interval") {

@@ -43,6 +43,9 @@ struct ArrowType {
   std::int64_t ticks_per_second = 1;
   /// A duration in parts: 32-bit months, if `has_months`, then 32-bit days, and then ticks.
   bool has_days = false, has_months = false;
+  /// For one of R's times, which is a double: the seconds in its unit, and the unit's name. Otherwise 0.
+  double seconds_per_unit = 0;
+  std::string_view unit;
   /// 'Y', 'Q', 'M' or 'D', for a period.
   char frequency = '\0';
 

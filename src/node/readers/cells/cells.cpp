@@ -156,7 +156,7 @@ bool CellRules::is_missing(std::string_view cell, bool any_case) const {
   if (cell.empty()) return true;
   if (!any_case && std::ranges::find(kept_levels_, cell) != kept_levels_.end()) return false;
   if (std::ranges::find(markers_, cell) != markers_.end()) return true;
-  if (!any_case) return std::ranges::find(level_markers, cell) != level_markers.end();
+  if (!any_case) return !keeps_marker_levels && std::ranges::find(level_markers, cell) != level_markers.end();
   return std::ranges::any_of(markers, [&](std::string_view marker) { return spells(cell, marker); });
 }
 

@@ -70,6 +70,8 @@ class CellRules {
   /// True if the delimiter is a semicolon, as is usual in countries that write 1234 as 1.234.
   bool semicolons = false;
   bool exact_levels = false;
+  /// True if the usual markers of a missing value, such as NA, are levels like any other.
+  bool keeps_marker_levels = false;
   /// See ReadContext::caps_levels.
   bool caps_levels = false;
   /// See ReadContext::lenient. `assumes_point`: a lenient table uses a point for lack of --decimal.

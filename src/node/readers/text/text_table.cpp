@@ -51,6 +51,7 @@ class TextTable final : public Table {
   const std::vector<std::string>& columns() const override { return format_.names; }
   std::vector<std::string> notes() const override { return notes_.list(); }
   bool is_parsed() const override { return true; }
+  bool has_exact_levels() const override { return rules_.exact_levels; }
   bool rereadable() const override { return file_->regular(); }
 
   ColumnKind kind(std::size_t column) const override {

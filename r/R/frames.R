@@ -1,0 +1,85 @@
+# Data frames, as the program takes them. src/r/data_frame.cpp reads what is made here.
+
+is_text <- function(column) is.factor(column) || is.character(column)
+
+# A matrix X becomes the columns X[0], X[1] and so on. The attribute "in_r" has the name that R gives each
+# column's coefficient, where that differs from the column's own.
+plain_columns <- function(frame) {
+  columns <- unclass(frame)
+  attributes(columns) <- list(names = names(frame))
+  is_matrix <- vapply(columns, is.matrix, NA)
+  in_r <- character()
+  for (k in which(is_matrix)) {
+    values <- unclass(columns[[k]])
+    name <- names(columns)[k]
+    own <- if (ncol(values) == 1) name else paste0(name, "[", seq_len(ncol(values)) - 1, "]")
+    if (ncol(values) > 1) in_r[own] <- paste0(name, colnames(values) %||% seq_along(own))
+    columns[[k]] <- stats::setNames(lapply(seq_along(own), function(j) values[, j]), own)
+  }
+  if (any(is_matrix)) columns <- do.call(c, lapply(seq_along(columns), function(k) {
+    if (is_matrix[k]) columns[[k]] else columns[k]
+  }))
+  flags <- names(columns)[vapply(columns, is.logical, NA)]
+  in_r[flags] <- paste0(vapply(flags, function(name) deparse(as.name(name), backtick = TRUE), ""), "TRUE")
+  structure(columns, in_r = in_r)
+}
+
+# `attach` takes a vector to send, and returns its index.
+describe_column <- function(name, column, attach) {
+  is_labelled <- inherits(column, "haven_labelled") && length(attr(column, "labels")) > 0
+  if (inherits(column, "haven_labelled")) column <- without_missing_codes(column)
+  if (inherits(column, "POSIXlt")) column <- as.POSIXct(column)
+  about <- c(list(name = name, labelled = TRUE[is_labelled]), describe_values(column, attach))
+  about[lengths(about) > 0]
+}
+
+describe_values <- function(column, attach) {
+  if (!typeof(column) %in% c("logical", "integer", "double", "character")) return(list(type = "other"))
+  if (is_text(column)) return(describe_text(column, attach))
+  if (inherits(column, "integer64")) return(list(type = "integer64", values = attach(as.double(unclass(column)))))
+  if (all(is.na(column))) return(list(type = "empty"))
+  if (is.logical(column)) return(list(type = "logical", values = attach(as.integer(column))))
+  time <- if (inherits(column, "difftime")) units(column) else intersect(class(column), c("Date", "POSIXct"))
+  list(type = "double", time = time, values = attach(as.double(unclass(column))))
+}
+
+describe_text <- function(column, attach) {
+  levels <- if (is.factor(column)) levels(column) else unique(column[!is.na(column)])
+  codes <- if (is.factor(column)) as.integer(column) else match(column, levels)
+  # addNA() makes a level of the missing values.
+  texts <- writeBin(enc2utf8(replace(as.vector(levels), is.na(levels), "NA")), raw(), useBytes = TRUE)
+  list(type = "factor", values = attach(codes - 1L), levels = attach(texts))
+}
+
+# haven keeps the codes that an SPSS file declares to be missing, if it is asked to.
+without_missing_codes <- function(column) {
+  values <- as.vector(unclass(column))
+  range <- attr(column, "na_range")
+  if (!is.null(range)) values[which(values >= range[1] & values <= range[2])] <- NA
+  replace(values, values %in% attr(column, "na_values"), NA)
+}
+
+describe_frame <- function(frame, attach) {
+  columns <- plain_columns(frame)
+  list(rows = nrow(frame), columns = unname(Map(describe_column, names(columns), columns, list(attach))))
+}
+
+# By column, the levels that its rows have at any site, in the order that rbind() would give them.
+text_levels <- function(frames, keeps) {
+  columns <- c(list(), do.call(c, lapply(unname(frames), function(frame) Filter(keeps, as.list(frame)))))
+  lapply(split(columns, names(columns) %||% character()), function(own) {
+    declared <- unique(unlist(lapply(own, levels), use.names = FALSE))
+    present <- unique(unlist(lapply(own, function(column) as.character(unique(column))), use.names = FALSE))
+    levels <- c(intersect(declared, present), setdiff(present, declared))
+    levels[!is.na(levels)]
+  })
+}
+
+factor_levels <- function(frames) text_levels(frames, is.factor)
+
+# The columns among `names` with two levels that the program would take for one. "." stands for all of them.
+columns_with_case <- function(frames, names) {
+  if (!"." %in% names) frames <- lapply(frames, function(frame) as.list(frame)[intersect(names(frame), names)])
+  clashes <- function(levels) anyDuplicated(tolower(levels[validEnc(levels)])) > 0
+  names(Filter(clashes, text_levels(frames, function(column) is_text(column) && is.null(dim(column)))))
+}

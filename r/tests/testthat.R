@@ -1,0 +1,4 @@
+library(testthat)
+library(fedric)
+
+test_check("fedric")
