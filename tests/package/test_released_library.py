@@ -22,6 +22,9 @@ PRINTED = {
     "1.0": (FIT | {"variance": [1 / 3], "bounded": [2], "riccati": [math.tanh(1)]},
             {"term": r"g\[q\], warnings: 0", "refused": "site north: x has 1 column.*"}),
     "1.1": (FIT, {"refused": "east", "awaited": "west"}),
+    "1.2": ({"simulated": [1, 2], "planned": [1, 2], "federated": [1, 2], "predicted": [5], "rows": [4],
+             "survival": [0.5, 0], "critical": [1.6448536 * 0.01 * math.sqrt(1.5) / 2]},
+            {"refused": "site north: .* no column 'b'.*"}),
 }
 
 

@@ -20,7 +20,7 @@ def test_the_current_version_has_fixtures(fedric):
 
 
 def test_the_newest_version_that_is_written_has_fixtures(fedric):
-    fedric("train", FIXTURES / "v2/a.csv", "--formula", "y ~ x", "--private", "-o", "m.h5")
+    fedric("train", FIXTURES / "v2/a.csv", "--formula", "y ~ g", "--level-order", "g=mid", "-o", "m.h5")
     with h5py.File("m.h5") as file:
         assert FIXTURES / f"v{file.attrs['format_version']}" == MODELS[-1].parent
 
@@ -38,9 +38,10 @@ def assert_opens_whole(fedric, path, rows):
     return then
 
 
-@pytest.mark.parametrize("kind", ["classifier", "clustered", "logistic", "noisy", "random", "sparse"])
-def test_each_kind_of_model_opens_whole(fedric, kind):
-    assert_opens_whole(fedric, FIXTURES / f"v2/kinds/{kind}.h5", "new.csv")
+@pytest.mark.parametrize("path", sorted(FIXTURES.glob("v*/kinds/*.h5")),
+                         ids=lambda path: f"{path.parent.parent.name}-{path.stem}")
+def test_each_kind_of_model_opens_whole(fedric, path):
+    assert_opens_whole(fedric, path, "new.csv")
 
 
 @pytest.mark.parametrize("kind", ["classifier", "sparse"])

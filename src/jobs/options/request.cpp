@@ -85,7 +85,9 @@ Request::Request(const Call& given, bool from_program)
   if (!call.fault.empty()) refuse("{}", call.fault);
   std::vector<std::string> known = command->option_names();
   if (!has_files) {
-    for (const char* name : {"json", "progress", "formula"}) std::erase(known, name);
+    for (const char* name : {"json", "progress"}) std::erase(known, name);
+    // A formula is an argument of its own, but for the library's `survival`.
+    if (call.command != "survival") std::erase(known, "formula");
     if (call.command != "enroll" && call.command != "join" && !is_plan()) std::erase(known, "output");
   }
   words = words_of(call.flags, known);

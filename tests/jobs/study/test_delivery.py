@@ -10,7 +10,6 @@ from reference import FORMULA, assert_matches, fit, shards
 from studies import Study, kill_ever_later, reseal
 
 TRAIN = ("train", "--formula", FORMULA, "-o", "m.h5")
-FIXTURE = Path(__file__).parent / "format-1"
 
 
 @pytest.fixture
@@ -124,11 +123,31 @@ def test_killing_any_party_at_any_moment(study, seed):
     assert_matches(study.fedric.json("show", "m.h5"), fit(study.parts))
 
 
-def test_a_study_of_format_1_can_be_finished(fedric):
-    """The fixture is synthetic, and its keys serve nothing else. One site has answered twice, and the other once."""
-    shutil.copytree(FIXTURE, ".", dirs_exist_ok=True)
+def copy_fixture(name):
+    """The fixtures are synthetic, and their keys serve nothing else."""
+    shutil.copytree(Path(__file__).with_name(name), ".", dirs_exist_ok=True)
     for keys in Path().glob("*/keys.toml"):
         keys.chmod(0o600)
+
+
+def test_a_plan_that_release_1_2_began_can_be_finished(fedric):
+    """It is under pooled rules. All the sites have sent their first counts, and one its second."""
+    copy_fixture("format-1-plan")
+    study = Study(fedric, {f"s{k}": [f"rows-{k}.csv"] for k in range(3)})
+    assert study.finish("run", "plan.toml", "-o", "out").trips == 2
+    fedric("run", "plan.toml", "rows-0.csv", "rows-1.csv", "rows-2.csv", "-o", "pooled")
+    assert_matches(fedric.json("show", "out/line.h5"), fedric.json("show", "pooled/line.h5"))
+    # That release's approval codes still hold, and its journal of a job on rows-0.csv still binds.
+    Path("fedric-policy.toml").write_text('rules = "pooled"\napproved = ["brmv9e-br1jj7-3bzd3j-z291ft"]')
+    fedric("run", "plan.toml", "rows-0.csv", "rows-1.csv", "rows-2.csv", "-o", "approved")
+    Path("fedric-policy.toml").write_text('journal = "earlier.tsv"')
+    Path("fewer.csv").write_text("".join(Path("rows-0.csv").read_text().splitlines(True)[:-1]))
+    assert "min_rows_changed" in fedric.refuses("train", "fewer.csv", "--formula", "y ~ x", "-o", "m.h5")
+
+
+def test_a_study_of_format_1_can_be_finished(fedric):
+    """One site has answered twice, and the other once."""
+    copy_fixture("format-1")
     study = Study(fedric, {"s0": ["rows-0.csv"], "s1": ["rows-1.csv"]})
     assert study.finish("train", "--formula", "y ~ . - w", "-o", "m.h5").trips == 1
     pooled = fedric.json("train", "rows-0.csv", "rows-1.csv", "--formula", "y ~ . - w", "-o", "n.h5")
