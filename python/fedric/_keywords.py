@@ -117,6 +117,7 @@ class TrainOptions(_OtherModelsAndErrors, _DifferentialPrivacy, _Calibration, _R
     weight: float | str | None
     propensity: Path | None
     case_sensitive: bool | None
+    level_order: Values | None
     allow_duplicates: bool | None
     folds: int | Literal["site"] | None
     where: str | None
@@ -274,6 +275,7 @@ class DescribeOptions(_ReadingFiles, _Running, _Privacy, _AStudyBetweenInstituti
     weight_column: str | None
     propensity: Path | None
     case_sensitive: bool | None
+    level_order: Values | None
     dry_run: bool | None
     no_warn: Values | None
     alone: bool | None
@@ -289,6 +291,7 @@ class SurvivalOptions(_ReadingFiles, _Running, _Privacy, _AStudyBetweenInstituti
     weight_column: str | None
     propensity: Path | None
     case_sensitive: bool | None
+    level_order: Values | None
     dry_run: bool | None
     no_warn: Values | None
     alone: bool | None
@@ -372,6 +375,7 @@ class SimulateOptions(_OtherModelsAndErrors, _DifferentialPrivacy, _ReadingFiles
     weight_column: str | None
     operator: str | None
     case_sensitive: bool | None
+    level_order: Values | None
     no_warn: Values | None
     alone: bool | None
     rounds: int | None

@@ -9,6 +9,7 @@
 #include "basis/terms/expansion.h"
 #include "support/refuse.h"
 #include "support/size_limits.h"
+#include "support/spelling.h"
 #include "support/text.h"
 
 namespace fedric {

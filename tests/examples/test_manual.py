@@ -1,11 +1,14 @@
-"""Runs the shell blocks of the README and the tutorial, as a reader would from the root of the checkout."""
+"""Runs the manual's shell blocks, as a reader would from the root of the checkout, and follows its links.
+
+tests/python and tests/r run the blocks in those languages, and tests/platforms the lines that install.
+"""
 import re
 import subprocess
 
 import pytest
+from manual import PAGES, ROOT, assert_quotes, blocks_of, words
 
-BLOCK = re.compile(r"^```sh\n(.*?)^```\n(?:\n```text\n(.*?)^```$)?", re.MULTILINE | re.DOTALL)
-SET_UP = re.compile(r"^(launch/setup|tests/run)\s*?(#.*)?$", re.MULTILINE)
+SET_UP = re.compile(r"^(launch/setup|tests/run|python3 -m venv .*)\s*?(#.*)?$", re.MULTILINE)
 
 
 def run_blocks(fedric, folder, page):
@@ -14,7 +17,7 @@ def run_blocks(fedric, folder, page):
     for name in ("launch", "datasets", "examples"):
         (folder / name).symlink_to(fedric.root / name)
     results = []
-    for commands, quoted in BLOCK.findall(page.read_text()):
+    for commands, quoted in blocks_of(page, "sh"):
         result = subprocess.run(["bash", "-euo", "pipefail", "-c", SET_UP.sub("", commands)], env=fedric.env,
                                 stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True,
                                 timeout=120)
@@ -23,24 +26,36 @@ def run_blocks(fedric, folder, page):
     return results
 
 
-def words(text):
-    """Numbers become floats, since the last of 17 digits may depend on the processor."""
-    return [float(word) if re.fullmatch(r"-?\d+\.\d+(e[-+]\d+)?", word) else word
-            for word in re.findall(r"[^\s,]+", text)]
-
-
-@pytest.mark.parametrize("name", ["tutorial", "consortium", "certificate", "models", "nonlinear", "survival",
-                                  "clinical"])
-def test_a_tutorial_prints_what_it_quotes(fedric, tmp_path, name):
-    page = fedric.root / "docs" / f"{name}.md"
+@pytest.mark.parametrize("name", ["README.md", *(f"docs/{name}.md" for name in (
+    "guides/calibration", "guides/hospitals", "guides/cluster", "analysis", "nonlinear", "survival"))])
+def test_a_page_prints_what_it_quotes(fedric, tmp_path, name):
+    page = fedric.root / name
     results = run_blocks(fedric, tmp_path, page)
     assert sum(bool(quoted) for _, _, quoted in results) == page.read_text().count("```text") > 0
     for commands, printed, quoted in results:
-        if quoted:
-            shown = words(quoted.removesuffix("...\n"))
-            real = words(printed)[:len(shown) if quoted.endswith("...\n") else None]
-            assert real == pytest.approx(shown, rel=1e-10), commands + printed
+        assert_quotes(printed, quoted, commands)
     assert all("<svg" in report.read_text() for report in tmp_path.glob("*.html"))
+
+
+@pytest.mark.parametrize("page", sorted(ROOT.glob("docs/guides/*.md")), ids=lambda page: page.stem)
+def test_a_guide_has_no_command_outside_the_blocks_that_are_run(page):
+    text = page.read_text()
+    assert set(re.findall(r"^```(\w+)", text, re.MULTILINE)) <= {"sh", "python", "text"}
+    assert not re.search(r"^    \S", re.sub(r"^```\w+\n.*?^```$", "", text, flags=re.M | re.S), re.MULTILINE)
+
+
+def test_every_link_leads_somewhere_and_the_readme_leads_to_every_page():
+    def anchors(page):
+        headings = re.findall(r"^#+ (.*)", re.sub(r"^```\w+\n.*?^```$", "", page.read_text(), flags=re.M | re.S), re.M)
+        return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+    reached = {}
+    for page in [*PAGES, ROOT / "datasets/README.md"]:
+        for path, anchor in re.findall(r"\]\((?!http)([\w./-]*)#?([\w-]*)\)", page.read_text()):
+            target = (page.parent / path).resolve() if path else page
+            assert target.exists() and (not anchor or anchor in anchors(target)), f"{page.name}: {path}#{anchor}"
+            reached.setdefault(page, {page}).add(target)
+    assert set(PAGES) <= reached[ROOT / "README.md"]
 
 
 def test_three_laboratories_get_the_pooled_model(fedric, tmp_path):
@@ -50,7 +65,7 @@ def test_three_laboratories_get_the_pooled_model(fedric, tmp_path):
     assert words(printed.splitlines()[-1]) == pytest.approx(words(fedric("show", "pooled.h5", "--equations").stdout))
 
 
-@pytest.mark.parametrize("name", ["README.md", "docs/differential-privacy.md", "docs/simulation.md"])
+@pytest.mark.parametrize("name", ["docs/models.md", "docs/differential-privacy.md", "docs/simulation.md"])
 def test_the_commands_run(fedric, tmp_path, name):
     page = fedric.root / name
     assert any(printed for _, printed, _ in run_blocks(fedric, tmp_path, page))

@@ -2,7 +2,6 @@
 import json
 import os
 import pickle
-import re
 import signal
 import subprocess
 import sys
@@ -17,6 +16,7 @@ import opendp.prelude as dp
 import pandas as pd
 import pyarrow as pa
 import pytest
+from manual import assert_quotes, blocks_of
 
 import fedric as fd
 
@@ -300,12 +300,23 @@ def test_the_accounting_is_opendps(sites, epsilon, delta):
 @pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
 def test_the_manuals_examples_run(fedric, page):
     Path("datasets").symlink_to(fedric.root / "datasets")
-    blocks = re.findall(r"^```python\n(.*?)^```$", (fedric.root / page).read_text(), re.MULTILINE | re.DOTALL)
+    blocks = [code for code, _ in blocks_of(fedric.root / page, "python")]
     Path("alone.py").write_text("".join(block for block in blocks if "mpi4py" not in block))
     assert subprocess.run([sys.executable, "alone.py"], stdout=subprocess.PIPE, check=True).stdout
     for block in (block for block in blocks if "mpi4py" in block):
         result = under_mpirun(fedric, "-c", block)
         assert result.returncode == 0 and "3 sites" in result.stdout, result.stderr
+
+
+def test_the_guide_prints_what_it_quotes(fedric, capsys):
+    names = {}
+    blocks = blocks_of(fedric.root / "docs/guides/federated-learning.md", "python")
+    for code, quoted in blocks:
+        exec(code, names)
+        assert_quotes(capsys.readouterr().out, quoted, code)
+    assert sum(bool(quoted) for _, quoted in blocks) == 3 and "<svg" in Path("digits.html").read_text()
+    last = names["phases"].loc[5]
+    assert last["fedavg"] < last["fedavg_replay"] - 0.05
 
 
 def test_a_simulation_takes_clients_and_test_rows_from_memory(tmp_path):

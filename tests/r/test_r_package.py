@@ -8,6 +8,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
+from manual import PAGES, blocks_of
 from processes import wait_until
 
 pytestmark = pytest.mark.skipif(not shutil.which("R"), reason="R is not installed")
@@ -92,7 +93,8 @@ def test_at_a_prompt_the_owner_is_asked(installed, invited, answer):
 def test_an_interrupt_ends_the_program_and_r_goes_on(installed, invited, kill):
     script = """tryCatch(fedric::fedric_join('box', cars, home = 'a', yes = TRUE, wait = TRUE),
                          interrupt = function(condition) cat('stopped\\n'))
-                cat('children:', readLines(sprintf('/proc/%1$d/task/%1$d/children', Sys.getpid()), warn = FALSE), '.')"""
+                children <- sprintf('/proc/%1$d/task/%1$d/children', Sys.getpid())
+                cat('children:', readLines(children, warn = FALSE), '.')"""
     Path("join.R").write_text(script + "\n")
     with subprocess.Popen(["Rscript", "join.R"], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, env=installed,
                           text=True, start_new_session=True,
@@ -104,8 +106,7 @@ def test_an_interrupt_ends_the_program_and_r_goes_on(installed, invited, kill):
 
 def test_the_manual_runs(fedric, installed):
     Path("datasets").symlink_to(fedric.root / "datasets")
-    pages = [fedric.root / "README.md", *(fedric.root / "docs").rglob("*.md")]
-    scripts = [blocks for page in pages if (blocks := re.findall(r"^```r\n(.*?)^```$", page.read_text(), re.M | re.S))]
+    scripts = [blocks for page in PAGES if (blocks := [code for code, _ in blocks_of(page, "r")])]
     assert scripts
     for blocks in scripts:
         Path("page.R").write_text("".join(blocks))
