@@ -7,6 +7,7 @@
 #include <cstdlib>
 #include <cstring>
 #include <filesystem>
+#include <iostream>
 #include <mutex>
 
 #include "support/refuse.h"
@@ -16,13 +17,14 @@ namespace fedric::cli {
 namespace {
 
 std::mutex console_mutex;
-bool progress_shown = false;
+bool progress_shown = false, is_asking = false;
 
-void write_error_stream(const std::string& text, bool is_progress = false) {
+void write_error_stream(const std::string& text, bool is_progress = false, bool is_redrawn = false) {
   const std::lock_guard lock(console_mutex);
+  if (is_progress && is_asking) return;
   const std::string whole = (progress_shown ? "\r\033[K" : "") + text;
   std::fwrite(whole.data(), 1, whole.size(), stderr);
-  progress_shown = is_progress;
+  progress_shown = is_redrawn;
 }
 
 /// Lines that fedric's own messages break stay broken; every other control character is escaped.
@@ -44,6 +46,19 @@ void print(std::string_view text) {
 
 void tell(const std::string& text) { write_error_stream(text); }
 
+std::string ask(const std::string& question) {
+  const auto set_asking = [](bool now) {
+    const std::lock_guard lock(console_mutex);
+    is_asking = now;
+  };
+  set_asking(true);
+  tell(question);
+  std::string answer;
+  if (!std::getline(std::cin, answer)) tell("\n");
+  set_asking(false);
+  return answer;
+}
+
 void warn(const Warning& warning) {
   write_error_stream(fmt::format("fedric: warning: {} [{}]\n", printable(warning.text),
                                  Warning::names.at(warning.category)));
@@ -64,7 +79,7 @@ bool on_terminal() {
 
 void show_progress(const std::string& line) {
   static const bool redraw = on_terminal();
-  write_error_stream(redraw || line.empty() ? line : line + '\n', redraw && !line.empty());
+  write_error_stream(redraw || line.empty() ? line : line + '\n', true, redraw && !line.empty());
 }
 
 }  // namespace fedric::cli

@@ -14,6 +14,9 @@ void print(std::string_view text);
 /// Text that is safe already, and no result.
 void tell(const std::string& text);
 
+/// Prints the question, and reads a line of standard input. No progress is drawn over it meanwhile.
+std::string ask(const std::string& question);
+
 void warn(const Warning& warning);
 void print_error(const std::string& message);
 

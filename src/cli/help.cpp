@@ -21,7 +21,7 @@ std::string spelling(const OptionSpec& option) {
 }
 
 std::string help_line(const OptionSpec& option) {
-  return fmt::format("  {:<30} {}\n", spelling(option), option.help);
+  return fmt::format("  {:<29}  {}\n", spelling(option), option.help);
 }
 
 /// A group's title, less any remark or example.

@@ -1,7 +1,6 @@
 #include "cli/program.h"
 
 #include <filesystem>
-#include <iostream>
 
 #include "cli/command_line.h"
 #include "cli/console.h"
@@ -16,11 +15,9 @@
 namespace fedric::cli {
 namespace {
 
-bool ask() {
-  tell("Take part? [y/N] ");
-  std::string answer;
-  if (!std::getline(std::cin, answer)) tell("\n");
-  return fold(answer) == "y" || fold(answer) == "yes";
+bool approves() {
+  const std::string answer = fold(ask("Take part? [y/N] "));
+  return answer == "y" || answer == "yes";
 }
 
 std::string study_text(const std::string& command, const StudyStatus& status) {
@@ -56,8 +53,8 @@ int present(const Request& request, const std::function<Result(const Host&)>& ru
     say(status.sending_text());
     tell("fedric: " + status.waiting_text() + (options.wait ? "\n" : "; run this again later\n"));
   };
-  const Result result = run({warn, say, [](const std::string& line) { print(printable(line) + '\n'); }, ask,
-                             on_wait, csv_sink(write)});
+  const Result result = run({warn, say, [](const std::string& line) { print(printable(line) + '\n'); },
+                             approves, on_wait, csv_sink(write)});
 
   if (options.dry_run) {
     print("This was a dry run: nothing was sent or saved.\n");

@@ -81,9 +81,9 @@ class ComparisonTables {
       return badness(site.federated_local) < badness(site.alone_local);
     };
     if (all.size() > most_listed && columns.size() > 1)
-      text += fmt::format("The federated model beats {} of them on their own rows; {} singular.\n",
-                          std::ranges::count_if(all, is_helped),
-                          std::ranges::count(all, true, &OfSite::singular));
+      text += fmt::format(
+          "The federated model beats {} of them on their own rows; {} alone cannot estimate every term.\n",
+          std::ranges::count_if(all, is_helped), std::ranges::count(all, true, &OfSite::singular));
     if (!comparison_.personal.empty())
       text += fmt::format(
           "A personal model is the federated one drawn toward the site's rows, against a ridge of {}.\n",

@@ -43,6 +43,11 @@ std::string before_releases(std::optional<RuleSet> rule_set) {
              : "Under the disclosure rules, the lead may take:\n";
 }
 
+bool refits(const JobDescription& job) { return std::ranges::count(job.passes, RefitPass::name) > 0; }
+
+constexpr const char* refit_caution =
+    "Take care: it fits the model again site by site, so the lead learns this site's own sums.";
+
 std::string job_terms(const Invitation& invitation, std::size_t own, std::optional<RuleSet> rule_set) {
   const std::size_t sites = invitation.roster.size();
   std::string text;
@@ -67,6 +72,7 @@ std::string job_terms(const Invitation& invitation, std::size_t own, std::option
     text +=
         "Take care: the job uses 'site', so the lead learns some sums of this site alone, such as its "
         "means.\n";
+  if (refits(invitation.job)) text += refit_caution + std::string("\n");
   return text;
 }
 
@@ -76,11 +82,8 @@ std::string in_plain_words(const PlanDescription::Analysis& analysis) {
   const FormulaNeeds needs = needs_of(spec);
   const std::string columns = needs.has_dot ? "every column that this site allows" : join(needs.columns);
   if (!analysis.model.empty())
-    return fmt::format("how well the model of '{}' predicts; the lead sees this site's own scores{}",
-                       analysis.model,
-                       std::ranges::count(analysis.job.passes, RefitPass::name) > 0
-                           ? ", and fits the model again in ways that show this site's own sums"
-                           : "");
+    return fmt::format("how well the model of '{}' predicts; the lead sees this site's own scores",
+                       analysis.model);
   if (analysis.job.command == "describe")
     return fmt::format(
         "a table of the counts, means{} of {}",
@@ -122,6 +125,7 @@ std::string plan_terms(const PlanDescription& plan, std::optional<RuleSet> rule_
     lines.push_back("      " + at_site.command_line());
     if (const std::string why = plan.why_not_pooled(analysis); plan.asks_pooled && !why.empty())
       lines.push_back("      This site's own rows must pass the rules for it, since " + why + '.');
+    if (refits(analysis.job)) lines.push_back(std::string("      ") + refit_caution);
     if (std::ranges::count(named, site_column) > 0)
       lines.emplace_back(
           "      Take care: it uses 'site', so the lead learns some sums of this site alone, such as its "
@@ -184,7 +188,14 @@ std::string approval_text(const StudyRecord& record, const std::vector<Invitatio
           "totals learns that difference.\n",
           other.code(), join(odd));
   }
-  return text + "Every site must see the same code; compare it with the lead and the others by telephone.\n";
+  if (!earlier.empty() && invitation.plan && invitation.plan->asks_pooled && rule_set != RuleSet::instruments)
+    text +=
+        "Take care: this site has given sums before, and pooled rules add up their counts before they can "
+        "refuse. If only a few rows have come or gone since, the lead can tell which groups those are in.\n";
+  return text +
+         fmt::format(
+             "Every site must see the same code, {}; compare it with the lead and the others by telephone.\n",
+             invitation.code());
 }
 
 }  // namespace fedric

@@ -184,7 +184,9 @@ void Consent::show_job(const SiteJob& job) const {
     return site_.preview(fmt::format("Site {}, for '{}'", site_.name(), plan->name));
   site_.preview(fmt::format("Site {}, from {}", site_.name(), site_.rows.source().label()));
   if (!plan) site_.preview("  Job:   " + job.command_line());
-  site_.preview("  Code:  " + job.code());
+  site_.preview(
+      "  Code:  " + job.code() +
+      (site_.options.owner ? " (for a policy's list of approved jobs; it is not the study's code)" : ""));
   site_.preview("  Rules: " + (site_.job.noise ? "differential privacy"
                                : site_.policy  ? (plan && plan->asks_pooled ? "pooled, with " : "") +
                                                     rules_text(*site_.policy)

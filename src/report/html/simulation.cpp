@@ -60,7 +60,7 @@ class SimulationFigures {
       chart.explain(style, fmt::format("{}, on {}", k % 2 == 0 ? "FedAvg" : "FedProx",
                                        k < 2 ? "all rows so far" : "the new rows"));
     }
-    add_line(chart, x, y.back(), 2, "fedric, on the new rows");
+    add_line(chart, x, y.back(), 2, "fedric, trained on the new rows");
     for (std::size_t k = 0; k < all.size(); ++k) chart.dot(x[k], y.back()[k], series_style(2));
     const auto forgetting = std::ranges::find(all, "forget", &Phase::event);
     if (forgetting != all.end()) {

@@ -13,7 +13,9 @@ namespace {
 Html score_table(ScoreFacts facts, std::span<const Score> scores, std::size_t response) {
   using enum ScoreFacts::Column::Mark;
   std::erase_if(facts.columns, [&](const auto& column) {
-    return column.heading.empty() || (facts.by_response && column.mark == none);
+    const std::string& key = column.key;
+    const bool is_tested = key == "bias" || key.starts_with("offset") || key.starts_with("gain");
+    return column.heading.empty() || (facts.by_response && column.mark == none && is_tested);
   });
   std::vector<Grid::Column> columns{{text("Site")}, {text("Rows"), "number extra"}};
   std::vector<double> plotted;
@@ -111,8 +113,8 @@ Html tests_table(std::span<const Score> scores, std::size_t k, const SiteTests& 
   const Axis axis = Axis::around(std::string(tests.name), ends);
   const bool has_bias = tests.estimate == &Score::offset;
   Grid table({{text("Site")},
-              {text(has_bias ? "Bias" : "Std. error"), "number extra"},
-              {text(tests.name), "number"},
+              {text(has_bias ? "Bias" : tests.name), has_bias ? "number extra" : "number"},
+              {text(has_bias ? tests.name : "Std. error"), has_bias ? "number" : "number extra"},
               {text("p"), "number"},
               {strip_heading(axis), "strip"}});
   for (std::size_t s = 0; s < scores.size(); ++s) {
@@ -123,8 +125,8 @@ Html tests_table(std::span<const Score> scores, std::size_t k, const SiteTests& 
     strip.rule(0).range(ends[2 * s + 1], ends[2 * s + 2], "interval");
     strip.dot(estimate, differs ? "solid" : "hollow");
     table.add_row({differs ? markup("<b>{}</b>", score.name) : text(score.name),
-                   number((has_bias ? score.bias : score.*tests.error)[k], 3), number(estimate, 3),
-                   p_value(p), strip.finish()});
+                   number(has_bias ? score.bias[k] : estimate, 3),
+                   number(has_bias ? estimate : (score.*tests.error)[k], 3), p_value(p), strip.finish()});
   }
   return markup("<h3>{}</h3>", tests.heading) + note(text(tests.explanation)) + table.finish();
 }
@@ -172,7 +174,10 @@ Html validation_section(const Model& model, const Validation& validation) {
   const ScoreFacts facts = model.kind().score_facts(model);
   const std::vector<std::string> responses = model.responses();
   const auto sites = scores.first(scores.size() - (scores.back().is_total ? 1 : 0));
-  Html section = note(text(facts.note));
+  // The note's lines are broken for a terminal.
+  std::string explanation = facts.note;
+  std::ranges::replace(explanation, '\n', ' ');
+  Html section = note(text(explanation));
   for (std::size_t k = 0; k < (facts.by_response ? responses.size() : 1); ++k) {
     if (facts.by_response && responses.size() > 1) section += markup("<h3>{}</h3>", responses[k]);
     section += score_table(facts, scores, k) + tests_table(sites, k, offsets) + tests_table(sites, k, gains);

@@ -1,9 +1,12 @@
 """A site of a study sends only what it has approved, and the lead learns only the total."""
 import json
+import os
 import re
+import select
 import shutil
 import stat
 import struct
+import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -45,6 +48,29 @@ def test_a_site_sees_the_study_and_approves_that_one(study):
     assert f"Replaces:  {code}" in study.join("s1", "--threads", 1, status=2).stdout
     assert "has replaced it" in study.join("s0", "--approve", code, status=2).stderr
     assert study.finish(*other).trips == 2
+
+
+def test_progress_is_not_drawn_over_the_question(study):
+    study.lead(*TRAIN)
+    site = study.fedric.start(*study.joining("s0", "--progress"), stdin=subprocess.PIPE)
+    shown = ""
+    while not shown.endswith("Take part? [y/N] "):
+        shown += os.read(site.stderr.fileno(), 1).decode() or pytest.fail(shown)
+    # Progress would come several times within this wait. A slow machine can only let a fault pass.
+    assert not select.select([site.stderr], [], [], 2)[0]
+    site.communicate("y\n", timeout=120)
+    assert site.returncode == 3 and answers(study)
+
+
+def test_a_site_is_told_what_its_own_sums_and_a_second_count_give_away(study):
+    study.finish(*TRAIN)
+    study.lead("validate", "m.h5", "--site-estimates")
+    shown = study.join("s0", "--dry-run", status=0).stdout
+    assert "Take care: it fits the model again" in shown and "it is not the study's code" in shown
+    Path("plan.toml").write_text('rules = "pooled"\n[[analysis]]\nname = "m"\ncommand = "train"\nformula = "y ~ 1"')
+    study.folder = Path("second")
+    study.lead("run", "plan.toml", "-o", "out")
+    assert "Take care: this site has given sums before" in study.join("s0", "--dry-run", status=0).stdout
 
 
 def test_the_rules_and_the_journal_are_always_on(study):
