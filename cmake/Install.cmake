@@ -16,6 +16,7 @@ install(FILES ${generated}/fedric.1.gz DESTINATION ${CMAKE_INSTALL_MANDIR}/man1)
 install(FILES ${generated}/completion.bash RENAME fedric
         DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions)
 install(DIRECTORY docs TYPE DOC)
+install(DIRECTORY r DESTINATION ${CMAKE_INSTALL_DATADIR}/fedric USE_SOURCE_PERMISSIONS)
 install(FILES README.md TYPE DOC OPTIONAL)
 install(FILES launch/fedric.def launch/fedric.sbatch launch/hostfile.example DESTINATION ${CMAKE_INSTALL_DOCDIR}/launch)
 

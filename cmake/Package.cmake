@@ -2,9 +2,8 @@
 set(CPACK_GENERATOR DEB)
 set(CPACK_PACKAGE_CONTACT "The fedric project" CACHE STRING "The maintainer named in the Debian package")
 set(CPACK_PACKAGE_DESCRIPTION
-  "Fits one linear model to data held at many sites, without moving a row, and gives the same result as a
-pooled fit. Sites can later be added, forgotten or reweighted. This package has the command line and the
-C++ library.")
+  "Fits one regression model to data held at many sites, without moving a row, and gives the same result as
+a pooled fit. This package has the command line, the C++ library and the source of the R package.")
 set(CPACK_STRIP_FILES ON)
 set(CPACK_INSTALL_DEFAULT_DIRECTORY_PERMISSIONS
     OWNER_READ OWNER_WRITE OWNER_EXECUTE GROUP_READ GROUP_EXECUTE WORLD_READ WORLD_EXECUTE)
@@ -24,5 +23,5 @@ else()
 endif()
 set(CPACK_DEBIAN_PACKAGE_DEPENDS "${mpi_program}, libeigen3-dev (>= 3.4)")
 set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "libopenblas0-pthread")
-set(CPACK_DEBIAN_PACKAGE_SUGGESTS "bash-completion, cmake, g++, rclone, ${mpi_headers}")
+set(CPACK_DEBIAN_PACKAGE_SUGGESTS "bash-completion, cmake, g++, r-cran-jsonlite, rclone, ${mpi_headers}")
 include(CPack)

@@ -14,6 +14,7 @@ declare -A package_groups=(
   # Loaded at need, for the ridge path and the principal components of wide models.
   [lapack]="libopenblas0-pthread"
   [python]="python3-dev python3-venv"
+  [r]="r-base-core r-cran-jsonlite"
   [lint]="ccache clang-22 clang-format-19 clang-tidy-22 flake8 git mypy r-cran-lintr shellcheck"
   [kernel_bench]="libbenchmark-dev liblapacke-dev libopenblas-dev"
   [fuzz]="clang-19 libclang-rt-19-dev"

@@ -20,8 +20,7 @@ as_sites <- function(sites) {
 }
 
 refuse_rows <- function(rows) {
-  refuse("a site must be a data frame, the path of a file or a model, but is ", class(rows)[1],
-         if (inherits(rows, "formula")) ". The sites come first, and then the formula")
+  refuse("a site must be a data frame, the path of a file or a model, but is ", class(rows)[1])
 }
 
 frames_in <- function(sites) Filter(is.data.frame, lapply(as_sites(sites), function(site) site$rows))
@@ -123,23 +122,20 @@ run_command <- function(command, options = list(), sites = NULL, model = NULL, p
 run_on_columns <- function(command, options, sites, texts, ...) {
   frames <- frames_in(sites)
   in_private <- !is.null(options[["exchange"]]) || (!is.null(options[["epsilon"]]) && command != "simulate")
-  columns <- names_in(c(texts, Filter(is.character, options[c("where", "weight_column", "cluster")])))
-  orders <- factor_levels(frames)
-  if (!"." %in% columns) orders <- orders[names(orders) %in% columns]
-  if (in_private) {
-    unsorted <- setdiff(names(Filter(is.unsorted, orders)), names(options[["level_order"]]))
-    if (length(unsorted) > 0) {
-      warner(options)("levels", "the levels of ", toString(unsorted), " are sorted, since their order would tell ",
-                      "others which levels your rows have. level_order = gives an order that may be known")
-    }
-    orders <- list()
+  texts <- c(texts, Filter(is.character, options[c("where", "weight_column", "cluster")]))
+  columns <- names_in(texts)
+  orders <- level_orders(frames, columns)
+  unsorted <- setdiff(names(Filter(is.unsorted, orders)), names(options[["level_order"]]))
+  if (in_private && length(unsorted) > 0) {
+    warner(options)("levels", "the levels of ", toString(unsorted), " are sorted, since their order would tell ",
+                    "others which levels your rows have. level_order = gives an order that may be known")
   }
   if (in_private || command == "run") {
     warn_of_case(frames, columns, options)
-  } else if (is.null(options[["case_sensitive"]]) && length(columns_with_case(frames, columns)) > 0) {
-    options$case_sensitive <- TRUE
+  } else if (length(columns_with_case(frames, columns, unlist(parts_of(texts, is.character)))) > 0) {
+    options$case_sensitive <- options[["case_sensitive"]] %||% TRUE
   }
-  run_command(command, options, sites, factor_levels = if (length(orders) > 0) lapply(orders, I), ...)
+  run_command(command, options, sites, factor_levels = if (!in_private) orders, ...)
 }
 
 warn_of_case <- function(frames, columns, options) {

@@ -74,7 +74,11 @@ deviance.fedric <- function(object, ...) of_responses(object, "deviance")
 
 df.residual.fedric <- function(object, ...) object$residual_df
 
-sigma.fedric <- function(object, ...) of_responses(object, "residual_sd")
+# For a generalised model R takes it from the deviance.
+sigma.fedric <- function(object, ...) {
+  if ((object$details$family %||% "gaussian") == "gaussian") return(of_responses(object, "residual_sd"))
+  if (is.null(object$details[["events"]])) sqrt(deviance(object) / object$residual_df) else NA_real_
+}
 
 formula.fedric <- function(x, ...) stats::as.formula(x$details$formula, env = globalenv())
 
@@ -93,13 +97,14 @@ coefficient_table <- function(fit) {
 }
 
 print.fedric <- function(x, digits = max(3, getOption("digits") - 3), ...) {
-  cat("Formula: ", encodeString(x$details$formula), "\n", encodeString(x$headline), "\n\nCoefficients:\n", sep = "")
+  event <- if (length(x$classes) == 2 && !x$predicts_class) paste("Event:", response_names(x))
+  writeLines(encodeString(c(paste("Formula:", x$details$formula), event, x$headline, "", "Coefficients:")))
   print(coef(x), digits = digits)
   invisible(x)
 }
 
 summary.fedric <- function(object, ...) {
-  shown <- run_command("show", with_simulator(object, list(...)), model = object,
+  shown <- run_command("show", list(...), model = object,
                        terms = I(object$term_names), order = I(object$order - 1))$head
   structure(list(
     coefficients = coefficient_table(object), sigma = sigma(object), r.squared = of_responses(object, "r2"),
@@ -111,28 +116,6 @@ summary.fedric <- function(object, ...) {
 print.summary.fedric <- function(x, ...) {
   cat(x$text)
   invisible(x)
-}
-
-anova.fedric <- function(object, smaller = NULL, test = NULL, ...) {
-  if (inherits(smaller, "fedric")) {
-    fits <- list(object, smaller)[order(c(length(object$order), length(smaller$order)))]
-    if (!identical(object$details$sites, smaller$details$sites) || nobs(object) != nobs(smaller)) {
-      refuse("the two models were not fitted to the same rows")
-    }
-    return(anova(fits[[2]], fits[[1]]$details$formula, test, ...))
-  }
-  packet <- run_command("anova", list(against = smaller, ...), model = object)
-  tests <- frame_in(packet, packet$head)
-  is_f <- from_json(packet$head$json)$test == "f"
-  if (!is.null(test) && !test %in% c("Wald", if (is_f) "F" else "Chisq")) {
-    refuse("this model has ", if (is_f) "F" else "Wald", " tests only. For a likelihood ratio, compare the logLik() ",
-           "of two models")
-  }
-  names(tests) <- c("Df", "Sum Sq", if (is_f) c("F value", "Pr(>F)") else c("Chisq", "Pr(>Chisq)"))
-  in_r <- object$product_names[rownames(tests)]
-  if (is.null(smaller)) rownames(tests) <- ifelse(is.na(in_r), rownames(tests), in_r)
-  if (all(is.na(tests[["Sum Sq"]]))) tests[["Sum Sq"]] <- NULL
-  structure(tests, heading = sub("\n.*", "\n", packet$head$text), class = c("anova", "data.frame"))
 }
 
 as_tibble_if_there <- function(frame) {
@@ -156,7 +139,8 @@ tidy.fedric <- function(x, conf.int = FALSE, conf.level = 0.95, exponentiate = F
 }
 
 glance.fedric <- function(x, ...) { # nolint: object_name_linter.
-  figures <- lapply(c(r.squared = "r2", sigma = "residual_sd", logLik = "loglik", AIC = "aic", deviance = "deviance"),
+  figures <- lapply(c(r.squared = "r2", logLik = "loglik", AIC = "aic", deviance = "deviance"),
                     function(key) unname(of_responses(x, key)))
-  as_tibble_if_there(data.frame(figures, df.residual = x$residual_df, nobs = nobs(x), sites = length(x$details$sites)))
+  as_tibble_if_there(data.frame(figures, sigma = unname(sigma(x)), df.residual = x$residual_df, nobs = nobs(x),
+                                sites = length(x$details$sites)))
 }

@@ -7,7 +7,7 @@ is_text <- function(column) is.factor(column) || is.character(column)
 plain_columns <- function(frame) {
   columns <- unclass(frame)
   attributes(columns) <- list(names = names(frame))
-  is_matrix <- vapply(columns, is.matrix, NA)
+  is_matrix <- vapply(columns, function(column) is.matrix(column) && !inherits(column, "Surv"), NA)
   in_r <- character()
   for (k in which(is_matrix)) {
     values <- unclass(columns[[k]])
@@ -34,7 +34,9 @@ describe_column <- function(name, column, attach) {
 }
 
 describe_values <- function(column, attach) {
-  if (!typeof(column) %in% c("logical", "integer", "double", "character")) return(list(type = "other"))
+  if (!typeof(column) %in% c("logical", "integer", "double", "character") || length(dim(column)) > 1) {
+    return(list(type = "other"))
+  }
   if (is_text(column)) return(describe_text(column, attach))
   if (inherits(column, "integer64")) return(list(type = "integer64", values = attach(as.double(unclass(column)))))
   if (all(is.na(column))) return(list(type = "empty"))
@@ -64,22 +66,32 @@ describe_frame <- function(frame, attach) {
   list(rows = nrow(frame), columns = unname(Map(describe_column, names(columns), columns, list(attach))))
 }
 
-# By column, the levels that its rows have at any site, in the order that rbind() would give them.
-text_levels <- function(frames, keeps) {
-  columns <- c(list(), do.call(c, lapply(unname(frames), function(frame) Filter(keeps, as.list(frame)))))
+# By column, the levels of the factors or characters among these `names`, in the order that rbind() and then
+# factor() would give them. "." stands for all the columns.
+text_levels <- function(frames, names) {
+  columns <- c(list(), do.call(c, lapply(unname(frames), function(frame) {
+    Filter(is_text, as.list(frame)[if ("." %in% names) TRUE else intersect(names(frame), names)])
+  })))
   lapply(split(columns, names(columns) %||% character()), function(own) {
-    declared <- unique(unlist(lapply(own, levels), use.names = FALSE))
-    present <- unique(unlist(lapply(own, function(column) as.character(unique(column))), use.names = FALSE))
-    levels <- c(intersect(declared, present), setdiff(present, declared))
-    levels[!is.na(levels)]
+    declared <- unlist(lapply(own, levels), use.names = FALSE)
+    written <- unlist(lapply(Filter(is.character, own), function(column) unique(as.vector(unclass(column)))))
+    levels <- enc2utf8(unique(as.character(c(declared, sort(unname(written))))))
+    levels[!is.na(levels) & validUTF8(levels)]
   })
 }
 
-factor_levels <- function(frames) text_levels(frames, is.factor)
+as_numbers <- function(levels) suppressWarnings(as.double(levels))
 
-# The columns among `names` with two levels that the program would take for one. "." stands for all of them.
-columns_with_case <- function(frames, names) {
-  if (!"." %in% names) frames <- lapply(frames, function(frame) as.list(frame)[intersect(names(frame), names)])
-  clashes <- function(levels) anyDuplicated(tolower(levels[validEnc(levels)])) > 0
-  names(Filter(clashes, text_levels(frames, function(column) is_text(column) && is.null(dim(column)))))
+columns_of <- function(frames, test) unique(unlist(lapply(frames, function(frame) names(Filter(test, as.list(frame))))))
+
+# The program sorts other characters as R does, but puts 2 before 10. The result is a JSON object even if empty.
+level_orders <- function(frames, names) {
+  levels <- text_levels(frames, names)
+  is_ordered <- names(levels) %in% columns_of(frames, is.factor) | vapply(levels, function(own) any(!is.na(as_numbers(own))), NA)
+  stats::setNames(lapply(levels[is_ordered], I), as.character(names(levels)[is_ordered]))
+}
+
+# The columns with two levels that the program would take for one, or with one that it would take for one of `texts`.
+columns_with_case <- function(frames, names, texts = character()) {
+  names(Filter(function(levels) anyDuplicated(tolower(union(levels, texts))) > 0, text_levels(frames, names)))
 }

@@ -1,7 +1,7 @@
 # Making and changing a model.
 
 fedric <- function(sites, formula = NULL, family = NULL, ..., weights = NULL, subset = NULL, start = NULL) {
-  if (inherits(sites, "formula")) refuse_rows(sites)
+  if (missing(sites) || inherits(sites, "formula")) refuse("the sites come first, and then the formula; there is no data =")
   frames <- frames_in(sites)
   is_values <- is.numeric(start) || (is.list(start) && !inherits(start, "fedric"))
   options <- c(
@@ -10,13 +10,13 @@ fedric <- function(sites, formula = NULL, family = NULL, ..., weights = NULL, su
   )
   options <- Filter(Negate(is.null), options)
   text <- formula_text(formula, frames, c(names(options[["parameters"]]), options[["per_site"]]))
+  check_against_r(text, options, frames)
   packet <- run_on_columns("train", options, sites, text %||% ".", formula = text)
   if (is.null(packet$head$model)) return(invisible())
   tell_news(packet)
   fit <- new_model(packet, packet$head, frames)
   warn_of_differences(unique(as.character(packet$head$model$factors$variable)), frames, warner(options))
   fit$call <- without_data(match.call())
-  if (is.function(options[["simulator"]])) fit$simulator <- options[["simulator"]]
   fit
 }
 
@@ -25,30 +25,53 @@ row_options <- function(weights, subset, env, frames) {
   Filter(Negate(is.null), options)
 }
 
-# do.call() puts the data frames themselves into a call, and a model must hold no rows.
+# do.call() and bquote() can put rows themselves into a call, and a model must hold none. Returns NULL for such a
+# call, and for one that refers to its caller's dots.
 without_data <- function(call) {
-  for (k in seq_along(call)[-1]) {
-    if (inherits(call[[k]], "formula")) call[[k]] <- as.call(as.list(call[[k]]))
-    if (is.list(call[[k]]) || is.function(call[[k]])) call[[k]] <- quote(...)
+  walk <- function(part) {
+    if (is.call(part)) return(as.call(lapply(as.list(part), walk)))
+    is_plain <- if (is.name(part)) !startsWith(as.character(part), "..") else is.null(part) || is_scalar(part)
+    if (!is_plain) stop("not plain")
+    part
   }
-  call[[1]] <- quote(fedric)
-  call
+  call[[1]] <- quote(fedric::fedric)
+  tryCatch(walk(call), error = function(error) NULL)
+}
+
+is_scalar <- function(value) is.atomic(value) && length(value) == 1
+
+update.fedric <- function(object, formula., ...) { # nolint: object_name_linter.
+  call <- object[["call"]]
+  if (is.null(call)) refuse("this model does not have the call that made it; use fedric() or fedric_tune()")
+  if (!missing(formula.)) {
+    frames <- frames_in(eval(call$sites, parent.frame()))
+    old <- formula(object)
+    if ("." %in% all.vars(old)) {
+      if (length(frames) == 0) refuse("update() cannot tell what the dot stands for; write the formula out")
+      old <- formula(stats::terms(old, data = frames[[1]][object$inputs], simplify = TRUE))
+    }
+    call$formula <- as.call(as.list(stats::update(old, formula_text(stats::as.formula(formula.), frames))))
+  }
+  changes <- match.call(expand.dots = FALSE)$...
+  for (name in names(changes)) call[[name]] <- changes[[name]]
+  eval(call, parent.frame())
 }
 
 # What only the data frames show of R's names: those of `columns` that are logical or part of a matrix, and the
-# spelling of `levels` such as 01, which the program reads as numbers.
-names_in_r <- function(frames, model) {
-  numbered <- function(levels) levels[!is.na(suppressWarnings(as.double(levels)))]
-  used <- lapply(frames, function(frame) as.list(frame)[intersect(names(frame), names(model$levels))])
-  levels <- lapply(text_levels(used, is_text), numbered)
-  in_model <- function(own, known) own[as.double(own) %in% as.double(numbered(known))]
-  levels <- Map(in_model, levels, model$levels[names(levels)])
-  list(columns = unlist(lapply(unname(frames), function(frame) attr(plain_columns(frame), "in_r"))), levels = levels)
+# spelling of `levels` such as 01, which the program reads as numbers. `known` has those of earlier frames.
+names_in_r <- function(frames, model, known) {
+  columns <- c(known$columns, unlist(lapply(unname(frames), function(frame) attr(plain_columns(frame), "in_r"))))
+  levels <- text_levels(frames, setdiff(names(model$levels), "."))
+  in_model <- function(column, learned) {
+    own <- as.character(union(known$levels[[column]], levels[[column]]))
+    own[as_numbers(own) %in% stats::na.omit(as_numbers(learned))]
+  }
+  list(columns = columns[!duplicated(names(columns))], levels = Map(in_model, names(model$levels), model$levels))
 }
 
 spelt_levels <- function(in_r, column, levels) {
   own <- as.character(in_r$levels[[column]])
-  spelt <- own[match(suppressWarnings(as.double(levels)), as.double(own))]
+  spelt <- own[match(as_numbers(levels), as.double(own))]
   ifelse(levels %in% own | is.na(spelt), levels, spelt)
 }
 
@@ -86,21 +109,24 @@ term_names <- function(about, count, in_r) {
 new_model <- function(packet, about, frames = list(), in_r = NULL) {
   details <- from_json(about$json)
   model <- about$model
-  in_r <- in_r %||% if (length(frames) > 0) names_in_r(frames, model)
+  in_r <- names_in_r(frames, model, in_r)
   names <- term_names(model, length(details$terms), in_r)
-  structure(list(
+  fit <- structure(list(
     details = details, image = part_in(packet, model$image), headline = model$headline,
     term_names = names$terms, product_names = names$products, order = model$order + 1, in_r = in_r,
     inputs = as.character(model$inputs), classes = as.character(model$classes), predicts_class = model$predicts_class,
     residual_df = model$residual_df %||% NA_real_, test_df = model$test_df %||% Inf, ratio = model$ratio,
-    case_sensitive = model$case_sensitive
+    case_sensitive = model$case_sensitive, weighted_by = model$weights
   ), class = "fedric")
+  fit$coefficients <- coef(fit)
+  fit
 }
 
 changed_model <- function(command, fit, sites, options, ...) {
   frames <- frames_in(sites)
   if (command == "add" && !isTRUE(fit$case_sensitive)) warn_of_case(frames, fit$inputs, options)
-  packet <- run_command(command, options, sites, fit, ...)
+  orders <- if (is.null(options[["exchange"]]) && is.null(fit$details$privacy)) level_orders(frames, fit$inputs)
+  packet <- run_command(command, options, sites, fit, factor_levels = orders, ...)
   if (is.null(packet$head$model)) return(invisible())
   tell_news(packet)
   new_model(packet, packet$head, frames, fit$in_r)

@@ -1,12 +1,8 @@
 # Predictions, in the forms that R's own models give them.
 
-with_simulator <- function(fit, options) {
-  options[["simulator"]] <- options[["simulator"]] %||% fit[["simulator"]]
-  options
-}
-
 # The table of predict or invert, with the names of a data frame's rows.
 table_by_row <- function(command, fit, rows, options) {
+  if (identical(class(rows), "list") && !is.null(names(rows)) && !is.list(rows[[1]])) rows <- list2DF(rows)
   if (length(as_sites(rows)) != 1) refuse("this takes the rows of one data frame or file")
   packet <- run_command(command, options, rows, fit)
   table <- frame_in(packet, packet$head, named = FALSE)
@@ -21,15 +17,22 @@ table_by_row <- function(command, fit, rows, options) {
 # predict.glm() and predict.coxph() give the linear predictor unless they are asked for more.
 usual_type <- function(fit, options) {
   if (fit$predicts_class) return("class")
-  if ((fit$details$link %||% "identity") == "identity" || !is.null(options[["times"]])) "response" else "link"
+  needs_response <- any(c("times", "residuals", "standardized_residuals") %in% names(options))
+  if (needs_response || (fit$details$link %||% "identity") == "identity") "response" else "link"
+}
+
+chosen_type <- function(fit, type) {
+  types <- c("link", "lp", "response", "risk", if (fit$predicts_class) c("class", "probs"))
+  if (is.na(pmatch(type, types))) refuse("for this model, type must be one of ", toString(types))
+  types[pmatch(type, types)]
 }
 
 predict.fedric <- function(object, newdata, type = NULL, interval = c("none", "confidence", "prediction"),
                            level = 0.95, ...) {
   if (missing(newdata)) refuse("a fedric model holds no rows, so predict() needs newdata")
   interval <- match.arg(interval)
-  options <- with_simulator(object, list(...))
-  type <- match.arg(type %||% usual_type(object, options), c("link", "lp", "response", "risk", "class", "probs"))
+  options <- list(...)
+  type <- chosen_type(object, type %||% usual_type(object, options))
   if (type %in% c("link", "lp") && !is.null(object$details$link)) options$type <- "link"
   if (interval != "none") options$interval <- level
   table <- table_by_row("predict", object, newdata, options)

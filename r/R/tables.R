@@ -52,7 +52,7 @@ fedric_survival <- function(sites = NULL, formula, times, ..., weights = NULL, s
 }
 
 fedric_validate <- function(fit, sites = NULL, ...) {
-  new_table(tell_news(run_command("validate", with_simulator(fit, list(...)), sites, fit)))
+  new_table(tell_news(run_command("validate", list(...), sites, fit)))
 }
 
 fedric_limits <- function(fit, ...) new_table(run_command("limits", list(...), model = fit))

@@ -13,7 +13,7 @@ takes part in a study between institutions.
 }
 \section{The program}{
 Each call runs the \command{fedric} program, and sends it any data frames
-through a pipe, so no row is written to a disk. The package takes the program
+through a pipe, so it writes no row to a disk. The package takes the program
 that the environment variable \env{FEDRIC} names, or else the one that it was
 installed with, or else the one on the \env{PATH}.
 
@@ -21,7 +21,7 @@ The program's manual has the methods and their limits. It is the folder
 \file{docs} of a checkout, or \file{share/doc/fedric} of an installation.
 }
 \section{Conditions}{
-Every error has the class \code{fedric_error}. One that is due to the call or
+An error of the program has the class \code{fedric_error}. One that is due to the call or
 the data also has \code{fedric_input_error}. Where they are known, its members
 \code{site}, \code{file}, \code{line}, \code{column} and \code{option} say
 where the fault lies. The lead of a study that must wait for the sites gets an

@@ -26,7 +26,8 @@ fedric_site(rows, ...)
     \code{ridge = 1}, \code{cluster = "patient"} or \code{uncertainty = ~u}.
     Those of \code{fedric_site()} hold for that site alone.}
   \item{weights, subset}{Expressions of the columns, as for \code{\link{lm}}, or
-    their text. They cannot be vectors from outside the sites' rows.}
+    their text. They cannot be vectors from outside the sites' rows, nor the
+    numbers of rows.}
   \item{start}{Named starting values, which make the model nonlinear, as for
     \code{\link{nls}}. Or an earlier model to begin at.}
   \item{rows}{One site's data frame, file or model.}
@@ -38,8 +39,7 @@ prints. It holds no rows, and \code{\link{saveRDS}} keeps it whole.
 }
 \section{Data frames}{
 Numbers keep all their digits. A factor keeps the order of its levels, so the
-first is the reference, and the second of a binomial response is the event. The
-model stores that order, for all the levels that the data frames have. In a
+first is the reference, and the second of a binomial response is the event. In a
 study, or under \code{epsilon}, the order is not taken from the rows; give it
 as \code{level_order = list(g = c("low", "high"))}. Character columns have their
 levels sorted. Spaces around a level are ignored, and an empty one is missing.
@@ -58,7 +58,13 @@ columns. Otherwise put the value in with \code{\link{bquote}}.
 No site sees all the rows, so no term can depend on them. \code{poly()} gives
 raw powers, \code{bs()} needs its \code{Boundary.knots}, and \code{scale()} and
 \code{ns()} are refused. Every factor has treatment contrasts, even an ordered
-one. There is a warning wherever this changes the coefficients.
+one. \code{fedric()} warns wherever this changes the coefficients.
+
+The program works out the formula, so only its own functions can be used. Make
+any other term a column first. A logical is the number 0 or 1, and so has one
+term even without an intercept. \code{. - x} keeps the rows in which \code{x} is
+missing. A term's name has the value of any variable in it, as \code{I(x^2)} for
+\code{I(x^k)}. There is no \code{quasi} or \code{inverse.gaussian} family.
 
 A Cox model has a baseline hazard for each site, as with \code{strata(site)},
 unless \code{times} gives a public grid for a shared one.
@@ -66,7 +72,8 @@ unless \code{times} gives a public grid for a shared one.
 \section{Your own simulator}{
 With \code{simulator = function(rows, ...)}, the formula only lists the inputs.
 The function gets a data frame of a site's inputs, and each parameter by name.
-It returns a number for each row.
+It returns a number for each row. The model does not keep it, so give it to
+\code{predict} and \code{fedric_validate} again.
 }
 \seealso{
 \code{\link{predict.fedric}}, \code{\link{fedric_add}},

@@ -27,7 +27,10 @@ fedric_tune(fit, formula = NULL, ...)
 \details{
 The sums of any other kind of model depend on its estimates, so it must be
 fitted again; \code{fedric(sites, start = fit)} begins where it left off. A
-level that is new to the model comes after those that it has.
+level that is new to the model takes its place in the new factor, if that also
+lists the model's levels. Otherwise it comes last.
+
+With \code{site}, the model cannot tell whether the rows were ever that site's.
 }
 \value{A new model. \code{fit} stays as it was.}
 \examples{

@@ -23,7 +23,7 @@ but for the differences below. \code{AIC}, \code{BIC}, \code{deviance},
 \method{confint}{fedric}(object, parm, level = 0.95, ...)
 \method{nobs}{fedric}(object, ...)
 \method{logLik}{fedric}(object, ...)
-\method{anova}{fedric}(object, smaller = NULL, test = NULL, ...)
+\method{anova}{fedric}(object, smaller = NULL, ..., test = NULL)
 \method{plot}{fedric}(x, which = NULL, xlim = NULL, level = 0.95, ...)
 \method{tidy}{fedric}(x, conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE, ...)
 \method{glance}{fedric}(x, ...)
@@ -35,8 +35,8 @@ but for the differences below. \code{AIC}, \code{BIC}, \code{deviance},
   \item{parm}{The names or numbers of some coefficients.}
   \item{level, conf.level}{The coverage of the intervals.}
   \item{smaller}{A model or a formula within this one, such as \code{~ . - x}.}
-  \item{test}{\code{"F"}, \code{"Chisq"} or \code{"Wald"}. The model decides, and
-    any other choice is an error.}
+  \item{test}{\code{"Wald"} asks for that test between two models. Otherwise the
+    models decide, and a choice that they cannot give is an error.}
   \item{which}{\code{"coefficients"} draws the estimates, or their odds or
     hazard ratios, with their intervals. \code{"curve"} draws a model of one
     input in its confidence band, and is the default if its range is known.}
@@ -53,10 +53,11 @@ a site gets its own from \code{\link{predict.fedric}}. For the same reason:
   \code{glm}, and no profile ones.
 \item \code{anova} tests each term after all the others that do not contain it,
   as \code{car::Anova} does, and not in sequence. These are F tests for least
-  squares, and otherwise Wald tests. For a likelihood ratio, compare the
-  \code{logLik} of two models.
+  squares, and otherwise Wald tests. Two models of a known dispersion, such as
+  binomial, Poisson or Cox ones, are compared by their likelihood ratio.
 }
-Under a penalty there are no standard errors, and they are \code{NA}. For a
+Under a penalty there are no standard errors, and they are \code{NA}. Under a
+ridge, \code{vcov} is the covariance of the posterior. For a
 mixed model, \code{coef} gives the fixed effects. With several responses,
 \code{vcov} is a list with a matrix for each, unless the model is multinomial.
 }

@@ -112,6 +112,32 @@ std::vector<std::string> misspelt_orders(const Basis& basis, const LevelTable& l
   return messages;
 }
 
+Basis without_unused_levels(const Basis& basis, const LevelTable& levels) {
+  BasisSpec spec = basis.spec();
+  spec.level_orders.clear();
+  for (const auto& [column, own] : levels) {
+    const std::map<std::string, std::size_t> places = chosen_places(basis, column);
+    std::map<std::size_t, std::string> used;
+    for (const auto& [key, level] : own) {
+      if (const auto place = places.find(key); place != places.end()) used[place->second] = level.label;
+    }
+    for (const auto& [place, label] : used) spec.level_orders[fold(column)].push_back(label);
+  }
+  return spec == basis.spec() ? basis : Basis(std::move(spec));
+}
+
+Basis with_longer_orders(const Basis& basis, const LevelTable& levels, const LevelOrders& factors) {
+  Basis longest = basis;
+  for (const auto& [column, order] : factors) {
+    if (!basis.spec().level_orders.contains(fold(column))) continue;
+    BasisSpec spec = longest.spec();
+    spec.level_orders[fold(column)] = order;
+    const Basis longer(std::move(spec));
+    if (Layout(longer, levels).keys() == Layout(basis, levels).keys()) longest = longer;
+  }
+  return longest;
+}
+
 std::string block_key(const Block& block, std::size_t inner, std::span<const std::string> level_keys) {
   std::string key = fmt::format("t{}:{}#{}", block.label.size(), block.label, inner);
   for (const std::string& level : level_keys) key += fmt::format(" {}:{}", level.size(), level);

@@ -39,8 +39,9 @@ struct Call {
   std::shared_ptr<const Source> effects;
   std::shared_ptr<const Simulator> effects_simulator;
   std::optional<TuningRequest> tuning;
-  /// The levels of the factors among `rows`, which order those that --level-order does not.
-  LevelOrders factor_levels;
+  /// Set by R: the levels of the factors among `rows`, which order those that --level-order does not. They
+  /// come from the rows, so the model keeps only the levels that it has learned.
+  std::optional<LevelOrders> factor_levels;
 
   /// True if the caller's models are left unsolved until they are needed.
   bool is_lazy = false;

@@ -62,6 +62,8 @@ class Job {
     // A stream that is told to stop still solves and saves what it has learned.
     const ThreadScope scope(options_.threads, call_.command == "stream" ? nullptr : &activity_);
     (this->*commands.at(call_.command))();
+    if (result_.made && call_.factor_levels)
+      result_.made->basis = without_unused_levels(result_.made->basis, result_.made->levels);
     if (result_.made && !call_.is_lazy && !options_.dry_run &&
         !needs_solving(*result_.made, SolveFor::coefficients))
       warn(model_warnings(*result_.made));
@@ -91,6 +93,8 @@ class Job {
     const bool is_done = federate([&](Federation& federation) {
       claim();
       Model& model = result_.made.emplace(own_model());
+      if (call_.factor_levels)
+        model.basis = with_longer_orders(model.basis, model.levels, *call_.factor_levels);
       // rk4 and rls start from the solution.
       if (call_.is_lazy && options_.integrator.method != Integrator::exact &&
           !model.tuning.has_other_penalty())
@@ -128,12 +132,12 @@ class Job {
   void describe() {
     if (options_.as_csv && options_.json) refuse("give one of --csv and --json");
     federate([&](Federation& federation) {
-      result_.found = fedric::describe(
-          federation,
-          {site_requests(request_), row_spec_of(request_, options_),
-           options_.has("terms") ? options_.terms : "", options_.split.by, options_.complete,
-           options_.case_sensitive, options_.quartiles, options_.level_orders, call_.factor_levels},
-          warn_);
+      result_.found = fedric::describe(federation,
+                                       {site_requests(request_), row_spec_of(request_, options_),
+                                        options_.has("terms") ? options_.terms : "", options_.split.by,
+                                        options_.complete, options_.case_sensitive, options_.quartiles,
+                                        options_.level_orders, call_.factor_levels.value_or(LevelOrders())},
+                                       warn_);
     });
   }
 
@@ -144,7 +148,7 @@ class Job {
       BasisSpec spec{.formula = *required("formula").formula,
                      .case_sensitive = options_.case_sensitive,
                      .times = required("times").times};
-      order_levels(spec, options_.level_orders, call_.factor_levels);
+      order_levels(spec, options_.level_orders, call_.factor_levels.value_or(LevelOrders()));
       SurvivalRequest request{site_requests(request_), row_spec_of(request_, options_), spec,
                               options_.curves};
       if (!options_.has("errors"))

@@ -55,6 +55,7 @@ Json model_in_r(const Model& model, Packet& packet) {
           {"headline", model_headline(model)},
           {"factors", std::move(factors)},
           {"products", products},
+          {"weights", model.weight_column},
           {"case_sensitive", model.basis.spec().case_sensitive},
           {"order", order_in_r(layout, terms)},
           {"inputs", underlying_names(inputs)},

@@ -84,8 +84,8 @@ class CallReader {
     const Json& head = packet_.head;
     Call call{.command = std::string(command_.name),
               .flags = flags_in(head),
-              .arguments = head.value("arguments", Texts()),
-              .factor_levels = head.value("factor_levels", LevelOrders())};
+              .arguments = head.value("arguments", Texts())};
+    if (head.contains("factor_levels")) call.factor_levels = head["factor_levels"].get<LevelOrders>();
     if (head.contains("formula")) call.preset = {{"formula", head["formula"]}};
     if (head.contains("model")) call.model = std::make_shared<const Model>(model_in(head["model"]));
     for (const Json& site : head.at("sites")) call.rows.push_back(rows_in(site));

@@ -99,7 +99,7 @@ class DataFrame final : public ArrowData {
       arrays_.push_back(&column.array);
     }
     parts.emplace_back();
-    in_memory = keeps_marker_levels = true;
+    in_memory = has_factors = true;
   }
 
   bool schema(ArrowSchema* out) const override {

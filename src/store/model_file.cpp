@@ -1,9 +1,7 @@
 #include "store/model_file.h"
 
 #include <sys/mman.h>
-
 #include <unistd.h>
-#include <cstring>
 
 #include <algorithm>
 #include <cerrno>

@@ -35,6 +35,9 @@ def test_a_page_prints_what_it_quotes(fedric, tmp_path, name):
     for commands, printed, quoted in results:
         assert_quotes(printed, quoted, commands)
     assert all("<svg" in report.read_text() for report in tmp_path.glob("*.html"))
+    assert not any("\\x0a" in report.read_text() for report in tmp_path.glob("*/report.html"))
+    if name.endswith("calibration.md"):
+        assert re.search(r">U\(d\)<.*>En<.*>0\.81<", (tmp_path / "four/report.html").read_text(), re.DOTALL)
 
 
 @pytest.mark.parametrize("page", sorted(ROOT.glob("docs/guides/*.md")), ids=lambda page: page.stem)

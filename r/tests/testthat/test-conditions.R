@@ -18,6 +18,7 @@ test_that("messages spell options as R does", {
   expect_error(fedric(sites, y ~ x, na.action = na.fail), "na.action")
   expect_error(fedric(sites, y ~ x, test = rows), "'test'")
   expect_error(fedric(y ~ x, rows), "sites come first")
+  expect_error(fedric(formula = y ~ x, data = rows), "sites come first")
   expect_error(fedric(list(a = 1), y ~ x), "a site must be")
   expect_error(fedric_add(lm(y ~ x, rows), sites), "fedric model")
   options <- fedric_options("invert")

@@ -27,7 +27,9 @@ test_that("levels are as R has them", {
     chosen <- fedric(by_hospital(rows), y ~ 1, subset = g == labels[2])
     expect_equal(nobs(chosen), sum(rows$g == labels[2]))
   }
-  rows$g <- as.character(rows$w)
+  rows$g <- iconv(c("\u00e9", "\u00dc", "o")[rows$w], "UTF-8", "latin1")
+  expect_equal(predict(fedric(by_hospital(rows), y ~ g), rows), predict(lm(y ~ g, rows)))
+  rows$g <- c("2", "10", "3")[rows$w]
   expect_same_fit(fedric(by_hospital(rows), y ~ g), lm(y ~ g, rows))
   rows$g <- factor(rows$dose, c("unused", "low", "none", "high"))
   expect_same_fit(fedric(by_hospital(rows), y ~ g), lm(y ~ g, rows))
@@ -44,6 +46,17 @@ test_that("the levels of a column that is no term stay out of the model", {
   for (formula in c(y ~ . - id, y ~ x + I(id == "nobody"))) {
     expect_length(grepRaw("person-", suppressWarnings(fedric(few, formula))$image, fixed = TRUE), 0)
   }
+})
+
+test_that("a model has only the levels that it has learned, and a level that comes back takes its place", {
+  has <- function(fit, level) length(grepRaw(level, serialize(fit, NULL), fixed = TRUE)) > 0
+  rows$dose <- factor(rows$dose, labels = c("placebo", "low", "high"))
+  expect_false(has(fedric(rows, y ~ dose, subset = dose == "low" | dose == "high"), "placebo"))
+  apart <- split(rows, rows$dose == "placebo")
+  fit <- fedric(unname(apart), y ~ dose, no_warn = "levels")
+  fewer <- fedric_forget(fit, apart[[2]], no_warn = c("privacy", "job"))
+  expect_false(has(fewer, "placebo"))
+  expect_same_fit(fedric_add(fewer, apart[[2]], no_warn = c("levels", "privacy")), lm(y ~ dose, rows))
 })
 
 test_that("dates and times count as in R, or in the unit that the formula names", {

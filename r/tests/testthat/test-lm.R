@@ -99,6 +99,36 @@ test_that("a name that is no column comes from the formula's environment, with a
   expect_error(fedric(sites, y ~ x, weights = rows$w), "`rows\\$w` is not a column")
 })
 
+test_that("what the program would read otherwise than R is translated, refused or warned of", {
+  rows$grade <- factor(rows$w, 3:1)
+  rows$follow_up <- structure(cbind(time = rows$time, status = rows$died), class = "Surv", type = "right")
+  rows$spectrum <- cbind(rows$x, rows$z)
+  rows$from <- as.POSIXct("2020-01-01", tz = "UTC") + rows$x * 1e5
+  rows$to <- rows$from + rows$z * 1e6
+  expect_equal(coef(fedric(rows, y + z ~ x)), coef(lm(y + z ~ x, rows)))
+  expect_equal(nobs(fedric(rows, y ~ x, subset = ward %in% "east")), sum(rows$ward == "east"))
+  expect_equal(nobs(fedric(rows, y ~ x, subset = ward != "East", no_warn = "data")), nrow(rows))
+  expect_equal(nobs(fedric(rows, y ~ x, subset = !is.na(grade))), nrow(rows))
+  expect_error(fedric(rows, y ~ relevel(grade, 1)), "label in quotes")
+  expect_error(fedric(rows, y ~ log(grade)), "is a factor")
+  expect_error(fedric(rows, y ~ x, subset = grade >= 2), "is a factor")
+  expect_error(fedric(rows, follow_up ~ x), "Surv object")
+  expect_error(fedric(rows, y ~ spectrum[1]), "cannot index")
+  expect_error(fedric(rows, y ~ x, subset = 1:10), "not vectors")
+  week <- as.difftime(1, units = "weeks")
+  expect_error(fedric(rows, y ~ x, subset = z > week), "difftime")
+  expect_warning(fedric(rows, y ~ I(to - from)), "in seconds")
+  expect_warning(fedric(rows[c("y", "x", "w")], y ~ ., weights = w), "leaves out w")
+})
+
+test_that("update() knows terms with variables in them, and the dot", {
+  power <- 2
+  fit <- fedric(sites, y ~ x + I(x^power))
+  expect_same_fit(update(fit, . ~ . - I(x^power), weights = w), lm(y ~ x, rows, weights = w))
+  few <- rows[c("y", "x", "z", "dose")]
+  expect_same_fit(update(fedric(few, y ~ .), ~ . - z), lm(y ~ x + dose, few))
+})
+
 test_that("weights and subset may also be text, a formula or NULL", {
   expected <- coef(lm(y ~ x, rows, weights = 1 / z^2, subset = ward == "east"))
   chosen <- "ward == 'east'"
@@ -149,9 +179,16 @@ test_that("models serve as sites and as priors", {
 
 test_that("a model is kept by saveRDS() and by fedric_save(), without rows", {
   rows$x[1] <- 123.456789
-  fit <- do.call(fedric, list(by_hospital(rows), y ~ x + dose))
-  bytes <- serialize(fit, NULL, xdr = FALSE)
-  expect_length(grepRaw(writeBin(123.456789, raw()), bytes, fixed = TRUE), 0)
+  fits <- list(
+    eval(bquote(fedric(list(a = .(rows)), y ~ x))), do.call(fedric, list(as.matrix(rows[c("x", "y")]), y ~ x)),
+    fedric(rows, y ~ x, start = c(k = 1), simulator = function(rows, k) k * rows$x),
+    do.call(fedric, list(by_hospital(rows), y ~ x + dose))
+  )
+  for (fit in fits) {
+    bytes <- serialize(fit, NULL, xdr = FALSE)
+    expect_length(grepRaw(writeBin(123.456789, raw()), bytes, fixed = TRUE), 0)
+  }
+  expect_error(update(fit, . ~ x), "does not have the call")
   expect_equal(predict(unserialize(bytes), rows[2:3, ]), predict(fit, rows[2:3, ]))
   path <- tempfile(fileext = ".h5")
   fedric_save(fit, path)

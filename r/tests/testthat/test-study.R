@@ -32,6 +32,15 @@ test_that("a plan gives each analysis by name, with the factors' order in the pr
   expect_output(print(results), "Population +900")
 })
 
+test_that("a plan under pooled rules takes the factors' order too", {
+  pooled <- write_plan(line = "command = 'train'\nformula = 'y ~ dose'\nwhere = 'dose != \"low\"'",
+                       check = "command = 'validate'\nmodel = 'line'")
+  writeLines(c("rules = 'pooled'", readLines(pooled)), pooled)
+  results <- fedric_run(pooled, sites)
+  expect_same_fit(results$line, lm(y ~ dose, rows, subset = dose != "low"))
+  expect_equal(sum(results$check$table$rows), nobs(results$line))
+})
+
 new_study <- function() {
   folder <- tempfile()
   dir.create(file.path(folder, "box"), recursive = TRUE)

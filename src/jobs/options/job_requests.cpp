@@ -114,7 +114,7 @@ TrainRequest model_request(const Request& request, const Options& options, Chang
   for (const std::string& file : formula_needs(spec.formula, spec.parameters).networks)
     spec.networks[file] = load_network(file);
   complete_family(spec);
-  order_levels(spec, options.level_orders, request.call.factor_levels);
+  order_levels(spec, options.level_orders, request.call.factor_levels.value_or(LevelOrders()));
   note_uncertainties(spec, request, options);
   change.calibrated = options.calibrated;
   change.tuning = curve_tuning(options, spec.parameters, std::move(change.tuning));

@@ -86,8 +86,8 @@ class ArrowData {
   std::set<std::string> single_columns;
   /// Whether the data can be opened more than once, and whether it can be read without decoding.
   bool rereadable = true, in_memory = false;
-  /// True if only a null is missing, so that a level may be spelt NA.
-  bool keeps_marker_levels = false;
+  /// True if its dictionaries are R's factors. A level may then be spelt NA, and is never read as a number.
+  bool has_factors = false;
 };
 
 /// Throws std::exception for a file that cannot be read.

@@ -74,7 +74,7 @@ class ArrowTable final : public Table {
         add_column(name, categories.contains(name) ? ArrowType::Kind::dictionary : ArrowType::Kind::text);
     }
     check_column_count(label_, names_.size());
-    rules_.keeps_marker_levels = data_->keeps_marker_levels;
+    rules_.keeps_marker_levels = data_->has_factors;
     rules_.assign_markers(names_);
   }
 
@@ -143,6 +143,13 @@ class ArrowTable final : public Table {
           field.unit != "days")
         notes_.add(fmt::format("'{}' holds durations, which were read as {}.", printable(names_[match]),
                                field.unit.empty() ? "seconds" : field.unit));
+      if (data_->has_factors && variables[k].role == Role::number &&
+          std::ranges::any_of(level_order(match),
+                              [](const std::string& level) { return read_number(level).any(); }))
+        refuse_about({.file = label_, .column = names_[match]},
+                     "in {}, '{}' is a factor or text, but is used as a number; convert it with "
+                     "as.numeric(as.character())",
+                     label_, printable(names_[match]));
       if (field.is_labelled && variables[k].role == Role::number)
         notes_.add(
             fmt::format("'{}' has value labels from SPSS, Stata or SAS, which were not read; if its numbers "
