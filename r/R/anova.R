@@ -7,7 +7,8 @@ anova.fedric <- function(object, smaller = NULL, ..., test = NULL) {
   tests <- frame_in(packet, packet$head)
   is_f <- from_json(packet$head$json)$test == "f"
   if (!is.null(test) && !test %in% c("Wald", if (is_f) "F" else "Chisq")) {
-    refuse("these are ", if (is_f) "F" else "Wald", " tests. A likelihood ratio needs two models, with a known dispersion")
+    refuse("these are ", if (is_f) "F" else "Wald", " tests. A likelihood ratio needs two models, with a known ",
+           "dispersion")
   }
   names(tests) <- c("Df", "Sum Sq", if (is_f) c("F value", "Pr(>F)") else c("Chisq", "Pr(>Chisq)"))
   in_r <- object$product_names[rownames(tests)]

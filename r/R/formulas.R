@@ -33,7 +33,7 @@ check_meaning <- function(call) {
   if (is_call_to(call, "relevel") && length(call) == 3 && is.numeric(call[[3]])) {
     refuse("in ", as_text(call), ", give the reference as its label in quotes, and not as its place")
   }
-  if (is_call_to(call, "[")) refuse("a formula cannot index ", as_text(call[[2]]), "; put the part in a column of its own")
+  if (is_call_to(call, "[")) refuse("a formula cannot index ", as_text(call[[2]]), "; make that part a column")
 }
 
 # The program takes g %in% c("a"), and not g %in% "a".

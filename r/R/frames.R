@@ -87,7 +87,8 @@ columns_of <- function(frames, test) unique(unlist(lapply(frames, function(frame
 # The program sorts other characters as R does, but puts 2 before 10. The result is a JSON object even if empty.
 level_orders <- function(frames, names) {
   levels <- text_levels(frames, names)
-  is_ordered <- names(levels) %in% columns_of(frames, is.factor) | vapply(levels, function(own) any(!is.na(as_numbers(own))), NA)
+  has_numbers <- vapply(levels, function(own) any(!is.na(as_numbers(own))), NA)
+  is_ordered <- has_numbers | names(levels) %in% columns_of(frames, is.factor)
   stats::setNames(lapply(levels[is_ordered], I), as.character(names(levels)[is_ordered]))
 }
 

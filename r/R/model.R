@@ -1,7 +1,7 @@
 # Making and changing a model.
 
 fedric <- function(sites, formula = NULL, family = NULL, ..., weights = NULL, subset = NULL, start = NULL) {
-  if (missing(sites) || inherits(sites, "formula")) refuse("the sites come first, and then the formula; there is no data =")
+  if (missing(sites) || inherits(sites, "formula")) refuse("the sites come first, and then the formula")
   frames <- frames_in(sites)
   is_values <- is.numeric(start) || (is.list(start) && !inherits(start, "fedric"))
   options <- c(
