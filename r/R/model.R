@@ -66,7 +66,8 @@ names_in_r <- function(frames, model, known) {
     own <- as.character(union(known$levels[[column]], levels[[column]]))
     own[as_numbers(own) %in% stats::na.omit(as_numbers(learned))]
   }
-  list(columns = columns[!duplicated(names(columns))], levels = Map(in_model, names(model$levels), model$levels))
+  list(columns = columns[intersect(names(columns), as.character(model$inputs))],
+       levels = Map(in_model, names(model$levels), model$levels))
 }
 
 spelt_levels <- function(in_r, column, levels) {

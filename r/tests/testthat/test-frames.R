@@ -64,9 +64,11 @@ test_that("dates and times count as in R, or in the unit that the formula names"
   rows$moment <- as.POSIXct("2021-03-04 10:00", tz = "Asia/Tokyo") + rows$time * 1e6
   rows$stay <- as.difftime(rows$z, units = "days")
   sites <- by_hospital(rows)
-  for (formula in c(y ~ day + x, y ~ moment, y ~ stay, y ~ factor(day))) {
+  for (formula in c(y ~ day + x, y ~ stay, y ~ factor(day))) {
     expect_same_fit(fedric(sites, formula), lm(formula, rows), 1e-8)
   }
+  expect_warning(fit <- fedric(rows, y ~ moment), "read as seconds")
+  expect_same_fit(fit, lm(y ~ moment, rows), 1e-8)
   expect_equal(coef(fedric(sites, y ~ hours(stay)))[[2]], coef(lm(y ~ stay, rows))[[2]] / 24)
   mixed <- fedric(list(sites$a, as_file(sites$b), sites$c), y ~ days(day))
   expect_equal(unname(coef(mixed)), unname(coef(lm(y ~ day, rows))))

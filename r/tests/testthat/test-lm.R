@@ -117,7 +117,7 @@ test_that("what the program would read otherwise than R is translated, refused o
   expect_error(fedric(rows, y ~ x, subset = 1:10), "not vectors")
   week <- as.difftime(1, units = "weeks")
   expect_error(fedric(rows, y ~ x, subset = z > week), "difftime")
-  expect_warning(fedric(rows, y ~ I(to - from)), "in seconds")
+  expect_warning(fedric(rows, y ~ I(to - from), no_warn = "data"), "in seconds")
   expect_warning(fedric(rows[c("y", "x", "w")], y ~ ., weights = w), "leaves out w")
 })
 

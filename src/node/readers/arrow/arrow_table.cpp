@@ -139,9 +139,11 @@ class ArrowTable final : public Table {
     for (std::size_t k = 0; k < matches.size(); ++k) {
       const std::size_t match = matches[k];
       const Field& field = fields_[match];
-      if (field.kind == ArrowType::Kind::duration && variables[k].role == Role::number &&
-          field.unit != "days")
-        notes_.add(fmt::format("'{}' holds durations, which were read as {}.", printable(names_[match]),
+      // Days are the usual unit in R, so a site with another is told.
+      const bool is_duration = field.kind == ArrowType::Kind::duration;
+      if ((is_duration || !field.unit.empty()) && variables[k].role == Role::number && field.unit != "days")
+        notes_.add(fmt::format("'{}' holds {}, which were read as {}.", printable(names_[match]),
+                               is_duration ? "durations" : "times",
                                field.unit.empty() ? "seconds" : field.unit));
       if (data_->has_factors && variables[k].role == Role::number &&
           std::ranges::any_of(level_order(match),
