@@ -77,8 +77,8 @@ void add_flags(Call::Flags& flags, const Json& given, const CommandSpec& command
 
 class CallReader {
  public:
-  CallReader(Packet& packet, const std::shared_ptr<Pipes>& pipes)
-      : packet_(packet), pipes_(pipes), command_(find_command(packet.head.at("command"))) {}
+  CallReader(Packet& packet, const std::shared_ptr<Pipes>& pipes, const CommandSpec& command)
+      : packet_(packet), pipes_(pipes), command_(command) {}
 
   Call read() {
     const Json& head = packet_.head;
@@ -138,6 +138,8 @@ class CallReader {
 
 }  // namespace
 
-Call call_in(Packet& packet, const std::shared_ptr<Pipes>& pipes) { return CallReader(packet, pipes).read(); }
+Call call_in(Packet& packet, const std::shared_ptr<Pipes>& pipes) {
+  return CallReader(packet, pipes, find_command(packet.head.at("command"))).read();
+}
 
 }  // namespace fedric::r
