@@ -390,7 +390,7 @@ def test_the_rules_for_people_judge_the_uncertainties(fedric):
     paths, parts = laboratories(3, 60)
     fedric("train", *paths, *SHARED, "--uncertainty-of", "x=ux", "--private", "-o", "m.h5")
     # Each of these would let the first row outweigh the others, or give it a sum of its own.
-    one = f"(x == {parts[0]['x'][0]!r})"
+    one = f"(x == {float(parts[0]['x'][0])!r})"
     for options in (["--uncertainty", f"1 - 0.999999*{one}"], ["--uncertainty", "u", "--shared-uncertainty", one],
                     ["--uncertainty", "u", "--uncertainty-of", f"x=1e6*!{one}"]):
         call = ("train", *paths, *CURVE[:2], *options, "-o", "m.h5")

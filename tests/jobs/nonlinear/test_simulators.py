@@ -1,5 +1,6 @@
 """A site's own program as the curve. All the rows but R's Theoph are synthetic."""
 import json
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -9,7 +10,7 @@ import pytest
 from clock import TIMEOUT
 from curves import ENZYME, assert_fit, enzyme_sites, theophylline
 from plans import linear, result, write_plan
-from processes import wait_until
+from processes import LAUNCHER, wait_until
 from reference import table, write_csv
 from studies import Study
 
@@ -173,8 +174,10 @@ def test_nothing_from_a_lead_starts_a_program(fedric):
     call = [fedric.program, "train", *(Path(site).resolve() for site in sites), *SIMULATED, "-o", "m.h5"]
     for first, second, words in ((["--job", "job.toml"], ["--job", "job.toml"], "has the file only from rank 0"),
                                  (["--simulator", program()], [], "site s1: the formula has none of the parameters")):
-        ran = subprocess.run(["mpirun", "--oversubscribe", "-n", "1", *call, *first, ":", "-n", "1", "-wdir",
-                              Path("elsewhere").resolve(), *call, *second], env=fedric.env, capture_output=True,
+        # Open MPI 5.0.7 crashes on calls that are joined by a colon.
+        zero, one = (shlex.join(map(str, [*call, *own])) for own in (first, second))
+        script = f'[ "${{OMPI_COMM_WORLD_RANK-$PMI_RANK}}" = 0 ] && exec {zero}; cd elsewhere && exec {one}'
+        ran = subprocess.run([*LAUNCHER, "-n", "2", "sh", "-c", script], env=fedric.env, capture_output=True,
                              text=True, timeout=120)
         assert ran.returncode != 0 and words in ran.stderr, ran.stderr
     assert not list(Path().rglob("ran"))
