@@ -123,23 +123,23 @@ run_on_columns <- function(command, options, sites, texts, ...) {
   frames <- frames_in(sites)
   in_private <- !is.null(options[["exchange"]]) || (!is.null(options[["epsilon"]]) && command != "simulate")
   texts <- c(texts, Filter(is.character, options[c("where", "weight_column", "cluster")]))
-  columns <- names_in(texts)
-  orders <- level_orders(frames, columns)
+  levels <- text_levels(frames, names_in(texts))
+  orders <- level_orders(levels, frames)
   unsorted <- setdiff(names(Filter(is.unsorted, orders)), names(options[["level_order"]]))
   if (in_private && length(unsorted) > 0) {
     warner(options)("levels", "the levels of ", toString(unsorted), " are sorted, since their order would tell ",
                     "others which levels your rows have. level_order = gives an order that may be known")
   }
   if (in_private || command == "run") {
-    warn_of_case(frames, columns, options)
-  } else if (length(columns_with_case(frames, columns, unlist(parts_of(texts, is.character)))) > 0) {
+    warn_of_case(levels, options)
+  } else if (length(columns_with_case(levels, unlist(parts_of(texts, is.character)))) > 0) {
     options$case_sensitive <- options[["case_sensitive"]] %||% TRUE
   }
   run_command(command, options, sites, factor_levels = if (!in_private) orders, ...)
 }
 
-warn_of_case <- function(frames, columns, options) {
-  clashing <- if (!isTRUE(options[["case_sensitive"]])) columns_with_case(frames, columns)
+warn_of_case <- function(levels, options) {
+  clashing <- if (!isTRUE(options[["case_sensitive"]])) columns_with_case(levels)
   if (length(clashing) == 0) return(invisible())
   warner(options)("levels", "some levels of ", toString(clashing), " differ only in case, so they count as one, ",
                   "unless the model is trained with case_sensitive = TRUE")

@@ -84,15 +84,15 @@ as_numbers <- function(levels) suppressWarnings(as.double(levels))
 
 columns_of <- function(frames, test) unique(unlist(lapply(frames, function(frame) names(Filter(test, as.list(frame))))))
 
-# The program sorts other characters as R does, but puts 2 before 10. The result is a JSON object even if empty.
-level_orders <- function(frames, names) {
-  levels <- text_levels(frames, names)
+# Those of `text_levels()` whose order the program must be told.
+# It sorts other characters as R does, but puts 2 before 10. The result is a JSON object even if empty.
+level_orders <- function(levels, frames) {
   has_numbers <- vapply(levels, function(own) any(!is.na(as_numbers(own))), NA)
   is_ordered <- has_numbers | names(levels) %in% columns_of(frames, is.factor)
   stats::setNames(lapply(levels[is_ordered], I), as.character(names(levels)[is_ordered]))
 }
 
 # The columns with two levels that the program would take for one, or with one that it would take for one of `texts`.
-columns_with_case <- function(frames, names, texts = character()) {
-  names(Filter(function(levels) anyDuplicated(tolower(union(levels, texts))) > 0, text_levels(frames, names)))
+columns_with_case <- function(levels, texts = character()) {
+  names(Filter(function(own) anyDuplicated(tolower(union(own, texts))) > 0, levels))
 }

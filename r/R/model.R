@@ -125,8 +125,9 @@ new_model <- function(packet, about, frames = list(), in_r = NULL) {
 
 changed_model <- function(command, fit, sites, options, ...) {
   frames <- frames_in(sites)
-  if (command == "add" && !isTRUE(fit$case_sensitive)) warn_of_case(frames, fit$inputs, options)
-  orders <- if (is.null(options[["exchange"]]) && is.null(fit$details$privacy)) level_orders(frames, fit$inputs)
+  levels <- text_levels(frames, fit$inputs)
+  if (command == "add" && !isTRUE(fit$case_sensitive)) warn_of_case(levels, options)
+  orders <- if (is.null(options[["exchange"]]) && is.null(fit$details$privacy)) level_orders(levels, frames)
   packet <- run_command(command, options, sites, fit, factor_levels = orders, ...)
   if (is.null(packet$head$model)) return(invisible())
   tell_news(packet)

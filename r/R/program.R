@@ -56,7 +56,7 @@ exchange <- function(head, parts = list(), functions = list()) {
   write_packet(link$to, head, parts)
   # A handler may leave at the first warning, so they wait until the job has ended, or has something to ask.
   held <- list()
-  release <- function() for (one in utils::head(held, Inf)) warn(one$category, one$message)
+  give_warnings <- function() for (one in held) warn(one$category, one$message)
   progress <- progress_line()
   repeat {
     packet <- read_packet(link$from)
@@ -69,7 +69,7 @@ exchange <- function(head, parts = list(), functions = list()) {
       progress = progress(event$message),
       simulate = run_simulator(link, functions[[event[["function"]]]], packet),
       ask = {
-        approves <- ask_owner(release)
+        approves <- ask_owner(give_warnings)
         held <- list()
         write_packet(link$to, list(approves = approves))
       }
@@ -78,7 +78,7 @@ exchange <- function(head, parts = list(), functions = list()) {
   progress("")
   log <- disconnect(link)
   link <- NULL
-  release()
+  give_warnings()
   if (is.null(event)) stop(fedric_error(paste0("the fedric program stopped unexpectedly.", log), "error"))
   if (event$event == "done") return(packet)
   stop(fedric_error(event$message, event$kind, event[c("site", "file", "line", "column", "option")]))

@@ -44,7 +44,7 @@ new_study <- function(packet) {
 
 fedric_join <- function(folder, rows = NULL, ...) {
   options <- list(...)
-  warn_of_case(frames_in(rows), ".", options)
+  warn_of_case(text_levels(frames_in(rows), "."), options)
   new_study(run_command("join", options, rows, path = folder))
 }
 

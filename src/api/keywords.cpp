@@ -56,8 +56,8 @@ Respelt with_keywords(std::string_view message, const KeywordSyntax& syntax) {
     const bool is_switch = option->value.empty();
     const std::string_view value = is_switch ? syntax.truth : value_in(*option, message.substr(done));
     const std::string_view quote = !value.empty() && std::islower(value.front()) != 0 ? syntax.quote : "";
-    const std::string_view equals = syntax.equals.substr(0, value.empty() ? syntax.equals.find('=') + 1 : 3);
-    made.text += fmt::format("{0}{1}{2}{3}{2}", keyword_of(name), equals, quote, value);
+    made.text += fmt::format("{}{}=", keyword_of(name), syntax.space);
+    if (!value.empty()) made.text += fmt::format("{0}{1}{2}{1}", syntax.space, quote, value);
     if (!is_switch && !value.empty()) done += 1 + value.size();
   }
   made.text += message.substr(done);

@@ -8,10 +8,11 @@ namespace fedric::api {
 
 /// How a language writes a call.
 struct KeywordSyntax {
-  std::string_view equals, truth, quote, help;
+  /// `space` goes on either side of the equals sign.
+  std::string_view space, truth, quote, help;
 };
-inline constexpr KeywordSyntax in_python{"=", "True", "'", "help()"},
-    in_r{" = ", "TRUE", "\"", "fedric_options()"};
+inline constexpr KeywordSyntax in_python{"", "True", "'", "help()"},
+    in_r{" ", "TRUE", "\"", "fedric_options()"};
 
 /// weight-column is weight_column. A word that a language reserves, such as `for`, ends in an underscore.
 std::string keyword_of(std::string_view option);

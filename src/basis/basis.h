@@ -97,10 +97,6 @@ struct BasisSpec {
   bool operator==(const BasisSpec&) const = default;
 };
 
-/// Gives the spec the orders that the user has `chosen`, and for other columns the order of their `factors`
-/// in R. Throws InputError if a chosen one is for a column whose levels the formula does not use.
-void order_levels(BasisSpec& spec, const LevelOrders& chosen, const LevelOrders& factors);
-
 /// The name of a matrix's column, as every reader gives it.
 inline std::string matrix_column(const std::string& matrix, std::size_t index) {
   return matrix + '[' + std::to_string(index) + ']';

@@ -6,10 +6,10 @@
 #include <tuple>
 
 #include "basis/derivation.h"
+#include "basis/level_order.h"
 #include "basis/terms/expansion.h"
 #include "support/refuse.h"
 #include "support/size_limits.h"
-#include "support/spelling.h"
 #include "support/text.h"
 
 namespace fedric {
@@ -20,20 +20,6 @@ struct SortedLevel {
   double value;
   std::string folded, key, label;
 };
-
-/// The place of each level in --level-order, by its key. Empty if the column has no such order.
-std::map<std::string, std::size_t> chosen_places(const Basis& basis, const std::string& column) {
-  std::map<std::string, std::size_t> places;
-  const LevelOrders& orders = basis.spec().level_orders;
-  const auto order = orders.empty() ? orders.end() : orders.find(fold(column));
-  if (order == orders.end()) return places;
-  const std::vector<std::string>& labels = order->second;
-  // The level 01 is read as 1, unless a site keeps its spelling.
-  for (std::size_t k = 0; k < labels.size(); ++k) places.try_emplace(level_key(basis, labels[k]), k);
-  for (std::size_t k = 0; k < labels.size(); ++k)
-    places.try_emplace(level_key(basis, level_label(labels[k])), k);
-  return places;
-}
 
 std::vector<SortedLevel> sorted_levels(const Basis& basis, const std::string& column,
                                        const std::map<std::string, Level>& levels) {
@@ -92,50 +78,6 @@ std::string missing_reference(const Basis& basis, const LevelTable& levels) {
                        column, suggestion(reference, labels));
   }
   return "";
-}
-
-std::vector<std::string> misspelt_orders(const Basis& basis, const LevelTable& levels) {
-  std::vector<std::string> messages;
-  for (const auto& [column, own] : levels) {
-    const std::map<std::string, std::size_t> places = chosen_places(basis, column);
-    if (places.empty()) continue;
-    std::vector<std::string> unlisted, unseen = basis.spec().level_orders.at(fold(column));
-    for (const auto& [key, level] : own) {
-      const auto place = places.find(key);
-      place != places.end() ? unseen[place->second].clear() : unlisted.push_back(level.label);
-    }
-    std::erase(unseen, "");
-    if (!unlisted.empty() && !unseen.empty())
-      messages.push_back(fmt::format("the order of the levels of {} lists {}, which no row has, and not {}",
-                                     column, first_few(unseen, 5), first_few(unlisted, 5)));
-  }
-  return messages;
-}
-
-Basis without_unused_levels(const Basis& basis, const LevelTable& levels) {
-  BasisSpec spec = basis.spec();
-  spec.level_orders.clear();
-  for (const auto& [column, own] : levels) {
-    const std::map<std::string, std::size_t> places = chosen_places(basis, column);
-    std::map<std::size_t, std::string> used;
-    for (const auto& [key, level] : own) {
-      if (const auto place = places.find(key); place != places.end()) used[place->second] = level.label;
-    }
-    for (const auto& [place, label] : used) spec.level_orders[fold(column)].push_back(label);
-  }
-  return spec == basis.spec() ? basis : Basis(std::move(spec));
-}
-
-Basis with_longer_orders(const Basis& basis, const LevelTable& levels, const LevelOrders& factors) {
-  Basis longest = basis;
-  for (const auto& [column, order] : factors) {
-    if (!basis.spec().level_orders.contains(fold(column))) continue;
-    BasisSpec spec = longest.spec();
-    spec.level_orders[fold(column)] = order;
-    const Basis longer(std::move(spec));
-    if (Layout(longer, levels).keys() == Layout(basis, levels).keys()) longest = longer;
-  }
-  return longest;
 }
 
 std::string block_key(const Block& block, std::size_t inner, std::span<const std::string> level_keys) {

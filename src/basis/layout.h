@@ -38,16 +38,6 @@ void merge_levels(LevelTable& table, const LevelTable& other, std::int64_t times
 /// An error message for the first reference level in the formula that is missing from `levels`, or "".
 std::string missing_reference(const Basis& basis, const LevelTable& levels);
 
-/// A message for each column whose --level-order both lists a level that is not in `levels`, and lacks one
-/// that is.
-std::vector<std::string> misspelt_orders(const Basis& basis, const LevelTable& levels);
-
-/// The basis, with only these levels left in its orders. The layout stays the same.
-Basis without_unused_levels(const Basis& basis, const LevelTable& levels);
-/// The basis, with the orders of `factors` in place of its own wherever the layout then stays the same. They
-/// can then place the levels that are yet to come.
-Basis with_longer_orders(const Basis& basis, const LevelTable& levels, const LevelOrders& factors);
-
 /// Keys that name the state's columns, whatever their order and whichever levels a site has.
 inline const std::string unit_key = "1";
 std::string block_key(const Block& block, std::size_t inner, std::span<const std::string> level_keys);

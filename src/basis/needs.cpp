@@ -4,8 +4,6 @@
 #include "basis/curves/curve_formula.h"
 #include "basis/derivation.h"
 #include "basis/terms/terms.h"
-#include "support/spelling.h"
-#include "support/text.h"
 
 namespace fedric {
 namespace {
@@ -96,26 +94,6 @@ FormulaNeeds formula_needs(std::string_view formula, std::span<const CurveParame
     const CurveFormula curve(formula, parameters);
     return curve.is_simulated() ? needs_in(Formula(formula)) : curve.needs();
   });
-}
-
-void order_levels(BasisSpec& spec, const LevelOrders& chosen, const LevelOrders& factors) {
-  if (chosen.empty() && factors.empty()) return;
-  const FormulaNeeds needs = formula_needs(spec.formula, spec.parameters);
-  // The levels of any other column, such as the names of patients, must not enter the model.
-  const auto is_used = [&](const std::string& column) {
-    const auto is_it = [name = fold(column)](const std::string& other) { return fold(other) == name; };
-    return std::ranges::any_of(needs.categorical, is_it) ||
-           (needs.has_dot && std::ranges::none_of(needs.outside_dot, is_it) && !is_it(spec.cluster));
-  };
-  for (const auto& [column, levels] : chosen) {
-    if (!is_used(column))
-      refuse("--level-order names '{}', whose levels the formula does not use{}", column,
-             suggestion(column, needs.categorical));
-    spec.level_orders[fold(column)] = levels;
-  }
-  for (const auto& [column, levels] : factors) {
-    if (is_used(column)) spec.level_orders.try_emplace(fold(column), levels);
-  }
 }
 
 FormulaShape formula_shape(std::string_view text) {

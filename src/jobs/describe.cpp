@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "basis/derivation.h"
+#include "basis/level_order.h"
 #include "basis/propensity.h"
 #include "basis/syntax/formula.h"
 #include "basis/terms/expansion.h"

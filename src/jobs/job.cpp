@@ -1,6 +1,7 @@
 #include "jobs/job.h"
 
 #include "basis/evaluator.h"
+#include "basis/level_order.h"
 #include "basis/propensity.h"
 #include "jobs/describe.h"
 #include "jobs/lqr_problem.h"

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "basis/level_order.h"
 #include "model/kind/kind.h"
 #include "model/solve.h"
 #include "model/statistics/cross_validation.h"

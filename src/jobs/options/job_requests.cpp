@@ -4,6 +4,7 @@
 #include <filesystem>
 
 #include "basis/evaluator.h"
+#include "basis/level_order.h"
 #include "basis/propensity.h"
 #include "jobs/options/curve_options.h"
 #include "node/disclosure/journal.h"
