@@ -402,6 +402,7 @@ class Job {
     }
     result_.read->kind().demand_command(call_.command);
     check_options(result_.read->kind(), request_, options_);
+    warn_unless_levels_are_exact(*result_.read);
     if (!options_.calibrated.empty()) {
       const auto copy = std::make_shared<Model>(*result_.read);
       declare_ranges(*copy, options_.calibrated);
@@ -419,6 +420,19 @@ class Job {
       if (call_.command == "predict" || call_.command == "invert") warn(model_warnings(*result_.read));
     }
     return *result_.read;
+  }
+
+  /// A model does not keep its reader options. In a study, each site reads its own way.
+  void warn_unless_levels_are_exact(const Model& model) const {
+    const auto is_exact = [](const Options& own) { return own.has("exact-levels"); };
+    if (request_.command->find("exact-levels") == nullptr || options_.exchange || is_exact(options_) ||
+        std::ranges::any_of(request_.sites, is_exact) || std::ranges::any_of(request_.rows, is_exact))
+      return;
+    if (const std::string column = column_with_exact_levels(model); !column.empty())
+      host_.warn({Warning::levels,
+                  fmt::format("the model keeps levels of {} apart that are one number, as 2.1 and 2.10 are; "
+                              "without --exact-levels, these rows will not",
+                              column)});
   }
 
   /// The line that says where a model was saved shows no errors.

@@ -187,4 +187,16 @@ std::vector<Warning> sums_warnings(const Model& model) {
            "rows out; a policy would refuse them"}};
 }
 
+std::string column_with_exact_levels(const Model& model) {
+  for (const auto& [column, levels] : model.levels) {
+    std::set<double> values;
+    for (const auto& [key, level] : levels) {
+      // Larger numbers are always kept as text.
+      const std::optional<double> value = level_value(key);
+      if (value && std::abs(*value) < 0x1p53 && !values.insert(*value).second) return column;
+    }
+  }
+  return "";
+}
+
 }  // namespace fedric

@@ -66,3 +66,17 @@ def test_exact_levels_are_compared_as_they_are_spelt(fedric, more):
     train = ("train", "a.csv", "-o", "m.h5", "--formula", "y ~ 1", *more, "--where")
     assert [fedric.json(*train, f"g == '{level}'", "--exact-levels")["rows"] for level in ("2.1", "2.10")] == [3, 5]
     assert fedric.json(*train, "g == '2.10'")["rows"] == 8
+
+
+def test_whatever_would_merge_exact_levels_warns(fedric):
+    pd.DataFrame({"g": ["2.1"] * 3 + ["2.10"] * 5, "y": range(8)}).to_csv("a.csv", index=False)
+    pd.DataFrame({"g": ["2.10"]}).to_csv("new.csv", index=False)
+    train, export = ("train", "a.csv", "-o", "m.h5", "--formula"), ("export", "m.h5", "--format", "python")
+    for formula in ("y ~ I(g == '2.10')", "y ~ C(g == '2.10')", "y ~ C(g)"):
+        fedric(*train, formula, "--exact-levels")
+        assert "2.1 and 2.10 for one" in fedric(*export).stderr
+    assert "without --exact-levels" in fedric("predict", "m.h5", "new.csv").stderr
+    right = fedric("predict", "m.h5", "new.csv", "--exact-levels")
+    assert float(right.stdout.split()[1]) == pytest.approx(5) and not right.stderr
+    fedric(*train, "y ~ C(y > 3) + I(g == 'other')", "--no-warn", "data")
+    assert "2.10" not in fedric(*export).stderr

@@ -6,6 +6,7 @@
 #include "basis/derivation.h"
 #include "basis/evaluation.h"
 #include "model/kind/kind.h"
+#include "model/model_warnings.h"
 #include "model/statistics/curve.h"
 #include "model/statistics/inference.h"
 #include "model/statistics/input_range.h"
@@ -258,6 +259,28 @@ class Writer {
   std::map<std::size_t, std::string> ranks_;
 };
 
+/// A comparison with a number in quotes, as g == "2.10" is, among these variables or within them; or "".
+std::string quoted_number_in(std::span<const Variable> variables) {
+  for (const Variable& variable : variables) {
+    if (!variable.derived) continue;
+    const Derivation derivation(variable);
+    if (derivation.sought() && level_value(*derivation.sought())) return variable.name;
+    if (std::string inner = quoted_number_in(derivation.inputs()); !inner.empty()) return inner;
+  }
+  return "";
+}
+
+/// The model does not record --exact-levels, so any such comparison may have relied on it.
+void warn_of_spellings(const Model& model, const Warn& warn) {
+  std::string what = column_with_exact_levels(model);
+  if (what.empty()) what = quoted_number_in(model.basis.variables());
+  if (what.empty()) return;
+  warn({Warning::levels,
+        fmt::format("the function takes levels such as 2.1 and 2.10 for one, so it is wrong for {} wherever "
+                    "--exact-levels kept them apart; give such levels names that are no numbers",
+                    what)});
+}
+
 }  // namespace
 
 std::string used_helpers(std::string_view helpers, const std::string& code) {
@@ -285,6 +308,7 @@ std::string wrapped(const std::vector<std::string>& items, std::string_view inde
 std::string exported_function(const Model& model, const ExportRequest& request, const Warn& warn) {
   model.kind().demand_command("export");
   if (model.ledger.rows() == 0) refuse("the model has no rows, so there is nothing to export");
+  warn_of_spellings(model, warn);
   const Dialect& dialect = request.language == Language::c ? c_dialect() : python_dialect();
   if (!request.input) return dialect.source(Writer(model, dialect, request).listing);
 
