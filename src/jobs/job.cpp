@@ -79,6 +79,7 @@ class Job {
       if (lead_) lead_->pin(request.spec);
       if (saves()) check_writable(output());
       result_.made = fedric::train(federation, request, warn_);
+      warn_of_exact_comparisons(*result_.made);
       if (call_.model) result_.made->tuning = call_.model->tuning;
       if (saves()) check_spares_shards(output(), federation);
     });
@@ -422,11 +423,25 @@ class Job {
     return *result_.read;
   }
 
+  bool reads_exact_levels() const {
+    const auto is_exact = [](const Options& own) { return own.has("exact-levels"); };
+    return is_exact(options_) || std::ranges::any_of(request_.sites, is_exact) ||
+           std::ranges::any_of(request_.rows, is_exact);
+  }
+
+  /// A later command cannot tell whether a comparison relied on --exact-levels, so training says it.
+  void warn_of_exact_comparisons(const Model& model) const {
+    if (!reads_exact_levels()) return;
+    if (const std::string comparison = quoted_number_in(model.basis.variables()); !comparison.empty())
+      warn_({Warning::levels,
+             fmt::format("the model does not keep --exact-levels, which decides {}; give it to "
+                         "every later command that reads rows",
+                         comparison)});
+  }
+
   /// A model does not keep its reader options. In a study, each site reads its own way.
   void warn_unless_levels_are_exact(const Model& model) const {
-    const auto is_exact = [](const Options& own) { return own.has("exact-levels"); };
-    if (request_.command->find("exact-levels") == nullptr || options_.exchange || is_exact(options_) ||
-        std::ranges::any_of(request_.sites, is_exact) || std::ranges::any_of(request_.rows, is_exact))
+    if (request_.command->find("exact-levels") == nullptr || options_.exchange || reads_exact_levels())
       return;
     if (const std::string column = column_with_exact_levels(model); !column.empty())
       host_.warn({Warning::levels,

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "basis/derivation.h"
 #include "basis/level_order.h"
 #include "model/kind/kind.h"
 #include "model/solve.h"
@@ -195,6 +196,16 @@ std::string column_with_exact_levels(const Model& model) {
       const std::optional<double> value = level_value(key);
       if (value && std::abs(*value) < 0x1p53 && !values.insert(*value).second) return column;
     }
+  }
+  return "";
+}
+
+std::string quoted_number_in(std::span<const Variable> variables) {
+  for (const Variable& variable : variables) {
+    if (!variable.derived) continue;
+    const Derivation derivation(variable);
+    if (derivation.sought() && level_value(*derivation.sought())) return variable.name;
+    if (std::string inner = quoted_number_in(derivation.inputs()); !inner.empty()) return inner;
   }
   return "";
 }

@@ -73,7 +73,7 @@ def test_whatever_would_merge_exact_levels_warns(fedric):
     pd.DataFrame({"g": ["2.10"]}).to_csv("new.csv", index=False)
     train, export = ("train", "a.csv", "-o", "m.h5", "--formula"), ("export", "m.h5", "--format", "python")
     for formula in ("y ~ I(g == '2.10')", "y ~ C(g == '2.10')", "y ~ C(g)"):
-        fedric(*train, formula, "--exact-levels")
+        assert ("every later command" in fedric(*train, formula, "--exact-levels").stderr) == ("==" in formula)
         assert "2.1 and 2.10 for one" in fedric(*export).stderr
     assert "without --exact-levels" in fedric("predict", "m.h5", "new.csv").stderr
     right = fedric("predict", "m.h5", "new.csv", "--exact-levels")

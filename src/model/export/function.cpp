@@ -259,17 +259,6 @@ class Writer {
   std::map<std::size_t, std::string> ranks_;
 };
 
-/// A comparison with a number in quotes, as g == "2.10" is, among these variables or within them; or "".
-std::string quoted_number_in(std::span<const Variable> variables) {
-  for (const Variable& variable : variables) {
-    if (!variable.derived) continue;
-    const Derivation derivation(variable);
-    if (derivation.sought() && level_value(*derivation.sought())) return variable.name;
-    if (std::string inner = quoted_number_in(derivation.inputs()); !inner.empty()) return inner;
-  }
-  return "";
-}
-
 /// The model does not record --exact-levels, so any such comparison may have relied on it.
 void warn_of_spellings(const Model& model, const Warn& warn) {
   std::string what = column_with_exact_levels(model);
