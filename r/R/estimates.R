@@ -74,10 +74,10 @@ deviance.fedric <- function(object, ...) of_responses(object, "deviance")
 
 df.residual.fedric <- function(object, ...) object$residual_df
 
-# For a generalised model R takes it from the deviance.
+# For a generalised model it is the root of the dispersion, as in R from 4.3 on. Older releases use the deviance.
 sigma.fedric <- function(object, ...) {
   if ((object$details$family %||% "gaussian") == "gaussian") return(of_responses(object, "residual_sd"))
-  if (is.null(object$details[["events"]])) sqrt(deviance(object) / object$residual_df) else NA_real_
+  sqrt(of_responses(object, "dispersion"))
 }
 
 formula.fedric <- function(x, ...) stats::as.formula(x$details$formula, env = globalenv())

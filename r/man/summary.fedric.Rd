@@ -60,6 +60,8 @@ Under a penalty there are no standard errors, and they are \code{NA}. Under a
 ridge, \code{vcov} is the covariance of the posterior. For a
 mixed model, \code{coef} gives the fixed effects. With several responses,
 \code{vcov} is a list with a matrix for each, unless the model is multinomial.
+For a generalised model, \code{sigma} is the square root of the dispersion, as it
+is for a \code{glm} from R 4.3 on.
 }
 \value{
 \code{summary} gives a list that prints as the program's own summary. It has the

@@ -14,7 +14,8 @@ test_that("a family object, its function or its name gives glm()", {
     reference <- settled_glm(case[[1]], case[[2]], rows)
     expect_same_fit(fit, reference, 1e-7)
     expect_equal(coef(summary(fit)), coef(summary(reference)), tolerance = 1e-7)
-    for (method in list(AIC, deviance, nobs, sigma)) expect_equal(method(fit), method(reference), tolerance = 1e-7)
+    for (method in list(AIC, deviance, nobs)) expect_equal(method(fit), method(reference), tolerance = 1e-7)
+    expect_equal(sigma(fit), sqrt(summary(reference)$dispersion), tolerance = 1e-7)
     for (type in list(NULL, "link", "response")) {
       expect_equal(predict(fit, rows[1:4, ], type), predict(reference, rows[1:4, ], type), tolerance = 1e-7)
     }
@@ -78,7 +79,7 @@ test_that("a nonlinear model is that of nls()", {
   reference <- nls(formula, treated, list(top = 200, half = 0.1), nls.control(tol = 1e-8, nDcentral = TRUE))
   expect_same_fit(fit, reference, 1e-6)
   expect_equal(coef(summary(fit)), coef(summary(reference)), tolerance = 1e-6)
-  expect_equal(AIC(fit), AIC(reference))
+  for (method in list(AIC, sigma)) expect_equal(method(fit), method(reference))
   expect_equal(unname(predict(fit, treated)), c(predict(reference, treated)), tolerance = 1e-7)
   expect_equal(coef(fedric(runs, rate ~ SSmicmen(conc, top, half))), coef(fit))
   expect_warning(bounded <- fedric(runs, formula, start = c(top = 190, half = 0.1), upper = c(top = 200)), "bound")
@@ -111,6 +112,7 @@ test_that("negative binomial, multinomial and mixed models are those of R's pack
   reference <- lme4::lmer(y ~ x + dose + (1 | patient), rows)
   expect_equal(coef(fit), lme4::fixef(reference), tolerance = 1e-6)
   expect_equal(AIC(fit), AIC(reference))
+  expect_equal(sigma(fit), sigma(reference), tolerance = 1e-6)
   expect_equal(suppressWarnings(predict(fit, rows[1:3, ])),
                predict(reference, rows[1:3, ], re.form = NA), tolerance = 1e-6)
   expect_length(grepRaw("patient-1", fit$image, fixed = TRUE), 0)
