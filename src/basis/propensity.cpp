@@ -155,11 +155,11 @@ Vertex Propensity::compile(const Syntax& call, Graph& graph, Variables& variable
   arguments.require(arguments.inputs.size() == 1 && arguments.inputs.front()->kind == Syntax::Kind::string,
                     "needs a formula in quotes");
   if (!arguments.has("coef")) {
-    Vertex missing = graph.constant(0);
+    Vertex any_missing = graph.constant(0);
     for (const std::string& column : formula_needs(arguments.inputs.front()->text).columns)
-      missing = graph.make(Op::either, missing,
-                           graph.input(variables.add(missing_in(column).name, Role::number, true)));
-    return graph.make(Op::choose, missing, graph.constant(std::nan("")), graph.constant(2));
+      any_missing = graph.make(Op::either, any_missing,
+                               graph.input(variables.add(missing_in(column).name, Role::number, true)));
+    return graph.make(Op::choose, any_missing, graph.constant(std::nan("")), graph.constant(2));
   }
   const TreatmentModel model(arguments);
   const Layout layout(Basis(model.spec), model.levels);

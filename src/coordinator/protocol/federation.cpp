@@ -414,7 +414,7 @@ void Federation::count_pooled_rows(const LevelTable& levels) {
   }
   const Basis basis = *basis_;
   const PassRequest last = pass_;
-  pooled_rows_.emplace();
+  pooled_rows_ = PooledRows();
   PooledCounts counts(job_, basis, members().front()->task.row_spec, levels);
   const std::array passes{PassRequest::of(SetCountPass{{}, levels}), PassRequest::of(DifferenceCountPass())};
   for (std::size_t k = 0; k < passes.size(); ++k) {

@@ -17,7 +17,7 @@ constexpr double roundoff_margin = 16;
 /// A pivot this many times its own column's tolerance is nonzero, whatever the other columns contribute.
 constexpr double clear_margin = 1e10;
 /// Rows factored together, so that each earlier row is fetched once for all of them.
-constexpr std::size_t panel = WidePanel::width;
+constexpr std::size_t panel_size = WidePanel::width;
 
 std::size_t threads_for(std::size_t size) {
   const std::size_t worth = threads_worth(static_cast<double>(size * size * size) / 4);
@@ -44,9 +44,9 @@ Cholesky::Cholesky(const SegmentView& gram, std::span<const double> ridge, std::
   std::atomic<std::size_t> finished = 0;
   std::atomic<bool> indefinite = false;
   const auto task = [&](std::size_t index, std::size_t thread) {
-    if (!factor_rows(index * panel, tolerance, rows[thread], finished)) indefinite = true;
+    if (!factor_rows(index * panel_size, tolerance, rows[thread], finished)) indefinite = true;
   };
-  parallel_for((n + panel - 1) / panel, task, threads);
+  parallel_for((n + panel_size - 1) / panel_size, task, threads);
   indefinite_ = indefinite;
 }
 
@@ -54,7 +54,7 @@ Cholesky::Cholesky(const SegmentView& gram, std::span<const double> ridge, std::
 // panel can start long before this one ends. Returns false if the rows show the matrix to be indefinite.
 bool Cholesky::factor_rows(std::size_t first, std::span<const double> tolerance, WidePanel& rows,
                            std::atomic<std::size_t>& finished) {
-  const std::size_t last = std::min(size(), first + panel);
+  const std::size_t last = std::min(size(), first + panel_size);
   bool is_definite = true;
   for (std::size_t j = 0; j < last; ++j) {
     while (j < first && finished <= j) std::this_thread::yield();
@@ -130,7 +130,7 @@ WidePanel::Entry Cholesky::squares_after_forward(std::size_t first, const auto& 
   for (std::size_t i = first; i < size(); ++i) {
     const WidePanel::Entry known =
         solved.dots(lower_.packed().view(Segment::row_start(i) + first), i - first);
-    for (std::size_t c = 0; c < panel; ++c) {
+    for (std::size_t c = 0; c < panel_size; ++c) {
       const DoubleDouble value = (DoubleDouble(entry(i, c)) - known[c]) * inverse_pivots_[i];
       solved[i - first].set(c, value);
       squares.set(c, squares[c] + value * value);
@@ -142,23 +142,24 @@ WidePanel::Entry Cholesky::squares_after_forward(std::size_t first, const auto& 
 std::vector<double> Cholesky::inverse_forms(Columns columns, std::size_t rows) const {
   std::vector<double> forms(rows);
   const auto task = [&](std::size_t index, std::size_t) {
-    const std::size_t first = index * panel, count = std::min(panel, rows - first);
+    const std::size_t first = index * panel_size, count = std::min(panel_size, rows - first);
     const auto entry = [&](std::size_t i, std::size_t c) { return c < count ? columns[i][first + c] : 0; };
     std::copy_n(squares_after_forward(0, entry).hi.begin(), count, &forms[first]);
   };
-  parallel_for((rows + panel - 1) / panel, task, threads_worth(static_cast<double>(rows * size() * size())));
+  parallel_for((rows + panel_size - 1) / panel_size, task,
+               threads_worth(static_cast<double>(rows * size() * size())));
   return forms;
 }
 
 std::vector<double> Cholesky::inverse_diagonal() const {
   std::vector<double> diagonal(size());
   const auto task = [&](std::size_t index, std::size_t) {
-    const std::size_t first = index * panel;
+    const std::size_t first = index * panel_size;
     const auto unit = [&](std::size_t i, std::size_t c) { return i == first + c ? 1.0 : 0.0; };
-    std::copy_n(squares_after_forward(first, unit).hi.begin(), std::min(panel, size() - first),
+    std::copy_n(squares_after_forward(first, unit).hi.begin(), std::min(panel_size, size() - first),
                 &diagonal[first]);
   };
-  parallel_for((size() + panel - 1) / panel, task, threads_for(size()));
+  parallel_for((size() + panel_size - 1) / panel_size, task, threads_for(size()));
   return diagonal;
 }
 
