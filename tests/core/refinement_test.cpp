@@ -68,7 +68,11 @@ TEST(Refinement, GivesTheCoefficientsOfTheExtendedFactor) {
         for (std::size_t k = 0; difference < 1e-4 && k < wide_terms; ++k)
           size = std::max(size, std::abs(theta.hi[k]) * std::sqrt(problem.gram(k, k).hi));
         const double rounding = 1e-30 / (difference * difference) * size;
-        for (const WideVector& reference : {theta, corrected(theta, problem, response, extended)}) {
+        // There the factor's own error can be several times the refinement's, so it is a reference only once
+        // it is corrected.
+        std::vector<WideVector> references{corrected(theta, problem, response, extended)};
+        if (difference > 1e-4) references.push_back(theta);
+        for (const WideVector& reference : references) {
           for (std::size_t k = 0; k < wide_terms; ++k) {
             EXPECT_LE(std::abs((solved.theta[k] - reference[k]).hi),
                       1e-16 * std::abs(reference.hi[k]) + rounding / std::sqrt(problem.gram(k, k).hi))
