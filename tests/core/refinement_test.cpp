@@ -53,6 +53,7 @@ WideVector corrected(WideVector theta, const Problem& problem, std::size_t respo
 
 TEST(Refinement, GivesTheCoefficientsOfTheExtendedFactor) {
   for (const double difference : {1.0, 1e-3, 1e-5}) {
+    const bool is_worst_case = difference < 1e-4;
     for (const double ridge : {0.0, 1e-9}) {
       Problem problem = wide_problem(difference);
       std::ranges::fill(problem.ridge, ridge);
@@ -65,13 +66,12 @@ TEST(Refinement, GivesTheCoefficientsOfTheExtendedFactor) {
         // Both solvers round in double-double, and the condition magnifies that. In the worst case here the
         // terms of Φθ are 10⁴ times y and cancel, so the rounding is in proportion to them.
         double size = std::sqrt(problem.gram(wide_terms + response, wide_terms + response).hi);
-        for (std::size_t k = 0; difference < 1e-4 && k < wide_terms; ++k)
+        for (std::size_t k = 0; is_worst_case && k < wide_terms; ++k)
           size = std::max(size, std::abs(theta.hi[k]) * std::sqrt(problem.gram(k, k).hi));
         const double rounding = 1e-30 / (difference * difference) * size;
-        // There the factor's own error can be several times the refinement's, so it is a reference only once
-        // it is corrected.
+        // In the worst case the factor's solution can itself miss the bound, until it is corrected.
         std::vector<WideVector> references{corrected(theta, problem, response, extended)};
-        if (difference > 1e-4) references.push_back(theta);
+        if (!is_worst_case) references.push_back(theta);
         for (const WideVector& reference : references) {
           for (std::size_t k = 0; k < wide_terms; ++k) {
             EXPECT_LE(std::abs((solved.theta[k] - reference[k]).hi),
