@@ -42,14 +42,13 @@ def memory(bench: Bench) -> None:
 
 
 def changes(bench: Bench) -> None:
-    (small,), lines = bench.shards(1000, 100, count=1), []
-    for rows in (20_000, 2_000_000):
-        bench.run(bench.fedric("train", *bench.shards(rows, 100), *TRAIN))
-        results = bench.race({
-            "add": bench.fedric("add", "m.h5", small),
-            "forget": bench.fedric("forget", "m.h5", small),
-            "tune": bench.fedric("tune", "m.h5", "--ridge", 2)})
-        lines.append([f"{rows:,}", *(1000 * result.seconds for result in results.values())])
+    (small,), sizes = bench.shards(1000, 100, count=1), (20_000, 2_000_000)
+    arguments: dict[str, Command] = {"add": [small], "forget": [small], "tune": ["--ridge", 2]}
+    for rows in sizes:
+        bench.run(bench.fedric("train", *bench.shards(rows, 100), "--formula", "y ~ .", "-o", f"{rows}.h5"))
+    results = bench.race({f"{change} {rows}": bench.fedric(change, f"{rows}.h5", *arguments[change])
+                          for change in arguments for rows in sizes})
+    lines = [[f"{rows:,}", *(1000 * results[f"{change} {rows}"].seconds for change in arguments)] for rows in sizes]
     print_table(["Rows already learned, 100 terms", "add 1,000 rows (ms)", "forget them (ms)", "tune (ms)"], lines)
 
 

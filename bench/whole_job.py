@@ -57,7 +57,7 @@ def levels(bench: Bench) -> None:
         with h5py.File(path, "w") as file:
             file.update({f"x{k}": x[:, k] for k in range(10)} | {"g": level, "y": y + np.sin(level)})
 
-    files = {count: bench.made(f"levels-{count}.h5", partial(write, count)) for count in (30, 3000)}
+    files = {count: bench.made(f"levels-{count}.h5", partial(write, count)) for count in (3000, 30)}
     results = bench.race({
         **{f"fedric, {count:,} levels": bench.fedric("train", file, "--formula", "y ~ . - g + C(g)", "-o",
                                                      f"{count}.h5")
